@@ -1,0 +1,12 @@
+# What the paper's twelve experiments share.
+seeds: 100
+random_state: 0
+leverage: [2.0, 1.5, 1.0, null]
+cap_on: gross
+on_ruin: continue
+costs: {trade_bps: 0, borrow_bps: 0, financing_bps: 0}
+methods:
+  emv: {episodes: 20000, shrinkage: 0}
+  equal_weight: {}
+  equal_weight_2x: {kind: equal_weight, exposure: 2.0, leverage: 2.0}
+  index: {}

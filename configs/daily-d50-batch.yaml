@@ -1,0 +1,3 @@
+extends: base/daily.yaml
+stocks: 50
+seeding: batch

@@ -1,0 +1,3 @@
+extends: base/daily.yaml
+stocks: 75
+seeding: batch

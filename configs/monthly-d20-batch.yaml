@@ -1,0 +1,3 @@
+extends: base/monthly.yaml
+stocks: 20
+seeding: batch

@@ -1,0 +1,3 @@
+extends: base/monthly.yaml
+stocks: 60
+seeding: universal

@@ -1,0 +1,1 @@
+"""The ledger, its constraints and the metrics."""

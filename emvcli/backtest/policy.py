@@ -1,0 +1,23 @@
+"""What the ledger shows a policy, and what it asks of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from emvcli.arrays import Floats, Ints, Mask
+
+
+@dataclass(frozen=True)
+class Observation:
+    """All that is known at one close, for all seeds at once. Money is discounted."""
+
+    period: int  # how many test periods have passed
+    wealth: Floats  # (seeds,) x
+    holdings: Floats  # (seeds, stocks) the last positions, after drifting
+    frozen: Floats  # (seeds, stocks) those of the holdings that are halted, and so must stay
+    tradable: Mask  # (seeds, stocks) there is a price to trade at
+    seeds: Ints  # (seeds, stocks) each seed's columns of `returns`
+    returns: Floats  # (periods so far, assets) from the training window's start up to this close
+
+
+Policy = Callable[[Observation], Floats]
+"""Returns the dollar positions u that it wants, as (seeds, stocks)."""

@@ -1,0 +1,1 @@
+"""The commands: parse, call, print. Each imports what it needs, so that --help is quick."""

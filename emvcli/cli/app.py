@@ -1,0 +1,150 @@
+"""The `emv` command."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from emvcli import __version__
+from emvcli.cli import options
+from emvcli.errors import EmvError
+from emvcli.text import printable
+
+if TYPE_CHECKING:
+    from emvcli.experiment.plan import Plan
+
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+_CONFIG_HELP = "A YAML file, or the name of a bundled config such as quickstart."
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"emv {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Backtest exploratory mean-variance (EMV) portfolios against baselines.
+
+    Start with: emv run quickstart
+    """
+
+
+@app.command()
+def run(
+    configs: Annotated[list[str], typer.Argument(metavar="CONFIG...", help=_CONFIG_HELP)],
+    out: options.Out = None,
+    data: options.DataFolder = None,
+    jobs: options.Jobs = 1,
+    overrides: options.Overrides = None,
+    methods: options.Methods = None,
+    report_format: options.ReportFormat = None,
+    output: options.Output = None,
+) -> None:
+    """Train, backtest and report, in one go."""
+    with _failures_as_messages():
+        from emvcli.cli.monitor import TerminalMonitor
+        from emvcli.cli.output import write_report
+        from emvcli.experiment import runner
+        from emvcli.experiment.results import load_run
+
+        plans = _plans(configs, out, data, overrides, methods)
+        for plan in plans:
+            runner.backtest(plan, jobs, TerminalMonitor())
+        runs = [load_run(plan.folder, plan.methods) for plan in plans]
+        write_report(runs, report_format, output, warned=True)
+
+
+@app.command()
+def train(
+    config: Annotated[str, typer.Argument(metavar="CONFIG", help=_CONFIG_HELP)],
+    out: options.Out = None,
+    data: options.DataFolder = None,
+    jobs: options.Jobs = 1,
+    overrides: options.Overrides = None,
+    methods: options.Methods = None,
+) -> None:
+    """Train a config's learners and save their policies."""
+    with _failures_as_messages():
+        from emvcli.cli.monitor import TerminalMonitor
+        from emvcli.experiment import runner
+
+        (plan,) = _plans([config], out, data, overrides, methods)
+        monitor = TerminalMonitor()
+        runner.train(plan, jobs, monitor)
+        done = "Trained" if plan.trainings else "None of these methods needs training"
+        monitor.say(f"{done}. Next: emv backtest {plan.folder}")
+
+
+@app.command()
+def backtest(
+    config: Annotated[
+        str, typer.Argument(metavar="CONFIG_OR_RUN", help=f"{_CONFIG_HELP} Or a run folder.")
+    ],
+    out: options.Out = None,
+    data: options.DataFolder = None,
+    jobs: options.Jobs = 1,
+    overrides: options.Overrides = None,
+    methods: options.Methods = None,
+) -> None:
+    """Run every method over every seed and cap, training first what is missing."""
+    with _failures_as_messages():
+        from emvcli.cli.monitor import TerminalMonitor
+        from emvcli.experiment import runner
+
+        (plan,) = _plans([config], out, data, overrides, methods)
+        monitor = TerminalMonitor()
+        runner.backtest(plan, jobs, monitor)
+        monitor.say(f"Backtested. Next: emv report {plan.folder}")
+
+
+@app.command()
+def report(
+    runs: Annotated[
+        list[Path], typer.Argument(metavar="RUN...", help="A run folder, or a folder of runs.")
+    ],
+    report_format: options.ReportFormat = None,
+    output: options.Output = None,
+) -> None:
+    """Print tables from saved results."""
+    with _failures_as_messages():
+        from emvcli.cli.output import write_report
+        from emvcli.experiment.results import load_runs
+
+        write_report(load_runs(runs), report_format, output, warned=False)
+
+
+def _plans(
+    references: Sequence[str],
+    out: Path | None,
+    data: Path | None,
+    overrides: list[str] | None,
+    methods: str | None,
+) -> list["Plan"]:
+    from emvcli.experiment.plan import Request, make_plans
+
+    chosen = [name.strip() for name in (methods or "").split(",") if name.strip()]
+    return make_plans(references, Request(out, data, overrides or (), chosen))
+
+
+@contextmanager
+def _failures_as_messages() -> Iterator[None]:
+    try:
+        yield
+    except EmvError as error:
+        message = printable(f"{error.place}: {error.problem}"), printable(error.fix)
+        print(*message, sep="\n", file=sys.stderr)
+        raise typer.Exit(error.exit_code) from None
+    except KeyboardInterrupt:
+        print("Interrupted. Finished work is saved: repeat the command to go on.", file=sys.stderr)
+        raise typer.Exit(1) from None

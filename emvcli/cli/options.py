@@ -1,0 +1,55 @@
+"""The flags that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    MD = "md"
+    CSV = "csv"
+    JSON = "json"
+
+
+def _workers(jobs: int) -> int:
+    if jobs < 1 and jobs != -1:
+        raise typer.BadParameter("give a number from 1, or -1 for every core.")
+    return jobs
+
+
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="The run folder; with several configs, the folder of runs.",
+        show_default="runs/<name>",
+    ),
+]
+DataFolder = Annotated[
+    Path | None,
+    typer.Option(
+        "--data", metavar="DIR", envvar="EMV_DATA", help="Look for data files here first."
+    ),
+]
+Jobs = Annotated[
+    int, typer.Option(metavar="N", callback=_workers, help="Worker processes; -1 is every core.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Set a config key to a YAML value. Repeatable."
+    ),
+]
+Methods = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Work on these of the config's methods only.")
+]
+ReportFormat = Annotated[
+    Format | None,
+    typer.Option("--format", help="The report's format.", show_default="table, or by --output"),
+]
+Output = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write the report here, and print nothing.")
+]

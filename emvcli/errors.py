@@ -1,0 +1,47 @@
+"""The errors that reach the user as a message and not as a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class EmvError(Exception):
+    """A failure that says where it lies, what is wrong and what to do."""
+
+    exit_code = 1
+
+    def __init__(self, place: object, problem: str, fix: str) -> None:
+        super().__init__(str(place), problem, fix)
+        self.place, self.problem, self.fix = str(place), problem, fix
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.problem}\n{self.fix}"
+
+
+class InputError(EmvError):
+    """Something in the user's files or flags is wrong."""
+
+    exit_code = 2
+
+
+class SettingError(InputError):
+    """A setting does not fit. Its place is a dotted key, to which the config adds file and line."""
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Join the first few names, and count the rest."""
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word or, when none is near, the choices."""
+    by_case = {name.casefold(): name for name in known}
+    if near := get_close_matches(word.casefold(), by_case, n=1):
+        return f"Did you mean {by_case[near[0]]}?"
+    return f"Choose from: {listing(by_case.values(), most=20)}."
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 seed', '2 seeds'."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")

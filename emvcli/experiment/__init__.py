@@ -1,0 +1,1 @@
+"""Configs, seeds, scheduling and the run folder."""

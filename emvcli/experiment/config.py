@@ -1,0 +1,116 @@
+"""The keys of a config, with their types and defaults. docs/config.md describes them."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny, field_validator
+
+from emvcli.backtest.constraints import CapOn, OnRuin
+from emvcli.market.calendar import Frequency
+from emvcli.methods.base import Method
+from emvcli.schema import (
+    Caps,
+    Count,
+    NonNegative,
+    Number,
+    Positive,
+    SeedCount,
+    Settings,
+    Whole,
+    as_list,
+)
+
+DEFAULT_SEEDS = 100
+
+
+def _day(value: object) -> date:
+    try:
+        return date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError("it must be a real date, written as 2020-01-31") from None
+
+
+def _stocks(value: Any) -> int | tuple[str, ...] | None:
+    if value is None or (type(value) is int and value >= 1):
+        return value
+    tickers = [value] if isinstance(value, str) else value
+    if not (isinstance(tickers, list) and tickers and all(isinstance(t, str) for t in tickers)):
+        raise ValueError("it must be a number of stocks to draw, from 1, or a list of tickers")
+    if len(set(tickers)) < len(tickers):
+        raise ValueError(f"it must name {max(tickers, key=tickers.count)} only once")
+    return tuple(tickers)
+
+
+def _correlation(value: Any) -> float | tuple[tuple[float, ...], ...]:
+    try:
+        if isinstance(value, list):
+            return tuple(tuple(map(float, row)) for row in value)
+        return float(value)
+    except (TypeError, ValueError):
+        raise ValueError("it must be one number for all pairs, or a list of rows") from None
+
+
+Day = Annotated[date, BeforeValidator(_day)]
+Text = Annotated[str, Field(min_length=1)]
+Rate = Annotated[Number, Field(gt=-1, lt=1)]
+
+
+class Data(Settings):
+    prices: Text
+    factors: Text | None = None
+    index: Text | None = None
+    membership: Text | None = None
+    cash_rate: Rate = 0.0
+
+
+class Window(Settings):
+    start: Day
+    end: Day
+
+
+class Market(Settings):
+    mu: Annotated[tuple[Number, ...], BeforeValidator(as_list), Field(min_length=1)]
+    sigma: Annotated[tuple[Positive, ...], BeforeValidator(as_list), Field(min_length=1)]
+    correlation: Annotated[Any, PlainValidator(_correlation)] = 0.0
+    rate: Rate = 0.0
+    years: Positive = 1.0
+    steps: Annotated[Count, Field(le=100_000)] = 252
+
+
+class Costs(Settings):
+    trade_bps: NonNegative = 0.0
+    borrow_bps: NonNegative = 0.0
+    financing_bps: NonNegative = 0.0
+
+    @field_validator("*")
+    @classmethod
+    def _free(cls, value: float) -> float:
+        if value:
+            raise ValueError("it must be 0, since this version's ledger charges no costs")
+        return value
+
+
+class Config(Settings):
+    name: Text
+    data: Data | None = None
+    market: Market | None = None
+    rebalance: Frequency | None = None
+    train: Window | None = None
+    test: Window | None = None
+    target: Annotated[Number, Field(ge=1, le=1e9)]
+    stocks: Annotated[Any, PlainValidator(_stocks)] = None
+    seeds: SeedCount | None = None
+    seeding: Literal["batch", "universal"] = "batch"
+    random_state: Whole = 0
+    leverage: Caps = (2.0,)
+    cap_on: CapOn = "gross"
+    on_ruin: OnRuin = "stop"
+    costs: Costs = Costs()
+    methods: dict[str, SerializeAsAny[Method]]
+
+    def caps(self, method: Method) -> tuple[float | None, ...]:
+        return tuple(dict.fromkeys(method.leverage or self.leverage))
+
+    def resolved(self) -> dict[str, Any]:
+        """Plain values, defaults included, that load as this same config."""
+        return self.model_dump(mode="json", exclude_none=True)

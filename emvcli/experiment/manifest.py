@@ -1,0 +1,88 @@
+"""The run folder's index. docs/run-folder.md describes the format."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field, ValidationError
+
+from emvcli.errors import InputError
+from emvcli.experiment.storage import PARTIAL_SUFFIX, write_whole
+from emvcli.text import read_text
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+
+# A manifest can name files inside its own folder only.
+SavedFile = Annotated[str, Field(pattern=r"^(policies|curves|results)/[\w-]+/[\w.+-]+\.npz$")]
+
+
+class PolicyEntry(BaseModel):
+    method: str
+    policy: SavedFile
+    curve: SavedFile
+
+
+class ResultEntry(BaseModel):
+    method: str
+    leverage: float | None
+    file: SavedFile
+    note: str | None = None
+
+
+class Manifest(BaseModel):
+    """It lists every file that the config calls for. Work is finished when its file exists."""
+
+    format_version: int = FORMAT_VERSION
+    name: str
+    config: dict[str, Any]
+    packages: dict[str, str]
+    data: dict[str, dict[str, str]]  # each file's path and sha256
+    data_folders: list[str]  # where relative data paths were looked for
+    summary: str
+    stocks: int
+    period_years: float
+    scenario: dict[str, Any]  # the dates, the seeds' tickers and the excluded ones
+    warnings: list[str]
+    notes: list[str]
+    policies: list[PolicyEntry]
+    results: list[ResultEntry]
+
+
+def is_run(folder: Path) -> bool:
+    return (folder / MANIFEST).is_file()
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    try:
+        fields = json.loads(read_text(path))
+        if (version := fields["format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                path,
+                f"the run has format {version}, and this emv reads up to {FORMAT_VERSION}.",
+                "Upgrade emvcli.",
+            )
+        return Manifest.model_validate(fields)
+    except (ValidationError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            path,
+            "the file is damaged, or is not the manifest of an emv run.",
+            "Run the config again, with another --out.",
+        ) from error
+
+
+def check_out(folder: Path) -> None:
+    """Refuse to write anywhere but in a run folder, an empty one or a new one."""
+    if is_run(folder):
+        read_manifest(folder)
+    elif folder.exists() and (
+        not folder.is_dir() or any(file.suffix != PARTIAL_SUFFIX for file in folder.iterdir())
+    ):
+        raise InputError(
+            folder, "this exists, and is not a run folder.", "Give --out a new or an empty folder."
+        )
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    write_whole(folder / MANIFEST, manifest.model_dump_json(indent=1).encode())

@@ -1,0 +1,58 @@
+"""What an experiment's methods train and trade on, whether real or simulated."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from emvcli.arrays import Floats, Ints
+from emvcli.market.episodes import Episodes, HistoricalEpisodes
+from emvcli.market.panel import Panel
+from emvcli.market.simulated import SimulatedMarket
+from emvcli.methods.base import Goal
+
+
+@dataclass(frozen=True)
+class Arena:
+    """The ledger's input: the test begins at close `start` of the panel."""
+
+    panel: Panel
+    seeds: Ints  # (seeds, stocks) columns of the panel
+    start: int = 0
+
+    def first(self, count: int | None) -> "Arena":
+        """The first seeds, and only their columns."""
+        seeds = self.seeds[:count]
+        used, columns = np.unique(seeds, return_inverse=True)
+        return Arena(self.panel.select(used), columns.reshape(seeds.shape), self.start)
+
+
+@dataclass(frozen=True)
+class TrainingWindow:
+    returns: Floats  # (periods, assets)
+    seeds: Ints  # (seeds, stocks)
+    batch: bool  # one policy for each seed, or one for all
+
+
+@dataclass(frozen=True)
+class Scenario:
+    goal: Goal
+    training: TrainingWindow | SimulatedMarket
+    test: Arena
+    summary: str  # the experiment in a sentence or two
+    index: Arena | None = None
+    index_note: str | None = None
+    record: dict[str, object] = field(default_factory=dict)  # dates and tickers, for the manifest
+    warnings: tuple[str, ...] = ()  # what was dropped or looks wrong
+    notes: tuple[str, ...] = ()  # limits of the data
+
+    @property
+    def market(self) -> SimulatedMarket | None:
+        return self.training if isinstance(self.training, SimulatedMarket) else None
+
+    def episodes(self, seed_count: int | None) -> list[Episodes]:
+        """One source of episodes for each policy to train, using only the first seeds."""
+        if isinstance(self.training, SimulatedMarket):
+            return [self.training]
+        seeds = self.training.seeds[:seed_count]
+        pools = list(seeds[:, None]) if self.training.batch else [seeds]
+        return [HistoricalEpisodes.of(self.training.returns, p, self.goal.periods) for p in pools]

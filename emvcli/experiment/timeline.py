@@ -1,0 +1,66 @@
+"""Lay a config's windows over the dates of its prices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emvcli.arrays import Dates, Ints
+from emvcli.errors import SettingError, counted
+from emvcli.experiment.config import Window
+from emvcli.market.calendar import DAY, Frequency, closing_rows, holes, infer_frequency, window_rows
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The rebalancing closes, from the first of training to the last of the test."""
+
+    frequency: Frequency
+    rows: Ints  # each close's row in the prices
+    closes: Dates
+    train_end: int  # the number of the last training close, and so the training periods
+    test_start: int  # the number of the first test close
+
+    @property
+    def test_periods(self) -> int:
+        return len(self.closes) - 1 - self.test_start
+
+    def warnings(self) -> list[str]:
+        """Signs that the periods are not the length that they are counted as."""
+        found = []
+        if (gaps := holes(self.closes, self.frequency)).size:
+            found.append(
+                f"The prices have {counted(gaps.size, 'gap')}, the first from"
+                f" {self.closes[gaps[0]]} to {self.closes[gaps[0] + 1]}; each counts as one period."
+            )
+        years = float((self.closes[-1] - self.closes[0]) / DAY) / 365.25
+        per_year = (len(self.closes) - 1) / years
+        if years > 0.5 and abs(per_year / self.frequency.per_year - 1) > 0.1:
+            found.append(
+                f"The prices have {per_year:.0f} periods a year, and yearly figures assume"
+                f" {self.frequency.per_year}."
+            )
+        return found
+
+
+def lay_windows(
+    dates: Dates, source: str, rebalance: Frequency | None, train: Window, test: Window
+) -> Timeline:
+    native = infer_frequency(dates, source)
+    frequency = rebalance or native
+    if native.coarser_than(frequency):
+        raise SettingError(
+            "rebalance",
+            f"it is {frequency}, and {source} holds {native} prices.",
+            f"Rebalance {native}, or use {frequency} prices.",
+        )
+    rows = closing_rows(dates, native, frequency)
+    if len(rows) < 2:
+        raise SettingError(
+            "rebalance", f"{source} holds no whole {frequency} period.", "Rebalance more often."
+        )
+    (first, train_end), (test_start, last) = (
+        window_rows(dates[rows], frequency, np.datetime64(w.start), np.datetime64(w.end), key)
+        for key, w in (("train", train), ("test", test))
+    )
+    rows = rows[first : last + 1]
+    return Timeline(frequency, rows, dates[rows], train_end - first, test_start - first)

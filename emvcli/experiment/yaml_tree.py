@@ -1,0 +1,109 @@
+"""Parse YAML into plain values, and remember the line that each came from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from emvcli.errors import InputError
+
+Key = tuple[str | int, ...]
+
+_MOST_VALUES = 2_000_000
+_DEEPEST = 12
+_TAG = "tag:yaml.org,2002:"
+
+
+@dataclass
+class Parsed:
+    value: Any = None
+    places: dict[Key, str] = field(default_factory=dict)
+
+
+def parse_yaml(text: str, place_of: Callable[[int], str], root: Key = ()) -> Parsed:
+    """Parse the value of the config key `root`. `place_of` names a line of the text, from 1.
+
+    Unlike in plain YAML, a repeated key is an error, and keys, dates and tickers stay text.
+    """
+    try:
+        loader = yaml.SafeLoader(text)
+        node = loader.get_single_node()
+        parsed = Parsed()
+        if node is not None:
+            parsed.value = _Walk(loader, place_of, parsed.places).value(node, root)
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        problem = getattr(error, "problem", None) or getattr(error, "reason", "nested too deeply")
+        raise InputError(
+            place_of(mark.line + 1 if mark else 1),
+            f"this is not valid YAML ({problem}).",
+            "Check the brackets and quotes here and just above, indent with spaces, and put a"
+            " space after each colon.",
+        ) from error
+    return parsed
+
+
+@dataclass
+class _Walk:
+    loader: yaml.SafeLoader
+    place_of: Callable[[int], str]
+    places: dict[Key, str]
+
+    def value(self, node: yaml.Node, key: Key) -> Any:
+        self.places.setdefault(key, self._place(node))
+        if len(self.places) > _MOST_VALUES or len(key) > _DEEPEST:
+            raise InputError(
+                self._place(node), "the config nests or repeats too much.", "Remove its aliases."
+            )
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, key)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.value(item, (*key, index)) for index, item in enumerate(node.value)]
+        if len(key) == 2 and key[0] == "methods" and not node.value:
+            raise InputError(
+                self._place(node),
+                f"the method {key[1]} has no value.",
+                f"Write {key[1]}: {{}} to run it with its defaults, or {key[1]}: null to drop it.",
+            )
+        return _scalar(node, key)
+
+    def _mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
+        seen: set[str] = set()
+        for name, _ in node.value:
+            if not isinstance(name, yaml.ScalarNode):
+                raise InputError(self._place(name), "a key must be a word.", "Remove its brackets.")
+            if name.value in seen:
+                raise InputError(
+                    self._place(name),
+                    f"the key {name.value} appears twice.",
+                    "Keep one of the two.",
+                )
+            seen.add(name.value)
+        merged = yaml.MappingNode(node.tag, list(node.value))
+        self.loader.flatten_mapping(merged)
+        values = {}
+        for name, item in merged.value:
+            self.places[(*key, name.value)] = self._place(name)
+            values[name.value] = self.value(item, (*key, name.value))
+        return values
+
+    def _place(self, node: yaml.Node) -> str:
+        return self.place_of(node.start_mark.line + 1)
+
+
+def _scalar(node: yaml.Node, key: Key) -> object:
+    """Null, a flag, a decimal number or text. The ticker ON is no flag, and 0005 is no number."""
+    text, kind = str(node.value), node.tag.removeprefix(_TAG)
+    if key[:1] == ("stocks",) and (len(key) > 1 or kind == "bool"):
+        return text
+    if kind == "null":
+        return None
+    if key == ("name",):
+        return text
+    if kind == "bool":
+        return text.casefold() in ("true", "yes", "on")
+    try:
+        return {"int": int, "float": float}.get(kind, str)(text)
+    except ValueError:
+        return text

@@ -1,0 +1,1 @@
+"""Readers, calendars, the panel of returns and the simulated market."""

@@ -1,0 +1,79 @@
+"""Training episodes: runs of discounted returns as long as the test window."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from emvcli.arrays import Floats, Ints
+
+
+class Episodes(Protocol):
+    """All that a learner is told about a market: it can draw returns, and nothing else."""
+
+    @property
+    def assets(self) -> int: ...
+
+    @property
+    def periods(self) -> int: ...
+
+    @property
+    def fixed(self) -> bool:
+        """Whether every episode is the same path."""
+
+    @property
+    def singular(self) -> bool:
+        """Whether some mix of the assets shows no risk at all."""
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """(count, periods, assets) of discounted returns."""
+
+
+@dataclass(frozen=True)
+class HistoricalEpisodes:
+    """Episodes from one training window, each on one of the seeds, chosen at random."""
+
+    returns: Floats  # (window, universe)
+    seeds: Ints  # (seeds, assets) columns of `returns`
+    periods: int
+
+    @classmethod
+    def of(cls, returns: Floats, seeds: Ints, periods: int) -> "HistoricalEpisodes":
+        """Keep only the columns that the seeds use, so that no other can affect a saved policy."""
+        used, columns = np.unique(seeds, return_inverse=True)
+        return cls(returns[:, used], columns.reshape(seeds.shape), periods)
+
+    @property
+    def assets(self) -> int:
+        return int(self.seeds.shape[1])
+
+    @property
+    def fixed(self) -> bool:
+        return len(self.seeds) == 1 and len(self.returns) == self.periods
+
+    @property
+    def singular(self) -> bool:
+        mean = self.returns.mean(axis=0)[self.seeds].mean(axis=0)
+        centred = (self.returns[:, seed] - mean for seed in self.seeds)
+        spread = np.linalg.eigvalsh(sum((rows.T @ rows for rows in centred), np.zeros(())))
+        size = max(spread[-1], len(self.returns) * float(mean @ mean))
+        return bool(spread[0] <= 1e-10 * size)
+
+    @cached_property
+    def _by_asset(self) -> Floats:
+        return np.ascontiguousarray(self.returns.T)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """The whole window, a random stretch of a longer one, or blocks of a shorter one."""
+        chosen = self.seeds[rng.integers(len(self.seeds), size=count)]
+        window = len(self.returns)
+        if window >= self.periods:
+            starts = rng.integers(window - self.periods + 1, size=(count, 1))
+            stretches = np.lib.stride_tricks.sliding_window_view(self._by_asset, self.periods, 1)
+            return stretches[chosen, starts].transpose(0, 2, 1)
+        # Blocks wrap round the window's end, so that every period is equally likely.
+        length = max(1, round(window ** (1 / 3)))
+        starts = rng.integers(window, size=(count, -(-self.periods // length), 1))
+        rows = (starts + np.arange(length)).reshape(count, -1)[:, : self.periods] % window
+        return self.returns[rows[:, :, None], chosen[:, None, :]]

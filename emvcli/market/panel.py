@@ -1,0 +1,48 @@
+"""The panel of discounted returns that training and the ledger work on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emvcli.arrays import Floats, Ints, Mask
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Period k runs from close k to close k + 1. No array holds a NaN."""
+
+    returns: Floats  # (periods, assets) R = (1 + r_stock)/(1 + r_cash) − 1
+    cash: Floats  # (periods,) r_cash
+    tradable: Mask  # (periods + 1, assets) there is a price at this close
+    halted: Mask  # (periods + 1, assets) there is none, and the series goes on later
+
+    def select(self, assets: Ints) -> "Panel":
+        return Panel(
+            self.returns[:, assets], self.cash, self.tradable[:, assets], self.halted[:, assets]
+        )
+
+    @classmethod
+    def always_open(cls, returns: Floats, cash: Floats) -> "Panel":
+        """A panel with no halts and no delistings."""
+        tradable = np.ones((len(returns) + 1, returns.shape[1]), dtype=bool)
+        return cls(returns, cash, tradable, ~tradable)
+
+
+def build_panel(prices: Floats, closes: Ints, cash: Floats) -> Panel:
+    """Sample (dates, assets) prices, NaN where missing, at the rows `closes`.
+
+    A halted asset keeps its last price. One whose series has ended is sold at its last price, so
+    from the next close on it earns what cash does.
+    """
+    latest = latest_quote(prices)
+    last = np.take_along_axis(prices, np.maximum(latest[closes], 0), axis=0)
+    tradable = latest[closes] == closes[:, None]
+    goes_on = (latest[closes] >= 0) & (latest[-1] > closes[:, None])
+    returns = np.where(goes_on[:-1], last[1:] / last[:-1] / (1 + cash[:, None]) - 1, 0.0)
+    return Panel(returns, cash, tradable, goes_on & ~tradable)
+
+
+def latest_quote(prices: Floats) -> Ints:
+    """(dates, assets): the latest row so far that has a price, or −1 before the first."""
+    rows = np.where(np.isnan(prices), -1, np.arange(len(prices))[:, None])
+    return np.maximum.accumulate(rows, axis=0)

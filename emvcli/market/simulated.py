@@ -1,0 +1,51 @@
+"""A Black-Scholes market, sampled exactly at the rebalancing dates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from emvcli.arrays import Floats
+
+
+@dataclass(frozen=True)
+class SimulatedMarket:
+    """Geometric Brownian prices. All rates are yearly and continuously compounded."""
+
+    excess_drift: Floats  # (assets,) μ − r
+    covariance: Floats  # (assets, assets) σ'σ
+    rate: float  # r
+    years: float  # T
+    periods: int  # n
+
+    @property
+    def assets(self) -> int:
+        return len(self.excess_drift)
+
+    @property
+    def period_years(self) -> float:
+        return self.years / self.periods
+
+    @property
+    def fixed(self) -> bool:
+        return False
+
+    @property
+    def singular(self) -> bool:
+        return False
+
+    @cached_property
+    def _mixing(self) -> Floats:
+        return np.linalg.cholesky(self.covariance * self.period_years).T.astype(np.float64)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """(count, periods, assets) of discounted returns, on fresh paths."""
+        logs = rng.standard_normal((count * self.periods, self.assets)) @ self._mixing
+        logs += (self.excess_drift - np.diag(self.covariance) / 2) * self.period_years
+        return np.expm1(logs, out=logs).reshape(count, self.periods, self.assets)
+
+    def period_moments(self) -> tuple[Floats, Floats]:
+        """The exact E[R] and E[RR'] of one period's discounted returns."""
+        mean = np.expm1(self.excess_drift * self.period_years)
+        covariance = np.outer(1 + mean, 1 + mean) * np.expm1(self.covariance * self.period_years)
+        return mean, covariance + np.outer(mean, mean)

@@ -1,0 +1,52 @@
+"""The shapes of EMV's policy and critic, which Theorem 1 shows to contain the optimum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emvcli.arrays import Floats
+
+
+@dataclass(frozen=True)
+class GaussianPolicy:
+    """u ~ N(a·y, e^{θ(T−t)} C), where the gap y is w − x."""
+
+    slope: Floats  # (d,) a
+    covariance: Floats  # (d, d) C
+    decay: float  # θ
+
+    def covariance_at(self, years_left: float) -> Floats:
+        return self.covariance * float(np.exp(self.decay * years_left))
+
+    def entropy(self, years_left: Floats) -> Floats:
+        log_det = float(np.linalg.slogdet(self.covariance)[1])
+        return gaussian_entropy(log_det, len(self.slope), self.decay, years_left)
+
+
+@dataclass(frozen=True)
+class Critic:
+    """V = y² e^{−θ(T−t)} + θ₂(t² − T²) + θ₁(t − T) − (w − z)²."""
+
+    decay: float  # θ
+    linear: float  # θ₁
+    quadratic: float  # θ₂
+
+    def value(self, time: float, gap: float, years: float) -> float:
+        """V + (w − z)²: the constant never affects a decision."""
+        return float(
+            gap**2 * np.exp(-self.decay * (years - time))
+            + self.quadratic * (time**2 - years**2)
+            + self.linear * (time - years)
+        )
+
+
+@dataclass(frozen=True)
+class Solution:
+    policy: GaussianPolicy
+    critic: Critic
+    multiplier: float  # w
+
+
+def gaussian_entropy(log_det: float, assets: int, decay: float, years_left: Floats) -> Floats:
+    """The entropy of N(·, e^{θ(T−t)} C), given ln|C|."""
+    return 0.5 * (log_det + assets * (float(np.log(2 * np.pi * np.e)) + decay * years_left))

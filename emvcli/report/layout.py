@@ -1,0 +1,134 @@
+"""A run as people read it: tables of formatted cells, and the notes that go under them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from emvcli.report.records import RunRecord
+from emvcli.report.rows import Row, optimum_rows, result_rows
+
+_UNANNUALIZED = "*"
+_MOST_SLOPES = 10
+_QUANTITIES = {
+    "instantaneous_sharpe": "Sharpe ratio of the slope",
+    "multiplier": "multiplier w",
+    "decay": "decay θ",
+    "critic_linear": "critic θ₁",
+    "critic_quadratic": "critic θ₂",
+    "exploration_trace": "trace of C",
+    "terminal_mean": "terminal mean",
+    "terminal_sd": "terminal sd",
+    "sharpe_terminal": "terminal Sharpe",
+}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The first `labels` columns name a row, and are repeated when the table has to be split."""
+
+    caption: str
+    headers: list[str]
+    rows: list[list[str]]
+    labels: int
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    summary: str
+    grids: list[Grid]
+    notes: list[str]
+
+
+def number(value: float | None, digits: int = 2) -> str:
+    if value is None:
+        return "n/a"
+    return f"{value:z.{digits}f}" if abs(value) < 1e5 else f"{value:.1e}"
+
+
+def percent(value: float | None) -> str:
+    return "n/a" if value is None else number(100 * value, 1) + "%"
+
+
+def _annual_return(row: Row) -> str:
+    if row["annual_return"] is None:
+        return percent(row["terminal_mean"] - 1) + _UNANNUALIZED
+    return percent(row["annual_return"])
+
+
+_COLUMNS: dict[str, Callable[[Row], str]] = {
+    "terminal mean": lambda row: number(row["terminal_mean"]),
+    "terminal sd": lambda row: number(row["terminal_sd"]),
+    "annual return": _annual_return,
+    "terminal Sharpe": lambda row: number(row["sharpe_terminal"]),
+    "Sharpe": lambda row: number(row["sharpe"]),
+    "ruined": lambda row: f"{row['ruined']}/{row['seeds']}",
+    "nominal return": lambda row: percent(row["nominal_return"]),
+    "volatility": lambda row: percent(row["volatility"]),
+    "max drawdown": lambda row: percent(row["max_drawdown"]),
+    "peak leverage": lambda row: number(row["peak_leverage"]),
+    "yearly turnover": lambda row: number(row["turnover"], 1),
+}
+
+
+def lay_out(run: RunRecord) -> Section:
+    rows = result_rows(run)
+    grids = [_results(rows)] if rows else []
+    for method, quantities in groupby(optimum_rows(run), key=lambda row: row["method"]):
+        grids.append(_optimum(method, list(quantities)))
+    notes = [*_training_notes(rows), *_reading_notes(run, rows), *run.notes, *run.all_warnings()]
+    return Section(run.name, run.summary, grids, notes)
+
+
+def _results(rows: Sequence[Row]) -> Grid:
+    lines = []
+    for method, group in groupby(rows, key=lambda row: row["method"]):
+        by_cap = {_cap(row): [cell(row) for cell in _COLUMNS.values()] for row in group}
+        first, *others = by_cap.values()
+        if others and all(cells == first for cells in others):
+            by_cap = {"all": first}
+        lines += [[method, cap, *cells] for cap, cells in by_cap.items()]
+    return Grid("", ["method", "cap", *_COLUMNS], lines, labels=2)
+
+
+def _cap(row: Row) -> str:
+    return "none" if row["leverage"] is None else str(row["leverage"])
+
+
+def _optimum(method: str, rows: Sequence[Row]) -> Grid:
+    shown = rows if len(rows) <= len(_QUANTITIES) + _MOST_SLOPES else rows[: len(_QUANTITIES)]
+    return Grid(
+        f"{method} beside the exact optimum. Terminal figures are exact, for the policy's mean with"
+        " no cap.",
+        ["quantity", "learnt", "optimum, continuous", "optimum, at these steps"],
+        [
+            [
+                _QUANTITIES.get(row["quantity"], row["quantity"].replace("_", " ")),
+                *(number(row[key], 4) for key in ("learnt", "optimum", "discrete_optimum")),
+            ]
+            for row in shown
+        ],
+        labels=1,
+    )
+
+
+def _training_notes(rows: Sequence[Row]) -> list[str]:
+    learners = {row["method"]: row for row in rows if row["episodes"] is not None}
+    return [
+        f"{method} trained for {row['episodes']:,} episodes a policy, in"
+        f" {row['train_seconds']:.1f} s in all."
+        for method, row in learners.items()
+    ]
+
+
+def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
+    notes = [f"Wealth starts at 1; it and the annual return are over cash. Caps: {run.cap_on}."]
+    if any(row["annual_return"] is None for row in rows):
+        notes.append(f"{_UNANNUALIZED} Unannualized: no yearly rate leads to this terminal mean.")
+    if any(row["ruined"] for row in rows):
+        fate = "were closed with their debt" if run.on_ruin == "stop" else "were kept open"
+        notes.append(
+            f"Ruined accounts reached a wealth of zero or less, and {fate}."
+            " Sharpe and volatility leave them out."
+        )
+    return notes

@@ -1,0 +1,37 @@
+"""The report's rows: one for each experiment, method and cap."""
+
+from dataclasses import asdict
+from statistics import fmean
+from typing import Any
+
+from emvcli.backtest.metrics import measure
+from emvcli.report.records import Outcome, RunRecord
+
+Row = dict[str, Any]
+
+
+def result_rows(run: RunRecord) -> list[Row]:
+    return [_row(run, outcome) for outcome in run.outcomes]
+
+
+def optimum_rows(run: RunRecord) -> list[Row]:
+    return [
+        {"experiment": run.name, "method": method, **row}
+        for method, outcome in run.by_method().items()
+        for row in outcome.optimum
+    ]
+
+
+def _row(run: RunRecord, outcome: Outcome) -> Row:
+    policies = outcome.training
+    return {
+        "experiment": run.name,
+        "method": outcome.method,
+        "leverage": outcome.leverage,
+        "stocks": run.stocks,
+        "seeds": len(outcome.books.wealth),
+        **asdict(measure(outcome.books, 1 / run.period_years)),
+        "episodes": round(fmean(p["episodes"] for p in policies)) if policies else None,
+        "train_seconds": sum(p["seconds"] for p in policies) if policies else None,
+        "fallbacks": sum(p["fallbacks"] for p in policies),
+    }

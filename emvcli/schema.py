@@ -1,0 +1,38 @@
+"""The building blocks of every settings class."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+
+class Settings(BaseModel):
+    """Immutable settings that refuse unknown keys, NaN and infinity."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+def as_list(value: object) -> object:
+    """Let a single value stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _none_as_null(value: object) -> object:
+    return None if isinstance(value, str) and value.casefold() == "none" else value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Fraction = Annotated[Number, Field(gt=0, le=1)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
+Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1)]
+SeedCount = Annotated[Count, Field(le=100_000)]
+EpisodeCount = Annotated[Count, Field(le=10_000_000)]
+_Cap = Annotated[Positive | None, BeforeValidator(_none_as_null)]
+Caps = Annotated[tuple[_Cap, ...], BeforeValidator(as_list), Field(min_length=1)]

@@ -7,8 +7,8 @@ import numpy as np
 from emvcli.arrays import Floats
 from emvcli.backtest.ledger import Books
 
-# A spread this small, relative to a wealth of about 1, is rounding and not risk.
-_ROUNDING = 1e-10
+# A spread this small, relative to a wealth of about 1, is rounding or a learner's tolerance.
+_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)

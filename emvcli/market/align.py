@@ -47,7 +47,7 @@ def cash_returns(
     else:
         weekdays = np.busday_count(bounds[0], moments), np.busday_count(bounds[0], bounds)
         level = np.interp(*weekdays, growth)
-    return np.expm1(np.diff(level), dtype=np.float64)
+    return np.expm1(np.diff(level)).astype(np.float64)
 
 
 def index_levels(

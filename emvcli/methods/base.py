@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from emvcli.arrays import Floats
 from emvcli.backtest.policy import Policy
@@ -62,7 +62,7 @@ class Method(Settings):
 
     kind: str | None = None
     # None stands for the experiment's. A null in the config is the one cap "none".
-    leverage: Annotated[Caps | None, BeforeValidator(as_list)] = None
+    leverage: Annotated[Caps | None, BeforeValidator(as_list), Field(validate_default=False)] = None
     seeds: SeedCount | None = None
 
     def behaviour(self) -> dict[str, object]:

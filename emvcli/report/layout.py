@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
+from emvcli.errors import listing
 from emvcli.report.records import RunRecord
 from emvcli.report.rows import Row, optimum_rows, result_rows
 
@@ -50,6 +51,10 @@ def percent(value: float | None) -> str:
     return "n/a" if value is None else number(100 * value, 1) + "%"
 
 
+def _spread(value: float | None) -> str:
+    return f"{value:.0e}" if value and value < 0.005 else number(value)
+
+
 def _annual_return(row: Row) -> str:
     if row["annual_return"] is None:
         return percent(row["terminal_mean"] - 1) + _UNANNUALIZED
@@ -58,7 +63,7 @@ def _annual_return(row: Row) -> str:
 
 _COLUMNS: dict[str, Callable[[Row], str]] = {
     "terminal mean": lambda row: number(row["terminal_mean"]),
-    "terminal sd": lambda row: number(row["terminal_sd"]),
+    "terminal sd": lambda row: _spread(row["terminal_sd"]),
     "annual return": _annual_return,
     "terminal Sharpe": lambda row: number(row["sharpe_terminal"]),
     "Sharpe": lambda row: number(row["sharpe"]),
@@ -131,4 +136,9 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
             f"Ruined accounts reached a wealth of zero or less, and {fate}."
             " Sharpe and volatility leave them out."
         )
+    if wild := [
+        row for row in rows if (row["terminal_sd"] or 0) > 5 * max(abs(row["terminal_mean"]), 1)
+    ]:
+        named = listing(f"{row['method']} (cap {_cap(row)})" for row in wild)
+        notes.append(f"A few extreme seeds decide the terminal mean and the returns of {named}.")
     return notes

@@ -1,0 +1,140 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from emvcli.backtest.constraints import Rules
+from emvcli.backtest.ledger import run_ledger
+from emvcli.backtest.metrics import measure
+from emvcli.errors import EmvError
+from emvcli.market.panel import Panel
+from emvcli.methods import EqualWeight
+from emvcli.methods.base import Goal
+from tests.builders import hold, trade
+
+NAN = np.nan
+EQUAL = EqualWeight().policy(Goal(2.0, 1, 1.0), [])
+
+
+def test_positions_earn_the_next_periods_return():
+    books = trade(hold(1.0, -0.5), [[100, 50], [110, 40], [99, 44]])
+    assert_allclose(books.wealth, [[1, 1.2, 1.2 * (1 - 0.1 - 0.05)]])
+
+
+def test_discounted_wealth_matches_an_account_that_borrows_at_the_cash_rate():
+    books = trade(hold(2.0), [100, 110], cash=0.01)
+    assert books.wealth[0, 1] * 1.01 == pytest.approx(2 * 1.1 - 1 * 1.01)
+
+
+def test_trades_are_counted_from_the_drifted_holdings():
+    books = trade(EQUAL, [[100, 100], [120, 100], [120, 100]])
+    assert_allclose(books.traded, [[1, abs(0.55 - 0.6) + abs(0.55 - 0.5)]])
+
+
+def test_ruin_closes_the_account_and_leaves_the_debt():
+    positions = []
+    books = trade(hold(3.0), [100, 60, 90, 120], positions=positions)
+    assert_allclose(100 * books.wealth, [[100, -20, -20, -20]])
+    assert not np.any(positions[1:])
+    assert measure(books, 12).ruined == 1
+
+
+def test_an_uncapped_account_can_trade_on_through_ruin_and_still_counts_as_ruined():
+    books = trade(lambda seen: np.array([[3.0]]), [100, 60, 90], on_ruin="continue")
+    assert_allclose(books.wealth, [[1, -0.2, 1.3]])
+    assert measure(books, 12).ruined == 1
+
+
+@pytest.mark.parametrize("cap_on", ["gross", "net", "stock"])
+def test_a_capped_account_without_wealth_holds_nothing(cap_on):
+    prices = [[100, 100], [40, 100], [90, 100]]
+    rules = {"leverage": 2.0, "cap_on": cap_on, "on_ruin": "continue"}
+    books = trade(lambda seen: np.array([[2.0, -2.0]]) * [1, seen.period], prices, **rules)
+    assert_allclose(books.wealth, [[1, -0.2, -0.2]])
+
+
+@pytest.mark.parametrize(
+    ("cap_on", "wanted", "held"),
+    [
+        ("gross", (3, -1), (1.5, -0.5)),
+        ("gross", (1, -0.5), (1, -0.5)),
+        ("net", (5, -1), (2.5, -0.5)),
+        ("net", (-5, 1), (-2.5, 0.5)),
+        ("net", (9, -8), (9, -8)),
+        ("stock", (3, -1), (2, -1)),
+        ("stock", (1, -7), (1, -2)),
+    ],
+)
+def test_caps(cap_on, wanted, held):
+    positions = []
+    trade(hold(*wanted), [[1, 1], [1, 1]], positions=positions, leverage=2.0, cap_on=cap_on)
+    assert_allclose(positions[0], [held])
+
+
+def test_a_halted_stock_earns_the_whole_move_when_its_price_returns():
+    assert_allclose(trade(hold(1.0), [100, NAN, 110]).wealth, [[1, 1, 1.1]])
+
+
+def test_a_halted_holding_keeps_its_nominal_value_cannot_be_traded_and_uses_up_the_cap():
+    positions = []
+    prices = [[100, 100], [NAN, 100], [100, 100]]
+    trade(
+        lambda seen: np.array([[0.0, 5.0] if seen.period else [0.6, 0.0]]),
+        prices,
+        cash=0.25,
+        positions=positions,
+        leverage=1.0,
+    )
+    assert_allclose(positions[1], [[0.6 / 1.25, 0.4]])
+
+
+def test_a_delisted_stock_is_sold_at_its_last_price():
+    books = trade(EQUAL, [[100, 100], [90, 100], [NAN, 100], [NAN, 100]])
+    assert_allclose(1000 * books.wealth, [[1000, 950, 950, 950]])
+
+
+def test_equal_weight_moves_a_delisted_stocks_money_to_the_others():
+    books = trade(EQUAL, [[100, 100], [NAN, 100], [NAN, 110]])
+    assert books.wealth[0, -1] == pytest.approx(1.1)
+
+
+def test_a_policy_sees_only_the_past_and_cannot_change_the_books():
+    returns = np.arange(10.0).reshape(5, 2) / 100
+    shown = []
+
+    def spy(seen):
+        shown.append(seen.returns)
+        with pytest.raises(ValueError, match="read-only"):
+            seen.wealth[0] = 9
+        return np.zeros((1, 2))
+
+    run_ledger(spy, Panel.always_open(returns, np.zeros(5)), np.array([[0, 1]]), Rules(), start=2)
+    assert [len(past) for past in shown] == [2, 3, 4]
+    assert_array_equal(shown[-1], returns[:4])
+
+
+def test_positions_that_are_not_finite_stop_the_backtest():
+    with pytest.raises(EmvError, match="seed 0, test period 1"):
+        trade(hold(NAN), [1, 2])
+
+
+@given(st.integers(0, 10_000), st.sampled_from([0.5, 2.0, 8.0]))
+def test_seeds_traded_together_match_a_plain_account_each(seed, cap):
+    rng = np.random.default_rng(seed)
+    returns = rng.normal(0, 0.15, (12, 6))
+    seeds = np.array([rng.permutation(6)[:3] for _ in range(5)])
+    slope = rng.normal(0, 2, 3)
+    books = run_ledger(
+        lambda seen: (3 - seen.wealth[:, None]) * slope,
+        Panel.always_open(returns, np.zeros(12)),
+        seeds,
+        Rules(cap),
+    )
+    for columns, path in zip(seeds, books.wealth, strict=True):
+        wealth = 1.0
+        for period in returns[:, columns]:
+            if wealth > 0:
+                wanted = (3 - wealth) * slope
+                wealth += min(1, cap * wealth / sum(abs(wanted))) * wanted @ period
+        assert path[-1] == pytest.approx(wealth)

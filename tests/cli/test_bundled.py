@@ -1,0 +1,76 @@
+"""The bundled configs, from the command line."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from pytest import approx
+
+from emvcli import __version__
+from tests.builders import ROOT
+
+SHARED = ROOT.parent / "shared/data"
+
+
+def test_quickstart_prints_every_figure_within_80_columns(emv):
+    table = emv.ok("run", "quickstart").stdout
+    assert max(map(len, table.splitlines())) <= 80
+    assert "leaves out dividends" in table
+    rows = emv.rows("report", "runs/quickstart")
+    assert {"emv", "equal_weight", "index"} <= {row["method"] for row in rows}
+    for row in rows:
+        assert f"{row['terminal_mean']:.2f}" in table or abs(row["terminal_mean"]) >= 1e5
+        assert f"{row['max_drawdown']:.1%}" in table
+        assert row["peak_leverage"] <= (row["leverage"] or float("inf")) + 1e-12
+
+
+def test_the_simulated_report_sets_the_learnt_policy_beside_the_optimum(emv):
+    assert "beside the exact optimum" in emv.ok("run", "simulated").stdout
+    report = json.loads(emv.ok("report", "runs", "--format", "json").stdout)
+    exact = {row["quantity"]: row for row in report["optimum"]}
+    assert exact["slope_5"]["optimum"] < 0
+    for row in exact.values():
+        assert row["learnt"] == approx(row["optimum"], rel=0.05)
+    uncapped = report["rows"][0]  # the ledger's sample against the policy's exact moments
+    assert uncapped["terminal_mean"] == approx(exact["terminal_mean"]["learnt"], abs=0.02)
+    assert uncapped["terminal_sd"] == approx(exact["terminal_sd"]["learnt"], rel=0.2)
+
+
+def test_the_example_runs(emv):
+    rows = emv.rows("run", ROOT / "data/example/example.yaml")
+    assert [(row["method"], row["stocks"]) for row in rows] == [("emv", 4), ("equal_weight", 4)]
+
+
+@pytest.mark.parametrize("source", ["sample", "S&P 500"])
+@pytest.mark.parametrize(("name", "periods"), [("monthly-d20", 120), ("daily-d50", 251)])
+def test_the_papers_windows(emv, name, periods, source):
+    if source == "sample":
+        data = ["--set", "data={prices: sample}", "--set", "stocks=10"]
+    elif SHARED.is_dir():
+        data = ["--data", SHARED]
+    else:
+        pytest.skip("the S&P 500 files are absent")
+    rows = emv.rows("run", f"{name}-universal", *data, "--methods", "emv", "--out", "run")
+    dates = json.loads((emv.folder / "run/manifest.json").read_text())["scenario"]
+    assert len(dates["training_dates"]) == len(dates["test_dates"]) == periods + 1
+    assert [row["leverage"] for row in rows] == [2.0, 1.5, 1.0, None]
+    assert [row["peak_leverage"] for row in rows[:3]] == approx([2.0, 1.5, 1.0])
+
+
+def imported_by(*args):
+    command = [sys.executable, "-X", "importtime", "-m", "emvcli", *args]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    return {line.rpartition("|")[2].strip() for line in log.splitlines()}
+
+
+def test_help_and_report_import_only_what_they_need(emv):
+    emv.ok("backtest", emv.config())
+    assert "numpy" not in imported_by("--help")
+    modules = imported_by("report", "runs")
+    assert "emvcli.report.rows" in modules
+    assert not modules & {"pandas", "scipy", "emvcli.methods"}
+
+
+def test_version(emv):
+    assert emv.ok("--version").stdout == f"emv {__version__}\n"

@@ -1,0 +1,70 @@
+import json
+
+import pytest
+import yaml
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+from typer.testing import CliRunner
+
+from emvcli.cli.app import app
+from tests.builders import random_prices
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_blas_thread():
+    with threadpool_limits(1):
+        yield
+
+
+class Workspace:
+    """An empty working folder with monthly prices, and the `emv` command."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.prices = random_prices()
+        self.prices.to_csv(folder / "prices.csv")
+
+    def config(self, file="study.yaml", **changes):
+        keys = {
+            "data": {"prices": "prices.csv"},
+            "train": {"start": "2000-01-31", "end": "2003-01-31"},
+            "test": {"start": "2003-01-31", "end": "2006-01-31"},
+            "target": 1.5,
+            "stocks": 3,
+            "seeds": 4,
+            "methods": {"emv": {"episodes": 600}, "equal_weight": {}},
+        } | changes
+        kept = {key: value for key, value in keys.items() if value is not ...}
+        (self.folder / file).write_text(yaml.safe_dump(kept, sort_keys=False))
+        return file
+
+    def __call__(self, *args):
+        return CliRunner().invoke(app, [str(arg) for arg in args], catch_exceptions=False)
+
+    def ok(self, *args):
+        result = self(*args)
+        assert result.exit_code == 0, result.stderr
+        return result
+
+    def rows(self, *args):
+        """The JSON rows, without the one field that differs from run to run."""
+        rows = json.loads(self.ok(*args, "--format", "json").stdout)["rows"]
+        return [{k: v for k, v in row.items() if k != "train_seconds"} for row in rows]
+
+    def error(self, *args):
+        """The one message of a refused command: where and what, then the fix."""
+        result = self(*args)
+        assert (result.exit_code, result.stdout) == (2, "")
+        assert len(result.stderr.splitlines()) == 2, result.stderr
+        return result.stderr
+
+
+@pytest.fixture
+def emv(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("EMV_DATA", raising=False)
+    monkeypatch.setenv("COLUMNS", "80")
+    return Workspace(tmp_path)

@@ -1,0 +1,45 @@
+"""Change every price after a date: positions up to that date stay the same, bit for bit."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from emvcli.backtest.ledger import run_ledger
+from emvcli.experiment.plan import Request, make_plans
+from emvcli.methods import METHODS
+from emvcli.methods.base import Learner
+from tests.builders import random_prices
+
+
+def positions(emv, prices, kind, seeding):
+    prices.iloc[:, :-1].to_csv("prices.csv")
+    prices.iloc[:, -1].to_csv("index.csv")
+    settings = {"episodes": 20} if issubclass(METHODS[kind], Learner) else {}
+    config = emv.config(
+        data={"prices": "prices.csv", "index": "index.csv"},
+        rebalance="monthly",
+        train={"start": "2000-01-31", "end": "2002-01-31"},
+        test={"start": "2002-01-31", "end": "2003-01-31"},
+        seeding=seeding,
+        seeds=2,
+        methods={kind: settings},
+    )
+    (task,) = make_plans([config], Request())[0].backtests
+    learnt = [t.run(lambda done: None)[t.policy_file].arrays for t in task.trainings]
+    policy, arena, held = task.method.policy(task.goal, learnt), task.arena, []
+    run_ledger(policy, arena.panel, arena.seeds, task.rules, start=arena.start, positions_out=held)
+    return np.array(held)
+
+
+@pytest.mark.parametrize("seeding", ["batch", "universal"])
+@pytest.mark.parametrize("kind", METHODS)
+def test_later_prices_change_only_later_positions(emv, kind, seeding):
+    prices = random_prices(periods=850, frequency="B")
+    original = positions(emv, prices, kind, seeding)
+    for date, closes in [("2002-01-31", 1), ("2002-06-28", 6)]:
+        changed, later = prices.copy(), prices.index > date
+        changed[later] *= np.random.default_rng(1).uniform(0.9, 1.1, changed[later].shape)
+        changed.loc[later, "AAA"] = np.nan  # a later delisting must not decide eligibility
+        moved = positions(emv, changed, kind, seeding)
+        assert_array_equal(moved[:closes], original[:closes])
+        assert not np.array_equal(moved[closes], original[closes])

@@ -1,0 +1,61 @@
+import csv
+import io
+import json
+
+import pytest
+
+FIELDS = [
+    *("experiment", "method", "leverage", "stocks", "seeds", "terminal_mean", "terminal_sd"),
+    *("annual_return", "nominal_return", "sharpe_terminal", "sharpe", "volatility"),
+    *("max_drawdown", "ruined", "peak_leverage", "turnover", "episodes", "train_seconds"),
+]
+
+
+def test_json_and_csv_hold_the_same_rows_one_for_each_method_and_cap(emv):
+    emv.ok("backtest", emv.config(leverage=[2, None]), "--out", "run")
+    rows = json.loads(emv.ok("report", "run", "--format", "json").stdout)["rows"]
+    assert list(rows[0])[: len(FIELDS)] == FIELDS
+    assert [(row["method"], row["leverage"], row["episodes"]) for row in rows] == [
+        ("emv", 2.0, 600),
+        ("emv", None, 600),
+        ("equal_weight", 2.0, None),
+        ("equal_weight", None, None),
+    ]
+    sheet = list(csv.DictReader(io.StringIO(emv.ok("report", "run", "--format", "csv").stdout)))
+    assert sheet == [{k: "" if v is None else str(v) for k, v in row.items()} for row in rows]
+
+
+@pytest.mark.parametrize("kind", ["table", "md"])
+def test_tables_show_the_figures_and_mark_the_undefined(emv, kind):
+    emv.prices.iloc[40:] *= 0.4
+    emv.prices.to_csv("prices.csv")
+    methods = {"equal_weight": {}, "levered": {"kind": "equal_weight", "exposure": 3}}
+    plain, levered = emv.rows("run", emv.config(stocks=..., leverage=None, methods=methods))
+    text = emv.ok("report", "runs", "--format", kind).stdout.replace("\\", "")
+    assert f"{plain['annual_return']:.1%}" in text
+    assert f"{levered['terminal_mean'] - 1:.1%}*" in text
+    assert all(words in text for words in ("n/a", "1/1", "Unannualized", "closed with their"))
+
+
+def test_output_takes_its_format_from_the_files_name(emv):
+    assert emv.ok("run", emv.config(), "--output", "out/report.json").stdout == ""
+    assert len(json.loads((emv.folder / "out/report.json").read_text())["rows"]) == 2
+
+
+def test_names_stay_text(emv):
+    names = ["=1+1", "[red]a|b", "<b>x", "../up\x1b[2J"]
+    methods = {name: {"kind": "equal_weight"} for name in names}
+    table = emv.ok("run", emv.config(name="../A&B_1", methods=methods)).stdout
+    assert all(name in table for name in [*names[:3], "../up\\x1b[2J", "../A&B_1"])
+    assert [folder.name for folder in (emv.folder / "runs").iterdir()] == ["___A_B_1"]
+    markdown = emv.ok("report", "runs", "--format", "md").stdout
+    assert all(text in markdown for text in [r"\[red\]a\|b", r"\<b\>x", r"A\&B_1"])
+    assert ",'=1+1," in emv.ok("report", "runs", "--format", "csv").stdout
+    assert [row["method"] for row in emv.rows("report", "runs")] == names
+
+
+def test_a_fallback_is_counted_in_every_format(emv):
+    emv.prices.assign(BBB=emv.prices["AAA"]).to_csv("prices.csv")
+    assert emv.rows("run", emv.config(stocks=["AAA", "BBB"], seeds=...))[0]["fallbacks"] == 1
+    assert "singular" in emv.ok("report", "runs").stdout
+    assert "singular" in emv.ok("report", "runs", "--format", "csv").stderr

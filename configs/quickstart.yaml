@@ -14,6 +14,11 @@ seeding: universal
 leverage: [2.0, 1.0, null]
 methods:
   emv: {}
+  markowitz: {leverage: [2.0, null]}
+  black_litterman: {leverage: [2.0, null]}
+  fama_french: {leverage: [2.0, null]}
+  rwpi: {leverage: [2.0, null]}
+  plug_in: {leverage: [2.0, null]}
   equal_weight: {}
   equal_weight_2x: {kind: equal_weight, exposure: 2.0, leverage: 2.0}
   index: {}

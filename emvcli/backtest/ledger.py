@@ -12,6 +12,9 @@ from emvcli.backtest.policy import Observation, Policy
 from emvcli.errors import EmvError
 from emvcli.market.panel import Panel
 
+# An account whose wealth or debt gets this far is closed there, before its figures overflow.
+BLOWN_UP = 1e100
+
 
 @dataclass(frozen=True)
 class Books:
@@ -40,32 +43,35 @@ def run_ledger(
     wealth = np.ones((periods + 1, len(seeds)))
     gross, traded = np.zeros((2, periods, len(seeds)))
     holdings = np.zeros(seeds.shape)
-    closed = np.zeros(len(seeds), dtype=bool)
 
     for period, close in enumerate(range(start, start + periods)):
         now = wealth[period]
         tradable = panel.tradable[close][seeds]
         frozen = np.where(panel.halted[close][seeds], holdings, 0.0)
-        past = panel.returns[:close]
-        seen = Observation(period, *map(_read_only, (now, holdings, frozen, tradable, seeds, past)))
+        past = (
+            None if a is None else a[:close] for a in (panel.returns, panel.factors, panel.market)
+        )
+        seen = Observation(
+            period, *map(_read_only, (now, holdings, frozen, tradable, seeds, *past))
+        )
         wanted = _checked(policy(seen), seen)
         positions = apply_cap(np.where(tradable, wanted, 0.0), frozen, now, rules) + frozen
-        if rules.on_ruin == "stop":
-            closed |= now <= 0
-            positions[closed] = 0.0
+        positions[(np.abs(now) >= BLOWN_UP) | ((now <= 0) & (rules.on_ruin == "stop"))] = 0.0
         if positions_out is not None:
             positions_out.append(positions)
 
         profit = positions * panel.returns[close][seeds]
         gross[period] = np.abs(positions).sum(axis=1)
         traded[period] = np.abs(positions - holdings).sum(axis=1)
-        wealth[period + 1] = now + profit.sum(axis=1)
+        wealth[period + 1] = np.clip(now + profit.sum(axis=1), -BLOWN_UP, BLOWN_UP)
         holdings = positions + profit
 
     return Books(wealth.T, gross.T, traded.T, panel.cash[start:])
 
 
-def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+def _read_only(array: NDArray[Any] | None) -> Any:
+    if array is None:
+        return None
     view = array.view()
     view.flags.writeable = False
     return view

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from emvcli.arrays import Floats, Ints, Mask
 
 
@@ -17,6 +19,13 @@ class Observation:
     tradable: Mask  # (seeds, stocks) there is a price to trade at
     seeds: Ints  # (seeds, stocks) each seed's columns of `returns`
     returns: Floats  # (periods so far, assets) from the training window's start up to this close
+    factors: Floats | None  # (periods so far, 3) Mkt-RF, SMB and HML
+    market: Floats | None  # (periods so far,) the market's return over cash
+
+    def free(self, exposure: float = 1.0) -> Floats:
+        """(seeds,) what is left of `exposure` times wealth after the halted holdings."""
+        invested, tied_up = exposure * self.wealth, self.frozen.sum(axis=1)
+        return np.where(tied_up == 0, invested, np.maximum(invested - tied_up, 0.0))
 
 
 Policy = Callable[[Observation], Floats]

@@ -50,19 +50,20 @@ def run(
     methods: options.Methods = None,
     report_format: options.ReportFormat = None,
     output: options.Output = None,
+    paper: options.Paper = False,
+    plots: options.Plots = None,
 ) -> None:
     """Train, backtest and report, in one go."""
     with _failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
-        from emvcli.cli.output import write_report
+        from emvcli.cli.output import Wanted, write_report
         from emvcli.experiment import runner
         from emvcli.experiment.results import load_run
 
         plans = _plans(configs, out, data, overrides, methods)
-        for plan in plans:
-            runner.backtest(plan, jobs, TerminalMonitor())
+        runner.backtest(plans, jobs, TerminalMonitor())
         runs = [load_run(plan.folder, plan.methods) for plan in plans]
-        write_report(runs, report_format, output, warned=True)
+        write_report(runs, Wanted(report_format, output, paper, plots), warned=True)
 
 
 @app.command()
@@ -79,11 +80,11 @@ def train(
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.experiment import runner
 
-        (plan,) = _plans([config], out, data, overrides, methods)
+        plans = _plans([config], out, data, overrides, methods)
         monitor = TerminalMonitor()
-        runner.train(plan, jobs, monitor)
-        done = "Trained" if plan.trainings else "None of these methods needs training"
-        monitor.say(f"{done}. Next: emv backtest {plan.folder}")
+        runner.train(plans, jobs, monitor)
+        done = "Trained" if plans[0].trainings() else "None of these methods needs training"
+        monitor.say(f"{done}. Next: emv backtest {config if len(plans) > 1 else plans[0].folder}")
 
 
 @app.command()
@@ -102,10 +103,11 @@ def backtest(
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.experiment import runner
 
-        (plan,) = _plans([config], out, data, overrides, methods)
+        plans = _plans([config], out, data, overrides, methods)
         monitor = TerminalMonitor()
-        runner.backtest(plan, jobs, monitor)
-        monitor.say(f"Backtested. Next: emv report {plan.folder}")
+        runner.backtest(plans, jobs, monitor)
+        folder = plans[0].folder.parent if len(plans) > 1 else plans[0].folder
+        monitor.say(f"Backtested. Next: emv report {folder}")
 
 
 @app.command()
@@ -115,13 +117,15 @@ def report(
     ],
     report_format: options.ReportFormat = None,
     output: options.Output = None,
+    paper: options.Paper = False,
+    plots: options.Plots = None,
 ) -> None:
     """Print tables from saved results."""
     with _failures_as_messages():
-        from emvcli.cli.output import write_report
+        from emvcli.cli.output import Wanted, write_report
         from emvcli.experiment.results import load_runs
 
-        write_report(load_runs(runs), report_format, output, warned=False)
+        write_report(load_runs(runs), Wanted(report_format, output, paper, plots), warned=False)
 
 
 def _plans(

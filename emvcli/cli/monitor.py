@@ -21,7 +21,7 @@ class TerminalMonitor:
         self.say(f"Warning: {message}")
 
     @contextmanager
-    def progress(self, label: str, total: int) -> Iterator[Callable[[int], None]]:
+    def progress(self, label: str, total: float) -> Iterator[Callable[[float], None]]:
         """A bar on a terminal; in a log, a line every few seconds."""
         console = Console(stderr=True)
         if not console.is_terminal:
@@ -33,21 +33,31 @@ class TerminalMonitor:
             TaskProgressColumn(),
             TimeRemainingColumn(),
         )
-        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        with Progress(
+            *columns,
+            console=console,
+            transient=True,
+            speed_estimate_period=600,
+            redirect_stdout=False,
+        ) as bar:
             task = bar.add_task(printable(label), total=total)
             yield lambda units: bar.advance(task, units)
 
-    def _lines(self, label: str, total: int) -> Callable[[int], None]:
-        done, started = 0, time.monotonic()
+    def _lines(self, label: str, total: float) -> Callable[[float], None]:
+        done, started = 0.0, time.monotonic()
         last_line = started
 
-        def advance(units: int) -> None:
+        def advance(units: float) -> None:
             nonlocal done, last_line
             done += units
             now = time.monotonic()
-            if done and now - last_line >= _SECONDS_BETWEEN_LINES:
+            if done and now - last_line >= max(_SECONDS_BETWEEN_LINES, (now - started) / 20):
                 last_line = now
                 left = (now - started) * (total - done) / done
-                self.say(f"{label}: {done / total:.0%}, about {left:.0f} s left")
+                self.say(f"{label}: {done / total:.0%}, about {_duration(left)} left")
 
         return advance
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"

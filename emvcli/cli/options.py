@@ -10,6 +10,7 @@ import typer
 class Format(StrEnum):
     TABLE = "table"
     MD = "md"
+    LATEX = "latex"
     CSV = "csv"
     JSON = "json"
 
@@ -53,3 +54,7 @@ ReportFormat = Annotated[
 Output = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write the report here, and print nothing.")
 ]
+Paper = Annotated[
+    bool, typer.Option("--paper", help="Use the paper's layout, with its figures beside ours.")
+]
+Plots = Annotated[Path | None, typer.Option(metavar="DIR", help="Also draw figures, into DIR.")]

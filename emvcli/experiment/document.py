@@ -38,6 +38,9 @@ class Document:
                 "this is not of the form key=value.",
                 "Write it as --set seeds=10, or --set methods.emv.episodes=500.",
             )
+        self.assign(key, parse_yaml(text, lambda line: origin, key).value, origin)
+
+    def assign(self, key: tuple[str, ...], value: object, origin: str) -> None:
         parent = self.tree
         for depth, name in enumerate(key[:-1], start=1):
             if parent.get(name) is None:
@@ -48,9 +51,9 @@ class Document:
                 raise InputError(
                     origin,
                     f"{dotted(key[:depth])} has no keys inside it.",
-                    f"Set it whole, as --set {dotted(key[:depth])}=VALUE.",
+                    f"Set {dotted(key[:depth])} as a whole.",
                 )
-        parent[key[-1]] = parse_yaml(text, lambda line: origin, key).value
+        parent[key[-1]] = value
         self.places = {k: place for k, place in self.places.items() if k[: len(key)] != key}
         self.places[key] = origin
 

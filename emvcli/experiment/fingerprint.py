@@ -6,11 +6,9 @@ from dataclasses import fields, is_dataclass
 
 import numpy as np
 
-from emvcli.methods.base import Method
-
 
 def fingerprint(*inputs: object) -> str:
-    """Equal for equal plain values, arrays, methods and dataclasses of those."""
+    """Equal for equal plain values, arrays and dataclasses of those."""
     text = json.dumps(inputs, sort_keys=True, default=_plain)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
@@ -18,8 +16,6 @@ def fingerprint(*inputs: object) -> str:
 def _plain(value: object) -> object:
     if isinstance(value, np.ndarray):
         return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
-    if isinstance(value, Method):
-        return value.behaviour()
     if is_dataclass(value):
         return {field.name: getattr(value, field.name) for field in fields(value)}
     raise TypeError(f"cannot fingerprint a {type(value).__name__}")

@@ -1,6 +1,7 @@
 """Build the scenario of a config that has `data`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from emvcli.experiment.config import Config, Data
 from emvcli.experiment.scenario import Arena, Scenario, TrainingWindow
 from emvcli.experiment.timeline import Timeline, lay_windows
 from emvcli.experiment.universe import Universe, choose_universe
-from emvcli.market.align import cash_returns, constant_cash, index_levels
+from emvcli.market.align import constant_cash, factor_returns, index_levels, period_returns
 from emvcli.market.calendar import days
 from emvcli.market.eligibility import exclusions
 from emvcli.market.panel import build_panel
@@ -27,9 +28,7 @@ _SP500_PRICE_INDEX = ("sp500", "gspc", "spx")
 _MANY_ASSETS = 10
 
 
-def historical_scenario(
-    config: Config, data: Data, files: Mapping[str, Path], *, with_index: bool
-) -> Scenario:
+def historical_scenario(config: Config, data: Data, files: Mapping[str, Path]) -> Scenario:
     assert config.train is not None and config.test is not None  # noqa: PT018
     source = _name(data, files, "prices")
     frame = read_prices(files["prices"])
@@ -46,16 +45,25 @@ def historical_scenario(
     )
     universe = choose_universe(config, tickers, excluded, data.prices)
 
-    cash = _cash(data, files, timeline)
+    cash, factors = _cash_and_factors(data, files, timeline)
+    market = None if factors is None else factors[:, 0]
+    index = index_note = None
+    if "index" in files:
+        methods = config.methods.values()
+        if any(method.trades_index for method in methods):
+            index, index_note = _index(data, files, timeline, cash, start)
+        if market is None and any(method.reads_market for method in methods):
+            market = _index(data, files, timeline, cash, 0)[0].panel.returns[:, 0]
     panel = build_panel(frame[universe.tickers].to_numpy(), timeline.rows, cash)
-    test = Arena(panel, universe.test_seeds, start)
-    index, index_note = _index(data, files, timeline, cash) if with_index else (None, None)
+    panel = replace(panel, factors=factors, market=market)
+    test = Arena(panel, universe.test_seeds, tuple(universe.tickers), start, train_end)
     return Scenario(
         goal=Goal(config.target, timeline.test_periods, 1 / timeline.frequency.per_year),
         training=TrainingWindow(
             panel.returns[:train_end], universe.training_seeds, config.seeding == "batch"
         ),
         test=test,
+        tickers=tuple(tickers),
         summary=_summary(config, universe, timeline),
         index=index,
         index_note=index_note,
@@ -77,25 +85,28 @@ def _name(data: Data, files: Mapping[str, Path], role: str) -> str:
     return f"the sample's {role}" if getattr(data, role) in (SAMPLE, None) else str(files[role])
 
 
-def _cash(data: Data, files: Mapping[str, Path], timeline: Timeline) -> Floats:
+def _cash_and_factors(
+    data: Data, files: Mapping[str, Path], timeline: Timeline
+) -> tuple[Floats, Floats | None]:
     if "factors" not in files:
-        return constant_cash(data.cash_rate, timeline.frequency, len(timeline.closes) - 1)
-    rates = read_factors(files["factors"], percent=data.factors == SAMPLE)["RF"]
-    return cash_returns(rates, timeline.closes, timeline.frequency, _name(data, files, "factors"))
+        return constant_cash(data.cash_rate, timeline.frequency, len(timeline.closes) - 1), None
+    table = read_factors(files["factors"], percent=data.factors == SAMPLE)
+    onto = timeline.closes, timeline.frequency, _name(data, files, "factors")
+    return period_returns(table["RF"], *onto), factor_returns(table, *onto)
 
 
 def _index(
-    data: Data, files: Mapping[str, Path], timeline: Timeline, cash: Floats
+    data: Data, files: Mapping[str, Path], timeline: Timeline, cash: Floats, first_close: int
 ) -> tuple[Arena, str]:
     series = read_index(files["index"]).iloc[:, 0]
-    closes, cash = timeline.closes[timeline.test_start :], cash[timeline.test_start :]
+    closes, cash = timeline.closes[first_close:], cash[first_close:]
     levels = index_levels(series, closes, timeline.frequency, _name(data, files, "index"))
     panel = build_panel(levels[:, None], np.arange(len(levels)), cash)
     if plain_name(str(series.name)) in _SP500_PRICE_INDEX:
         note = "The index is the S&P 500 price index, which leaves out dividends."
     else:
         note = f"The index is {series.name}. If that is a price index, it leaves out dividends."
-    return Arena(panel, np.zeros((1, 1), dtype=np.int64)), note
+    return Arena(panel, np.zeros((1, 1), dtype=np.int64), (str(series.name),)), note
 
 
 def _summary(config: Config, universe: Universe, timeline: Timeline) -> str:

@@ -26,7 +26,9 @@ class PolicyEntry(BaseModel):
 class ResultEntry(BaseModel):
     method: str
     leverage: float | None
+    cap_on: str
     file: SavedFile
+    curves: list[SavedFile]  # of the policies that it traded
     note: str | None = None
 
 
@@ -35,6 +37,7 @@ class Manifest(BaseModel):
 
     format_version: int = FORMAT_VERSION
     name: str
+    variant: str | None = None  # its values, when it is one cell of a grid
     config: dict[str, Any]
     packages: dict[str, str]
     data: dict[str, dict[str, str]]  # each file's path and sha256
@@ -47,6 +50,10 @@ class Manifest(BaseModel):
     notes: list[str]
     policies: list[PolicyEntry]
     results: list[ResultEntry]
+
+    @property
+    def title(self) -> str:
+        return self.name if self.variant is None else f"{self.name} {self.variant}"
 
 
 def is_run(folder: Path) -> bool:

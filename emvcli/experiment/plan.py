@@ -1,7 +1,7 @@
 """From a config or a run folder to the list of work that it calls for."""
 
 import platform
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +13,7 @@ from emvcli.experiment.bundled import find_config
 from emvcli.experiment.config import Config
 from emvcli.experiment.data_files import describe_files, locate_data
 from emvcli.experiment.document import Document, read_document
+from emvcli.experiment.grid import expand_grid
 from emvcli.experiment.history import historical_scenario
 from emvcli.experiment.manifest import (
     MANIFEST,
@@ -27,7 +28,7 @@ from emvcli.experiment.scenario import Scenario
 from emvcli.experiment.simulation import simulated_scenario
 from emvcli.experiment.tasks import Backtest, Training
 from emvcli.experiment.validation import placed_in, validate
-from emvcli.methods.base import Learner
+from emvcli.methods.base import Learner, Method
 from emvcli.text import file_name
 
 _PACKAGES = ("numpy", "scipy", "pandas", "skfolio", "arch")
@@ -50,33 +51,60 @@ class Plan:
     folder: Path
     manifest: Manifest
     methods: list[str]
-    trainings: list[Training]
     backtests: list[Backtest]
+
+    def trainings(self) -> dict[str, list[Training]]:
+        """Each learner's trainings. A policy that two variants share goes under the first."""
+        owners: dict[str, tuple[str, Training]] = {}
+        for task in self.backtests:
+            for training in task.trainings:
+                owners.setdefault(training.key, (task.name, training))
+        by_method: dict[str, list[Training]] = {}
+        for name, training in owners.values():
+            by_method.setdefault(name, []).append(training)
+        return by_method
 
 
 def make_plans(references: Sequence[str], request: Request) -> list[Plan]:
     """Check every config and its data before any work. With several, `out` holds them all."""
     plans: dict[Path, Plan] = {}
     for reference in references:
-        document, own_folder = _open(reference)
-        document.override(request.overrides)
-        config = validate(document)
-        if request.out is not None and len(references) == 1:
-            folder = request.out
-        elif request.out is None and own_folder is not None:
-            folder = own_folder
-        else:
-            folder = (request.out or Path("runs")) / file_name(config.name)
-        if folder in plans:
-            raise InputError(
-                document.place(("name",)),
-                f"two configs would share the run folder {folder}.",
-                "Give each a name of its own.",
-            )
-        check_out(folder)
-        with placed_in(document):
-            plans[folder] = _plan(config, document, folder, request)
+        whole, own_folder = _open(reference)
+        whole.override(request.overrides)
+        for variant, document in expand_grid(whole):
+            config = validate(document)
+            if request.out is not None and len(references) == 1:
+                folder = request.out
+            else:
+                folder = (request.out or Path("runs")) / file_name(config.name)
+                folder = own_folder if own_folder and request.out is None else folder
+            if variant is not None:
+                _check_not_run(folder)
+                folder /= variant.folder
+            if folder in plans:
+                raise InputError(
+                    document.place(("name",)),
+                    f"two configs would share the run folder {folder}.",
+                    "Give each a name of its own.",
+                )
+            check_out(folder)
+            with placed_in(document):
+                plan = _plan(config, document, folder, request)
+            if variant is not None:
+                plan.manifest.variant = variant.label
+            elif own_folder is not None:
+                plan.manifest.variant = read_manifest(own_folder).variant
+            plans[folder] = plan
     return list(plans.values())
+
+
+def _check_not_run(folder: Path) -> None:
+    if is_run(folder):
+        raise InputError(
+            folder,
+            "this is one run, and a grid makes a folder of runs.",
+            "Give --out a new folder.",
+        )
 
 
 def _open(reference: str) -> tuple[Document, Path | None]:
@@ -91,21 +119,14 @@ def _plan(config: Config, document: Document, folder: Path, request: Request) ->
     chosen = _chosen(config, document, request.methods)
     folders = [*([request.data] if request.data else []), *document.folders, Path("data")]
     files = locate_data(config.data, folders) if config.data else {}
-    for name in chosen:
-        if config.methods[name].trades_index and "index" not in files:
-            raise SettingError(
-                f"methods.{name}",
-                "it needs an index, and the config has none.",
-                f"Name a file under data.index, or drop the method with {name}: null.",
-            )
     if config.data is not None:
-        with_index = "index" in files and any(m.trades_index for m in config.methods.values())
-        scenario = historical_scenario(config, config.data, files, with_index=with_index)
+        scenario = historical_scenario(config, config.data, files)
     else:
         assert config.market is not None
         scenario = simulated_scenario(config, config.market)
 
-    trainings, backtests = _tasks(config, scenario)
+    notes = {name: _check(name, config.methods[name], scenario, chosen) for name in config.methods}
+    backtests = [task for name in config.methods for task in _tasks(name, config, scenario)]
     manifest = Manifest(
         name=config.name,
         config=config.resolved(),
@@ -120,26 +141,26 @@ def _plan(config: Config, document: Document, folder: Path, request: Request) ->
         warnings=list(scenario.warnings),
         notes=list(scenario.notes),
         policies=[
-            PolicyEntry(method=task.name, policy=task.policy_file, curve=task.curve_file)
-            for task in trainings
+            PolicyEntry(method=name, policy=policy, curve=curve)
+            for name, policy, curve in dict.fromkeys(
+                (task.name, training.file("policies"), training.file("curves"))
+                for task in backtests
+                for training in task.trainings
+            )
         ],
         results=[
             ResultEntry(
                 method=task.name,
                 leverage=task.rules.leverage,
                 file=task.file,
-                note=scenario.index_note if task.method.trades_index else None,
+                curves=[training.file("curves") for training in task.trainings],
+                cap_on=task.rules.cap_on,
+                note=notes[task.name],
             )
             for task in backtests
         ],
     )
-    return Plan(
-        folder,
-        manifest,
-        chosen,
-        [task for task in trainings if task.name in chosen],
-        [task for task in backtests if task.name in chosen],
-    )
+    return Plan(folder, manifest, chosen, [task for task in backtests if task.name in chosen])
 
 
 def _chosen(config: Config, document: Document, wanted: Sequence[str]) -> list[str]:
@@ -153,23 +174,38 @@ def _chosen(config: Config, document: Document, wanted: Sequence[str]) -> list[s
     return [name for name in config.methods if not wanted or name in wanted]
 
 
-def _tasks(config: Config, scenario: Scenario) -> tuple[list[Training], list[Backtest]]:
-    trainings: list[Training] = []
-    backtests: list[Backtest] = []
-    for name, method in config.methods.items():
-        arena = scenario.index if method.trades_index else scenario.test.first(method.seeds)
-        if arena is None:
-            continue
-        own: tuple[Training, ...] = ()
-        if isinstance(method, Learner):
-            own = tuple(
-                Training(name, method, episodes, scenario.goal, config.random_state, number)
+def _check(name: str, method: Method, scenario: Scenario, chosen: Sequence[str]) -> str | None:
+    """The method's note for the report. Data that won't do is an error only if it is to run."""
+    try:
+        if not method.trades_index:
+            arena = scenario.test.first(method.seeds)
+            note = method.check(arena.panel, scenario.tickers, arena.tickers)
+            return note and f"{name}: {note}"
+        if scenario.index is None:
+            raise SettingError(
+                "", "it needs an index, and the config has none.", "Name a file under data.index."
+            )
+    except SettingError as error:
+        if name in chosen:
+            key = ".".join(filter(None, ["methods", name, error.place]))
+            fix = error.fix if error.place else f"{error.fix} Or drop the method with {name}: null."
+            raise SettingError(key, error.problem, fix) from error
+        return None
+    return scenario.index_note
+
+
+def _tasks(name: str, config: Config, scenario: Scenario) -> Iterator[Backtest]:
+    method, goal, random_state = config.methods[name], scenario.goal, config.random_state
+    arena = scenario.index if method.trades_index else scenario.test.first(method.seeds)
+    if arena is None:
+        return
+    trainings: tuple[Training, ...] = ()
+    for cap in config.caps(method):
+        rules = Rules(cap, method.cap_on or config.cap_on, config.on_ruin)
+        if isinstance(method, Learner) and (method.trains_under_cap or not trainings):
+            capped = Rules(cap, rules.cap_on) if method.trains_under_cap else Rules()
+            trainings = tuple(
+                Training(method, episodes, goal, capped, random_state, number)
                 for number, episodes in enumerate(scenario.episodes(method.seeds))
             )
-        trainings += own
-        for cap in config.caps(method):
-            rules = Rules(cap, config.cap_on, config.on_ruin)
-            backtests.append(
-                Backtest(name, method, own, arena, scenario.goal, rules, scenario.market)
-            )
-    return trainings, backtests
+        yield Backtest(name, method, trainings, arena, goal, rules, random_state, scenario.market)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from emvcli.backtest.ledger import Books
 from emvcli.errors import InputError, listing
-from emvcli.experiment.manifest import MANIFEST, ResultEntry, is_run, read_manifest
+from emvcli.experiment.manifest import MANIFEST, Manifest, ResultEntry, is_run, read_manifest
 from emvcli.experiment.storage import load_bundle
 from emvcli.report.records import Outcome, RunRecord
 from emvcli.text import natural_order
@@ -17,8 +17,8 @@ def find_runs(paths: Sequence[Path]) -> list[Path]:
     for path in paths:
         found = [path]
         if not is_run(path):
-            inside = (manifest.parent for manifest in path.glob(f"*/{MANIFEST}"))
-            found = sorted(inside, key=lambda folder: natural_order(folder.name))
+            manifests = [*path.glob(f"*/{MANIFEST}"), *path.glob(f"*/*/{MANIFEST}")]
+            found = sorted((file.parent for file in manifests), key=lambda f: natural_order(str(f)))
         if not found:
             guess = Path("runs") / path.stem
             raise InputError(
@@ -41,13 +41,15 @@ def load_run(folder: Path, methods: Sequence[str] | None = None) -> RunRecord:
     if pending := dict.fromkeys(entry.method for entry in entries if entry not in finished):
         warnings.append(f"Not yet backtested: {listing(pending)}. Run emv backtest {folder}.")
     return RunRecord(
-        name=manifest.name,
+        name=manifest.title,
+        variant=manifest.variant,
         summary=manifest.summary,
+        config=manifest.config,
         stocks=manifest.stocks,
         period_years=manifest.period_years,
-        cap_on=manifest.config.get("cap_on", "gross"),
-        on_ruin=manifest.config.get("on_ruin", "stop"),
-        outcomes=[_outcome(folder, entry) for entry in finished],
+        rebalance=manifest.scenario.get("rebalance"),
+        test_dates=manifest.scenario.get("test_dates"),
+        outcomes=[_outcome(folder, manifest, entry) for entry in finished],
         warnings=warnings,
         notes=[*manifest.notes, *dict.fromkeys(entry.note for entry in finished if entry.note)],
     )
@@ -63,9 +65,16 @@ def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
     return records
 
 
-def _outcome(folder: Path, entry: ResultEntry) -> Outcome:
+def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry) -> Outcome:
     saved = load_bundle(folder / entry.file)
-    books = Books(**saved.arrays)
     return Outcome(
-        entry.method, entry.leverage, books, saved.facts["training"], saved.facts["optimum"]
+        method=entry.method,
+        kind=manifest.config["methods"][entry.method]["kind"],
+        leverage=entry.leverage,
+        cap_on=entry.cap_on,
+        books=Books(**saved.arrays),
+        training=saved.facts["training"],
+        fallbacks=saved.facts["fallbacks"],
+        optimum=saved.facts["optimum"],
+        curves=lambda: [load_bundle(folder / file).arrays for file in entry.curves],
     )

@@ -1,16 +1,19 @@
-"""Carry out a plan: do what is missing, and save each piece as it finishes."""
+"""Carry out plans: do what is missing, and save each piece as it finishes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
+from itertools import groupby
+from pathlib import Path
 from typing import Protocol
 
 from emvcli.errors import counted
 from emvcli.experiment.manifest import write_manifest
 from emvcli.experiment.plan import Plan
+from emvcli.experiment.results import load_run
 from emvcli.experiment.scheduling import Advance, Job, run_jobs
 from emvcli.experiment.storage import Bundle, is_intact, load_bundle, save_bundle
-from emvcli.report.records import training_warnings
+from emvcli.experiment.tasks import Files, Training, run_backtests
 
 
 class Monitor(Protocol):
@@ -20,69 +23,94 @@ class Monitor(Protocol):
 
     def warn(self, message: str) -> None: ...
 
-    def progress(self, label: str, total: int) -> AbstractContextManager[Advance]: ...
+    def progress(self, label: str, total: float) -> AbstractContextManager[Advance]: ...
 
 
-def train(plan: Plan, workers: int, monitor: Monitor) -> None:
-    """Write the manifest, and train the policies that the folder lacks."""
-    name = plan.manifest.name
-    write_manifest(plan.folder, plan.manifest)
-    for warning in plan.manifest.warnings:
-        monitor.warn(f"{name}: {warning}")
-    for method in dict.fromkeys(task.name for task in plan.trainings):
-        tasks = [task for task in plan.trainings if task.name == method]
-        missing = [t for t in tasks if not _saved(plan, monitor, t.policy_file, t.curve_file)]
-        monitor.say(f"{name}: {_status(method, len(missing), len(tasks))}")
-        jobs = [Job(task.run, task.size) for task in missing]
-        _work(plan, jobs, f"Training {method}", workers, monitor)
-        facts = [load_bundle(plan.folder / task.policy_file).facts for task in tasks]
-        for warning in training_warnings(method, facts):
-            monitor.warn(f"{name}: {warning}")
+def train(plans: Sequence[Plan], workers: int, monitor: Monitor) -> None:
+    """Write the manifests, and train the policies that the folders lack."""
+    for plan in plans:
+        write_manifest(plan.folder, plan.manifest)
+    for warning in dict.fromkeys(warning for plan in plans for warning in plan.manifest.warnings):
+        monitor.warn(warning)
+    _work("Training", [job for p in plans for job in _training_jobs(p, monitor)], workers, monitor)
 
 
-def backtest(plan: Plan, workers: int, monitor: Monitor) -> None:
-    """Train what is missing, and then run the backtests that the folder lacks."""
-    train(plan, workers, monitor)
-    missing = [task for task in plan.backtests if not _saved(plan, monitor, task.file)]
+def backtest(plans: Sequence[Plan], workers: int, monitor: Monitor) -> None:
+    """Train what is missing, and then run the backtests that the folders lack."""
+    train(plans, workers, monitor)
+    jobs = [job for plan in plans for job in _backtest_jobs(plan, monitor)]
+    _work("Backtesting", jobs, workers, monitor)
+    for plan in plans:
+        for warning in load_run(plan.folder, plan.methods).method_warnings():
+            monitor.warn(f"{plan.manifest.title}: {warning}")
+
+
+def _work(label: str, jobs: Sequence[Job[Files]], workers: int, monitor: Monitor) -> None:
+    if jobs:
+        with monitor.progress(label, sum(job.effort for job in jobs)) as advance:
+            run_jobs(jobs, workers, advance)
+
+
+def _training_jobs(plan: Plan, monitor: Monitor) -> Iterator[Job[Files]]:
+    for method, tasks in plan.trainings().items():
+        missing = [
+            task
+            for task in tasks
+            if not all(_saved(plan.folder / task.file(p), monitor) for p in ("policies", "curves"))
+        ]
+        paths = [plan.folder / task.file("checkpoints") for task in missing]
+        checkpoints = [load_bundle(path) if _saved(path, monitor) else None for path in paths]
+        resumed = sum(checkpoint is not None for checkpoint in checkpoints)
+        monitor.say(f"{plan.manifest.title}: {_status(method, len(missing), resumed, len(tasks))}")
+        yield from map(partial(_training_job, plan.folder), missing, checkpoints)
+
+
+def _training_job(folder: Path, task: Training, checkpoint: Bundle | None) -> Job[Files]:
+    def finish(files: Files) -> Job[Files] | None:
+        _save(folder, files)
+        if task.file("checkpoints") in files:
+            return _training_job(folder, task, files[task.file("checkpoints")])
+        (folder / task.file("checkpoints")).unlink(missing_ok=True)
+        return None
+
+    left = task.learner.episodes - (checkpoint.facts["episodes"] if checkpoint else 0)
+    return Job(partial(task.run, checkpoint), finish, left * task.episode_effort)
+
+
+def _backtest_jobs(plan: Plan, monitor: Monitor) -> Iterator[Job[Files]]:
+    missing = [task for task in plan.backtests if not _saved(plan.folder / task.file, monitor)]
     reused = len(plan.backtests) - len(missing)
     doing = [f"running {counted(len(missing), 'backtest')}"] if missing else []
     doing += [f"reusing {counted(reused, 'saved result')}"] if reused else []
-    monitor.say(f"{plan.manifest.name}: {', '.join(doing)}")
-    files = {training.policy_file for task in missing for training in task.trainings}
-    policies = {file: load_bundle(plan.folder / file) for file in files}
-    jobs = [
-        Job(partial(task.run, [policies[t.policy_file] for t in task.trainings]), 1)
-        for task in missing
-    ]
-    _work(plan, jobs, "Backtesting", workers, monitor)
+    monitor.say(f"{plan.manifest.title}: {', '.join(doing)}")
+    for (_, files), group in groupby(
+        missing, key=lambda task: (task.name, [t.file("policies") for t in task.trainings])
+    ):
+        tasks, policies = list(group), [load_bundle(plan.folder / file) for file in files]
+        work = partial(run_backtests, tasks, policies)
+        yield Job(work, partial(_save, plan.folder), tasks[0].effort)
 
 
-def _status(method: str, missing: int, total: int) -> str:
+def _status(method: str, missing: int, resumed: int, total: int) -> str:
     def policies(count: int) -> str:
         return f"{count} {'policy' if count == 1 else 'policies'}"
 
     if not missing:
         return f"reusing {method} ({policies(total)} saved)"
-    saved = f", {total - missing} more saved" if missing < total else ""
-    return f"training {method} ({policies(missing)}{saved})"
+    details = [policies(missing)]
+    details += [f"{resumed} from a checkpoint"] if resumed else []
+    details += [f"{total - missing} more saved"] if missing < total else []
+    return f"training {method} ({', '.join(details)})"
 
 
-def _saved(plan: Plan, monitor: Monitor, *files: str) -> bool:
-    for path in (plan.folder / file for file in files):
-        if not path.exists():
-            return False
-        if not is_intact(path):
-            monitor.warn(f"{path} is damaged, and will be made again.")
-            return False
-    return True
+def _saved(path: Path, monitor: Monitor) -> bool:
+    if not path.exists():
+        return False
+    if not (intact := is_intact(path)):
+        monitor.warn(f"{path} is damaged, and will be made again.")
+    return intact
 
 
-def _work(
-    plan: Plan, jobs: Sequence[Job[dict[str, Bundle]]], label: str, workers: int, monitor: Monitor
-) -> None:
-    if not jobs:
-        return
-    with monitor.progress(label, sum(job.size for job in jobs)) as advance:
-        for files in run_jobs(jobs, workers, advance):
-            for file, bundle in files.items():
-                save_bundle(plan.folder / file, bundle)
+def _save(folder: Path, files: Files) -> None:
+    for file, bundle in files.items():
+        save_bundle(folder / file, bundle)

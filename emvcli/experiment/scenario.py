@@ -1,6 +1,6 @@
 """What an experiment's methods train and trade on, whether real or simulated."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,13 +17,18 @@ class Arena:
 
     panel: Panel
     seeds: Ints  # (seeds, stocks) columns of the panel
+    tickers: tuple[str, ...]  # the columns' names
     start: int = 0
+    window: int = 0  # the periods in the training window
 
     def first(self, count: int | None) -> "Arena":
         """The first seeds, and only their columns."""
         seeds = self.seeds[:count]
         used, columns = np.unique(seeds, return_inverse=True)
-        return Arena(self.panel.select(used), columns.reshape(seeds.shape), self.start)
+        tickers = tuple(self.tickers[column] for column in used)
+        return replace(
+            self, panel=self.panel.select(used), seeds=columns.reshape(seeds.shape), tickers=tickers
+        )
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,7 @@ class Scenario:
     goal: Goal
     training: TrainingWindow | SimulatedMarket
     test: Arena
+    tickers: tuple[str, ...]  # every name in the data, eligible or not
     summary: str  # the experiment in a sentence or two
     index: Arena | None = None
     index_note: str | None = None

@@ -1,53 +1,88 @@
 """Run jobs here or in worker processes, with the same figures either way."""
 
-from collections.abc import Callable, Iterator, Sequence
+import signal
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
+from joblib.externals.loky import BrokenProcessPool, get_reusable_executor
 from threadpoolctl import threadpool_limits
 
-Advance = Callable[[int], None]
+from emvcli.errors import EmvError
+
+Advance = Callable[[float], None]
 Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class Job(Generic[Result]):
+    """`work` may run in another process. `finish` runs here, and may return the job's sequel."""
+
     work: Callable[[Advance], Result]
-    size: int  # the units of progress that it is worth
+    finish: Callable[[Result], "Job[Result] | None"]
+    effort: float  # all that is left to do, sequels included
 
 
-def run_jobs(jobs: Sequence[Job[Result]], workers: int, advance: Advance) -> Iterator[Result]:
-    """Yield each result as it finishes. A job in a worker reports its progress only at its end.
-
-    BLAS gets one thread everywhere: its rounding depends on the number of threads, and the
-    matrices are too small to gain from more.
-    """
+def run_jobs(jobs: Sequence[Job[Any]], workers: int, advance: Advance) -> None:
+    """BLAS gets one thread everywhere, since its rounding depends on the number of threads."""
     workers = min(effective_n_jobs(workers), len(jobs))
     if workers > 1:
-        parallel = Parallel(n_jobs=workers, return_as="generator_unordered", max_nbytes=None)
-        for size, result in parallel(delayed(_in_worker)(job) for job in jobs):
-            advance(size)
-            yield result
+        _in_pool(deque(sorted(jobs, key=lambda job: -job.effort)), workers, advance)
         return
     with threadpool_limits(1):
-        for job in jobs:
-            yield _here(job, advance)
+        for first in jobs:
+            job: Job[Any] | None = first
+            while job is not None:
+                job = _here(job, advance)
 
 
-def _here(job: Job[Result], advance: Advance) -> Result:
-    reported = 0
+def _here(job: Job[Result], advance: Advance) -> Job[Result] | None:
+    reported = 0.0
 
-    def report(units: int) -> None:
+    def report(effort: float) -> None:
         nonlocal reported
-        reported += units
-        advance(units)
+        reported += effort
+        advance(effort)
 
-    result = job.work(report)
-    advance(job.size - reported)
-    return result
+    return _finish(job, job.work(report), lambda effort: advance(effort - reported))
 
 
-def _in_worker(job: Job[Result]) -> tuple[int, Result]:
+def _finish(job: Job[Result], result: Result, advance: Advance) -> Job[Result] | None:
+    sequel = job.finish(result)
+    advance(job.effort - (sequel.effort if sequel else 0))
+    return sequel
+
+
+def _in_pool(waiting: deque[Job[Any]], workers: int, advance: Advance) -> None:
+    """Longest first. Workers are fresh interpreters and never forks, which TensorFlow needs."""
+    pool = get_reusable_executor(workers, initializer=_start_worker)
+    running: dict[Future[Any], Job[Any]] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < workers:
+                job = waiting.popleft()
+                running[pool.submit(_in_worker, job.work)] = job
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                if sequel := _finish(running.pop(future), future.result(), advance):
+                    waiting.appendleft(sequel)
+    except BrokenProcessPool as error:
+        raise EmvError(
+            f"--jobs {workers}",
+            "a worker process died, perhaps for want of memory.",
+            "Finished work is saved: repeat the command, with fewer jobs if it happens again.",
+        ) from error
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+
+
+def _in_worker(work: Callable[[Advance], Result]) -> Result:
     with threadpool_limits(1):
-        return job.size, job.work(lambda units: None)
+        return work(lambda effort: None)

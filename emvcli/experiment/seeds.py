@@ -13,6 +13,7 @@ class Purpose(IntEnum):
     TEST_SEED = 0
     TRAINING_SEED = 1
     LEARNER = 2
+    ACTIONS = 3
 
 
 def stream(random_state: int, purpose: Purpose, number: int) -> np.random.Generator:

@@ -11,7 +11,7 @@ from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal
 
-_MOST_RETURNS = 200_000_000
+_MOST_RETURNS = 100_000_000
 
 
 def simulated_scenario(config: Config, settings: Market) -> Scenario:
@@ -23,15 +23,20 @@ def simulated_scenario(config: Config, settings: Market) -> Scenario:
             f"seeds × steps × stocks is above the limit of {_MOST_RETURNS:,} returns.",
             "Use fewer seeds or fewer steps.",
         )
-    # Each seed's path takes columns of its own in one wide panel.
+    # Each seed takes columns of its own in one wide panel: a lead-in for the methods that look
+    # back, and then the test path.
     streams = (stream(config.random_state, Purpose.TEST_SEED, seed) for seed in range(count))
-    returns = np.hstack([market.draw(rng, 1)[0] for rng in streams])
-    cash = np.full(market.periods, np.expm1(market.rate * market.period_years))
+    returns = np.hstack([np.vstack(list(market.draw(rng, 2))) for rng in streams])
+    cash = np.full(len(returns), np.expm1(market.rate * market.period_years))
+    tickers = tuple(f"stock_{asset}" for asset in range(1, market.assets + 1))
     seeds = np.arange(count * market.assets).reshape(count, market.assets)
     return Scenario(
         goal=Goal(config.target, market.periods, market.period_years),
         training=market,
-        test=Arena(Panel.always_open(returns, cash), seeds),
+        test=Arena(
+            Panel.always_open(returns, cash), seeds, tickers * count, market.periods, market.periods
+        ),
+        tickers=tickers,
         summary=(
             f"A simulated market of {counted(market.assets, 'stock')},"
             f" {counted(count, 'test path')} of {counted(market.periods, 'step')},"

@@ -1,22 +1,25 @@
 """The two kinds of work. A task carries all its inputs and touches no file, so it runs anywhere."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, partial
+
+import numpy as np
 
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.ledger import run_ledger
+from emvcli.errors import EmvError
 from emvcli.experiment.fingerprint import fingerprint
 from emvcli.experiment.scenario import Arena
-from emvcli.experiment.scheduling import Advance
 from emvcli.experiment.seeds import Purpose, stream
 from emvcli.experiment.storage import Bundle
 from emvcli.market.episodes import Episodes
 from emvcli.market.simulated import SimulatedMarket
-from emvcli.methods.base import Goal, Learner, Method
+from emvcli.methods.base import Brief, Checkpoint, Goal, Learner, Lesson, Method
 from emvcli.text import file_name
 
+Files = dict[str, Bundle]
 # Raise this when a correction changes the ledger's results, so that saved ones are redone.
 _LEDGER_REVISION = 1
 
@@ -25,42 +28,53 @@ _LEDGER_REVISION = 1
 class Training:
     """Train one policy."""
 
-    name: str
     learner: Learner
     episodes: Episodes
     goal: Goal
+    rules: Rules
     random_state: int
     number: int  # the seed, under batch seeding
 
     @cached_property
     def key(self) -> str:
-        return fingerprint(self.learner, self.episodes, self.goal, self.random_state, self.number)
+        cap = self.rules.leverage, self.rules.cap_on
+        settings = self.learner.training_behaviour()
+        return fingerprint(settings, self.episodes, self.goal, cap, self.random_state, self.number)
+
+    def file(self, part: str) -> str:
+        """Its file under `policies`, `curves` or `checkpoints`."""
+        return f"{part}/{file_name(str(self.learner.kind))}/{self.number:03d}-{self.key}.npz"
 
     @property
-    def policy_file(self) -> str:
-        return f"policies/{file_name(self.name)}/{self.number:03d}-{self.key}.npz"
+    def episode_effort(self) -> float:
+        return self.learner.effort * self.goal.periods
 
-    @property
-    def curve_file(self) -> str:
-        return "curves" + self.policy_file.removeprefix("policies")
-
-    @property
-    def size(self) -> int:
-        return self.learner.episodes
-
-    def run(self, advance: Advance) -> dict[str, Bundle]:
-        rng = stream(self.random_state, Purpose.LEARNER, self.number)
-        started = time.perf_counter()
-        trained = self.learner.train(self.episodes, self.goal, rng, advance)
-        facts = {
-            "episodes": trained.episodes,
-            "seconds": time.perf_counter() - started,
-            "fallbacks": trained.fallbacks,
-            "warnings": trained.warnings,
-        }
+    def run(self, checkpoint: Bundle | None, advance: Callable[[float], None]) -> Files:
+        """Go on from `checkpoint` to the next one, or to the finished policy."""
+        lesson = Lesson(
+            self.episodes,
+            self.goal,
+            stream(self.random_state, Purpose.LEARNER, self.number),
+            self.rules,
+            resume=checkpoint.arrays if checkpoint else None,
+            advance=lambda episodes: advance(episodes * self.episode_effort),
+        )
+        started = time.process_time()
+        result = self.learner.train(lesson)
+        seconds = time.process_time() - started + (checkpoint.facts["seconds"] if checkpoint else 0)
+        facts: dict[str, object] = {"episodes": result.episodes, "seconds": seconds}
+        if isinstance(result, Checkpoint):
+            return {self.file("checkpoints"): Bundle(result.state, facts)}
+        if not all(np.isfinite(values).all() for values in result.parameters.values()):
+            raise EmvError(
+                f"{self.learner.kind}, policy {self.number}",
+                "training diverged, and the policy was not saved.",
+                "Use shorter steps, and check the prices for a wrong value.",
+            )
+        facts |= {"fallbacks": result.fallbacks, "warnings": result.warnings}
         return {
-            self.curve_file: Bundle(trained.curve, {}),
-            self.policy_file: Bundle(trained.parameters, facts),
+            self.file("curves"): Bundle(result.curve, {}),
+            self.file("policies"): Bundle(result.parameters, facts),
         }
 
 
@@ -74,27 +88,49 @@ class Backtest:
     arena: Arena
     goal: Goal
     rules: Rules
+    random_state: int
     market: SimulatedMarket | None
 
     @cached_property
     def file(self) -> str:
-        policies = [training.key for training in self.trainings]
-        key = fingerprint(
-            self.method, policies, self.arena, self.goal, self.rules, _LEDGER_REVISION
-        )
+        method = self.method.behaviour(), [training.key for training in self.trainings]
+        ledger = self.arena, self.rules, _LEDGER_REVISION
+        key = fingerprint(method, ledger, self.goal, self.random_state)
         cap = "none" if self.rules.leverage is None else f"{self.rules.leverage:g}"
         return f"results/{file_name(self.name)}/cap-{cap}-{key}.npz"
 
-    def run(self, policies: Sequence[Bundle], advance: Advance) -> dict[str, Bundle]:
-        learnt = [policy.arrays for policy in policies]
-        arena = self.arena
-        policy = self.method.policy(self.goal, learnt)
-        books = run_ledger(policy, arena.panel, arena.seeds, self.rules, start=arena.start)
-        comparison = []
-        if self.market is not None and isinstance(self.method, Learner):
-            comparison = self.method.compare(learnt[0], self.market, self.goal)
-        facts = {
-            "training": [policy.facts for policy in policies],
-            "optimum": [asdict(row) for row in comparison],
-        }
-        return {self.file: Bundle(asdict(books), facts)}
+    @property
+    def effort(self) -> float:
+        """That of its decisions, which the caps of one method share."""
+        own = 1.0 if isinstance(self.method, Learner) else self.method.effort
+        return own * self.arena.seeds.size * self.goal.periods
+
+    def brief(self, policies: Sequence[Bundle]) -> Brief:
+        return Brief(
+            self.goal,
+            [policy.arrays for policy in policies],
+            self.arena.window,
+            self.arena.tickers,
+            partial(stream, self.random_state, Purpose.ACTIONS),
+        )
+
+
+def run_backtests(
+    tasks: Sequence[Backtest], policies: Sequence[Bundle], advance: Callable[[float], None]
+) -> Files:
+    """Run tasks that differ only in their cap, on one policy, so that its work is done once."""
+    first, arena = tasks[0], tasks[0].arena
+    brief = first.brief(policies)
+    policy = first.method.policy(brief)
+    books = [
+        run_ledger(policy, arena.panel, arena.seeds, t.rules, start=arena.start) for t in tasks
+    ]
+    comparison = []
+    if first.market is not None and isinstance(first.method, Learner):
+        comparison = first.method.compare(brief.learnt[0], first.market, first.goal)
+    facts = {
+        "training": [policy.facts for policy in policies],
+        "fallbacks": dict(+brief.fallbacks),
+        "optimum": [asdict(row) for row in comparison],
+    }
+    return {task.file: Bundle(asdict(kept), facts) for task, kept in zip(tasks, books, strict=True)}

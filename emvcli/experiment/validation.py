@@ -136,11 +136,11 @@ def _explain(model: type[BaseModel], error: ErrorDetails) -> tuple[str, str]:
 
 def _keys(model: type[BaseModel], key: Key) -> list[str]:
     """The keys that belong under `key`."""
-    for part in key:
-        annotation = model.model_fields[str(part)].annotation
+    for part in (part for part in key if isinstance(part, str)):
+        annotation = model.model_fields[part].annotation
         model = next(
             option
             for option in (annotation, *get_args(annotation))
             if isinstance(option, type) and issubclass(option, BaseModel)
         )
-    return [*model.model_fields, *(["extends"] if model is Config else [])]
+    return [*model.model_fields, *(["extends", "grid"] if model is Config else [])]

@@ -1,4 +1,4 @@
-"""Bring the cash rate and the index onto the rebalancing dates."""
+"""Bring the cash rate, the factors and the index onto the rebalancing dates."""
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,10 @@ def constant_cash(yearly_rate: float, frequency: Frequency, periods: int) -> Flo
     return np.full(periods, (1 + yearly_rate) ** (1 / frequency.per_year) - 1)
 
 
-def cash_returns(
+def period_returns(
     rates: "pd.Series[float]", closes: Dates, frequency: Frequency, source: str
 ) -> Floats:
-    """The cash return between consecutive closes.
+    """The return between consecutive closes, from a series of rates such as RF.
 
     Rates of the same frequency match by calendar period, however they are stamped. Finer rates
     compound, and coarser ones are spread evenly over their period's weekdays.
@@ -47,7 +47,21 @@ def cash_returns(
     else:
         weekdays = np.busday_count(bounds[0], moments), np.busday_count(bounds[0], bounds)
         level = np.interp(*weekdays, growth)
-    return np.expm1(np.diff(level)).astype(np.float64)
+    return np.expm1(np.diff(level))
+
+
+def factor_returns(
+    table: pd.DataFrame, closes: Dates, frequency: Frequency, source: str
+) -> Floats | None:
+    """(periods, 3) Mkt-RF, SMB and HML, or None when the table lacks one or is too coarse."""
+    native = infer_frequency(days(table.index), source)
+    if native.coarser_than(frequency) or not {"Mkt-RF", "SMB", "HML"} <= set(table.columns):
+        return None
+    market, cash, size, value = (
+        period_returns(rates, closes, frequency, source)
+        for rates in (table["Mkt-RF"] + table["RF"], table["RF"], table["SMB"], table["HML"])
+    )
+    return np.column_stack([market - cash, size, value])
 
 
 def index_levels(
@@ -70,7 +84,7 @@ def index_levels(
         found = closes - dates[rows] <= (_STALE if native is Frequency.DAILY else 7 * DAY)
     if not (found := found & (rows >= 0)).all():
         raise _uncovered(source, dates, closes[~found])
-    return levels.to_numpy(dtype=np.float64)[rows]
+    return np.asarray(levels, dtype=np.float64)[rows]
 
 
 def _latest(known: Dates | Ints, wanted: Dates | Ints) -> Ints:

@@ -1,6 +1,6 @@
 """The panel of discounted returns that training and the ledger work on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,10 +15,15 @@ class Panel:
     cash: Floats  # (periods,) r_cash
     tradable: Mask  # (periods + 1, assets) there is a price at this close
     halted: Mask  # (periods + 1, assets) there is none, and the series goes on later
+    factors: Floats | None = None  # (periods, 3) Mkt-RF, SMB and HML
+    market: Floats | None = None  # (periods,) Mkt-RF or, failing that, the index's R
 
     def select(self, assets: Ints) -> "Panel":
-        return Panel(
-            self.returns[:, assets], self.cash, self.tradable[:, assets], self.halted[:, assets]
+        return replace(
+            self,
+            returns=self.returns[:, assets],
+            tradable=self.tradable[:, assets],
+            halted=self.halted[:, assets],
         )
 
     @classmethod

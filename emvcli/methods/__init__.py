@@ -1,12 +1,24 @@
 """The methods, by the name that a config gives as their `kind`."""
 
 from emvcli.methods.base import Method
+from emvcli.methods.classical.black_litterman import BlackLitterman
+from emvcli.methods.classical.fama_french import FamaFrench
+from emvcli.methods.classical.markowitz import Markowitz
+from emvcli.methods.classical.plug_in import PlugIn
+from emvcli.methods.classical.rwpi import Rwpi
+from emvcli.methods.ddpg.method import Ddpg
 from emvcli.methods.emv.method import Emv
 from emvcli.methods.equal_weight import EqualWeight
 from emvcli.methods.index import Index
 
 METHODS: dict[str, type[Method]] = {
     "emv": Emv,
+    "ddpg": Ddpg,
+    "markowitz": Markowitz,
+    "black_litterman": BlackLitterman,
+    "fama_french": FamaFrench,
+    "rwpi": Rwpi,
+    "plug_in": PlugIn,
     "equal_weight": EqualWeight,
     "index": Index,
 }

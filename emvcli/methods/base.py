@@ -1,20 +1,25 @@
 """The interface of a method: typed settings that can make a policy."""
 
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
 from emvcli.arrays import Floats
+from emvcli.backtest.constraints import CapOn, Rules
 from emvcli.backtest.policy import Policy
 from emvcli.market.episodes import Episodes
+from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.schema import Caps, EpisodeCount, SeedCount, Settings, as_list
 
 Parameters = dict[str, Floats]
+# The share of the mean variance that is added to the diagonal of a singular covariance.
+FALLBACK_RIDGE = 0.01
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,43 @@ class Goal:
     def years(self) -> float:
         """T."""
         return self.periods * self.period_years
+
+    @property
+    def period_return(self) -> float:
+        """m, which compounds to the target."""
+        return float(self.target ** (1 / self.periods) - 1)
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """What a learner is given to train one policy."""
+
+    market: Episodes
+    goal: Goal
+    rng: np.random.Generator
+    rules: Rules = field(default_factory=Rules)  # the cap, for a learner that trains under it
+    resume: Parameters | None = None  # the state of its last checkpoint
+    advance: Callable[[int], None] = lambda episodes: None  # takes each further number done
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A pause in a long training. Resuming from it gives what never pausing would."""
+
+    state: Parameters
+    episodes: int
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What a method is given to make its policy."""
+
+    goal: Goal
+    learnt: Sequence[Parameters] = ()  # a learner's: one set for all seeds, or one for each
+    window: int = 0  # the periods in the training window
+    tickers: Sequence[str] = ()  # the names of the columns of an observation's returns
+    stream: Callable[[int], np.random.Generator] = np.random.default_rng  # a seed's random numbers
+    fallbacks: Counter[str] = field(default_factory=Counter)  # the policy counts each, by reason
 
 
 @dataclass(frozen=True)
@@ -59,31 +101,51 @@ class Method(Settings):
     revision: ClassVar[int] = 1
     # Whether it trades the index, once, in place of each seed's stocks.
     trades_index: ClassVar[bool] = False
+    # Whether it looks at the market's past returns.
+    reads_market: ClassVar[bool] = False
+    # The rough cost of one period of one seed or episode, for the estimate of the time left.
+    effort: ClassVar[float] = 1.0
 
     kind: str | None = None
-    # None stands for the experiment's. A null in the config is the one cap "none".
+    # None stands for the experiment's. A null leverage in the config is the one cap "none".
     leverage: Annotated[Caps | None, BeforeValidator(as_list), Field(validate_default=False)] = None
+    cap_on: CapOn | None = None
     seeds: SeedCount | None = None
 
     def behaviour(self) -> dict[str, object]:
         """All that can change what the method does on a given seed under a given cap."""
-        return self.model_dump(exclude={"leverage", "seeds"}) | {"revision": self.revision}
+        settings = self.model_dump(exclude={"leverage", "cap_on", "seeds"}, exclude_none=True)
+        return settings | {"revision": self.revision}
+
+    def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> str | None:
+        """Raise a SettingError, placed at one of its own keys or at "", if the data won't do.
+
+        `tickers` are all in the data, and `held` those in its seeds.
+        Returns a note for the report, where the data decides how the method works.
+        """
+        return None
 
     @abstractmethod
-    def policy(self, goal: Goal, learnt: Sequence[Parameters]) -> Policy:
-        """A fresh policy. A learner gets one set of parameters for all seeds, or one for each."""
+    def policy(self, brief: Brief) -> Policy:
+        """The policy runs once for each cap, so it may cache only what wealth leaves alone."""
 
 
 class Learner(Method):
     """A method that is trained before the test."""
 
+    # Whether it needs a policy of its own for each cap.
+    trains_under_cap: ClassVar[bool] = False
+    # Its keys that leave the learnt policy as it is.
+    not_for_training: ClassVar[frozenset[str]] = frozenset()
+
     episodes: EpisodeCount = 20_000
 
+    def training_behaviour(self) -> dict[str, object]:
+        return {k: v for k, v in self.behaviour().items() if k not in self.not_for_training}
+
     @abstractmethod
-    def train(
-        self, market: Episodes, goal: Goal, rng: np.random.Generator, advance: Callable[[int], None]
-    ) -> Trained:
-        """Learn one policy, and call `advance` with each further number of episodes done."""
+    def train(self, lesson: Lesson) -> Trained | Checkpoint:
+        """Learn one policy, or go as far as the next checkpoint."""
 
     def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
         """The learnt policy beside the exact optimum, where the two are comparable."""

@@ -1,12 +1,10 @@
 """The same dollars in every stock."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.backtest.policy import Observation, Policy
-from emvcli.methods.base import Goal, Method, Parameters
+from emvcli.methods.base import Brief, Method
 from emvcli.schema import Positive
 
 
@@ -15,12 +13,9 @@ class EqualWeight(Method):
 
     exposure: Positive = 1.0
 
-    def policy(self, goal: Goal, learnt: Sequence[Parameters]) -> Policy:
+    def policy(self, brief: Brief) -> Policy:
         def positions(seen: Observation) -> Floats:
-            invested = self.exposure * seen.wealth
-            tied_up = seen.frozen.sum(axis=1)
-            free = np.where(tied_up > 0, np.maximum(invested - tied_up, 0.0), invested)
-            each = free / np.maximum(seen.tradable.sum(axis=1), 1)
+            each = seen.free(self.exposure) / np.maximum(seen.tradable.sum(axis=1), 1)
             return np.where(seen.tradable, each[:, None], 0.0)
 
         return positions

@@ -8,7 +8,7 @@ from emvcli.errors import listing
 from emvcli.report.records import RunRecord
 from emvcli.report.rows import Row, optimum_rows, result_rows
 
-_UNANNUALIZED = "*"
+UNANNUALIZED = "*"
 _MOST_SLOPES = 10
 _QUANTITIES = {
     "instantaneous_sharpe": "Sharpe ratio of the slope",
@@ -20,6 +20,7 @@ _QUANTITIES = {
     "terminal_mean": "terminal mean",
     "terminal_sd": "terminal sd",
     "sharpe_terminal": "terminal Sharpe",
+    "sharpe_terminal_exploring": "the same, exploring",
 }
 
 
@@ -31,6 +32,7 @@ class Grid:
     headers: list[str]
     rows: list[list[str]]
     labels: int
+    together: int = 1  # a split keeps this many neighbouring columns in one table
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,11 @@ class Section:
 def number(value: float | None, digits: int = 2) -> str:
     if value is None:
         return "n/a"
-    return f"{value:z.{digits}f}" if abs(value) < 1e5 else f"{value:.1e}"
+    return (
+        f"{value:z.{digits}f}"
+        if abs(value) < 1e5
+        else f"{value:.1e}".replace("e+0", "e").replace("e+", "e")
+    )
 
 
 def percent(value: float | None) -> str:
@@ -55,16 +61,20 @@ def _spread(value: float | None) -> str:
     return f"{value:.0e}" if value and value < 0.005 else number(value)
 
 
-def _annual_return(row: Row) -> str:
+def annual_return(row: Row) -> str:
     if row["annual_return"] is None:
-        return percent(row["terminal_mean"] - 1) + _UNANNUALIZED
+        return unannualized(row)
     return percent(row["annual_return"])
 
 
-_COLUMNS: dict[str, Callable[[Row], str]] = {
+def unannualized(row: Row) -> str:
+    return percent(row["terminal_mean"] - 1) + UNANNUALIZED
+
+
+COLUMNS: dict[str, Callable[[Row], str]] = {
     "terminal mean": lambda row: number(row["terminal_mean"]),
     "terminal sd": lambda row: _spread(row["terminal_sd"]),
-    "annual return": _annual_return,
+    "annual return": annual_return,
     "terminal Sharpe": lambda row: number(row["sharpe_terminal"]),
     "Sharpe": lambda row: number(row["sharpe"]),
     "ruined": lambda row: f"{row['ruined']}/{row['seeds']}",
@@ -81,22 +91,28 @@ def lay_out(run: RunRecord) -> Section:
     grids = [_results(rows)] if rows else []
     for method, quantities in groupby(optimum_rows(run), key=lambda row: row["method"]):
         grids.append(_optimum(method, list(quantities)))
-    notes = [*_training_notes(rows), *_reading_notes(run, rows), *run.notes, *run.all_warnings()]
+    notes = [
+        *_training_notes(rows),
+        *_reading_notes(run, rows),
+        *run.notes,
+        *run.warnings,
+        *run.method_warnings(),
+    ]
     return Section(run.name, run.summary, grids, notes)
 
 
 def _results(rows: Sequence[Row]) -> Grid:
     lines = []
     for method, group in groupby(rows, key=lambda row: row["method"]):
-        by_cap = {_cap(row): [cell(row) for cell in _COLUMNS.values()] for row in group}
+        by_cap = {cap_label(row): [cell(row) for cell in COLUMNS.values()] for row in group}
         first, *others = by_cap.values()
         if others and all(cells == first for cells in others):
             by_cap = {"all": first}
         lines += [[method, cap, *cells] for cap, cells in by_cap.items()]
-    return Grid("", ["method", "cap", *_COLUMNS], lines, labels=2)
+    return Grid("", ["method", "cap", *COLUMNS], lines, labels=2)
 
 
-def _cap(row: Row) -> str:
+def cap_label(row: Row) -> str:
     return "none" if row["leverage"] is None else str(row["leverage"])
 
 
@@ -127,11 +143,16 @@ def _training_notes(rows: Sequence[Row]) -> list[str]:
 
 
 def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
-    notes = [f"Wealth starts at 1; it and the annual return are over cash. Caps: {run.cap_on}."]
+    usual = run.config["cap_on"]
+    others = {row["method"]: row["cap_on"] for row in rows if row["cap_on"] != usual}
+    caps = "; ".join([usual, *(f"{on} for {method}" for method, on in others.items())])
+    notes = [f"Wealth starts at 1; it and the annual return are over cash. Caps: {caps}."]
     if any(row["annual_return"] is None for row in rows):
-        notes.append(f"{_UNANNUALIZED} Unannualized: no yearly rate leads to this terminal mean.")
+        notes.append(f"{UNANNUALIZED} Unannualized: no yearly rate leads to this terminal mean.")
     if any(row["ruined"] for row in rows):
-        fate = "were closed with their debt" if run.on_ruin == "stop" else "were kept open"
+        fate = (
+            "were closed with their debt" if run.config["on_ruin"] == "stop" else "were kept open"
+        )
         notes.append(
             f"Ruined accounts reached a wealth of zero or less, and {fate}."
             " Sharpe and volatility leave them out."
@@ -139,6 +160,6 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     if wild := [
         row for row in rows if (row["terminal_sd"] or 0) > 5 * max(abs(row["terminal_mean"]), 1)
     ]:
-        named = listing(f"{row['method']} (cap {_cap(row)})" for row in wild)
+        named = listing(f"{row['method']} (cap {cap_label(row)})" for row in wild)
         notes.append(f"A few extreme seeds decide the terminal mean and the returns of {named}.")
     return notes

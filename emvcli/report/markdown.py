@@ -28,5 +28,7 @@ def _table(grid: Grid) -> str:
     def line(cells: Iterable[str]) -> str:
         return "| " + " | ".join(cells) + " |"
 
-    rule = line(["---", *["--:"] * (len(grid.headers) - 1)])
-    return "\n".join([line(grid.headers), rule, *(line(map(_escape, row)) for row in grid.rows)])
+    rule = line(["---"] * grid.labels + ["--:"] * (len(grid.headers) - grid.labels))
+    return "\n".join(
+        [line(map(_escape, grid.headers)), rule, *(line(map(_escape, row)) for row in grid.rows)]
+    )

@@ -1,11 +1,16 @@
 """What a report is made from."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
-from emvcli.backtest.ledger import Books
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.backtest.ledger import BLOWN_UP, Books
+from emvcli.errors import counted
 
 
 @dataclass(frozen=True)
@@ -13,43 +18,41 @@ class Outcome:
     """One method under one cap."""
 
     method: str
+    kind: str
     leverage: float | None
+    cap_on: str
     books: Books
     training: Sequence[Mapping[str, Any]]  # each policy's episodes, seconds, fallbacks and warnings
+    fallbacks: Mapping[str, int]  # decisions in the test that needed one, by reason
     optimum: Sequence[Mapping[str, Any]]  # the learnt policy beside a simulated market's best
+    curves: Callable[[], list[dict[str, Floats]]]  # loads each policy's learning curve
+
+    def warnings(self) -> list[str]:
+        raised = Counter(warning for policy in self.training for warning in policy["warnings"])
+        trained, decisions = len(self.training), self.books.gross.size
+        found = [f"{count} of {trained} trained: {what}" for what, count in raised.items()]
+        found += [f"{n:,} of {decisions:,} decisions: {why}" for why, n in self.fallbacks.items()]
+        if blown := int((np.abs(self.books.wealth[:, -1]) >= BLOWN_UP).sum()):
+            found.append(f"{counted(blown, 'seed')}: wealth was stopped at ±{BLOWN_UP:g}")
+        return [f"{self.method}, {warning}." for warning in found]
 
 
 @dataclass(frozen=True)
 class RunRecord:
     name: str
+    variant: str | None  # its values, when it is one cell of a grid
     summary: str
+    config: Mapping[str, Any]
     stocks: int
     period_years: float
-    cap_on: str
-    on_ruin: str
+    rebalance: str | None  # None on a simulated market, like the dates
+    test_dates: Sequence[str] | None
     outcomes: Sequence[Outcome]
-    warnings: Sequence[str]
+    warnings: Sequence[str]  # about the data and the run as a whole
     notes: Sequence[str]
 
-    def by_method(self) -> dict[str, Outcome]:
-        """One outcome for each method, for what its caps have in common."""
-        return {outcome.method: outcome for outcome in self.outcomes}
+    def by_method(self) -> dict[str, list[Outcome]]:
+        return {name: list(group) for name, group in groupby(self.outcomes, lambda o: o.method)}
 
-    def all_warnings(self) -> list[str]:
-        return [
-            *self.warnings,
-            *(
-                w
-                for name, o in self.by_method().items()
-                for w in training_warnings(name, o.training)
-            ),
-        ]
-
-
-def training_warnings(method: str, policies: Sequence[Mapping[str, Any]]) -> list[str]:
-    """Each distinct warning once, with the number of policies that raised it."""
-    counts = Counter(warning for policy in policies for warning in policy["warnings"])
-    return [
-        f"{method}, {count} of {len(policies)} trained: {warning}."
-        for warning, count in counts.items()
-    ]
+    def method_warnings(self) -> list[str]:
+        return list(dict.fromkeys(w for outcome in self.outcomes for w in outcome.warnings()))

@@ -11,18 +11,18 @@ Row = dict[str, Any]
 
 
 def result_rows(run: RunRecord) -> list[Row]:
-    return [_row(run, outcome) for outcome in run.outcomes]
+    return [result_row(run, outcome) for outcome in run.outcomes]
 
 
 def optimum_rows(run: RunRecord) -> list[Row]:
     return [
         {"experiment": run.name, "method": method, **row}
-        for method, outcome in run.by_method().items()
-        for row in outcome.optimum
+        for method, outcomes in run.by_method().items()
+        for row in outcomes[0].optimum
     ]
 
 
-def _row(run: RunRecord, outcome: Outcome) -> Row:
+def result_row(run: RunRecord, outcome: Outcome) -> Row:
     policies = outcome.training
     return {
         "experiment": run.name,
@@ -33,5 +33,6 @@ def _row(run: RunRecord, outcome: Outcome) -> Row:
         **asdict(measure(outcome.books, 1 / run.period_years)),
         "episodes": round(fmean(p["episodes"] for p in policies)) if policies else None,
         "train_seconds": sum(p["seconds"] for p in policies) if policies else None,
-        "fallbacks": sum(p["fallbacks"] for p in policies),
+        "fallbacks": sum(p["fallbacks"] for p in policies) + sum(outcome.fallbacks.values()),
+        "cap_on": outcome.cap_on,
     }

@@ -48,14 +48,14 @@ def _width(grid: Grid, column: int) -> int:
 
 
 def _header_lines(header: str) -> list[str]:
-    return header.split(" ", 1)
+    return printable(header).split(" ", 1)
 
 
 def _blocks(grid: Grid, width: int) -> list[list[int]]:
     """Split the columns over the fewest tables that fit, as evenly as they go."""
     labels, figures = list(range(grid.labels)), list(range(grid.labels, len(grid.headers)))
     for count in range(1, len(figures) + 1):
-        size = -(-len(figures) // count)
+        size = -(-len(figures) // (count * grid.together)) * grid.together
         blocks = [labels + figures[start : start + size] for start in range(0, len(figures), size)]
         if all(
             sum(_width(grid, c) + _GUTTER for c in block) - _GUTTER <= width for block in blocks
@@ -68,8 +68,8 @@ def _table(grid: Grid, columns: Sequence[int]) -> Table:
     table = Table(box=_RULE_UNDER_HEADER, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     for column in columns:
         table.add_column(
-            "\n".join(_header_lines(grid.headers[column])),
-            justify="left" if column == 0 else "right",
+            Text("\n".join(_header_lines(grid.headers[column]))),
+            justify="left" if column < grid.labels else "right",
             max_width=_width(grid, column) + 1,
             overflow="fold",
         )

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from emvcli.errors import InputError
-from emvcli.market.align import cash_returns, index_levels
+from emvcli.market.align import index_levels, period_returns
 from emvcli.market.calendar import Frequency, closing_rows, days, infer_frequency, window_rows
 
 DAILY, WEEKLY, MONTHLY = Frequency
@@ -51,18 +51,18 @@ def test_frequencies_are_inferred_and_others_refused():
 @pytest.mark.parametrize("stamp", ["MS", "ME", "BME"])
 def test_monthly_rates_match_by_month_however_they_are_stamped(stamp):
     rates = series(np.arange(1, 13) / 1000, pd.date_range("2000-01-01", periods=12, freq=stamp))
-    assert_allclose(cash_returns(rates, MONTH_ENDS, MONTHLY, ""), np.arange(2, 13) / 1000)
+    assert_allclose(period_returns(rates, MONTH_ENDS, MONTHLY, ""), np.arange(2, 13) / 1000)
 
 
 def test_daily_rates_compound_into_months():
-    cash = cash_returns(series(0.0002, WEEKDAYS), MONTH_ENDS, MONTHLY, "")
+    cash = period_returns(series(0.0002, WEEKDAYS), MONTH_ENDS, MONTHLY, "")
     assert cash[0] == pytest.approx(1.0002**21 - 1)  # February 2000 had 21 weekdays
 
 
 def test_a_monthly_rate_is_spread_over_that_months_days():
     rates = series([0.004, 0.005, 0.009], ["2000-01-01", "2000-02-01", "2000-03-01"])
     closes = WEEKDAYS[(MONTH_ENDS[0] <= WEEKDAYS) & (MONTH_ENDS[1] >= WEEKDAYS)]
-    assert_allclose(cash_returns(rates, closes, DAILY, ""), np.full(21, 1.005 ** (1 / 21) - 1))
+    assert_allclose(period_returns(rates, closes, DAILY, ""), np.full(21, 1.005 ** (1 / 21) - 1))
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_a_monthly_rate_is_spread_over_that_months_days():
 )
 def test_rates_that_leave_a_month_out_are_refused(kept, message):
     with pytest.raises(InputError, match=message):
-        cash_returns(series(0.004, MONTH_ENDS[kept]), MONTH_ENDS, MONTHLY, "factors.csv")
+        period_returns(series(0.004, MONTH_ENDS[kept]), MONTH_ENDS, MONTHLY, "factors.csv")
 
 
 def test_the_index_is_taken_at_each_close_and_never_later():

@@ -1,18 +1,19 @@
 """EMV behind the interface of a method."""
 
-from collections.abc import Callable, Sequence
+from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
 from emvcli.arrays import Floats
-from emvcli.backtest.policy import Policy
-from emvcli.market.episodes import Episodes
+from emvcli.backtest.policy import Observation, Policy
 from emvcli.market.simulated import SimulatedMarket
-from emvcli.methods.base import Comparison, Goal, Parameters, Trained
+from emvcli.methods.base import FALLBACK_RIDGE, Brief, Comparison, Goal, Lesson, Parameters, Trained
 from emvcli.methods.emv import optimum
-from emvcli.methods.emv.learner import FALLBACK_RIDGE, learn
+from emvcli.methods.emv.learner import learn
 from emvcli.methods.emv.model import Critic, GaussianPolicy, Solution
 from emvcli.methods.emv.settings import EmvSettings
+from emvcli.methods.emv.squared_critic import LARGEST_DECAY
 
 _SINGULAR = (
     "the training returns have a singular covariance (stocks that move as one, or no more periods"
@@ -22,14 +23,20 @@ _OFF_TARGET = (
     "mean terminal wealth was still off the target in the second half of training;"
     " more episodes may settle it"
 )
+_RUNAWAY = f"the squared critic ran to its limit of θT = ±{LARGEST_DECAY:g}"
 
 
 class Emv(EmvSettings):
-    def train(
-        self, market: Episodes, goal: Goal, rng: np.random.Generator, advance: Callable[[int], None]
-    ) -> Trained:
-        learnt = learn(market, goal, self, rng, advance)
-        flags = {_SINGULAR: learnt.fell_back, _OFF_TARGET: _off_target(learnt.curve, goal)}
+    not_for_training: ClassVar[frozenset[str]] = frozenset({"explore"})
+
+    def train(self, lesson: Lesson) -> Trained:
+        learnt = learn(lesson, self)
+        steepest = np.abs(learnt.curve["decay"]).max() * lesson.goal.years
+        flags = {
+            _SINGULAR: learnt.fell_back,
+            _OFF_TARGET: _off_target(learnt.curve, lesson.goal),
+            _RUNAWAY: self.critic == "squared" and np.isclose(steepest, LARGEST_DECAY),
+        }
         return Trained(
             parameters=_to_arrays(learnt.solution),
             curve=learnt.curve,
@@ -38,11 +45,31 @@ class Emv(EmvSettings):
             warnings=tuple(warning for warning, raised in flags.items() if raised),
         )
 
-    def policy(self, goal: Goal, learnt: Sequence[Parameters]) -> Policy:
-        """Trade the Gaussian policy's mean, u = a·(w − x)."""
-        slopes = np.array([parameters["slope"] for parameters in learnt])
-        multipliers = np.array([parameters["multiplier"] for parameters in learnt])
-        return lambda seen: slopes * (multipliers - seen.wealth)[:, None]
+    def policy(self, brief: Brief) -> Policy:
+        """Trade the Gaussian policy's mean, u = a·(w − x), or with `explore` a draw from it."""
+        slopes, multipliers, decays = (
+            np.array([learnt[name] for learnt in brief.learnt])
+            for name in ("slope", "multiplier", "decay")
+        )
+
+        def mean(seen: Observation) -> Floats:
+            return np.asarray(slopes * (multipliers - seen.wealth)[:, None])
+
+        if not self.explore:
+            return mean
+        roots = np.linalg.cholesky([learnt["covariance"] for learnt in brief.learnt])
+
+        @cache
+        def draws(seeds: int) -> Floats:
+            shape = brief.goal.periods, slopes.shape[1]
+            return np.array([brief.stream(seed).standard_normal(shape) for seed in range(seeds)])
+
+        def sample(seen: Observation) -> Floats:
+            years_left = brief.goal.years - seen.period * brief.goal.period_years
+            noise = (roots @ draws(len(seen.wealth))[:, seen.period, :, None])[..., 0]
+            return np.asarray(mean(seen) + np.exp(decays * years_left / 2)[:, None] * noise)
+
+        return sample
 
     def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
         return optimum.compare(_from_arrays(learnt), market, goal, self.temperature)

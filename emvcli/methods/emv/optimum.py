@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from emvcli.arrays import Floats
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Comparison, Goal
 from emvcli.methods.emv import steps, theory
@@ -23,21 +22,24 @@ def discrete_optimum(market: SimulatedMarket, goal: Goal, temperature: float) ->
     mean, moment = market.period_moments()
     slope = theory.optimal_slope(mean, moment)
     risk = np.full(goal.periods, float(market.assets))
-    policy, critic = steps.settle(slope, mean, moment, moment, risk, temperature, goal)
+    critic = steps.final_critic(float(1 - slope @ mean), moment, risk, temperature, goal)
+    policy = steps.gaussian_policy(slope, critic.decay, moment, temperature, goal)
     return Solution(
         policy, critic, theory.optimal_multiplier(policy.decay, goal.years, goal.target)
     )
 
 
-def terminal_moments(
-    slope: Floats, multiplier: float, market: SimulatedMarket
-) -> tuple[float, float]:
-    """The exact mean and variance of x_T when u = a·y is traded at the market's steps."""
+def terminal_moments(solution: Solution, market: SimulatedMarket) -> tuple[float, float, float]:
+    """At the market's steps, x_T's exact mean and variance, and what exploring adds to that."""
+    policy, gap = solution.policy, np.float64(solution.multiplier - 1)
     mean, moment = market.period_moments()
-    left = (1 - slope @ mean) ** market.periods
-    left_squared = (1 - 2 * slope @ mean + slope @ moment @ slope) ** market.periods
-    gap = multiplier - 1
-    return float(multiplier - gap * left), float(gap**2 * (left_squared - left**2))
+    kept = 1 - policy.slope @ mean
+    kept_squared = 1 - 2 * policy.slope @ mean + policy.slope @ moment @ policy.slope
+    variance = gap**2 * (kept_squared**market.periods - kept ** (2 * market.periods))
+    growth = np.exp(policy.decay * market.period_years)
+    carried = growth * ((growth * kept_squared) ** np.arange(market.periods)).sum()
+    added = np.trace(policy.covariance @ moment) * carried
+    return float(solution.multiplier - gap * kept**market.periods), float(variance), float(added)
 
 
 def compare(
@@ -48,14 +50,11 @@ def compare(
         best = continuous_optimum(market, goal, temperature)
         stepped = discrete_optimum(market, goal, temperature)
         variance = theory.terminal_variance(best.policy.decay, goal.years, goal.target)
+        added = theory.exploration_variance(temperature, market.assets, goal.years)
         columns = [
-            _figures(
-                learnt, terminal_moments(learnt.policy.slope, learnt.multiplier, market), market
-            ),
-            _figures(best, (goal.target, variance), market),
-            _figures(
-                stepped, terminal_moments(stepped.policy.slope, stepped.multiplier, market), market
-            ),
+            _figures(learnt, terminal_moments(learnt, market), market),
+            _figures(best, (goal.target, variance, added), market),
+            _figures(stepped, terminal_moments(stepped, market), market),
         ]
     return [
         Comparison(name, *(float(c[name]) if np.isfinite(c[name]) else None for c in columns))
@@ -64,10 +63,10 @@ def compare(
 
 
 def _figures(
-    solution: Solution, terminal: tuple[float, float], market: SimulatedMarket
+    solution: Solution, terminal: tuple[float, float, float], market: SimulatedMarket
 ) -> dict[str, float]:
     policy, critic = solution.policy, solution.critic
-    mean, spread = terminal[0], np.sqrt(terminal[1])
+    mean, variance, added = terminal
     return {
         "instantaneous_sharpe": theory.instantaneous_sharpe(
             policy.slope, market.excess_drift, market.covariance
@@ -78,6 +77,7 @@ def _figures(
         "critic_quadratic": critic.quadratic,
         "exploration_trace": np.trace(policy.covariance),
         "terminal_mean": mean,
-        "terminal_sd": spread,
-        "sharpe_terminal": (mean - 1) / spread,
+        "terminal_sd": np.sqrt(variance),
+        "sharpe_terminal": (mean - 1) / np.sqrt(variance),
+        "sharpe_terminal_exploring": (mean - 1) / np.sqrt(variance + added),
     } | {f"slope_{asset}": slope for asset, slope in enumerate(policy.slope, start=1)}

@@ -1,7 +1,6 @@
-"""The pieces of one round of EMV, as pure functions of sampled returns.
+"""The pieces of one round of EMV, as pure functions of what was played.
 
-`kept` is 1 − p = 1 − a·R, the share of the gap that a period leaves. `risk` is R'S⁻¹R, which sets
-how much of the exploration reaches wealth in a period.
+`kept` is 1 − p = 1 − a·R, the share of the gap that a period leaves.
 """
 
 from functools import cache
@@ -10,89 +9,103 @@ import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.methods.base import Goal
+from emvcli.methods.emv.feedback import Round
 from emvcli.methods.emv.model import Critic, GaussianPolicy, gaussian_entropy
 
 
-def improve_slope(
-    slope: Floats, returns: Floats, inverse: Floats, penalty: Floats | None, steps: Floats
-) -> tuple[Floats, Floats]:
+def improve_slope(slope: Floats, played: Round, steps: Floats) -> tuple[Floats, Floats]:
     """Theorem 3, damped: a += s·S⁻¹·mean((1 − p)R), once for each episode.
 
-    `returns` is (episodes, periods, d), and `inverse` is S⁻¹. Returns the new slope, and `kept` as
-    (episodes, periods), each episode under the slope that it was played with.
+    Returns the new slope, and `kept` as (episodes, periods), each episode under its own slope.
     """
-    kept = np.empty(returns.shape[:2])
-    for episode, (path, step) in enumerate(zip(returns, steps, strict=True)):
-        kept[episode] = shares = 1 - path @ slope
-        gradient = shares @ path / len(path)
-        if penalty is not None:
-            gradient -= penalty @ slope
-        slope = slope + step * (inverse @ gradient)
+    kept = np.empty(played.noise.shape)
+    for episode, step in enumerate(np.minimum(steps, played.longest_step)):
+        kept[episode] = shares = 1 - played.returns[episode] @ slope
+        gradient = shares @ played.signal[episode] / len(shares)
+        if played.penalty is not None:
+            gradient -= played.penalty @ slope
+        slope = slope + step * (played.inverse @ gradient)
     return slope, kept
 
 
 def explore(
-    kept: Floats, risk: Floats, draws: Floats, decay: float, temperature: float, goal: Goal
+    kept: Floats, noise: Floats, decay: float, temperature: float, goal: Goal
 ) -> tuple[Floats, Floats]:
-    """Run the gap y' = (1 − p)·y − noise·R to the horizon, with standard normal `draws`.
+    """Run the gap y' = (1 − p)·y ∓ `exploration_size`·noise to the horizon.
 
     Returns each episode's `left` = ∏(1 − p) and `swing`. The mirrored pair of paths ends at
-    x_T = w − (w − 1)·left ± swing. The noise's factor e^{θ(T−t)/2} is spread over the later
+    x_T = w − (w − 1)·left ± swing. The size's factor e^{θ(T−t)/2} is spread over the later
     periods' shares, whose product it offsets, so that neither overflows.
     """
     balanced = kept * np.exp(decay * goal.period_years / 2)
     carried = np.ones_like(kept)
     carried[:, :-1] = np.cumprod(balanced[:, :0:-1], axis=1)[:, ::-1]
-    noise = draws * np.sqrt(temperature * goal.period_years / 2 * risk)
-    return kept.prod(axis=1), (noise * carried).sum(axis=1)
+    swing = np.sqrt(temperature * goal.period_years / 2) * np.vecdot(noise, carried)
+    return kept.prod(axis=1), swing
 
 
-def evaluate_decay(mean_square_kept: float, goal: Goal) -> float:
-    """The θ that zeroes the Bellman error's part in y², whose mean is e^{θΔ}·E(1 − p)² − 1."""
-    return -float(np.log(max(mean_square_kept, np.finfo(float).eps))) / goal.period_years
+def exploration_size(decay: float, temperature: float, goal: Goal) -> Floats:
+    """(periods,) the root of the factor on S⁻¹ in the policy's covariance e^{θ(T−t)} C."""
+    return np.sqrt(_scale(decay, temperature, goal) * np.exp(decay * _years_left(goal)))
 
 
-def evaluate_time(
-    decay: float, log_det: float, assets: int, risk: Floats, temperature: float, goal: Goal
-) -> Floats:
-    """The (θ₁, θ₂) that fit the Bellman error's part in time alone, given ln|S| and (n,) `risk`.
-
-    Each period, θ₁ + θ₂(2t + Δ) should be the entropy's reward less the exploration's cost.
-    """
-    years_left, fit = _time_regression(goal)
-    log_det_policy = assets * np.log(_exploration_scale(decay, temperature, goal)) - log_det
-    entropy = gaussian_entropy(float(log_det_policy), assets, decay, years_left)
-    return fit @ (temperature * (entropy - risk / 2))
+def entropy(decay: float, log_det: float, assets: int, temperature: float, goal: Goal) -> Floats:
+    """(periods,) the policy's entropy, given ln|S|."""
+    log_det_policy = assets * float(np.log(_scale(decay, temperature, goal))) - log_det
+    return gaussian_entropy(log_det_policy, assets, decay, _years_left(goal))
 
 
-def settle(
-    slope: Floats,
-    mean: Floats,
-    second_moment: Floats,
-    curvature: Floats,
+def evaluate(kept: Floats, played: Round, temperature: float, goal: Goal) -> Floats:
+    """The (θ, θ₁, θ₂) that zero this round's mean Bellman error."""
+    assets = len(played.inverse)
+    return _critic(float(np.mean(kept**2)), played.log_det, assets, played.risk, temperature, goal)
+
+
+def final_critic(
+    mean_square_kept: float, curvature: Floats, risk: Floats, temperature: float, goal: Goal
+) -> Critic:
+    """The same, from E(1 − p)², S and the (periods,) mean of R'S⁻¹R."""
+    log_det = float(np.linalg.slogdet(curvature)[1])
+    fitted = _critic(mean_square_kept, log_det, len(curvature), risk, temperature, goal)
+    return Critic(*map(float, fitted))
+
+
+def gaussian_policy(
+    slope: Floats, decay: float, curvature: Floats, temperature: float, goal: Goal
+) -> GaussianPolicy:
+    inverse = np.linalg.inv(curvature).astype(np.float64)
+    return GaussianPolicy(slope, _scale(decay, temperature, goal) * inverse, decay)
+
+
+def _critic(
+    mean_square_kept: float,
+    log_det: float,
+    assets: int,
     risk: Floats,
     temperature: float,
     goal: Goal,
-) -> tuple[GaussianPolicy, Critic]:
-    """The critic and the exploration that belong to a slope, given E[R] and E[RR'].
+) -> Floats:
+    """The Bellman error has a part in y², whose mean is e^{θΔ}·E(1 − p)² − 1, and a part in time.
 
-    `curvature` is S: the second moment plus any penalty.
+    θ zeroes the first. For the second, θ₁ + θ₂(2t + Δ) is fitted to each period's reward for
+    entropy less its cost of exploration.
     """
-    decay = evaluate_decay(float(1 - 2 * slope @ mean + slope @ second_moment @ slope), goal)
-    log_det = float(np.linalg.slogdet(curvature)[1])
-    linear, quadratic = evaluate_time(decay, log_det, len(slope), risk, temperature, goal)
-    covariance = _exploration_scale(decay, temperature, goal) * np.linalg.inv(curvature)
-    policy = GaussianPolicy(slope, covariance.astype(np.float64), decay)
-    return policy, Critic(decay, float(linear), float(quadratic))
+    decay = -float(np.log(max(mean_square_kept, np.finfo(float).eps))) / goal.period_years
+    net_reward = temperature * (entropy(decay, log_det, assets, temperature, goal) - risk / 2)
+    return np.array([decay, *_time_regression(goal) @ net_reward])
 
 
-def _exploration_scale(decay: float, temperature: float, goal: Goal) -> float:
+def _scale(decay: float, temperature: float, goal: Goal) -> float:
     """Theorem 3's covariance in discrete time is C = (λΔ/2)·e^{−θΔ}·S⁻¹."""
     return float(temperature * goal.period_years / 2 * np.exp(-decay * goal.period_years))
 
 
 @cache
-def _time_regression(goal: Goal) -> tuple[Floats, Floats]:
-    times = np.arange(goal.periods, dtype=np.float64) * goal.period_years
-    regressors = np.column_stack([np.ones(goal.periods), 2 * times + goal.period_years])
-    return goal.years - times, np.linalg.pinv(regressors).astype(np.float64)
+def _years_left(goal: Goal) -> Floats:
+    return np.arange(goal.periods, 0, -1, dtype=np.float64) * goal.period_years
+
+
+@cache
+def _time_regression(goal: Goal) -> Floats:
+    midpoints = 2 * (goal.years - _years_left(goal)) + goal.period_years
+    return np.linalg.pinv(np.column_stack([np.ones(goal.periods), midpoints])).astype(np.float64)

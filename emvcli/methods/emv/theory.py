@@ -50,12 +50,14 @@ def classical_value(decay: float, gap: float, years_left: float) -> float:
     return float(gap**2 * np.exp(-decay * years_left))
 
 
-def terminal_variance(
-    decay: float, years: float, target: float, temperature: float = 0.0, assets: int = 1
-) -> float:
-    """Var(x_T) at the optimum. Exploration, (λd/2)e^{θ(T−t)} in the wealth equation, adds λdT/2."""
-    classical = (target - 1) ** 2 * np.exp(-decay * years) / -np.expm1(-decay * years)
-    return float(classical + temperature * assets * years / 2)
+def terminal_variance(decay: float, years: float, target: float) -> float:
+    """Theorem 2: Var(x_T) at the optimum, without exploration."""
+    return float((target - 1) ** 2 * np.exp(-decay * years) / -np.expm1(-decay * years))
+
+
+def exploration_variance(temperature: float, assets: int, years: float) -> float:
+    """What the wealth equation's term (λd/2)e^{θ(T−t)} adds to Var(x_T)."""
+    return temperature * assets * years / 2
 
 
 def instantaneous_sharpe(slope: Floats, drift: Floats, covariance: Floats) -> float:

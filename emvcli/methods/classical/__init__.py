@@ -1,0 +1,1 @@
+"""Methods that are refitted every period on a rolling window. See docs/baselines.md."""

@@ -1,0 +1,84 @@
+"""Markowitz on the means that the market implies, blended with any views."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from emvcli.arrays import Floats
+from emvcli.errors import SettingError, listing, suggest
+from emvcli.market.panel import Panel
+from emvcli.methods.base import Brief
+from emvcli.methods.classical.estimate import Estimate, centred, sample_estimate
+from emvcli.methods.classical.markowitz import Markowitz
+from emvcli.methods.classical.rolling import Window
+from emvcli.schema import Number, Positive, Settings
+
+
+class View(Settings):
+    """The portfolio `weights` is expected to earn `annual_return` over cash."""
+
+    weights: Annotated[dict[str, Number], Field(min_length=1)]
+    annual_return: Annotated[Number, Field(gt=-1)]
+    confidence: Annotated[Number, Field(gt=0, le=1)] = 0.5  # its share in the blend, when alone
+
+
+class BlackLitterman(Markowitz):
+    reads_market: ClassVar[bool] = True
+
+    market_values: dict[str, Positive] | None = None
+    views: tuple[View, ...] = ()
+
+    def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> str | None:
+        for ticker in (ticker for view in self.views for ticker in view.weights):
+            if ticker not in tickers:
+                raise SettingError("views", f"the data has no {ticker}.", suggest(ticker, tickers))
+        values = self.market_values
+        if values is not None and (missing := [t for t in dict.fromkeys(held) if t not in values]):
+            raise SettingError(
+                "market_values",
+                f"there is no value for {listing(missing)}.",
+                "Give one for every stock that a seed holds.",
+            )
+        if panel.factors is not None:
+            return None
+        market = "each seed's equal weight" if panel.market is None else "the index"
+        return f"with no factors at this frequency, the market is {market}."
+
+    def estimate(self, window: Window, brief: Brief) -> Estimate:
+        sample = sample_estimate(window.returns)
+        market = window.returns.mean(axis=2) if window.market is None else window.market[None]
+        deviations = market - market.mean(axis=1, keepdims=True)
+        degrees = max(market.shape[1] - 1, 1)
+        variance = np.vecdot(deviations, deviations) / degrees
+        aversion = market.mean(axis=1) / np.where(variance > 1e-20, variance, np.inf)  # δ
+
+        if self.market_values is None:
+            with_market = (deviations[:, None] @ centred(window.returns))[:, 0] / degrees
+        else:
+            values = _by_ticker(self.market_values, window, brief)
+            with_market = np.vecdot(sample.covariance, values[:, None]) / values.sum(1)[:, None]
+        implied = replace(sample, mean=aversion[:, None] * with_market)
+        return self._blend(implied, window, brief) if self.views else implied
+
+    def _blend(self, prior: Estimate, window: Window, brief: Brief) -> Estimate:
+        """π + ΣP'(PΣP' + Ω)⁻¹(q − Pπ), where Ω = diag(PΣP')·(1 − c)/c, so that τ cancels.
+
+        A view counts only for the seeds that hold all of its stocks.
+        """
+        picks = np.stack([_by_ticker(view.weights, window, brief) for view in self.views], axis=1)
+        sizes = [np.count_nonzero(list(view.weights.values())) for view in self.views]
+        picks *= (np.count_nonzero(picks, axis=2) == sizes)[..., None]
+        returns = [(1 + view.annual_return) ** brief.goal.period_years - 1 for view in self.views]
+        doubt = np.diag([1 / view.confidence - 1 for view in self.views])
+        reach = prior.covariance @ picks.mT
+        spread = (picks @ reach) * (1 + doubt)
+        surprise = np.array(returns)[:, None] - picks @ prior.mean[..., None]
+        return replace(prior, mean=prior.mean + (reach @ np.linalg.pinv(spread) @ surprise)[..., 0])
+
+
+def _by_ticker(values: Mapping[str, float], window: Window, brief: Brief) -> Floats:
+    """(seeds, d) each stock's value, or zero when it has none."""
+    return np.array([values.get(ticker, 0.0) for ticker in brief.tickers])[window.columns]

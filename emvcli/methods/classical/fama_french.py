@@ -1,0 +1,37 @@
+"""Markowitz on the covariance of the three-factor model."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from emvcli.errors import SettingError
+from emvcli.market.panel import Panel
+from emvcli.methods.base import Brief
+from emvcli.methods.classical.estimate import Estimate, centred, sample_covariance
+from emvcli.methods.classical.markowitz import Markowitz
+from emvcli.methods.classical.rolling import Window
+
+
+class FamaFrench(Markowitz):
+    mean: Literal["sample", "factors"] = "sample"
+
+    def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
+        if panel.factors is None:
+            raise SettingError(
+                "",
+                "it needs Mkt-RF, SMB and HML, at least as often as the rebalancing.",
+                "Name such a file under data.factors.",
+            )
+
+    def estimate(self, window: Window, brief: Brief) -> Estimate:
+        """BFB' + D, from each stock's regression on the factors and a constant."""
+        assert window.factors is not None
+        factors, returns = centred(window.factors), centred(window.returns)
+        loadings = np.linalg.pinv(factors) @ returns  # (seeds, 3, d)
+        own = np.square(returns - factors @ loadings).sum(axis=1) / max(len(factors) - 1, 1)
+        covariance = loadings.mT @ sample_covariance(factors) @ loadings
+        covariance += own[:, None] * np.eye(own.shape[1])
+        if self.mean == "factors":
+            return Estimate.of(window.factors.mean(axis=0) @ loadings, covariance)
+        return Estimate.of(window.returns.mean(axis=1), covariance)

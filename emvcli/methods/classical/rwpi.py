@@ -1,0 +1,84 @@
+"""Robust Wasserstein profile inference (Blanchet, Chen and Zhou, arXiv:1802.04885)."""
+
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.special import chdtri
+
+from emvcli.arrays import Floats
+from emvcli.methods.base import Brief
+from emvcli.methods.classical.estimate import SINGULAR, sample_covariance, sample_estimate
+from emvcli.methods.classical.markowitz import NO_FRONTIER, least_variance
+from emvcli.methods.classical.ridge_path import solve_robust
+from emvcli.methods.classical.rolling import Fit, Rolling, Window
+from emvcli.schema import NonNegative, Number
+
+UNSOLVED = "the robust problem had no solution, so Markowitz's weights were used"
+NO_RADIUS = "the rule for δ gave no positive number, so δ was 0"
+
+
+class Rwpi(Rolling):
+    effort: ClassVar[float] = 25.0
+
+    delta: NonNegative | None = None  # δ; by default it is inferred from each window
+    confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95  # the quantile that sets δ
+    factor: Literal["journal", "preprint"] = "journal"  # which c divides it
+    margin: NonNegative = 1.645  # the standard errors by which ᾱ lies under the target
+
+    def fit(self, window: Window, brief: Brief) -> Fit:
+        """Minimise √(φ'Vφ) + √δ‖φ‖ subject to Σφ = 1 and μ'φ − √δ‖φ‖ ≥ ᾱ."""
+        returns, target = window.returns, brief.goal.period_return
+        estimate = sample_estimate(returns, ddof=0)
+        classical = least_variance(estimate, target)
+        spectrum, vectors = np.linalg.eigh(estimate.covariance)
+        ones, mean = vectors.sum(axis=1), (estimate.mean[:, None] @ vectors)[:, 0]
+        reached = np.vecdot(estimate.mean, classical.weights)  # the target, where it is in reach
+        payoffs = (returns @ classical.weights[..., None])[..., 0]
+
+        if self.delta is None:
+            multiplier = 2 * (classical.tilt + reached)  # l₁
+            with np.errstate(all="ignore"):
+                quantile = profile_quantile(returns, payoffs, multiplier, self.confidence)
+                delta = quantile / self._divisor(spectrum, mean) / returns.shape[1]
+        else:
+            delta = np.full(len(returns), self.delta)
+        undefined = ~(np.isfinite(delta) & (delta >= 0))
+        radius = np.sqrt(np.where(undefined, 0.0, delta))
+        floor = reached - radius * np.linalg.norm(classical.weights, axis=1)
+        floor -= self.margin * payoffs.std(axis=1) / np.sqrt(returns.shape[1])
+
+        rotated, unsolved = solve_robust(spectrum, ones, mean, radius, floor)
+        weights = (vectors @ rotated[..., None])[..., 0]
+        return Fit(
+            np.where(unsolved[:, None], classical.weights, weights),
+            {
+                SINGULAR: estimate.singular,
+                NO_FRONTIER: classical.flat,
+                NO_RADIUS: undefined,
+                UNSOLVED: unsolved,
+            },
+        )
+
+    def _divisor(self, spectrum: Floats, mean: Floats) -> Floats:
+        """c, from μ in V's eigenvectors, where S = V + μμ'."""
+        if self.factor == "journal":  # 4(1 − μ'S⁻¹μ)
+            return np.asarray(4 / (1 + np.vecdot(mean, mean / spectrum)))
+        risk = np.vecdot(mean, mean * spectrum)  # 1 − ‖μ‖⁴/μ'Sμ
+        return np.asarray(risk / (risk + np.vecdot(mean, mean) ** 2))
+
+
+def profile_quantile(returns: Floats, payoffs: Floats, multiplier: Floats, level: float) -> Floats:
+    """A quantile of ‖Z‖², where Z ~ N(0, cov g) and g(R) = R + (2/l₁)(RR'φ₀ − (φ₀'R)²1).
+
+    ‖Z‖² is a weighted sum of χ² variables. The shifted χ² that shares its first three cumulants
+    stands in for it, which needs no sampling.
+    """
+    payoffs = payoffs[..., None]
+    scores = returns + 2 / multiplier[:, None, None] * payoffs * (returns - payoffs)
+    spread = sample_covariance(scores)
+    first = np.einsum("sii->s", spread)
+    second = np.einsum("sij,sij->s", spread, spread)
+    third = np.einsum("sij,sij->s", spread @ spread, spread)
+    degrees = second**3 / third**2
+    return np.asarray(first + third / second * (chdtri(degrees, 1 - level) - degrees))

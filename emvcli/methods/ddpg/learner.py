@@ -1,0 +1,65 @@
+"""DDPG's training loop: rounds of episodes, each followed by a step of the multiplier w."""
+
+from typing import Any
+
+import numpy as np
+
+from emvcli.methods.base import Checkpoint, Lesson, Trained
+from emvcli.methods.ddpg.agent import State, shared_agent
+from emvcli.methods.ddpg.settings import DdpgSettings
+
+_CURVE = ("episode", "terminal_mean", "terminal_sd", "multiplier", "critic_loss")
+_OVERFLOW = "wealth or a gradient overflowed in training, and those updates were left out"
+
+
+def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
+    """Train up to the next checkpoint. Each round has a random stream of its own."""
+    market, goal = lesson.market, lesson.goal
+    agent = shared_agent(settings, market.assets, goal.periods, lesson.rules)
+    entropy = int(lesson.rng.integers(2**63))
+    if lesson.resume is None:
+        state, curve = agent.initial_state(lesson.rng), []
+        done, multiplier = 0, goal.target
+    else:
+        state = State(*(lesson.resume[name] for name in State._fields))
+        curve = lesson.resume["curve"].tolist()
+        done, multiplier = int(curve[-1][0]), curve[-1][_CURVE.index("multiplier")]
+
+    pause = min(done + settings.checkpoint_every, settings.episodes)
+    while done < pause:
+        count = min(settings.update_every, settings.episodes - done)
+        rng = np.random.default_rng([entropy, done])
+        terminal, losses = np.empty((2, count))
+        for episode, inputs in enumerate(draw_round(lesson, settings, rng, count)):
+            state, terminal[episode], losses[episode] = agent.compiled_episode(
+                state, np.array(multiplier, np.float32), *inputs
+            )
+        done += count
+        mean = spread = np.nan
+        if np.isfinite(terminal).all():
+            mean, spread = terminal.mean(), terminal.std()
+            multiplier -= settings.multiplier_step * (mean - goal.target)
+        curve.append([done, mean, spread, multiplier, losses.mean()])
+        lesson.advance(count)
+
+    saved: dict[str, Any] = {name: np.asarray(value) for name, value in state._asdict().items()}
+    if done < settings.episodes:
+        return Checkpoint(saved | {"curve": np.array(curve)}, done)
+    columns = dict(zip(_CURVE, np.array(curve).T, strict=True))
+    skipped = int(saved["skipped"]) + int(np.isnan(columns["terminal_mean"]).sum())
+    parameters = {
+        "actor": saved["actor"][0],
+        "critic": saved["critic"][0],
+        "multiplier": np.array(multiplier),
+    }
+    return Trained(parameters, columns, done, skipped, (_OVERFLOW,) if skipped else ())
+
+
+def draw_round(
+    lesson: Lesson, settings: DdpgSettings, rng: np.random.Generator, count: int
+) -> list[tuple[Any, Any, Any]]:
+    """Each episode's returns, exploration shocks and replay picks."""
+    returns = lesson.market.draw(rng, count).astype(np.float32, order="C")
+    shocks = rng.standard_normal(returns.shape, np.float32)
+    picks = rng.random((*returns.shape[:2], settings.batch), np.float32)
+    return list(zip(returns, shocks, picks, strict=True))

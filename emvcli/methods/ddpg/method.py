@@ -1,0 +1,35 @@
+"""DDPG behind the interface of a method. Trading a saved actor needs NumPy alone."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.backtest.policy import Observation, Policy
+from emvcli.methods.base import Brief, Checkpoint, Lesson, Trained
+from emvcli.methods.ddpg import network
+from emvcli.methods.ddpg.settings import DdpgSettings
+
+
+class Ddpg(DdpgSettings):
+    effort: ClassVar[float] = 100.0
+    trains_under_cap: ClassVar[bool] = True
+    not_for_training: ClassVar[frozenset[str]] = frozenset({"checkpoint_every"})
+
+    def train(self, lesson: Lesson) -> Trained | Checkpoint:
+        from emvcli.methods.ddpg.learner import learn  # this imports TensorFlow
+
+        return learn(lesson, self)
+
+    def policy(self, brief: Brief) -> Policy:
+        """The actor without its noise, on the state (x − w, t/T)."""
+        actors = np.array([learnt["actor"] for learnt in brief.learnt], dtype=np.float64)
+        multipliers = np.array([learnt["multiplier"] for learnt in brief.learnt])
+
+        def positions(seen: Observation) -> Floats:
+            parts = network.unflatten(actors, (2, *self.actor_layers, seen.seeds.shape[1]))
+            time = np.full_like(seen.wealth, seen.period / brief.goal.periods)
+            features = np.column_stack([seen.wealth - multipliers, time])[:, None]
+            return np.asarray(network.forward(parts, features, lambda x: np.maximum(x, 0))[:, 0])
+
+        return positions

@@ -1,0 +1,159 @@
+"""What the learner sees of a period, and how it learns the curvature S from that."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from emvcli.arrays import Floats
+from emvcli.market.episodes import Episodes
+from emvcli.methods.emv.averages import Average
+
+_EVALUATION_ROUNDS = 40
+
+
+@dataclass(frozen=True)
+class Round:
+    """N episodes. The exploration is L⁻ᵀξ times a scale, where LL' = S and ξ is standard normal."""
+
+    returns: Floats  # (episodes, periods, d) R, which under bandit feedback gives payoffs only
+    signal: Floats  # (episodes, periods, d) R, or an unbiased estimate of it
+    noise: Floats  # (episodes, periods) the exploration's payoff, ξ·L⁻¹R
+    risk: Floats  # (periods,) the mean square of that
+    inverse: Floats  # (d, d) S⁻¹
+    log_det: float  # ln|S|
+    penalty: Floats | None  # (d, d) the part of S that is a penalty
+    longest_step: float = 1.0  # that the slope can take on so noisy a signal
+
+
+class Feedback(Protocol):
+    def play(self, count: int, step: float, averaged: bool) -> Round:
+        """Play `count` episodes and move S by `step`; `averaged` rounds count towards `settle`."""
+
+    def settle(self, slope: Floats) -> tuple[float, Floats]:
+        """E(1 − p)² at the final slope, and the final S."""
+
+
+class FullFeedback:
+    """An investor sees every stock's return, so S is a running mean of RR'."""
+
+    def __init__(self, market: Episodes, pull: Floats | None, rng: np.random.Generator) -> None:
+        self._market, self._pull, self._rng = market, pull, rng
+        self._paths = market.draw(rng, 1)
+        self._moments = _moments(self._paths)
+        # S starts large, so that the first steps are short whatever the correlations are.
+        self._second_moment = _size(self._moments[1]) * np.eye(market.assets)
+        self._average = Average()
+
+    def play(self, count: int, step: float, averaged: bool) -> Round:
+        if not self._market.fixed:
+            self._paths = self._market.draw(self._rng, count)
+            self._moments = _moments(self._paths)
+        curvature, penalty = self._penalized(self._second_moment)
+        root = _inverse_root(curvature)
+        self._second_moment += step * (self._moments[1] - self._second_moment)
+        if averaged:
+            self._average.add(count, *self._moments)
+
+        # Only the scalar noise·R reaches wealth, so one normal draw a period is enough.
+        whitened = self._paths @ root.T
+        risk = np.einsum("epa,epa->ep", whitened, whitened)
+        returns = np.broadcast_to(self._paths, (count, *self._paths.shape[1:]))
+        noise = self._rng.standard_normal(returns.shape[:2]) * np.sqrt(risk)
+        inverse, log_det = root.T @ root, _log_det(root)
+        return Round(returns, returns, noise, risk.mean(axis=0), inverse, log_det, penalty)
+
+    def settle(self, slope: Floats) -> tuple[float, Floats]:
+        mean, moment = self._moments if self._market.fixed else self._average.means()
+        return float(1 - 2 * slope @ mean + slope @ moment @ slope), self._penalized(moment)[0]
+
+    def _penalized(self, second_moment: Floats) -> tuple[Floats, Floats | None]:
+        """S with the penalty's matrix added, and that matrix. Outside S, a large κ diverges."""
+        if self._pull is None:
+            return second_moment, None
+        penalty = self._pull * (_size(second_moment) / len(self._pull))
+        return second_moment + penalty, penalty
+
+
+class BanditFeedback:
+    """The learner sees its own two actions' payoffs, and no stock's return.
+
+    The mirrored pair's payoffs give p = a·R by their sum and q = ξ·L⁻¹R by their difference. The
+    score function then makes q·Lξ an unbiased estimate of R, and L(q²(ξξ' − I)/2)L' one of RR'.
+    """
+
+    def __init__(self, market: Episodes, pull: Floats | None, rng: np.random.Generator) -> None:
+        self._market, self._rng = market, rng
+        path = market.draw(rng, 1)
+        size = float(np.mean(np.vecdot(rng.standard_normal(path.shape), path) ** 2)) or 1.0
+        self._penalty = None if pull is None else pull * size / market.assets
+        self._curvature = size * np.eye(market.assets)
+        if self._penalty is not None:
+            self._curvature += self._penalty
+        self._average = Average()
+
+    def play(self, count: int, step: float, averaged: bool) -> Round:
+        returns = self._market.draw(self._rng, count)
+        lower, root = np.linalg.cholesky(self._curvature), _inverse_root(self._curvature)
+        draws = self._rng.standard_normal(returns.shape)
+        noise = np.vecdot(draws @ root, returns)
+        signal = noise[..., None] * (draws @ lower.T)
+        self._curvature = lower @ self._growth(draws, noise, root, step) @ lower.T
+        if averaged:
+            self._average.add(count, self._curvature)
+        risk = np.mean(noise**2, axis=0)
+        # A step s leaves the slope with noise that adds s·d²/2n to E(1 − p)²: keep that to 1%.
+        longest = 0.02 * self._market.periods / self._market.assets**2
+        inverse, log_det = root.T @ root, _log_det(root)
+        return Round(returns, signal, noise, risk, inverse, log_det, self._penalty, longest)
+
+    def _growth(self, draws: Floats, noise: Floats, root: Floats, step: float) -> Floats:
+        """The factor on S, in whitened terms. As an exponential it keeps S positive definite.
+
+        S's overall size takes the full step. Its shape, whose estimate has a variance of the
+        order of d³ over the samples, takes a step short enough for that.
+        """
+        assets = len(root)
+        rows, squares = draws.reshape(-1, assets), noise.ravel() ** 2
+        whitened = rows.T @ (rows * (squares - squares.mean())[:, None]) / (2 * len(rows))
+        size = squares.mean() / assets
+        if self._penalty is not None:
+            penalty = root @ self._penalty @ root.T
+            whitened, size = whitened + penalty, size + np.trace(penalty) / assets
+        shape, vectors = np.linalg.eigh(whitened - np.trace(whitened) / assets * np.eye(assets))
+        shape_step = min(step, len(rows) / (4 * assets**3))
+        exponents = np.clip(shape_step * shape / (size or 1.0), -1, 1)
+        return np.asarray((1 + step * (size - 1)) * (vectors * np.exp(exponents)) @ vectors.T)
+
+    def settle(self, slope: Floats) -> tuple[float, Floats]:
+        rounds = (self._market.draw(self._rng, 10) for _ in range(_EVALUATION_ROUNDS))
+        kept = np.mean([np.mean((1 - returns @ slope) ** 2) for returns in rounds])
+        return float(kept), self._average.means()[0]
+
+
+def penalty_shape(assets: int, shrinkage: float, ridge: float) -> Floats | None:
+    """The matrix of κ‖a − mean(a)‖² + ridge·‖a‖², or None when there is no penalty."""
+    if not shrinkage and not ridge:
+        return None
+    return (shrinkage + ridge) * np.eye(assets) - shrinkage / assets
+
+
+def _moments(paths: Floats) -> tuple[Floats, Floats]:
+    """The mean of R and of RR' over (episodes, periods, d) returns."""
+    rows = paths.reshape(-1, paths.shape[-1])
+    return rows.mean(axis=0), rows.T @ rows / len(rows)
+
+
+def _size(second_moment: Floats) -> float:
+    """The trace, or 1 for prices that never move, where any scale gives a slope of zero."""
+    return float(np.trace(second_moment)) or 1.0
+
+
+def _inverse_root(matrix: Floats) -> Floats:
+    """The triangular L⁻¹, where LL' is the matrix."""
+    return np.asarray(dtrtri(np.linalg.cholesky(matrix), lower=1)[0], dtype=np.float64)
+
+
+def _log_det(inverse_root: Floats) -> float:
+    return -2 * float(np.log(np.diag(inverse_root)).sum())

@@ -50,12 +50,11 @@ def paper_sections(runs: Sequence[RunRecord]) -> list[Section]:
 
 def _outcome(run: RunRecord, kind: str, cap_on: str) -> Outcome | None:
     for outcome in run.outcomes:
-        levered = kind != _EQUAL or run.config["methods"][outcome.method]["exposure"] == PAPER_CAP
-        if (outcome.kind, outcome.cap_on, outcome.leverage) == (
+        exposure = run.config["methods"][outcome.method].get("exposure", PAPER_CAP)
+        if (outcome.kind, outcome.cap_on) == (
             kind,
             cap_on,
-            PAPER_CAP,
-        ) and levered:
+        ) and outcome.leverage == exposure == PAPER_CAP:
             return outcome
     return None
 

@@ -10,11 +10,11 @@ from emvcli.backtest.metrics import measure
 from emvcli.errors import EmvError
 from emvcli.market.panel import Panel
 from emvcli.methods import EqualWeight
-from emvcli.methods.base import Goal
+from emvcli.methods.base import Brief, Goal
 from tests.builders import hold, trade
 
 NAN = np.nan
-EQUAL = EqualWeight().policy(Goal(2.0, 1, 1.0), [])
+EQUAL = EqualWeight().policy(Brief(Goal(2.0, 1, 1.0)))
 
 
 def test_positions_earn_the_next_periods_return():
@@ -138,3 +138,9 @@ def test_seeds_traded_together_match_a_plain_account_each(seed, cap):
                 wanted = (3 - wealth) * slope
                 wealth += min(1, cap * wealth / sum(abs(wanted))) * wanted @ period
         assert path[-1] == pytest.approx(wealth)
+
+
+def test_an_account_that_blows_up_is_closed_before_it_overflows():
+    books = trade(hold(1e60), [1, 2, 4, 8, 16, 32, 64, 128], on_ruin="continue")
+    assert_allclose(books.wealth[0, 1:], [1e60, *[1e100] * 6])
+    assert measure(books, 12).terminal_mean == 1e100

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from emvcli import __version__
+from emvcli.methods import METHODS
 from tests.builders import ROOT
 
 SHARED = ROOT.parent / "shared/data"
@@ -18,10 +19,10 @@ def test_quickstart_prints_every_figure_within_80_columns(emv):
     assert max(map(len, table.splitlines())) <= 80
     assert "leaves out dividends" in table
     rows = emv.rows("report", "runs/quickstart")
-    assert {"emv", "equal_weight", "index"} <= {row["method"] for row in rows}
+    assert set(METHODS) - {row["method"] for row in rows} == {"ddpg"}
     for row in rows:
         assert f"{row['terminal_mean']:.2f}" in table or abs(row["terminal_mean"]) >= 1e5
-        assert f"{row['max_drawdown']:.1%}" in table
+        assert f"{row['max_drawdown']:.1%}" in table or row["max_drawdown"] >= 1e3
         assert row["peak_leverage"] <= (row["leverage"] or float("inf")) + 1e-12
 
 
@@ -74,3 +75,33 @@ def test_help_and_report_import_only_what_they_need(emv):
 
 def test_version(emv):
     assert emv.ok("--version").stdout == f"emv {__version__}\n"
+
+
+def test_exploring_in_the_test_adds_the_exact_variance_and_needs_no_new_training(emv):
+    methods = {
+        "emv": {"episodes": 4000},
+        "sampled": {"kind": "emv", "episodes": 4000, "explore": True},
+    }
+    market = {"mu": [0.06, 0.1], "sigma": [0.2, 0.3], "correlation": 0.5, "steps": 24}
+    unused = dict.fromkeys(["data", "train", "test", "stocks"], ...)
+    config = emv.config(
+        **unused,
+        market=market,
+        target=1.05,
+        seeds=4000,
+        leverage=None,
+        on_ruin="continue",
+        methods=methods,
+    )
+    plain, sampled = emv.rows("run", config)
+    assert sampled["terminal_sd"] ** 2 - plain["terminal_sd"] ** 2 == approx(0.1 * 2 / 2, rel=0.1)
+    assert len(list(emv.folder.glob("runs/study/policies/*/*"))) == 1
+
+
+def test_only_training_ddpg_imports_tensorflow(emv):
+    config = emv.config(
+        seeding="universal", methods={"ddpg": {"episodes": 2}, "emv": {"episodes": 2}}
+    )
+    assert "tensorflow" not in imported_by("run", config, "--methods", "emv")
+    assert "tensorflow" in imported_by("train", config)
+    assert "tensorflow" not in imported_by("backtest", "runs/study")

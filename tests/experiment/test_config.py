@@ -2,7 +2,9 @@ import pytest
 
 from emvcli.experiment.bundled import bundled_configs, find_config
 from emvcli.experiment.document import Document, read_document
+from emvcli.experiment.grid import expand_grid
 from emvcli.experiment.validation import validate
+from emvcli.methods import METHODS
 
 PAPER = [name for name in bundled_configs() if name.startswith(("monthly-d", "daily-d"))]
 
@@ -10,7 +12,7 @@ PAPER = [name for name in bundled_configs() if name.startswith(("monthly-d", "da
 def load(reference, *overrides):
     document = read_document(find_config(reference))
     document.override(overrides)
-    return validate(document)
+    return validate(next(expand_grid(document))[1])
 
 
 def test_defaults(emv):
@@ -65,6 +67,10 @@ def test_the_papers_twelve_have_the_papers_settings():
         assert config.leverage == (2.0, 1.5, 1.0, None)
         assert config.methods["emv"].episodes == (1000 if stocks == 100 else 20_000)
         assert config.methods["emv"].shrinkage == 0
+        assert set(METHODS) <= set(config.methods)
+        ddpg = config.methods["ddpg"]
+        assert (ddpg.episodes, ddpg.leverage) == (20_000, (2.0,))
+        assert ddpg.seeds == (8 if seeding == "batch" else None)
 
 
 @pytest.mark.parametrize(
@@ -78,6 +84,10 @@ def test_the_papers_twelve_have_the_papers_settings():
         ("methods=[emv]", "must hold keys and values"),
         ("methods={}", "there are none"),
         ("methods.index={}", "it needs an index"),
+        ("methods.fama_french={}", "it needs Mkt-RF, SMB and HML"),
+        ("methods.black_litterman={market_values: {AAA: 1}}", "market_values: there is no value"),
+        ("methods.black_litterman={views: [{weights: {AAB: 1}, annual_return: 0}]}", "mean AAA?"),
+        ("methods.black_litterman={views: [{wieghts: {}}]}", "Did you mean weights?"),
         ("seeds=true", "it must be a number"),
         ("seeds", "not of the form key=value"),
         ("target.x=1", "target has no keys"),
@@ -159,3 +169,16 @@ def test_the_papers_data_is_asked_for_by_name(emv):
     error = emv.error("run", "monthly-d20-universal")
     assert "sp500/monthly.csv was not found" in error
     assert "--data DIR" in error
+
+
+def test_a_grid_makes_one_run_for_each_combination(emv):
+    grid = {"target": [1.2, 1.5], "methods.emv.shrinkage": [0, 1]}
+    rows = emv.rows("run", emv.config(grid=grid), "--methods", "emv")
+    assert [row["experiment"] for row in rows] == [
+        f"study target={z} shrinkage={k}" for z in (1.2, 1.5) for k in (0, 1)
+    ]
+    assert emv.rows("report", "runs") == rows
+    (alone,) = emv.rows("run", emv.config("one.yaml"), "--methods", "emv")
+    assert alone | {"experiment": ""} == rows[2] | {"experiment": ""}
+    assert "Did you mean target?" in emv.error("run", emv.config(grid={"taget": [2]}), "--out", "x")
+    assert "a list of values" in emv.error("run", emv.config(grid={"target": 2}))

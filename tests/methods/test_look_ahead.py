@@ -1,4 +1,4 @@
-"""Change every price after a date: positions up to that date stay the same, bit for bit."""
+"""Change every price and factor after a date: positions up to it stay the same, bit for bit."""
 
 import numpy as np
 import pytest
@@ -12,11 +12,13 @@ from tests.builders import random_prices
 
 
 def positions(emv, prices, kind, seeding):
-    prices.iloc[:, :-1].to_csv("prices.csv")
-    prices.iloc[:, -1].to_csv("index.csv")
+    prices.iloc[:, :6].to_csv("prices.csv")
+    prices.iloc[:, 6].to_csv("index.csv")
+    factors = prices.iloc[:, 6:].pct_change().set_axis(["Mkt-RF", "SMB", "HML", "RF"], axis=1)
+    factors.assign(RF=factors["RF"].abs() / 100).iloc[1:].to_csv("factors.csv")
     settings = {"episodes": 20} if issubclass(METHODS[kind], Learner) else {}
     config = emv.config(
-        data={"prices": "prices.csv", "index": "index.csv"},
+        data={"prices": "prices.csv", "index": "index.csv", "factors": "factors.csv"},
         rebalance="monthly",
         train={"start": "2000-01-31", "end": "2002-01-31"},
         test={"start": "2002-01-31", "end": "2003-01-31"},
@@ -25,8 +27,8 @@ def positions(emv, prices, kind, seeding):
         methods={kind: settings},
     )
     (task,) = make_plans([config], Request())[0].backtests
-    learnt = [t.run(lambda done: None)[t.policy_file].arrays for t in task.trainings]
-    policy, arena, held = task.method.policy(task.goal, learnt), task.arena, []
+    saved = [t.run(None, lambda done: None)[t.file("policies")] for t in task.trainings]
+    policy, arena, held = task.method.policy(task.brief(saved)), task.arena, []
     run_ledger(policy, arena.panel, arena.seeds, task.rules, start=arena.start, positions_out=held)
     return np.array(held)
 
@@ -34,7 +36,7 @@ def positions(emv, prices, kind, seeding):
 @pytest.mark.parametrize("seeding", ["batch", "universal"])
 @pytest.mark.parametrize("kind", METHODS)
 def test_later_prices_change_only_later_positions(emv, kind, seeding):
-    prices = random_prices(periods=850, frequency="B")
+    prices = random_prices(periods=850, assets=10, frequency="B")
     original = positions(emv, prices, kind, seeding)
     for date, closes in [("2002-01-31", 1), ("2002-06-28", 6)]:
         changed, later = prices.copy(), prices.index > date

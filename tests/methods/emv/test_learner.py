@@ -6,9 +6,11 @@ from pytest import approx
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import Emv
-from emvcli.methods.base import Goal
-from emvcli.methods.emv import optimum, steps, theory
+from emvcli.methods.base import Goal, Lesson
+from emvcli.methods.emv import optimum, squared_critic, steps, theory
+from emvcli.methods.emv.feedback import BanditFeedback
 from emvcli.methods.emv.learner import learn
+from emvcli.methods.emv.model import Critic
 from tests.markets import HORIZONS, factor_market
 
 
@@ -23,7 +25,7 @@ class Blind:
 
 
 def train(market, goal, **settings):
-    return learn(market, goal, Emv(**settings), np.random.default_rng(0))
+    return learn(Lesson(market, goal, np.random.default_rng(0)), Emv(**settings))
 
 
 def window(periods=120, assets=10):
@@ -118,8 +120,11 @@ def test_shrinkage_minimises_the_penalised_loss(shrinkage):
     ],
     ids=["twins", "more stocks than periods", "as many", "flat", "constant"],
 )
-def test_a_singular_covariance_gives_finite_parameters_and_a_counted_fallback(returns):
-    trained = Emv().train(*one_set(returns), np.random.default_rng(0), lambda done: None)
+@pytest.mark.parametrize("feedback", ["full", "bandit"])
+def test_a_singular_covariance_gives_finite_parameters_and_a_counted_fallback(returns, feedback):
+    trained = Emv(episodes=2000, feedback=feedback).train(
+        Lesson(*one_set(returns), np.random.default_rng(0))
+    )
     assert trained.fallbacks == 1
     assert "ridge" in trained.warnings[0]
     assert all(
@@ -128,9 +133,7 @@ def test_a_singular_covariance_gives_finite_parameters_and_a_counted_fallback(re
 
 
 def test_training_that_ends_off_target_says_so():
-    trained = Emv(episodes=10).train(
-        *one_set(window()), np.random.default_rng(0), lambda done: None
-    )
+    trained = Emv(episodes=10).train(Lesson(*one_set(window()), np.random.default_rng(0)))
     assert "off the target" in trained.warnings[0]
 
 
@@ -153,13 +156,67 @@ def test_explored_wealth_matches_a_plain_loop_over_a_mirrored_pair():
         pair += (3 - pair) * (slope @ row) + np.array([noise, -noise])
 
     risk = np.einsum("pa,ab,pb->p", returns, inverse, returns)
-    kept = (1 - returns @ slope)[None]
-    left, swing = steps.explore(kept, risk[None], draws[None], decay, temperature, goal)
+    kept, noise = (1 - returns @ slope)[None], (draws * np.sqrt(risk))[None]
+    left, swing = steps.explore(kept, noise, decay, temperature, goal)
     assert_allclose(3 - 2 * left + [1, -1] * swing, pair)
+    payoffs = noise * steps.exploration_size(decay, temperature, goal)
+    assert_allclose(3 - squared_critic.explored_gaps(kept, payoffs, 2.0)[:, 0, -1], pair)
 
 
 def test_the_learning_curve_shows_the_variance_that_exploration_adds():
     market = SimulatedMarket(np.array([0.06, 0.1]), np.diag([0.04, 0.09]), 0.0, 1.0, 52)
     curve = train(market, Goal(1.05, 52, 1 / 52), episodes=10_000).curve
-    variance = theory.terminal_variance(0.09 + 1 / 9, 1.0, 1.05, temperature=0.1, assets=2)
+    variance = theory.terminal_variance(0.09 + 1 / 9, 1.0, 1.05) + 0.1 * 2 / 2
     assert np.mean(curve["terminal_sd"][500:] ** 2) == approx(variance, rel=0.08)
+
+
+def test_bandit_feedback_learns_the_slope_and_the_covariance():
+    market, goal = factor_market(20)
+    learnt = train(Blind(market), goal, feedback="bandit").solution.policy
+    best = optimum.discrete_optimum(market, goal, temperature=0.1).policy
+    sharpe = theory.instantaneous_sharpe(learnt.slope, market.excess_drift, market.covariance)
+    assert sharpe >= 0.98 * np.sqrt(theory.optimal_decay(market.excess_drift, market.covariance))
+    assert np.linalg.norm(learnt.covariance - best.covariance) < 0.15 * np.linalg.norm(
+        best.covariance
+    )
+
+
+def test_bandit_feedback_learns_nothing_from_a_return_that_its_action_does_not_touch():
+    class FirstStockOnly:
+        def standard_normal(self, shape):
+            return np.random.default_rng(0).standard_normal(shape) * [1, 0]
+
+        def integers(self, high, size):
+            return np.zeros(size, dtype=int)
+
+    returns = window(24, 2)
+    rounds = [
+        BanditFeedback(one_set(returns * scale)[0], None, FirstStockOnly()).play(3, 0.1, False)
+        for scale in ([1, 1], [1, -5])
+    ]
+    assert_array_equal(rounds[0].signal, rounds[1].signal)
+    assert rounds[0].signal.any()
+
+
+def test_the_squared_critic_descends_the_papers_cost():
+    rng, goal = np.random.default_rng(0), Goal(2.0, 6, 0.25)
+    gaps, reward, start = rng.normal(size=(2, 3, 7)), rng.normal(size=6), np.array([0.5, 0.2, -0.3])
+
+    def cost(coefficients):
+        values = Critic(*coefficients).value
+        errors = [
+            (values((k + 1) / 4, path[k + 1], 1.5) - values(k / 4, path[k], 1.5)) * 4 - reward[k]
+            for path in gaps.reshape(6, 7)
+            for k in range(6)
+        ]
+        return 0.5 * np.sum(np.square(errors)) * 0.25 / 6
+
+    numerical = [(cost(start + h) - cost(start - h)) / 2e-6 for h in 1e-6 * np.eye(3)]
+    assert_allclose(squared_critic.cost_gradient(start, gaps, reward, goal), numerical, rtol=1e-6)
+
+
+def test_the_squared_critic_is_biased_and_leaves_the_slope_alone():
+    market, goal = factor_market(20)
+    mean, squared = (train(market, goal, episodes=2000, critic=c) for c in ("mean", "squared"))
+    assert_array_equal(squared.solution.policy.slope, mean.solution.policy.slope)
+    assert squared.solution.critic.decay > 2 * mean.solution.critic.decay

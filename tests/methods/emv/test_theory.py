@@ -16,6 +16,7 @@ DRIFT = np.array([0.08, -0.05, 0.12])
 COVARIANCE = np.array([[0.04, 0.01, 0.015], [0.01, 0.09, -0.02], [0.015, -0.02, 0.0625]])
 MARKET = (DRIFT, COVARIANCE)
 TEMPERATURE, YEARS, TARGET = 0.3, 2.0, 1.6
+ADDED = theory.exploration_variance(TEMPERATURE, 3, YEARS)
 START = GaussianPolicy(np.array([1.0, 2.0, -0.5]), np.diag([0.5, 2.0, 1.0]), decay=-0.4)
 
 
@@ -99,7 +100,7 @@ def test_terminal_moments_solve_the_wealth_equations_moments():
     start = [multiplier - 1, (multiplier - 1) ** 2]
     first, second = solve_ivp(moments, (0, YEARS), start, rtol=1e-10, atol=1e-12).y[:, -1]
     assert multiplier - first == approx(TARGET)
-    variance = theory.terminal_variance(best.decay, YEARS, TARGET, TEMPERATURE, assets=3)
+    variance = theory.terminal_variance(best.decay, YEARS, TARGET) + ADDED
     assert second - first**2 == approx(variance)
 
 
@@ -114,7 +115,7 @@ def test_sampled_actions_on_sampled_prices_give_theorem_1s_mean_and_variance():
         actions += np.outer(best.multiplier - wealth, best.policy.slope)
         wealth += (actions * returns).sum(axis=1)
     assert wealth.mean() == approx(TARGET, abs=0.03)
-    variance = theory.terminal_variance(best.policy.decay, YEARS, TARGET, TEMPERATURE, assets=3)
+    variance = theory.terminal_variance(best.policy.decay, YEARS, TARGET) + ADDED
     assert wealth.var() == approx(variance, rel=0.06)
 
 

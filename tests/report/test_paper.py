@@ -1,0 +1,104 @@
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from emvcli.report.charts import Series, wealth_limits
+
+SHORT = [
+    *("--set", "data={prices: sample}", "--set", "seeds=3"),
+    *("--set", "methods.emv.episodes=200", "--set", "methods.emv_stock.episodes=200"),
+    *("--set", "methods.ddpg.episodes=10", "--methods", "emv,emv_stock,ddpg,equal_weight_2x"),
+]
+
+
+def cells(text, start):
+    """The cells of the first Markdown row that begins so."""
+    line = next(line for line in text.replace("\\", "").splitlines() if line.startswith(start))
+    return [cell.strip() for cell in line.split("|")[1:-1]]
+
+
+def test_the_papers_figures_stand_beside_ours_in_a_column_of_their_own(emv):
+    rows = {
+        (row["method"], row["leverage"]): row
+        for row in emv.rows("run", "monthly-d20-universal", *SHORT, "--paper")
+    }
+    assert [rows["emv", cap]["paper_return"] for cap in (2.0, 1.0)] == [0.108, None]
+    gross, stock = emv.ok("report", "runs", "--paper", "--format", "md").stdout.split("Another")
+    assert cells(gross, "| method")[2:] == ["d=20 ours", "d=20 paper"]
+    assert cells(gross, "| EMV")[2:] == [f"{rows['emv', 2.0]['annual_return']:.1%}", "10.8%"]
+    total = rows["ddpg", 2.0]["terminal_mean"] - 1
+    assert cells(gross, "| DDPG")[2:] == [f"{total:.1%}*", "-300.1%*"]
+    equal = rows["equal_weight_2x", 2.0]["annual_return"]
+    assert cells(gross, "| Equal")[2:] == [f"{equal:.1%}", ""]
+    assert "hypothesis" in stock
+    assert cells(stock, "| EMV")[2] == f"{rows['emv_stock', 2.0]['annual_return']:.1%}"
+
+
+def test_other_experiments_get_no_figures_from_the_paper_or_a_note(emv):
+    assert "The paper has no table" in emv.ok("run", emv.config(), "--paper").stdout
+    changed = emv.ok("run", "monthly-d20-universal", *SHORT, "--set", "target=3", "--paper")
+    assert "is not the paper's" in changed.stdout
+
+
+def test_the_one_stock_study(emv):
+    grid = "grid={market.sigma: [0.2], market.mu: [-0.3, 0.3]}"
+    sets = ["--set", grid, "--set", "methods.emv.episodes=4000"]
+    row = cells(emv.ok("run", "wang-zhou", *sets, "--format", "md").stdout, "| 30%")
+    assert row[:3] == ["30%", "20%", "1.387"]
+    sampled, exploring, best_exploring, mean, best = map(float, row[3:])
+    assert best == round(np.sqrt(np.expm1(1.4**2)), 3)
+    assert best_exploring == round(0.4 / np.sqrt(0.4**2 / np.expm1(1.4**2) + 0.1 / 2), 3)
+    assert [mean, exploring] == pytest.approx([best, best_exploring], rel=0.03)
+    assert sampled == pytest.approx(exploring, rel=0.3)
+
+
+def latex_with_awkward_names(emv):
+    methods = {"emv": {"episodes": 20}, "[red]A&B_1%#$^~\\{": {"kind": "equal_weight"}}
+    emv.ok("backtest", emv.config(name="é <b>x 株", methods=methods))
+    emv.ok("backtest", "simulated", "--set", "methods.emv.episodes=20", "--set", "seeds=5")
+    return emv.ok("report", "runs", "--format", "latex").stdout
+
+
+def test_latex_uses_booktabs_and_keeps_names_as_text(emv):
+    text = latex_with_awkward_names(emv)
+    assert r"\toprule" in text
+    assert r"{[}red{]}A\&B\_1\%\#\$\textasciicircum{}\textasciitilde{}\textbackslash{}\{" in text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is absent")
+def test_latex_compiles(emv):
+    (emv.folder / "usual.tex").write_text(latex_with_awkward_names(emv), encoding="utf-8")
+    sets = [
+        "--set",
+        "grid={market.sigma: [0.2], market.mu: [0.3]}",
+        "--set",
+        "methods.emv.episodes=20",
+    ]
+    emv.ok("backtest", "wang-zhou", *sets)
+    emv.ok("report", "runs", "--paper", "--output", "paper.tex")
+    for name in ("usual", "paper"):
+        done = subprocess.run(["pdflatex", "-halt-on-error", name], capture_output=True, input=b"")
+        assert done.returncode == 0, done.stdout[-800:]
+
+
+def test_plots(emv):
+    methods = {"emv": {"episodes": 100}, "$\\x{$": {"kind": "equal_weight", "exposure": 1e6}}
+    keys = {"methods": methods, "leverage": [2.0, None], "on_ruin": "continue"}
+    configs = [emv.config(f"{s}.yaml", seeding=s, **keys) for s in ("batch", "universal")]
+    emv.ok("run", *configs, "--plots", "figures")
+    files = {file.stem: file for file in (emv.folder / "figures").iterdir()}
+    each = {
+        f"{s}-{kind}" for s in ("batch", "universal") for kind in ("wealth", "caps", "learning")
+    }
+    assert set(files) == each | {"batch-against-universal"}
+    assert all(imread(file).std() > 0.03 for file in files.values())
+
+
+def test_a_method_that_blows_up_does_not_flatten_the_others():
+    tame, wild = (Series("", np.array([path]), "") for path in ([1, 2.0, 0.5], [1, -1e9, 1e80]))
+    low, high = wealth_limits([tame, wild], target=8.0, bands=False)
+    assert -1 < low < 0.5
+    assert 2 < high < 9

@@ -1,10 +1,8 @@
 """Users' text on its way in (any common encoding) and out (never as a terminal command)."""
 
 import codecs
-import gzip
 import re
-import zlib
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 
 from emvcli.errors import InputError
 
@@ -14,38 +12,41 @@ _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_FORMULA_MARKS = ("=", "+", "-", "@")
 
 
-def read_text(path: Path) -> str:
-    """Read a text file, gzipped or not, with its line ends as `\\n`."""
-    try:
-        raw = path.read_bytes()
-        if raw.startswith(b"\x1f\x8b"):
-            raw = gzip.decompress(raw)
-    except (OSError, EOFError, zlib.error) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(
-            path, f"the file cannot be read ({reason}).", "Check its path and its permissions."
-        ) from error
-    text = _decode(raw)
-    if text is None or "\0" in text:
-        raise InputError(
-            path,
-            "this is not a text file; it may be a workbook or an archive.",
-            "Save it as plain text (for a table, CSV) in UTF-8.",
-        )
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-
-
-def _decode(raw: bytes) -> str | None:
+def decodings(raw: bytes, source: object, code_pages: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Each (encoding, text) that the bytes can be: Unicode if they fit it, else code pages."""
     marked = [encoding for marks, encoding in _BYTE_ORDER_MARKS if raw.startswith(marks)]
-    # Windows-1252 can misspell a name from another code page, but never a date or a number.
-    for encoding in marked[:1] or ["utf-8", "cp1252"]:
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if (halves := raw[offset:200:2]).count(0) > 0.7 * len(halves):
+            marked.append(encoding)
+    found = False
+    for encoding in marked[:1] or ["utf-8", *code_pages]:
         try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
+            text = raw.decode(encoding)
+        except UnicodeError:
             continue
-    return None
+        if "\0" not in text:
+            found = True
+            yield encoding, text.lstrip("\ufeff").removesuffix("\x1a")
+            if encoding == "utf-8":
+                return
+    if not found:
+        raise InputError(
+            source, "this is not a text file.", "Save it as plain text (for a table, CSV) in UTF-8."
+        )
+
+
+def as_cell(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    text = printable(text)
+    return "'" + text if text.lstrip().startswith(_FORMULA_MARKS) else text
+
+
+def from_cell(cell: str) -> str:
+    """Undo `as_cell`."""
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_MARKS) else cell
 
 
 def printable(text: str) -> str:

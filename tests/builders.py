@@ -1,5 +1,7 @@
 """Small inputs for the tests."""
 
+import io
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ from emvcli.backtest.ledger import run_ledger
 from emvcli.market.panel import build_panel
 
 ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared/data"
 
 
 def random_prices(periods=85, assets=8, frequency="BME", seed=0):
@@ -33,3 +36,23 @@ def trade(policy, prices, cash=0.0, positions=None, **rules):
     panel = build_panel(prices, np.arange(len(prices)), np.full(len(prices) - 1, cash))
     seeds = np.arange(prices.shape[1])[None]
     return run_ledger(policy, panel, seeds, Rules(**rules), positions_out=positions)
+
+
+def zipped(**files):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(f"{name}.csv", content)
+    return buffer.getvalue()
+
+
+def french_file(stamps, cash):
+    """Made-up factors in percent, zipped, with notes above and a table of years below."""
+    header = ",Mkt-RF,SMB,HML,RF"
+    rows = [
+        f"{s},{(2, -1.5, 0.7)[i % 3]:8.2f},    0.20,   -0.30,{cash:8.2f}"
+        for i, s in enumerate(stamps)
+    ]
+    years = [" By year: January-December ", header, "  2001,   12.00,    1.00,    2.00,    4.00"]
+    lines = ["Made up in 202001, for a test.", "", header, *rows, "", *years, "", "Made up 2020"]
+    return zipped(factors="\r\n".join(lines))

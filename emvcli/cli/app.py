@@ -1,17 +1,15 @@
 """The `emv` command."""
 
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from emvcli import __version__
+from emvcli.cli import data as data_commands
 from emvcli.cli import options
-from emvcli.errors import EmvError
-from emvcli.text import printable
+from emvcli.cli.failures import failures_as_messages
 
 if TYPE_CHECKING:
     from emvcli.experiment.plan import Plan
@@ -54,7 +52,7 @@ def run(
     plots: options.Plots = None,
 ) -> None:
     """Train, backtest and report, in one go."""
-    with _failures_as_messages():
+    with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import Wanted, write_report
         from emvcli.experiment import runner
@@ -76,7 +74,7 @@ def train(
     methods: options.Methods = None,
 ) -> None:
     """Train a config's learners and save their policies."""
-    with _failures_as_messages():
+    with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.experiment import runner
 
@@ -99,7 +97,7 @@ def backtest(
     methods: options.Methods = None,
 ) -> None:
     """Run every method over every seed and cap, training first what is missing."""
-    with _failures_as_messages():
+    with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.experiment import runner
 
@@ -121,11 +119,15 @@ def report(
     plots: options.Plots = None,
 ) -> None:
     """Print tables from saved results."""
-    with _failures_as_messages():
+    with failures_as_messages():
         from emvcli.cli.output import Wanted, write_report
         from emvcli.experiment.results import load_runs
 
         write_report(load_runs(runs), Wanted(report_format, output, paper, plots), warned=False)
+
+
+app.command()(data_commands.init)
+app.add_typer(data_commands.app, name="data")
 
 
 def _plans(
@@ -139,16 +141,3 @@ def _plans(
 
     chosen = [name.strip() for name in (methods or "").split(",") if name.strip()]
     return make_plans(references, Request(out, data, overrides or (), chosen))
-
-
-@contextmanager
-def _failures_as_messages() -> Iterator[None]:
-    try:
-        yield
-    except EmvError as error:
-        message = printable(f"{error.place}: {error.problem}"), printable(error.fix)
-        print(*message, sep="\n", file=sys.stderr)
-        raise typer.Exit(error.exit_code) from None
-    except KeyboardInterrupt:
-        print("Interrupted. Finished work is saved: repeat the command to go on.", file=sys.stderr)
-        raise typer.Exit(1) from None

@@ -2,12 +2,13 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from emvcli.progress import Advance
 from emvcli.text import printable
 
 _SECONDS_BETWEEN_LINES = 10
@@ -21,7 +22,7 @@ class TerminalMonitor:
         self.say(f"Warning: {message}")
 
     @contextmanager
-    def progress(self, label: str, total: float) -> Iterator[Callable[[float], None]]:
+    def progress(self, label: str, total: float) -> Iterator[Advance]:
         """A bar on a terminal; in a log, a line every few seconds."""
         console = Console(stderr=True)
         if not console.is_terminal:
@@ -43,7 +44,7 @@ class TerminalMonitor:
             task = bar.add_task(printable(label), total=total)
             yield lambda units: bar.advance(task, units)
 
-    def _lines(self, label: str, total: float) -> Callable[[float], None]:
+    def _lines(self, label: str, total: float) -> Advance:
         done, started = 0.0, time.monotonic()
         last_line = started
 

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -58,3 +58,18 @@ Paper = Annotated[
     bool, typer.Option("--paper", help="Use the paper's layout, with its figures beside ours.")
 ]
 Plots = Annotated[Path | None, typer.Option(metavar="DIR", help="Also draw figures, into DIR.")]
+
+Kind = Annotated[
+    Literal["prices", "returns"] | None,
+    typer.Option(help="What the file holds, if it doesn't say."),
+]
+Percent = Annotated[bool, typer.Option("--percent", help="It holds returns as percentages.")]
+DateOrder = Annotated[
+    Literal["day-first", "month-first"] | None, typer.Option(help="For dates such as 01/02/2020.")
+]
+Decimal = Annotated[
+    Literal["point", "comma"] | None, typer.Option(help="For numbers such as 1,234.")
+]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The code page of a file that is not Unicode.")
+]

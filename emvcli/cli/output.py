@@ -10,7 +10,7 @@ from pathlib import Path
 from emvcli.cli.monitor import TerminalMonitor
 from emvcli.cli.options import Format
 from emvcli.errors import counted
-from emvcli.experiment.storage import write_whole
+from emvcli.files import write_whole
 from emvcli.report.latex import render_latex
 from emvcli.report.machine import render_csv, render_json
 from emvcli.report.markdown import render_markdown
@@ -50,12 +50,17 @@ def write_report(runs: Sequence[RunRecord], wanted: Wanted, *, warned: bool) -> 
         write_whole(output, text.encode())
         monitor.say(f"Wrote {output}")
     else:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        sys.stdout.write(text)
-        sys.stdout.flush()
+        print_result(text)
     if wanted.plots is not None:
         _write_plots(runs, wanted.plots, monitor)
+
+
+def print_result(text: str) -> None:
+    """In UTF-8 whatever the locale, so that a name or a Greek letter cannot stop it."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    sys.stdout.write(text)
+    sys.stdout.flush()
 
 
 def _write_plots(runs: Sequence[RunRecord], folder: Path, monitor: TerminalMonitor) -> None:

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny, fie
 
 from emvcli.backtest.constraints import CapOn, OnRuin
 from emvcli.market.calendar import Frequency
+from emvcli.market.readers.options import ReadOptions
 from emvcli.methods.base import Method
 from emvcli.schema import (
     Caps,
@@ -55,7 +56,7 @@ Text = Annotated[str, Field(min_length=1)]
 Rate = Annotated[Number, Field(gt=-1, lt=1)]
 
 
-class Data(Settings):
+class Data(ReadOptions):
     prices: Text
     factors: Text | None = None
     index: Text | None = None

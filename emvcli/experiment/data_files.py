@@ -6,13 +6,13 @@ from pathlib import Path
 
 from emvcli.errors import SettingError
 from emvcli.experiment.config import Data
-from emvcli.market.readers.prices import price_files
+from emvcli.market.readers.sources import data_files
 from emvcli.market.sample import SAMPLE, sample_file
 
 
 def locate_data(data: Data, folders: Sequence[Path]) -> dict[str, Path]:
     """Each named file by its key. The sample's prices bring their index along."""
-    named = data.model_dump(exclude={"cash_rate"}, exclude_none=True)
+    named = data.model_dump(include={"prices", "factors", "index", "membership"}, exclude_none=True)
     if data.prices == SAMPLE:
         named.setdefault("index", SAMPLE)
     return {
@@ -29,8 +29,8 @@ def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
     fix = "Correct the path, or name the folder that holds it with --data DIR."
     if name.startswith("sp500/"):
         fix = (
-            "The S&P 500 files are not shipped. Name the folder that holds sp500/ with --data DIR,"
-            f" or point at your own export with --set data.{role}=FILE."
+            "Download the S&P 500 files with emv data fetch, or use your own export: name the"
+            f" folder that holds sp500/ with --data DIR, or the file with --set data.{role}=FILE."
         )
     places = ", ".join(dict.fromkeys(str(path.absolute()) for path in candidates))
     raise SettingError(f"data.{role}", f"{name} was not found (tried {places}).", fix)
@@ -45,7 +45,7 @@ def describe_files(files: Mapping[str, Path]) -> dict[str, dict[str, str]]:
 def _sha256(path: Path) -> str:
     """A file's own hash; for a folder, the hash of its files' names and hashes."""
     if path.is_dir():
-        listed = "".join(f"{_sha256(file)}  {file.name}\n" for file in price_files(path))
+        listed = "".join(f"{_sha256(file)}  {file.name}\n" for file in data_files(path))
         return hashlib.sha256(listed.encode(errors="replace")).hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

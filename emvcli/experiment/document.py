@@ -8,7 +8,10 @@ from typing import Any
 from emvcli.errors import InputError
 from emvcli.experiment.bundled import find_config
 from emvcli.experiment.yaml_tree import Key, parse_yaml
-from emvcli.text import read_text
+from emvcli.files import MEBIBYTE, read_bytes
+from emvcli.text import decodings
+
+_LARGEST = 2 * MEBIBYTE
 
 
 @dataclass
@@ -64,7 +67,8 @@ def dotted(key: Key) -> str:
 
 def read_document(path: Path, extending: tuple[Path, ...] = ()) -> Document:
     """Read a config and all that it extends. A name is never inherited."""
-    parsed = parse_yaml(read_text(path), lambda line: f"{path}, line {line}")
+    _, text = next(decodings(read_bytes(path, _LARGEST), path, ["cp1252"]))
+    parsed = parse_yaml(text, lambda line: f"{path}, line {line}")
     if not isinstance(parsed.value, dict):
         raise InputError(
             path,

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from emvcli.arrays import Floats
 from emvcli.errors import counted
@@ -16,29 +17,29 @@ from emvcli.market.align import constant_cash, factor_returns, index_levels, per
 from emvcli.market.calendar import days
 from emvcli.market.eligibility import exclusions
 from emvcli.market.panel import build_panel
+from emvcli.market.quality import survivors_only, suspect_prices
 from emvcli.market.readers.factors import read_factors
 from emvcli.market.readers.membership import read_membership
-from emvcli.market.readers.prices import read_index, read_prices
-from emvcli.market.readers.table import plain_name
+from emvcli.market.readers.names import plain_name
+from emvcli.market.readers.prices import Reading, read_index, read_prices
 from emvcli.market.sample import SAMPLE
 from emvcli.methods.base import Goal
 
 _SP500_PRICE_INDEX = ("sp500", "gspc", "spx")
-# Among this many assets, the absence of any delisting is worth a note.
-_MANY_ASSETS = 10
 
 
 def historical_scenario(config: Config, data: Data, files: Mapping[str, Path]) -> Scenario:
     assert config.train is not None and config.test is not None  # noqa: PT018
     source = _name(data, files, "prices")
-    frame = read_prices(files["prices"])
+    reading = read_prices(files["prices"], data)
+    frame = reading.prices
     dates, prices, tickers = days(frame.index), frame.to_numpy(), list(frame.columns)
     timeline = lay_windows(dates, source, config.rebalance, config.train, config.test)
     train_end, start = timeline.train_end, timeline.test_start
 
     members = None
     if "membership" in files:
-        members = read_membership(files["membership"]).on(timeline.closes[train_end])
+        members = read_membership(files["membership"], data).on(timeline.closes[train_end])
     training_rows, first_test_row = timeline.rows[: train_end + 1], int(timeline.rows[start])
     excluded = exclusions(
         tickers, dates, prices, timeline.frequency, training_rows, first_test_row, members
@@ -75,8 +76,15 @@ def historical_scenario(config: Config, data: Data, files: Mapping[str, Path]) -
             "test_seeds": universe.named(universe.test_seeds),
             "excluded": excluded,
         },
-        warnings=(*timeline.warnings(), *universe.warnings, *_interruptions(test)),
-        notes=_limits(data, prices, members, len(tickers) - len(excluded)),
+        warnings=(
+            *reading.warnings,
+            *timeline.warnings(),
+            *universe.warnings,
+            *_suspect_prices(frame, universe, timeline),
+            *_interruptions(test),
+            *survivors_only(frame),
+        ),
+        notes=_limits(data, reading, members, len(tickers) - len(excluded)),
     )
 
 
@@ -90,7 +98,7 @@ def _cash_and_factors(
 ) -> tuple[Floats, Floats | None]:
     if "factors" not in files:
         return constant_cash(data.cash_rate, timeline.frequency, len(timeline.closes) - 1), None
-    table = read_factors(files["factors"], percent=data.factors == SAMPLE)
+    table = read_factors(files["factors"], data)
     onto = timeline.closes, timeline.frequency, _name(data, files, "factors")
     return period_returns(table["RF"], *onto), factor_returns(table, *onto)
 
@@ -98,7 +106,7 @@ def _cash_and_factors(
 def _index(
     data: Data, files: Mapping[str, Path], timeline: Timeline, cash: Floats, first_close: int
 ) -> tuple[Arena, str]:
-    series = read_index(files["index"]).iloc[:, 0]
+    series = read_index(files["index"], data)
     closes, cash = timeline.closes[first_close:], cash[first_close:]
     levels = index_levels(series, closes, timeline.frequency, _name(data, files, "index"))
     panel = build_panel(levels[:, None], np.arange(len(levels)), cash)
@@ -120,6 +128,13 @@ def _summary(config: Config, universe: Universe, timeline: Timeline) -> str:
     )
 
 
+def _suspect_prices(frame: pd.DataFrame, universe: Universe, timeline: Timeline) -> list[str]:
+    """What looks wrong in the prices that the experiment uses."""
+    used = np.unique([universe.training_seeds, universe.test_seeds])
+    window = frame.iloc[timeline.rows[0] : timeline.rows[-1] + 1]
+    return suspect_prices(window[[universe.tickers[column] for column in used]], timeline.native)
+
+
 def _interruptions(test: Arena) -> list[str]:
     """Count the held stocks that are halted or delisted during the test."""
     held = test.first(None).panel
@@ -132,15 +147,14 @@ def _interruptions(test: Arena) -> list[str]:
     return [f"{counted(int(count), 'stock')} {fate}." for fate, count in counts.items() if count]
 
 
-def _limits(data: Data, prices: Floats, members: set[str] | None, eligible: int) -> tuple[str, ...]:
+def _limits(
+    data: Data, reading: Reading, members: set[str] | None, eligible: int
+) -> tuple[str, ...]:
     notes = []
     if data.prices == SAMPLE:
         notes.append("The sample prices are skfolio's, offered for examples and tests only.")
-    if prices.shape[1] >= _MANY_ASSETS and not np.isnan(prices[-1]).any():
-        notes.append(
-            "No price series ever ends, so the data seems to hold survivors only,"
-            " which flatters returns."
-        )
+    if column := reading.column_note():
+        notes.append(f"The prices are from the file's {column}.")
     if members is not None and eligible < len(members):
         notes.append(f"Only {eligible} of the index's {len(members)} members have usable prices.")
     return tuple(notes)

@@ -7,8 +7,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field, ValidationError
 
 from emvcli.errors import InputError
-from emvcli.experiment.storage import PARTIAL_SUFFIX, write_whole
-from emvcli.text import read_text
+from emvcli.files import MEBIBYTE, PARTIAL_SUFFIX, read_bytes, write_whole
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -63,7 +62,7 @@ def is_run(folder: Path) -> bool:
 def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     try:
-        fields = json.loads(read_text(path))
+        fields = json.loads(read_bytes(path, 1024 * MEBIBYTE))
         if (version := fields["format_version"]) > FORMAT_VERSION:
             raise InputError(
                 path,

@@ -1,29 +1,18 @@
 """Carry out plans: do what is missing, and save each piece as it finishes."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
 from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import Protocol
 
 from emvcli.errors import counted
 from emvcli.experiment.manifest import write_manifest
 from emvcli.experiment.plan import Plan
 from emvcli.experiment.results import load_run
-from emvcli.experiment.scheduling import Advance, Job, run_jobs
+from emvcli.experiment.scheduling import Job, run_jobs
 from emvcli.experiment.storage import Bundle, is_intact, load_bundle, save_bundle
 from emvcli.experiment.tasks import Files, Training, run_backtests
-
-
-class Monitor(Protocol):
-    """Where the runner says what it is doing."""
-
-    def say(self, message: str) -> None: ...
-
-    def warn(self, message: str) -> None: ...
-
-    def progress(self, label: str, total: float) -> AbstractContextManager[Advance]: ...
+from emvcli.progress import Monitor
 
 
 def train(plans: Sequence[Plan], workers: int, monitor: Monitor) -> None:

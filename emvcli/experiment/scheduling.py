@@ -12,8 +12,8 @@ from joblib.externals.loky import BrokenProcessPool, get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 from emvcli.errors import EmvError
+from emvcli.progress import Advance
 
-Advance = Callable[[float], None]
 Result = TypeVar("Result")
 
 

@@ -1,9 +1,7 @@
-"""Write files whole or not at all, in formats that execute nothing when opened."""
+"""Save arrays and facts in a format that executes nothing when it is opened."""
 
 import io
 import json
-import os
-import uuid
 import zipfile
 import zlib
 from dataclasses import dataclass
@@ -13,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from emvcli.arrays import Floats
-from emvcli.errors import EmvError, InputError
+from emvcli.errors import InputError
+from emvcli.files import write_whole
 
-PARTIAL_SUFFIX = ".partial"
 _FACTS = "facts"
 
 
@@ -25,30 +23,6 @@ class Bundle:
 
     arrays: dict[str, Floats]
     facts: dict[str, Any]
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """Write beside `path` and then rename, so that no reader ever sees half a file."""
-    partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        bad_path = isinstance(
-            error, FileExistsError | IsADirectoryError | NotADirectoryError | PermissionError
-        )
-        raise (InputError if bad_path else EmvError)(
-            path,
-            f"the file cannot be written ({error.strerror}).",
-            "Choose another place, or make room, and repeat the command. Finished work is kept.",
-        ) from error
 
 
 def save_bundle(path: Path, bundle: Bundle) -> None:

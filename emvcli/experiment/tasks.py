@@ -1,7 +1,7 @@
 """The two kinds of work. A task carries all its inputs and touches no file, so it runs anywhere."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 
@@ -17,6 +17,7 @@ from emvcli.experiment.storage import Bundle
 from emvcli.market.episodes import Episodes
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Brief, Checkpoint, Goal, Learner, Lesson, Method
+from emvcli.progress import Advance
 from emvcli.text import file_name
 
 Files = dict[str, Bundle]
@@ -49,7 +50,7 @@ class Training:
     def episode_effort(self) -> float:
         return self.learner.effort * self.goal.periods
 
-    def run(self, checkpoint: Bundle | None, advance: Callable[[float], None]) -> Files:
+    def run(self, checkpoint: Bundle | None, advance: Advance) -> Files:
         """Go on from `checkpoint` to the next one, or to the finished policy."""
         lesson = Lesson(
             self.episodes,
@@ -115,9 +116,7 @@ class Backtest:
         )
 
 
-def run_backtests(
-    tasks: Sequence[Backtest], policies: Sequence[Bundle], advance: Callable[[float], None]
-) -> Files:
+def run_backtests(tasks: Sequence[Backtest], policies: Sequence[Bundle], advance: Advance) -> Files:
     """Run tasks that differ only in their cap, on one policy, so that its work is done once."""
     first, arena = tasks[0], tasks[0].arena
     brief = first.brief(policies)

@@ -14,6 +14,7 @@ from emvcli.market.calendar import DAY, Frequency, closing_rows, holes, infer_fr
 class Timeline:
     """The rebalancing closes, from the first of training to the last of the test."""
 
+    native: Frequency  # that of the prices
     frequency: Frequency
     rows: Ints  # each close's row in the prices
     closes: Dates
@@ -63,4 +64,4 @@ def lay_windows(
         for key, w in (("train", train), ("test", test))
     )
     rows = rows[first : last + 1]
-    return Timeline(frequency, rows, dates[rows], train_end - first, test_start - first)
+    return Timeline(native, frequency, rows, dates[rows], train_end - first, test_start - first)

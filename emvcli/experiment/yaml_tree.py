@@ -10,7 +10,7 @@ from emvcli.errors import InputError
 
 Key = tuple[str | int, ...]
 
-_MOST_VALUES = 2_000_000
+_MOST_VALUES = 300_000
 _DEEPEST = 12
 _TAG = "tag:yaml.org,2002:"
 
@@ -27,11 +27,10 @@ def parse_yaml(text: str, place_of: Callable[[int], str], root: Key = ()) -> Par
     Unlike in plain YAML, a repeated key is an error, and keys, dates and tickers stay text.
     """
     try:
-        loader = yaml.SafeLoader(text)
-        node = loader.get_single_node()
+        node = yaml.compose(text.replace("\xa0", " "), yaml.SafeLoader)
         parsed = Parsed()
         if node is not None:
-            parsed.value = _Walk(loader, place_of, parsed.places).value(node, root)
+            parsed.value = _Walk(place_of, parsed.places).value(node, root)
     except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or getattr(error, "reason", "nested too deeply")
@@ -46,13 +45,14 @@ def parse_yaml(text: str, place_of: Callable[[int], str], root: Key = ()) -> Par
 
 @dataclass
 class _Walk:
-    loader: yaml.SafeLoader
     place_of: Callable[[int], str]
     places: dict[Key, str]
+    visited: int = 0
 
     def value(self, node: yaml.Node, key: Key) -> Any:
         self.places.setdefault(key, self._place(node))
-        if len(self.places) > _MOST_VALUES or len(key) > _DEEPEST:
+        self.visited += 1
+        if self.visited > _MOST_VALUES or len(key) > _DEEPEST:
             raise InputError(
                 self._place(node), "the config nests or repeats too much.", "Remove its aliases."
             )
@@ -80,10 +80,14 @@ class _Walk:
                     "Keep one of the two.",
                 )
             seen.add(name.value)
-        merged = yaml.MappingNode(node.tag, list(node.value))
-        self.loader.flatten_mapping(merged)
-        values = {}
-        for name, item in merged.value:
+        values: dict[str, Any] = {}
+        for name, item in node.value:
+            if name.tag == _TAG + "merge":  # the mapping's own keys win, and then the first merged
+                for base in item.value if isinstance(item, yaml.SequenceNode) else [item]:
+                    if not isinstance(merged := self.value(base, key), dict):
+                        raise InputError(self._place(name), "<< takes a mapping.", "Give it one.")
+                    values = merged | values
+                continue
             self.places[(*key, name.value)] = self._place(name)
             values[name.value] = self.value(item, (*key, name.value))
         return values

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from emvcli.arrays import Dates, Floats, Ints
 from emvcli.market.calendar import Frequency
 from emvcli.market.panel import latest_quote
+from emvcli.market.readers.names import ticker_key
 
 
 def exclusions(
@@ -25,7 +26,7 @@ def exclusions(
 
     reasons = {}
     for column, ticker in enumerate(tickers):
-        if members is not None and ticker not in members:
+        if members is not None and ticker_key(ticker) not in members:
             reasons[ticker] = f"not in the index on {last}"
         elif not complete[column]:
             reasons[ticker] = f"without a full history from {first} to {last}"

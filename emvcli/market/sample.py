@@ -13,7 +13,7 @@ SAMPLE = "sample"
 _FILES = {
     "prices": ("skfolio", "datasets/data/sp500_dataset.csv.gz"),
     "index": ("skfolio", "datasets/data/sp500_index.csv.gz"),
-    "factors": ("arch", "data/frenchdata/frenchdata.csv.gz"),  # in percent
+    "factors": ("arch", "data/frenchdata/frenchdata.csv.gz"),
 }
 
 

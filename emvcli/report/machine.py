@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from emvcli.report.published import published_fields
 from emvcli.report.records import RunRecord
 from emvcli.report.rows import Row, optimum_rows, result_row
-from emvcli.text import printable
+from emvcli.text import as_cell
 
 
 def _rows(runs: Sequence[RunRecord], paper: bool) -> list[Row]:
@@ -37,8 +37,4 @@ def render_csv(runs: Sequence[RunRecord], *, paper: bool) -> str:
 
 
 def _cell(value: object) -> object:
-    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
-    if not isinstance(value, str):
-        return value
-    text = printable(value)
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return as_cell(value) if isinstance(value, str) else value

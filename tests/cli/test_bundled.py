@@ -9,9 +9,7 @@ from pytest import approx
 
 from emvcli import __version__
 from emvcli.methods import METHODS
-from tests.builders import ROOT
-
-SHARED = ROOT.parent / "shared/data"
+from tests.builders import ROOT, SHARED
 
 
 def test_quickstart_prints_every_figure_within_80_columns(emv):

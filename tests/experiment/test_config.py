@@ -7,6 +7,9 @@ from emvcli.experiment.validation import validate
 from emvcli.methods import METHODS
 
 PAPER = [name for name in bundled_configs() if name.startswith(("monthly-d", "daily-d"))]
+ALIAS_BOMB = "a0: &a0 [1,]\n" + "".join(
+    f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(10)
+)
 
 
 def load(reference, *overrides):
@@ -130,10 +133,18 @@ def test_a_bad_setting_gets_one_message_and_writes_nothing(emv, override, messag
         ("extends: study.yaml\nstocks: [AAA\n", "this is not valid YAML"),
         ("extends: studdy.yaml", "Did you mean study.yaml?"),
         ("extends: bad.yaml", "leads back to this file"),
+        (ALIAS_BOMB, "nests or repeats too much"),
+        (
+            ALIAS_BOMB.replace("[", "{<<: [").replace("]", "]}").replace("[1,", "[{x: 1},"),
+            "too much",
+        ),
+        ("#" * 3_000_000, "larger than the limit of 2 MiB"),
+        ("extends: study.yaml\nseeds: 1000000000", "less than or equal to 100000"),
         ("a: &a [*a]", "nests or repeats too much"),
         ("", "a config is a YAML file of keys and values"),
         ("methods: {emv: {}}", "bad.yaml, target: it is missing"),
     ],
+    ids=lambda value: value[:30],
 )
 def test_a_bad_file_is_refused_with_its_line(emv, text, message):
     emv.config()
@@ -169,6 +180,7 @@ def test_the_papers_data_is_asked_for_by_name(emv):
     error = emv.error("run", "monthly-d20-universal")
     assert "sp500/monthly.csv was not found" in error
     assert "--data DIR" in error
+    assert "emv data fetch" in error
 
 
 def test_a_grid_makes_one_run_for_each_combination(emv):

@@ -8,7 +8,13 @@ import numpy as np
 from emvcli.arrays import Dates
 from emvcli.errors import InputError
 from emvcli.market.readers.dates import read_dates
-from emvcli.market.readers.table import read_table
+from emvcli.market.readers.formats import read_one_table
+from emvcli.market.readers.names import ticker_key
+from emvcli.market.readers.options import ReadOptions
+
+_TICKER = ("ticker", "symbol", "permno")
+_START = ("start", "start date", "mbrstartdt")
+_END = ("end", "end date", "ending", "mbrenddt")
 
 
 @dataclass(frozen=True)
@@ -20,15 +26,16 @@ class Membership:
     ends: Dates
 
     def on(self, date: np.datetime64) -> set[str]:
+        """The members' tickers, each as its `ticker_key`."""
         inside = (self.starts <= date) & (np.isnat(self.ends) | (date <= self.ends))
-        return {self.tickers[spell] for spell in np.flatnonzero(inside)}
+        return {ticker_key(self.tickers[spell]) for spell in np.flatnonzero(inside)}
 
 
-def read_membership(path: Path) -> Membership:
-    table = read_table(path)
-    tickers = tuple(table.cells[:, table.require("ticker", "symbol")])
-    end = table.require("end", "end date")
-    starts = read_dates(table, table.require("start", "start date"))
+def read_membership(path: Path, options: ReadOptions | None = None) -> Membership:
+    table = read_one_table(path, options or ReadOptions(), anchors=_START)
+    tickers = tuple(table.text(table.require(*_TICKER)).to_pylist())
+    end = table.require(*_END)
+    starts = read_dates(table, table.require(*_START))
     ends = read_dates(table, end, allow_empty=True)
     if (ends < starts).any():
         row = int((ends < starts).argmax())

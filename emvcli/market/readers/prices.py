@@ -1,118 +1,137 @@
-"""Read prices from a wide table, or from one file per ticker."""
+"""Read prices in any layout, from a file, a folder or an archive."""
 
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from emvcli.errors import InputError, listing
-from emvcli.market.readers.dates import date_column, read_dates
+from emvcli.arrays import Dates, Floats
+from emvcli.errors import InputError, counted, listing
+from emvcli.market.readers import names
+from emvcli.market.readers.dates import read_dates
+from emvcli.market.readers.formats import read_table
+from emvcli.market.readers.layouts import Layout, find_layout
 from emvcli.market.readers.numbers import read_numbers
-from emvcli.market.readers.series import by_date
-from emvcli.market.readers.table import Table, plain_name, read_table
-
-# A column with one of these names marks a file of one asset. The best comes first.
-_PRICE_NAMES = ("adj close", "adjusted close", "close", "close/last", "closing price", "price")
-_TICKER_NAMES = ("ticker", "symbol", "permno", "name")
-_SUFFIXES = (".csv", ".tsv", ".csv.gz")
+from emvcli.market.readers.options import ReadOptions, setting
+from emvcli.market.readers.returns import compound, read_returns
+from emvcli.market.readers.series import by_date, by_date_and_ticker
+from emvcli.market.readers.sources import Source, open_sources
+from emvcli.market.readers.table import Table, check_cells
 
 
-def read_prices(path: Path) -> pd.DataFrame:
-    """Prices by date (oldest first) and ticker: above zero, or NaN where there is none."""
-    if not path.is_dir():
-        return _read_file(path, one_asset=False)
-    frames = [_read_file(file, one_asset=True) for file in price_files(path)]
-    _refuse_repeats(path, [frame.columns[0] for frame in frames], "file")
-    return pd.concat(frames, axis=1, sort=True)
+@dataclass(frozen=True)
+class Reading:
+    """Prices, and how they were read."""
+
+    prices: (
+        pd.DataFrame
+    )  # by date, oldest first, and ticker: above zero, or NaN where there is none
+    layout: str
+    fields: tuple[str, ...]  # the names of the columns taken, where there was a choice
+    from_returns: bool
+    warnings: tuple[str, ...]
+
+    def column_note(self) -> str | None:
+        """Which column was taken, and what that leaves out."""
+        if self.from_returns:
+            return (
+                "returns" + (f" in {listing(self.fields)}" if self.fields else "") + ", compounded"
+            )
+        if not self.fields:
+            return None
+        plain = any(names.plain_name(field) in names.CLOSE for field in self.fields)
+        return listing(self.fields) + (", which may leave out dividends" if plain else "")
 
 
-def read_index(path: Path) -> pd.DataFrame:
-    """A benchmark's levels, as a table of one column."""
-    levels = read_prices(path)
+def read_prices(path: Path, options: ReadOptions | None = None) -> Reading:
+    parts = [_read_source(source, options or ReadOptions()) for source in open_sources(path)]
+    whole = parts[0] if len(parts) == 1 else _join(parts, path)
+    tickers = Counter(map(names.ticker_key, whole.prices.columns))
+    if repeated := [t for t in whole.prices.columns if tickers[names.ticker_key(t)] > 1]:
+        holder = "column" if len(parts) == 1 else "file"
+        raise InputError(
+            path, f"{repeated[0]} has more than one {holder}.", "Delete or rename all but one."
+        )
+    prices = whole.prices
+    if prices.isna().all(axis=None):
+        raise InputError(path, "every value is empty.", "Export the file again.")
+    if whole.from_returns:
+        prices = compound(prices, str(path))
+    # A row with no prices is a holiday, and not a date to trade on.
+    traded = prices.notna().any(axis=1)
+    return replace(whole, prices=prices if traded.all() else prices[traded])
+
+
+def read_index(path: Path, options: ReadOptions) -> "pd.Series[float]":
+    """A benchmark's levels. Whether it holds returns is for its own header to say."""
+    levels = read_prices(path, options.model_copy(update={"kind": None, "percent": False})).prices
     if levels.shape[1] != 1:
         raise InputError(
             path,
             f"an index is one series, and this holds {listing(levels.columns)}.",
             "Keep the date and one column of levels.",
         )
-    return levels
+    return levels.iloc[:, 0]
 
 
-def price_files(folder: Path) -> list[Path]:
-    """A folder's per-ticker files, without hidden files and spreadsheets' lock files."""
-    files = sorted(
-        file
-        for file in folder.iterdir()
-        if file.name.lower().endswith(_SUFFIXES) and not file.name.startswith((".", "~$"))
+def _join(parts: Sequence[Reading], path: Path) -> Reading:
+    if len({part.from_returns for part in parts}) > 1:
+        raise InputError(path, "some files hold prices, and some returns.", "Keep one kind.")
+    dates = np.unique(np.concatenate([part.prices.index for part in parts]))
+    check_cells(str(path), len(dates), sum(part.prices.shape[1] for part in parts))
+    return Reading(
+        pd.concat([part.prices for part in parts], axis=1, sort=True),
+        f"{counted(len(parts), 'file')}, one for each ticker",
+        tuple(dict.fromkeys(field for part in parts for field in part.fields)),
+        parts[0].from_returns,
+        tuple(warning for part in parts for warning in part.warnings),
     )
-    if not files:
-        raise InputError(
-            folder, "the folder holds no CSV files.", "Put one file per ticker in it, as MSFT.csv."
-        )
-    return files
 
 
-def _read_file(path: Path, *, one_asset: bool) -> pd.DataFrame:
-    table = read_table(path)
-    when = date_column(table)
-    _refuse_headless(table, when)
-    _refuse_long_layout(table)
-    columns = [column for column in range(len(table.header)) if column != when]
-    if (price := table.find(_PRICE_NAMES)) is not None:
-        columns, one_asset = [price], True
-    elif one_asset and len(columns) != 1:
-        raise InputError(
-            path,
-            f"none of the columns ({listing(table.header)}) is named as a price.",
-            "In a folder each file holds one ticker. Name its price column Adj Close or Close.",
-        )
-    names = [_ticker(path)] if one_asset else [table.header[column] for column in columns]
-    if "" in names:
-        raise InputError(
-            f"{path}, column {columns[names.index('')] + 1}",
-            "the column has values and no name.",
-            "Put its ticker in the header, or delete the column.",
-        )
-    _refuse_repeats(path, names, "column")
+def _read_source(source: Source, options: ReadOptions) -> Reading:
+    table = read_table(source, options)
+    layout = find_layout(table, source.stem, one_of_many=source.one_of_many)
+    dates = read_dates(table, table.when)
+    fields = tuple(layout.field.split(", ")) if layout.field else ()
+    named_returns = any(names.plain_name(field) in names.RETURN for field in fields)
+    from_returns = options.kind == "returns" or named_returns or options.percent
+    values = read_returns(table, layout.columns) if from_returns else _prices(table, layout, dates)
+    if isinstance(layout.tickers, int):
+        frame = by_date_and_ticker(table, dates, values[:, 0], layout.tickers)
+    else:
+        frame = by_date(table, dates, values, layout.tickers)
+    return Reading(frame, layout.description, fields, from_returns, tuple(table.warnings))
 
-    dates, values = read_dates(table, when), read_numbers(table, columns)
+
+def _prices(table: Table, layout: Layout, dates: Dates) -> Floats:
+    values = read_numbers(table, layout.columns)
+    if names.plain_name(layout.field or "") in names.CRSP_PRICE:
+        values = _crsp_prices(table, values)
     if (values <= 0).any():
         row, column = np.argwhere(values <= 0)[0]
+        tickers = layout.tickers
+        ticker = table.cell(row, tickers) if isinstance(tickers, int) else tickers[column]
+        returns = (values < 0).sum() > 0.2 * np.isfinite(values).sum() > 2
         raise InputError(
-            table.place(row, columns[column]),
-            f"the price of {names[column]} on {dates[row]} is {values[row, column]:g},"
+            table.place(row, layout.columns[column]),
+            f"the price of {ticker} on {dates[row]} is {values[row, column]:g},"
             " and prices must be above zero.",
-            "Correct the cell, or leave it empty to mark a halt.",
+            f"These look like returns: set {setting('kind', 'returns')}."
+            if returns
+            else "Correct the cell, or leave it empty to mark a halt.",
         )
-    return by_date(table, dates, values, names)
+    return values
 
 
-def _ticker(path: Path) -> str:
-    return Path(path.name.removesuffix(".gz")).stem
-
-
-def _refuse_headless(table: Table, when: int) -> None:
-    if plain_name(table.header[when]).isdigit():
-        raise InputError(
-            table.path,
-            f"the first row starts with {table.header[when]}, so the file has no header.",
-            "Add a first row that names the columns, such as date,AAPL,MSFT.",
-        )
-
-
-def _refuse_long_layout(table: Table) -> None:
-    column = table.find(_TICKER_NAMES)
-    if column is not None and len(set(table.cells[:, column])) > 1:
-        raise InputError(
-            f"{table.path}, column {table.header[column]}",
-            "the file lists several tickers down one column.",
-            "Give each ticker a column of its own, or a file of its own in one folder.",
-        )
-
-
-def _refuse_repeats(path: Path, tickers: list[str], holder: str) -> None:
-    if repeated := [ticker for ticker, count in Counter(tickers).items() if count > 1]:
-        raise InputError(
-            path, f"{repeated[0]} has more than one {holder}.", "Delete or rename all but one."
-        )
+def _crsp_prices(table: Table, values: Floats) -> Floats:
+    """A negative price is a quote midpoint, and zero is no price at all."""
+    factor = table.find([names.CRSP_SPLIT_FACTOR])
+    left_out = "splits and dividends" if factor is None else "dividends"
+    table.warnings.append(
+        f"{table.source}: CRSP's prices leave out {left_out}; export its returns."
+    )
+    scale = np.ones(1) if factor is None else read_numbers(table, [factor])
+    return np.asarray(np.abs(values) / np.where((values == 0) | (scale == 0), np.nan, scale))

@@ -1,107 +1,76 @@
-"""Split a delimited text file into a header and cells that remember their line."""
+"""A table of cells that remember their line, whatever format they came in."""
 
-import csv
-import io
-import re
-from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from emvcli.arrays import Ints
 from emvcli.errors import InputError, listing
-from emvcli.text import read_text
+from emvcli.market.readers.names import best
+from emvcli.market.readers.options import ReadOptions
 
-_DELIMITERS = "\t;,|"
-_SAMPLE_LINES = 200
+Column = Any  # a pyarrow array: text with nulls for empty cells, or numbers from a typed format
+# Dates times assets. As prices, this many take 4 GB.
+MOST_CELLS = 500_000_000
 
 
 @dataclass(frozen=True)
 class Table:
-    path: Path
-    delimiter: str
-    header: tuple[str, ...]
-    lines: tuple[int, ...]  # each row's line in the file
-    cells: NDArray[np.object_]  # (rows, columns) of trimmed strings
+    source: str
+    options: ReadOptions
+    header: Sequence[str]
+    above: Sequence[Sequence[str]]  # every row over the data: titles, and each row of the header
+    columns: Sequence[Column]
+    lines: Ints  # each row's line in the file
+    when: int  # the column of dates
+    delimiter: str = ","
+    warnings: list[str] = field(default_factory=list)
 
-    def find(self, names: Iterable[str]) -> int | None:
-        """The column with the first of these names, whatever its case and punctuation."""
-        plain = [plain_name(name) for name in self.header]
-        for name in map(plain_name, names):
-            if name in plain:
-                return plain.index(name)
-        return None
+    def text(self, column: int) -> Column:
+        """A column as trimmed text, with "" for an empty cell."""
+        return as_text(self.columns[column])
+
+    def cell(self, row: int, column: int) -> str:
+        return str(as_text(self.columns[column][int(row) : int(row) + 1])[0].as_py())
+
+    def find(self, names: Sequence[str]) -> int | None:
+        return best(self.header, names)
 
     def require(self, *names: str) -> int:
         column = self.find(names)
         if column is None:
             raise InputError(
-                self.path,
+                self.source,
                 f"there is no column named {names[0]}; the header has {listing(self.header)}.",
                 f"Add the column, or rename the right one to {names[0]}.",
             )
         return column
 
     def place(self, row: int, column: int) -> str:
-        return f"{self.path}, line {self.lines[row]}, column {self.header[column] or column + 1}"
+        return f"{self.source}, line {self.lines[row]}, column {self.header[column] or column + 1}"
 
 
-def plain_name(name: str) -> str:
-    return re.sub(r"[\W_]", "", name).casefold()
+def as_text(column: Column) -> Column:
+    return pc.utf8_trim(pc.fill_null(pc.cast(column, pa.string()), ""), " \t\xa0\u200b\u202f\ufeff")
 
 
-def read_table(path: Path) -> Table:
-    """Read a table, passing over blank rows, blank columns and a title above the header."""
-    text = read_text(path)
-    delimiter = _delimiter(text)
-    rows = _rows(path, text, delimiter)
-    width = _usual(len(cells) for _, cells in rows)[0]
-    top = next((i for i, (_, c) in enumerate(rows) if len(c) >= width and any(c[1:])), len(rows))
-    if top >= len(rows) - 1:
+def distinct(column: Column) -> tuple[list[str], Ints]:
+    """A column's different texts in order of appearance, and each row's position among them."""
+    values = pc.unique(column)
+    return values.to_pylist(), pc.index_in(column, values).to_numpy()
+
+
+def first_row(mask: Column) -> int:
+    return int(pc.index(mask, True).as_py())
+
+
+def check_cells(source: str, rows: int, columns: int) -> None:
+    if rows * columns > MOST_CELLS:
         raise InputError(
-            path,
-            "the file holds no table.",
-            "It needs a header row, rows of data under it, and commas between the columns.",
+            source,
+            f"its table of {rows:,} by {columns:,} is over the limit of {MOST_CELLS:,} cells.",
+            "Cut it to the assets and the years that you need.",
         )
-    header, body = rows[top][1], rows[top + 1 :]
-    named = max(column for column, name in enumerate(header) if name) + 1
-    for line, cells in body:
-        if len(cells) < named or any(cells[named:]):
-            raise InputError(
-                f"{path}, line {line}",
-                f"the row has {len(cells)} cells, and the header names {named} columns.",
-                "Give it one cell a column, or delete it. Quote any cell that holds a comma.",
-            )
-    grid = np.array([header[:named]] + [cells[:named] for _, cells in body], dtype=object)
-    grid = grid[:, (grid != "").any(axis=0)]
-    return Table(path, delimiter, tuple(grid[0]), tuple(line for line, _ in body), grid[1:])
-
-
-def _rows(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(
-            f"{path}, line {reader.line_num}",
-            f"the row cannot be split into cells ({error}).",
-            "Look for a quotation mark that is never closed, on this line or above it.",
-        ) from error
-    return [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
-
-
-def _delimiter(text: str) -> str:
-    """The mark that most lines hold equally often. A tie goes against the comma, a decimal mark."""
-    lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n", _SAMPLE_LINES)[:-1]] or [
-        text
-    ]
-    return max(
-        _DELIMITERS, key=lambda mark: _usual(line.count(mark) for line in lines if mark in line)[1]
-    )
-
-
-def _usual(values: Iterable[int]) -> tuple[int, int]:
-    """The most common value, and how often it occurs."""
-    return next(iter(Counter(values).most_common(1)), (0, 0))

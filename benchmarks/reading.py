@@ -1,0 +1,65 @@
+"""Reading a wide file of up to 5,000 assets by 30 years of days, against `pandas.read_csv`.
+
+The target is 3 times its time and its memory. Each read is a process of its own, on Linux or macOS.
+"""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+TARGET, DAYS = 3, 30 * 252
+READERS = {
+    "pandas": ("import pandas", "pandas.read_csv(path, index_col=0, parse_dates=True)"),
+    "emv": ("from emvcli.market.readers.prices import read_prices", "read_prices(path)"),
+}
+PROGRAM = """
+import pathlib, resource, sys, time
+{}
+def peak():
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+path, before, started = pathlib.Path(sys.argv[1]), peak(), time.process_time()
+{}
+print(time.process_time() - started, peak() - before)
+"""
+
+
+def write(path: Path, assets: int) -> None:
+    rng = np.random.default_rng(0)
+    columns = {"date": pd.bdate_range("1990-01-01", periods=DAYS).date}
+    for asset in range(assets):
+        prices = (10 + 100 * np.exp(rng.normal(0, 0.01, DAYS).cumsum())).round(4)
+        columns[f"S{asset}"] = pa.array(prices, mask=np.arange(DAYS) < rng.integers(DAYS // 3))
+    pyarrow.csv.write_csv(pa.table(columns), path)
+
+
+def measure(reader: str, path: Path) -> list[float]:
+    """Seconds of CPU, and the MiB that reading adds to the peak."""
+    # A child inherits its parent's peak on Linux, unless a shell stands between them.
+    command = ["sh", "-c", '"$@"; :', "sh", sys.executable, "-c", PROGRAM.format(*READERS[reader])]
+    return list(map(float, subprocess.check_output([*command, str(path)]).split()))
+
+
+def main() -> int:
+    print("| Assets | File | pandas | emv | Time ratio | Memory ratio |\n|" + " --: |" * 6)
+    with tempfile.TemporaryDirectory() as folder:
+        for assets in (1250, 2500, 5000):
+            write(path := Path(folder) / "prices.csv", assets)
+            theirs, ours = measure("pandas", path), measure("emv", path)
+            ratios = np.divide(ours, theirs)
+            costs = " | ".join(
+                f"{seconds:.1f} s, {size:,.0f} MiB" for seconds, size in (theirs, ours)
+            )
+            size = f"{path.stat().st_size / 2**20:.0f} MiB"
+            print(f"| {assets:,} | {size} | {costs} | {ratios[0]:.1f} | {ratios[1]:.1f} |")
+    return int(ratios.max() > TARGET)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,132 @@
+"""`emv data check`, `emv data fetch` and `emv init`."""
+
+import textwrap
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from emvcli.cli import options
+from emvcli.cli.failures import failures_as_messages
+from emvcli.errors import InputError, counted, listing
+from emvcli.text import printable
+
+if TYPE_CHECKING:
+    from emvcli.market.readers.options import ReadOptions
+
+app = typer.Typer(no_args_is_help=True, help="Check a price file, or download prices.")
+
+_Day = Annotated[
+    datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Included.")
+]
+
+
+@app.command()
+def check(
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="A file, a folder, or sample.")],
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the prices as a clean wide CSV.")
+    ] = None,
+    kind: options.Kind = None,
+    percent: options.Percent = False,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Say how a price file is read, and what looks wrong in it."""
+    with failures_as_messages():
+        from emvcli.cli.output import print_result
+        from emvcli.market.export import write_wide
+        from emvcli.market.quality import describe
+        from emvcli.market.readers.prices import read_prices
+        from emvcli.market.sample import SAMPLE, sample_file
+
+        if output is not None and path.resolve() in (output.resolve(), output.resolve().parent):
+            raise InputError(output, "this would change the input.", "Write it somewhere else.")
+        file = sample_file("prices") if str(path) == SAMPLE and not path.exists() else path
+        reading = read_prices(file, _read_options(kind, percent, date_order, decimal, encoding))
+        lines = [printable(str(path))]
+        for label, text in describe(reading, str(path)):
+            lines += textwrap.wrap(
+                printable(text),
+                80,
+                initial_indent=f"  {label:<11}",
+                subsequent_indent=" " * 13,
+                break_on_hyphens=False,
+                break_long_words=False,
+            )
+        print_result("\n".join(lines) + "\n")
+        if output is not None:
+            write_wide(output, reading.prices)
+            typer.echo(f"Wrote {printable(str(output))}", err=True)
+
+
+@app.command()
+def fetch(
+    tickers: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Yahoo's symbols.", show_default="all the paper needs"),
+    ] = None,
+    start: _Day = None,
+    end: _Day = None,
+    data: Annotated[
+        Path, typer.Option(metavar="DIR", envvar="EMV_DATA", help="The data folder.")
+    ] = Path("data"),
+) -> None:
+    """Download prices, factors and index membership. The sources' terms of use apply."""
+    with failures_as_messages():
+        from emvcli.cli.monitor import TerminalMonitor
+        from emvcli.cli.output import print_result
+        from emvcli.market.download.fetch import fetch_sp500, fetch_tickers
+
+        monitor, span = (
+            TerminalMonitor(),
+            (start.date() if start else None, end.date() if end else None),
+        )
+        if tickers is None:
+            fetched = fetch_sp500(data, *span, monitor)
+        elif wanted := list(dict.fromkeys(tickers.upper().replace(",", " ").split())):
+            fetched = fetch_tickers(data, wanted, *span, monitor)
+        else:
+            raise InputError("--tickers", "it names none.", "Write it as --tickers AAPL,MSFT.")
+        for reason in dict.fromkeys(fetched.missing.values()):
+            names = [ticker for ticker, why in fetched.missing.items() if why == reason]
+            monitor.warn(f"Not downloaded, since {reason}: {listing(names, len(names))}.")
+        monitor.say(f"Downloaded {counted(fetched.obtained, 'ticker')}.")
+        print_result("".join(f"{printable(str(file))}\n" for file in fetched.files))
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path(),
+    prices: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Fit a config to these prices.")
+    ] = None,
+    kind: options.Kind = None,
+    percent: options.Percent = False,
+    date_order: options.DateOrder = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Write starter configs."""
+    with failures_as_messages():
+        from emvcli.cli.output import print_result
+        from emvcli.experiment.starter import write_fitted, write_starters
+
+        reading = _read_options(kind, percent, date_order, decimal, encoding)
+        files = write_starters(folder) if prices is None else write_fitted(folder, prices, reading)
+        print_result("".join(f"{printable(str(file))}\n" for file in files))
+        typer.echo(f"Next: emv run {printable(str(files[0]))}", err=True)
+
+
+def _read_options(*values: object) -> "ReadOptions":
+    """From the five flags, in the order of the options' fields."""
+    from pydantic import ValidationError
+
+    from emvcli.market.readers.options import ReadOptions
+
+    try:
+        return ReadOptions.model_validate(dict(zip(ReadOptions.model_fields, values, strict=True)))
+    except ValidationError as error:
+        problem = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise InputError("--encoding", f"{problem}.", "Correct the name.") from None

@@ -1,0 +1,55 @@
+"""Read files within limits, and write them whole or not at all."""
+
+import os
+import uuid
+from pathlib import Path
+
+from emvcli.errors import EmvError, InputError
+
+PARTIAL_SUFFIX = ".partial"
+MEBIBYTE = 2**20
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    try:
+        if path.stat().st_size <= most:
+            with path.open("rb") as file:
+                # A pipe or a device states no size, so the read is bounded too.
+                content = file.read() if path.is_file() else file.read(most + 1)
+            if len(content) <= most:
+                return content
+    except OSError as error:
+        raise InputError(
+            path,
+            f"the file cannot be read ({error.strerror}).",
+            "Check its path and its permissions.",
+        ) from error
+    raise InputError(
+        path,
+        f"the file is larger than the limit of {most // MEBIBYTE:,} MiB.",
+        "Check that it is the right file, and cut it to what you need.",
+    )
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Write beside `path` and then rename, so that no reader ever sees half a file."""
+    partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        bad_path = isinstance(
+            error, FileExistsError | IsADirectoryError | NotADirectoryError | PermissionError
+        )
+        raise (InputError if bad_path else EmvError)(
+            path,
+            f"the file cannot be written ({error.strerror}).",
+            "Choose another place, or make room, and repeat the command. Finished work is kept.",
+        ) from error

@@ -1,0 +1,1 @@
+"""Download prices, factors and index membership. See docs/fetch.md."""

@@ -1,0 +1,131 @@
+"""Fill the data folder: with all that the paper's configs read, or with a list of tickers."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+
+import index_constitution
+import pandas as pd
+
+from emvcli.errors import EmvError, InputError, listing
+from emvcli.files import write_whole
+from emvcli.market.calendar import Frequency, closing_rows, days
+from emvcli.market.download.french import download_factors
+from emvcli.market.download.session import PatientSession
+from emvcli.market.download.yahoo import download
+from emvcli.market.export import write_wide
+from emvcli.market.readers.prices import read_prices
+from emvcli.progress import Monitor
+
+_FIRST, _PAPERS_LAST = date(1985, 12, 1), date(2019, 12, 31)
+_INDEX = "^GSPC"
+_RECORD = "fetched.json"
+
+
+@dataclass(frozen=True)
+class Fetched:
+    files: list[Path]
+    obtained: int
+    missing: dict[str, str]  # each ticker's reason
+
+
+def fetch_tickers(
+    data: Path, tickers: Sequence[str], start: date | None, end: date | None, monitor: Monitor
+) -> Fetched:
+    """Today's price is not yet a close, so by default the prices end yesterday."""
+    file = _claim(data / "yahoo") / "prices.csv"
+    span = start or _FIRST, end or date.today() - timedelta(1)
+    prices, missing = _updated(file, tickers, *span, PatientSession(monitor.say), monitor)
+    return _save(file.parent, {file.name: prices}, len(tickers), missing)
+
+
+def fetch_sp500(data: Path, start: date | None, end: date | None, monitor: Monitor) -> Fetched:
+    """Nothing is written over until every download has finished."""
+    folder, session = _claim(data / "sp500"), PatientSession(monitor.say)
+    span = start or _FIRST, end or _PAPERS_LAST
+    spells = _membership()
+    tickers = sorted(set(spells["ticker"][spells["start"] <= pd.Timestamp(span[1])]))
+    monthly_factors, daily_factors = download_factors(session)
+    index, _ = _updated(folder / "index.csv", [_INDEX], *span, session, monitor)
+    daily, missing = _updated(folder / "daily.csv", tickers, *span, session, monitor)
+
+    closes = closing_rows(days(daily.index), Frequency.DAILY, Frequency.MONTHLY)
+    tables = {
+        "daily.csv": daily,
+        "monthly.csv": daily.iloc[closes],
+        "index.csv": index,
+        "factors_daily.csv": daily_factors,
+        "factors_monthly.csv": monthly_factors,
+    }
+    members = folder / "membership.csv"
+    write_whole(members, spells.to_csv(index=False, lineterminator="\n").encode())
+    fetched = _save(folder, tables, len(tickers), missing)
+    fetched.files.append(members)
+    return fetched
+
+
+def _membership() -> pd.DataFrame:
+    """The package gives the first day out, and our files the last day in."""
+    history = index_constitution.history("sp500")
+    last = history["opt-out"] - pd.Timedelta(days=1)
+    spells = pd.DataFrame({"ticker": history["symbol"], "start": history["opt-in"], "end": last})
+    return spells[~(spells["end"] < spells["start"])]
+
+
+def _claim(folder: Path) -> Path:
+    """Only a folder that an earlier fetch made may be written over."""
+    if not (folder / _RECORD).exists():
+        if own := sorted(file.name for file in folder.glob("*.csv")):
+            raise InputError(
+                folder,
+                f"it holds files that were not fetched ({listing(own)}).",
+                "Move them away, or fetch into another folder with --data DIR.",
+            )
+        _record(folder, {})
+    return folder
+
+
+def _record(folder: Path, missing: dict[str, str]) -> None:
+    write_whole(folder / _RECORD, json.dumps({"missing": missing}, indent=1).encode())
+
+
+def _save(
+    folder: Path, tables: dict[str, pd.DataFrame], asked: int, missing: dict[str, str]
+) -> Fetched:
+    for name, table in tables.items():
+        write_wide(folder / name, table)
+    _record(folder, missing)
+    return Fetched([folder / name for name in tables], asked - len(missing), missing)
+
+
+def _updated(
+    file: Path,
+    tickers: Sequence[str],
+    start: date,
+    end: date,
+    session: PatientSession,
+    monitor: Monitor,
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The file's table with these tickers downloaded anew, and those that could not be.
+
+    Each dividend changes all earlier adjusted prices, so a series is replaced whole and never
+    extended, and the dates widen to cover what the file has of these tickers.
+    """
+    if end < start:
+        raise InputError("--end", f"{end} is before the start, {start}.", "Correct one of the two.")
+    held = read_prices(file).prices if file.exists() else pd.DataFrame()
+    replaced = held.filter(items=list(tickers)).dropna(how="all")
+    if not replaced.empty:
+        start, end = min(start, replaced.index[0].date()), max(end, replaced.index[-1].date())
+    haul = download(tickers, (start, end), held, file.parent / "cache", session, monitor)
+    if not haul.prices:
+        raise EmvError(
+            "Yahoo Finance",
+            f"none of {listing(tickers)} could be downloaded"
+            f" ({listing(dict.fromkeys(haul.missing.values()))}).",
+            "Your files are as they were. Check the tickers and the dates.",
+        )
+    columns = {str(ticker): series for ticker, series in held.items()} | haul.prices
+    return pd.concat(columns, axis=1, sort=True), haul.missing

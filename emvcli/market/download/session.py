@@ -1,0 +1,70 @@
+"""The one HTTP session, which waits out rate limits and failures for whoever uses it."""
+
+import os
+from collections.abc import Callable
+from time import sleep
+from typing import Any
+
+from curl_cffi.requests import Response, Session
+from curl_cffi.requests.exceptions import RequestException
+
+from emvcli.errors import EmvError
+
+MIRROR = "EMV_MIRROR"
+_WAITS = (2, 4, 8, 16, 32, 64)
+_OFFLINE_WAITS = 2
+_LONGEST_WAIT = 300
+# yfinance gets along without Yahoo's cookie and crumb, so only these are worth waiting for.
+_WORTH_WAITING = ("/finance/chart/", ".zip")
+
+
+class Unavailable(Exception):
+    """A service kept failing. `everywhere` says that asking for something else won't help."""
+
+    def __init__(self, reason: str, *, everywhere: bool) -> None:
+        super().__init__(reason)
+        self.everywhere = everywhere
+
+    def stopped(self, service: str) -> EmvError:
+        return EmvError(
+            service,
+            f"the download stopped on {self}.",
+            "Your files are as they were. Repeat the command later to resume.",
+        )
+
+
+class PatientSession(Session[Response]):
+    """Retrying here, under yfinance, keeps it from caching a failed reply or hiding it."""
+
+    def __init__(self, say: Callable[[str], None]) -> None:
+        super().__init__(impersonate="chrome")
+        self._say = say
+
+    def request(self, method: Any, url: str, *args: Any, **options: Any) -> Response:
+        if mirror := os.environ.get(MIRROR):
+            url = f"{mirror.rstrip('/')}/{url.partition('://')[2]}"
+        if not any(part in url for part in _WORTH_WAITING):
+            return super().request(method, url, *args, **options)
+        for attempt, wait in enumerate((*_WAITS, None)):
+            try:
+                response = super().request(method, url, *args, **options)
+            except RequestException as error:
+                failure = Unavailable(f"no reply ({type(error).__name__})", everywhere=True)
+                wait = wait if attempt < _OFFLINE_WAITS else None
+            else:
+                status = response.status_code
+                if status != 429 and status < 500 and response.content:
+                    return response
+                reason = "a rate limit" if status == 429 else f"HTTP {status}"
+                failure = Unavailable(
+                    reason if status != 200 else "an empty reply", everywhere=status == 429
+                )
+                asked = response.headers.get("Retry-After") or ""
+                wait = wait and min(
+                    max(wait, int(asked) if asked.isdecimal() else 0), _LONGEST_WAIT
+                )
+            if wait is None:
+                break
+            self._say(f"Got {failure}; trying again in {wait} s")
+            sleep(wait)
+        raise failure

@@ -1,0 +1,111 @@
+"""Adjusted closes from Yahoo Finance, by way of yfinance."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from pathlib import Path
+from urllib.parse import quote
+
+import pandas as pd
+import yfinance
+from curl_cffi.requests.exceptions import HTTPError
+from yfinance.data import YfData
+from yfinance.exceptions import YFException, YFTickerMissingError
+
+from emvcli.errors import InputError
+from emvcli.market.download.session import PatientSession, Unavailable
+from emvcli.market.export import write_wide
+from emvcli.market.readers.prices import read_prices
+from emvcli.progress import Monitor
+
+_MOST_FAILURES_IN_A_ROW = 3
+# A reply with less than this share of the prices already held is taken to be cut short.
+_COMPLETE = 0.98
+_NO_PRICES = "Yahoo has no prices for these dates"
+
+
+@dataclass
+class Haul:
+    prices: dict[str, "pd.Series[float]"] = field(default_factory=dict)
+    missing: dict[str, str] = field(default_factory=dict)  # each ticker's reason
+
+
+class _NotDownloaded(Exception):
+    """Yahoo answered, and has nothing usable for this ticker."""
+
+
+def download(
+    tickers: Sequence[str],
+    span: tuple[date, date],
+    held: pd.DataFrame,
+    cache: Path,
+    session: PatientSession,
+    monitor: Monitor,
+) -> Haul:
+    """Both dates are included. Each good reply is kept in `cache`, and never asked for again.
+
+    A reply is not good if it lacks prices that `held` has.
+    """
+    yfinance.config.debug.hide_exceptions = False
+    YfData.cache_get.cache_clear()
+    logging.getLogger("yfinance").setLevel(logging.CRITICAL)
+    haul, failures = Haul(), 0
+    with monitor.progress("Downloading", len(tickers)) as advance:
+        for ticker in tickers:
+            file = cache / f"{span[0]}_{span[1]}" / f"{quote(ticker, safe='')}.csv"
+            try:
+                if (closes := _cached(file)) is None:
+                    closes = _closes(ticker, *span, session)
+                    _check_complete(closes, held.get(ticker))
+                    write_wide(file, closes.to_frame("Adj Close"))
+                haul.prices[ticker], failures = closes, 0
+            except _NotDownloaded as error:
+                haul.missing[ticker] = str(error)
+            except Unavailable as error:
+                failures += 1
+                if error.everywhere or failures == _MOST_FAILURES_IN_A_ROW:
+                    raise error.stopped(f"Yahoo Finance, {ticker}") from error
+                haul.missing[ticker] = f"Yahoo gave {error}"
+            advance(1)
+    return haul
+
+
+def _cached(file: Path) -> "pd.Series[float] | None":
+    """None also for a damaged copy, which is then downloaded again."""
+    try:
+        return read_prices(file).prices.iloc[:, 0]
+    except InputError:
+        return None
+
+
+def _check_complete(closes: "pd.Series[float]", held: "pd.Series[float] | None") -> None:
+    if held is not None and held.dropna().index.isin(closes.index).sum() < _COMPLETE * held.count():
+        raise _NotDownloaded("the reply lacked prices that the file has")
+
+
+def _closes(ticker: str, start: date, end: date, session: PatientSession) -> "pd.Series[float]":
+    """`yfinance.download` hides errors, so a ticker is asked for alone. `end` is exclusive."""
+    try:
+        history = yfinance.Ticker(_yahoo_symbol(ticker), session=session).history(
+            start=start.isoformat(),
+            end=(end + timedelta(1)).isoformat(),
+            auto_adjust=False,
+            actions=False,
+            timeout=30,
+        )
+        closes: pd.Series[float] = history["Adj Close"].astype(float)
+    except (YFTickerMissingError, HTTPError) as error:  # the session has waited out the rest
+        raise _NotDownloaded(_NO_PRICES) from error
+    except (YFException, OSError, ValueError, LookupError, TypeError) as error:
+        raise Unavailable("a reply that cannot be read", everywhere=False) from error
+    if (closes := closes[closes > 0]).empty:
+        raise _NotDownloaded(_NO_PRICES)
+    closes.index = pd.DatetimeIndex(closes.index).tz_localize(None).normalize()
+    return closes[~closes.index.duplicated(keep="last")]
+
+
+def _yahoo_symbol(ticker: str) -> str:
+    """Yahoo writes the share class BRK.B as BRK-B, and keeps the dot for exchanges, as in BP.L."""
+    stem, _, suffix = ticker.rpartition(".")
+    return f"{stem}-{suffix}" if stem and suffix in ("A", "B", "C") else ticker

@@ -1,0 +1,15 @@
+"""Write tables in the clean form: `date`, one column an asset, ISO dates, oldest first."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from emvcli.files import write_whole
+from emvcli.text import as_cell
+
+
+def write_wide(path: Path, table: pd.DataFrame) -> None:
+    text = table.rename(columns=as_cell).to_csv(
+        index_label="date", date_format="%Y-%m-%d", lineterminator="\n"
+    )
+    write_whole(path, text.encode())

@@ -1,0 +1,114 @@
+"""What looks wrong in a table of prices, as sentences."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from emvcli.arrays import Dates, Floats
+from emvcli.errors import InputError, counted, listing
+from emvcli.market.calendar import Frequency, days, holes, infer_frequency
+from emvcli.market.readers.prices import Reading
+
+# How many equal prices in a row are stale.
+_STALE = {Frequency.DAILY: 10, Frequency.WEEKLY: 5, Frequency.MONTHLY: 4}
+_SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
+# A move is a split's when it is this near to one in logarithm, and this many usual moves long.
+_NEAR, _UNUSUAL = 0.04, 10
+# Among this many assets over this many days, some series would have ended.
+_MANY_ASSETS, _LONG_SPAN = 10, 365
+_EXAMPLES = 4
+
+
+def describe(reading: Reading, source: str) -> list[tuple[str, str]]:
+    """All that `emv data check` says, as labelled lines."""
+    prices, dates = reading.prices, days(reading.prices.index)
+    facts = [("Layout", reading.layout), ("Column", reading.column_note() or "one for each asset")]
+    warnings, notes = [*reading.warnings, *survivors_only(prices)], []
+    try:
+        frequency = infer_frequency(dates, source)
+    except InputError as error:
+        facts.append(("Frequency", "unknown"))
+        warnings.append(f"No backtest can use it: {error.problem}")
+    else:
+        facts.append(("Frequency", frequency))
+        warnings += suspect_prices(prices, frequency)
+        notes = interruptions(prices, frequency)
+    facts += [
+        ("Span", f"{dates[0]} to {dates[-1]}, {counted(len(dates), 'date')}"),
+        ("Assets", f"{prices.shape[1]:,}: {listing(prices.columns)}"),
+    ]
+    findings = [("Warning", text) for text in warnings] + [("Note", text) for text in notes]
+    return facts + (findings or [("Findings", "none")])
+
+
+def suspect_prices(prices: pd.DataFrame, frequency: Frequency) -> list[str]:
+    """The findings that would falsify a backtest."""
+    jumps, stale = [], []
+    for ticker, dates, values in _series(prices):
+        moves = np.diff(np.log(values))
+        jumps += [
+            f"{ticker} {np.expm1(moves[at]):+.0%} on {dates[at + 1]}" for at in _splits(moves)
+        ]
+        changes = np.flatnonzero(np.r_[True, moves != 0, True])
+        longest = int(np.diff(changes).argmax())
+        if (length := changes[longest + 1] - changes[longest]) >= _STALE[frequency]:
+            stale.append(f"{ticker} {length} times from {dates[changes[longest]]}")
+    return _sentence("Jumps that look like unadjusted splits", jumps) + _sentence(
+        "Stale prices, the same many times in a row", stale
+    )
+
+
+def interruptions(prices: pd.DataFrame, frequency: Frequency) -> list[str]:
+    """The findings that a backtest handles, and that a user should know of."""
+    calendar = days(prices.index)
+    gaps = [f"{calendar[row]} to {calendar[row + 1]}" for row in holes(calendar, frequency)]
+    halts, late, early, empty = [], [], [], set(prices.columns)
+    for ticker, dates, _ in _series(prices):
+        empty.remove(ticker)
+        rows = np.searchsorted(calendar, dates)
+        if missing := rows[-1] - rows[0] + 1 - len(rows):
+            first = calendar[rows[(np.diff(rows) > 1).argmax()] + 1]
+            halts.append(f"{ticker} {counted(missing, 'date')} from {first}")
+        late += [f"{ticker} on {dates[0]}"] if rows[0] > 0 else []
+        early += [f"{ticker} on {dates[-1]}"] if dates[-1] < calendar[-1] else []
+    return [
+        *_sentence("Gaps in the dates", gaps),
+        *_sentence("Gaps inside a series, which count as halts", halts),
+        *_sentence("Series that start late", late),
+        *_sentence("Series that end early, which count as delisted", early),
+        *_sentence("Assets with no prices", sorted(empty)),
+    ]
+
+
+def survivors_only(prices: pd.DataFrame) -> list[str]:
+    listed = prices.notna().any()
+    span = (prices.index[-1] - prices.index[0]).days
+    if listed.sum() < _MANY_ASSETS or span < _LONG_SPAN or (prices.iloc[-1].isna() & listed).any():
+        return []
+    return [
+        "No price series ever ends, so the data seems to hold survivors only,"
+        " which flatters returns."
+    ]
+
+
+def _series(prices: pd.DataFrame) -> Iterator[tuple[str, Dates, Floats]]:
+    """Each asset that has any prices, without its gaps."""
+    dates = days(prices.index)
+    for ticker, values in zip(prices.columns, prices.to_numpy().T, strict=True):
+        if (known := ~np.isnan(values)).any():
+            yield ticker, dates[known], values[known]
+
+
+def _splits(moves: Floats) -> list[int]:
+    large = np.flatnonzero(np.abs(moves) > np.log(2) - _NEAR)
+    if not large.size:
+        return []
+    sizes = np.abs(moves[large])
+    near = np.abs(sizes[:, None] - np.log(_SPLITS)).min(axis=1) < _NEAR
+    unusual = sizes > _UNUSUAL * np.quantile(np.abs(moves), 0.5, method="lower")
+    return large[near & unusual].tolist()  # type: ignore[no-any-return]
+
+
+def _sentence(finding: str, cases: Sequence[str]) -> list[str]:
+    return [f"{finding}: {listing(cases, _EXAMPLES)}."] if cases else []

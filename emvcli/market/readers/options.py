@@ -1,0 +1,30 @@
+"""What a user can say about a file that does not show it."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator
+
+from emvcli.schema import Settings
+
+
+def _text_encoding(name: str) -> str:
+    try:
+        b"a".decode(name, "ignore")
+    except (LookupError, ValueError):
+        raise ValueError("it must name an encoding, such as cp1251 or shift_jis") from None
+    return name
+
+
+class ReadOptions(Settings):
+    """The last three only settle what the file leaves open."""
+
+    kind: Literal["prices", "returns"] | None = None
+    percent: bool = False  # the returns are percentages
+    date_order: Literal["day-first", "month-first"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: Annotated[str, AfterValidator(_text_encoding)] | None = None
+
+
+def setting(key: str, *values: str) -> str:
+    """How to give an option, in a config and on the command line."""
+    return f"data.{key} to {' or '.join(values)} (--{key.replace('_', '-')} on the command line)"

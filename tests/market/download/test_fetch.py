@@ -1,0 +1,201 @@
+"""`emv data fetch`, through the real yfinance and curl, against a server on loopback."""
+
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs, unquote, urlsplit
+
+import index_constitution
+import numpy as np
+import pandas as pd
+import pytest
+import yfinance
+from numpy.testing import assert_allclose
+
+from emvcli.market.download import fetch, session
+from tests.builders import french_file
+
+DAYS = pd.bdate_range("2016-12-01", "2019-01-31")
+OPENS = (DAYS + pd.Timedelta(hours=9.5)).tz_localize("America/New_York").as_unit("s").asi8
+MONTHS = pd.period_range("2016-11", "2019-01", freq="M")
+
+
+def closes(symbol):
+    moves = np.random.default_rng(list(symbol.encode())).normal(0, 0.01, len(DAYS))
+    return pd.Series(50 * np.exp(moves.cumsum()), DAYS).round(4)
+
+
+def chart(symbol, query, kept=slice(None)):
+    start, end = (
+        int(query.get(key, [default])[0]) for key, default in (("period1", 0), ("period2", 2e9))
+    )
+    inside = np.flatnonzero((start <= OPENS) & (end > OPENS))[kept]
+    adjusted = closes(symbol).iloc[inside]
+    bars = dict.fromkeys(["open", "high", "low", "close"], (2 * adjusted).tolist())
+    meta = {
+        "currency": "USD",
+        "instrumentType": "EQUITY",
+        "exchangeTimezoneName": "America/New_York",
+        "validRanges": ["1d", "max"],
+    }
+    indicators = {
+        "quote": [bars | {"volume": [1] * len(inside)}],
+        "adjclose": [{"adjclose": adjusted.tolist()}],
+    }
+    result = {"meta": meta, "timestamp": OPENS[inside].tolist(), "indicators": indicators}
+    return json.dumps({"chart": {"result": [result], "error": None}}).encode()
+
+
+class Services(BaseHTTPRequestHandler):
+    """`server.faults` maps a symbol or a file to the replies that come before a good one."""
+
+    def do_GET(self):
+        url = urlsplit(self.path)
+        name, query = unquote(url.path.rpartition("/")[2]), parse_qs(url.query)
+        if "period1" in query or name.endswith(".zip"):
+            self.server.asked.append(name)
+            if self.server.faults.get(name):
+                fault = self.server.faults[name].pop(0)
+                return self.reply(*fault(name, query) if callable(fault) else fault)
+        if name.endswith("daily_CSV.zip"):
+            return self.reply(200, french_file(DAYS.strftime("%Y%m%d"), 0.0))
+        if name.endswith(".zip"):
+            return self.reply(200, french_file(MONTHS.strftime("%Y%m"), 0.1))
+        if "/chart/" in url.path and name != "GONE":
+            return self.reply(200, chart(name, query))
+        if name == "getcrumb":
+            return self.reply(200, b"crumb")
+        error = {"code": "Not Found", "description": "No data found"}
+        return self.reply(404, json.dumps({"chart": {"result": None, "error": error}}).encode())
+
+    def reply(self, status, body):
+        self.send_response(status)
+        self.send_header("Content-Length", str(len(body)))
+        if status == 429:
+            self.send_header("Retry-After", "3")
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture(autouse=True, scope="module")
+def yfinance_cache(tmp_path_factory):
+    yfinance.set_tz_cache_location(str(tmp_path_factory.mktemp("yfinance")))
+
+
+@pytest.fixture(autouse=True)
+def server(monkeypatch):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Services) as server:
+        server.faults, server.asked, server.waits = {}, [], []
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv(session.MIRROR, f"http://127.0.0.1:{server.server_port}")
+        for name in ("no_proxy", "NO_PROXY"):
+            monkeypatch.setenv(name, "127.0.0.1")
+        monkeypatch.setattr(session, "sleep", server.waits.append)
+        yield server
+        server.shutdown()
+
+
+def command(tickers, end="2017-03-31"):
+    return "data", "fetch", "--tickers", tickers, "--start", "2017-01-03", "--end", end
+
+
+def fetched(name="yahoo/prices.csv"):
+    return pd.read_csv(f"data/{name}", index_col=0, parse_dates=True)
+
+
+def test_tickers_get_adjusted_closes_on_both_end_dates_and_the_missing_are_listed(emv):
+    result = emv.ok(*command("ko,BRK.B,GONE"))
+    assert "Yahoo has no prices for these dates: GONE" in result.stderr
+    assert list(fetched().columns) == ["KO", "BRK.B"]
+    expected = closes("BRK-B")["2017-01-03":"2017-03-31"]
+    assert fetched()["BRK.B"].to_dict() == expected.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("fault", "waits"),
+    [((429, b"Too Many Requests"), [3, 4, 8]), ((503, b"x"), [2, 4, 8]), ((200, b""), [2, 4, 8])],
+)
+def test_it_backs_off_and_tries_again(emv, server, fault, waits):
+    server.faults["KO"] = [fault] * 3
+    emv.ok(*command("KO"))
+    assert server.waits == waits
+    assert len(fetched()) == 64
+
+
+def test_a_lasting_rate_limit_leaves_the_file_and_the_next_run_resumes(emv, server):
+    emv.ok(*command("KO"))
+    before = (emv.folder / "data/yahoo/prices.csv").read_bytes()
+    server.faults["GE"] = [(429, b"")] * 7
+    result = emv(*command("PG,GE,HD"))
+    assert (result.exit_code, "stopped on a rate limit" in result.stderr) == (1, True)
+    assert (emv.folder / "data/yahoo/prices.csv").read_bytes() == before
+    server.asked.clear()
+    emv.ok(*command("PG,GE,HD"))
+    assert server.asked == ["GE", "HD"]
+    assert list(fetched().columns) == ["KO", "PG", "GE", "HD"]
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        (200, b""),
+        (200, b"<html>Sorry</html>"),
+        (200, b'{"chart": {"result": [], "error": null}}'),
+        lambda name, query: (200, chart(name, query, slice(0))),
+        lambda name, query: (200, chart(name, query, slice(-5, None))),
+    ],
+    ids=["empty", "a page", "no result", "no dates", "cut short"],
+)
+def test_a_failed_reply_never_replaces_good_prices(emv, server, fault):
+    emv.ok(*command("KO,PG"))
+    before = fetched()["KO"]
+    server.faults["KO"] = [fault] * 7
+    assert "KO." in emv.ok(*command("KO,PG", end="2017-06-30")).stderr
+    assert fetched()["KO"].dropna().to_dict() == before.to_dict()
+    assert fetched()["PG"].last_valid_index() == pd.Timestamp("2017-06-30")
+    server.faults.clear()
+    emv.ok(*command("KO,PG", end="2017-06-30"))
+    assert fetched()["KO"].last_valid_index() == pd.Timestamp("2017-06-30")
+
+
+def test_a_service_that_cannot_be_reached_is_one_message(emv, server):
+    server.shutdown()
+    server.server_close()
+    result = emv(*command("KO"))
+    assert (result.exit_code, "stopped on no reply" in result.stderr) == (1, True)
+    assert not (emv.folder / "data/yahoo/prices.csv").exists()
+
+
+def test_a_users_own_files_are_never_written_over(emv):
+    (emv.folder / "data/sp500").mkdir(parents=True)
+    (emv.folder / "data/sp500/monthly.csv").write_text("mine")
+    assert "were not fetched" in emv.error("data", "fetch")
+
+
+def test_the_default_fetch_gives_all_that_the_papers_configs_read(emv, server, monkeypatch):
+    real = index_constitution.history("sp500")
+    assert (
+        480
+        < len(fetch._membership().query("start <= '2018-01-08' and not end < '2018-01-08'"))
+        < 520
+    )
+    few = real[real["symbol"].isin(["AA", "BRK.B", "GE", "KO", "PG", "TSLA"])]
+    monkeypatch.setattr(index_constitution, "history", lambda index: few)
+    server.faults["F-F_Research_Data_Factors_CSV.zip"] = [(200, b"<html>Moved</html>")]
+    assert emv("data", "fetch").exit_code == 1
+    assert not list(emv.folder.glob("data/sp500/*.csv"))
+
+    assert len(emv.ok("data", "fetch").stdout.splitlines()) == 6
+    assert list(fetched("sp500/daily.csv").columns) == ["AA", "BRK.B", "GE", "KO", "PG"]
+    assert fetched("sp500/monthly.csv").loc["2017-04-28", "KO"] == closes("KO")["2017-04-28"]
+    assert_allclose((1 + fetched("sp500/factors_daily.csv").loc["2017-05", "RF"]).prod(), 1.001)
+    small = ["--set", "stocks=3", "--set", "seeds=2", "--methods", "fama_french,index"]
+    result = emv.ok("run", "daily-d50-universal", *small)
+    assert "AA not in the index" in result.stderr
+    assert "S&P 500 price index" in result.stdout
+    windows = ["--set", "train={start: 2016-12-30, end: 2018-01-31}"]
+    windows += ["--set", "test={start: 2018-01-31, end: 2019-01-31}"]
+    assert len(emv.rows("run", "monthly-d20-universal", *small, *windows)) == 8

@@ -1,7 +1,13 @@
-"""The simulated markets that EMV's accuracy is measured on."""
+"""The simulated markets that EMV's accuracy and the intervals' coverage are measured on."""
+
+from dataclasses import asdict
 
 import numpy as np
 
+from emvcli.backtest.intervals import intervals
+from emvcli.backtest.ledger import run_ledger
+from emvcli.backtest.metrics import measure, sharpe_difference
+from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal
 
@@ -21,3 +27,30 @@ def factor_market(assets, draw=0):
         covariance = 0.16**2 * np.outer(betas, betas) + np.diag(own**2)
     market = SimulatedMarket(drift, covariance, 0.02, years, periods)
     return market, Goal(target, periods, years / periods)
+
+
+def shared_history_intervals(number, policy, rules, clustered=False, periods=120):
+    """The figures and intervals of 30 seeds of 8 stocks that live through one made-up history."""
+    rng = np.random.default_rng([7, number])
+    shocks = rng.standard_normal(periods)
+    variance = np.ones(periods)
+    for period in range(1, periods * clustered):  # GARCH(1, 1)
+        variance[period] = 0.08 + (0.8 + 0.12 * shocks[period - 1] ** 2) * variance[period - 1]
+    market = 0.006 + 0.045 * np.sqrt(variance) * shocks
+    returns = np.outer(market, np.linspace(0.5, 1.5, 40)) + rng.normal(0, 0.07, (periods, 40))
+    panel = Panel.always_open(returns, np.zeros(periods))
+    seeds = np.array([rng.permutation(40)[:8] for _ in range(30)])
+    books = run_ledger(policy, panel, seeds, rules)
+    equal = run_ledger(lambda seen: np.outer(seen.wealth, np.full(8, 1 / 8)), panel, seeds, rules)
+    figures = asdict(measure(books, 12)) | {"sharpe_vs_equal": sharpe_difference(books, equal, 12)}
+    return figures, intervals(books, equal, 12, rng)
+
+
+def coverage(runs, name):
+    """The share of the intervals given that hold the figure's median over all histories."""
+    truth = np.median([figures[name] for figures, _ in runs if figures[name] is not None])
+    return np.mean([ends[name][0] <= truth <= ends[name][1] for _, ends in runs if ends[name]])
+
+
+def tilted(seen):
+    return np.outer(seen.wealth, [0.6, 0.4, 0.3, 0.2, 0.1, -0.1, -0.2, -0.3])

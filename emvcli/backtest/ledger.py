@@ -1,29 +1,39 @@
 """The one ledger: it alone sees a period's returns, and it keeps all seeds' books at once."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections import deque
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from emvcli.arrays import Floats, Ints
-from emvcli.backtest.constraints import Rules, apply_cap
-from emvcli.backtest.policy import Observation, Policy
-from emvcli.errors import EmvError
+from emvcli.arrays import Floats, Ints, Mask
+from emvcli.backtest.constraints import Rules
+from emvcli.backtest.policy import Policy, observe
+from emvcli.backtest.trading import BLOWN_UP, ask, rebalance
 from emvcli.market.panel import Panel
-
-# An account whose wealth or debt gets this far is closed there, before its figures overflow.
-BLOWN_UP = 1e100
 
 
 @dataclass(frozen=True)
 class Books:
     """What happened to each seed's account. Money is discounted, and wealth starts at 1."""
 
-    wealth: Floats  # (seeds, periods + 1) x at each close
+    wealth: Floats  # (seeds, periods + 1) x at each close, before its trades
     gross: Floats  # (seeds, periods) Σ|u| after each close's trades
     traded: Floats  # (seeds, periods) dollars bought and sold at each close
+    fees: Floats  # (seeds, periods) paid on those
+    carry: Floats  # (seeds, periods) borrow fees and the financing spread
+    capped: Mask  # (seeds, periods) the cap bound
+    unsized: Mask  # (seeds, periods) positions were sized on the wealth before the fee
     cash: Floats  # (periods,) the cash rate of each period
+
+    @property
+    def ruined(self) -> Mask:
+        """(seeds,)"""
+        return np.asarray((self.wealth <= 0).any(axis=1))
+
+    @property
+    def cash_growth(self) -> Floats:
+        """(periods + 1,) what turns discounted money at each close into nominal."""
+        return np.concatenate([[1.0], np.cumprod(1 + self.cash)])
 
 
 def run_ledger(
@@ -41,50 +51,29 @@ def run_ledger(
     """
     periods = len(panel.returns) - start
     wealth = np.ones((periods + 1, len(seeds)))
-    gross, traded = np.zeros((2, periods, len(seeds)))
+    gross, traded, fees, carry = np.zeros((4, periods, len(seeds)))
+    capped, unsized = np.zeros((2, periods, len(seeds)), dtype=bool)
     holdings = np.zeros(seeds.shape)
+    orders = deque([holdings] * rules.delay)
 
     for period, close in enumerate(range(start, start + periods)):
-        now = wealth[period]
-        tradable = panel.tradable[close][seeds]
-        frozen = np.where(panel.halted[close][seeds], holdings, 0.0)
-        past = (
-            None if a is None else a[:close] for a in (panel.returns, panel.factors, panel.market)
-        )
-        seen = Observation(
-            period, *map(_read_only, (now, holdings, frozen, tradable, seeds, *past))
-        )
-        wanted = _checked(policy(seen), seen)
-        positions = apply_cap(np.where(tradable, wanted, 0.0), frozen, now, rules) + frozen
-        positions[(np.abs(now) >= BLOWN_UP) | ((now <= 0) & (rules.on_ruin == "stop"))] = 0.0
+        seen = observe(panel, seeds, close, period, wealth[period], holdings)
+        trade = rebalance((lambda _: orders[0]) if orders else policy, seen, rules)
+        left = seen.wealth - trade.fee
+        if orders:
+            orders.append(ask(policy, replace(seen, wealth=left, holdings=trade.positions)))
+            orders.popleft()
         if positions_out is not None:
-            positions_out.append(positions)
+            positions_out.append(trade.positions)
 
-        profit = positions * panel.returns[close][seeds]
-        gross[period] = np.abs(positions).sum(axis=1)
-        traded[period] = np.abs(positions - holdings).sum(axis=1)
-        wealth[period + 1] = np.clip(now + profit.sum(axis=1), -BLOWN_UP, BLOWN_UP)
-        holdings = positions + profit
+        profit = trade.positions * panel.returns[close][seeds]
+        due = rules.costs.carry(trade.positions, left) / (1 + panel.cash[close])
+        carry[period] = np.where(trade.closed, 0.0, due)
+        wealth[period + 1] = np.clip(left + profit.sum(axis=1) - carry[period], -BLOWN_UP, BLOWN_UP)
+        gross[period] = np.abs(trade.positions).sum(axis=1)
+        traded[period], fees[period] = trade.traded, trade.fee
+        capped[period], unsized[period] = trade.capped, trade.unsized
+        holdings = trade.positions + profit
 
-    return Books(wealth.T, gross.T, traded.T, panel.cash[start:])
-
-
-def _read_only(array: NDArray[Any] | None) -> Any:
-    if array is None:
-        return None
-    view = array.view()
-    view.flags.writeable = False
-    return view
-
-
-def _checked(wanted: Floats, seen: Observation) -> Floats:
-    if wanted.shape != seen.holdings.shape:
-        raise ValueError(f"a policy returned shape {wanted.shape}, not {seen.holdings.shape}")
-    if not np.isfinite(wanted).all():
-        seed = int(np.argwhere(~np.isfinite(wanted))[0, 0])
-        raise EmvError(
-            f"seed {seed}, test period {seen.period + 1}",
-            f"the positions are not finite, at a wealth of {seen.wealth[seed]:g}.",
-            "Set a leverage cap or on_ruin: stop, and check the prices for a wrong value.",
-        )
-    return wanted
+    paths = (wealth.T, gross.T, traded.T, fees.T, carry.T)
+    return Books(*paths, capped.T, unsized.T, panel.cash[start:])

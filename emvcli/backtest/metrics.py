@@ -30,29 +30,24 @@ class Metrics:
 
 def measure(books: Books, periods_per_year: float) -> Metrics:
     years = len(books.cash) / periods_per_year
-    cash_growth = np.concatenate([[1.0], np.cumprod(1 + books.cash)])
-    nominal = books.wealth * cash_growth
-    ruined = (books.wealth <= 0).any(axis=1)
 
     terminal = books.wealth[:, -1]
     mean = float(terminal.mean())
     spread = float(sample_sd(terminal)) if len(terminal) > 1 else None
-    solvent = nominal[~ruined]
-    over_cash = solvent[:, 1:] / solvent[:, :-1] - 1 - books.cash
-    sharpe, volatility = sharpe_and_volatility(over_cash, periods_per_year)
+    sharpe, volatility = _sharpe_and_volatility(books, periods_per_year)
 
     return Metrics(
         terminal_mean=mean,
         terminal_sd=spread,
         annual_return=annualize(mean, years),
-        nominal_return=annualize(mean * float(cash_growth[-1]), years),
+        nominal_return=annualize(mean * float(books.cash_growth[-1]), years),
         sharpe_terminal=(mean - 1) / spread if spread else None,
-        sharpe=sharpe,
-        volatility=volatility,
-        max_drawdown=float(max_drawdown(nominal).mean()),
-        ruined=int(ruined.sum()),
-        peak_leverage=float(np.median(_over_wealth(books.gross, books).max(axis=1))),
-        turnover=float(_over_wealth(books.traded, books).sum(axis=1).mean() / years),
+        sharpe=_mean(sharpe),
+        volatility=_mean(volatility),
+        max_drawdown=float(max_drawdown(books.wealth * books.cash_growth).mean()),
+        ruined=int(books.ruined.sum()),
+        peak_leverage=float(np.median(over_wealth(books.gross, books).max(axis=1))),
+        turnover=float(over_wealth(books.traded, books).sum(axis=1).mean() / years),
     )
 
 
@@ -70,16 +65,34 @@ def sample_sd(values: Floats) -> Floats:
     return np.where(spread > _ROUNDING * np.maximum(1, np.abs(values).max(axis=-1)), spread, 0.0)
 
 
-def sharpe_and_volatility(
-    over_cash: Floats, periods_per_year: float
-) -> tuple[float | None, float | None]:
-    """Each seed's annualized figures from (seeds, periods) returns, averaged where defined."""
-    if over_cash.shape[0] < 1 or over_cash.shape[1] < 2:
-        return None, None
-    volatility = sample_sd(over_cash) * np.sqrt(periods_per_year)
-    risky = volatility > 0
-    ratios = over_cash[risky].mean(axis=1) * periods_per_year / volatility[risky]
-    return float(ratios.mean()) if risky.any() else None, float(volatility.mean())
+def over_cash(books: Books) -> Floats:
+    """(seeds, periods) nominal returns less the cash rate, and NaN for a ruined seed."""
+    nominal = np.where(books.ruined[:, None], np.nan, books.wealth * books.cash_growth)
+    return np.asarray(nominal[:, 1:] / nominal[:, :-1] - 1 - books.cash)
+
+
+def sharpe_ratios(books: Books, periods_per_year: float) -> Floats:
+    return _sharpe_and_volatility(books, periods_per_year)[0]
+
+
+def sharpe_difference(books: Books, other: Books, periods_per_year: float) -> float | None:
+    """The mean over the seeds on which both are defined. One seed is set against each of many."""
+    return _mean(sharpe_ratios(books, periods_per_year) - sharpe_ratios(other, periods_per_year))
+
+
+def _sharpe_and_volatility(books: Books, periods_per_year: float) -> tuple[Floats, Floats]:
+    """Each seed's annualized figures, or NaN."""
+    returns = over_cash(books)
+    mean = returns.mean(axis=1)
+    if returns.shape[1] < 2:
+        return mean * np.nan, mean * np.nan
+    volatility = np.where(np.isnan(mean), np.nan, sample_sd(returns) * np.sqrt(periods_per_year))
+    return mean * periods_per_year / np.where(volatility > 0, volatility, np.nan), volatility
+
+
+def _mean(values: Floats) -> float | None:
+    defined = values[~np.isnan(values)]
+    return float(defined.mean()) if defined.size else None
 
 
 def max_drawdown(wealth: Floats) -> Floats:
@@ -88,7 +101,12 @@ def max_drawdown(wealth: Floats) -> Floats:
     return np.asarray(falls.max(axis=-1))
 
 
-def _over_wealth(dollars: Floats, books: Books) -> Floats:
-    """(seeds, periods) dollars as a share of wealth, and zero where there is no wealth."""
-    wealth = books.wealth[:, :-1]
+def over_wealth(dollars: Floats, books: Books) -> Floats:
+    """(seeds, periods) dollars as a share of wealth after fees, and zero where there is none."""
+    wealth = books.wealth[:, :-1] - books.fees
     return np.divide(dollars, wealth, out=np.zeros_like(dollars), where=wealth > 0)
+
+
+def yearly_costs(books: Books, periods_per_year: float) -> float:
+    """Fees and carry as a share of wealth, a year."""
+    return float(over_wealth(books.fees + books.carry, books).mean() * periods_per_year)

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emvcli.arrays import Floats, Ints, Mask
+from emvcli.market.panel import Panel
 
 
 @dataclass(frozen=True)
@@ -29,4 +32,25 @@ class Observation:
 
 
 Policy = Callable[[Observation], Floats]
-"""Returns the dollar positions u that it wants, as (seeds, stocks)."""
+"""Returns the dollar positions u that it wants, as (seeds, stocks).
+
+At one close it may be asked several times, with the wealth that different fees would leave.
+"""
+
+
+def observe(
+    panel: Panel, seeds: Ints, close: int, period: int, wealth: Floats, holdings: Floats
+) -> Observation:
+    """What is known at the panel's close number `close`."""
+    frozen = np.where(panel.halted[close][seeds], holdings, 0.0)
+    past = (None if a is None else a[:close] for a in (panel.returns, panel.factors, panel.market))
+    known = wealth, holdings, frozen, panel.tradable[close][seeds], seeds, *past
+    return Observation(period, *map(read_only, known))
+
+
+def read_only(array: NDArray[Any] | None) -> Any:
+    if array is None:
+        return None
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -8,7 +8,7 @@ import typer
 
 from emvcli import __version__
 from emvcli.cli import data as data_commands
-from emvcli.cli import options
+from emvcli.cli import options, replay
 from emvcli.cli.failures import failures_as_messages
 
 if TYPE_CHECKING:
@@ -126,6 +126,8 @@ def report(
         write_report(load_runs(runs), Wanted(report_format, output, paper, plots), warned=False)
 
 
+app.command()(replay.stress)
+app.command()(replay.export)
 app.command()(data_commands.init)
 app.add_typer(data_commands.app, name="data")
 
@@ -139,5 +141,4 @@ def _plans(
 ) -> list["Plan"]:
     from emvcli.experiment.plan import Request, make_plans
 
-    chosen = [name.strip() for name in (methods or "").split(",") if name.strip()]
-    return make_plans(references, Request(out, data, overrides or (), chosen))
+    return make_plans(references, Request(out, data, overrides or (), options.names(methods)))

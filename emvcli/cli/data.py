@@ -77,7 +77,7 @@ def fetch(
     """Download prices, factors and index membership. The sources' terms of use apply."""
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
-        from emvcli.cli.output import print_result
+        from emvcli.cli.output import print_paths
         from emvcli.market.download.fetch import fetch_sp500, fetch_tickers
 
         monitor, span = (
@@ -94,7 +94,7 @@ def fetch(
             names = [ticker for ticker, why in fetched.missing.items() if why == reason]
             monitor.warn(f"Not downloaded, since {reason}: {listing(names, len(names))}.")
         monitor.say(f"Downloaded {counted(fetched.obtained, 'ticker')}.")
-        print_result("".join(f"{printable(str(file))}\n" for file in fetched.files))
+        print_paths(fetched.files)
 
 
 def init(
@@ -110,12 +110,12 @@ def init(
 ) -> None:
     """Write starter configs."""
     with failures_as_messages():
-        from emvcli.cli.output import print_result
+        from emvcli.cli.output import print_paths
         from emvcli.experiment.starter import write_fitted, write_starters
 
         reading = _read_options(kind, percent, date_order, decimal, encoding)
         files = write_starters(folder) if prices is None else write_fitted(folder, prices, reading)
-        print_result("".join(f"{printable(str(file))}\n" for file in files))
+        print_paths(files)
         typer.echo(f"Next: emv run {printable(str(files[0]))}", err=True)
 
 

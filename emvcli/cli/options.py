@@ -1,18 +1,16 @@
 """The flags that several commands share."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
+TableFormats = Literal["table", "md", "latex", "csv", "json"]
+Formats = Literal["table", "md", "latex", "csv", "json", "html"]
 
-class Format(StrEnum):
-    TABLE = "table"
-    MD = "md"
-    LATEX = "latex"
-    CSV = "csv"
-    JSON = "json"
+
+def names(listed: str | None) -> list[str]:
+    return [name.strip() for name in (listed or "").split(",") if name.strip()]
 
 
 def _workers(jobs: int) -> int:
@@ -47,10 +45,9 @@ Overrides = Annotated[
 Methods = Annotated[
     str | None, typer.Option(metavar="A,B", help="Work on these of the config's methods only.")
 ]
-ReportFormat = Annotated[
-    Format | None,
-    typer.Option("--format", help="The report's format.", show_default="table, or by --output"),
-]
+_FORMAT = typer.Option("--format", help="The format.", show_default="table, or by --output")
+ReportFormat = Annotated[Formats | None, _FORMAT]
+TableFormat = Annotated[TableFormats | None, _FORMAT]
 Output = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write the report here, and print nothing.")
 ]

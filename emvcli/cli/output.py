@@ -3,28 +3,30 @@
 import io
 import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from emvcli.cli.monitor import TerminalMonitor
-from emvcli.cli.options import Format
-from emvcli.errors import counted
+from emvcli.errors import InputError, counted
 from emvcli.files import write_whole
 from emvcli.report.latex import render_latex
-from emvcli.report.machine import render_csv, render_json
+from emvcli.report.layout import Section
+from emvcli.report.machine import render_csv, render_json, report_fields
 from emvcli.report.markdown import render_markdown
 from emvcli.report.records import RunRecord
 from emvcli.report.sections import sections
 from emvcli.report.terminal import render_terminal
+from emvcli.text import printable
 
 _FILE_WIDTH = 80
-_BY_SUFFIX = {".md": Format.MD, ".tex": Format.LATEX, ".csv": Format.CSV, ".json": Format.JSON}
+_BY_SUFFIX = {".md": "md", ".tex": "latex", ".csv": "csv", ".json": "json", ".html": "html"}
 
 
 @dataclass(frozen=True)
 class Wanted:
-    format: Format | None
+    format: str | None
     output: Path | None
     paper: bool
     plots: Path | None
@@ -32,27 +34,62 @@ class Wanted:
 
 def write_report(runs: Sequence[RunRecord], wanted: Wanted, *, warned: bool) -> None:
     """`warned` says whether standard error has had the runs' warnings already."""
-    monitor, output = TerminalMonitor(), wanted.output
-    chosen = wanted.format or _BY_SUFFIX.get(output.suffix.lower() if output else "", Format.TABLE)
-    if chosen in (Format.JSON, Format.CSV):
-        text = (render_json if chosen is Format.JSON else render_csv)(runs, paper=wanted.paper)
+    monitor, chosen = TerminalMonitor(), _format(wanted.format, wanted.output)
+    if chosen == "html":
+        from emvcli.report.page import render_page  # this imports matplotlib
+
+        text = render_page(runs, paper=wanted.paper)
+    elif chosen in ("csv", "json"):
+        text = _for_programs(report_fields(runs, paper=wanted.paper), chosen)
         for run in [] if warned else runs:  # these two formats have no place for warnings
             for warning in (*run.warnings, *run.method_warnings()):
                 monitor.warn(f"{run.name}: {warning}")
-    elif chosen is Format.TABLE:
-        width = _FILE_WIDTH if output else shutil.get_terminal_size().columns
-        text = render_terminal(sections(runs, paper=wanted.paper), width)
     else:
-        render = render_markdown if chosen is Format.MD else render_latex
-        text = render(sections(runs, paper=wanted.paper))
-
-    if output is not None:
-        write_whole(output, text.encode())
-        monitor.say(f"Wrote {output}")
-    else:
-        print_result(text)
+        text = _for_people(sections(runs, paper=wanted.paper), chosen, wanted.output)
+    _deliver(text, wanted.output)
     if wanted.plots is not None:
         _write_plots(runs, wanted.plots, monitor)
+
+
+def write_table(
+    section: Section, fields: Mapping[str, Any], chosen: str | None, output: Path | None
+) -> None:
+    """One result, as `section` for people or as `fields` for programs."""
+    chosen = _format(chosen, output)
+    if chosen in ("csv", "json"):
+        for warning in section.warnings:
+            TerminalMonitor().warn(warning)
+        _deliver(_for_programs(fields, chosen), output)
+    elif chosen == "html":
+        raise InputError(output, "only emv report writes a page.", "End the name in .md or .csv.")
+    else:
+        _deliver(_for_people([section], chosen, output), output)
+
+
+def _format(chosen: str | None, output: Path | None) -> str:
+    return chosen or _BY_SUFFIX.get(output.suffix.lower() if output else "", "table")
+
+
+def _for_programs(fields: Mapping[str, Any], chosen: str) -> str:
+    return render_json(fields) if chosen == "json" else render_csv(fields["rows"])
+
+
+def _for_people(parts: Sequence[Section], chosen: str, output: Path | None) -> str:
+    if chosen == "table":
+        return render_terminal(parts, _FILE_WIDTH if output else shutil.get_terminal_size().columns)
+    return render_markdown(parts) if chosen == "md" else render_latex(parts)
+
+
+def _deliver(text: str, output: Path | None) -> None:
+    if output is None:
+        print_result(text)
+    else:
+        write_whole(output, text.encode())
+        TerminalMonitor().say(f"Wrote {output}")
+
+
+def print_paths(paths: Sequence[Path]) -> None:
+    print_result("".join(f"{printable(str(path))}\n" for path in paths))
 
 
 def print_result(text: str) -> None:

@@ -3,9 +3,10 @@
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny, field_validator
+from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny
 
-from emvcli.backtest.constraints import CapOn, OnRuin
+from emvcli.backtest.constraints import CapOn, OnRuin, Rules
+from emvcli.backtest.costs import Costs as CostRates
 from emvcli.market.calendar import Frequency
 from emvcli.market.readers.options import ReadOptions
 from emvcli.methods.base import Method
@@ -53,6 +54,7 @@ def _correlation(value: Any) -> float | tuple[tuple[float, ...], ...]:
 
 Day = Annotated[date, BeforeValidator(_day)]
 Text = Annotated[str, Field(min_length=1)]
+BasisPoints = Annotated[NonNegative, Field(le=5000)]
 Rate = Annotated[Number, Field(gt=-1, lt=1)]
 
 
@@ -79,16 +81,21 @@ class Market(Settings):
 
 
 class Costs(Settings):
-    trade_bps: NonNegative = 0.0
-    borrow_bps: NonNegative = 0.0
-    financing_bps: NonNegative = 0.0
+    trade_bps: BasisPoints = 0.0
+    borrow_bps: BasisPoints = 0.0
+    financing_bps: BasisPoints = 0.0
 
-    @field_validator("*")
-    @classmethod
-    def _free(cls, value: float) -> float:
-        if value:
-            raise ValueError("it must be 0, since this version's ledger charges no costs")
-        return value
+
+class WalkForward(Settings):
+    window: Literal["rolling", "expanding"] = "rolling"
+    every: Count | None = None  # periods; by default a year's
+
+
+def _walk_forward(value: object) -> object:
+    """`true`, `false` and the window's name are short forms."""
+    if isinstance(value, bool):
+        return {} if value else None
+    return {"window": value} if isinstance(value, str) else value
 
 
 class Config(Settings):
@@ -106,11 +113,29 @@ class Config(Settings):
     leverage: Caps = (2.0,)
     cap_on: CapOn = "gross"
     on_ruin: OnRuin = "stop"
+    long_only: bool = False
+    max_weight: Annotated[Positive, Field(le=5)] | None = None
+    floor: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    delay: Annotated[Whole, Field(le=1000)] = 0
     costs: Costs = Costs()
+    walk_forward: Annotated[WalkForward | None, BeforeValidator(_walk_forward)] = None
     methods: dict[str, SerializeAsAny[Method]]
 
     def caps(self, method: Method) -> tuple[float | None, ...]:
         return tuple(dict.fromkeys(method.leverage or self.leverage))
+
+    def rules(self, method: Method, cap: float | None, period_years: float) -> Rules:
+        costs = self.costs.trade_bps, self.costs.borrow_bps, self.costs.financing_bps
+        return Rules(
+            cap,
+            method.cap_on or self.cap_on,
+            self.on_ruin,
+            self.long_only,
+            None if method.trades_index else self.max_weight,
+            self.floor,
+            self.delay,
+            CostRates.from_basis_points(*costs, period_years),
+        )
 
     def resolved(self) -> dict[str, Any]:
         """Plain values, defaults included, that load as this same config."""

@@ -17,5 +17,11 @@ def _plain(value: object) -> object:
     if isinstance(value, np.ndarray):
         return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
     if is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in fields(value)}
+        # A field at its default is left out, so that adding one keeps saved work valid.
+        parts = ((field, getattr(value, field.name)) for field in fields(value))
+        return {
+            field.name: part
+            for field, part in parts
+            if isinstance(part, np.ndarray) or part != field.default
+        }
     raise TypeError(f"cannot fingerprint a {type(value).__name__}")

@@ -10,7 +10,7 @@ import pandas as pd
 from emvcli.arrays import Floats
 from emvcli.errors import counted
 from emvcli.experiment.config import Config, Data
-from emvcli.experiment.scenario import Arena, Scenario, TrainingWindow
+from emvcli.experiment.scenario import Arena, Scenario, TrainingWindows
 from emvcli.experiment.timeline import Timeline, lay_windows
 from emvcli.experiment.universe import Universe, choose_universe
 from emvcli.market.align import constant_cash, factor_returns, index_levels, period_returns
@@ -60,8 +60,11 @@ def historical_scenario(config: Config, data: Data, files: Mapping[str, Path]) -
     test = Arena(panel, universe.test_seeds, tuple(universe.tickers), start, train_end)
     return Scenario(
         goal=Goal(config.target, timeline.test_periods, 1 / timeline.frequency.per_year),
-        training=TrainingWindow(
-            panel.returns[:train_end], universe.training_seeds, config.seeding == "batch"
+        training=TrainingWindows(
+            panel.returns,
+            timeline.training_spans(config.walk_forward),
+            universe.training_seeds,
+            config.seeding == "batch",
         ),
         test=test,
         tickers=tuple(tickers),

@@ -7,7 +7,6 @@ from importlib.metadata import version
 from pathlib import Path
 
 from emvcli import __version__
-from emvcli.backtest.constraints import Rules
 from emvcli.errors import InputError, SettingError, suggest
 from emvcli.experiment.bundled import find_config
 from emvcli.experiment.config import Config
@@ -153,7 +152,7 @@ def _plan(config: Config, document: Document, folder: Path, request: Request) ->
                 method=task.name,
                 leverage=task.rules.leverage,
                 file=task.file,
-                curves=[training.file("curves") for training in task.trainings],
+                curves=[fit.file("curves") for fit in task.trainings if not fit.start],
                 cap_on=task.rules.cap_on,
                 note=notes[task.name],
             )
@@ -196,16 +195,21 @@ def _check(name: str, method: Method, scenario: Scenario, chosen: Sequence[str])
 
 def _tasks(name: str, config: Config, scenario: Scenario) -> Iterator[Backtest]:
     method, goal, random_state = config.methods[name], scenario.goal, config.random_state
-    arena = scenario.index if method.trades_index else scenario.test.first(method.seeds)
+    stocks = scenario.test.first(method.seeds)
+    arena = scenario.index if method.trades_index else stocks
     if arena is None:
         return
+    sources = list(scenario.episodes(method.seeds)) if isinstance(method, Learner) else []
     trainings: tuple[Training, ...] = ()
     for cap in config.caps(method):
-        rules = Rules(cap, method.cap_on or config.cap_on, config.on_ruin)
-        if isinstance(method, Learner) and (method.trains_under_cap or not trainings):
-            capped = Rules(cap, rules.cap_on) if method.trains_under_cap else Rules()
-            trainings = tuple(
-                Training(method, episodes, goal, capped, random_state, number)
-                for number, episodes in enumerate(scenario.episodes(method.seeds))
-            )
-        yield Backtest(name, method, trainings, arena, goal, rules, random_state, scenario.market)
+        rules = config.rules(method, cap, goal.period_years)
+        if isinstance(method, Learner):
+            heeded = method.training_rules(rules)
+            if not trainings or trainings[0].rules != heeded:
+                trainings = tuple(
+                    Training(method, episodes, goal, heeded, random_state, number, start)
+                    for start, number, episodes in sources
+                )
+        yield Backtest(
+            name, method, trainings, arena, stocks, goal, rules, random_state, scenario.market
+        )

@@ -20,16 +20,18 @@ def find_runs(paths: Sequence[Path]) -> list[Path]:
             manifests = [*path.glob(f"*/{MANIFEST}"), *path.glob(f"*/*/{MANIFEST}")]
             found = sorted((file.parent for file in manifests), key=lambda f: natural_order(str(f)))
         if not found:
-            guess = Path("runs") / path.stem
-            raise InputError(
-                path,
-                "this is not a run folder or a folder of runs."
-                if path.exists()
-                else "there is no such folder.",
-                f"Did you mean {guess}?" if is_run(guess) else "Make a run with emv run CONFIG.",
-            )
+            raise not_a_run(path)
         runs |= {folder.resolve(): folder for folder in found}
     return list(runs.values())
+
+
+def not_a_run(path: Path) -> InputError:
+    guess = Path("runs") / path.stem
+    return InputError(
+        path,
+        "this is not a run folder." if path.exists() else "there is no such folder.",
+        f"Did you mean {guess}?" if is_run(guess) else "Make a run with emv run CONFIG.",
+    )
 
 
 def load_run(folder: Path, methods: Sequence[str] | None = None) -> RunRecord:
@@ -45,6 +47,8 @@ def load_run(folder: Path, methods: Sequence[str] | None = None) -> RunRecord:
         variant=manifest.variant,
         summary=manifest.summary,
         config=manifest.config,
+        hashes={role: file["sha256"] for role, file in manifest.data.items()},
+        packages=manifest.packages,
         stocks=manifest.stocks,
         period_years=manifest.period_years,
         rebalance=manifest.scenario.get("rebalance"),
@@ -76,5 +80,7 @@ def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry) -> Outcome:
         training=saved.facts["training"],
         fallbacks=saved.facts["fallbacks"],
         optimum=saved.facts["optimum"],
+        sharpe_vs_equal=saved.facts["sharpe_vs_equal"],
+        intervals=saved.facts["intervals"],
         curves=lambda: [load_bundle(folder / file).arrays for file in entry.curves],
     )

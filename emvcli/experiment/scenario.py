@@ -1,5 +1,6 @@
 """What an experiment's methods train and trade on, whether real or simulated."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -32,8 +33,9 @@ class Arena:
 
 
 @dataclass(frozen=True)
-class TrainingWindow:
+class TrainingWindows:
     returns: Floats  # (periods, assets)
+    spans: dict[int, slice]  # by the test period from which it is traded, the rows that a fit sees
     seeds: Ints  # (seeds, stocks)
     batch: bool  # one policy for each seed, or one for all
 
@@ -41,7 +43,7 @@ class TrainingWindow:
 @dataclass(frozen=True)
 class Scenario:
     goal: Goal
-    training: TrainingWindow | SimulatedMarket
+    training: TrainingWindows | SimulatedMarket
     test: Arena
     tickers: tuple[str, ...]  # every name in the data, eligible or not
     summary: str  # the experiment in a sentence or two
@@ -55,10 +57,13 @@ class Scenario:
     def market(self) -> SimulatedMarket | None:
         return self.training if isinstance(self.training, SimulatedMarket) else None
 
-    def episodes(self, seed_count: int | None) -> list[Episodes]:
-        """One source of episodes for each policy to train, using only the first seeds."""
+    def episodes(self, seed_count: int | None) -> Iterator[tuple[int, int, Episodes]]:
+        """Each policy to train on the first seeds: its first test period, number and episodes."""
         if isinstance(self.training, SimulatedMarket):
-            return [self.training]
+            yield 0, 0, self.training
+            return
         seeds = self.training.seeds[:seed_count]
-        pools = list(seeds[:, None]) if self.training.batch else [seeds]
-        return [HistoricalEpisodes.of(self.training.returns, p, self.goal.periods) for p in pools]
+        for start, span in self.training.spans.items():
+            for number, pool in enumerate(seeds[:, None] if self.training.batch else [seeds]):
+                returns = self.training.returns[span]
+                yield start, number, HistoricalEpisodes.of(returns, pool, self.goal.periods)

@@ -14,6 +14,8 @@ class Purpose(IntEnum):
     TRAINING_SEED = 1
     LEARNER = 2
     ACTIONS = 3
+    INTERVALS = 4
+    STRESS = 5
 
 
 def stream(random_state: int, purpose: Purpose, number: int) -> np.random.Generator:

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from emvcli.arrays import Floats
 from emvcli.errors import InputError
 from emvcli.files import write_whole
 
@@ -21,7 +21,7 @@ _FACTS = "facts"
 class Bundle:
     """One NPZ file: named arrays, and a JSON object stored as the string array `facts`."""
 
-    arrays: dict[str, Floats]
+    arrays: dict[str, NDArray[Any]]
     facts: dict[str, Any]
 
 

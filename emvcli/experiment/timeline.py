@@ -6,7 +6,7 @@ import numpy as np
 
 from emvcli.arrays import Dates, Ints
 from emvcli.errors import SettingError, counted
-from emvcli.experiment.config import Window
+from emvcli.experiment.config import WalkForward, Window
 from emvcli.market.calendar import DAY, Frequency, closing_rows, holes, infer_frequency, window_rows
 
 
@@ -24,6 +24,16 @@ class Timeline:
     @property
     def test_periods(self) -> int:
         return len(self.closes) - 1 - self.test_start
+
+    def training_spans(self, walk: WalkForward | None) -> dict[int, slice]:
+        """The periods that each fit trains on, by the test period from which it is traded."""
+        spans = {0: slice(self.train_end)}
+        if walk is not None:
+            every = walk.every or self.frequency.per_year
+            for period in range(every, self.test_periods, every):
+                now = self.test_start + period
+                spans[period] = slice(now - self.train_end if walk.window == "rolling" else 0, now)
+        return spans
 
     def warnings(self) -> list[str]:
         """Signs that the periods are not the length that they are counted as."""

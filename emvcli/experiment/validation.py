@@ -29,6 +29,8 @@ _EXAMPLES = {
     "cash_rate": "cash_rate: 0.03 for 3% a year",
     "rate": "rate: 0.03 for 3% a year",
     "stocks": "stocks: 20, or stocks: [AAPL, MSFT]",
+    "max_weight": "max_weight: 0.1 for a tenth of wealth",
+    "floor": "floor: 0.8 to protect 80% of the starting wealth",
     "mu": "mu: [0.08, 0.12]",
     "sigma": "sigma: [0.2, 0.3]",
 }
@@ -62,7 +64,7 @@ def _check_together(config: Config) -> None:
     if not config.methods:
         raise SettingError("methods", "there are none.", f"Add one, as {_EXAMPLES['methods']}.")
     if config.market is not None:
-        for key in ("data", "train", "test", "rebalance", "stocks"):
+        for key in ("data", "train", "test", "rebalance", "stocks", "walk_forward"):
             if getattr(config, key) is not None:
                 raise SettingError(
                     key, "a simulated market has no use for it.", f"Remove {key} or market."

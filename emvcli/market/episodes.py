@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from emvcli.arrays import Floats, Ints
+from emvcli.market.resampling import block_rows
 
 
 class Episodes(Protocol):
@@ -72,8 +73,5 @@ class HistoricalEpisodes:
             starts = rng.integers(window - self.periods + 1, size=(count, 1))
             stretches = np.lib.stride_tricks.sliding_window_view(self._by_asset, self.periods, 1)
             return stretches[chosen, starts].transpose(0, 2, 1)
-        # Blocks wrap round the window's end, so that every period is equally likely.
-        length = max(1, round(window ** (1 / 3)))
-        starts = rng.integers(window, size=(count, -(-self.periods // length), 1))
-        rows = (starts + np.arange(length)).reshape(count, -1)[:, : self.periods] % window
+        rows = block_rows(rng, window, self.periods, count)
         return self.returns[rows[:, :, None], chosen[:, None, :]]

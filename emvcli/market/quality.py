@@ -54,7 +54,7 @@ def suspect_prices(prices: pd.DataFrame, frequency: Frequency) -> list[str]:
         longest = int(np.diff(changes).argmax())
         if (length := changes[longest + 1] - changes[longest]) >= _STALE[frequency]:
             stale.append(f"{ticker} {length} times from {dates[changes[longest]]}")
-    return _sentence("Jumps that look like unadjusted splits", jumps) + _sentence(
+    return _sentence("Jumps that may be real, and look like unadjusted splits", jumps) + _sentence(
         "Stale prices, the same many times in a row", stale
     )
 

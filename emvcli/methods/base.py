@@ -48,7 +48,7 @@ class Lesson:
     market: Episodes
     goal: Goal
     rng: np.random.Generator
-    rules: Rules = field(default_factory=Rules)  # the cap, for a learner that trains under it
+    rules: Rules = field(default_factory=Rules)  # what `training_rules` asked for
     resume: Parameters | None = None  # the state of its last checkpoint
     advance: Callable[[int], None] = lambda episodes: None  # takes each further number done
 
@@ -101,6 +101,8 @@ class Method(Settings):
     revision: ClassVar[int] = 1
     # Whether it trades the index, once, in place of each seed's stocks.
     trades_index: ClassVar[bool] = False
+    # Whether its policy can be replayed on made-up histories, needing no past returns.
+    replayable: ClassVar[bool] = True
     # Whether it looks at the market's past returns.
     reads_market: ClassVar[bool] = False
     # The rough cost of one period of one seed or episode, for the estimate of the time left.
@@ -133,12 +135,14 @@ class Method(Settings):
 class Learner(Method):
     """A method that is trained before the test."""
 
-    # Whether it needs a policy of its own for each cap.
-    trains_under_cap: ClassVar[bool] = False
     # Its keys that leave the learnt policy as it is.
     not_for_training: ClassVar[frozenset[str]] = frozenset()
 
     episodes: EpisodeCount = 20_000
+
+    def training_rules(self, rules: Rules) -> Rules:
+        """The part of the rules that its training heeds. Each distinct one needs its own policy."""
+        return Rules()
 
     def training_behaviour(self) -> dict[str, object]:
         return {k: v for k, v in self.behaviour().items() if k not in self.not_for_training}

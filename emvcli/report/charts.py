@@ -77,7 +77,7 @@ def draw_wealth(
         mean = one.mean
         furthest = mean[np.abs(mean - 1).argmax()]
         off = "" if low <= mean.min() and mean.max() <= high else f" (to {number(furthest, 1)})"
-        labels.append(plain(one.label + off))
+        labels.append(one.label + off)
         axes.plot(times, np.clip(mean, floor, ceiling), one.style, color=one.colour, linewidth=1.4)
         if bands and len(one.paths) > 1:
             edges = np.clip(one.band, floor, ceiling)
@@ -85,12 +85,16 @@ def draw_wealth(
     axes.set_ylim(low, high)
     for level in (1.0, target):
         axes.axhline(level, color="0.45", linewidth=0.7, linestyle=":", zorder=1)
+    date_axis(axes, times)
+    return labels
+
+
+def date_axis(axes: Axes, times: Any) -> None:
     if np.asarray(times).dtype.kind == "M":
         locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
     tidy(axes)
-    return labels
 
 
 def tidy(axes: Axes) -> None:

@@ -55,7 +55,7 @@ def _emv(run: RunRecord) -> list[Outcome]:
     return next((group for group in run.by_method().values() if group[0].kind == "emv"), [])
 
 
-def _times(run: RunRecord) -> Any:
+def times(run: RunRecord) -> Any:
     if run.test_dates is not None:
         return np.array(run.test_dates, dtype="datetime64[D]")
     return np.arange(run.outcomes[0].books.wealth.shape[1]) * run.period_years
@@ -76,28 +76,41 @@ def _headline(outcomes: Sequence[Outcome]) -> list[Outcome]:
     return [main, free] if main.training else [free]
 
 
+def headline_series(run: RunRecord) -> list[tuple[Outcome, Series]]:
+    outcomes = [outcome for group in run.by_method().values() for outcome in _headline(group)]
+    looks = cycle(product(("-", "--", ":"), COLOURS))
+    return [
+        (outcome, Series(f"{outcome.method}, {_cap(outcome)}", outcome.books.wealth, colour, style))
+        for outcome, (style, colour) in zip(outcomes, looks, strict=False)
+    ]
+
+
 def _legend(axes: Axes, labels: Sequence[str]) -> None:
     handles = axes.lines[: len(labels)]
-    axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    axes.legend(
+        handles,
+        map(plain, labels),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=9,
+    )
     axes.set_ylabel(_WEALTH)
 
 
 def _all_methods(run: RunRecord) -> bytes:
     """Every method's mean on one chart, and under it each alone with its band."""
-    outcomes = [outcome for group in run.by_method().values() for outcome in _headline(group)]
-    looks = cycle(product(("-", "--", ":"), COLOURS))
-    series = [
-        Series(f"{outcome.method}, {_cap(outcome)}", outcome.books.wealth, colour, style)
-        for outcome, (style, colour) in zip(outcomes, looks, strict=False)
-    ]
+    series = [one for _, one in headline_series(run)]
     rows, target = -(-len(series) // _PANELS_ACROSS), run.config["target"]
     figure = new_figure(f"{run.name}: mean wealth by method; {_BANDS}", 11, 4.2 + 1.8 * rows)
     top, bottom = figure.subfigures(2, 1, height_ratios=[4, 1.8 * rows], squeeze=False)[:, 0]
     overview = top.add_subplot()
-    _legend(overview, draw_wealth(overview, _times(run), series, target, bands=False))
+    _legend(overview, draw_wealth(overview, times(run), series, target, bands=False))
     for position, one in enumerate(series, start=1):
         axes = bottom.add_subplot(rows, _PANELS_ACROSS, position)
-        axes.set_title(draw_wealth(axes, _times(run), [one], target, bands=True)[0], fontsize=9)
+        axes.set_title(
+            plain(draw_wealth(axes, times(run), [one], target, bands=True)[0]), fontsize=9
+        )
     return as_png(figure)
 
 
@@ -109,7 +122,7 @@ def _by_cap(run: RunRecord) -> bytes:
     ]
     figure = new_figure(f"{run.name}: {outcomes[0].method} by cap; {_BANDS}", 11, 4.8)
     axes = figure.add_subplot()
-    _legend(axes, draw_wealth(axes, _times(run), series, run.config["target"], bands=True))
+    _legend(axes, draw_wealth(axes, times(run), series, run.config["target"], bands=True))
     return as_png(figure)
 
 
@@ -123,7 +136,7 @@ def _seedings(batch: RunRecord, universal: RunRecord) -> bytes:
             Series("universal", others[outcome.leverage].books.wealth, COLOURS[0]),
             Series("batch", outcome.books.wealth, COLOURS[1]),
         ]
-        labels = draw_wealth(axes, _times(batch), series, batch.config["target"], bands=True)
+        labels = draw_wealth(axes, times(batch), series, batch.config["target"], bands=True)
         axes.legend(axes.lines[:2], labels, fontsize=9)
         axes.set_title(plain(f"{outcome.method}, {_cap(outcome)}"), fontsize=10)
         axes.set_ylabel(_WEALTH)
@@ -141,18 +154,21 @@ def _learning(run: RunRecord) -> bytes:
         row.supylabel(plain(outcome.method), fontsize=10)
         for position, name in enumerate(names, start=1):
             axes = row.add_subplot(1, len(names), position)
-            episodes, values = _thinned(curves, name)
-            low, middle, high = np.percentile(values, (BAND[0], 50, BAND[1]), axis=0)
-            axes.plot(episodes, middle, color=colour, linewidth=1.2)
-            axes.fill_between(episodes, low, high, color=colour, alpha=0.16, linewidth=0)
-            if np.nanmax(np.abs(middle), initial=0) > 100 * np.median(
-                np.abs(np.nan_to_num(middle))
-            ):
-                axes.set_yscale("symlog")
+            draw_curve(axes, curves, name, colour)
             axes.set_title(_CURVES[name], fontsize=9)
-            axes.set_xlabel("episode", fontsize=8)
-            tidy(axes)
     return as_png(figure)
+
+
+def draw_curve(axes: Axes, curves: Sequence[dict[str, Floats]], name: str, colour: str) -> None:
+    episodes, values = _thinned(curves, name)
+    low, middle, high = np.percentile(values, (BAND[0], 50, BAND[1]), axis=0)
+    axes.plot(episodes, middle, color=colour, linewidth=1.2)
+    axes.fill_between(episodes, low, high, color=colour, alpha=0.16, linewidth=0)
+    sizes = np.abs(np.nan_to_num(middle))
+    if sizes.max() > 100 * np.median(sizes):
+        axes.set_yscale("symlog")
+    axes.set_xlabel("episode", fontsize=8)
+    tidy(axes)
 
 
 def _thinned(curves: Sequence[dict[str, Floats]], name: str) -> tuple[Floats, Floats]:

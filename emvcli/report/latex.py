@@ -39,7 +39,7 @@ def render_latex(sections: Sequence[Section]) -> str:
         for grid in section.grids:
             for start in range(0, len(grid.rows), _LONGEST_TABLE):
                 blocks.append(_table(grid, grid.rows[start : start + _LONGEST_TABLE]))
-        blocks += [rf"{{\footnotesize {escape(note)}\par}}" for note in section.notes]
+        blocks += [rf"{{\footnotesize {escape(note)}\par}}" for note in section.footnotes()]
     return "\n\n".join([*blocks, r"\end{document}"]) + "\n"
 
 

@@ -1,10 +1,10 @@
 """A run as people read it: tables of formatted cells, and the notes that go under them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import groupby
 
-from emvcli.errors import listing
+from emvcli.report.cautions import cap_label, cautions
 from emvcli.report.records import RunRecord
 from emvcli.report.rows import Row, optimum_rows, result_rows
 
@@ -41,6 +41,10 @@ class Section:
     summary: str
     grids: list[Grid]
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+
+    def footnotes(self) -> list[str]:
+        return [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
 
 
 def number(value: float | None, digits: int = 2) -> str:
@@ -86,34 +90,64 @@ COLUMNS: dict[str, Callable[[Row], str]] = {
 }
 
 
-def lay_out(run: RunRecord) -> Section:
-    rows = result_rows(run)
-    grids = [_results(rows)] if rows else []
+def _interval(name: str, show: Callable[[float], str]) -> Callable[[Row], str]:
+    def cell(row: Row) -> str:
+        low, high = row[f"{name}_low"], row[f"{name}_high"]
+        return "n/a" if low is None else f"{show(low)} to {show(high)}"
+
+    return cell
+
+
+def _versus_equal(row: Row) -> str:
+    if row["sharpe_vs_equal"] is None:
+        return "n/a"
+    return f"{row['sharpe_vs_equal']:+z.2f} ({_interval('sharpe_vs_equal', number)(row)})"
+
+
+_MAIN_INTERVALS = {
+    "annual return": _interval("annual_return", lambda value: number(100 * value, 0) + "%"),
+    "Sharpe": _interval("sharpe", number),
+    "Sharpe less equal's": _versus_equal,
+}
+_OTHER_INTERVALS = {
+    "terminal mean": _interval("terminal_mean", number),
+    "terminal sd": _interval("terminal_sd", _spread),
+    "terminal Sharpe": _interval("sharpe_terminal", number),
+    "nominal return": _interval("nominal_return", percent),
+    "volatility": _interval("volatility", percent),
+    "max drawdown": _interval("max_drawdown", percent),
+    "peak leverage": _interval("peak_leverage", number),
+    "yearly turnover": _interval("turnover", lambda value: number(value, 1)),
+}
+
+
+def lay_out(run: RunRecord, *, every_interval: bool = False) -> Section:
+    rows, grids = result_rows(run), []
+    if rows:
+        costs = {"yearly costs": lambda row: percent(row["costs"])}
+        resampled = "seeds" if run.rebalance is None else "blocks of time as well as seeds"
+        grids += [
+            _table("", rows, COLUMNS | (costs if any(run.config["costs"].values()) else {})),
+            _table(f"95% intervals, from resampling {resampled}", rows, _MAIN_INTERVALS),
+        ]
+        if every_interval:
+            grids.append(_table("The other figures' intervals", rows, _OTHER_INTERVALS))
     for method, quantities in groupby(optimum_rows(run), key=lambda row: row["method"]):
         grids.append(_optimum(method, list(quantities)))
-    notes = [
-        *_training_notes(rows),
-        *_reading_notes(run, rows),
-        *run.notes,
-        *run.warnings,
-        *run.method_warnings(),
-    ]
-    return Section(run.name, run.summary, grids, notes)
+    notes = [*_training_notes(rows), *_reading_notes(run, rows), *run.notes]
+    return Section(run.name, run.summary, grids, notes, cautions(run, rows))
 
 
-def _results(rows: Sequence[Row]) -> Grid:
+def _table(caption: str, rows: Sequence[Row], columns: Mapping[str, Callable[[Row], str]]) -> Grid:
+    """A method whose caps all give the same cells takes one line."""
     lines = []
     for method, group in groupby(rows, key=lambda row: row["method"]):
-        by_cap = {cap_label(row): [cell(row) for cell in COLUMNS.values()] for row in group}
+        by_cap = {cap_label(row): [cell(row) for cell in columns.values()] for row in group}
         first, *others = by_cap.values()
         if others and all(cells == first for cells in others):
             by_cap = {"all": first}
         lines += [[method, cap, *cells] for cap, cells in by_cap.items()]
-    return Grid("", ["method", "cap", *COLUMNS], lines, labels=2)
-
-
-def cap_label(row: Row) -> str:
-    return "none" if row["leverage"] is None else str(row["leverage"])
+    return Grid(caption, ["method", "cap", *columns], lines, labels=2)
 
 
 def _optimum(method: str, rows: Sequence[Row]) -> Grid:
@@ -149,17 +183,4 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     notes = [f"Wealth starts at 1; it and the annual return are over cash. Caps: {caps}."]
     if any(row["annual_return"] is None for row in rows):
         notes.append(f"{UNANNUALIZED} Unannualized: no yearly rate leads to this terminal mean.")
-    if any(row["ruined"] for row in rows):
-        fate = (
-            "were closed with their debt" if run.config["on_ruin"] == "stop" else "were kept open"
-        )
-        notes.append(
-            f"Ruined accounts reached a wealth of zero or less, and {fate}."
-            " Sharpe and volatility leave them out."
-        )
-    if wild := [
-        row for row in rows if (row["terminal_sd"] or 0) > 5 * max(abs(row["terminal_mean"]), 1)
-    ]:
-        named = listing(f"{row['method']} (cap {cap_label(row)})" for row in wild)
-        notes.append(f"A few extreme seeds decide the terminal mean and the returns of {named}.")
     return notes

@@ -3,7 +3,8 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from emvcli.report.published import published_fields
 from emvcli.report.records import RunRecord
@@ -11,30 +12,29 @@ from emvcli.report.rows import Row, optimum_rows, result_row
 from emvcli.text import as_cell
 
 
-def _rows(runs: Sequence[RunRecord], paper: bool) -> list[Row]:
-    return [
-        result_row(run, outcome) | (published_fields(run, outcome) if paper else {})
-        for run in runs
-        for outcome in run.outcomes
-    ]
-
-
-def render_json(runs: Sequence[RunRecord], *, paper: bool) -> str:
-    report = {"rows": _rows(runs, paper)}
+def report_fields(runs: Sequence[RunRecord], *, paper: bool) -> dict[str, Any]:
+    fields = {
+        "rows": [
+            result_row(run, outcome) | (published_fields(run, outcome) if paper else {})
+            for run in runs
+            for outcome in run.outcomes
+        ]
+    }
     if optimum := [row for run in runs for row in optimum_rows(run)]:
-        report["optimum"] = optimum
-    return json.dumps(report, indent=2, allow_nan=False) + "\n"
+        fields["optimum"] = optimum
+    return fields
 
 
-def render_csv(runs: Sequence[RunRecord], *, paper: bool) -> str:
-    """The columns of the JSON rows. An undefined value is an empty cell."""
-    rows = _rows(runs, paper)
+def render_json(fields: Mapping[str, Any]) -> str:
+    return json.dumps(fields, indent=2, allow_nan=False) + "\n"
+
+
+def render_csv(rows: Sequence[Row]) -> str:
+    """An undefined value is an empty cell."""
     sheet = io.StringIO()
     writer = csv.writer(sheet, lineterminator="\n")
-    writer.writerow(rows[0])
-    writer.writerows(map(_cell, row.values()) for row in rows)
+    writer.writerows(rows[:1])
+    writer.writerows(
+        [as_cell(v) if isinstance(v, str) else v for v in row.values()] for row in rows
+    )
     return sheet.getvalue()
-
-
-def _cell(value: object) -> object:
-    return as_cell(value) if isinstance(value, str) else value

@@ -16,7 +16,7 @@ def render_markdown(sections: Sequence[Section]) -> str:
         blocks += [f"## {_escape(section.title)}", _escape(section.summary)]
         for grid in section.grids:
             blocks += [_escape(grid.caption), _table(grid)]
-        blocks.append("\n".join(f"- {_escape(note)}" for note in section.notes))
+        blocks.append("\n".join(f"- {_escape(note)}" for note in section.footnotes()))
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 

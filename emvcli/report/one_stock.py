@@ -53,7 +53,8 @@ def one_stock_section(runs: Sequence[RunRecord]) -> Section:
         "The Sharpe ratio of terminal wealth, with r = 2%, T = 1, 252 steps, a target of 1.4 and"
         f" λ = {', '.join(f'{t:g}' for t in sorted(temperatures))}.",
         [Grid("", _HEADERS, rows, labels=2)],
-        _NOTES + warnings,
+        _NOTES,
+        warnings,
     )
 
 

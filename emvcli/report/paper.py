@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from itertools import groupby
 
 from emvcli.errors import listing
+from emvcli.report.cautions import cautions
 from emvcli.report.layout import (
     COLUMNS,
     UNANNUALIZED,
@@ -75,10 +76,15 @@ def _section(runs: Sequence[RunRecord]) -> Section:
         notes[1] = "The paper has no table for these experiments."
     elif others := [run.name for run in runs if not _has_the_papers_test(run)]:
         notes.append(f"The target or the test window is not the paper's in {listing(others)}.")
+    warnings = []
     for run in runs:
-        notes += [*run.notes, *run.warnings, *(f"{run.name}: {w}" for w in run.method_warnings())]
+        shown = (_outcome(run, kind, cap_on) for kind in _LABELS for cap_on in _BLOCKS)
+        found = cautions(run, [result_row(run, outcome) for outcome in shown if outcome])
+        warnings += [w if w in run.warnings else f"{run.name}: {w}" for w in found]
+        notes += run.notes
     summary = f"From {listing((run.name for run in runs), most=len(runs))}."
-    return Section(title, summary, grids, list(dict.fromkeys(notes)))
+    warnings.sort(key=lambda warning: any(warning in run.warnings for run in runs))
+    return Section(title, summary, grids, list(dict.fromkeys(notes)), list(dict.fromkeys(warnings)))
 
 
 def _has_the_papers_test(run: RunRecord) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
-from emvcli.backtest.metrics import measure
+from emvcli.backtest.metrics import measure, yearly_costs
 from emvcli.report.records import Outcome, RunRecord
 
 Row = dict[str, Any]
@@ -23,16 +23,24 @@ def optimum_rows(run: RunRecord) -> list[Row]:
 
 
 def result_row(run: RunRecord, outcome: Outcome) -> Row:
-    policies = outcome.training
-    return {
+    policies, books = outcome.training, outcome.books
+    fallbacks = sum(p["fallbacks"] for p in policies) + sum(outcome.fallbacks.values())
+    row = {
         "experiment": run.name,
         "method": outcome.method,
         "leverage": outcome.leverage,
         "stocks": run.stocks,
-        "seeds": len(outcome.books.wealth),
-        **asdict(measure(outcome.books, 1 / run.period_years)),
+        "seeds": len(books.wealth),
+        **asdict(measure(books, 1 / run.period_years)),
         "episodes": round(fmean(p["episodes"] for p in policies)) if policies else None,
         "train_seconds": sum(p["seconds"] for p in policies) if policies else None,
-        "fallbacks": sum(p["fallbacks"] for p in policies) + sum(outcome.fallbacks.values()),
+        "fallbacks": fallbacks + int(books.unsized.sum()),
         "cap_on": outcome.cap_on,
+        "capped": float(books.capped.mean()),
+        "costs": yearly_costs(books, 1 / run.period_years),
+        "sharpe_vs_equal": outcome.sharpe_vs_equal,
     }
+    for name, ends in outcome.intervals.items():
+        defined = ends is not None and row[name] is not None
+        row[f"{name}_low"], row[f"{name}_high"] = ends if ends and defined else (None, None)
+    return row

@@ -30,7 +30,7 @@ def render_terminal(sections: Sequence[Section], width: int) -> str:
         notes = Table.grid(padding=(0, 1))
         notes.add_column()
         notes.add_column(overflow="fold")
-        for note in section.notes:
+        for note in section.footnotes():
             notes.add_row("-", _text(note))
         console.print(notes, "", sep="\n")
     return "\n".join(line.rstrip() for line in page.getvalue().splitlines()).rstrip() + "\n"

@@ -18,7 +18,7 @@ def held(returns, cash=0.0):
 def books_of(wealth, gross=None):
     wealth = np.array(wealth, dtype=float)
     gross = np.zeros_like(wealth[:, 1:]) if gross is None else np.array(gross, dtype=float)
-    return Books(wealth, gross, gross, np.zeros(wealth.shape[1] - 1))
+    return Books(wealth, gross, gross, 0 * gross, 0 * gross, gross < 0, gross < 0, 0 * gross[0])
 
 
 def test_weekly_returns_annualize_over_52_periods():

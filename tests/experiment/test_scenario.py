@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from emvcli.experiment.plan import Request, make_plans
+from emvcli.experiment.storage import Bundle
 from tests.builders import random_prices
 
 EQUAL = {"equal_weight": {}}
@@ -136,3 +138,22 @@ def test_data_is_looked_for_under_the_flag_then_beside_the_config_then_in_data(e
     assert emv.rows("run", config)[0]["stocks"] == 4
     monkeypatch.setenv("EMV_DATA", "flag")
     assert emv.rows("run", config)[0]["stocks"] == 2
+
+
+@pytest.mark.parametrize("window", ["rolling", "expanding"])
+def test_walk_forward_refits_on_the_latest_past(emv, window):
+    config = emv.config(stocks=["AAA", "BBB"], seeds=..., walk_forward=window)
+    (task, _) = make_plans([config], Request())[0].backtests
+    returns = emv.prices[["AAA", "BBB"]].pct_change().to_numpy()[1:]
+    assert [fit.start for fit in task.trainings] == [0, 12, 24]
+    for fit in task.trainings:
+        first = fit.start if window == "rolling" else 0
+        assert fit.episodes.returns == approx(returns[first : 36 + fit.start])
+
+    saved = [
+        Bundle({"slope": np.full(2, k / 100), "multiplier": 1e6, "decay": 0}, {})
+        for k in (1, -1, 0)
+    ]
+    held = []
+    task.trade(task.policy(saved)[0], positions_out=held)
+    assert list(np.sign(held)[:, 0, 0]) == [1] * 12 + [-1] * 12 + [0] * 12

@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from tests.builders import random_prices
+
 FIELDS = [
     *("experiment", "method", "leverage", "stocks", "seeds", "terminal_mean", "terminal_sd"),
     *("annual_return", "nominal_return", "sharpe_terminal", "sharpe", "volatility"),
@@ -34,7 +36,7 @@ def test_tables_show_the_figures_and_mark_the_undefined(emv, kind):
     text = emv.ok("report", "runs", "--format", kind).stdout.replace("\\", "")
     assert f"{plain['annual_return']:.1%}" in text
     assert f"{levered['terminal_mean'] - 1:.1%}*" in text
-    assert all(words in text for words in ("n/a", "1/1", "Unannualized", "closed with their"))
+    assert all(words in text for words in ("n/a", "1/1", "Unannualized", "passed through ruin"))
 
 
 def test_output_takes_its_format_from_the_files_name(emv):
@@ -59,3 +61,19 @@ def test_a_fallback_is_counted_in_every_format(emv):
     assert emv.rows("run", emv.config(stocks=["AAA", "BBB"], seeds=...))[0]["fallbacks"] == 1
     assert "singular" in emv.ok("report", "runs").stdout
     assert "singular" in emv.ok("report", "runs", "--format", "csv").stderr
+
+
+@pytest.mark.parametrize(
+    "options", [["--format", f] for f in ("table", "md", "latex", "html")] + [["--paper"]]
+)
+def test_every_format_for_people_warns_where_a_figure_misleads(emv, options):
+    prices = random_prices(assets=12)
+    prices.iloc[60:] *= 0.3
+    prices.assign(BBB=prices["AAA"]).to_csv("prices.csv")
+    config = emv.config(stocks=["AAA", "BBB"], seeds=..., target=9, on_ruin="continue")
+    cautions = ["passed through ruin", "singular covariance", "survivors only"]
+    text = " ".join(emv.ok("run", config, *options).stdout.split())
+    assert [caution for caution in cautions if caution not in text] == []
+    text = " ".join(emv.ok("run", config, "--set", "test.end=2004-01-30", *options).stdout.split())
+    assert "cap bound nearly always in emv" in text
+    assert "passed through ruin" not in text

@@ -34,7 +34,7 @@ def test_the_papers_figures_stand_beside_ours_in_a_column_of_their_own(emv):
     equal = rows["equal_weight_2x", 2.0]["annual_return"]
     assert cells(gross, "| Equal")[2:] == [f"{equal:.1%}", ""]
     assert "hypothesis" in stock
-    assert cells(stock, "| EMV")[2] == f"{rows['emv_stock', 2.0]['annual_return']:.1%}"
+    assert cells(stock, "|  | ruined")[2] == f"{rows['emv_stock', 2.0]['ruined']}/3" != "0/3"
 
 
 def test_other_experiments_get_no_figures_from_the_paper_or_a_note(emv):

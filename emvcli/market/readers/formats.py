@@ -48,7 +48,7 @@ def read_table(source: Source, options: ReadOptions, anchors: Sequence[str] = na
 def _as_utf8(source: Source, options: ReadOptions) -> tuple[bytes, list[str]]:
     """Of the code pages that fit, take the first in which the header's names are known ones."""
     if source.content.isascii() and b"\0" not in source.content:
-        return source.content.removesuffix(b"\x1a"), []
+        return source.take().removesuffix(b"\x1a"), []
     pages = [options.encoding] if options.encoding else _CODE_PAGES
     known = {name for name in (*names.DATE, *names.FIELD) if not name.isascii() or len(name) > 4}
 

@@ -18,11 +18,16 @@ _SUFFIXES = (".csv", ".tsv", ".gz", ".zip", ".parquet", ".xlsx")
 _UNREADABLE = (OSError, EOFError, RuntimeError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Source:
     name: str  # what to call it in a message
     content: bytes
     one_of_many: bool = False
+
+    def take(self) -> bytes:
+        """Hand the content over, so that a large file's is freed once it has been parsed."""
+        content, self.content = self.content, b""
+        return content
 
     @property
     def stem(self) -> str:
@@ -51,15 +56,14 @@ def _tables_among(names: Sequence[str], holder: object) -> list[str]:
 
 
 def _unpack(source: Source) -> Iterator[Source]:
-    packed = source.content
-    most = min(LARGEST, max(_ALWAYS_UNPACKED, _MOST_EXPANSION * len(packed)))
+    most = min(LARGEST, max(_ALWAYS_UNPACKED, _MOST_EXPANSION * len(source.content)))
     try:
-        if packed.startswith(b"\x1f\x8b"):
-            content = gzip.GzipFile(fileobj=io.BytesIO(packed)).read(most + 1)
+        if source.content.startswith(b"\x1f\x8b"):
+            content = gzip.GzipFile(fileobj=io.BytesIO(source.content)).read(most + 1)
             _check_size(source, len(content), most)
             yield Source(source.name, content, source.one_of_many)
-        elif packed.startswith(b"PK\x03\x04"):
-            archive = zipfile.ZipFile(io.BytesIO(packed))
+        elif source.content.startswith(b"PK\x03\x04"):
+            archive = zipfile.ZipFile(io.BytesIO(source.content))
             _check_size(source, sum(member.file_size for member in archive.infolist()), most)
             if "xl/workbook.xml" in archive.namelist():
                 yield source

@@ -33,6 +33,7 @@ class Rolling(Method):
     """A subclass says how to get from a window to weights; stocks that cannot trade get none."""
 
     effort: ClassVar[float] = 5.0
+    replayable: ClassVar[bool] = False
 
     @abstractmethod
     def fit(self, window: Window, brief: Brief) -> Fit: ...

@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from emvcli.arrays import Floats
+from emvcli.backtest.constraints import Rules
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.methods.base import Brief, Checkpoint, Lesson, Trained
 from emvcli.methods.ddpg import network
@@ -13,8 +14,10 @@ from emvcli.methods.ddpg.settings import DdpgSettings
 
 class Ddpg(DdpgSettings):
     effort: ClassVar[float] = 100.0
-    trains_under_cap: ClassVar[bool] = True
     not_for_training: ClassVar[frozenset[str]] = frozenset({"checkpoint_every"})
+
+    def training_rules(self, rules: Rules) -> Rules:
+        return Rules(rules.leverage, rules.cap_on)
 
     def train(self, lesson: Lesson) -> Trained | Checkpoint:
         from emvcli.methods.ddpg.learner import learn  # this imports TensorFlow

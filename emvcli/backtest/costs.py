@@ -1,0 +1,33 @@
+"""What trading and holding positions cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emvcli.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Costs:
+    trade: float = 0.0  # of the dollars bought or sold
+    borrow: float = 0.0  # a period, of the dollars short
+    financing: float = 0.0  # a period and over the cash rate, of negative cash
+
+    @classmethod
+    def from_basis_points(
+        cls, trade: float, borrow: float, financing: float, period_years: float
+    ) -> "Costs":
+        """The last two are a year, and become a period's by compounding."""
+        borrow, financing = ((1 + rate / 1e4) ** period_years - 1 for rate in (borrow, financing))
+        return cls(trade / 1e4, borrow, financing)
+
+    def carry(self, positions: Floats, wealth: Floats) -> Floats | float:
+        """(seeds,) due at the period's end. The proceeds of a short sale count as cash."""
+        if not self.borrow and not self.financing:
+            return 0.0
+        short = np.maximum(-positions, 0.0).sum(axis=1)
+        owed = np.maximum(positions.sum(axis=1) - wealth, 0.0)
+        return np.asarray(self.borrow * short + self.financing * owed)
+
+
+FREE = Costs()

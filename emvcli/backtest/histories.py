@@ -1,0 +1,55 @@
+"""Trade a policy on many made-up histories, a memory's worth at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from emvcli.arrays import Floats, Ints
+from emvcli.backtest.constraints import Rules
+from emvcli.backtest.ledger import run_ledger
+from emvcli.backtest.policy import Policy
+from emvcli.market.panel import Panel
+
+_RETURNS_AT_ONCE = 8_000_000
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """(histories,) discounted wealth."""
+
+    terminal: Floats
+    lowest: Floats
+
+
+@dataclass(frozen=True)
+class Histories:
+    """`draw` gives the numbered ones as (periods, histories, stocks), the same each time."""
+
+    count: int
+    periods: int
+    stocks: int
+    cash: float  # a period
+    draw: Callable[[Ints], Floats]
+
+    def batches(self) -> Iterator[Ints]:
+        size = max(1, _RETURNS_AT_ONCE // (self.periods * self.stocks))
+        return (np.arange(at, min(at + size, self.count)) for at in range(0, self.count, size))
+
+    def mixed(self, weights: Floats) -> "Histories":
+        """The same histories of one fund, which keeps these (stocks,) weights."""
+        returns = np.hstack([self.draw(numbers) @ weights for numbers in self.batches()])[..., None]
+        return Histories(
+            self.count, self.periods, 1, self.cash, lambda numbers: returns[:, numbers]
+        )
+
+    def trade(self, policy_for: Callable[[Ints], Policy], rules: Rules) -> Outcomes:
+        """Each history is a seed of its own to the ledger. `policy_for` takes their numbers."""
+        terminal, lowest = np.empty((2, self.count))
+        for numbers in self.batches():
+            returns = self.draw(numbers).reshape(self.periods, -1)
+            panel = Panel.always_open(returns, np.full(self.periods, self.cash))
+            seeds = np.arange(returns.shape[1]).reshape(len(numbers), self.stocks)
+            wealth = run_ledger(policy_for(numbers), panel, seeds, rules).wealth
+            terminal[numbers], lowest[numbers] = wealth[:, -1], wealth.min(axis=1)
+        return Outcomes(terminal, lowest)

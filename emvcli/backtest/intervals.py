@@ -1,0 +1,127 @@
+"""95% intervals on the metrics, by resampling time in blocks as well as seeds.
+
+Real seeds all live through one history, so resampling them alone would show only the luck of the
+draw of stocks. What is resampled is each account's realized returns, and no policy is replayed.
+"""
+
+import numpy as np
+
+from emvcli.arrays import Floats, Ints, Mask
+from emvcli.backtest.ledger import Books
+from emvcli.backtest.metrics import annualize, max_drawdown, over_cash, over_wealth, sharpe_ratios
+from emvcli.market.resampling import block_rows
+
+Interval = tuple[float, float] | None
+REPLICATES = 1000
+FIGURES = (
+    *("terminal_mean", "terminal_sd", "annual_return", "nominal_return", "sharpe_terminal"),
+    *("sharpe", "volatility", "max_drawdown", "peak_leverage", "turnover", "sharpe_vs_equal"),
+)
+# A ruined path has no returns to resample, so it keeps its outcome. Beyond this share of such
+# paths, an interval on wealth would leave out too much to be worth giving.
+_MOST_RUINED = 0.05
+_DRAWDOWN_SEEDS = 100
+_FEWEST_PERIODS = 8
+
+
+class _Resampler:
+    """Each replicate draws its periods and its seeds. With `shared` false, only the seeds."""
+
+    def __init__(self, seeds: int, periods: int, shared: bool, rng: np.random.Generator) -> None:
+        self.rows = (
+            block_rows(rng, periods, periods, REPLICATES) if shared else np.arange(periods)[None]
+        )
+        self._shares = (
+            np.array([np.bincount(rows, minlength=periods) for rows in self.rows]) / periods
+        )
+        self.picks: Ints = rng.integers(seeds, size=(REPLICATES, seeds))
+
+    def over_time(self, values: Floats) -> Floats:
+        """(replicates or 1, seeds) means of (seeds, periods) values."""
+        return np.asarray(self._shares @ values.T)
+
+    def picked(self, values: Floats) -> Floats:
+        """(replicates, seeds) from each seed's figure, which may vary by replicate."""
+        shape = REPLICATES, self.picks.shape[1]
+        return np.take_along_axis(np.broadcast_to(values, shape), self.picks, axis=1)
+
+    def over_seeds(self, values: Floats) -> Floats:
+        """(replicates,) means over the seeds that are not NaN."""
+        picked = self.picked(values)
+        return np.asarray(np.nansum(picked, axis=1) / np.isfinite(picked).sum(axis=1))
+
+    def sharpe_and_volatility(self, books: Books, per_year: float) -> tuple[Floats, Floats]:
+        returns, periods = over_cash(books), len(books.cash)
+        level = returns.mean(axis=1)
+        centred = returns - level[:, None]
+        shift = self.over_time(centred)
+        variance = np.maximum(self.over_time(centred**2) - shift**2, 0) * periods / (periods - 1)
+        volatility = np.sqrt(variance * per_year)
+        defined = np.isfinite(sharpe_ratios(books, per_year))
+        return np.where(defined, (level + shift) * per_year / volatility, np.nan), volatility
+
+
+def intervals(
+    books: Books, equal: Books, per_year: float, rng: np.random.Generator, *, shared: bool = True
+) -> dict[str, Interval]:
+    """`equal` is equal weight on the same seeds. `shared` says whether they share their history."""
+    seeds, periods = books.gross.shape
+    found: dict[str, Interval] = dict.fromkeys(FIGURES)
+    if (periods < _FEWEST_PERIODS) if shared else (seeds < 2):
+        return found
+    draw = _Resampler(max(seeds, len(equal.wealth)), periods, shared, rng)
+    ruined = books.ruined
+    with np.errstate(all="ignore"):
+        sharpe, volatility = draw.sharpe_and_volatility(books, per_year)
+        replicates = {
+            "sharpe": draw.over_seeds(sharpe),
+            "volatility": draw.over_seeds(volatility),
+            "sharpe_vs_equal": draw.over_seeds(
+                sharpe - draw.sharpe_and_volatility(equal, per_year)[0]
+            ),
+            "turnover": draw.over_seeds(draw.over_time(over_wealth(books.traded, books)))
+            * per_year,
+        }
+        if seeds > 1:  # These describe the spread across seeds in this one history.
+            terminal = draw.picked(books.wealth[:, -1])
+            peaks = draw.picked(over_wealth(books.gross, books).max(axis=1))
+            replicates["terminal_sd"] = spread = terminal.std(axis=1, ddof=1)
+            replicates["sharpe_terminal"] = (terminal.mean(axis=1) - 1) / spread
+            replicates["peak_leverage"] = np.median(peaks, axis=1)
+        if not shared or ruined.mean() <= _MOST_RUINED:
+            replicates |= _wealth_replicates(books, ruined, draw)
+    found |= {name: _percentiles(values) for name, values in replicates.items()}
+    if ends := found["terminal_mean"]:
+        for name, growth in (("annual_return", 1.0), ("nominal_return", books.cash_growth[-1])):
+            low, high = (annualize(end * float(growth), periods / per_year) for end in ends)
+            found[name] = None if low is None or high is None else (low, high)
+    return found
+
+
+def _wealth_replicates(books: Books, ruined: Mask, draw: _Resampler) -> dict[str, Floats]:
+    logs = np.where(ruined[:, None], 0.0, np.diff(np.log(np.abs(books.wealth)), axis=1))
+    terminal = np.where(ruined, books.wealth[:, -1], np.exp(draw.over_time(logs) * logs.shape[1]))
+    drawdowns = max_drawdown(books.wealth * books.cash_growth)
+    if len(draw.rows) == 1:
+        return {
+            "terminal_mean": draw.over_seeds(terminal),
+            "max_drawdown": draw.over_seeds(drawdowns),
+        }
+
+    picks = draw.picks[:, :_DRAWDOWN_SEEDS] % len(logs)
+    nominal = np.ascontiguousarray((logs + np.log1p(books.cash)).T)
+    below, deepest = np.zeros((2, *picks.shape))
+    for rows in draw.rows.T:
+        np.minimum(below + nominal[rows[:, None], picks], 0, out=below)
+        np.minimum(deepest, below, out=deepest)
+    resampled = np.where(ruined[picks], drawdowns[picks], -np.expm1(deepest))
+    return {"terminal_mean": draw.over_seeds(terminal), "max_drawdown": resampled.mean(axis=1)}
+
+
+def _percentiles(replicates: Floats) -> Interval:
+    """None when too many replicates are undefined."""
+    defined = replicates[np.isfinite(replicates)]
+    if len(defined) < 0.975 * len(replicates):
+        return None
+    low, high = np.percentile(defined, [2.5, 97.5])
+    return float(low), float(high)

@@ -1,0 +1,77 @@
+"""The commands that trade a finished run's policies again."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from emvcli.cli import options
+from emvcli.cli.failures import failures_as_messages
+
+_Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
+
+
+def stress(
+    run: _Run,
+    histories: Annotated[
+        int, typer.Option(min=2, max=1_000_000, metavar="N", help="How many.")
+    ] = 2000,
+    window: Annotated[
+        Literal["test", "train"] | None, typer.Option(help="What to resample.", show_default="test")
+    ] = None,
+    block: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=100_000,
+            metavar="N",
+            help="Periods a block.",
+            show_default="the window's cube root",
+        ),
+    ] = None,
+    floor: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X", help="Count falls below this wealth.", show_default="the config's"
+        ),
+    ] = None,
+    data: options.DataFolder = None,
+    methods: options.Methods = None,
+    report_format: options.TableFormat = None,
+    output: options.Output = None,
+) -> None:
+    """Replay a run's policies on resampled histories."""
+    with failures_as_messages():
+        from emvcli.cli.monitor import TerminalMonitor
+        from emvcli.cli.output import write_table
+        from emvcli.experiment.replay import reopen
+        from emvcli.experiment.stress import StressOptions
+        from emvcli.experiment.stress import stress as run_stress
+        from emvcli.report.stress import stress_section
+
+        reopened = reopen(run, data, options.names(methods))
+        report = run_stress(
+            reopened, StressOptions(histories, window, block, floor), TerminalMonitor()
+        )
+        write_table(stress_section(report), {"rows": report.rows}, report_format, output)
+
+
+def export(
+    run: _Run,
+    folder: Annotated[
+        Path | None,
+        typer.Argument(metavar="[DIR]", help="Where to write.", show_default="RUN/export"),
+    ] = None,
+    seeds: Annotated[int | None, typer.Option(min=1, metavar="N", help="Only the first N.")] = None,
+    data: options.DataFolder = None,
+    methods: options.Methods = None,
+) -> None:
+    """Write each seed's returns, wealth and positions as CSV."""
+    with failures_as_messages():
+        from emvcli.cli.monitor import TerminalMonitor
+        from emvcli.cli.output import print_paths
+        from emvcli.experiment.export import export_run
+        from emvcli.experiment.replay import reopen
+
+        reopened = reopen(run, data, options.names(methods))
+        print_paths(export_run(reopened, folder or run / "export", seeds, TerminalMonitor()))

@@ -1,0 +1,46 @@
+"""Warnings for the places where a figure misleads."""
+
+from collections.abc import Callable, Sequence
+
+from emvcli.errors import listing
+from emvcli.report.records import RunRecord
+from emvcli.report.rows import Row
+
+_NEARLY_ALWAYS = 0.9
+# A mean is the work of a few seeds when their sd is this many times it.
+_WILD = 5
+
+
+def cap_label(row: Row) -> str:
+    return "none" if row["leverage"] is None else str(row["leverage"])
+
+
+def cautions(run: RunRecord, rows: Sequence[Row]) -> list[str]:
+    """All of a run's warnings that bear on these rows."""
+    fate = "were closed with their debt" if run.config["on_ruin"] == "stop" else "were kept open"
+    checks: dict[str, Callable[[Row], bool]] = {
+        f"Some paths passed through ruin, and {fate}, in {{}}; Sharpe leaves those out.": (
+            lambda row: row["ruined"] > 0
+        ),
+        "The cap bound nearly always in {}, so it set the exposure and the target did not.": (
+            lambda row: row["capped"] >= _NEARLY_ALWAYS
+        ),
+        "A few extreme seeds decide the terminal mean and the returns of {}.": (
+            lambda row: (row["terminal_sd"] or 0) > _WILD * max(abs(row["terminal_mean"]), 1)
+        ),
+    }
+    found = [
+        text.format(_named(hit))
+        for text, test in checks.items()
+        if (hit := list(filter(test, rows)))
+    ]
+    return [*found, *run.method_warnings({row["method"] for row in rows}), *run.warnings]
+
+
+def _named(rows: Sequence[Row]) -> str:
+    caps: dict[str, list[str]] = {}
+    for row in rows:
+        caps.setdefault(row["method"], []).append(cap_label(row))
+    return listing(
+        (f"{method} (cap {', '.join(some)})" for method, some in caps.items()), len(caps)
+    )

@@ -15,7 +15,8 @@ DRAWS = f"random_state: {list(range(10))}"
 
 def run(experiment: str, data: str, runs: str, *overrides: str) -> pd.DataFrame:
     episodes = 1000 if experiment.endswith("d100") else 20_000
-    net = f"{{kind: emv, episodes: {episodes}, shrinkage: 0, cap_on: net, leverage: 2}}"
+    net = f"{{kind: emv, episodes: {episodes}, shrinkage: 0, multiplier: paper,"
+    net += " cap_on: net, leverage: 2}"
     command = [sys.executable, "-m", "emvcli", "run", f"{experiment}-universal", "--format", "csv"]
     command += ["--data", data, "--out", f"{runs}/{experiment}", "--jobs", "-1"]
     command += ["--methods", "emv,emv_stock,emv_net,equal_weight_2x"]

@@ -7,4 +7,4 @@ target: 1.4
 leverage: null
 on_ruin: continue
 methods:
-  emv: {episodes: 20000, shrinkage: 0}
+  emv: {episodes: 20000, shrinkage: 0, multiplier: paper}

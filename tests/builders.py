@@ -13,6 +13,7 @@ from emvcli.market.panel import build_panel
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared/data"
+AS_PUBLISHED = {"shrinkage": 0, "multiplier": "paper"}
 
 
 def random_prices(periods=85, assets=8, frequency="BME", seed=0):

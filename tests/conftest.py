@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
 from emvcli.cli.app import app
-from tests.builders import random_prices
+from tests.builders import AS_PUBLISHED, random_prices
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -35,7 +35,7 @@ class Workspace:
             "target": 1.5,
             "stocks": 3,
             "seeds": 4,
-            "methods": {"emv": {"episodes": 600}, "equal_weight": {}},
+            "methods": {"emv": {"episodes": 600} | AS_PUBLISHED, "equal_weight": {}},
         } | changes
         kept = {key: value for key, value in keys.items() if value is not ...}
         (self.folder / file).write_text(yaml.safe_dump(kept, sort_keys=False))

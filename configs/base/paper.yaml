@@ -6,8 +6,8 @@ cap_on: gross
 on_ruin: continue
 costs: {trade_bps: 0, borrow_bps: 0, financing_bps: 0}
 methods:
-  emv: {episodes: 20000, shrinkage: 0}
-  emv_stock: {kind: emv, episodes: 20000, shrinkage: 0, cap_on: stock, leverage: 2.0}
+  emv: {episodes: 20000, shrinkage: 0, multiplier: paper}
+  emv_stock: {kind: emv, episodes: 20000, shrinkage: 0, multiplier: paper, cap_on: stock, leverage: 2.0}
   ddpg: {episodes: 20000, leverage: 2.0}
   markowitz: {}
   black_litterman: {}

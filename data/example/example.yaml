@@ -8,3 +8,5 @@ target: 1.4
 methods:
   emv: {}
   equal_weight: {}
+  calm: {kind: "my_methods:inverse_volatility", lookback: 24}
+  hrp: {kind: skfolio, estimator: HierarchicalRiskParity}

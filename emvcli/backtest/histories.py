@@ -1,7 +1,7 @@
 """Trade a policy on many made-up histories, a memory's worth at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,11 +37,9 @@ class Histories:
         return (np.arange(at, min(at + size, self.count)) for at in range(0, self.count, size))
 
     def mixed(self, weights: Floats) -> "Histories":
-        """The same histories of one fund, which keeps these (stocks,) weights."""
-        returns = np.hstack([self.draw(numbers) @ weights for numbers in self.batches()])[..., None]
-        return Histories(
-            self.count, self.periods, 1, self.cash, lambda numbers: returns[:, numbers]
-        )
+        """The same histories of a few funds, which keep these (stocks, funds) weights."""
+        returns = np.hstack([self.draw(numbers) @ weights for numbers in self.batches()])
+        return replace(self, stocks=weights.shape[1], draw=lambda numbers: returns[:, numbers])
 
     def trade(self, policy_for: Callable[[Ints], Policy], rules: Rules) -> Outcomes:
         """Each history is a seed of its own to the ledger. `policy_for` takes their numbers."""

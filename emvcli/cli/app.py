@@ -60,8 +60,10 @@ def run(
 
         plans = _plans(configs, out, data, overrides, methods)
         runner.backtest(plans, jobs, TerminalMonitor())
-        runs = [load_run(plan.folder, plan.methods) for plan in plans]
-        write_report(runs, Wanted(report_format, output, paper, plots), warned=True)
+        for plan in (plan for plan in plans if not plan.manifest.tested):
+            TerminalMonitor().say(_next_step(plan))
+        if runs := [load_run(p.folder, p.methods) for p in plans if p.manifest.tested]:
+            write_report(runs, Wanted(report_format, output, paper, plots), warned=True)
 
 
 @app.command()
@@ -82,7 +84,8 @@ def train(
         monitor = TerminalMonitor()
         runner.train(plans, jobs, monitor)
         done = "Trained" if plans[0].trainings() else "None of these methods needs training"
-        monitor.say(f"{done}. Next: emv backtest {config if len(plans) > 1 else plans[0].folder}")
+        ahead = f"{done}. Next: emv backtest {config if len(plans) > 1 else plans[0].folder}"
+        monitor.say(ahead if plans[0].manifest.tested else _next_step(plans[0]))
 
 
 @app.command()
@@ -95,17 +98,22 @@ def backtest(
     jobs: options.Jobs = 1,
     overrides: options.Overrides = None,
     methods: options.Methods = None,
+    import_code: options.ImportCode = False,
 ) -> None:
     """Run every method over every seed and cap, training first what is missing."""
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.experiment import runner
 
-        plans = _plans([config], out, data, overrides, methods)
+        plans = _plans([config], out, data, overrides, methods, import_code)
         monitor = TerminalMonitor()
         runner.backtest(plans, jobs, monitor)
         folder = plans[0].folder.parent if len(plans) > 1 else plans[0].folder
-        monitor.say(f"Backtested. Next: emv report {folder}")
+        monitor.say(
+            f"Backtested. Next: emv report {folder}"
+            if plans[0].manifest.tested
+            else _next_step(plans[0])
+        )
 
 
 @app.command()
@@ -127,6 +135,7 @@ def report(
 
 
 app.command()(replay.stress)
+app.command()(replay.allocate)
 app.command()(replay.export)
 app.command()(data_commands.init)
 app.add_typer(data_commands.app, name="data")
@@ -138,7 +147,15 @@ def _plans(
     data: Path | None,
     overrides: list[str] | None,
     methods: str | None,
+    import_code: bool = False,
 ) -> list["Plan"]:
     from emvcli.experiment.plan import Request, make_plans
 
-    return make_plans(references, Request(out, data, overrides or (), options.names(methods)))
+    return make_plans(
+        references, Request(out, data, overrides or (), options.names(methods), import_code)
+    )
+
+
+def _next_step(plan: "Plan") -> str:
+    folder = plan.folder
+    return f"Trained, with no test. Next: emv stress {folder}, or emv allocate {folder} --wealth W"

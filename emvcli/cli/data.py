@@ -121,12 +121,8 @@ def init(
 
 def _read_options(*values: object) -> "ReadOptions":
     """From the five flags, in the order of the options' fields."""
-    from pydantic import ValidationError
-
+    from emvcli.experiment.validation import from_arguments
     from emvcli.market.readers.options import ReadOptions
 
-    try:
-        return ReadOptions.model_validate(dict(zip(ReadOptions.model_fields, values, strict=True)))
-    except ValidationError as error:
-        problem = error.errors()[0]["msg"].removeprefix("Value error, ")
-        raise InputError("--encoding", f"{problem}.", "Correct the name.") from None
+    settings = dict(zip(ReadOptions.model_fields, values, strict=True))
+    return from_arguments("the flags", ReadOptions, settings)

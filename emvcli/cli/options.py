@@ -51,6 +51,9 @@ TableFormat = Annotated[TableFormats | None, _FORMAT]
 Output = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write the report here, and print nothing.")
 ]
+ImportCode = Annotated[
+    bool, typer.Option("--import-code", help="Import the users' methods that a run folder names.")
+]
 Paper = Annotated[
     bool, typer.Option("--paper", help="Use the paper's layout, with its figures beside ours.")
 ]

@@ -1,5 +1,6 @@
 """The commands that trade a finished run's policies again."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -56,6 +57,67 @@ def stress(
         write_table(stress_section(report), {"rows": report.rows}, report_format, output)
 
 
+def _money(value: float | None) -> float | None:
+    if value is not None and not 0 < value < 1e15:
+        raise typer.BadParameter("give an amount above zero, such as 25000.")
+    return value
+
+
+def allocate(
+    run: _Run,
+    wealth: Annotated[
+        float, typer.Option(metavar="W", callback=_money, help="The account's value now.")
+    ],
+    start_wealth: Annotated[
+        float | None,
+        typer.Option(
+            metavar="W0",
+            callback=_money,
+            help="Its value at the start.",
+            show_default="it starts now",
+        ),
+    ] = None,
+    holdings: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="What it holds: ticker, and shares or dollars."),
+    ] = None,
+    prices: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Newer prices.", show_default="the run's file"),
+    ] = None,
+    as_of: Annotated[
+        datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", show_default="today", help="The day."),
+    ] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which.", show_default="the first")
+    ] = None,
+    leverage: Annotated[
+        str | None,
+        typer.Option(metavar="CAP", help="One of its caps, or none.", show_default="the first"),
+    ] = None,
+    seed: Annotated[
+        int, typer.Option(min=0, metavar="K", help="Which of the run's stock sets.")
+    ] = 0,
+    data: options.DataFolder = None,
+    import_code: options.ImportCode = False,
+    report_format: options.TableFormat = None,
+    output: options.Output = None,
+) -> None:
+    """Give today's target positions and orders. This is research, and not investment advice."""
+    with failures_as_messages():
+        from emvcli.cli.output import write_table
+        from emvcli.experiment import allocation
+        from emvcli.report.orders import allocation_fields, allocation_section
+
+        day = as_of.date() if as_of else None
+        choice = allocation.Choice(method, leverage, seed, prices, day, data, import_code)
+        result = allocation.allocate(
+            run, allocation.Account(wealth, start_wealth, holdings), choice
+        )
+        write_table(allocation_section(result), allocation_fields(result), report_format, output)
+
+
 def export(
     run: _Run,
     folder: Annotated[
@@ -65,6 +127,7 @@ def export(
     seeds: Annotated[int | None, typer.Option(min=1, metavar="N", help="Only the first N.")] = None,
     data: options.DataFolder = None,
     methods: options.Methods = None,
+    import_code: options.ImportCode = False,
 ) -> None:
     """Write each seed's returns, wealth and positions as CSV."""
     with failures_as_messages():
@@ -73,5 +136,5 @@ def export(
         from emvcli.experiment.export import export_run
         from emvcli.experiment.replay import reopen
 
-        reopened = reopen(run, data, options.names(methods))
+        reopened = reopen(run, data, options.names(methods), import_code)
         print_paths(export_run(reopened, folder or run / "export", seeds, TerminalMonitor()))

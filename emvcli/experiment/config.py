@@ -71,6 +71,13 @@ class Window(Settings):
     end: Day
 
 
+class TrainingWindow(Settings):
+    """With a horizon either end may be left out, for the prices' first or latest date."""
+
+    start: Day | None = None
+    end: Annotated[Day | None, BeforeValidator(lambda end: None if end == "latest" else end)] = None
+
+
 class Market(Settings):
     mu: Annotated[tuple[Number, ...], BeforeValidator(as_list), Field(min_length=1)]
     sigma: Annotated[tuple[Positive, ...], BeforeValidator(as_list), Field(min_length=1)]
@@ -103,8 +110,9 @@ class Config(Settings):
     data: Data | None = None
     market: Market | None = None
     rebalance: Frequency | None = None
-    train: Window | None = None
+    train: TrainingWindow | None = None
     test: Window | None = None
+    horizon: Annotated[Positive, Field(le=100)] | None = None  # years, in place of a test
     target: Annotated[Number, Field(ge=1, le=1e9)]
     stocks: Annotated[Any, PlainValidator(_stocks)] = None
     seeds: SeedCount | None = None

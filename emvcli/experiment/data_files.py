@@ -9,11 +9,20 @@ from emvcli.experiment.config import Data
 from emvcli.market.readers.sources import data_files
 from emvcli.market.sample import SAMPLE, sample_file
 
+_ROLES = ("prices", "factors", "index", "membership")
 
-def locate_data(data: Data, folders: Sequence[Path]) -> dict[str, Path]:
+
+def search_path(flag: Path | None, beside: Sequence[Path]) -> list[Path]:
+    """Where a relative data path is looked for: under --data, beside the config, under ./data."""
+    return [*([flag] if flag else []), *beside, Path("data")]
+
+
+def locate_data(
+    data: Data, folders: Sequence[Path], roles: Sequence[str] = _ROLES
+) -> dict[str, Path]:
     """Each named file by its key. The sample's prices bring their index along."""
-    named = data.model_dump(include={"prices", "factors", "index", "membership"}, exclude_none=True)
-    if data.prices == SAMPLE:
+    named = data.model_dump(include=set(roles), exclude_none=True)
+    if data.prices == SAMPLE and "index" in roles:
         named.setdefault("index", SAMPLE)
     return {
         role: sample_file(role) if name == SAMPLE else _locate(role, name, folders)

@@ -16,9 +16,9 @@ from emvcli.progress import Monitor
 def export_run(run: Reopened, folder: Path, seeds: int | None, monitor: Monitor) -> list[Path]:
     """One folder for each method and cap, with all of its seeds or the first `seeds`."""
     plan = run.plan
-    if "test_dates" not in plan.manifest.scenario:
+    if not plan.manifest.scenario.get("test_dates"):
         raise InputError(
-            plan.folder, "the run has no test dates to export.", "Export a run on real prices."
+            plan.folder, "the run has no test dates to export.", "Export a backtest on real prices."
         )
     for task in plan.backtests:
         if not (plan.folder / task.file).exists():

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from emvcli.arrays import Floats
+from emvcli.arrays import Dates, Floats, Ints
 from emvcli.errors import counted
-from emvcli.experiment.config import Config, Data
+from emvcli.experiment.config import Config, Data, TrainingWindow
 from emvcli.experiment.scenario import Arena, Scenario, TrainingWindows
 from emvcli.experiment.timeline import Timeline, lay_windows
 from emvcli.experiment.universe import Universe, choose_universe
 from emvcli.market.align import constant_cash, factor_returns, index_levels, period_returns
-from emvcli.market.calendar import days
+from emvcli.market.calendar import Frequency, days
 from emvcli.market.eligibility import exclusions
-from emvcli.market.panel import build_panel
+from emvcli.market.panel import Panel, build_panel
 from emvcli.market.quality import survivors_only, suspect_prices
 from emvcli.market.readers.factors import read_factors
 from emvcli.market.readers.membership import read_membership
@@ -29,12 +29,13 @@ _SP500_PRICE_INDEX = ("sp500", "gspc", "spx")
 
 
 def historical_scenario(config: Config, data: Data, files: Mapping[str, Path]) -> Scenario:
-    assert config.train is not None and config.test is not None  # noqa: PT018
     source = _name(data, files, "prices")
     reading = read_prices(files["prices"], data)
     frame = reading.prices
     dates, prices, tickers = days(frame.index), frame.to_numpy(), list(frame.columns)
-    timeline = lay_windows(dates, source, config.rebalance, config.train, config.test)
+    timeline = lay_windows(
+        dates, source, config.rebalance, config.train or TrainingWindow(), config.test
+    )
     train_end, start = timeline.train_end, timeline.test_start
 
     members = None
@@ -46,20 +47,20 @@ def historical_scenario(config: Config, data: Data, files: Mapping[str, Path]) -
     )
     universe = choose_universe(config, tickers, excluded, data.prices)
 
-    cash, factors = _cash_and_factors(data, files, timeline)
-    market = None if factors is None else factors[:, 0]
+    methods, onto = config.methods.values(), (timeline.closes, timeline.frequency)
+    reads_market = any(method.reads_market for method in methods)
+    held = frame[universe.tickers].to_numpy()
+    panel = market_history(held, timeline.rows, *onto, data, files, reads_market)
     index = index_note = None
-    if "index" in files:
-        methods = config.methods.values()
-        if any(method.trades_index for method in methods):
-            index, index_note = _index(data, files, timeline, cash, start)
-        if market is None and any(method.reads_market for method in methods):
-            market = _index(data, files, timeline, cash, 0)[0].panel.returns[:, 0]
-    panel = build_panel(frame[universe.tickers].to_numpy(), timeline.rows, cash)
-    panel = replace(panel, factors=factors, market=market)
+    if "index" in files and any(method.trades_index for method in methods):
+        index, index_note = _index(
+            data, files, timeline.closes[start:], timeline.frequency, panel.cash[start:]
+        )
+    per_year = timeline.frequency.per_year
+    periods = timeline.test_periods or max(round((config.horizon or 0) * per_year), 1)
     test = Arena(panel, universe.test_seeds, tuple(universe.tickers), start, train_end)
     return Scenario(
-        goal=Goal(config.target, timeline.test_periods, 1 / timeline.frequency.per_year),
+        goal=Goal(config.target, periods, 1 / per_year),
         training=TrainingWindows(
             panel.returns,
             timeline.training_spans(config.walk_forward),
@@ -74,7 +75,9 @@ def historical_scenario(config: Config, data: Data, files: Mapping[str, Path]) -
         record={
             "rebalance": timeline.frequency.value,
             "training_dates": list(map(str, timeline.closes[: train_end + 1])),
-            "test_dates": list(map(str, timeline.closes[start:])),
+            "test_dates": list(map(str, timeline.closes[start:])) if config.test else None,
+            "cash": panel.cash.tolist(),
+            "tickers": tickers,
             "training_seeds": universe.named(universe.training_seeds),
             "test_seeds": universe.named(universe.test_seeds),
             "excluded": excluded,
@@ -96,22 +99,33 @@ def _name(data: Data, files: Mapping[str, Path], role: str) -> str:
     return f"the sample's {role}" if getattr(data, role) in (SAMPLE, None) else str(files[role])
 
 
-def _cash_and_factors(
-    data: Data, files: Mapping[str, Path], timeline: Timeline
-) -> tuple[Floats, Floats | None]:
-    if "factors" not in files:
-        return constant_cash(data.cash_rate, timeline.frequency, len(timeline.closes) - 1), None
-    table = read_factors(files["factors"], data)
-    onto = timeline.closes, timeline.frequency, _name(data, files, "factors")
-    return period_returns(table["RF"], *onto), factor_returns(table, *onto)
+def market_history(
+    prices: Floats,
+    rows: Ints,
+    closes: Dates,
+    frequency: Frequency,
+    data: Data,
+    files: Mapping[str, Path],
+    reads_market: bool,
+) -> Panel:
+    """The panel of `prices` at these rows, with the cash rate, the factors and the market."""
+    cash, factors, market = constant_cash(data.cash_rate, frequency, len(closes) - 1), None, None
+    if "factors" in files:
+        table, source = read_factors(files["factors"], data), _name(data, files, "factors")
+        cash = period_returns(table["RF"], closes, frequency, source)
+        factors = factor_returns(table, closes, frequency, source)
+    if factors is not None:
+        market = factors[:, 0]
+    elif reads_market and "index" in files:
+        market = _index(data, files, closes, frequency, cash)[0].panel.returns[:, 0]
+    return replace(build_panel(prices, rows, cash), factors=factors, market=market)
 
 
 def _index(
-    data: Data, files: Mapping[str, Path], timeline: Timeline, cash: Floats, first_close: int
+    data: Data, files: Mapping[str, Path], closes: Dates, frequency: Frequency, cash: Floats
 ) -> tuple[Arena, str]:
     series = read_index(files["index"], data)
-    closes, cash = timeline.closes[first_close:], cash[first_close:]
-    levels = index_levels(series, closes, timeline.frequency, _name(data, files, "index"))
+    levels = index_levels(series, closes, frequency, _name(data, files, "index"))
     panel = build_panel(levels[:, None], np.arange(len(levels)), cash)
     if plain_name(str(series.name)) in _SP500_PRICE_INDEX:
         note = "The index is the S&P 500 price index, which leaves out dividends."
@@ -123,11 +137,14 @@ def _index(
 def _summary(config: Config, universe: Universe, timeline: Timeline) -> str:
     seeds, stocks = universe.test_seeds.shape
     closes = timeline.closes
+    ahead = f"tested on {closes[timeline.test_start]} to {closes[-1]}"
+    if config.horizon is not None:
+        ahead = f"for the {config.horizon:g} years from then"
     return (
         f"{counted(seeds, 'seed')} of {counted(stocks, 'stock')}, {config.seeding} seeding,"
         f" {timeline.frequency} rebalancing, target {config.target:g}."
         f" Trained on {closes[0]} to {closes[timeline.train_end]},"
-        f" tested on {closes[timeline.test_start]} to {closes[-1]}."
+        f" {ahead}."
     )
 
 

@@ -17,7 +17,7 @@ SavedFile = Annotated[str, Field(pattern=r"^(policies|curves|results)/[\w-]+/[\w
 
 
 class PolicyEntry(BaseModel):
-    method: str
+    start: int  # the test period from which it is traded
     policy: SavedFile
     curve: SavedFile
 
@@ -27,7 +27,7 @@ class ResultEntry(BaseModel):
     leverage: float | None
     cap_on: str
     file: SavedFile
-    curves: list[SavedFile]  # of the policies that it traded
+    policies: list[int]  # positions in the manifest's list: by start, and then by seed
     note: str | None = None
 
 
@@ -43,12 +43,21 @@ class Manifest(BaseModel):
     data_folders: list[str]  # where relative data paths were looked for
     summary: str
     stocks: int
+    periods: int
     period_years: float
     scenario: dict[str, Any]  # the dates, the seeds' tickers and the excluded ones
     warnings: list[str]
     notes: list[str]
     policies: list[PolicyEntry]
     results: list[ResultEntry]
+
+    def fits(self, entry: ResultEntry) -> list[PolicyEntry]:
+        return [self.policies[position] for position in entry.policies]
+
+    @property
+    def tested(self) -> bool:
+        """A run with a horizon has policies, and never any results."""
+        return "horizon" not in self.config
 
     @property
     def title(self) -> str:

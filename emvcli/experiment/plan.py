@@ -10,7 +10,7 @@ from emvcli import __version__
 from emvcli.errors import InputError, SettingError, suggest
 from emvcli.experiment.bundled import find_config
 from emvcli.experiment.config import Config
-from emvcli.experiment.data_files import describe_files, locate_data
+from emvcli.experiment.data_files import describe_files, locate_data, search_path
 from emvcli.experiment.document import Document, read_document
 from emvcli.experiment.grid import expand_grid
 from emvcli.experiment.history import historical_scenario
@@ -41,6 +41,7 @@ class Request:
     data: Path | None = None
     overrides: Sequence[str] = ()
     methods: Sequence[str] = ()  # empty for all
+    import_code: bool = False  # whether a run folder's own methods may be imported
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def make_plans(references: Sequence[str], request: Request) -> list[Plan]:
         whole, own_folder = _open(reference)
         whole.override(request.overrides)
         for variant, document in expand_grid(whole):
-            config = validate(document)
+            config = validate(document, import_code=own_folder is None or request.import_code)
             if request.out is not None and len(references) == 1:
                 folder = request.out
             else:
@@ -109,14 +110,18 @@ def _check_not_run(folder: Path) -> None:
 def _open(reference: str) -> tuple[Document, Path | None]:
     if not is_run(folder := Path(reference)):
         return read_document(find_config(reference)), None
+    return run_document(folder), folder
+
+
+def run_document(folder: Path) -> Document:
     manifest = read_manifest(folder)
     folders = [Path(name) for name in manifest.data_folders]
-    return Document(str(folder / MANIFEST), manifest.config, folders), folder
+    return Document(str(folder / MANIFEST), manifest.config, folders)
 
 
 def _plan(config: Config, document: Document, folder: Path, request: Request) -> Plan:
     chosen = _chosen(config, document, request.methods)
-    folders = [*([request.data] if request.data else []), *document.folders, Path("data")]
+    folders = search_path(request.data, document.folders)
     files = locate_data(config.data, folders) if config.data else {}
     if config.data is not None:
         scenario = historical_scenario(config, config.data, files)
@@ -126,33 +131,36 @@ def _plan(config: Config, document: Document, folder: Path, request: Request) ->
 
     notes = {name: _check(name, config.methods[name], scenario, chosen) for name in config.methods}
     backtests = [task for name in config.methods for task in _tasks(name, config, scenario)]
+    fits = {(fit.start, fit.key, fit.number): fit for task in backtests for fit in task.trainings}
+    positions = {identity: position for position, identity in enumerate(fits)}
+    resolved = config.resolved()
+    if config.horizon is not None:  # so that the run stays as it is when the prices grow
+        dates = scenario.record["training_dates"]
+        resolved["train"] = {"start": dates[0], "end": dates[-1]}
     manifest = Manifest(
         name=config.name,
-        config=config.resolved(),
+        config=resolved,
         packages={"emvcli": __version__, "python": platform.python_version()}
         | {package: version(package) for package in _PACKAGES},
         data=describe_files(files),
         data_folders=list(dict.fromkeys(str(folder.resolve()) for folder in folders)),
         summary=scenario.summary,
         stocks=scenario.test.seeds.shape[1],
+        periods=scenario.goal.periods,
         period_years=scenario.goal.period_years,
         scenario=scenario.record,
         warnings=list(scenario.warnings),
         notes=list(scenario.notes),
         policies=[
-            PolicyEntry(method=name, policy=policy, curve=curve)
-            for name, policy, curve in dict.fromkeys(
-                (task.name, training.file("policies"), training.file("curves"))
-                for task in backtests
-                for training in task.trainings
-            )
+            PolicyEntry(start=fit.start, policy=fit.file("policies"), curve=fit.file("curves"))
+            for fit in fits.values()
         ],
         results=[
             ResultEntry(
                 method=task.name,
                 leverage=task.rules.leverage,
                 file=task.file,
-                curves=[fit.file("curves") for fit in task.trainings if not fit.start],
+                policies=[positions[fit.start, fit.key, fit.number] for fit in task.trainings],
                 cap_on=task.rules.cap_on,
                 note=notes[task.name],
             )

@@ -28,8 +28,12 @@ class Reopened:
         return [load_bundle(file) for file in files]
 
 
-def reopen(folder: Path, data: Path | None, methods: Sequence[str]) -> Reopened:
+def reopen(
+    folder: Path, data: Path | None, methods: Sequence[str], import_code: bool = False
+) -> Reopened:
     if not is_run(folder):
         raise not_a_run(folder)
-    (plan,) = make_plans([str(folder)], Request(data=data, methods=methods))
+    (plan,) = make_plans(
+        [str(folder)], Request(data=data, methods=methods, import_code=import_code)
+    )
     return Reopened(plan)

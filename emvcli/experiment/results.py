@@ -38,6 +38,7 @@ def load_run(folder: Path, methods: Sequence[str] | None = None) -> RunRecord:
     """The finished results of a run's present config, or of some of its methods."""
     manifest = read_manifest(folder)
     entries = [entry for entry in manifest.results if methods is None or entry.method in methods]
+    entries = entries if manifest.tested else []
     finished = [entry for entry in entries if (folder / entry.file).exists()]
     warnings = list(manifest.warnings)
     if pending := dict.fromkeys(entry.method for entry in entries if entry not in finished):
@@ -63,6 +64,12 @@ def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
     folders = find_runs(paths)
     records = [load_run(folder) for folder in folders]
     if not any(record.outcomes for record in records):
+        if "horizon" in records[0].config:
+            raise InputError(
+                folders[0],
+                "the run has a horizon and no test, so it has no results.",
+                "Use emv stress or emv allocate on it.",
+            )
         raise InputError(
             folders[0], "there are no results yet.", f"Run emv backtest {folders[0]} first."
         )
@@ -82,5 +89,7 @@ def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry) -> Outcome:
         optimum=saved.facts["optimum"],
         sharpe_vs_equal=saved.facts["sharpe_vs_equal"],
         intervals=saved.facts["intervals"],
-        curves=lambda: [load_bundle(folder / file).arrays for file in entry.curves],
+        curves=lambda: [
+            load_bundle(folder / fit.curve).arrays for fit in manifest.fits(entry) if not fit.start
+        ],
     )

@@ -1,7 +1,7 @@
 """Carry out plans: do what is missing, and save each piece as it finishes."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import groupby
 from pathlib import Path
 
@@ -13,25 +13,43 @@ from emvcli.experiment.scheduling import Job, run_jobs
 from emvcli.experiment.storage import Bundle, is_intact, load_bundle, save_bundle
 from emvcli.experiment.tasks import Files, Training, run_backtests
 from emvcli.progress import Monitor
+from emvcli.report.records import training_warnings
 
 
-def train(plans: Sequence[Plan], workers: int, monitor: Monitor) -> None:
-    """Write the manifests, and train the policies that the folders lack."""
+def train(plans: Sequence[Plan], workers: int, monitor: Monitor) -> set[str]:
+    """Write the manifests, and train the policies that the folders lack. Returns their warnings."""
     for plan in plans:
         write_manifest(plan.folder, plan.manifest)
     for warning in dict.fromkeys(warning for plan in plans for warning in plan.manifest.warnings):
         monitor.warn(warning)
     _work("Training", [job for p in plans for job in _training_jobs(p, monitor)], workers, monitor)
+    said = set()
+    for plan in plans:
+        for warning in dict.fromkeys(_training_warnings(plan)):
+            monitor.warn(f"{plan.manifest.title}: {warning}")
+            said.add(warning)
+    return said
+
+
+def _training_warnings(plan: Plan) -> Iterator[str]:
+    facts = cache(lambda file: load_bundle(plan.folder / file).facts)
+    for task in plan.backtests:
+        policies = [facts(fit.file("policies")) for fit in task.trainings]
+        yield from (
+            f"{task.name}, {text}." for text in training_warnings(policies, task.rules.leverage)
+        )
 
 
 def backtest(plans: Sequence[Plan], workers: int, monitor: Monitor) -> None:
     """Train what is missing, and then run the backtests that the folders lack."""
-    train(plans, workers, monitor)
+    said = train(plans, workers, monitor)
+    plans = [plan for plan in plans if plan.manifest.tested]
     jobs = [job for plan in plans for job in _backtest_jobs(plan, monitor)]
     _work("Backtesting", jobs, workers, monitor)
     for plan in plans:
         for warning in load_run(plan.folder, plan.methods).method_warnings():
-            monitor.warn(f"{plan.manifest.title}: {warning}")
+            if warning not in said:
+                monitor.warn(f"{plan.manifest.title}: {warning}")
 
 
 def _work(label: str, jobs: Sequence[Job[Files]], workers: int, monitor: Monitor) -> None:

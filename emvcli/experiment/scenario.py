@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Scenario:
     summary: str  # the experiment in a sentence or two
     index: Arena | None = None
     index_note: str | None = None
-    record: dict[str, object] = field(default_factory=dict)  # dates and tickers, for the manifest
+    record: dict[str, Any] = field(default_factory=dict)  # dates and tickers, for the manifest
     warnings: tuple[str, ...] = ()  # what was dropped or looks wrong
     notes: tuple[str, ...] = ()  # limits of the data
 

@@ -108,7 +108,7 @@ def _constant_mix(
     """Equal weight at the exposure that gives the policy's mean, with its costs and no cap."""
     plain = Rules(costs=rules.costs)
     if not rules.costs.trade:  # then the trades inside the mix are free, and it is one fund
-        histories = histories.mixed(np.full(histories.stocks, 1 / histories.stocks))
+        histories = histories.mixed(np.full((histories.stocks, 1), 1 / histories.stocks))
 
     @cache
     def outcomes(exposure: float) -> Outcomes:

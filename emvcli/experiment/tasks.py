@@ -13,7 +13,7 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.intervals import intervals
 from emvcli.backtest.ledger import Books, run_ledger
 from emvcli.backtest.metrics import sharpe_difference
-from emvcli.backtest.policy import Policy
+from emvcli.backtest.policy import Observation, Policy
 from emvcli.errors import EmvError
 from emvcli.experiment.fingerprint import fingerprint
 from emvcli.experiment.scenario import Arena
@@ -80,7 +80,7 @@ class Training:
                 "training diverged, and the policy was not saved.",
                 "Use shorter steps, and check the prices for a wrong value.",
             )
-        facts |= {"fallbacks": result.fallbacks, "warnings": result.warnings}
+        facts |= {"fallbacks": result.fallbacks, "warnings": result.warnings, **result.figures}
         return {
             self.file("curves"): Bundle(result.curve, {}),
             self.file("policies"): Bundle(result.parameters, facts),
@@ -153,7 +153,15 @@ def run_backtests(tasks: Sequence[Backtest], policies: Sequence[Bundle], advance
     """Run tasks that differ only in their cap, on one policy, so that its work is done once."""
     first = tasks[0]
     policy, brief = first.policy(policies)
-    books = [task.trade(policy) for task in tasks]
+    reached = 0
+
+    def watched(seen: Observation) -> Floats:
+        nonlocal reached
+        advance(max(seen.period - reached, 0) / first.goal.periods * first.effort)
+        reached = max(reached, seen.period)
+        return policy(seen)
+
+    books = [task.trade(watched) for task in tasks]
     comparison = []
     if first.market is not None and isinstance(first.method, Learner):
         comparison = first.method.compare(brief.learnt[0], first.market, first.goal)

@@ -6,7 +6,7 @@ import numpy as np
 
 from emvcli.arrays import Dates, Ints
 from emvcli.errors import SettingError, counted
-from emvcli.experiment.config import WalkForward, Window
+from emvcli.experiment.config import TrainingWindow, WalkForward, Window
 from emvcli.market.calendar import DAY, Frequency, closing_rows, holes, infer_frequency, window_rows
 
 
@@ -54,7 +54,11 @@ class Timeline:
 
 
 def lay_windows(
-    dates: Dates, source: str, rebalance: Frequency | None, train: Window, test: Window
+    dates: Dates,
+    source: str,
+    rebalance: Frequency | None,
+    train: TrainingWindow,
+    test: Window | None,
 ) -> Timeline:
     native = infer_frequency(dates, source)
     frequency = rebalance or native
@@ -69,9 +73,16 @@ def lay_windows(
         raise SettingError(
             "rebalance", f"{source} holds no whole {frequency} period.", "Rebalance more often."
         )
-    (first, train_end), (test_start, last) = (
-        window_rows(dates[rows], frequency, np.datetime64(w.start), np.datetime64(w.end), key)
-        for key, w in (("train", train), ("test", test))
+    closes = dates[rows]
+    ends = (
+        np.datetime64(given) if given else own
+        for given, own in ((train.start, closes[0]), (train.end, closes[-1]))
     )
+    first, train_end = window_rows(closes, frequency, next(ends), next(ends), "train")
+    test_start = last = train_end
+    if test is not None:
+        test_start, last = window_rows(
+            closes, frequency, np.datetime64(test.start), np.datetime64(test.end), "test"
+        )
     rows = rows[first : last + 1]
     return Timeline(native, frequency, rows, dates[rows], train_end - first, test_start - first)

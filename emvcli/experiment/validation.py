@@ -8,11 +8,12 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from emvcli.errors import InputError, SettingError, suggest
-from emvcli.experiment.config import Config
+from emvcli.experiment.config import Config, TrainingWindow
 from emvcli.experiment.document import Document
 from emvcli.experiment.yaml_tree import Key
 from emvcli.methods import METHODS
 from emvcli.methods.base import Method
+from emvcli.methods.custom import Custom, installed_methods
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -31,16 +32,19 @@ _EXAMPLES = {
     "stocks": "stocks: 20, or stocks: [AAPL, MSFT]",
     "max_weight": "max_weight: 0.1 for a tenth of wealth",
     "floor": "floor: 0.8 to protect 80% of the starting wealth",
+    "horizon": "horizon: 5 for five years",
+    "estimator": "estimator: HierarchicalRiskParity",
     "mu": "mu: [0.08, 0.12]",
     "sigma": "sigma: [0.2, 0.3]",
 }
 
 
-def validate(document: Document) -> Config:
+def validate(document: Document, *, import_code: bool = True) -> Config:
+    """Without `import_code`, a user's own methods are kept by name and never imported."""
     tree = dict(document.tree)
     if isinstance(tree.get("methods"), dict):
         tree["methods"] = {
-            name: _method(document, name, settings)
+            name: _method(document, name, settings, import_code)
             for name, settings in tree["methods"].items()
             if settings is not None
         }
@@ -50,13 +54,18 @@ def validate(document: Document) -> Config:
     return config
 
 
+def from_arguments(caller: str, model: type[Model], values: dict[str, Any]) -> Model:
+    """Settings from a function's keyword arguments, with the errors that a config would get."""
+    return _model(Document(caller, values, []), model, values, ())
+
+
 @contextmanager
-def placed_in(document: Document) -> Iterator[None]:
+def placed_in(document: Document, root: Key = ()) -> Iterator[None]:
     """Give a SettingError the file and line where its key was set."""
     try:
         yield
     except SettingError as error:
-        key = tuple(error.place.split("."))
+        key = (*root, *filter(None, error.place.split(".")))
         raise InputError(document.place(key), error.problem, error.fix) from error
 
 
@@ -64,32 +73,44 @@ def _check_together(config: Config) -> None:
     if not config.methods:
         raise SettingError("methods", "there are none.", f"Add one, as {_EXAMPLES['methods']}.")
     if config.market is not None:
-        for key in ("data", "train", "test", "rebalance", "stocks", "walk_forward"):
+        for key in ("data", "train", "test", "rebalance", "stocks", "walk_forward", "horizon"):
             if getattr(config, key) is not None:
                 raise SettingError(
                     key, "a simulated market has no use for it.", f"Remove {key} or market."
                 )
         return
-    if config.data is None or config.train is None or config.test is None:
-        key = next(key for key in ("data", "train", "test") if getattr(config, key) is None)
-        raise SettingError(key, "it is missing.", f"Add it, as {_EXAMPLES[key]}.")
-    for key, window in (("train", config.train), ("test", config.test)):
-        if window.end <= window.start:
+    train, test = config.train or TrainingWindow(), config.test
+    needed: dict[str, object] = {"data": config.data}
+    if config.horizon is None:
+        needed |= {
+            "train": config.train,
+            "test": test,
+            "train.start": train.start,
+            "train.end": train.end,
+        }
+    elif test is not None or config.walk_forward is not None:
+        key = "walk_forward" if test is None else "test"
+        raise SettingError(key, "a config with a horizon has no test.", f"Remove {key} or horizon.")
+    for key, value in needed.items():
+        if value is None:
+            example = _EXAMPLES[key.rpartition(".")[2]]
+            raise SettingError(key, "it is missing.", f"Add it, as {example}.")
+    for key, window in (("train", train), ("test", test)):
+        if window and window.start and window.end and window.end <= window.start:
             raise SettingError(
                 f"{key}.end",
                 f"{window.end} is not after the start, {window.start}.",
                 "Correct one of the two dates.",
             )
-    if config.test.start < config.train.end:
+    if test and train.end and test.start < train.end:
         raise SettingError(
             "test.start",
-            f"{config.test.start} is before the training window ends, so training would see"
-            " test prices.",
-            f"Start the test on {config.train.end} or later.",
+            f"{test.start} is before the training window ends, so training would see test prices.",
+            f"Start the test on {train.end} or later.",
         )
 
 
-def _method(document: Document, name: str, settings: Any) -> Method:
+def _method(document: Document, name: str, settings: Any, import_code: bool) -> Method:
     key = ("methods", name)
     if not isinstance(settings, dict):
         raise InputError(
@@ -98,12 +119,19 @@ def _method(document: Document, name: str, settings: Any) -> Method:
             f"Write {name}: {{}} for the defaults, or {name}: null to drop it.",
         )
     kind = str(settings.get("kind", name))
+    if kind not in METHODS and (
+        ":" in kind or "code_sha256" in settings or kind in installed_methods()
+    ):
+        custom = _model(document, Custom, settings | {"kind": kind}, key)
+        with placed_in(document, key):
+            return custom.trusted(tuple(document.folders)) if import_code else custom
     if kind not in METHODS:
         named = "kind" in settings
         raise InputError(
             document.place((*key, "kind") if named else key),
             f"there is no method {kind}.",
-            suggest(kind, METHODS) + ("" if named else " A variant needs a kind, as {kind: emv}."),
+            suggest(kind, [*METHODS, *installed_methods()])
+            + ("" if named else " A variant needs a kind, as {kind: emv}."),
         )
     return _model(document, METHODS[kind], settings | {"kind": kind}, key)
 

@@ -30,6 +30,12 @@ class Episodes(Protocol):
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """(count, periods, assets) of discounted returns."""
 
+    def resample(self, rng: np.random.Generator, count: int) -> Floats:
+        """The same, but of histories that might have been, and never the window as it was."""
+
+    def fold_moments(self, folds: int) -> tuple[Ints, Floats, Floats] | None:
+        """Each consecutive fold's periods, mean R and mean RR'; None if there is no one window."""
+
 
 @dataclass(frozen=True)
 class HistoricalEpisodes:
@@ -67,11 +73,26 @@ class HistoricalEpisodes:
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """The whole window, a random stretch of a longer one, or blocks of a shorter one."""
-        chosen = self.seeds[rng.integers(len(self.seeds), size=count)]
         window = len(self.returns)
-        if window >= self.periods:
-            starts = rng.integers(window - self.periods + 1, size=(count, 1))
-            stretches = np.lib.stride_tricks.sliding_window_view(self._by_asset, self.periods, 1)
-            return stretches[chosen, starts].transpose(0, 2, 1)
-        rows = block_rows(rng, window, self.periods, count)
+        if window < self.periods:
+            return self.resample(rng, count)
+        chosen = self.seeds[rng.integers(len(self.seeds), size=count)]
+        starts = rng.integers(window - self.periods + 1, size=(count, 1))
+        stretches = np.lib.stride_tricks.sliding_window_view(self._by_asset, self.periods, 1)
+        return stretches[chosen, starts].transpose(0, 2, 1)
+
+    def resample(self, rng: np.random.Generator, count: int) -> Floats:
+        chosen = self.seeds[rng.integers(len(self.seeds), size=count)]
+        rows = block_rows(rng, len(self.returns), self.periods, count)
+        if len(self.seeds) == 1:  # whole rows are much quicker to gather
+            return self.returns[:, self.seeds[0]][rows]
         return self.returns[rows[:, :, None], chosen[:, None, :]]
+
+    def fold_moments(self, folds: int) -> tuple[Ints, Floats, Floats]:
+        blocks = np.array_split(self.returns, folds)
+        pooled = (block[:, self.seeds].reshape(-1, self.assets) for block in blocks)
+        sums = [(rows.sum(axis=0), rows.T @ rows) for rows in pooled]
+        sizes = np.array([len(block) for block in blocks])
+        counts = np.maximum(sizes, 1)[:, None] * len(self.seeds)
+        firsts, seconds = map(np.array, zip(*sums, strict=True))
+        return sizes, firsts / counts, seconds / counts[..., None]

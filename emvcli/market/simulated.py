@@ -44,6 +44,12 @@ class SimulatedMarket:
         logs += (self.excess_drift - np.diag(self.covariance) / 2) * self.period_years
         return np.expm1(logs, out=logs).reshape(count, self.periods, self.assets)
 
+    def resample(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.draw(rng, count)
+
+    def fold_moments(self, folds: int) -> None:
+        return None
+
     def period_moments(self) -> tuple[Floats, Floats]:
         """The exact E[R] and E[RR'] of one period's discounted returns."""
         mean = np.expm1(self.excess_drift * self.period_years)

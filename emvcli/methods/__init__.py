@@ -10,6 +10,7 @@ from emvcli.methods.ddpg.method import Ddpg
 from emvcli.methods.emv.method import Emv
 from emvcli.methods.equal_weight import EqualWeight
 from emvcli.methods.index import Index
+from emvcli.methods.optimiser import Skfolio
 
 METHODS: dict[str, type[Method]] = {
     "emv": Emv,
@@ -19,6 +20,7 @@ METHODS: dict[str, type[Method]] = {
     "fama_french": FamaFrench,
     "rwpi": Rwpi,
     "plug_in": PlugIn,
+    "skfolio": Skfolio,
     "equal_weight": EqualWeight,
     "index": Index,
 }

@@ -82,6 +82,7 @@ class Trained:
     episodes: int
     fallbacks: int = 0
     warnings: tuple[str, ...] = ()
+    figures: dict[str, float] = field(default_factory=dict)  # for the report to mention
 
 
 @dataclass(frozen=True)

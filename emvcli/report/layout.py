@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
+from statistics import median_low
 
 from emvcli.report.cautions import cap_label, cautions
 from emvcli.report.records import RunRecord
-from emvcli.report.rows import Row, optimum_rows, result_rows
+from emvcli.report.rows import Row, optimum_rows, result_row, result_rows
 
 UNANNUALIZED = "*"
 _MOST_SLOPES = 10
@@ -134,7 +135,7 @@ def lay_out(run: RunRecord, *, every_interval: bool = False) -> Section:
             grids.append(_table("The other figures' intervals", rows, _OTHER_INTERVALS))
     for method, quantities in groupby(optimum_rows(run), key=lambda row: row["method"]):
         grids.append(_optimum(method, list(quantities)))
-    notes = [*_training_notes(rows), *_reading_notes(run, rows), *run.notes]
+    notes = [*_training_notes(run), *_reading_notes(run, rows), *run.notes]
     return Section(run.name, run.summary, grids, notes, cautions(run, rows))
 
 
@@ -167,13 +168,18 @@ def _optimum(method: str, rows: Sequence[Row]) -> Grid:
     )
 
 
-def _training_notes(rows: Sequence[Row]) -> list[str]:
-    learners = {row["method"]: row for row in rows if row["episodes"] is not None}
-    return [
-        f"{method} trained for {row['episodes']:,} episodes a policy, in"
-        f" {row['train_seconds']:.1f} s in all."
-        for method, row in learners.items()
-    ]
+def _training_notes(run: RunRecord) -> list[str]:
+    notes = []
+    for method, (outcome, *_) in run.by_method().items():
+        if policies := outcome.training:
+            row = result_row(run, outcome)
+            note = f"{method} trained for {row['episodes']:,} episodes a policy"
+            if run.config["methods"][method].get("shrinkage") == "auto" and run.rebalance:
+                note += (
+                    f", at a median shrinkage of {median_low(p['shrinkage'] for p in policies):g}"
+                )
+            notes.append(f"{note}, in {row['train_seconds']:.1f} s of CPU.")
+    return notes
 
 
 def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:

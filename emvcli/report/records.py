@@ -31,9 +31,8 @@ class Outcome:
     curves: Callable[[], list[dict[str, Floats]]]  # loads each policy's learning curve
 
     def warnings(self) -> list[str]:
-        raised = Counter(warning for policy in self.training for warning in policy["warnings"])
-        trained, decisions = len(self.training), self.books.gross.size
-        found = [f"{count} of {trained} trained: {what}" for what, count in raised.items()]
+        decisions = self.books.gross.size
+        found = training_warnings(self.training, self.leverage)
         found += [f"{n:,} of {decisions:,} decisions: {why}" for why, n in self.fallbacks.items()]
         if unsized := int(self.books.unsized.sum()):
             found.append(f"{counted(unsized, 'trade')}: too levered to be sized net of the fee")
@@ -64,3 +63,16 @@ class RunRecord:
     def method_warnings(self, methods: Container[str] | None = None) -> list[str]:
         chosen = (o for o in self.outcomes if methods is None or o.method in methods)
         return list(dict.fromkeys(warning for outcome in chosen for warning in outcome.warnings()))
+
+
+def training_warnings(policies: Sequence[Mapping[str, Any]], cap: float | None) -> list[str]:
+    """Each distinct one once, with the number of policies that it concerns."""
+    raised = Counter(warning for policy in policies for warning in policy["warnings"])
+    found = [f"{count} of {len(policies)} trained: {what}" for what, count in raised.items()]
+    if best := [policy["best_mean"] for policy in policies if "best_mean" in policy]:
+        means = " to ".join(dict.fromkeys(f"{mean:.2f}" for mean in (min(best), max(best))))
+        found.append(
+            f"cap {cap or 'none'}, {len(best)} of {len(policies)} trained: the target is out of"
+            f" reach, and the best mean on resampled training histories is {means}"
+        )
+    return found

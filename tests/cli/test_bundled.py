@@ -17,7 +17,7 @@ def test_quickstart_prints_every_figure_within_80_columns(emv):
     assert max(map(len, table.splitlines())) <= 80
     assert "leaves out dividends" in table
     rows = emv.rows("report", "runs/quickstart")
-    assert set(METHODS) - {row["method"] for row in rows} == {"ddpg"}
+    assert set(METHODS) - {row["method"] for row in rows} == {"ddpg", "skfolio"}
     for row in rows:
         assert f"{row['terminal_mean']:.2f}" in table or abs(row["terminal_mean"]) >= 1e5
         assert f"{row['max_drawdown']:.1%}" in table or row["max_drawdown"] >= 1e3
@@ -38,7 +38,8 @@ def test_the_simulated_report_sets_the_learnt_policy_beside_the_optimum(emv):
 
 def test_the_example_runs(emv):
     rows = emv.rows("run", ROOT / "data/example/example.yaml")
-    assert [(row["method"], row["stocks"]) for row in rows] == [("emv", 4), ("equal_weight", 4)]
+    assert [row["method"] for row in rows] == ["emv", "equal_weight", "calm", "hrp"]
+    assert len({row["terminal_mean"] for row in rows}) == 4
 
 
 @pytest.mark.parametrize("source", ["sample", "S&P 500"])

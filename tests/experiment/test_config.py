@@ -22,6 +22,8 @@ def test_defaults(emv):
     config = load(emv.config(stocks=..., seeds=...))
     assert (config.name, config.seeding, config.leverage) == ("study", "batch", (2.0,))
     assert (config.cap_on, config.on_ruin, config.rebalance) == ("gross", "stop", None)
+    default = load("quickstart").methods["emv"]
+    assert (default.shrinkage, default.multiplier) == ("auto", "constrained")
     (row,) = emv.rows("run", "study.yaml", "--methods", "equal_weight")
     assert (row["stocks"], row["seeds"]) == (8, 1)
     (row,) = emv.rows("run", "study.yaml", "--methods", "equal_weight", "--set", "stocks=2")
@@ -69,8 +71,8 @@ def test_the_papers_twelve_have_the_papers_settings():
         assert config.target == (8 if frequency == "monthly" else 1.4)
         assert config.leverage == (2.0, 1.5, 1.0, None)
         assert config.methods["emv"].episodes == (1000 if stocks == 100 else 20_000)
-        assert config.methods["emv"].shrinkage == 0
-        assert set(METHODS) <= set(config.methods)
+        assert (config.methods["emv"].shrinkage, config.methods["emv"].multiplier) == (0, "paper")
+        assert set(METHODS) - set(config.methods) == {"skfolio"}
         ddpg = config.methods["ddpg"]
         assert (ddpg.episodes, ddpg.leverage) == (20_000, (2.0,))
         assert ddpg.seeds == (8 if seeding == "batch" else None)
@@ -91,6 +93,9 @@ def test_the_papers_twelve_have_the_papers_settings():
         ("methods.black_litterman={market_values: {AAA: 1}}", "market_values: there is no value"),
         ("methods.black_litterman={views: [{weights: {AAB: 1}, annual_return: 0}]}", "mean AAA?"),
         ("methods.black_litterman={views: [{wieghts: {}}]}", "Did you mean weights?"),
+        ("horizon=2", "a config with a horizon has no test"),
+        ("train.end=null", "train.end: it is missing"),
+        ("methods.emv.shrinkage=often", "auto, or a number"),
         ("seeds=true", "it must be a number"),
         ("seeds", "not of the form key=value"),
         ("target.x=1", "target has no keys"),
@@ -155,7 +160,7 @@ def test_a_bad_file_is_refused_with_its_line(emv, text, message):
 def test_an_inherited_mistake_is_placed_in_the_base(emv):
     emv.config("base.yaml", seeding="global")
     (emv.folder / "child.yaml").write_text("extends: base.yaml")
-    assert emv.error("run", "child.yaml").startswith("base.yaml, line 16, seeding")
+    assert emv.error("run", "child.yaml").startswith("base.yaml, line 18, seeding")
 
 
 @pytest.mark.parametrize(

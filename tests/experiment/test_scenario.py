@@ -7,7 +7,7 @@ from pytest import approx
 
 from emvcli.experiment.plan import Request, make_plans
 from emvcli.experiment.storage import Bundle
-from tests.builders import random_prices
+from tests.builders import AS_PUBLISHED, random_prices
 
 EQUAL = {"equal_weight": {}}
 
@@ -30,7 +30,7 @@ def test_more_seeds_keep_the_first_and_column_order_does_not_matter(emv):
 
 
 def test_each_batch_seed_trades_its_own_plug_in_slope(emv):
-    config = emv.config(leverage=None, on_ruin="continue", methods={"emv": {}} | EQUAL)
+    config = emv.config(leverage=None, on_ruin="continue", methods={"emv": AS_PUBLISHED} | EQUAL)
     returns, terminal = emv.prices.pct_change().iloc[1:], []
     for tickers in scenario(emv, config)["test_seeds"]:
         train, test = returns[tickers].to_numpy()[:36], returns[tickers].to_numpy()[36:72]

@@ -30,6 +30,7 @@ def positions(emv, prices, kind, keys):
     factors = prices.iloc[:, 6:].pct_change().set_axis(["Mkt-RF", "SMB", "HML", "RF"], axis=1)
     factors.assign(RF=factors["RF"].abs() / 100).iloc[1:].to_csv("factors.csv")
     settings = {"episodes": 20} if issubclass(METHODS[kind], Learner) else {}
+    settings |= {"estimator": "InverseVolatility"} if kind == "skfolio" else {}
     config = emv.config(
         data={"prices": "prices.csv", "index": "index.csv", "factors": "factors.csv"},
         rebalance="monthly",

@@ -14,7 +14,7 @@ import pyarrow.csv as arrow_csv
 
 from emvcli.errors import InputError
 from emvcli.files import MEBIBYTE
-from emvcli.market.readers.framing import Row, date_column, find_top, is_note, without_notes
+from emvcli.market.readers.framing import Row, date_column, find_top, is_note
 from emvcli.market.readers.options import ReadOptions
 from emvcli.market.readers.table import Column, Table
 from emvcli.text import from_cell
@@ -53,7 +53,7 @@ def read_delimited(
     header = (header + [""] * width)[:width]
     above = [header if row is rows[top.header] else row for row in rows[: top.start]]
     when = date_column(header, first, anchors)
-    return without_notes(Table(source, options, header, above, columns, numbers, when, delimiter))
+    return Table(source, options, header, above, columns, numbers, when, delimiter)
 
 
 def _read_body(

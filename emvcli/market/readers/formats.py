@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from emvcli.errors import InputError, listing
 from emvcli.market.readers import names
 from emvcli.market.readers.delimited import read_delimited
-from emvcli.market.readers.framing import date_column
+from emvcli.market.readers.framing import NoTable, date_column, without_notes
 from emvcli.market.readers.options import ReadOptions, setting
 from emvcli.market.readers.sources import Source, open_sources
 from emvcli.market.readers.table import Table, as_text, check_cells
@@ -24,15 +24,27 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gbk", "cp932", "cp949", 
 _HEAD = 4096
 
 
-def read_one_table(path: Path, options: ReadOptions, anchors: Sequence[str] = names.DATE) -> Table:
+def read_one_table(
+    path: Path, options: ReadOptions, anchors: Sequence[str] = names.DATE, *, dated: bool = True
+) -> Table:
     source = next(open_sources(path))
     if source.one_of_many:
         raise InputError(path, "this holds several files, and one is needed.", "Name that file.")
-    return read_table(source, options, anchors)
+    try:
+        return read_table(source, options, anchors, dated=dated)
+    except NoTable:
+        if dated:
+            raise
+        problem = f"the file holds no table with a column of {anchors[0]}."
+        raise InputError(
+            path, problem, f"It needs a header row such as ticker,{anchors[0]}."
+        ) from None
 
 
-def read_table(source: Source, options: ReadOptions, anchors: Sequence[str] = names.DATE) -> Table:
-    """`anchors` are the names that the column of dates may have."""
+def read_table(
+    source: Source, options: ReadOptions, anchors: Sequence[str] = names.DATE, *, dated: bool = True
+) -> Table:
+    """`anchors` name the column that the table is found by: that of dates, if it is `dated`."""
     if source.content.startswith(b"PAR1"):
         return _read_parquet(source, options, anchors)
     if source.content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -42,6 +54,7 @@ def read_table(source: Source, options: ReadOptions, anchors: Sequence[str] = na
     else:
         content, found = _as_utf8(source, options)
     table = read_delimited(content, source.name, options, anchors)
+    table = without_notes(table) if dated else table
     return replace(table, warnings=found + table.warnings)
 
 

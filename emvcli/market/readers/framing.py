@@ -17,6 +17,10 @@ _DECIMAL = re.compile(r"\W?[-+]?\d[\d., ]*[.,]\d+\W?")
 _YEAR = re.compile(r"\d{4}")
 
 
+class NoTable(InputError):
+    """No header with data under it was found."""
+
+
 @dataclass(frozen=True)
 class Top:
     start: int  # the first row of data
@@ -47,7 +51,7 @@ def find_top(rows: Sequence[Row], anchors: Sequence[str], source: str) -> Top:
                     f"the first row starts with {row[0]}, so the file has no header.",
                     "Add a first row that names the columns, such as date,AAPL,MSFT.",
                 )
-    raise InputError(
+    raise NoTable(
         source,
         "the file holds no table with a column of dates.",
         "It needs a header row such as date,AAPL,MSFT, and under it one row for each date.",

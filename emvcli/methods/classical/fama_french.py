@@ -1,7 +1,7 @@
 """Markowitz on the covariance of the three-factor model."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from emvcli.methods.classical.rolling import Window
 
 
 class FamaFrench(Markowitz):
+    reads_market: ClassVar[bool] = True
+
     mean: Literal["sample", "factors"] = "sample"
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:

@@ -132,13 +132,6 @@ class BanditFeedback:
         return float(kept), self._average.means()[0]
 
 
-def penalty_shape(assets: int, shrinkage: float, ridge: float) -> Floats | None:
-    """The matrix of κ‖a − mean(a)‖² + ridge·‖a‖², or None when there is no penalty."""
-    if not shrinkage and not ridge:
-        return None
-    return (shrinkage + ridge) * np.eye(assets) - shrinkage / assets
-
-
 def _moments(paths: Floats) -> tuple[Floats, Floats]:
     """The mean of R and of RR' over (episodes, periods, d) returns."""
     rows = paths.reshape(-1, paths.shape[-1])

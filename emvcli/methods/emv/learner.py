@@ -8,10 +8,11 @@ from emvcli.arrays import Floats
 from emvcli.methods.base import FALLBACK_RIDGE, Goal, Lesson
 from emvcli.methods.emv import squared_critic, steps
 from emvcli.methods.emv.averages import Average
-from emvcli.methods.emv.feedback import BanditFeedback, Feedback, FullFeedback, Round, penalty_shape
+from emvcli.methods.emv.feedback import BanditFeedback, Feedback, FullFeedback, Round
 from emvcli.methods.emv.model import Critic, Solution
 from emvcli.methods.emv.multiplier import Multiplier
 from emvcli.methods.emv.settings import EmvSettings
+from emvcli.methods.emv.shrinkage import choose_shrinkage, penalty_shape
 
 _CURVE = (
     *("episode", "terminal_mean", "terminal_sd", "multiplier"),
@@ -24,6 +25,7 @@ class Learnt:
     solution: Solution
     curve: dict[str, Floats]
     fell_back: bool
+    shrinkage: float
 
 
 def learn(lesson: Lesson, settings: EmvSettings) -> Learnt:
@@ -34,7 +36,10 @@ def learn(lesson: Lesson, settings: EmvSettings) -> Learnt:
     """
     market, goal, temperature = lesson.market, lesson.goal, settings.temperature
     fell_back = market.singular
-    pull = penalty_shape(market.assets, settings.shrinkage, FALLBACK_RIDGE if fell_back else 0.0)
+    ridge, shrinkage = FALLBACK_RIDGE if fell_back else 0.0, settings.shrinkage
+    if shrinkage == "auto":
+        shrinkage = choose_shrinkage(market, ridge)
+    pull = penalty_shape(market.assets, shrinkage, ridge)
     kind = FullFeedback if settings.feedback == "full" else BanditFeedback
     feedback: Feedback = kind(market, pull, lesson.rng)
     slope, critic = np.zeros(market.assets), np.zeros(3)  # a, and (θ, θ₁, θ₂)
@@ -94,7 +99,7 @@ def learn(lesson: Lesson, settings: EmvSettings) -> Learnt:
         final = steps.final_critic(mean_square_kept, curvature, risk, temperature, goal)
     policy = steps.gaussian_policy(slope, final.decay, curvature, temperature, goal)
     columns = dict(zip(_CURVE, np.array(curve).T, strict=True))
-    return Learnt(Solution(policy, final, float(final_multiplier)), columns, fell_back)
+    return Learnt(Solution(policy, final, float(final_multiplier)), columns, fell_back, shrinkage)
 
 
 def _descend(

@@ -1,20 +1,25 @@
 """EMV behind the interface of a method."""
 
+from dataclasses import replace
 from functools import cache
 from typing import ClassVar
 
 import numpy as np
 
 from emvcli.arrays import Floats
+from emvcli.backtest.constraints import Rules
+from emvcli.backtest.costs import FREE
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import FALLBACK_RIDGE, Brief, Comparison, Goal, Lesson, Parameters, Trained
 from emvcli.methods.emv import optimum
+from emvcli.methods.emv.calibration import calibrate
 from emvcli.methods.emv.learner import learn
 from emvcli.methods.emv.model import Critic, GaussianPolicy, Solution
 from emvcli.methods.emv.settings import EmvSettings
 from emvcli.methods.emv.squared_critic import LARGEST_DECAY
 
+_FREE_ACCOUNT = Rules(on_ruin="continue")
 _SINGULAR = (
     "the training returns have a singular covariance (stocks that move as one, or no more periods"
     f" than stocks), so training fell back on a ridge penalty of {FALLBACK_RIDGE}"
@@ -29,20 +34,35 @@ _RUNAWAY = f"the squared critic ran to its limit of θT = ±{LARGEST_DECAY:g}"
 class Emv(EmvSettings):
     not_for_training: ClassVar[frozenset[str]] = frozenset({"explore"})
 
+    def training_rules(self, rules: Rules) -> Rules:
+        """The constrained multiplier heeds all but the costs, when there is anything to heed."""
+        heeded = replace(rules, costs=FREE)
+        if self.multiplier == "paper" or heeded == Rules(None, rules.cap_on, "continue"):
+            return _FREE_ACCOUNT
+        return heeded
+
     def train(self, lesson: Lesson) -> Trained:
         learnt = learn(lesson, self)
+        parameters, figures = _to_arrays(learnt.solution), {"shrinkage": learnt.shrinkage}
+        calibrated = self.training_rules(lesson.rules) != _FREE_ACCOUNT
+        if calibrated:
+            calibration = calibrate(learnt.solution.policy.slope, lesson)
+            parameters["multiplier"] = np.array(calibration.multiplier)
+            if calibration.best_mean is not None:
+                figures["best_mean"] = calibration.best_mean
         steepest = np.abs(learnt.curve["decay"]).max() * lesson.goal.years
         flags = {
             _SINGULAR: learnt.fell_back,
-            _OFF_TARGET: _off_target(learnt.curve, lesson.goal),
+            _OFF_TARGET: not calibrated and _off_target(learnt.curve, lesson.goal),
             _RUNAWAY: self.critic == "squared" and np.isclose(steepest, LARGEST_DECAY),
         }
         return Trained(
-            parameters=_to_arrays(learnt.solution),
+            parameters=parameters,
             curve=learnt.curve,
             episodes=int(learnt.curve["episode"][-1]),
             fallbacks=int(learnt.fell_back),
             warnings=tuple(warning for warning, raised in flags.items() if raised),
+            figures=figures,
         )
 
     def policy(self, brief: Brief) -> Policy:
@@ -90,6 +110,7 @@ def _to_arrays(solution: Solution) -> Parameters:
         "critic_linear": np.array(solution.critic.linear),
         "critic_quadratic": np.array(solution.critic.quadratic),
         "multiplier": np.array(solution.multiplier),
+        "free_multiplier": np.array(solution.multiplier),  # as learnt, with no cap
     }
 
 
@@ -98,5 +119,5 @@ def _from_arrays(saved: Parameters) -> Solution:
     return Solution(
         GaussianPolicy(saved["slope"], saved["covariance"], decay),
         Critic(decay, float(saved["critic_linear"]), float(saved["critic_quadratic"])),
-        float(saved["multiplier"]),
+        float(saved["free_multiplier"]),
     )

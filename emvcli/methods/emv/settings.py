@@ -1,10 +1,22 @@
 """EMV's keys in the config."""
 
 from abc import ABC
-from typing import Literal
+from contextlib import suppress
+from typing import Annotated, Any, Literal
+
+from pydantic import PlainValidator
 
 from emvcli.methods.base import Learner
 from emvcli.schema import Count, Fraction, NonNegative, Positive
+
+
+def _shrinkage(value: Any) -> float | str:
+    with suppress(TypeError, ValueError):
+        if not isinstance(value, bool) and 0 <= float(value) <= 1e9:
+            return float(value)
+    if value != "auto":
+        raise ValueError("it must be auto, or a number from 0")
+    return "auto"
 
 
 class EmvSettings(Learner, ABC):
@@ -13,7 +25,8 @@ class EmvSettings(Learner, ABC):
     step_halving: Positive = 200  # the episode at which s has halved: s = step/(1 + k/this)
     multiplier_step: Fraction = 0.05  # α
     update_every: Count = 10  # N, the episodes between updates of w, S and the critic
-    shrinkage: NonNegative = 0.0  # κ
+    shrinkage: Annotated[Any, PlainValidator(_shrinkage)] = "auto"  # κ
+    multiplier: Literal["constrained", "paper"] = "constrained"  # whether w allows for the cap
     tolerance: NonNegative = 1e-7  # stops training on one fixed path; 0 never does
     feedback: Literal["full", "bandit"] = "full"  # every stock's return, or the payoffs alone
     critic: Literal["mean", "squared"] = "mean"  # which of the Bellman error to work on

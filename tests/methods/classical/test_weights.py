@@ -16,12 +16,12 @@ from emvcli.methods import METHODS, BlackLitterman, FamaFrench, Markowitz, PlugI
 from emvcli.methods.base import Brief, Goal
 from emvcli.methods.classical.estimate import SINGULAR
 from emvcli.methods.classical.markowitz import NO_FRONTIER
-from emvcli.methods.classical.rolling import Rolling, Window
+from emvcli.methods.classical.rolling import Window
 from emvcli.methods.classical.rwpi import profile_quantile
 
 GOAL = Goal(8.0, 120, 1 / 12)
 TARGET = 8 ** (1 / 120) - 1
-ROLLING = [kind for kind, method in METHODS.items() if issubclass(method, Rolling)]
+ROLLING = [kind for kind, method in METHODS.items() if method.__module__.count("classical")]
 
 
 def sample(stocks, periods=120, seed=0):

@@ -11,6 +11,7 @@ from emvcli.methods.emv import optimum, squared_critic, steps, theory
 from emvcli.methods.emv.feedback import BanditFeedback
 from emvcli.methods.emv.learner import learn
 from emvcli.methods.emv.model import Critic
+from tests.builders import AS_PUBLISHED
 from tests.markets import HORIZONS, factor_market
 
 
@@ -25,7 +26,7 @@ class Blind:
 
 
 def train(market, goal, **settings):
-    return learn(Lesson(market, goal, np.random.default_rng(0)), Emv(**settings))
+    return learn(Lesson(market, goal, np.random.default_rng(0)), Emv(**AS_PUBLISHED | settings))
 
 
 def window(periods=120, assets=10):
@@ -133,7 +134,9 @@ def test_a_singular_covariance_gives_finite_parameters_and_a_counted_fallback(re
 
 
 def test_training_that_ends_off_target_says_so():
-    trained = Emv(episodes=10).train(Lesson(*one_set(window()), np.random.default_rng(0)))
+    trained = Emv(episodes=10, **AS_PUBLISHED).train(
+        Lesson(*one_set(window()), np.random.default_rng(0))
+    )
     assert "off the target" in trained.warnings[0]
 
 

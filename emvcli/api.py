@@ -1,0 +1,193 @@
+"""The public Python API, which `emvcli` exports. See docs/python.md."""
+
+import json
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from emvcli.backtest.constraints import Rules, constrain
+from emvcli.errors import InputError, listing, suggest
+from emvcli.experiment import runner
+from emvcli.experiment.plan import Request, make_plans
+from emvcli.experiment.results import load_run, load_runs
+from emvcli.experiment.validation import from_arguments
+from emvcli.market.episodes import HistoricalEpisodes
+from emvcli.market.readers.options import ReadOptions
+from emvcli.market.readers.prices import read_prices
+from emvcli.market.sample import SAMPLE, sample_file
+from emvcli.methods.base import Goal, Lesson
+from emvcli.methods.emv.method import Emv
+from emvcli.progress import Advance
+from emvcli.report.cautions import cautions
+from emvcli.report.records import RunRecord
+from emvcli.report.rows import result_rows
+
+AnyPath = str | PathLike[str]
+
+
+def load_prices(path: AnyPath, **options: Any) -> pd.DataFrame:
+    """Prices by date and ticker, from anything that `data.prices` takes, with its options."""
+    file = sample_file("prices") if path == SAMPLE else Path(path)
+    reading = read_prices(file, from_arguments("load_prices", ReadOptions, options))
+    for warning in reading.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return reading.prices
+
+
+class Results:
+    """The saved results of one run or several."""
+
+    def __init__(self, runs: Sequence[RunRecord]) -> None:
+        self._runs = runs
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The report's rows, one for each experiment, method and cap."""
+        return pd.DataFrame([row for run in self._runs for row in result_rows(run)])
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"{run.name}: {text}" for run in self._runs for text in cautions(run, result_rows(run))
+        ]
+
+    def wealth(
+        self, method: str, leverage: float | None, experiment: str | None = None
+    ) -> pd.DataFrame:
+        """Discounted wealth by date and seed. `experiment` is needed when there are several."""
+        found = {
+            f"{run.name}, {outcome.method}, {outcome.leverage}": (run, outcome)
+            for run in self._runs
+            for outcome in run.outcomes
+        }
+        matches = [
+            (run, outcome)
+            for run, outcome in found.values()
+            if (outcome.method, outcome.leverage) == (method, leverage)
+            and experiment in (None, run.name)
+        ]
+        if len(matches) != 1:
+            wanted = f"{experiment or ''}, {method}, {leverage}"
+            raise InputError("wealth", f"{len(matches)} results match.", suggest(wanted, found))
+        ((run, outcome),) = matches
+        dates = (
+            None if run.test_dates is None else pd.DatetimeIndex(list(run.test_dates), name="date")
+        )
+        return pd.DataFrame(outcome.books.wealth.T, index=dates).rename_axis(columns="seed")
+
+
+def run(
+    config: AnyPath,
+    *,
+    out: AnyPath | None = None,
+    data: AnyPath | None = None,
+    jobs: int = 1,
+    overrides: Mapping[str, Any] | None = None,
+    methods: Sequence[str] = (),
+) -> Results:
+    """What `emv run` does, in silence. `overrides` maps dotted keys to values, like `--set`."""
+    sets = [f"{key}={json.dumps(value, default=str)}" for key, value in (overrides or {}).items()]
+    folders = (None if folder is None else Path(folder) for folder in (out, data))
+    plans = make_plans([str(config)], Request(next(folders), next(folders), sets, methods))
+    runner.backtest(plans, jobs, _Silent())
+    return Results([load_run(plan.folder, plan.methods) for plan in plans])
+
+
+def read_results(*folders: AnyPath) -> Results:
+    """The results in run folders, or folders of runs. It imports no code that they name."""
+    return Results(load_runs([Path(folder) for folder in folders]))
+
+
+@dataclass(frozen=True)
+class EmvFit:
+    """A trained EMV policy, for a wealth that starts at 1 and is discounted at the cash rate."""
+
+    slope: "pd.Series[float]"  # a
+    multiplier: float  # w
+    decay: float  # θ
+    covariance: pd.DataFrame  # C
+    shrinkage: float  # κ
+    leverage: float | None
+    curve: pd.DataFrame
+
+    def positions(self, wealth: float = 1.0) -> "pd.Series[float]":
+        """a·(w − x), under the gross cap that it was fitted for."""
+        wanted = np.array([self.slope * (self.multiplier - wealth)], dtype=np.float64)
+        allowed, _ = constrain(wanted, 0 * wanted, np.array([wealth]), Rules(self.leverage))
+        return pd.Series(allowed[0], self.slope.index)
+
+
+def fit_emv(
+    returns: pd.DataFrame,
+    target: float,
+    *,
+    periods: int | None = None,
+    periods_per_year: float = 12,
+    leverage: float | None = 2.0,
+    random_state: int = 0,
+    **settings: Any,
+) -> EmvFit:
+    """Train on returns over cash, one row a period, to reach `target` in `periods` of them.
+
+    By default the horizon is as long as the frame. `settings` are the config's keys for emv.
+    """
+    values, periods = (
+        returns.to_numpy(dtype=np.float64),
+        len(returns) if periods is None else periods,
+    )
+    if (bad := ~(np.isfinite(values) & (values >= -1))).any() or min(values.shape) < 1:
+        raise InputError(
+            "fit_emv",
+            f"the returns are empty, or have gaps or values under −1"
+            f" ({listing(returns.columns[bad.any(axis=0)])}).",
+            "Give fractions with no gaps, as from prices.pct_change().dropna().",
+        )
+    if not (
+        target >= 1 and periods >= 1 and periods_per_year > 0 and (leverage is None or leverage > 0)
+    ):
+        raise InputError(
+            "fit_emv",
+            "the target must be at least 1, and periods, periods_per_year and leverage above zero.",
+            "Correct the argument.",
+        )
+    method = from_arguments("fit_emv", Emv, settings)
+    episodes = HistoricalEpisodes.of(values, np.arange(values.shape[1])[None], periods)
+    rules = method.training_rules(Rules(leverage, on_ruin="continue"))
+    goal = Goal(target, periods, 1 / periods_per_year)
+    trained = method.train(Lesson(episodes, goal, np.random.default_rng(random_state), rules))
+    problems = list(trained.warnings)
+    if "best_mean" in trained.figures:
+        problems.append(
+            f"the target is out of reach: the best mean is {trained.figures['best_mean']:.2f}"
+        )
+    for problem in problems:
+        warnings.warn(problem, stacklevel=2)
+    learnt, tickers = trained.parameters, returns.columns
+    return EmvFit(
+        slope=pd.Series(learnt["slope"], tickers),
+        multiplier=float(learnt["multiplier"]),
+        decay=float(learnt["decay"]),
+        covariance=pd.DataFrame(learnt["covariance"], tickers, tickers),
+        shrinkage=trained.figures["shrinkage"],
+        leverage=leverage,
+        curve=pd.DataFrame(trained.curve).set_index("episode"),
+    )
+
+
+class _Silent:
+    def say(self, message: str) -> None:
+        pass
+
+    def warn(self, message: str) -> None:
+        """The results carry the warnings."""
+
+    @contextmanager
+    def progress(self, label: str, total: float) -> Iterator[Advance]:
+        yield lambda effort: None

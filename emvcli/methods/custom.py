@@ -1,0 +1,125 @@
+"""A user's own function from past returns to weights, named by import path or entry point."""
+
+import hashlib
+import inspect
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import ConfigDict, PrivateAttr
+
+from emvcli.arrays import Floats
+from emvcli.backtest.policy import Policy
+from emvcli.errors import InputError, SettingError, listing, suggest
+from emvcli.methods.base import Brief
+from emvcli.methods.classical.rolling import Fit, Rolling, Window
+
+ENTRY_POINTS = "emvcli.methods"
+
+
+def installed_methods() -> dict[str, str]:
+    """Each entry point's import path. Listing them imports nothing."""
+    return {entry.name: entry.value for entry in entry_points(group=ENTRY_POINTS)}
+
+
+class Custom(Rolling):
+    """Its other keys are the function's keyword arguments. Nothing is imported until `trusted`."""
+
+    model_config = ConfigDict(extra="allow")
+    effort: ClassVar[float] = 20.0
+
+    code_sha256: str | None = None  # of the function's file, so that an edit redoes its results
+    _folders: tuple[Path, ...] | None = PrivateAttr(None)
+
+    def trusted(self, folders: tuple[Path, ...]) -> Self:
+        """Import the function, looking in `folders` first, and check the settings against it."""
+        method = self.model_copy()
+        method._folders = folders
+        function = method._function()
+        signature, settings = inspect.signature(function), self.model_extra or {}
+        try:
+            signature.bind(None, **settings)
+        except TypeError as error:
+            known = list(signature.parameters)[1:]
+            unknown = next((key for key in settings if key not in known), "")
+            fix = suggest(unknown, known) if unknown and known else "Match its arguments."
+            raise SettingError(
+                unknown, f"{self.kind} cannot be called so ({error}).", fix
+            ) from None
+        file = getattr(inspect.getmodule(function), "__file__", None)
+        digest = hashlib.sha256(Path(file).read_bytes()).hexdigest() if file else None
+        return method.model_copy(update={"code_sha256": digest})
+
+    def policy(self, brief: Brief) -> Policy:
+        if self._folders is None:
+            raise InputError(
+                self.kind,
+                "the run names this code, and a run folder's code is not imported unasked.",
+                "If you trust it add --import-code; or leave the method out with --methods.",
+            )
+        return super().policy(brief)
+
+    def fit(self, window: Window, brief: Brief) -> Fit:
+        function, weights = self._function(), []
+        for frame in frames(window, brief):
+            with self._blamed():
+                answer = function(frame, **(self.model_extra or {}))
+            weights.append(self._as_weights(answer, frame.columns))
+        return Fit(np.array(weights), {})
+
+    def _as_weights(self, answer: Any, tickers: "pd.Index[str]") -> Floats:
+        """By ticker where they are labelled, with zero for one left out; otherwise in order."""
+        if isinstance(answer, pd.Series | dict) and set(dict(answer)) <= set(tickers):
+            answer = [dict(answer).get(ticker, 0.0) for ticker in tickers]
+        try:
+            weights = np.array([] if isinstance(answer, pd.Series) else answer, dtype=np.float64)
+        except (TypeError, ValueError):
+            weights = np.array([])
+        if weights.shape != (len(tickers),) or not np.isfinite(weights).all():
+            raise InputError(
+                self.kind,
+                f"it did not return one finite weight for each of {listing(tickers)}.",
+                "Return a Series or a dict by those tickers, or a list in their order.",
+            )
+        return weights
+
+    def _function(self) -> Callable[..., Any]:
+        kind = str(self.kind)
+        path = kind if ":" in kind else installed_methods().get(kind, kind)
+        before = list(sys.path)
+        sys.path[:0] = map(str, self._folders or ())
+        try:
+            with self._blamed():
+                function = EntryPoint("", path, ENTRY_POINTS).load()
+        finally:
+            sys.path[:] = before
+        if not callable(function):
+            raise InputError(self.kind, "this is not a function.", "Name one, as module:function.")
+        return function  # type: ignore[no-any-return]
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        """Report a failure in the user's code with the line of theirs that it came from."""
+        try:
+            yield
+        except Exception as error:
+            module = str(self.kind).partition(":")[0].rpartition(".")[2]
+            stack = traceback.extract_tb(error.__traceback__)
+            theirs = [frame for frame in stack if Path(frame.filename).stem == module]
+            raise InputError(
+                f"{theirs[-1].filename}, line {theirs[-1].lineno}" if theirs else self.kind,
+                f"{type(error).__name__}: {error}",
+                f"Correct {self.kind}. Its module must lie beside the config, or be installed.",
+            ) from error
+
+
+def frames(window: Window, brief: Brief) -> Iterator[pd.DataFrame]:
+    """Each seed's window, oldest first, with its tickers as columns."""
+    for returns, columns in zip(window.returns, window.columns, strict=True):
+        yield pd.DataFrame(returns, columns=[brief.tickers[c] for c in columns], copy=True)

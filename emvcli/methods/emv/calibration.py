@@ -1,0 +1,62 @@
+"""Set the multiplier w for the policy as it will be traded: under its cap and its constraints."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from emvcli.arrays import Floats, Ints
+from emvcli.backtest.histories import Histories
+from emvcli.methods.base import Lesson
+
+_HISTORIES, _AT_A_TIME = 2000, 100
+_DOUBLINGS = 14
+# A larger w that adds less than this share to the mean only adds risk.
+_PLATEAU = 1e-3
+
+
+@dataclass(frozen=True)
+class Calibration:
+    multiplier: float
+    best_mean: float | None  # given only when no w meets the target
+
+
+def calibrate(slope: Floats, lesson: Lesson) -> Calibration:
+    """The least w at which mean terminal wealth on resampled training histories is the target."""
+    target, rules = lesson.goal.target, lesson.rules
+    histories = _histories(lesson)
+    if rules.cap_on != "stock" and rules.max_weight is None:
+        # The other constraints scale the long side and the short side whole, so each is one fund.
+        sides = np.column_stack([np.maximum(slope, 0), np.minimum(slope, 0)])
+        slope = sides.sum(axis=0)
+        histories = histories.mixed(sides / np.where(slope == 0, 1, slope))
+
+    @cache
+    def mean(gap: float) -> float:
+        outcomes = histories.trade(
+            lambda _: lambda seen: np.outer(1 + gap - seen.wealth, slope), rules
+        )
+        return float(outcomes.terminal.mean())
+
+    gaps = [0.0]
+    for doubling in range(_DOUBLINGS):
+        gaps.append((target - 1) * 2**doubling)
+        if mean(gaps[-1]) >= target:
+            gap = brentq(lambda gap: mean(gap) - target, *gaps[-2:], xtol=1e-9, rtol=1e-5)  # type: ignore[call-overload]
+            return Calibration(1 + float(gap), None)
+        if mean(gaps[-1]) == mean(gaps[-2]):  # the cap always binds, so more changes nothing
+            break
+    best = max(map(mean, gaps))
+    return Calibration(1 + next(gap for gap in gaps if mean(gap) >= best * (1 - _PLATEAU)), best)
+
+
+def _histories(lesson: Lesson) -> Histories:
+    market, entropy = lesson.market, int(lesson.rng.integers(2**63))
+
+    def draw(numbers: Ints) -> Floats:
+        groups = range(numbers[0] // _AT_A_TIME, numbers[-1] // _AT_A_TIME + 1)
+        paths = [market.resample(np.random.default_rng([entropy, g]), _AT_A_TIME) for g in groups]
+        return np.concatenate(paths)[numbers - groups[0] * _AT_A_TIME].transpose(1, 0, 2)
+
+    return Histories(_HISTORIES, market.periods, market.assets, 0.0, draw)

@@ -1,0 +1,42 @@
+"""The penalty that pulls the slopes towards each other, and the choice of its weight κ."""
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.market.episodes import Episodes
+
+CANDIDATES = (0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 10_000.0)
+_FOLDS = 5
+
+
+def penalty_shape(assets: int, shrinkage: float, ridge: float) -> Floats | None:
+    """The matrix of κ‖a − mean(a)‖² + ridge·‖a‖², or None when there is no penalty."""
+    if not shrinkage and not ridge:
+        return None
+    return (shrinkage + ridge) * np.eye(assets) - shrinkage / assets
+
+
+def choose_shrinkage(market: Episodes, ridge: float) -> float:
+    """The largest κ whose cross-validated mean (1 − p)² is within a standard error of the best.
+
+    The folds are consecutive blocks of the training window. Fresh paths cannot be overfitted, so
+    they get none; a window too short to fold gets the most.
+    """
+    folds = market.fold_moments(_FOLDS)
+    if folds is None:
+        return 0.0
+    sizes, means, moments = folds
+    if sizes.min() < 1:
+        return CANDIDATES[-1]
+    assets, losses = market.assets, np.empty((len(CANDIDATES), _FOLDS))
+    for fold in range(_FOLDS):
+        others = np.where(np.arange(_FOLDS) == fold, 0, sizes)
+        mean, moment = (np.average(m, axis=0, weights=others) for m in (means, moments))
+        for row, shrinkage in enumerate(CANDIDATES):
+            penalty = penalty_shape(assets, shrinkage, max(ridge, 1e-12))
+            assert penalty is not None
+            slope = np.linalg.solve(moment + penalty * (np.trace(moment) or 1.0) / assets, mean)
+            losses[row, fold] = 1 - 2 * slope @ means[fold] + slope @ moments[fold] @ slope
+    scores = losses.mean(axis=1)
+    error = losses[scores.argmin()].std(ddof=1) / np.sqrt(_FOLDS)
+    return CANDIDATES[np.flatnonzero(scores <= scores.min() + error)[-1]]

@@ -1,0 +1,95 @@
+"""Any of skfolio's optimisers, refitted every period."""
+
+import inspect
+import warnings
+from collections.abc import Sequence
+from enum import Enum
+from importlib import import_module
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import ConfigDict
+
+from emvcli.errors import InputError, SettingError, suggest
+from emvcli.market.panel import Panel
+from emvcli.methods.base import Brief
+from emvcli.methods.classical.rolling import Fit, Rolling, Window
+from emvcli.methods.custom import frames
+
+FAILED = "skfolio found no weights, so equal ones were used"
+# Only estimators from these parts of skfolio can be named, so a config runs no other code.
+_PARTS = ("optimization", "prior", "moments", "distance", "cluster", "uncertainty_set")
+
+
+class Skfolio(Rolling):
+    """Its other keys are the estimator's arguments. They may nest other estimators."""
+
+    model_config = ConfigDict(extra="allow")
+    effort: ClassVar[float] = 2000.0
+
+    estimator: str
+
+    def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
+        self._build()
+
+    def fit(self, window: Window, brief: Brief) -> Fit:
+        from cvxpy.error import SolverError
+
+        weights = np.full(window.columns.shape, np.nan)
+        for seed, frame in enumerate(frames(window, brief)):
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    weights[seed] = self._build().fit(frame).weights_
+            except (SolverError, ValueError, ArithmeticError, IndexError):
+                continue
+            except (TypeError, AttributeError) as error:
+                raise InputError(
+                    f"skfolio's {self.estimator}", f"{error}", "Check the method's settings."
+                ) from error
+        failed = ~np.isfinite(weights).all(axis=1)
+        weights[failed] = 1 / len(weights[0])
+        return Fit(weights, {FAILED: failed})
+
+    def _build(self) -> Any:
+        return _estimator({"estimator": self.estimator, **(self.model_extra or {})}, _PARTS[:1])
+
+
+def _estimator(settings: dict[str, Any], parts: Sequence[str]) -> Any:
+    from sklearn.base import BaseEstimator
+
+    members = (
+        inspect.getmembers(import_module(f"skfolio.{part}"), inspect.isclass) for part in parts
+    )
+    known = {
+        name: kind
+        for found in members
+        for name, kind in found
+        if issubclass(kind, BaseEstimator) and not inspect.isabstract(kind)
+    }
+    name = str(settings["estimator"])
+    if name not in known:
+        raise SettingError("estimator", f"skfolio has no {name}.", suggest(name, known))
+    signature = inspect.signature(known[name])
+    arguments = {}
+    for key, value in settings.items():
+        if key == "estimator":
+            continue
+        if key not in signature.parameters:
+            raise SettingError(key, f"{name} has no {key}.", suggest(key, signature.parameters))
+        arguments[key] = _argument(key, value, signature.parameters[key].default)
+    try:
+        return known[name](**arguments)
+    except TypeError as error:
+        raise SettingError("estimator", f"{error}.", "Give it that argument.") from error
+
+
+def _argument(key: str, value: Any, default: Any) -> Any:
+    """A choice such as risk_measure is given by its name."""
+    if isinstance(value, dict) and "estimator" in value:
+        return _estimator(value, _PARTS)
+    if not isinstance(default, Enum):
+        return value
+    choices = {choice.name.casefold(): choice for choice in type(default)}
+    if str(value).casefold() not in choices:
+        raise SettingError(key, f"{value} is not a choice.", suggest(str(value), choices))
+    return choices[str(value).casefold()]

@@ -4,7 +4,7 @@ OUT ?= runs/paper
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: run test paper lint install clean
+.PHONY: run test paper bench lint install clean
 
 run: $(READY)
 	$(BIN)/emv run quickstart
@@ -26,6 +26,12 @@ paper: $(READY)
 	$(BIN)/emv report $(OUT)/experiments --output $(OUT)/all-methods.md --plots $(OUT)/figures
 	$(BIN)/emv report $(OUT) --paper --output $(OUT)/tables.tex
 	$(BIN)/emv report $(OUT) --paper
+
+# cvxportfolio is under the GPL, so only the benchmarks install it.
+bench: $(READY)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt cvxportfolio
+	@status=0; for name in speed scale ddpg reading against_cvxportfolio; do \
+		$(BIN)/python -m benchmarks.$$name || status=1; echo; done; exit $$status
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,9 +1,8 @@
 """Reading a wide file of up to 5,000 assets by 30 years of days, against `pandas.read_csv`.
 
-The target is 3 times its time and its memory. Each read is a process of its own, on Linux or macOS.
+The target is 3 times its time and its memory.
 """
 
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -13,21 +12,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks.processes import measure
+
 TARGET, DAYS = 3, 30 * 252
 READERS = {
     "pandas": ("import pandas", "pandas.read_csv(path, index_col=0, parse_dates=True)"),
     "emv": ("from emvcli.market.readers.prices import read_prices", "read_prices(path)"),
 }
-PROGRAM = """
-import pathlib, resource, sys, time
-{}
-def peak():
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
-path, before, started = pathlib.Path(sys.argv[1]), peak(), time.process_time()
-{}
-print(time.process_time() - started, peak() - before)
-"""
 
 
 def write(path: Path, assets: int) -> None:
@@ -39,11 +30,14 @@ def write(path: Path, assets: int) -> None:
     pyarrow.csv.write_csv(pa.table(columns), path)
 
 
-def measure(reader: str, path: Path) -> list[float]:
-    """Seconds of CPU, and the MiB that reading adds to the peak."""
-    # A child inherits its parent's peak on Linux, unless a shell stands between them.
-    command = ["sh", "-c", '"$@"; :', "sh", sys.executable, "-c", PROGRAM.format(*READERS[reader])]
-    return list(map(float, subprocess.check_output([*command, str(path)]).split()))
+def cost(reader: str, path: Path) -> np.ndarray:
+    """The seconds and the MiB that reading adds to importing."""
+    imports, call = READERS[reader]
+    program = f"import pathlib, sys; path = pathlib.Path(sys.argv[1]); {imports}"
+    before, after = (
+        measure([sys.executable, "-c", code, path]) for code in (program, f"{program}; {call}")
+    )
+    return np.subtract(after, before)
 
 
 def main() -> int:
@@ -51,7 +45,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         for assets in (1250, 2500, 5000):
             write(path := Path(folder) / "prices.csv", assets)
-            theirs, ours = measure("pandas", path), measure("emv", path)
+            theirs, ours = cost("pandas", path), cost("emv", path)
             ratios = np.divide(ours, theirs)
             costs = " | ".join(
                 f"{seconds:.1f} s, {size:,.0f} MiB" for seconds, size in (theirs, ours)

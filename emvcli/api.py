@@ -16,7 +16,7 @@ from emvcli.backtest.constraints import Rules, constrain
 from emvcli.errors import InputError, listing, suggest
 from emvcli.experiment import runner
 from emvcli.experiment.plan import Request, make_plans
-from emvcli.experiment.results import load_run, load_runs
+from emvcli.experiment.results import load_runs
 from emvcli.experiment.validation import from_arguments
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.readers.options import ReadOptions
@@ -89,6 +89,7 @@ def run(
     out: AnyPath | None = None,
     data: AnyPath | None = None,
     jobs: int = 1,
+    scheduler: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     methods: Sequence[str] = (),
 ) -> Results:
@@ -96,8 +97,7 @@ def run(
     sets = [f"{key}={json.dumps(value, default=str)}" for key, value in (overrides or {}).items()]
     folders = (None if folder is None else Path(folder) for folder in (out, data))
     plans = make_plans([str(config)], Request(next(folders), next(folders), sets, methods))
-    runner.backtest(plans, jobs, _Silent())
-    return Results([load_run(plan.folder, plan.methods) for plan in plans])
+    return Results(runner.backtest(plans, runner.Workers(jobs, scheduler), _Silent()))
 
 
 def read_results(*folders: AnyPath) -> Results:

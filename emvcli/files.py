@@ -2,6 +2,8 @@
 
 import os
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from emvcli.errors import EmvError, InputError
@@ -34,7 +36,7 @@ def read_bytes(path: Path, most: int) -> bytes:
 def write_whole(path: Path, content: bytes) -> None:
     """Write beside `path` and then rename, so that no reader ever sees half a file."""
     partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
-    try:
+    with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("wb") as file:
@@ -44,12 +46,19 @@ def write_whole(path: Path, content: bytes) -> None:
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """A place that cannot be written to is bad input. A full disk is not."""
+    try:
+        yield
     except OSError as error:
         bad_path = isinstance(
             error, FileExistsError | IsADirectoryError | NotADirectoryError | PermissionError
         )
         raise (InputError if bad_path else EmvError)(
             path,
-            f"the file cannot be written ({error.strerror}).",
+            f"it cannot be written ({error.strerror}).",
             "Choose another place, or make room, and repeat the command. Finished work is kept.",
         ) from error

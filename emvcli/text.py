@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import zlib
 from collections.abc import Iterator, Sequence
 
 from emvcli.errors import InputError
@@ -56,7 +57,10 @@ def printable(text: str) -> str:
 
 def file_name(name: str) -> str:
     """A name made safe as one part of a path."""
-    return re.sub(r"[^\w-]", "_", name, flags=re.ASCII)[:100] or "_"
+    safe = re.sub(r"[^\w-]", "_", name) or "_"
+    return (
+        safe if len(safe) <= 60 else f"{safe[:50]}-{zlib.crc32(name.encode(errors='replace')):08x}"
+    )
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:

@@ -24,7 +24,7 @@ class Outcomes:
 
 @dataclass(frozen=True)
 class Histories:
-    """`draw` gives the numbered ones as (periods, histories, stocks), the same each time."""
+    """`draw` gives one of the `batches` as (periods, histories, stocks), the same each time."""
 
     count: int
     periods: int

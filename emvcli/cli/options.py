@@ -13,6 +13,13 @@ def names(listed: str | None) -> list[str]:
     return [name.strip() for name in (listed or "").split(",") if name.strip()]
 
 
+def complete_config(incomplete: str) -> list[str]:
+    from emvcli.experiment.bundled import bundled_configs
+
+    own = (str(file) for file in Path().glob("*.y*ml"))
+    return [name for name in (*own, *bundled_configs()) if name.startswith(incomplete)]
+
+
 def _workers(jobs: int) -> int:
     if jobs < 1 and jobs != -1:
         raise typer.BadParameter("give a number from 1, or -1 for every core.")
@@ -35,6 +42,10 @@ DataFolder = Annotated[
 ]
 Jobs = Annotated[
     int, typer.Option(metavar="N", callback=_workers, help="Worker processes; -1 is every core.")
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Work on this Dask cluster, in place of --jobs."),
 ]
 Overrides = Annotated[
     list[str] | None,

@@ -2,16 +2,17 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from emvcli.errors import InputError
 from emvcli.files import MEBIBYTE, PARTIAL_SUFFIX, read_bytes, write_whole
 
 FORMAT_VERSION = 1
-MANIFEST = "manifest.json"
+MANIFEST, LOCK = "manifest.json", ".lock"
 
+_REPORTED_KEYS = {"name", "target", "seeding", "cap_on", "on_ruin", "costs"}
 # A manifest can name files inside its own folder only.
 SavedFile = Annotated[str, Field(pattern=r"^(policies|curves|results)/[\w-]+/[\w.+-]+\.npz$")]
 
@@ -51,6 +52,14 @@ class Manifest(BaseModel):
     policies: list[PolicyEntry]
     results: list[ResultEntry]
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        named = all(entry.method in self.config["methods"] for entry in self.results)
+        listed = all(0 <= p < len(self.policies) for entry in self.results for p in entry.policies)
+        if not (named and listed and set(self.config) >= _REPORTED_KEYS):
+            raise ValueError("its parts do not agree")
+        return self
+
     def fits(self, entry: ResultEntry) -> list[PolicyEntry]:
         return [self.policies[position] for position in entry.policies]
 
@@ -89,11 +98,10 @@ def read_manifest(folder: Path) -> Manifest:
 
 def check_out(folder: Path) -> None:
     """Refuse to write anywhere but in a run folder, an empty one or a new one."""
-    if is_run(folder):
+    names = [file.name for file in folder.iterdir()] if folder.is_dir() else []
+    if is_run(folder):  # asked after the listing, since another command may be starting it
         read_manifest(folder)
-    elif folder.exists() and (
-        not folder.is_dir() or any(file.suffix != PARTIAL_SUFFIX for file in folder.iterdir())
-    ):
+    elif folder.is_file() or any(not name.endswith((PARTIAL_SUFFIX, LOCK)) for name in names):
         raise InputError(
             folder, "this exists, and is not a run folder.", "Give --out a new or an empty folder."
         )

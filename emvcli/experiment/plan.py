@@ -12,7 +12,7 @@ from emvcli.experiment.bundled import find_config
 from emvcli.experiment.config import Config
 from emvcli.experiment.data_files import describe_files, locate_data, search_path
 from emvcli.experiment.document import Document, read_document
-from emvcli.experiment.grid import expand_grid
+from emvcli.experiment.grid import add_to_grid, expand_grid
 from emvcli.experiment.history import historical_scenario
 from emvcli.experiment.manifest import (
     MANIFEST,
@@ -41,6 +41,7 @@ class Request:
     data: Path | None = None
     overrides: Sequence[str] = ()
     methods: Sequence[str] = ()  # empty for all
+    grid: Sequence[str] = ()  # like the overrides, with several values each
     import_code: bool = False  # whether a run folder's own methods may be imported
 
 
@@ -71,13 +72,16 @@ def make_plans(references: Sequence[str], request: Request) -> list[Plan]:
     for reference in references:
         whole, own_folder = _open(reference)
         whole.override(request.overrides)
+        add_to_grid(whole, request.grid)
         for variant, document in expand_grid(whole):
             config = validate(document, import_code=own_folder is None or request.import_code)
             if request.out is not None and len(references) == 1:
                 folder = request.out
             else:
-                folder = (request.out or Path("runs")) / file_name(config.name)
-                folder = own_folder if own_folder and request.out is None else folder
+                folder = (request.out or Path("runs")) / (
+                    file_name(config.name) + "-sweep" * bool(request.grid)
+                )
+                folder = own_folder if own_folder and not (request.out or request.grid) else folder
             if variant is not None:
                 _check_not_run(folder)
                 folder /= variant.folder

@@ -6,7 +6,7 @@ from pathlib import Path
 from emvcli.backtest.ledger import Books
 from emvcli.errors import InputError, listing
 from emvcli.experiment.manifest import MANIFEST, Manifest, ResultEntry, is_run, read_manifest
-from emvcli.experiment.storage import load_bundle
+from emvcli.experiment.storage import Bundle, load_bundle
 from emvcli.report.records import Outcome, RunRecord
 from emvcli.text import natural_order
 
@@ -77,7 +77,17 @@ def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
 
 
 def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry) -> Outcome:
-    saved = load_bundle(folder / entry.file)
+    try:
+        return _as_outcome(folder, manifest, entry, load_bundle(folder / entry.file))
+    except (KeyError, TypeError) as error:
+        raise InputError(
+            folder / entry.file,
+            "the file does not hold what the manifest says that it does.",
+            "Delete it, and run the config again.",
+        ) from error
+
+
+def _as_outcome(folder: Path, manifest: Manifest, entry: ResultEntry, saved: Bundle) -> Outcome:
     return Outcome(
         method=entry.method,
         kind=manifest.config["methods"][entry.method]["kind"],

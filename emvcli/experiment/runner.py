@@ -1,28 +1,66 @@
 """Carry out plans: do what is missing, and save each piece as it finishes."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from functools import cache, partial
 from itertools import groupby
 from pathlib import Path
 
 from emvcli.errors import counted
+from emvcli.experiment.locking import locked
 from emvcli.experiment.manifest import write_manifest
 from emvcli.experiment.plan import Plan
 from emvcli.experiment.results import load_run
-from emvcli.experiment.scheduling import Job, run_jobs
+from emvcli.experiment.scheduling import Job, Pool, local_pool, run_jobs
 from emvcli.experiment.storage import Bundle, is_intact, load_bundle, save_bundle
 from emvcli.experiment.tasks import Files, Training, run_backtests
 from emvcli.progress import Monitor
-from emvcli.report.records import training_warnings
+from emvcli.report.records import RunRecord, training_warnings
 
 
-def train(plans: Sequence[Plan], workers: int, monitor: Monitor) -> set[str]:
-    """Write the manifests, and train the policies that the folders lack. Returns their warnings."""
+@dataclass(frozen=True)
+class Workers:
+    processes: int = 1  # −1 is every core
+    scheduler: str | None = None  # a Dask cluster's address, which takes their place
+
+
+def train(plans: Sequence[Plan], workers: Workers, monitor: Monitor) -> None:
+    """Write the manifests, and train the policies that the folders lack."""
+    with _pool(workers, monitor) as pool, locked((plan.folder for plan in plans), monitor):
+        _train(plans, pool, monitor)
+
+
+def backtest(plans: Sequence[Plan], workers: Workers, monitor: Monitor) -> list[RunRecord]:
+    """Train and backtest what is missing. Returns the results of the plans that have a test."""
+    with _pool(workers, monitor) as pool, locked((plan.folder for plan in plans), monitor):
+        said = _train(plans, pool, monitor)
+        tested = [plan for plan in plans if plan.manifest.tested]
+        jobs = [job for plan in tested for job in _backtest_jobs(plan, monitor)]
+        _work("Backtesting", jobs, pool, monitor)
+        runs = [load_run(plan.folder, plan.methods) for plan in tested]
+    for run in runs:
+        for warning in run.method_warnings():
+            if warning not in said:
+                monitor.warn(f"{run.name}: {warning}")
+    return runs
+
+
+def _pool(workers: Workers, monitor: Monitor) -> AbstractContextManager[Pool | None]:
+    if workers.scheduler is None:
+        return local_pool(workers.processes)
+    from emvcli.experiment.cluster import cluster_pool  # this imports Dask
+
+    return cluster_pool(workers.scheduler, monitor)
+
+
+def _train(plans: Sequence[Plan], pool: Pool | None, monitor: Monitor) -> set[str]:
+    """Returns the warnings that the policies raised."""
     for plan in plans:
         write_manifest(plan.folder, plan.manifest)
     for warning in dict.fromkeys(warning for plan in plans for warning in plan.manifest.warnings):
         monitor.warn(warning)
-    _work("Training", [job for p in plans for job in _training_jobs(p, monitor)], workers, monitor)
+    _work("Training", [job for p in plans for job in _training_jobs(p, monitor)], pool, monitor)
     said = set()
     for plan in plans:
         for warning in dict.fromkeys(_training_warnings(plan)):
@@ -40,22 +78,10 @@ def _training_warnings(plan: Plan) -> Iterator[str]:
         )
 
 
-def backtest(plans: Sequence[Plan], workers: int, monitor: Monitor) -> None:
-    """Train what is missing, and then run the backtests that the folders lack."""
-    said = train(plans, workers, monitor)
-    plans = [plan for plan in plans if plan.manifest.tested]
-    jobs = [job for plan in plans for job in _backtest_jobs(plan, monitor)]
-    _work("Backtesting", jobs, workers, monitor)
-    for plan in plans:
-        for warning in load_run(plan.folder, plan.methods).method_warnings():
-            if warning not in said:
-                monitor.warn(f"{plan.manifest.title}: {warning}")
-
-
-def _work(label: str, jobs: Sequence[Job[Files]], workers: int, monitor: Monitor) -> None:
+def _work(label: str, jobs: Sequence[Job[Files]], pool: Pool | None, monitor: Monitor) -> None:
     if jobs:
         with monitor.progress(label, sum(job.effort for job in jobs)) as advance:
-            run_jobs(jobs, workers, advance)
+            run_jobs(jobs, pool, advance)
 
 
 def _training_jobs(plan: Plan, monitor: Monitor) -> Iterator[Job[Files]]:

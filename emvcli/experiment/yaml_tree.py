@@ -99,6 +99,8 @@ class _Walk:
 def _scalar(node: yaml.Node, key: Key) -> object:
     """Null, a flag, a decimal number or text. The ticker ON is no flag, and 0005 is no number."""
     text, kind = str(node.value), node.tag.removeprefix(_TAG)
+    if key[:2] == ("grid", "stocks") and len(key) > 2:
+        key = ("stocks", *key[3:])
     if key[:1] == ("stocks",) and (len(key) > 1 or kind == "bool"):
         return text
     if kind == "null":

@@ -79,7 +79,8 @@ class HistoricalEpisodes:
         chosen = self.seeds[rng.integers(len(self.seeds), size=count)]
         starts = rng.integers(window - self.periods + 1, size=(count, 1))
         stretches = np.lib.stride_tricks.sliding_window_view(self._by_asset, self.periods, 1)
-        return stretches[chosen, starts].transpose(0, 2, 1)
+        # Laid out by asset, the episodes are one matrix with no further copy.
+        return stretches[np.ascontiguousarray(chosen.T), starts.T].transpose(1, 2, 0)
 
     def resample(self, rng: np.random.Generator, count: int) -> Floats:
         chosen = self.seeds[rng.integers(len(self.seeds), size=count)]

@@ -78,7 +78,14 @@ def draw_wealth(
         furthest = mean[np.abs(mean - 1).argmax()]
         off = "" if low <= mean.min() and mean.max() <= high else f" (to {number(furthest, 1)})"
         labels.append(one.label + off)
-        axes.plot(times, np.clip(mean, floor, ceiling), one.style, color=one.colour, linewidth=1.4)
+        axes.plot(
+            times,
+            np.clip(mean, floor, ceiling),
+            one.style,
+            color=one.colour,
+            linewidth=1.4,
+            alpha=0.3 if off and len(series) > 2 else 1,
+        )
         if bands and len(one.paths) > 1:
             edges = np.clip(one.band, floor, ceiling)
             axes.fill_between(times, *edges, color=one.colour, alpha=0.16, linewidth=0)

@@ -105,7 +105,7 @@ def _versus_equal(row: Row) -> str:
     return f"{row['sharpe_vs_equal']:+z.2f} ({_interval('sharpe_vs_equal', number)(row)})"
 
 
-_MAIN_INTERVALS = {
+MAIN_INTERVALS = {
     "annual return": _interval("annual_return", lambda value: number(100 * value, 0) + "%"),
     "Sharpe": _interval("sharpe", number),
     "Sharpe less equal's": _versus_equal,
@@ -128,18 +128,18 @@ def lay_out(run: RunRecord, *, every_interval: bool = False) -> Section:
         costs = {"yearly costs": lambda row: percent(row["costs"])}
         resampled = "seeds" if run.rebalance is None else "blocks of time as well as seeds"
         grids += [
-            _table("", rows, COLUMNS | (costs if any(run.config["costs"].values()) else {})),
-            _table(f"95% intervals, from resampling {resampled}", rows, _MAIN_INTERVALS),
+            table("", rows, COLUMNS | (costs if any(run.config["costs"].values()) else {})),
+            table(f"95% intervals, from resampling {resampled}", rows, MAIN_INTERVALS),
         ]
         if every_interval:
-            grids.append(_table("The other figures' intervals", rows, _OTHER_INTERVALS))
+            grids.append(table("The other figures' intervals", rows, _OTHER_INTERVALS))
     for method, quantities in groupby(optimum_rows(run), key=lambda row: row["method"]):
         grids.append(_optimum(method, list(quantities)))
     notes = [*_training_notes(run), *_reading_notes(run, rows), *run.notes]
     return Section(run.name, run.summary, grids, notes, cautions(run, rows))
 
 
-def _table(caption: str, rows: Sequence[Row], columns: Mapping[str, Callable[[Row], str]]) -> Grid:
+def table(caption: str, rows: Sequence[Row], columns: Mapping[str, Callable[[Row], str]]) -> Grid:
     """A method whose caps all give the same cells takes one line."""
     lines = []
     for method, group in groupby(rows, key=lambda row: row["method"]):

@@ -13,13 +13,15 @@ from emvcli.text import as_cell
 
 
 def report_fields(runs: Sequence[RunRecord], *, paper: bool) -> dict[str, Any]:
-    fields = {
+    fields: dict[str, Any] = {
         "rows": [
             result_row(run, outcome) | (published_fields(run, outcome) if paper else {})
             for run in runs
             for outcome in run.outcomes
         ]
     }
+    if variants := sum(run.variant is not None for run in runs):
+        fields["variants"] = variants
     if optimum := [row for run in runs for row in optimum_rows(run)]:
         fields["optimum"] = optimum
     return fields

@@ -6,20 +6,27 @@ from emvcli.report.layout import Section, lay_out
 from emvcli.report.one_stock import one_stock_cell, one_stock_section
 from emvcli.report.paper import fits_paper_layout, paper_sections
 from emvcli.report.records import RunRecord
+from emvcli.report.sweep import sweep_section
 
 
 def sections(runs: Sequence[RunRecord], *, paper: bool) -> list[Section]:
     """A run that has no place in the papers' tables keeps the usual one."""
-    as_paper, one_stock, usual = [], [], []
+    as_paper, one_stock = [], []
+    usual: dict[object, list[RunRecord]] = {}
     for run in runs:
         if paper and fits_paper_layout(run):
             as_paper.append(run)
         elif (paper or run.variant) and one_stock_cell(run):
             one_stock.append(run)
         else:
-            usual.append(run)
+            usual.setdefault(run.config["name"] if run.variant else len(usual), []).append(run)
     return [
         *paper_sections(as_paper),
         *([one_stock_section(one_stock)] if one_stock else []),
-        *map(lay_out, usual),
+        *map(_usual, usual.values()),
     ]
+
+
+def _usual(variants: Sequence[RunRecord]) -> Section:
+    full = [lay_out(run) for run in variants]
+    return full[0] if len(variants) == 1 else sweep_section(variants, full)

@@ -13,7 +13,7 @@ from emvcli.report.layout import Grid, Section
 from emvcli.text import printable
 
 _GUTTER = 2
-_WIDEST_LABEL = 28
+_WIDEST_LABEL = 26
 _RULE_UNDER_HEADER = box.Box("    \n    \n ── \n    \n    \n    \n    \n    \n")
 
 

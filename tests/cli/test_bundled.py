@@ -1,6 +1,7 @@
 """The bundled configs, from the command line."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -104,3 +105,13 @@ def test_only_training_ddpg_imports_tensorflow(emv):
     assert "tensorflow" not in imported_by("run", config, "--methods", "emv")
     assert "tensorflow" in imported_by("train", config)
     assert "tensorflow" not in imported_by("backtest", "runs/study")
+
+
+def test_the_shell_completes_commands_and_config_names(emv):
+    def completions(line):
+        words = {"COMP_WORDS": line, "COMP_CWORD": str(line.count(" "))}
+        env = os.environ | words | {"_EMV_COMPLETE": "complete_bash"}
+        return subprocess.check_output([sys.executable, "-m", "emvcli"], env=env, text=True).split()
+
+    assert completions("emv s") == ["sweep", "stress"]
+    assert completions("emv run quick") == ["quickstart-ddpg", "quickstart"]

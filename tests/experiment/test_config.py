@@ -199,3 +199,15 @@ def test_a_grid_makes_one_run_for_each_combination(emv):
     assert alone | {"experiment": ""} == rows[2] | {"experiment": ""}
     assert "Did you mean target?" in emv.error("run", emv.config(grid={"taget": [2]}), "--out", "x")
     assert "a list of values" in emv.error("run", emv.config(grid={"target": 2}))
+
+
+def test_a_sweep_is_one_table_that_counts_its_variants(emv):
+    grids = ["--grid", "stocks=2,[AAA,BBB]", "--grid", "costs.trade_bps=0,10,50"]
+    table = emv.ok("sweep", emv.config(methods={"equal_weight": {}}), *grids).stdout
+    assert table.count("6 variants tried") == 1
+    assert max(map(len, table.splitlines())) <= 80
+    rows = emv.rows("report", "runs/study-sweep")
+    assert [row["seeds"] for row in rows] == [4, 4, 4, 1, 1, 1]
+    assert rows[0]["terminal_mean"] > rows[1]["terminal_mean"] > rows[2]["terminal_mean"]
+    assert all(f"{row['annual_return']:.1%}" in table for row in rows)
+    assert "key=a,b,c" in emv.error("sweep", "study.yaml", "--grid", "target")

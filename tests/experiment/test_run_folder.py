@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from emvcli.methods import Emv
+from tests.builders import ROOT
 
 RUN = "runs/study"
 
@@ -37,7 +38,7 @@ def test_the_folder_records_the_run_in_open_formats(emv):
     assert manifest["packages"]["numpy"] == np.__version__
     digest = hashlib.sha256((emv.folder / "prices.csv").read_bytes()).hexdigest()
     assert manifest["data"]["prices"]["sha256"] == digest
-    assert {file.suffix for file in folder.rglob("*") if file.is_file()} == {".json", ".npz"}
+    assert {file.suffix for file in folder.rglob("[!.]*") if file.is_file()} == {".json", ".npz"}
     with np.load(folder / manifest["policies"][0]["curve"], allow_pickle=False) as curve:
         assert curve["episode"][-1] == 600
         assert curve["terminal_mean"][-1] == pytest.approx(1.5, abs=0.02)
@@ -162,3 +163,22 @@ def test_several_configs_make_a_folder_of_runs(emv):
     assert [row["experiment"] for row in rows] == ["d20", "d100"]
     assert emv.rows("report", "all") == rows
     assert "share the run folder" in emv.error("run", *configs, "--set", "name=same")
+
+
+@pytest.mark.parametrize(
+    "stored", sorted((ROOT / "tests/stored").glob("format-*/")), ids=lambda p: p.name
+)
+def test_a_run_stored_by_each_released_format_still_opens_whole(emv, stored):
+    shutil.copytree(stored / "run", "run")
+    expected = json.loads((stored / "report.json").read_text())["rows"]
+
+    def check():
+        rows = json.loads(emv.ok("report", "run", "--format", "json").stdout)["rows"]
+        for row, old in zip(rows, expected, strict=True):
+            assert {key: row[key] for key in old} == pytest.approx(old, rel=1e-6, abs=1e-9)
+
+    check()
+    emv.ok("report", "run", "--output", "page.html", "--plots", "plots")
+    emv.ok("stress", "run", "--histories", 20)
+    assert "training" not in emv.ok("backtest", "run").stderr
+    check()

@@ -11,6 +11,8 @@ from emvcli.arrays import Floats, Ints, Mask
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.methods.base import Brief, Method
 
+_NUMBERS_AT_ONCE = 120_000  # few enough to stay in the cache
+
 
 @dataclass(frozen=True)
 class Window:
@@ -39,31 +41,39 @@ class Rolling(Method):
     def fit(self, window: Window, brief: Brief) -> Fit: ...
 
     def policy(self, brief: Brief) -> Policy:
-        fits: dict[int, list[tuple[Ints, Ints, Fit]]] = {}
+        decided: dict[int, tuple[Floats, Floats]] = {}
 
         def positions(seen: Observation) -> Floats:
-            if seen.period not in fits:
-                fits[seen.period] = list(self._fit_all(seen, brief))
-            wanted, free = np.zeros(seen.seeds.shape), seen.free()
-            for seeds, stocks, fit in fits[seen.period]:
-                stake = free[seeds] if fit.anchor is None else fit.anchor - seen.wealth[seeds]
-                wanted[seeds[:, None], stocks] = fit.weights * stake[:, None]
-            return wanted
+            if seen.period not in decided:
+                decided[seen.period] = self._decide(seen, brief)
+            weights, anchors = decided[seen.period]
+            return (
+                weights * np.where(np.isnan(anchors), seen.free(), anchors - seen.wealth)[:, None]
+            )
 
         return positions
 
-    def _fit_all(self, seen: Observation, brief: Brief) -> Iterator[tuple[Ints, Ints, Fit]]:
-        by_asset, factors, market = (
-            None if past is None else past[-brief.window :]
-            for past in (seen.returns, seen.factors, seen.market)
+    def _decide(self, seen: Observation, brief: Brief) -> tuple[Floats, Floats]:
+        """Every seed's weights, and its anchor or NaN."""
+        weights, anchors = np.zeros(seen.seeds.shape), np.full(len(seen.seeds), np.nan)
+        factors, market = (
+            None if past is None else past[-brief.window :] for past in (seen.factors, seen.market)
         )
-        assert by_asset is not None
-        by_asset = np.ascontiguousarray(by_asset.T)
-        counts = seen.tradable.sum(axis=1)
-        for count in np.unique(counts[counts > 0]):
-            seeds = np.flatnonzero(counts == count)
-            stocks = np.nonzero(seen.tradable[seeds])[1].reshape(len(seeds), count)
+        by_asset = np.ascontiguousarray(seen.returns[-brief.window :].T)
+        for seeds, stocks in _groups(seen.tradable, brief.window):
             columns = seen.seeds[seeds[:, None], stocks]
             fit = self.fit(Window(by_asset[columns].mT, columns, factors, market), brief)
+            weights[seeds[:, None], stocks] = fit.weights
+            anchors[seeds] = np.nan if fit.anchor is None else fit.anchor
             brief.fallbacks.update({why: int(where.sum()) for why, where in fit.fallbacks.items()})
-            yield seeds, stocks, fit
+        return weights, anchors
+
+
+def _groups(tradable: Mask, window: int) -> Iterator[tuple[Ints, Ints]]:
+    """Seeds with equally many tradable stocks, a few at a time, and those stocks."""
+    counts = tradable.sum(axis=1)
+    for count in np.unique(counts[counts > 0]):
+        alike = np.flatnonzero(counts == count)
+        size = max(1, _NUMBERS_AT_ONCE // (count * max(count, window)))
+        for seeds in np.split(alike, range(size, len(alike), size)):
+            yield seeds, np.nonzero(tradable[seeds])[1].reshape(len(seeds), count)

@@ -10,7 +10,7 @@ from emvcli.arrays import Floats, Ints
 from emvcli.backtest.histories import Histories
 from emvcli.methods.base import Lesson
 
-_HISTORIES, _AT_A_TIME = 2000, 100
+_HISTORIES = 2000
 _DOUBLINGS = 14
 # A larger w that adds less than this share to the mean only adds risk.
 _PLATEAU = 1e-3
@@ -55,8 +55,7 @@ def _histories(lesson: Lesson) -> Histories:
     market, entropy = lesson.market, int(lesson.rng.integers(2**63))
 
     def draw(numbers: Ints) -> Floats:
-        groups = range(numbers[0] // _AT_A_TIME, numbers[-1] // _AT_A_TIME + 1)
-        paths = [market.resample(np.random.default_rng([entropy, g]), _AT_A_TIME) for g in groups]
-        return np.concatenate(paths)[numbers - groups[0] * _AT_A_TIME].transpose(1, 0, 2)
+        rng = np.random.default_rng([entropy, numbers[0]])
+        return market.resample(rng, len(numbers)).transpose(1, 0, 2)
 
     return Histories(_HISTORIES, market.periods, market.assets, 0.0, draw)

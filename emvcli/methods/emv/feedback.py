@@ -45,6 +45,7 @@ class FullFeedback:
         # S starts large, so that the first steps are short whatever the correlations are.
         self._second_moment = _size(self._moments[1]) * np.eye(market.assets)
         self._average = Average()
+        self._whitened = np.empty(0)  # kept between rounds: fresh memory is slow to touch
 
     def play(self, count: int, step: float, averaged: bool) -> Round:
         if not self._market.fixed:
@@ -57,8 +58,11 @@ class FullFeedback:
             self._average.add(count, *self._moments)
 
         # Only the scalar noise·R reaches wealth, so one normal draw a period is enough.
-        whitened = self._paths @ root.T
-        risk = np.einsum("epa,epa->ep", whitened, whitened)
+        columns = self._paths.reshape(-1, len(root)).T
+        if self._whitened.shape != columns.shape:
+            self._whitened = np.empty(columns.shape)
+        whitened = np.matmul(root, columns, out=self._whitened)
+        risk = np.einsum("ar,ar->r", whitened, whitened).reshape(self._paths.shape[:2])
         returns = np.broadcast_to(self._paths, (count, *self._paths.shape[1:]))
         noise = self._rng.standard_normal(returns.shape[:2]) * np.sqrt(risk)
         inverse, log_det = root.T @ root, _log_det(root)

@@ -1,0 +1,154 @@
+"""The commands that train, backtest and report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from emvcli.cli import options
+from emvcli.cli.failures import failures_as_messages
+
+if TYPE_CHECKING:
+    from emvcli.experiment.plan import Plan
+    from emvcli.report.records import RunRecord
+
+
+def _config(metavar: str, more_help: str = "") -> Any:
+    text = "A YAML file, or the name of a bundled config such as quickstart." + more_help
+    return typer.Argument(metavar=metavar, help=text, autocompletion=options.complete_config)
+
+
+def run(
+    configs: Annotated[list[str], _config("CONFIG...")],
+    out: options.Out = None,
+    data: options.DataFolder = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    overrides: options.Overrides = None,
+    methods: options.Methods = None,
+    report_format: options.ReportFormat = None,
+    output: options.Output = None,
+    paper: options.Paper = False,
+    plots: options.Plots = None,
+) -> None:
+    """Train, backtest and report, in one go."""
+    with failures_as_messages():
+        from emvcli.cli.output import Wanted, write_report
+
+        if runs := _backtest(_plans(configs, out, data, overrides, methods), jobs, scheduler):
+            write_report(runs, Wanted(report_format, output, paper, plots), warned=True)
+
+
+def train(
+    config: Annotated[str, _config("CONFIG")],
+    out: options.Out = None,
+    data: options.DataFolder = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    overrides: options.Overrides = None,
+    methods: options.Methods = None,
+) -> None:
+    """Train a config's learners and save their policies."""
+    with failures_as_messages():
+        from emvcli.cli.monitor import TerminalMonitor
+        from emvcli.experiment import runner
+
+        plans, monitor = _plans([config], out, data, overrides, methods), TerminalMonitor()
+        runner.train(plans, runner.Workers(jobs, scheduler), monitor)
+        done = "Trained" if plans[0].trainings() else "None of these methods needs training"
+        ahead = f"{done}. Next: emv backtest {config if len(plans) > 1 else plans[0].folder}"
+        monitor.say(ahead if plans[0].manifest.tested else _after_a_horizon(plans[0]))
+
+
+def backtest(
+    config: Annotated[str, _config("CONFIG_OR_RUN", " Or a run folder.")],
+    out: options.Out = None,
+    data: options.DataFolder = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    overrides: options.Overrides = None,
+    methods: options.Methods = None,
+    import_code: options.ImportCode = False,
+) -> None:
+    """Run every method over every seed and cap, training first what is missing."""
+    with failures_as_messages():
+        from emvcli.cli.monitor import TerminalMonitor
+
+        plans = _plans([config], out, data, overrides, methods, import_code=import_code)
+        if _backtest(plans, jobs, scheduler):
+            folder = plans[0].folder.parent if len(plans) > 1 else plans[0].folder
+            TerminalMonitor().say(f"Backtested. Next: emv report {folder}")
+
+
+def report(
+    runs: Annotated[
+        list[Path], typer.Argument(metavar="RUN...", help="A run folder, or a folder of runs.")
+    ],
+    report_format: options.ReportFormat = None,
+    output: options.Output = None,
+    paper: options.Paper = False,
+    plots: options.Plots = None,
+) -> None:
+    """Print tables from saved results."""
+    with failures_as_messages():
+        from emvcli.cli.output import Wanted, write_report
+        from emvcli.experiment.results import load_runs
+
+        write_report(load_runs(runs), Wanted(report_format, output, paper, plots), warned=False)
+
+
+def sweep(
+    config: Annotated[str, _config("CONFIG")],
+    grid: Annotated[
+        list[str], typer.Option(metavar="KEY=A,B,C", help="Values to try. Repeatable.")
+    ],
+    out: options.Out = None,
+    data: options.DataFolder = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    overrides: options.Overrides = None,
+    methods: options.Methods = None,
+    report_format: options.ReportFormat = None,
+    output: options.Output = None,
+) -> None:
+    """Run every combination of some settings, and report them in one table."""
+    with failures_as_messages():
+        from emvcli.cli.output import Wanted, write_report
+
+        plans = _plans([config], out, data, overrides, methods, grid=grid)
+        if runs := _backtest(plans, jobs, scheduler):
+            write_report(runs, Wanted(report_format, output, paper=False, plots=None), warned=True)
+
+
+def _plans(
+    references: Sequence[str],
+    out: Path | None,
+    data: Path | None,
+    overrides: list[str] | None,
+    methods: str | None,
+    *,
+    grid: Sequence[str] = (),
+    import_code: bool = False,
+) -> list["Plan"]:
+    from emvcli.experiment.plan import Request, make_plans
+
+    request = Request(out, data, overrides or (), options.names(methods), grid, import_code)
+    return make_plans(references, request)
+
+
+def _backtest(plans: Sequence["Plan"], jobs: int, scheduler: str | None) -> list["RunRecord"]:
+    from emvcli.cli.monitor import TerminalMonitor
+    from emvcli.experiment import runner
+
+    monitor = TerminalMonitor()
+    runs = runner.backtest(plans, runner.Workers(jobs, scheduler), monitor)
+    for plan in plans:
+        if not plan.manifest.tested:
+            monitor.say(_after_a_horizon(plan))
+    return runs
+
+
+def _after_a_horizon(plan: "Plan") -> str:
+    folder = plan.folder
+    return f"Trained, with no test. Next: emv stress {folder}, or emv allocate {folder} --wealth W"

@@ -1,0 +1,35 @@
+"""The variants of one config in one table."""
+
+from collections.abc import Sequence
+
+from emvcli.errors import counted
+from emvcli.report.layout import COLUMNS, MAIN_INTERVALS, Grid, Section, table
+from emvcli.report.records import RunRecord
+from emvcli.report.rows import result_rows
+
+_SHOWN = ("terminal mean", "annual return", "Sharpe", "max drawdown", "ruined")
+_VERSUS = "Sharpe less equal's"
+
+
+def sweep_section(runs: Sequence[RunRecord], full: Sequence[Section]) -> Section:
+    """`full` holds each run's own section, whose notes and warnings carry over."""
+    columns = {name: COLUMNS[name] for name in _SHOWN} | {_VERSUS: MAIN_INTERVALS[_VERSUS]}
+    rows = [
+        [str(run.variant), *line]
+        for run in runs
+        for line in table("", result_rows(run), columns).rows
+    ]
+    common = set.intersection(*(set(section.warnings) for section in full))
+    warnings = [
+        warning if warning in common else f"{run.variant}: {warning}"
+        for run, section in zip(runs, full, strict=True)
+        for warning in section.warnings
+    ]
+    return Section(
+        runs[0].config["name"],
+        f"{counted(len(runs), 'variant')} tried. The best of many looks better than it is, and the"
+        " intervals make no allowance for the choice: confirm it on other dates.",
+        [Grid("", ["variant", "method", "cap", *columns], rows, labels=3)],
+        [note for note in full[0].notes if all(note in section.notes for section in full)],
+        list(dict.fromkeys(warnings)),
+    )

@@ -70,7 +70,7 @@ def _image(axes: Axes) -> str:
 def _wealth(run: RunRecord, series: Sequence[Series]) -> Chart:
     axes = _axes()
     labels = draw_wealth(axes, times(run), series, run.config["target"], bands=False)
-    caption = "The mean over seeds, in discounted terms. The dotted lines are 1 and the target."
+    caption = "The mean over seeds, over cash. A dotted line is 1 or the target."
     return Chart("Wealth", caption, _image(axes), list(zip(labels, series, strict=True)))
 
 

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import constrain
 from emvcli.backtest.policy import Observation, Policy
-from emvcli.experiment.plan import Request, make_plans
+from emvcli.experiment.request import Request, make_plans
 from emvcli.experiment.tasks import Backtest
 
 RECENT, VERY_RECENT, BAND = 36, 6, 0.25

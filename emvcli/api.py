@@ -15,7 +15,7 @@ import pandas as pd
 from emvcli.backtest.constraints import Rules, constrain
 from emvcli.errors import InputError, listing, suggest
 from emvcli.experiment import runner
-from emvcli.experiment.plan import Request, make_plans
+from emvcli.experiment.request import Request, make_plans
 from emvcli.experiment.results import load_runs
 from emvcli.experiment.validation import from_arguments
 from emvcli.market.episodes import HistoricalEpisodes

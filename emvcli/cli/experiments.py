@@ -131,7 +131,7 @@ def _plans(
     grid: Sequence[str] = (),
     import_code: bool = False,
 ) -> list["Plan"]:
-    from emvcli.experiment.plan import Request, make_plans
+    from emvcli.experiment.request import Request, make_plans
 
     request = Request(out, data, overrides or (), options.names(methods), grid, import_code)
     return make_plans(references, request)

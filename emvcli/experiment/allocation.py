@@ -17,9 +17,10 @@ from emvcli.errors import InputError, SettingError, listing, suggest
 from emvcli.experiment.config import Config, Data
 from emvcli.experiment.data_files import locate_data, search_path
 from emvcli.experiment.manifest import Manifest, ResultEntry, is_run, read_manifest
-from emvcli.experiment.plan import run_document
 from emvcli.experiment.present import Present, read_present
+from emvcli.experiment.request import run_document
 from emvcli.experiment.results import not_a_run
+from emvcli.experiment.seeds import Purpose, stream
 from emvcli.experiment.storage import load_bundle
 from emvcli.experiment.validation import placed_in, validate
 from emvcli.market.readers.holdings import read_holdings
@@ -74,7 +75,8 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
     holdings = np.array([[held.pop(ticker_key(ticker), 0.0) for ticker in tickers]])
     goal = Goal(config.target, manifest.periods, manifest.period_years)
     learnt = _learnt(folder, manifest, entry, choice.seed, now.elapsed)
-    brief = Brief(goal, learnt, len(now.panel.returns), tickers)
+    actions = stream(config.random_state, Purpose.ACTIONS, choice.seed)
+    brief = Brief(goal, learnt, len(now.panel.returns), tickers, lambda seed: actions)
     try:
         note = method.check(now.panel, manifest.scenario["tickers"], tickers)
     except SettingError as error:
@@ -90,24 +92,16 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
     )
     trade = rebalance(method.policy(brief), seen, rules)
 
-    positions = [
-        _position(ticker, now, float(dollars), float(before))
-        for ticker, dollars, before in zip(
-            tickers, unit * trade.positions[0], holdings[0], strict=True
-        )
-    ]
-    positions += [_position(ticker, now, 0.0, before) for ticker, before in held.items()]
-    warnings = [*now.warnings, *_cautions(manifest, config, account, now, choice.seed)]
+    targets = zip(tickers, (unit * trade.positions[0]).tolist(), holdings[0].tolist(), strict=True)
+    lines = [*targets, *((ticker, 0.0, dollars) for ticker, dollars in held.items())]
     untraded = [t for t, tradable in zip(tickers, seen.tradable[0], strict=True) if not tradable]
-    warnings += (
-        [f"No price on {now.day}, so no new position: {listing(untraded)}."] if untraded else []
-    )
-    warnings += [f"Not among the run's stocks, and so sold: {listing(held)}."] if held else []
-    warnings += [
-        f"{entry.method}: {text}"
-        for text in (note, *(f"{why}." for why in +brief.fallbacks))
-        if text
-    ]
+    warnings = [*now.warnings, *_cautions(manifest, config, account, now, choice.seed)]
+    if untraded:
+        warnings.append(f"No price on {now.day}, so no new position: {listing(untraded)}.")
+    if held:
+        warnings.append(f"Not among the run's stocks, and so sold: {listing(held)}.")
+    warnings += [f"{entry.method}: {note}"] if note else []
+    warnings += [f"{entry.method}: {reason}." for reason in +brief.fallbacks]
     return Allocation(
         experiment=manifest.title,
         method=entry.method,
@@ -118,7 +112,7 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
         periods_left=max(goal.periods - now.elapsed, 0),
         fee=unit * float(trade.fee[0]),
         capped=bool(trade.capped[0]),
-        positions=positions,
+        positions=[Position(ticker, now.price(ticker), *dollars) for ticker, *dollars in lines],
         warnings=warnings,
     )
 
@@ -185,10 +179,6 @@ def _held(path: Path | None, data: Data, now: Present) -> dict[str, float]:
             )
         dollars[ticker_key(ticker)] = dollars.get(ticker_key(ticker), 0.0) + amount * price
     return dollars
-
-
-def _position(ticker: str, now: Present, dollars: float, held: float) -> Position:
-    return Position(ticker, now.price(ticker), dollars, held)
 
 
 def _cautions(

@@ -13,8 +13,8 @@ _ROLES = ("prices", "factors", "index", "membership")
 
 
 def search_path(flag: Path | None, beside: Sequence[Path]) -> list[Path]:
-    """Where a relative data path is looked for: under --data, beside the config, under ./data."""
-    return [*([flag] if flag else []), *beside, Path("data")]
+    """Where to look for a relative path: under --data, beside the config, in data, and here."""
+    return [*([flag] if flag else []), *beside, Path("data"), Path()]
 
 
 def locate_data(

@@ -1,4 +1,4 @@
-"""From a config or a run folder to the list of work that it calls for."""
+"""From a config to the list of work that it calls for."""
 
 import platform
 from collections.abc import Iterator, Sequence
@@ -8,41 +8,21 @@ from pathlib import Path
 
 from emvcli import __version__
 from emvcli.errors import InputError, SettingError, suggest
-from emvcli.experiment.bundled import find_config
 from emvcli.experiment.config import Config
 from emvcli.experiment.data_files import describe_files, locate_data, search_path
-from emvcli.experiment.document import Document, read_document
-from emvcli.experiment.grid import add_to_grid, expand_grid
+from emvcli.experiment.document import Document
 from emvcli.experiment.history import historical_scenario
 from emvcli.experiment.manifest import (
-    MANIFEST,
     Manifest,
     PolicyEntry,
     ResultEntry,
-    check_out,
-    is_run,
-    read_manifest,
 )
 from emvcli.experiment.scenario import Scenario
 from emvcli.experiment.simulation import simulated_scenario
 from emvcli.experiment.tasks import Backtest, Training
-from emvcli.experiment.validation import placed_in, validate
 from emvcli.methods.base import Learner, Method
-from emvcli.text import file_name
 
 _PACKAGES = ("numpy", "scipy", "pandas", "skfolio", "arch")
-
-
-@dataclass(frozen=True)
-class Request:
-    """The flags that `train`, `backtest` and `run` share."""
-
-    out: Path | None = None
-    data: Path | None = None
-    overrides: Sequence[str] = ()
-    methods: Sequence[str] = ()  # empty for all
-    grid: Sequence[str] = ()  # like the overrides, with several values each
-    import_code: bool = False  # whether a run folder's own methods may be imported
 
 
 @dataclass(frozen=True)
@@ -66,66 +46,17 @@ class Plan:
         return by_method
 
 
-def make_plans(references: Sequence[str], request: Request) -> list[Plan]:
-    """Check every config and its data before any work. With several, `out` holds them all."""
-    plans: dict[Path, Plan] = {}
-    for reference in references:
-        whole, own_folder = _open(reference)
-        whole.override(request.overrides)
-        add_to_grid(whole, request.grid)
-        for variant, document in expand_grid(whole):
-            config = validate(document, import_code=own_folder is None or request.import_code)
-            if request.out is not None and len(references) == 1:
-                folder = request.out
-            else:
-                folder = (request.out or Path("runs")) / (
-                    file_name(config.name) + "-sweep" * bool(request.grid)
-                )
-                folder = own_folder if own_folder and not (request.out or request.grid) else folder
-            if variant is not None:
-                _check_not_run(folder)
-                folder /= variant.folder
-            if folder in plans:
-                raise InputError(
-                    document.place(("name",)),
-                    f"two configs would share the run folder {folder}.",
-                    "Give each a name of its own.",
-                )
-            check_out(folder)
-            with placed_in(document):
-                plan = _plan(config, document, folder, request)
-            if variant is not None:
-                plan.manifest.variant = variant.label
-            elif own_folder is not None:
-                plan.manifest.variant = read_manifest(own_folder).variant
-            plans[folder] = plan
-    return list(plans.values())
-
-
-def _check_not_run(folder: Path) -> None:
-    if is_run(folder):
-        raise InputError(
-            folder,
-            "this is one run, and a grid makes a folder of runs.",
-            "Give --out a new folder.",
-        )
-
-
-def _open(reference: str) -> tuple[Document, Path | None]:
-    if not is_run(folder := Path(reference)):
-        return read_document(find_config(reference)), None
-    return run_document(folder), folder
-
-
-def run_document(folder: Path) -> Document:
-    manifest = read_manifest(folder)
-    folders = [Path(name) for name in manifest.data_folders]
-    return Document(str(folder / MANIFEST), manifest.config, folders)
-
-
-def _plan(config: Config, document: Document, folder: Path, request: Request) -> Plan:
-    chosen = _chosen(config, document, request.methods)
-    folders = search_path(request.data, document.folders)
+def make_plan(
+    config: Config,
+    document: Document,
+    folder: Path,
+    variant: str | None,
+    data: Path | None,
+    methods: Sequence[str],
+) -> Plan:
+    """`data` and `methods` are the flags of those names."""
+    chosen = _chosen(config, document, methods)
+    folders = search_path(data, document.folders)
     files = locate_data(config.data, folders) if config.data else {}
     if config.data is not None:
         scenario = historical_scenario(config, config.data, files)
@@ -143,6 +74,7 @@ def _plan(config: Config, document: Document, folder: Path, request: Request) ->
         resolved["train"] = {"start": dates[0], "end": dates[-1]}
     manifest = Manifest(
         name=config.name,
+        variant=variant,
         config=resolved,
         packages={"emvcli": __version__, "python": platform.python_version()}
         | {package: version(package) for package in _PACKAGES},

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from emvcli.errors import InputError
 from emvcli.experiment.manifest import is_run
-from emvcli.experiment.plan import Plan, Request, make_plans
+from emvcli.experiment.plan import Plan
+from emvcli.experiment.request import Request, make_plans
 from emvcli.experiment.results import not_a_run
 from emvcli.experiment.storage import Bundle, load_bundle
 from emvcli.experiment.tasks import Backtest

@@ -36,7 +36,8 @@ def _against_equal_weight(lead: Row, rows: Sequence[Row]) -> list[str]:
         verdict = "ahead" if low > 0 else "behind" if high < 0 else "too close to tell apart"
         said.append(
             f"Its Sharpe ratio of {number(lead['sharpe'])} differs from equal weight's by"
-            f" {lead['sharpe_vs_equal']:+z.2f} (95% interval {low:+z.2f} to {high:+z.2f}): {verdict}."
+            f" {lead['sharpe_vs_equal']:+z.2f} (95% interval {low:+z.2f} to {high:+z.2f}):"
+            f" {verdict}."
         )
     if judged:
         ahead = dict.fromkeys(r["method"] for r in judged if r["sharpe_vs_equal_low"] > 0.005)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from emvcli.experiment.plan import Request, make_plans
+from emvcli.experiment.request import Request, make_plans
 from emvcli.experiment.storage import Bundle
 from tests.builders import AS_PUBLISHED, random_prices
 
@@ -136,6 +136,8 @@ def test_data_is_looked_for_under_the_flag_then_beside_the_config_then_in_data(e
     assert emv.rows("run", config)[0]["stocks"] == 3
     (emv.folder / "configs/prices.csv").unlink()
     assert emv.rows("run", config)[0]["stocks"] == 4
+    (emv.folder / "data/prices.csv").unlink()
+    assert emv.rows("run", config)[0]["stocks"] == 8
     monkeypatch.setenv("EMV_DATA", "flag")
     assert emv.rows("run", config)[0]["stocks"] == 2
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from emvcli.experiment.plan import Request, make_plans
+from emvcli.experiment.request import Request, make_plans
 from emvcli.methods import METHODS
 from emvcli.methods.base import Learner
 from tests.builders import random_prices

@@ -45,7 +45,7 @@ class FullFeedback:
         # S starts large, so that the first steps are short whatever the correlations are.
         self._second_moment = _size(self._moments[1]) * np.eye(market.assets)
         self._average = Average()
-        self._whitened = np.empty(0)  # kept between rounds: fresh memory is slow to touch
+        self._whitened: Floats = np.empty(0)  # kept between rounds: fresh memory is slow to touch
 
     def play(self, count: int, step: float, averaged: bool) -> Round:
         if not self._market.fixed:

@@ -21,6 +21,7 @@ from emvcli.experiment.validation import from_arguments
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.readers.options import ReadOptions
 from emvcli.market.readers.prices import read_prices
+from emvcli.market.readers.returns import LARGEST_USUAL
 from emvcli.market.sample import SAMPLE, sample_file
 from emvcli.methods.base import Goal, Lesson
 from emvcli.methods.emv.method import Emv
@@ -94,6 +95,11 @@ def run(
     methods: Sequence[str] = (),
 ) -> Results:
     """What `emv run` does, in silence. `overrides` maps dotted keys to values, like `--set`."""
+    if not isinstance(config, str | PathLike):
+        raise InputError(
+            "run", "the config must be a path or a bundled name.", "Give keys in overrides."
+        )
+    methods = methods.split(",") if isinstance(methods, str) else methods
     sets = [f"{key}={json.dumps(value, default=str)}" for key, value in (overrides or {}).items()]
     folders = (None if folder is None else Path(folder) for folder in (out, data))
     plans = make_plans([str(config)], Request(next(folders), next(folders), sets, methods))
@@ -138,17 +144,8 @@ def fit_emv(
 
     By default the horizon is as long as the frame. `settings` are the config's keys for emv.
     """
-    values, periods = (
-        returns.to_numpy(dtype=np.float64),
-        len(returns) if periods is None else periods,
-    )
-    if (bad := ~(np.isfinite(values) & (values >= -1))).any() or min(values.shape) < 1:
-        raise InputError(
-            "fit_emv",
-            f"the returns are empty, or have gaps or values under −1"
-            f" ({listing(returns.columns[bad.any(axis=0)])}).",
-            "Give fractions with no gaps, as from prices.pct_change().dropna().",
-        )
+    returns = _checked_returns(returns)
+    values, periods = returns.to_numpy(np.float64), len(returns) if periods is None else periods
     if not (
         target >= 1 and periods >= 1 and periods_per_year > 0 and (leverage is None or leverage > 0)
     ):
@@ -179,6 +176,22 @@ def fit_emv(
         leverage=leverage,
         curve=pd.DataFrame(trained.curve).set_index("episode"),
     )
+
+
+def _checked_returns(given: Any) -> pd.DataFrame:
+    returns = pd.DataFrame(given)
+    numbers = returns.select_dtypes("number")
+    fine = (numbers.ge(-1) & numbers.lt(np.inf)).all() & (numbers.abs().median() <= LARGEST_USUAL)
+    if (
+        bad := [name for name in returns.columns if not fine.get(name, False)]
+        or ["the frame"] * returns.empty
+    ):
+        raise InputError(
+            "fit_emv",
+            f"there are gaps, or values that are not returns, in {listing(bad)}.",
+            "Give fractions with no gaps, as from prices.pct_change().dropna().",
+        )
+    return returns
 
 
 class _Silent:

@@ -39,8 +39,10 @@ def test_fit_emv_on_a_frame(emv):
 
 
 def test_mistakes_are_named(emv):
-    with pytest.raises(emvcli.InputError, match="gaps"):
-        emvcli.fit_emv(emv.prices.pct_change(), 2.0)
+    returns = emv.prices.pct_change()
+    for wrong in (returns, emv.prices, returns.dropna().reset_index(), returns[:0]):
+        with pytest.raises(emvcli.InputError, match="gaps, or values that are not returns"):
+            emvcli.fit_emv(wrong, 2.0)
     with pytest.raises(emvcli.InputError, match="Did you mean episodes"):
         emvcli.fit_emv(emv.prices.pct_change().dropna(), 2.0, episode=5)
     with pytest.raises(emvcli.InputError, match="Did you mean kind"):

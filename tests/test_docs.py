@@ -31,7 +31,7 @@ def test_the_tutorial_goes_from_a_csv_to_orders(emv):
             (emv.folder / {"yaml": "live.yaml", "csv": "holdings.csv"}[language]).write_text(text)
     orders = pd.read_csv("orders.csv", index_col="ticker")
     assert list(orders["shares"] - orders["order_shares"]) == [120, 40, 0, 0]
-    assert 0 < (orders["shares"] * orders["price"]).sum() <= 52_000
+    assert 10_000 < (orders["shares"] * orders["price"]).sum() <= 52_000
     assert (orders["shares"] >= 0).all()
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from emvcli.cli import options
-from emvcli.cli.failures import failures_as_messages
+from emvcli.cli.failures import failures_as_messages, refuse_overwriting
 from emvcli.errors import InputError, counted, listing
 from emvcli.text import printable
 
@@ -42,8 +42,7 @@ def check(
         from emvcli.market.readers.prices import read_prices
         from emvcli.market.sample import SAMPLE, sample_file
 
-        if output is not None and path.resolve() in (output.resolve(), output.resolve().parent):
-            raise InputError(output, "this would change the input.", "Write it somewhere else.")
+        refuse_overwriting(output, path)
         file = sample_file("prices") if str(path) == SAMPLE and not path.exists() else path
         reading = read_prices(file, _read_options(kind, percent, date_order, decimal, encoding))
         lines = [printable(str(path))]

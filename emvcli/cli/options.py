@@ -20,6 +20,12 @@ def complete_config(incomplete: str) -> list[str]:
     return [name for name in (*own, *bundled_configs()) if name.startswith(incomplete)]
 
 
+def _text_file(path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() in (".xlsx", ".xls", ".pdf", ".docx", ".png"):
+        raise typer.BadParameter("end the name in .txt, .md, .tex, .csv, .json or .html.")
+    return path
+
+
 def _workers(jobs: int) -> int:
     if jobs < 1 and jobs != -1:
         raise typer.BadParameter("give a number from 1, or -1 for every core.")
@@ -60,7 +66,10 @@ _FORMAT = typer.Option("--format", help="The format.", show_default="table, or b
 ReportFormat = Annotated[Formats | None, _FORMAT]
 TableFormat = Annotated[TableFormats | None, _FORMAT]
 Output = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Write the report here, and print nothing.")
+    Path | None,
+    typer.Option(
+        metavar="FILE", callback=_text_file, help="Write the report here, and print nothing."
+    ),
 ]
 ImportCode = Annotated[
     bool, typer.Option("--import-code", help="Import the users' methods that a run folder names.")

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from emvcli.cli import options
-from emvcli.cli.failures import failures_as_messages
+from emvcli.cli.failures import failures_as_messages, refuse_overwriting
 
 _Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
 
@@ -33,7 +33,11 @@ def stress(
     floor: Annotated[
         float | None,
         typer.Option(
-            metavar="X", help="Count falls below this wealth.", show_default="the config's"
+            min=0,
+            max=1,
+            metavar="X",
+            help="Count falls below this share of the starting wealth.",
+            show_default="the config's",
         ),
     ] = None,
     data: options.DataFolder = None,
@@ -110,6 +114,7 @@ def allocate(
         from emvcli.experiment import allocation
         from emvcli.report.orders import allocation_fields, allocation_section
 
+        refuse_overwriting(output, holdings, prices)
         day = as_of.date() if as_of else None
         choice = allocation.Choice(method, leverage, seed, prices, day, data, import_code)
         result = allocation.allocate(

@@ -21,12 +21,13 @@ from emvcli.experiment.present import Present, read_present
 from emvcli.experiment.request import run_document
 from emvcli.experiment.results import not_a_run
 from emvcli.experiment.seeds import Purpose, stream
-from emvcli.experiment.storage import load_bundle
+from emvcli.experiment.storage import Bundle, load_bundle
 from emvcli.experiment.validation import placed_in, validate
 from emvcli.market.readers.holdings import read_holdings
 from emvcli.market.readers.names import ticker_key
-from emvcli.methods.base import Brief, Goal, Parameters
+from emvcli.methods.base import Brief, Goal
 from emvcli.report.orders import Allocation, Position
+from emvcli.report.records import training_warnings
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,18 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
 
     # One discounted dollar of the backtest is this many of today's.
     unit = account.wealth if account.start_wealth is None else account.start_wealth * now.growth
-    held = _held(account.holdings, data, now)
+    held, warnings = _held(account.holdings, data, now)
     holdings = np.array([[held.pop(ticker_key(ticker), 0.0) for ticker in tickers]])
     goal = Goal(config.target, manifest.periods, manifest.period_years)
-    learnt = _learnt(folder, manifest, entry, choice.seed, now.elapsed)
+    saved = _saved(folder, manifest, entry, choice.seed, now.elapsed)
     actions = stream(config.random_state, Purpose.ACTIONS, choice.seed)
-    brief = Brief(goal, learnt, len(now.panel.returns), tickers, lambda seed: actions)
+    brief = Brief(
+        goal,
+        [policy.arrays for policy in saved],
+        len(now.panel.returns),
+        tickers,
+        lambda seed: actions,
+    )
     try:
         note = method.check(now.panel, manifest.scenario["tickers"], tickers)
     except SettingError as error:
@@ -95,13 +102,17 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
     targets = zip(tickers, (unit * trade.positions[0]).tolist(), holdings[0].tolist(), strict=True)
     lines = [*targets, *((ticker, 0.0, dollars) for ticker, dollars in held.items())]
     untraded = [t for t, tradable in zip(tickers, seen.tradable[0], strict=True) if not tradable]
-    warnings = [*now.warnings, *_cautions(manifest, config, account, now, choice.seed)]
+    warnings += [*now.warnings, *_cautions(manifest, config, account, now, choice.seed)]
     if untraded:
         warnings.append(f"No price on {now.day}, so no new position: {listing(untraded)}.")
     if held:
         warnings.append(f"Not among the run's stocks, and so sold: {listing(held)}.")
     warnings += [f"{entry.method}: {note}"] if note else []
-    warnings += [f"{entry.method}: {reason}." for reason in +brief.fallbacks]
+    reasons = (
+        *training_warnings([policy.facts for policy in saved], entry.leverage),
+        *+brief.fallbacks,
+    )
+    warnings += [f"{entry.method}, {reason}." for reason in reasons]
     return Allocation(
         experiment=manifest.title,
         method=entry.method,
@@ -149,9 +160,9 @@ def _tickers(manifest: Manifest, config: Config, entry: ResultEntry, seed: int) 
     return seeds[seed]
 
 
-def _learnt(
+def _saved(
     folder: Path, manifest: Manifest, entry: ResultEntry, seed: int, elapsed: int
-) -> list[Parameters]:
+) -> list[Bundle]:
     """The seed's policy, or the universal one, from the latest fit that had been made by then."""
     fits = [fit for fit in manifest.fits(entry) if fit.start <= elapsed]
     fits = [fit for fit in fits if fit.start == fits[-1].start]
@@ -160,13 +171,13 @@ def _learnt(
         raise InputError(
             folder, f"{entry.method} has not been trained.", f"Run emv train {folder}."
         )
-    return [load_bundle(file).arrays for file in files]
+    return [load_bundle(file) for file in files]
 
 
-def _held(path: Path | None, data: Data, now: Present) -> dict[str, float]:
-    """Dollars by `ticker_key`."""
+def _held(path: Path | None, data: Data, now: Present) -> tuple[dict[str, float], list[str]]:
+    """Dollars by `ticker_key`, and the file's warnings."""
     if path is None:
-        return {}
+        return {}, []
     holdings = read_holdings(path, data)
     dollars: dict[str, float] = {}
     for ticker, amount in holdings.amounts.items():
@@ -178,7 +189,7 @@ def _held(path: Path | None, data: Data, now: Present) -> dict[str, float]:
                 "Give its prices with --prices, or take it out of the file and of --wealth.",
             )
         dollars[ticker_key(ticker)] = dollars.get(ticker_key(ticker), 0.0) + amount * price
-    return dollars
+    return dollars, holdings.warnings
 
 
 def _cautions(

@@ -27,7 +27,7 @@ DEFAULT_SEEDS = 100
 
 def _day(value: object) -> date:
     try:
-        return date.fromisoformat(str(value))
+        return date.fromisoformat(str(value).removesuffix(" 00:00:00"))
     except ValueError:
         raise ValueError("it must be a real date, written as 2020-01-31") from None
 
@@ -35,7 +35,7 @@ def _day(value: object) -> date:
 def _stocks(value: Any) -> int | tuple[str, ...] | None:
     if value is None or (type(value) is int and value >= 1):
         return value
-    tickers = [value] if isinstance(value, str) else value
+    tickers = [name.strip() for name in value.split(",")] if isinstance(value, str) else value
     if not (isinstance(tickers, list) and tickers and all(isinstance(t, str) for t in tickers)):
         raise ValueError("it must be a number of stocks to draw, from 1, or a list of tickers")
     if len(set(tickers)) < len(tickers):

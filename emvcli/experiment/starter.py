@@ -24,7 +24,7 @@ data:
 {data}
   cash_rate: 0.0  # a year; or name a file of Fama-French factors under `factors`
 rebalance: {rebalance}
-train: {{start: {start}, end: {middle}}}
+train: {{start: {start}, end: {middle}}}{late}
 test: {{start: {middle}, end: {end}}}
 target: {target}  # wealth over cash at the test's end, from 1: this is {gain:.0%} a year
 {stocks}
@@ -72,9 +72,7 @@ def write_fitted(folder: Path, prices_path: Path, options: ReadOptions) -> list[
         )
 
     drawn = min(_MOST_STOCKS, max((middle - first) // 3, 1))
-    stocks = (
-        f"# All {eligible} eligible assets form one portfolio. For fewer, list them under `stocks`."
-    )
+    stocks = "# All eligible assets form one portfolio. For fewer, list them under `stocks`."
     if eligible > drawn:
         stocks = f"stocks: {drawn}  # drawn from the {eligible} eligible assets, for each seed\n"
         stocks += "seeds: 100\nseeding: universal"
@@ -84,6 +82,7 @@ def write_fitted(folder: Path, prices_path: Path, options: ReadOptions) -> list[
         file=path.name,
         data="\n".join(f"  {k}: {json.dumps(v, ensure_ascii=False)}" for k, v in data.items()),
         rebalance=frequency,
+        late="  # from here on, more assets have a full history" if first else "",
         start=dates[rows[first]],
         middle=dates[rows[middle]],
         end=dates[rows[-1]],

@@ -41,10 +41,12 @@ class Timeline:
         if (gaps := holes(self.closes, self.frequency)).size:
             found.append(
                 f"The prices have {counted(gaps.size, 'gap')}, the first from"
-                f" {self.closes[gaps[0]]} to {self.closes[gaps[0] + 1]}; each counts as one period."
+                f" {self.closes[gaps[0]]} to {self.closes[gaps[0] + 1]}; each counts as one"
+                " period, which overstates yearly figures."
             )
-        years = float((self.closes[-1] - self.closes[0]) / DAY) / 365.25
-        per_year = (len(self.closes) - 1) / years
+        closes = self.closes[self.test_start if self.test_periods else 0 :]
+        years = float((closes[-1] - closes[0]) / DAY) / 365.25
+        per_year = (len(closes) - 1) / years
         if years > 0.5 and abs(per_year / self.frequency.per_year - 1) > 0.1:
             found.append(
                 f"The prices have {per_year:.0f} periods a year, and yearly figures assume"

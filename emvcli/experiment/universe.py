@@ -9,6 +9,7 @@ from emvcli.arrays import Ints
 from emvcli.errors import SettingError, counted, listing, suggest
 from emvcli.experiment.config import DEFAULT_SEEDS, Config
 from emvcli.experiment.seeds import Purpose, draw_seeds
+from emvcli.market.readers.names import ticker_key
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,7 @@ def choose_universe(
     eligible = sorted(set(tickers) - set(excluded))
     warnings = []
     if isinstance(config.stocks, tuple):
-        _check_listed(config.stocks, tickers, excluded, source)
-        eligible = list(config.stocks)
+        eligible = _listed(config.stocks, tickers, excluded, source)
     else:
         shortfall = f"{len(eligible)} of the {counted(len(tickers), 'asset')} in {source}"
         shortfall += f" {'is' if len(eligible) == 1 else 'are'} eligible"
@@ -59,18 +59,21 @@ def choose_universe(
     return Universe(eligible, only, only, warnings)
 
 
-def _check_listed(
+def _listed(
     listed: Sequence[str], tickers: Sequence[str], excluded: Mapping[str, str], source: str
-) -> None:
-    for ticker in listed:
-        if ticker not in tickers:
-            raise SettingError("stocks", f"{source} has no {ticker}.", suggest(ticker, tickers))
+) -> list[str]:
+    """The file's spelling of each."""
+    spelt = {ticker_key(ticker): ticker for ticker in tickers}
+    for name in listed:
+        if (ticker := spelt.get(ticker_key(name))) is None:
+            raise SettingError("stocks", f"{source} has no {name}.", suggest(name, tickers))
         if ticker in excluded:
             raise SettingError(
                 "stocks",
                 f"{ticker} is not eligible, being {excluded[ticker]}.",
                 "Remove it from the list, or move the windows.",
             )
+    return list(dict.fromkeys(spelt[ticker_key(name)] for name in listed))
 
 
 def _reasons(excluded: Mapping[str, str]) -> str:

@@ -44,18 +44,27 @@ def describe(reading: Reading, source: str) -> list[tuple[str, str]]:
 
 def suspect_prices(prices: pd.DataFrame, frequency: Frequency) -> list[str]:
     """The findings that would falsify a backtest."""
-    jumps, stale = [], []
+    jumps, stale, gross = [], [], []
     for ticker, dates, values in _series(prices):
         moves = np.diff(np.log(values))
         jumps += [
             f"{ticker} {np.expm1(moves[at]):+.0%} on {dates[at + 1]}" for at in _splits(moves)
         ]
+        # Prices wander. Values that keep springing back to 1 are something else.
+        if (
+            len(moves) >= 20
+            and abs(values.mean() - 1) < 0.1
+            and moves.std() > 1.2 * values.std() > 1e-3
+        ):
+            gross.append(ticker)
         changes = np.flatnonzero(np.r_[True, moves != 0, True])
         longest = int(np.diff(changes).argmax())
         if (length := changes[longest + 1] - changes[longest]) >= _STALE[frequency]:
             stale.append(f"{ticker} {length} times from {dates[changes[longest]]}")
-    return _sentence("Jumps that may be real, and look like unadjusted splits", jumps) + _sentence(
-        "Stale prices, the same many times in a row", stale
+    return (
+        _sentence("Series that look like 1 plus a return, and not like prices", gross)
+        + _sentence("Jumps that may be real, and look like unadjusted splits", jumps)
+        + _sentence("Stale prices, the same many times in a row", stale)
     )
 
 

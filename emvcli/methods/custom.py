@@ -115,7 +115,9 @@ class Custom(Rolling):
             raise InputError(
                 f"{theirs[-1].filename}, line {theirs[-1].lineno}" if theirs else self.kind,
                 f"{type(error).__name__}: {error}",
-                f"Correct {self.kind}. Its module must lie beside the config, or be installed.",
+                "Put the module beside the config, or install it."
+                if isinstance(error, ImportError)
+                else f"Correct {self.kind}.",
             ) from error
 
 

@@ -167,6 +167,7 @@ def draw_curve(axes: Axes, curves: Sequence[dict[str, Floats]], name: str, colou
     sizes = np.abs(np.nan_to_num(middle))
     if sizes.max() > 100 * np.median(sizes):
         axes.set_yscale("symlog")
+    axes.locator_params(axis="x", nbins=4)
     axes.set_xlabel("episode", fontsize=8)
     tidy(axes)
 

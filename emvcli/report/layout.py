@@ -11,6 +11,7 @@ from emvcli.report.rows import Row, optimum_rows, result_row, result_rows
 
 UNANNUALIZED = "*"
 _MOST_SLOPES = 10
+_EQUAL_SLOPES = 100  # the shrinkage from which the slopes barely differ
 _QUANTITIES = {
     "instantaneous_sharpe": "Sharpe ratio of the slope",
     "multiplier": "multiplier w",
@@ -173,12 +174,17 @@ def _training_notes(run: RunRecord) -> list[str]:
     for method, (outcome, *_) in run.by_method().items():
         if policies := outcome.training:
             row = result_row(run, outcome)
-            note = f"{method} trained for {row['episodes']:,} episodes a policy"
+            notes.append(
+                f"{method} trained for {row['episodes']:,} episodes a policy, in"
+                f" {row['train_seconds']:.1f} s of CPU."
+            )
             if run.config["methods"][method].get("shrinkage") == "auto" and run.rebalance:
-                note += (
-                    f", at a median shrinkage of {median_low(p['shrinkage'] for p in policies):g}"
+                shrinkage = median_low(policy["shrinkage"] for policy in policies)
+                level = ", so it holds equal weights and learns only how much to hold"
+                notes.append(
+                    f"{method}: cross-validation chose a median shrinkage of {shrinkage:,g}"
+                    f"{level if shrinkage >= _EQUAL_SLOPES else ''}."
                 )
-            notes.append(f"{note}, in {row['train_seconds']:.1f} s of CPU.")
     return notes
 
 

@@ -68,8 +68,9 @@ def _section(runs: Sequence[RunRecord]) -> Section:
         "Returns are a year and over cash. Terminal Sharpe is across seeds, which we take to be the"
         " paper's ratio; Sharpe is the usual one, on the seeds that were not ruined.",
         "The paper trained on a MacBook Air, so the times compare only roughly.",
-        "Equal 2× is equal weight at the same leverage.",
     ]
+    if any(row[0] == _LABELS[_EQUAL] for grid in grids for row in grid.rows):
+        notes.append("Equal 2× is equal weight at the same leverage.")
     if any(cell.endswith(UNANNUALIZED) for grid in grids for row in grid.rows for cell in row):
         notes.append(f"{UNANNUALIZED} Unannualized: terminal mean wealth less 1.")
     if not any(published(run, kind) for run in runs for kind in _LEARNERS):

@@ -131,3 +131,20 @@ def test_mistakes_are_named(emv, flags, message):
     (emv.folder / "held.csv").write_text("ticker,shares\nZZZ,3")
     emv.prices[["AAA"]].to_csv("one.csv")
     assert message in emv.error("allocate", RUN, "--wealth", 1000, *flags)
+
+
+@pytest.mark.usefixtures("trained")
+def test_holdings_as_brokers_export_them(emv):
+    def held(text):
+        (emv.folder / "held.csv").write_text(text)
+        orders = allocate(emv, "--wealth", 1000, "--holdings", "held.csv", "--as-of", "2007-01-31")
+        return [row["held_shares"] for row in orders["rows"]], orders["warnings"]
+
+    rows = "AAA,20,Short\nBBB,3,Long\nSWEEP**,,\nCash & Cash Investments,--,\nAccount Total,23,"
+    assert held("Symbol,Quantity,Side\n" + rows) == (
+        [-20, 3],
+        ["held.csv gives no amount for SWEEP**."],
+    )
+    assert held("ticker,shares\n") == ([0, 0], [])
+    flags = ["--holdings", "held.csv", "--output", "held.csv"]
+    assert "would change the input" in emv.error("allocate", RUN, "--wealth", 1000, *flags)

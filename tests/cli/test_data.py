@@ -103,3 +103,10 @@ def test_init_starts_late_enough_for_most_assets_and_keeps_the_flags(emv):
     config = yaml.safe_load((emv.folder / "returns.yaml").read_text())
     assert pd.Timestamp(config["train"]["start"]) in emv.prices.index[20:25]
     assert emv.rows("run", "returns.yaml")[0]["stocks"] == 8
+
+
+def test_check_tells_gross_returns_from_prices_near_one(emv):
+    (emv.prices / emv.prices.mean()).to_csv("levels.csv")
+    (1 + emv.prices.pct_change()).to_csv("gross.csv")
+    assert "1 plus a return" not in said(emv.ok("data", "check", "levels.csv"))
+    assert "1 plus a return" in said(emv.ok("data", "check", "gross.csv"))

@@ -159,3 +159,21 @@ def test_walk_forward_refits_on_the_latest_past(emv, window):
     held = []
     task.trade(task.policy(saved)[0], positions_out=held)
     assert list(np.sign(held)[:, 0, 0]) == [1] * 12 + [-1] * 12 + [0] * 12
+
+
+def test_an_asset_that_trades_at_weekends_leaves_the_others_as_they_were(emv):
+    prices = random_prices(1650, 3, "B")
+    prices.to_csv("prices.csv")
+    config = emv.config(rebalance="monthly", stocks=["aaa", "BBB"], seeds=..., methods=EQUAL)
+    before = emv.rows("run", config)
+    prices.asfreq("D").assign(COIN=lambda table: np.arange(len(table)) + 9).to_csv("prices.csv")
+    assert emv.rows("run", config) == before
+    assert "weekend dates" in emv.ok("run", config).stderr
+
+
+def test_a_month_with_no_prices_is_a_halt_and_still_takes_its_time(emv):
+    config = emv.config(stocks="AAA", seeds=..., methods=EQUAL)
+    (whole,) = emv.rows("run", config)
+    emv.prices.iloc[50] = np.nan
+    emv.prices.to_csv("prices.csv")
+    assert emv.rows("run", config)[0]["annual_return"] == approx(whole["annual_return"])

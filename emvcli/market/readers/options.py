@@ -27,4 +27,4 @@ class ReadOptions(Settings):
 
 def setting(key: str, *values: str) -> str:
     """How to give an option, in a config and on the command line."""
-    return f"data.{key} to {' or '.join(values)} (--{key.replace('_', '-')} on the command line)"
+    return f"data.{key} to {' or '.join(values)} (--{key.replace('_', '-')} in data check and init)"

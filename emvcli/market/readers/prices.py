@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from emvcli.arrays import Dates, Floats
+from emvcli.arrays import Dates, Floats, Mask
 from emvcli.errors import InputError, counted, listing
+from emvcli.market.calendar import days
 from emvcli.market.readers import names
 from emvcli.market.readers.dates import read_dates
 from emvcli.market.readers.formats import read_table
@@ -60,9 +61,24 @@ def read_prices(path: Path, options: ReadOptions | None = None) -> Reading:
         raise InputError(path, "every value is empty.", "Export the file again.")
     if whole.from_returns:
         prices = compound(prices, str(path))
-    # A row with no prices is a holiday, and not a date to trade on.
-    traded = prices.notna().any(axis=1)
-    return replace(whole, prices=prices if traded.all() else prices[traded])
+    kept, warnings = _trading_days(prices)
+    return replace(
+        whole, prices=prices if kept.all() else prices[kept], warnings=whole.warnings + warnings
+    )
+
+
+def _trading_days(prices: pd.DataFrame) -> tuple[Mask, tuple[str, ...]]:
+    """The rows to keep. Among days an empty row is a holiday; among weeks or months, a halt."""
+    dates, priced = days(prices.index), prices.notna().sum(axis=1).to_numpy()
+    if len(dates) < 2 or np.median(np.diff(dates)) >= np.timedelta64(5, "D"):
+        return np.maximum.accumulate(priced > 0) & np.maximum.accumulate(priced[::-1] > 0)[::-1], ()
+    weekday = np.is_busday(dates)
+    on_the_last_weekday = priced[np.maximum.accumulate(np.where(weekday, np.arange(len(dates)), 0))]
+    thin = (priced > 0) & (2 * priced < on_the_last_weekday)
+    left_out = (
+        f"Left out {counted(int(thin.sum()), 'weekend date')} on which most assets have no price."
+    )
+    return (priced > 0) & ~thin, (left_out,) if thin.any() else ()
 
 
 def read_index(path: Path, options: ReadOptions) -> "pd.Series[float]":

@@ -16,7 +16,7 @@ from emvcli.market.readers.table import Table
 # CRSP's codes for a missing return, and Kenneth French's. Only the latter can't be a percentage.
 _CRSP_MISSING, _FRENCH_MISSING = (-44, -55, -66, -77, -88, -99), (-99.99, -999)
 # As fractions, no market's returns are usually this large.
-_LARGEST_USUAL = 0.25
+LARGEST_USUAL = 0.25
 # Prices must stay above zero, so a total loss leaves this share.
 _TOTAL_LOSS = 1e-12
 
@@ -30,7 +30,7 @@ def read_returns(table: Table, columns: Sequence[int]) -> Floats:
         last = _fractions(table, [delisting])
         values = np.where(np.isnan(last), values, (1 + np.nan_to_num(values)) * (1 + last) - 1)
     known = np.abs(values[~np.isnan(values)][:100_000])
-    if known.size >= 10 and np.median(known) > _LARGEST_USUAL:
+    if known.size >= 10 and np.median(known) > LARGEST_USUAL:
         raise InputError(
             table.source,
             f"the usual value is {np.median(known):g}, too large for a return as a fraction.",

@@ -17,7 +17,7 @@ def find_runs(paths: Sequence[Path]) -> list[Path]:
     for path in paths:
         found = [path]
         if not is_run(path):
-            manifests = [*path.glob(f"*/{MANIFEST}"), *path.glob(f"*/*/{MANIFEST}")]
+            manifests = (file for depth in (1, 2, 3) for file in path.glob("*/" * depth + MANIFEST))
             found = sorted((file.parent for file in manifests), key=lambda f: natural_order(str(f)))
         if not found:
             raise not_a_run(path)

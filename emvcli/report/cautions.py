@@ -1,6 +1,6 @@
 """Warnings for the places where a figure misleads."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from emvcli.errors import listing
 from emvcli.report.records import RunRecord
@@ -35,6 +35,13 @@ def cautions(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         if (hit := list(filter(test, rows)))
     ]
     return [*found, *run.method_warnings({row["method"] for row in rows}), *run.warnings]
+
+
+def merged(by_run: Mapping[str, Sequence[str]]) -> list[str]:
+    """Several runs' warnings: once where all have it, and otherwise under the run's name."""
+    common = set.intersection(*map(set, by_run.values()))
+    named = (w if w in common else f"{name}: {w}" for name, found in by_run.items() for w in found)
+    return list(dict.fromkeys(named))
 
 
 def _named(rows: Sequence[Row]) -> str:

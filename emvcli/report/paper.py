@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from itertools import groupby
 
 from emvcli.errors import listing
-from emvcli.report.cautions import cautions
+from emvcli.report.cautions import cautions, merged
 from emvcli.report.layout import (
     COLUMNS,
     UNANNUALIZED,
@@ -34,8 +34,11 @@ _FIGURES = ("return", "terminal Sharpe", "Sharpe", "ruined", "training")
 
 
 def fits_paper_layout(run: RunRecord) -> bool:
-    return run.rebalance is not None and any(
-        _outcome(run, kind, cap_on) for kind in _LEARNERS for cap_on in _BLOCKS
+    """A grid's variants would all claim one column, so they keep a table of their own."""
+    return (
+        run.rebalance is not None
+        and run.variant is None
+        and any(_outcome(run, kind, cap_on) for kind in _LEARNERS for cap_on in _BLOCKS)
     )
 
 
@@ -77,15 +80,13 @@ def _section(runs: Sequence[RunRecord]) -> Section:
         notes[1] = "The paper has no table for these experiments."
     elif others := [run.name for run in runs if not _has_the_papers_test(run)]:
         notes.append(f"The target or the test window is not the paper's in {listing(others)}.")
-    warnings = []
+    found = {}
     for run in runs:
         shown = (_outcome(run, kind, cap_on) for kind in _LABELS for cap_on in _BLOCKS)
-        found = cautions(run, [result_row(run, outcome) for outcome in shown if outcome])
-        warnings += [w if w in run.warnings else f"{run.name}: {w}" for w in found]
+        found[run.name] = cautions(run, [result_row(run, outcome) for outcome in shown if outcome])
         notes += run.notes
     summary = f"From {listing((run.name for run in runs), most=len(runs))}."
-    warnings.sort(key=lambda warning: any(warning in run.warnings for run in runs))
-    return Section(title, summary, grids, list(dict.fromkeys(notes)), list(dict.fromkeys(warnings)))
+    return Section(title, summary, grids, list(dict.fromkeys(notes)), merged(found))
 
 
 def _has_the_papers_test(run: RunRecord) -> bool:

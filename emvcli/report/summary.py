@@ -29,7 +29,8 @@ def what_happened(run: RunRecord) -> list[str]:
 
 
 def _against_equal_weight(lead: Row, rows: Sequence[Row]) -> list[str]:
-    judged = [row for row in rows if row["sharpe_vs_equal_low"] is not None]
+    """A Sharpe ratio leaves ruined seeds out, so no row that has any is judged by it."""
+    judged = [row for row in rows if row["sharpe_vs_equal_low"] is not None and not row["ruined"]]
     said = []
     if lead in judged and abs(lead["sharpe_vs_equal"]) > 1e-9:
         low, high = lead["sharpe_vs_equal_low"], lead["sharpe_vs_equal_high"]

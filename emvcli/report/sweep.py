@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from emvcli.errors import counted
+from emvcli.report.cautions import merged
 from emvcli.report.layout import COLUMNS, MAIN_INTERVALS, Grid, Section, table
 from emvcli.report.records import RunRecord
 from emvcli.report.rows import result_rows
@@ -19,17 +20,11 @@ def sweep_section(runs: Sequence[RunRecord], full: Sequence[Section]) -> Section
         for run in runs
         for line in table("", result_rows(run), columns).rows
     ]
-    common = set.intersection(*(set(section.warnings) for section in full))
-    warnings = [
-        warning if warning in common else f"{run.variant}: {warning}"
-        for run, section in zip(runs, full, strict=True)
-        for warning in section.warnings
-    ]
     return Section(
         runs[0].config["name"],
         f"{counted(len(runs), 'variant')} tried. The best of many looks better than it is, and the"
         " intervals make no allowance for the choice: confirm it on other dates.",
         [Grid("", ["variant", "method", "cap", *columns], rows, labels=3)],
         [note for note in full[0].notes if all(note in section.notes for section in full)],
-        list(dict.fromkeys(warnings)),
+        merged({str(run.variant): own.warnings for run, own in zip(runs, full, strict=True)}),
     )

@@ -25,6 +25,12 @@ def cautions(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         "The cap bound nearly always in {}, so it set the exposure and the target did not.": (
             lambda row: row["capped"] >= _NEARLY_ALWAYS
         ),
+        "The intervals may be too narrow for {}, which reacts to its wealth: see emv stress.": (
+            lambda row: (
+                bool(run.rebalance and row["episodes"] and row["sharpe_low"] is not None)
+                and row["capped"] < _NEARLY_ALWAYS
+            )
+        ),
         "A few extreme seeds decide the terminal mean and the returns of {}.": (
             lambda row: (row["terminal_sd"] or 0) > _WILD * max(abs(row["terminal_mean"]), 1)
         ),

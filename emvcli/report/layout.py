@@ -109,7 +109,7 @@ def _versus_equal(row: Row) -> str:
 MAIN_INTERVALS = {
     "annual return": _interval("annual_return", lambda value: number(100 * value, 0) + "%"),
     "Sharpe": _interval("sharpe", number),
-    "Sharpe less equal's": _versus_equal,
+    "Sharpe minus equal weight": _versus_equal,
 }
 _OTHER_INTERVALS = {
     "terminal mean": _interval("terminal_mean", number),

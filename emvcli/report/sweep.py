@@ -9,7 +9,7 @@ from emvcli.report.records import RunRecord
 from emvcli.report.rows import result_rows
 
 _SHOWN = ("terminal mean", "annual return", "Sharpe", "max drawdown", "ruined")
-_VERSUS = "Sharpe less equal's"
+_VERSUS = "Sharpe minus equal weight"
 
 
 def sweep_section(runs: Sequence[RunRecord], full: Sequence[Section]) -> Section:

@@ -145,6 +145,7 @@ def test_holdings_as_brokers_export_them(emv):
         [-20, 3],
         ["held.csv gives no amount for SWEEP**."],
     )
+    assert held("ticker,shares\nAAA,n/a\nBBB,3") == ([0, 3], ["held.csv gives no amount for AAA."])
     assert held("ticker,shares\n") == ([0, 0], [])
     flags = ["--holdings", "held.csv", "--output", "held.csv"]
     assert "would change the input" in emv.error("allocate", RUN, "--wealth", 1000, *flags)

@@ -26,13 +26,13 @@ _SPACE = " \t\xa0\u200b\u202f\ufeff"
 
 
 def read_delimited(
-    content: bytes, source: str, options: ReadOptions, anchors: Sequence[str]
+    content: bytes, source: str, options: ReadOptions, anchors: Sequence[str], *, dated: bool
 ) -> Table:
     lines = list(islice(io.TextIOWrapper(io.BytesIO(content), "utf-8", newline=""), _TOP_LINES))
     delimiter = _delimiter(lines)
     numbered = [(line, row) for line, row in _split(lines, delimiter, source) if any(row)]
     rows = [row for _, row in numbered]
-    top = find_top(rows, anchors, source)
+    top = find_top(rows, anchors, source, dated=dated)
     header = [from_cell(name) for name in rows[top.header]]
     header[0] = header[0].lstrip("# ")
     first = rows[top.start]

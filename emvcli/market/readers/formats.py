@@ -53,7 +53,7 @@ def read_table(
         content, found = _workbook_as_csv(source)
     else:
         content, found = _as_utf8(source, options)
-    table = read_delimited(content, source.name, options, anchors)
+    table = read_delimited(content, source.name, options, anchors, dated=dated)
     table = without_notes(table) if dated else table
     return replace(table, warnings=found + table.warnings)
 

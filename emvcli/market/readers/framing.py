@@ -27,8 +27,11 @@ class Top:
     header: int
 
 
-def find_top(rows: Sequence[Row], anchors: Sequence[str], source: str) -> Top:
-    """Go by a row that names the dates or, failing that, by the first row that holds one."""
+def find_top(rows: Sequence[Row], anchors: Sequence[str], source: str, *, dated: bool) -> Top:
+    """Go by a row that names the dates or, failing that, by the first row that holds one.
+
+    Under a header of dates there may be more header. A table with no dates starts at once.
+    """
     for at, row in enumerate(rows):
         column = names.best(row, anchors) if len(row) > 1 else None
         if column is None or (
@@ -36,8 +39,8 @@ def find_top(rows: Sequence[Row], anchors: Sequence[str], source: str) -> Top:
         ):
             continue
         for start in range(at + 1, len(rows)):
-            dated = any(map(str.isdigit, "".join(rows[start][column : column + 1])))
-            if (dated and len(rows[start]) > 1) or _has_decimals(rows[start]):
+            has_date = any(map(str.isdigit, "".join(rows[start][column : column + 1])))
+            if not dated or (has_date and len(rows[start]) > 1) or _has_numbers(rows[start]):
                 return Top(start, _header_row(rows, start, at))
     for start, row in enumerate(rows):
         if any(map(looks_like_date, row)) and not is_setting(row) and len(row) > 1:
@@ -68,6 +71,10 @@ def is_setting(row: Row) -> bool:
     return (
         names.plain_name(row[0]) in names.EXPORT_SETTING and names.best(row, names.TICKER) is None
     )
+
+
+def _has_numbers(row: Row) -> bool:
+    return _has_decimals(row) or any(cell.isdecimal() for cell in row)
 
 
 def _has_decimals(row: Row) -> bool:

@@ -80,6 +80,7 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(saved, spelling):
             "line 2, column A: .* may be the decimal one",
         ),
         (CLEAN.replace("2020-01-02", "2020-01-0x"), "line 2, column date: '2020-01-0x' is not"),
+        ("date,A\nfirst,100\n2020-01-03,101", "line 2, column date: 'first' is not a date"),
         (CLEAN.replace("2020-01-03", ""), "line 3, column date: '' is not a date"),
         (CLEAN.replace("8.25", "#REF!"), "line 3, column TRUE: '#REF!' is not a number"),
         (CLEAN.replace("8.25", "8,25"), "line 3: the row has 4 cells"),

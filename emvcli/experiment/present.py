@@ -75,8 +75,8 @@ def read_present(
     if not method.replayable:
         past = _past(manifest, data, files, method, prices, dates, row)
         shape = len(past.returns) + 1, len(tickers)
-        flags = (np.broadcast_to(flag, shape) for flag in (today.tradable, today.halted))
-        today = Panel(past.returns, past.cash, next(flags), next(flags), past.factors, past.market)
+        tradable, halted = (np.broadcast_to(flag, shape) for flag in (today.tradable, today.halted))
+        today = replace(past, tradable=tradable, halted=halted)
     last = frame.iloc[: row + 1].ffill().iloc[-1]
     return Present(
         dates[row],
@@ -84,7 +84,7 @@ def read_present(
         dict(zip(frame.columns, map(float, last), strict=True)),
         elapsed,
         growth,
-        warnings,
+        [*reading.warnings, *warnings],
         reading.from_returns,
     )
 
@@ -122,10 +122,8 @@ def _past(
     row: int,
 ) -> Panel:
     """The latest whole periods, as many as in training."""
-    frequency, window = (
-        Frequency(manifest.scenario["rebalance"]),
-        len(manifest.scenario["training_dates"]),
-    )
+    frequency = Frequency(manifest.scenario["rebalance"])
+    window = len(manifest.scenario["training_dates"])
     native = infer_frequency(dates, str(files["prices"]))
     rows = closing_rows(dates, native, frequency)
     rows = rows[rows <= row][-window:]

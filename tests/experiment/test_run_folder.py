@@ -175,7 +175,9 @@ def test_a_run_stored_by_each_released_format_still_opens_whole(emv, stored):
     def check():
         rows = json.loads(emv.ok("report", "run", "--format", "json").stdout)["rows"]
         for row, old in zip(rows, expected, strict=True):
-            assert {key: row[key] for key in old} == pytest.approx(old, rel=1e-6, abs=1e-9)
+            for key, value in old.items():
+                same = pytest.approx(value, rel=1e-6, abs=1e-9) if type(value) is float else value
+                assert row[key] == same, key
 
     check()
     emv.ok("report", "run", "--output", "page.html", "--plots", "plots")

@@ -34,8 +34,9 @@ def find_top(rows: Sequence[Row], anchors: Sequence[str], source: str, *, dated:
     """
     for at, row in enumerate(rows):
         column = names.best(row, anchors) if len(row) > 1 else None
+        # Not a title such as "Date,2020-01-31", nor a row of data for the ticker DAY.
         if column is None or (
-            any(map(looks_like_date, row[column : column + 2])) and len(row) == 2
+            any(map(looks_like_date, row)) and (len(row) == 2 or _has_decimals(row))
         ):
             continue
         for start in range(at + 1, len(rows)):

@@ -166,6 +166,10 @@ def test_tickers_that_are_also_the_names_of_columns_stay_tickers(saved):
     tickers = ["LOW", "OPEN", "DAY", "NAME", "P", "RET", "AAPL", "7203", "200012", "BRK.B", "KO"]
     table = pd.DataFrame(1.5, pd.bdate_range("2020-01-01", periods=3), tickers)
     assert list(read_prices(saved(table.to_csv())).prices.columns) == tickers
+    long = table.stack().rename_axis(["when", "ticker"]).rename("close")
+    assert read_prices(saved(long.to_csv())).prices.equals(
+        read_prices(saved(table.to_csv())).prices
+    )
 
 
 def test_what_is_left_out_is_reported(saved):

@@ -118,10 +118,15 @@ def init(
         typer.echo(f"Next: emv run {printable(str(files[0]))}", err=True)
 
 
-def _read_options(*values: object) -> "ReadOptions":
-    """From the five flags, in the order of the options' fields."""
+def _read_options(
+    kind: str | None,
+    percent: bool,
+    date_order: str | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> "ReadOptions":
     from emvcli.experiment.validation import from_arguments
     from emvcli.market.readers.options import ReadOptions
 
-    settings = dict(zip(ReadOptions.model_fields, values, strict=True))
-    return from_arguments("the flags", ReadOptions, settings)
+    spelling = {"date_order": date_order, "decimal": decimal, "encoding": encoding}
+    return from_arguments("the flags", ReadOptions, {"kind": kind, "percent": percent} | spelling)

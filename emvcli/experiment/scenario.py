@@ -4,11 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from emvcli.arrays import Floats, Ints
 from emvcli.market.episodes import Episodes, HistoricalEpisodes
-from emvcli.market.panel import Panel
+from emvcli.market.panel import Panel, used_columns
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal
 
@@ -25,12 +23,9 @@ class Arena:
 
     def first(self, count: int | None) -> "Arena":
         """The first seeds, and only their columns."""
-        seeds = self.seeds[:count]
-        used, columns = np.unique(seeds, return_inverse=True)
+        used, columns = used_columns(self.seeds[:count])
         tickers = tuple(self.tickers[column] for column in used)
-        return replace(
-            self, panel=self.panel.select(used), seeds=columns.reshape(seeds.shape), tickers=tickers
-        )
+        return replace(self, panel=self.panel.select(used), seeds=columns, tickers=tickers)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from emvcli.arrays import Floats, Ints
+from emvcli.market.panel import used_columns
 from emvcli.market.resampling import block_rows
 
 
@@ -48,8 +49,8 @@ class HistoricalEpisodes:
     @classmethod
     def of(cls, returns: Floats, seeds: Ints, periods: int) -> "HistoricalEpisodes":
         """Keep only the columns that the seeds use, so that no other can affect a saved policy."""
-        used, columns = np.unique(seeds, return_inverse=True)
-        return cls(returns[:, used], columns.reshape(seeds.shape), periods)
+        used, columns = used_columns(seeds)
+        return cls(returns[:, used], columns, periods)
 
     @property
     def assets(self) -> int:

@@ -51,3 +51,9 @@ def latest_quote(prices: Floats) -> Ints:
     """(dates, assets): the latest row so far that has a price, or −1 before the first."""
     rows = np.where(np.isnan(prices), -1, np.arange(len(prices))[:, None])
     return np.maximum.accumulate(rows, axis=0)
+
+
+def used_columns(seeds: Ints) -> tuple[Ints, Ints]:
+    """The columns that any seed holds, and the seeds as positions among those."""
+    used, positions = np.unique(seeds, return_inverse=True)
+    return used, positions.reshape(seeds.shape)

@@ -36,6 +36,7 @@ class Custom(Rolling):
 
     code_sha256: str | None = None  # of the function's file, so that an edit redoes its results
     _folders: tuple[Path, ...] | None = PrivateAttr(None)
+    _loaded: Any = PrivateAttr(None)  # the function, on the copy that a policy uses
 
     def trusted(self, folders: tuple[Path, ...]) -> Self:
         """Import the function, looking in `folders` first, and check the settings against it."""
@@ -63,10 +64,12 @@ class Custom(Rolling):
                 "the run names this code, and a run folder's code is not imported unasked.",
                 "If you trust it add --import-code; or leave the method out with --methods.",
             )
-        return super().policy(brief)
+        ready = self.model_copy()  # the original stays fit to be sent to a worker
+        ready._loaded = self._function()
+        return Rolling.policy(ready, brief)
 
     def fit(self, window: Window, brief: Brief) -> Fit:
-        function, weights = self._function(), []
+        function, weights = self._loaded, []
         for frame in frames(window, brief):
             with self._blamed():
                 answer = function(frame, **(self.model_extra or {}))
@@ -75,8 +78,8 @@ class Custom(Rolling):
 
     def _as_weights(self, answer: Any, tickers: "pd.Index[str]") -> Floats:
         """By ticker where they are labelled, with zero for one left out; otherwise in order."""
-        if isinstance(answer, pd.Series | dict) and set(dict(answer)) <= set(tickers):
-            answer = [dict(answer).get(ticker, 0.0) for ticker in tickers]
+        if isinstance(answer, pd.Series | dict) and set(by_ticker := dict(answer)) <= set(tickers):
+            answer = [by_ticker.get(ticker, 0.0) for ticker in tickers]
         try:
             weights = np.array([] if isinstance(answer, pd.Series) else answer, dtype=np.float64)
         except (TypeError, ValueError):

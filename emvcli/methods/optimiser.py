@@ -4,6 +4,7 @@ import inspect
 import warnings
 from collections.abc import Sequence
 from enum import Enum
+from functools import cache
 from importlib import import_module
 from typing import Any, ClassVar
 
@@ -54,19 +55,24 @@ class Skfolio(Rolling):
         return _estimator({"estimator": self.estimator, **(self.model_extra or {})}, _PARTS[:1])
 
 
-def _estimator(settings: dict[str, Any], parts: Sequence[str]) -> Any:
+@cache
+def _known(parts: tuple[str, ...]) -> dict[str, Any]:
+    """The estimators in these parts of skfolio, by name."""
     from sklearn.base import BaseEstimator
 
     members = (
         inspect.getmembers(import_module(f"skfolio.{part}"), inspect.isclass) for part in parts
     )
-    known = {
+    return {
         name: kind
         for found in members
         for name, kind in found
         if issubclass(kind, BaseEstimator) and not inspect.isabstract(kind)
     }
-    name = str(settings["estimator"])
+
+
+def _estimator(settings: dict[str, Any], parts: tuple[str, ...]) -> Any:
+    known, name = _known(parts), str(settings["estimator"])
     if name not in known:
         raise SettingError("estimator", f"skfolio has no {name}.", suggest(name, known))
     signature = inspect.signature(known[name])

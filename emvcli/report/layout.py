@@ -7,7 +7,7 @@ from statistics import median_low
 
 from emvcli.report.cautions import cap_label, cautions
 from emvcli.report.records import RunRecord
-from emvcli.report.rows import Row, optimum_rows, result_row, result_rows
+from emvcli.report.rows import Row, optimum_rows, result_rows
 
 UNANNUALIZED = "*"
 _MOST_SLOPES = 10
@@ -136,7 +136,7 @@ def lay_out(run: RunRecord, *, every_interval: bool = False) -> Section:
             grids.append(table("The other figures' intervals", rows, _OTHER_INTERVALS))
     for method, quantities in groupby(optimum_rows(run), key=lambda row: row["method"]):
         grids.append(_optimum(method, list(quantities)))
-    notes = [*_training_notes(run), *_reading_notes(run, rows), *run.notes]
+    notes = [*_training_notes(run, rows), *_reading_notes(run, rows), *run.notes]
     return Section(run.name, run.summary, grids, notes, cautions(run, rows))
 
 
@@ -169,11 +169,11 @@ def _optimum(method: str, rows: Sequence[Row]) -> Grid:
     )
 
 
-def _training_notes(run: RunRecord) -> list[str]:
+def _training_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     notes = []
     for method, (outcome, *_) in run.by_method().items():
         if policies := outcome.training:
-            row = result_row(run, outcome)
+            row = next(row for row in rows if row["method"] == method)
             notes.append(
                 f"{method} trained for {row['episodes']:,} episodes a policy, in"
                 f" {row['train_seconds']:.1f} s of CPU."

@@ -55,10 +55,8 @@ def paper_sections(runs: Sequence[RunRecord]) -> list[Section]:
 def _outcome(run: RunRecord, kind: str, cap_on: str) -> Outcome | None:
     for outcome in run.outcomes:
         exposure = run.config["methods"][outcome.method].get("exposure", PAPER_CAP)
-        if (outcome.kind, outcome.cap_on) == (
-            kind,
-            cap_on,
-        ) and outcome.leverage == exposure == PAPER_CAP:
+        at_the_papers_cap = outcome.leverage == exposure == PAPER_CAP
+        if at_the_papers_cap and outcome.kind == kind and outcome.cap_on == cap_on:
             return outcome
     return None
 

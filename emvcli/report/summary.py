@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from emvcli.report.layout import number, percent
 from emvcli.report.records import RunRecord
-from emvcli.report.rows import Row, result_row
+from emvcli.report.rows import Row, result_rows
 
 
 def what_happened(run: RunRecord) -> list[str]:
     """About the first method under its first cap, which is what a config is usually about."""
     if not run.outcomes:
         return []
-    rows = [result_row(run, outcome) for outcome in run.outcomes]
+    rows = result_rows(run)
     lead, target = rows[0], run.config["target"]
     cap = "with no cap" if lead["leverage"] is None else f"under a cap of {lead['leverage']:g}"
     yearly = (

@@ -16,13 +16,12 @@ from emvcli.errors import InputError
 from emvcli.files import MEBIBYTE
 from emvcli.market.readers.framing import Row, date_column, find_top, is_note
 from emvcli.market.readers.options import ReadOptions
-from emvcli.market.readers.table import Column, Table
+from emvcli.market.readers.table import SPACE, Column, Table
 from emvcli.text import from_cell
 
 # On a tie the comma comes last, being a decimal mark too.
 _DELIMITERS = "\t;|,"
 _TOP_LINES = 120
-_SPACE = " \t\xa0\u200b\u202f\ufeff"
 
 
 def read_delimited(
@@ -107,7 +106,7 @@ def _split(lines: Iterable[str], delimiter: str, source: str) -> list[tuple[int,
     """Each row's last line and its trimmed cells."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
-        return [(reader.line_num, [cell.strip(_SPACE) for cell in cells]) for cells in reader]
+        return [(reader.line_num, [cell.strip(SPACE) for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise _unclosed(source, error) from error
 

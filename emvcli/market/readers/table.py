@@ -15,6 +15,8 @@ from emvcli.market.readers.options import ReadOptions
 Column = Any  # a pyarrow array: text with nulls for empty cells, or numbers from a typed format
 # Dates times assets. As prices, this many take 4 GB.
 MOST_CELLS = 500_000_000
+# What is trimmed from both ends of a cell.
+SPACE = " \t\xa0\u200b\u202f\ufeff"
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class Table:
 
 
 def as_text(column: Column) -> Column:
-    return pc.utf8_trim(pc.fill_null(pc.cast(column, pa.string()), ""), " \t\xa0\u200b\u202f\ufeff")
+    return pc.utf8_trim(pc.fill_null(pc.cast(column, pa.string()), ""), SPACE)
 
 
 def distinct(column: Column) -> tuple[list[str], Ints]:

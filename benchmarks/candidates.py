@@ -16,8 +16,9 @@ from threadpoolctl import threadpool_limits
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import constrain
 from emvcli.backtest.policy import Observation, Policy
-from emvcli.experiment.request import Request, make_plans
-from emvcli.experiment.tasks import Backtest
+from emvcli.engine.backtesting import Backtest
+from emvcli.engine.planning import Request, make_plans
+from tests.builders import trained_policy
 
 RECENT, VERY_RECENT, BAND = 36, 6, 0.25
 # The index's members are not known before 1996, so the design windows draw from all survivors.
@@ -130,8 +131,7 @@ def trained(
         name = "emv_published" if learner == "published" else "emv"
         (plan,) = make_plans(["huang-jia-zhou"], Request(Path(folder), Path(data), sets, [name]))
     (task,) = plan.backtests
-    saved = [fit.run(None, lambda effort: None)[fit.file("policies")] for fit in task.trainings]
-    return task, task.policy(saved)[0]
+    return task, trained_policy(task)
 
 
 def main(phase: str, data: str) -> None:

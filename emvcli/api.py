@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,11 +13,10 @@ import numpy as np
 import pandas as pd
 
 from emvcli.backtest.constraints import Rules, constrain
+from emvcli.config.validation import from_arguments
+from emvcli.engine import runner
+from emvcli.engine.planning import Request, make_plans
 from emvcli.errors import InputError, listing, suggest
-from emvcli.experiment import runner
-from emvcli.experiment.request import Request, make_plans
-from emvcli.experiment.results import load_runs
-from emvcli.experiment.validation import from_arguments
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.readers.options import ReadOptions
 from emvcli.market.readers.prices import read_prices
@@ -25,10 +24,11 @@ from emvcli.market.readers.returns import LARGEST_USUAL
 from emvcli.market.sample import SAMPLE, sample_file
 from emvcli.methods.base import Goal, Lesson
 from emvcli.methods.emv.method import Emv
-from emvcli.progress import Advance
-from emvcli.report.cautions import cautions
-from emvcli.report.records import RunRecord
+from emvcli.progress import Advance, unheard
 from emvcli.report.rows import result_rows
+from emvcli.report.tables.cautions import cautions
+from emvcli.store.loading import load_runs
+from emvcli.store.records import RunRecord
 
 AnyPath = str | PathLike[str]
 
@@ -156,9 +156,11 @@ def fit_emv(
         )
     method = from_arguments("fit_emv", Emv, settings)
     episodes = HistoricalEpisodes.of(values, np.arange(values.shape[1])[None], periods)
-    rules = method.training_rules(Rules(leverage, on_ruin="continue"))
     goal = Goal(target, periods, 1 / periods_per_year)
-    trained = method.train(Lesson(episodes, goal, np.random.default_rng(random_state), rules))
+    lesson = Lesson(episodes, goal, np.random.default_rng(random_state))
+    trained = method.train(lesson)
+    if rules := method.calibration_rules(Rules(leverage, on_ruin="continue")):
+        trained = method.calibrate(trained, replace(lesson, rules=rules))
     problems = list(trained.warnings)
     if "best_mean" in trained.figures:
         problems.append(
@@ -203,4 +205,4 @@ class _Silent:
 
     @contextmanager
     def progress(self, label: str, total: float) -> Iterator[Advance]:
-        yield lambda effort: None
+        yield unheard

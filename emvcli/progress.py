@@ -7,6 +7,10 @@ from typing import Protocol
 Advance = Callable[[float], None]
 
 
+def unheard(done: float) -> None:
+    """Progress that nobody is listening to."""
+
+
 class Monitor(Protocol):
     def say(self, message: str) -> None: ...
 

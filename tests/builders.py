@@ -9,7 +9,9 @@ import pandas as pd
 
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.ledger import run_ledger
+from emvcli.engine.fits import Fits
 from emvcli.market.panel import build_panel
+from emvcli.progress import unheard
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared/data"
@@ -57,3 +59,12 @@ def french_file(stamps, cash):
     years = [" By year: January-December ", header, "  2001,   12.00,    1.00,    2.00,    4.00"]
     lines = ["Made up in 202001, for a test.", "", header, *rows, "", *years, "", "Made up 2020"]
     return zipped(factors="\r\n".join(lines))
+
+
+def trained_policy(task):
+    """A backtest's policy, trained here and now."""
+
+    def parts(fit):
+        return fit.work(parts(fit.base) if fit.base else {})(unheard)
+
+    return task.policy(Fits((fit.start, parts(fit)["policies"]) for fit in task.trainings))

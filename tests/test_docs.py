@@ -9,7 +9,7 @@ import pytest
 import typer
 
 from emvcli.cli.app import app
-from emvcli.experiment.config import Config, Costs, Data, Market
+from emvcli.config.schema import Config, Costs, Data, Market
 from emvcli.methods import METHODS
 from tests.builders import ROOT
 

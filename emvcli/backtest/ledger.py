@@ -11,6 +11,10 @@ from emvcli.backtest.policy import Policy, observe
 from emvcli.backtest.trading import BLOWN_UP, ask, rebalance
 from emvcli.market.panel import Panel
 
+# Raise this when a correction changes the ledger's results, so that all saved work that went
+# through it is redone.
+REVISION = 1
+
 
 @dataclass(frozen=True)
 class Books:

@@ -110,7 +110,7 @@ def init(
     """Write starter configs."""
     with failures_as_messages():
         from emvcli.cli.output import print_paths
-        from emvcli.experiment.starter import write_fitted, write_starters
+        from emvcli.config.starters import write_fitted, write_starters
 
         reading = _read_options(kind, percent, date_order, decimal, encoding)
         files = write_starters(folder) if prices is None else write_fitted(folder, prices, reading)
@@ -125,7 +125,7 @@ def _read_options(
     decimal: str | None,
     encoding: str | None,
 ) -> "ReadOptions":
-    from emvcli.experiment.validation import from_arguments
+    from emvcli.config.validation import from_arguments
     from emvcli.market.readers.options import ReadOptions
 
     spelling = {"date_order": date_order, "decimal": decimal, "encoding": encoding}

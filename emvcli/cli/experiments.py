@@ -10,8 +10,8 @@ from emvcli.cli import options
 from emvcli.cli.failures import failures_as_messages
 
 if TYPE_CHECKING:
-    from emvcli.experiment.plan import Plan
-    from emvcli.report.records import RunRecord
+    from emvcli.engine.plan import Plan
+    from emvcli.store.records import RunRecord
 
 
 def _config(metavar: str, more_help: str = "") -> Any:
@@ -37,7 +37,7 @@ def run(
         from emvcli.cli.output import Wanted, write_report
 
         if runs := _backtest(_plans(configs, out, data, overrides, methods), jobs, scheduler):
-            write_report(runs, Wanted(report_format, output, paper, plots), warned=True)
+            write_report(runs, Wanted(report_format, output, paper, plots))
 
 
 def train(
@@ -52,11 +52,17 @@ def train(
     """Train a config's learners and save their policies."""
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
-        from emvcli.experiment import runner
+        from emvcli.cli.output import warn_once
+        from emvcli.engine import runner
 
         plans, monitor = _plans([config], out, data, overrides, methods), TerminalMonitor()
         runner.train(plans, runner.Workers(jobs, scheduler), monitor)
-        done = "Trained" if plans[0].trainings() else "None of these methods needs training"
+        warn_once({plan.manifest.title: runner.warnings_after_training(plan) for plan in plans})
+        done = (
+            "Trained"
+            if any(task.trainings for task in plans[0].backtests)
+            else "None of these methods needs training"
+        )
         ahead = f"{done}. Next: emv backtest {config if len(plans) > 1 else plans[0].folder}"
         monitor.say(ahead if plans[0].manifest.tested else _after_a_horizon(plans[0]))
 
@@ -74,9 +80,11 @@ def backtest(
     """Run every method over every seed and cap, training first what is missing."""
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
+        from emvcli.cli.output import warn_of_runs
 
         plans = _plans([config], out, data, overrides, methods, import_code=import_code)
-        if _backtest(plans, jobs, scheduler):
+        if runs := _backtest(plans, jobs, scheduler):
+            warn_of_runs(runs)
             folder = plans[0].folder.parent if len(plans) > 1 else plans[0].folder
             TerminalMonitor().say(f"Backtested. Next: emv report {folder}")
 
@@ -93,9 +101,9 @@ def report(
     """Print tables from saved results."""
     with failures_as_messages():
         from emvcli.cli.output import Wanted, write_report
-        from emvcli.experiment.results import load_runs
+        from emvcli.store.loading import load_runs
 
-        write_report(load_runs(runs), Wanted(report_format, output, paper, plots), warned=False)
+        write_report(load_runs(runs), Wanted(report_format, output, paper, plots))
 
 
 def sweep(
@@ -118,7 +126,7 @@ def sweep(
 
         plans = _plans([config], out, data, overrides, methods, grid=grid)
         if runs := _backtest(plans, jobs, scheduler):
-            write_report(runs, Wanted(report_format, output, paper=False, plots=None), warned=True)
+            write_report(runs, Wanted(report_format, output, paper=False, plots=None))
 
 
 def _plans(
@@ -131,7 +139,7 @@ def _plans(
     grid: Sequence[str] = (),
     import_code: bool = False,
 ) -> list["Plan"]:
-    from emvcli.experiment.request import Request, make_plans
+    from emvcli.engine.planning import Request, make_plans
 
     request = Request(out, data, overrides or (), options.names(methods), grid, import_code)
     return make_plans(references, request)
@@ -139,13 +147,15 @@ def _plans(
 
 def _backtest(plans: Sequence["Plan"], jobs: int, scheduler: str | None) -> list["RunRecord"]:
     from emvcli.cli.monitor import TerminalMonitor
-    from emvcli.experiment import runner
+    from emvcli.cli.output import warn_once
+    from emvcli.engine import runner
 
     monitor = TerminalMonitor()
     runs = runner.backtest(plans, runner.Workers(jobs, scheduler), monitor)
-    for plan in plans:
-        if not plan.manifest.tested:
-            monitor.say(_after_a_horizon(plan))
+    if untested := [plan for plan in plans if not plan.manifest.tested]:
+        warn_once({plan.manifest.title: runner.warnings_after_training(plan) for plan in untested})
+    for plan in untested:
+        monitor.say(_after_a_horizon(plan))
     return runs
 
 

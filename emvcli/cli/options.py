@@ -14,7 +14,7 @@ def names(listed: str | None) -> list[str]:
 
 
 def complete_config(incomplete: str) -> list[str]:
-    from emvcli.experiment.bundled import bundled_configs
+    from emvcli.config.bundled import bundled_configs
 
     own = (str(file) for file in Path().glob("*.y*ml"))
     return [name for name in (*own, *bundled_configs()) if name.startswith(incomplete)]

@@ -11,13 +11,14 @@ from typing import Any
 from emvcli.cli.monitor import TerminalMonitor
 from emvcli.errors import InputError, counted
 from emvcli.files import write_whole
-from emvcli.report.latex import render_latex
-from emvcli.report.layout import Section
-from emvcli.report.machine import render_csv, render_json, report_fields
-from emvcli.report.markdown import render_markdown
-from emvcli.report.records import RunRecord
+from emvcli.report.render.latex import render_latex
+from emvcli.report.render.machine import render_csv, render_json, report_fields
+from emvcli.report.render.markdown import render_markdown
+from emvcli.report.render.terminal import render_terminal
 from emvcli.report.sections import sections
-from emvcli.report.terminal import render_terminal
+from emvcli.report.tables.cautions import merged
+from emvcli.report.tables.section import Section
+from emvcli.store.records import RunRecord
 from emvcli.text import printable
 
 _FILE_WIDTH = 80
@@ -32,23 +33,29 @@ class Wanted:
     plots: Path | None
 
 
-def write_report(runs: Sequence[RunRecord], wanted: Wanted, *, warned: bool) -> None:
-    """`warned` says whether standard error has had the runs' warnings already."""
+def write_report(runs: Sequence[RunRecord], wanted: Wanted) -> None:
     monitor, chosen = TerminalMonitor(), _format(wanted.format, wanted.output)
     if chosen == "html":
-        from emvcli.report.page import render_page  # this imports matplotlib
+        from emvcli.report.render.page import render_page  # this imports matplotlib
 
         text = render_page(runs, paper=wanted.paper)
     elif chosen in ("csv", "json"):
         text = _for_programs(report_fields(runs, paper=wanted.paper), chosen)
-        for run in [] if warned else runs:  # these two formats have no place for warnings
-            for warning in (*run.warnings, *run.method_warnings()):
-                monitor.warn(f"{run.name}: {warning}")
+        warn_of_runs(runs)  # these two formats have no place for warnings
     else:
         text = _for_people(sections(runs, paper=wanted.paper), chosen, wanted.output)
     _deliver(text, wanted.output)
     if wanted.plots is not None:
         _write_plots(runs, wanted.plots, monitor)
+
+
+def warn_of_runs(runs: Sequence[RunRecord]) -> None:
+    warn_once({run.name: [*run.warnings, *run.method_warnings()] for run in runs})
+
+
+def warn_once(by_run: Mapping[str, Sequence[str]]) -> None:
+    for warning in merged(by_run):
+        TerminalMonitor().warn(warning)
 
 
 def write_table(
@@ -101,7 +108,7 @@ def print_result(text: str) -> None:
 
 
 def _write_plots(runs: Sequence[RunRecord], folder: Path, monitor: TerminalMonitor) -> None:
-    from emvcli.report.figures import figures  # this imports matplotlib
+    from emvcli.report.plots.figures import figures  # this imports matplotlib
 
     drawings = figures(runs)
     with monitor.progress("Drawing", len(drawings)) as advance:

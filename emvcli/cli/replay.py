@@ -49,10 +49,10 @@ def stress(
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import write_table
-        from emvcli.experiment.replay import reopen
-        from emvcli.experiment.stress import StressOptions
-        from emvcli.experiment.stress import stress as run_stress
-        from emvcli.report.stress import stress_section
+        from emvcli.replay.reopen import reopen
+        from emvcli.replay.stress import StressOptions
+        from emvcli.replay.stress import stress as run_stress
+        from emvcli.report.tables.stress import stress_section
 
         reopened = reopen(run, data, options.names(methods))
         report = run_stress(
@@ -111,8 +111,9 @@ def allocate(
     """Give today's target positions and orders. This is research, and not investment advice."""
     with failures_as_messages():
         from emvcli.cli.output import write_table
-        from emvcli.experiment import allocation
-        from emvcli.report.orders import allocation_fields, allocation_section
+        from emvcli.replay import allocate as allocation
+        from emvcli.replay.orders import allocation_fields
+        from emvcli.report.tables.orders import allocation_section
 
         refuse_overwriting(output, holdings, prices)
         day = as_of.date() if as_of else None
@@ -138,8 +139,8 @@ def export(
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import print_paths
-        from emvcli.experiment.export import export_run
-        from emvcli.experiment.replay import reopen
+        from emvcli.replay.export import export_run
+        from emvcli.replay.reopen import reopen
 
         reopened = reopen(run, data, options.names(methods), import_code)
         print_paths(export_run(reopened, folder or run / "export", seeds, TerminalMonitor()))

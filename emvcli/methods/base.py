@@ -15,7 +15,8 @@ from emvcli.backtest.policy import Policy
 from emvcli.market.episodes import Episodes
 from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
-from emvcli.schema import Caps, EpisodeCount, SeedCount, Settings, as_list
+from emvcli.progress import Advance, unheard
+from emvcli.settings import Caps, EpisodeCount, SeedCount, Settings, as_list
 
 Parameters = dict[str, Floats]
 # The share of the mean variance that is added to the diagonal of a singular covariance.
@@ -48,9 +49,9 @@ class Lesson:
     market: Episodes
     goal: Goal
     rng: np.random.Generator
-    rules: Rules = field(default_factory=Rules)  # what `training_rules` asked for
+    rules: Rules = field(default_factory=Rules)  # those that the learner asked to heed
     resume: Parameters | None = None  # the state of its last checkpoint
-    advance: Callable[[int], None] = lambda episodes: None  # takes each further number done
+    advance: Advance = unheard  # takes each further number of episodes done
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ class Method(Settings):
 
     def behaviour(self) -> dict[str, object]:
         """All that can change what the method does on a given seed under a given cap."""
-        settings = self.model_dump(exclude={"leverage", "cap_on", "seeds"}, exclude_none=True)
+        settings = self.model_dump(exclude={"leverage", "cap_on", "seeds"})
         return settings | {"revision": self.revision}
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> str | None:
@@ -145,12 +146,20 @@ class Learner(Method):
         """The part of the rules that its training heeds. Each distinct one needs its own policy."""
         return Rules()
 
+    def calibration_rules(self, rules: Rules) -> Rules | None:
+        """The part that `calibrate` heeds, or None if what was trained is traded as it is."""
+        return None
+
     def training_behaviour(self) -> dict[str, object]:
         return {k: v for k, v in self.behaviour().items() if k not in self.not_for_training}
 
     @abstractmethod
     def train(self, lesson: Lesson) -> Trained | Checkpoint:
         """Learn one policy, or go as far as the next checkpoint."""
+
+    def calibrate(self, trained: Trained, lesson: Lesson) -> Trained:
+        """Fit a trained policy to the lesson's rules. One training serves any number of these."""
+        raise NotImplementedError
 
     def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
         """The learnt policy beside the exact optimum, where the two are comparable."""

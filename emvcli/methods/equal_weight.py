@@ -5,7 +5,7 @@ import numpy as np
 from emvcli.arrays import Floats
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.methods.base import Brief, Method
-from emvcli.schema import Positive
+from emvcli.settings import Positive
 
 
 class EqualWeight(Method):

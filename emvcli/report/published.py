@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from emvcli.report.records import Outcome, RunRecord
+from emvcli.store.records import Outcome, RunRecord
 
 
 class Published(NamedTuple):

@@ -5,7 +5,7 @@ from statistics import fmean
 from typing import Any
 
 from emvcli.backtest.metrics import measure, yearly_costs
-from emvcli.report.records import Outcome, RunRecord
+from emvcli.store.records import Outcome, RunRecord
 
 Row = dict[str, Any]
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
-from emvcli.report.layout import Section, lay_out
-from emvcli.report.one_stock import one_stock_cell, one_stock_section
-from emvcli.report.paper import fits_paper_layout, paper_sections
-from emvcli.report.records import RunRecord
-from emvcli.report.sweep import sweep_section
+from emvcli.report.tables.one_stock import one_stock_cell, one_stock_section
+from emvcli.report.tables.paper import fits_paper_layout, paper_sections
+from emvcli.report.tables.results import lay_out
+from emvcli.report.tables.section import Section
+from emvcli.report.tables.sweep import sweep_section
+from emvcli.store.records import RunRecord
 
 
 def sections(runs: Sequence[RunRecord], *, paper: bool) -> list[Section]:

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from emvcli.experiment.request import Request, make_plans
+from emvcli.engine.planning import Request, make_plans
 from emvcli.methods import METHODS
 from emvcli.methods.base import Learner
-from tests.builders import random_prices
+from tests.builders import random_prices, trained_policy
 
 SETTINGS = [
     {"seeding": "batch"},
@@ -41,9 +41,8 @@ def positions(emv, prices, kind, keys):
         **keys,
     )
     (task,) = make_plans([config], Request())[0].backtests
-    saved = [t.run(None, lambda done: None)[t.file("policies")] for t in task.trainings]
     held = []
-    task.trade(task.policy(saved)[0], positions_out=held)
+    task.trade(trained_policy(task), positions_out=held)
     return np.array(held)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from emvcli.report.charts import Series, wealth_limits
+from emvcli.report.plots.charts import Series, wealth_limits
 
 SHORT = [
     *("--set", "data={prices: sample}", "--set", "seeds=3"),

@@ -7,9 +7,9 @@ import pandas as pd
 
 from emvcli.errors import InputError
 from emvcli.market.calendar import infer_frequency
-from emvcli.market.readers.dates import read_dates
-from emvcli.market.readers.formats import read_one_table
-from emvcli.market.readers.numbers import read_numbers
+from emvcli.market.readers.cells.dates import read_dates
+from emvcli.market.readers.cells.formats import read_one_table
+from emvcli.market.readers.cells.numbers import read_numbers
 from emvcli.market.readers.options import ReadOptions
 from emvcli.market.readers.series import by_date
 

@@ -9,10 +9,10 @@ import numpy as np
 from emvcli.errors import InputError, listing
 from emvcli.files import read_bytes
 from emvcli.market.readers import names
-from emvcli.market.readers.formats import read_one_table
-from emvcli.market.readers.numbers import read_numbers
+from emvcli.market.readers.cells.formats import read_one_table
+from emvcli.market.readers.cells.numbers import read_numbers
+from emvcli.market.readers.cells.sources import LARGEST
 from emvcli.market.readers.options import ReadOptions
-from emvcli.market.readers.sources import LARGEST
 
 _SHARES, _DOLLARS = ("shares", "quantity", "qty", "position"), ("dollars", "market value", "value")
 _SIDE = ("side", "long/short")

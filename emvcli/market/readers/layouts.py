@@ -8,10 +8,10 @@ import numpy as np
 
 from emvcli.errors import InputError, listing
 from emvcli.market.readers import names
-from emvcli.market.readers.framing import is_setting
+from emvcli.market.readers.cells.framing import is_setting
+from emvcli.market.readers.cells.numbers import holds_only_words
+from emvcli.market.readers.cells.table import Table
 from emvcli.market.readers.names import best, plain_name
-from emvcli.market.readers.numbers import holds_only_words
-from emvcli.market.readers.table import Table
 from emvcli.text import from_cell
 
 # A field's name of up to this many letters, such as LOW or NAV, may be a ticker instead.

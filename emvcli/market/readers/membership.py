@@ -7,8 +7,8 @@ import numpy as np
 
 from emvcli.arrays import Dates
 from emvcli.errors import InputError
-from emvcli.market.readers.dates import read_dates
-from emvcli.market.readers.formats import read_one_table
+from emvcli.market.readers.cells.dates import read_dates
+from emvcli.market.readers.cells.formats import read_one_table
 from emvcli.market.readers.names import ticker_key
 from emvcli.market.readers.options import ReadOptions
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
-from emvcli.schema import Settings
+from emvcli.settings import Settings
 
 
 def _text_encoding(name: str) -> str:

@@ -12,15 +12,15 @@ from emvcli.arrays import Dates, Floats, Mask
 from emvcli.errors import InputError, counted, listing
 from emvcli.market.calendar import days
 from emvcli.market.readers import names
-from emvcli.market.readers.dates import read_dates
-from emvcli.market.readers.formats import read_table
+from emvcli.market.readers.cells.dates import read_dates
+from emvcli.market.readers.cells.formats import read_table
+from emvcli.market.readers.cells.numbers import read_numbers
+from emvcli.market.readers.cells.sources import Source, open_sources
+from emvcli.market.readers.cells.table import Table, check_cells
 from emvcli.market.readers.layouts import Layout, find_layout
-from emvcli.market.readers.numbers import read_numbers
 from emvcli.market.readers.options import ReadOptions, setting
 from emvcli.market.readers.returns import compound, read_returns
 from emvcli.market.readers.series import by_date, by_date_and_ticker
-from emvcli.market.readers.sources import Source, open_sources
-from emvcli.market.readers.table import Table, check_cells
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from emvcli.arrays import Floats
 from emvcli.errors import InputError
 from emvcli.market.calendar import Frequency, days, infer_frequency
 from emvcli.market.readers import names
-from emvcli.market.readers.numbers import read_numbers
+from emvcli.market.readers.cells.numbers import read_numbers
+from emvcli.market.readers.cells.table import Table
 from emvcli.market.readers.options import setting
-from emvcli.market.readers.table import Table
 
 # CRSP's codes for a missing return, and Kenneth French's. Only the latter can't be a percentage.
 _CRSP_MISSING, _FRENCH_MISSING = (-44, -55, -66, -77, -88, -99), (-99.99, -999)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from emvcli.arrays import Dates, Floats, Ints
 from emvcli.errors import InputError
+from emvcli.market.readers.cells.table import Table, check_cells, distinct
 from emvcli.market.readers.names import ticker_key
-from emvcli.market.readers.table import Table, check_cells, distinct
 from emvcli.text import from_cell
 
 

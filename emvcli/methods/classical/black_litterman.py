@@ -14,7 +14,7 @@ from emvcli.methods.base import Brief
 from emvcli.methods.classical.estimate import Estimate, centred, sample_estimate
 from emvcli.methods.classical.markowitz import Markowitz
 from emvcli.methods.classical.rolling import Window
-from emvcli.schema import Number, Positive, Settings
+from emvcli.settings import Number, Positive, Settings
 
 
 class View(Settings):

@@ -12,7 +12,7 @@ from emvcli.methods.classical.estimate import SINGULAR, sample_covariance, sampl
 from emvcli.methods.classical.markowitz import NO_FRONTIER, least_variance
 from emvcli.methods.classical.ridge_path import solve_robust
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
-from emvcli.schema import NonNegative, Number
+from emvcli.settings import NonNegative, Number
 
 UNSOLVED = "the robust problem had no solution, so Markowitz's weights were used"
 NO_RADIUS = "the rule for δ gave no positive number, so δ was 0"

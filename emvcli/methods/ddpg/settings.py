@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from emvcli.methods.base import Learner
-from emvcli.schema import Count, Fraction, NonNegative, Positive
+from emvcli.settings import Count, Fraction, NonNegative, Positive
 
 _Size = Annotated[Count, Field(le=100_000)]
 _Layers = Annotated[tuple[Annotated[Count, Field(le=4096)], ...], Field(max_length=16)]

@@ -35,34 +35,40 @@ class Emv(EmvSettings):
     not_for_training: ClassVar[frozenset[str]] = frozenset({"explore"})
 
     def training_rules(self, rules: Rules) -> Rules:
+        return _FREE_ACCOUNT
+
+    def calibration_rules(self, rules: Rules) -> Rules | None:
         """The constrained multiplier heeds all but the costs, when there is anything to heed."""
         heeded = replace(rules, costs=FREE)
         if self.multiplier == "paper" or heeded == Rules(None, rules.cap_on, "continue"):
-            return _FREE_ACCOUNT
+            return None
         return heeded
 
     def train(self, lesson: Lesson) -> Trained:
         learnt = learn(lesson, self)
-        parameters, figures = _to_arrays(learnt.solution), {"shrinkage": learnt.shrinkage}
-        calibrated = self.training_rules(lesson.rules) != _FREE_ACCOUNT
-        if calibrated:
-            calibration = calibrate(learnt.solution.policy.slope, lesson)
-            parameters["multiplier"] = np.array(calibration.multiplier)
-            if calibration.best_mean is not None:
-                figures["best_mean"] = calibration.best_mean
         steepest = np.abs(learnt.curve["decay"]).max() * lesson.goal.years
         flags = {
             _SINGULAR: learnt.fell_back,
-            _OFF_TARGET: not calibrated and _off_target(learnt.curve, lesson.goal),
+            _OFF_TARGET: _off_target(learnt.curve, lesson.goal),
             _RUNAWAY: self.critic == "squared" and np.isclose(steepest, LARGEST_DECAY),
         }
         return Trained(
-            parameters=parameters,
+            parameters=_to_arrays(learnt.solution),
             curve=learnt.curve,
             episodes=int(learnt.curve["episode"][-1]),
             fallbacks=int(learnt.fell_back),
             warnings=tuple(warning for warning, raised in flags.items() if raised),
-            figures=figures,
+            figures={"shrinkage": learnt.shrinkage},
+        )
+
+    def calibrate(self, trained: Trained, lesson: Lesson) -> Trained:
+        found = calibrate(trained.parameters["slope"], lesson)
+        reach = {} if found.best_mean is None else {"best_mean": found.best_mean}
+        return replace(
+            trained,
+            parameters=trained.parameters | {"multiplier": np.array(found.multiplier)},
+            warnings=tuple(warning for warning in trained.warnings if warning != _OFF_TARGET),
+            figures=trained.figures | reach,
         )
 
     def policy(self, brief: Brief) -> Policy:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import PlainValidator
 
 from emvcli.methods.base import Learner
-from emvcli.schema import Count, Fraction, NonNegative, Positive
+from emvcli.settings import Count, Fraction, NonNegative, Positive
 
 
 def _shrinkage(value: Any) -> float | str:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from emvcli.errors import InputError
-from emvcli.market.readers import sources
+from emvcli.market.readers.cells import sources
 from emvcli.market.readers.factors import read_factors
 from emvcli.market.readers.options import ReadOptions
 from emvcli.market.readers.prices import read_prices

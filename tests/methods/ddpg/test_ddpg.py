@@ -5,7 +5,7 @@ from pytest import approx
 
 from emvcli.backtest.constraints import Rules, apply_cap
 from emvcli.backtest.ledger import run_ledger
-from emvcli.experiment.tasks import Training
+from emvcli.engine.training import Training
 from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import Ddpg
@@ -91,15 +91,16 @@ def test_an_update_that_overflows_is_left_out_and_counted():
 
 def test_an_interrupted_training_resumes_to_the_same_figures(emv, monkeypatch):
     config = emv.config(seeding="universal", methods={"ddpg": TINY})
-    run, resumed_from = Training.run, []
+    run, resumed_from = Training.work, []
 
-    def interrupted(task, checkpoint, advance):
+    def interrupted(task, before):
+        checkpoint = before.get("checkpoints")
         resumed_from.append(checkpoint and checkpoint.facts["episodes"])
         if len(resumed_from) == 3:
             raise KeyboardInterrupt
-        return run(task, checkpoint, advance)
+        return run(task, before)
 
-    monkeypatch.setattr(Training, "run", interrupted)
+    monkeypatch.setattr(Training, "work", interrupted)
     assert emv("run", config).exit_code == 1
     assert "1 from a checkpoint" in emv.ok("train", config).stderr
     assert resumed_from == [None, 10, 20, 20]

@@ -37,9 +37,10 @@ def test_auto_is_the_one_standard_error_rule_on_blocked_folds(spread, chosen):
 def mean_wealth(multiplier, target, rules):
     """Train, and then trade on fresh paths."""
     method, goal = Emv(episodes=2000, multiplier=multiplier), Goal(target, 24, 1 / 12)
-    trained = method.train(
-        Lesson(MARKET, goal, np.random.default_rng(0), method.training_rules(rules))
-    )
+    lesson = Lesson(MARKET, goal, np.random.default_rng(0), rules)
+    trained = method.train(lesson)
+    if method.calibration_rules(rules):
+        trained = method.calibrate(trained, lesson)
     paths = MARKET.draw(np.random.default_rng(1), 20_000).transpose(1, 0, 2)
     fresh = Histories(20_000, 24, 3, 0.0, lambda numbers: paths[:, numbers])
     outcomes = fresh.trade(lambda _: method.policy(Brief(goal, [trained.parameters])), rules)

@@ -1,0 +1,1 @@
+"""Configs: their keys, their YAML, what they extend, their grids and their starters."""

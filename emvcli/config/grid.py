@@ -1,0 +1,68 @@
+"""A config's `grid`: one run for each combination of the values that it lists."""
+
+import json
+from collections.abc import Iterable, Iterator
+from copy import deepcopy
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+
+from emvcli.config.loading import Document
+from emvcli.config.yaml_tree import parse_yaml
+from emvcli.errors import InputError
+from emvcli.text import file_name
+
+_MOST_VARIANTS = 1000
+
+
+@dataclass(frozen=True)
+class Variant:
+    label: str  # such as "mu=0.1 sigma=0.2"
+    folder: str
+
+
+def add_to_grid(document: Document, assignments: Iterable[str]) -> None:
+    """Each is key=a,b,c, whose values are YAML, so that a list goes in brackets of its own."""
+    for assignment in assignments:
+        origin, (path, _, text) = (
+            f"{document.source} with --grid {assignment}",
+            assignment.partition("="),
+        )
+        values = parse_yaml(f"[{text}]", lambda line: origin, ("grid", path)).value  # noqa: B023
+        if not values or not all(path.split(".")):
+            raise InputError(
+                origin, "this is not of the form key=a,b,c.", "Write it as --grid target=2,4."
+            )
+        document.assign(("grid", path), values, origin)
+
+
+def expand_grid(whole: Document) -> Iterator[tuple[Variant | None, Document]]:
+    """A config without a grid is its own one variant, which has no label."""
+    grid = whole.tree.pop("grid", None)
+    if grid is None:
+        yield None, whole
+        return
+    if not (
+        isinstance(grid, dict) and grid and all(isinstance(v, list) and v for v in grid.values())
+    ):
+        raise InputError(
+            whole.place(("grid",)),
+            "a grid gives each of its keys a list of values.",
+            "Write it as grid: {target: [1.2, 1.4], methods.emv.shrinkage: [0, 1]}.",
+        )
+    if (count := prod(map(len, grid.values()))) > _MOST_VARIANTS:
+        raise InputError(
+            whole.place(("grid",)),
+            f"it has {count:,} combinations, and the limit is {_MOST_VARIANTS:,}.",
+            "List fewer values.",
+        )
+    for values in product(*grid.values()):
+        document, words = deepcopy(whole), []
+        for path, value in zip(grid, values, strict=True):
+            key = tuple(path.split("."))
+            document.assign(key, deepcopy(value), whole.places.get(("grid", path), whole.source))
+            alone = sum(other.rpartition(".")[2] == key[-1] for other in grid) == 1
+            shown = value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+            words.append(f"{key[-1] if alone else path}={shown}")
+        label = " ".join(words)
+        yield Variant(label, file_name(label)), document

@@ -1,0 +1,109 @@
+"""A config before validation: its files merged through `extends`, and `--set` applied."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from emvcli.config.bundled import find_config
+from emvcli.config.yaml_tree import Key, parse_yaml
+from emvcli.errors import InputError
+from emvcli.files import MEBIBYTE, read_bytes
+from emvcli.text import decodings
+
+_LARGEST = 2 * MEBIBYTE
+
+
+@dataclass
+class Document:
+    source: str  # what to call it in a message
+    tree: dict[str, Any]
+    folders: list[Path]  # where its data may lie: beside it, then beside what it extends
+    places: dict[Key, str] = field(default_factory=dict)
+
+    def place(self, key: Key) -> str:
+        """Where `key` was set or, failing that, its nearest parent; and the key itself."""
+        parents = (key[:length] for length in range(len(key), 0, -1))
+        origin = next((self.places[k] for k in parents if k in self.places), self.source)
+        return f"{origin}, {dotted(key)}" if key else origin
+
+    def override(self, assignments: Iterable[str]) -> None:
+        for assignment in assignments:
+            self._set(assignment)
+
+    def _set(self, assignment: str) -> None:
+        origin = f"{self.source} with --set {assignment}"
+        path, equals, text = assignment.partition("=")
+        key = tuple(path.strip().split("."))
+        if not equals or not all(key):
+            raise InputError(
+                origin,
+                "this is not of the form key=value.",
+                "Write it as --set seeds=10, or --set methods.emv.episodes=500.",
+            )
+        self.assign(key, parse_yaml(text, lambda line: origin, key).value, origin)
+
+    def assign(self, key: tuple[str, ...], value: object, origin: str) -> None:
+        parent = self.tree
+        for depth, name in enumerate(key[:-1], start=1):
+            if parent.get(name) is None:
+                parent[name] = {}
+                self.places[key[:depth]] = origin
+            parent = parent[name]
+            if not isinstance(parent, dict):
+                raise InputError(
+                    origin,
+                    f"{dotted(key[:depth])} has no keys inside it.",
+                    f"Set {dotted(key[:depth])} as a whole.",
+                )
+        parent[key[-1]] = value
+        self.places = {k: place for k, place in self.places.items() if k[: len(key)] != key}
+        self.places[key] = origin
+
+
+def dotted(key: Key) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)[1:]
+
+
+def read_document(path: Path, extending: tuple[Path, ...] = ()) -> Document:
+    """Read a config and all that it extends. A name is never inherited."""
+    _, text = next(decodings(read_bytes(path, _LARGEST), path, ["cp1252"]))
+    parsed = parse_yaml(text, lambda line: f"{path}, line {line}")
+    if not isinstance(parsed.value, dict):
+        raise InputError(
+            path,
+            "a config is a YAML file of keys and values, and this is not.",
+            "It needs data, train, test, target and methods, or a line such as"
+            " extends: quickstart.",
+        )
+    document = Document(str(path), parsed.value, [path.resolve().parent], parsed.places)
+    if document.tree.get("name") is None:
+        document.tree["name"] = path.stem
+    reference = document.tree.pop("extends", None)
+    if reference is None:
+        return document
+
+    place = document.place(("extends",))
+    if not isinstance(reference, str):
+        raise InputError(place, "it must name one config.", "Give a path or a bundled name.")
+    base_path = find_config(reference, path.parent, place)
+    if base_path.resolve() in (chain := (*extending, path.resolve())):
+        raise InputError(
+            place,
+            f"{reference} leads back to this file.",
+            "Remove one extends from the loop, or rename a file that hides a bundled config.",
+        )
+    base = read_document(base_path, chain)
+    return Document(
+        document.source,
+        _merge(base.tree, document.tree),
+        list(dict.fromkeys(document.folders + base.folders)),
+        base.places | document.places,
+    )
+
+
+def _merge(base: Any, over: Any) -> Any:
+    """Mappings merge deeply; anything else is replaced."""
+    if not (isinstance(base, dict) and isinstance(over, dict)):
+        return over
+    return base | {key: _merge(base.get(key), value) for key, value in over.items()}

@@ -1,0 +1,150 @@
+"""The keys of a config, with their types and defaults. docs/config.md describes them."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny
+
+from emvcli.backtest.constraints import CapOn, OnRuin, Rules
+from emvcli.backtest.costs import Costs as CostRates
+from emvcli.market.calendar import Frequency
+from emvcli.market.readers.options import ReadOptions
+from emvcli.methods.base import Method
+from emvcli.settings import (
+    Caps,
+    Count,
+    NonNegative,
+    Number,
+    Positive,
+    SeedCount,
+    Settings,
+    Whole,
+    as_list,
+)
+
+DEFAULT_SEEDS = 100
+
+
+def _day(value: object) -> date:
+    try:
+        return date.fromisoformat(str(value).removesuffix(" 00:00:00"))
+    except ValueError:
+        raise ValueError("it must be a real date, written as 2020-01-31") from None
+
+
+def _stocks(value: Any) -> int | tuple[str, ...] | None:
+    if value is None or (type(value) is int and value >= 1):
+        return value
+    tickers = [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+    if not (isinstance(tickers, list) and tickers and all(isinstance(t, str) for t in tickers)):
+        raise ValueError("it must be a number of stocks to draw, from 1, or a list of tickers")
+    if len(set(tickers)) < len(tickers):
+        raise ValueError(f"it must name {max(tickers, key=tickers.count)} only once")
+    return tuple(tickers)
+
+
+def _correlation(value: Any) -> float | tuple[tuple[float, ...], ...]:
+    try:
+        if isinstance(value, list):
+            return tuple(tuple(map(float, row)) for row in value)
+        return float(value)
+    except (TypeError, ValueError):
+        raise ValueError("it must be one number for all pairs, or a list of rows") from None
+
+
+Day = Annotated[date, BeforeValidator(_day)]
+Text = Annotated[str, Field(min_length=1)]
+BasisPoints = Annotated[NonNegative, Field(le=5000)]
+Rate = Annotated[Number, Field(gt=-1, lt=1)]
+
+
+class Data(ReadOptions):
+    prices: Text
+    factors: Text | None = None
+    index: Text | None = None
+    membership: Text | None = None
+    cash_rate: Rate = 0.0
+
+
+class Window(Settings):
+    start: Day
+    end: Day
+
+
+class TrainingWindow(Settings):
+    """With a horizon either end may be left out, for the prices' first or latest date."""
+
+    start: Day | None = None
+    end: Annotated[Day | None, BeforeValidator(lambda end: None if end == "latest" else end)] = None
+
+
+class Market(Settings):
+    mu: Annotated[tuple[Number, ...], BeforeValidator(as_list), Field(min_length=1)]
+    sigma: Annotated[tuple[Positive, ...], BeforeValidator(as_list), Field(min_length=1)]
+    correlation: Annotated[Any, PlainValidator(_correlation)] = 0.0
+    rate: Rate = 0.0
+    years: Positive = 1.0
+    steps: Annotated[Count, Field(le=100_000)] = 252
+
+
+class Costs(Settings):
+    trade_bps: BasisPoints = 0.0
+    borrow_bps: BasisPoints = 0.0
+    financing_bps: BasisPoints = 0.0
+
+
+class WalkForward(Settings):
+    window: Literal["rolling", "expanding"] = "rolling"
+    every: Count | None = None  # periods; by default a year's
+
+
+def _walk_forward(value: object) -> object:
+    """`true`, `false` and the window's name are short forms."""
+    if isinstance(value, bool):
+        return {} if value else None
+    return {"window": value} if isinstance(value, str) else value
+
+
+class Config(Settings):
+    name: Text
+    data: Data | None = None
+    market: Market | None = None
+    rebalance: Frequency | None = None
+    train: TrainingWindow | None = None
+    test: Window | None = None
+    horizon: Annotated[Positive, Field(le=100)] | None = None  # years, in place of a test
+    target: Annotated[Number, Field(ge=1, le=1e9)]
+    stocks: Annotated[Any, PlainValidator(_stocks)] = None
+    seeds: SeedCount | None = None
+    seeding: Literal["batch", "universal"] = "batch"
+    random_state: Whole = 0
+    leverage: Caps = (2.0,)
+    cap_on: CapOn = "gross"
+    on_ruin: OnRuin = "stop"
+    long_only: bool = False
+    max_weight: Annotated[Positive, Field(le=5)] | None = None
+    floor: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    delay: Annotated[Whole, Field(le=1000)] = 0
+    costs: Costs = Costs()
+    walk_forward: Annotated[WalkForward | None, BeforeValidator(_walk_forward)] = None
+    methods: dict[str, SerializeAsAny[Method]]
+
+    def caps(self, method: Method) -> tuple[float | None, ...]:
+        return tuple(dict.fromkeys(method.leverage or self.leverage))
+
+    def rules(self, method: Method, cap: float | None, period_years: float) -> Rules:
+        costs = self.costs.trade_bps, self.costs.borrow_bps, self.costs.financing_bps
+        return Rules(
+            cap,
+            method.cap_on or self.cap_on,
+            self.on_ruin,
+            self.long_only,
+            None if method.trades_index else self.max_weight,
+            self.floor,
+            self.delay,
+            CostRates.from_basis_points(*costs, period_years),
+        )
+
+    def resolved(self) -> dict[str, Any]:
+        """Plain values, defaults included, that load as this same config."""
+        return self.model_dump(mode="json")

@@ -1,0 +1,176 @@
+"""Turn a document into a config, or into one message that names the file, the line and the fix."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from emvcli.config.loading import Document
+from emvcli.config.schema import Config, TrainingWindow
+from emvcli.config.yaml_tree import Key
+from emvcli.errors import InputError, SettingError, suggest
+from emvcli.methods import METHODS
+from emvcli.methods.base import Method
+from emvcli.methods.custom import Custom, installed_methods
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_EXAMPLES = {
+    "data": "data: {prices: prices.csv}",
+    "prices": "prices: prices.csv",
+    "train": "train: {start: 2000-01-31, end: 2009-12-31}",
+    "test": "test: {start: 2009-12-31, end: 2019-12-31}",
+    "start": "start: 2000-01-31",
+    "end": "end: 2009-12-31",
+    "target": "target: 1.4 for a gain of 40% over cash",
+    "methods": "methods: {emv: {}, equal_weight: {}}",
+    "leverage": "leverage: [2.0, 1.0, null], where 2.0 is 200% and null is no cap",
+    "cash_rate": "cash_rate: 0.03 for 3% a year",
+    "rate": "rate: 0.03 for 3% a year",
+    "stocks": "stocks: 20, or stocks: [AAPL, MSFT]",
+    "max_weight": "max_weight: 0.1 for a tenth of wealth",
+    "floor": "floor: 0.8 to protect 80% of the starting wealth",
+    "horizon": "horizon: 5 for five years",
+    "estimator": "estimator: HierarchicalRiskParity",
+    "mu": "mu: [0.08, 0.12]",
+    "sigma": "sigma: [0.2, 0.3]",
+}
+
+
+def validate(document: Document, *, import_code: bool = True) -> Config:
+    """Without `import_code`, a user's own methods are kept by name and never imported."""
+    tree = dict(document.tree)
+    if isinstance(tree.get("methods"), dict):
+        tree["methods"] = {
+            name: _method(document, name, settings, import_code)
+            for name, settings in tree["methods"].items()
+            if settings is not None
+        }
+    config = _model(document, Config, tree, ())
+    with placed_in(document):
+        _check_together(config)
+    return config
+
+
+def from_arguments(caller: str, model: type[Model], values: dict[str, Any]) -> Model:
+    """Settings from a function's keyword arguments, with the errors that a config would get."""
+    return _model(Document(caller, values, []), model, values, ())
+
+
+@contextmanager
+def placed_in(document: Document, root: Key = ()) -> Iterator[None]:
+    """Give a SettingError the file and line where its key was set."""
+    try:
+        yield
+    except SettingError as error:
+        key = (*root, *filter(None, error.place.split(".")))
+        raise InputError(document.place(key), error.problem, error.fix) from error
+
+
+def _check_together(config: Config) -> None:
+    if not config.methods:
+        raise SettingError("methods", "there are none.", f"Add one, as {_EXAMPLES['methods']}.")
+    if config.market is not None:
+        for key in ("data", "train", "test", "rebalance", "stocks", "walk_forward", "horizon"):
+            if getattr(config, key) is not None:
+                raise SettingError(
+                    key, "a simulated market has no use for it.", f"Remove {key} or market."
+                )
+        return
+    train, test = config.train or TrainingWindow(), config.test
+    needed: dict[str, object] = {"data": config.data}
+    if config.horizon is None:
+        needed |= {
+            "train": config.train,
+            "test": test,
+            "train.start": train.start,
+            "train.end": train.end,
+        }
+    elif test is not None or config.walk_forward is not None:
+        key = "walk_forward" if test is None else "test"
+        raise SettingError(key, "a config with a horizon has no test.", f"Remove {key} or horizon.")
+    for key, value in needed.items():
+        if value is None:
+            example = _EXAMPLES[key.rpartition(".")[2]]
+            raise SettingError(key, "it is missing.", f"Add it, as {example}.")
+    for key, window in (("train", train), ("test", test)):
+        if window and window.start and window.end and window.end <= window.start:
+            raise SettingError(
+                f"{key}.end",
+                f"{window.end} is not after the start, {window.start}.",
+                "Correct one of the two dates.",
+            )
+    if test and train.end and test.start < train.end:
+        raise SettingError(
+            "test.start",
+            f"{test.start} is before the training window ends, so training would see test prices.",
+            f"Start the test on {train.end} or later.",
+        )
+
+
+def _method(document: Document, name: str, settings: Any, import_code: bool) -> Method:
+    key = ("methods", name)
+    if not isinstance(settings, dict):
+        raise InputError(
+            document.place(key),
+            f"a method's value is its settings, and this is {settings!r}.",
+            f"Write {name}: {{}} for the defaults, or {name}: null to drop it.",
+        )
+    kind = str(settings.get("kind", name))
+    if kind not in METHODS and (
+        ":" in kind or "code_sha256" in settings or kind in installed_methods()
+    ):
+        custom = _model(document, Custom, settings | {"kind": kind}, key)
+        with placed_in(document, key):
+            return custom.trusted(tuple(document.folders)) if import_code else custom
+    if kind not in METHODS:
+        named = "kind" in settings
+        raise InputError(
+            document.place((*key, "kind") if named else key),
+            f"there is no method {kind}.",
+            suggest(kind, [*METHODS, *installed_methods()])
+            + ("" if named else " A variant needs a kind, as {kind: emv}."),
+        )
+    return _model(document, METHODS[kind], settings | {"kind": kind}, key)
+
+
+def _model(document: Document, model: type[Model], values: Any, root: Key) -> Model:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        # A misspelt key also leaves one missing, and the misspelling is the cause.
+        first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
+        raise InputError(document.place(root + first["loc"]), *_explain(model, first)) from None
+
+
+def _explain(model: type[BaseModel], error: ErrorDetails) -> tuple[str, str]:
+    name = next(part for part in reversed(error["loc"]) if isinstance(part, str))
+    example = _EXAMPLES.get(name)
+    if error["type"] == "extra_forbidden":
+        known = _keys(model, error["loc"][:-1])
+        return "there is no such key.", suggest(name, known)
+    if error["type"] == "missing":
+        return "it is missing.", f"Add it, as {example}." if example else "Add it."
+    need = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    if error["type"] in ("model_type", "dict_type"):
+        need = "it must hold keys and values"
+    elif error["type"] in ("too_short", "string_too_short"):
+        need = "it must not be empty"
+    shown = "empty" if error["input"] is None else repr(error["input"])
+    shown = shown if len(shown) <= 60 else shown[:57] + "..."
+    fix = f"Write it as {example}." if example else "Change the value."
+    return f"the value is {shown}, and {need.split(', unable to')[0].split(', got a')[0]}.", fix
+
+
+def _keys(model: type[BaseModel], key: Key) -> list[str]:
+    """The keys that belong under `key`."""
+    for part in (part for part in key if isinstance(part, str)):
+        annotation = model.model_fields[part].annotation
+        model = next(
+            option
+            for option in (annotation, *get_args(annotation))
+            if isinstance(option, type) and issubclass(option, BaseModel)
+        )
+    return [*model.model_fields, *(["extends", "grid"] if model is Config else [])]

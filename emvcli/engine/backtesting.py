@@ -1,0 +1,122 @@
+"""The task that backtests one method. Its work carries all its inputs and touches no file."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
+
+from emvcli.arrays import Floats
+from emvcli.backtest.constraints import Rules
+from emvcli.backtest.intervals import intervals
+from emvcli.backtest.ledger import Books, run_ledger
+from emvcli.backtest.metrics import sharpe_difference
+from emvcli.backtest.policy import Observation, Policy
+from emvcli.engine.fits import Fits
+from emvcli.engine.training import STREAM, Training
+from emvcli.market.simulated import SimulatedMarket
+from emvcli.methods.base import Brief, Goal, Learner, Method
+from emvcli.methods.equal_weight import EqualWeight
+from emvcli.progress import Advance
+from emvcli.scenario.model import Arena
+from emvcli.scenario.streams import Purpose, stream
+from emvcli.store.bundles import Bundle
+from emvcli.store.keys import fingerprint
+from emvcli.text import file_name
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """Run one method over all its seeds under one cap."""
+
+    name: str
+    method: Method
+    trainings: tuple[Training, ...]
+    arena: Arena
+    stocks: Arena  # the same, unless the method trades the index
+    goal: Goal
+    rules: Rules
+    random_state: int
+    market: SimulatedMarket | None
+    ledger_revision: int
+
+    @cached_property
+    def file(self) -> str:
+        method = self.method.behaviour(), [(fit.start, fit.key) for fit in self.trainings]
+        ledger = self.arena, self.stocks, self.rules, self.ledger_revision
+        key = fingerprint(method, ledger, self.goal, self.random_state)
+        return f"results/{self.label}-{key}.npz"
+
+    @property
+    def label(self) -> str:
+        cap = "none" if self.rules.leverage is None else f"{self.rules.leverage:g}"
+        return f"{file_name(self.name)}/cap-{cap}"
+
+    @property
+    def effort(self) -> float:
+        """That of its decisions, which the caps of one method share."""
+        own = 1.0 if isinstance(self.method, Learner) else self.method.effort
+        return own * self.arena.seeds.size * self.goal.periods
+
+    def brief(self, policies: Sequence[Bundle] = ()) -> Brief:
+        actions = partial(stream, self.random_state, Purpose.ACTIONS)
+        learnt = [policy.arrays for policy in policies]
+        return Brief(self.goal, learnt, self.arena.window, self.arena.tickers, actions)
+
+    def policy(self, saved: Fits[Bundle], fallbacks: Counter[str] | None = None) -> Policy:
+        """For all of its seeds and all of the test. It counts its `fallbacks`, by reason."""
+        counts = Counter() if fallbacks is None else fallbacks
+        return saved.in_turn(
+            range(len(self.arena.seeds)),
+            lambda policies: self.method.policy(replace(self.brief(policies), fallbacks=counts)),
+        )
+
+    def trade(self, policy: Policy, positions_out: list[Floats] | None = None) -> Books:
+        panel, seeds, start = self.arena.panel, self.arena.seeds, self.arena.start
+        return run_ledger(
+            policy, panel, seeds, self.rules, start=start, positions_out=positions_out
+        )
+
+    def uncertainty(self, books: Books) -> dict[str, object]:
+        """The intervals, and the Sharpe ratio less equal weight's under the same rules."""
+        stocks, per_year = self.stocks, 1 / self.goal.period_years
+        equal = replace(self, arena=stocks).trade(EqualWeight().policy(self.brief()))
+        rng = stream(self.random_state, Purpose.INTERVALS, 0)
+        return {
+            "sharpe_vs_equal": sharpe_difference(books, equal, per_year),
+            "intervals": intervals(books, equal, per_year, rng, shared=self.market is None),
+        }
+
+
+def backtest_work(
+    tasks: Sequence[Backtest], saved: Fits[Bundle]
+) -> Callable[[Advance], list[Bundle]]:
+    """Tasks that differ only in their cap share one policy, so that its work is done once."""
+    return partial(_run, [replace(task, trainings=()) for task in tasks], saved)
+
+
+def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> list[Bundle]:
+    first, fallbacks = tasks[0], Counter[str]()
+    policy, reached = first.policy(saved, fallbacks), 0
+
+    def watched(seen: Observation) -> Floats:
+        nonlocal reached
+        advance(max(seen.period - reached, 0) / first.goal.periods * first.effort)
+        reached = max(reached, seen.period)
+        return policy(seen)
+
+    books = [task.trade(watched) for task in tasks]
+    comparison = []
+    if first.market is not None and isinstance(first.method, Learner):
+        comparison = first.method.compare(saved.all()[0].arrays, first.market, first.goal)
+    facts = {
+        "training": [
+            {name: fact for name, fact in policy.facts.items() if name != STREAM}
+            for policy in saved.all()
+        ],
+        "fallbacks": dict(+fallbacks),
+        "optimum": [asdict(row) for row in comparison],
+    }
+    return [
+        Bundle(vars(kept), facts | task.uncertainty(kept))
+        for task, kept in zip(tasks, books, strict=True)
+    ]

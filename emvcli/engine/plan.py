@@ -1,0 +1,131 @@
+"""From a config to the list of work that it calls for."""
+
+import platform
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from emvcli import __version__
+from emvcli.backtest.constraints import Rules
+from emvcli.engine.backtesting import Backtest
+from emvcli.engine.training import Training
+from emvcli.errors import SettingError
+from emvcli.methods.base import Learner, Method
+from emvcli.scenario.model import Scenario
+from emvcli.scenario.setup import Setup
+from emvcli.store.manifest import (
+    Manifest,
+    PolicyEntry,
+    ResultEntry,
+)
+
+_PACKAGES = ("numpy", "scipy", "pandas", "skfolio", "arch")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The manifest covers the whole config; the tasks are those of the chosen methods."""
+
+    folder: Path
+    manifest: Manifest
+    methods: list[str]
+    backtests: list[Backtest]
+
+
+def make_plan(
+    setup: Setup, folder: Path, variant: str | None, chosen: list[str], ledger_revision: int
+) -> Plan:
+    config, scenario = setup.config, setup.scenario
+    notes = {name: _check(name, config.methods[name], scenario, chosen) for name in config.methods}
+    backtests = [t for name in config.methods for t in _tasks(name, setup, ledger_revision)]
+    fits = {(fit.start, fit.key, fit.number): fit for task in backtests for fit in task.trainings}
+    positions = {identity: position for position, identity in enumerate(fits)}
+    resolved = config.resolved()
+    if config.horizon is not None:  # so that the run stays as it is when the prices grow
+        dates = scenario.record.training_dates
+        resolved["train"] = {"start": dates[0], "end": dates[-1]}
+    manifest = Manifest(
+        name=config.name,
+        variant=variant,
+        config=resolved,
+        packages={"emvcli": __version__, "python": platform.python_version()}
+        | {package: version(package) for package in _PACKAGES},
+        data=setup.files,
+        data_folders=list(dict.fromkeys(str(folder.resolve()) for folder in setup.folders)),
+        ledger_revision=ledger_revision,
+        summary=scenario.summary,
+        stocks=scenario.test.seeds.shape[1],
+        periods=scenario.goal.periods,
+        period_years=scenario.goal.period_years,
+        scenario=scenario.record,
+        warnings=list(scenario.warnings),
+        notes=list(scenario.notes),
+        policies=[
+            PolicyEntry(start=fit.start, policy=fit.file("policies"), curve=fit.file("curves"))
+            for fit in fits.values()
+        ],
+        results=[
+            ResultEntry(
+                method=task.name,
+                leverage=task.rules.leverage,
+                file=task.file,
+                policies=[positions[fit.start, fit.key, fit.number] for fit in task.trainings],
+                cap_on=task.rules.cap_on,
+                note=notes[task.name],
+            )
+            for task in backtests
+        ],
+    )
+    return Plan(folder, manifest, chosen, [task for task in backtests if task.name in chosen])
+
+
+def _check(name: str, method: Method, scenario: Scenario, chosen: Sequence[str]) -> str | None:
+    """The method's note for the report. Data that won't do is an error only if it is to run."""
+    try:
+        if not method.trades_index:
+            arena = scenario.first(method.seeds)
+            note = method.check(arena.panel, scenario.tickers, arena.tickers)
+            return note and f"{name}: {note}"
+        if scenario.index is None:
+            raise SettingError(
+                "", "it needs an index, and the config has none.", "Name a file under data.index."
+            )
+    except SettingError as error:
+        if name in chosen:
+            key = ".".join(filter(None, ["methods", name, error.place]))
+            fix = error.fix if error.place else f"{error.fix} Or drop the method with {name}: null."
+            raise SettingError(key, error.problem, fix) from error
+        return None
+    return scenario.index_note
+
+
+def _tasks(name: str, setup: Setup, ledger_revision: int) -> Iterator[Backtest]:
+    config, scenario = setup.config, setup.scenario
+    method, goal, random_state = config.methods[name], scenario.goal, config.random_state
+    stocks = scenario.first(method.seeds)
+    arena = scenario.index if method.trades_index else stocks
+    if arena is None:
+        return
+
+    @cache
+    def trained(learner_rules: Rules) -> tuple[Training, ...]:
+        assert isinstance(method, Learner)
+        return tuple(
+            Training(method, episodes, goal, learner_rules, random_state, number, start)
+            for start, number, episodes in scenario.sources(method.seeds)
+        )
+
+    for cap in config.caps(method):
+        rules = config.rules(method, cap, goal.period_years)
+        fits: tuple[Training, ...] = ()
+        if isinstance(method, Learner):
+            fits = trained(method.training_rules(rules))
+            if heeded := method.calibration_rules(rules):
+                fits = tuple(
+                    replace(fit, rules=heeded, base=fit, ledger_revision=ledger_revision)
+                    for fit in fits
+                )
+        ledger = rules, random_state, scenario.market, ledger_revision
+        yield Backtest(name, method, fits, arena, stocks, goal, *ledger)

@@ -1,0 +1,93 @@
+"""From the command line's configs, run folders and flags to plans, each with its folder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from emvcli.backtest import ledger
+from emvcli.config.bundled import find_config
+from emvcli.config.grid import add_to_grid, expand_grid
+from emvcli.config.loading import Document, read_document
+from emvcli.config.schema import Config
+from emvcli.config.validation import placed_in, validate
+from emvcli.engine.plan import Plan, make_plan
+from emvcli.errors import InputError, suggest
+from emvcli.scenario.setup import DataReader
+from emvcli.store.manifest import MANIFEST, check_out, is_run, read_manifest
+from emvcli.text import file_name
+
+
+@dataclass(frozen=True)
+class Request:
+    """The flags that `train`, `backtest` and `run` share."""
+
+    out: Path | None = None
+    data: Path | None = None
+    overrides: Sequence[str] = ()
+    methods: Sequence[str] = ()  # empty for all
+    grid: Sequence[str] = ()  # like the overrides, with several values each
+    import_code: bool = False  # whether a run folder's own methods may be imported
+
+
+def make_plans(references: Sequence[str], request: Request) -> list[Plan]:
+    """Check every config and its data before any work. With several, `out` holds them all."""
+    plans: dict[Path, Plan] = {}
+    reader = DataReader(request.data)
+    for reference in references:
+        run = Path(reference) if is_run(Path(reference)) else None
+        whole = run_document(run) if run else read_document(find_config(reference))
+        whole.override(request.overrides)
+        add_to_grid(whole, request.grid)
+        for variant, document in expand_grid(whole):
+            config = validate(document, import_code=run is None or request.import_code)
+            folder = _folder(config.name, run, request, alone=len(references) == 1)
+            label = read_manifest(run).variant if run else None
+            if variant is not None:
+                _check_not_run(folder)
+                folder, label = folder / variant.folder, variant.label
+            if folder in plans:
+                raise InputError(
+                    document.place(("name",)),
+                    f"two configs would share the run folder {folder}.",
+                    "Give each a name of its own.",
+                )
+            check_out(folder)
+            chosen = chosen_methods(config, document, request.methods)
+            with placed_in(document):
+                setup = reader.set_up(config, document.folders)
+                plans[folder] = make_plan(setup, folder, label, chosen, ledger.REVISION)
+    return list(plans.values())
+
+
+def run_document(folder: Path) -> Document:
+    manifest = read_manifest(folder)
+    folders = [Path(name) for name in manifest.data_folders]
+    return Document(str(folder / MANIFEST), manifest.config, folders)
+
+
+def chosen_methods(config: Config, document: Document, wanted: Sequence[str]) -> list[str]:
+    for name in wanted:
+        if name not in config.methods:
+            raise InputError(
+                "--methods",
+                f"{document.source} has no method {name}.",
+                suggest(name, config.methods),
+            )
+    return [name for name in config.methods if not wanted or name in wanted]
+
+
+def _folder(name: str, run: Path | None, request: Request, *, alone: bool) -> Path:
+    if request.out is not None:
+        return request.out if alone else request.out / file_name(name)
+    if request.grid:
+        return Path("runs", f"{file_name(name)}-sweep")
+    return run or Path("runs", file_name(name))
+
+
+def _check_not_run(folder: Path) -> None:
+    if is_run(folder):
+        raise InputError(
+            folder,
+            "this is one run, and a grid makes a folder of runs.",
+            "Give --out a new folder.",
+        )

@@ -1,0 +1,137 @@
+"""See that each run folder has its policies. None is made twice, whichever runs need it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
+from pathlib import Path
+
+from emvcli.engine.plan import Plan
+from emvcli.engine.pool import Job
+from emvcli.engine.training import FINISHED, STREAM, Part, Parts, Training
+from emvcli.progress import Monitor
+from emvcli.store.bundles import is_saved, load_bundle, save_bundle
+
+
+@dataclass
+class _Need:
+    """One policy, and the folders that are to have it."""
+
+    task: Training
+    method: str  # a policy that two variants share goes under the first
+    folders: dict[Path, None] = field(default_factory=dict)
+    checkpoint: Path | None = None  # a folder that has one
+
+
+def policy_jobs(
+    plans: Sequence[Plan], title: str, monitor: Monitor
+) -> tuple[list[Job[Parts]], list[Job[Parts]]]:
+    """The trainings that are missing, and the calibrations that follow them."""
+    wanted = _needs(
+        (fit, task.name, [plan.folder])
+        for plan in plans
+        for task in plan.backtests
+        for fit in task.trainings
+    )
+    gathered = partial(_gathered, [plan.folder for plan in plans], monitor)
+    missing = {key: need for key, need in wanted.items() if not gathered(need)}
+    calibrations = [need for need in missing.values() if need.task.base]
+    bases = _needs((n.task.base, n.method, n.folders) for n in calibrations if n.task.base)
+    trainings = {key: need for key, need in missing.items() if not need.task.base}
+    for key, base in bases.items():
+        if key in wanted:
+            base.folders |= wanted[key].folders
+        if key in missing or not gathered(base, to_calibrate=True):
+            trainings[key] = base
+    for need in trainings.values():
+        file = need.task.file("checkpoints")
+        need.checkpoint = next((f for f in need.folders if is_saved(f / file, monitor.warn)), None)
+
+    for method in dict.fromkeys(need.method for need in wanted.values()):
+        own = [
+            [need for need in needs.values() if need.method == method]
+            for needs in (wanted, missing, trainings)
+        ]
+        monitor.say(f"{title}: {_status(method, *own)}")
+    return list(map(_training_job, trainings.values())), list(map(_calibration_job, calibrations))
+
+
+def _needs(uses: Iterable[tuple[Training, str, Iterable[Path]]]) -> dict[str, _Need]:
+    needs: dict[str, _Need] = {}
+    for task, method, folders in uses:
+        needs.setdefault(task.key, _Need(task, method)).folders |= dict.fromkeys(folders)
+    return needs
+
+
+def _gathered(
+    everywhere: Sequence[Path], monitor: Monitor, need: _Need, *, to_calibrate: bool = False
+) -> bool:
+    """Whether any run has it. If one has, those that need it are given a copy."""
+
+    def has(folder: Path) -> bool:
+        whole = all(is_saved(folder / need.task.file(part), monitor.warn) for part in FINISHED)
+        if whole and to_calibrate:
+            return STREAM in load_bundle(folder / need.task.file("policies")).facts
+        return whole
+
+    having = list(filter(has, need.folders))
+    source = next(chain(having, (f for f in everywhere if f not in need.folders and has(f))), None)
+    if source and (lacking := [folder for folder in need.folders if folder not in having]):
+        _save(need.task, lacking, _load(need.task, source, FINISHED))
+    return source is not None
+
+
+def _training_job(need: _Need) -> Job[Parts]:
+    task, folders = need.task, list(need.folders)
+
+    def job(checkpoint: Path | None) -> Job[Parts]:
+        def before() -> Parts:
+            return _load(task, checkpoint, ["checkpoints"]) if checkpoint else {}
+
+        return Job(lambda: task.work(before()), finish, task.effort(before().get("checkpoints")))
+
+    def finish(parts: Parts) -> Job[Parts] | None:
+        _save(task, folders, parts)
+        if "checkpoints" in parts:
+            return job(folders[0])
+        for folder in folders:
+            (folder / task.file("checkpoints")).unlink(missing_ok=True)
+        return None
+
+    return job(need.checkpoint)
+
+
+def _calibration_job(need: _Need) -> Job[Parts]:
+    task, base, folders = need.task, need.task.base, list(need.folders)
+    assert base is not None
+    return Job(
+        lambda: task.work(_load(base, folders[0], FINISHED)),
+        partial(_save, task, folders),
+        task.goal.periods,
+    )
+
+
+def _load(task: Training, folder: Path, parts: Iterable[Part]) -> Parts:
+    return {part: load_bundle(folder / task.file(part)) for part in parts}
+
+
+def _save(task: Training, folders: Iterable[Path], parts: Parts) -> None:
+    for folder in folders:
+        for part, bundle in parts.items():
+            save_bundle(folder / task.file(part), bundle)
+
+
+def _status(
+    method: str, wanted: Sequence[_Need], missing: Sequence[_Need], trainings: Sequence[_Need]
+) -> str:
+    def policies(count: int) -> str:
+        return f"{count:,} {'policy' if count == 1 else 'policies'}"
+
+    if not missing:
+        return f"reusing {method} ({policies(len(wanted))} saved)"
+    details = [policies(len(missing))]
+    if resumed := sum(need.checkpoint is not None for need in trainings):
+        details.append(f"{resumed} from a checkpoint")
+    if saved := len(wanted) - len(missing):
+        details.append(f"{saved:,} more saved")
+    return f"{'training' if trainings else 'calibrating'} {method} ({', '.join(details)})"

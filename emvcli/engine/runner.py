@@ -1,0 +1,104 @@
+"""Carry out plans: do what is missing, and save each piece as it finishes."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cache
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from emvcli.engine.backtesting import Backtest, backtest_work
+from emvcli.engine.fits import Fits
+from emvcli.engine.plan import Plan
+from emvcli.engine.policies import policy_jobs
+from emvcli.engine.pool import Job, Pool, local_pool, run_jobs
+from emvcli.errors import counted
+from emvcli.progress import Advance, Monitor
+from emvcli.store.bundles import Bundle, is_saved, load_bundle, save_bundle
+from emvcli.store.loading import load_run
+from emvcli.store.locking import locked
+from emvcli.store.manifest import write_manifest
+from emvcli.store.records import RunRecord, training_warnings
+
+
+@dataclass(frozen=True)
+class Workers:
+    processes: int = 1  # −1 is every core
+    scheduler: str | None = None  # a Dask cluster's address, which takes their place
+
+
+def train(plans: Sequence[Plan], workers: Workers, monitor: Monitor) -> None:
+    """Write the manifests, and train the policies that the folders lack."""
+    with _pool(workers, monitor) as pool, locked((plan.folder for plan in plans), monitor):
+        _train(plans, pool, monitor)
+
+
+def backtest(plans: Sequence[Plan], workers: Workers, monitor: Monitor) -> list[RunRecord]:
+    """Train and backtest what is missing. Returns the results of the plans that have a test."""
+    with _pool(workers, monitor) as pool, locked((plan.folder for plan in plans), monitor):
+        _train(plans, pool, monitor)
+        tested = [plan for plan in plans if plan.manifest.tested]
+        _work("Backtesting", _backtest_jobs(tested, monitor), pool, monitor)
+        return [load_run(plan.folder, plan.methods) for plan in tested]
+
+
+def warnings_after_training(plan: Plan) -> list[str]:
+    """Those about the data, and those that its saved policies raised."""
+    facts = cache(lambda file: load_bundle(plan.folder / file).facts)
+    found = list(plan.manifest.warnings)
+    for task in plan.backtests:
+        policies = [facts(fit.file("policies")) for fit in task.trainings]
+        found += [f"{task.name}, {w}." for w in training_warnings(policies, task.rules.leverage)]
+    return list(dict.fromkeys(found))
+
+
+def _pool(workers: Workers, monitor: Monitor) -> AbstractContextManager[Pool | None]:
+    if workers.scheduler is None:
+        return local_pool(workers.processes)
+    from emvcli.engine.cluster import cluster_pool  # this imports Dask
+
+    return cluster_pool(workers.scheduler, monitor)
+
+
+def _title(plans: Sequence[Plan]) -> str:
+    return plans[0].manifest.title if len(plans) == 1 else counted(len(plans), "run")
+
+
+def _train(plans: Sequence[Plan], pool: Pool | None, monitor: Monitor) -> None:
+    for plan in plans:
+        write_manifest(plan.folder, plan.manifest)
+    trainings, calibrations = policy_jobs(plans, _title(plans), monitor)
+    _work("Training", trainings, pool, monitor)
+    _work("Calibrating", calibrations, pool, monitor)
+
+
+def _work(label: str, jobs: Sequence[Job[Any]], pool: Pool | None, monitor: Monitor) -> None:
+    if jobs:
+        with monitor.progress(label, sum(job.effort for job in jobs)) as advance:
+            run_jobs(jobs, pool, advance)
+
+
+def _backtest_jobs(plans: Sequence[Plan], monitor: Monitor) -> list[Job[list[Bundle]]]:
+    tasks = [(plan.folder, task) for plan in plans for task in plan.backtests]
+    missing = [(at, task) for at, task in tasks if not is_saved(at / task.file, monitor.warn)]
+    reused = len(tasks) - len(missing)
+    doing = [f"running {counted(len(missing), 'backtest')}"] if missing else []
+    doing += [f"reusing {counted(reused, 'saved result')}"] if reused else []
+    if doing:
+        monitor.say(f"{_title(plans)}: {', '.join(doing)}")
+    groups = groupby(missing, lambda one: (one[0], one[1].name, [t.key for t in one[1].trainings]))
+    return [_backtest_job(key[0], [task for _, task in group]) for key, group in groups]
+
+
+def _backtest_job(folder: Path, tasks: Sequence[Backtest]) -> Job[list[Bundle]]:
+    def prepare() -> Callable[[Advance], list[Bundle]]:
+        fits = tasks[0].trainings
+        saved = Fits((fit.start, load_bundle(folder / fit.file("policies"))) for fit in fits)
+        return backtest_work(tasks, saved)
+
+    def finish(results: list[Bundle]) -> None:
+        for task, result in zip(tasks, results, strict=True):
+            save_bundle(folder / task.file, result)
+
+    return Job(prepare, finish, tasks[0].effort)

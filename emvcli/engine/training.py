@@ -1,0 +1,108 @@
+"""The task that makes one policy. Its work carries all its inputs and touches no file."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Literal
+
+import numpy as np
+
+from emvcli.backtest.constraints import Rules
+from emvcli.errors import EmvError
+from emvcli.market.episodes import Episodes
+from emvcli.methods.base import Checkpoint, Goal, Learner, Lesson, Trained
+from emvcli.progress import Advance
+from emvcli.scenario.streams import Purpose, stream
+from emvcli.store.bundles import Bundle
+from emvcli.store.keys import fingerprint
+from emvcli.text import file_name
+
+Part = Literal["policies", "curves", "checkpoints"]
+Parts = dict[Part, Bundle]
+FINISHED: tuple[Part, ...] = ("curves", "policies")
+# The fact that says where training left its random stream. A calibration goes on from there.
+STREAM = "stream"
+_NOT_FIGURES = ("episodes", "seconds", "fallbacks", "warnings", STREAM)
+
+
+@dataclass(frozen=True)
+class Training:
+    """Learn one policy or, given a `base`, calibrate that one to these rules."""
+
+    learner: Learner
+    episodes: Callable[[], Episodes]
+    goal: Goal
+    rules: Rules
+    random_state: int
+    number: int  # the seed, under batch seeding
+    start: int = 0  # the test period from which it is traded
+    base: "Training | None" = None
+    ledger_revision: int = 1  # which only a calibration depends on
+
+    @cached_property
+    def key(self) -> str:
+        inputs = self.learner.training_behaviour(), self.episodes(), self.goal, self.rules
+        ledger = [self.ledger_revision] if self.ledger_revision > 1 else []
+        return fingerprint(*inputs, self.random_state, self.number, *ledger)
+
+    def file(self, part: Part) -> str:
+        return f"{part}/{file_name(str(self.learner.kind))}/{self.number:03d}-{self.key}.npz"
+
+    def effort(self, checkpoint: Bundle | None = None) -> float:
+        done = checkpoint.facts["episodes"] if checkpoint else 0
+        return (self.learner.episodes - done) * self.learner.effort * self.goal.periods
+
+    def work(self, before: Parts) -> Callable[[Advance], Parts]:
+        """From the base's finished parts, or from its own checkpoint if it has one."""
+        rng = stream(self.random_state, Purpose.LEARNER, self.number)
+        lesson = Lesson(self.episodes(), self.goal, rng, self.rules)
+        if self.base is None:
+            return partial(_learn, self.learner, lesson, self.number, before)
+        return partial(_calibrate, self.learner, lesson, before)
+
+
+def _learn(learner: Learner, lesson: Lesson, number: int, before: Parts, advance: Advance) -> Parts:
+    """Go on to the next checkpoint, or to the finished policy."""
+    checkpoint, effort = before.get("checkpoints"), learner.effort * lesson.goal.periods
+    lesson = replace(
+        lesson,
+        resume=checkpoint.arrays if checkpoint else None,
+        advance=lambda episodes: advance(episodes * effort),
+    )
+    started = time.process_time()
+    result = learner.train(lesson)
+    seconds = time.process_time() - started + (checkpoint.facts["seconds"] if checkpoint else 0)
+    if isinstance(result, Checkpoint):
+        facts = {"episodes": result.episodes, "seconds": seconds}
+        return {"checkpoints": Bundle(result.state, facts)}
+    if not all(np.isfinite(values).all() for values in result.parameters.values()):
+        raise EmvError(
+            f"{learner.kind}, policy {number}",
+            "training diverged, and the policy was not saved.",
+            "Use shorter steps, and check the prices for a wrong value.",
+        )
+    return _finished(result, {"seconds": seconds, STREAM: lesson.rng.bit_generator.state})
+
+
+def _calibrate(learner: Learner, lesson: Lesson, base: Parts, _: Advance) -> Parts:
+    """Its time includes the base's, which it could not do without."""
+    facts = base["policies"].facts
+    trained = Trained(
+        base["policies"].arrays,
+        base["curves"].arrays,
+        facts["episodes"],
+        facts["fallbacks"],
+        tuple(facts["warnings"]),
+        {name: value for name, value in facts.items() if name not in _NOT_FIGURES},
+    )
+    lesson.rng.bit_generator.state = facts[STREAM]
+    started = time.process_time()
+    result = learner.calibrate(trained, lesson)
+    return _finished(result, {"seconds": facts["seconds"] + time.process_time() - started})
+
+
+def _finished(result: Trained, more: dict[str, object]) -> Parts:
+    facts = {"episodes": result.episodes, "fallbacks": result.fallbacks, **more}
+    facts |= {"warnings": result.warnings, **result.figures}
+    return {"curves": Bundle(result.curve, {}), "policies": Bundle(result.parameters, facts)}

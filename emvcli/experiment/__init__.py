@@ -1,1 +1,0 @@
-"""Configs, seeds, scheduling and the run folder."""

@@ -1,0 +1,1 @@
+"""A file of any format becomes a table of cells, and its cells dates and numbers."""

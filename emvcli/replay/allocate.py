@@ -1,0 +1,212 @@
+"""Today's positions, from a run's saved policy through the backtest's own trading code.
+
+It works from the manifest, and not from a fresh plan, so the price file may have grown or been
+adjusted since training.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from emvcli.backtest.policy import observe
+from emvcli.backtest.trading import rebalance
+from emvcli.config.schema import Config, Data
+from emvcli.config.validation import placed_in, validate
+from emvcli.engine.fits import Fits
+from emvcli.engine.planning import run_document
+from emvcli.errors import InputError, SettingError, listing, suggest
+from emvcli.market.readers.holdings import read_holdings
+from emvcli.market.readers.names import ticker_key
+from emvcli.methods.base import Brief, Goal
+from emvcli.replay.orders import Allocation, Position
+from emvcli.replay.today import Present, read_present
+from emvcli.scenario.data_files import locate_data, search_path
+from emvcli.scenario.inputs import files_to_read, read_inputs
+from emvcli.scenario.streams import Purpose, stream
+from emvcli.store.bundles import Bundle, load_bundle
+from emvcli.store.loading import not_a_run
+from emvcli.store.manifest import Manifest, ResultEntry, is_run, read_manifest
+from emvcli.store.records import training_warnings
+
+
+@dataclass(frozen=True)
+class Account:
+    wealth: float
+    start_wealth: float | None = None  # by default the plan starts now
+    holdings: Path | None = None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which result to trade, and on what prices. None is the first, or the run's own."""
+
+    method: str | None = None
+    leverage: str | None = None
+    seed: int = 0
+    prices: Path | None = None
+    as_of: date | None = None
+    data: Path | None = None
+    import_code: bool = False
+
+
+def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
+    if not is_run(folder):
+        raise not_a_run(folder)
+    manifest, document = read_manifest(folder), run_document(folder)
+    config = validate(document, import_code=choice.import_code)
+    if (data := config.data) is None:
+        raise InputError(
+            folder, "a simulated market has nothing to buy.", "Use a run on real prices."
+        )
+    entry = _entry(manifest, config, choice)
+    method, tickers = config.methods[entry.method], _tickers(manifest, config, entry, choice.seed)
+    if choice.prices is not None:  # the run's own file may have held returns
+        data = data.model_copy(
+            update={"prices": str(choice.prices.resolve()), "kind": None, "percent": False}
+        )
+    with placed_in(document):
+        roles = ("prices",) if method.replayable else ("prices", "factors", "index")
+        files = locate_data(data, search_path(choice.data, document.folders), roles)
+    inputs = read_inputs(data, files_to_read(files, [method]))
+    now = read_present(manifest, inputs, method, tickers, choice.as_of)
+
+    # One discounted dollar of the backtest is this many of today's.
+    unit = account.wealth if account.start_wealth is None else account.start_wealth * now.growth
+    held, warnings = _held(account.holdings, data, now)
+    holdings = np.array([[held.pop(ticker_key(ticker), 0.0) for ticker in tickers]])
+    goal = Goal(config.target, manifest.periods, manifest.period_years)
+    saved = _saved(folder, manifest, entry, choice.seed, now.elapsed)
+    actions = stream(config.random_state, Purpose.ACTIONS, choice.seed)
+    brief = Brief(
+        goal,
+        [policy.arrays for policy in saved],
+        len(now.panel.returns),
+        tickers,
+        lambda seed: actions,
+    )
+    try:
+        note = method.check(now.panel, manifest.scenario.tickers, tickers)
+    except SettingError as error:
+        raise InputError(entry.method, error.problem, error.fix) from error
+    rules = config.rules(method, entry.leverage, goal.period_years)
+    seen = observe(
+        now.panel,
+        np.arange(len(tickers))[None],
+        len(now.panel.returns),
+        min(now.elapsed, goal.periods - 1),
+        np.array([account.wealth / unit]),
+        holdings / unit,
+    )
+    trade = rebalance(method.policy(brief), seen, rules)
+
+    targets = zip(tickers, (unit * trade.positions[0]).tolist(), holdings[0].tolist(), strict=True)
+    lines = [*targets, *((ticker, 0.0, dollars) for ticker, dollars in held.items())]
+    untraded = [t for t, tradable in zip(tickers, seen.tradable[0], strict=True) if not tradable]
+    warnings += [*now.warnings, *_cautions(manifest, config, account, now, choice.seed)]
+    if untraded:
+        warnings.append(f"No price on {now.day}, so no new position: {listing(untraded)}.")
+    if held:
+        warnings.append(f"Not among the run's stocks, and so sold: {listing(held)}.")
+    warnings += [f"{entry.method}: {note}"] if note else []
+    reasons = (
+        *training_warnings([policy.facts for policy in saved], entry.leverage),
+        *+brief.fallbacks,
+    )
+    warnings += [f"{entry.method}, {reason}." for reason in reasons]
+    return Allocation(
+        experiment=manifest.title,
+        method=entry.method,
+        cap=entry.leverage,
+        as_of=str(now.day),
+        wealth=account.wealth,
+        target_wealth=config.target * unit,
+        periods_left=max(goal.periods - now.elapsed, 0),
+        fee=unit * float(trade.fee[0]),
+        capped=bool(trade.capped[0]),
+        positions=[Position(ticker, now.price(ticker), *dollars) for ticker, *dollars in lines],
+        warnings=warnings,
+    )
+
+
+def _entry(manifest: Manifest, config: Config, choice: Choice) -> ResultEntry:
+    usable = [entry for entry in manifest.results if not config.methods[entry.method].trades_index]
+    names = list(dict.fromkeys(entry.method for entry in usable))
+    name = choice.method or next(iter(names), "")
+    if name not in names:
+        raise InputError(
+            "--method", f"the run has no method {name} that holds stocks.", suggest(name, names)
+        )
+    by_cap = {str(entry.leverage).lower(): entry for entry in usable if entry.method == name}
+    if choice.leverage is None:
+        return next(iter(by_cap.values()))
+    try:
+        return by_cap[
+            "none" if choice.leverage.lower() in ("none", "null") else str(float(choice.leverage))
+        ]
+    except (KeyError, ValueError):
+        raise InputError(
+            "--leverage",
+            f"{name} has no cap of {choice.leverage}.",
+            f"Choose from: {listing(by_cap)}.",
+        ) from None
+
+
+def _tickers(manifest: Manifest, config: Config, entry: ResultEntry, seed: int) -> list[str]:
+    seeds = manifest.scenario.test_seeds[: config.methods[entry.method].seeds]
+    if seed >= len(seeds):
+        raise InputError(
+            "--seed", f"there is no seed {seed}.", f"Choose from 0 to {len(seeds) - 1}."
+        )
+    return seeds[seed]
+
+
+def _saved(
+    folder: Path, manifest: Manifest, entry: ResultEntry, seed: int, elapsed: int
+) -> list[Bundle]:
+    fits = Fits((fit.start, folder / fit.policy) for fit in manifest.fits(entry))
+    files = fits.chosen(elapsed, [seed])
+    if not all(file.exists() for file in files):
+        raise InputError(
+            folder, f"{entry.method} has not been trained.", f"Run emv train {folder}."
+        )
+    return [load_bundle(file) for file in files]
+
+
+def _held(path: Path | None, data: Data, now: Present) -> tuple[dict[str, float], list[str]]:
+    """Dollars by `ticker_key`, and the file's warnings."""
+    if path is None:
+        return {}, []
+    holdings = read_holdings(path, data)
+    dollars: dict[str, float] = {}
+    for ticker, amount in holdings.amounts.items():
+        price = now.price(ticker) if holdings.in_shares else 1.0
+        if price is None:
+            raise InputError(
+                path,
+                f"there is no price for {ticker}, so its shares have no value.",
+                "Give its prices with --prices, or take it out of the file and of --wealth.",
+            )
+        dollars[ticker_key(ticker)] = dollars.get(ticker_key(ticker), 0.0) + amount * price
+    return dollars, holdings.warnings
+
+
+def _cautions(
+    manifest: Manifest, config: Config, account: Account, now: Present, seed: int
+) -> Sequence[str]:
+    seeds = len(manifest.scenario.test_seeds)
+    cautions = {
+        "The horizon has passed, so the policy no longer aims at anything: train again.": (
+            now.elapsed >= manifest.periods
+        ),
+        f"{now.elapsed} of the {manifest.periods} periods have passed, and without --start-wealth"
+        " the account is taken to have earned just the cash rate in them.": (
+            account.start_wealth is None and now.elapsed > 0
+        ),
+        f"These are the stocks of seed {seed} of {seeds}, a random draw. To choose your own, list"
+        " them under stocks in the config.": seeds > 1,
+        f"The backtest filled such orders {config.delay} closes later.": config.delay > 0,
+    }
+    return [caution for caution, applies in cautions.items() if applies]

@@ -1,0 +1,52 @@
+"""Write each seed's returns and positions as CSV. Positions are not saved, so they are replayed."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from emvcli.arrays import Floats
+from emvcli.engine.backtesting import Backtest
+from emvcli.errors import InputError
+from emvcli.market.export import write_wide
+from emvcli.progress import Monitor
+from emvcli.replay.reopen import Reopened
+
+
+def export_run(run: Reopened, folder: Path, seeds: int | None, monitor: Monitor) -> list[Path]:
+    """One folder for each method and cap, with all of its seeds or the first `seeds`."""
+    plan = run.plan
+    if not plan.manifest.scenario.test_dates:
+        raise InputError(
+            plan.folder, "the run has no test dates to export.", "Export a backtest on real prices."
+        )
+    for task in plan.backtests:
+        run.require_result(task)
+    dates = pd.DatetimeIndex(plan.manifest.scenario.test_dates)
+    folders = [folder / task.label for task in plan.backtests]
+    with monitor.progress("Exporting", len(folders)) as advance:
+        for task, place in zip(plan.backtests, folders, strict=True):
+            _export(run, task, dates, place, seeds)
+            advance(1)
+    return folders
+
+
+def _export(
+    run: Reopened, task: Backtest, dates: pd.DatetimeIndex, folder: Path, count: int | None
+) -> None:
+    held: list[Floats] = []
+    books = task.trade(task.policy(run.policies(task)), positions_out=held)
+    growth = books.cash_growth
+    wealth = books.wealth[:count] * growth
+    names = [f"seed_{seed}" for seed in range(len(wealth))]
+    solvent = np.logical_and.accumulate(wealth[:, :-1] > 0, axis=1)
+    returns = wealth[:, 1:] / np.where(solvent, wealth[:, :-1], np.nan) - 1
+    write_wide(folder / "returns.csv", pd.DataFrame(returns.T, dates[1:], names))
+    write_wide(folder / "wealth.csv", pd.DataFrame(wealth.T, dates, names))
+    for seed, name in enumerate(names):
+        positions = np.array([close[seed] for close in held])
+        cash = books.wealth[seed, :-1] - books.fees[seed] - positions.sum(axis=1)
+        tickers = [task.arena.tickers[column] for column in task.arena.seeds[seed]]
+        dollars = np.column_stack([positions, cash]) * growth[:-1, None]
+        table = pd.DataFrame(dollars, dates[:-1], [*tickers, "cash"])
+        write_wide(folder / "positions" / f"{name}.csv", table)

@@ -1,0 +1,55 @@
+"""The figures of a stress test, from the wealth that each history ends with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emvcli.backtest.histories import Outcomes
+
+Row = dict[str, Any]
+PERCENTILES = (5, 25, 50, 75, 95)
+_NEAR = 0.95
+_FIGURES = (
+    *("reach_target", "near_target", "ruin", "below_floor", "terminal_mean"),
+    *(f"p{level}" for level in PERCENTILES),
+)
+
+
+@dataclass(frozen=True)
+class StressReport:
+    name: str
+    summary: str
+    rows: Sequence[Row]
+    notes: Sequence[str]
+    warnings: list[str]
+
+
+def stress_row(
+    experiment: str,
+    method: str,
+    leverage: float | None,
+    target: float,
+    floor: float | None,
+    outcomes: Outcomes | None,
+    exposure: float | None = None,
+    *,
+    mix: bool = False,
+) -> Row:
+    """With no `outcomes`, the row of a constant mix that does not exist."""
+    row: Row = {"experiment": experiment, "method": method, "leverage": leverage}
+    row |= {"strategy": "constant_mix" if mix else "policy", "exposure": exposure}
+    row |= dict.fromkeys(["histories", *_FIGURES])
+    if outcomes is None:
+        return row
+    terminal = outcomes.terminal
+    return row | {
+        "histories": len(terminal),
+        "reach_target": float(np.mean(terminal >= target)),
+        "near_target": float(np.mean(terminal >= _NEAR * target)),
+        "ruin": float(np.mean(outcomes.lowest <= 0)),
+        "below_floor": None if floor is None else float(np.mean(outcomes.lowest < floor)),
+        "terminal_mean": float(terminal.mean()),
+        **{f"p{level}": float(np.percentile(terminal, level)) for level in PERCENTILES},
+    }

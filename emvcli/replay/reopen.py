@@ -1,0 +1,72 @@
+"""Open a finished run together with its data, to trade its saved policies again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from emvcli.config.validation import placed_in, validate
+from emvcli.engine.backtesting import Backtest
+from emvcli.engine.fits import Fits
+from emvcli.engine.plan import Plan, make_plan
+from emvcli.engine.planning import chosen_methods, run_document
+from emvcli.errors import InputError
+from emvcli.scenario.setup import DataReader
+from emvcli.store.bundles import Bundle, load_bundle
+from emvcli.store.loading import not_a_run
+from emvcli.store.manifest import Manifest, ResultEntry, is_run, read_manifest
+
+
+@dataclass(frozen=True)
+class Reopened:
+    plan: Plan  # from the data as it is now
+    stored: Manifest
+
+    def policies(self, task: Backtest) -> Fits[Bundle]:
+        """The saved policies of a task. None is ever trained here."""
+        files = [(fit.start, fit.file("policies")) for fit in task.trainings]
+        if entry := self._unchanged(task):
+            files = [(fit.start, fit.policy) for fit in self.stored.fits(entry)]
+        self._require([file for _, file in files], f"{task.name} has not been trained")
+        return Fits((start, load_bundle(self.plan.folder / file)) for start, file in files)
+
+    def require_result(self, task: Backtest) -> None:
+        entry = self._unchanged(task)
+        self._require([entry.file if entry else task.file], f"{task.name} has not been backtested")
+
+    def _unchanged(self, task: Backtest) -> ResultEntry | None:
+        """The task's stored entry, if the data and the user's code are byte for byte as then.
+
+        Its files then stand, even where this version would give them other keys.
+        """
+        then, now = (
+            (
+                {role: file["sha256"] for role, file in manifest.data.items()},
+                manifest.config["methods"][task.name].get("code_sha256"),
+            )
+            for manifest in (self.stored, self.plan.manifest)
+        )
+        entries = {(entry.method, entry.leverage): entry for entry in self.stored.results}
+        return entries.get((task.name, task.rules.leverage)) if then == now else None
+
+    def _require(self, files: Sequence[str], problem: str) -> None:
+        folder = self.plan.folder
+        if not all((folder / file).exists() for file in files):
+            raise InputError(
+                folder,
+                f"{problem} on the data as it is now.",
+                f"Run emv backtest {folder}, or leave it out with --methods.",
+            )
+
+
+def reopen(
+    folder: Path, data: Path | None, methods: Sequence[str], import_code: bool = False
+) -> Reopened:
+    if not is_run(folder):
+        raise not_a_run(folder)
+    stored, document = read_manifest(folder), run_document(folder)
+    config = validate(document, import_code=import_code)
+    chosen = chosen_methods(config, document, methods)
+    with placed_in(document):
+        setup = DataReader(data).set_up(config, document.folders)
+        plan = make_plan(setup, folder, stored.variant, chosen, stored.ledger_revision)
+    return Reopened(plan, stored)

@@ -1,0 +1,1 @@
+"""Charts. These import matplotlib, which is slow to load."""

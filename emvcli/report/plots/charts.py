@@ -1,0 +1,114 @@
+"""Draw paths with bands, on axes that a path that blows up cannot flatten."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from emvcli.arrays import Floats
+from emvcli.report.tables.cells import (
+    number,
+)
+from emvcli.text import printable
+
+BAND = (10, 90)
+# Okabe and Ito's colours, which most colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str
+    paths: Floats  # (seeds, points)
+    colour: str
+    style: str = "-"
+
+    @property
+    def mean(self) -> Floats:
+        return np.asarray(self.paths.mean(axis=0))
+
+    @property
+    def band(self) -> Floats:
+        return np.asarray(np.percentile(self.paths, BAND, axis=0))
+
+
+def new_figure(title: str, width: float, height: float) -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle(plain(title), fontsize=12)
+    return figure
+
+
+def as_png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def plain(text: str) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return printable(text).replace("$", r"\$")
+
+
+def wealth_limits(series: Sequence[Series], target: float, *, bands: bool) -> tuple[float, float]:
+    """The range of what stays within a few times the aimed-at gain. The rest runs off the chart."""
+    reach = 1.5 * max(target - 1, 0.5)
+    lines = [line for one in series for line in ([one.mean, *one.band] if bands else [one.mean])]
+    tame = [line for line in lines if np.abs(line - 1).max() <= reach]
+    seen = np.concatenate([[1.0], *tame] if len(tame) == len(lines) else [[0.0, 1.0], *tame])
+    low, high = (seen.min(), seen.max()) if tame else (1 - reach, 1 + reach)
+    if len(tame) < len(lines):
+        high = max(high, target)
+    margin = 0.06 * max(high - low, 0.05)
+    return float(low - margin), float(high + margin)
+
+
+def draw_wealth(
+    axes: Axes, times: Any, series: Sequence[Series], target: float, *, bands: bool
+) -> list[str]:
+    """Draw each mean. Returns their labels, which say where a mean that leaves the chart goes."""
+    low, high = wealth_limits(series, target, bands=bands)
+    # Far outside the chart a line's height no longer shows, and would upset the renderer.
+    floor, ceiling = low - 100 * (high - low), high + 100 * (high - low)
+    labels = []
+    for one in series:
+        mean = one.mean
+        furthest = mean[np.abs(mean - 1).argmax()]
+        off = "" if low <= mean.min() and mean.max() <= high else f" (to {number(furthest, 1)})"
+        labels.append(one.label + off)
+        axes.plot(
+            times,
+            np.clip(mean, floor, ceiling),
+            one.style,
+            color=one.colour,
+            linewidth=1.4,
+            alpha=0.3 if off and len(series) > 2 else 1,
+        )
+        if bands and len(one.paths) > 1:
+            edges = np.clip(one.band, floor, ceiling)
+            axes.fill_between(times, *edges, color=one.colour, alpha=0.16, linewidth=0)
+    axes.set_ylim(low, high)
+    for level in (1.0, target):
+        axes.axhline(level, color="0.45", linewidth=0.7, linestyle=":", zorder=1)
+    date_axis(axes, times)
+    return labels
+
+
+def date_axis(axes: Axes, times: Any) -> None:
+    if np.asarray(times).dtype.kind == "M":
+        locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
+    tidy(axes)
+
+
+def tidy(axes: Axes) -> None:
+    axes.margins(x=0)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis="y", color="0.92")
+    axes.set_axisbelow(True)
+    axes.tick_params(labelsize=8)

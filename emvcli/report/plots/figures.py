@@ -1,0 +1,189 @@
+"""The figures of a set of runs, by file name."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import cycle, product
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from emvcli.arrays import Floats
+from emvcli.report.plots.charts import (
+    BAND,
+    COLOURS,
+    Series,
+    as_png,
+    draw_wealth,
+    new_figure,
+    plain,
+    tidy,
+)
+from emvcli.report.published import PAPER_CAP
+from emvcli.store.records import Outcome, RunRecord
+from emvcli.text import file_name
+
+_WEALTH = "discounted wealth"
+_BANDS = f"bands hold the seeds from the {BAND[0]}th to the {BAND[1]}th percentile"
+_PANELS_ACROSS = 4
+_CURVES = {
+    "terminal_mean": "mean terminal wealth",
+    "multiplier": "multiplier w",
+    "decay": "decay θ",
+    "slope_norm": "length of the slope",
+    "critic_loss": "critic's loss",
+}
+_CURVE_POINTS = 200
+
+
+def figures(runs: Sequence[RunRecord]) -> dict[str, Callable[[], bytes]]:
+    drawings: dict[str, Callable[[], bytes]] = {}
+    for run in (run for run in runs if run.outcomes):
+        name = file_name(run.name)
+        drawings[f"{name}-wealth.png"] = partial(_all_methods, run)
+        if len(_emv(run)) > 1:
+            drawings[f"{name}-caps.png"] = partial(_by_cap, run)
+        if any(outcome.training for outcome in run.outcomes):
+            drawings[f"{name}-learning.png"] = partial(_learning, run)
+    for batch, universal in product(runs, runs):
+        seedings = batch.config["seeding"], universal.config["seeding"]
+        if seedings == ("batch", "universal") and _comparable(batch, universal):
+            name = f"{file_name(batch.name)}-against-{file_name(universal.name)}.png"
+            drawings[name] = partial(_seedings, batch, universal)
+    return drawings
+
+
+def _comparable(one: RunRecord, other: RunRecord) -> bool:
+    tests = [(run.stocks, run.test_dates, run.config["target"]) for run in (one, other)]
+    caps = [{outcome.leverage for outcome in _emv(run)} for run in (one, other)]
+    return one.test_dates is not None and tests[0] == tests[1] and bool(caps[0] & caps[1])
+
+
+def _emv(run: RunRecord) -> list[Outcome]:
+    """The first EMV method's outcomes, one for each cap."""
+    return next((group for group in run.by_method().values() if group[0].kind == "emv"), [])
+
+
+def times(run: RunRecord) -> Any:
+    if run.test_dates is not None:
+        return np.array(run.test_dates, dtype="datetime64[D]")
+    return np.arange(run.outcomes[0].books.wealth.shape[1]) * run.period_years
+
+
+def _cap(outcome: Outcome) -> str:
+    if outcome.leverage is None:
+        return "no cap"
+    return f"cap {outcome.leverage:g}" + ("" if outcome.cap_on == "gross" else f" {outcome.cap_on}")
+
+
+def _headline(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """As in the paper: a learner under its main cap and under none, anything else uncapped."""
+    by_cap = {outcome.leverage: outcome for outcome in outcomes}
+    main, free = by_cap.get(PAPER_CAP, outcomes[0]), by_cap.get(None)
+    if free is None or free is main:
+        return [main]
+    return [main, free] if main.training else [free]
+
+
+def headline_series(run: RunRecord) -> list[tuple[Outcome, Series]]:
+    outcomes = [outcome for group in run.by_method().values() for outcome in _headline(group)]
+    looks = cycle(product(("-", "--", ":"), COLOURS))
+    return [
+        (outcome, Series(f"{outcome.method}, {_cap(outcome)}", outcome.books.wealth, colour, style))
+        for outcome, (style, colour) in zip(outcomes, looks, strict=False)
+    ]
+
+
+def _legend(axes: Axes, labels: Sequence[str]) -> None:
+    handles = axes.lines[: len(labels)]
+    axes.legend(
+        handles,
+        map(plain, labels),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=9,
+    )
+    axes.set_ylabel(_WEALTH)
+
+
+def _all_methods(run: RunRecord) -> bytes:
+    """Every method's mean on one chart, and under it each alone with its band."""
+    series = [one for _, one in headline_series(run)]
+    rows, target = -(-len(series) // _PANELS_ACROSS), run.config["target"]
+    figure = new_figure(f"{run.name}: mean wealth by method; {_BANDS}", 11, 4.2 + 1.8 * rows)
+    top, bottom = figure.subfigures(2, 1, height_ratios=[4, 1.8 * rows], squeeze=False)[:, 0]
+    overview = top.add_subplot()
+    _legend(overview, draw_wealth(overview, times(run), series, target, bands=False))
+    for position, one in enumerate(series, start=1):
+        axes = bottom.add_subplot(rows, _PANELS_ACROSS, position)
+        axes.set_title(
+            plain(draw_wealth(axes, times(run), [one], target, bands=True)[0]), fontsize=9
+        )
+    return as_png(figure)
+
+
+def _by_cap(run: RunRecord) -> bytes:
+    outcomes = _emv(run)
+    series = [
+        Series(_cap(outcome), outcome.books.wealth, colour)
+        for outcome, colour in zip(outcomes, cycle(COLOURS), strict=False)
+    ]
+    figure = new_figure(f"{run.name}: {outcomes[0].method} by cap; {_BANDS}", 11, 4.8)
+    axes = figure.add_subplot()
+    _legend(axes, draw_wealth(axes, times(run), series, run.config["target"], bands=True))
+    return as_png(figure)
+
+
+def _seedings(batch: RunRecord, universal: RunRecord) -> bytes:
+    others = {outcome.leverage: outcome for outcome in _emv(universal)}
+    shared = _headline([outcome for outcome in _emv(batch) if outcome.leverage in others])
+    figure = new_figure(f"{batch.name} against {universal.name}; {_BANDS}", 11, 4.6)
+    for position, outcome in enumerate(shared, start=1):
+        axes = figure.add_subplot(1, len(shared), position)
+        series = [
+            Series("universal", others[outcome.leverage].books.wealth, COLOURS[0]),
+            Series("batch", outcome.books.wealth, COLOURS[1]),
+        ]
+        labels = draw_wealth(axes, times(batch), series, batch.config["target"], bands=True)
+        axes.legend(axes.lines[:2], labels, fontsize=9)
+        axes.set_title(plain(f"{outcome.method}, {_cap(outcome)}"), fontsize=10)
+        axes.set_ylabel(_WEALTH)
+    return as_png(figure)
+
+
+def _learning(run: RunRecord) -> bytes:
+    """A row for each learner. With several policies, their median and their band."""
+    learners = [group[0] for group in run.by_method().values() if group[0].training]
+    figure = new_figure(f"{run.name}: learning curves", 11, 0.5 + 2.3 * len(learners))
+    rows = figure.subfigures(len(learners), 1, squeeze=False)[:, 0]
+    for row, outcome, colour in zip(rows, learners, cycle(COLOURS), strict=False):
+        curves = outcome.curves()
+        names = [name for name in _CURVES if name in curves[0]]
+        row.supylabel(plain(outcome.method), fontsize=10)
+        for position, name in enumerate(names, start=1):
+            axes = row.add_subplot(1, len(names), position)
+            draw_curve(axes, curves, name, colour)
+            axes.set_title(_CURVES[name], fontsize=9)
+    return as_png(figure)
+
+
+def draw_curve(axes: Axes, curves: Sequence[dict[str, Floats]], name: str, colour: str) -> None:
+    episodes, values = _thinned(curves, name)
+    low, middle, high = np.percentile(values, (BAND[0], 50, BAND[1]), axis=0)
+    axes.plot(episodes, middle, color=colour, linewidth=1.2)
+    axes.fill_between(episodes, low, high, color=colour, alpha=0.16, linewidth=0)
+    sizes = np.abs(np.nan_to_num(middle))
+    if sizes.max() > 100 * np.median(sizes):
+        axes.set_yscale("symlog")
+    axes.locator_params(axis="x", nbins=4)
+    axes.set_xlabel("episode", fontsize=8)
+    tidy(axes)
+
+
+def _thinned(curves: Sequence[dict[str, Floats]], name: str) -> tuple[Floats, Floats]:
+    """(policies, points) means of neighbouring rounds. A policy that stopped early stays put."""
+    episodes = max((curve["episode"] for curve in curves), key=len)
+    values = np.array([np.interp(episodes, curve["episode"], curve[name]) for curve in curves])
+    bins = np.array_split(np.arange(len(episodes)), min(len(episodes), _CURVE_POINTS))
+    return episodes[[b[-1] for b in bins]], np.array([values[:, b].mean(axis=1) for b in bins]).T

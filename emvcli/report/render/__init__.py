@@ -1,0 +1,1 @@
+"""Sections and rows, in each format."""

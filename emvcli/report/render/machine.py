@@ -1,0 +1,42 @@
+"""Render the rows for programs, as JSON or CSV."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from emvcli.report.published import published_fields
+from emvcli.report.rows import Row, optimum_rows, result_row
+from emvcli.store.records import RunRecord
+from emvcli.text import as_cell
+
+
+def report_fields(runs: Sequence[RunRecord], *, paper: bool) -> dict[str, Any]:
+    fields: dict[str, Any] = {
+        "rows": [
+            result_row(run, outcome) | (published_fields(run, outcome) if paper else {})
+            for run in runs
+            for outcome in run.outcomes
+        ]
+    }
+    if variants := sum(run.variant is not None for run in runs):
+        fields["variants"] = variants
+    if optimum := [row for run in runs for row in optimum_rows(run)]:
+        fields["optimum"] = optimum
+    return fields
+
+
+def render_json(fields: Mapping[str, Any]) -> str:
+    return json.dumps(fields, indent=2, allow_nan=False) + "\n"
+
+
+def render_csv(rows: Sequence[Row]) -> str:
+    """An undefined value is an empty cell."""
+    sheet = io.StringIO()
+    writer = csv.writer(sheet, lineterminator="\n")
+    writer.writerows(rows[:1])
+    writer.writerows(
+        [as_cell(v) if isinstance(v, str) else v for v in row.values()] for row in rows
+    )
+    return sheet.getvalue()

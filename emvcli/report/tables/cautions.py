@@ -1,0 +1,59 @@
+"""Warnings for the places where a figure misleads."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from emvcli.errors import listing
+from emvcli.report.rows import Row
+from emvcli.store.records import RunRecord
+
+_NEARLY_ALWAYS = 0.9
+# A mean is the work of a few seeds when their sd is this many times it.
+_WILD = 5
+
+
+def cap_label(row: Row) -> str:
+    return "none" if row["leverage"] is None else str(row["leverage"])
+
+
+def cautions(run: RunRecord, rows: Sequence[Row]) -> list[str]:
+    """All of a run's warnings that bear on these rows."""
+    fate = "were closed with their debt" if run.config["on_ruin"] == "stop" else "were kept open"
+    checks: dict[str, Callable[[Row], bool]] = {
+        f"Some paths passed through ruin, and {fate}, in {{}}; Sharpe leaves those out.": (
+            lambda row: row["ruined"] > 0
+        ),
+        "The cap bound nearly always in {}, so it set the exposure and the target did not.": (
+            lambda row: row["capped"] >= _NEARLY_ALWAYS
+        ),
+        "The intervals may be too narrow for {}, which reacts to its wealth: see emv stress.": (
+            lambda row: (
+                bool(run.rebalance and row["episodes"] and row["sharpe_low"] is not None)
+                and row["capped"] < _NEARLY_ALWAYS
+            )
+        ),
+        "A few extreme seeds decide the terminal mean and the returns of {}.": (
+            lambda row: (row["terminal_sd"] or 0) > _WILD * max(abs(row["terminal_mean"]), 1)
+        ),
+    }
+    found = [
+        text.format(_named(hit))
+        for text, test in checks.items()
+        if (hit := list(filter(test, rows)))
+    ]
+    return [*found, *run.method_warnings({row["method"] for row in rows}), *run.warnings]
+
+
+def merged(by_run: Mapping[str, Sequence[str]]) -> list[str]:
+    """Several runs' warnings: once where all have it, and otherwise under the run's name."""
+    common = set.intersection(*map(set, by_run.values()))
+    named = (w if w in common else f"{name}: {w}" for name, found in by_run.items() for w in found)
+    return list(dict.fromkeys(named))
+
+
+def _named(rows: Sequence[Row]) -> str:
+    caps: dict[str, list[str]] = {}
+    for row in rows:
+        caps.setdefault(row["method"], []).append(cap_label(row))
+    return listing(
+        (f"{method} (cap {', '.join(some)})" for method, some in caps.items()), len(caps)
+    )

@@ -1,0 +1,81 @@
+"""How each figure is written in a table."""
+
+from collections.abc import Callable
+
+from emvcli.report.rows import Row
+
+UNANNUALIZED = "*"
+
+
+def number(value: float | None, digits: int = 2) -> str:
+    if value is None:
+        return "n/a"
+    return (
+        f"{value:z.{digits}f}"
+        if abs(value) < 1e5
+        else f"{value:.1e}".replace("e+0", "e").replace("e+", "e")
+    )
+
+
+def percent(value: float | None) -> str:
+    return "n/a" if value is None else number(100 * value, 1) + "%"
+
+
+def _spread(value: float | None) -> str:
+    return f"{value:.0e}" if value and value < 0.005 else number(value)
+
+
+def annual_return(row: Row) -> str:
+    if row["annual_return"] is None:
+        return unannualized(row)
+    return percent(row["annual_return"])
+
+
+def unannualized(row: Row) -> str:
+    return percent(row["terminal_mean"] - 1) + UNANNUALIZED
+
+
+COLUMNS: dict[str, Callable[[Row], str]] = {
+    "terminal mean": lambda row: number(row["terminal_mean"]),
+    "terminal sd": lambda row: _spread(row["terminal_sd"]),
+    "annual return": annual_return,
+    "terminal Sharpe": lambda row: number(row["sharpe_terminal"]),
+    "Sharpe": lambda row: number(row["sharpe"]),
+    "ruined": lambda row: f"{row['ruined']}/{row['seeds']}",
+    "nominal return": lambda row: percent(row["nominal_return"]),
+    "volatility": lambda row: percent(row["volatility"]),
+    "max drawdown": lambda row: percent(row["max_drawdown"]),
+    "peak leverage": lambda row: number(row["peak_leverage"]),
+    "yearly turnover": lambda row: number(row["turnover"], 1),
+}
+
+
+def _interval(name: str, show: Callable[[float], str]) -> Callable[[Row], str]:
+    def cell(row: Row) -> str:
+        low, high = row[f"{name}_low"], row[f"{name}_high"]
+        return "n/a" if low is None else f"{show(low)} to {show(high)}"
+
+    return cell
+
+
+def _versus_equal(row: Row) -> str:
+    if row["sharpe_vs_equal"] is None:
+        return "n/a"
+    return f"{row['sharpe_vs_equal']:+z.2f} ({_interval('sharpe_vs_equal', number)(row)})"
+
+
+MAIN_INTERVALS = {
+    "annual return": _interval("annual_return", lambda value: number(100 * value, 0) + "%"),
+    "Sharpe": _interval("sharpe", number),
+    "Sharpe minus equal weight": _versus_equal,
+}
+OTHER_INTERVALS = {
+    "terminal mean": _interval("terminal_mean", number),
+    "terminal sd": _interval("terminal_sd", _spread),
+    "terminal Sharpe": _interval("sharpe_terminal", number),
+    "nominal return": _interval("nominal_return", percent),
+    "volatility": _interval("volatility", percent),
+    "max drawdown": _interval("max_drawdown", percent),
+    "peak leverage": _interval("peak_leverage", number),
+    "yearly turnover": _interval("turnover", lambda value: number(value, 1)),
+}

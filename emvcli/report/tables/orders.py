@@ -1,0 +1,43 @@
+"""An allocation's table."""
+
+from emvcli.errors import counted
+from emvcli.replay.orders import Allocation, allocation_fields
+from emvcli.report.tables.cells import (
+    number,
+    percent,
+)
+from emvcli.report.tables.section import Grid, Section
+
+
+def allocation_section(allocation: Allocation) -> Section:
+    fields = allocation_fields(allocation)
+
+    def amount(value: float | None, spelling: str = ",") -> str:
+        return "n/a" if value is None else format(value, spelling)
+
+    rows = [
+        [
+            row["ticker"],
+            amount(row["price"], ",.2f"),
+            percent(row["weight"]),
+            amount(row["dollars"], "z,.0f"),
+            amount(row["shares"]),
+            amount(row["held_shares"]),
+            amount(row["order_shares"], "+,") if row["order_shares"] != 0 else "0",
+            amount(row["order_dollars"], "z,.0f"),
+        ]
+        for row in fields["rows"]
+    ]
+    headers = ["ticker", "price", "target weight", "target dollars", "target shares"]
+    headers += ["held shares", "order shares", "order dollars"]
+    cap = "no cap" if allocation.cap is None else f"a cap of {allocation.cap:g}"
+    summary = (
+        f"Wealth is {allocation.wealth:,.0f} and the target {allocation.target_wealth:,.0f} in"
+        f" today's money: a gap of {fields['gap']:,.0f}, with"
+        f" {counted(allocation.periods_left, 'period')} left. Leverage is"
+        f" {number(fields['leverage'])} under {cap}{', which binds' if allocation.capped else ''}."
+        f" That leaves {fields['cash']:z,.0f} in cash, after {allocation.fee:,.0f} in fees."
+    )
+    title = f"{allocation.experiment}: {allocation.method} on {allocation.as_of}"
+    notes = ["This comes from a research tool, and is not investment advice."]
+    return Section(title, summary, [Grid("", headers, rows, labels=1)], notes, allocation.warnings)

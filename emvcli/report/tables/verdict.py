@@ -1,0 +1,56 @@
+"""A run in a few plain sentences."""
+
+from collections.abc import Sequence
+
+from emvcli.report.rows import Row, result_rows
+from emvcli.report.tables.cells import (
+    number,
+    percent,
+)
+from emvcli.store.records import RunRecord
+
+
+def what_happened(run: RunRecord) -> list[str]:
+    """About the first method under its first cap, which is what a config is usually about."""
+    if not run.outcomes:
+        return []
+    rows = result_rows(run)
+    lead, target = rows[0], run.config["target"]
+    cap = "with no cap" if lead["leverage"] is None else f"under a cap of {lead['leverage']:g}"
+    yearly = (
+        "" if lead["annual_return"] is None else f", or {percent(lead['annual_return'])} a year"
+    )
+    return [
+        f"{lead['method']}, {cap}, took a wealth of 1 to {number(lead['terminal_mean'])} over cash"
+        f"{' on average' if lead['seeds'] > 1 else ''}{yearly}, against a target of {target:g}.",
+        f"Its deepest fall was {percent(lead['max_drawdown'])}"
+        f"{' on average' if lead['seeds'] > 1 else ''}, and {lead['ruined']} of {lead['seeds']}"
+        " accounts reached ruin.",
+        *_against_equal_weight(lead, rows),
+        _costs(run, lead),
+    ]
+
+
+def _against_equal_weight(lead: Row, rows: Sequence[Row]) -> list[str]:
+    """A Sharpe ratio leaves ruined seeds out, so no row that has any is judged by it."""
+    judged = [row for row in rows if row["sharpe_vs_equal_low"] is not None and not row["ruined"]]
+    said = []
+    if lead in judged and abs(lead["sharpe_vs_equal"]) > 1e-9:
+        low, high = lead["sharpe_vs_equal_low"], lead["sharpe_vs_equal_high"]
+        verdict = "ahead" if low > 0 else "behind" if high < 0 else "too close to tell apart"
+        said.append(
+            f"Its Sharpe ratio of {number(lead['sharpe'])} differs from equal weight's by"
+            f" {lead['sharpe_vs_equal']:+z.2f} (95% interval {low:+z.2f} to {high:+z.2f}):"
+            f" {verdict}."
+        )
+    if judged:
+        ahead = dict.fromkeys(r["method"] for r in judged if r["sharpe_vs_equal_low"] > 0.005)
+        who = ", ".join(ahead) or "No method"
+        said.append(f"{who} beat equal weight's Sharpe ratio by more than chance would explain.")
+    return said
+
+
+def _costs(run: RunRecord, lead: Row) -> str:
+    if not any(run.config["costs"].values()):
+        return "No trading or borrowing costs were charged."
+    return f"Costs took {percent(lead['costs'])} of {lead['method']}'s wealth a year."

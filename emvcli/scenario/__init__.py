@@ -1,0 +1,1 @@
+"""A config and its data become windows, seeds and panels."""

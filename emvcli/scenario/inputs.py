@@ -1,0 +1,44 @@
+"""Read a config's data files. Nothing here knows of windows, and nothing after it opens a file."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from emvcli.config.schema import Data
+from emvcli.market.readers.factors import read_factors
+from emvcli.market.readers.membership import Membership, read_membership
+from emvcli.market.readers.prices import Reading, read_index, read_prices
+from emvcli.market.sample import SAMPLE
+from emvcli.methods.base import Method
+
+
+@dataclass(frozen=True)
+class Inputs:
+    data: Data
+    names: Mapping[str, str]  # what to call each file in a message, by its key
+    prices: Reading
+    factors: pd.DataFrame | None
+    index: "pd.Series[float] | None"
+    membership: Membership | None
+
+
+def files_to_read(files: Mapping[str, Path], methods: Iterable[Method]) -> dict[str, Path]:
+    """All but an index that no method has a use for."""
+    needed = any(method.trades_index or method.reads_market for method in methods)
+    return {role: path for role, path in files.items() if role != "index" or needed}
+
+
+def read_inputs(data: Data, files: Mapping[str, Path]) -> Inputs:
+    return Inputs(
+        data,
+        {
+            role: f"the sample's {role}" if getattr(data, role) in (SAMPLE, None) else str(path)
+            for role, path in files.items()
+        },
+        read_prices(files["prices"], data),
+        read_factors(files["factors"], data) if "factors" in files else None,
+        read_index(files["index"], data) if "index" in files else None,
+        read_membership(files["membership"], data) if "membership" in files else None,
+    )

@@ -1,0 +1,76 @@
+"""What an experiment's methods train and trade on, whether real or simulated."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from emvcli.arrays import Floats, Ints
+from emvcli.market.episodes import Episodes, HistoricalEpisodes
+from emvcli.market.panel import Panel, used_columns
+from emvcli.market.simulated import SimulatedMarket
+from emvcli.methods.base import Goal
+from emvcli.scenario.record import ScenarioRecord
+
+
+@dataclass(frozen=True)
+class Arena:
+    """The ledger's input: the test begins at close `start` of the panel."""
+
+    panel: Panel
+    seeds: Ints  # (seeds, stocks) columns of the panel
+    tickers: tuple[str, ...]  # the columns' names
+    start: int = 0
+    window: int = 0  # the periods in the training window
+
+    def first(self, count: int | None) -> "Arena":
+        """The first seeds, and only their columns."""
+        used, columns = used_columns(self.seeds[:count])
+        tickers = tuple(self.tickers[column] for column in used)
+        return replace(self, panel=self.panel.select(used), seeds=columns, tickers=tickers)
+
+
+@dataclass(frozen=True)
+class TrainingWindows:
+    returns: Floats  # (periods, assets)
+    spans: dict[int, slice]  # by the test period from which it is traded, the rows that a fit sees
+    seeds: Ints  # (seeds, stocks)
+    batch: bool  # one policy for each seed, or one for all
+
+
+@dataclass(frozen=True)
+class Scenario:
+    goal: Goal
+    training: TrainingWindows | SimulatedMarket
+    test: Arena
+    tickers: tuple[str, ...]  # every name in the data, eligible or not
+    summary: str  # the experiment in a sentence or two
+    index: Arena | None = None
+    index_note: str | None = None
+    record: ScenarioRecord = field(default_factory=ScenarioRecord)
+    warnings: tuple[str, ...] = ()  # what was dropped or looks wrong
+    notes: tuple[str, ...] = ()  # limits of the data
+    _arenas: dict[int | None, Arena] = field(default_factory=dict, init=False, repr=False)
+
+    def first(self, seed_count: int | None) -> Arena:
+        """The test on the first seeds. Methods share it, since it is a copy of their columns."""
+        if seed_count not in self._arenas:
+            self._arenas[seed_count] = self.test.first(seed_count)
+        return self._arenas[seed_count]
+
+    @property
+    def market(self) -> SimulatedMarket | None:
+        return self.training if isinstance(self.training, SimulatedMarket) else None
+
+    def sources(self, seed_count: int | None) -> Iterator[tuple[int, int, Callable[[], Episodes]]]:
+        """Each policy to train on the first seeds: its first test period, number and episodes.
+
+        The episodes are a copy of their returns, so they are made only when they are asked for.
+        """
+        if isinstance(training := self.training, SimulatedMarket):
+            yield 0, 0, lambda: training
+            return
+        seeds, periods = training.seeds[:seed_count], self.goal.periods
+        for start, span in training.spans.items():
+            for number, pool in enumerate(seeds[:, None] if training.batch else [seeds]):
+                returns = training.returns[span]
+                yield start, number, partial(HistoricalEpisodes.of, returns, pool, periods)

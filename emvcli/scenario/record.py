@@ -1,0 +1,18 @@
+"""What a run folder remembers of its scenario."""
+
+from pydantic import BaseModel
+
+from emvcli.market.calendar import Frequency
+
+
+class ScenarioRecord(BaseModel):
+    """A simulated market has none of these. Dates are ISO text, and seeds are lists of tickers."""
+
+    rebalance: Frequency | None = None
+    training_dates: list[str] = []
+    test_dates: list[str] | None = None  # None also for a run with a horizon
+    cash: list[float] = []  # each period's rate, from the first training date to the last close
+    tickers: list[str] = []  # all in the data
+    training_seeds: list[list[str]] = []
+    test_seeds: list[list[str]] = []
+    excluded: dict[str, str] = {}  # each ineligible ticker's reason

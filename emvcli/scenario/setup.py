@@ -1,0 +1,43 @@
+"""From a config to its scenario: find the data, read it, and then lay it out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from emvcli.config.schema import Config, Data
+from emvcli.scenario.data_files import describe_files, locate_data, search_path
+from emvcli.scenario.historical import historical_scenario
+from emvcli.scenario.inputs import Inputs, files_to_read, read_inputs
+from emvcli.scenario.model import Scenario
+from emvcli.scenario.simulated import simulated_scenario
+
+
+@dataclass(frozen=True)
+class Setup:
+    config: Config
+    scenario: Scenario
+    files: dict[str, dict[str, str]]  # each data file's path and hash
+    folders: Sequence[Path]  # where they were looked for
+
+
+class DataReader:
+    """For one command. Configs in a row that name the same files have them read once."""
+
+    def __init__(self, data_folder: Path | None) -> None:
+        self._data_folder = data_folder
+        self._read = lru_cache(maxsize=1)(_read)
+
+    def set_up(self, config: Config, beside: Sequence[Path]) -> Setup:
+        folders = search_path(self._data_folder, beside)
+        if config.data is None:
+            assert config.market is not None
+            return Setup(config, simulated_scenario(config, config.market), {}, folders)
+        files = locate_data(config.data, folders)
+        needed = files_to_read(files, config.methods.values())
+        inputs = self._read(config.data, tuple(needed.items()))
+        return Setup(config, historical_scenario(config, inputs), describe_files(files), folders)
+
+
+def _read(data: Data, files: tuple[tuple[str, Path], ...]) -> Inputs:
+    return read_inputs(data, dict(files))

@@ -1,0 +1,87 @@
+"""Build the scenario of a config that has a `market`."""
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.config.schema import DEFAULT_SEEDS, Config, Market
+from emvcli.errors import SettingError, counted
+from emvcli.market.panel import Panel
+from emvcli.market.simulated import SimulatedMarket
+from emvcli.methods.base import Goal
+from emvcli.scenario.model import Arena, Scenario
+from emvcli.scenario.streams import Purpose, stream
+
+_MOST_RETURNS = 100_000_000
+
+
+def simulated_scenario(config: Config, settings: Market) -> Scenario:
+    market = _market(settings)
+    count = config.seeds or DEFAULT_SEEDS
+    if count * market.periods * market.assets > _MOST_RETURNS:
+        raise SettingError(
+            "seeds",
+            f"seeds × steps × stocks is above the limit of {_MOST_RETURNS:,} returns.",
+            "Use fewer seeds or fewer steps.",
+        )
+    # Each seed takes columns of its own in one wide panel: a lead-in for the methods that look
+    # back, and then the test path.
+    streams = (stream(config.random_state, Purpose.TEST_SEED, seed) for seed in range(count))
+    returns = np.hstack([np.vstack(list(market.draw(rng, 2))) for rng in streams])
+    cash = np.full(len(returns), np.expm1(market.rate * market.period_years))
+    tickers = tuple(f"stock_{asset}" for asset in range(1, market.assets + 1))
+    seeds = np.arange(count * market.assets).reshape(count, market.assets)
+    return Scenario(
+        goal=Goal(config.target, market.periods, market.period_years),
+        training=market,
+        test=Arena(
+            Panel.always_open(returns, cash), seeds, tickers * count, market.periods, market.periods
+        ),
+        tickers=tickers,
+        summary=(
+            f"A simulated market of {counted(market.assets, 'stock')},"
+            f" {counted(count, 'test path')} of {counted(market.periods, 'step')},"
+            f" T = {market.years:g}, target {config.target:g}."
+        ),
+    )
+
+
+def _market(settings: Market) -> SimulatedMarket:
+    assets = len(settings.mu)
+    if len(settings.sigma) != assets:
+        raise SettingError(
+            "market.sigma",
+            f"it has {counted(len(settings.sigma), 'value')}, and mu has {assets}.",
+            "Give one of each for every stock.",
+        )
+    for key in ("mu", "sigma"):
+        if (largest := max(map(abs, getattr(settings, key)))) > 3:
+            raise SettingError(
+                f"market.{key}",
+                f"{largest:g} is {largest:.0%} a year, and the limit is 300%.",
+                "Write rates as fractions: 0.2 for 20%.",
+            )
+    covariance = _correlation(settings, assets) * np.outer(settings.sigma, settings.sigma)
+    drift = np.array(settings.mu) - settings.rate
+    return SimulatedMarket(drift, covariance, settings.rate, settings.years, settings.steps)
+
+
+def _correlation(settings: Market, assets: int) -> Floats:
+    given = settings.correlation
+    if isinstance(given, float):
+        matrix = np.where(np.eye(assets, dtype=bool), 1.0, given)
+    elif len(given) == assets and all(len(row) == assets for row in given):
+        matrix = np.array(given)
+    else:
+        raise SettingError(
+            "market.correlation",
+            f"the matrix is not {assets} by {assets}.",
+            "Give one row and one column for each stock, or one number for all pairs.",
+        )
+    symmetric = np.isfinite(matrix).all() and np.allclose(matrix, matrix.T)
+    if not (symmetric and np.allclose(np.diag(matrix), 1) and np.linalg.eigvalsh(matrix)[0] > 1e-9):
+        raise SettingError(
+            "market.correlation",
+            "these are not the correlations of any market with distinct stocks.",
+            "Make the matrix symmetric and positive definite, with ones on its diagonal.",
+        )
+    return matrix

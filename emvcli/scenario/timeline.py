@@ -1,0 +1,90 @@
+"""Lay a config's windows over the dates of its prices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emvcli.arrays import Dates, Ints
+from emvcli.config.schema import TrainingWindow, WalkForward, Window
+from emvcli.errors import SettingError, counted
+from emvcli.market.calendar import DAY, Frequency, closing_rows, holes, infer_frequency, window_rows
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The rebalancing closes, from the first of training to the last of the test."""
+
+    native: Frequency  # that of the prices
+    frequency: Frequency
+    rows: Ints  # each close's row in the prices
+    closes: Dates
+    train_end: int  # the number of the last training close, and so the training periods
+    test_start: int  # the number of the first test close
+
+    @property
+    def test_periods(self) -> int:
+        return len(self.closes) - 1 - self.test_start
+
+    def training_spans(self, walk: WalkForward | None) -> dict[int, slice]:
+        """The periods that each fit trains on, by the test period from which it is traded."""
+        spans = {0: slice(self.train_end)}
+        if walk is not None:
+            every = walk.every or self.frequency.per_year
+            for period in range(every, self.test_periods, every):
+                now = self.test_start + period
+                spans[period] = slice(now - self.train_end if walk.window == "rolling" else 0, now)
+        return spans
+
+    def warnings(self) -> list[str]:
+        """Signs that the periods are not the length that they are counted as."""
+        found = []
+        if (gaps := holes(self.closes, self.frequency)).size:
+            found.append(
+                f"The prices have {counted(gaps.size, 'gap')}, the first from"
+                f" {self.closes[gaps[0]]} to {self.closes[gaps[0] + 1]}; each counts as one"
+                " period, which overstates yearly figures."
+            )
+        closes = self.closes[self.test_start if self.test_periods else 0 :]
+        years = float((closes[-1] - closes[0]) / DAY) / 365.25
+        per_year = (len(closes) - 1) / years
+        if years > 0.5 and abs(per_year / self.frequency.per_year - 1) > 0.1:
+            found.append(
+                f"The prices have {per_year:.0f} periods a year, and yearly figures assume"
+                f" {self.frequency.per_year}."
+            )
+        return found
+
+
+def lay_windows(
+    dates: Dates,
+    source: str,
+    rebalance: Frequency | None,
+    train: TrainingWindow,
+    test: Window | None,
+) -> Timeline:
+    native = infer_frequency(dates, source)
+    frequency = rebalance or native
+    if native.coarser_than(frequency):
+        raise SettingError(
+            "rebalance",
+            f"it is {frequency}, and {source} holds {native} prices.",
+            f"Rebalance {native}, or use {frequency} prices.",
+        )
+    rows = closing_rows(dates, native, frequency)
+    if len(rows) < 2:
+        raise SettingError(
+            "rebalance", f"{source} holds no whole {frequency} period.", "Rebalance more often."
+        )
+    closes = dates[rows]
+    ends = (
+        np.datetime64(given) if given else own
+        for given, own in ((train.start, closes[0]), (train.end, closes[-1]))
+    )
+    first, train_end = window_rows(closes, frequency, next(ends), next(ends), "train")
+    test_start = last = train_end
+    if test is not None:
+        test_start, last = window_rows(
+            closes, frequency, np.datetime64(test.start), np.datetime64(test.end), "test"
+        )
+    rows = rows[first : last + 1]
+    return Timeline(native, frequency, rows, dates[rows], train_end - first, test_start - first)

@@ -1,0 +1,56 @@
+"""The building blocks of every settings class."""
+
+from typing import Annotated, Any
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+)
+
+
+class Settings(BaseModel):
+    """Immutable settings that refuse unknown keys, NaN and infinity."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
+    )
+
+    @model_serializer(mode="wrap")
+    def _without_unset(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leave out a null only where it is the key's default, so that a dump loads as itself.
+
+        A null that is handed on to other code, such as skfolio, is a value like any other.
+        """
+        optional = {key for key, field in type(self).model_fields.items() if field.default is None}
+        return {k: v for k, v in serialize(self).items() if v is not None or k not in optional}
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+def as_list(value: object) -> object:
+    """Let a single value stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _none_as_null(value: object) -> object:
+    return None if isinstance(value, str) and value.casefold() == "none" else value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Fraction = Annotated[Number, Field(gt=0, le=1)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
+Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1)]
+SeedCount = Annotated[Count, Field(le=100_000)]
+EpisodeCount = Annotated[Count, Field(le=10_000_000)]
+_Cap = Annotated[Positive | None, BeforeValidator(_none_as_null)]
+Caps = Annotated[tuple[_Cap, ...], BeforeValidator(as_list), Field(min_length=1)]

@@ -1,0 +1,105 @@
+"""Find run folders and read their saved results. Nothing here imports a method."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from emvcli.backtest.ledger import Books
+from emvcli.errors import InputError, listing
+from emvcli.store.bundles import Bundle, load_bundle
+from emvcli.store.manifest import MANIFEST, Manifest, ResultEntry, is_run, read_manifest
+from emvcli.store.records import Outcome, RunRecord
+from emvcli.text import natural_order
+
+
+def find_runs(paths: Sequence[Path]) -> list[Path]:
+    """The run folders among `paths`, where a folder of runs stands for all of them."""
+    runs: dict[Path, Path] = {}
+    for path in paths:
+        found = [path]
+        if not is_run(path):
+            manifests = (file for depth in (1, 2, 3) for file in path.glob("*/" * depth + MANIFEST))
+            found = sorted((file.parent for file in manifests), key=lambda f: natural_order(str(f)))
+        if not found:
+            raise not_a_run(path)
+        runs |= {folder.resolve(): folder for folder in found}
+    return list(runs.values())
+
+
+def not_a_run(path: Path) -> InputError:
+    guess = Path("runs") / path.stem
+    return InputError(
+        path,
+        "this is not a run folder." if path.exists() else "there is no such folder.",
+        f"Did you mean {guess}?" if is_run(guess) else "Make a run with emv run CONFIG.",
+    )
+
+
+def load_run(folder: Path, methods: Sequence[str] | None = None) -> RunRecord:
+    """The finished results of a run's present config, or of some of its methods."""
+    manifest = read_manifest(folder)
+    entries = [entry for entry in manifest.results if methods is None or entry.method in methods]
+    entries = entries if manifest.tested else []
+    finished = [entry for entry in entries if (folder / entry.file).exists()]
+    warnings = list(manifest.warnings)
+    if pending := dict.fromkeys(entry.method for entry in entries if entry not in finished):
+        warnings.append(f"Not yet backtested: {listing(pending)}. Run emv backtest {folder}.")
+    return RunRecord(
+        name=manifest.title,
+        variant=manifest.variant,
+        summary=manifest.summary,
+        config=manifest.config,
+        hashes={role: file["sha256"] for role, file in manifest.data.items()},
+        packages=manifest.packages,
+        stocks=manifest.stocks,
+        period_years=manifest.period_years,
+        rebalance=manifest.scenario.rebalance,
+        test_dates=manifest.scenario.test_dates,
+        outcomes=[_outcome(folder, manifest, entry) for entry in finished],
+        warnings=warnings,
+        notes=[*manifest.notes, *dict.fromkeys(entry.note for entry in finished if entry.note)],
+    )
+
+
+def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
+    folders = find_runs(paths)
+    records = [load_run(folder) for folder in folders]
+    if not any(record.outcomes for record in records):
+        if "horizon" in records[0].config:
+            raise InputError(
+                folders[0],
+                "the run has a horizon and no test, so it has no results.",
+                "Use emv stress or emv allocate on it.",
+            )
+        raise InputError(
+            folders[0], "there are no results yet.", f"Run emv backtest {folders[0]} first."
+        )
+    return records
+
+
+def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry) -> Outcome:
+    try:
+        return _as_outcome(folder, manifest, entry, load_bundle(folder / entry.file))
+    except (KeyError, TypeError) as error:
+        raise InputError(
+            folder / entry.file,
+            "the file does not hold what the manifest says that it does.",
+            "Delete it, and run the config again.",
+        ) from error
+
+
+def _as_outcome(folder: Path, manifest: Manifest, entry: ResultEntry, saved: Bundle) -> Outcome:
+    return Outcome(
+        method=entry.method,
+        kind=manifest.config["methods"][entry.method]["kind"],
+        leverage=entry.leverage,
+        cap_on=entry.cap_on,
+        books=Books(**saved.arrays),
+        training=saved.facts["training"],
+        fallbacks=saved.facts["fallbacks"],
+        optimum=saved.facts["optimum"],
+        sharpe_vs_equal=saved.facts["sharpe_vs_equal"],
+        intervals=saved.facts["intervals"],
+        curves=lambda: [
+            load_bundle(folder / fit.curve).arrays for fit in manifest.fits(entry) if not fit.start
+        ],
+    )

@@ -1,0 +1,113 @@
+"""The run folder's index. docs/run-folder.md describes the format."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, Field, ValidationError, model_validator
+
+from emvcli.errors import InputError
+from emvcli.files import MEBIBYTE, PARTIAL_SUFFIX, read_bytes, write_whole
+from emvcli.scenario.record import ScenarioRecord
+
+FORMAT_VERSION = 1
+MANIFEST, LOCK = "manifest.json", ".lock"
+
+_REPORTED_KEYS = {"name", "target", "seeding", "cap_on", "on_ruin", "costs"}
+# A manifest can name files inside its own folder only.
+SavedFile = Annotated[str, Field(pattern=r"^(policies|curves|results)/[\w-]+/[\w.+-]+\.npz$")]
+
+
+class PolicyEntry(BaseModel):
+    start: int  # the test period from which it is traded
+    policy: SavedFile
+    curve: SavedFile
+
+
+class ResultEntry(BaseModel):
+    method: str
+    leverage: float | None
+    cap_on: str
+    file: SavedFile
+    policies: list[int]  # positions in the manifest's list: by start, and then by seed
+    note: str | None = None
+
+
+class Manifest(BaseModel):
+    """It lists every file that the config calls for. Work is finished when its file exists."""
+
+    format_version: int = FORMAT_VERSION
+    name: str
+    variant: str | None = None  # its values, when it is one cell of a grid
+    config: dict[str, Any]
+    packages: dict[str, str]
+    data: dict[str, dict[str, str]]  # each file's path and sha256
+    data_folders: list[str]  # where relative data paths were looked for
+    ledger_revision: int = 1  # that the files' keys were made with
+    summary: str
+    stocks: int
+    periods: int
+    period_years: float
+    scenario: ScenarioRecord
+    warnings: list[str]
+    notes: list[str]
+    policies: list[PolicyEntry]
+    results: list[ResultEntry]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        named = all(entry.method in self.config["methods"] for entry in self.results)
+        listed = all(0 <= p < len(self.policies) for entry in self.results for p in entry.policies)
+        if not (named and listed and set(self.config) >= _REPORTED_KEYS):
+            raise ValueError("its parts do not agree")
+        return self
+
+    def fits(self, entry: ResultEntry) -> list[PolicyEntry]:
+        return [self.policies[position] for position in entry.policies]
+
+    @property
+    def tested(self) -> bool:
+        """A run with a horizon has policies, and never any results."""
+        return "horizon" not in self.config
+
+    @property
+    def title(self) -> str:
+        return self.name if self.variant is None else f"{self.name} {self.variant}"
+
+
+def is_run(folder: Path) -> bool:
+    return (folder / MANIFEST).is_file()
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    try:
+        fields = json.loads(read_bytes(path, 1024 * MEBIBYTE))
+        if (version := fields["format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                path,
+                f"the run has format {version}, and this emv reads up to {FORMAT_VERSION}.",
+                "Upgrade emvcli.",
+            )
+        return Manifest.model_validate(fields)
+    except (ValidationError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            path,
+            "the file is damaged, or is not the manifest of an emv run.",
+            "Run the config again, with another --out.",
+        ) from error
+
+
+def check_out(folder: Path) -> None:
+    """Refuse to write anywhere but in a run folder, an empty one or a new one."""
+    names = [file.name for file in folder.iterdir()] if folder.is_dir() else []
+    if is_run(folder):  # asked after the listing, since another command may be starting it
+        read_manifest(folder)
+    elif folder.is_file() or any(not name.endswith((PARTIAL_SUFFIX, LOCK)) for name in names):
+        raise InputError(
+            folder, "this exists, and is not a run folder.", "Give --out a new or an empty folder."
+        )
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    write_whole(folder / MANIFEST, manifest.model_dump_json(indent=1).encode())

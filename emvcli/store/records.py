@@ -1,0 +1,78 @@
+"""A run's saved results, as they are read back."""
+
+from collections import Counter
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.backtest.ledger import Books
+from emvcli.backtest.trading import BLOWN_UP
+from emvcli.errors import counted
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One method under one cap."""
+
+    method: str
+    kind: str
+    leverage: float | None
+    cap_on: str
+    books: Books
+    training: Sequence[Mapping[str, Any]]  # each policy's episodes, seconds, fallbacks and warnings
+    fallbacks: Mapping[str, int]  # decisions in the test that needed one, by reason
+    optimum: Sequence[Mapping[str, Any]]  # the learnt policy beside a simulated market's best
+    sharpe_vs_equal: float | None
+    intervals: Mapping[str, Sequence[float] | None]
+    curves: Callable[[], list[dict[str, Floats]]]  # loads each policy's learning curve
+
+    def warnings(self) -> list[str]:
+        decisions = self.books.gross.size
+        found = training_warnings(self.training, self.leverage)
+        found += [f"{n:,} of {decisions:,} decisions: {why}" for why, n in self.fallbacks.items()]
+        if unsized := int(self.books.unsized.sum()):
+            found.append(f"{counted(unsized, 'trade')}: too levered to be sized net of the fee")
+        if blown := int((np.abs(self.books.wealth[:, -1]) >= BLOWN_UP).sum()):
+            found.append(f"{counted(blown, 'seed')}: wealth was stopped at ±{BLOWN_UP:g}")
+        return [f"{self.method}, {warning}." for warning in found]
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    name: str
+    variant: str | None  # its values, when it is one cell of a grid
+    summary: str
+    config: Mapping[str, Any]
+    hashes: Mapping[str, str]  # of each data file
+    packages: Mapping[str, str]
+    stocks: int
+    period_years: float
+    rebalance: str | None  # None on a simulated market, like the dates
+    test_dates: Sequence[str] | None
+    outcomes: Sequence[Outcome]
+    warnings: Sequence[str]  # about the data and the run as a whole
+    notes: Sequence[str]
+
+    def by_method(self) -> dict[str, list[Outcome]]:
+        return {name: list(group) for name, group in groupby(self.outcomes, lambda o: o.method)}
+
+    def method_warnings(self, methods: Container[str] | None = None) -> list[str]:
+        chosen = (o for o in self.outcomes if methods is None or o.method in methods)
+        return list(dict.fromkeys(warning for outcome in chosen for warning in outcome.warnings()))
+
+
+def training_warnings(policies: Sequence[Mapping[str, Any]], cap: float | None) -> list[str]:
+    """Each distinct one once, with the number of policies that it concerns."""
+    raised = Counter(warning for policy in policies for warning in policy["warnings"])
+    found = [f"{count} of {len(policies)} trained: {what}" for what, count in raised.items()]
+    if best := [policy["best_mean"] for policy in policies if "best_mean" in policy]:
+        means = " to ".join(dict.fromkeys(f"{mean:.2f}" for mean in (min(best), max(best))))
+        found.append(
+            f"cap {cap or 'none'}, {len(best)} of {len(policies)} trained: the target is out of"
+            f" reach, and the best mean on resampled training histories is {means}"
+        )
+    return found

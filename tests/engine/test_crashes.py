@@ -1,0 +1,155 @@
+"""Kills, Ctrl-C, a full disk, two commands at once, and a cluster that loses a worker."""
+
+import errno
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from functools import partial
+from unittest.mock import Mock
+
+import numpy as np
+import pytest
+from distributed import Client
+
+from emvcli.engine import cluster
+from tests.builders import AS_PUBLISHED
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="these tests send POSIX signals")
+SLOW = {
+    "seeds": 12,
+    "methods": {"emv": {"episodes": 5000, "tolerance": 0} | AS_PUBLISHED, "rwpi": {}},
+}
+
+
+def start(*args, module="emvcli", cwd=None):
+    command = [sys.executable, "-m", module, *map(str, args)]
+    pipes = {
+        "stdout": subprocess.DEVNULL,
+        "stderr": subprocess.PIPE if module == "emvcli" else subprocess.DEVNULL,
+    }
+    return subprocess.Popen(command, cwd=cwd, text=True, start_new_session=True, **pipes)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def saved(emv):
+    return {
+        file: file.stat().st_mtime_ns for file in emv.folder.glob("runs/study/policies/*/*.npz")
+    }
+
+
+@pytest.mark.parametrize(
+    ("stop", "jobs"), [(signal.SIGKILL, 1), (signal.SIGKILL, 2), (signal.SIGINT, 2)]
+)
+def test_after_a_kill_the_same_command_finishes_and_repeats_nothing(emv, stop, jobs):
+    process = start("run", emv.config(**SLOW), "--jobs", jobs)
+    wait_for(lambda: len(saved(emv)) >= 2)
+    os.killpg(process.pid, stop)
+    said = process.communicate(timeout=60)[1]
+    if stop == signal.SIGINT:
+        assert (process.returncode, "Interrupted" in said, "Traceback" in said) == (1, True, False)
+    before = saved(emv)
+    assert len(before) < 12
+    leftover = emv.folder / "runs/study/policies/.half.partial"
+    leftover.touch()
+    assert emv.rows("run", "study.yaml") == emv.rows("run", "study.yaml", "--out", "unbroken")
+    assert before.items() <= saved(emv).items()
+    assert not leftover.exists()
+
+
+@pytest.mark.parametrize("writes", [0, 4, 9])
+def test_a_full_disk_is_one_message_and_loses_nothing(emv, monkeypatch, writes):
+    left = iter(range(writes))
+
+    def full(descriptor):
+        if next(left, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        result = emv("run", emv.config())
+    assert (result.exit_code, "No space left on device" in result.stderr) == (1, True)
+    before = saved(emv)
+    assert emv.rows("run", "study.yaml") == emv.rows("run", "study.yaml", "--out", "unbroken")
+    assert before.items() <= saved(emv).items()
+
+
+def test_a_second_command_waits_for_the_first_and_reuses_its_work(emv):
+    first = start("run", emv.config(**SLOW))
+    wait_for(lambda: saved(emv))
+    first.send_signal(signal.SIGSTOP)
+    second = start("run", "study.yaml")
+    try:
+        assert "Waiting for another command" in second.stderr.readline()
+    finally:
+        first.send_signal(signal.SIGCONT)
+    assert "reusing emv (12 policies saved)" in second.communicate(timeout=120)[1]
+    assert first.communicate(timeout=120)
+    assert (first.returncode, second.returncode) == (0, 0)
+
+
+def test_a_cluster_gives_the_same_figures_though_a_worker_is_killed(emv, tmp_path_factory):
+    """The cluster works in a folder of its own, and is told of no file."""
+    elsewhere = tmp_path_factory.mktemp("cluster")
+    file = elsewhere / "scheduler.json"
+    local = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        file,
+    ]
+    with ExitStack() as stack:
+
+        def dask(*args):
+            process = start(*args, *local, module="dask", cwd=elsewhere)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        dask("scheduler", "--port", 0)
+        workers = [dask("worker", "--nthreads", 1, "--no-nanny") for _ in range(2)]
+        client = stack.enter_context(Client(scheduler_file=str(file), timeout=120))
+        client.wait_for_workers(2, timeout=120)
+
+        config = emv.config(**SLOW, stocks=6, leverage=[1, 2])
+        process = start("backtest", config, "--scheduler", client.scheduler.address)
+        wait_for(lambda: len(saved(emv)) >= 3)
+        workers[0].kill()
+        assert len(saved(emv)) < 12
+        said = process.communicate(timeout=120)[1]
+        assert process.returncode == 0, said
+    assert emv.rows("report", "runs/study") == emv.rows("run", config, "--out", "here")
+
+
+def test_an_array_that_many_jobs_hold_is_sent_once(emv):
+    client = Mock(**{"submit.side_effect": lambda load, packed, key: load(packed)})
+    client.get_executor().submit = lambda run, *args: (run(*args), len(args[0]))
+    sender, returns = cluster._Sender(client), np.arange(50_000.0)
+    for scale in (1, 2, 3):
+        total, job_size = sender.submit(partial(scaled_sum, returns.copy(), scale))
+        assert (total, job_size < 1000) == (scale * returns.sum(), True)
+    assert client.submit.call_count == 1
+
+
+def scaled_sum(values, scale, advance):
+    return scale * values.sum()
+
+
+def test_a_scheduler_that_is_not_there_is_one_message(emv, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.5)
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
+        assert "no Dask scheduler answers" in emv.error("run", emv.config(), "--scheduler", address)

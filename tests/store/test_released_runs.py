@@ -1,0 +1,56 @@
+"""Run folders that released versions stored, beside what those versions printed for them."""
+
+import json
+import shutil
+
+import pytest
+from pytest import approx
+
+from emvcli.backtest import ledger
+from emvcli.engine.planning import Request, make_plans
+from tests.builders import ROOT
+
+COMMANDS = {
+    "report": [],
+    "stress": ["--histories", 50],
+    "allocate": ["--wealth", 10500, "--start-wealth", 10000, "--seed", 1, "--as-of", "2023-03-31"],
+}
+
+
+@pytest.fixture(params=sorted((ROOT / "tests/stored").glob("format-*/")), ids=lambda p: p.name)
+def stored(emv, request):
+    shutil.copytree(request.param, emv.folder, dirs_exist_ok=True)
+
+
+def check_figures(emv):
+    for command, flags in COMMANDS.items():
+        if (file := emv.folder / f"{command}.json").exists():
+            rows, expected = emv.rows(command, "run", *flags), json.loads(file.read_text())["rows"]
+            for row, old in zip(rows, expected, strict=True):
+                for key in old.keys() - {"train_seconds"}:
+                    near = type(old[key]) is float
+                    assert row[key] == (approx(old[key], 1e-6, 1e-9) if near else old[key]), key
+
+
+def test_it_reports_stresses_and_allocates_with_the_same_figures(emv, stored):
+    check_figures(emv)
+    emv.ok("report", "run", "--output", "page.html", "--plots", "plots")
+    assert "training ddpg" not in emv.ok("backtest", "run").stderr
+    check_figures(emv)
+
+
+def test_a_corrected_ledger_leaves_it_open_and_redoes_it_on_request(emv, stored, monkeypatch):
+    monkeypatch.setattr(ledger, "REVISION", ledger.REVISION + 1)
+    check_figures(emv)
+    said = emv.ok("backtest", "run").stderr
+    assert ("training emv" in said, "saved result" in said) == (True, False)
+    check_figures(emv)
+
+
+def test_on_its_own_ledger_every_policy_and_result_has_the_same_key(emv, stored, monkeypatch):
+    monkeypatch.setattr(ledger, "REVISION", 1)
+    old = json.loads((emv.folder / "run/manifest.json").read_text())
+    new = make_plans(["run"], Request())[0].manifest.model_dump()
+    assert (new["policies"], new["results"]) == (old["policies"], old["results"])
+    said = emv.ok("backtest", "run").stderr
+    assert ("reusing" in said, ": training" in said, "running" in said) == (True, False, False)

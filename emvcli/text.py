@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import textwrap
 import zlib
 from collections.abc import Iterator, Sequence
 
@@ -66,3 +67,15 @@ def file_name(name: str) -> str:
 def natural_order(name: str) -> list[tuple[int, str]]:
     """A sort key that puts d20 before d100."""
     return [(int(p), "") if p.isdecimal() else (-1, p) for p in re.split(r"(\d+)", name)]
+
+
+def wrapped(text: str, width: int, first: str = "", rest: str = "") -> list[str]:
+    """Printable lines that break only between words, after these indents."""
+    return textwrap.wrap(
+        printable(text),
+        width,
+        initial_indent=first,
+        subsequent_indent=rest,
+        break_on_hyphens=False,
+        break_long_words=False,
+    )

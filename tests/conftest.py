@@ -54,6 +54,11 @@ class Workspace:
         rows = json.loads(self.ok(*args, "--format", "json").stdout)["rows"]
         return [{k: v for k, v in row.items() if k != "train_seconds"} for row in rows]
 
+    def said(self, *args):
+        """All that a command printed, on one line, so that wrapping does not matter."""
+        result = self.ok(*args)
+        return " ".join((result.stdout + result.stderr).split())
+
     def error(self, *args):
         """The one message of a refused command: where and what, then the fix."""
         result = self(*args)

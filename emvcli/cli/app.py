@@ -6,7 +6,7 @@ import typer
 
 from emvcli import __version__
 from emvcli.cli import data as data_commands
-from emvcli.cli import experiments, replay
+from emvcli.cli import experiments, paper, replay
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -26,12 +26,13 @@ def main(
 ) -> None:
     """Backtest exploratory mean-variance (EMV) portfolios against baselines.
 
-    Start with: emv run quickstart
+    Start with: emv paper
     """
 
 
 for command in (
     *(
+        paper.paper,
         experiments.run,
         experiments.train,
         experiments.backtest,

@@ -1,6 +1,5 @@
 """`emv data check`, `emv data fetch` and `emv init`."""
 
-import textwrap
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +9,7 @@ import typer
 from emvcli.cli import options
 from emvcli.cli.failures import failures_as_messages, refuse_overwriting
 from emvcli.errors import InputError, counted, listing
-from emvcli.text import printable
+from emvcli.text import printable, wrapped
 
 if TYPE_CHECKING:
     from emvcli.market.readers.options import ReadOptions
@@ -47,14 +46,7 @@ def check(
         reading = read_prices(file, _read_options(kind, percent, date_order, decimal, encoding))
         lines = [printable(str(path))]
         for label, text in describe(reading, str(path)):
-            lines += textwrap.wrap(
-                printable(text),
-                80,
-                initial_indent=f"  {label:<11}",
-                subsequent_indent=" " * 13,
-                break_on_hyphens=False,
-                break_long_words=False,
-            )
+            lines += wrapped(text, 80, f"  {label:<11}", " " * 13)
         print_result("\n".join(lines) + "\n")
         if output is not None:
             write_wide(output, reading.prices)

@@ -29,6 +29,7 @@ def run(
     methods: options.Methods = None,
     report_format: options.ReportFormat = None,
     output: options.Output = None,
+    detail: options.Detail = False,
     paper: options.Paper = False,
     plots: options.Plots = None,
 ) -> None:
@@ -37,7 +38,7 @@ def run(
         from emvcli.cli.output import Wanted, write_report
 
         if runs := _backtest(_plans(configs, out, data, overrides, methods), jobs, scheduler):
-            write_report(runs, Wanted(report_format, output, paper, plots))
+            write_report(runs, Wanted(report_format, output, detail, paper, plots))
 
 
 def train(
@@ -95,6 +96,7 @@ def report(
     ],
     report_format: options.ReportFormat = None,
     output: options.Output = None,
+    detail: options.Detail = False,
     paper: options.Paper = False,
     plots: options.Plots = None,
 ) -> None:
@@ -103,7 +105,7 @@ def report(
         from emvcli.cli.output import Wanted, write_report
         from emvcli.store.loading import load_runs
 
-        write_report(load_runs(runs), Wanted(report_format, output, paper, plots))
+        write_report(load_runs(runs), Wanted(report_format, output, detail, paper, plots))
 
 
 def sweep(
@@ -119,6 +121,7 @@ def sweep(
     methods: options.Methods = None,
     report_format: options.ReportFormat = None,
     output: options.Output = None,
+    detail: options.Detail = False,
 ) -> None:
     """Run every combination of some settings, and report them in one table."""
     with failures_as_messages():
@@ -126,7 +129,7 @@ def sweep(
 
         plans = _plans([config], out, data, overrides, methods, grid=grid)
         if runs := _backtest(plans, jobs, scheduler):
-            write_report(runs, Wanted(report_format, output, paper=False, plots=None))
+            write_report(runs, Wanted(report_format, output, detail))
 
 
 def _plans(

@@ -1,17 +1,27 @@
 """Progress, warnings and errors, all on standard error."""
 
+import shutil
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from threading import Event, Thread
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.progress import (
+    BarColumn,
+    Progress,
+    SpinnerColumn,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
 
 from emvcli.progress import Advance
-from emvcli.text import printable
+from emvcli.text import printable, wrapped
 
-_SECONDS_BETWEEN_LINES = 10
+_SECONDS_BETWEEN_LINES = 10.0
 
 
 class TerminalMonitor:
@@ -19,20 +29,28 @@ class TerminalMonitor:
         print(printable(message), file=sys.stderr, flush=True)
 
     def warn(self, message: str) -> None:
-        self.say(f"Warning: {message}")
+        for line in wrapped(message, shutil.get_terminal_size().columns, "Warning: ", "  "):
+            self.say(line)
 
     @contextmanager
     def progress(self, label: str, total: float) -> Iterator[Advance]:
-        """A bar on a terminal; in a log, a line every few seconds."""
+        """A bar on a terminal; in a log, a line every few seconds.
+
+        Both run on a clock of their own, so they move while the work is silent, as in compiling.
+        """
         console = Console(stderr=True)
         if not console.is_terminal:
-            yield self._lines(label, total)
+            yield from self._lines(label, total)
             return
         columns = (
+            SpinnerColumn(),
             TextColumn("{task.description}", markup=False),
             BarColumn(),
             TaskProgressColumn(),
+            TimeElapsedColumn(),
+            TextColumn("so far,"),
             TimeRemainingColumn(),
+            TextColumn("left"),
         )
         with Progress(
             *columns,
@@ -44,20 +62,26 @@ class TerminalMonitor:
             task = bar.add_task(printable(label), total=total)
             yield lambda units: bar.advance(task, units)
 
-    def _lines(self, label: str, total: float) -> Advance:
-        done, started = 0.0, time.monotonic()
-        last_line = started
+    def _lines(self, label: str, total: float) -> Iterator[Advance]:
+        done, started, finished = 0.0, time.monotonic(), Event()
 
         def advance(units: float) -> None:
-            nonlocal done, last_line
+            nonlocal done
             done += units
-            now = time.monotonic()
-            if done and now - last_line >= max(_SECONDS_BETWEEN_LINES, (now - started) / 20):
-                last_line = now
-                left = (now - started) * (total - done) / done
-                self.say(f"{label}: {done / total:.0%}, about {_duration(left)} left")
 
-        return advance
+        def tick() -> None:
+            while not finished.wait(max(_SECONDS_BETWEEN_LINES, (time.monotonic() - started) / 20)):
+                spent = time.monotonic() - started
+                left = f", about {_duration(spent * (total - done) / done)} left" if done else ""
+                self.say(f"{label}: {done / total:.0%} after {_duration(spent)}{left}")
+
+        clock = Thread(target=tick, daemon=True)
+        clock.start()
+        try:
+            yield advance
+        finally:
+            finished.set()
+            clock.join()
 
 
 def _duration(seconds: float) -> str:

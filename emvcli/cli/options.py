@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-TableFormats = Literal["table", "md", "latex", "csv", "json"]
-Formats = Literal["table", "md", "latex", "csv", "json", "html"]
+TableFormats = Literal["table", "md", "latex", "latex-table", "csv", "json"]
+Formats = Literal["table", "md", "latex", "latex-table", "csv", "json", "html"]
 
 
 def names(listed: str | None) -> list[str]:
@@ -77,6 +77,7 @@ ImportCode = Annotated[
 Paper = Annotated[
     bool, typer.Option("--paper", help="Use the paper's layout, with its figures beside ours.")
 ]
+Detail = Annotated[bool, typer.Option("--detail", help="Show every figure, and not only the main.")]
 Plots = Annotated[Path | None, typer.Option(metavar="DIR", help="Also draw figures, into DIR.")]
 
 Kind = Annotated[

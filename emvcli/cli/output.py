@@ -4,14 +4,14 @@ import io
 import shutil
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from emvcli.cli.monitor import TerminalMonitor
 from emvcli.errors import InputError, counted
 from emvcli.files import write_whole
-from emvcli.report.render.latex import render_latex
+from emvcli.report.render.latex import render_latex, render_latex_tables
 from emvcli.report.render.machine import render_csv, render_json, report_fields
 from emvcli.report.render.markdown import render_markdown
 from emvcli.report.render.terminal import render_terminal
@@ -29,8 +29,14 @@ _BY_SUFFIX = {".md": "md", ".tex": "latex", ".csv": "csv", ".json": "json", ".ht
 class Wanted:
     format: str | None
     output: Path | None
-    paper: bool
-    plots: Path | None
+    detail: bool = False
+    paper: bool = False
+    plots: Path | None = None
+    ending: str = ""  # a last line for the terminal
+
+    @property
+    def for_programs(self) -> bool:
+        return _format(self.format, self.output) in ("csv", "json")
 
 
 def write_report(runs: Sequence[RunRecord], wanted: Wanted) -> None:
@@ -39,11 +45,14 @@ def write_report(runs: Sequence[RunRecord], wanted: Wanted) -> None:
         from emvcli.report.render.page import render_page  # this imports matplotlib
 
         text = render_page(runs, paper=wanted.paper)
-    elif chosen in ("csv", "json"):
+    elif wanted.for_programs:
         text = _for_programs(report_fields(runs, paper=wanted.paper), chosen)
         warn_of_runs(runs)  # these two formats have no place for warnings
     else:
-        text = _for_people(sections(runs, paper=wanted.paper), chosen, wanted.output)
+        *parts, last = sections(runs, paper=wanted.paper, detail=wanted.detail)
+        parts = [replace(part, ending="") for part in parts]
+        parts.append(replace(last, ending=wanted.ending or last.ending))
+        text = _for_people(parts, chosen, wanted.output)
     _deliver(text, wanted.output)
     if wanted.plots is not None:
         _write_plots(runs, wanted.plots, monitor)
@@ -84,7 +93,9 @@ def _for_programs(fields: Mapping[str, Any], chosen: str) -> str:
 def _for_people(parts: Sequence[Section], chosen: str, output: Path | None) -> str:
     if chosen == "table":
         return render_terminal(parts, _FILE_WIDTH if output else shutil.get_terminal_size().columns)
-    return render_markdown(parts) if chosen == "md" else render_latex(parts)
+    return {"md": render_markdown, "latex": render_latex, "latex-table": render_latex_tables}[
+        chosen
+    ](parts)
 
 
 def _deliver(text: str, output: Path | None) -> None:

@@ -29,13 +29,12 @@ class Request:
     import_code: bool = False  # whether a run folder's own methods may be imported
 
 
-def make_plans(references: Sequence[str], request: Request) -> list[Plan]:
+def make_plans(references: Sequence[str | Document], request: Request) -> list[Plan]:
     """Check every config and its data before any work. With several, `out` holds them all."""
     plans: dict[Path, Plan] = {}
     reader = DataReader(request.data)
     for reference in references:
-        run = Path(reference) if is_run(Path(reference)) else None
-        whole = run_document(run) if run else read_document(find_config(reference))
+        run, whole = _opened(reference)
         whole.override(request.overrides)
         add_to_grid(whole, request.grid)
         for variant, document in expand_grid(whole):
@@ -57,6 +56,15 @@ def make_plans(references: Sequence[str], request: Request) -> list[Plan]:
                 setup = reader.set_up(config, document.folders)
                 plans[folder] = make_plan(setup, folder, label, chosen, ledger.REVISION)
     return list(plans.values())
+
+
+def _opened(reference: str | Document) -> tuple[Path | None, Document]:
+    """The run folder, if it is one, and the config."""
+    if isinstance(reference, Document):
+        return None, reference
+    if is_run(run := Path(reference)):
+        return run, run_document(run)
+    return None, read_document(find_config(reference))
 
 
 def run_document(folder: Path) -> Document:

@@ -9,6 +9,7 @@ from pathlib import Path
 from emvcli.engine.plan import Plan
 from emvcli.engine.pool import Job
 from emvcli.engine.training import FINISHED, STREAM, Part, Parts, Training
+from emvcli.errors import InputError
 from emvcli.progress import Monitor
 from emvcli.store.bundles import is_saved, load_bundle, save_bundle
 
@@ -44,6 +45,12 @@ def policy_jobs(
         if key in missing or not gathered(base, to_calibrate=True):
             trainings[key] = base
     for need in trainings.values():
+        if package := need.task.learner.lacks():
+            raise InputError(
+                need.method,
+                f"training it needs {package}, which is not installed (Intel Macs have none).",
+                "Install it, or leave the method out with --methods. The others work without it.",
+            )
         file = need.task.file("checkpoints")
         need.checkpoint = next((f for f in need.folders if is_saved(f / file, monitor.warn)), None)
 

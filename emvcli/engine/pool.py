@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, Generic, TypeVar
 
 from joblib import effective_n_jobs
-from joblib.externals.loky import BrokenProcessPool, get_reusable_executor
+from joblib.externals.loky import BrokenProcessPool, get_reusable_executor, process_executor
 from threadpoolctl import threadpool_limits
 
 from emvcli.errors import EmvError
@@ -18,6 +18,7 @@ from emvcli.progress import Advance, unheard
 
 Result = TypeVar("Result")
 Work = Callable[[Advance], Any]
+_IDLE_SECONDS = 120  # before a worker leaves, and takes what it has compiled with it
 _SECONDS_BETWEEN_LOOKS = 5  # at the pool's size, since workers may join a cluster
 
 
@@ -57,7 +58,7 @@ def local_pool(processes: int) -> Iterator[Pool | None]:
     if (workers := effective_n_jobs(processes)) == 1:
         yield None
         return
-    executor = get_reusable_executor(workers, initializer=_start_worker)
+    executor = get_reusable_executor(workers, timeout=_IDLE_SECONDS, initializer=_start_worker)
     try:
         yield Pool(partial(executor.submit, in_worker), lambda: workers)
     except BrokenProcessPool as error:
@@ -102,6 +103,8 @@ def _in_pool(waiting: deque[Job[Any]], pool: Pool, advance: Advance) -> None:
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    # loky would take TensorFlow's import for a leak, and replace the worker with a warning.
+    process_executor._MAX_MEMORY_LEAK_SIZE = float("inf")
 
 
 def in_worker(work: Work) -> Any:

@@ -70,6 +70,7 @@ def _learn(learner: Learner, lesson: Lesson, number: int, before: Parts, advance
         resume=checkpoint.arrays if checkpoint else None,
         advance=lambda episodes: advance(episodes * effort),
     )
+    learner.load()
     started = time.process_time()
     result = learner.train(lesson)
     seconds = time.process_time() - started + (checkpoint.facts["seconds"] if checkpoint else 0)

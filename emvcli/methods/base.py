@@ -142,6 +142,14 @@ class Learner(Method):
 
     episodes: EpisodeCount = 20_000
 
+    @classmethod
+    def lacks(cls) -> str | None:
+        """The package that it needs for training, if that is not installed."""
+        return None
+
+    def load(self) -> None:
+        """Import what is slow to import, so that the time is not counted as training's."""
+
     def training_rules(self, rules: Rules) -> Rules:
         """The part of the rules that its training heeds. Each distinct one needs its own policy."""
         return Rules()

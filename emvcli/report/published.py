@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-from emvcli.store.records import Outcome, RunRecord
-
 
 class Published(NamedTuple):
     annual_return: float  # not annualized for monthly DDPG
@@ -13,7 +11,7 @@ class Published(NamedTuple):
 
 PAPER_CAP = 2.0
 # Wang (arXiv:1907.11718), Table 1: universal training, L = 200%.
-_TABLE = {
+TABLE = {
     ("monthly", 20, "emv"): Published(0.108, 0.797, 0.31),
     ("monthly", 60, "emv"): Published(0.112, 1.323, 4.34),
     ("monthly", 100, "emv"): Published(0.063, 1.627, 1.53),
@@ -26,11 +24,6 @@ _TABLE = {
     ("daily", 50, "ddpg"): Published(-1.896, -0.096, 6.20),
     ("daily", 75, "ddpg"): Published(-0.279, -0.012, 8.45),
     ("daily", 100, "ddpg"): Published(-6.406, -0.219, 14.42),
-}
-# Its target, and the first and last dates of its test.
-PAPER_TESTS = {
-    "monthly": (8.0, "2000-09-29", "2010-09-30"),
-    "daily": (1.4, "2018-01-09", "2019-01-09"),
 }
 
 # Wang and Zhou (arXiv:1904.11392): EMV's terminal Sharpe ratio on one stock, by (μ, σ).
@@ -46,16 +39,3 @@ ONE_STOCK = {
     }.items()
     for mu, sharpe in zip((-0.5, -0.3, -0.1, 0.0, 0.1, 0.3, 0.5), row, strict=True)
 }
-
-
-def published(run: RunRecord, kind: str) -> Published | None:
-    """The paper's figures for this kind of learner, when it has a run of this shape."""
-    if run.config["seeding"] != "universal":
-        return None
-    return _TABLE.get((str(run.rebalance), run.stocks, kind))
-
-
-def published_fields(run: RunRecord, outcome: Outcome) -> dict[str, float | None]:
-    figures = published(run, outcome.kind) if outcome.leverage == PAPER_CAP else None
-    names = ("paper_return", "paper_sharpe", "paper_train_hours")
-    return dict(zip(names, figures or (None,) * len(names), strict=True))

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 
 from emvcli.report.tables.one_stock import one_stock_cell, one_stock_section
-from emvcli.report.tables.paper import fits_paper_layout, paper_sections
+from emvcli.report.tables.paper import paper_sections
+from emvcli.report.tables.paper_lines import fits_paper_layout
 from emvcli.report.tables.results import lay_out
 from emvcli.report.tables.section import Section
 from emvcli.report.tables.sweep import sweep_section
 from emvcli.store.records import RunRecord
 
 
-def sections(runs: Sequence[RunRecord], *, paper: bool) -> list[Section]:
+def sections(runs: Sequence[RunRecord], *, paper: bool, detail: bool) -> list[Section]:
     """A run that has no place in the papers' tables keeps the usual one."""
     as_paper, one_stock = [], []
     usual: dict[object, list[RunRecord]] = {}
@@ -22,12 +23,13 @@ def sections(runs: Sequence[RunRecord], *, paper: bool) -> list[Section]:
         else:
             usual.setdefault(run.config["name"] if run.variant else len(usual), []).append(run)
     return [
-        *paper_sections(as_paper),
+        *paper_sections(as_paper, detail=detail),
         *([one_stock_section(one_stock)] if one_stock else []),
-        *map(_usual, usual.values()),
+        *(_usual(variants, detail) for variants in usual.values()),
     ]
 
 
-def _usual(variants: Sequence[RunRecord]) -> Section:
-    full = [lay_out(run) for run in variants]
-    return full[0] if len(variants) == 1 else sweep_section(variants, full)
+def _usual(variants: Sequence[RunRecord], detail: bool) -> Section:
+    if len(variants) > 1:
+        return sweep_section(variants, detail=detail)
+    return lay_out(variants[0], "detail" if detail else "brief")

@@ -53,6 +53,7 @@ def load_run(folder: Path, methods: Sequence[str] | None = None) -> RunRecord:
         stocks=manifest.stocks,
         period_years=manifest.period_years,
         rebalance=manifest.scenario.rebalance,
+        training_dates=manifest.scenario.training_dates,
         test_dates=manifest.scenario.test_dates,
         outcomes=[_outcome(folder, manifest, entry) for entry in finished],
         warnings=warnings,

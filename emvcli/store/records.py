@@ -52,6 +52,7 @@ class RunRecord:
     stocks: int
     period_years: float
     rebalance: str | None  # None on a simulated market, like the dates
+    training_dates: Sequence[str]
     test_dates: Sequence[str] | None
     outcomes: Sequence[Outcome]
     warnings: Sequence[str]  # about the data and the run as a whole

@@ -14,7 +14,7 @@ from tests.builders import ROOT, SHARED
 
 
 def test_quickstart_prints_every_figure_within_80_columns(emv):
-    table = emv.ok("run", "quickstart").stdout
+    table = emv.ok("run", "quickstart", "--detail").stdout
     assert max(map(len, table.splitlines())) <= 80
     assert "leaves out dividends" in table
     rows = emv.rows("report", "runs/quickstart")
@@ -26,7 +26,7 @@ def test_quickstart_prints_every_figure_within_80_columns(emv):
 
 
 def test_the_simulated_report_sets_the_learnt_policy_beside_the_optimum(emv):
-    assert "beside the exact optimum" in emv.ok("run", "simulated").stdout
+    assert "beside the exact optimum" in emv.ok("run", "simulated", "--detail").stdout
     report = json.loads(emv.ok("report", "runs", "--format", "json").stdout)
     exact = {row["quantity"]: row for row in report["optimum"]}
     assert exact["slope_5"]["optimum"] < 0

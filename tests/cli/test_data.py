@@ -41,7 +41,7 @@ def test_check_finds_what_is_wrong_and_a_run_shows_the_serious_part(emv):
         stocks=...,
         methods={"equal_weight": {}},
     )
-    warnings = emv.ok("backtest", config).stderr
+    warnings = emv.said("backtest", config)
     assert [finding for finding in serious if finding not in warnings] == []
 
 

@@ -77,3 +77,26 @@ def test_every_format_for_people_warns_where_a_figure_misleads(emv, options):
     text = " ".join(emv.ok("run", config, "--set", "test.end=2004-01-30", *options).stdout.split())
     assert "cap bound nearly always in emv" in text
     assert "passed through ruin" not in text
+
+
+def test_a_report_leads_with_its_verdict_and_one_table_and_warns_once(emv):
+    emv.prices.assign(BBB=emv.prices["AAA"]).to_csv("prices.csv")
+    result = emv.ok("run", emv.config(stocks=["AAA", "BBB"], seeds=..., walk_forward={"every": 18}))
+    lines, words = result.stdout.splitlines(), " ".join(result.stdout.split())
+    assert lines[1].startswith("emv, under a cap of 2, took a wealth of 1 to")
+    assert sum(line.startswith("──") for line in lines) == 1
+    assert " training method " in words
+    assert "refits the learners every 18 periods, on a rolling window" in words
+    assert (words + result.stderr).count("singular") == 1
+    assert "turnover" not in words
+
+    detail = emv.ok("report", "runs", "--detail").stdout
+    assert ("turnover" in detail, "95% intervals" in detail) == (True, True)
+    assert " sd " not in detail  # one seed has no spread
+
+
+def test_a_column_that_is_empty_throughout_is_left_out_for_people_alone(emv):
+    config = emv.config(methods={"equal_weight": {}})
+    for kind in ("table", "md", "latex", "html"):
+        assert " time" not in emv.ok("run", config, "--format", kind).stdout.replace("of time", "")
+    assert "train_seconds" in emv.ok("run", config, "--format", "csv").stdout

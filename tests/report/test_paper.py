@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+import emvcli
 from emvcli.report.plots.charts import Series, wealth_limits
 
 SHORT = [
@@ -20,27 +21,60 @@ def cells(text, start):
     return [cell.strip() for cell in line.split("|")[1:-1]]
 
 
-def test_the_papers_figures_stand_beside_ours_in_a_column_of_their_own(emv):
+def test_the_papers_figures_stand_beside_ours_in_columns_of_their_own(emv):
     rows = {
         (row["method"], row["leverage"]): row
         for row in emv.rows("run", "monthly-d20-universal", *SHORT, "--paper")
     }
     assert [rows["emv", cap]["paper_return"] for cap in (2.0, 1.0)] == [0.108, None]
-    gross, stock = emv.ok("report", "runs", "--paper", "--format", "md").stdout.split("Another")
-    assert cells(gross, "| method")[2:] == ["d=20 ours", "d=20 paper"]
-    assert cells(gross, "| EMV")[2:] == [f"{rows['emv', 2.0]['annual_return']:.1%}", "10.8%"]
-    total = rows["ddpg", 2.0]["terminal_mean"] - 1
-    assert cells(gross, "| DDPG")[2:] == [f"{total:.1%}*", "-300.1%*"]
-    equal = rows["equal_weight_2x", 2.0]["annual_return"]
-    assert cells(gross, "| Equal")[2:] == [f"{equal:.1%}", ""]
-    assert "hypothesis" in stock
-    assert cells(stock, "|  | ruined")[2] == f"{rows['emv_stock', 2.0]['ruined']}/3" != "0/3"
+    text = emv.ok("report", "runs", "--paper", "--format", "md").stdout
+
+    def figures(method):
+        return dict(zip(cells(text, "| method"), cells(text, f"| {method} "), strict=True))
+
+    ours, theirs = "ours: return", "the paper's: return"
+    assert figures("EMV")[ours] == f"{rows['emv', 2.0]['annual_return']:.1%}"
+    assert figures("DDPG")[ours] == f"{rows['ddpg', 2.0]['terminal_mean'] - 1:.1%}*"
+    assert figures("Equal")[ours] == f"{rows['equal_weight_2x', 2.0]['annual_return']:.1%}"
+    assert [figures(m)[theirs] for m in ("EMV", "DDPG", "Equal")] == ["10.8%", "-300.1%*", ""]
+    assert "† A hypothesis" in text
+    assert figures("EMV†")["ours: ruined"] == str(rows["emv_stock", 2.0]["ruined"]) != "0"
+    assert "DDPG trained for 10 episodes" in text
 
 
-def test_other_experiments_get_no_figures_from_the_paper_or_a_note(emv):
-    assert "The paper has no table" in emv.ok("run", emv.config(), "--paper").stdout
-    changed = emv.ok("run", "monthly-d20-universal", *SHORT, "--set", "target=3", "--paper")
-    assert "is not the paper's" in changed.stdout
+def test_other_experiments_get_no_figures_from_the_paper(emv):
+    text = emv.ok("run", emv.config(), "--paper").stdout
+    assert "The paper has no table" in text
+    assert "─ the paper's ─" not in text
+
+
+def test_every_departure_is_listed_in_every_format(emv):
+    sets = ["costs.trade_bps=100", "target=3", "test.end=2005-12-31", "methods.emv.explore=true"]
+    flags = [*SHORT[:-1], "emv", *(word for text in sets for word in ("--set", text))]
+    emv.ok("backtest", "monthly-d20-universal", *flags)
+    expected = [
+        *("prices sample (paper: WRDS)", "test 2000-09 to 2005-12 (paper: 2000-09 to 2010-09)"),
+        *("target 3 (paper: 8)", "seeds 3 (paper: 100)", "costs.trade_bps 100 (paper: 0)"),
+        *("episodes 200 (paper: 20,000)", "explore true (paper: false)"),
+    ]
+    assert emv.rows("report", "runs", "--paper")[0]["departures"].split("; ") == expected
+    for kind in ("table", "md", "latex", "latex-table", "csv", "html"):
+        text = emv.ok("report", "runs", "--paper", "--format", kind).stdout
+        words = " ".join(text.replace("\\", "").split())
+        assert [departure for departure in expected if departure not in words] == [], kind
+
+
+def test_other_prices_get_a_table_of_their_own_and_a_departure_says_where_it_holds(emv):
+    (emv.folder / "mine").mkdir()
+    emvcli.load_prices("sample")[:"2011"].to_csv("mine/prices.csv")
+    flags = [*SHORT[:-1], "emv", "--set"]
+    emv.ok("backtest", "monthly-d20-universal", *flags, "name=a")
+    emv.ok("backtest", "monthly-d20-universal", *flags, "name=b", "--set", "delay=1")
+    emv.ok("backtest", "monthly-d20-universal", *flags, "data.prices=mine/prices.csv")
+    text = " ".join(emv.ok("report", "runs", "--paper").stdout.split())
+    _, sample, own = text.split("The paper's tables, on ")
+    assert "delay 1 (paper: 0) at b" in sample
+    assert (own.startswith("the prices in mine/"), "delay" in own) == (True, False)
 
 
 def test_the_one_stock_study(emv):
@@ -79,7 +113,11 @@ def test_latex_compiles(emv):
     ]
     emv.ok("backtest", "wang-zhou", *sets)
     emv.ok("report", "runs", "--paper", "--output", "paper.tex")
-    for name in ("usual", "paper"):
+    emv.ok("backtest", "monthly-d20-universal", *SHORT[:-1], "emv,emv_stock")
+    emv.ok("report", "runs", "--paper", "--format", "latex-table", "--output", "tables.tex")
+    host = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}\input{tables}"
+    (emv.folder / "host.tex").write_text(host + r"\end{document}")
+    for name in ("usual", "paper", "host"):
         done = subprocess.run(["pdflatex", "-halt-on-error", name], capture_output=True, input=b"")
         assert done.returncode == 0, done.stdout[-800:]
 

@@ -69,7 +69,7 @@ def test_eligibility_is_decided_by_the_first_test_date_and_is_reported(emv):
         seeds=...,
     )
     assert scenario(emv, config)["test_seeds"] == [["DDD", "GGG", "HHH"]]
-    warnings = emv.ok("backtest", config).stderr
+    warnings = emv.said("backtest", config)
     assert "AAA, BBB without a full history" in warnings
     assert "CCC without a price on 2003-02-28" in warnings
     assert "EEE, FFF not in the index on 2003-01-31" in warnings

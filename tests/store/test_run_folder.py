@@ -137,7 +137,7 @@ def test_a_damaged_result_is_named_and_made_again(emv):
     file = next(iter(stamps(emv, "results")))
     file.write_bytes(file.read_bytes()[:300])
     assert f"{file.name}: the file is damaged" in emv.error("report", RUN)
-    assert "is damaged, and will be made again" in emv.ok("backtest", RUN).stderr
+    assert "is damaged, and will be made again" in emv.said("backtest", RUN)
     assert emv.rows("report", RUN) == rows
 
 

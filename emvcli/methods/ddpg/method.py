@@ -1,5 +1,7 @@
 """DDPG behind the interface of a method. Trading a saved actor needs NumPy alone."""
 
+from importlib import import_module
+from importlib.util import find_spec
 from typing import ClassVar
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.policy import Observation, Policy
+from emvcli.errors import EmvError
 from emvcli.methods.base import Brief, Checkpoint, Lesson, Trained
 from emvcli.methods.ddpg import network
 from emvcli.methods.ddpg.settings import DdpgSettings
@@ -15,6 +18,20 @@ from emvcli.methods.ddpg.settings import DdpgSettings
 class Ddpg(DdpgSettings):
     effort: ClassVar[float] = 100.0
     not_for_training: ClassVar[frozenset[str]] = frozenset({"checkpoint_every"})
+
+    @classmethod
+    def lacks(cls) -> str | None:
+        return None if find_spec("tensorflow") else "TensorFlow"
+
+    def load(self) -> None:
+        try:
+            import_module("emvcli.methods.ddpg.agent")
+        except ImportError as error:
+            raise EmvError(
+                self.kind,
+                f"training needs TensorFlow, which does not load here ({error}).",
+                "Install it again, or leave the method out with --methods.",
+            ) from error
 
     def training_rules(self, rules: Rules) -> Rules:
         return Rules(rules.leverage, rules.cap_on)

@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from emvcli.report.published import published_fields
+from emvcli.report.beside_paper import paper_fields
 from emvcli.report.rows import Row, optimum_rows, result_row
 from emvcli.store.records import RunRecord
 from emvcli.text import as_cell
@@ -15,7 +15,7 @@ from emvcli.text import as_cell
 def report_fields(runs: Sequence[RunRecord], *, paper: bool) -> dict[str, Any]:
     fields: dict[str, Any] = {
         "rows": [
-            result_row(run, outcome) | (published_fields(run, outcome) if paper else {})
+            result_row(run, outcome) | (paper_fields(run, outcome, runs) if paper else {})
             for run in runs
             for outcome in run.outcomes
         ]

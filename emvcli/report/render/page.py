@@ -6,9 +6,9 @@ import jinja2
 import yaml
 
 from emvcli.report.plots.page_charts import page_charts
-from emvcli.report.tables.paper import fits_paper_layout, paper_sections
+from emvcli.report.tables.paper import paper_sections
+from emvcli.report.tables.paper_lines import fits_paper_layout
 from emvcli.report.tables.results import lay_out
-from emvcli.report.tables.verdict import what_happened
 from emvcli.store.records import RunRecord
 
 
@@ -24,8 +24,7 @@ def render_page(runs: Sequence[RunRecord], *, paper: bool) -> str:
     parts = [
         {
             "run": run,
-            "sentences": what_happened(run),
-            "section": lay_out(run, every_interval=True),
+            "section": lay_out(run, "everything"),
             "charts": page_charts(run) if run.outcomes else [],
             "config": yaml.safe_dump(
                 dict(run.config), sort_keys=False, default_flow_style=None, allow_unicode=True
@@ -33,5 +32,9 @@ def render_page(runs: Sequence[RunRecord], *, paper: bool) -> str:
         }
         for run in runs
     ]
-    tables = paper_sections([run for run in runs if fits_paper_layout(run)]) if paper else []
+    tables = (
+        paper_sections([run for run in runs if fits_paper_layout(run)], detail=True)
+        if paper
+        else []
+    )
     return templates.get_template("page.html").render(parts=parts, paper=tables)

@@ -1,78 +1,91 @@
-"""Render sections as plain-text tables that fit a width."""
+"""Render sections as plain text that fits a width."""
 
-import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 
-from rich import box
-from rich.cells import cell_len
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from rich.cells import cell_len, chop_cells
 
 from emvcli.report.tables.section import Grid, Section
-from emvcli.text import printable
+from emvcli.text import printable, wrapped
 
-_GUTTER = 2
+_NARROWEST, _WIDEST_TEXT = 50, 100
 _WIDEST_LABEL = 26
-_RULE_UNDER_HEADER = box.Box("    \n    \n ── \n    \n    \n    \n    \n    \n")
 
 
 def render_terminal(sections: Sequence[Section], width: int) -> str:
-    page = io.StringIO()
-    console = Console(file=page, width=max(width, 50), color_system=None, legacy_windows=False)
-    for section in sections:
-        console.print(_text(section.title), _text(section.summary), "", sep="\n")
-        for grid in section.grids:
-            if grid.caption:
-                console.print(_text(grid.caption), "", sep="\n")
-            for columns in _blocks(grid, console.width):
-                console.print(_table(grid, columns), "", sep="\n")
-        notes = Table.grid(padding=(0, 1))
-        notes.add_column()
-        notes.add_column(overflow="fold")
-        for note in section.footnotes():
-            notes.add_row("-", _text(note))
-        console.print(notes, "", sep="\n")
-    return "\n".join(line.rstrip() for line in page.getvalue().splitlines()).rstrip() + "\n"
+    width = max(width, _NARROWEST)
+    blocks = (block for section in sections for block in _blocks(section, width) if block)
+    return "\n\n".join("\n".join(line.rstrip() for line in block) for block in blocks) + "\n"
 
 
-def _text(words: str) -> Text:
-    return Text(printable(words))
+def _blocks(section: Section, width: int) -> Iterator[list[str]]:
+    def text(words: str, *indents: str) -> list[str]:
+        return wrapped(words, min(width, _WIDEST_TEXT), *indents)
+
+    yield text(section.title) + text(" ".join(section.verdict) or section.summary)
+    if section.verdict:
+        yield text(section.summary)
+    for grid in section.tables():
+        first, *others = (_table(part, width) for part in _parts(grid, width))
+        yield text(grid.caption) + first
+        yield from others
+    notes = [line for note in section.footnotes() for line in text(note, "- ", "  ")]
+    yield notes + text(section.ending)
 
 
-def _width(grid: Grid, column: int) -> int:
-    """A header breaks between its words; a figure never breaks."""
-    cells = [*_header_lines(grid.headers[column]), *(printable(row[column]) for row in grid.rows)]
-    widest = max(map(cell_len, cells))
-    return min(widest, _WIDEST_LABEL) if column < grid.labels else widest
+def _widths(grid: Grid) -> list[int]:
+    """A header breaks after its first word and a long label anywhere; a figure never breaks."""
+    widths = [
+        max(map(cell_len, [*_header_lines(header), *(printable(row[at]) for row in grid.rows)]))
+        for at, header in enumerate(grid.headers)
+    ]
+    return [min(w, _WIDEST_LABEL) if at < grid.labels else w for at, w in enumerate(widths)]
 
 
 def _header_lines(header: str) -> list[str]:
     return printable(header).split(" ", 1)
 
 
-def _blocks(grid: Grid, width: int) -> list[list[int]]:
+def _parts(grid: Grid, width: int) -> list[Grid]:
     """Split the columns over the fewest tables that fit, as evenly as they go."""
     labels, figures = list(range(grid.labels)), list(range(grid.labels, len(grid.headers)))
     for count in range(1, len(figures) + 1):
-        size = -(-len(figures) // (count * grid.together)) * grid.together
-        blocks = [labels + figures[start : start + size] for start in range(0, len(figures), size)]
-        if all(
-            sum(_width(grid, c) + _GUTTER for c in block) - _GUTTER <= width for block in blocks
-        ):
+        size = -(-len(figures) // count)
+        parts = [grid.only(labels + figures[at : at + size]) for at in range(0, len(figures), size)]
+        if all(sum(_widths(part)) + len(part.headers) - 1 <= width for part in parts):
             break
-    return blocks
+    return parts
 
 
-def _table(grid: Grid, columns: Sequence[int]) -> Table:
-    table = Table(box=_RULE_UNDER_HEADER, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    for column in columns:
-        table.add_column(
-            Text("\n".join(_header_lines(grid.headers[column]))),
-            justify="left" if column < grid.labels else "right",
-            max_width=_width(grid, column) + 1,
-            overflow="fold",
+def _gutters(grid: Grid, width: int) -> list[int]:
+    """The space before each column: one, and a second while there is room, between groups first."""
+    gutters = [0] + [1] * (len(grid.headers) - 1)
+    spare = max(width - sum(_widths(grid)) - sum(gutters), 0)
+    groups = grid.groups or [""] * len(gutters)
+    for at in sorted(range(1, len(gutters)), key=lambda at: groups[at] == groups[at - 1])[:spare]:
+        gutters[at] += 1
+    return gutters
+
+
+def _table(grid: Grid, width: int) -> list[str]:
+    widths, gutters = _widths(grid), _gutters(grid, width)
+
+    def line(cells: Sequence[str]) -> str:
+        spaces = (" " * (wide - cell_len(cell)) for wide, cell in zip(widths, cells, strict=True))
+        return "".join(
+            " " * gutters[at] + (cells[at] + space if at < grid.labels else space + cells[at])
+            for at, space in enumerate(spaces)
         )
+
+    headings, at = "", 0
+    for name, count in grid.spans():
+        wide = sum(widths[at : at + count]) + sum(gutters[at + 1 : at + count])
+        headings += " " * gutters[at] + (f" {name} ".center(wide, "─") if name else " " * wide)
+        at += count
+    headers = [["", *_header_lines(header)][-2:] for header in grid.headers]
+    lines = [text for text in (headings, *map(line, zip(*headers, strict=True))) if text.strip()]
+    lines.append("─" * (sum(widths) + sum(gutters)))
     for row in grid.rows:
-        table.add_row(*(_text(row[column]) for column in columns))
-    return table
+        folded = (chop_cells(printable(c), w) or [""] for c, w in zip(row, widths, strict=True))
+        lines += map(line, zip_longest(*folded, fillvalue=""))
+    return lines

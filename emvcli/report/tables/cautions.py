@@ -17,6 +17,13 @@ def cap_label(row: Row) -> str:
 
 def cautions(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     """All of a run's warnings that bear on these rows."""
+    methods = {row["method"] for row in rows}
+    return [*figure_cautions(run, rows, _named), *run.method_warnings(methods), *run.warnings]
+
+
+def figure_cautions(
+    run: RunRecord, rows: Sequence[Row], named: Callable[[Sequence[Row]], str]
+) -> list[str]:
     fate = "were closed with their debt" if run.config["on_ruin"] == "stop" else "were kept open"
     checks: dict[str, Callable[[Row], bool]] = {
         f"Some paths passed through ruin, and {fate}, in {{}}; Sharpe leaves those out.": (
@@ -35,19 +42,23 @@ def cautions(run: RunRecord, rows: Sequence[Row]) -> list[str]:
             lambda row: (row["terminal_sd"] or 0) > _WILD * max(abs(row["terminal_mean"]), 1)
         ),
     }
-    found = [
-        text.format(_named(hit))
+    return [
+        text.format(named(hit))
         for text, test in checks.items()
         if (hit := list(filter(test, rows)))
     ]
-    return [*found, *run.method_warnings({row["method"] for row in rows}), *run.warnings]
 
 
 def merged(by_run: Mapping[str, Sequence[str]]) -> list[str]:
-    """Several runs' warnings: once where all have it, and otherwise under the run's name."""
-    common = set.intersection(*map(set, by_run.values()))
-    named = (w if w in common else f"{name}: {w}" for name, found in by_run.items() for w in found)
-    return list(dict.fromkeys(named))
+    """Several runs' warnings, each once: after the names of its runs, unless all have it."""
+    runs: dict[str, dict[str, None]] = {}
+    for name, found in by_run.items():
+        for warning in found:
+            runs.setdefault(warning, {})[name] = None
+    return [
+        warning if len(names) == len(by_run) else f"{listing(names)}: {warning}"
+        for warning, names in runs.items()
+    ]
 
 
 def _named(rows: Sequence[Row]) -> str:

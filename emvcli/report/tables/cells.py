@@ -35,6 +35,13 @@ def unannualized(row: Row) -> str:
     return percent(row["terminal_mean"] - 1) + UNANNUALIZED
 
 
+def training_time(row: Row) -> str:
+    seconds = row["train_seconds"]
+    if seconds is None:
+        return ""
+    return f"{seconds:.2f} s" if seconds < 0.95 else f"{seconds:.{int(seconds < 9.95)}f} s"
+
+
 COLUMNS: dict[str, Callable[[Row], str]] = {
     "terminal mean": lambda row: number(row["terminal_mean"]),
     "terminal sd": lambda row: _spread(row["terminal_sd"]),
@@ -47,6 +54,8 @@ COLUMNS: dict[str, Callable[[Row], str]] = {
     "max drawdown": lambda row: percent(row["max_drawdown"]),
     "peak leverage": lambda row: number(row["peak_leverage"]),
     "yearly turnover": lambda row: number(row["turnover"], 1),
+    "yearly costs": lambda row: percent(row["costs"]) if row["costs"] else "",
+    "training time": training_time,
 }
 
 

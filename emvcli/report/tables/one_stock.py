@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from emvcli.report.published import ONE_STOCK, ONE_STOCK_MARKET, ONE_STOCK_TARGET
+from emvcli.report.tables.cautions import merged
 from emvcli.report.tables.cells import (
     number,
 )
@@ -50,7 +51,7 @@ def one_stock_section(runs: Sequence[RunRecord]) -> Section:
             for whose in ("learnt", "optimum")
         ]
         rows.append([*(f"{value:.0%}" for value in cell), *(number(f, 3) for f in figures)])
-    warnings = [f"{run.name}: {w}" for run in runs for w in (*run.warnings, *run.method_warnings())]
+    warnings = merged({run.name: [*run.warnings, *run.method_warnings()] for run in runs})
     return Section(
         "One stock: Wang and Zhou's markets",
         "The Sharpe ratio of terminal wealth, with r = 2%, T = 1, 252 steps, a target of 1.4 and"

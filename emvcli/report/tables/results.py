@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 from statistics import median_low
+from typing import Literal
 
+from emvcli.errors import counted
 from emvcli.report.rows import Row, optimum_rows, result_rows
 from emvcli.report.tables.cautions import cap_label, cautions
 from emvcli.report.tables.cells import (
@@ -12,11 +14,12 @@ from emvcli.report.tables.cells import (
     OTHER_INTERVALS,
     UNANNUALIZED,
     number,
-    percent,
 )
 from emvcli.report.tables.section import Grid, Section
+from emvcli.report.tables.verdict import what_happened
 from emvcli.store.records import RunRecord
 
+FOR_MORE = "Add --detail for every figure and its interval, or --output report.html."
 _MOST_SLOPES = 10
 _EQUAL_SLOPES = 100  # the shrinkage from which the slopes barely differ
 _QUANTITIES = {
@@ -33,21 +36,44 @@ _QUANTITIES = {
 }
 
 
-def lay_out(run: RunRecord, *, every_interval: bool = False) -> Section:
-    rows, grids = result_rows(run), []
-    if rows:
-        costs = {"yearly costs": lambda row: percent(row["costs"])}
+def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> Section:
+    rows = result_rows(run)
+    grids = [table("", rows, brief_columns(run) if depth == "brief" else COLUMNS)]
+    notes = [*_shrinkage_notes(run), *_reading_notes(run, rows), *run.notes]
+    if depth != "brief":
         resampled = "seeds" if run.rebalance is None else "blocks of time as well as seeds"
-        grids += [
-            table("", rows, COLUMNS | (costs if any(run.config["costs"].values()) else {})),
-            table(f"95% intervals, from resampling {resampled}", rows, MAIN_INTERVALS),
-        ]
-        if every_interval:
+        grids.append(table(f"95% intervals, from resampling {resampled}", rows, MAIN_INTERVALS))
+        if depth == "everything":
             grids.append(table("The other figures' intervals", rows, OTHER_INTERVALS))
-    for method, quantities in groupby(optimum_rows(run), key=lambda row: row["method"]):
-        grids.append(_optimum(method, list(quantities)))
-    notes = [*_training_notes(run, rows), *_reading_notes(run, rows), *run.notes]
-    return Section(run.name, run.summary, grids, notes, cautions(run, rows))
+        for method, quantities in groupby(optimum_rows(run), key=lambda row: row["method"]):
+            grids.append(_optimum(method, list(quantities)))
+        notes = _training_notes(rows) + notes
+    return Section(
+        run.name,
+        run.summary + refits(run),
+        grids,
+        notes,
+        cautions(run, rows),
+        what_happened(run, rows),
+        FOR_MORE if depth == "brief" else "",
+    )
+
+
+def brief_columns(run: RunRecord) -> dict[str, Callable[[Row], str]]:
+    """Only where each seed has its own path does the spread across seeds measure risk."""
+    middle = ("annual return", "Sharpe", "max drawdown")
+    if run.rebalance is None:
+        middle = ("terminal sd", "terminal Sharpe", "Sharpe")
+    return {name: COLUMNS[name] for name in ("terminal mean", *middle, "ruined", "training time")}
+
+
+def refits(run: RunRecord) -> str:
+    """The sentence that a walk-forward run adds to its summary."""
+    if not (walk := run.config.get("walk_forward")):
+        return ""
+    every = counted(walk["every"], "period") if "every" in walk else "year"
+    window = "a rolling" if walk["window"] == "rolling" else "an expanding"
+    return f" Walk-forward: it refits the learners every {every}, on {window} window."
 
 
 def table(caption: str, rows: Sequence[Row], columns: Mapping[str, Callable[[Row], str]]) -> Grid:
@@ -79,22 +105,25 @@ def _optimum(method: str, rows: Sequence[Row]) -> Grid:
     )
 
 
-def _training_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
+def _training_notes(rows: Sequence[Row]) -> list[str]:
+    episodes = {row["method"]: row["episodes"] for row in reversed(rows) if row["episodes"]}
+    return [
+        f"{method} trained for {count:,} episodes a policy. Its time is of CPU, for all policies."
+        for method, count in reversed(episodes.items())
+    ]
+
+
+def _shrinkage_notes(run: RunRecord) -> list[str]:
     notes = []
     for method, (outcome, *_) in run.by_method().items():
-        if policies := outcome.training:
-            row = next(row for row in rows if row["method"] == method)
+        chosen = [policy["shrinkage"] for policy in outcome.training if "shrinkage" in policy]
+        if chosen and run.config["methods"][method].get("shrinkage") == "auto" and run.rebalance:
+            shrinkage = median_low(chosen)
+            level = ", so it holds equal weights and learns only how much to hold"
             notes.append(
-                f"{method} trained for {row['episodes']:,} episodes a policy, in"
-                f" {row['train_seconds']:.1f} s of CPU."
+                f"{method}: cross-validation chose a median shrinkage of {shrinkage:,g}"
+                f"{level if shrinkage >= _EQUAL_SLOPES else ''}."
             )
-            if run.config["methods"][method].get("shrinkage") == "auto" and run.rebalance:
-                shrinkage = median_low(policy["shrinkage"] for policy in policies)
-                level = ", so it holds equal weights and learns only how much to hold"
-                notes.append(
-                    f"{method}: cross-validation chose a median shrinkage of {shrinkage:,g}"
-                    f"{level if shrinkage >= _EQUAL_SLOPES else ''}."
-                )
     return notes
 
 

@@ -1,6 +1,10 @@
 """What every renderer is handed."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+
+UNDEFINED = "n/a"
 
 
 @dataclass(frozen=True)
@@ -11,7 +15,21 @@ class Grid:
     headers: list[str]
     rows: list[list[str]]
     labels: int
-    together: int = 1  # a split keeps this many neighbouring columns in one table
+    groups: Sequence[str] = ()  # for each column, the heading that it shares with its neighbours
+
+    def only(self, columns: Sequence[int]) -> "Grid":
+        return replace(
+            self,
+            headers=[self.headers[column] for column in columns],
+            rows=[[row[column] for column in columns] for row in self.rows],
+            labels=sum(column < self.labels for column in columns),
+            groups=[self.groups[column] for column in columns] if self.groups else (),
+        )
+
+    def spans(self) -> list[tuple[str, int]]:
+        """Each group's heading and its number of columns; none if no column has a heading."""
+        runs = [(name, len(list(run))) for name, run in groupby(self.groups)]
+        return runs if any(self.groups) else []
 
 
 @dataclass(frozen=True)
@@ -21,6 +39,22 @@ class Section:
     grids: list[Grid]
     notes: list[str]
     warnings: list[str] = field(default_factory=list)
+    verdict: Sequence[str] = ()  # the answer in plain sentences, which comes first
+    ending: str = ""  # what to type next, which only a terminal shows
+
+    def tables(self) -> list[Grid]:
+        """The grids without the columns that are empty throughout, if any figures are left."""
+        kept = (grid.only(_filled(grid)) for grid in self.grids)
+        return [grid for grid in kept if len(grid.headers) > grid.labels]
 
     def footnotes(self) -> list[str]:
         return [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+
+
+def _filled(grid: Grid) -> list[int]:
+    empty = [
+        ("",) if column < grid.labels else ("", UNDEFINED) for column in range(len(grid.headers))
+    ]
+    return [
+        at for at, blanks in enumerate(empty) if any(row[at] not in blanks for row in grid.rows)
+    ]

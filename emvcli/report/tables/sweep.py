@@ -9,27 +9,32 @@ from emvcli.report.tables.cells import (
     COLUMNS,
     MAIN_INTERVALS,
 )
-from emvcli.report.tables.results import table
+from emvcli.report.tables.results import brief_columns, lay_out, refits, table
 from emvcli.report.tables.section import Grid, Section
 from emvcli.store.records import RunRecord
 
-_SHOWN = ("terminal mean", "annual return", "Sharpe", "max drawdown", "ruined")
 _VERSUS = "Sharpe minus equal weight"
 
 
-def sweep_section(runs: Sequence[RunRecord], full: Sequence[Section]) -> Section:
-    """`full` holds each run's own section, whose notes and warnings carry over."""
-    columns = {name: COLUMNS[name] for name in _SHOWN} | {_VERSUS: MAIN_INTERVALS[_VERSUS]}
+def sweep_section(runs: Sequence[RunRecord], *, detail: bool) -> Section:
+    """The notes that all variants share carry over, and so do all of their warnings."""
+    own = [lay_out(run, "detail" if detail else "brief") for run in runs]
+    columns = COLUMNS | {_VERSUS: MAIN_INTERVALS[_VERSUS]} if detail else brief_columns(runs[0])
+    if not detail and runs[0].rebalance:
+        del columns["terminal mean"]  # the annual return says the same, and the labels need room
     rows = [
         [str(run.variant), *line]
         for run in runs
         for line in table("", result_rows(run), columns).rows
     ]
+    walks = set(map(refits, runs))
     return Section(
         runs[0].config["name"],
         f"{counted(len(runs), 'variant')} tried. The best of many looks better than it is, and the"
-        " intervals make no allowance for the choice: confirm it on other dates.",
+        " intervals make no allowance for the choice: confirm it on other dates."
+        + (walks.pop() if len(walks) == 1 else " The walk-forward variants refit their learners."),
         [Grid("", ["variant", "method", "cap", *columns], rows, labels=3)],
-        [note for note in full[0].notes if all(note in section.notes for section in full)],
-        merged({str(run.variant): own.warnings for run, own in zip(runs, full, strict=True)}),
+        [note for note in own[0].notes if all(note in section.notes for section in own)],
+        merged({str(run.variant): one.warnings for run, one in zip(runs, own, strict=True)}),
+        ending=own[0].ending,
     )

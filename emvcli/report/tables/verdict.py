@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from emvcli.report.rows import Row, result_rows
+from emvcli.report.rows import Row
 from emvcli.report.tables.cells import (
     number,
     percent,
@@ -10,11 +10,10 @@ from emvcli.report.tables.cells import (
 from emvcli.store.records import RunRecord
 
 
-def what_happened(run: RunRecord) -> list[str]:
+def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     """About the first method under its first cap, which is what a config is usually about."""
     if not run.outcomes:
         return []
-    rows = result_rows(run)
     lead, target = rows[0], run.config["target"]
     cap = "with no cap" if lead["leverage"] is None else f"under a cap of {lead['leverage']:g}"
     yearly = (

@@ -1,0 +1,85 @@
+"""`emv paper`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from emvcli.cli import options
+from emvcli.cli.failures import failures_as_messages
+
+if TYPE_CHECKING:
+    from emvcli.engine.paper import Study
+    from emvcli.store.records import RunRecord
+
+
+def paper(
+    prices: Annotated[
+        Literal["sample", "sp500"] | None,
+        typer.Option(help="The bundled stocks, or sp500/.", show_default="sp500, if it is found"),
+    ] = None,
+    full: Annotated[
+        bool,
+        typer.Option("--full", help="Train DDPG in full, and run every experiment and figure."),
+    ] = False,
+    data: options.DataFolder = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to keep the work.", show_default="under runs/"),
+    ] = None,
+    jobs: options.Jobs = -1,
+    scheduler: options.Scheduler = None,
+    overrides: options.Overrides = None,
+    report_format: options.ReportFormat = None,
+    output: options.Output = None,
+    detail: options.Detail = False,
+) -> None:
+    """Train EMV and DDPG, and print the paper's tables."""
+    with failures_as_messages():
+        from emvcli.cli.monitor import TerminalMonitor
+        from emvcli.cli.output import Wanted, write_report
+        from emvcli.engine import runner
+        from emvcli.engine.paper import Study, paper_plans, prices_at_hand
+        from emvcli.methods.ddpg.method import Ddpg
+
+        monitor, source = TerminalMonitor(), prices or prices_at_hand(data)
+        if data is not None and not prices and source == "sample":
+            monitor.warn(f"{data} has no sp500/monthly.csv, so the bundled sample is used.")
+        if package := Ddpg.lacks():
+            monitor.warn(f"DDPG is left out: it needs {package}, which is not installed.")
+        name = "paper" + "-sample" * (source == "sample") + "-brief" * (not full)
+        study = Study(source, full, out or Path("runs", name), data, overrides or ())
+        runs = runner.backtest(paper_plans(study), runner.Workers(jobs, scheduler), monitor)
+        wanted = Wanted(report_format, output, detail, paper=True, ending=_next_step(study))
+        if full:
+            _write_the_rest(study, runs)
+        shown = runs if detail or wanted.for_programs else list(filter(_in_the_tables, runs))
+        write_report(shown or runs, wanted)
+
+
+def _in_the_tables(run: "RunRecord") -> bool:
+    return run.variant is None and run.config["seeding"] == "universal"
+
+
+def _next_step(study: "Study") -> str:
+    if study.prices == "sample":
+        return "For the paper's sizes: emv data fetch, and then emv paper, or emv paper --full."
+    if study.full:
+        return f"The other tables and the figures are in {study.out}."
+    return "To train DDPG in full and run every experiment: add --full (about 45 minutes)."
+
+
+def _write_the_rest(study: "Study", runs: Sequence["RunRecord"]) -> None:
+    from emvcli.cli.output import Wanted, write_report
+
+    real = [run for run in runs if run.rebalance]
+    whole = Wanted(None, None, detail=True)
+    for file, some, wanted in (
+        ("tables.tex", runs, replace(whole, paper=True)),
+        ("tables.md", runs, replace(whole, paper=True)),
+        ("wang-zhou.md", [run for run in runs if not run.rebalance], whole),
+        ("all-methods.md", real, replace(whole, plots=study.out / "figures")),
+    ):
+        write_report(some, replace(wanted, output=study.out / file))

@@ -1,0 +1,93 @@
+"""The experiments behind the paper's tables, on one of the sources of prices."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from emvcli.config.bundled import bundled_configs
+from emvcli.config.loading import Document, read_document
+from emvcli.engine.plan import Plan
+from emvcli.engine.planning import Request, make_plans
+from emvcli.market.sample import SAMPLE
+from emvcli.methods.ddpg.method import Ddpg
+from emvcli.scenario.data_files import search_path
+
+_BRIEF_DDPG = {"episodes": 500, "checkpoint_every": 100}
+_SIZES = {"monthly": (20, 60, 100), "daily": (50, 75, 100)}
+_SAMPLE_SIZES = (5, 10, 15)
+# The sample's factors are monthly, and end before the daily test does.
+_SAMPLE_DATA: dict[str, dict[str, Any]] = {
+    "monthly": {"prices": SAMPLE, "factors": SAMPLE},
+    "daily": {"prices": SAMPLE, "cash_rate": 0.02},
+}
+_IN_THE_TABLES = {"emv", "emv_stock", "ddpg", "equal_weight_2x"}
+
+
+@dataclass(frozen=True)
+class Study:
+    prices: str  # sample or sp500
+    full: bool
+    out: Path
+    data: Path | None
+    overrides: Sequence[str]
+
+    @property
+    def experiments(self) -> Path:
+        return self.out / "experiments"
+
+
+def prices_at_hand(data: Path | None) -> str:
+    found = any((folder / "sp500/monthly.csv").exists() for folder in search_path(data, []))
+    return "sp500" if found else SAMPLE
+
+
+def paper_plans(study: Study) -> list[Plan]:
+    """The six of the tables. In full, also batch training, the test of the cap and one stock."""
+    cells = [(rebalance, at) for rebalance, sizes in _SIZES.items() for at in range(len(sizes))]
+    documents = [_cell(study, *cell, "universal") for cell in cells]
+    if study.full:
+        documents += [_cell(study, *cell, "batch") for cell in cells]
+        if isinstance(methods := documents[0].tree["methods"], dict) and methods.get("ddpg"):
+            documents.append(_experiment(study, "per-stock-ddpg", "monthly", 0, ()))
+    plans = make_plans(documents, Request(study.experiments, study.data))
+    if study.full:
+        own = [text for text in study.overrides if text.startswith("methods.emv.")]
+        one_stock = read_document(bundled_configs()["wang-zhou"])
+        plans += make_plans([one_stock], Request(study.out / "wang-zhou", overrides=own))
+    return plans
+
+
+def _cell(study: Study, rebalance: str, at: int, seeding: str) -> Document:
+    """The paper reports DDPG under batch training for its first experiment alone."""
+    name = f"{rebalance}-d{_SIZES[rebalance][at]}-{seeding}"
+    with_ddpg = seeding == "universal" or (rebalance, at) == ("monthly", 0)
+    return _experiment(study, name, rebalance, at, () if with_ddpg else ["ddpg"])
+
+
+def _experiment(
+    study: Study, name: str, rebalance: str, at: int, left_out: Collection[str]
+) -> Document:
+    """A bundled config, fitted to the prices.
+
+    The user's overrides have the last word, except that they bring back no method which this
+    experiment has no use for.
+    """
+    document = read_document(bundled_configs()[name])
+    tree, methods = document.tree, document.tree["methods"]
+    absent = {name for name, settings in methods.items() if settings is None} | set(left_out)
+    absent |= {"ddpg"} if Ddpg.lacks() else set()
+    if study.prices == SAMPLE:
+        tree["name"] = "sample-" + name.replace(f"d{tree['stocks']}", f"d{_SAMPLE_SIZES[at]}")
+        tree |= {"stocks": _SAMPLE_SIZES[at], "data": dict(_SAMPLE_DATA[rebalance])}
+        absent |= {"fama_french"} if rebalance == "daily" else set()
+    if not study.full:
+        tree["leverage"] = 2.0
+        methods["ddpg"] |= _BRIEF_DDPG
+        methods |= dict.fromkeys(methods.keys() - _IN_THE_TABLES)
+        absent |= {"emv_stock"} if study.prices == SAMPLE else set()
+    document.folders.append(Path.cwd())  # where a method of the user's may lie
+    document.override(study.overrides)
+    if isinstance(tree["methods"], dict):
+        tree["methods"] |= dict.fromkeys(absent & tree["methods"].keys())
+    return document

@@ -1,0 +1,72 @@
+"""Which results of a run have a line in the paper's tables, and under what name."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from emvcli.report.beside_paper import Counterpart, counterpart
+from emvcli.report.published import PAPER_CAP
+from emvcli.report.rows import Row, result_row
+from emvcli.store.records import Outcome, RunRecord
+
+EMV, DDPG, EQUAL, HYPOTHESIS = "EMV", "DDPG", "Equal 2×", "†"
+_LEARNERS = {"emv": EMV, "ddpg": DDPG}
+# The paper draws these, and gives them no table.
+_BASELINES = {"markowitz", "black_litterman", "fama_french", "rwpi", "plug_in", "index"}
+_ORDER = (EMV, DDPG, EQUAL, EMV + HYPOTHESIS, DDPG + HYPOTHESIS)
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    run: RunRecord
+    outcome: Outcome
+    row: Row
+    paper: Counterpart | None
+
+
+def fits_paper_layout(run: RunRecord) -> bool:
+    """A grid's variants would all claim one line, so they keep a table of their own."""
+    learners = (o for o in run.outcomes if o.kind in _LEARNERS and o.leverage == PAPER_CAP)
+    return run.rebalance is not None and run.variant is None and any(learners)
+
+
+def is_baseline(line: Line) -> bool:
+    return (
+        line.outcome.method == line.outcome.kind
+        and line.label not in _ORDER
+        and (line.outcome.kind in (*_BASELINES, "equal_weight"))
+    )
+
+
+def paper_lines(runs: Sequence[RunRecord]) -> list[Line]:
+    """One for each method of each run: by method, and then in the runs' order."""
+    lines = [line for run in runs for line in _lines(run, runs)]
+    order = list(dict.fromkeys([*_ORDER, *(line.label for line in lines)]))
+    return sorted(lines, key=lambda line: order.index(line.label))
+
+
+def _lines(run: RunRecord, among: Sequence[RunRecord]) -> Iterator[Line]:
+    """The paper's figures go to one learner of each kind, by preference under the gross cap."""
+    outcomes = [
+        next((outcome for outcome in group if outcome.leverage == PAPER_CAP), group[0])
+        for group in run.by_method().values()
+    ]
+    labels, compared = set(), set()
+    for outcome in sorted(outcomes, key=lambda o: (o.cap_on != "gross", o.method != o.kind)):
+        label = _papers_label(run, outcome)
+        if label is None or label in labels:
+            cap = "" if outcome.leverage == PAPER_CAP else f", cap {outcome.leverage or 'none'}"
+            label = outcome.method + cap
+        beside = None if outcome.kind in compared else counterpart(run, outcome, among)
+        labels.add(label)
+        compared |= {outcome.kind} if beside else set()
+        yield Line(label, run, outcome, result_row(run, outcome), beside)
+
+
+def _papers_label(run: RunRecord, outcome: Outcome) -> str | None:
+    if outcome.leverage != PAPER_CAP:
+        return None
+    if outcome.kind in _LEARNERS:
+        return _LEARNERS[outcome.kind] + HYPOTHESIS * (outcome.cap_on == "stock")
+    exposure = run.config["methods"][outcome.method].get("exposure")
+    return EQUAL if (outcome.kind, exposure) == ("equal_weight", PAPER_CAP) else None

@@ -1,0 +1,66 @@
+"""What the paper's tables show, in a few sentences."""
+
+from collections.abc import Sequence
+
+from emvcli.report.tables.cells import percent
+from emvcli.report.tables.paper_lines import DDPG, EMV, Line
+
+_PAPERS_EPISODES = 20_000
+
+
+def what_the_tables_show(lines: Sequence[Line]) -> list[str]:
+    emv = [line for line in lines if line.label == EMV]
+    if not emv:
+        return []
+    returns = [
+        _returns(rebalance, [line for line in emv if line.run.rebalance == rebalance])
+        for rebalance in dict.fromkeys(str(line.run.rebalance) for line in emv)
+    ]
+    return [f"EMV {'; it '.join(returns)}.", *_rivals(emv, lines), *_standing(emv)]
+
+
+def _returns(rebalance: str, lines: Sequence[Line]) -> str:
+    rates = [line.row["annual_return"] for line in lines]
+    if None in rates:
+        return f"ended in debt in {rates.count(None)} of {len(rates)} {rebalance} tests"
+    lost = max(rates) < 0
+    ends = sorted(-rate if lost else rate for rate in (min(rates), max(rates)))
+    span = " to ".join(dict.fromkeys(map(percent, ends)))
+    said = f"{'lost' if lost else 'made'} {span} a year {rebalance}"
+    theirs = [line.paper.figures.annual_return for line in lines if line.paper]
+    if len(theirs) < len(rates):
+        return said
+    if lost and min(theirs) > 0:
+        return f"{said}, where the paper reports gains"
+    gap = max(abs(ours - own) for ours, own in zip(rates, theirs, strict=True))
+    return f"{said}, up to {100 * gap:.1f} points from the paper's"
+
+
+def _rivals(emv: Sequence[Line], lines: Sequence[Line]) -> list[str]:
+    """A Sharpe ratio leaves ruined seeds out, so no line that has any wins by it."""
+    ddpg = {id(line.run): line.row["terminal_mean"] for line in lines if line.label == DDPG}
+    wins = [ln.row["terminal_mean"] > ddpg[id(ln.run)] for ln in emv if id(ln.run) in ddpg]
+    judged = [line.row for line in emv if line.row["sharpe_vs_equal_low"] is not None]
+    ahead = [row["sharpe_vs_equal_low"] > 0 and not row["ruined"] for row in judged]
+    brief = any(ln.row["episodes"] < _PAPERS_EPISODES for ln in lines if ln.label == DDPG)
+    rival = "a briefly trained DDPG's return" if brief else "DDPG's return"
+    contests = {rival: wins, "equal weight's Sharpe ratio, beyond chance,": ahead}
+    said = [f"{what} in {sum(won)} of {len(won)}" for what, won in contests.items() if won]
+    return [f"It beat {', and '.join(said)}."] if said else []
+
+
+def _standing(emv: Sequence[Line]) -> list[str]:
+    """Times compare only where the work was the same."""
+    compared = [(line, line.paper) for line in emv if line.paper]
+    if not compared:
+        return []
+    departures = {one.setting for _, paper in compared for one in paper.departures}
+    if "d" in departures:
+        return ["At these sizes that is an illustration, and no test of the paper."]
+    if "episodes" in departures:
+        return []
+    ratio = min(
+        3600 * p.figures.hours / max(line.row["train_seconds"], 1e-3) for line, p in compared
+    )
+    unit = 10 ** max(len(str(int(ratio))) - 2, 0)
+    return [f"It trained at least {ratio // unit * unit:,.0f} times as fast as the paper's."]

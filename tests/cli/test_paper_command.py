@@ -1,0 +1,113 @@
+"""`emv paper`."""
+
+import json
+import re
+
+import pytest
+from pytest import approx
+
+import emvcli
+from emvcli.methods import Ddpg
+from tests.builders import ROOT, SHARED
+
+NO_DDPG = ["--set", "methods.ddpg=null", "--jobs", 1]
+QUICK = ["--set", "methods.emv.episodes=50", "--set", "seeds=3"]
+
+
+def tables(text):
+    """The cells of each table's lines, with the method filled in."""
+    found = []
+    for block in re.findall(r"^─+\n(.*?)\n\n", text, re.DOTALL | re.MULTILINE):
+        method, lines = "", {}
+        for line in block.splitlines():
+            method = line[:9].strip() or method
+            cells = re.findall(r"\S+(?: [sh]\b)?", line[9:])
+            lines[method, int(cells[0])] = cells[1:]
+        found.append(lines)
+    return found
+
+
+def test_both_tables_fit_one_screen_and_hold_the_saved_figures(emv):
+    flags = ["paper", "--set", "methods.ddpg.episodes=10"]
+    result = emv.ok(*flags)
+    lines = result.stdout.splitlines()
+    assert (len(lines) <= 60, max(map(len, lines)) <= 80) == (True, True)
+    assert "bundled sample" in lines[0]
+    assert "emv data fetch" in lines[-1]
+    assert "Warning" not in result.stderr
+
+    monthly, daily = tables(result.stdout)
+    rows = json.loads(emv.ok(*flags, "--format", "json").stdout)["rows"]
+    labels = {"emv": "EMV", "ddpg": "DDPG", "equal_weight_2x": "Equal 2×"}
+    assert len(rows) == len(monthly) + len(daily) == 18
+    for row in rows:
+        table = monthly if "monthly" in row["experiment"] else daily
+        cells = table[labels[row["method"]], row["stocks"]]
+        assert cells[1] == f"{row['sharpe_terminal']:z.2f}"
+        if row["method"] == "emv":
+            assert cells[0] == f"{row['annual_return']:z.1%}"
+            assert float(cells[4].removesuffix(" s")) == approx(row["train_seconds"], abs=0.06)
+    assert monthly["EMV", 10][5:] == ["60", "11.2%", "1.323", "4.34 h"]
+    assert daily["DDPG", 15][5:] == ["100", "-640.6%", "-0.219", "14.42 h"]
+    rates = [r["annual_return"] for r in rows[:9] if r["method"] == "emv"]
+    assert f"EMV made {min(rates):.1%} to {max(rates):.1%} a year monthly" in result.stdout
+    wins = sum(
+        a["terminal_mean"] > b["terminal_mean"] for a, b in zip(rows[::3], rows[1::3], strict=True)
+    )
+    assert f"briefly trained DDPG's return in {wins} of 6" in " ".join(lines)
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="the S&P 500 files are absent")
+def test_the_sp500_files_give_the_documented_figures(emv):
+    text = emv.ok("paper", "--data", SHARED, *NO_DDPG).stdout
+    readme = (ROOT / "README.md").read_text("utf-8").replace("−", "-")
+    documented = re.findall(r"\| (\d+) \| (\S+%) \| \S+% \| (\S+%) \|", readme)
+    assert documented == [
+        (str(stocks), cells[0], table["Equal 2×", stocks][0])
+        for table in tables(text)
+        for (method, stocks), cells in table.items()
+        if method == "EMV"
+    ]
+    assert ("EMV†" in text, "A hypothesis" in text) == (True, True)
+
+
+def test_sp500_is_used_when_it_is_found_and_asked_for_when_it_is_not(emv):
+    assert "emv data fetch" in emv.error("paper", "--prices", "sp500")
+    assert (
+        "has no sp500/monthly.csv" in emv.ok("paper", "--data", "nowhere", *QUICK, *NO_DDPG).stderr
+    )
+    (emv.folder / "data/sp500").mkdir(parents=True)
+    emvcli.load_prices("sample").to_csv("data/sp500/monthly.csv")
+    sets = ["data={prices: sp500/monthly.csv}", "stocks=20", "methods.emv_stock.episodes=50"]
+    text = emv.ok("paper", *QUICK, *NO_DDPG, *(w for s in sets for w in ("--set", s))).stdout
+    assert text.startswith("The paper's tables, on the prices in sp500/\n")
+    assert "EMV†" in text
+
+
+def test_a_users_own_method_has_its_lines(emv):
+    (emv.folder / "rival.py").write_text("def first(returns):\n    return {returns.columns[0]: 1}")
+    own = ["--set", "methods.mine={kind: 'rival:first', seeds: 1}"]
+    for table in tables(emv.ok("paper", *QUICK, *NO_DDPG, *own).stdout):
+        assert [stocks for method, stocks in table if method == "mine"] == [5, 10, 15]
+
+
+def test_without_tensorflow_all_but_ddpg_works(emv, monkeypatch):
+    monkeypatch.setattr(Ddpg, "lacks", lambda *_: "TensorFlow")
+    result = emv.ok("paper", *QUICK, "--jobs", 1)
+    assert "DDPG is left out: it needs TensorFlow" in result.stderr
+    assert {method for method, _ in tables(result.stdout)[0]} == {"EMV", "Equal 2×"}
+    assert "needs TensorFlow" in emv.error("run", emv.config(methods={"ddpg": {}}))
+
+
+def test_full_runs_every_experiment_and_writes_the_other_tables(emv, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("emvcli.cli.output._write_plots", lambda runs, *_: drawn.extend(runs))
+    sets = ["methods.emv_stock.episodes=50", "methods.rwpi=null", "leverage=2"]
+    flags = [*QUICK, *NO_DDPG, *(w for s in sets for w in ("--set", s))]
+    assert len(tables(emv.ok("paper", "--full", "--out", "all", *flags).stdout)) == 2
+    assert (len(drawn), len(list(emv.folder.glob("all/wang-zhou/*")))) == (12, 28)
+    text = (emv.folder / "all/tables.md").read_text("utf-8")
+    assert [
+        part for part in ("batch training", "markowitz", "Wang and Zhou") if part not in text
+    ] == []
+    assert all((emv.folder / "all" / name).exists() for name in ("tables.tex", "all-methods.md"))

@@ -122,9 +122,16 @@ class EmvFit:
     shrinkage: float  # κ
     leverage: float | None
     curve: pd.DataFrame
+    target: float = 1.0  # z
 
     def positions(self, wealth: float = 1.0) -> "pd.Series[float]":
         """a·(w − x), under the gross cap that it was fitted for."""
+        if not abs(wealth) <= 100 * self.target:
+            raise InputError(
+                "positions",
+                f"wealth is a multiple of the starting wealth, and not money; this is {wealth:,g}.",
+                "Divide it by the starting wealth, and multiply the positions by that.",
+            )
         wanted = np.array([self.slope * (self.multiplier - wealth)], dtype=np.float64)
         allowed, _ = constrain(wanted, 0 * wanted, np.array([wealth]), Rules(self.leverage))
         return pd.Series(allowed[0], self.slope.index)
@@ -157,11 +164,12 @@ def fit_emv(
     method = from_arguments("fit_emv", Emv, settings)
     episodes = HistoricalEpisodes.of(values, np.arange(values.shape[1])[None], periods)
     goal = Goal(target, periods, 1 / periods_per_year)
+    problems = goal.doubts()
     lesson = Lesson(episodes, goal, np.random.default_rng(random_state))
     trained = method.train(lesson)
     if rules := method.calibration_rules(Rules(leverage, on_ruin="continue")):
         trained = method.calibrate(trained, replace(lesson, rules=rules))
-    problems = list(trained.warnings)
+    problems += trained.warnings
     if "best_mean" in trained.figures:
         problems.append(
             f"the target is out of reach: the best mean is {trained.figures['best_mean']:.2f}"
@@ -177,6 +185,7 @@ def fit_emv(
         shrinkage=trained.figures["shrinkage"],
         leverage=leverage,
         curve=pd.DataFrame(trained.curve).set_index("episode"),
+        target=target,
     )
 
 

@@ -15,6 +15,7 @@ from emvcli.progress import unheard
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared/data"
+FAULTS = ROOT / "tests/faults"
 AS_PUBLISHED = {"shrinkage": 0, "multiplier": "paper"}
 
 

@@ -71,5 +71,6 @@ class Workspace:
 def emv(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("EMV_DATA", raising=False)
+    monkeypatch.setenv("EMV_DEBUG", "1")
     monkeypatch.setenv("COLUMNS", "80")
     return Workspace(tmp_path)

@@ -67,4 +67,6 @@ def test_links_lead_somewhere(page):
         assert target.exists(), file
         if anchor:
             titles = re.findall(r"^#+ (.*)", PAGES[target], re.MULTILINE)
-            assert anchor in [title.lower().replace(" ", "-") for title in titles], anchor
+            assert anchor in [
+                re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
+            ], anchor

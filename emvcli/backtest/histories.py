@@ -11,7 +11,7 @@ from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.policy import Policy
 from emvcli.market.panel import Panel
 
-_RETURNS_AT_ONCE = 8_000_000
+_RETURNS_AT_ONCE, _RETURNS_KEPT = 8_000_000, 60_000_000
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,16 @@ class Histories:
 
     def mixed(self, weights: Floats) -> "Histories":
         """The same histories of a few funds, which keep these (stocks, funds) weights."""
-        returns = np.hstack([self.draw(numbers) @ weights for numbers in self.batches()])
-        return replace(self, stocks=weights.shape[1], draw=lambda numbers: returns[:, numbers])
+        funds, size = weights.shape[1], len(next(self.batches()))
+
+        def draw(numbers: Ints) -> Floats:
+            batches = np.split(numbers, range(size, len(numbers), size))
+            return np.hstack([self.draw(batch) @ weights for batch in batches])
+
+        if self.count * self.periods * funds > _RETURNS_KEPT:
+            return replace(self, stocks=funds, draw=draw)
+        returns = draw(np.arange(self.count))
+        return replace(self, stocks=funds, draw=lambda numbers: returns[:, numbers])
 
     def trade(self, policy_for: Callable[[Ints], Policy], rules: Rules) -> Outcomes:
         """Each history is a seed of its own to the ledger. `policy_for` takes their numbers."""
@@ -48,6 +56,6 @@ class Histories:
             returns = self.draw(numbers).reshape(self.periods, -1)
             panel = Panel.always_open(returns, np.full(self.periods, self.cash))
             seeds = np.arange(returns.shape[1]).reshape(len(numbers), self.stocks)
-            wealth = run_ledger(policy_for(numbers), panel, seeds, rules).wealth
-            terminal[numbers], lowest[numbers] = wealth[:, -1], wealth.min(axis=1)
+            books = run_ledger(policy_for(numbers), panel, seeds, rules)
+            terminal[numbers], lowest[numbers] = books.wealth[:, -1], books.lowest
         return Outcomes(terminal, lowest)

@@ -8,7 +8,14 @@ import numpy as np
 
 from emvcli.arrays import Floats, Ints, Mask
 from emvcli.backtest.ledger import Books
-from emvcli.backtest.metrics import annualize, max_drawdown, over_cash, over_wealth, sharpe_ratios
+from emvcli.backtest.metrics import (
+    annualize,
+    max_drawdown,
+    over_cash,
+    over_wealth,
+    sharpe_ratios,
+    survivors_speak,
+)
 from emvcli.market.resampling import block_rows
 
 Interval = tuple[float, float] | None
@@ -17,24 +24,21 @@ FIGURES = (
     *("terminal_mean", "terminal_sd", "annual_return", "nominal_return", "sharpe_terminal"),
     *("sharpe", "volatility", "max_drawdown", "peak_leverage", "turnover", "sharpe_vs_equal"),
 )
-# A ruined path has no returns to resample, so it keeps its outcome. Beyond this share of such
-# paths, an interval on wealth would leave out too much to be worth giving.
-_MOST_RUINED = 0.05
 _DRAWDOWN_SEEDS = 100
 _FEWEST_PERIODS = 8
+_PICKS_AT_ONCE = 8_000_000
 
 
 class _Resampler:
-    """Each replicate draws its periods and its seeds. With `shared` false, only the seeds."""
+    """Some replicates, each with its (periods,) `rows` and its (seeds,) `picks`.
 
-    def __init__(self, seeds: int, periods: int, shared: bool, rng: np.random.Generator) -> None:
-        self.rows = (
-            block_rows(rng, periods, periods, REPLICATES) if shared else np.arange(periods)[None]
-        )
-        self._shares = (
-            np.array([np.bincount(rows, minlength=periods) for rows in self.rows]) / periods
-        )
-        self.picks: Ints = rng.integers(seeds, size=(REPLICATES, seeds))
+    Where each seed has a history of its own, only the seeds are drawn, and there are no rows.
+    """
+
+    def __init__(self, rows: Ints | None, picks: Ints, periods: int) -> None:
+        self.rows, self.picks = rows, picks
+        drawn = np.arange(periods)[None] if rows is None else rows
+        self._shares = np.array([np.bincount(row, minlength=periods) for row in drawn]) / periods
 
     def over_time(self, values: Floats) -> Floats:
         """(replicates or 1, seeds) means of (seeds, periods) values."""
@@ -42,8 +46,7 @@ class _Resampler:
 
     def picked(self, values: Floats) -> Floats:
         """(replicates, seeds) from each seed's figure, which may vary by replicate."""
-        shape = REPLICATES, self.picks.shape[1]
-        return np.take_along_axis(np.broadcast_to(values, shape), self.picks, axis=1)
+        return np.take_along_axis(np.broadcast_to(values, self.picks.shape), self.picks, axis=1)
 
     def over_seeds(self, values: Floats) -> Floats:
         """(replicates,) means over the seeds that are not NaN."""
@@ -69,28 +72,14 @@ def intervals(
     found: dict[str, Interval] = dict.fromkeys(FIGURES)
     if (periods < _FEWEST_PERIODS) if shared else (seeds < 2):
         return found
-    draw = _Resampler(max(seeds, len(equal.wealth)), periods, shared, rng)
-    ruined = books.ruined
-    with np.errstate(all="ignore"):
-        sharpe, volatility = draw.sharpe_and_volatility(books, per_year)
-        replicates = {
-            "sharpe": draw.over_seeds(sharpe),
-            "volatility": draw.over_seeds(volatility),
-            "sharpe_vs_equal": draw.over_seeds(
-                sharpe - draw.sharpe_and_volatility(equal, per_year)[0]
-            ),
-            "turnover": draw.over_seeds(draw.over_time(over_wealth(books.traded, books)))
-            * per_year,
-        }
-        if seeds > 1:  # These describe the spread across seeds in this one history.
-            terminal = draw.picked(books.wealth[:, -1])
-            peaks = draw.picked(over_wealth(books.gross, books).max(axis=1))
-            replicates["terminal_sd"] = spread = terminal.std(axis=1, ddof=1)
-            replicates["sharpe_terminal"] = (terminal.mean(axis=1) - 1) / spread
-            replicates["peak_leverage"] = np.median(peaks, axis=1)
-        if not shared or ruined.mean() <= _MOST_RUINED:
-            replicates |= _wealth_replicates(books, ruined, draw)
-    found |= {name: _percentiles(values) for name, values in replicates.items()}
+    rows = block_rows(rng, periods, periods, REPLICATES) if shared else None
+    seeds, parts = max(seeds, len(equal.wealth)), []
+    for start in range(0, REPLICATES, size := max(1, _PICKS_AT_ONCE // seeds)):
+        picks = rng.integers(seeds, size=(min(size, REPLICATES - start), seeds))
+        draw = _Resampler(None if rows is None else rows[start : start + size], picks, periods)
+        with np.errstate(all="ignore"):
+            parts.append(_replicates(books, equal, per_year, draw))
+    found |= {name: _percentiles(np.hstack([part[name] for part in parts])) for name in parts[0]}
     if ends := found["terminal_mean"]:
         for name, growth in (("annual_return", 1.0), ("nominal_return", books.cash_growth[-1])):
             low, high = (annualize(end * float(growth), periods / per_year) for end in ends)
@@ -98,11 +87,31 @@ def intervals(
     return found
 
 
+def _replicates(books: Books, equal: Books, per_year: float, draw: _Resampler) -> dict[str, Floats]:
+    sharpe, volatility = draw.sharpe_and_volatility(books, per_year)
+    replicates = {
+        "sharpe": draw.over_seeds(sharpe),
+        "volatility": draw.over_seeds(volatility),
+        "sharpe_vs_equal": draw.over_seeds(sharpe - draw.sharpe_and_volatility(equal, per_year)[0]),
+        "turnover": draw.over_seeds(draw.over_time(over_wealth(books.traded, books))) * per_year,
+    }
+    if len(books.wealth) > 1:  # These describe the spread across seeds in this one history.
+        terminal = draw.picked(books.wealth[:, -1])
+        peaks = draw.picked(over_wealth(books.gross, books).max(axis=1))
+        replicates["terminal_sd"] = spread = terminal.std(axis=1, ddof=1)
+        replicates["sharpe_terminal"] = (terminal.mean(axis=1) - 1) / spread
+        replicates["peak_leverage"] = np.median(peaks, axis=1)
+    # A ruined path has no returns to resample, so it keeps its outcome.
+    if draw.rows is None or survivors_speak(books):
+        replicates |= _wealth_replicates(books, books.ruined, draw)
+    return replicates
+
+
 def _wealth_replicates(books: Books, ruined: Mask, draw: _Resampler) -> dict[str, Floats]:
     logs = np.where(ruined[:, None], 0.0, np.diff(np.log(np.abs(books.wealth)), axis=1))
     terminal = np.where(ruined, books.wealth[:, -1], np.exp(draw.over_time(logs) * logs.shape[1]))
     drawdowns = max_drawdown(books.wealth * books.cash_growth)
-    if len(draw.rows) == 1:
+    if draw.rows is None:
         return {
             "terminal_mean": draw.over_seeds(terminal),
             "max_drawdown": draw.over_seeds(drawdowns),

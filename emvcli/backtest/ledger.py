@@ -13,7 +13,7 @@ from emvcli.market.panel import Panel
 
 # Raise this when a correction changes the ledger's results, so that all saved work that went
 # through it is redone.
-REVISION = 1
+REVISION = 2
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,15 @@ class Books:
     cash: Floats  # (periods,) the cash rate of each period
 
     @property
+    def lowest(self) -> Floats:
+        """(seeds,) the least wealth, whether before a close's fee or after it."""
+        after_fees = (self.wealth[:, :-1] - self.fees).min(axis=1)
+        return np.asarray(np.minimum(after_fees, self.wealth[:, -1]))
+
+    @property
     def ruined(self) -> Mask:
         """(seeds,)"""
-        return np.asarray((self.wealth <= 0).any(axis=1))
+        return self.lowest <= 0
 
     @property
     def cash_growth(self) -> Floats:

@@ -9,6 +9,8 @@ from emvcli.backtest.ledger import Books
 
 # A spread this small, relative to a wealth of about 1, is rounding or a learner's tolerance.
 _ROUNDING = 1e-8
+# A ruined seed has no returns. Past this share of them, a figure from the rest would flatter.
+_MOST_RUINED = 0.05
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,11 @@ def measure(books: Books, periods_per_year: float) -> Metrics:
     )
 
 
+def survivors_speak(books: Books) -> bool:
+    """Whether so few seeds were ruined that the others' returns can stand for all."""
+    return bool(books.ruined.mean() <= _MOST_RUINED)
+
+
 def annualize(growth: float, years: float) -> float | None:
     """The yearly rate that compounds to `growth`; there is none for a loss of everything."""
     try:
@@ -84,7 +91,7 @@ def _sharpe_and_volatility(books: Books, periods_per_year: float) -> tuple[Float
     """Each seed's annualized figures, or NaN."""
     returns = over_cash(books)
     mean = returns.mean(axis=1)
-    if returns.shape[1] < 2:
+    if returns.shape[1] < 2 or not survivors_speak(books):
         return mean * np.nan, mean * np.nan
     volatility = np.where(np.isnan(mean), np.nan, sample_sd(returns) * np.sqrt(periods_per_year))
     return mean * periods_per_year / np.where(volatility > 0, volatility, np.nan), volatility

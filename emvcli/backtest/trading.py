@@ -27,11 +27,21 @@ class Trade:
 
 
 def rebalance(policy: Policy, seen: Observation, rules: Rules) -> Trade:
-    """Trade to the policy's positions, as sized on the wealth that is left after the fee."""
+    """Trade to the policy's positions, as sized on the wealth that is left after the fee.
+
+    A fee that takes all of the wealth is ruin, like any other loss.
+    """
     trade = _sized_on(seen.wealth, policy, seen, rules)
     if not rules.costs.trade:
         return trade
+    trade = _net_of_the_fee(trade, policy, seen, rules)
+    if rules.on_ruin == "stop":
+        ruined = trade.fee >= seen.wealth
+        trade.positions[ruined], trade.closed[ruined] = 0.0, True
+    return trade
 
+
+def _net_of_the_fee(trade: Trade, policy: Policy, seen: Observation, rules: Rules) -> Trade:
     # The fee is a piecewise linear function of the fee allowed for, so secants find it quickly.
     first, tolerance = trade, _PRECISION * (np.abs(seen.wealth) + trade.fee)
     before, miss_before, allowed = np.zeros_like(trade.fee), trade.fee, trade.fee

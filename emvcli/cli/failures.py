@@ -1,5 +1,6 @@
-"""Turn an expected failure into one message and an exit code."""
+"""Turn any failure into one message and an exit code."""
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,12 @@ import typer
 
 from emvcli.errors import EmvError, InputError
 from emvcli.text import printable
+
+_OUT_OF_MEMORY = (
+    "The machine ran out of memory.\n"
+    "Finished work is saved: repeat the command with fewer jobs, seeds, stocks or histories."
+)
+_PLEASE_REPORT = "Finished work is saved. Please report this; EMV_DEBUG=1 shows where it happened."
 
 
 @contextmanager
@@ -21,6 +28,17 @@ def failures_as_messages() -> Iterator[None]:
         raise typer.Exit(error.exit_code) from None
     except KeyboardInterrupt:
         print("Interrupted. Finished work is saved: repeat the command to go on.", file=sys.stderr)
+        raise typer.Exit(1) from None
+    except (typer.Exit, typer.Abort, BrokenPipeError):
+        raise
+    except MemoryError:
+        print(_OUT_OF_MEMORY, file=sys.stderr)
+        raise typer.Exit(1) from None
+    except Exception as error:
+        if os.environ.get("EMV_DEBUG"):
+            raise
+        problem = printable(f"emv failed unexpectedly ({type(error).__name__}: {error}).")
+        print(problem, _PLEASE_REPORT, sep="\n", file=sys.stderr)
         raise typer.Exit(1) from None
 
 

@@ -73,7 +73,7 @@ def write_table(
     """One result, as `section` for people or as `fields` for programs."""
     chosen = _format(chosen, output)
     if chosen in ("csv", "json"):
-        for warning in section.warnings:
+        for warning in fields.get("warnings", section.warnings):
             TerminalMonitor().warn(warning)
         _deliver(_for_programs(fields, chosen), output)
     elif chosen == "html":

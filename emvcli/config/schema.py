@@ -113,7 +113,7 @@ class Config(Settings):
     train: TrainingWindow | None = None
     test: Window | None = None
     horizon: Annotated[Positive, Field(le=100)] | None = None  # years, in place of a test
-    target: Annotated[Number, Field(ge=1, le=1e9)]
+    target: Annotated[Number, Field(ge=1, le=1e15)]
     stocks: Annotated[Any, PlainValidator(_stocks)] = None
     seeds: SeedCount | None = None
     seeding: Literal["batch", "universal"] = "batch"
@@ -134,15 +134,19 @@ class Config(Settings):
 
     def rules(self, method: Method, cap: float | None, period_years: float) -> Rules:
         costs = self.costs.trade_bps, self.costs.borrow_bps, self.costs.financing_bps
+        rates = CostRates.from_basis_points(*costs, period_years)
+        if method.trades_index:  # it is bought and held, so no constraint may make it trade
+            cap = cap if cap is not None and cap >= 1 else None
+            return Rules(cap, method.cap_on or self.cap_on, self.on_ruin, costs=rates)
         return Rules(
             cap,
             method.cap_on or self.cap_on,
             self.on_ruin,
             self.long_only,
-            None if method.trades_index else self.max_weight,
+            self.max_weight,
             self.floor,
             self.delay,
-            CostRates.from_basis_points(*costs, period_years),
+            rates,
         )
 
     def resolved(self) -> dict[str, Any]:

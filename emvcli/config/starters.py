@@ -9,7 +9,7 @@ import numpy as np
 from emvcli.config.bundled import bundled_configs
 from emvcli.errors import InputError
 from emvcli.files import write_whole
-from emvcli.market.calendar import Frequency, closing_rows, days, infer_frequency
+from emvcli.market.calendar import Frequency, closing_rows, days, infer_frequency, periods_a_year
 from emvcli.market.eligibility import exclusions
 from emvcli.market.readers.options import ReadOptions
 from emvcli.market.readers.prices import read_prices
@@ -58,7 +58,9 @@ def write_fitted(folder: Path, prices_path: Path, options: ReadOptions) -> list[
         """The first and the middle close, and how many assets they leave eligible."""
         middle = (first + len(rows)) // 2
         training = rows[first : middle + 1]
-        excluded = exclusions(tickers, dates, prices, frequency, training, rows[middle], None)
+        excluded = exclusions(
+            tickers, dates, prices, native, frequency, training, rows[middle], None
+        )
         return first, middle, len(tickers) - len(excluded)
 
     # A later start gives up periods, and may gain the assets that were listed late.
@@ -71,6 +73,7 @@ def write_fitted(folder: Path, prices_path: Path, options: ReadOptions) -> list[
             "Export a longer history; emv data check shows what this one has.",
         )
 
+    per_year = periods_a_year(dates[rows[first : middle + 1]], frequency)
     drawn = min(_MOST_STOCKS, max((middle - first) // 3, 1))
     stocks = "# All eligible assets form one portfolio. For fewer, list them under `stocks`."
     if eligible > drawn:
@@ -86,7 +89,7 @@ def write_fitted(folder: Path, prices_path: Path, options: ReadOptions) -> list[
         start=dates[rows[first]],
         middle=dates[rows[middle]],
         end=dates[rows[-1]],
-        target=round((1 + _YEARLY_GAIN) ** ((len(rows) - 1 - middle) / frequency.per_year), 4),
+        target=round((1 + _YEARLY_GAIN) ** ((len(rows) - 1 - middle) / per_year), 4),
         gain=_YEARLY_GAIN,
         stocks=stocks,
     )

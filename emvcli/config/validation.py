@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -13,7 +14,7 @@ from emvcli.config.yaml_tree import Key
 from emvcli.errors import InputError, SettingError, suggest
 from emvcli.methods import METHODS
 from emvcli.methods.base import Method
-from emvcli.methods.custom import Custom, installed_methods
+from emvcli.methods.own.method import Custom, installed_methods
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -124,7 +125,7 @@ def _method(document: Document, name: str, settings: Any, import_code: bool) -> 
     ):
         custom = _model(document, Custom, settings | {"kind": kind}, key)
         with placed_in(document, key):
-            return custom.trusted(tuple(document.folders)) if import_code else custom
+            return custom.trusted([*document.folders, Path.cwd()]) if import_code else custom
     if kind not in METHODS:
         named = "kind" in settings
         raise InputError(

@@ -29,6 +29,7 @@ class Backtest:
     """Run one method over all its seeds under one cap."""
 
     name: str
+    cap: float | None  # the config's, which names the result
     method: Method
     trainings: tuple[Training, ...]
     arena: Arena
@@ -48,7 +49,7 @@ class Backtest:
 
     @property
     def label(self) -> str:
-        cap = "none" if self.rules.leverage is None else f"{self.rules.leverage:g}"
+        cap = "none" if self.cap is None else f"{self.cap:g}"
         return f"{file_name(self.name)}/cap-{cap}"
 
     @property

@@ -86,7 +86,6 @@ def _experiment(
         methods["ddpg"] |= _BRIEF_DDPG
         methods |= dict.fromkeys(methods.keys() - _IN_THE_TABLES)
         absent |= {"emv_stock"} if study.prices == SAMPLE else set()
-    document.folders.append(Path.cwd())  # where a method of the user's may lie
     document.override(study.overrides)
     if isinstance(tree["methods"], dict):
         tree["methods"] |= dict.fromkeys(absent & tree["methods"].keys())

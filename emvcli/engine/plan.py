@@ -32,6 +32,7 @@ class Plan:
     manifest: Manifest
     methods: list[str]
     backtests: list[Backtest]
+    in_grid: bool = False  # whether this command's grid made it
 
 
 def make_plan(
@@ -69,7 +70,7 @@ def make_plan(
         results=[
             ResultEntry(
                 method=task.name,
-                leverage=task.rules.leverage,
+                leverage=task.cap,
                 file=task.file,
                 policies=[positions[fit.start, fit.key, fit.number] for fit in task.trainings],
                 cap_on=task.rules.cap_on,
@@ -128,4 +129,4 @@ def _tasks(name: str, setup: Setup, ledger_revision: int) -> Iterator[Backtest]:
                     for fit in fits
                 )
         ledger = rules, random_state, scenario.market, ledger_revision
-        yield Backtest(name, method, fits, arena, stocks, goal, *ledger)
+        yield Backtest(name, cap, method, fits, arena, stocks, goal, *ledger)

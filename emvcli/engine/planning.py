@@ -1,7 +1,7 @@
 """From the command line's configs, run folders and flags to plans, each with its folder."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from emvcli.backtest import ledger
@@ -54,7 +54,8 @@ def make_plans(references: Sequence[str | Document], request: Request) -> list[P
             chosen = chosen_methods(config, document, request.methods)
             with placed_in(document):
                 setup = reader.set_up(config, document.folders)
-                plans[folder] = make_plan(setup, folder, label, chosen, ledger.REVISION)
+                plan = make_plan(setup, folder, label, chosen, ledger.REVISION)
+            plans[folder] = replace(plan, in_grid=variant is not None)
     return list(plans.values())
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,12 @@ from emvcli.engine.pool import Job, Pool, local_pool, run_jobs
 from emvcli.errors import counted
 from emvcli.progress import Advance, Monitor
 from emvcli.store.bundles import Bundle, is_saved, load_bundle, save_bundle
-from emvcli.store.loading import load_run
+from emvcli.store.loading import load_records
 from emvcli.store.locking import locked
 from emvcli.store.manifest import write_manifest
 from emvcli.store.records import RunRecord, training_warnings
+from emvcli.store.results import load_result
+from emvcli.store.sweeps import write_sweeps
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ def backtest(plans: Sequence[Plan], workers: Workers, monitor: Monitor) -> list[
         _train(plans, pool, monitor)
         tested = [plan for plan in plans if plan.manifest.tested]
         _work("Backtesting", _backtest_jobs(tested, monitor), pool, monitor)
-        return [load_run(plan.folder, plan.methods) for plan in tested]
+        return load_records((plan.folder, plan.methods) for plan in tested)
 
 
 def warnings_after_training(plan: Plan) -> list[str]:
@@ -68,6 +70,7 @@ def _title(plans: Sequence[Plan]) -> str:
 def _train(plans: Sequence[Plan], pool: Pool | None, monitor: Monitor) -> None:
     for plan in plans:
         write_manifest(plan.folder, plan.manifest)
+    write_sweeps(plan.folder for plan in plans if plan.in_grid)
     trainings, calibrations = policy_jobs(plans, _title(plans), monitor)
     _work("Training", trainings, pool, monitor)
     _work("Calibrating", calibrations, pool, monitor)
@@ -81,7 +84,13 @@ def _work(label: str, jobs: Sequence[Job[Any]], pool: Pool | None, monitor: Moni
 
 def _backtest_jobs(plans: Sequence[Plan], monitor: Monitor) -> list[Job[list[Bundle]]]:
     tasks = [(plan.folder, task) for plan in plans for task in plan.backtests]
-    missing = [(at, task) for at, task in tasks if not is_saved(at / task.file, monitor.warn)]
+    missing = [
+        (at, task)
+        for at, task in tasks
+        if not is_saved(
+            at / task.file, monitor.warn, partial(load_result, periods=task.goal.periods)
+        )
+    ]
     reused = len(tasks) - len(missing)
     doing = [f"running {counted(len(missing), 'backtest')}"] if missing else []
     doing += [f"reusing {counted(reused, 'saved result')}"] if reused else []

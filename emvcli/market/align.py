@@ -5,70 +5,88 @@ import pandas as pd
 
 from emvcli.arrays import Dates, Floats, Ints
 from emvcli.errors import InputError
-from emvcli.market.calendar import DAY, Frequency, days, holes, infer_frequency
+from emvcli.market.calendar import DAY, Closes, Frequency, days, holes, infer_frequency, row_ends
 
-# A daily series may lack a date that the prices have, since holidays differ between markets.
-_STALE = 5 * DAY
+# The oldest that the latest row may be. Holidays differ between markets.
+_STALE = {Frequency.DAILY: 5 * DAY, Frequency.WEEKLY: 7 * DAY, Frequency.MONTHLY: 35 * DAY}
 
 
-def constant_cash(yearly_rate: float, frequency: Frequency, periods: int) -> Floats:
-    return np.full(periods, (1 + yearly_rate) ** (1 / frequency.per_year) - 1)
+def constant_cash(yearly_rate: float, closes: Closes) -> Floats:
+    return np.full(len(closes.dates) - 1, (1 + yearly_rate) ** (1 / closes.per_year) - 1)
 
 
 def period_returns(
-    rates: "pd.Series[float]", closes: Dates, frequency: Frequency, source: str
+    rates: "pd.Series[float]", closes: Closes, source: str, *, accrues: bool = False
 ) -> Floats:
     """The return between consecutive closes, from a series of rates such as RF.
 
-    Rates of the same frequency match by calendar period, however they are stamped. Finer rates
-    compound, and coarser ones are spread evenly over their period's weekdays.
+    Rates of the closes' own periods match by calendar period, however they are stamped. Otherwise
+    a close knows only the rows that have ended. Since the last of those, a rate that `accrues` is
+    taken to have stayed the same, and the next row to end makes up the difference.
     """
     dates = days(rates.index)
     native = infer_frequency(dates, source)
-    periods = native.period(dates)
-    growth = np.concatenate([[0.0], np.cumsum(np.log1p(rates.to_numpy()))])
-    bounds = np.append(native.first_day(periods[:1]), native.first_day(periods + 1))
-    # A close ends its day or, where the frequencies agree, its whole period.
-    same = native is frequency
-    moments = native.first_day(native.period(closes) + 1) if same else closes + DAY
+    periods, logs = native.period(dates), np.append(0.0, np.log1p(rates.to_numpy()))
+    matched = _matches(native, closes)
+    # A close ends its day or, where the periods match, its whole period.
+    moments = native.first_day(native.period(closes.dates) + 1) if matched else closes.dates + DAY
+    _check_covered(dates, native, moments, closes.dates, source)
+    if matched:
+        ended = _latest(periods, native.period(closes.dates)) + 1
+    else:
+        ended = _latest(row_ends(dates, native), closes.dates) + 1
+    level = np.cumsum(logs)[ended]
+    if accrues and not matched and native is not Frequency.DAILY:
+        running = periods[np.maximum(ended - 1, 0)] + 1
+        start, end = native.first_day(running), native.first_day(running + 1)
+        share = np.busday_count(start, moments) / np.busday_count(start, end)
+        level = level + logs[ended] * np.clip(share, 0, 1)
+    return np.expm1(np.diff(level))
 
-    slack = _STALE if native is Frequency.DAILY else 0 * DAY
-    if moments[0] < bounds[0] - slack or moments[-1] > bounds[-1] + slack:
+
+def _matches(native: Frequency, closes: Closes) -> bool:
+    return native is closes.frequency and closes.whole and native is not Frequency.DAILY
+
+
+def lags(table: "pd.DataFrame | pd.Series[float]", closes: Closes, source: str) -> bool:
+    """Whether its rows are as long as the closes' periods, and end on other days."""
+    dates = days(table.index)
+    if closes.whole or (native := infer_frequency(dates, source)) is not closes.frequency:
+        return False
+    return bool(np.isin(closes.dates, row_ends(dates, native)).mean() < 0.9)
+
+
+def _check_covered(
+    dates: Dates, native: Frequency, moments: Dates, closes: Dates, source: str
+) -> None:
+    starts, ends = (native.first_day(native.period(dates) + later) for later in (0, 1))
+    slack = _STALE[native] if native is Frequency.DAILY else 0 * DAY
+    if moments[0] < starts[0] - slack or moments[-1] > ends[-1] + slack:
         raise _uncovered(source, dates, closes)
     for row in holes(dates, native):
-        if bounds[row + 1] < moments[-1] and native.first_day(periods)[row + 1] > moments[0]:
+        if ends[row] < moments[-1] and starts[row + 1] > moments[0]:
             raise InputError(
                 source,
                 f"there are no rows between {dates[row]} and {dates[row + 1]}.",
                 "Fill the gap, or remove data.factors and set data.cash_rate.",
             )
-    if native is Frequency.DAILY:
-        level = growth[np.searchsorted(dates, closes, side="right")]
-    else:
-        weekdays = np.busday_count(bounds[0], moments), np.busday_count(bounds[0], bounds)
-        level = np.interp(*weekdays, growth)
-    return np.expm1(np.diff(level))
 
 
-def factor_returns(
-    table: pd.DataFrame, closes: Dates, frequency: Frequency, source: str
-) -> Floats | None:
+def factor_returns(table: pd.DataFrame, closes: Closes, source: str) -> Floats | None:
     """(periods, 3) Mkt-RF, SMB and HML, or None when the table lacks one or is too coarse."""
     native = infer_frequency(days(table.index), source)
-    if native.coarser_than(frequency) or not {"Mkt-RF", "SMB", "HML"} <= set(table.columns):
+    if native.coarser_than(closes.frequency) or not {"Mkt-RF", "SMB", "HML"} <= set(table.columns):
         return None
     market, cash, size, value = (
-        period_returns(rates, closes, frequency, source)
+        period_returns(rates, closes, source)
         for rates in (table["Mkt-RF"] + table["RF"], table["RF"], table["SMB"], table["HML"])
     )
     return np.column_stack([market - cash, size, value])
 
 
-def index_levels(
-    levels: "pd.Series[float]", closes: Dates, frequency: Frequency, source: str
-) -> Floats:
-    """The index at each close: its latest level, or that of the same week or month."""
-    dates = days(levels.index)
+def index_levels(levels: "pd.Series[float]", closes: Closes, source: str) -> Floats:
+    """The index at each close: that of the same week or month, or its latest known level."""
+    dates, frequency = days(levels.index), closes.frequency
     native = infer_frequency(dates, source)
     if native.coarser_than(frequency):
         raise InputError(
@@ -76,14 +94,15 @@ def index_levels(
             f"the index is {native}, and the rebalancing is {frequency}.",
             f"Use an index that is at least {frequency}, or drop the index method.",
         )
-    if native is frequency and native is not Frequency.DAILY:
-        rows = _latest(native.period(dates), native.period(closes))
-        found = native.period(dates[rows]) == native.period(closes)
+    if _matches(native, closes):
+        rows = _latest(native.period(dates), native.period(closes.dates))
+        found = native.period(dates[rows]) == native.period(closes.dates)
     else:
-        rows = _latest(dates, closes)
-        found = closes - dates[rows] <= (_STALE if native is Frequency.DAILY else 7 * DAY)
+        ends = row_ends(dates, native)
+        rows = _latest(ends, closes.dates)
+        found = closes.dates - ends[rows] <= _STALE[native]
     if not (found := found & (rows >= 0)).all():
-        raise _uncovered(source, dates, closes[~found])
+        raise _uncovered(source, dates, closes.dates[~found])
     return np.asarray(levels, dtype=np.float64)[rows]
 
 

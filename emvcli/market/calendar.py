@@ -1,6 +1,8 @@
 """Rebalancing frequencies, and which dates close a period."""
 
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Literal
 
 import numpy as np
 
@@ -8,6 +10,11 @@ from emvcli.arrays import Dates, Ints
 from emvcli.errors import InputError, SettingError
 
 DAY = np.timedelta64(1, "D")
+# A market's usual holiday, from its last close to its last closed day, and its longest.
+HOLIDAY, LONGEST_HOLIDAY = 4 * DAY, 10 * DAY
+_DAYS_A_YEAR = 365.25
+# The trading days of a year, by those of a week. A calendar this near to one counts as it.
+_USUAL_YEARS, _NEAR = {5: 252, 6: 302, 7: 365}, 0.02
 
 
 class Frequency(StrEnum):
@@ -17,6 +24,7 @@ class Frequency(StrEnum):
 
     @property
     def per_year(self) -> int:
+        """On the usual calendar. `periods_a_year` gives that of some dates."""
         return {"daily": 252, "weekly": 52, "monthly": 12}[self]
 
     def coarser_than(self, other: "Frequency") -> bool:
@@ -34,6 +42,68 @@ class Frequency(StrEnum):
         if self is Frequency.MONTHLY:
             return periods.astype("datetime64[M]").astype("datetime64[D]")
         return (periods * 7 - 3 if self is Frequency.WEEKLY else periods).astype("datetime64[D]")
+
+
+@dataclass(frozen=True)
+class Closes:
+    """The rebalancing dates."""
+
+    dates: Dates
+    frequency: Frequency
+    per_year: int
+    whole: bool = True  # whether each ends its calendar period, as a month's last Friday does not
+
+    @classmethod
+    def of(cls, dates: Dates, native: Frequency, frequency: Frequency, per_year: int) -> "Closes":
+        """`native` is the frequency of the prices that they were taken from."""
+        whole = native is Frequency.DAILY or (
+            native is frequency and _stamped_at(dates, native) != "middle"
+        )
+        return cls(dates, frequency, per_year, whole)
+
+    def since(self, close: int) -> "Closes":
+        return replace(self, dates=self.dates[close:])
+
+
+def periods_a_year(closes: Dates, frequency: Frequency) -> int:
+    """Days are counted. Under a year of them cannot be, so there the week's length decides."""
+    if frequency is not Frequency.DAILY:
+        return frequency.per_year
+    steps = np.diff(closes) / DAY
+    steps = steps[steps <= 2 * LONGEST_HOLIDAY / DAY]  # a longer one is a hole in the file
+    if steps.sum() < 0.9 * _DAYS_A_YEAR:
+        weekdays = np.bincount(closes.astype(np.int64) % 7)
+        return _USUAL_YEARS[max(int((2 * weekdays >= weekdays.max()).sum()), 5)]
+    counted = _DAYS_A_YEAR / steps.mean()
+    near = (year for year in _USUAL_YEARS.values() if abs(counted / year - 1) <= _NEAR)
+    return next(near, round(counted))
+
+
+def row_ends(dates: Dates, native: Frequency) -> Dates:
+    """The day on which each row is known. Some vendors stamp a period with its first day."""
+    if _stamped_at(dates, native) != "start":
+        return dates
+    last = native.first_day(native.period(dates) + 1) - DAY
+    return np.maximum(np.busday_offset(last, 0, roll="backward"), dates)
+
+
+def _stamped_at(dates: Dates, native: Frequency) -> Literal["start", "middle", "end"]:
+    """Where in their week or month the dates usually lie."""
+    if native is Frequency.DAILY:
+        return "end"
+    periods = native.period(dates)
+    if np.median(np.busday_count(dates + DAY, native.first_day(periods + 1))) < 1:
+        return "end"
+    return "start" if np.median(np.busday_count(native.first_day(periods), dates)) < 1 else "middle"
+
+
+def first_fresh_rows(dates: Dates, rows: Ints, frequency: Frequency) -> Ints:
+    """For each close, the earliest row whose price is still that period's closing price.
+
+    An asset whose market is shut on the last day of a week or a month closed it a little earlier.
+    """
+    since = np.maximum(dates[rows] - HOLIDAY, frequency.first_day(frequency.period(dates[rows])))
+    return np.searchsorted(dates, since)
 
 
 def infer_frequency(dates: Dates, source: str) -> Frequency:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from emvcli.arrays import Dates, Floats, Ints
-from emvcli.market.calendar import Frequency
+from emvcli.market.calendar import HOLIDAY, LONGEST_HOLIDAY, Frequency
 from emvcli.market.panel import latest_quote
 from emvcli.market.readers.names import ticker_key
 
@@ -12,16 +12,28 @@ def exclusions(
     tickers: Sequence[str],
     dates: Dates,
     prices: Floats,
+    native: Frequency,
     frequency: Frequency,
     training_closes: Ints,
     first_test_close: int,
     members: set[str] | None,
 ) -> dict[str, str]:
-    """Each ticker that is not eligible, and why. The closes are rows of `dates` and `prices`."""
+    """Each ticker that is not eligible, and why. The closes are rows of `dates` and `prices`.
+
+    Among daily prices, a holiday or a stray blank is no gap in a history.
+    """
     latest = latest_quote(prices[: first_test_close + 1])
     periods = frequency.period(dates)
     quotes = latest[training_closes]
-    complete = ((quotes >= 0) & (periods[quotes] == periods[training_closes, None])).all(axis=0)
+    quoted = periods[quotes] == periods[training_closes, None]
+    priced = latest[-1] == first_test_close
+    if native is Frequency.DAILY:
+        quoted |= dates[training_closes, None] - dates[quotes] <= LONGEST_HOLIDAY
+        priced = (latest[-1] >= 0) & (dates[first_test_close] - dates[latest[-1]] <= HOLIDAY)
+    quoted &= quotes >= 0
+    if frequency is Frequency.DAILY:  # the file may begin on a holiday
+        quoted[:-1][dates[training_closes[:-1]] - dates[0] < HOLIDAY] = True
+    complete = quoted.all(axis=0)
     first, last = dates[training_closes[[0, -1]]]
 
     reasons = {}
@@ -30,6 +42,6 @@ def exclusions(
             reasons[ticker] = f"not in the index on {last}"
         elif not complete[column]:
             reasons[ticker] = f"without a full history from {first} to {last}"
-        elif latest[-1, column] != first_test_close:
+        elif not priced[column]:
             reasons[ticker] = f"without a price on {dates[first_test_close]}"
     return reasons

@@ -33,15 +33,16 @@ class Panel:
         return cls(returns, cash, tradable, ~tradable)
 
 
-def build_panel(prices: Floats, closes: Ints, cash: Floats) -> Panel:
+def build_panel(prices: Floats, closes: Ints, cash: Floats, fresh: Ints | None = None) -> Panel:
     """Sample (dates, assets) prices, NaN where missing, at the rows `closes`.
 
     A halted asset keeps its last price. One whose series has ended is sold at its last price, so
-    from the next close on it earns what cash does.
+    from the next close on it earns what cash does. `fresh` gives each close's earliest row whose
+    price can be traded at; by default that is its own.
     """
     latest = latest_quote(prices)
     last = np.take_along_axis(prices, np.maximum(latest[closes], 0), axis=0)
-    tradable = latest[closes] == closes[:, None]
+    tradable = latest[closes] >= (closes if fresh is None else fresh)[:, None]
     goes_on = (latest[closes] >= 0) & (latest[-1] > closes[:, None])
     returns = np.where(goes_on[:-1], last[1:] / last[:-1] / (1 + cash[:, None]) - 1, 0.0)
     return Panel(returns, cash, tradable, goes_on & ~tradable)

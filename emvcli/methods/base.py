@@ -1,5 +1,6 @@
 """The interface of a method: typed settings that can make a policy."""
 
+import math
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -12,6 +13,7 @@ from pydantic import BeforeValidator, Field
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import CapOn, Rules
 from emvcli.backtest.policy import Policy
+from emvcli.errors import SettingError
 from emvcli.market.episodes import Episodes
 from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
@@ -40,6 +42,20 @@ class Goal:
     def period_return(self) -> float:
         """m, which compounds to the target."""
         return float(self.target ** (1 / self.periods) - 1)
+
+    def doubts(self) -> list[str]:
+        """Warn of a target that may be in money or in percent, and refuse one that must be."""
+        yearly = math.log(self.target) / self.years
+        unit = "is a multiple of the starting wealth, and not money or a percentage"
+        if self.target >= 10_000 and yearly > math.log(1.2):
+            raise SettingError(
+                "target",
+                f"the target {unit}, so this asks for {self.target:,.0f} times the start.",
+                "Divide the sum that you want by the sum that you have: 300,000 from 50,000 is 6.",
+            )
+        if (self.target >= 10 and yearly > math.log(2)) or (self.target >= 100 and yearly > 0.3):
+            return [f"The target {unit}: this asks for {self.target:,g} times the start."]
+        return []
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from emvcli.errors import InputError, SettingError, suggest
 from emvcli.market.panel import Panel
 from emvcli.methods.base import Brief
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
-from emvcli.methods.custom import frames
+from emvcli.methods.own.method import frames
 
 FAILED = "skfolio found no weights, so equal ones were used"
 # Only estimators from these parts of skfolio can be named, so a config runs no other code.
@@ -34,19 +34,19 @@ class Skfolio(Rolling):
         self._build()
 
     def fit(self, window: Window, brief: Brief) -> Fit:
-        from cvxpy.error import SolverError
-
         weights = np.full(window.columns.shape, np.nan)
         for seed, frame in enumerate(frames(window, brief)):
             try:
                 with warnings.catch_warnings(action="ignore"):
                     weights[seed] = self._build().fit(frame).weights_
-            except (SolverError, ValueError, ArithmeticError, IndexError):
-                continue
             except (TypeError, AttributeError) as error:
                 raise InputError(
                     f"skfolio's {self.estimator}", f"{error}", "Check the method's settings."
                 ) from error
+            except (InputError, MemoryError):
+                raise
+            except Exception:  # skfolio's own errors and its solvers' share no base class
+                continue
         failed = ~np.isfinite(weights).all(axis=1)
         weights[failed] = 1 / len(weights[0])
         return Fit(weights, {FAILED: failed})

@@ -31,6 +31,8 @@ from emvcli.store.loading import not_a_run
 from emvcli.store.manifest import Manifest, ResultEntry, is_run, read_manifest
 from emvcli.store.records import training_warnings
 
+_SLACK = 1.001  # for a wealth that was rounded
+
 
 @dataclass(frozen=True)
 class Account:
@@ -76,6 +78,7 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
     # One discounted dollar of the backtest is this many of today's.
     unit = account.wealth if account.start_wealth is None else account.start_wealth * now.growth
     held, warnings = _held(account.holdings, data, now)
+    worth = sum(held.values())
     holdings = np.array([[held.pop(ticker_key(ticker), 0.0) for ticker in tickers]])
     goal = Goal(config.target, manifest.periods, manifest.period_years)
     saved = _saved(folder, manifest, entry, choice.seed, now.elapsed)
@@ -92,12 +95,14 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
     except SettingError as error:
         raise InputError(entry.method, error.problem, error.fix) from error
     rules = config.rules(method, entry.leverage, goal.period_years)
+    # What is held outside the run's stocks is sold first, and its fee leaves less to invest.
+    wealth = account.wealth - rules.costs.trade * sum(map(abs, held.values()))
     seen = observe(
         now.panel,
         np.arange(len(tickers))[None],
         len(now.panel.returns),
         min(now.elapsed, goal.periods - 1),
-        np.array([account.wealth / unit]),
+        np.array([wealth / unit]),
         holdings / unit,
     )
     trade = rebalance(method.policy(brief), seen, rules)
@@ -124,9 +129,10 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
         wealth=account.wealth,
         target_wealth=config.target * unit,
         periods_left=max(goal.periods - now.elapsed, 0),
-        fee=unit * float(trade.fee[0]),
         capped=bool(trade.capped[0]),
         positions=[Position(ticker, now.price(ticker), *dollars) for ticker, *dollars in lines],
+        fee_rate=rules.costs.trade,
+        alerts=_alerts(account, worth, goal.periods - now.elapsed),
         warnings=warnings,
     )
 
@@ -193,14 +199,21 @@ def _held(path: Path | None, data: Data, now: Present) -> tuple[dict[str, float]
     return dollars, holdings.warnings
 
 
+def _alerts(account: Account, holdings_worth: float, periods_left: int) -> list[str]:
+    alerts = {
+        "The horizon has passed, so these orders aim at nothing: train again.": periods_left <= 0,
+        f"The holdings are worth {holdings_worth:,.0f}, more than the --wealth of"
+        f" {account.wealth:,.0f}, so the account is taken to owe the difference. If it does not,"
+        " correct --wealth.": holdings_worth > _SLACK * account.wealth,
+    }
+    return [alert for alert, applies in alerts.items() if applies]
+
+
 def _cautions(
     manifest: Manifest, config: Config, account: Account, now: Present, seed: int
 ) -> Sequence[str]:
     seeds = len(manifest.scenario.test_seeds)
     cautions = {
-        "The horizon has passed, so the policy no longer aims at anything: train again.": (
-            now.elapsed >= manifest.periods
-        ),
         f"{now.elapsed} of the {manifest.periods} periods have passed, and without --start-wealth"
         " the account is taken to have earned just the cash rate in them.": (
             account.start_wealth is None and now.elapsed > 0

@@ -39,7 +39,8 @@ def _export(
     growth = books.cash_growth
     wealth = books.wealth[:count] * growth
     names = [f"seed_{seed}" for seed in range(len(wealth))]
-    solvent = np.logical_and.accumulate(wealth[:, :-1] > 0, axis=1)
+    solvent = wealth[:, :-1] > 0
+    solvent[:, 1:] &= np.logical_and.accumulate(books.wealth[:, :-1] > books.fees, 1)[:count, :-1]
     returns = wealth[:, 1:] / np.where(solvent, wealth[:, :-1], np.nan) - 1
     write_wide(folder / "returns.csv", pd.DataFrame(returns.T, dates[1:], names))
     write_wide(folder / "wealth.csv", pd.DataFrame(wealth.T, dates, names))

@@ -46,7 +46,7 @@ class Reopened:
             for manifest in (self.stored, self.plan.manifest)
         )
         entries = {(entry.method, entry.leverage): entry for entry in self.stored.results}
-        return entries.get((task.name, task.rules.leverage)) if then == now else None
+        return entries.get((task.name, task.cap)) if then == now else None
 
     def _require(self, files: Sequence[str], problem: str) -> None:
         folder = self.plan.folder
@@ -67,6 +67,6 @@ def reopen(
     config = validate(document, import_code=import_code)
     chosen = chosen_methods(config, document, methods)
     with placed_in(document):
-        setup = DataReader(data).set_up(config, document.folders)
+        setup = DataReader(data).set_up(config, document.folders, stored.scenario)
         plan = make_plan(setup, folder, stored.variant, chosen, stored.ledger_revision)
     return Reopened(plan, stored)

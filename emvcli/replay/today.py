@@ -9,7 +9,15 @@ import numpy as np
 from emvcli.arrays import Dates, Floats
 from emvcli.config.schema import Data
 from emvcli.errors import InputError, listing
-from emvcli.market.calendar import DAY, Frequency, closing_rows, days, infer_frequency
+from emvcli.market.calendar import (
+    DAY,
+    Closes,
+    Frequency,
+    closing_rows,
+    days,
+    first_fresh_rows,
+    infer_frequency,
+)
 from emvcli.market.panel import Panel, build_panel
 from emvcli.market.readers.names import ticker_key
 from emvcli.methods.base import Method
@@ -67,7 +75,8 @@ def read_present(
         warnings.append("The file holds returns, so shares need --prices with real prices.")
 
     prices = frame[list(map(ticker_key, tickers))].to_numpy()
-    today = build_panel(prices, np.array([row]), np.zeros(0))
+    at = np.array([row])
+    today = build_panel(prices, at, np.zeros(0), first_fresh_rows(dates, at, frequency))
     if row == len(dates) - 1:  # the file cannot yet tell a halt from a delisting
         today = replace(today, halted=~today.tradable)
     if not method.replayable:
@@ -98,7 +107,11 @@ def _clock(
     growth = float(np.prod(1 + rates[len(rates) - len(closes) + 1 :][:known]))
     further = 0
     if day > closes[-1] and frequency is Frequency.DAILY:
-        further = round(np.busday_count(closes[-1], day) * frequency.per_year / _WEEKDAYS_A_YEAR)
+        per_year = scenario.periods_a_year
+        years = np.busday_count(closes[-1], day) / _WEEKDAYS_A_YEAR
+        if per_year > _WEEKDAYS_A_YEAR + 1:  # it trades at weekends
+            years = (day - closes[-1]) / (365 * DAY)
+        further = round(years * per_year)
     elif day > closes[-1]:  # a period is whole once its last weekday has closed
         periods = frequency.period(
             np.array([closes[-1], np.busday_offset(day, 1, roll="backward")])
@@ -134,4 +147,5 @@ def _past(
             f"the method looks back over {window} {frequency} closes, and the file has fewer.",
             "Give it the whole history.",
         )
-    return stock_panel(inputs, prices, rows, dates[rows], frequency, method.reads_market)
+    closes = Closes.of(dates[rows], native, frequency, manifest.scenario.periods_a_year)
+    return stock_panel(inputs, prices, rows, closes, method.reads_market)

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
-from emvcli.backtest.metrics import measure, yearly_costs
+from emvcli.backtest.metrics import measure, survivors_speak, yearly_costs
 from emvcli.store.records import Outcome, RunRecord
 
 Row = dict[str, Any]
@@ -38,7 +38,7 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
         "cap_on": outcome.cap_on,
         "capped": float(books.capped.mean()),
         "costs": yearly_costs(books, 1 / run.period_years),
-        "sharpe_vs_equal": outcome.sharpe_vs_equal,
+        "sharpe_vs_equal": outcome.sharpe_vs_equal if survivors_speak(books) else None,
     }
     for name, ends in outcome.intervals.items():
         defined = ends is not None and row[name] is not None

@@ -1,9 +1,11 @@
 """Build the scenario of a config that has `data`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from emvcli.config.schema import Config, Data, TrainingWindow
+from emvcli.config.schema import DEFAULT_SEEDS, Config, Data, TrainingWindow
 from emvcli.errors import counted
 from emvcli.market.calendar import days
 from emvcli.market.eligibility import exclusions
@@ -13,8 +15,10 @@ from emvcli.market.readers.prices import Reading
 from emvcli.market.sample import SAMPLE
 from emvcli.methods.base import Goal
 from emvcli.scenario.inputs import Inputs
+from emvcli.scenario.interruptions import interruptions
+from emvcli.scenario.limits import check_size
 from emvcli.scenario.model import Arena, Scenario, TrainingWindows
-from emvcli.scenario.panels import index_panel, stock_panel
+from emvcli.scenario.panels import index_panel, lag_warnings, stock_panel
 from emvcli.scenario.record import ScenarioRecord
 from emvcli.scenario.timeline import Timeline, lay_windows
 from emvcli.scenario.universe import Universe, choose_universe
@@ -22,45 +26,51 @@ from emvcli.scenario.universe import Universe, choose_universe
 _SP500_PRICE_INDEX = ("sp500", "gspc", "spx")
 
 
-def historical_scenario(config: Config, inputs: Inputs) -> Scenario:
-    data, reading, source = inputs.data, inputs.prices, inputs.names["prices"]
-    frame = reading.prices
-    dates, prices, tickers = days(frame.index), frame.to_numpy(), list(frame.columns)
-    timeline = lay_windows(
-        dates, source, config.rebalance, config.train or TrainingWindow(), config.test
-    )
+def historical_scenario(
+    config: Config, inputs: Inputs, stored: ScenarioRecord | None = None
+) -> Scenario:
+    """A `stored` run keeps the eligible stocks and the year's length that it was trained with."""
+    data, reading, frame = inputs.data, inputs.prices, inputs.prices.prices
+    dates, tickers = days(frame.index), list(frame.columns)
+    windows = config.rebalance, config.train or TrainingWindow(), config.test
+    timeline = lay_windows(dates, inputs.names["prices"], *windows)
     train_end, start = timeline.train_end, timeline.test_start
-
     members = None
     if inputs.membership is not None:
         members = inputs.membership.on(timeline.closes[train_end])
-    training_rows, first_test_row = timeline.rows[: train_end + 1], int(timeline.rows[start])
-    excluded = exclusions(
-        tickers, dates, prices, timeline.frequency, training_rows, first_test_row, members
+    if stored is None:
+        rows = timeline.rows[: train_end + 1], int(timeline.rows[start])
+        calendar = timeline.native, timeline.frequency
+        excluded = exclusions(tickers, dates, frame.to_numpy(), *calendar, *rows, members)
+    else:
+        timeline = replace(timeline, per_year=stored.periods_a_year)
+        added = dict.fromkeys(sorted(set(tickers) - set(stored.tickers)), "new since the run")
+        excluded = stored.excluded | added
+
+    per_year, closes = timeline.per_year, timeline.schedule
+    periods = timeline.test_periods or max(round((config.horizon or 0) * per_year), 1)
+    goal, spans = (
+        Goal(config.target, periods, 1 / per_year),
+        timeline.training_spans(config.walk_forward),
+    )
+    check_size(
+        config, *_extent(config, len(tickers) - len(excluded)), periods, train_end, len(spans)
     )
     universe = choose_universe(config, tickers, excluded, data.prices)
 
-    methods, onto = config.methods.values(), (timeline.closes, timeline.frequency)
-    reads_market = any(method.reads_market for method in methods)
-    held = frame[universe.tickers].to_numpy()
-    panel = stock_panel(inputs, held, timeline.rows, *onto, reads_market)
+    methods, held = config.methods.values(), frame[universe.tickers].to_numpy()
+    panel = stock_panel(inputs, held, timeline.rows, closes, any(m.reads_market for m in methods))
     index = index_note = None
     if inputs.index is not None and any(method.trades_index for method in methods):
         name = str(inputs.index.name)
-        levels = index_panel(
-            inputs, timeline.closes[start:], timeline.frequency, panel.cash[start:]
-        )
+        levels = index_panel(inputs, closes.since(start), panel.cash[start:])
         index, index_note = Arena(levels, np.zeros((1, 1), np.int64), (name,)), _index_note(name)
-    per_year = timeline.frequency.per_year
-    periods = timeline.test_periods or max(round((config.horizon or 0) * per_year), 1)
     test = Arena(panel, universe.test_seeds, tuple(universe.tickers), start, train_end)
+    stoppages, holidays = interruptions(test, dates, held, timeline)
     return Scenario(
-        goal=Goal(config.target, periods, 1 / per_year),
+        goal=goal,
         training=TrainingWindows(
-            panel.returns,
-            timeline.training_spans(config.walk_forward),
-            universe.training_seeds,
-            config.seeding == "batch",
+            panel.returns, spans, universe.training_seeds, config.seeding == "batch"
         ),
         test=test,
         tickers=tuple(tickers),
@@ -69,6 +79,7 @@ def historical_scenario(config: Config, inputs: Inputs) -> Scenario:
         index_note=index_note,
         record=ScenarioRecord(
             rebalance=timeline.frequency,
+            per_year=per_year,
             training_dates=list(map(str, timeline.closes[: train_end + 1])),
             test_dates=list(map(str, timeline.closes[start:])) if config.test else None,
             cash=panel.cash.tolist(),
@@ -78,15 +89,34 @@ def historical_scenario(config: Config, inputs: Inputs) -> Scenario:
             excluded=excluded,
         ),
         warnings=(
+            *goal.doubts(),
             *reading.warnings,
+            *lag_warnings(inputs, closes),
             *timeline.warnings(),
             *universe.warnings,
             *_suspect_prices(frame, universe, timeline),
-            *_interruptions(test),
+            *stoppages,
             *survivors_only(frame),
         ),
-        notes=_limits(data, reading, members, len(tickers) - len(excluded)),
+        notes=(
+            *_limits(data, reading, members, len(tickers) - len(excluded)),
+            *holidays,
+            *_year(timeline),
+        ),
     )
+
+
+def _extent(config: Config, eligible: int) -> tuple[int, int]:
+    """The seeds, and the stocks in each."""
+    if isinstance(config.stocks, int):
+        return config.seeds or DEFAULT_SEEDS, min(config.stocks, eligible)
+    return 1, eligible if config.stocks is None else len(config.stocks)
+
+
+def _year(timeline: Timeline) -> list[str]:
+    if timeline.per_year == timeline.frequency.per_year:
+        return []
+    return [f"A year counts as {timeline.per_year} trading days, as in the training window."]
 
 
 def _index_note(name: str) -> str:
@@ -114,18 +144,6 @@ def _suspect_prices(frame: pd.DataFrame, universe: Universe, timeline: Timeline)
     used = np.unique([universe.training_seeds, universe.test_seeds])
     window = frame.iloc[timeline.rows[0] : timeline.rows[-1] + 1]
     return suspect_prices(window[[universe.tickers[column] for column in used]], timeline.native)
-
-
-def _interruptions(test: Arena) -> list[str]:
-    """Count the held stocks that are halted or delisted during the test."""
-    held = test.first(None).panel
-    halted, tradable = held.halted[test.start :], held.tradable[test.start :]
-    ended = ~tradable[-1] & ~halted[-1]
-    counts = {
-        "halted during the test, and stayed at the last price meanwhile": halted.any(axis=0).sum(),
-        "ended during the test, and counted as sold at the last price": ended.sum(),
-    }
-    return [f"{counted(int(count), 'stock')} {fate}." for fate, count in counts.items() if count]
 
 
 def _limits(

@@ -4,36 +4,41 @@ from dataclasses import replace
 
 import numpy as np
 
-from emvcli.arrays import Dates, Floats, Ints
-from emvcli.market.align import constant_cash, factor_returns, index_levels, period_returns
-from emvcli.market.calendar import Frequency
+from emvcli.arrays import Floats, Ints
+from emvcli.market.align import constant_cash, factor_returns, index_levels, lags, period_returns
+from emvcli.market.calendar import Closes, days, first_fresh_rows
 from emvcli.market.panel import Panel, build_panel
 from emvcli.scenario.inputs import Inputs
 
 
 def stock_panel(
-    inputs: Inputs,
-    prices: Floats,
-    rows: Ints,
-    closes: Dates,
-    frequency: Frequency,
-    reads_market: bool,
+    inputs: Inputs, prices: Floats, rows: Ints, closes: Closes, reads_market: bool
 ) -> Panel:
     """The panel of `prices` at these rows, with the cash rate, the factors and the market."""
-    cash = constant_cash(inputs.data.cash_rate, frequency, len(closes) - 1)
-    factors = market = None
+    cash, factors, market = constant_cash(inputs.data.cash_rate, closes), None, None
     if inputs.factors is not None:
         source = inputs.names["factors"]
-        cash = period_returns(inputs.factors["RF"], closes, frequency, source)
-        factors = factor_returns(inputs.factors, closes, frequency, source)
+        cash = period_returns(inputs.factors["RF"], closes, source, accrues=True)
+        factors = factor_returns(inputs.factors, closes, source)
     if factors is not None:
         market = factors[:, 0]
     elif reads_market and inputs.index is not None:
-        market = index_panel(inputs, closes, frequency, cash).returns[:, 0]
-    return replace(build_panel(prices, rows, cash), factors=factors, market=market)
+        market = index_panel(inputs, closes, cash).returns[:, 0]
+    fresh = first_fresh_rows(days(inputs.prices.prices.index), rows, closes.frequency)
+    return replace(build_panel(prices, rows, cash, fresh), factors=factors, market=market)
 
 
-def index_panel(inputs: Inputs, closes: Dates, frequency: Frequency, cash: Floats) -> Panel:
+def index_panel(inputs: Inputs, closes: Closes, cash: Floats) -> Panel:
     assert inputs.index is not None
-    levels = index_levels(inputs.index, closes, frequency, inputs.names["index"])
+    levels = index_levels(inputs.index, closes, inputs.names["index"])
     return build_panel(levels[:, None], np.arange(len(levels)), cash)
+
+
+def lag_warnings(inputs: Inputs, closes: Closes) -> list[str]:
+    return [
+        f"The rows of {inputs.names[role]} end on other days than the prices' {closes.frequency}"
+        " closes. A close uses only the rows that have ended, so they lag the prices by up to a"
+        " period: finer rows would not."
+        for role, table in (("factors", inputs.factors), ("index", inputs.index))
+        if table is not None and lags(table, closes, inputs.names[role])
+    ]

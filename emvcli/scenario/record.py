@@ -9,6 +9,7 @@ class ScenarioRecord(BaseModel):
     """A simulated market has none of these. Dates are ISO text, and seeds are lists of tickers."""
 
     rebalance: Frequency | None = None
+    per_year: int | None = None  # periods; None is the usual number
     training_dates: list[str] = []
     test_dates: list[str] | None = None  # None also for a run with a horizon
     cash: list[float] = []  # each period's rate, from the first training date to the last close
@@ -16,3 +17,8 @@ class ScenarioRecord(BaseModel):
     training_seeds: list[list[str]] = []
     test_seeds: list[list[str]] = []
     excluded: dict[str, str] = {}  # each ineligible ticker's reason
+
+    @property
+    def periods_a_year(self) -> int:
+        assert self.rebalance is not None
+        return self.per_year or self.rebalance.per_year

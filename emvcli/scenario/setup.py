@@ -10,6 +10,7 @@ from emvcli.scenario.data_files import describe_files, locate_data, search_path
 from emvcli.scenario.historical import historical_scenario
 from emvcli.scenario.inputs import Inputs, files_to_read, read_inputs
 from emvcli.scenario.model import Scenario
+from emvcli.scenario.record import ScenarioRecord
 from emvcli.scenario.simulated import simulated_scenario
 
 
@@ -28,7 +29,9 @@ class DataReader:
         self._data_folder = data_folder
         self._read = lru_cache(maxsize=1)(_read)
 
-    def set_up(self, config: Config, beside: Sequence[Path]) -> Setup:
+    def set_up(
+        self, config: Config, beside: Sequence[Path], stored: ScenarioRecord | None = None
+    ) -> Setup:
         folders = search_path(self._data_folder, beside)
         if config.data is None:
             assert config.market is not None
@@ -36,7 +39,9 @@ class DataReader:
         files = locate_data(config.data, folders)
         needed = files_to_read(files, config.methods.values())
         inputs = self._read(config.data, tuple(needed.items()))
-        return Setup(config, historical_scenario(config, inputs), describe_files(files), folders)
+        return Setup(
+            config, historical_scenario(config, inputs, stored), describe_files(files), folders
+        )
 
 
 def _read(data: Data, files: tuple[tuple[str, Path], ...]) -> Inputs:

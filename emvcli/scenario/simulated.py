@@ -8,6 +8,7 @@ from emvcli.errors import SettingError, counted
 from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal
+from emvcli.scenario.limits import check_size
 from emvcli.scenario.model import Arena, Scenario
 from emvcli.scenario.streams import Purpose, stream
 
@@ -23,6 +24,8 @@ def simulated_scenario(config: Config, settings: Market) -> Scenario:
             f"seeds × steps × stocks is above the limit of {_MOST_RETURNS:,} returns.",
             "Use fewer seeds or fewer steps.",
         )
+    check_size(config, count, market.assets, market.periods, market.periods, 1)
+    goal = Goal(config.target, market.periods, market.period_years)
     # Each seed takes columns of its own in one wide panel: a lead-in for the methods that look
     # back, and then the test path.
     streams = (stream(config.random_state, Purpose.TEST_SEED, seed) for seed in range(count))
@@ -31,7 +34,8 @@ def simulated_scenario(config: Config, settings: Market) -> Scenario:
     tickers = tuple(f"stock_{asset}" for asset in range(1, market.assets + 1))
     seeds = np.arange(count * market.assets).reshape(count, market.assets)
     return Scenario(
-        goal=Goal(config.target, market.periods, market.period_years),
+        goal=goal,
+        warnings=tuple(goal.doubts()),
         training=market,
         test=Arena(
             Panel.always_open(returns, cash), seeds, tickers * count, market.periods, market.periods

@@ -27,7 +27,7 @@ def draw_seeds(eligible: int, stocks: int, count: int, random_state: int, purpos
     """(count, stocks) positions in the sorted eligible tickers. More seeds keep the first ones."""
     return np.array(
         [
-            stream(random_state, purpose, seed).permutation(eligible)[:stocks]
+            stream(random_state, purpose, seed).permutation(eligible)[:stocks].copy()
             for seed in range(count)
         ]
     )

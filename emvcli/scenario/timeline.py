@@ -7,7 +7,16 @@ import numpy as np
 from emvcli.arrays import Dates, Ints
 from emvcli.config.schema import TrainingWindow, WalkForward, Window
 from emvcli.errors import SettingError, counted
-from emvcli.market.calendar import DAY, Frequency, closing_rows, holes, infer_frequency, window_rows
+from emvcli.market.calendar import (
+    DAY,
+    Closes,
+    Frequency,
+    closing_rows,
+    holes,
+    infer_frequency,
+    periods_a_year,
+    window_rows,
+)
 
 
 @dataclass(frozen=True)
@@ -20,6 +29,11 @@ class Timeline:
     closes: Dates
     train_end: int  # the number of the last training close, and so the training periods
     test_start: int  # the number of the first test close
+    per_year: int  # by the training window's calendar
+
+    @property
+    def schedule(self) -> Closes:
+        return Closes.of(self.closes, self.native, self.frequency, self.per_year)
 
     @property
     def test_periods(self) -> int:
@@ -29,7 +43,7 @@ class Timeline:
         """The periods that each fit trains on, by the test period from which it is traded."""
         spans = {0: slice(self.train_end)}
         if walk is not None:
-            every = walk.every or self.frequency.per_year
+            every = walk.every or self.per_year
             for period in range(every, self.test_periods, every):
                 now = self.test_start + period
                 spans[period] = slice(now - self.train_end if walk.window == "rolling" else 0, now)
@@ -47,10 +61,10 @@ class Timeline:
         closes = self.closes[self.test_start if self.test_periods else 0 :]
         years = float((closes[-1] - closes[0]) / DAY) / 365.25
         per_year = (len(closes) - 1) / years
-        if years > 0.5 and abs(per_year / self.frequency.per_year - 1) > 0.1:
+        if years > 0.5 and abs(per_year / self.per_year - 1) > 0.05:
             found.append(
                 f"The prices have {per_year:.0f} periods a year, and yearly figures assume"
-                f" {self.frequency.per_year}."
+                f" {self.per_year}."
             )
         return found
 
@@ -87,4 +101,6 @@ def lay_windows(
             closes, frequency, np.datetime64(test.start), np.datetime64(test.end), "test"
         )
     rows = rows[first : last + 1]
-    return Timeline(native, frequency, rows, dates[rows], train_end - first, test_start - first)
+    per_year = periods_a_year(closes[first : train_end + 1], frequency)
+    ends_at = train_end - first, test_start - first
+    return Timeline(native, frequency, rows, dates[rows], *ends_at, per_year)

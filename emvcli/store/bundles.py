@@ -2,20 +2,28 @@
 
 import io
 import json
+import math
 import zipfile
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from emvcli.errors import InputError
-from emvcli.files import write_whole
+from emvcli.files import MEBIBYTE, write_whole
 
 _FACTS = "facts"
+_UNPACKED = 256 * MEBIBYTE  # ours are not compressed, so only a small one may unpack to more
+_UNREADABLE = (
+    *(OSError, ValueError, KeyError, EOFError, RuntimeError, SyntaxError),
+    *(TokenError, zipfile.BadZipFile, zlib.error),
+)
 
 
 @dataclass(frozen=True)
@@ -35,21 +43,43 @@ def save_bundle(path: Path, bundle: Bundle) -> None:
 
 def load_bundle(path: Path) -> Bundle:
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
-            arrays = dict(saved)
-        return Bundle(arrays, json.loads(str(arrays.pop(_FACTS))))
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(
-            path, "the file is damaged.", "Run emv backtest on its run folder to make it again."
-        ) from error
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+            if sum(member.file_size for member in members) > max(path.stat().st_size, _UNPACKED):
+                raise ValueError("it claims more than it can hold")
+            arrays = {m.filename.removesuffix(".npy"): _array(archive, m) for m in members}
+        if not isinstance(facts := json.loads(str(arrays.pop(_FACTS))), dict):
+            raise ValueError("its facts are not named")
+        return Bundle(arrays, facts)
+    except _UNREADABLE as error:
+        raise damaged(path) from error
 
 
-def is_saved(path: Path, warn: Callable[[str], None]) -> bool:
+def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:
+    """NumPy allocates what a header claims, so the claim is checked first."""
+    with archive.open(member) as file:
+        old = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+        if math.prod(shape) * max(dtype.itemsize, 1) > member.file_size:
+            raise ValueError("the header claims more than the file holds")
+        file.seek(0)
+        return npy.read_array(file, allow_pickle=False)
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(
+        path, "the file is damaged.", "Run emv backtest on its run folder to make it again."
+    )
+
+
+def is_saved(
+    path: Path, warn: Callable[[str], None], load: Callable[[Path], object] = load_bundle
+) -> bool:
     """Whether the file is there and whole."""
     if not path.exists():
         return False
     try:
-        load_bundle(path)
+        load(path)
     except InputError:
         warn(f"{path} is damaged, and will be made again.")
         return False

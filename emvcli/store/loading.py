@@ -1,28 +1,37 @@
 """Find run folders and read their saved results. Nothing here imports a method."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from pathlib import Path
 
-from emvcli.backtest.ledger import Books
 from emvcli.errors import InputError, listing
-from emvcli.store.bundles import Bundle, load_bundle
+from emvcli.store.bundles import load_bundle
 from emvcli.store.manifest import MANIFEST, Manifest, ResultEntry, is_run, read_manifest
 from emvcli.store.records import Outcome, RunRecord
+from emvcli.store.results import Shelf, load_result
+from emvcli.store.sweeps import latest_cells
 from emvcli.text import natural_order
 
 
 def find_runs(paths: Sequence[Path]) -> list[Path]:
     """The run folders among `paths`, where a folder of runs stands for all of them."""
     runs: dict[Path, Path] = {}
+    cells_of = cache(latest_cells)
     for path in paths:
         found = [path]
         if not is_run(path):
             manifests = (file for depth in (1, 2, 3) for file in path.glob("*/" * depth + MANIFEST))
             found = sorted((file.parent for file in manifests), key=lambda f: natural_order(str(f)))
+            found = [folder for folder in found if not _left_over(folder, cells_of)]
         if not found:
             raise not_a_run(path)
         runs |= {folder.resolve(): folder for folder in found}
     return list(runs.values())
+
+
+def _left_over(run: Path, cells_of: Callable[[Path], list[str] | None]) -> bool:
+    cells = cells_of(run.parent)
+    return cells is not None and run.name not in cells and read_manifest(run).variant is not None
 
 
 def not_a_run(path: Path) -> InputError:
@@ -34,8 +43,13 @@ def not_a_run(path: Path) -> InputError:
     )
 
 
-def load_run(folder: Path, methods: Sequence[str] | None = None) -> RunRecord:
-    """The finished results of a run's present config, or of some of its methods."""
+def load_records(runs: Iterable[tuple[Path, Sequence[str] | None]]) -> list[RunRecord]:
+    """The finished results of each run's present config, or of some of its methods."""
+    shelf = Shelf()
+    return [_record(folder, methods, shelf) for folder, methods in runs]
+
+
+def _record(folder: Path, methods: Sequence[str] | None, shelf: Shelf) -> RunRecord:
     manifest = read_manifest(folder)
     entries = [entry for entry in manifest.results if methods is None or entry.method in methods]
     entries = entries if manifest.tested else []
@@ -55,7 +69,7 @@ def load_run(folder: Path, methods: Sequence[str] | None = None) -> RunRecord:
         rebalance=manifest.scenario.rebalance,
         training_dates=manifest.scenario.training_dates,
         test_dates=manifest.scenario.test_dates,
-        outcomes=[_outcome(folder, manifest, entry) for entry in finished],
+        outcomes=[_outcome(folder, manifest, entry, shelf) for entry in finished],
         warnings=warnings,
         notes=[*manifest.notes, *dict.fromkeys(entry.note for entry in finished if entry.note)],
     )
@@ -63,7 +77,7 @@ def load_run(folder: Path, methods: Sequence[str] | None = None) -> RunRecord:
 
 def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
     folders = find_runs(paths)
-    records = [load_run(folder) for folder in folders]
+    records = load_records((folder, None) for folder in folders)
     if not any(record.outcomes for record in records):
         if "horizon" in records[0].config:
             raise InputError(
@@ -77,29 +91,19 @@ def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
     return records
 
 
-def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry) -> Outcome:
-    try:
-        return _as_outcome(folder, manifest, entry, load_bundle(folder / entry.file))
-    except (KeyError, TypeError) as error:
-        raise InputError(
-            folder / entry.file,
-            "the file does not hold what the manifest says that it does.",
-            "Delete it, and run the config again.",
-        ) from error
-
-
-def _as_outcome(folder: Path, manifest: Manifest, entry: ResultEntry, saved: Bundle) -> Outcome:
+def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, shelf: Shelf) -> Outcome:
+    books, facts = load_result(folder / entry.file, manifest.periods)
     return Outcome(
         method=entry.method,
         kind=manifest.config["methods"][entry.method]["kind"],
         leverage=entry.leverage,
         cap_on=entry.cap_on,
-        books=Books(**saved.arrays),
-        training=saved.facts["training"],
-        fallbacks=saved.facts["fallbacks"],
-        optimum=saved.facts["optimum"],
-        sharpe_vs_equal=saved.facts["sharpe_vs_equal"],
-        intervals=saved.facts["intervals"],
+        open_books=shelf.keep(books, folder / entry.file),
+        training=[policy.model_dump(exclude_none=True) for policy in facts.training],
+        fallbacks=facts.fallbacks,
+        optimum=[row.model_dump() for row in facts.optimum],
+        sharpe_vs_equal=facts.sharpe_vs_equal,
+        intervals=facts.intervals,
         curves=lambda: [
             load_bundle(folder / fit.curve).arrays for fit in manifest.fits(entry) if not fit.start
         ],

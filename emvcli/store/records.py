@@ -22,13 +22,17 @@ class Outcome:
     kind: str
     leverage: float | None
     cap_on: str
-    books: Books
+    open_books: Callable[[], Books]
     training: Sequence[Mapping[str, Any]]  # each policy's episodes, seconds, fallbacks and warnings
     fallbacks: Mapping[str, int]  # decisions in the test that needed one, by reason
     optimum: Sequence[Mapping[str, Any]]  # the learnt policy beside a simulated market's best
     sharpe_vs_equal: float | None
     intervals: Mapping[str, Sequence[float] | None]
     curves: Callable[[], list[dict[str, Floats]]]  # loads each policy's learning curve
+
+    @property
+    def books(self) -> Books:
+        return self.open_books()
 
     def warnings(self) -> list[str]:
         decisions = self.books.gross.size

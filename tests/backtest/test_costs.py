@@ -113,3 +113,18 @@ def test_the_change_in_wealth_is_profit_plus_interest_less_costs(seed, **rules):
         last = following
         assert books.wealth[0, close + 1] * (1 + rate) ** (close + 1) == approx(wealth, abs=1e-12)
     assert not books.unsized.any()
+
+
+@pytest.mark.parametrize("on_ruin", ["stop", "continue"])
+def test_a_fee_that_takes_all_of_the_wealth_is_ruin(on_ruin):
+    """Wealth falls to 0.005, and the next trade costs 0.011."""
+
+    def wanted(seen):
+        return np.array([[1.105 if seen.period else 1.0]])
+
+    prices = [1, 0.015, 0.03, 0.06]
+    books = trade(wanted, prices, on_ruin=on_ruin, costs=Costs(trade=0.01))
+    assert_allclose([books.wealth[0, 1], books.fees[0, 1]], [0.005, 0.0109])
+    assert books.ruined.all()
+    assert_allclose(books.wealth[0, 2], -0.0059 + (1.105 if on_ruin == "continue" else 0))
+    assert (books.wealth[0, 3] == books.wealth[0, 2]) == (on_ruin == "stop")

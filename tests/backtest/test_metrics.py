@@ -7,7 +7,7 @@ from pytest import approx
 from emvcli.backtest.ledger import Books
 from emvcli.backtest.metrics import measure
 from emvcli.market.align import constant_cash
-from emvcli.market.calendar import Frequency
+from emvcli.market.calendar import Closes, Frequency, days
 from tests.builders import hold, trade
 
 
@@ -34,7 +34,8 @@ def test_monthly_volatility_and_sharpe():
 
 def test_a_yearly_cash_rate_becomes_a_months_before_it_is_subtracted():
     returns, monthly = [0.02, -0.01, 0.03, 0.0], 1.06 ** (1 / 12) - 1
-    figures = measure(held(returns, constant_cash(0.06, Frequency.MONTHLY, 1)[0]), 12)
+    months = Closes(days(["2000-01-31", "2000-02-29"]), Frequency.MONTHLY, 12)
+    figures = measure(held(returns, constant_cash(0.06, months)[0]), 12)
     growth = (1.02 * 0.99 * 1.03) ** 3
     assert figures.sharpe == approx((mean(returns) - monthly) / stdev(returns) * 12**0.5)
     assert figures.nominal_return == approx(growth - 1)
@@ -73,7 +74,7 @@ def test_figures_across_seeds():
     assert figures.sharpe_terminal == approx((mean(terminal) - 1) / stdev(terminal))
     assert figures.annual_return == approx(mean(terminal) ** 0.5 - 1)
     assert figures.ruined == 1
-    assert figures.sharpe == approx(mean(mean(r) / stdev(r) for r in ([0.1, 0.2], [-0.2, 0.25])))
+    assert figures.sharpe is figures.volatility is None
     assert figures.max_drawdown == approx(mean([0, 0.2, 1.5]))
     assert figures.peak_leverage == approx(3)
     assert figures.turnover == approx(mean([1 + 2, 3 + 1, 9]) / 2)
@@ -82,3 +83,10 @@ def test_figures_across_seeds():
 def test_a_mean_debt_has_no_annual_return():
     figures = measure(books_of([[1, 0.5, -2], [1, 0, 0]]), 12)
     assert figures.annual_return is figures.nominal_return is figures.sharpe is None
+
+
+@pytest.mark.parametrize(("ruined", "defined"), [(5, True), (6, False), (99, False)])
+def test_the_survivors_sharpe_ratio_stands_only_while_they_are_nearly_all(ruined, defined):
+    figures = measure(books_of([[1, 1.1, 1.32]] * (100 - ruined) + [[1, 2, -1]] * ruined), 1)
+    assert figures.ruined == ruined
+    assert figures.sharpe == (approx(0.15 / stdev([0.1, 0.2])) if defined else None)

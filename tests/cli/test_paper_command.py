@@ -105,7 +105,7 @@ def test_full_runs_every_experiment_and_writes_the_other_tables(emv, monkeypatch
     sets = ["methods.emv_stock.episodes=50", "methods.rwpi=null", "leverage=2"]
     flags = [*QUICK, *NO_DDPG, *(w for s in sets for w in ("--set", s))]
     assert len(tables(emv.ok("paper", "--full", "--out", "all", *flags).stdout)) == 2
-    assert (len(drawn), len(list(emv.folder.glob("all/wang-zhou/*")))) == (12, 28)
+    assert (len(drawn), len(list(emv.folder.glob("all/wang-zhou/*/")))) == (12, 28)
     text = (emv.folder / "all/tables.md").read_text("utf-8")
     assert [
         part for part in ("batch training", "markowitz", "Wang and Zhou") if part not in text

@@ -11,6 +11,9 @@ from skfolio.moments import LedoitWolf
 from skfolio.optimization import HierarchicalRiskParity, MeanRisk
 from skfolio.prior import EmpiricalPrior
 
+import emvcli
+from tests.builders import FAULTS
+
 MODULE = """
 import pathlib
 pathlib.Path("imported").touch()
@@ -31,8 +34,6 @@ THREE = {"stocks": ["AAA", "BBB", "CCC"], "seeds": ...}
 @pytest.fixture(autouse=True)
 def mine(emv):
     (emv.folder / "mine.py").write_text(MODULE)
-    yield
-    sys.modules.pop("mine", None)
 
 
 def test_a_function_beside_the_config_is_a_method_in_workers_too(emv):
@@ -45,7 +46,6 @@ def test_a_function_beside_the_config_is_a_method_in_workers_too(emv):
 def test_an_edited_function_gets_no_stale_results(emv):
     before = emv.rows("run", emv.config(methods=OWN))
     (emv.folder / "mine.py").write_text(MODULE.replace("idxmax()", "idxmin( )"))
-    del sys.modules["mine"]
     assert emv.rows("run", "study.yaml")[0] != before[0]
 
 
@@ -63,7 +63,6 @@ def test_an_entry_point_is_a_method(emv, monkeypatch):
 def test_a_run_folder_never_imports_the_code_that_it_names(emv):
     rows = emv.rows("run", emv.config(methods=OWN))
     (emv.folder / "imported").unlink()
-    del sys.modules["mine"]
     emv.ok("backtest", "runs/study")
     emv.ok("stress", "runs/study", "--histories", 10)
     assert emv.rows("report", "runs/study") == rows
@@ -129,3 +128,75 @@ def test_an_infeasible_optimiser_falls_back_openly(emv):
     methods = {"x": {"kind": "skfolio", "estimator": "MeanRisk", "max_weights": 0.1}}
     config = emv.config(methods=methods, test={"start": "2003-01-31", "end": "2003-04-30"}, **THREE)
     assert emv.rows("run", config)[0]["fallbacks"] == 3
+
+
+def test_a_constant_column_gets_the_counted_fallback(emv):
+    assert emv.rows("run", FAULTS / "constant.yaml")[0]["fallbacks"] == 1
+
+
+def test_a_null_for_an_optimiser_is_kept_in_results_and_orders(emv):
+    emv.prices.assign(BBB=emv.prices["AAA"] ** 2 * emv.prices["BBB"] ** 0.1).to_csv("prices.csv")
+    keys = {"stocks": ["AAA", "BBB"], "seeds": ..., "leverage": None}
+    keys |= {"test": {"start": "2003-01-31", "end": "2003-03-31"}}
+    config = emv.config(methods={"x": {"kind": "skfolio", "estimator": "MeanRisk"}}, **keys)
+    assert emv.rows("run", config)[0]["peak_leverage"] == approx(1)
+    free = ["--set", "methods.x.min_weights=null", "--set", "methods.x.max_weights=5"]
+    emv.ok("run", config, *free[2:])
+    assert emv.rows("run", config, *free)[0]["peak_leverage"] > 2
+    assert emv.rows("allocate", "runs/study", "--wealth", 1000)[1]["weight"] < -0.5
+
+
+HOLD = "def hold(returns, share):\n    return [share, 0, 0]\n"
+CALLABLES = {
+    "function": {"my.py": "def f(returns):\n    return [SHARE, 0, 0]"},
+    "partial": {"my.py": HOLD + "import functools\nf = functools.partial(hold, share=SHARE)"},
+    "object": {
+        "my.py": "class F:\n    def __call__(self, r):\n        return [SHARE, 0, 0]\nf = F()"
+    },
+    "wrapped": {"base.py": HOLD, "my.py": "import base\nf = lambda r: base.hold(r, SHARE)"},
+    "imported": {"base.py": "f = lambda r: [SHARE, 0, 0]", "my.py": "from base import f"},
+    "late import": {
+        "base.py": "share = SHARE",
+        "my.py": "def f(r):\n    import base\n    return [base.share, 0, 0]",
+    },
+    "import by name": {
+        "base.py": "share = SHARE",
+        "my.py": "import importlib as i\nf = lambda r: [i.import_module('ba' + 'se').share, 0, 0]",
+    },
+    "package": {
+        "my/__init__.py": "from .inner.rule import f",
+        "my/inner/rule.py": "from ..base import share\nf = lambda r: [share, 0, 0]",
+        "my/base.py": "share = SHARE",
+    },
+}
+
+
+def write_method(emv, folder, files, share):
+    for name, text in files.items():
+        (emv.folder / folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (emv.folder / folder / name).write_text(text.replace("SHARE", str(share)))
+    return emv.config(f"{folder}/c.yaml", name=folder, methods={"x": {"kind": "my:f"}}, **THREE)
+
+
+@pytest.mark.parametrize("files", CALLABLES.values(), ids=CALLABLES)
+def test_each_run_has_its_own_code_as_it_is_now(emv, files):
+    a, b = (write_method(emv, folder, files, share) for folder, share in (("a", 0.1), ("b", 0.2)))
+    assert [row["peak_leverage"] for row in emv.rows("run", a, b)] == approx([0.1, 0.2])
+    write_method(emv, "a", files, 0.3)
+    assert emvcli.run(a).table["peak_leverage"][0] == approx(0.3)
+    assert "reusing 1 saved result" in emv.ok("run", a).stderr
+    assert not {"my", "base"} & sys.modules.keys()
+
+
+def test_the_bytes_that_were_hashed_are_run_though_the_file_changes_meanwhile(emv):
+    edits_itself = "import pathlib\npathlib.Path(__file__).write_text('raise OSError')\n"
+    files = {"my.py": edits_itself + CALLABLES["function"]["my.py"]}
+    (row,) = emv.rows("run", write_method(emv, "a", files, 0.4), "--jobs", 2)
+    assert row["peak_leverage"] == approx(0.4)
+
+
+def test_code_with_no_file_is_never_reused(emv, monkeypatch):
+    config = emv.config(methods={"x": {"kind": "__main__:f"}}, **THREE)
+    for share in (0.1, 0.2):
+        monkeypatch.setattr("__main__.f", lambda r, s=share: [s, 0, 0], raising=False)
+        assert emvcli.run(config).table["peak_leverage"][0] == approx(share)

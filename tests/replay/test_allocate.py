@@ -3,7 +3,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pytest import approx
+
+from emvcli.replay.orders import Allocation, Position, allocation_fields
 
 RUN = "runs/study"
 SHORT = {"emv": {"episodes": 200}}
@@ -149,3 +153,49 @@ def test_holdings_as_brokers_export_them(emv):
     assert held("ticker,shares\n") == ([0, 0], [])
     flags = ["--holdings", "held.csv", "--output", "held.csv"]
     assert "would change the input" in emv.error("allocate", RUN, "--wealth", 1000, *flags)
+
+
+@pytest.mark.usefixtures("trained")
+def test_the_cash_that_is_printed_is_what_whole_shares_leave(emv):
+    flags = ["--wealth", 1000, "--as-of", "2007-01-31"]
+    assert allocate(emv, *flags)["cash"] == 1000 - 16 * 30 - 7 * 70
+    assert "leave 30 in cash" in emv.said("allocate", RUN, *flags)
+
+
+@pytest.mark.usefixtures("trained")
+def test_selling_a_stock_from_outside_the_run_pays_its_fee(emv):
+    emv.ok("train", RUN, "--set", "costs.trade_bps=100", "--set", "leverage=1")
+    (emv.folder / "held.csv").write_text("ticker,shares\nCCC,10000")
+    orders = allocate(emv, "--wealth", 100_000, "--holdings", "held.csv")
+    assert sum(row["dollars"] for row in orders["rows"]) == approx(99_000 / 1.01)
+    assert orders["fee"] == approx(0.01 * sum(abs(row["order_dollars"]) for row in orders["rows"]))
+    assert (orders["fee"], 0 <= orders["cash"] < 101) == (approx(1980, abs=1), True)
+
+
+@pytest.mark.usefixtures("trained")
+def test_what_puts_the_orders_in_doubt_is_said_first(emv):
+    (emv.folder / "held.csv").write_text("ticker,shares\nAAA,600")
+    text = emv.ok("allocate", RUN, "--wealth", 5000, "--holdings", "held.csv").stdout
+    assert text.splitlines()[1].startswith("Warning: The holdings are worth 18,000, more than")
+    (emv.folder / "new.csv").write_text("date,AAA,BBB\n2012-01-31,50,25")
+    text = emv.ok("allocate", RUN, "--wealth", 5000, "--prices", "new.csv").stdout
+    assert text.splitlines()[1].startswith("Warning: The horizon has passed")
+    assert text.count("horizon has passed") == 1
+
+
+@given(st.integers(0, 10_000), st.sampled_from([0.0, 0.001, 0.05]))
+def test_rounding_to_shares_never_overdraws(seed, rate):
+    """Long and short targets that use up exactly all of the wealth."""
+    rng = np.random.default_rng(seed)
+    prices, held = rng.uniform(5, 900, 5), rng.integers(-3, 9, 5)
+    targets = rng.normal(0, 4000, 5)
+    targets[0] = np.abs(targets).sum()
+    wealth = targets.sum() + rate * np.abs(targets - held * prices).sum()
+    positions = list(map(Position, "ABCDE", prices, targets, held * prices))
+    fields = allocation_fields(
+        Allocation("", "", 1, "", wealth, 1, 1, False, positions, rate, [], [])
+    )
+    orders = np.array([row["order_shares"] for row in fields["rows"]]) * prices
+    left = wealth - held @ prices - orders.sum() - rate * np.abs(orders).sum()
+    assert fields["cash"] == approx(left, abs=1e-6)
+    assert -0.005 <= left < 1.1 * prices.sum()

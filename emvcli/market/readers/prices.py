@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from emvcli.arrays import Dates, Floats, Mask
+from emvcli.arrays import Dates, Floats
 from emvcli.errors import InputError, counted, listing
-from emvcli.market.calendar import days
 from emvcli.market.readers import names
 from emvcli.market.readers.cells.dates import read_dates
 from emvcli.market.readers.cells.formats import read_table
@@ -20,6 +19,7 @@ from emvcli.market.readers.cells.table import Table, check_cells
 from emvcli.market.readers.layouts import Layout, find_layout
 from emvcli.market.readers.options import ReadOptions, setting
 from emvcli.market.readers.returns import compound, read_returns
+from emvcli.market.readers.rows import one_row_a_period, trading_days
 from emvcli.market.readers.series import by_date, by_date_and_ticker
 
 
@@ -56,29 +56,17 @@ def read_prices(path: Path, options: ReadOptions | None = None) -> Reading:
         raise InputError(
             path, f"{repeated[0]} has more than one {holder}.", "Delete or rename all but one."
         )
-    prices = whole.prices
-    if prices.isna().all(axis=None):
+    if whole.prices.isna().all(axis=None):
         raise InputError(path, "every value is empty.", "Export the file again.")
+    prices, merged = one_row_a_period(whole.prices)
     if whole.from_returns:
         prices = compound(prices, str(path))
-    kept, warnings = _trading_days(prices)
+    kept, warnings = trading_days(prices)
     return replace(
-        whole, prices=prices if kept.all() else prices[kept], warnings=whole.warnings + warnings
+        whole,
+        prices=prices if kept.all() else prices[kept],
+        warnings=whole.warnings + merged + warnings,
     )
-
-
-def _trading_days(prices: pd.DataFrame) -> tuple[Mask, tuple[str, ...]]:
-    """The rows to keep. Among days an empty row is a holiday; among weeks or months, a halt."""
-    dates, priced = days(prices.index), prices.notna().sum(axis=1).to_numpy()
-    if len(dates) < 2 or np.median(np.diff(dates)) >= np.timedelta64(5, "D"):
-        return np.maximum.accumulate(priced > 0) & np.maximum.accumulate(priced[::-1] > 0)[::-1], ()
-    weekday = np.is_busday(dates)
-    on_the_last_weekday = priced[np.maximum.accumulate(np.where(weekday, np.arange(len(dates)), 0))]
-    thin = (priced > 0) & (2 * priced < on_the_last_weekday)
-    left_out = (
-        f"Left out {counted(int(thin.sum()), 'weekend date')} on which most assets have no price."
-    )
-    return (priced > 0) & ~thin, (left_out,) if thin.any() else ()
 
 
 def read_index(path: Path, options: ReadOptions) -> "pd.Series[float]":

@@ -87,8 +87,10 @@ class Emv(EmvSettings):
 
         @cache
         def draws(seeds: int) -> Floats:
-            shape = brief.goal.periods, slopes.shape[1]
-            return np.array([brief.stream(seed).standard_normal(shape) for seed in range(seeds)])
+            normal = np.empty((seeds, brief.goal.periods, slopes.shape[1]))
+            for seed in range(seeds):
+                brief.stream(seed).standard_normal(out=normal[seed])
+            return normal
 
         def sample(seen: Observation) -> Floats:
             years_left = brief.goal.years - seen.period * brief.goal.period_years

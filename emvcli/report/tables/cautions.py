@@ -26,7 +26,7 @@ def figure_cautions(
 ) -> list[str]:
     fate = "were closed with their debt" if run.config["on_ruin"] == "stop" else "were kept open"
     checks: dict[str, Callable[[Row], bool]] = {
-        f"Some paths passed through ruin, and {fate}, in {{}}; Sharpe leaves those out.": (
+        f"Some paths passed through ruin, and {fate}, in {{}}. Past 5% there is no Sharpe ratio.": (
             lambda row: row["ruined"] > 0
         ),
         "The cap bound nearly always in {}, so it set the exposure and the target did not.": (

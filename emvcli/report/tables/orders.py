@@ -34,10 +34,12 @@ def allocation_section(allocation: Allocation) -> Section:
     summary = (
         f"Wealth is {allocation.wealth:,.0f} and the target {allocation.target_wealth:,.0f} in"
         f" today's money: a gap of {fields['gap']:,.0f}, with"
-        f" {counted(allocation.periods_left, 'period')} left. Leverage is"
+        f" {counted(allocation.periods_left, 'period')} left. The target's leverage is"
         f" {number(fields['leverage'])} under {cap}{', which binds' if allocation.capped else ''}."
-        f" That leaves {fields['cash']:z,.0f} in cash, after {allocation.fee:,.0f} in fees."
+        f" The orders leave {fields['cash']:z,.0f} in cash, after {fields['fee']:,.0f} in fees."
     )
     title = f"{allocation.experiment}: {allocation.method} on {allocation.as_of}"
     notes = ["This comes from a research tool, and is not investment advice."]
-    return Section(title, summary, [Grid("", headers, rows, labels=1)], notes, allocation.warnings)
+    first = [f"Warning: {alert}" for alert in allocation.alerts]
+    grids = [Grid("", headers, rows, labels=1)]
+    return Section(title, summary, grids, notes, allocation.warnings, first)

@@ -194,7 +194,7 @@ def test_the_default_fetch_gives_all_that_the_papers_configs_read(emv, server, m
     assert_allclose((1 + fetched("sp500/factors_daily.csv").loc["2017-05", "RF"]).prod(), 1.001)
     small = ["--set", "stocks=3", "--set", "seeds=2", "--methods", "fama_french,index"]
     result = emv.ok("run", "daily-d50-universal", *small)
-    assert "AA not in the index" in result.stderr
+    assert "AA not in the index" in " ".join(result.stdout.split())
     assert "S&P 500 price index" in result.stdout
     windows = ["--set", "train={start: 2016-12-30, end: 2018-01-31}"]
     windows += ["--set", "test={start: 2018-01-31, end: 2019-01-31}"]

@@ -1,10 +1,8 @@
 """A user's own function from past returns to weights, named by import path or entry point."""
 
-import hashlib
 import inspect
-import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -19,6 +17,8 @@ from emvcli.backtest.policy import Policy
 from emvcli.errors import InputError, SettingError, listing, suggest
 from emvcli.methods.base import Brief
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
+from emvcli.methods.own.importer import Importer
+from emvcli.methods.own.sources import Source, digest, read_sources
 
 ENTRY_POINTS = "emvcli.methods"
 
@@ -34,15 +34,17 @@ class Custom(Rolling):
     model_config = ConfigDict(extra="allow")
     effort: ClassVar[float] = 20.0
 
-    code_sha256: str | None = None  # of the function's file, so that an edit redoes its results
-    _folders: tuple[Path, ...] | None = PrivateAttr(None)
-    _loaded: Any = PrivateAttr(None)  # the function, on the copy that a policy uses
+    code_sha256: str | None = None  # of its sources, so that an edit redoes its results
+    # The very bytes that were hashed. They travel with the method, to workers too.
+    _sources: dict[str, Source] | None = PrivateAttr(None)
+    _loaded: Any = PrivateAttr(None)  # the importer and the function, on the copy in a policy
 
-    def trusted(self, folders: tuple[Path, ...]) -> Self:
-        """Import the function, looking in `folders` first, and check the settings against it."""
-        method = self.model_copy()
-        method._folders = folders
-        function = method._function()
+    def trusted(self, folders: Sequence[Path]) -> Self:
+        """Read the function, looking in `folders` first, and check the settings against it."""
+        sources = read_sources(self._path().partition(":")[0].strip(), folders)
+        method = self.model_copy(update={"code_sha256": digest(sources)})
+        method._sources = sources
+        _, function = method._load()
         signature, settings = inspect.signature(function), self.model_extra or {}
         try:
             signature.bind(None, **settings)
@@ -53,27 +55,26 @@ class Custom(Rolling):
             raise SettingError(
                 unknown, f"{self.kind} cannot be called so ({error}).", fix
             ) from None
-        file = getattr(inspect.getmodule(function), "__file__", None)
-        digest = hashlib.sha256(Path(file).read_bytes()).hexdigest() if file else None
-        return method.model_copy(update={"code_sha256": digest})
+        return method
 
     def policy(self, brief: Brief) -> Policy:
-        if self._folders is None:
+        if self._sources is None:
             raise InputError(
                 self.kind,
                 "the run names this code, and a run folder's code is not imported unasked.",
                 "If you trust it add --import-code; or leave the method out with --methods.",
             )
         ready = self.model_copy()  # the original stays fit to be sent to a worker
-        ready._loaded = self._function()
+        ready._loaded = self._load()
         return Rolling.policy(ready, brief)
 
     def fit(self, window: Window, brief: Brief) -> Fit:
-        function, weights = self._loaded, []
-        for frame in frames(window, brief):
-            with self._blamed():
-                answer = function(frame, **(self.model_extra or {}))
-            weights.append(self._as_weights(answer, frame.columns))
+        (importer, function), weights = self._loaded, []
+        with importer.active():
+            for frame in frames(window, brief):
+                with self._blamed():
+                    answer = function(frame, **(self.model_extra or {}))
+                weights.append(self._as_weights(answer, frame.columns))
         return Fit(np.array(weights), {})
 
     def _as_weights(self, answer: Any, tickers: "pd.Index[str]") -> Floats:
@@ -92,29 +93,28 @@ class Custom(Rolling):
             )
         return weights
 
-    def _function(self) -> Callable[..., Any]:
+    def _path(self) -> str:
         kind = str(self.kind)
-        path = kind if ":" in kind else installed_methods().get(kind, kind)
-        before = list(sys.path)
-        sys.path[:0] = map(str, self._folders or ())
-        try:
-            with self._blamed():
-                function = EntryPoint("", path, ENTRY_POINTS).load()
-        finally:
-            sys.path[:] = before
+        return kind if ":" in kind else installed_methods().get(kind, kind)
+
+    def _load(self) -> tuple[Importer, Callable[..., Any]]:
+        """Afresh each time, so that nothing the module remembers passes from one run to another."""
+        importer = Importer(self._sources or {})
+        with importer.active(), self._blamed():
+            function = EntryPoint("", self._path(), ENTRY_POINTS).load()
         if not callable(function):
             raise InputError(self.kind, "this is not a function.", "Name one, as module:function.")
-        return function  # type: ignore[no-any-return]
+        return importer, function
 
     @contextmanager
     def _blamed(self) -> Iterator[None]:
         """Report a failure in the user's code with the line of theirs that it came from."""
         try:
             yield
-        except Exception as error:
-            module = str(self.kind).partition(":")[0].rpartition(".")[2]
+        except (Exception, SystemExit) as error:
+            files = {str(source.path) for source in (self._sources or {}).values()}
             stack = traceback.extract_tb(error.__traceback__)
-            theirs = [frame for frame in stack if Path(frame.filename).stem == module]
+            theirs = [frame for frame in stack if frame.filename in files]
             raise InputError(
                 f"{theirs[-1].filename}, line {theirs[-1].lineno}" if theirs else self.kind,
                 f"{type(error).__name__}: {error}",

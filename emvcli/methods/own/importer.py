@@ -1,0 +1,57 @@
+"""Run modules from the bytes that were read, whatever is on disk or imported already."""
+
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from importlib.util import spec_from_file_location
+from threading import RLock
+from types import ModuleType
+
+from emvcli.methods.own.sources import Source
+
+_ONE_AT_A_TIME = RLock()  # a process has one table of modules, and a cluster's worker many threads
+
+
+class Importer(MetaPathFinder, Loader):
+    """Its modules exist only inside `active`, so two users' `my.py` never meet."""
+
+    def __init__(self, sources: Mapping[str, Source]) -> None:
+        self._sources = sources
+        self._tops = {name.partition(".")[0] for name in sources}
+        self._modules: dict[str, ModuleType] = {}
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        with _ONE_AT_A_TIME:
+            hidden = self._swap_in(self._modules)
+            sys.meta_path.insert(0, self)
+            try:
+                yield
+            finally:
+                sys.meta_path.remove(self)
+                self._modules = self._swap_in(hidden)
+
+    def find_spec(
+        self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if (source := self._sources.get(fullname)) is None:
+            return None
+        inside = [str(source.path.parent)] if source.is_package else None
+        return spec_from_file_location(
+            fullname, source.path, loader=self, submodule_search_locations=inside
+        )
+
+    def exec_module(self, module: ModuleType) -> None:
+        source = self._sources[module.__name__]
+        exec(compile(source.code, source.path, "exec", dont_inherit=True), vars(module))
+
+    def _swap_in(self, modules: Mapping[str, ModuleType]) -> dict[str, ModuleType]:
+        """Returns the modules that had these names before."""
+        names = []
+        if not self._tops.isdisjoint(sys.modules):
+            names = [name for name in list(sys.modules) if name.partition(".")[0] in self._tops]
+        before = {name: sys.modules.pop(name) for name in names}
+        sys.modules.update(modules)
+        return before

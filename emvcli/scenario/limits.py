@@ -1,0 +1,35 @@
+"""The largest experiment, real or simulated. Within these a process needs under 6 GB."""
+
+from emvcli.config.schema import Config
+from emvcli.errors import SettingError
+from emvcli.methods.base import Learner
+
+MOST_ACCOUNT_PERIODS = 20_000_000
+MOST_POSITIONS = 300_000_000
+MOST_NAMES = 5_000_000
+MOST_POLICIES = 25_000
+MOST_COVARIANCES = 100_000_000
+
+
+def check_size(
+    config: Config, seeds: int, stocks: int, periods: int, window: int, fits: int
+) -> None:
+    """`window` is the periods in training, and `fits` the trainings of each policy."""
+    caps = max(len(config.caps(method)) for method in config.methods.values())
+    learners = [method for method in config.methods.values() if isinstance(method, Learner)]
+    batch = config.seeding == "batch" and config.market is None
+    policies = fits * max(
+        (min(m.seeds or seeds, seeds) if batch else 1 for m in learners), default=0
+    )
+    refits = ("walk_forward", "Refit less often, use fewer seeds, or set seeding: universal.")
+    many = refits if fits > 1 else ("seeds", "Use fewer seeds, or set seeding: universal.")
+    fewer = "seeds", "Use fewer seeds, or rebalance less often."
+    for what, size, most, (key, fix) in (
+        ("seeds × periods × caps", seeds * periods * caps, MOST_ACCOUNT_PERIODS, fewer),
+        ("seeds × periods × stocks", seeds * max(periods, window) * stocks, MOST_POSITIONS, fewer),
+        ("seeds × stocks", seeds * stocks, MOST_NAMES, ("seeds", "Use fewer seeds.")),
+        ("the number of a learner's policies", policies, MOST_POLICIES, many),
+        ("a learner's policies × stocks²", policies * stocks**2, MOST_COVARIANCES, many),
+    ):
+        if size > most:
+            raise SettingError(key, f"{what} is {size:,}, and the limit is {most:,}.", fix)

@@ -1,0 +1,76 @@
+"""One saved result, checked as it is read: a run folder may have come from anywhere."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, ConfigDict, FiniteFloat
+
+from emvcli.backtest.intervals import FIGURES
+from emvcli.backtest.ledger import Books
+from emvcli.files import MEBIBYTE
+from emvcli.store.bundles import damaged, load_bundle
+
+_KEPT_IN_MEMORY = 512 * MEBIBYTE
+
+
+def _figure(name: str) -> str:
+    if name not in FIGURES:
+        raise ValueError("no such figure")
+    return name
+
+
+class _Policy(BaseModel):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, FiniteFloat]  # the learner's own figures
+
+    episodes: int
+    seconds: FiniteFloat
+    fallbacks: int
+    warnings: list[str]
+
+
+class _Comparison(BaseModel):
+    quantity: str
+    learnt: FiniteFloat | None
+    optimum: FiniteFloat | None
+    discrete_optimum: FiniteFloat | None
+
+
+class Facts(BaseModel):
+    training: list[_Policy]
+    fallbacks: dict[str, int]
+    optimum: list[_Comparison]
+    sharpe_vs_equal: FiniteFloat | None
+    intervals: dict[Annotated[str, AfterValidator(_figure)], tuple[FiniteFloat, FiniteFloat] | None]
+
+
+def load_result(path: Path, periods: int) -> tuple[Books, Facts]:
+    saved = load_bundle(path)
+    try:
+        books, facts = Books(**saved.arrays), Facts.model_validate(saved.facts)
+        seeds = len(books.wealth) or 1
+    except (TypeError, ValueError) as error:
+        raise damaged(path) from error
+    shapes = {"wealth": (seeds, periods + 1), "cash": (periods,)}
+    for name, values in saved.arrays.items():
+        fits = values.shape == shapes.get(name, (seeds, periods)) and values.dtype.kind in "fb"
+        if not (fits and np.isfinite(values).all()):
+            raise damaged(path)
+    return books, facts
+
+
+class Shelf:
+    """Keeps books in memory up to a limit. The rest are read again when they are asked for."""
+
+    def __init__(self) -> None:
+        self._room = _KEPT_IN_MEMORY
+        self._read = lru_cache(maxsize=1)(lambda path, periods: load_result(path, periods)[0])
+
+    def keep(self, books: Books, path: Path) -> Callable[[], Books]:
+        self._room -= sum(values.nbytes for values in vars(books).values())
+        if self._room < 0:
+            return partial(self._read, path.resolve(), len(books.cash))
+        return lambda: books

@@ -1,0 +1,30 @@
+"""A sweep's folder names its latest cells, so that an earlier grid's are kept and not reported."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
+
+from emvcli.errors import InputError
+from emvcli.files import MEBIBYTE, read_bytes, write_whole
+
+SWEEP = "sweep.json"
+
+
+def write_sweeps(cells: Iterable[Path]) -> None:
+    by_folder: dict[Path, list[str]] = {}
+    for cell in cells:
+        by_folder.setdefault(cell.parent, []).append(cell.name)
+    for folder, names in by_folder.items():
+        write_whole(folder / SWEEP, json.dumps({"cells": names}, indent=1).encode())
+
+
+def latest_cells(folder: Path) -> list[str] | None:
+    """None where the folder does not say."""
+    if not (path := folder / SWEEP).is_file():
+        return None
+    try:
+        return TypeAdapter(dict[str, list[str]]).validate_json(read_bytes(path, MEBIBYTE))["cells"]
+    except (ValidationError, KeyError) as error:
+        raise InputError(path, "the file is damaged.", "Run the sweep again.") from error

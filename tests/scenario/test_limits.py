@@ -1,0 +1,66 @@
+"""What is too large, or in the wrong unit, is refused at once; and no failure is a traceback."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import emvcli
+from emvcli.backtest import histories, intervals
+from emvcli.store import results
+
+DAYS = ["quickstart", "--set", "rebalance=daily", "--set", "stocks=15", "--set", "seeds=100"]
+
+
+@pytest.mark.parametrize(
+    ("config", "sets", "message"),
+    [
+        (DAYS, ["seeding=batch", "walk_forward.every=5"], "policies is 50,300, and the limit"),
+        (DAYS, ["seeds=50000"], "seeds × periods × caps is 377,100,000, and the limit"),
+        (["simulated"], ["seeds=50000"], "seeds × periods × caps is 25,200,000, and the limit"),
+        (["quickstart"], ["target=300000"], "a multiple of the starting wealth, and not money"),
+        (["simulated"], ["target=15000000000"], "a multiple of the starting wealth"),
+    ],
+)
+def test_it_is_refused_before_any_work(emv, config, sets, message):
+    assert message in emv.error("run", *config, *(w for text in sets for w in ("--set", text)))
+    assert not (emv.folder / "runs").exists()
+
+
+def test_a_target_that_may_be_a_percentage_is_questioned(emv):
+    assert "not money or a percentage" in emv.said("run", emv.config(target=40))
+    assert "not money" not in emv.said("run", emv.config(target=2))
+
+
+def test_the_api_names_the_unit_too(emv):
+    returns = emv.prices.pct_change().dropna()
+    with pytest.raises(emvcli.InputError, match="multiple of the starting wealth"):
+        emvcli.fit_emv(returns, 300_000)
+    with pytest.raises(emvcli.InputError, match="multiple of the starting wealth"):
+        emvcli.fit_emv(returns, 1.2, episodes=50).positions(wealth=50_000)
+
+
+def test_working_in_pieces_gives_the_same_figures(emv, monkeypatch):
+    config = emv.config(seeds=7, seeding="universal")
+    whole = emv.rows("run", config) + emv.rows("stress", "runs/study", "--histories", 90)
+    monkeypatch.setattr(intervals, "_PICKS_AT_ONCE", 7 * 333)
+    monkeypatch.setattr(results, "_KEPT_IN_MEMORY", 0)
+    monkeypatch.setattr(histories, "_RETURNS_KEPT", 0)
+    monkeypatch.setattr(histories, "_RETURNS_AT_ONCE", 2000)
+    pieces = emv.rows("run", config, "--out", "b") + emv.rows("stress", "b", "--histories", 90)
+    for one, other in zip(whole, pieces, strict=True):
+        numbers = [key for key in one if isinstance(one[key], float)]
+        assert [other[key] for key in numbers] == approx([one[key] for key in numbers])
+
+
+@pytest.mark.parametrize(
+    ("error", "message"),
+    [(MemoryError(), "ran out of memory"), (np.linalg.LinAlgError("odd"), "(LinAlgError: odd)")],
+)
+def test_any_failure_is_a_message(emv, monkeypatch, error, message):
+    def fail(*args):
+        raise error
+
+    monkeypatch.delenv("EMV_DEBUG")
+    monkeypatch.setattr("emvcli.methods.emv.method.learn", fail)
+    result = emv("run", emv.config())
+    assert (result.exit_code, message in result.stderr) == (1, True)

@@ -1,16 +1,37 @@
 PYTHON ?= python3
 VENV ?= .venv
 OUT ?= runs/paper
+# INSTALLER=pip keeps uv out of it.
+INSTALLER ?= uv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+DEV_READY := $(VENV)/.dev-ready
+
+PIP_INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
+	--constraint constraints.txt
+UV_INSTALL = pip install --quiet --python $(BIN)/python \
+	--constraint constraints.txt --build-constraint constraints.txt
+
+# $(call install,WHAT,ARGUMENTS) uses the uv on PATH, or else one that pip puts in the venv. uv
+# does not read pip's settings, such as a private index, so pip also takes over if uv fails.
+# Neither compiles bytecode: a run imports few of the modules, and compiles those itself.
+define install
+@echo "Installing $(1) into $(VENV)" >&2; \
+if [ "$(INSTALLER)" != pip ]; then \
+	uv=$$(command -v uv) || { uv=$(BIN)/uv; [ -x $$uv ] || $(PIP_INSTALL) --only-binary uv uv 2> /dev/null; } \
+		&& $$uv $(UV_INSTALL) $(2) && exit; \
+	echo "uv could not be used, so pip takes over, which is slower" >&2; \
+fi; \
+$(PIP_INSTALL) $(2)
+endef
 
 .PHONY: run test paper bench lint install clean
 
 run: $(READY)
-	$(BIN)/emv run quickstart
+	@$(BIN)/emv run quickstart
 
-test: $(READY)
-	$(BIN)/pytest
+test: $(DEV_READY)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 # The paper reports DDPG for the six universal experiments and for one batch experiment.
 SIZES := monthly-d20 monthly-d60 monthly-d100 daily-d50 daily-d75 daily-d100
@@ -28,12 +49,12 @@ paper: $(READY)
 	$(BIN)/emv report $(OUT) --paper
 
 # cvxportfolio is under the GPL, so only the benchmarks install it.
-bench: $(READY)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt cvxportfolio
+bench: $(DEV_READY)
+	$(call install,cvxportfolio,cvxportfolio)
 	@status=0; for name in speed scale ddpg reading against_cvxportfolio; do \
 		$(BIN)/python -m benchmarks.$$name || status=1; echo; done; exit $$status
 
-lint: $(READY)
+lint: $(DEV_READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -41,10 +62,18 @@ lint: $(READY)
 
 install: $(READY)
 
-$(READY): pyproject.toml constraints.txt
+# Debian's Python cannot put pip in a venv without python3-venv, but a uv on PATH needs no pip.
+$(VENV)/.created:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("emv needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@$(PYTHON) -m venv $(VENV) || { command -v uv > /dev/null && $(PYTHON) -m venv --without-pip $(VENV); }
+	@touch $@
+
+$(READY): $(VENV)/.created pyproject.toml constraints.txt
+	$(call install,emv and its dependencies,--editable .)
+	@touch $@
+
+$(DEV_READY): $(READY)
+	$(call install,the development tools,--editable '.[dev]')
 	@touch $@
 
 clean:

@@ -69,7 +69,7 @@ def check_first_commands() -> None:
     emv("--help", "Usage")
     emv("run --help", "--methods")
     emv("--version", re.escape(emvcli.__version__))
-    emv("run quickstart", "emv")
+    emv("paper", r"(?m)^Monthly\b", r"(?m)^Daily\b")
 
 
 def check_methods_and_report() -> None:

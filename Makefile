@@ -39,7 +39,7 @@ paper: $(READY)
 # cvxportfolio is under the GPL, so only the benchmarks install it.
 bench: $(DEV_READY)
 	$(call install,cvxportfolio,cvxportfolio)
-	@status=0; for name in speed scale ddpg reading against_cvxportfolio; do \
+	@status=0; for name in speed constrained scale ddpg reading against_cvxportfolio; do \
 		$(BIN)/python -m benchmarks.$$name || status=1; echo; done; exit $$status
 
 lint: $(DEV_READY)

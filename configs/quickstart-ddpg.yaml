@@ -2,6 +2,7 @@
 extends: quickstart.yaml
 methods:
   ddpg: {episodes: 500, leverage: 2.0}
+  constrained_emv: null
   markowitz: null
   black_litterman: null
   fama_french: null

@@ -14,6 +14,7 @@ seeding: universal
 leverage: [2.0, 1.0, null]
 methods:
   emv: {}
+  constrained_emv: {leverage: [2.0, 1.0]}
   markowitz: {leverage: [2.0, null]}
   black_litterman: {leverage: [2.0, null]}
   fama_french: {leverage: [2.0, null]}

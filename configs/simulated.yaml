@@ -13,4 +13,5 @@ leverage: [null, 2.0]
 on_ruin: continue
 methods:
   emv: {}
+  constrained_emv: {leverage: 2.0}
   equal_weight: {}

@@ -28,7 +28,7 @@ from emvcli.progress import Advance, unheard
 from emvcli.report.rows import result_rows
 from emvcli.report.tables.cautions import cautions
 from emvcli.store.loading import load_runs
-from emvcli.store.records import RunRecord
+from emvcli.store.records import SHORT_OF_TARGET, RunRecord
 
 AnyPath = str | PathLike[str]
 
@@ -171,9 +171,7 @@ def fit_emv(
         trained = method.calibrate(trained, replace(lesson, rules=rules))
     problems += trained.warnings
     if "best_mean" in trained.figures:
-        problems.append(
-            f"the target is out of reach: the best mean is {trained.figures['best_mean']:.2f}"
-        )
+        problems.append(SHORT_OF_TARGET["best_mean"].format(f"{trained.figures['best_mean']:.2f}"))
     for problem in problems:
         warnings.warn(problem, stacklevel=2)
     learnt, tickers = trained.parameters, returns.columns

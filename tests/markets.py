@@ -54,3 +54,27 @@ def coverage(runs, name):
 
 def tilted(seen):
     return np.outer(seen.wealth, [0.6, 0.4, 0.3, 0.2, 0.1, -0.1, -0.2, -0.3])
+
+
+def three_funds(years=10, steps=120, rate=0.02):
+    """Das, Ostrov, Radhakrishnan and Srivastav's."""
+    covariance = [[17, -17, -21], [-17, 396, 309], [-21, 309, 392]]
+    drift = np.array([0.0493, 0.0770, 0.0886]) - rate
+    return SimulatedMarket(drift, np.array(covariance) / 1e4, rate, years, steps)
+
+
+def plain_induction(returns, weights_at, cost, periods, wealth, floor=0.0):
+    """Backward induction over any candidate weights on a grid of wealth, with no ladder, no
+    scaling and no convolution. Returns the terminal mean and sd from a wealth of 1.
+
+    `weights_at(x)` gives the (candidates, assets) shares of wealth x that are allowed.
+    """
+    tables = np.array([cost(wealth), wealth, wealth**2])
+    growth = [1 + weights_at(x) @ returns.T if x > floor else np.ones((1, 1)) for x in wealth]
+    for _ in range(periods):
+        later = tables.copy()
+        for node, (x, grown) in enumerate(zip(wealth, growth, strict=True)):
+            best = np.interp(x * grown, wealth, later[0]).mean(axis=1).argmin()
+            tables[:, node] = [np.interp(x * grown[best], wealth, row).mean() for row in later]
+    mean, square = (np.interp(1, wealth, row) for row in tables[1:])
+    return mean, np.sqrt(square - mean**2)

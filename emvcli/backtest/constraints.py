@@ -5,11 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from emvcli.arrays import Floats, Mask
+from emvcli.arrays import Floats, Mask, row_sums, scale_rows
 from emvcli.backtest.costs import FREE, Costs
 
 CapOn = Literal["gross", "net", "stock"]
 OnRuin = Literal["stop", "continue"]
+_UNLIMITED = 1e6  # times wealth, in one stock
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,12 @@ class Rules:
     floor: float | None = None  # discounted wealth that the cap leaves out
     delay: int = 0  # periods between a decision and its trade
     costs: Costs = FREE
+    fully_invested: bool = False  # cash is not an asset
 
 
-def constrain(wanted: Floats, frozen: Floats, wealth: Floats, rules: Rules) -> tuple[Floats, Mask]:
+def constrain(
+    wanted: Floats, frozen: Floats, wealth: Floats, rules: Rules, tradable: Mask | bool = True
+) -> tuple[Floats, Mask]:
     """The (seeds, stocks) positions allowed beside the halted ones, and where the cap bound.
 
     The cap comes before `max_weight`, which would otherwise flatten a highly levered wish into
@@ -35,11 +39,42 @@ def constrain(wanted: Floats, frozen: Floats, wealth: Floats, rules: Rules) -> t
     allowed = apply_cap(wanted, frozen, wealth, rules)
     bound = np.zeros(len(wealth), dtype=bool)
     if allowed is not wanted:
-        bound = np.abs(allowed).sum(axis=1) < (1 - 1e-9) * np.abs(wanted).sum(axis=1)
+        bound = row_sums(np.abs(allowed)) < (1 - 1e-9) * row_sums(np.abs(wanted))
     if rules.max_weight is not None:
         most = rules.max_weight * np.maximum(wealth, 0.0)[:, None]
         allowed = apply_cap(np.clip(allowed, -most, most), frozen, wealth, rules)
+    if rules.fully_invested:
+        allowed = _invest_fully(allowed, frozen, np.maximum(wealth, 0.0), rules, tradable)
     return allowed, bound
+
+
+def _invest_fully(
+    allowed: Floats, frozen: Floats, wealth: Floats, rules: Rules, tradable: Mask | bool
+) -> Floats:
+    """Scale the long side until no cash is left or owed, within the other limits.
+
+    First the shorts shrink to what those leave room for. What a full stock cannot take goes to the
+    others, and stays in cash only if all are full.
+    """
+    own = rules.leverage if rules.cap_on == "stock" else None
+    most = min(own or _UNLIMITED, rules.max_weight or _UNLIMITED) * wealth[:, None]
+    longs, shorts = np.maximum(allowed, 0.0), np.maximum(-allowed, 0.0)
+    free = wealth - row_sums(frozen)
+    room = row_sums(np.where(tradable & (shorts == 0), most, 0.0)) - free
+    if rules.leverage is not None and rules.cap_on == "gross":
+        room = np.minimum(room, (rules.leverage * wealth - row_sums(np.abs(frozen)) - free) / 2)
+    shorts = _scaled_to(shorts, np.clip(room, 0.0, row_sums(shorts)))
+    needed = np.maximum(free + row_sums(shorts), 0.0)
+    longs = np.minimum(_scaled_to(longs, needed), most)
+    headroom = np.where(tradable & (shorts == 0), most - longs, 0.0)
+    rest = np.clip(needed - row_sums(longs), 0.0, row_sums(headroom))
+    return longs + _scaled_to(headroom, rest) - shorts
+
+
+def _scaled_to(amounts: Floats, totals: Floats) -> Floats:
+    sums = row_sums(amounts)
+    scale = np.divide(totals, sums, out=np.zeros_like(sums), where=sums > 0)
+    return np.asarray(amounts * scale[:, None])
 
 
 def apply_cap(wanted: Floats, frozen: Floats, wealth: Floats, rules: Rules) -> Floats:
@@ -55,10 +90,10 @@ def apply_cap(wanted: Floats, frozen: Floats, wealth: Floats, rules: Rules) -> F
     if rules.cap_on == "stock":
         return np.clip(wanted, -limit[:, None], limit[:, None])
     if rules.cap_on == "gross":
-        size, used = np.abs(wanted).sum(axis=1), np.abs(frozen).sum(axis=1)
+        size, used = row_sums(np.abs(wanted)), row_sums(np.abs(frozen))
     else:
-        net = wanted.sum(axis=1)
-        size, used = np.abs(net), np.sign(net) * frozen.sum(axis=1)
+        net = row_sums(wanted)
+        size, used = np.abs(net), np.sign(net) * row_sums(frozen)
     room = np.maximum(limit - used, 0.0)
     scale = np.divide(room, size, out=np.ones_like(size), where=size > room)
-    return wanted * np.where(cushion > 0, scale, 0.0)[:, None]
+    return scale_rows(wanted, np.where(cushion > 0, scale, 0.0))

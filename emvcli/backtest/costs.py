@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emvcli.arrays import Floats
+from emvcli.arrays import Floats, row_sums
 
 
 @dataclass(frozen=True)
@@ -21,12 +21,10 @@ class Costs:
         borrow, financing = ((1 + rate / 1e4) ** period_years - 1 for rate in (borrow, financing))
         return cls(trade / 1e4, borrow, financing)
 
-    def carry(self, positions: Floats, wealth: Floats) -> Floats | float:
+    def carry(self, positions: Floats, wealth: Floats) -> Floats:
         """(seeds,) due at the period's end. The proceeds of a short sale count as cash."""
-        if not self.borrow and not self.financing:
-            return 0.0
-        short = np.maximum(-positions, 0.0).sum(axis=1)
-        owed = np.maximum(positions.sum(axis=1) - wealth, 0.0)
+        short = row_sums(np.maximum(-positions, 0.0))
+        owed = np.maximum(row_sums(positions) - wealth, 0.0)
         return np.asarray(self.borrow * short + self.financing * owed)
 
 

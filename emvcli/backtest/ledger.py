@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints, Mask
+from emvcli.arrays import Floats, Ints, Mask, row_sums
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.policy import Policy, observe
 from emvcli.backtest.trading import BLOWN_UP, ask, rebalance
@@ -76,11 +76,14 @@ def run_ledger(
         if positions_out is not None:
             positions_out.append(trade.positions)
 
-        profit = trade.positions * panel.returns[close][seeds]
-        due = rules.costs.carry(trade.positions, left) / (1 + panel.cash[close])
-        carry[period] = np.where(trade.closed, 0.0, due)
-        wealth[period + 1] = np.clip(left + profit.sum(axis=1) - carry[period], -BLOWN_UP, BLOWN_UP)
-        gross[period] = np.abs(trade.positions).sum(axis=1)
+        profit = trade.positions * panel.returns[close].take(seeds)
+        ending = left + row_sums(profit)
+        if rules.costs.borrow or rules.costs.financing:
+            due = rules.costs.carry(trade.positions, left) / (1 + panel.cash[close])
+            carry[period] = np.where(trade.closed, 0.0, due)
+            ending -= carry[period]
+        ending.clip(-BLOWN_UP, BLOWN_UP, out=wealth[period + 1])
+        gross[period] = row_sums(np.abs(trade.positions))
         traded[period], fees[period] = trade.traded, trade.fee
         capped[period], unsized[period] = trade.capped, trade.unsized
         holdings = trade.positions + profit

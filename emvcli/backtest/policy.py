@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emvcli.arrays import Floats, Ints, Mask
+from emvcli.arrays import Floats, Ints, Mask, row_sums
 from emvcli.market.panel import Panel
 
 
@@ -27,7 +27,7 @@ class Observation:
 
     def free(self, exposure: float = 1.0) -> Floats:
         """(seeds,) what is left of `exposure` times wealth after the halted holdings."""
-        invested, tied_up = exposure * self.wealth, self.frozen.sum(axis=1)
+        invested, tied_up = exposure * self.wealth, row_sums(self.frozen)
         return np.where(tied_up == 0, invested, np.maximum(invested - tied_up, 0.0))
 
 
@@ -42,9 +42,12 @@ def observe(
     panel: Panel, seeds: Ints, close: int, period: int, wealth: Floats, holdings: Floats
 ) -> Observation:
     """What is known at the panel's close number `close`."""
-    frozen = np.where(panel.halted[close][seeds], holdings, 0.0)
+    frozen, tradable = np.zeros(seeds.shape), np.ones(seeds.shape, dtype=bool)
+    if not panel.tradable[close].all():
+        frozen = np.where(panel.halted[close][seeds], holdings, 0.0)
+        tradable = panel.tradable[close][seeds]
     past = (None if a is None else a[:close] for a in (panel.returns, panel.factors, panel.market))
-    known = wealth, holdings, frozen, panel.tradable[close][seeds], seeds, *past
+    known = wealth, holdings, frozen, tradable, seeds, *past
     return Observation(period, *map(read_only, known))
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emvcli.arrays import Floats, Mask
+from emvcli.arrays import Floats, Mask, row_sums
 from emvcli.backtest.constraints import Rules, constrain
 from emvcli.backtest.policy import Observation, Policy, read_only
 from emvcli.errors import EmvError
@@ -76,11 +76,14 @@ def ask(policy: Policy, seen: Observation) -> Floats:
 
 def _sized_on(wealth: Floats, policy: Policy, seen: Observation, rules: Rules) -> Trade:
     wanted = ask(policy, seen if wealth is seen.wealth else replace(seen, wealth=read_only(wealth)))
-    allowed, capped = constrain(np.where(seen.tradable, wanted, 0.0), seen.frozen, wealth, rules)
+    if not seen.tradable.all():
+        wanted = np.where(seen.tradable, wanted, 0.0)
+    allowed, capped = constrain(wanted, seen.frozen, wealth, rules, seen.tradable)
     positions = allowed + seen.frozen
-    traded = np.abs(positions - seen.holdings).sum(axis=1)
+    traded = row_sums(np.abs(positions - seen.holdings))
     closed = (np.abs(seen.wealth) >= BLOWN_UP) | ((seen.wealth <= 0) & (rules.on_ruin == "stop"))
-    positions[closed], traded[closed], capped[closed] = 0.0, 0.0, False
+    if closed.any():
+        positions[closed], traded[closed], capped[closed] = 0.0, 0.0, False
     return Trade(
         positions, traded, rules.costs.trade * traded, capped, closed, np.zeros_like(closed)
     )

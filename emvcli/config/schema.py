@@ -7,9 +7,11 @@ from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny
 
 from emvcli.backtest.constraints import CapOn, OnRuin, Rules
 from emvcli.backtest.costs import Costs as CostRates
+from emvcli.errors import SettingError
 from emvcli.market.calendar import Frequency
 from emvcli.market.readers.options import ReadOptions
 from emvcli.methods.base import Method
+from emvcli.methods.fixed_weights import FixedWeights
 from emvcli.settings import (
     Caps,
     Count,
@@ -122,6 +124,7 @@ class Config(Settings):
     cap_on: CapOn = "gross"
     on_ruin: OnRuin = "stop"
     long_only: bool = False
+    fully_invested: bool = False
     max_weight: Annotated[Positive, Field(le=5)] | None = None
     floor: Annotated[Number, Field(ge=0, lt=1)] | None = None
     delay: Annotated[Whole, Field(le=1000)] = 0
@@ -147,7 +150,32 @@ class Config(Settings):
             self.floor,
             self.delay,
             rates,
+            self.fully_invested,
         )
+
+    def check_limits(self, method: Method, stocks: int) -> None:
+        """Raise a SettingError, placed at the method, if it cannot work under this config."""
+        if isinstance(method, FixedWeights) and isinstance(self.stocks, int):
+            raise SettingError(
+                "", "it names its assets, and each seed draws others.", "List them under stocks."
+            )
+        if not self.fully_invested or method.trades_index:
+            return
+        if method.needs_cash():
+            raise SettingError(
+                "",
+                "it holds or borrows cash, which fully_invested rules out.",
+                "Use constrained_emv or weights that add up to 1, or remove fully_invested.",
+            )
+        each = stocks if (method.cap_on or self.cap_on) == "stock" else 1
+        room = [cap * each for cap in self.caps(method) if cap] + [(self.max_weight or 1) * stocks]
+        if min(room) < 1 - 1e-9:
+            raise SettingError(
+                "",
+                f"the cap and max_weight leave room for {min(room):.0%} of wealth, and"
+                " fully_invested needs all of it.",
+                "Raise them, or remove fully_invested.",
+            )
 
     def resolved(self) -> dict[str, Any]:
         """Plain values, defaults included, that load as this same config."""

@@ -28,8 +28,10 @@ train: {{start: {start}, end: {middle}}}{late}
 test: {{start: {middle}, end: {end}}}
 target: {target}  # wealth over cash at the test's end, from 1: this is {gain:.0%} a year
 {stocks}
-leverage: [2.0, 1.0]  # caps on gross exposure; null is no cap
+leverage: 1.0  # the cap on gross exposure: 2.0 is 200%, and null is none
+long_only: true
 methods:
+  constrained_emv: {{}}
   emv: {{}}
   markowitz: {{}}
   rwpi: {{}}

@@ -35,6 +35,8 @@ _EXAMPLES = {
     "floor": "floor: 0.8 to protect 80% of the starting wealth",
     "horizon": "horizon: 5 for five years",
     "estimator": "estimator: HierarchicalRiskParity",
+    "weights": "weights: {stocks: 0.6, bonds: 0.4}",
+    "expected_returns": "expected_returns: {stocks: 0.04} for 4% a year over cash",
     "mu": "mu: [0.08, 0.12]",
     "sigma": "sigma: [0.2, 0.3]",
 }
@@ -73,6 +75,12 @@ def placed_in(document: Document, root: Key = ()) -> Iterator[None]:
 def _check_together(config: Config) -> None:
     if not config.methods:
         raise SettingError("methods", "there are none.", f"Add one, as {_EXAMPLES['methods']}.")
+    if config.fully_invested and config.floor:
+        raise SettingError(
+            "floor",
+            "a floor is kept in cash, which fully_invested rules out.",
+            "Remove one of them.",
+        )
     if config.market is not None:
         for key in ("data", "train", "test", "rebalance", "stocks", "walk_forward", "horizon"):
             if getattr(config, key) is not None:
@@ -148,7 +156,9 @@ def _model(document: Document, model: type[Model], values: Any, root: Key) -> Mo
 
 def _explain(model: type[BaseModel], error: ErrorDetails) -> tuple[str, str]:
     name = next(part for part in reversed(error["loc"]) if isinstance(part, str))
-    example = _EXAMPLES.get(name)
+    # Under these the keys are tickers.
+    by_ticker = {"weights": "weights", "to": "weights", "expected_returns": "expected_returns"}
+    example = _EXAMPLES.get(by_ticker.get(str(error["loc"][0]), name))
     if error["type"] == "extra_forbidden":
         known = _keys(model, error["loc"][:-1])
         return "there is no such key.", suggest(name, known)

@@ -1,11 +1,12 @@
 """The task that backtests one method. Its work carries all its inputs and touches no file."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 
-from emvcli.arrays import Floats
+from emvcli.arrays import Floats, Ints
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.intervals import intervals
 from emvcli.backtest.ledger import Books, run_ledger
@@ -14,7 +15,8 @@ from emvcli.backtest.policy import Observation, Policy
 from emvcli.engine.fits import Fits
 from emvcli.engine.training import STREAM, Training
 from emvcli.market.simulated import SimulatedMarket
-from emvcli.methods.base import Brief, Goal, Learner, Method
+from emvcli.methods.base import Brief, Comparison, Goal, Learner, Method
+from emvcli.methods.constrained.distance import sd_over_optimum
 from emvcli.methods.equal_weight import EqualWeight
 from emvcli.progress import Advance
 from emvcli.scenario.model import Arena
@@ -77,6 +79,23 @@ class Backtest:
             policy, panel, seeds, self.rules, start=start, positions_out=positions_out
         )
 
+    def first_fit(self, saved: Fits[Bundle], numbers: Ints) -> Policy:
+        """For made-up histories of these numbers. The refits have seen the test window."""
+        brief = self.brief(saved.chosen(0, numbers))
+        return self.method.policy(replace(brief, stream=lambda at: brief.stream(int(numbers[at]))))
+
+    def distance(self, saved: Fits[Bundle], comparison: Sequence[Comparison]) -> float | None:
+        """A learner's from the optimum under its rules, where the market is known."""
+        if self.market is None or not isinstance(self.method, Learner):
+            return None
+        learnt = {row.quantity: row.learnt for row in comparison}
+        mean, sd = learnt.get("terminal_mean"), learnt.get("terminal_sd")
+        exact = None if mean is None or sd is None else (mean, sd)
+        rng = stream(self.random_state, Purpose.DISTANCE, 0)
+        policy = partial(self.first_fit, saved)
+        found = sd_over_optimum(policy, exact, self.market, self.goal, self.rules, rng)
+        return found if found is not None and math.isfinite(found) else None
+
     def uncertainty(self, books: Books) -> dict[str, object]:
         """The intervals, and the Sharpe ratio less equal weight's under the same rules."""
         stocks, per_year = self.stocks, 1 / self.goal.period_years
@@ -118,6 +137,9 @@ def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> li
         "optimum": [asdict(row) for row in comparison],
     }
     return [
-        Bundle(vars(kept), facts | task.uncertainty(kept))
+        Bundle(
+            vars(kept),
+            facts | task.uncertainty(kept) | {"sd_over_optimum": task.distance(saved, comparison)},
+        )
         for task, kept in zip(tasks, books, strict=True)
     ]

@@ -9,10 +9,11 @@ from pathlib import Path
 
 from emvcli import __version__
 from emvcli.backtest.constraints import Rules
+from emvcli.config.schema import Config
 from emvcli.engine.backtesting import Backtest
 from emvcli.engine.training import Training
 from emvcli.errors import SettingError
-from emvcli.methods.base import Learner, Method
+from emvcli.methods.base import Learner
 from emvcli.scenario.model import Scenario
 from emvcli.scenario.setup import Setup
 from emvcli.store.manifest import (
@@ -39,7 +40,7 @@ def make_plan(
     setup: Setup, folder: Path, variant: str | None, chosen: list[str], ledger_revision: int
 ) -> Plan:
     config, scenario = setup.config, setup.scenario
-    notes = {name: _check(name, config.methods[name], scenario, chosen) for name in config.methods}
+    notes = {name: _check(name, config, scenario, chosen) for name in config.methods}
     backtests = [t for name in config.methods for t in _tasks(name, setup, ledger_revision)]
     fits = {(fit.start, fit.key, fit.number): fit for task in backtests for fit in task.trainings}
     positions = {identity: position for position, identity in enumerate(fits)}
@@ -82,9 +83,11 @@ def make_plan(
     return Plan(folder, manifest, chosen, [task for task in backtests if task.name in chosen])
 
 
-def _check(name: str, method: Method, scenario: Scenario, chosen: Sequence[str]) -> str | None:
+def _check(name: str, config: Config, scenario: Scenario, chosen: Sequence[str]) -> str | None:
     """The method's note for the report. Data that won't do is an error only if it is to run."""
+    method = config.methods[name]
     try:
+        config.check_limits(method, scenario.test.seeds.shape[1])
         if not method.trades_index:
             arena = scenario.first(method.seeds)
             note = method.check(arena.panel, scenario.tickers, arena.tickers)
@@ -115,7 +118,7 @@ def _tasks(name: str, setup: Setup, ledger_revision: int) -> Iterator[Backtest]:
         assert isinstance(method, Learner)
         return tuple(
             Training(method, episodes, goal, learner_rules, random_state, number, start)
-            for start, number, episodes in scenario.sources(method.seeds)
+            for start, number, episodes in scenario.sources(method)
         )
 
     for cap in config.caps(method):

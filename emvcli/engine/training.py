@@ -51,7 +51,7 @@ class Training:
 
     def effort(self, checkpoint: Bundle | None = None) -> float:
         done = checkpoint.facts["episodes"] if checkpoint else 0
-        return (self.learner.episodes - done) * self.learner.effort * self.goal.periods
+        return (self.learner.rounds() - done) * self.learner.effort * self.goal.periods
 
     def work(self, before: Parts) -> Callable[[Advance], Parts]:
         """From the base's finished parts, or from its own checkpoint if it has one."""

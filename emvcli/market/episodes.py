@@ -10,6 +10,8 @@ from emvcli.arrays import Floats, Ints
 from emvcli.market.panel import used_columns
 from emvcli.market.resampling import block_rows
 
+_MOST_ROWS, _MOST_NUMBERS = 30_000, 16_000_000
+
 
 class Episodes(Protocol):
     """All that a learner is told about a market: it can draw returns, and nothing else."""
@@ -25,6 +27,10 @@ class Episodes(Protocol):
         """Whether every episode is the same path."""
 
     @property
+    def one_set(self) -> bool:
+        """Whether every episode has the same assets."""
+
+    @property
     def singular(self) -> bool:
         """Whether some mix of the assets shows no risk at all."""
 
@@ -33,6 +39,9 @@ class Episodes(Protocol):
 
     def resample(self, rng: np.random.Generator, count: int) -> Floats:
         """The same, but of histories that might have been, and never the window as it was."""
+
+    def sample(self, rng: np.random.Generator) -> Floats:
+        """(rows, assets) single periods that stand for the market, all equally likely."""
 
     def fold_moments(self, folds: int) -> tuple[Ints, Floats, Floats] | None:
         """Each consecutive fold's periods, mean R and mean RR'; None if there is no one window."""
@@ -47,10 +56,22 @@ class HistoricalEpisodes:
     periods: int
 
     @classmethod
-    def of(cls, returns: Floats, seeds: Ints, periods: int) -> "HistoricalEpisodes":
-        """Keep only the columns that the seeds use, so that no other can affect a saved policy."""
+    def of(
+        cls, returns: Floats, seeds: Ints, periods: int, means: Floats | None = None
+    ) -> "HistoricalEpisodes":
+        """Keep only the columns that the seeds use, so that no other can affect a saved policy.
+
+        Each column is moved to its mean in `means`, unless that is NaN.
+        """
         used, columns = used_columns(seeds)
-        return cls(returns[:, used], columns, periods)
+        returns = returns[:, used]
+        if means is not None:
+            returns = returns + np.nan_to_num(means[used] - returns.mean(axis=0))
+        return cls(returns, columns, periods)
+
+    @property
+    def one_set(self) -> bool:
+        return len(self.seeds) == 1
 
     @property
     def assets(self) -> int:
@@ -87,8 +108,14 @@ class HistoricalEpisodes:
         chosen = self.seeds[rng.integers(len(self.seeds), size=count)]
         rows = block_rows(rng, len(self.returns), self.periods, count)
         if len(self.seeds) == 1:  # whole rows are much quicker to gather
-            return self.returns[:, self.seeds[0]][rows]
+            return self.returns[:, self.seeds[0]].take(rows, axis=0)
         return self.returns[rows[:, :, None], chosen[:, None, :]]
+
+    def sample(self, rng: np.random.Generator) -> Floats:
+        """Every period of every seed or, where that is too many, of the first seeds."""
+        rows = min(_MOST_ROWS, _MOST_NUMBERS // self.assets)
+        seeds = self.seeds[: max(rows // len(self.returns), 1)]
+        return self.returns[:, seeds].reshape(-1, self.assets)
 
     def fold_moments(self, folds: int) -> tuple[Ints, Floats, Floats]:
         blocks = np.array_split(self.returns, folds)

@@ -1,6 +1,9 @@
 """The circular block bootstrap, for many histories of any length at once."""
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from emvcli.arrays import Ints
 
@@ -15,5 +18,11 @@ def block_rows(
 ) -> Ints:
     """(count, periods) rows of a window. Blocks wrap round, so that each row is equally likely."""
     block = block or usual_block(window)
-    starts = rng.integers(window, size=(count, -(-periods // block), 1))
-    return (starts + np.arange(block)).reshape(count, -1)[:, :periods] % window
+    starts = rng.integers(window, size=(count, -(-periods // block)))
+    return _blocks(window, min(block, periods)).take(starts, 0).reshape(count, -1)[:, :periods]
+
+
+@lru_cache(maxsize=4)
+def _blocks(window: int, block: int) -> Ints:
+    """(window, block) the rows of the block that starts at each."""
+    return sliding_window_view(np.arange(window + block - 1) % window, block).copy()

@@ -1,11 +1,13 @@
 """A Black-Scholes market, sampled exactly at the rebalancing dates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from emvcli.arrays import Floats
+
+_SAMPLES = 16_384
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class SimulatedMarket:
         return False
 
     @property
+    def one_set(self) -> bool:
+        return True
+
+    @property
     def singular(self) -> bool:
         return False
 
@@ -40,9 +46,24 @@ class SimulatedMarket:
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """(count, periods, assets) of discounted returns, on fresh paths."""
-        logs = rng.standard_normal((count * self.periods, self.assets)) @ self._mixing
+        shocks = rng.standard_normal((count * self.periods, self.assets))
+        return self._returns(shocks).reshape(count, self.periods, self.assets)
+
+    def sample(self, rng: np.random.Generator) -> Floats:
+        """The shocks are mirrored and whitened, so that their first three moments are exact."""
+        shocks = rng.standard_normal((max(_SAMPLES // 2, 4 * self.assets), self.assets))
+        shocks = shocks @ np.linalg.inv(np.linalg.cholesky(shocks.T @ shocks / len(shocks))).T
+        return self._returns(np.vstack([shocks, -shocks]))
+
+    def with_means(self, means: Floats) -> "SimulatedMarket":
+        """The market whose mean R is this, except where it is NaN."""
+        drift = np.where(np.isnan(means), self.excess_drift, np.log1p(means) / self.period_years)
+        return replace(self, excess_drift=drift)
+
+    def _returns(self, shocks: Floats) -> Floats:
+        logs = shocks @ self._mixing
         logs += (self.excess_drift - np.diag(self.covariance) / 2) * self.period_years
-        return np.expm1(logs, out=logs).reshape(count, self.periods, self.assets)
+        return np.asarray(np.expm1(logs, out=logs))
 
     def resample(self, rng: np.random.Generator, count: int) -> Floats:
         return self.draw(rng, count)

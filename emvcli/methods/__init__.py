@@ -6,14 +6,17 @@ from emvcli.methods.classical.fama_french import FamaFrench
 from emvcli.methods.classical.markowitz import Markowitz
 from emvcli.methods.classical.plug_in import PlugIn
 from emvcli.methods.classical.rwpi import Rwpi
+from emvcli.methods.constrained.method import ConstrainedEmv
 from emvcli.methods.ddpg.method import Ddpg
 from emvcli.methods.emv.method import Emv
 from emvcli.methods.equal_weight import EqualWeight
+from emvcli.methods.fixed_weights import FixedWeights
 from emvcli.methods.index import Index
 from emvcli.methods.optimiser import Skfolio
 
 METHODS: dict[str, type[Method]] = {
     "emv": Emv,
+    "constrained_emv": ConstrainedEmv,
     "ddpg": Ddpg,
     "markowitz": Markowitz,
     "black_litterman": BlackLitterman,
@@ -22,5 +25,6 @@ METHODS: dict[str, type[Method]] = {
     "plug_in": PlugIn,
     "skfolio": Skfolio,
     "equal_weight": EqualWeight,
+    "fixed_weights": FixedWeights,
     "index": Index,
 }

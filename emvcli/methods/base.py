@@ -95,7 +95,7 @@ class Trained:
     """One policy, and how its training went."""
 
     parameters: Parameters
-    curve: dict[str, Floats]  # columns of equal length, `episode` among them
+    curve: dict[str, Floats]  # what a report draws: columns by `episode`, or a portrait
     episodes: int
     fallbacks: int = 0
     warnings: tuple[str, ...] = ()
@@ -145,6 +145,10 @@ class Method(Settings):
         """
         return None
 
+    def needs_cash(self) -> bool:
+        """Whether it works by moving between its assets and cash, and so cannot do without."""
+        return False
+
     @abstractmethod
     def policy(self, brief: Brief) -> Policy:
         """The policy runs once for each cap, so it may cache only what wealth leaves alone."""
@@ -156,7 +160,17 @@ class Learner(Method):
     # Its keys that leave the learnt policy as it is.
     not_for_training: ClassVar[frozenset[str]] = frozenset()
 
-    episodes: EpisodeCount = 20_000
+    def rounds(self) -> int:
+        """How many times its `effort` one policy takes."""
+        return 1
+
+    def policy_size(self, stocks: int, periods: int) -> int:
+        """Roughly how many numbers a saved policy holds."""
+        return stocks**2
+
+    def believed_means(self, tickers: Sequence[str], goal: Goal) -> Floats | None:
+        """A period's mean R to train on in place of the market's own, which NaN keeps."""
+        return None
 
     @classmethod
     def lacks(cls) -> str | None:
@@ -188,3 +202,15 @@ class Learner(Method):
     def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
         """The learnt policy beside the exact optimum, where the two are comparable."""
         return []
+
+
+class EpisodicLearner(Learner):
+    """One that learns by playing episodes, and holds cash as it nears its target."""
+
+    episodes: EpisodeCount = 20_000
+
+    def rounds(self) -> int:
+        return self.episodes
+
+    def needs_cash(self) -> bool:
+        return True

@@ -13,6 +13,9 @@ class EqualWeight(Method):
 
     exposure: Positive = 1.0
 
+    def needs_cash(self) -> bool:
+        return self.exposure != 1
+
     def policy(self, brief: Brief) -> Policy:
         def positions(seen: Observation) -> Floats:
             each = seen.free(self.exposure) / np.maximum(seen.tradable.sum(axis=1), 1)

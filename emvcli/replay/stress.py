@@ -1,6 +1,6 @@
 """Replay a run's policies on resampled histories, each beside a constant mix of the same mean."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Literal
 
@@ -10,9 +10,7 @@ from scipy.optimize import brentq
 from emvcli.arrays import Floats, Ints
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.histories import Histories, Outcomes
-from emvcli.backtest.policy import Policy
 from emvcli.engine.backtesting import Backtest
-from emvcli.engine.fits import Fits
 from emvcli.errors import InputError, counted, listing
 from emvcli.market.resampling import block_rows, usual_block
 from emvcli.methods.base import Learner
@@ -20,7 +18,6 @@ from emvcli.progress import Monitor
 from emvcli.replay.outcomes import StressReport, stress_row
 from emvcli.replay.reopen import Reopened
 from emvcli.scenario.streams import Purpose, stream
-from emvcli.store.bundles import Bundle
 
 _LARGEST_EXPOSURE = 16
 
@@ -47,7 +44,7 @@ def stress(run: Reopened, options: StressOptions, monitor: Monitor) -> StressRep
     with monitor.progress("Stressing", len(tasks)) as advance:
         for task, policies in zip(tasks, saved, strict=True):
             histories = _histories(task, options)
-            own = histories.trade(partial(_policy, task, policies), task.rules)
+            own = histories.trade(partial(task.first_fit, policies), task.rules)
             floor = task.rules.floor if options.floor is None else options.floor
             labels = (plan.manifest.title, task.name, task.rules.leverage, task.goal.target, floor)
             rows.append(stress_row(*labels, own))
@@ -65,12 +62,6 @@ def stress(run: Reopened, options: StressOptions, monitor: Monitor) -> StressRep
     return StressReport(
         plan.manifest.title, _summary(tasks[0], options), rows, notes, plan.manifest.warnings
     )
-
-
-def _policy(task: Backtest, saved: Fits[Bundle], numbers: Ints) -> Policy:
-    """The first fit, for these histories, since the refits have seen the test window."""
-    brief = task.brief(saved.chosen(0, numbers))
-    return task.method.policy(replace(brief, stream=lambda seed: brief.stream(int(numbers[seed]))))
 
 
 def _window(task: Backtest, options: StressOptions) -> tuple[str, slice]:

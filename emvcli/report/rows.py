@@ -32,7 +32,7 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
         "stocks": run.stocks,
         "seeds": len(books.wealth),
         **asdict(measure(books, 1 / run.period_years)),
-        "episodes": round(fmean(p["episodes"] for p in policies)) if policies else None,
+        "episodes": (round(fmean(p["episodes"] for p in policies)) or None) if policies else None,
         "train_seconds": sum(p["seconds"] for p in policies) if policies else None,
         "fallbacks": fallbacks + int(books.unsized.sum()),
         "cap_on": outcome.cap_on,
@@ -43,4 +43,4 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
     for name, ends in outcome.intervals.items():
         defined = ends is not None and row[name] is not None
         row[f"{name}_low"], row[f"{name}_high"] = ends if ends and defined else (None, None)
-    return row
+    return row | {"sd_over_optimum": outcome.sd_over_optimum}

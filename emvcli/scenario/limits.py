@@ -8,7 +8,7 @@ MOST_ACCOUNT_PERIODS = 20_000_000
 MOST_POSITIONS = 300_000_000
 MOST_NAMES = 5_000_000
 MOST_POLICIES = 25_000
-MOST_COVARIANCES = 100_000_000
+MOST_NUMBERS = 100_000_000
 
 
 def check_size(
@@ -18,9 +18,9 @@ def check_size(
     caps = max(len(config.caps(method)) for method in config.methods.values())
     learners = [method for method in config.methods.values() if isinstance(method, Learner)]
     batch = config.seeding == "batch" and config.market is None
-    policies = fits * max(
-        (min(m.seeds or seeds, seeds) if batch else 1 for m in learners), default=0
-    )
+    counts = [(m, fits * (min(m.seeds or seeds, seeds) if batch else 1)) for m in learners]
+    policies = max((count for _, count in counts), default=0)
+    numbers = max((count * m.policy_size(stocks, periods) for m, count in counts), default=0)
     refits = ("walk_forward", "Refit less often, use fewer seeds, or set seeding: universal.")
     many = refits if fits > 1 else ("seeds", "Use fewer seeds, or set seeding: universal.")
     fewer = "seeds", "Use fewer seeds, or rebalance less often."
@@ -29,7 +29,7 @@ def check_size(
         ("seeds × periods × stocks", seeds * max(periods, window) * stocks, MOST_POSITIONS, fewer),
         ("seeds × stocks", seeds * stocks, MOST_NAMES, ("seeds", "Use fewer seeds.")),
         ("the number of a learner's policies", policies, MOST_POLICIES, many),
-        ("a learner's policies × stocks²", policies * stocks**2, MOST_COVARIANCES, many),
+        ("the count of numbers in a learner's policies", numbers, MOST_NUMBERS, many),
     ):
         if size > most:
             raise SettingError(key, f"{what} is {size:,}, and the limit is {most:,}.", fix)

@@ -8,7 +8,7 @@ from emvcli.arrays import Floats, Ints
 from emvcli.market.episodes import Episodes, HistoricalEpisodes
 from emvcli.market.panel import Panel, used_columns
 from emvcli.market.simulated import SimulatedMarket
-from emvcli.methods.base import Goal
+from emvcli.methods.base import Goal, Learner
 from emvcli.scenario.record import ScenarioRecord
 
 
@@ -61,16 +61,18 @@ class Scenario:
     def market(self) -> SimulatedMarket | None:
         return self.training if isinstance(self.training, SimulatedMarket) else None
 
-    def sources(self, seed_count: int | None) -> Iterator[tuple[int, int, Callable[[], Episodes]]]:
-        """Each policy to train on the first seeds: its first test period, number and episodes.
+    def sources(self, learner: Learner) -> Iterator[tuple[int, int, Callable[[], Episodes]]]:
+        """Each of a learner's policies: its first test period, its number and its episodes.
 
         The episodes are a copy of their returns, so they are made only when they are asked for.
         """
         if isinstance(training := self.training, SimulatedMarket):
-            yield 0, 0, lambda: training
+            believed = learner.believed_means(self.tickers, self.goal)
+            yield 0, 0, lambda: training if believed is None else training.with_means(believed)
             return
-        seeds, periods = training.seeds[:seed_count], self.goal.periods
+        seeds, periods = training.seeds[: learner.seeds], self.goal.periods
+        means = learner.believed_means(self.test.tickers, self.goal)
         for start, span in training.spans.items():
             for number, pool in enumerate(seeds[:, None] if training.batch else [seeds]):
                 returns = training.returns[span]
-                yield start, number, partial(HistoricalEpisodes.of, returns, pool, periods)
+                yield start, number, partial(HistoricalEpisodes.of, returns, pool, periods, means)

@@ -16,6 +16,7 @@ class Purpose(IntEnum):
     ACTIONS = 3
     INTERVALS = 4
     STRESS = 5
+    DISTANCE = 6
 
 
 def stream(random_state: int, purpose: Purpose, number: int) -> np.random.Generator:

@@ -65,6 +65,7 @@ def _record(folder: Path, methods: Sequence[str] | None, shelf: Shelf) -> RunRec
         hashes={role: file["sha256"] for role, file in manifest.data.items()},
         packages=manifest.packages,
         stocks=manifest.stocks,
+        first_seed=next(iter(manifest.scenario.test_seeds), []),
         period_years=manifest.period_years,
         rebalance=manifest.scenario.rebalance,
         training_dates=manifest.scenario.training_dates,
@@ -102,6 +103,7 @@ def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, shelf: Shelf)
         training=[policy.model_dump(exclude_none=True) for policy in facts.training],
         fallbacks=facts.fallbacks,
         optimum=[row.model_dump() for row in facts.optimum],
+        sd_over_optimum=facts.sd_over_optimum,
         sharpe_vs_equal=facts.sharpe_vs_equal,
         intervals=facts.intervals,
         curves=lambda: [

@@ -13,6 +13,16 @@ from emvcli.backtest.ledger import Books
 from emvcli.backtest.trading import BLOWN_UP
 from emvcli.errors import counted
 
+# By the figure that a policy saves when it cannot meet the target.
+SHORT_OF_TARGET = {
+    "best_mean": "the target is out of reach of its one mix, whose best mean on resampled training"
+    " histories is {}; constrained_emv can change the mix too",
+    "highest_mean": "the target is out of reach, since no policy within these limits has a mean"
+    " above {} on the training returns",
+    "ladder_mean": "its ladder ends short of the target, at a mean of {}; with shrinkage: 0 and a"
+    " cap, it would go as far as the limits allow",
+}
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -26,6 +36,7 @@ class Outcome:
     training: Sequence[Mapping[str, Any]]  # each policy's episodes, seconds, fallbacks and warnings
     fallbacks: Mapping[str, int]  # decisions in the test that needed one, by reason
     optimum: Sequence[Mapping[str, Any]]  # the learnt policy beside a simulated market's best
+    sd_over_optimum: float | None  # a learner's, on a simulated market
     sharpe_vs_equal: float | None
     intervals: Mapping[str, Sequence[float] | None]
     curves: Callable[[], list[dict[str, Floats]]]  # loads each policy's learning curve
@@ -54,6 +65,7 @@ class RunRecord:
     hashes: Mapping[str, str]  # of each data file
     packages: Mapping[str, str]
     stocks: int
+    first_seed: Sequence[str]  # its tickers, on real prices
     period_years: float
     rebalance: str | None  # None on a simulated market, like the dates
     training_dates: Sequence[str]
@@ -74,10 +86,9 @@ def training_warnings(policies: Sequence[Mapping[str, Any]], cap: float | None) 
     """Each distinct one once, with the number of policies that it concerns."""
     raised = Counter(warning for policy in policies for warning in policy["warnings"])
     found = [f"{count} of {len(policies)} trained: {what}" for what, count in raised.items()]
-    if best := [policy["best_mean"] for policy in policies if "best_mean" in policy]:
-        means = " to ".join(dict.fromkeys(f"{mean:.2f}" for mean in (min(best), max(best))))
-        found.append(
-            f"cap {cap or 'none'}, {len(best)} of {len(policies)} trained: the target is out of"
-            f" reach, and the best mean on resampled training histories is {means}"
-        )
+    for figure, words in SHORT_OF_TARGET.items():
+        if best := [policy[figure] for policy in policies if figure in policy]:
+            means = " to ".join(dict.fromkeys(f"{mean:.2f}" for mean in (min(best), max(best))))
+            where = f"cap {cap or 'none'}, {len(best)} of {len(policies)} trained"
+            found.append(f"{where}: {words.format(means)}")
     return found

@@ -43,6 +43,7 @@ class Facts(BaseModel):
     training: list[_Policy]
     fallbacks: dict[str, int]
     optimum: list[_Comparison]
+    sd_over_optimum: FiniteFloat | None = None
     sharpe_vs_equal: FiniteFloat | None
     intervals: dict[Annotated[str, AfterValidator(_figure)], tuple[FiniteFloat, FiniteFloat] | None]
 

@@ -123,7 +123,8 @@ def test_a_cluster_gives_the_same_figures_though_a_worker_is_killed(emv, tmp_pat
         client = stack.enter_context(Client(scheduler_file=str(file), timeout=120))
         client.wait_for_workers(2, timeout=120)
 
-        config = emv.config(**SLOW, stocks=6, leverage=[1, 2])
+        methods = SLOW["methods"] | {"constrained_emv": {"seeds": 1}}
+        config = emv.config(seeds=12, methods=methods, stocks=6, leverage=[1, 2])
         process = start("backtest", config, "--scheduler", client.scheduler.address)
         wait_for(lambda: len(saved(emv)) >= 3)
         workers[0].kill()

@@ -11,7 +11,7 @@ from emvcli.config.schema import Config, Data
 from emvcli.engine.planning import Request, make_plans
 from emvcli.market.readers.prices import Reading
 from emvcli.methods import METHODS
-from emvcli.methods.base import Learner
+from emvcli.methods.base import EpisodicLearner
 from emvcli.scenario.historical import historical_scenario
 from emvcli.scenario.inputs import Inputs
 from tests.builders import random_prices, trained_policy
@@ -36,8 +36,10 @@ def positions(emv, prices, kind, keys):
     prices.iloc[:, 6].to_csv("index.csv")
     factors = prices.iloc[:, 6:].pct_change().set_axis(["Mkt-RF", "SMB", "HML", "RF"], axis=1)
     factors.assign(RF=factors["RF"].abs() / 100).iloc[1:].to_csv("factors.csv")
-    settings = {"episodes": 20} if issubclass(METHODS[kind], Learner) else {}
+    settings = {"episodes": 20} if issubclass(METHODS[kind], EpisodicLearner) else {}
     settings |= {"estimator": "InverseVolatility"} if kind == "skfolio" else {}
+    if kind == "fixed_weights":
+        settings, keys = {"weights": {"BBB": 0.7}, "to": {"CCC": 1}}, keys | {"stocks": ...}
     config = emv.config(
         data={"prices": "prices.csv", "index": "index.csv", "factors": "factors.csv"},
         rebalance="monthly",

@@ -24,10 +24,11 @@ def allocate(emv, *args):
         (SHORT, {"seeding": "universal", "floor": 0.5, "max_weight": 0.3, "long_only": True}),
         ({"ddpg": {"episodes": 10}}, {"seeding": "universal"}),
         ({"emv": {"episodes": 200, "explore": True}}, {"leverage": 0.5}),
+        ({"constrained_emv": {}}, {"walk_forward": {"every": 20}, "floor": 0.3}),
         ({"plug_in": {}}, {}),
         ({"black_litterman": {}}, {}),
     ],
-    ids=["walk forward", "constraints", "ddpg", "exploring", "plug_in", "black_litterman"],
+    ids=["walk forward", "constraints", "ddpg", "exploring", "table", "plug_in", "black_litterman"],
 )
 def test_a_past_date_gives_the_backtests_positions(emv, method, keys):
     emv.prices["HHH"].to_csv("index.csv")

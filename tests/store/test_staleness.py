@@ -82,8 +82,17 @@ CHAINS = 12
 
 
 def test_the_changes_cover_every_key():
-    """Those left out replace the data, or only say how to read it."""
-    apart = {"market", "horizon", "kind", "percent", "date_order", "decimal", "encoding"}
+    """Those left out replace the data, only say how to read it, or rule out emv."""
+    apart = {
+        "fully_invested",
+        "market",
+        "horizon",
+        "kind",
+        "percent",
+        "date_order",
+        "decimal",
+        "encoding",
+    }
     covered = {part for key in CHANGES for part in key.split(".")}
     assert {*Config.model_fields, *Data.model_fields, *Emv.model_fields} - covered == apart
 
@@ -128,6 +137,22 @@ def test_a_rerun_equals_a_fresh_run(emv, chain):
         assert rerun == emv.rows("run", *flags, "--out", "fresh"), change
         assert rerun == emv.rows("report", "old"), change
         shutil.rmtree("fresh")
+
+
+def test_nor_does_a_constrained_policy_go_stale(emv):
+    flags = [emv.config(methods={"c": {"kind": "constrained_emv"}}, seeds=1, target=1.2)]
+    emv.ok("run", *flags)
+    own = [
+        "expected_returns={AAA: 0.2, BBB: 0.2, CCC: 0.2, DDD: 0, EEE: 0}",
+        "shrinkage=1",
+        "temperature=0.001",
+        "objective=odds",
+        "tie_break=50",
+    ]
+    for change in ["fully_invested=true", *(f"methods.c.{text}" for text in own)]:
+        flags += ["--set", change]
+        assert "training c (1 policy)" in emv.ok("run", *flags).stderr, change
+    assert emv.rows("report", "runs") == emv.rows("run", *flags, "--out", "fresh")
 
 
 def test_a_report_holds_only_the_latest_sweeps_cells(emv):

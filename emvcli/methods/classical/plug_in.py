@@ -10,6 +10,9 @@ NO_PREMIUM = "no stock showed any return over cash, so nothing was held"
 
 
 class PlugIn(Rolling):
+    def needs_cash(self) -> bool:
+        return True
+
     def fit(self, window: Window, brief: Brief) -> Fit:
         """u = a·(w − x), with a = V⁻¹μ, θT = n·μ'a and w = (z e^{θT} − 1)/(e^{θT} − 1)."""
         estimate = sample_estimate(window.returns)

@@ -5,14 +5,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from emvcli.methods.base import Learner
+from emvcli.methods.base import EpisodicLearner
 from emvcli.settings import Count, Fraction, NonNegative, Positive
 
 _Size = Annotated[Count, Field(le=100_000)]
 _Layers = Annotated[tuple[Annotated[Count, Field(le=4096)], ...], Field(max_length=16)]
 
 
-class DdpgSettings(Learner, ABC):
+class DdpgSettings(EpisodicLearner, ABC):
     actor_layers: _Layers = (10, 8)
     critic_layers: _Layers = (10, 8, 8)
     actor_rate: Fraction = 1e-4  # Adam's learning rates

@@ -29,13 +29,16 @@ def calibrate(slope: Floats, lesson: Lesson) -> Calibration:
     if rules.cap_on != "stock" and rules.max_weight is None:
         # The other constraints scale the long side and the short side whole, so each is one fund.
         sides = np.column_stack([np.maximum(slope, 0), np.minimum(slope, 0)])
+        sides = sides[:, sides.any(axis=0)] if slope.any() else sides
         slope = sides.sum(axis=0)
         histories = histories.mixed(sides / np.where(slope == 0, 1, slope))
 
     @cache
     def mean(gap: float) -> float:
+        if not gap:  # it holds nothing
+            return 1.0
         outcomes = histories.trade(
-            lambda _: lambda seen: np.outer(1 + gap - seen.wealth, slope), rules
+            lambda _: lambda seen: np.dot((1 + gap - seen.wealth)[:, None], slope[None]), rules
         )
         return float(outcomes.terminal.mean())
 

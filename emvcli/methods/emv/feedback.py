@@ -1,30 +1,30 @@
 """What the learner sees of a period, and how it learns the curvature S from that."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dpotrf, dtrtri
 
-from emvcli.arrays import Floats
-from emvcli.market.episodes import Episodes
+from emvcli.arrays import Floats, row_sums
+from emvcli.market.episodes import Episodes, HistoricalEpisodes
+from emvcli.market.resampling import block_rows
 from emvcli.methods.emv.averages import Average
 
 _EVALUATION_ROUNDS = 40
+_FEW_STOCKS = 40
 
 
 @dataclass(frozen=True)
 class Round:
     """N episodes. The exploration is L⁻ᵀξ times a scale, where LL' = S and ξ is standard normal."""
 
-    returns: Floats  # (episodes, periods, d) R, which under bandit feedback gives payoffs only
-    signal: Floats  # (episodes, periods, d) R, or an unbiased estimate of it
     noise: Floats  # (episodes, periods) the exploration's payoff, ξ·L⁻¹R
     risk: Floats  # (periods,) the mean square of that
-    inverse: Floats  # (d, d) S⁻¹
     log_det: float  # ln|S|
-    penalty: Floats | None  # (d, d) the part of S that is a penalty
-    longest_step: float = 1.0  # that the slope can take on so noisy a signal
+    improve: Callable[[Floats, Floats], tuple[Floats, Floats]]  # `improve_slope` on these episodes
 
 
 class Feedback(Protocol):
@@ -51,11 +51,7 @@ class FullFeedback:
         if not self._market.fixed:
             self._paths = self._market.draw(self._rng, count)
             self._moments = _moments(self._paths)
-        curvature, penalty = self._penalized(self._second_moment)
-        root = _inverse_root(curvature)
-        self._second_moment += step * (self._moments[1] - self._second_moment)
-        if averaged:
-            self._average.add(count, *self._moments)
+        root, penalty = self._move_curvature(count, step, averaged)
 
         # Only the scalar noise·R reaches wealth, so one normal draw a period is enough.
         columns = self._paths.reshape(-1, len(root)).T
@@ -65,12 +61,23 @@ class FullFeedback:
         risk = np.einsum("ar,ar->r", whitened, whitened).reshape(self._paths.shape[:2])
         returns = np.broadcast_to(self._paths, (count, *self._paths.shape[1:]))
         noise = self._rng.standard_normal(returns.shape[:2]) * np.sqrt(risk)
-        inverse, log_det = root.T @ root, _log_det(root)
-        return Round(returns, returns, noise, risk.mean(axis=0), inverse, log_det, penalty)
+        improve = partial(improve_slope, returns, returns, root.T @ root, penalty, 1.0)
+        return Round(noise, risk.mean(axis=0), _log_det(root), improve)
 
     def settle(self, slope: Floats) -> tuple[float, Floats]:
         mean, moment = self._moments if self._market.fixed else self._average.means()
         return float(1 - 2 * slope @ mean + slope @ moment @ slope), self._penalized(moment)[0]
+
+    def _move_curvature(
+        self, count: int, step: float, averaged: bool
+    ) -> tuple[Floats, Floats | None]:
+        """Step S towards this round's moments. Returns L⁻¹ and the penalty from before the step."""
+        curvature, penalty = self._penalized(self._second_moment)
+        root = _inverse_root(curvature)
+        self._second_moment += step * (self._moments[1] - self._second_moment)
+        if averaged:
+            self._average.add(count, *self._moments)
+        return root, penalty
 
     def _penalized(self, second_moment: Floats) -> tuple[Floats, Floats | None]:
         """S with the penalty's matrix added, and that matrix. Outside S, a large κ diverges."""
@@ -78,6 +85,53 @@ class FullFeedback:
             return second_moment, None
         penalty = self._pull * (_size(second_moment) / len(self._pull))
         return second_moment + penalty, penalty
+
+
+class WindowFeedback(FullFeedback):
+    """The same, for episodes that are resampled from one short window of one set of stocks.
+
+    An episode's moments are then its counts of the window's rows times each row's own, and a step
+    of the slope is one matrix, so no episode's returns need to be gathered.
+    """
+
+    def __init__(
+        self, market: HistoricalEpisodes, pull: Floats | None, rng: np.random.Generator
+    ) -> None:
+        super().__init__(market, pull, rng)
+        self._rows = rows = market.returns[:, market.seeds[0]]
+        self._identity = np.eye(market.assets, market.assets + 1)
+        # R·(−R, 1)', whose product with (a, 1) is (1 − p)R.
+        both = np.column_stack([-rows, np.ones(len(rows))])
+        self._products = (rows[:, :, None] * both[:, None] / market.periods).reshape(len(rows), -1)
+
+    @staticmethod
+    def suits(market: HistoricalEpisodes) -> bool:
+        window = len(market.returns)
+        return market.one_set and window < market.periods and market.assets <= _FEW_STOCKS
+
+    def play(self, count: int, step: float, averaged: bool) -> Round:
+        (window, assets), rng = self._rows.shape, self._rng
+        rows = block_rows(rng, window, self._market.periods, count)
+        cells = rows + window * np.arange(count)[:, None]
+        counts = np.bincount(cells.ravel(), minlength=count * window).astype(np.float64)
+        gradients = (counts.reshape(count, -1) @ self._products).reshape(count, assets, -1)
+        pooled = gradients.sum(axis=0) / count
+        self._moments = pooled[:, -1], -pooled[:, :-1]
+        root, penalty = self._move_curvature(count, step, averaged)
+        if penalty is not None:
+            gradients[:, :, :-1] -= penalty
+
+        def improve(slope: Floats, steps: Floats) -> tuple[Floats, Floats]:
+            moves = steps[:, None, None] * (root.T @ root @ gradients) + self._identity
+            slopes = np.ones((count + 1, assets + 1))
+            slopes[0, :-1] = slope
+            for move, before, after in zip(moves, slopes, slopes[1:, :-1], strict=False):
+                move.dot(before, after)
+            return slopes[-1, :-1], (1 - slopes[:-1, :-1] @ self._rows.T).take(cells)
+
+        sizes = np.sqrt(row_sums((self._rows @ root.T) ** 2)).take(rows)
+        risk = np.einsum("ep,ep->p", sizes, sizes) / count
+        return Round(rng.standard_normal(rows.shape) * sizes, risk, _log_det(root), improve)
 
 
 class BanditFeedback:
@@ -109,8 +163,8 @@ class BanditFeedback:
         risk = np.mean(noise**2, axis=0)
         # A step s leaves the slope with noise that adds s·d²/2n to E(1 − p)²: keep that to 1%.
         longest = 0.02 * self._market.periods / self._market.assets**2
-        inverse, log_det = root.T @ root, _log_det(root)
-        return Round(returns, signal, noise, risk, inverse, log_det, self._penalty, longest)
+        improve = partial(improve_slope, returns, signal, root.T @ root, self._penalty, longest)
+        return Round(noise, risk, _log_det(root), improve)
 
     def _growth(self, draws: Floats, noise: Floats, root: Floats, step: float) -> Floats:
         """The factor on S, in whitened terms. As an exponential it keeps S positive definite.
@@ -136,6 +190,31 @@ class BanditFeedback:
         return float(kept), self._average.means()[0]
 
 
+def improve_slope(
+    returns: Floats,
+    signal: Floats,
+    inverse: Floats,
+    penalty: Floats | None,
+    longest_step: float,
+    slope: Floats,
+    steps: Floats,
+) -> tuple[Floats, Floats]:
+    """Theorem 3, damped: a += s·S⁻¹·mean((1 − p)R), once for each episode.
+
+    `returns` are (episodes, periods, d) and give the payoffs p; `signal` is R, or an unbiased
+    estimate of it. `penalty` is the part of S that is one. Returns the new slope, and 1 − p as
+    (episodes, periods), each episode under its own slope.
+    """
+    kept = np.empty(returns.shape[:2])
+    for episode, step in enumerate(np.minimum(steps, longest_step)):
+        kept[episode] = shares = 1 - returns[episode] @ slope
+        gradient = shares @ signal[episode] / len(shares)
+        if penalty is not None:
+            gradient -= penalty @ slope
+        slope = slope + step * (inverse @ gradient)
+    return slope, kept
+
+
 def _moments(paths: Floats) -> tuple[Floats, Floats]:
     """The mean of R and of RR' over (episodes, periods, d) returns."""
     rows = paths.reshape(-1, paths.shape[-1])
@@ -144,13 +223,16 @@ def _moments(paths: Floats) -> tuple[Floats, Floats]:
 
 def _size(second_moment: Floats) -> float:
     """The trace, or 1 for prices that never move, where any scale gives a slope of zero."""
-    return float(np.trace(second_moment)) or 1.0
+    return float(second_moment.trace()) or 1.0
 
 
 def _inverse_root(matrix: Floats) -> Floats:
     """The triangular L⁻¹, where LL' is the matrix."""
-    return np.asarray(dtrtri(np.linalg.cholesky(matrix), lower=1)[0], dtype=np.float64)
+    lower, failed = dpotrf(matrix, lower=1)
+    if failed:
+        raise np.linalg.LinAlgError("the curvature is not positive definite")
+    return np.asarray(dtrtri(lower, lower=1, overwrite_c=1)[0], dtype=np.float64)
 
 
 def _log_det(inverse_root: Floats) -> float:
-    return -2 * float(np.log(np.diag(inverse_root)).sum())
+    return -2 * float(np.log(inverse_root.diagonal()).sum())

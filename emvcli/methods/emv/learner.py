@@ -5,10 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from emvcli.arrays import Floats
+from emvcli.market.episodes import Episodes, HistoricalEpisodes
 from emvcli.methods.base import FALLBACK_RIDGE, Goal, Lesson
 from emvcli.methods.emv import squared_critic, steps
 from emvcli.methods.emv.averages import Average
-from emvcli.methods.emv.feedback import BanditFeedback, Feedback, FullFeedback, Round
+from emvcli.methods.emv.feedback import (
+    BanditFeedback,
+    Feedback,
+    FullFeedback,
+    Round,
+    WindowFeedback,
+)
 from emvcli.methods.emv.model import Critic, Solution
 from emvcli.methods.emv.multiplier import Multiplier
 from emvcli.methods.emv.settings import EmvSettings
@@ -40,42 +47,42 @@ def learn(lesson: Lesson, settings: EmvSettings) -> Learnt:
     if shrinkage == "auto":
         shrinkage = choose_shrinkage(market, ridge)
     pull = penalty_shape(market.assets, shrinkage, ridge)
-    kind = FullFeedback if settings.feedback == "full" else BanditFeedback
-    feedback: Feedback = kind(market, pull, lesson.rng)
+    feedback = _feedback(market, settings, pull, lesson.rng)
     slope, critic = np.zeros(market.assets), np.zeros(3)  # a, and (θ, θ₁, θ₂)
     multiplier = Multiplier(goal.target, settings.multiplier_step)
+    schedule = settings.step / (1 + np.arange(settings.episodes) / settings.step_halving)
     average, curve = Average(), []
 
     for done in range(0, settings.episodes, settings.update_every):
         count = min(settings.update_every, settings.episodes - done)
-        step = settings.step / (1 + np.arange(done, done + count) / settings.step_halving)
-        round_step = 1 - float(np.prod(1 - step))
+        step = schedule[done : done + count]
+        round_step = 1 - float((1 - step).prod())
         second_half = done + count > settings.episodes / 2
         played = feedback.play(count, round_step, second_half)
 
         # Improve
         before = slope
-        slope, kept = steps.improve_slope(slope, played, step)
+        slope, kept = played.improve(slope, step)
 
         # Explore
         gap = multiplier.value - 1
         left, swing = steps.explore(kept, played.noise, critic[0], temperature, goal)
         terminal = multiplier.value - gap * left
-        terminal_mean = float(terminal.mean())
-        terminal_sd = np.sqrt(np.mean((terminal - terminal_mean) ** 2 + swing**2))
+        terminal_mean = float(terminal.sum()) / count
+        terminal_sd = (float(((terminal - terminal_mean) ** 2 + swing**2).sum()) / count) ** 0.5
 
         # Evaluate
         if settings.critic == "squared":
-            critic = _descend(critic, kept, gap, played, settings, goal)
+            critic = _descend(critic, kept, gap, played, market.assets, settings, goal)
         else:
             critic = critic + round_step * (
-                steps.evaluate(kept, played, temperature, goal) - critic
+                steps.evaluate(kept, played, market.assets, temperature, goal) - critic
             )
 
         # Meet the target
-        multiplier.update(terminal_mean, float(left.mean()))
+        multiplier.update(terminal_mean, float(left.sum()) / count)
 
-        size = np.linalg.norm(slope)
+        size = float(slope @ slope) ** 0.5
         curve.append((done + count, terminal_mean, terminal_sd, multiplier.value, *critic, size))
         lesson.advance(count)
         converged = (
@@ -102,14 +109,28 @@ def learn(lesson: Lesson, settings: EmvSettings) -> Learnt:
     return Learnt(Solution(policy, final, float(final_multiplier)), columns, fell_back, shrinkage)
 
 
+def _feedback(
+    market: Episodes, settings: EmvSettings, pull: Floats | None, rng: np.random.Generator
+) -> Feedback:
+    if settings.feedback == "bandit":
+        return BanditFeedback(market, pull, rng)
+    if isinstance(market, HistoricalEpisodes) and WindowFeedback.suits(market):
+        return WindowFeedback(market, pull, rng)
+    return FullFeedback(market, pull, rng)
+
+
 def _descend(
-    critic: Floats, kept: Floats, gap: float, played: Round, settings: EmvSettings, goal: Goal
+    critic: Floats,
+    kept: Floats,
+    gap: float,
+    played: Round,
+    assets: int,
+    settings: EmvSettings,
+    goal: Goal,
 ) -> Floats:
     decay, temperature = float(critic[0]), settings.temperature
     payoffs = played.noise * steps.exploration_size(decay, temperature, goal)
     gaps = squared_critic.explored_gaps(kept, payoffs, gap)
-    reward = temperature * steps.entropy(
-        decay, played.log_det, len(played.inverse), temperature, goal
-    )
+    reward = temperature * steps.entropy(decay, played.log_det, assets, temperature, goal)
     gradient = squared_critic.cost_gradient(critic, gaps, reward, goal)
     return squared_critic.descend(critic, gradient, settings.critic_rate, goal)

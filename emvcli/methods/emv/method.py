@@ -11,19 +11,16 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.market.simulated import SimulatedMarket
-from emvcli.methods.base import FALLBACK_RIDGE, Brief, Comparison, Goal, Lesson, Parameters, Trained
+from emvcli.methods.base import Brief, Comparison, Goal, Lesson, Parameters, Trained
 from emvcli.methods.emv import optimum
 from emvcli.methods.emv.calibration import calibrate
 from emvcli.methods.emv.learner import learn
 from emvcli.methods.emv.model import Critic, GaussianPolicy, Solution
 from emvcli.methods.emv.settings import EmvSettings
+from emvcli.methods.emv.shrinkage import SINGULAR
 from emvcli.methods.emv.squared_critic import LARGEST_DECAY
 
 _FREE_ACCOUNT = Rules(on_ruin="continue")
-_SINGULAR = (
-    "the training returns have a singular covariance (stocks that move as one, or no more periods"
-    f" than stocks), so training fell back on a ridge penalty of {FALLBACK_RIDGE}"
-)
 _OFF_TARGET = (
     "mean terminal wealth was still off the target in the second half of training;"
     " more episodes may settle it"
@@ -48,7 +45,7 @@ class Emv(EmvSettings):
         learnt = learn(lesson, self)
         steepest = np.abs(learnt.curve["decay"]).max() * lesson.goal.years
         flags = {
-            _SINGULAR: learnt.fell_back,
+            SINGULAR: learnt.fell_back,
             _OFF_TARGET: _off_target(learnt.curve, lesson.goal),
             _RUNAWAY: self.critic == "squared" and np.isclose(steepest, LARGEST_DECAY),
         }

@@ -6,6 +6,8 @@ import numpy as np
 
 from emvcli.arrays import Floats
 
+_LOG_2_PI_E = float(np.log(2 * np.pi * np.e))
+
 
 @dataclass(frozen=True)
 class GaussianPolicy:
@@ -49,4 +51,4 @@ class Solution:
 
 def gaussian_entropy(log_det: float, assets: int, decay: float, years_left: Floats) -> Floats:
     """The entropy of N(·, e^{θ(T−t)} C), given ln|C|."""
-    return 0.5 * (log_det + assets * (float(np.log(2 * np.pi * np.e)) + decay * years_left))
+    return 0.5 * (log_det + assets * _LOG_2_PI_E) + 0.5 * assets * decay * years_left

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import PlainValidator
 
-from emvcli.methods.base import Learner
+from emvcli.methods.base import EpisodicLearner
 from emvcli.settings import Count, Fraction, NonNegative, Positive
 
 
@@ -19,13 +19,16 @@ def _shrinkage(value: Any) -> float | str:
     return "auto"
 
 
-class EmvSettings(Learner, ABC):
+Shrinkage = Annotated[Any, PlainValidator(_shrinkage)]
+
+
+class EmvSettings(EpisodicLearner, ABC):
     temperature: Positive = 0.1  # λ
     step: Fraction = 0.05  # s at the first episode
     step_halving: Positive = 200  # the episode at which s has halved: s = step/(1 + k/this)
     multiplier_step: Fraction = 0.05  # α
     update_every: Count = 10  # N, the episodes between updates of w, S and the critic
-    shrinkage: Annotated[Any, PlainValidator(_shrinkage)] = "auto"  # κ
+    shrinkage: Shrinkage = "auto"  # κ
     multiplier: Literal["constrained", "paper"] = "constrained"  # whether w allows for the cap
     tolerance: NonNegative = 1e-7  # stops training on one fixed path; 0 never does
     feedback: Literal["full", "bandit"] = "full"  # every stock's return, or the payoffs alone

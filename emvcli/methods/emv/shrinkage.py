@@ -4,9 +4,14 @@ import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.market.episodes import Episodes
+from emvcli.methods.base import FALLBACK_RIDGE
 
 CANDIDATES = (0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 10_000.0)
 _FOLDS = 5
+SINGULAR = (
+    "the training returns have a singular covariance (stocks that move as one, or no more periods"
+    f" than stocks), so training fell back on a ridge penalty of {FALLBACK_RIDGE}"
+)
 
 
 def penalty_shape(assets: int, shrinkage: float, ridge: float) -> Floats | None:

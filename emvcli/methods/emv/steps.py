@@ -3,6 +3,7 @@
 `kept` is 1 − p = 1 − a·R, the share of the gap that a period leaves.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -12,20 +13,7 @@ from emvcli.methods.base import Goal
 from emvcli.methods.emv.feedback import Round
 from emvcli.methods.emv.model import Critic, GaussianPolicy, gaussian_entropy
 
-
-def improve_slope(slope: Floats, played: Round, steps: Floats) -> tuple[Floats, Floats]:
-    """Theorem 3, damped: a += s·S⁻¹·mean((1 − p)R), once for each episode.
-
-    Returns the new slope, and `kept` as (episodes, periods), each episode under its own slope.
-    """
-    kept = np.empty(played.noise.shape)
-    for episode, step in enumerate(np.minimum(steps, played.longest_step)):
-        kept[episode] = shares = 1 - played.returns[episode] @ slope
-        gradient = shares @ played.signal[episode] / len(shares)
-        if played.penalty is not None:
-            gradient -= played.penalty @ slope
-        slope = slope + step * (played.inverse @ gradient)
-    return slope, kept
+_EPSILON = float(np.finfo(float).eps)
 
 
 def explore(
@@ -37,11 +25,9 @@ def explore(
     x_T = w − (w − 1)·left ± swing. The size's factor e^{θ(T−t)/2} is spread over the later
     periods' shares, whose product it offsets, so that neither overflows.
     """
-    balanced = kept * np.exp(decay * goal.period_years / 2)
-    carried = np.ones_like(kept)
-    carried[:, :-1] = np.cumprod(balanced[:, :0:-1], axis=1)[:, ::-1]
-    swing = np.sqrt(temperature * goal.period_years / 2) * np.vecdot(noise, carried)
-    return kept.prod(axis=1), swing
+    carried = (kept[:, :0:-1] * np.exp(decay * goal.period_years / 2)).cumprod(axis=1)
+    swing = noise[:, -1] + np.vecdot(noise[:, -2::-1], carried)
+    return kept.prod(axis=1), math.sqrt(temperature * goal.period_years / 2) * swing
 
 
 def exploration_size(decay: float, temperature: float, goal: Goal) -> Floats:
@@ -51,14 +37,20 @@ def exploration_size(decay: float, temperature: float, goal: Goal) -> Floats:
 
 def entropy(decay: float, log_det: float, assets: int, temperature: float, goal: Goal) -> Floats:
     """(periods,) the policy's entropy, given ln|S|."""
-    log_det_policy = assets * float(np.log(_scale(decay, temperature, goal))) - log_det
+    log_det_policy = assets * math.log(_scale(decay, temperature, goal)) - log_det
     return gaussian_entropy(log_det_policy, assets, decay, _years_left(goal))
 
 
-def evaluate(kept: Floats, played: Round, temperature: float, goal: Goal) -> Floats:
+def evaluate(kept: Floats, played: Round, assets: int, temperature: float, goal: Goal) -> Floats:
     """The (θ, θ₁, θ₂) that zero this round's mean Bellman error."""
-    assets = len(played.inverse)
-    return _critic(float(np.mean(kept**2)), played.log_det, assets, played.risk, temperature, goal)
+    return _critic(
+        float(np.vdot(kept, kept)) / kept.size,
+        played.log_det,
+        assets,
+        played.risk,
+        temperature,
+        goal,
+    )
 
 
 def final_critic(
@@ -90,9 +82,9 @@ def _critic(
     θ zeroes the first. For the second, θ₁ + θ₂(2t + Δ) is fitted to each period's reward for
     entropy less its cost of exploration.
     """
-    decay = -float(np.log(max(mean_square_kept, np.finfo(float).eps))) / goal.period_years
+    decay = -math.log(max(mean_square_kept, _EPSILON)) / goal.period_years
     net_reward = temperature * (entropy(decay, log_det, assets, temperature, goal) - risk / 2)
-    return np.array([decay, *_time_regression(goal) @ net_reward])
+    return np.array([decay, *(_time_regression(goal) @ net_reward).tolist()])
 
 
 def _scale(decay: float, temperature: float, goal: Goal) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from emvcli.arrays import Floats
+from emvcli.report.plots import policy
 from emvcli.report.plots.charts import (
     BAND,
     COLOURS,
@@ -43,8 +44,11 @@ def figures(runs: Sequence[RunRecord]) -> dict[str, Callable[[], bytes]]:
         drawings[f"{name}-wealth.png"] = partial(_all_methods, run)
         if len(_emv(run)) > 1:
             drawings[f"{name}-caps.png"] = partial(_by_cap, run)
-        if any(outcome.training for outcome in run.outcomes):
+        if episodic_learners(run):
             drawings[f"{name}-learning.png"] = partial(_learning, run)
+        for outcome in policy.with_portraits(run):
+            own = file_name(f"{outcome.method}-cap-{outcome.leverage or 'none'}")
+            drawings[f"{name}-{own}-policy.png"] = partial(_policy, run, outcome)
     for batch, universal in product(runs, runs):
         seedings = batch.config["seeding"], universal.config["seeding"]
         if seedings == ("batch", "universal") and _comparable(batch, universal):
@@ -152,9 +156,33 @@ def _seedings(batch: RunRecord, universal: RunRecord) -> bytes:
     return as_png(figure)
 
 
+def _policy(run: RunRecord, outcome: Outcome) -> bytes:
+    portrait, target = outcome.curves()[0], run.config["target"]
+    figure = new_figure(f"{run.name}: {policy_title(outcome)}", 11, 7)
+    top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
+    frontier, risk = top.subplots(1, 2, squeeze=False)[0]
+    policy.draw_frontier(frontier, portrait, target)
+    frontier.set_title(policy.FRONTIER_CAPTION, fontsize=9)
+    policy.draw_risk(risk, portrait, target)
+    risk.set_title("The risk that it takes. A dotted line is the target.", fontsize=9)
+    panels = bottom.subplots(1, 3, sharey=True, squeeze=False)[0]
+    policy.draw_mixes(list(panels), portrait, policy.asset_names(run), target)
+    return as_png(figure)
+
+
+def policy_title(outcome: Outcome) -> str:
+    return f"{outcome.method}, {_cap(outcome)}" + ", its first policy" * (len(outcome.training) > 1)
+
+
+def episodic_learners(run: RunRecord) -> list[Outcome]:
+    """Those that have learning curves."""
+    firsts = (group[0] for group in run.by_method().values())
+    return [outcome for outcome in firsts if outcome.training and outcome.training[0]["episodes"]]
+
+
 def _learning(run: RunRecord) -> bytes:
     """A row for each learner. With several policies, their median and their band."""
-    learners = [group[0] for group in run.by_method().values() if group[0].training]
+    learners = episodic_learners(run)
     figure = new_figure(f"{run.name}: learning curves", 11, 0.5 + 2.3 * len(learners))
     rows = figure.subfigures(len(learners), 1, squeeze=False)[:, 0]
     for row, outcome, colour in zip(rows, learners, cycle(COLOURS), strict=False):

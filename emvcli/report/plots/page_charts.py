@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from emvcli.backtest.metrics import over_wealth
+from emvcli.report.plots import policy
 from emvcli.report.plots.charts import (
     COLOURS,
     Series,
@@ -21,7 +22,13 @@ from emvcli.report.plots.charts import (
     tidy,
     wealth_limits,
 )
-from emvcli.report.plots.figures import draw_curve, headline_series, times
+from emvcli.report.plots.figures import (
+    draw_curve,
+    episodic_learners,
+    headline_series,
+    policy_title,
+    times,
+)
 from emvcli.report.tables.cells import (
     number,
 )
@@ -42,7 +49,6 @@ def page_charts(run: RunRecord) -> list[Chart]:
     pairs = headline_series(run)
     outcomes, series = [outcome for outcome, _ in pairs], [one for _, one in pairs]
     legend = [(one.label, one) for one in series]
-    learners = [group[0] for group in run.by_method().values() if group[0].training]
     return [
         _wealth(run, series),
         Chart(
@@ -62,7 +68,8 @@ def page_charts(run: RunRecord) -> list[Chart]:
             "The median, the middle half and the 5th to 95th percentile of the seeds.",
             _spread(run, series),
         ),
-        *(_learning(outcome, run.config["target"]) for outcome in learners),
+        *(chart for outcome in policy.with_portraits(run) for chart in _policy(run, outcome)),
+        *(_learning(outcome, run.config["target"]) for outcome in episodic_learners(run)),
     ]
 
 
@@ -130,6 +137,20 @@ def _spread(run: RunRecord, series: Sequence[Series]) -> str:
     tidy(axes)
     axes.set(xlim=(low, high), ylim=(len(series) - 0.5, -0.5))
     return _image(axes)
+
+
+def _policy(run: RunRecord, outcome: Outcome) -> list[Chart]:
+    portrait, target, whose = outcome.curves()[0], run.config["target"], policy_title(outcome)
+    frontier, risk = _axes(), _axes()
+    panels = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained").subplots(1, 3, sharey=True)
+    policy.draw_frontier(frontier, portrait, target)
+    policy.draw_risk(risk, portrait, target)
+    policy.draw_mixes(list(panels), portrait, policy.asset_names(run), target)
+    return [
+        Chart("Mean against sd", f"{whose}. {policy.FRONTIER_CAPTION}", _image(frontier)),
+        Chart("Risk by time and wealth", f"{whose}. The dotted line is the target.", _image(risk)),
+        Chart("The mix by wealth", f"{whose}. The rest is cash.", _image(panels[0])),
+    ]
 
 
 def _learning(outcome: Outcome, target: float) -> Chart:

@@ -34,7 +34,8 @@ def figure_cautions(
         ),
         "The intervals may be too narrow for {}, which reacts to its wealth: see emv stress.": (
             lambda row: (
-                bool(run.rebalance and row["episodes"] and row["sharpe_low"] is not None)
+                bool(run.rebalance)
+                and None not in (row["train_seconds"], row["sharpe_low"])
                 and row["capped"] < _NEARLY_ALWAYS
             )
         ),

@@ -55,6 +55,9 @@ COLUMNS: dict[str, Callable[[Row], str]] = {
     "peak leverage": lambda row: number(row["peak_leverage"]),
     "yearly turnover": lambda row: number(row["turnover"], 1),
     "yearly costs": lambda row: percent(row["costs"]) if row["costs"] else "",
+    "above optimum": lambda row: (
+        "" if row["sd_over_optimum"] is None else percent(row["sd_over_optimum"])
+    ),
     "training time": training_time,
 }
 

@@ -63,7 +63,7 @@ def brief_columns(run: RunRecord) -> dict[str, Callable[[Row], str]]:
     """Only where each seed has its own path does the spread across seeds measure risk."""
     middle = ("annual return", "Sharpe", "max drawdown")
     if run.rebalance is None:
-        middle = ("terminal sd", "terminal Sharpe", "Sharpe")
+        middle = ("terminal sd", "above optimum", "terminal Sharpe")
     return {name: COLUMNS[name] for name in ("terminal mean", *middle, "ruined", "training time")}
 
 
@@ -119,6 +119,9 @@ def _shrinkage_notes(run: RunRecord) -> list[str]:
         chosen = [policy["shrinkage"] for policy in outcome.training if "shrinkage" in policy]
         if chosen and run.config["methods"][method].get("shrinkage") == "auto" and run.rebalance:
             shrinkage = median_low(chosen)
+            if outcome.kind == "constrained_emv" and not shrinkage:
+                notes.append(f"{method}: no shrinkage, as suits a few funds or your own means.")
+                continue
             level = ", so it holds equal weights and learns only how much to hold"
             notes.append(
                 f"{method}: cross-validation chose a median shrinkage of {shrinkage:,g}"
@@ -127,11 +130,21 @@ def _shrinkage_notes(run: RunRecord) -> list[str]:
     return notes
 
 
+def _is_set(setting: object) -> bool:
+    return any(setting.values()) if isinstance(setting, dict) else bool(setting)
+
+
 def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     usual = run.config["cap_on"]
     others = {row["method"]: row["cap_on"] for row in rows if row["cap_on"] != usual}
     caps = "; ".join([usual, *(f"{on} for {method}" for method, on in others.items())])
     notes = [f"Wealth starts at 1; it and the annual return are over cash. Caps: {caps}."]
+    if any(row["sd_over_optimum"] is not None for row in rows):
+        notes.append("Above optimum: its terminal sd over the least that has the same mean.")
+    unplanned = [key for key in ("costs", "delay") if _is_set(run.config.get(key))]
+    if unplanned and any(outcome.kind == "constrained_emv" for outcome in run.outcomes):
+        borne = " and the ".join(unplanned)
+        notes.append(f"constrained_emv bears the {borne}, but plans as if there were none.")
     if any(row["annual_return"] is None for row in rows):
         notes.append(f"{UNANNUALIZED} Unannualized: no yearly rate leads to this terminal mean.")
     return notes

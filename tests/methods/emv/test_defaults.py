@@ -74,5 +74,5 @@ def test_a_target_out_of_reach_names_the_best_mean(emv):
     )
     best = (1 + emv.prices.pct_change()[1:37].to_numpy().mean()) ** 36  # fully invested, equally
     for said in (emv.ok("train", config).stderr, emv.ok("run", config).stdout):
-        words = " ".join(said.split()).partition("out of reach, and the best mean")[2]
-        assert float(words.split()[5].rstrip(".")) == approx(best, rel=0.1)
+        words = " ".join(said.split()).partition("out of reach of its one mix, whose best mean")[2]
+        assert float(words.split()[5].rstrip(";")) == approx(best, rel=0.1)

@@ -8,7 +8,7 @@ from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import Emv
 from emvcli.methods.base import Goal, Lesson
 from emvcli.methods.emv import optimum, squared_critic, steps, theory
-from emvcli.methods.emv.feedback import BanditFeedback
+from emvcli.methods.emv.feedback import BanditFeedback, WindowFeedback
 from emvcli.methods.emv.learner import learn
 from emvcli.methods.emv.model import Critic
 from tests.builders import AS_PUBLISHED
@@ -197,7 +197,8 @@ def test_bandit_feedback_learns_nothing_from_a_return_that_its_action_does_not_t
         BanditFeedback(one_set(returns * scale)[0], None, FirstStockOnly()).play(3, 0.1, False)
         for scale in ([1, 1], [1, -5])
     ]
-    assert_array_equal(rounds[0].signal, rounds[1].signal)
+    slopes = [played.improve(np.zeros(3), np.ones(1))[0] for played in rounds]
+    assert_array_equal(*slopes)
     assert rounds[0].signal.any()
 
 
@@ -223,3 +224,19 @@ def test_the_squared_critic_is_biased_and_leaves_the_slope_alone():
     mean, squared = (train(market, goal, episodes=2000, critic=c) for c in ("mean", "squared"))
     assert_array_equal(squared.solution.policy.slope, mean.solution.policy.slope)
     assert squared.solution.critic.decay > 2 * mean.solution.critic.decay
+
+
+@pytest.mark.parametrize("shrinkage", [0, 3])
+def test_counting_a_short_windows_rows_gives_what_gathering_its_episodes_does(
+    monkeypatch, shrinkage
+):
+    returns = np.random.default_rng(3).normal(0.01, 0.05, (30, 6))
+    market, goal = HistoricalEpisodes.of(returns, np.array([[4, 0, 2]]), 50), Goal(1.5, 50, 1 / 12)
+    lessons = [Lesson(market, goal, np.random.default_rng(0)) for _ in range(2)]
+    assert WindowFeedback.suits(market)
+    counted = learn(lessons[0], Emv(episodes=305, shrinkage=shrinkage))
+    monkeypatch.setattr(WindowFeedback, "suits", lambda _: False)
+    gathered = learn(lessons[1], Emv(episodes=305, shrinkage=shrinkage))
+    for name, column in gathered.curve.items():
+        np.testing.assert_allclose(counted.curve[name], column, rtol=1e-9)
+    assert lessons[0].rng.random() == lessons[1].rng.random()

@@ -1,0 +1,24 @@
+"""Settings that give a number for each of some tickers, however those are spelt."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.errors import SettingError, suggest
+from emvcli.market.readers.names import ticker_key
+
+
+def check_tickers(key: str, values: Mapping[str, float], known: Sequence[str]) -> None:
+    spelt, named = set(map(ticker_key, known)), set()
+    for ticker in values:
+        if ticker_key(ticker) not in spelt:
+            raise SettingError(key, f"{ticker} is not among the assets.", suggest(ticker, known))
+        if ticker_key(ticker) in named:
+            raise SettingError(key, f"it names {ticker} twice.", "Keep one of the two.")
+        named.add(ticker_key(ticker))
+
+
+def in_order(values: Mapping[str, float], tickers: Sequence[str], otherwise: float) -> Floats:
+    by_key = {ticker_key(ticker): value for ticker, value in values.items()}
+    return np.array([by_key.get(ticker_key(ticker), otherwise) for ticker in tickers])

@@ -1,0 +1,69 @@
+"""How far a learner's policy is from the best that a simulated market and the rules allow."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from emvcli.arrays import Floats, Ints
+from emvcli.backtest.constraints import Rules
+from emvcli.backtest.costs import FREE
+from emvcli.backtest.histories import Histories
+from emvcli.backtest.policy import Policy
+from emvcli.market.simulated import SimulatedMarket
+from emvcli.methods.base import Goal
+from emvcli.methods.constrained.objectives import VARIANCE
+from emvcli.methods.constrained.solution import Market, solve
+from emvcli.methods.constrained.table import Tables
+
+_MOST_PATHS, _FEWEST_PATHS, _RETURNS = 10_000, 500, 8_000_000
+_RISKLESS = 1e-6
+
+
+def sd_over_optimum(
+    policy_for: Callable[[Ints], Policy],
+    exact: tuple[float, float] | None,
+    market: SimulatedMarket,
+    goal: Goal,
+    rules: Rules,
+    rng: np.random.Generator,
+) -> float | None:
+    """Its terminal sd over the least at the same mean, less 1. None for a mean no better than the
+    safest mix's.
+
+    Both trade the same fresh paths, without costs or delay. With no limits at all the least is a
+    closed form, and the policy's `exact` mean and sd are used if it has them.
+    """
+    rules, entropy = replace(rules, costs=FREE, delay=0), int(rng.integers(2**63))
+    count = int(np.clip(_RETURNS // (goal.periods * market.assets), _FEWEST_PATHS, _MOST_PATHS))
+
+    def draw(numbers: Ints) -> Floats:
+        return market.draw(np.random.default_rng([entropy, numbers[0]]), len(numbers)).swapaxes(
+            0, 1
+        )
+
+    def moments(policy_for: Callable[[Ints], Policy]) -> tuple[float, float]:
+        terminal = (
+            Histories(count, goal.periods, market.assets, 0.0, draw)
+            .trade(policy_for, rules)
+            .terminal
+        )
+        return float(terminal.mean()), float(terminal.std())
+
+    if rules == Rules(None, rules.cap_on, "continue"):
+        mean, sd = exact or moments(policy_for)
+        first, second = market.period_moments()
+        left = (1 - first @ np.linalg.solve(second, first)) ** goal.periods
+        least = (mean - 1) * np.sqrt(left / max(1 - left, 1e-300))
+        return float(sd / least - 1) if least > 0 and left < 1 else None
+
+    mean, sd = moments(policy_for)
+    if mean <= 1:
+        return None
+    best = solve(Market(market.sample(rng)), rules, replace(goal, target=mean), VARIANCE)
+    tables = Tables([best.parameters()])
+    own_mean, own_sd = moments(lambda _: lambda seen: tables.positions(seen.period, seen.wealth))
+    # These paths move the optimum's mean a little, so its sd moves along the frontier to match.
+    aimed, along = best.moments()[0], best.aimed_at
+    least = own_sd + along(aimed + mean - own_mean).moments()[1] - along(aimed).moments()[1]
+    return sd / least - 1 if least > _RISKLESS and mean > best.frontier[0][-1] else None

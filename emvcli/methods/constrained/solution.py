@@ -1,0 +1,149 @@
+"""From sampled returns and the rules to a table of the policy, and the w that meets the target."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.backtest.constraints import Rules
+from emvcli.methods.base import Goal, Parameters
+from emvcli.methods.constrained.critic import Problem, Table, improve
+from emvcli.methods.constrained.ladder import LEVELS, Limits, efficient_ladder
+from emvcli.methods.constrained.moves import Grid
+from emvcli.methods.constrained.objectives import Objective
+from emvcli.methods.constrained.table import ladder_shares
+
+STEP, LOWEST_LOG, HIGHEST_LOG = 0.005, -6.0, 1.5
+_FINEST_STEP = 0.002
+_LADDERS = 10
+# A larger w that adds less than this share to the mean only adds risk.
+_PLATEAU = 1e-3
+
+
+@dataclass(frozen=True)
+class Market:
+    """What the samples say of one period."""
+
+    samples: Floats  # (rows, assets) discounted returns, all equally likely
+    penalty: Floats | None = None  # its shape, in units of the mean second moment
+    shrunk: bool = False
+
+    @cached_property
+    def mean(self) -> Floats:
+        return np.asarray(self.samples.mean(axis=0))
+
+    @cached_property
+    def curvature(self) -> Floats:
+        """S, with the penalty."""
+        moment = self.samples.T @ self.samples / len(self.samples)
+        if self.penalty is None:
+            return moment
+        return np.asarray(moment + self.penalty * (np.trace(moment) or 1.0) / len(moment))
+
+
+@dataclass(frozen=True)
+class Ladders:
+    """`max_weight` is a share of wealth, and so a larger share of the cushion near a floor. Those
+    two together take a ladder for each of several such `bounds`; anything else takes one."""
+
+    weights: Floats  # (ladders, rungs, assets)
+    bounds: Floats  # (ladders,) multiples of max_weight
+    limits: Limits  # the loosest ladder's
+    floor: float
+
+    @classmethod
+    def of(cls, market: Market, rules: Rules) -> "Ladders":
+        floor, assets = rules.floor or 0.0, len(market.mean)
+        plain, bounds = replace(rules, floor=None), np.ones(1)
+        if floor and rules.max_weight:
+            loose = Limits(replace(plain, max_weight=None), assets)
+            if (room := min(loose.each, loose.gross) / rules.max_weight) > 1:
+                bounds = np.geomspace(1, room, _LADDERS)
+        most = (rules.max_weight and rules.max_weight * bound for bound in bounds)
+        limits = [Limits(replace(plain, max_weight=each), assets) for each in most]
+        ladders = [
+            efficient_ladder(market.mean, market.curvature, one, shrunk=market.shrunk)
+            for one in limits
+        ]
+        return cls(np.array(ladders), bounds, limits[-1], floor)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Scaling the cushion scales the outcome, so one table serves every w."""
+
+    ladders: Ladders
+    grid: Grid
+    table: Table
+    scale: float  # the cushion at s = 1, which is w less the floor
+
+    @cached_property
+    def frontier(self) -> tuple[Floats, Floats]:
+        """The terminal mean and sd for the w that starts it at each node."""
+        size = (1 - self.ladders.floor) / self.grid.nodes
+        return self.ladders.floor + size * self.table.mean, size * self.table.sd
+
+    def aimed_at(self, target: float) -> "Solution":
+        """With the least w whose mean is the target or, failing that, nearly the best."""
+        means = self.frontier[0]
+        wanted = target - 1e-9 if means.max() >= target - 1e-9 else means.max() * (1 - _PLATEAU)
+        node = int(np.flatnonzero(means >= wanted)[-1])
+        start = self.grid.nodes[node]
+        if node + 1 < len(means):
+            start = np.interp(wanted, means[[node + 1, node]], self.grid.nodes[[node + 1, node]])
+        return replace(self, scale=float((1 - self.ladders.floor) / start))
+
+    def moments(self) -> tuple[float, float]:
+        start = (1 - self.ladders.floor) / self.scale
+        mean, sd = (float(np.interp(start, self.grid.nodes, side)) for side in self.frontier)
+        return mean, sd
+
+    def parameters(self) -> Parameters:
+        """The table is saved without the nodes at either end that repeat their neighbour."""
+        levels = self.table.levels.astype(np.float16)
+        changes = np.flatnonzero((levels[:, 1:] != levels[:, :-1]).any(axis=0))
+        first, last = (changes[0], changes[-1] + 1) if changes.size else (0, 1)
+        floor, grid = self.ladders.floor, self.grid
+        return {
+            "ladders": self.ladders.weights,
+            "bounds": self.ladders.bounds,
+            "rung_levels": LEVELS,
+            "table": levels[:, first : last + 1],
+            "step": np.array(grid.step),
+            "first_cushion": np.array(self.scale * grid.nodes[first]),
+            "floor": np.array(floor),
+            "multiplier": np.array(floor + self.scale),
+        }
+
+
+def solve(
+    market: Market, rules: Rules, goal: Goal, objective: Objective, temperature: float = 0.0
+) -> Solution:
+    ladders = Ladders.of(market, rules)
+    growth = 1 + market.samples @ ladders.weights.reshape(-1, len(market.mean)).T
+    scale = max(goal.target - ladders.floor, 1e-9)
+
+    def at(step: float, scale: float) -> Solution:
+        grid = Grid.spanning(
+            step, min(LOWEST_LOG, np.log((1 - ladders.floor) / scale) - 3), HIGHEST_LOG
+        )
+        blend = None
+        if len(ladders.bounds) > 1:
+            blend = ladder_shares(ladders.bounds, ladders.floor, scale * grid.nodes).T
+        problem = Problem(growth, LEVELS, grid, goal.periods, objective, temperature, blend)
+        return Solution(ladders, grid, improve(problem), scale)
+
+    if not objective.smooth:
+        # The critic counts a cell's share of a step as won, so the goal lies a whole step under
+        # node 0. Wealth in between is safe already, and trades as node 0 does.
+        step = float(np.clip(growth.std(axis=0).max() / 12, _FINEST_STEP, STEP))
+        solution = at(step, scale * np.exp(step))
+        solution.table.levels[:, -solution.grid.first - 1] = solution.table.levels[
+            :, -solution.grid.first
+        ]
+        return solution
+    # Several ladders break the scaling, so there w is found on a coarse grid first.
+    for _ in range(4 if len(ladders.bounds) > 1 else 0):
+        scale = at(4 * STEP, scale).aimed_at(goal.target).scale
+    return at(STEP, scale).aimed_at(goal.target)

@@ -1,0 +1,104 @@
+"""A constrained policy's picture, and its frontier beside the simpler policies'."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from emvcli.arrays import Floats
+from emvcli.report.plots.charts import COLOURS, plain, tidy
+from emvcli.store.records import Outcome, RunRecord
+
+Portrait = Mapping[str, Floats]
+FRONTIER_CAPTION = "On the training returns, drawn independently, with no costs."
+_MOST_NAMED = 6
+_CURVES = {
+    "frontier": ("constrained_emv", COLOURS[0], "-"),
+    "mix": ("best constant mixes", COLOURS[2], "--"),
+    "clipped": ("emv's one mix", COLOURS[1], "-"),
+}
+
+
+def with_portraits(run: RunRecord) -> list[Outcome]:
+    return [outcome for outcome in run.outcomes if outcome.kind == "constrained_emv"]
+
+
+def asset_names(run: RunRecord) -> Sequence[str]:
+    """Those of the first policy. A universal one knows its assets only by their place."""
+    drawn = isinstance(run.config.get("stocks"), int) and run.config["seeding"] == "universal"
+    if run.first_seed and not drawn:
+        return run.first_seed
+    return [f"stock {place}" for place in range(1, run.stocks + 1)]
+
+
+def draw_frontier(axes: Axes, portrait: Portrait, target: float) -> None:
+    mean, sd = portrait["chosen"]
+    for name, (label, colour, style) in _CURVES.items():
+        if name in portrait:
+            axes.plot(*portrait[name][::-1], style, color=colour, linewidth=1.5, label=label)
+    axes.plot(sd, mean, "o", color=COLOURS[0], label="this policy", clip_on=False)
+    means, spreads = portrait["frontier"]
+    shown = spreads <= 2.5 * max(sd, 0.01)
+    highest = max(float(means[shown].max(initial=1)), mean, min(target, 2 * mean))
+    axes.axhline(target, color="0.45", linewidth=0.7, linestyle=":")
+    tidy(axes)
+    axes.set_xlim(0, 1.1 * max(float(spreads[shown].max(initial=0)), sd, 0.01))
+    axes.set_ylim(1, 1 + 1.1 * max(highest - 1, 0.01))
+    axes.set_xlabel("terminal sd", fontsize=9)
+    axes.set_ylabel("terminal mean", fontsize=9)
+    axes.legend(fontsize=8, frameon=False, loc="lower right")
+
+
+def draw_risk(axes: Axes, portrait: Portrait, target: float) -> None:
+    volatility = portrait["volatility"].T
+    top = max(float(volatility.max()), 0.01)
+    mesh = axes.pcolormesh(
+        portrait["years"],
+        portrait["wealth"],
+        volatility,
+        cmap="YlGnBu",
+        vmin=0,
+        vmax=top,
+        rasterized=True,
+    )
+    bar = axes.figure.colorbar(
+        mesh,
+        ax=axes,
+        format=PercentFormatter(1, decimals=0),
+        ticks=MaxNLocator(5, steps=[1, 2, 5, 10]),
+    )
+    bar.set_label("volatility a year", fontsize=9)
+    for own in (axes, bar.ax):
+        own.tick_params(labelsize=8)
+    axes.axhline(target, color="0.45", linewidth=0.9, linestyle=":")
+    axes.set_xlabel("years from the start", fontsize=9)
+    axes.set_ylabel("wealth over cash", fontsize=9)
+
+
+def draw_mixes(
+    panels: Sequence[Axes], portrait: Portrait, names: Sequence[str], target: float
+) -> None:
+    """At the start, halfway and at the end. Longs stack upwards, and shorts downwards."""
+    weights, wealth = portrait["weights"], portrait["wealth"]
+    sizes = np.abs(weights).max(axis=(0, 1))
+    held = [at for at in np.argsort(-sizes, kind="stable") if sizes[at] > 0.005]
+    groups = {plain(names[at])[:16]: [at] for at in sorted(held[:_MOST_NAMED])}
+    colours = list(COLOURS[: len(groups)])
+    if rest := held[_MOST_NAMED:]:
+        groups[f"{len(rest)} more"] = rest
+        colours.append("0.7")
+    for axes, years, mix in zip(panels, portrait["mix_years"], weights, strict=True):
+        for side in (np.minimum, np.maximum) if groups else ():
+            layers = [side(mix[:, columns], 0).sum(axis=1) for columns in groups.values()]
+            areas = axes.stackplot(wealth, layers, colors=colours, linewidth=0)
+        axes.axvline(target, color="0.3", linewidth=0.9, linestyle=":")
+        axes.set_title(f"after {years:.2g} years" if years else "at the start", fontsize=9)
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        tidy(axes)
+    panels[len(panels) // 2].set_xlabel("wealth over cash", fontsize=9)
+    panels[0].set_ylabel("share of wealth", fontsize=9)
+    if groups:
+        panels[0].figure.legend(
+            areas, groups, loc="outside lower center", ncols=4, fontsize=8, frameon=False
+        )

@@ -4,7 +4,6 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import yaml
@@ -16,7 +15,6 @@ from emvcli.backtest.constraints import Rules
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.methods import ConstrainedEmv, Emv
 from emvcli.methods.base import Goal, Learner, Lesson
-from emvcli.methods.emv.feedback import WindowFeedback
 from tests.builders import random_prices
 from tests.markets import plain_induction, three_funds
 
@@ -68,15 +66,6 @@ def against_emv(rules: Rules, label: str) -> Line:
     return f"20 stocks, 120 months, {label}", "EMV's 20,000 episodes", ours, theirs, 1
 
 
-def short_window() -> Line:
-    returns, seeds = market(120, 10)
-    window = HistoricalEpisodes.of(returns, seeds[:1], 216)
-    ours = seconds(lambda: train(Emv(), window, 12.4, Rules(1.0)))
-    with patch.object(WindowFeedback, "suits", lambda _: False):
-        theirs = seconds(lambda: train(Emv(), window, 12.4, Rules(1.0)))
-    return "Batch `emv`, 10 stocks, 120 months for 216", "gathered episodes", ours, theirs, 1
-
-
 def thousand_stocks() -> tuple[float, float]:
     """The whole command's seconds and MiB."""
     prices = random_prices(241, 1200).set_axis([f"S{n}" for n in range(1200)], axis=1)
@@ -100,7 +89,7 @@ def thousand_stocks() -> tuple[float, float]:
 def main() -> int:
     print("| Work | Rival | Ours | The rival | Ratio | Target |\n| --- | --- |" + " --: |" * 4)
     lines = [against_plain_induction(), against_emv(LONG, "long only")]
-    lines += [against_emv(Rules(2.0), "shorts"), short_window()]
+    lines += [against_emv(Rules(2.0), "shorts")]
     for work, rival, ours, theirs, target in lines:
         print(
             f"| {work} | {rival} | {ours:.2f} s | {theirs:.2f} s | {theirs / ours:.3g} | {target} |"

@@ -5,6 +5,7 @@ Usage: python -m benchmarks.single_stocks DATA, where DATA holds sp500/.
 
 import sys
 import tempfile
+from itertools import cycle
 from statistics import fmean
 
 import emvcli
@@ -43,7 +44,10 @@ def main(data: str) -> int:
         found += (cells := [difference(data, window, *case) for case in CASES])
         years = f"{int(window[1][:4]) + 1} to {window[2][:4]}"
         print(f"| {years} | {' | '.join(f'{cell:+z.3f}' for cell in cells)} |", flush=True)
-    print(f"\nThe mean is {fmean(found):+z.3f}, and the least allowed {ALLOWED}.")
+    for gain in dict.fromkeys(gain for _, gain in CASES):
+        own = [cell for cell, case in zip(found, cycle(CASES)) if case[1] == gain]
+        print(f"\nAt {gain:.0%} a year the mean is {fmean(own):+z.3f}.", end="")
+    print(f"\nOver all it is {fmean(found):+z.3f}, and the aim is {ALLOWED} or better.")
     return int(fmean(found) < ALLOWED)
 
 

@@ -19,8 +19,8 @@ SHORT_OF_TARGET = {
     " histories is {}; constrained_emv can change the mix too",
     "highest_mean": "the target is out of reach, since no policy within these limits has a mean"
     " above {} on the training returns",
-    "ladder_mean": "its ladder ends short of the target, at a mean of {}; with shrinkage: 0 and a"
-    " cap, it would go as far as the limits allow",
+    "ladder_mean": "it falls short of the target, at a mean of {}; with a cap, and no shrinkage or"
+    " temperature, it would go as far as the limits allow",
 }
 
 

@@ -25,6 +25,8 @@ from emvcli.methods.emv.shrinkage import SINGULAR, choose_shrinkage, penalty_sha
 from emvcli.settings import NonNegative, Number
 
 FEW_ASSETS = 5
+# Under a binding cap its ladder tilts further than EMV's slope does, so a tilt needs more evidence.
+_STANDARD_ERRORS = 2.0
 _UNBOUNDED = (
     f"nothing limits its gross leverage, so it stops at {MOST_LEVERAGE:g} and at ruin;"
     " with no limits at all, emv is the optimum"
@@ -68,6 +70,7 @@ class ConstrainedEmv(Learner):
         solution = solve(market, lesson.rules, goal, objective, self.temperature)
 
         aims_at_a_mean = self.objective != "odds"
+        held_back = market.shrunk or self.temperature > 0
         flags = {
             SINGULAR: singular,
             _UNBOUNDED: np.isinf(solution.ladders.limits.allowed_gross),
@@ -80,7 +83,7 @@ class ConstrainedEmv(Learner):
             fallbacks=int(singular),
             warnings=tuple(warning for warning, raised in flags.items() if raised),
             figures={"shrinkage": shrinkage}
-            | (_shortfall(solution, market, goal) if aims_at_a_mean else {}),
+            | (_shortfall(solution, market, goal, held_back) if aims_at_a_mean else {}),
         )
 
     def policy(self, brief: Brief) -> Policy:
@@ -94,16 +97,16 @@ class ConstrainedEmv(Learner):
         viewed = len(self.expected_returns or ()) >= source.assets
         if source.one_set and (source.assets <= FEW_ASSETS or viewed):
             return 0.0
-        return choose_shrinkage(source, ridge)
+        return choose_shrinkage(source, ridge, _STANDARD_ERRORS)
 
 
-def _shortfall(solution: Solution, market: Market, goal: Goal) -> dict[str, float]:
+def _shortfall(solution: Solution, market: Market, goal: Goal, held_back: bool) -> dict[str, float]:
     """Where the target is missed: the bound on any policy's mean, or else on this ladder's."""
     ladders, best = solution.ladders, float(solution.frontier[0].max())
     if best >= goal.target - 1e-9:
         return {}
     highest = best
-    if market.shrunk or len(ladders.bounds) == 1:
+    if held_back or len(ladders.bounds) == 1:
         returns = market.samples @ highest_mean_weights(market.mean, ladders.limits)[:, None]
         growth = float(constant_mix_moments(returns, goal.periods)[0][0])
         highest = max(best, ladders.floor + (1 - ladders.floor) * growth)

@@ -21,8 +21,8 @@ def penalty_shape(assets: int, shrinkage: float, ridge: float) -> Floats | None:
     return (shrinkage + ridge) * np.eye(assets) - shrinkage / assets
 
 
-def choose_shrinkage(market: Episodes, ridge: float) -> float:
-    """The largest κ whose cross-validated mean (1 − p)² is within a standard error of the best.
+def choose_shrinkage(market: Episodes, ridge: float, errors: float = 1.0) -> float:
+    """The largest κ whose cross-validated mean (1 − p)² is within `errors` SEs of the best.
 
     The folds are consecutive blocks of the training window. Fresh paths cannot be overfitted, so
     they get none; a window too short to fold gets the most.
@@ -44,4 +44,4 @@ def choose_shrinkage(market: Episodes, ridge: float) -> float:
             losses[row, fold] = 1 - 2 * slope @ means[fold] + slope @ moments[fold] @ slope
     scores = losses.mean(axis=1)
     error = losses[scores.argmin()].std(ddof=1) / np.sqrt(_FOLDS)
-    return CANDIDATES[np.flatnonzero(scores <= scores.min() + error)[-1]]
+    return CANDIDATES[np.flatnonzero(scores <= scores.min() + errors * error)[-1]]

@@ -197,9 +197,9 @@ def test_bandit_feedback_learns_nothing_from_a_return_that_its_action_does_not_t
         BanditFeedback(one_set(returns * scale)[0], None, FirstStockOnly()).play(3, 0.1, False)
         for scale in ([1, 1], [1, -5])
     ]
-    slopes = [played.improve(np.zeros(3), np.ones(1))[0] for played in rounds]
+    slopes = [played.improve(np.zeros(2), np.ones(3))[0] for played in rounds]
     assert_array_equal(*slopes)
-    assert rounds[0].signal.any()
+    assert slopes[0].any()
 
 
 def test_the_squared_critic_descends_the_papers_cost():

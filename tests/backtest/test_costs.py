@@ -7,7 +7,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pytest import approx
 
+from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
+from emvcli.backtest.ledger import run_ledger
+from emvcli.market.panel import Panel
 from tests.builders import hold, trade
 
 
@@ -21,11 +24,12 @@ def test_fees_are_on_the_trade_from_the_drifted_holdings():
     assert books.fees[0, 1] == approx(0.01 * 0.1 / 1.01)
 
 
-def test_yearly_borrow_fees_and_financing_compound_to_a_period():
-    costs = Costs.from_basis_points(0, 300, 200, period_years=1 / 12)
+@pytest.mark.parametrize(("borrow", "financing"), [(0.03, 0.02), (0.03, 0), (0, 0.02)])
+def test_yearly_borrow_fees_and_financing_compound_to_a_period(borrow, financing):
+    costs = Costs.from_basis_points(0, 1e4 * borrow, 1e4 * financing, period_years=1 / 12)
     books = trade(hold(3.0, -0.5), [[1, 1], [1, 1]], costs=costs)
     assert 1 - books.wealth[0, 1] == approx(
-        0.5 * (1.03 ** (1 / 12) - 1) + 1.5 * (1.02 ** (1 / 12) - 1)
+        0.5 * ((1 + borrow) ** (1 / 12) - 1) + 1.5 * ((1 + financing) ** (1 / 12) - 1)
     )
 
 
@@ -35,10 +39,48 @@ def test_a_closed_account_pays_nothing_more():
     assert not books.traded[0, 1:].any()
 
 
+@pytest.mark.parametrize("growth", [1e-4, 1e9])
+def test_sizing_after_the_fee_is_as_exact_at_any_wealth(growth):
+    """A stock is swapped for another, and both sides of the swap pay 25 bp."""
+
+    def swap(seen):
+        return seen.wealth[:, None] * np.eye(2)[seen.period]
+
+    costs = Costs.from_basis_points(25, 0, 0, period_years=1)
+    books = trade(swap, [[1, 1], [growth, 1], [growth, 1]], costs=costs)
+    assert books.wealth[0, 2] / books.wealth[0, 1] == approx(0.9975 / 1.0025, rel=1e-10)
+    assert not books.unsized.any()
+
+
 def test_a_trade_that_cannot_be_sized_after_its_fee_is_counted():
     books = trade(lambda seen: 500 * (2 - seen.wealth[:, None]), [1, 1], costs=Costs(trade=0.01))
     assert books.unsized.all()
     assert books.fees[0, 0] == approx(5)
+
+
+def test_steep_policies_are_sized_after_their_fees_beside_one_that_cannot_be():
+    """With u = k·(2 − x) and x = 1 − u/100, u = k/(1 − k/100) while k is under 100."""
+    slopes, positions = np.array([0, 1, 50, 90, 500]), []
+    books = run_ledger(
+        lambda seen: (slopes * (2 - seen.wealth))[:, None],
+        Panel.always_open(np.zeros((1, 1)), np.zeros(1)),
+        np.zeros((5, 1), dtype=int),
+        Rules(on_ruin="continue", costs=Costs(trade=0.01)),
+        positions_out=positions,
+    )
+    assert_allclose(np.ravel(positions), [0, 1 / 0.99, 100, 900, 500], rtol=1e-11)
+    assert np.ravel(books.unsized).tolist() == [False, False, False, False, True]
+
+
+def test_a_delayed_order_is_chosen_on_the_account_as_that_closes_trade_left_it():
+    shown = []
+
+    def spy(seen):
+        shown.append((*seen.wealth, *seen.holdings[0]))
+        return np.array([[0.5]])
+
+    trade(spy, [1, 1, 1], delay=1, costs=Costs(trade=0.01))
+    assert_allclose(shown, [(1, 0), (0.995, 0.5)])
 
 
 def test_a_delayed_order_is_filled_a_period_later_and_capped_then():
@@ -65,24 +107,44 @@ def test_constraints(rules, wanted, held):
     assert_allclose(positions[0], [held])
 
 
+def test_a_net_cap_still_holds_when_max_weight_clips_the_side_that_offset_the_rest():
+    """A net of 1 becomes 2 when the short is clipped, so everything is then halved."""
+    positions, rules = [], {"leverage": 1.0, "cap_on": "net", "max_weight": 1.0}
+    trade(hold(1, 1, 1, -2), np.ones((2, 4)), positions=positions, **rules)
+    assert_allclose(positions[0], [[0.5, 0.5, 0.5, -0.5]])
+
+
 @pytest.mark.parametrize(("leverage", "final"), [(2.0, 0.76), (None, 0.4)])
 def test_nothing_is_held_under_the_floor(leverage, final):
     books = trade(hold(1.0), [100, 40, 100], leverage=leverage, floor=0.8)
     assert_allclose(books.wealth, [[1, final, final]])
 
 
-@settings(max_examples=120)
+def assert_within_the_cap(dollars, halted, limit, cap_on):
+    """Halted holdings can drift over the limit, and then no trade may take the account further."""
+    if cap_on == "stock":
+        assert np.abs(dollars[~halted]).max() <= limit + 1e-10
+    elif cap_on == "gross":
+        assert np.abs(dollars).sum() <= max(limit, np.abs(dollars[halted]).sum()) + 1e-10
+    else:
+        assert abs(dollars.sum()) <= max(limit, abs(dollars[halted].sum())) + 1e-10
+
+
+@pytest.mark.parametrize("cap_on", ["gross", "net", "stock"])
+@settings(max_examples=80)
 @given(
     seed=st.integers(0, 10_000),
-    leverage=st.sampled_from([None, 1.0, 3.0]),
-    cap_on=st.sampled_from(["gross", "net", "stock"]),
+    leverage=st.sampled_from([None, 0.3, 1.0, 3.0]),
     long_only=st.booleans(),
     max_weight=st.sampled_from([None, 0.4]),
     floor=st.sampled_from([None, 0.7]),
     delay=st.integers(0, 1),
 )
-def test_the_change_in_wealth_is_profit_plus_interest_less_costs(seed, **rules):
-    """In nominal dollars and shares, from the raw prices, through halts and a delisting."""
+def test_the_constraints_hold_and_the_books_balance(cap_on, seed, **rules):
+    """The change in wealth is profit plus interest less costs.
+
+    In nominal dollars and shares, from the raw prices, through halts and a delisting.
+    """
     rng, rate, costs, positions = np.random.default_rng(seed), 0.004, Costs(0.005, 0.002, 0.003), []
     prices = 50 * np.cumprod(1 + rng.normal(0, 0.08, (13, 4)), axis=0)
     prices[rng.integers(1, 11) :, 3] = prices[rng.integers(1, 11), 2] = np.nan
@@ -94,6 +156,7 @@ def test_the_change_in_wealth_is_profit_plus_interest_less_costs(seed, **rules):
         positions,
         costs=costs,
         on_ruin="continue",
+        cap_on=cap_on,
         **rules,
     )
 
@@ -103,8 +166,16 @@ def test_the_change_in_wealth_is_profit_plus_interest_less_costs(seed, **rules):
         traded = np.abs(dollars - shares * last)
         assert traded[2] < 1e-12 or np.isfinite(prices[close, 2])
         left = wealth - costs.trade * traded.sum()
-        if rules["max_weight"] and not np.isnan(prices[close, 2]):
-            assert np.abs(dollars).max() <= 0.4 * max(left, 0) + 1e-10
+        halted = np.isnan(prices[close]) & (np.arange(4) == 2)
+        cushion = max(left - (rules["floor"] or 0) * (1 + rate) ** close, 0)
+        if rules["leverage"]:
+            assert_within_the_cap(dollars, halted, rules["leverage"] * cushion, cap_on)
+        if not cushion and (rules["leverage"] or rules["floor"]):
+            assert not dollars[~halted].any()
+        if rules["long_only"]:
+            assert dollars.min() >= 0
+        if rules["max_weight"]:
+            assert np.abs(dollars[~halted]).max() <= 0.4 * max(left, 0) + 1e-10
         following = np.where(np.isnan(prices[close + 1]), last, prices[close + 1])
         following[3] *= 1 + rate * np.isnan(prices[close + 1, 3])  # sold, so it earns interest
         shares, cash = dollars / last, left - dollars.sum()
@@ -128,3 +199,8 @@ def test_a_fee_that_takes_all_of_the_wealth_is_ruin(on_ruin):
     assert books.ruined.all()
     assert_allclose(books.wealth[0, 2], -0.0059 + (1.105 if on_ruin == "continue" else 0))
     assert (books.wealth[0, 3] == books.wealth[0, 2]) == (on_ruin == "stop")
+
+
+def test_a_fee_of_exactly_the_wealth_closes_the_account():
+    books = trade(lambda seen: np.array([[4.0]]), [1, 2], costs=Costs(trade=0.25))
+    assert books.wealth.tolist() == [[1, 0]]

@@ -5,10 +5,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from emvcli.backtest.constraints import Rules
+from emvcli.backtest.costs import Costs
 from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.metrics import measure
 from emvcli.errors import EmvError
-from emvcli.market.panel import Panel
+from emvcli.market.panel import Panel, build_panel
 from emvcli.methods import EqualWeight
 from emvcli.methods.base import Brief, Goal
 from tests.builders import hold, trade
@@ -40,6 +41,19 @@ def test_ruin_closes_the_account_and_leaves_the_debt():
     assert measure(books, 12).ruined == 1
 
 
+def test_a_fixed_exposure_that_trades_on_in_debt_goes_short():
+    books = trade(lambda seen: seen.free(3.0)[:, None], [100, 60, 66], on_ruin="continue")
+    assert_allclose(books.wealth, [[1, -0.2, -0.2 * 1.3]])
+
+
+def test_a_wealth_of_exactly_zero_is_ruin():
+    books = trade(lambda seen: np.array([[2.0]]), [100, 50, 100], leverage=3.0)
+    assert_array_equal(books.wealth, [[1, 0, 0]])
+    assert books.ruined.all()
+    assert not books.traded[0, 1]
+    assert not books.capped.any()
+
+
 def test_an_uncapped_account_can_trade_on_through_ruin_and_still_counts_as_ruined():
     books = trade(lambda seen: np.array([[3.0]]), [100, 60, 90], on_ruin="continue")
     assert_allclose(books.wealth, [[1, -0.2, 1.3]])
@@ -68,8 +82,16 @@ def test_a_capped_account_without_wealth_holds_nothing(cap_on):
 )
 def test_caps(cap_on, wanted, held):
     positions = []
-    trade(hold(*wanted), [[1, 1], [1, 1]], positions=positions, leverage=2.0, cap_on=cap_on)
+    books = trade(hold(*wanted), [[1, 1], [1, 1]], positions=positions, leverage=2.0, cap_on=cap_on)
     assert_allclose(positions[0], [held])
+    assert_allclose(books.gross, [[np.abs(held).sum()]])
+    assert books.capped.tolist() == [[held != wanted]]
+    assert books.capped.dtype == books.unsized.dtype == bool
+
+
+@pytest.mark.parametrize("wanted", [(0, 0), (0.1, 0.2)])
+def test_a_wish_that_fits_but_for_rounding_is_not_counted_as_capped(wanted):
+    assert not trade(hold(*wanted), [[1, 1], [1, 1]], leverage=0.3).capped.any()
 
 
 def test_a_halted_stock_earns_the_whole_move_when_its_price_returns():
@@ -87,6 +109,33 @@ def test_a_halted_holding_keeps_its_nominal_value_cannot_be_traded_and_uses_up_t
         leverage=1.0,
     )
     assert_allclose(positions[1], [[0.6 / 1.25, 0.4]])
+
+
+@pytest.mark.parametrize(
+    ("halted", "wanted", "held"), [(0.6, 5, 0.4), (0.6, -5, -1.6), (-0.6, 5, 1.6), (-0.6, -5, -0.4)]
+)
+def test_under_a_net_cap_a_halted_holding_takes_room_from_its_own_side(halted, wanted, held):
+    positions = []
+    trade(
+        lambda seen: np.array([[0.0, wanted] if seen.period else [halted, 0.0]]),
+        [[100, 100], [NAN, 100], [100, 100]],
+        positions=positions,
+        leverage=1.0,
+        cap_on="net",
+    )
+    assert_allclose(positions[1], [[halted, held]])
+
+
+@pytest.mark.parametrize(("halted", "free"), [(0.0, 1.0), (0.6, 0.4), (1.0, 0.0), (1.5, 0.0)])
+def test_a_policy_is_told_what_the_halted_holdings_leave_free(halted, free):
+    told = []
+
+    def spy(seen):
+        told.append((*seen.free(), *seen.free(2.0)))
+        return np.array([[halted, 0.0]])
+
+    trade(spy, [[100, 100], [NAN, 100], [100, 100]])
+    assert_allclose(told[1], (free, 2 - halted))
 
 
 def test_a_delisted_stock_is_sold_at_its_last_price():
@@ -115,8 +164,13 @@ def test_a_policy_sees_only_the_past_and_cannot_change_the_books():
 
 
 def test_positions_that_are_not_finite_stop_the_backtest():
-    with pytest.raises(EmvError, match="seed 0, test period 1"):
-        trade(hold(NAN), [1, 2])
+    with pytest.raises(EmvError, match=r"seed 0, test period 1: .* not finite.*\nSet a leverage"):
+        trade(hold(1.0, NAN), [[1, 1], [2, 2]])
+
+
+def test_positions_of_the_wrong_shape_are_not_broadcast():
+    with pytest.raises(ValueError, match=r"shape \(1, 1\), not \(1, 2\)"):
+        trade(hold(1.0), [[1, 1], [2, 2]])
 
 
 @given(st.integers(0, 10_000), st.sampled_from([0.5, 2.0, 8.0]))
@@ -140,7 +194,30 @@ def test_seeds_traded_together_match_a_plain_account_each(seed, cap):
         assert path[-1] == pytest.approx(wealth)
 
 
-def test_an_account_that_blows_up_is_closed_before_it_overflows():
-    books = trade(hold(1e60), [1, 2, 4, 8, 16, 32, 64, 128], on_ruin="continue")
-    assert_allclose(books.wealth[0, 1:], [1e60, *[1e100] * 6])
-    assert measure(books, 12).terminal_mean == 1e100
+@pytest.mark.parametrize("cap_on", ["gross", "net", "stock"])
+def test_one_seeds_halts_caps_and_costs_do_not_touch_anothers(cap_on):
+    rng = np.random.default_rng(0)
+    prices = np.cumprod(rng.normal(1, 0.1, (9, 6)), axis=0)
+    prices[2:4, 0] = prices[3:6, 4] = NAN
+    panel = build_panel(prices, np.arange(9), np.full(8, 0.01))
+    seeds, weights = np.array([[0, 1, 2], [3, 4, 5], [1, 3, 5]]), np.array([1, -0.3, 2, 0.4, 1, 0])
+    rules = Rules(1.5, cap_on, costs=Costs(0.01, 0.02, 0.03))
+
+    def policy(seen):
+        return seen.free()[:, None] * weights[seen.seeds]
+
+    together = run_ledger(policy, panel, seeds, rules)
+    assert 0 < together.capped.mean() < 1
+    for number, columns in enumerate(seeds):
+        alone = run_ledger(policy, panel, columns[None], rules)
+        for name in ("wealth", "gross", "traded", "fees", "carry", "capped"):
+            assert_allclose(getattr(together, name)[number], getattr(alone, name)[0], atol=1e-12)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_account_that_blows_up_is_closed_before_it_overflows(sign):
+    prices = [1, 2, 4, 8, 16, 32, 64, 128]
+    books = trade(lambda seen: sign * 1e60 * abs(seen.wealth[:, None]), prices, on_ruin="continue")
+    assert_allclose(sign * books.wealth[0, 1:], [1e60, *[1e100] * 6])
+    assert not books.gross[0, 2:].any()
+    assert measure(books, 12).terminal_mean == sign * 1e100

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from emvcli.backtest.costs import Costs
 from emvcli.backtest.ledger import Books
-from emvcli.backtest.metrics import measure
+from emvcli.backtest.metrics import measure, sharpe_difference, yearly_costs
 from emvcli.market.align import constant_cash
 from emvcli.market.calendar import Closes, Frequency, days
 from tests.builders import hold, trade
@@ -54,12 +55,21 @@ def test_one_seed_has_no_terminal_spread_and_one_period_no_volatility():
     assert figures.sharpe is figures.volatility is None
 
 
-def test_seeds_that_differ_by_rounding_have_no_terminal_sharpe_ratio():
-    assert measure(books_of([[1, 1.3], [1, 1.3 + 4e-16]]), 12).sharpe_terminal is None
+@pytest.mark.parametrize(
+    ("terminal", "gap", "spread"), [(1.3, 4e-16, 0), (1e6, 1e-4, 0), (0.5, 2e-8, 2**0.5 * 1e-8)]
+)
+def test_seeds_that_differ_by_rounding_have_no_terminal_sharpe_ratio(terminal, gap, spread):
+    figures = measure(books_of([[1, terminal], [1, terminal + gap]]), 12)
+    assert figures.terminal_sd == approx(spread)
+    assert (figures.sharpe_terminal is None) == (spread == 0)
 
 
 def test_the_starting_wealth_is_a_peak():
     assert measure(trade(hold(1.0), [100, 90, 75]), 12).max_drawdown == approx(0.25)
+
+
+def test_drawdown_is_from_the_highest_peak_so_far():
+    assert measure(trade(hold(1.0), [100, 200, 120, 400, 300]), 12).max_drawdown == approx(0.4)
 
 
 def test_drawdown_is_nominal():
@@ -80,6 +90,26 @@ def test_figures_across_seeds():
     assert figures.turnover == approx(mean([1 + 2, 3 + 1, 9]) / 2)
 
 
+def test_leverage_turnover_and_costs_are_over_the_wealth_left_after_fees():
+    """One month at twice wealth: 2% of it goes on the fee, and 0.5% on the loan."""
+    books = trade(hold(2.0), [100, 100], costs=Costs(trade=0.01, financing=0.005))
+    figures = measure(books, 12)
+    assert (figures.peak_leverage, figures.turnover) == approx((2, 2 * 12))
+    assert yearly_costs(books, 12) == approx((0.02 + 0.005) * 12)
+
+
+def test_each_seeds_sharpe_ratio_is_set_against_the_other_accounts():
+    books = books_of([[1, 1.1, 1.32], [1, 0.9, 1.17]])
+    ratios = [2 * mean(returns) / stdev(returns) for returns in ([0.1, 0.2], [-0.1, 0.3])]
+    other = 2 * 0.1 / stdev([0.0, 0.2])
+    assert sharpe_difference(books, held([0.0, 0.2]), 4) == approx(mean(ratios) - other)
+
+
+@pytest.mark.parametrize(("terminal", "rate"), [(0.25, -0.5), (0.0, None)])
+def test_a_loss_has_an_annual_return_unless_it_is_total(terminal, rate):
+    assert measure(books_of([[1, 0.5, terminal]]), 1).annual_return == rate
+
+
 def test_a_mean_debt_has_no_annual_return():
     figures = measure(books_of([[1, 0.5, -2], [1, 0, 0]]), 12)
     assert figures.annual_return is figures.nominal_return is figures.sharpe is None
@@ -90,3 +120,4 @@ def test_the_survivors_sharpe_ratio_stands_only_while_they_are_nearly_all(ruined
     figures = measure(books_of([[1, 1.1, 1.32]] * (100 - ruined) + [[1, 2, -1]] * ruined), 1)
     assert figures.ruined == ruined
     assert figures.sharpe == (approx(0.15 / stdev([0.1, 0.2])) if defined else None)
+    assert figures.volatility == (approx(stdev([0.1, 0.2])) if defined else None)

@@ -37,15 +37,21 @@ def constrain(
     if rules.long_only:
         wanted = np.maximum(wanted, 0.0)
     allowed = apply_cap(wanted, frozen, wealth, rules)
-    bound = np.zeros(len(wealth), dtype=bool)
-    if allowed is not wanted:
-        bound = row_sums(np.abs(allowed)) < (1 - 1e-9) * row_sums(np.abs(wanted))
+    bound = _shrank(wanted, allowed)
     if rules.max_weight is not None:
         most = rules.max_weight * np.maximum(wealth, 0.0)[:, None]
-        allowed = apply_cap(np.clip(allowed, -most, most), frozen, wealth, rules)
+        clipped = np.clip(allowed, -most, most)
+        allowed = apply_cap(clipped, frozen, wealth, rules)
+        bound |= _shrank(clipped, allowed)
     if rules.fully_invested:
         allowed = _invest_fully(allowed, frozen, np.maximum(wealth, 0.0), rules, tradable)
     return allowed, bound
+
+
+def _shrank(before: Floats, after: Floats) -> Mask:
+    if after is before:
+        return np.zeros(len(before), dtype=bool)
+    return row_sums(np.abs(after)) < (1 - 1e-9) * row_sums(np.abs(before))
 
 
 def _invest_fully(

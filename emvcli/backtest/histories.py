@@ -31,22 +31,18 @@ class Histories:
     stocks: int
     cash: float  # a period
     draw: Callable[[Ints], Floats]
+    batch: int | None = None  # histories at once, where `draw` needs a certain number
 
     def batches(self) -> Iterator[Ints]:
-        size = max(1, _RETURNS_AT_ONCE // (self.periods * self.stocks))
+        size = self.batch or max(1, _RETURNS_AT_ONCE // (self.periods * self.stocks))
         return (np.arange(at, min(at + size, self.count)) for at in range(0, self.count, size))
 
     def mixed(self, weights: Floats) -> "Histories":
         """The same histories of a few funds, which keep these (stocks, funds) weights."""
         funds, size = weights.shape[1], len(next(self.batches()))
-
-        def draw(numbers: Ints) -> Floats:
-            batches = np.split(numbers, range(size, len(numbers), size))
-            return np.hstack([self.draw(batch) @ weights for batch in batches])
-
         if self.count * self.periods * funds > _RETURNS_KEPT:
-            return replace(self, stocks=funds, draw=draw)
-        returns = draw(np.arange(self.count))
+            return replace(self, stocks=funds, draw=lambda at: self.draw(at) @ weights, batch=size)
+        returns = np.hstack([self.draw(numbers) @ weights for numbers in self.batches()])
         return replace(self, stocks=funds, draw=lambda numbers: returns[:, numbers])
 
     def trade(self, policy_for: Callable[[Ints], Policy], rules: Rules) -> Outcomes:

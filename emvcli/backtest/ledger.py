@@ -7,7 +7,7 @@ import numpy as np
 
 from emvcli.arrays import Floats, Ints, Mask, row_sums
 from emvcli.backtest.constraints import Rules
-from emvcli.backtest.policy import Policy, observe
+from emvcli.backtest.policy import Policy, observe, read_only
 from emvcli.backtest.trading import BLOWN_UP, ask, rebalance
 from emvcli.market.panel import Panel
 
@@ -71,7 +71,8 @@ def run_ledger(
         trade = rebalance((lambda _: orders[0]) if orders else policy, seen, rules)
         left = seen.wealth - trade.fee
         if orders:
-            orders.append(ask(policy, replace(seen, wealth=left, holdings=trade.positions)))
+            now = replace(seen, wealth=read_only(left), holdings=read_only(trade.positions))
+            orders.append(ask(policy, now))
             orders.popleft()
         if positions_out is not None:
             positions_out.append(trade.positions)

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from emvcli.backtest import histories
 from emvcli.backtest import histories as module
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
 from emvcli.backtest.histories import Histories
+from tests.builders import hold
 
 PERIODS, COUNT, STOCKS, CASH = 5, 7, 4, 0.01
 RETURNS = np.random.default_rng(0).normal(0, 0.1, (PERIODS, COUNT, STOCKS))
@@ -50,3 +52,17 @@ def test_funds_earn_their_stocks_returns_and_are_drawn_once_if_they_fit(monkeypa
         outcomes = funds.trade(lambda _, s=shares: lambda seen: np.outer(seen.wealth, s), Rules())
         assert_allclose(outcomes.terminal, np.prod(1 + RETURNS @ WEIGHTS @ shares, axis=0))
     assert drawn == [[0, 1], [2, 3], [4, 5], [6]] * draws
+
+
+def test_funds_too_large_to_keep_are_drawn_in_the_same_batches(monkeypatch):
+    def draw(numbers):
+        return np.random.default_rng(numbers[0]).normal(0, 0.1, (5, len(numbers), 3))
+
+    def terminal():
+        funds = histories.Histories(9, 5, 3, 0.0, draw).mixed(np.array([[1, 0], [0, 1], [0, 1.0]]))
+        return funds.trade(lambda _: hold(0.5, 0.2), Rules()).terminal
+
+    monkeypatch.setattr(histories, "_RETURNS_AT_ONCE", 30)
+    kept = terminal()
+    monkeypatch.setattr(histories, "_RETURNS_KEPT", 0)
+    np.testing.assert_array_equal(terminal(), kept)

@@ -221,3 +221,17 @@ def test_an_account_that_blows_up_is_closed_before_it_overflows(sign):
     assert_allclose(sign * books.wealth[0, 1:], [1e60, *[1e100] * 6])
     assert not books.gross[0, 2:].any()
     assert measure(books, 12).terminal_mean == sign * 1e100
+
+
+def test_a_cap_that_binds_only_after_max_weight_counts_as_binding():
+    books = trade(hold(1, 1, 1, -2), np.ones((2, 4)), leverage=1.0, cap_on="net", max_weight=1.0)
+    assert (books.gross[0, 0], books.capped[0, 0]) == (pytest.approx(2), True)
+
+
+def test_a_delayed_policy_cannot_change_the_books_either():
+    def meddle(seen):
+        assert not seen.wealth.flags.writeable
+        assert not seen.holdings.flags.writeable
+        return np.ones((1, 1))
+
+    assert_allclose(trade(meddle, [1, 2, 4], delay=1).wealth, [[1, 1, 2]])

@@ -71,7 +71,8 @@ def _environment(name: str, options: str, lines: Iterable[str]) -> str:
 
 
 def escape(text: str) -> str:
-    return "".join(map(_character, unicodedata.normalize("NFC", printable(text))))
+    escaped = "".join(map(_character, unicodedata.normalize("NFC", printable(text))))
+    return re.sub("-(?=-)", "-{}", escaped)  # two hyphens would become a dash
 
 
 def _character(character: str) -> str:

@@ -44,7 +44,7 @@ def _against_equal_weight(lead: Row, rows: Sequence[Row]) -> list[str]:
         )
     if judged:
         ahead = dict.fromkeys(r["method"] for r in judged if r["sharpe_vs_equal_low"] > 0.005)
-        who = ", ".join(ahead) or "No method"
+        who = " and ".join(ahead) or "No method"
         said.append(f"{who} beat equal weight's Sharpe ratio by more than chance would explain.")
     return said
 

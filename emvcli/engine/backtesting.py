@@ -25,6 +25,8 @@ from emvcli.store.bundles import Bundle
 from emvcli.store.keys import fingerprint
 from emvcli.text import file_name
 
+_TRADING = 0.7  # of a backtest's effort; the rest is its intervals
+
 
 @dataclass(frozen=True)
 class Backtest:
@@ -120,7 +122,7 @@ def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> li
 
     def watched(seen: Observation) -> Floats:
         nonlocal reached
-        advance(max(seen.period - reached, 0) / first.goal.periods * first.effort)
+        advance(max(seen.period - reached, 0) / first.goal.periods * first.effort * _TRADING)
         reached = max(reached, seen.period)
         return policy(seen)
 

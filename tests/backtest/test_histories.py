@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from emvcli.backtest import histories
 from emvcli.backtest import histories as module
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
@@ -59,10 +58,10 @@ def test_funds_too_large_to_keep_are_drawn_in_the_same_batches(monkeypatch):
         return np.random.default_rng(numbers[0]).normal(0, 0.1, (5, len(numbers), 3))
 
     def terminal():
-        funds = histories.Histories(9, 5, 3, 0.0, draw).mixed(np.array([[1, 0], [0, 1], [0, 1.0]]))
+        funds = Histories(9, 5, 3, 0.0, draw).mixed(np.array([[1, 0], [0, 1], [0, 1.0]]))
         return funds.trade(lambda _: hold(0.5, 0.2), Rules()).terminal
 
-    monkeypatch.setattr(histories, "_RETURNS_AT_ONCE", 30)
+    monkeypatch.setattr("emvcli.backtest.histories._RETURNS_AT_ONCE", 30)
     kept = terminal()
-    monkeypatch.setattr(histories, "_RETURNS_KEPT", 0)
+    monkeypatch.setattr("emvcli.backtest.histories._RETURNS_KEPT", 0)
     np.testing.assert_array_equal(terminal(), kept)

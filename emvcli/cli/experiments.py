@@ -35,10 +35,13 @@ def run(
 ) -> None:
     """Train, backtest and report, in one go."""
     with failures_as_messages():
+        from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import Wanted, write_report
 
         if runs := _backtest(_plans(configs, out, data, overrides, methods), jobs, scheduler):
             write_report(runs, Wanted(report_format, output, detail, paper, plots))
+        elif report_format or output or plots:
+            TerminalMonitor().warn("A run with a horizon has no test, and so no report or figures.")
 
 
 def train(

@@ -1,6 +1,7 @@
 """Choose the layout that each run is reported in."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from emvcli.report.tables.one_stock import one_stock_cell, one_stock_section
 from emvcli.report.tables.paper import paper_sections
@@ -9,6 +10,10 @@ from emvcli.report.tables.results import lay_out
 from emvcli.report.tables.section import Section
 from emvcli.report.tables.sweep import sweep_section
 from emvcli.store.records import RunRecord
+
+_NOT_AS_THE_PAPER = (
+    "This is the usual table: the paper's needs emv or ddpg under a cap of 2, on real prices."
+)
 
 
 def sections(runs: Sequence[RunRecord], *, paper: bool, detail: bool) -> list[Section]:
@@ -25,11 +30,12 @@ def sections(runs: Sequence[RunRecord], *, paper: bool, detail: bool) -> list[Se
     return [
         *paper_sections(as_paper, detail=detail),
         *([one_stock_section(one_stock)] if one_stock else []),
-        *(_usual(variants, detail) for variants in usual.values()),
+        *(_usual(variants, detail, paper) for variants in usual.values()),
     ]
 
 
-def _usual(variants: Sequence[RunRecord], detail: bool) -> Section:
+def _usual(variants: Sequence[RunRecord], detail: bool, paper: bool) -> Section:
     if len(variants) > 1:
         return sweep_section(variants, detail=detail)
-    return lay_out(variants[0], "detail" if detail else "brief")
+    section = lay_out(variants[0], "detail" if detail else "brief")
+    return replace(section, notes=[_NOT_AS_THE_PAPER] * paper + section.notes)

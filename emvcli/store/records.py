@@ -19,8 +19,12 @@ SHORT_OF_TARGET = {
     " histories is {}; constrained_emv can change the mix too",
     "highest_mean": "the target is out of reach, since no policy within these limits has a mean"
     " above {} on the training returns",
-    "ladder_mean": "it falls short of the target, at a mean of {}; with a cap, and no shrinkage or"
-    " temperature, it would go as far as the limits allow",
+    "shrunk_mean": "it falls short of the target, at a mean of {}, since shrinkage keeps it near"
+    " equal weights",
+    "warm_mean": "it falls short of the target, at a mean of {}, since its temperature is so high",
+    "unbounded_mean": "it falls short of the target, at a mean of {}, where its leverage ends",
+    "edge_mean": "it falls just short of a target at the edge of what is possible, at {}",
+    "poor_odds": "its chance of reaching the target is only {} on the training returns",
 }
 
 

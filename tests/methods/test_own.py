@@ -163,6 +163,11 @@ CALLABLES = {
         "base.py": "share = SHARE",
         "my.py": "import importlib as i\nf = lambda r: [i.import_module('ba' + 'se').share, 0, 0]",
     },
+    "its own path": {
+        "lib/deep.py": "share = SHARE",
+        "my.py": "import sys\nsys.path.append(__file__[:-5] + 'lib')\n"
+        "import deep\nf = lambda r: [deep.share, 0, 0]",
+    },
     "package": {
         "my/__init__.py": "from .inner.rule import f",
         "my/inner/rule.py": "from ..base import share\nf = lambda r: [share, 0, 0]",

@@ -46,6 +46,10 @@ def test_other_experiments_get_no_figures_from_the_paper(emv):
     text = emv.ok("run", emv.config(), "--paper").stdout
     assert "The paper has no table" in text
     assert "─ the paper's ─" not in text
+    assert "needs emv or ddpg under a cap of 2" in emv.said(
+        "run", emv.config(leverage=1), "--paper"
+    )
+    assert "The other caps are in" in emv.said("run", emv.config(leverage=[1, 2]), "--paper")
 
 
 def test_every_departure_is_listed_in_every_format(emv):
@@ -62,6 +66,7 @@ def test_every_departure_is_listed_in_every_format(emv):
         text = emv.ok("report", "runs", "--paper", "--format", kind).stdout
         words = " ".join(text.replace("\\", "").split())
         assert [departure for departure in expected if departure not in words] == [], kind
+        assert "points from the paper" not in words  # the test is another
 
 
 def test_other_prices_get_a_table_of_their_own_and_a_departure_says_where_it_holds(emv):

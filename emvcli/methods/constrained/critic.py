@@ -32,6 +32,7 @@ class Table:
     levels: Floats  # (periods, nodes)
     mean: Floats
     sd: Floats
+    reached: Floats | None  # for the odds, the chance of ending at s = 1 or above
 
 
 def improve(problem: Problem) -> Table:
@@ -80,12 +81,15 @@ def _expectation(problem: Problem) -> Expectation:
 
 def _go_back(problem: Problem, expect: Expectation, choose: Callable[[], Floats]) -> Table:
     mean, square = problem.grid.nodes, problem.grid.nodes**2
+    reached = None if problem.objective.smooth else (mean >= 1).astype(np.float64)
     table = np.empty((problem.periods, len(mean)))
     for period in reversed(range(problem.periods)):
         table[period] = choose()
         read = _reader(problem.levels, table[period])
         mean, square = read(expect(mean, (0, 1, 0), 1)), read(expect(square, (0, 0, 1), 2))
-    return Table(table, mean, np.sqrt(np.maximum(square - mean**2, 0)))
+        if reached is not None:
+            reached = read(expect(reached, (0, 0, 0), 0))
+    return Table(table, mean, np.sqrt(np.maximum(square - mean**2, 0)), reached)
 
 
 def _around(levels: Floats, rung: Ints) -> Ints:

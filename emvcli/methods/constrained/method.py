@@ -25,6 +25,7 @@ from emvcli.methods.emv.shrinkage import SINGULAR, choose_shrinkage, penalty_sha
 from emvcli.settings import NonNegative, Number
 
 FEW_ASSETS = 5
+_POOR_ODDS = 0.1
 # Under a binding cap its ladder tilts further than EMV's slope does, so a tilt needs more evidence.
 _STANDARD_ERRORS = 2.0
 _UNBOUNDED = (
@@ -70,7 +71,6 @@ class ConstrainedEmv(Learner):
         solution = solve(market, lesson.rules, goal, objective, self.temperature)
 
         aims_at_a_mean = self.objective != "odds"
-        held_back = market.shrunk or self.temperature > 0
         flags = {
             SINGULAR: singular,
             _UNBOUNDED: np.isinf(solution.ladders.limits.allowed_gross),
@@ -82,8 +82,7 @@ class ConstrainedEmv(Learner):
             episodes=0,
             fallbacks=int(singular),
             warnings=tuple(warning for warning, raised in flags.items() if raised),
-            figures={"shrinkage": shrinkage}
-            | (_shortfall(solution, market, goal, held_back) if aims_at_a_mean else {}),
+            figures={"shrinkage": shrinkage} | self._shortfall(solution, market, goal),
         )
 
     def policy(self, brief: Brief) -> Policy:
@@ -99,17 +98,21 @@ class ConstrainedEmv(Learner):
             return 0.0
         return choose_shrinkage(source, ridge, _STANDARD_ERRORS)
 
-
-def _shortfall(solution: Solution, market: Market, goal: Goal, held_back: bool) -> dict[str, float]:
-    """Where the target is missed: the bound on any policy's mean, or else on this ladder's."""
-    ladders, best = solution.ladders, float(solution.frontier[0].max())
-    if best >= goal.target - 1e-9:
-        return {}
-    highest = best
-    if held_back or len(ladders.bounds) == 1:
+    def _shortfall(self, solution: Solution, market: Market, goal: Goal) -> dict[str, float]:
+        """Where the target is missed, the best that can be had, under the name of the cause."""
+        if (chance := solution.odds()) is not None:
+            return {"poor_odds": chance} if chance < _POOR_ODDS else {}
+        ladders, best = solution.ladders, float(solution.frontier[0].max())
+        if best >= goal.target - 1e-9:
+            return {}
+        held_back = "shrunk_mean" if market.shrunk else "warm_mean" if self.temperature else None
+        if np.isinf(ladders.limits.allowed_gross):
+            return {held_back or "unbounded_mean": best}
+        if held_back is None and len(ladders.bounds) > 1:
+            return {"highest_mean": best}
         returns = market.samples @ highest_mean_weights(market.mean, ladders.limits)[:, None]
         growth = float(constant_mix_moments(returns, goal.periods)[0][0])
         highest = max(best, ladders.floor + (1 - ladders.floor) * growth)
-    if highest < goal.target and np.isfinite(ladders.limits.allowed_gross):
-        return {"highest_mean": highest}
-    return {"ladder_mean": best}
+        if highest < goal.target:
+            return {"highest_mean": highest}
+        return {held_back or "edge_mean": best}

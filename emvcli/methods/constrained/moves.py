@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from scipy import fft
 
 from emvcli.arrays import Floats, Ints
@@ -70,10 +71,11 @@ class Moves:
     def expect(self, values: Floats, closed: tuple[float, float, float], power: int) -> Floats:
         """(rungs, nodes) the mean of `values` one period on.
 
-        A closed account is worth the polynomial `closed` in s. Off the grid, values run straight
-        to that below, and grow as s to the `power` above.
+        A closed account is worth the polynomial `closed` in s. Off the grid, values tend to
+        that below, and grow as s to the `power` above.
         """
-        below = closed[0] + (values[0] - closed[0]) * self._below ** (1 if closed[1] else 2)
+        shape = polyval(self._grid.nodes[0] * np.append(self._below, 1), closed)
+        below = shape[:-1] + (values[0] - shape[-1]) * self._below ** (1 if closed[1] else 2)
         padded = np.concatenate([below, values, values[-1] * self._above**power])
         means = fft.irfft(self._spectra * fft.rfft(padded, self._size), self._size)
         means = means[:, : len(values)]

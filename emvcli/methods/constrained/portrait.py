@@ -10,7 +10,7 @@ from emvcli.methods.base import Goal, Parameters
 from emvcli.methods.constrained.critic import Problem, evaluate
 from emvcli.methods.constrained.moves import Grid
 from emvcli.methods.constrained.objectives import VARIANCE
-from emvcli.methods.constrained.solution import HIGHEST_LOG, LOWEST_LOG, Market, Solution
+from emvcli.methods.constrained.solution import Market, Solution
 from emvcli.methods.constrained.table import Tables
 
 _WEALTHS, _DATES, _POINTS = 90, 40, 150
@@ -50,7 +50,8 @@ def _clipped(solution: Solution, market: Market, goal: Goal) -> tuple[Floats, Fl
     """The paper's policy at the slope that it converges to, cut to the limits by the ledger."""
     slope = np.linalg.lstsq(market.curvature, market.mean)[0]
     rungs = solution.ladders.limits.fit(np.outer(_TOLERANCES, slope))
-    grid = Grid.spanning(0.02, LOWEST_LOG, HIGHEST_LOG)
+    fine = solution.grid
+    grid = Grid(4 * fine.step, fine.first // 4, fine.last // 4)
     problem = Problem(1 + market.samples @ rungs.T, _TOLERANCES, grid, goal.periods, VARIANCE)
     table = evaluate(problem, np.clip(1 / grid.nodes - 1, 0, _TOLERANCES[-1]))
     return Solution(solution.ladders, grid, table, 1.0).frontier

@@ -15,7 +15,6 @@ from emvcli.methods.constrained.objectives import Objective
 from emvcli.methods.constrained.table import ladder_shares
 
 STEP, LOWEST_LOG, HIGHEST_LOG = 0.005, -6.0, 1.5
-_FINEST_STEP = 0.002
 _LADDERS = 10
 # A larger w that adds less than this share to the mean only adds risk.
 _PLATEAU = 1e-3
@@ -99,6 +98,12 @@ class Solution:
         mean, sd = (float(np.interp(start, self.grid.nodes, side)) for side in self.frontier)
         return mean, sd
 
+    def odds(self) -> float | None:
+        if self.table.reached is None:
+            return None
+        start = (1 - self.ladders.floor) / self.scale
+        return max(float(np.interp(start, self.grid.nodes, self.table.reached)), 0.0)
+
     def parameters(self) -> Parameters:
         """The table is saved without the nodes at either end that repeat their neighbour."""
         levels = self.table.levels.astype(np.float16)
@@ -124,10 +129,16 @@ def solve(
     growth = 1 + market.samples @ ladders.weights.reshape(-1, len(market.mean)).T
     scale = max(goal.target - ladders.floor, 1e-9)
 
+    # The grid closes in where wealth cannot move far, and grows finer for a target that is near.
+    gap, spread = float(np.log(scale / (1 - ladders.floor))), float(growth.std(axis=0).max())
+    reach = np.abs(growth.mean(axis=0) - 1).max() * goal.periods + 4 * spread * goal.periods**0.5
+    zoom = float(np.clip(max(reach, gap), 1e-4, 1))
+    wanted = gap / 20 if objective.smooth else min(gap / 30, spread / 12)
+    step = float(np.clip(wanted, zoom * STEP / 4, zoom * STEP))
+
     def at(step: float, scale: float) -> Solution:
-        grid = Grid.spanning(
-            step, min(LOWEST_LOG, np.log((1 - ladders.floor) / scale) - 3), HIGHEST_LOG
-        )
+        lowest = min(zoom * LOWEST_LOG, np.log((1 - ladders.floor) / scale) - 3 * zoom)
+        grid = Grid.spanning(step, lowest, zoom * HIGHEST_LOG)
         blend = None
         if len(ladders.bounds) > 1:
             blend = ladder_shares(ladders.bounds, ladders.floor, scale * grid.nodes).T
@@ -137,7 +148,6 @@ def solve(
     if not objective.smooth:
         # The critic counts a cell's share of a step as won, so the goal lies a whole step under
         # node 0. Wealth in between is safe already, and trades as node 0 does.
-        step = float(np.clip(growth.std(axis=0).max() / 12, _FINEST_STEP, STEP))
         solution = at(step, scale * np.exp(step))
         solution.table.levels[:, -solution.grid.first - 1] = solution.table.levels[
             :, -solution.grid.first
@@ -145,5 +155,5 @@ def solve(
         return solution
     # Several ladders break the scaling, so there w is found on a coarse grid first.
     for _ in range(4 if len(ladders.bounds) > 1 else 0):
-        scale = at(4 * STEP, scale).aimed_at(goal.target).scale
-    return at(STEP, scale).aimed_at(goal.target)
+        scale = at(4 * step, scale).aimed_at(goal.target).scale
+    return at(step, scale).aimed_at(goal.target)

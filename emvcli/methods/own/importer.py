@@ -21,16 +21,21 @@ class Importer(MetaPathFinder, Loader):
         self._sources = sources
         self._tops = {name.partition(".")[0] for name in sources}
         self._modules: dict[str, ModuleType] = {}
+        self.added_paths: list[str] = []  # those that its modules put on sys.path
 
     @contextmanager
     def active(self) -> Iterator[None]:
         with _ONE_AT_A_TIME:
             hidden = self._swap_in(self._modules)
+            outside = list(sys.path)
+            sys.path[:0] = self.added_paths
             sys.meta_path.insert(0, self)
             try:
                 yield
             finally:
                 sys.meta_path.remove(self)
+                self.added_paths = [path for path in sys.path if path not in outside]
+                sys.path[:] = outside
                 self._modules = self._swap_in(hidden)
 
     def find_spec(

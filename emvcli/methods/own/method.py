@@ -18,7 +18,7 @@ from emvcli.errors import InputError, SettingError, listing, suggest
 from emvcli.methods.base import Brief
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
 from emvcli.methods.own.importer import Importer
-from emvcli.methods.own.sources import Source, digest, read_sources
+from emvcli.methods.own.sources import Source, digest, holds_packages, read_sources
 
 ENTRY_POINTS = "emvcli.methods"
 
@@ -41,10 +41,17 @@ class Custom(Rolling):
 
     def trusted(self, folders: Sequence[Path]) -> Self:
         """Read the function, looking in `folders` first, and check the settings against it."""
-        sources = read_sources(self._path().partition(":")[0].strip(), folders)
-        method = self.model_copy(update={"code_sha256": digest(sources)})
-        method._sources = sources
-        _, function = method._load()
+        module, roots = self._path().partition(":")[0].strip(), list(folders)
+        while True:  # the code may itself name more folders to import from
+            sources = read_sources(module, roots)
+            method = self.model_copy(update={"code_sha256": digest(sources)})
+            method._sources = sources
+            importer, function = method._load()
+            paths = (Path(path).resolve() for path in importer.added_paths)
+            added = [path for path in paths if path not in roots and not holds_packages(path)]
+            if not added:
+                break
+            roots += added
         signature, settings = inspect.signature(function), self.model_extra or {}
         try:
             signature.bind(None, **settings)

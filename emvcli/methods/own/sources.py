@@ -56,6 +56,10 @@ def digest(sources: Mapping[str, Source]) -> str:
     return hashlib.sha256((listed or uuid.uuid4().hex).encode()).hexdigest()
 
 
+def holds_packages(folder: Path) -> bool:
+    return not {"site-packages", "dist-packages"}.isdisjoint(folder.parts)
+
+
 def _roots(module: str, folders: Sequence[Path]) -> tuple[list[Path], str | None]:
     """Where to look. Among installed packages, only the module's own counts as beside it."""
     if _file(module, folders):
@@ -68,7 +72,7 @@ def _roots(module: str, folders: Sequence[Path]) -> tuple[list[Path], str | None
         spec = None
     places = (spec.submodule_search_locations or [spec.origin or ""]) if spec else []
     roots = [Path(place).parent for place in places if place]
-    installed = any(root.name in ("site-packages", "dist-packages") for root in roots)
+    installed = any(map(holds_packages, roots))
     return (roots, top) if installed else ([*roots, *folders] if roots else [], None)
 
 

@@ -34,7 +34,7 @@ def _blocks(section: Section, width: int) -> Iterator[list[str]]:
 
 
 def _widths(grid: Grid) -> list[int]:
-    """A header breaks after its first word and a long label anywhere; a figure never breaks."""
+    """A header breaks after its first word, and so may a long label. A figure never does."""
     widths = [
         max(map(cell_len, [*_header_lines(header), *(printable(row[at]) for row in grid.rows)]))
         for at, header in enumerate(grid.headers)
@@ -86,6 +86,15 @@ def _table(grid: Grid, width: int) -> list[str]:
     lines = [text for text in (headings, *map(line, zip(*headers, strict=True))) if text.strip()]
     lines.append("─" * (sum(widths) + sum(gutters)))
     for row in grid.rows:
-        folded = (chop_cells(printable(c), w) or [""] for c, w in zip(row, widths, strict=True))
+        folded = map(_folded, row, widths)
         lines += map(line, zip_longest(*folded, fillvalue=""))
     return lines
+
+
+def _folded(cell: str, width: int) -> list[str]:
+    fits = cell_len(text := printable(cell)) <= width
+    return (
+        [text]
+        if fits
+        else [part for line in wrapped(cell, width) for part in chop_cells(line, width)]
+    )

@@ -29,7 +29,7 @@ def figure_cautions(
         f"Some paths passed through ruin, and {fate}, in {{}}. Past 5% there is no Sharpe ratio.": (
             lambda row: row["ruined"] > 0
         ),
-        "The cap bound nearly always in {}, so it set the exposure and the target did not.": (
+        "The cap bound nearly always in {}, so it set the exposure and the method did not.": (
             lambda row: row["capped"] >= _NEARLY_ALWAYS
         ),
         "The intervals may be too narrow for {}, which reacts to its wealth: see emv stress.": (

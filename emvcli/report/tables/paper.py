@@ -60,6 +60,13 @@ def _section(runs: Sequence[RunRecord], detail: bool) -> Section:
     notes += dict.fromkeys(note for run in runs for note in run.notes)
     if hidden := dict.fromkeys(line.label for line in every if not detail and is_baseline(line)):
         notes.append(f"--detail adds {listing(hidden, len(hidden))}.")
+    shown = {(id(line.run), line.outcome.method): line.outcome.leverage for line in lines}
+    if any(
+        shown.get((id(run), o.method), o.leverage) != o.leverage
+        for run in runs
+        for o in run.outcomes
+    ):
+        notes.append("The other caps are in the CSV and JSON, and in emv report without --paper.")
     source, seeding = data_source(runs[0]), runs[0].config["seeding"]
     prices = "the bundled sample of 20 stocks" if source == "sample" else f"the prices in {source}"
     return Section(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from emvcli.report.beside_paper import Counterpart
 from emvcli.report.tables.cells import percent
 from emvcli.report.tables.paper_lines import DDPG, EMV, Line
 
@@ -27,13 +28,19 @@ def _returns(rebalance: str, lines: Sequence[Line]) -> str:
     ends = sorted(-rate if lost else rate for rate in (min(rates), max(rates)))
     span = " to ".join(dict.fromkeys(map(percent, ends)))
     said = f"{'lost' if lost else 'made'} {span} a year {rebalance}"
-    theirs = [line.paper.figures.annual_return for line in lines if line.paper]
+    theirs = [
+        line.paper.figures.annual_return for line in lines if line.paper and _same_test(line.paper)
+    ]
     if len(theirs) < len(rates):
         return said
     if lost and min(theirs) > 0:
         return f"{said}, where the paper reports gains"
     gap = max(abs(ours - own) for ours, own in zip(rates, theirs, strict=True))
     return f"{said}, up to {100 * gap:.1f} points from the paper's"
+
+
+def _same_test(paper: Counterpart) -> bool:
+    return not any(one.setting in ("test", "target") for one in paper.departures)
 
 
 def _rivals(emv: Sequence[Line], lines: Sequence[Line]) -> list[str]:

@@ -124,7 +124,7 @@ def test_out_of_reach_names_the_highest_mean_of_any_policy(rules):
 
 
 def test_a_target_that_only_shrinkage_rules_out_is_not_called_out_of_reach():
-    assert on_the_tree(1.09, LONG, shrinkage=1e4)[1].figures.keys() == {"shrinkage", "ladder_mean"}
+    assert on_the_tree(1.09, LONG, shrinkage=1e4)[1].figures.keys() == {"shrinkage", "shrunk_mean"}
 
 
 @pytest.fixture(scope="module")
@@ -214,3 +214,22 @@ def test_a_temperature_meets_the_target_with_more_spread_and_tends_to_the_best_r
     best, cool, warm = (on_the_tree(1.07, LONG, temperature=t)[0] for t in (0, 1e-7, 3e-3))
     assert [cool.mean(), warm.mean()] == approx([1.07, 1.07], abs=1e-3)
     assert (cool.std(), warm.std() > 1.005 * best.std()) == (approx(best.std(), rel=0.01), True)
+
+
+def test_a_very_calm_asset_gets_a_grid_of_its_own_size():
+    market = SimulatedMarket(np.array([0.005]), np.array([[0.005**2]]), 0.0, 1.0, 104)
+    paths = fresh_paths(market, 10_000)
+    held = (1 + paths[..., 0]).prod(axis=0)
+    by_variance, by_odds = (
+        terminal(train(market, 1.003, LONG, objective=objective)[0], paths, LONG)
+        for objective in ("variance", "odds")
+    )
+    assert by_variance.mean() == approx(1.003, abs=6e-5)
+    assert np.mean(by_odds >= 1.003) > np.mean(held >= 1.003) + 0.1
+
+
+def test_poor_odds_are_named():
+    """Only the best branch, four times in a row, gets there."""
+    _, trained = on_the_tree(1.78, LONG, objective="odds")
+    assert trained.figures["poor_odds"] == approx(6.0**-DEPTH, rel=0.01)
+    assert "poor_odds" not in on_the_tree(1.05, LONG, objective="odds")[1].figures

@@ -72,7 +72,9 @@ class TerminalMonitor:
         def tick() -> None:
             while not finished.wait(max(_SECONDS_BETWEEN_LINES, (time.monotonic() - started) / 20)):
                 spent = time.monotonic() - started
-                left = f", about {_duration(spent * (total - done) / done)} left" if done else ""
+                left = ""
+                if done > total / 10 or (done and spent > 60):  # before that, start-up misleads
+                    left = f", about {_duration(spent * (total - done) / done)} left"
                 self.say(f"{label}: {done / total:.0%} after {_duration(spent)}{left}")
 
         clock = Thread(target=tick, daemon=True)

@@ -11,7 +11,7 @@ from emvcli.config.schema import Config, Costs, Data
 from emvcli.methods import Emv
 from tests.builders import random_prices
 
-MINE = "from helper import power\n\ntilt = lambda r, scale=1: 3 * scale * r.std() ** power"
+MINE = "from helper import power\n\ntilt = lambda r, scale=1: scale * r.std() ** power * 3"
 METHODS = {
     "emv": {"episodes": 40},
     "mine": {"kind": "mine:tilt"},

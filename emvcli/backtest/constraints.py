@@ -25,6 +25,17 @@ class Rules:
     costs: Costs = FREE
     fully_invested: bool = False  # cash is not an asset
 
+    @property
+    def most_in_one(self) -> float:
+        """The largest share in one stock, long or short; infinite if no rule sets one."""
+        own = self.leverage if self.cap_on == "stock" else None
+        return min(own or np.inf, self.max_weight or np.inf)
+
+    @property
+    def unlimited(self) -> bool:
+        """Whether this is the paper's account: no limit, no cost, no delay and no stop at ruin."""
+        return self == Rules(None, self.cap_on, "continue")
+
 
 def constrain(
     wanted: Floats, frozen: Floats, wealth: Floats, rules: Rules, tradable: Mask | bool = True
@@ -62,8 +73,7 @@ def _invest_fully(
     First the shorts shrink to what those leave room for. What a full stock cannot take goes to the
     others, and stays in cash only if all are full.
     """
-    own = rules.leverage if rules.cap_on == "stock" else None
-    most = min(own or _UNLIMITED, rules.max_weight or _UNLIMITED) * wealth[:, None]
+    most = min(rules.most_in_one, _UNLIMITED) * wealth[:, None]
     longs, shorts = np.maximum(allowed, 0.0), np.maximum(-allowed, 0.0)
     free = wealth - row_sums(frozen)
     room = row_sums(np.where(tradable & (shorts == 0), most, 0.0)) - free
@@ -80,7 +90,7 @@ def _invest_fully(
 def _scaled_to(amounts: Floats, totals: Floats) -> Floats:
     sums = row_sums(amounts)
     scale = np.divide(totals, sums, out=np.zeros_like(sums), where=sums > 0)
-    return np.asarray(amounts * scale[:, None])
+    return scale_rows(amounts, scale)
 
 
 def apply_cap(wanted: Floats, frozen: Floats, wealth: Floats, rules: Rules) -> Floats:

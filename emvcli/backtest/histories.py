@@ -9,6 +9,7 @@ from emvcli.arrays import Floats, Ints
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.policy import Policy
+from emvcli.market.episodes import Episodes
 from emvcli.market.panel import Panel
 
 _RETURNS_AT_ONCE, _RETURNS_KEPT = 8_000_000, 60_000_000
@@ -32,6 +33,17 @@ class Histories:
     cash: float  # a period
     draw: Callable[[Ints], Floats]
     batch: int | None = None  # histories at once, where `draw` needs a certain number
+
+    @classmethod
+    def resampled(cls, market: Episodes, count: int, rng: np.random.Generator) -> "Histories":
+        """Those that a market might have had. It takes one number from `rng`."""
+        entropy = int(rng.integers(2**63))
+
+        def draw(numbers: Ints) -> Floats:
+            own = np.random.default_rng([entropy, numbers[0]])
+            return market.resample(own, len(numbers)).transpose(1, 0, 2)
+
+        return cls(count, market.periods, market.assets, 0.0, draw)
 
     def batches(self) -> Iterator[Ints]:
         size = self.batch or max(1, _RETURNS_AT_ONCE // (self.periods * self.stocks))

@@ -22,6 +22,7 @@ from emvcli.store.records import RunRecord
 from emvcli.text import printable
 
 _FILE_WIDTH = 80
+_DOCUMENTS = {"md": render_markdown, "latex": render_latex, "latex-table": render_latex_tables}
 _BY_SUFFIX = {".md": "md", ".tex": "latex", ".csv": "csv", ".json": "json", ".html": "html"}
 
 
@@ -59,7 +60,7 @@ def write_report(runs: Sequence[RunRecord], wanted: Wanted) -> None:
 
 
 def warn_of_runs(runs: Sequence[RunRecord]) -> None:
-    warn_once({run.name: [*run.warnings, *run.method_warnings()] for run in runs})
+    warn_once({run.name: run.all_warnings() for run in runs})
 
 
 def warn_once(by_run: Mapping[str, Sequence[str]]) -> None:
@@ -93,9 +94,7 @@ def _for_programs(fields: Mapping[str, Any], chosen: str) -> str:
 def _for_people(parts: Sequence[Section], chosen: str, output: Path | None) -> str:
     if chosen == "table":
         return render_terminal(parts, _FILE_WIDTH if output else shutil.get_terminal_size().columns)
-    return {"md": render_markdown, "latex": render_latex, "latex-table": render_latex_tables}[
-        chosen
-    ](parts)
+    return _DOCUMENTS[chosen](parts)
 
 
 def _deliver(text: str, output: Path | None) -> None:

@@ -91,21 +91,18 @@ def _gathered(
 def _training_job(need: _Need) -> Job[Parts]:
     task, folders = need.task, list(need.folders)
 
-    def job(checkpoint: Path | None) -> Job[Parts]:
-        def before() -> Parts:
-            return _load(task, checkpoint, ["checkpoints"]) if checkpoint else {}
-
-        return Job(lambda: task.work(before()), finish, task.effort(before().get("checkpoints")))
+    def job(before: Parts) -> Job[Parts]:
+        return Job(partial(task.work, before), finish, task.effort(before.get("checkpoints")))
 
     def finish(parts: Parts) -> Job[Parts] | None:
         _save(task, folders, parts)
         if "checkpoints" in parts:
-            return job(folders[0])
+            return job(parts)
         for folder in folders:
             (folder / task.file("checkpoints")).unlink(missing_ok=True)
         return None
 
-    return job(need.checkpoint)
+    return job(_load(task, need.checkpoint, ["checkpoints"]) if need.checkpoint else {})
 
 
 def _calibration_job(need: _Need) -> Job[Parts]:

@@ -23,11 +23,12 @@ class Setup:
 
 
 class DataReader:
-    """For one command. Configs in a row that name the same files have them read once."""
+    """For one command. Files that configs in a row share are read and hashed once."""
 
     def __init__(self, data_folder: Path | None) -> None:
         self._data_folder = data_folder
         self._read = lru_cache(maxsize=1)(_read)
+        self._describe = lru_cache(maxsize=1)(lambda files: describe_files(dict(files)))
 
     def set_up(
         self, config: Config, beside: Sequence[Path], stored: ScenarioRecord | None = None
@@ -40,7 +41,10 @@ class DataReader:
         needed = files_to_read(files, config.methods.values())
         inputs = self._read(config.data, tuple(needed.items()))
         return Setup(
-            config, historical_scenario(config, inputs, stored), describe_files(files), folders
+            config,
+            historical_scenario(config, inputs, stored),
+            self._describe(tuple(files.items())),
+            folders,
         )
 
 

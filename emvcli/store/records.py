@@ -81,6 +81,9 @@ class RunRecord:
     def by_method(self) -> dict[str, list[Outcome]]:
         return {name: list(group) for name, group in groupby(self.outcomes, lambda o: o.method)}
 
+    def all_warnings(self) -> list[str]:
+        return [*self.warnings, *self.method_warnings()]
+
     def method_warnings(self, methods: Container[str] | None = None) -> list[str]:
         chosen = (o for o in self.outcomes if methods is None or o.method in methods)
         return list(dict.fromkeys(warning for outcome in chosen for warning in outcome.warnings()))

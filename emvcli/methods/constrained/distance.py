@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints
+from emvcli.arrays import Ints
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE
 from emvcli.backtest.histories import Histories
@@ -34,23 +34,15 @@ def sd_over_optimum(
     Both trade the same fresh paths, without costs or delay. With no limits at all the least is a
     closed form, and the policy's `exact` mean and sd are used if it has them.
     """
-    rules, entropy = replace(rules, costs=FREE, delay=0), int(rng.integers(2**63))
+    rules = replace(rules, costs=FREE, delay=0)
     count = int(np.clip(_RETURNS // (goal.periods * market.assets), _FEWEST_PATHS, _MOST_PATHS))
-
-    def draw(numbers: Ints) -> Floats:
-        return market.draw(np.random.default_rng([entropy, numbers[0]]), len(numbers)).swapaxes(
-            0, 1
-        )
+    histories = Histories.resampled(market, count, rng)
 
     def moments(policy_for: Callable[[Ints], Policy]) -> tuple[float, float]:
-        terminal = (
-            Histories(count, goal.periods, market.assets, 0.0, draw)
-            .trade(policy_for, rules)
-            .terminal
-        )
+        terminal = histories.trade(policy_for, rules).terminal
         return float(terminal.mean()), float(terminal.std())
 
-    if rules == Rules(None, rules.cap_on, "continue"):
+    if rules.unlimited:
         mean, sd = exact or moments(policy_for)
         first, second = market.period_moments()
         left = (1 - first @ np.linalg.solve(second, first)) ** goal.periods

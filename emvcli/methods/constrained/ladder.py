@@ -34,14 +34,8 @@ class Limits:
     assets: int
 
     @property
-    def each(self) -> float:
-        """The most in one asset, long or short."""
-        own = self.rules.leverage if self.rules.cap_on == "stock" else None
-        return min(own or np.inf, self.rules.max_weight or np.inf)
-
-    @property
     def allowed_gross(self) -> float:
-        rules, bounds = self.rules, [self.each * self.assets]
+        rules, bounds = self.rules, [self.rules.most_in_one * self.assets]
         if rules.leverage and (
             rules.cap_on == "gross" or (rules.cap_on == "net" and rules.long_only)
         ):
@@ -68,8 +62,8 @@ class Limits:
             rows += [(eye, -eye, 0.0), (-eye, -eye, 0.0), (0 * ones, ones, self.gross)]
         if rules.leverage and rules.cap_on == "net" and not rules.fully_invested:
             rows += [(ones, None, rules.leverage), (-ones, None, rules.leverage)]
-        if self.each < self.gross:
-            rows += [(eye, None, self.each), (-eye, None, self.each)]
+        if rules.most_in_one < self.gross:
+            rows += [(eye, None, rules.most_in_one), (-eye, None, rules.most_in_one)]
         blocks: Any = [list(row[: 1 if rules.long_only else 2]) for row in rows]
         bounds = [np.full(left.shape[0], bound) for left, _, bound in rows]
         return sparse.bmat(blocks, format="csc"), np.concatenate(bounds)

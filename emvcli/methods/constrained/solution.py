@@ -57,7 +57,7 @@ class Ladders:
         plain, bounds = replace(rules, floor=None), np.ones(1)
         if floor and rules.max_weight:
             loose = Limits(replace(plain, max_weight=None), assets)
-            if (room := min(loose.each, loose.gross) / rules.max_weight) > 1:
+            if (room := min(loose.rules.most_in_one, loose.gross) / rules.max_weight) > 1:
                 bounds = np.geomspace(1, room, _LADDERS)
         most = (rules.max_weight and rules.max_weight * bound for bound in bounds)
         limits = [Limits(replace(plain, max_weight=each), assets) for each in most]
@@ -94,15 +94,16 @@ class Solution:
         return replace(self, scale=float((1 - self.ladders.floor) / start))
 
     def moments(self) -> tuple[float, float]:
-        start = (1 - self.ladders.floor) / self.scale
-        mean, sd = (float(np.interp(start, self.grid.nodes, side)) for side in self.frontier)
-        return mean, sd
+        means, spreads = self.frontier
+        return self._at_the_start(means), self._at_the_start(spreads)
 
     def odds(self) -> float | None:
         if self.table.reached is None:
             return None
-        start = (1 - self.ladders.floor) / self.scale
-        return max(float(np.interp(start, self.grid.nodes, self.table.reached)), 0.0)
+        return max(self._at_the_start(self.table.reached), 0.0)
+
+    def _at_the_start(self, by_node: Floats) -> float:
+        return float(np.interp((1 - self.ladders.floor) / self.scale, self.grid.nodes, by_node))
 
     def parameters(self) -> Parameters:
         """The table is saved without the nodes at either end that repeat their neighbour."""
@@ -149,9 +150,8 @@ def solve(
         # The critic counts a cell's share of a step as won, so the goal lies a whole step under
         # node 0. Wealth in between is safe already, and trades as node 0 does.
         solution = at(step, scale * np.exp(step))
-        solution.table.levels[:, -solution.grid.first - 1] = solution.table.levels[
-            :, -solution.grid.first
-        ]
+        levels, zero = solution.table.levels, -solution.grid.first
+        levels[:, zero - 1] = levels[:, zero]
         return solution
     # Several ladders break the scaling, so there w is found on a coarse grid first.
     for _ in range(4 if len(ladders.bounds) > 1 else 0):

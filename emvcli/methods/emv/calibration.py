@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from emvcli.arrays import Floats, Ints
+from emvcli.arrays import Floats
 from emvcli.backtest.histories import Histories
 from emvcli.methods.base import Lesson
 
@@ -25,7 +25,7 @@ class Calibration:
 def calibrate(slope: Floats, lesson: Lesson) -> Calibration:
     """The least w at which mean terminal wealth on resampled training histories is the target."""
     target, rules = lesson.goal.target, lesson.rules
-    histories = _histories(lesson)
+    histories = Histories.resampled(lesson.market, _HISTORIES, lesson.rng)
     if rules.cap_on != "stock" and rules.max_weight is None:
         # The other constraints scale the long side and the short side whole, so each is one fund.
         sides = np.column_stack([np.maximum(slope, 0), np.minimum(slope, 0)])
@@ -52,13 +52,3 @@ def calibrate(slope: Floats, lesson: Lesson) -> Calibration:
             break
     best = max(map(mean, gaps))
     return Calibration(1 + next(gap for gap in gaps if mean(gap) >= best * (1 - _PLATEAU)), best)
-
-
-def _histories(lesson: Lesson) -> Histories:
-    market, entropy = lesson.market, int(lesson.rng.integers(2**63))
-
-    def draw(numbers: Ints) -> Floats:
-        rng = np.random.default_rng([entropy, numbers[0]])
-        return market.resample(rng, len(numbers)).transpose(1, 0, 2)
-
-    return Histories(_HISTORIES, market.periods, market.assets, 0.0, draw)

@@ -37,7 +37,7 @@ class Emv(EmvSettings):
     def calibration_rules(self, rules: Rules) -> Rules | None:
         """The constrained multiplier heeds all but the costs, when there is anything to heed."""
         heeded = replace(rules, costs=FREE)
-        if self.multiplier == "paper" or heeded == Rules(None, rules.cap_on, "continue"):
+        if self.multiplier == "paper" or heeded.unlimited:
             return None
         return heeded
 

@@ -51,7 +51,7 @@ def one_stock_section(runs: Sequence[RunRecord]) -> Section:
             for whose in ("learnt", "optimum")
         ]
         rows.append([*(f"{value:.0%}" for value in cell), *(number(f, 3) for f in figures)])
-    warnings = merged({run.name: [*run.warnings, *run.method_warnings()] for run in runs})
+    warnings = merged({run.name: run.all_warnings() for run in runs})
     return Section(
         "One stock: Wang and Zhou's markets",
         "The Sharpe ratio of terminal wealth, with r = 2%, T = 1, 252 steps, a target of 1.4 and"

@@ -181,8 +181,10 @@ def _departures(lines: Sequence[Line]) -> str:
 def _where(some: Sequence[Line], scope: Sequence[Line]) -> str:
     """Name the runs of `some` lines, unless they are all that `scope` has."""
     chosen, runs = {id(line.run) for line in some}, {id(line.run): line.run for line in scope}
+    if len(chosen) >= len(runs):
+        return ""
     places = []
-    for table in _grouped(runs.values(), lambda run: run.rebalance) * (len(chosen) < len(runs)):
+    for table in _grouped(runs.values(), lambda run: run.rebalance):
         hit = [run for run in table if id(run) in chosen]
         if len(hit) == len(table):
             places.append(f"every {table[0].rebalance} d")

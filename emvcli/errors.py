@@ -45,3 +45,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
 def counted(count: int, noun: str) -> str:
     """'1 seed', '2 seeds'."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def amount(value: float) -> str:
+    """'300,000', '7.25'."""
+    return f"{value:z,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:zg}"

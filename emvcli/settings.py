@@ -25,7 +25,8 @@ class Settings(BaseModel):
 
         A null that is handed on to other code, such as skfolio, is a value like any other.
         """
-        optional = {key for key, field in type(self).model_fields.items() if field.default is None}
+        fields = type(self).model_fields.items()
+        optional = {field.alias or key for key, field in fields if field.default is None}
         return {k: v for k, v in serialize(self).items() if v is not None or k not in optional}
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from emvcli.arrays import Floats, Mask, row_sums, scale_rows
+from emvcli.arrays import Floats, Mask, row_sums
 from emvcli.backtest.costs import FREE, Costs
 
 CapOn = Literal["gross", "net", "stock"]
@@ -90,7 +90,7 @@ def _invest_fully(
 def _scaled_to(amounts: Floats, totals: Floats) -> Floats:
     sums = row_sums(amounts)
     scale = np.divide(totals, sums, out=np.zeros_like(sums), where=sums > 0)
-    return scale_rows(amounts, scale)
+    return amounts * scale[:, None]
 
 
 def apply_cap(wanted: Floats, frozen: Floats, wealth: Floats, rules: Rules) -> Floats:
@@ -111,5 +111,7 @@ def apply_cap(wanted: Floats, frozen: Floats, wealth: Floats, rules: Rules) -> F
         net = row_sums(wanted)
         size, used = np.abs(net), np.sign(net) * row_sums(frozen)
     room = np.maximum(limit - used, 0.0)
+    if (size < room).all() and cushion.all():
+        return wanted
     scale = np.divide(room, size, out=np.ones_like(size), where=size > room)
-    return scale_rows(wanted, np.where(cushion > 0, scale, 0.0))
+    return wanted * np.where(cushion > 0, scale, 0.0)[:, None]

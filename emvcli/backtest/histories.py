@@ -1,26 +1,38 @@
 """Trade a policy on many made-up histories, a memory's worth at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints
+from emvcli.arrays import Floats, Ints, Mask
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.ledger import run_ledger
+from emvcli.backtest.money import Money, meets
 from emvcli.backtest.policy import Policy
 from emvcli.market.episodes import Episodes
 from emvcli.market.panel import Panel
+from emvcli.market.rates import Rates
 
 _RETURNS_AT_ONCE, _RETURNS_KEPT = 8_000_000, 60_000_000
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """(histories,) discounted wealth."""
+    """Each history's. Balances are as the aim counts them: in today's money, or over cash."""
 
-    terminal: Floats
-    lowest: Floats
+    balances: Floats  # (histories, closes) at those that were asked for
+    lowest: Floats  # discounted wealth, in the ledger's dollars
+    ruined: Mask
+
+    @property
+    def terminal(self) -> Floats:
+        return self.balances[:, -1]
+
+    def reached(self, aim: float) -> Mask:
+        return meets(aim, self.terminal, self.ruined)
 
 
 @dataclass(frozen=True)
@@ -33,6 +45,29 @@ class Histories:
     cash: float  # a period
     draw: Callable[[Ints], Floats]
     batch: int | None = None  # histories at once, where `draw` needs a certain number
+    money: Money | None = None
+    rates: Callable[[Ints], Rates] | None = None  # like `draw`, and needed with `money`
+
+    @classmethod
+    def of(
+        cls,
+        market: Episodes,
+        count: int,
+        stream: Callable[[int], np.random.Generator],
+        block: int | None,
+        money: Money | None,
+    ) -> "Histories":
+        """History h is drawn from `stream(h)`. The latest batch is kept."""
+
+        @lru_cache(maxsize=1)
+        def paths(first: int, last: int) -> Any:
+            return market.paths({at: stream(at) for at in range(first, last + 1)}, block)
+
+        def part(which: int) -> Callable[[Ints], Any]:
+            return lambda numbers: paths(int(numbers[0]), int(numbers[-1]))[which]
+
+        cash = float(market.rates.cash.mean()) if market.rates else 0.0
+        return cls(count, market.periods, market.assets, cash, part(0), None, money, part(1))
 
     @classmethod
     def resampled(cls, market: Episodes, count: int, rng: np.random.Generator) -> "Histories":
@@ -57,13 +92,40 @@ class Histories:
         returns = np.hstack([self.draw(numbers) @ weights for numbers in self.batches()])
         return replace(self, stocks=funds, draw=lambda numbers: returns[:, numbers])
 
-    def trade(self, policy_for: Callable[[Ints], Policy], rules: Rules) -> Outcomes:
+    def shifted(self, returns: Floats, rates: Rates | None = None) -> "Histories":
+        """With (histories, stocks) added to every period's returns, and (histories,) to rates."""
+        moved = replace(self, draw=lambda numbers: self.draw(numbers) + returns[numbers])
+        if rates is None or (own := self.rates) is None:
+            return moved
+
+        def both(numbers: Ints) -> Rates:
+            drawn, more = own(numbers), rates[numbers]
+            return Rates(drawn.cash + more.cash, drawn.inflation + more.inflation)
+
+        return replace(moved, rates=both)
+
+    def trade(
+        self,
+        policy_for: Callable[[Ints], Policy],
+        rules: Rules,
+        *,
+        proportional: bool = False,
+        closes: Sequence[int] = (-1,),
+    ) -> Outcomes:
         """Each history is a seed of its own to the ledger. `policy_for` takes their numbers."""
-        terminal, lowest = np.empty((2, self.count))
+        balances, lowest = np.empty((self.count, len(closes))), np.empty(self.count)
+        ruined = np.empty(self.count, dtype=bool)
         for numbers in self.batches():
             returns = self.draw(numbers).reshape(self.periods, -1)
             panel = Panel.always_open(returns, np.full(self.periods, self.cash))
             seeds = np.arange(returns.shape[1]).reshape(len(numbers), self.stocks)
-            books = run_ledger(policy_for(numbers), panel, seeds, rules)
-            terminal[numbers], lowest[numbers] = books.wealth[:, -1], books.lowest
-        return Outcomes(terminal, lowest)
+            funding = self.money.funding(self.rates(numbers)) if self.money and self.rates else None
+            policy = policy_for(numbers)
+            books = run_ledger(
+                policy, panel, seeds, rules, funding=funding, proportional=proportional
+            )
+            balances[numbers] = books.wealth[:, closes] * (
+                1 if books.worth is None else books.worth[:, closes]
+            )
+            lowest[numbers], ruined[numbers] = books.lowest, books.ruined
+        return Outcomes(balances, lowest, ruined)

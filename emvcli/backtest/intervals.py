@@ -7,7 +7,7 @@ draw of stocks. What is resampled is each account's realized returns, and no pol
 import numpy as np
 
 from emvcli.arrays import Floats, Ints, Mask
-from emvcli.backtest.ledger import Books
+from emvcli.backtest.books import Books
 from emvcli.backtest.metrics import (
     annualize,
     max_drawdown,
@@ -16,6 +16,7 @@ from emvcli.backtest.metrics import (
     sharpe_ratios,
     survivors_speak,
 )
+from emvcli.backtest.money import ROUNDING
 from emvcli.market.resampling import block_rows
 
 Interval = tuple[float, float] | None
@@ -24,7 +25,8 @@ FIGURES = (
     *("terminal_mean", "terminal_sd", "annual_return", "nominal_return", "sharpe_terminal"),
     *("sharpe", "volatility", "max_drawdown", "peak_leverage", "turnover", "sharpe_vs_equal"),
 )
-_DRAWDOWN_SEEDS = 100
+_GROWTH = "growth"  # of the unit value, from which the yearly returns follow
+_PATH_SEEDS = 100
 _FEWEST_PERIODS = 8
 _PICKS_AT_ONCE = 8_000_000
 
@@ -80,7 +82,7 @@ def intervals(
         with np.errstate(all="ignore"):
             parts.append(_replicates(books, equal, per_year, draw))
     found |= {name: _percentiles(np.hstack([part[name] for part in parts])) for name in parts[0]}
-    if ends := found["terminal_mean"]:
+    if ends := found.pop(_GROWTH, None):
         for name, growth in (("annual_return", 1.0), ("nominal_return", books.cash_growth[-1])):
             low, high = (annualize(end * float(growth), periods / per_year) for end in ends)
             found[name] = None if low is None or high is None else (low, high)
@@ -96,10 +98,10 @@ def _replicates(books: Books, equal: Books, per_year: float, draw: _Resampler) -
         "turnover": draw.over_seeds(draw.over_time(over_wealth(books.traded, books))) * per_year,
     }
     if len(books.wealth) > 1:  # These describe the spread across seeds in this one history.
-        terminal = draw.picked(books.wealth[:, -1])
+        terminal = draw.picked(books.unit_value[:, -1])
         peaks = draw.picked(over_wealth(books.gross, books).max(axis=1))
-        replicates["terminal_sd"] = spread = terminal.std(axis=1, ddof=1)
-        replicates["sharpe_terminal"] = (terminal.mean(axis=1) - 1) / spread
+        replicates["terminal_sd"] = draw.picked(books.balance[:, -1]).std(axis=1, ddof=1)
+        replicates["sharpe_terminal"] = (terminal.mean(axis=1) - 1) / terminal.std(axis=1, ddof=1)
         replicates["peak_leverage"] = np.median(peaks, axis=1)
     # A ruined path has no returns to resample, so it keeps its outcome.
     if draw.rows is None or survivors_speak(books):
@@ -108,23 +110,40 @@ def _replicates(books: Books, equal: Books, per_year: float, draw: _Resampler) -
 
 
 def _wealth_replicates(books: Books, ruined: Mask, draw: _Resampler) -> dict[str, Floats]:
-    logs = np.where(ruined[:, None], 0.0, np.diff(np.log(np.abs(books.wealth)), axis=1))
-    terminal = np.where(ruined, books.wealth[:, -1], np.exp(draw.over_time(logs) * logs.shape[1]))
-    drawdowns = max_drawdown(books.wealth * books.cash_growth)
+    value = books.unit_value
+    logs = np.where(ruined[:, None], 0.0, np.diff(np.log(np.abs(value)), axis=1))
+    terminal = np.where(ruined, value[:, -1], np.exp(draw.over_time(logs) * logs.shape[1]))
+    drawdowns = max_drawdown(value * books.cash_growth)
+    replicates = {_GROWTH: draw.over_seeds(terminal)}
     if draw.rows is None:
-        return {
-            "terminal_mean": draw.over_seeds(terminal),
+        return replicates | {
+            "terminal_mean": draw.over_seeds(books.balance[:, -1]),
             "max_drawdown": draw.over_seeds(drawdowns),
         }
 
-    picks = draw.picks[:, :_DRAWDOWN_SEEDS] % len(logs)
+    picks = draw.picks[:, :_PATH_SEEDS] % len(logs)
     nominal = np.ascontiguousarray((logs + np.log1p(books.cash)).T)
     below, deepest = np.zeros((2, *picks.shape))
     for rows in draw.rows.T:
         np.minimum(below + nominal[rows[:, None], picks], 0, out=below)
         np.minimum(deepest, below, out=deepest)
     resampled = np.where(ruined[picks], drawdowns[picks], -np.expm1(deepest))
-    return {"terminal_mean": draw.over_seeds(terminal), "max_drawdown": resampled.mean(axis=1)}
+    ends = replicates[_GROWTH]
+    if books.flows is not None and books.flows.any():
+        ends = _with_flows(books, books.flows, np.exp(logs.T), draw.rows, picks).mean(axis=1)
+    return replicates | {
+        "terminal_mean": ends if books.worth is None else ends * books.worth[0, -1],
+        "max_drawdown": resampled.mean(axis=1),
+    }
+
+
+def _with_flows(books: Books, flows: Floats, growth: Floats, rows: Ints, picks: Ints) -> Floats:
+    """(replicates, seeds) terminal wealth, with the returns reordered and the flows in place."""
+    wealth, solvent = books.wealth[picks, 0], np.ones(picks.shape, dtype=bool)
+    for close, row in enumerate(rows.T, start=1):
+        wealth = wealth * growth[row[:, None], picks] + flows[picks, close]
+        solvent &= wealth >= -ROUNDING
+    return np.asarray(np.where(books.ruined[picks], books.wealth[picks, -1], wealth * solvent))
 
 
 def _percentiles(replicates: Floats) -> Interval:

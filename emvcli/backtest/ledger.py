@@ -1,12 +1,14 @@
 """The one ledger: it alone sees a period's returns, and it keeps all seeds' books at once."""
 
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints, Mask, row_sums
+from emvcli.arrays import Floats, Ints, row_sums
+from emvcli.backtest.books import Books
 from emvcli.backtest.constraints import Rules
+from emvcli.backtest.money import Funding
 from emvcli.backtest.policy import Policy, observe, read_only
 from emvcli.backtest.trading import BLOWN_UP, ask, rebalance
 from emvcli.market.panel import Panel
@@ -16,36 +18,6 @@ from emvcli.market.panel import Panel
 REVISION = 2
 
 
-@dataclass(frozen=True)
-class Books:
-    """What happened to each seed's account. Money is discounted, and wealth starts at 1."""
-
-    wealth: Floats  # (seeds, periods + 1) x at each close, before its trades
-    gross: Floats  # (seeds, periods) Σ|u| after each close's trades
-    traded: Floats  # (seeds, periods) dollars bought and sold at each close
-    fees: Floats  # (seeds, periods) paid on those
-    carry: Floats  # (seeds, periods) borrow fees and the financing spread
-    capped: Mask  # (seeds, periods) the cap bound
-    unsized: Mask  # (seeds, periods) positions were sized on the wealth before the fee
-    cash: Floats  # (periods,) the cash rate of each period
-
-    @property
-    def lowest(self) -> Floats:
-        """(seeds,) the least wealth, whether before a close's fee or after it."""
-        after_fees = (self.wealth[:, :-1] - self.fees).min(axis=1)
-        return np.asarray(np.minimum(after_fees, self.wealth[:, -1]))
-
-    @property
-    def ruined(self) -> Mask:
-        """(seeds,)"""
-        return self.lowest <= 0
-
-    @property
-    def cash_growth(self) -> Floats:
-        """(periods + 1,) what turns discounted money at each close into nominal."""
-        return np.concatenate([[1.0], np.cumprod(1 + self.cash)])
-
-
 def run_ledger(
     policy: Policy,
     panel: Panel,
@@ -53,11 +25,14 @@ def run_ledger(
     rules: Rules,
     *,
     start: int = 0,
+    funding: Funding | None = None,
+    proportional: bool = False,
     positions_out: list[Floats] | None = None,
 ) -> Books:
     """Trade `policy` on each seed's columns of `panel`, from close `start` to the panel's end.
 
-    The positions held after each close are appended to `positions_out`, when it is given.
+    With no `funding`, wealth starts at 1. `proportional` is as for `rebalance`. The positions held
+    after each close are appended to `positions_out`, when it is given.
     """
     periods = len(panel.returns) - start
     wealth = np.ones((periods + 1, len(seeds)))
@@ -65,13 +40,21 @@ def run_ledger(
     capped, unsized = np.zeros((2, periods, len(seeds)), dtype=bool)
     holdings = np.zeros(seeds.shape)
     orders = deque([holdings] * rules.delay)
+    if funding is not None:
+        flows, solvent = np.zeros(wealth.shape), np.ones(wealth.shape, dtype=bool)
+        flows[0], solvent[0] = funding.settle(0, funding.start * wealth[0], solvent[0])
+        wealth[0] = funding.start + flows[0]
 
     for period, close in enumerate(range(start, start + periods)):
-        seen = observe(panel, seeds, close, period, wealth[period], holdings)
-        trade = rebalance((lambda _: orders[0]) if orders else policy, seen, rules)
+        worth = 1.0 if funding is None else funding.worth[period].copy()
+        seen = observe(panel, seeds, close, period, wealth[period], holdings, worth)
+        if orders:
+            trade = rebalance(lambda _: orders[0], seen, rules)
+        else:
+            trade = rebalance(policy, seen, rules, proportional=proportional)
         left = seen.wealth - trade.fee
         if orders:
-            now = replace(seen, wealth=read_only(left), holdings=read_only(trade.positions))
+            now = seen.with_wealth(left)._replace(holdings=read_only(trade.positions))
             orders.append(ask(policy, now))
             orders.popleft()
         if positions_out is not None:
@@ -83,11 +66,18 @@ def run_ledger(
             due = rules.costs.carry(trade.positions, left) / (1 + panel.cash[close])
             carry[period] = np.where(trade.closed, 0.0, due)
             ending -= carry[period]
-        ending.clip(-BLOWN_UP, BLOWN_UP, out=wealth[period + 1])
+        if funding is not None:  # an empty account has lost nothing
+            kept = solvent[period] & ((np.minimum(left, ending) > 0) | (seen.wealth == 0))
+            flows[period + 1], solvent[period + 1] = funding.settle(period + 1, ending, kept)
+            ending += flows[period + 1]
+        np.minimum(np.maximum(ending, -BLOWN_UP), BLOWN_UP, out=wealth[period + 1])
         gross[period] = row_sums(np.abs(trade.positions))
         traded[period], fees[period] = trade.traded, trade.fee
         capped[period], unsized[period] = trade.capped, trade.unsized
         holdings = trade.positions + profit
 
     paths = (wealth.T, gross.T, traded.T, fees.T, carry.T)
-    return Books(*paths, capped.T, unsized.T, panel.cash[start:])
+    books = Books(*paths, capped.T, unsized.T, panel.cash[start:])
+    if funding is None:
+        return books
+    return replace(books, flows=flows.T, solvent=solvent.T, worth=funding.unit * funding.worth.T)

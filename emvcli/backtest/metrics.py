@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emvcli.arrays import Floats
-from emvcli.backtest.ledger import Books
+from emvcli.backtest.books import Books
 
 # A spread this small, relative to a wealth of about 1, is rounding or a learner's tolerance.
 _ROUNDING = 1e-8
@@ -33,20 +33,22 @@ class Metrics:
 def measure(books: Books, periods_per_year: float) -> Metrics:
     years = len(books.cash) / periods_per_year
 
-    terminal = books.wealth[:, -1]
-    mean = float(terminal.mean())
-    spread = float(sample_sd(terminal)) if len(terminal) > 1 else None
+    terminal, unit_value = books.balance[:, -1], books.unit_value
+    mean = float(unit_value[:, -1].mean())
+    terminal_sd, spread = (
+        float(sample_sd(ends)) if len(ends) > 1 else None for ends in (terminal, unit_value[:, -1])
+    )
     sharpe, volatility = _sharpe_and_volatility(books, periods_per_year)
 
     return Metrics(
-        terminal_mean=mean,
-        terminal_sd=spread,
+        terminal_mean=float(terminal.mean()),
+        terminal_sd=terminal_sd,
         annual_return=annualize(mean, years),
         nominal_return=annualize(mean * float(books.cash_growth[-1]), years),
         sharpe_terminal=(mean - 1) / spread if spread else None,
         sharpe=_mean(sharpe),
         volatility=_mean(volatility),
-        max_drawdown=float(max_drawdown(books.wealth * books.cash_growth).mean()),
+        max_drawdown=float(max_drawdown(unit_value * books.cash_growth).mean()),
         ruined=int(books.ruined.sum()),
         peak_leverage=float(np.median(over_wealth(books.gross, books).max(axis=1))),
         turnover=float(over_wealth(books.traded, books).sum(axis=1).mean() / years),
@@ -74,7 +76,7 @@ def sample_sd(values: Floats) -> Floats:
 
 def over_cash(books: Books) -> Floats:
     """(seeds, periods) nominal returns less the cash rate, and NaN for a ruined seed."""
-    nominal = np.where(books.ruined[:, None], np.nan, books.wealth * books.cash_growth)
+    nominal = np.where(books.ruined[:, None], np.nan, books.unit_value * books.cash_growth)
     return np.asarray(nominal[:, 1:] / nominal[:, :-1] - 1 - books.cash)
 
 

@@ -1,21 +1,21 @@
 """One close's trades. A backtest, a stress test and today's orders all come from here."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from emvcli.arrays import Floats, Mask, row_sums
 from emvcli.backtest.constraints import Rules, constrain
-from emvcli.backtest.policy import Observation, Policy, read_only
+from emvcli.backtest.policy import Observation, Policy
 from emvcli.errors import EmvError
 
 # An account whose wealth or debt gets this far is closed there, before its figures overflow.
 BLOWN_UP = 1e100
-_MOST_TRIALS, _PRECISION = 40, 1e-13
+_MOST_TRIALS, _PRECISION, _TINY = 40, 1e-13, 1e-300
 
 
-@dataclass(frozen=True)
-class Trade:
+class Trade(NamedTuple):
     """All are (seeds,) but the positions."""
 
     positions: Floats  # (seeds, stocks)
@@ -26,37 +26,82 @@ class Trade:
     unsized: Mask  # no positions fit the wealth after their own fee, so they fit that before it
 
 
-def rebalance(policy: Policy, seen: Observation, rules: Rules) -> Trade:
+def rebalance(
+    policy: Policy, seen: Observation, rules: Rules, *, proportional: bool = False
+) -> Trade:
     """Trade to the policy's positions, as sized on the wealth that is left after the fee.
 
+    A `proportional` policy wants the same shares of any wealth, and so need be asked only once.
     A fee that takes all of the wealth is ruin, like any other loss.
     """
-    trade = _sized_on(seen.wealth, policy, seen, rules)
-    if not rules.costs.trade:
+    lowest = 0 if rules.on_ruin == "stop" else -BLOWN_UP
+    closed, halts = (seen.wealth <= lowest) | (seen.wealth >= BLOWN_UP), not seen.tradable.all()
+    shut, rate, sized = closed.any(), rules.costs.trade, np.zeros(len(closed), dtype=bool)
+
+    def priced(positions: Floats, capped: Mask) -> Trade:
+        traded = row_sums(np.abs(positions - seen.holdings))
+        if shut:
+            positions[closed], traded[closed], capped[closed] = 0.0, 0.0, False
+        return Trade(positions, traded, rate * traded, capped, closed, sized)
+
+    def sized_on(wealth: Floats) -> Trade:
+        wanted = ask(policy, seen if wealth is seen.wealth else seen.with_wealth(wealth))
+        if halts:
+            wanted = np.where(seen.tradable, wanted, 0.0)
+        allowed, capped = constrain(wanted, seen.frozen, wealth, rules, seen.tradable)
+        return priced(allowed + seen.frozen, capped)
+
+    trade = first = sized_on(seen.wealth)
+    if not rate:
         return trade
-    trade = _net_of_the_fee(trade, policy, seen, rules)
-    if rules.on_ruin == "stop":
-        ruined = trade.fee >= seen.wealth
-        trade.positions[ruined], trade.closed[ruined] = 0.0, True
+    share = _share_in_fees(first, seen, rate)
+    if proportional and not halts and rules.floor is None and seen.wealth.min() > 0:
+        trade = priced(first.positions * (1 - share)[:, None], first.capped)
+    else:
+        trade = sized_on(seen.wealth - share * seen.wealth)
+    trade = _net_of_the_fee(first, trade, share * seen.wealth, seen.wealth, sized_on)
+    if rules.on_ruin == "stop" and (ruined := trade.fee >= seen.wealth).any():
+        trade.positions[ruined] = 0.0
+        return trade._replace(closed=closed | ruined)
     return trade
 
 
-def _net_of_the_fee(trade: Trade, policy: Policy, seen: Observation, rules: Rules) -> Trade:
-    # The fee is a piecewise linear function of the fee allowed for, so secants find it quickly.
-    first, tolerance = trade, _PRECISION * (np.abs(seen.wealth) + trade.fee)
-    before, miss_before, allowed = np.zeros_like(trade.fee), trade.fee, trade.fee
+def _share_in_fees(first: Trade, seen: Observation, rate: float) -> Floats:
+    """The share of wealth that the fee takes if the positions shrink with it; 0 if far from small.
+
+    One step of Newton's method from the first fee is exact, unless an order changes sides.
+    """
+    share = first.fee / np.maximum(seen.wealth, first.fee + _TINY)
+    orders = first.positions - seen.holdings
+    sides = np.sign(orders - first.positions * share[:, None])
+    fee, spare = (
+        rate * np.vecdot(sides, orders),
+        seen.wealth + rate * np.vecdot(sides, first.positions),
+    )
+    small = (fee > 0) & (spare > 2 * fee)
+    return np.asarray(np.divide(fee, spare, out=np.zeros(len(fee)), where=small))
+
+
+def _net_of_the_fee(
+    first: Trade, trade: Trade, allowed: Floats, wealth: Floats, sized_on: Callable[[Floats], Trade]
+) -> Trade:
+    """From the trades that allow for no fee and for a guess at it.
+
+    The fee is a piecewise linear function of the fee allowed for, so secants find it quickly.
+    """
+    size = np.abs(wealth) + first.fee
+    before, miss_before = np.zeros(len(size)), first.fee
     for _ in range(_MOST_TRIALS):
-        trade = _sized_on(seen.wealth - allowed, policy, seen, rules)
         miss = trade.fee - allowed
-        if not (unsized := np.abs(miss) > tolerance).any():
+        if not (unsized := np.abs(miss) > _PRECISION * size).any():
             return trade
         fall = miss_before - miss
         ratio = np.divide(allowed - before, fall, out=np.ones_like(miss), where=fall != 0)
         step = np.where(unsized, miss * np.where(ratio > 0, np.minimum(ratio, 100), 1.0), 0.0)
         before, miss_before = allowed, miss
-        allowed = np.clip(allowed + step, 0, 100 * (np.abs(seen.wealth) + first.fee))
-    final = _sized_on(seen.wealth - np.where(unsized, 0.0, before), policy, seen, rules)
-    return replace(final, unsized=unsized)
+        allowed = np.clip(allowed + step, 0, 100 * size)
+        trade = sized_on(wealth - allowed)
+    return sized_on(wealth - np.where(unsized, 0.0, before))._replace(unsized=unsized)
 
 
 def ask(policy: Policy, seen: Observation) -> Floats:
@@ -72,18 +117,3 @@ def ask(policy: Policy, seen: Observation) -> Floats:
             "Set a leverage cap or on_ruin: stop, and check the prices for a wrong value.",
         )
     return wanted
-
-
-def _sized_on(wealth: Floats, policy: Policy, seen: Observation, rules: Rules) -> Trade:
-    wanted = ask(policy, seen if wealth is seen.wealth else replace(seen, wealth=read_only(wealth)))
-    if not seen.tradable.all():
-        wanted = np.where(seen.tradable, wanted, 0.0)
-    allowed, capped = constrain(wanted, seen.frozen, wealth, rules, seen.tradable)
-    positions = allowed + seen.frozen
-    traded = row_sums(np.abs(positions - seen.holdings))
-    closed = (np.abs(seen.wealth) >= BLOWN_UP) | ((seen.wealth <= 0) & (rules.on_ruin == "stop"))
-    if closed.any():
-        positions[closed], traded[closed], capped[closed] = 0.0, 0.0, False
-    return Trade(
-        positions, traded, rules.costs.trade * traded, capped, closed, np.zeros_like(closed)
-    )

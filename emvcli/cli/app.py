@@ -6,7 +6,7 @@ import typer
 
 from emvcli import __version__
 from emvcli.cli import data as data_commands
-from emvcli.cli import experiments, paper, replay
+from emvcli.cli import experiments, paper, plan, replay
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -26,13 +26,14 @@ def main(
 ) -> None:
     """Backtest exploratory mean-variance (EMV) portfolios against baselines.
 
-    Start with: emv paper
+    Start with: emv paper, or for a goal of your own, emv plan --help
     """
 
 
 for command in (
     *(
         paper.paper,
+        plan.plan,
         experiments.run,
         experiments.train,
         experiments.backtest,

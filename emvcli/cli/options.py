@@ -26,6 +26,40 @@ def _text_file(path: Path | None) -> Path | None:
     return path
 
 
+def money(text: str) -> float:
+    """A sum that is not negative, however it is written."""
+    from emvcli.config.amounts import read_amount
+
+    try:
+        value = float(str(read_amount(text)))
+    except ValueError as error:
+        raise typer.BadParameter(f"the value is {text}, and {error}.") from None
+    if not 0 <= value < 1e15:
+        raise typer.BadParameter("give a sum that is not negative, such as 25000.")
+    return value
+
+
+def _share(text: str) -> float:
+    return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+
+
+def confidence(text: str | float) -> float:
+    try:
+        value = _share(str(text))
+    except ValueError:
+        value = 0.0
+    if not 0.01 <= (value := value / 100 if value > 1 else value) <= 0.99:
+        raise typer.BadParameter("give odds from 0.01 to 0.99, such as 0.9 or 90%.")
+    return value
+
+
+def rate_or_file(text: str | None) -> float | str | None:
+    try:
+        return text and _share(text)
+    except ValueError:
+        return text
+
+
 def _workers(jobs: int) -> int:
     if jobs < 1 and jobs != -1:
         raise typer.BadParameter("give a number from 1, or -1 for every core.")
@@ -79,6 +113,19 @@ Paper = Annotated[
 ]
 Detail = Annotated[bool, typer.Option("--detail", help="Show every figure, and not only the main.")]
 Plots = Annotated[Path | None, typer.Option(metavar="DIR", help="Also draw figures, into DIR.")]
+
+Histories = Annotated[
+    int | None,
+    typer.Option(min=2, max=1_000_000, metavar="N", help="How many.", show_default="2,000 or more"),
+]
+Cash = Annotated[
+    str | None,
+    typer.Option(metavar="RATE|FILE", help="What cash earns a year, such as 2%, or a file of RF."),
+]
+Inflation = Annotated[
+    str | None,
+    typer.Option(metavar="RATE|FILE", help="A year's, such as 2.5%, or a price index's file."),
+]
 
 Kind = Annotated[
     Literal["prices", "returns"] | None,

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from emvcli.cli.monitor import TerminalMonitor
 from emvcli.errors import InputError, counted
@@ -21,6 +21,9 @@ from emvcli.report.tables.section import Section
 from emvcli.store.records import RunRecord
 from emvcli.text import printable
 
+if TYPE_CHECKING:
+    from emvcli.replay.plan.planner import Outlook
+
 _FILE_WIDTH = 80
 _DOCUMENTS = {"md": render_markdown, "latex": render_latex, "latex-table": render_latex_tables}
 _BY_SUFFIX = {".md": "md", ".tex": "latex", ".csv": "csv", ".json": "json", ".html": "html"}
@@ -34,6 +37,10 @@ class Wanted:
     paper: bool = False
     plots: Path | None = None
     ending: str = ""  # a last line for the terminal
+
+    @property
+    def as_page(self) -> bool:
+        return _format(self.format, self.output) == "html"
 
     @property
     def for_programs(self) -> bool:
@@ -57,6 +64,17 @@ def write_report(runs: Sequence[RunRecord], wanted: Wanted) -> None:
     _deliver(text, wanted.output)
     if wanted.plots is not None:
         _write_plots(runs, wanted.plots, monitor)
+
+
+def write_plan(outlook: "Outlook", wanted: Wanted) -> None:
+    from emvcli.report.tables.plan import plan_fields, plan_section
+
+    if wanted.as_page:
+        from emvcli.report.render.plan_page import render_plan_page  # this imports matplotlib
+
+        _deliver(render_plan_page(outlook), wanted.output)
+    else:
+        write_table(plan_section(outlook), plan_fields(outlook), wanted.format, wanted.output)
 
 
 def warn_of_runs(runs: Sequence[RunRecord]) -> None:

@@ -8,15 +8,20 @@ import typer
 
 from emvcli.cli import options
 from emvcli.cli.failures import failures_as_messages, refuse_overwriting
+from emvcli.errors import InputError
 
 _Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
 
 
 def stress(
     run: _Run,
-    histories: Annotated[
-        int, typer.Option(min=2, max=1_000_000, metavar="N", help="How many.")
-    ] = 2000,
+    histories: options.Histories = None,
+    prices: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Another market, with the same names, to resample."),
+    ] = None,
+    cash: options.Cash = None,
+    inflation: options.Inflation = None,
     window: Annotated[
         Literal["test", "train"] | None, typer.Option(help="What to resample.", show_default="test")
     ] = None,
@@ -27,7 +32,7 @@ def stress(
             max=100_000,
             metavar="N",
             help="Periods a block.",
-            show_default="the window's cube root",
+            show_default="the window's cube root, or for a goal five years",
         ),
     ] = None,
     floor: Annotated[
@@ -49,20 +54,31 @@ def stress(
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import write_table
+        from emvcli.replay.other_market import OtherMarket
         from emvcli.replay.reopen import reopen
         from emvcli.replay.stress import StressOptions
         from emvcli.replay.stress import stress as run_stress
         from emvcli.report.tables.stress import stress_section
 
+        if prices is None and (cash or inflation):
+            raise InputError(
+                "--cash and --inflation", "they describe another market.", "Give --prices too."
+            )
+        if prices is not None and window is not None:
+            raise InputError("--window", "all of --prices is resampled.", "Leave --window out.")
+        refuse_overwriting(output, Path(prices) if prices else None)
+        other = None
+        if prices is not None:
+            other = OtherMarket(prices, options.rate_or_file(cash), options.rate_or_file(inflation))
         reopened = reopen(run, data, options.names(methods))
         report = run_stress(
-            reopened, StressOptions(histories, window, block, floor), TerminalMonitor()
+            reopened, StressOptions(histories, window, block, floor, other), TerminalMonitor()
         )
         write_table(stress_section(report), {"rows": report.rows}, report_format, output)
 
 
-def _money(value: float | None) -> float | None:
-    if value is not None and not 0 < value < 1e15:
+def _money(text: str) -> float:
+    if not (value := options.money(text)):
         raise typer.BadParameter("give an amount above zero, such as 25000.")
     return value
 
@@ -70,13 +86,13 @@ def _money(value: float | None) -> float | None:
 def allocate(
     run: _Run,
     wealth: Annotated[
-        float, typer.Option(metavar="W", callback=_money, help="The account's value now.")
+        float, typer.Option(metavar="W", parser=_money, help="The account's value now.")
     ],
     start_wealth: Annotated[
         float | None,
         typer.Option(
             metavar="W0",
-            callback=_money,
+            parser=_money,
             help="Its value at the start.",
             show_default="it starts now",
         ),

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny
 
 from emvcli.backtest.constraints import CapOn, OnRuin, Rules
 from emvcli.backtest.costs import Costs as CostRates
+from emvcli.config.amounts import Amount, SignedAmount
 from emvcli.errors import SettingError
 from emvcli.market.calendar import Frequency
 from emvcli.market.readers.options import ReadOptions
@@ -54,6 +55,14 @@ def _correlation(value: Any) -> float | tuple[tuple[float, ...], ...]:
         raise ValueError("it must be one number for all pairs, or a list of rows") from None
 
 
+def _every(value: object) -> object:
+    return value.lower().removesuffix("ly") if isinstance(value, str) else value
+
+
+def _flows(value: object) -> object:
+    return as_list(value) if value else None
+
+
 Day = Annotated[date, BeforeValidator(_day)]
 Text = Annotated[str, Field(min_length=1)]
 BasisPoints = Annotated[NonNegative, Field(le=5000)]
@@ -65,6 +74,7 @@ class Data(ReadOptions):
     factors: Text | None = None
     index: Text | None = None
     membership: Text | None = None
+    inflation: Text | None = None
     cash_rate: Rate = 0.0
 
 
@@ -95,6 +105,28 @@ class Costs(Settings):
     financing_bps: BasisPoints = 0.0
 
 
+class Flow(Settings):
+    """A deposit, or a withdrawal if it is negative. Times are years from the start."""
+
+    amount: SignedAmount
+    every: Annotated[
+        Literal["week", "month", "quarter", "year"] | None, BeforeValidator(_every)
+    ] = None
+    since: Annotated[NonNegative | None, Field(alias="from")] = None
+    to: Positive | None = None  # excluded; by default the end
+    at: NonNegative | None = None
+    indexed: bool = True
+
+    @property
+    def per_year(self) -> int:
+        """0 for a single one."""
+        return Frequency(f"{self.every}ly").per_year if self.every else 0
+
+    @property
+    def first(self) -> float:
+        return self.at or self.since or 0.0
+
+
 class WalkForward(Settings):
     window: Literal["rolling", "expanding"] = "rolling"
     every: Count | None = None  # periods; by default a year's
@@ -115,7 +147,14 @@ class Config(Settings):
     train: TrainingWindow | None = None
     test: Window | None = None
     horizon: Annotated[Positive, Field(le=100)] | None = None  # years, in place of a test
-    target: Annotated[Number, Field(ge=1, le=1e15)]
+    start: Day | None = None  # of the horizon; by default the last training date
+    target: Annotated[Number, Field(ge=1, le=1e15)] | None = None
+    wealth: Amount | None = None  # 1, unless it is given
+    goal: Amount | None = None
+    flows: Annotated[
+        Annotated[tuple[Flow, ...], Field(max_length=1000)] | None, BeforeValidator(_flows)
+    ] = None
+    inflation: Rate | None = None
     stocks: Annotated[Any, PlainValidator(_stocks)] = None
     seeds: SeedCount | None = None
     seeding: Literal["batch", "universal"] = "batch"
@@ -132,19 +171,24 @@ class Config(Settings):
     walk_forward: Annotated[WalkForward | None, BeforeValidator(_walk_forward)] = None
     methods: dict[str, SerializeAsAny[Method]]
 
+    @property
+    def in_money(self) -> bool:
+        return self.wealth not in (None, 1) or self.goal is not None or self.flows is not None
+
     def caps(self, method: Method) -> tuple[float | None, ...]:
         return tuple(dict.fromkeys(method.leverage or self.leverage))
 
     def rules(self, method: Method, cap: float | None, period_years: float) -> Rules:
         costs = self.costs.trade_bps, self.costs.borrow_bps, self.costs.financing_bps
         rates = CostRates.from_basis_points(*costs, period_years)
+        on_ruin: OnRuin = "stop" if self.flows else self.on_ruin
         if method.trades_index:  # it is bought and held, so no constraint may make it trade
             cap = cap if cap is not None and cap >= 1 else None
-            return Rules(cap, method.cap_on or self.cap_on, self.on_ruin, costs=rates)
+            return Rules(cap, method.cap_on or self.cap_on, on_ruin, costs=rates)
         return Rules(
             cap,
             method.cap_on or self.cap_on,
-            self.on_ruin,
+            on_ruin,
             self.long_only,
             self.max_weight,
             self.floor,
@@ -158,6 +202,12 @@ class Config(Settings):
         if isinstance(method, FixedWeights) and isinstance(self.stocks, int):
             raise SettingError(
                 "", "it names its assets, and each seed draws others.", "List them under stocks."
+            )
+        if self.flows and not method.takes_flows():
+            raise SettingError(
+                "",
+                "it cannot handle flows: it would take a deposit for a gain.",
+                "Use constrained_emv, or remove flows.",
             )
         if not self.fully_invested or method.trades_index:
             return
@@ -179,4 +229,4 @@ class Config(Settings):
 
     def resolved(self) -> dict[str, Any]:
         """Plain values, defaults included, that load as this same config."""
-        return self.model_dump(mode="json")
+        return self.model_dump(mode="json", by_alias=True)

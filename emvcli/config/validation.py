@@ -1,5 +1,6 @@
 """Turn a document into a config, or into one message that names the file, the line and the fix."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,9 +10,11 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from emvcli.config.loading import Document
+from emvcli.config.money import checked_money
 from emvcli.config.schema import Config, TrainingWindow
 from emvcli.config.yaml_tree import Key
 from emvcli.errors import InputError, SettingError, suggest
+from emvcli.market.calendar import Frequency
 from emvcli.methods import METHODS
 from emvcli.methods.base import Method
 from emvcli.methods.own.method import Custom, installed_methods
@@ -34,12 +37,24 @@ _EXAMPLES = {
     "max_weight": "max_weight: 0.1 for a tenth of wealth",
     "floor": "floor: 0.8 to protect 80% of the starting wealth",
     "horizon": "horizon: 5 for five years",
+    "wealth": "wealth: 50000",
+    "goal": "goal: 300000",
+    "amount": "amount: 500 for a deposit, or amount: -500 for a withdrawal",
+    "flows": "flows: [{amount: 500, every: month}]",
+    "inflation": "inflation: 0.025 for 2.5% a year or, under data, as a price index's file",
     "estimator": "estimator: HierarchicalRiskParity",
     "weights": "weights: {stocks: 0.6, bonds: 0.4}",
     "expected_returns": "expected_returns: {stocks: 0.04} for 4% a year over cash",
     "mu": "mu: [0.08, 0.12]",
     "sigma": "sigma: [0.2, 0.3]",
 }
+_WRONG_KEY = ("extra_forbidden", "invalid_key")
+# Inside braces, YAML reads amount: 1,500 as amount: 1 and a key 500.
+_CUT_OFF = re.compile(r"[\d.]+")
+_SPLIT_SUM = (
+    "inside braces a comma ends a value, and has cut a sum in two.",
+    "Write 1500 for 1,500.",
+)
 
 
 def validate(document: Document, *, import_code: bool = True) -> Config:
@@ -53,8 +68,13 @@ def validate(document: Document, *, import_code: bool = True) -> Config:
         }
     config = _model(document, Config, tree, ())
     with placed_in(document):
+        config = _on_the_market(checked_money(config))
         _check_together(config)
-    return config
+    if config.goal is None:
+        return config
+    return config.model_copy(
+        update={"methods": {name: m.for_a_goal() for name, m in config.methods.items()}}
+    )
 
 
 def from_arguments(caller: str, model: type[Model], values: dict[str, Any]) -> Model:
@@ -68,8 +88,28 @@ def placed_in(document: Document, root: Key = ()) -> Iterator[None]:
     try:
         yield
     except SettingError as error:
-        key = (*root, *filter(None, error.place.split(".")))
+        parts = [part for part in error.place.split(".") if part]
+        key = (*root, *(int(p) if p.isdigit() and parts[0] == "flows" else p for p in parts))
         raise InputError(document.place(key), error.problem, error.fix) from error
+
+
+def _on_the_market(config: Config) -> Config:
+    """On a simulated market, `horizon` and `rebalance` give its years and its steps."""
+    if (market := config.market) is None or not (config.horizon or config.rebalance):
+        return config
+    years, given = config.horizon or market.years, market.model_fields_set
+    steps = max(round(years * (config.rebalance or Frequency.MONTHLY).per_year), 1)
+    if "steps" in given and not config.rebalance:
+        steps = market.steps
+    for key, own, value in (("horizon", "years", years), ("rebalance", "steps", steps)):
+        if own in given and getattr(market, own) != value:
+            raise SettingError(
+                key,
+                f"it makes {value:g} {own}, and market.{own} is {getattr(market, own):g}.",
+                f"Remove one of them, or set market.{own} to match.",
+            )
+    market = market.model_copy(update={"years": years, "steps": steps})
+    return config.model_copy(update={"market": market, "horizon": None, "rebalance": None})
 
 
 def _check_together(config: Config) -> None:
@@ -82,7 +122,7 @@ def _check_together(config: Config) -> None:
             "Remove one of them.",
         )
     if config.market is not None:
-        for key in ("data", "train", "test", "rebalance", "stocks", "walk_forward", "horizon"):
+        for key in ("data", "train", "test", "stocks", "walk_forward", "start"):
             if getattr(config, key) is not None:
                 raise SettingError(
                     key, "a simulated market has no use for it.", f"Remove {key} or market."
@@ -150,8 +190,11 @@ def _model(document: Document, model: type[Model], values: Any, root: Key) -> Mo
         return model.model_validate(values)
     except ValidationError as error:
         # A misspelt key also leaves one missing, and the misspelling is the cause.
-        first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
-        raise InputError(document.place(root + first["loc"]), *_explain(model, first)) from None
+        first = min(error.errors(), key=lambda details: details["type"] not in _WRONG_KEY)
+        key, words = root + first["loc"], _explain(model, first)
+        if first["type"] in _WRONG_KEY and key[0] == "flows" and _CUT_OFF.fullmatch(str(key[-1])):
+            key, words = key[:-1], _SPLIT_SUM
+        raise InputError(document.place(key), *words) from None
 
 
 def _explain(model: type[BaseModel], error: ErrorDetails) -> tuple[str, str]:
@@ -178,10 +221,13 @@ def _explain(model: type[BaseModel], error: ErrorDetails) -> tuple[str, str]:
 def _keys(model: type[BaseModel], key: Key) -> list[str]:
     """The keys that belong under `key`."""
     for part in (part for part in key if isinstance(part, str)):
-        annotation = model.model_fields[part].annotation
-        model = next(
-            option
-            for option in (annotation, *get_args(annotation))
-            if isinstance(option, type) and issubclass(option, BaseModel)
-        )
-    return [*model.model_fields, *(["extends", "grid"] if model is Config else [])]
+        model = next(_models_in(model.model_fields[part].annotation))
+    own = [field.alias or name for name, field in model.model_fields.items()]
+    return [*own, *(["extends", "grid"] if model is Config else [])]
+
+
+def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for inner in get_args(annotation):
+        yield from _models_in(inner)

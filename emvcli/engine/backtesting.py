@@ -7,9 +7,10 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 
 from emvcli.arrays import Floats, Ints
+from emvcli.backtest.books import Books
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.intervals import intervals
-from emvcli.backtest.ledger import Books, run_ledger
+from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.metrics import sharpe_difference
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.engine.fits import Fits
@@ -77,8 +78,16 @@ class Backtest:
 
     def trade(self, policy: Policy, positions_out: list[Floats] | None = None) -> Books:
         panel, seeds, start = self.arena.panel, self.arena.seeds, self.arena.start
+        money = self.goal.money
         return run_ledger(
-            policy, panel, seeds, self.rules, start=start, positions_out=positions_out
+            policy,
+            panel,
+            seeds,
+            self.rules,
+            start=start,
+            funding=money.funding(panel.rates[start:]) if money else None,
+            proportional=self.method.proportional,
+            positions_out=positions_out,
         )
 
     def first_fit(self, saved: Fits[Bundle], numbers: Ints) -> Policy:
@@ -88,7 +97,7 @@ class Backtest:
 
     def distance(self, saved: Fits[Bundle], comparison: Sequence[Comparison]) -> float | None:
         """A learner's from the optimum under its rules, where the market is known."""
-        if self.market is None or not isinstance(self.method, Learner):
+        if self.market is None or self.goal.money or not isinstance(self.method, Learner):
             return None
         learnt = {row.quantity: row.learnt for row in comparison}
         mean, sd = learnt.get("terminal_mean"), learnt.get("terminal_sd")
@@ -101,7 +110,8 @@ class Backtest:
     def uncertainty(self, books: Books) -> dict[str, object]:
         """The intervals, and the Sharpe ratio less equal weight's under the same rules."""
         stocks, per_year = self.stocks, 1 / self.goal.period_years
-        equal = replace(self, arena=stocks).trade(EqualWeight().policy(self.brief()))
+        rival = replace(self, arena=stocks, method=EqualWeight())
+        equal = rival.trade(rival.method.policy(self.brief()))
         rng = stream(self.random_state, Purpose.INTERVALS, 0)
         return {
             "sharpe_vs_equal": sharpe_difference(books, equal, per_year),
@@ -140,7 +150,7 @@ def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> li
     }
     return [
         Bundle(
-            vars(kept),
+            kept.arrays,
             facts | task.uncertainty(kept) | {"sd_over_optimum": task.distance(saved, comparison)},
         )
         for task, kept in zip(tasks, books, strict=True)

@@ -31,6 +31,7 @@ class Plan:
 
     folder: Path
     manifest: Manifest
+    setup: Setup
     methods: list[str]
     backtests: list[Backtest]
     in_grid: bool = False  # whether this command's grid made it
@@ -80,7 +81,9 @@ def make_plan(
             for task in backtests
         ],
     )
-    return Plan(folder, manifest, chosen, [task for task in backtests if task.name in chosen])
+    return Plan(
+        folder, manifest, setup, chosen, [task for task in backtests if task.name in chosen]
+    )
 
 
 def _check(name: str, config: Config, scenario: Scenario, chosen: Sequence[str]) -> str | None:

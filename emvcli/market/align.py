@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from emvcli.arrays import Dates, Floats, Ints
+from emvcli.arrays import Dates, Floats, Ints, Mask
 from emvcli.errors import InputError
 from emvcli.market.calendar import DAY, Closes, Frequency, days, holes, infer_frequency, row_ends
 
@@ -27,10 +27,10 @@ def period_returns(
     dates = days(rates.index)
     native = infer_frequency(dates, source)
     periods, logs = native.period(dates), np.append(0.0, np.log1p(rates.to_numpy()))
-    matched = _matches(native, closes)
-    # A close ends its day or, where the periods match, its whole period.
-    moments = native.first_day(native.period(closes.dates) + 1) if matched else closes.dates + DAY
-    _check_covered(dates, native, moments, closes.dates, source)
+    matched, moments = _matches(native, closes), _moments(native, closes)
+    if not covered(rates, closes, source).all():
+        raise _uncovered(source, dates, closes.dates)
+    _check_no_holes(dates, native, moments, source)
     if matched:
         ended = _latest(periods, native.period(closes.dates)) + 1
     else:
@@ -45,7 +45,7 @@ def period_returns(
 
 
 def _matches(native: Frequency, closes: Closes) -> bool:
-    return native is closes.frequency and closes.whole and native is not Frequency.DAILY
+    return native.nests_in(closes.frequency) and closes.whole and native is not Frequency.DAILY
 
 
 def lags(table: "pd.DataFrame | pd.Series[float]", closes: Closes, source: str) -> bool:
@@ -56,19 +56,31 @@ def lags(table: "pd.DataFrame | pd.Series[float]", closes: Closes, source: str) 
     return bool(np.isin(closes.dates, row_ends(dates, native)).mean() < 0.9)
 
 
-def _check_covered(
-    dates: Dates, native: Frequency, moments: Dates, closes: Dates, source: str
-) -> None:
-    starts, ends = (native.first_day(native.period(dates) + later) for later in (0, 1))
+def covered(rates: "pd.DataFrame | pd.Series[float]", closes: Closes, source: str) -> Mask:
+    """The closes that lie within these rates' dates."""
+    dates = days(rates.index)
+    native = infer_frequency(dates, source)
+    first, last = native.first_day(native.period(dates[[0, -1]]) + np.array([0, 1]))
+    moments = _moments(native, closes)
     slack = _STALE[native] if native is Frequency.DAILY else 0 * DAY
-    if moments[0] < starts[0] - slack or moments[-1] > ends[-1] + slack:
-        raise _uncovered(source, dates, closes)
+    return np.asarray((moments >= first - slack) & (moments <= last + slack))
+
+
+def _moments(native: Frequency, closes: Closes) -> Dates:
+    """A close ends its day or, where the periods match, its whole period."""
+    if _matches(native, closes):
+        return native.first_day(native.period(closes.dates) + 1)
+    return closes.dates + DAY
+
+
+def _check_no_holes(dates: Dates, native: Frequency, moments: Dates, source: str) -> None:
+    starts, ends = (native.first_day(native.period(dates) + later) for later in (0, 1))
     for row in holes(dates, native):
         if ends[row] < moments[-1] and starts[row + 1] > moments[0]:
             raise InputError(
                 source,
                 f"there are no rows between {dates[row]} and {dates[row + 1]}.",
-                "Fill the gap, or remove data.factors and set data.cash_rate.",
+                "Fill the gap, or remove this file from data and give a yearly rate.",
             )
 
 

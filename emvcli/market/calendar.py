@@ -21,26 +21,37 @@ class Frequency(StrEnum):
     DAILY = "daily"
     WEEKLY = "weekly"
     MONTHLY = "monthly"
+    QUARTERLY = "quarterly"
+    YEARLY = "yearly"
 
     @property
     def per_year(self) -> int:
         """On the usual calendar. `periods_a_year` gives that of some dates."""
-        return {"daily": 252, "weekly": 52, "monthly": 12}[self]
+        return {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4, "yearly": 1}[self]
+
+    @property
+    def months(self) -> int:
+        """In a period, or 0 for one that is not made of months."""
+        return 12 // self.per_year
+
+    def nests_in(self, other: "Frequency") -> bool:
+        """Whether each of the other's periods is a whole number of these."""
+        return self is other or 0 < self.months < other.months
 
     def coarser_than(self, other: "Frequency") -> bool:
         return self.per_year < other.per_year
 
     def period(self, dates: Dates) -> Ints:
         """Number each date's calendar period. Weeks run from Monday to Sunday."""
-        if self is Frequency.MONTHLY:
-            return dates.astype("datetime64[M]").astype(np.int64)
+        if self.months:
+            return dates.astype("datetime64[M]").astype(np.int64) // self.months
         days = dates.astype("datetime64[D]").astype(np.int64)
         return (days + 3) // 7 if self is Frequency.WEEKLY else days  # day 0 was a Thursday
 
     def first_day(self, periods: Ints) -> Dates:
         """The first calendar day of each numbered period."""
-        if self is Frequency.MONTHLY:
-            return periods.astype("datetime64[M]").astype("datetime64[D]")
+        if self.months:
+            return (periods * self.months).astype("datetime64[M]").astype("datetime64[D]")
         return (periods * 7 - 3 if self is Frequency.WEEKLY else periods).astype("datetime64[D]")
 
 
@@ -57,7 +68,7 @@ class Closes:
     def of(cls, dates: Dates, native: Frequency, frequency: Frequency, per_year: int) -> "Closes":
         """`native` is the frequency of the prices that they were taken from."""
         whole = native is Frequency.DAILY or (
-            native is frequency and _stamped_at(dates, native) != "middle"
+            native.nests_in(frequency) and _stamped_at(dates, native) != "middle"
         )
         return cls(dates, frequency, per_year, whole)
 
@@ -111,7 +122,7 @@ def infer_frequency(dates: Dates, source: str) -> Frequency:
     if len(dates) < 2:
         raise InputError(source, "the file has only one date.", "Export a longer history.")
     gap = float(np.quantile(np.diff(dates) / DAY, 0.5, method="lower"))
-    for frequency, least, most in zip(Frequency, (1, 5, 26), (4, 9, 35), strict=True):
+    for frequency, least, most in zip(Frequency, (1, 5, 26), (4, 9, 35), strict=False):
         if least <= gap <= most:
             return frequency
     raise InputError(
@@ -125,13 +136,17 @@ def closing_rows(dates: Dates, native: Frequency, frequency: Frequency) -> Ints:
     """The row of the last trading day of each period.
 
     When finer prices stop more than two weekdays short of their last period's end, that period
-    has no close yet.
+    has no close yet. Nor has a quarter or a year whose last month they do not reach.
     """
     periods = frequency.period(dates)
     rows = np.flatnonzero(np.diff(periods, append=periods[-1] + 1))
     if native is Frequency.DAILY:
         weekdays_left = np.busday_count(dates[-1] + DAY, frequency.first_day(periods[-1:] + 1))
         if weekdays_left[0] > 2:
+            return rows[:-1]
+    elif frequency.months > 1:
+        month = Frequency.MONTHLY.period(row_ends(dates, native)[-1:])[0]
+        if (month + 1) % frequency.months and native is not frequency:
             return rows[:-1]
     return rows
 
@@ -142,7 +157,7 @@ def window_rows(
     """The first and last close of a window: that of `start`'s period, and the last up to `end`."""
     periods = frequency.period(closes)
     first_period, last_period = frequency.period(np.array([start, end]))
-    holidays = -1 if frequency is Frequency.MONTHLY else 1
+    holidays = -1 if frequency.months else 1
     span = f"The {frequency} prices run from {closes[0]} to {closes[-1]}: choose a date in between."
     if first_period < periods[0] and np.busday_count(start, closes[0]) > holidays:
         raise SettingError(f"{key}.start", f"{start} is before the prices begin.", span)

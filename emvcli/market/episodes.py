@@ -1,6 +1,7 @@
 """Training episodes: runs of discounted returns as long as the test window."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from emvcli.arrays import Floats, Ints
 from emvcli.market.panel import used_columns
+from emvcli.market.rates import Rates
 from emvcli.market.resampling import block_rows
 
 _MOST_ROWS, _MOST_NUMBERS = 30_000, 16_000_000
@@ -23,6 +25,10 @@ class Episodes(Protocol):
     def periods(self) -> int: ...
 
     @property
+    def window(self) -> int:
+        """The periods that it has seen."""
+
+    @property
     def fixed(self) -> bool:
         """Whether every episode is the same path."""
 
@@ -34,6 +40,19 @@ class Episodes(Protocol):
     def singular(self) -> bool:
         """Whether some mix of the assets shows no risk at all."""
 
+    @property
+    def rates(self) -> Rates | None:
+        """Those of the window's periods, or of one that stands for all. Only money needs them."""
+
+    def lasting(self, periods: int) -> "Episodes":
+        """The same market, with episodes of another length."""
+
+    def paths(
+        self, streams: Mapping[int, np.random.Generator], block: int | None
+    ) -> tuple[Floats, Rates | None]:
+        """(periods, histories, assets) returns and the rates that go with them. Each history has a
+        number and a stream of its own, so a longer one begins as a shorter one does."""
+
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """(count, periods, assets) of discounted returns."""
 
@@ -41,7 +60,10 @@ class Episodes(Protocol):
         """The same, but of histories that might have been, and never the window as it was."""
 
     def sample(self, rng: np.random.Generator) -> Floats:
-        """(rows, assets) single periods that stand for the market, all equally likely."""
+        """(rows, assets) single periods that stand for the market, all equally likely.
+
+        Equally many rows in a row go with each of the `rates`.
+        """
 
     def fold_moments(self, folds: int) -> tuple[Ints, Floats, Floats] | None:
         """Each consecutive fold's periods, mean R and mean RR'; None if there is no one window."""
@@ -54,10 +76,16 @@ class HistoricalEpisodes:
     returns: Floats  # (window, universe)
     seeds: Ints  # (seeds, assets) columns of `returns`
     periods: int
+    rates: Rates | None = None
 
     @classmethod
     def of(
-        cls, returns: Floats, seeds: Ints, periods: int, means: Floats | None = None
+        cls,
+        returns: Floats,
+        seeds: Ints,
+        periods: int,
+        means: Floats | None = None,
+        rates: Rates | None = None,
     ) -> "HistoricalEpisodes":
         """Keep only the columns that the seeds use, so that no other can affect a saved policy.
 
@@ -67,11 +95,15 @@ class HistoricalEpisodes:
         returns = returns[:, used]
         if means is not None:
             returns = returns + np.nan_to_num(means[used] - returns.mean(axis=0))
-        return cls(returns, columns, periods)
+        return cls(returns, columns, periods, rates)
 
     @property
     def one_set(self) -> bool:
         return len(self.seeds) == 1
+
+    @property
+    def window(self) -> int:
+        return len(self.returns)
 
     @property
     def assets(self) -> int:
@@ -110,6 +142,24 @@ class HistoricalEpisodes:
         if len(self.seeds) == 1:  # whole rows are much quicker to gather
             return self.returns[:, self.seeds[0]].take(rows, axis=0)
         return self.returns[rows[:, :, None], chosen[:, None, :]]
+
+    def lasting(self, periods: int) -> "HistoricalEpisodes":
+        return replace(self, periods=periods)
+
+    def paths(
+        self, streams: Mapping[int, np.random.Generator], block: int | None
+    ) -> tuple[Floats, Rates | None]:
+        """History h has the stocks of seed h modulo the seeds."""
+        window = len(self.returns)
+        rows = np.vstack(
+            [block_rows(rng, window, self.periods, 1, block) for rng in streams.values()]
+        )
+        rows = np.ascontiguousarray(rows.T)
+        rates = None if self.rates is None else self.rates[rows]
+        if self.one_set:
+            return self.returns[:, self.seeds[0]].take(rows, axis=0), rates
+        seeds = self.seeds[np.array(list(streams)) % len(self.seeds)]
+        return self.returns[rows[..., None], seeds], rates
 
     def sample(self, rng: np.random.Generator) -> Floats:
         """Every period of every seed or, where that is too many, of the first seeds."""

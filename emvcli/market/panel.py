@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emvcli.arrays import Floats, Ints, Mask
+from emvcli.market.rates import Rates
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,11 @@ class Panel:
     halted: Mask  # (periods + 1, assets) there is none, and the series goes on later
     factors: Floats | None = None  # (periods, 3) Mkt-RF, SMB and HML
     market: Floats | None = None  # (periods,) Mkt-RF or, failing that, the index's R
+    inflation: Floats | None = None  # (periods,) only for an account in money
+
+    @property
+    def rates(self) -> Rates:
+        return Rates(self.cash, 0 * self.cash if self.inflation is None else self.inflation)
 
     def select(self, assets: Ints) -> "Panel":
         return replace(

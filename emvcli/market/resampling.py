@@ -7,6 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from emvcli.arrays import Ints
 
+_LONG_YEARS, _FEWEST_BLOCKS = 5, 5
+
 
 def usual_block(window: int) -> int:
     """The cube root of the periods, the rate at which the best length grows."""
@@ -26,3 +28,10 @@ def block_rows(
 def _blocks(window: int, block: int) -> Ints:
     """(window, block) the rows of the block that starts at each."""
     return sliding_window_view(np.arange(window + block - 1) % window, block).copy()
+
+
+def long_block(window: int, period_years: float) -> int:
+    """For the odds of a goal, which turn on runs of bad years: five years, if five such fit."""
+    return max(
+        usual_block(window), min(round(_LONG_YEARS / period_years), window // _FEWEST_BLOCKS)
+    )

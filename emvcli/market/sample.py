@@ -9,16 +9,20 @@ from pathlib import Path
 
 from emvcli.errors import SettingError
 
-SAMPLE = "sample"
+SAMPLES = SAMPLE, SAMPLE_FUNDS = "sample", "sample-funds"
 _FILES = {
     "prices": ("skfolio", "datasets/data/sp500_dataset.csv.gz"),
     "index": ("skfolio", "datasets/data/sp500_index.csv.gz"),
     "factors": ("arch", "data/frenchdata/frenchdata.csv.gz"),
+    "inflation": ("arch", "data/core_cpi/core-cpi.csv.gz"),
+    "yields": ("arch", "data/default/default.csv.gz"),
 }
 
 
-def sample_file(role: str) -> Path:
-    """The sample's file for a key of the config's `data`."""
+def sample_file(role: str, sample: str = SAMPLE) -> Path:
+    """A sample's file for a key of the config's `data`. The funds come from two, of one package."""
+    if (role, sample) == ("prices", SAMPLE_FUNDS):
+        role = "yields"
     if role not in _FILES:
         raise SettingError(
             f"data.{role}", f"the sample data has no {role}.", "Name a file, or remove the key."

@@ -1,11 +1,13 @@
 """A Black-Scholes market, sampled exactly at the rebalancing dates."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from emvcli.arrays import Floats
+from emvcli.market.rates import Rates
 
 _SAMPLES = 16_384
 
@@ -19,6 +21,7 @@ class SimulatedMarket:
     rate: float  # r
     years: float  # T
     periods: int  # n
+    inflation: float = 0.0  # a year, and compounded yearly
 
     @property
     def assets(self) -> int:
@@ -27,6 +30,10 @@ class SimulatedMarket:
     @property
     def period_years(self) -> float:
         return self.years / self.periods
+
+    @property
+    def window(self) -> int:
+        return _SAMPLES
 
     @property
     def fixed(self) -> bool:
@@ -39,6 +46,20 @@ class SimulatedMarket:
     @property
     def singular(self) -> bool:
         return False
+
+    @property
+    def rates(self) -> Rates:
+        logs = np.array([[self.rate], [np.log1p(self.inflation)]])
+        return Rates(*np.expm1(logs * self.period_years))
+
+    def lasting(self, periods: int) -> "SimulatedMarket":
+        return replace(self, years=self.years * (periods / self.periods), periods=periods)
+
+    def paths(
+        self, streams: Mapping[int, np.random.Generator], block: int | None
+    ) -> tuple[Floats, Rates]:
+        returns = np.stack([self.draw(rng, 1)[0] for rng in streams.values()], axis=1)
+        return returns, self.rates[np.zeros((self.periods, 1), dtype=np.int64)]
 
     @cached_property
     def _mixing(self) -> Floats:

@@ -7,6 +7,7 @@ from emvcli.methods.classical.markowitz import Markowitz
 from emvcli.methods.classical.plug_in import PlugIn
 from emvcli.methods.classical.rwpi import Rwpi
 from emvcli.methods.constrained.method import ConstrainedEmv
+from emvcli.methods.constrained.rivals import BestMix, GlidePath
 from emvcli.methods.ddpg.method import Ddpg
 from emvcli.methods.emv.method import Emv
 from emvcli.methods.equal_weight import EqualWeight
@@ -26,5 +27,7 @@ METHODS: dict[str, type[Method]] = {
     "skfolio": Skfolio,
     "equal_weight": EqualWeight,
     "fixed_weights": FixedWeights,
+    "best_mix": BestMix,
+    "glide_path": GlidePath,
     "index": Index,
 }

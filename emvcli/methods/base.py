@@ -5,13 +5,14 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import CapOn, Rules
+from emvcli.backtest.money import Money
 from emvcli.backtest.policy import Policy
 from emvcli.errors import SettingError
 from emvcli.market.episodes import Episodes
@@ -27,11 +28,24 @@ FALLBACK_RIDGE = 0.01
 
 @dataclass(frozen=True)
 class Goal:
-    """Bring discounted wealth from 1 to `target` on average, with the least variance."""
+    """Bring discounted wealth from 1 to `target` on average, with the least variance.
+
+    With `money`, the target is the growth over cash that would meet its aim at the usual rates.
+    """
 
     target: float  # z
     periods: int  # n
     period_years: float  # Δ
+    money: Money | None = None
+
+    @property
+    def in_todays_money(self) -> bool:
+        return self.money is not None and self.money.real
+
+    @property
+    def aim(self) -> float:
+        """What a terminal balance is held against: the goal in money, or the target."""
+        return self.target if self.money is None else self.money.aim * self.money.unit
 
     @property
     def years(self) -> float:
@@ -45,13 +59,15 @@ class Goal:
 
     def doubts(self) -> list[str]:
         """Warn of a target that may be in money or in percent, and refuse one that must be."""
+        if self.money is not None and (self.money.real or self.money.has_flows):
+            return []
         yearly = math.log(self.target) / self.years
         unit = "is a multiple of the starting wealth, and not money or a percentage"
         if self.target >= 10_000 and yearly > math.log(1.2):
             raise SettingError(
                 "target",
                 f"the target {unit}, so this asks for {self.target:,.0f} times the start.",
-                "Divide the sum that you want by the sum that you have: 300,000 from 50,000 is 6.",
+                "Give money as wealth and goal, or divide: 300,000 from 50,000 is a target of 6.",
             )
         if (self.target >= 10 and yearly > math.log(2)) or (self.target >= 100 and yearly > 0.3):
             return [f"The target {unit}: this asks for {self.target:,g} times the start."]
@@ -121,6 +137,8 @@ class Method(Settings):
     trades_index: ClassVar[bool] = False
     # Whether its policy can be replayed on made-up histories, needing no past returns.
     replayable: ClassVar[bool] = True
+    # Whether it wants the same shares of any wealth.
+    proportional: ClassVar[bool] = False
     # Whether it looks at the market's past returns.
     reads_market: ClassVar[bool] = False
     # The rough cost of one period of one seed or episode, for the estimate of the time left.
@@ -148,6 +166,14 @@ class Method(Settings):
     def needs_cash(self) -> bool:
         """Whether it works by moving between its assets and cash, and so cannot do without."""
         return False
+
+    def for_a_goal(self) -> Self:
+        """With the defaults that suit a goal in money, where those differ."""
+        return self
+
+    def takes_flows(self) -> bool:
+        """One that steers its wealth to a fixed point would take a deposit for a gain."""
+        return self.proportional
 
     @abstractmethod
     def policy(self, brief: Brief) -> Policy:

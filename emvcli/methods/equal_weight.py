@@ -1,8 +1,10 @@
 """The same dollars in every stock."""
 
+from typing import ClassVar
+
 import numpy as np
 
-from emvcli.arrays import Floats
+from emvcli.arrays import Floats, row_sums
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.methods.base import Brief, Method
 from emvcli.settings import Positive
@@ -11,6 +13,8 @@ from emvcli.settings import Positive
 class EqualWeight(Method):
     """Hold `exposure` times wealth, and split what no halt ties up among the stocks that trade."""
 
+    proportional: ClassVar[bool] = True
+
     exposure: Positive = 1.0
 
     def needs_cash(self) -> bool:
@@ -18,7 +22,8 @@ class EqualWeight(Method):
 
     def policy(self, brief: Brief) -> Policy:
         def positions(seen: Observation) -> Floats:
-            each = seen.free(self.exposure) / np.maximum(seen.tradable.sum(axis=1), 1)
-            return np.where(seen.tradable, each[:, None], 0.0)
+            tradable = seen.tradable.astype(np.float64)
+            each = seen.free(self.exposure) / np.maximum(row_sums(tradable), 1)
+            return tradable * each[:, None]
 
         return positions

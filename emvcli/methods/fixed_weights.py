@@ -1,12 +1,11 @@
 """Shares of wealth that the user sets: constant, or gliding from one mix to another."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, ClassVar
 
-import numpy as np
 from pydantic import Field
 
-from emvcli.arrays import Floats
+from emvcli.arrays import Floats, outer
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.market.panel import Panel
 from emvcli.methods.base import Brief, Method
@@ -19,6 +18,8 @@ _Weights = Annotated[dict[str, Annotated[Number, Field(ge=-5, le=5)]], Field(min
 class FixedWeights(Method):
     """What is not given to an asset stays in cash."""
 
+    proportional: ClassVar[bool] = True
+
     weights: _Weights  # in the first period
     to: _Weights | None = None  # in the last, by equal steps
 
@@ -30,13 +31,21 @@ class FixedWeights(Method):
         return any(abs(sum(mix.values()) - 1) > 1e-3 for mix in (self.weights, self.to) if mix)
 
     def policy(self, brief: Brief) -> Policy:
-        def positions(seen: Observation) -> Floats:
-            share = seen.period / max(brief.goal.periods - 1, 1)
-            weights = (first + share * (last - first))[: seen.seeds.shape[1]]
-            return np.outer(seen.wealth, weights)
-
         # Every seed holds the same assets, in the order of the brief's first tickers.
         first, last = (
             in_order(mix, brief.tickers, 0.0) for mix in (self.weights, self.to or self.weights)
         )
-        return positions
+        return gliding(first[None], last[None], brief.goal.periods)
+
+
+def gliding(first: Floats, last: Floats, periods: int) -> Policy:
+    """From the `first` weights to the `last` by equal steps. Both are (seeds or 1, assets)."""
+
+    def positions(seen: Observation) -> Floats:
+        share = seen.period / max(periods - 1, 1)
+        weights = (first + share * (last - first))[:, : seen.seeds.shape[1]]
+        if len(weights) == 1:
+            return outer(seen.wealth, weights[0])
+        return weights * seen.wealth[:, None]
+
+    return positions

@@ -9,6 +9,7 @@ from emvcli.methods.base import Brief, Method
 class Index(Method):
     trades_index: ClassVar[bool] = True
     replayable: ClassVar[bool] = False
+    proportional: ClassVar[bool] = True
 
     def policy(self, brief: Brief) -> Policy:
         return lambda seen: seen.wealth[:, None]

@@ -17,13 +17,15 @@ from emvcli.config.schema import Config, Data
 from emvcli.config.validation import placed_in, validate
 from emvcli.engine.fits import Fits
 from emvcli.engine.planning import run_document
-from emvcli.errors import InputError, SettingError, listing, suggest
+from emvcli.errors import InputError, SettingError, amount, listing, suggest
 from emvcli.market.readers.holdings import read_holdings
 from emvcli.market.readers.names import ticker_key
 from emvcli.methods.base import Brief, Goal
 from emvcli.replay.orders import Allocation, Position
 from emvcli.replay.today import Present, read_present
+from emvcli.replay.updated_odds import updated_odds
 from emvcli.scenario.data_files import locate_data, search_path
+from emvcli.scenario.goal import make_goal
 from emvcli.scenario.inputs import files_to_read, read_inputs
 from emvcli.scenario.streams import Purpose, stream
 from emvcli.store.bundles import Bundle, load_bundle
@@ -70,17 +72,24 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
             update={"prices": str(choice.prices.resolve()), "kind": None, "percent": False}
         )
     with placed_in(document):
-        roles = ("prices",) if method.replayable else ("prices", "factors", "index")
+        roles: tuple[str, ...] = (
+            ("prices",) if method.replayable else ("prices", "factors", "index")
+        )
+        roles += ("inflation",) if config.in_money else ()
         files = locate_data(data, search_path(choice.data, document.folders), roles)
     inputs = read_inputs(data, files_to_read(files, [method]))
-    now = read_present(manifest, inputs, method, tickers, choice.as_of)
+    now = read_present(manifest, config, inputs, method, tickers, choice.as_of)
 
+    goal = make_goal(
+        config, manifest.periods, manifest.period_years, manifest.scenario.training_rates
+    )
     # One discounted dollar of the backtest is this many of today's.
-    unit = account.wealth if account.start_wealth is None else account.start_wealth * now.growth
+    start = _start_wealth(account, goal)
+    unit = account.wealth if start is None else start * now.growth
+    real = now.growth / now.price_level if goal.in_todays_money else 1.0
     held, warnings = _held(account.holdings, data, now)
     worth = sum(held.values())
     holdings = np.array([[held.pop(ticker_key(ticker), 0.0) for ticker in tickers]])
-    goal = Goal(config.target, manifest.periods, manifest.period_years)
     saved = _saved(folder, manifest, entry, choice.seed, now.elapsed)
     actions = stream(config.random_state, Purpose.ACTIONS, choice.seed)
     brief = Brief(
@@ -104,8 +113,16 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
         min(now.elapsed, goal.periods - 1),
         np.array([wealth / unit]),
         holdings / unit,
+        real,
     )
     trade = rebalance(method.policy(brief), seen, rules)
+    odds = None
+    if goal.in_todays_money and method.replayable and now.elapsed < goal.periods:
+        run = document, manifest, config, choice.data
+        odds, doubts = updated_odds(
+            *run, choice.seed, method.policy(brief), rules, now, wealth / unit
+        )
+        warnings += doubts
 
     targets = zip(tickers, (unit * trade.positions[0]).tolist(), holdings[0].tolist(), strict=True)
     lines = [*targets, *((ticker, 0.0, dollars) for ticker, dollars in held.items())]
@@ -127,14 +144,28 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
         cap=entry.leverage,
         as_of=str(now.day),
         wealth=account.wealth,
-        target_wealth=config.target * unit,
+        target_wealth=(goal.money.aim if goal.money else goal.target) * unit / real,
         periods_left=max(goal.periods - now.elapsed, 0),
         capped=bool(trade.capped[0]),
         positions=[Position(ticker, now.price(ticker), *dollars) for ticker, *dollars in lines],
         fee_rate=rules.costs.trade,
         alerts=_alerts(account, worth, goal.periods - now.elapsed),
         warnings=warnings,
+        odds=odds,
     )
+
+
+def _start_wealth(account: Account, goal: Goal) -> float | None:
+    """The money that the ledger's dollar stood for at the start, if that is known."""
+    if (money := goal.money) is None or not (money.real or money.has_flows):
+        return account.start_wealth or (money.unit if money else None)
+    if account.start_wealth not in (None, money.start * money.unit):
+        raise InputError(
+            "--start-wealth",
+            f"the run started with {amount(money.start * money.unit)}, and its goal is in money.",
+            "Leave the flag out: --wealth alone says how the account stands.",
+        )
+    return money.unit
 
 
 def _entry(manifest: Manifest, config: Config, choice: Choice) -> ResultEntry:
@@ -187,7 +218,7 @@ def _held(path: Path | None, data: Data, now: Present) -> tuple[dict[str, float]
         return {}, []
     holdings = read_holdings(path, data)
     dollars: dict[str, float] = {}
-    for ticker, amount in holdings.amounts.items():
+    for ticker, size in holdings.amounts.items():
         price = now.price(ticker) if holdings.in_shares else 1.0
         if price is None:
             raise InputError(
@@ -195,7 +226,7 @@ def _held(path: Path | None, data: Data, now: Present) -> tuple[dict[str, float]
                 f"there is no price for {ticker}, so its shares have no value.",
                 "Give its prices with --prices, or take it out of the file and of --wealth.",
             )
-        dollars[ticker_key(ticker)] = dollars.get(ticker_key(ticker), 0.0) + amount * price
+        dollars[ticker_key(ticker)] = dollars.get(ticker_key(ticker), 0.0) + size * price
     return dollars, holdings.warnings
 
 
@@ -216,7 +247,7 @@ def _cautions(
     cautions = {
         f"{now.elapsed} of the {manifest.periods} periods have passed, and without --start-wealth"
         " the account is taken to have earned just the cash rate in them.": (
-            account.start_wealth is None and now.elapsed > 0
+            account.start_wealth is None and now.elapsed > 0 and not config.in_money
         ),
         f"These are the stocks of seed {seed} of {seeds}, a random draw. To choose your own, list"
         " them under stocks in the config.": seeds > 1,

@@ -36,12 +36,21 @@ def _export(
 ) -> None:
     held: list[Floats] = []
     books = task.trade(task.policy(run.policies(task)), positions_out=held)
-    growth = books.cash_growth
-    wealth = books.wealth[:count] * growth
+    growth = books.cash_growth * (task.goal.money.unit if task.goal.money else 1.0)
+    wealth, value = books.wealth[:count] * growth, books.unit_value[:count] * growth
     names = [f"seed_{seed}" for seed in range(len(wealth))]
     solvent = wealth[:, :-1] > 0
-    solvent[:, 1:] &= np.logical_and.accumulate(books.wealth[:, :-1] > books.fees, 1)[:count, :-1]
-    returns = wealth[:, 1:] / np.where(solvent, wealth[:, :-1], np.nan) - 1
+    if books.solvent is None:
+        solvent[:, 1:] &= np.logical_and.accumulate(books.wealth[:, :-1] > books.fees, 1)[
+            :count, :-1
+        ]
+    else:
+        solvent &= books.solvent[:count, :-1]
+    returns = value[:, 1:] / np.where(solvent, value[:, :-1], np.nan) - 1
+    if books.flows is not None and books.flows.any():
+        write_wide(
+            folder / "flows.csv", pd.DataFrame((books.flows[:count] * growth).T, dates, names)
+        )
     write_wide(folder / "returns.csv", pd.DataFrame(returns.T, dates[1:], names))
     write_wide(folder / "wealth.csv", pd.DataFrame(wealth.T, dates, names))
     for seed, name in enumerate(names):

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
+
+from emvcli.replay.odds import Odds
 
 Row = dict[str, Any]
 _A_CENT = 0.005
@@ -31,6 +33,7 @@ class Allocation:
     fee_rate: float  # of the dollars traded
     alerts: list[str]  # the warnings that put the orders themselves in doubt
     warnings: list[str]
+    odds: Odds | None = None  # of a goal
 
 
 def allocation_fields(allocation: Allocation) -> dict[str, Any]:
@@ -40,13 +43,14 @@ def allocation_fields(allocation: Allocation) -> dict[str, Any]:
     left = allocation.wealth - _fee(allocation, targets)
     shares = _whole_shares(allocation)
     ordered = _dollars(positions, shares)
-    hidden = ("positions", "fee_rate", "alerts")
+    hidden = ("positions", "fee_rate", "alerts", "odds")
     return {name: value for name, value in vars(allocation).items() if name not in hidden} | {
         "warnings": [*allocation.alerts, *allocation.warnings],
         "gap": allocation.target_wealth - allocation.wealth,
         "leverage": sum(map(abs, targets)) / left if left > 0 else None,
         "fee": _fee(allocation, ordered),
         "cash": _cash(allocation, ordered),
+        **{field.name: getattr(allocation.odds, field.name, None) for field in fields(Odds)},
         "rows": [_row(*pair, left) for pair in zip(positions, shares, strict=True)],
     }
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from emvcli.config.schema import Config
 from emvcli.config.validation import placed_in, validate
 from emvcli.engine.backtesting import Backtest
 from emvcli.engine.fits import Fits
@@ -20,6 +21,10 @@ from emvcli.store.manifest import Manifest, ResultEntry, is_run, read_manifest
 class Reopened:
     plan: Plan  # from the data as it is now
     stored: Manifest
+
+    @property
+    def config(self) -> Config:
+        return self.plan.setup.config
 
     def policies(self, task: Backtest) -> Fits[Bundle]:
         """The saved policies of a task. None is ever trained here."""
@@ -40,7 +45,7 @@ class Reopened:
         """
         then, now = (
             (
-                {role: file["sha256"] for role, file in manifest.data.items()},
+                manifest.hashes,
                 manifest.config["methods"][task.name].get("code_sha256"),
             )
             for manifest in (self.stored, self.plan.manifest)

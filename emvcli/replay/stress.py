@@ -1,93 +1,139 @@
 """Replay a run's policies on resampled histories, each beside a constant mix of the same mean."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Literal
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
+from threadpoolctl import threadpool_limits
 
-from emvcli.arrays import Floats, Ints
+from emvcli.arrays import Ints, outer
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.histories import Histories, Outcomes
+from emvcli.backtest.policy import Policy
 from emvcli.engine.backtesting import Backtest
-from emvcli.errors import InputError, counted, listing
-from emvcli.market.resampling import block_rows, usual_block
-from emvcli.methods.base import Learner
+from emvcli.errors import InputError, amount, listing
+from emvcli.methods.base import Goal, Learner
+from emvcli.methods.constrained.rivals import BestMix
 from emvcli.progress import Monitor
-from emvcli.replay.outcomes import StressReport, stress_row
+from emvcli.replay.futures import Futures, WindowName, believed_means, lead_method, window_of
+from emvcli.replay.odds import short_history
+from emvcli.replay.other_market import OtherMarket, Prices, read_other_market
+from emvcli.replay.outcomes import Row, StressReport, stress_row
 from emvcli.replay.reopen import Reopened
-from emvcli.scenario.streams import Purpose, stream
 
 _LARGEST_EXPOSURE = 16
 
 
 @dataclass(frozen=True)
 class StressOptions:
-    histories: int = 2000
-    window: Literal["test", "train"] | None = None  # by default the test's, if there is one
+    histories: int | None = None
+    window: WindowName | None = None  # by default the test's, if there is one
     block: int | None = None
     floor: float | None = None  # to measure against; by default the config's
+    market: OtherMarket | None = None  # in place of a window
+
+
+@dataclass(frozen=True)
+class Replay:
+    """One method under one cap, on its futures."""
+
+    task: Backtest
+    policy_for: Callable[[Ints], Policy]
+    futures: Futures
+    histories: Histories
+    outcomes: Outcomes
 
 
 def stress(run: Reopened, options: StressOptions, monitor: Monitor) -> StressReport:
-    plan = run.plan
-    tasks = [task for task in plan.backtests if task.method.replayable]
-    if not tasks:
+    tasks = replayable(run)
+    other = None if options.market is None else read_other_market(run, options.market, tasks)
+    rows = []
+    with monitor.progress("Stressing", len(tasks)) as advance, threadpool_limits(1):
+        for replay in replays(run, options, other):
+            rows += rows_of(run, replay, options.floor)
+            advance(1)
+    goal, manifest = replay.task.goal, run.plan.manifest
+    summary = f"{replay.futures.summary()} {aim_sentence(goal)}"
+    notes = [*(other.notes if other else manifest.notes), *left_out(run)]
+    warnings = other.warnings if other else manifest.warnings
+    if goal.in_todays_money:
+        warnings = [*warnings, *short_history(replay.futures)]
+    return StressReport(manifest.title, summary, rows, notes, warnings, goal)
+
+
+def aim_sentence(goal: Goal) -> str:
+    if not goal.in_todays_money:
+        return f"The target is {amount(goal.aim)}."
+    return f"The goal is {amount(goal.aim)}." if goal.aim else "The money must last."
+
+
+def replayable(run: Reopened) -> list[Backtest]:
+    if not (tasks := [task for task in run.plan.backtests if task.method.replayable]):
         raise InputError(
-            plan.folder,
+            run.plan.folder,
             "none of these methods has a fixed policy to replay.",
             "Stress a run that has a learner, such as emv, or equal_weight.",
         )
-    saved = [run.policies(task) for task in tasks]
-    rows = []
-    with monitor.progress("Stressing", len(tasks)) as advance:
-        for task, policies in zip(tasks, saved, strict=True):
-            histories = _histories(task, options)
-            own = histories.trade(partial(task.first_fit, policies), task.rules)
-            floor = task.rules.floor if options.floor is None else options.floor
-            labels = (plan.manifest.title, task.name, task.rules.leverage, task.goal.target, floor)
-            rows.append(stress_row(*labels, own))
-            if isinstance(task.method, Learner):
-                rows.append(
-                    stress_row(*labels, *_constant_mix(histories, task.rules, own), mix=True)
-                )
-            advance(1)
+    return tasks
 
-    notes = list(plan.manifest.notes)
-    if skipped := dict.fromkeys(t.name for t in plan.backtests if not t.method.replayable):
+
+def left_out(run: Reopened) -> list[str]:
+    """Notes on what is not replayed."""
+    tasks, notes = run.plan.backtests, []
+    if skipped := dict.fromkeys(task.name for task in tasks if not task.method.replayable):
         notes.append(f"Left out, having no fixed policy on the seeds' stocks: {listing(skipped)}.")
-    if any(training.start for task in tasks for training in task.trainings):
+    if any(fit.start for task in tasks for fit in task.trainings):
         notes.append("Only the first fit is replayed, since the refits have seen the test window.")
-    return StressReport(
-        plan.manifest.title, _summary(tasks[0], options), rows, notes, plan.manifest.warnings
+    return notes
+
+
+def replays(
+    run: Reopened,
+    options: StressOptions,
+    other: Prices | None = None,
+    closes: Sequence[int] = (-1,),
+) -> Iterator[Replay]:
+    """Methods on the same seeds meet the same histories."""
+    tasks, last, config = replayable(run), None, run.config
+    saved = [run.policies(task) for task in tasks]
+    for task, policies in zip(tasks, saved, strict=True):
+        if last is None or task.arena is not last.task.arena:
+            means = believed_means(config, task.arena.tickers, task.goal)
+            market = (
+                other.window(task.arena)
+                if other
+                else window_of(task.arena, task.market, options.window, means)
+            )
+            futures = Futures(
+                *market, task.goal, task.random_state, options.histories, options.block
+            )
+            histories = futures.histories()
+        policy_for, proportional = partial(task.first_fit, policies), task.method.proportional
+        outcomes = histories.trade(policy_for, task.rules, proportional=proportional, closes=closes)
+        yield (last := Replay(task, policy_for, futures, histories, outcomes))
+
+
+def rows_of(run: Reopened, replay: Replay, floor: float | None = None) -> list[Row]:
+    """A run that has a `best_mix` is a plan, whose rivals go by their names. In any other, each
+    learner gets a constant mix to stand beside it."""
+    task, title = replay.task, run.plan.manifest.title
+    labels = (
+        title,
+        task.name,
+        task.rules.leverage,
+        task.goal,
+        task.rules.floor if floor is None else floor,
     )
-
-
-def _window(task: Backtest, options: StressOptions) -> tuple[str, slice]:
-    arena = task.arena
-    if options.window == "train" or arena.start == len(arena.panel.returns):
-        return "training", slice(arena.window)
-    return "test", slice(arena.start, None)
-
-
-def _histories(task: Backtest, options: StressOptions) -> Histories:
-    """History h has its own rows of the window, and the stocks of seed h modulo the seeds."""
-    arena, market, periods = task.arena, task.market, task.goal.periods
-    window = _window(task, options)[1]
-    returns = arena.panel.returns[window]
-
-    def draw(numbers: Ints) -> Floats:
-        streams = [stream(task.random_state, Purpose.STRESS, int(number)) for number in numbers]
-        if market is not None:
-            return np.stack([market.draw(rng, 1)[0] for rng in streams], axis=1)
-        rows = np.vstack(
-            [block_rows(rng, len(returns), periods, 1, options.block) for rng in streams]
-        )
-        return returns[rows.T[..., None], arena.seeds[numbers % len(arena.seeds)]]
-
-    cash = float(arena.panel.cash[window].mean())
-    return Histories(options.histories, periods, arena.seeds.shape[1], cash, draw)
+    if any(isinstance(method, BestMix) for method in run.config.methods.values()):
+        strategy = "policy" if task.name == lead_method(run.config) else task.name
+        return [stress_row(*labels, replay.outcomes, strategy=strategy)]
+    rows = [stress_row(*labels, replay.outcomes)]
+    if isinstance(task.method, Learner):
+        mix = _constant_mix(replay.histories, task.rules, replay.outcomes)
+        rows.append(stress_row(*labels, *mix, strategy="constant_mix"))
+    return rows
 
 
 def _constant_mix(
@@ -101,26 +147,18 @@ def _constant_mix(
     @cache
     def outcomes(exposure: float) -> Outcomes:
         each = np.full(histories.stocks, exposure / histories.stocks)
-        return histories.trade(lambda _: lambda seen: np.outer(seen.wealth, each), plain)
+        return histories.trade(
+            lambda _: lambda seen: outer(seen.wealth, each), plain, proportional=True
+        )
 
     def excess(exposure: float) -> float:
         return float(outcomes(exposure).terminal.mean() - policy.terminal.mean())
 
     # Go the way that moves the mean towards the policy's, in steps that double.
-    inner, outer = 0.0, 0.25 if (excess(0.25) - excess(0.0)) * excess(0.0) <= 0 else -0.25
-    while excess(inner) * excess(outer) > 0:
-        if abs(outer) >= _LARGEST_EXPOSURE:
+    near, far = 0.0, 0.25 if (excess(0.25) - excess(0.0)) * excess(0.0) <= 0 else -0.25
+    while excess(near) * excess(far) > 0:
+        if abs(far) >= _LARGEST_EXPOSURE:
             return None, None
-        inner, outer = outer, 2 * outer
-    exposure = float(brentq(excess, inner, outer, xtol=1e-4))
+        near, far = far, 2 * far
+    exposure = float(scipy.optimize.brentq(excess, near, far, xtol=1e-4))
     return outcomes(exposure), exposure
-
-
-def _summary(task: Backtest, options: StressOptions) -> str:
-    histories = f"{options.histories:,} histories of {counted(task.goal.periods, 'period')}"
-    source = "each a fresh path of the simulated market"
-    if task.market is None:
-        name, window = _window(task, options)
-        block = options.block or usual_block(len(task.arena.panel.returns[window]))
-        source = f"resampled from the {name} window in blocks of {block}"
-    return f"{histories}, {source}. The target is {task.goal.target:g}."

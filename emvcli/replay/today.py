@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from emvcli.arrays import Dates, Floats
-from emvcli.config.schema import Data
+from emvcli.config.schema import Config
 from emvcli.errors import InputError, listing
 from emvcli.market.calendar import (
     DAY,
@@ -20,13 +20,14 @@ from emvcli.market.calendar import (
 )
 from emvcli.market.panel import Panel, build_panel
 from emvcli.market.readers.names import ticker_key
+from emvcli.market.sample import SAMPLE_FUNDS
 from emvcli.methods.base import Method
+from emvcli.replay.clock import read_clock
 from emvcli.scenario.inputs import Inputs
 from emvcli.scenario.panels import stock_panel
 from emvcli.store.manifest import Manifest
 
 _STALE = 5 * DAY
-_WEEKDAYS_A_YEAR = 261
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Present:
     prices: dict[str, float]  # the last known, by `ticker_key`
     elapsed: int  # whole periods since the start
     growth: float  # of cash since the start
+    price_level: float  # over that at the start
     warnings: list[str]
     from_returns: bool
 
@@ -47,6 +49,7 @@ class Present:
 
 def read_present(
     manifest: Manifest,
+    config: Config,
     inputs: Inputs,
     method: Method,
     tickers: Sequence[str],
@@ -68,10 +71,13 @@ def read_present(
             f"there are no prices from {start}, when training ended, to {wanted}.",
             "Choose a later date, or give newer prices with --prices.",
         )
-    elapsed, growth, warnings = _clock(manifest, inputs.data, frequency, dates[row])
-    if wanted - dates[row] > _STALE:
+    clock = read_clock(manifest.scenario, config, inputs, wanted if config.start else dates[row])
+    stand_ins, warnings = inputs.data.prices == SAMPLE_FUNDS, clock.warnings
+    if stand_ins:
+        warnings.append("The funds are stand-ins with no price, so the orders are in money alone.")
+    elif wanted - dates[row] > _STALE:
         warnings.append(f"The prices are stale: the latest are of {dates[row]}, and not {wanted}.")
-    if reading.from_returns:
+    if reading.from_returns and not stand_ins:
         warnings.append("The file holds returns, so shares need --prices with real prices.")
 
     prices = frame[list(map(ticker_key, tickers))].to_numpy()
@@ -86,41 +92,15 @@ def read_present(
         today = replace(past, tradable=tradable, halted=halted)
     last = frame.iloc[: row + 1].ffill().iloc[-1]
     return Present(
-        dates[row],
+        wanted if stand_ins and config.start else dates[row],
         today,
         dict(zip(frame.columns, map(float, last), strict=True)),
-        elapsed,
-        growth,
+        clock.elapsed,
+        clock.growth,
+        clock.price_level,
         [*reading.warnings, *warnings],
         reading.from_returns,
     )
-
-
-def _clock(
-    manifest: Manifest, data: Data, frequency: Frequency, day: np.datetime64
-) -> tuple[int, float, list[str]]:
-    """Count the run's own closes while they last, and then the calendar's at its last cash rate."""
-    scenario = manifest.scenario
-    closes = days(scenario.test_dates or scenario.training_dates[-1:])
-    known = max(int(np.searchsorted(closes, day, side="right")) - 1, 0)
-    rates = np.array(scenario.cash)
-    growth = float(np.prod(1 + rates[len(rates) - len(closes) + 1 :][:known]))
-    further = 0
-    if day > closes[-1] and frequency is Frequency.DAILY:
-        per_year = scenario.periods_a_year
-        years = np.busday_count(closes[-1], day) / _WEEKDAYS_A_YEAR
-        if per_year > _WEEKDAYS_A_YEAR + 1:  # it trades at weekends
-            years = (day - closes[-1]) / (365 * DAY)
-        further = round(years * per_year)
-    elif day > closes[-1]:  # a period is whole once its last weekday has closed
-        periods = frequency.period(
-            np.array([closes[-1], np.busday_offset(day, 1, roll="backward")])
-        )
-        further = max(int(periods[1] - periods[0]) - 1, 0)
-    warnings = []
-    if further and data.factors:
-        warnings.append(f"Cash after {closes[-1]} is taken to earn the rate that it did then.")
-    return known + further, growth * float(1 + rates[-1]) ** further, warnings
 
 
 def _past(

@@ -5,6 +5,7 @@ from statistics import fmean
 from typing import Any
 
 from emvcli.backtest.metrics import measure, survivors_speak, yearly_costs
+from emvcli.backtest.money import meets
 from emvcli.store.records import Outcome, RunRecord
 
 Row = dict[str, Any]
@@ -43,4 +44,8 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
     for name, ends in outcome.intervals.items():
         defined = ends is not None and row[name] is not None
         row[f"{name}_low"], row[f"{name}_high"] = ends if ends and defined else (None, None)
-    return row | {"sd_over_optimum": outcome.sd_over_optimum}
+    return row | {
+        "sd_over_optimum": outcome.sd_over_optimum,
+        "reach_target": float(meets(run.aim, books.balance[:, -1], books.ruined).mean()),
+        "net_flows": books.net_flows,
+    }

@@ -7,9 +7,9 @@ from pathlib import Path
 from emvcli.config.schema import Data
 from emvcli.errors import SettingError
 from emvcli.market.readers.cells.sources import data_files
-from emvcli.market.sample import SAMPLE, sample_file
+from emvcli.market.sample import SAMPLE, SAMPLES, sample_file
 
-_ROLES = ("prices", "factors", "index", "membership")
+_ROLES = ("prices", "factors", "index", "membership", "inflation")
 
 
 def search_path(flag: Path | None, beside: Sequence[Path]) -> list[Path]:
@@ -25,7 +25,7 @@ def locate_data(
     if data.prices == SAMPLE and "index" in roles:
         named.setdefault("index", SAMPLE)
     return {
-        role: sample_file(role) if name == SAMPLE else _locate(role, name, folders)
+        role: sample_file(role, name) if name in SAMPLES else _locate(role, name, folders)
         for role, name in named.items()
     }
 

@@ -1,29 +1,38 @@
 """Build the scenario of a config that has `data`."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from emvcli.arrays import Mask
 from emvcli.config.schema import DEFAULT_SEEDS, Config, Data, TrainingWindow
 from emvcli.errors import counted
-from emvcli.market.calendar import days
+from emvcli.market.calendar import Closes, days
 from emvcli.market.eligibility import exclusions
 from emvcli.market.quality import survivors_only, suspect_prices
-from emvcli.market.readers.names import plain_name
+from emvcli.market.readers.names import plain_name, ticker_key
 from emvcli.market.readers.prices import Reading
-from emvcli.market.sample import SAMPLE
-from emvcli.methods.base import Goal
+from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
+from emvcli.scenario.goal import aim_words, make_goal, money_warnings
 from emvcli.scenario.inputs import Inputs
 from emvcli.scenario.interruptions import interruptions
 from emvcli.scenario.limits import check_size
 from emvcli.scenario.model import Arena, Scenario, TrainingWindows
-from emvcli.scenario.panels import index_panel, lag_warnings, stock_panel
+from emvcli.scenario.panels import (
+    index_panel,
+    inflation_rates,
+    lag_warnings,
+    stock_panel,
+    with_rates,
+)
 from emvcli.scenario.record import ScenarioRecord
 from emvcli.scenario.timeline import Timeline, lay_windows
 from emvcli.scenario.universe import Universe, choose_universe
 
 _SP500_PRICE_INDEX = ("sp500", "gspc", "spx")
+_FEWEST_YEARS = 3
 
 
 def historical_scenario(
@@ -33,7 +42,9 @@ def historical_scenario(
     data, reading, frame = inputs.data, inputs.prices, inputs.prices.prices
     dates, tickers = days(frame.index), list(frame.columns)
     windows = config.rebalance, config.train or TrainingWindow(), config.test
-    timeline = lay_windows(dates, inputs.names["prices"], *windows)
+    timeline = lay_windows(
+        dates, inputs.names["prices"], *windows, partial(_usable, config, inputs)
+    )
     train_end, start = timeline.train_end, timeline.test_start
     members = None
     if inputs.membership is not None:
@@ -49,10 +60,7 @@ def historical_scenario(
 
     per_year, closes = timeline.per_year, timeline.schedule
     periods = timeline.test_periods or max(round((config.horizon or 0) * per_year), 1)
-    goal, spans = (
-        Goal(config.target, periods, 1 / per_year),
-        timeline.training_spans(config.walk_forward),
-    )
+    spans = timeline.training_spans(config.walk_forward)
     check_size(
         config, *_extent(config, len(tickers) - len(excluded)), periods, train_end, len(spans)
     )
@@ -60,17 +68,26 @@ def historical_scenario(
 
     methods, held = config.methods.values(), frame[universe.tickers].to_numpy()
     panel = stock_panel(inputs, held, timeline.rows, closes, any(m.reads_market for m in methods))
+    if config.in_money:
+        panel = replace(panel, inflation=inflation_rates(inputs, config.inflation or 0.0, closes))
+    goal = make_goal(config, periods, 1 / per_year, panel.rates[:train_end])
     index = index_note = None
     if inputs.index is not None and any(method.trades_index for method in methods):
         name = str(inputs.index.name)
         levels = index_panel(inputs, closes.since(start), panel.cash[start:])
+        if panel.inflation is not None:
+            levels = replace(levels, inflation=panel.inflation[start:])
         index, index_note = Arena(levels, np.zeros((1, 1), np.int64), (name,)), _index_note(name)
     test = Arena(panel, universe.test_seeds, tuple(universe.tickers), start, train_end)
     stoppages, holidays = interruptions(test, dates, held, timeline)
     return Scenario(
         goal=goal,
         training=TrainingWindows(
-            panel.returns, spans, universe.training_seeds, config.seeding == "batch"
+            panel.returns,
+            spans,
+            universe.training_seeds,
+            config.seeding == "batch",
+            panel.rates if goal.money else None,
         ),
         test=test,
         tickers=tuple(tickers),
@@ -83,14 +100,16 @@ def historical_scenario(
             training_dates=list(map(str, timeline.closes[: train_end + 1])),
             test_dates=list(map(str, timeline.closes[start:])) if config.test else None,
             cash=panel.cash.tolist(),
+            inflation=[] if panel.inflation is None else panel.inflation.tolist(),
             tickers=tickers,
             training_seeds=universe.named(universe.training_seeds),
             test_seeds=universe.named(universe.test_seeds),
             excluded=excluded,
         ),
         warnings=(
-            *goal.doubts(),
+            *money_warnings(config, goal),
             *reading.warnings,
+            *inputs.warnings,
             *lag_warnings(inputs, closes),
             *timeline.warnings(),
             *universe.warnings,
@@ -102,8 +121,25 @@ def historical_scenario(
             *_limits(data, reading, members, len(tickers) - len(excluded)),
             *holidays,
             *_year(timeline),
+            *timeline.notes,
         ),
     )
+
+
+def _usable(config: Config, inputs: Inputs, closes: Closes) -> Mask:
+    """The closes that a training window with no dates may take.
+
+    Funds that were chosen by name or for a goal are all kept, by starting when the youngest did.
+    """
+    usable, frame = with_rates(inputs, closes), inputs.prices.prices
+    if isinstance(config.stocks, tuple):
+        listed = set(map(ticker_key, config.stocks))
+        frame = frame[[ticker for ticker in frame.columns if ticker_key(ticker) in listed]]
+    elif config.goal is None or config.stocks is not None:
+        return usable
+    born = days(frame.index)[frame.notna().to_numpy().argmax(axis=0)]
+    shared = usable & (closes.dates >= born.max(initial=days(frame.index)[0]))
+    return shared if shared.sum() > _FEWEST_YEARS * closes.per_year else usable
 
 
 def _extent(config: Config, eligible: int) -> tuple[int, int]:
@@ -130,10 +166,10 @@ def _summary(config: Config, universe: Universe, timeline: Timeline) -> str:
     closes = timeline.closes
     ahead = f"tested on {closes[timeline.test_start]} to {closes[-1]}"
     if config.horizon is not None:
-        ahead = f"for the {config.horizon:g} years from then"
+        ahead = f"for the {config.horizon:g} years from {config.start or 'then'}"
     return (
         f"{counted(seeds, 'seed')} of {counted(stocks, 'stock')}, {config.seeding} seeding,"
-        f" {timeline.frequency} rebalancing, target {config.target:g}."
+        f" {timeline.frequency} rebalancing, {aim_words(config)}."
         f" Trained on {closes[0]} to {closes[timeline.train_end]},"
         f" {ahead}."
     )
@@ -152,7 +188,12 @@ def _limits(
     notes = []
     if data.prices == SAMPLE:
         notes.append("The sample prices are skfolio's, offered for examples and tests only.")
-    if column := reading.column_note():
+    if data.prices == SAMPLE_FUNDS:
+        notes.append(
+            "The funds are stand-ins: the whole US stock market, and a bond whose returns are"
+            " derived from Moody's Aaa yields."
+        )
+    elif column := reading.column_note():
         notes.append(f"The prices are from the file's {column}.")
     if members is not None and eligible < len(members):
         notes.append(f"Only {eligible} of the index's {len(members)} members have usable prices.")

@@ -7,10 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from emvcli.config.schema import Data
+from emvcli.market.inflation import read_inflation
 from emvcli.market.readers.factors import read_factors
 from emvcli.market.readers.membership import Membership, read_membership
 from emvcli.market.readers.prices import Reading, read_index, read_prices
-from emvcli.market.sample import SAMPLE
+from emvcli.market.sample import SAMPLE_FUNDS, SAMPLES
+from emvcli.market.sample_funds import read_sample_funds
 from emvcli.methods.base import Method
 
 
@@ -22,6 +24,8 @@ class Inputs:
     factors: pd.DataFrame | None
     index: "pd.Series[float] | None"
     membership: Membership | None
+    inflation: "pd.Series[float] | None" = None  # each row's rate
+    warnings: tuple[str, ...] = ()  # about the price index
 
 
 def files_to_read(files: Mapping[str, Path], methods: Iterable[Method]) -> dict[str, Path]:
@@ -31,14 +35,19 @@ def files_to_read(files: Mapping[str, Path], methods: Iterable[Method]) -> dict[
 
 
 def read_inputs(data: Data, files: Mapping[str, Path]) -> Inputs:
+    inflation, warnings = None, tuple[str, ...]()
+    if "inflation" in files:
+        inflation, warnings = read_inflation(files["inflation"], data)
     return Inputs(
         data,
         {
-            role: f"the sample's {role}" if getattr(data, role) in (SAMPLE, None) else str(path)
+            role: f"the sample's {role}" if getattr(data, role) in (*SAMPLES, None) else str(path)
             for role, path in files.items()
         },
-        read_prices(files["prices"], data),
+        read_sample_funds() if data.prices == SAMPLE_FUNDS else read_prices(files["prices"], data),
         read_factors(files["factors"], data) if "factors" in files else None,
         read_index(files["index"], data) if "index" in files else None,
         read_membership(files["membership"], data) if "membership" in files else None,
+        inflation,
+        warnings,
     )

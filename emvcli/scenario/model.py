@@ -7,6 +7,7 @@ from functools import partial
 from emvcli.arrays import Floats, Ints
 from emvcli.market.episodes import Episodes, HistoricalEpisodes
 from emvcli.market.panel import Panel, used_columns
+from emvcli.market.rates import Rates
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal, Learner
 from emvcli.scenario.record import ScenarioRecord
@@ -35,6 +36,7 @@ class TrainingWindows:
     spans: dict[int, slice]  # by the test period from which it is traded, the rows that a fit sees
     seeds: Ints  # (seeds, stocks)
     batch: bool  # one policy for each seed, or one for all
+    rates: Rates | None = None  # (periods,) for an account in money
 
 
 @dataclass(frozen=True)
@@ -74,5 +76,6 @@ class Scenario:
         means = learner.believed_means(self.test.tickers, self.goal)
         for start, span in training.spans.items():
             for number, pool in enumerate(seeds[:, None] if training.batch else [seeds]):
-                returns = training.returns[span]
-                yield start, number, partial(HistoricalEpisodes.of, returns, pool, periods, means)
+                window = training.returns[span], pool, periods, means
+                rates = training.rates[span] if training.rates else None
+                yield start, number, partial(HistoricalEpisodes.of, *window, rates)

@@ -4,8 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints
-from emvcli.market.align import constant_cash, factor_returns, index_levels, lags, period_returns
+from emvcli.arrays import Floats, Ints, Mask
+from emvcli.market.align import (
+    constant_cash,
+    covered,
+    factor_returns,
+    index_levels,
+    lags,
+    period_returns,
+)
 from emvcli.market.calendar import Closes, days, first_fresh_rows
 from emvcli.market.panel import Panel, build_panel
 from emvcli.scenario.inputs import Inputs
@@ -42,3 +49,19 @@ def lag_warnings(inputs: Inputs, closes: Closes) -> list[str]:
         for role, table in (("factors", inputs.factors), ("index", inputs.index))
         if table is not None and lags(table, closes, inputs.names[role])
     ]
+
+
+def inflation_rates(inputs: Inputs, yearly_rate: float, closes: Closes) -> Floats:
+    """Each period's, from the price index or, if there is none, from the rate."""
+    if inputs.inflation is None:
+        return constant_cash(yearly_rate, closes)
+    return period_returns(inputs.inflation, closes, inputs.names["inflation"], accrues=True)
+
+
+def with_rates(inputs: Inputs, closes: Closes) -> Mask:
+    """The closes that have both a cash rate and a price level."""
+    found = np.ones(len(closes.dates), dtype=bool)
+    for role, table in (("factors", inputs.factors), ("inflation", inputs.inflation)):
+        if table is not None:
+            found &= covered(table, closes, inputs.names[role])
+    return found

@@ -1,8 +1,10 @@
 """What a run folder remembers of its scenario."""
 
+import numpy as np
 from pydantic import BaseModel
 
 from emvcli.market.calendar import Frequency
+from emvcli.market.rates import Rates
 
 
 class ScenarioRecord(BaseModel):
@@ -13,10 +15,19 @@ class ScenarioRecord(BaseModel):
     training_dates: list[str] = []
     test_dates: list[str] | None = None  # None also for a run with a horizon
     cash: list[float] = []  # each period's rate, from the first training date to the last close
+    inflation: list[float] = []  # the same, for an account in money
     tickers: list[str] = []  # all in the data
     training_seeds: list[list[str]] = []
     test_seeds: list[list[str]] = []
     excluded: dict[str, str] = {}  # each ineligible ticker's reason
+
+    @property
+    def rates(self) -> Rates:
+        return Rates(np.array(self.cash), np.array(self.inflation or [0.0] * len(self.cash)))
+
+    @property
+    def training_rates(self) -> Rates:
+        return self.rates[: len(self.training_dates) - 1]
 
     @property
     def periods_a_year(self) -> int:

@@ -1,5 +1,7 @@
 """Build the scenario of a config that has a `market`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from emvcli.arrays import Floats
@@ -7,7 +9,7 @@ from emvcli.config.schema import DEFAULT_SEEDS, Config, Market
 from emvcli.errors import SettingError, counted
 from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
-from emvcli.methods.base import Goal
+from emvcli.scenario.goal import aim_words, make_goal, money_warnings
 from emvcli.scenario.limits import check_size
 from emvcli.scenario.model import Arena, Scenario
 from emvcli.scenario.streams import Purpose, stream
@@ -16,7 +18,7 @@ _MOST_RETURNS = 100_000_000
 
 
 def simulated_scenario(config: Config, settings: Market) -> Scenario:
-    market = _market(settings)
+    market = replace(_market(settings), inflation=config.inflation or 0.0)
     count = config.seeds or DEFAULT_SEEDS
     if count * market.periods * market.assets > _MOST_RETURNS:
         raise SettingError(
@@ -25,26 +27,27 @@ def simulated_scenario(config: Config, settings: Market) -> Scenario:
             "Use fewer seeds or fewer steps.",
         )
     check_size(config, count, market.assets, market.periods, market.periods, 1)
-    goal = Goal(config.target, market.periods, market.period_years)
+    goal = make_goal(config, market.periods, market.period_years, market.rates)
     # Each seed takes columns of its own in one wide panel: a lead-in for the methods that look
     # back, and then the test path.
     streams = (stream(config.random_state, Purpose.TEST_SEED, seed) for seed in range(count))
     returns = np.hstack([np.vstack(list(market.draw(rng, 2))) for rng in streams])
-    cash = np.full(len(returns), np.expm1(market.rate * market.period_years))
+    rates = market.rates[np.zeros(len(returns), dtype=np.int64)]
+    panel = replace(
+        Panel.always_open(returns, rates.cash), inflation=rates.inflation if goal.money else None
+    )
     tickers = tuple(f"stock_{asset}" for asset in range(1, market.assets + 1))
     seeds = np.arange(count * market.assets).reshape(count, market.assets)
     return Scenario(
         goal=goal,
-        warnings=tuple(goal.doubts()),
+        warnings=tuple(money_warnings(config, goal)),
         training=market,
-        test=Arena(
-            Panel.always_open(returns, cash), seeds, tickers * count, market.periods, market.periods
-        ),
+        test=Arena(panel, seeds, tickers * count, market.periods, market.periods),
         tickers=tickers,
         summary=(
             f"A simulated market of {counted(market.assets, 'stock')},"
             f" {counted(count, 'test path')} of {counted(market.periods, 'step')},"
-            f" T = {market.years:g}, target {config.target:g}."
+            f" T = {market.years:g}, {aim_words(config)}."
         ),
     )
 

@@ -17,6 +17,7 @@ class Purpose(IntEnum):
     INTERVALS = 4
     STRESS = 5
     DISTANCE = 6
+    DOUBT = 7
 
 
 def stream(random_state: int, purpose: Purpose, number: int) -> np.random.Generator:

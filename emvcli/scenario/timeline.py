@@ -1,10 +1,12 @@
 """Lay a config's windows over the dates of its prices."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
-from emvcli.arrays import Dates, Ints
+from emvcli.arrays import Dates, Ints, Mask
 from emvcli.config.schema import TrainingWindow, WalkForward, Window
 from emvcli.errors import SettingError, counted
 from emvcli.market.calendar import (
@@ -30,6 +32,7 @@ class Timeline:
     train_end: int  # the number of the last training close, and so the training periods
     test_start: int  # the number of the first test close
     per_year: int  # by the training window's calendar
+    notes: tuple[str, ...] = ()
 
     @property
     def schedule(self) -> Closes:
@@ -75,7 +78,9 @@ def lay_windows(
     rebalance: Frequency | None,
     train: TrainingWindow,
     test: Window | None,
+    covered: Callable[[Closes], Mask],
 ) -> Timeline:
+    """A training date that is left out is the first or last close that is `covered`."""
     native = infer_frequency(dates, source)
     frequency = rebalance or native
     if native.coarser_than(frequency):
@@ -90,17 +95,25 @@ def lay_windows(
             "rebalance", f"{source} holds no whole {frequency} period.", "Rebalance more often."
         )
     closes = dates[rows]
-    ends = (
-        np.datetime64(given) if given else own
-        for given, own in ((train.start, closes[0]), (train.end, closes[-1]))
-    )
-    first, train_end = window_rows(closes, frequency, next(ends), next(ends), "train")
+    usable = closes[covered(Closes.of(closes, native, frequency, frequency.per_year))]
+    usable = usable if len(usable) > 1 else closes  # then the file that falls short is named later
+
+    def window(start: date | None, end: date | None, key: str) -> tuple[int, int]:
+        until = np.datetime64(end) if end else usable[-1]
+        if frequency.months > 1 and until.astype("M8[M]") <= dates[-1].astype("M8[M]"):
+            until = min(until, closes[-1])  # the prices' last quarter or year may be unfinished
+        return window_rows(
+            closes, frequency, np.datetime64(start) if start else usable[0], until, key
+        )
+
+    first, train_end = window(train.start, train.end, "train")
+    notes: tuple[str, ...] = ()
+    if (not train.start and first > 0) or (not train.end and train_end < len(closes) - 1):
+        notes = ("Training keeps to the dates that all of its data covers.",)
     test_start = last = train_end
     if test is not None:
-        test_start, last = window_rows(
-            closes, frequency, np.datetime64(test.start), np.datetime64(test.end), "test"
-        )
+        test_start, last = window(test.start, test.end, "test")
     rows = rows[first : last + 1]
     per_year = periods_a_year(closes[first : train_end + 1], frequency)
     ends_at = train_end - first, test_start - first
-    return Timeline(native, frequency, rows, dates[rows], *ends_at, per_year)
+    return Timeline(native, frequency, rows, dates[rows], *ends_at, per_year, notes)

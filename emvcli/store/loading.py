@@ -62,7 +62,7 @@ def _record(folder: Path, methods: Sequence[str] | None, shelf: Shelf) -> RunRec
         variant=manifest.variant,
         summary=manifest.summary,
         config=manifest.config,
-        hashes={role: file["sha256"] for role, file in manifest.data.items()},
+        hashes=manifest.hashes,
         packages=manifest.packages,
         stocks=manifest.stocks,
         first_seed=next(iter(manifest.scenario.test_seeds), []),

@@ -13,7 +13,7 @@ from emvcli.scenario.record import ScenarioRecord
 FORMAT_VERSION = 1
 MANIFEST, LOCK = "manifest.json", ".lock"
 
-_REPORTED_KEYS = {"name", "target", "seeding", "cap_on", "on_ruin", "costs"}
+_REPORTED_KEYS = {"name", "seeding", "cap_on", "on_ruin", "costs"}
 # A manifest can name files inside its own folder only.
 SavedFile = Annotated[str, Field(pattern=r"^(policies|curves|results)/[\w-]+/[\w.+-]+\.npz$")]
 
@@ -58,7 +58,8 @@ class Manifest(BaseModel):
     def _consistent(self) -> Self:
         named = all(entry.method in self.config["methods"] for entry in self.results)
         listed = all(0 <= p < len(self.policies) for entry in self.results for p in entry.policies)
-        if not (named and listed and set(self.config) >= _REPORTED_KEYS):
+        aimed = "target" in self.config or "goal" in self.config
+        if not (named and listed and aimed and set(self.config) >= _REPORTED_KEYS):
             raise ValueError("its parts do not agree")
         return self
 
@@ -69,6 +70,10 @@ class Manifest(BaseModel):
     def tested(self) -> bool:
         """A run with a horizon has policies, and never any results."""
         return "horizon" not in self.config
+
+    @property
+    def hashes(self) -> dict[str, str]:
+        return {role: file["sha256"] for role, file in self.data.items()}
 
     @property
     def title(self) -> str:

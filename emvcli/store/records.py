@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from emvcli.arrays import Floats
-from emvcli.backtest.ledger import Books
+from emvcli.backtest.books import Books
 from emvcli.backtest.trading import BLOWN_UP
 from emvcli.errors import counted
 
@@ -24,6 +24,7 @@ SHORT_OF_TARGET = {
     "warm_mean": "it falls short of the target, at a mean of {}, since its temperature is so high",
     "unbounded_mean": "it falls short of the target, at a mean of {}, where its leverage ends",
     "edge_mean": "it falls just short of a target at the edge of what is possible, at {}",
+    "money_mean": "it falls short of its aim, at a mean of {} on the training returns",
     "poor_odds": "its chance of reaching the target is only {} on the training returns",
 }
 
@@ -78,6 +79,18 @@ class RunRecord:
     warnings: Sequence[str]  # about the data and the run as a whole
     notes: Sequence[str]
 
+    @property
+    def aim(self) -> float:
+        """What a terminal balance is held against: the goal, or the target times the wealth."""
+        if "goal" in self.config:
+            return float(self.config["goal"])
+        return float(self.config["target"] * self.config.get("wealth", 1))
+
+    @property
+    def terms(self) -> str:
+        """Those of a balance."""
+        return "in today's money" if "goal" in self.config else "over cash"
+
     def by_method(self) -> dict[str, list[Outcome]]:
         return {name: list(group) for name, group in groupby(self.outcomes, lambda o: o.method)}
 
@@ -95,7 +108,7 @@ def training_warnings(policies: Sequence[Mapping[str, Any]], cap: float | None) 
     found = [f"{count} of {len(policies)} trained: {what}" for what, count in raised.items()]
     for figure, words in SHORT_OF_TARGET.items():
         if best := [policy[figure] for policy in policies if figure in policy]:
-            means = " to ".join(dict.fromkeys(f"{mean:.2f}" for mean in (min(best), max(best))))
+            means = " to ".join(dict.fromkeys(f"{mean:,.2f}" for mean in (min(best), max(best))))
             where = f"cap {cap or 'none'}, {len(best)} of {len(policies)} trained"
             found.append(f"{where}: {words.format(means)}")
     return found

@@ -8,8 +8,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, FiniteFloat
 
+from emvcli.backtest.books import Books
 from emvcli.backtest.intervals import FIGURES
-from emvcli.backtest.ledger import Books
 from emvcli.files import MEBIBYTE
 from emvcli.store.bundles import damaged, load_bundle
 
@@ -55,7 +55,14 @@ def load_result(path: Path, periods: int) -> tuple[Books, Facts]:
         seeds = len(books.wealth) or 1
     except (TypeError, ValueError) as error:
         raise damaged(path) from error
-    shapes = {"wealth": (seeds, periods + 1), "cash": (periods,)}
+    in_money = {
+        "flows": (seeds, periods + 1),
+        "solvent": (seeds, periods + 1),
+        "worth": (1, periods + 1),
+    }
+    shapes = {"wealth": (seeds, periods + 1), "cash": (periods,)} | in_money
+    if books.solvent is not None and books.solvent.dtype != bool:
+        raise damaged(path)
     for name, values in saved.arrays.items():
         fits = values.shape == shapes.get(name, (seeds, periods)) and values.dtype.kind in "fb"
         if not (fits and np.isfinite(values).all()):
@@ -71,7 +78,7 @@ class Shelf:
         self._read = lru_cache(maxsize=1)(lambda path, periods: load_result(path, periods)[0])
 
     def keep(self, books: Books, path: Path) -> Callable[[], Books]:
-        self._room -= sum(values.nbytes for values in vars(books).values())
+        self._room -= sum(values.nbytes for values in books.arrays.values())
         if self._room < 0:
             return partial(self._read, path.resolve(), len(books.cash))
         return lambda: books

@@ -7,9 +7,9 @@ from pytest import approx
 from scipy.stats import binom
 
 from emvcli.backtest import intervals as module
+from emvcli.backtest.books import Books
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.intervals import REPLICATES, intervals
-from emvcli.backtest.ledger import Books
 from emvcli.market.resampling import block_rows
 from tests.builders import hold, trade
 from tests.markets import coverage, shared_history_intervals, tilted

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from emvcli.backtest.books import Books
 from emvcli.backtest.costs import Costs
-from emvcli.backtest.ledger import Books
 from emvcli.backtest.metrics import measure, sharpe_difference, yearly_costs
 from emvcli.market.align import constant_cash
 from emvcli.market.calendar import Closes, Frequency, days

@@ -15,7 +15,7 @@ from emvcli.market.calendar import (
     window_rows,
 )
 
-DAILY, WEEKLY, MONTHLY = Frequency
+DAILY, WEEKLY, MONTHLY, QUARTERLY, YEARLY = Frequency
 WEEKDAYS = days(pd.bdate_range("2000-01-03", "2000-12-29"))
 MONTH_ENDS = WEEKDAYS[closing_rows(WEEKDAYS, DAILY, MONTHLY)]
 MONTHS = Closes(MONTH_ENDS, MONTHLY, 12)

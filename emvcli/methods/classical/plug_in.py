@@ -1,5 +1,7 @@
 """Theorem 2's continuous-time policy, on rolling estimates."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from emvcli.methods.base import Brief
@@ -10,6 +12,8 @@ NO_PREMIUM = "no stock showed any return over cash, so nothing was held"
 
 
 class PlugIn(Rolling):
+    proportional: ClassVar[bool] = False
+
     def needs_cash(self) -> bool:
         return True
 

@@ -36,6 +36,7 @@ class Rolling(Method):
 
     effort: ClassVar[float] = 5.0
     replayable: ClassVar[bool] = False
+    proportional: ClassVar[bool] = True  # unless its fits have an anchor
 
     @abstractmethod
     def fit(self, window: Window, brief: Brief) -> Fit: ...

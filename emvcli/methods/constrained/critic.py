@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
 from emvcli.arrays import Floats, Ints
-from emvcli.methods.constrained.moves import Grid, Moves, parabola_weights
+from emvcli.methods.constrained.moves import Arrival, Grid, Moves, parabola_weights
 from emvcli.methods.constrained.objectives import Objective
 
 # Of two rungs that only rounding tells apart, the safer wins.
 _TIE = 1e-12
+# Takes a period, the values at its end, and what `Moves.expect` takes with them.
+Expectation = Callable[[int, Floats, tuple[float, float, float], int], Floats]
 
 
 @dataclass(frozen=True)
@@ -23,16 +26,44 @@ class Problem:
     objective: Objective
     temperature: float = 0.0  # λ
     blend: Floats | None = None  # (ladders, nodes) each node's share of each, if there are several
+    flows: Floats | None = None  # (periods + 1,) added to s at each close
+    safe: Floats | None = None  # (periods,) the s from which cash alone ends at 1; by default 1
 
 
 @dataclass(frozen=True)
 class Table:
-    """A policy, and the moments of the terminal s from each node at the start."""
+    """A policy, and the moments of the terminal s from each node at the start.
+
+    Each moment costs as much as the policy did, and so waits until it is asked for.
+    """
 
     levels: Floats  # (periods, nodes)
-    mean: Floats
-    sd: Floats
-    reached: Floats | None  # for the odds, the chance of ending at s = 1 or above
+    problem: Problem
+    expect: Expectation
+
+    @cached_property
+    def mean(self) -> Floats:
+        return self._carried_back(self.problem.grid.nodes, (0, 1, 0), 1)
+
+    @cached_property
+    def sd(self) -> Floats:
+        square = self._carried_back(self.problem.grid.nodes**2, (0, 0, 1), 2)
+        return np.asarray(np.sqrt(np.maximum(square - self.mean**2, 0)))
+
+    @cached_property
+    def reached(self) -> Floats | None:
+        """For the odds, the chance of ending at s = 1 or above."""
+        if self.problem.objective.smooth:
+            return None
+        return self._carried_back((self.problem.grid.nodes >= 1).astype(np.float64), (0, 0, 0), 0)
+
+    def _carried_back(
+        self, values: Floats, closed: tuple[float, float, float], power: int
+    ) -> Floats:
+        for period in reversed(range(len(self.levels))):
+            means = self.expect(period, values, closed, power)
+            values = _reader(self.problem.levels, self.levels[period])(means)
+        return values
 
 
 def improve(problem: Problem) -> Table:
@@ -41,55 +72,52 @@ def improve(problem: Problem) -> Table:
     levels, objective, temperature = problem.levels, problem.objective, problem.temperature
     expect, nodes = _expectation(problem), problem.grid.nodes
     value, ties = objective.cost(nodes), _TIE * np.arange(len(levels))[:, None]
-    resting = (nodes >= 1) & objective.rests_above
-
-    def choose() -> Floats:
-        nonlocal value
-        costs = expect(value, objective.closed, 2 * objective.rests_above) + ties
+    table, owed = np.empty((problem.periods, len(nodes))), np.zeros(problem.periods)
+    if problem.flows is not None and (spent := problem.flows[1:].clip(max=0)).any():
+        owed = np.cumsum(spent[::-1])[::-1] / spent.sum()
+    for period in reversed(range(problem.periods)):
+        resting = objective.rests_above & (
+            nodes >= (1 if problem.safe is None else problem.safe[period])
+        )
+        closed = (objective.closed[0] + objective.unpaid * owed[period], *objective.closed[1:])
+        costs = expect(period, value, closed, 2 * objective.rests_above)
+        costs += ties
         if temperature:
-            chosen = levels @ softmax(-costs / temperature, axis=0)
+            table[period] = np.where(resting, 0.0, levels @ softmax(-costs / temperature, axis=0))
             value = -temperature * (logsumexp(-costs / temperature, axis=0) - np.log(len(levels)))
-            return np.where(resting, 0.0, chosen)
-        best = np.where(resting, 0, costs.argmin(axis=0))
-        chosen = _vertex(levels, costs, best) if objective.smooth else levels[best]
-        chosen[resting] = 0.0
-        value = _reader(levels, chosen)(costs)
-        return chosen
-
-    return _go_back(problem, expect, choose)
+        elif objective.smooth:
+            best = np.where(resting, 0, costs.argmin(axis=0))
+            table[period] = np.where(resting, 0.0, _vertex(levels, costs, best))
+            value = _reader(levels, table[period])(costs)
+        else:
+            value = costs.min(axis=0)
+            table[period] = levels[(costs == value).argmax(axis=0)]
+    return Table(table, problem, expect)
 
 
 def evaluate(problem: Problem, levels: Floats) -> Table:
     """The policy that holds these (nodes,) levels at every date."""
-    return _go_back(problem, _expectation(problem), lambda: levels)
-
-
-Expectation = Callable[[Floats, tuple[float, float, float], int], Floats]
+    return Table(np.tile(levels, (problem.periods, 1)), problem, _expectation(problem))
 
 
 def _expectation(problem: Problem) -> Expectation:
-    moves = Moves(problem.growth, problem.grid, smooth=problem.objective.smooth)
-    if (blend := problem.blend) is None:
-        return moves.expect
+    grid, smooth, blend = problem.grid, problem.objective.smooth, problem.blend
+    moves = Moves(problem.growth, grid, smooth=smooth)
+    arrival = lru_cache(maxsize=8)(partial(Arrival, grid, smooth=smooth))
 
-    def blended(values: Floats, closed: tuple[float, float, float], power: int) -> Floats:
-        means = moves.expect(values, closed, power).reshape(len(blend), -1, len(values))
-        return np.asarray(np.einsum("lrn,ln->rn", means, blend))
+    def expect(
+        period: int, values: Floats, closed: tuple[float, float, float], power: int
+    ) -> Floats:
+        if problem.flows is not None and (flow := float(problem.flows[period + 1])):
+            values = arrival(flow).before(values, closed)
+        means = moves.expect(values, closed, power)
+        if blend is None:
+            return means
+        return np.asarray(
+            np.einsum("lrn,ln->rn", means.reshape(len(blend), -1, len(values)), blend)
+        )
 
-    return blended
-
-
-def _go_back(problem: Problem, expect: Expectation, choose: Callable[[], Floats]) -> Table:
-    mean, square = problem.grid.nodes, problem.grid.nodes**2
-    reached = None if problem.objective.smooth else (mean >= 1).astype(np.float64)
-    table = np.empty((problem.periods, len(mean)))
-    for period in reversed(range(problem.periods)):
-        table[period] = choose()
-        read = _reader(problem.levels, table[period])
-        mean, square = read(expect(mean, (0, 1, 0), 1)), read(expect(square, (0, 0, 1), 2))
-        if reached is not None:
-            reached = read(expect(reached, (0, 0, 0), 0))
-    return Table(table, mean, np.sqrt(np.maximum(square - mean**2, 0)), reached)
+    return expect
 
 
 def _around(levels: Floats, rung: Ints) -> Ints:

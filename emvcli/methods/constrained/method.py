@@ -1,33 +1,25 @@
 """`constrained_emv` behind the interface of a method."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
-from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
-from emvcli.backtest.costs import FREE
 from emvcli.backtest.policy import Policy
-from emvcli.market.episodes import Episodes
-from emvcli.market.panel import Panel
-from emvcli.methods.base import FALLBACK_RIDGE, Brief, Goal, Learner, Lesson, Trained
-from emvcli.methods.by_ticker import check_tickers, in_order
+from emvcli.methods.base import Brief, Goal, Lesson, Trained
+from emvcli.methods.constrained.course import Course
 from emvcli.methods.constrained.ladder import MOST_LEVERAGE, highest_mean_weights
+from emvcli.methods.constrained.learner import LadderLearner
 from emvcli.methods.constrained.objectives import SHORTFALL, VARIANCE, odds
 from emvcli.methods.constrained.portrait import constant_mix_moments, portrait
 from emvcli.methods.constrained.solution import Market, Solution, solve
 from emvcli.methods.constrained.table import Tables
-from emvcli.methods.emv.settings import Shrinkage
-from emvcli.methods.emv.shrinkage import SINGULAR, choose_shrinkage, penalty_shape
-from emvcli.settings import NonNegative, Number
+from emvcli.settings import NonNegative
 
-FEW_ASSETS = 5
 _POOR_ODDS = 0.1
-# Under a binding cap its ladder tilts further than EMV's slope does, so a tilt needs more evidence.
-_STANDARD_ERRORS = 2.0
+_SEARCHED = 0.005  # how far from the aim a mean may be, when w was found on a coarse grid
 _UNBOUNDED = (
     f"nothing limits its gross leverage, so it stops at {MOST_LEVERAGE:g} and at ruin;"
     " with no limits at all, emv is the optimum"
@@ -35,73 +27,56 @@ _UNBOUNDED = (
 _OVERSHOOTS = "even its safest mix has a mean above the target, so it holds that mix throughout"
 
 
-class ConstrainedEmv(Learner):
-    effort: ClassVar[float] = 10_000.0
-
-    objective: Literal["variance", "shortfall", "odds"] = "variance"
-    shrinkage: Shrinkage = "auto"  # κ
-    expected_returns: dict[str, Annotated[Number, Field(gt=-1, lt=1)]] | None = None
+class ConstrainedEmv(LadderLearner):
+    objective: Literal["variance", "shortfall", "odds"] = "variance"  # with a goal, the odds
     tie_break: Annotated[NonNegative, Field(le=100)] = 1.0  # for the odds
     temperature: NonNegative = 0.0  # λ, for a cost that is 1 at the floor
+
+    def for_a_goal(self) -> Self:
+        chosen = "objective" in self.model_fields_set
+        return self if chosen else self.model_copy(update={"objective": "odds"})
 
     def policy_size(self, stocks: int, periods: int) -> int:
         return 300 * (periods + stocks)
 
-    def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
-        check_tickers("expected_returns", self.expected_returns or {}, tickers)
-
-    def believed_means(self, tickers: Sequence[str], goal: Goal) -> Floats | None:
-        if not self.expected_returns:
-            return None
-        return (1 + in_order(self.expected_returns, tickers, np.nan)) ** goal.period_years - 1
-
-    def training_rules(self, rules: Rules) -> Rules:
-        """Costs and the delay lie outside its state, and it never trades on after ruin."""
-        return replace(rules, costs=FREE, delay=0, on_ruin="stop")
+    def solve(self, market: Market, rules: Rules, goal: Goal) -> Solution:
+        objective = {"variance": VARIANCE, "shortfall": SHORTFALL}.get(self.objective)
+        if objective is None:
+            course = Course.of(goal, rules.floor or 0.0, market.rates)
+            start = (course.start + course.floor) / course.aim
+            objective = odds(course.floor / course.aim, self.tie_break, start)
+        return solve(market, rules, goal, objective, self.temperature)
 
     def train(self, lesson: Lesson) -> Trained:
-        source, goal, floor = lesson.market, lesson.goal, lesson.rules.floor or 0.0
-        singular = source.singular
-        ridge = FALLBACK_RIDGE if singular else 0.0
-        shrinkage = self._shrinkage(source, ridge)
-        penalty = penalty_shape(source.assets, shrinkage, ridge)
-        market = Market(source.sample(lesson.rng), penalty, shrunk=shrinkage > 0)
-        objective = {"variance": VARIANCE, "shortfall": SHORTFALL}.get(self.objective)
-        objective = objective or odds(floor / goal.target, self.tie_break)
-        solution = solve(market, lesson.rules, goal, objective, self.temperature)
-
-        aims_at_a_mean = self.objective != "odds"
+        market, record = self.estimate(lesson)
+        solution = self.solve(market, lesson.rules, lesson.goal)
+        course, overshoots = solution.course, False
+        if self.objective != "odds":
+            safest = solution.frontier[0][-1] if course.flows is None else solution.mean
+            overshoots = safest > course.aim * (1 + (1e-6 if course.flows is None else _SEARCHED))
         flags = {
-            SINGULAR: singular,
             _UNBOUNDED: np.isinf(solution.ladders.limits.allowed_gross),
-            _OVERSHOOTS: aims_at_a_mean and solution.frontier[0][-1] > goal.target * (1 + 1e-6),
+            _OVERSHOOTS: overshoots,
         }
-        return Trained(
+        return replace(
+            record,
             parameters=solution.parameters(),
-            curve=portrait(solution, market, goal),
-            episodes=0,
-            fallbacks=int(singular),
-            warnings=tuple(warning for warning, raised in flags.items() if raised),
-            figures={"shrinkage": shrinkage} | self._shortfall(solution, market, goal),
+            curve=portrait(solution, market, lesson.goal),
+            warnings=(*record.warnings, *(warning for warning, raised in flags.items() if raised)),
+            figures=record.figures | self._shortfall(solution, market, lesson.goal),
         )
 
     def policy(self, brief: Brief) -> Policy:
         tables = Tables(brief.learnt)
-        return lambda seen: tables.positions(seen.period, seen.wealth)
-
-    def _shrinkage(self, source: Episodes, ridge: float) -> float:
-        """A pull towards equal weights would undo a few asset classes, or the user's means."""
-        if self.shrinkage != "auto":
-            return float(self.shrinkage)
-        viewed = len(self.expected_returns or ()) >= source.assets
-        if source.one_set and (source.assets <= FEW_ASSETS or viewed):
-            return 0.0
-        return choose_shrinkage(source, ridge, _STANDARD_ERRORS)
+        return lambda seen: tables.positions(seen.period, seen.wealth, seen.worth)
 
     def _shortfall(self, solution: Solution, market: Market, goal: Goal) -> dict[str, float]:
         """Where the target is missed, the best that can be had, under the name of the cause."""
         if (chance := solution.odds()) is not None:
             return {"poor_odds": chance} if chance < _POOR_ODDS else {}
+        if (money := goal.money) and (money.real or money.has_flows):
+            short = solution.mean < solution.course.aim * (1 - _SEARCHED)
+            return {"money_mean": solution.mean * money.unit} if short else {}
         ladders, best = solution.ladders, float(solution.frontier[0].max())
         if best >= goal.target - 1e-9:
             return {}

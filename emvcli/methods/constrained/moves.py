@@ -93,3 +93,25 @@ def _split(growth: Floats, step: float, smooth: bool) -> tuple[Ints, Floats]:
         return nearest.astype(np.int64) - 1, parabola_weights(over, 1 / ratio, 1.0, ratio)
     upper = (over - 1) / (ratio - 1)
     return nearest.astype(np.int64), np.array([1 - upper, upper])
+
+
+class Arrival:
+    """A flow moves every node by one amount. If it cannot be paid, it closes the account."""
+
+    def __init__(self, grid: Grid, flow: float, *, smooth: bool) -> None:
+        nodes = grid.nodes
+        self._after = nodes + flow
+        self._closed = np.flatnonzero(self._after < nodes[0])
+        lower = np.clip(np.searchsorted(nodes, self._after) - 1, 0, len(nodes) - 2 - smooth)
+        self._nodes = lower + np.arange(2 + smooth)[:, None]
+        if smooth:
+            self._weights = parabola_weights(self._after, *nodes[self._nodes])
+        else:
+            upper = (self._after - nodes[lower]) / (nodes[lower + 1] - nodes[lower])
+            self._weights = np.clip([1 - upper, upper], 0, 1)
+
+    def before(self, values: Floats, closed: tuple[float, float, float]) -> Floats:
+        """Each node's value just before the flow, from those just after it."""
+        moved = (values[self._nodes] * self._weights).sum(axis=0)
+        moved[self._closed] = polyval(np.maximum(self._after[self._closed], 0), closed)
+        return np.asarray(moved)

@@ -7,7 +7,7 @@ import numpy as np
 
 from emvcli.arrays import Floats
 
-# The tie-break's weights: on the share of the goal that is missed, and on log wealth.
+# The tie-break's weights: on the share of the goal or the withdrawals missed, and on log wealth.
 _MISSED, _SURPLUS = 0.3, 0.05
 
 
@@ -17,19 +17,26 @@ class Objective:
     closed: tuple[float, float, float]  # the cost at or under the floor, as a + b·s + c·s²
     smooth: bool
     rests_above: bool = False  # whether it takes the least risk from s = 1 up
+    unpaid: float = 0.0  # the further cost of closing with every withdrawal still to pay
 
 
 VARIANCE = Objective(lambda s: (s - 1) ** 2, (1.0, -2.0, 1.0), smooth=True, rests_above=True)
 SHORTFALL = Objective(lambda s: np.minimum(s - 1, 0) ** 2, (1.0, -2.0, 1.0), smooth=True)
 
 
-def odds(floor: float, tie_break: float) -> Objective:
-    """`floor` is a share of the goal. The odds alone are indifferent once it is safe or lost."""
+def odds(floor: float, tie_break: float, start: float = 0.0) -> Objective:
+    """The odds alone are indifferent once the goal is safe or lost.
+
+    The `floor` and the wealth at the `start` are shares of the goal.
+    """
+    size = max(start, 1.0)
 
     def cost(s: Floats) -> Floats:
         share = floor + (1 - floor) * s
-        ties = _MISSED * np.maximum(1 - share, 0) - _SURPLUS * np.log1p(share)
+        ties = _MISSED * np.maximum(1 - share, 0) - _SURPLUS * np.log1p(share / size)
         return np.asarray((s < 1) + tie_break * ties)
 
-    slope = -tie_break * (1 - floor) * (_MISSED + _SURPLUS / (1 + floor))
-    return Objective(cost, (float(cost(np.zeros(1))[0]), slope, 0.0), smooth=False)
+    slope = -tie_break * (1 - floor) * (_MISSED + _SURPLUS / (size + floor))
+    return Objective(
+        cost, (float(cost(np.zeros(1))[0]), slope, 0.0), smooth=False, unpaid=tie_break * _MISSED
+    )

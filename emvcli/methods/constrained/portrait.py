@@ -3,6 +3,8 @@
 All of it is on the training returns, drawn independently and traded without costs.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from emvcli.arrays import Floats
@@ -18,18 +20,27 @@ _TOLERANCES = np.append(0.0, np.geomspace(0.01, 500, 23))
 
 
 def portrait(solution: Solution, market: Market, goal: Goal) -> Parameters:
-    ladders, floor = solution.ladders, solution.ladders.floor
+    """Wealth is in the money of the aim. With flows, one table gives no frontier."""
+    ladders, course, unit = (
+        solution.ladders,
+        solution.course,
+        goal.money.unit if goal.money else 1.0,
+    )
+    picture = _picture(solution, market, goal, unit)
+    if course.flows is not None:
+        return picture
     curves = {"frontier": solution.frontier}
     if len(ladders.bounds) == 1:
-        mean, sd = constant_mix_moments(market.samples @ ladders.weights[0].T, goal.periods)
-        curves["mix"] = floor + (1 - floor) * mean, (1 - floor) * sd
-        if not ladders.limits.rules.fully_invested:
+        returns = course.growth(market.samples @ ladders.weights[0].T) - 1
+        mean, sd = constant_mix_moments(returns, goal.periods)
+        curves["mix"] = course.floor + course.start * mean, course.start * sd
+        if not ladders.limits.rules.fully_invested and (course.carry == 1).all():
             curves["clipped"] = _clipped(solution, market, goal)
     drawn = {
-        name: np.array(curve)[:, :: max(len(curve[0]) // _POINTS, 1)]
+        name: unit * np.array(curve)[:, :: max(len(curve[0]) // _POINTS, 1)]
         for name, curve in curves.items()
     }
-    return drawn | {"chosen": np.array(solution.moments())} | _picture(solution, market, goal)
+    return drawn | {"chosen": unit * np.array(solution.moments())} | picture
 
 
 def constant_mix_moments(returns: Floats, periods: int) -> tuple[Floats, Floats]:
@@ -54,19 +65,22 @@ def _clipped(solution: Solution, market: Market, goal: Goal) -> tuple[Floats, Fl
     grid = Grid(4 * fine.step, fine.first // 4, fine.last // 4)
     problem = Problem(1 + market.samples @ rungs.T, _TOLERANCES, grid, goal.periods, VARIANCE)
     table = evaluate(problem, np.clip(1 / grid.nodes - 1, 0, _TOLERANCES[-1]))
-    return Solution(solution.ladders, grid, table, 1.0).frontier
+    return replace(solution, grid=grid, table=table).frontier
 
 
-def _picture(solution: Solution, market: Market, goal: Goal) -> Parameters:
-    floor, tables = solution.ladders.floor, Tables([solution.parameters()])
-    highest = 1.1 * max(min(floor + solution.scale, 3 * goal.target), goal.target)
-    wealth = np.linspace(floor + 0.3 * (1 - floor), highest, _WEALTHS)
+def _picture(solution: Solution, market: Market, goal: Goal, unit: float) -> Parameters:
+    course, tables = solution.course, Tables([solution.parameters()])
+    highest = 1.1 * max(min(course.floor + solution.scale, 3 * course.aim), course.aim)
+    if goal.money is not None:
+        highest = 1.3 * max(highest, course.size + course.floor)
+    lowest = 0.3 * course.start if course.flows is None else highest / _WEALTHS
+    wealth = np.linspace(solution.ladders.floor + lowest, highest, _WEALTHS)
     periods = np.unique(np.linspace(0, goal.periods - 1, _DATES).astype(int))
     weights = np.array([tables.positions(period, wealth) / wealth[:, None] for period in periods])
     covariance = np.atleast_2d(np.cov(market.samples.T, ddof=0)) / goal.period_years
     shown = [0, len(periods) // 2, -1]
     return {
-        "wealth": wealth,
+        "wealth": unit * wealth,
         "years": periods * goal.period_years,
         "volatility": np.sqrt(np.maximum(np.vecdot(weights @ covariance, weights), 0)),
         "mix_years": periods[shown] * goal.period_years,

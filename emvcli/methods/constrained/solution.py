@@ -1,13 +1,17 @@
 """From sampled returns and the rules to a table of the policy, and the w that meets the target."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+import scipy
 
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
+from emvcli.market.rates import Rates
 from emvcli.methods.base import Goal, Parameters
+from emvcli.methods.constrained.course import Course
 from emvcli.methods.constrained.critic import Problem, Table, improve
 from emvcli.methods.constrained.ladder import LEVELS, Limits, efficient_ladder
 from emvcli.methods.constrained.moves import Grid
@@ -15,7 +19,9 @@ from emvcli.methods.constrained.objectives import Objective
 from emvcli.methods.constrained.table import ladder_shares
 
 STEP, LOWEST_LOG, HIGHEST_LOG = 0.005, -6.0, 1.5
-_LADDERS = 10
+_LADDERS, _DOUBLINGS = 10, 8
+# With flows the grid goes this much higher, since money that is not spent may grow for decades.
+_SURPLUS_LOG = 1.5
 # A larger w that adds less than this share to the mean only adds risk.
 _PLATEAU = 1e-3
 
@@ -27,6 +33,7 @@ class Market:
     samples: Floats  # (rows, assets) discounted returns, all equally likely
     penalty: Floats | None = None  # its shape, in units of the mean second moment
     shrunk: bool = False
+    rates: Rates | None = None  # for an account in money
 
     @cached_property
     def mean(self) -> Floats:
@@ -70,9 +77,10 @@ class Ladders:
 
 @dataclass(frozen=True)
 class Solution:
-    """Scaling the cushion scales the outcome, so one table serves every w."""
+    """With no flows, scaling the cushion scales the outcome, so one table serves every w."""
 
     ladders: Ladders
+    course: Course
     grid: Grid
     table: Table
     scale: float  # the cushion at s = 1, which is w less the floor
@@ -80,22 +88,28 @@ class Solution:
     @cached_property
     def frontier(self) -> tuple[Floats, Floats]:
         """The terminal mean and sd for the w that starts it at each node."""
-        size = (1 - self.ladders.floor) / self.grid.nodes
-        return self.ladders.floor + size * self.table.mean, size * self.table.sd
+        return self._means, self.course.start / self.grid.nodes * self.table.sd
+
+    @property
+    def _means(self) -> Floats:
+        return self.course.floor + self.course.start / self.grid.nodes * self.table.mean
 
     def aimed_at(self, target: float) -> "Solution":
         """With the least w whose mean is the target or, failing that, nearly the best."""
-        means = self.frontier[0]
+        means = self._means
         wanted = target - 1e-9 if means.max() >= target - 1e-9 else means.max() * (1 - _PLATEAU)
         node = int(np.flatnonzero(means >= wanted)[-1])
         start = self.grid.nodes[node]
         if node + 1 < len(means):
             start = np.interp(wanted, means[[node + 1, node]], self.grid.nodes[[node + 1, node]])
-        return replace(self, scale=float((1 - self.ladders.floor) / start))
+        return replace(self, scale=float(self.course.start / start))
+
+    @property
+    def mean(self) -> float:
+        return self._at_the_start(self._means)
 
     def moments(self) -> tuple[float, float]:
-        means, spreads = self.frontier
-        return self._at_the_start(means), self._at_the_start(spreads)
+        return self.mean, self._at_the_start(self.frontier[1])
 
     def odds(self) -> float | None:
         if self.table.reached is None:
@@ -103,7 +117,7 @@ class Solution:
         return max(self._at_the_start(self.table.reached), 0.0)
 
     def _at_the_start(self, by_node: Floats) -> float:
-        return float(np.interp((1 - self.ladders.floor) / self.scale, self.grid.nodes, by_node))
+        return float(np.interp(self.course.start / self.scale, self.grid.nodes, by_node))
 
     def parameters(self) -> Parameters:
         """The table is saved without the nodes at either end that repeat their neighbour."""
@@ -119,7 +133,7 @@ class Solution:
             "step": np.array(grid.step),
             "first_cushion": np.array(self.scale * grid.nodes[first]),
             "floor": np.array(floor),
-            "multiplier": np.array(floor + self.scale),
+            "multiplier": np.array(self.course.floor + self.scale),
         }
 
 
@@ -127,33 +141,71 @@ def solve(
     market: Market, rules: Rules, goal: Goal, objective: Objective, temperature: float = 0.0
 ) -> Solution:
     ladders = Ladders.of(market, rules)
-    growth = 1 + market.samples @ ladders.weights.reshape(-1, len(market.mean)).T
-    scale = max(goal.target - ladders.floor, 1e-9)
+    course = Course.of(goal, ladders.floor, market.rates)
+    growth = course.growth(market.samples @ ladders.weights.reshape(-1, len(market.mean)).T)
+    scale = max(course.aim - course.floor, 1e-9)
 
     # The grid closes in where wealth cannot move far, and grows finer for a target that is near.
-    gap, spread = float(np.log(scale / (1 - ladders.floor))), float(growth.std(axis=0).max())
+    gap, spread = float(np.log(scale / course.start)), float(growth.std(axis=0).max())
+    if course.flows is not None or gap < 0:
+        gap = max(abs(gap), 1.0)
     reach = np.abs(growth.mean(axis=0) - 1).max() * goal.periods + 4 * spread * goal.periods**0.5
     zoom = float(np.clip(max(reach, gap), 1e-4, 1))
-    wanted = gap / 20 if objective.smooth else min(gap / 30, spread / 12)
+    wanted = (
+        gap / 20
+        if objective.smooth
+        else min(gap / 30, spread / (12 if course.flows is None else 8))
+    )
     step = float(np.clip(wanted, zoom * STEP / 4, zoom * STEP))
 
     def at(step: float, scale: float) -> Solution:
-        lowest = min(zoom * LOWEST_LOG, np.log((1 - ladders.floor) / scale) - 3 * zoom)
-        grid = Grid.spanning(step, lowest, zoom * HIGHEST_LOG)
+        start, size = np.log(course.start / scale), np.log(course.size / scale)
+        lowest, highest = (
+            min(zoom * LOWEST_LOG, start - 3 * zoom),
+            zoom * HIGHEST_LOG + max(size, 0),
+        )
+        if course.flows is not None:
+            spent = course.flows.min() < 0
+            lowest = min(size + LOWEST_LOG, start - 1) if spent else min(start, 0) + LOWEST_LOG / 2
+            highest += _SURPLUS_LOG
+        grid = Grid.spanning(step, lowest, highest)
         blend = None
         if len(ladders.bounds) > 1:
             blend = ladder_shares(ladders.bounds, ladders.floor, scale * grid.nodes).T
-        problem = Problem(growth, LEVELS, grid, goal.periods, objective, temperature, blend)
-        return Solution(ladders, grid, improve(problem), scale)
+        flows = None if course.flows is None else course.flows / scale
+        safe = course.safe(scale, goal.periods) / scale
+        problem = Problem(
+            growth, LEVELS, grid, goal.periods, objective, temperature, blend, flows, safe
+        )
+        return Solution(ladders, course, grid, improve(problem), scale)
 
     if not objective.smooth:
         # The critic counts a cell's share of a step as won, so the goal lies a whole step under
         # node 0. Wealth in between is safe already, and trades as node 0 does.
         solution = at(step, scale * np.exp(step))
         levels, zero = solution.table.levels, -solution.grid.first
-        levels[:, zero - 1] = levels[:, zero]
+        if course.flows is None and (course.carry == 1).all():
+            levels[:, zero - 1] = levels[:, zero]
         return solution
+    if course.flows is not None:
+        return at(step, _scale_for(lambda scale: at(4 * step, scale).mean, course.aim, scale))
     # Several ladders break the scaling, so there w is found on a coarse grid first.
     for _ in range(4 if len(ladders.bounds) > 1 else 0):
-        scale = at(4 * step, scale).aimed_at(goal.target).scale
-    return at(step, scale).aimed_at(goal.target)
+        scale = at(4 * step, scale).aimed_at(course.aim).scale
+    return at(step, scale).aimed_at(course.aim)
+
+
+def _scale_for(mean_at: Callable[[float], float], aim: float, least: float) -> float:
+    """Flows break the scaling too. This finds w as `aimed_at` does, by a search."""
+    mean = cache(mean_at)
+    scales = [least]
+    while mean(scales[-1]) < aim and len(scales) <= _DOUBLINGS:
+        scales.append(2 * scales[-1])
+    if mean(scales[-1]) < aim:
+        best = max(map(mean, scales))
+        return next(scale for scale in scales if mean(scale) >= best * (1 - _PLATEAU))
+    if len(scales) == 1:
+        return least
+    return float(
+        scipy.optimize.brentq(lambda scale: mean(scale) - aim, scales[-2], scales[-1], rtol=1e-4)
+    )

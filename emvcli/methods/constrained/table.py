@@ -26,7 +26,8 @@ class Tables:
         self._tables = [policy["table"] for policy in policies]
         widths = np.array([table.shape[1] for table in self._tables])
         self._widths, self._offsets = widths[own], (np.cumsum(widths) - widths)[own]
-        self._ladders = np.array([policy["ladders"] for policy in policies])
+        # A row for each rung of each policy, with that rung's weights on every ladder.
+        self._rows = np.vstack([np.hstack(list(policy["ladders"])) for policy in policies])
         self._step, self._first = (
             np.array([policy[name] for policy in policies])[own]
             for name in ("step", "first_cushion")
@@ -34,24 +35,28 @@ class Tables:
         self._rungs, self._bounds = policies[0]["rung_levels"], policies[0]["bounds"]
         self._floor = float(policies[0]["floor"])
 
-    def positions(self, period: int, wealth: Floats) -> Floats:
-        """(accounts, assets) dollars."""
+    def positions(self, period: int, wealth: Floats, worth: Floats | float = 1.0) -> Floats:
+        """(accounts, assets) discounted dollars. The table is in the terms of the aim."""
         cushion = np.maximum(wealth - self._floor, 0.0)
-        node, past = _cell(
-            np.log(np.maximum(cushion, _TINY) / self._first) / self._step, self._widths
-        )
+        logs = np.log(np.maximum(cushion * worth, _TINY) / self._first)
+        node, past = _cell(logs / self._step, self._widths)
         row = np.concatenate([table[period] for table in self._tables], dtype=np.float64)
-        level = (1 - past) * row[self._offsets + node] + past * row[self._offsets + node + 1]
+        node += self._offsets
+        level = (1 - past) * row.take(node) + past * row.take(node + 1)
 
         count = len(self._rungs)
         rung, above = _cell(np.interp(level, self._rungs, np.arange(count)), count)
-        lower, upper = (self._ladders[self._own, :, rung + up] for up in (0, 1))
-        weights = lower + above[:, None, None] * (upper - lower)
+        rung += self._own * count
+        lower, upper = (self._rows.take(rung + up, axis=0) for up in (0, 1))
+        weights = lower + above[:, None] * (upper - lower)
+        if len(self._bounds) == 1:
+            return np.asarray(weights * cushion[:, None])
         shares = ladder_shares(self._bounds, self._floor, cushion) * cushion[:, None]
-        return np.asarray(np.einsum("ald,al->ad", weights, shares))
+        return np.asarray(np.einsum("ald,al->ad", weights.reshape(*shares.shape, -1), shares))
 
 
 def _cell(position: Floats, count: Ints | int) -> tuple[Ints, Floats]:
     """The lower of the two points around a position, and the share of the way to the upper."""
-    lower = np.clip(np.floor(position), 0, count - 2).astype(np.int64)
-    return lower, np.clip(position - lower, 0, 1)
+    within = np.minimum(np.maximum(position, 0), count - 1)
+    lower = np.minimum(within.astype(np.int64), count - 2)
+    return lower, within - lower

@@ -157,7 +157,7 @@ def _seedings(batch: RunRecord, universal: RunRecord) -> bytes:
 
 
 def _policy(run: RunRecord, outcome: Outcome) -> bytes:
-    portrait, target = outcome.curves()[0], run.config["target"]
+    portrait, target = outcome.curves()[0], policy.Aim.of(run)
     figure = new_figure(f"{run.name}: {policy_title(outcome)}", 11, 7)
     top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
     frontier, risk = top.subplots(1, 2, squeeze=False)[0]

@@ -1,14 +1,8 @@
-"""The web page's charts, each small enough to read on a phone."""
+"""The charts of a run's web page."""
 
-import base64
-import io
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from emvcli.backtest.metrics import over_wealth
@@ -29,20 +23,11 @@ from emvcli.report.plots.figures import (
     policy_title,
     times,
 )
+from emvcli.report.plots.inline import Chart, as_image, new_axes, policy_charts
 from emvcli.report.tables.cells import (
     number,
 )
 from emvcli.store.records import Outcome, RunRecord
-
-_WIDTH, _HEIGHT = 4.8, 3.0
-
-
-@dataclass(frozen=True)
-class Chart:
-    title: str
-    caption: str
-    image: str  # a data URI
-    legend: Sequence[tuple[str, Series]] = ()
 
 
 def page_charts(run: RunRecord) -> list[Chart]:
@@ -68,42 +53,40 @@ def page_charts(run: RunRecord) -> list[Chart]:
             "The median, the middle half and the 5th to 95th percentile of the seeds.",
             _spread(run, series),
         ),
-        *(chart for outcome in policy.with_portraits(run) for chart in _policy(run, outcome)),
-        *(_learning(outcome, run.config["target"]) for outcome in episodic_learners(run)),
+        *(
+            chart
+            for outcome in policy.with_portraits(run)
+            for chart in policy_charts(
+                outcome.curves()[0],
+                policy.asset_names(run),
+                policy.Aim.of(run),
+                policy_title(outcome),
+            )
+        ),
+        *(_learning(outcome, run.aim) for outcome in episodic_learners(run)),
     ]
 
 
-def _axes(height: float = _HEIGHT) -> Axes:
-    return Figure(figsize=(_WIDTH, height), layout="constrained").add_subplot()
-
-
-def _image(axes: Axes) -> str:
-    buffer = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "emv"}):
-        axes.get_figure(root=True).savefig(buffer, format="svg", metadata={"Date": None})  # type: ignore[union-attr]
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
 def _wealth(run: RunRecord, series: Sequence[Series]) -> Chart:
-    axes = _axes()
-    labels = draw_wealth(axes, times(run), series, run.config["target"], bands=False)
+    axes = new_axes()
+    labels = draw_wealth(axes, times(run), series, run.aim, bands=False)
     caption = "The mean over seeds, over cash. A dotted line is 1 or the target."
-    return Chart("Wealth", caption, _image(axes), list(zip(labels, series, strict=True)))
+    return Chart("Wealth", caption, as_image(axes), list(zip(labels, series, strict=True)))
 
 
 def _drawdown(run: RunRecord, outcomes: Sequence[Outcome], series: Sequence[Series]) -> str:
-    axes = _axes()
+    axes = new_axes()
     for outcome, one in zip(outcomes, series, strict=True):
         nominal = outcome.books.wealth * outcome.books.cash_growth
         falls = np.maximum(nominal / np.maximum.accumulate(nominal, axis=1) - 1, -1).mean(axis=0)
         axes.plot(times(run), falls, one.style, color=one.colour, linewidth=1.2)
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     date_axis(axes, times(run))
-    return _image(axes)
+    return as_image(axes)
 
 
 def _leverage(run: RunRecord, outcomes: Sequence[Outcome], series: Sequence[Series]) -> str:
-    axes, highest = _axes(), 0.0
+    axes, highest = new_axes(), 0.0
     for outcome, one in zip(outcomes, series, strict=True):
         books = outcome.books
         solvent = zip(over_wealth(books.gross, books).T, books.wealth.T > 0, strict=False)
@@ -116,11 +99,11 @@ def _leverage(run: RunRecord, outcomes: Sequence[Outcome], series: Sequence[Seri
         axes.set_yticks(ticks, list(map(str, ticks)))
     axes.set_ylim(0, 1.1 * min(max(highest, 1), 2000))
     date_axis(axes, times(run))
-    return _image(axes)
+    return as_image(axes)
 
 
 def _spread(run: RunRecord, series: Sequence[Series]) -> str:
-    axes, target = _axes(max(1.6, 0.6 + 0.27 * len(series))), run.config["target"]
+    axes, target = new_axes(max(1.6, 0.6 + 0.27 * len(series))), run.aim
     ends = [Series("", one.paths[:, -1:], "") for one in series]
     low, high = wealth_limits(ends, target, bands=True)
     for row, one in enumerate(series):
@@ -136,26 +119,12 @@ def _spread(run: RunRecord, series: Sequence[Series]) -> str:
     axes.set_yticks(range(len(series)), [plain(one.label)[:32] for one in series])
     tidy(axes)
     axes.set(xlim=(low, high), ylim=(len(series) - 0.5, -0.5))
-    return _image(axes)
-
-
-def _policy(run: RunRecord, outcome: Outcome) -> list[Chart]:
-    portrait, target, whose = outcome.curves()[0], run.config["target"], policy_title(outcome)
-    frontier, risk = _axes(), _axes()
-    panels = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained").subplots(1, 3, sharey=True)
-    policy.draw_frontier(frontier, portrait, target)
-    policy.draw_risk(risk, portrait, target)
-    policy.draw_mixes(list(panels), portrait, policy.asset_names(run), target)
-    return [
-        Chart("Mean against sd", f"{whose}. {policy.FRONTIER_CAPTION}", _image(frontier)),
-        Chart("Risk by time and wealth", f"{whose}. The dotted line is the target.", _image(risk)),
-        Chart("The mix by wealth", f"{whose}. The rest is cash.", _image(panels[0])),
-    ]
+    return as_image(axes)
 
 
 def _learning(outcome: Outcome, target: float) -> Chart:
-    axes = _axes()
+    axes = new_axes()
     draw_curve(axes, outcome.curves(), "terminal_mean", COLOURS[0])
     axes.axhline(target, color="0.45", linewidth=0.7, linestyle=":")
     caption = "Mean terminal wealth in the training episodes. The dotted line is the target."
-    return Chart(f"How {outcome.method} learnt", caption, _image(axes))
+    return Chart(f"How {outcome.method} learnt", caption, as_image(axes))

@@ -1,9 +1,11 @@
 """A constrained policy's picture, and its frontier beside the simpler policies'."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from emvcli.arrays import Floats
@@ -13,11 +15,33 @@ from emvcli.store.records import Outcome, RunRecord
 Portrait = Mapping[str, Floats]
 FRONTIER_CAPTION = "On the training returns, drawn independently, with no costs."
 _MOST_NAMED = 6
+_SUFFIXES = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
 _CURVES = {
     "frontier": ("constrained_emv", COLOURS[0], "-"),
     "mix": ("best constant mixes", COLOURS[2], "--"),
     "clipped": ("emv's one mix", COLOURS[1], "-"),
 }
+
+
+class Aim(NamedTuple):
+    value: float
+    name: str
+    terms: str  # those of the wealth axis
+
+    @classmethod
+    def of(cls, run: RunRecord) -> "Aim":
+        return cls(run.aim, "goal" if "goal" in run.config else "target", run.terms)
+
+
+def short_sums(axis: Axis, ticks: int = 6) -> None:
+    """Write 300000 as 300k."""
+
+    def written(value: float, _: object) -> str:
+        size, suffix = next((s for s in _SUFFIXES if abs(value) >= s[0]), (1, ""))
+        return f"{value / size:g}{suffix}"
+
+    axis.set_major_formatter(written)
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
 
 
 def with_portraits(run: RunRecord) -> list[Outcome]:
@@ -32,7 +56,7 @@ def asset_names(run: RunRecord) -> Sequence[str]:
     return [f"stock {place}" for place in range(1, run.stocks + 1)]
 
 
-def draw_frontier(axes: Axes, portrait: Portrait, target: float) -> None:
+def draw_frontier(axes: Axes, portrait: Portrait, aim: Aim) -> None:
     mean, sd = portrait["chosen"]
     for name, (label, colour, style) in _CURVES.items():
         if name in portrait:
@@ -40,17 +64,20 @@ def draw_frontier(axes: Axes, portrait: Portrait, target: float) -> None:
     axes.plot(sd, mean, "o", color=COLOURS[0], label="this policy", clip_on=False)
     means, spreads = portrait["frontier"]
     shown = spreads <= 2.5 * max(sd, 0.01)
-    highest = max(float(means[shown].max(initial=1)), mean, min(target, 2 * mean))
-    axes.axhline(target, color="0.45", linewidth=0.7, linestyle=":")
+    highest = max(float(means[shown].max(initial=1)), mean, min(aim.value, 2 * mean))
+    axes.axhline(aim.value, color="0.45", linewidth=0.7, linestyle=":")
     tidy(axes)
     axes.set_xlim(0, 1.1 * max(float(spreads[shown].max(initial=0)), sd, 0.01))
-    axes.set_ylim(1, 1 + 1.1 * max(highest - 1, 0.01))
+    lowest = min(float(means.min()), mean)
+    axes.set_ylim(lowest, lowest + 1.1 * max(highest - lowest, 0.01))
+    for axis in (axes.xaxis, axes.yaxis):
+        short_sums(axis)
     axes.set_xlabel("terminal sd", fontsize=9)
     axes.set_ylabel("terminal mean", fontsize=9)
     axes.legend(fontsize=8, frameon=False, loc="lower right")
 
 
-def draw_risk(axes: Axes, portrait: Portrait, target: float) -> None:
+def draw_risk(axes: Axes, portrait: Portrait, aim: Aim) -> None:
     volatility = portrait["volatility"].T
     top = max(float(volatility.max()), 0.01)
     mesh = axes.pcolormesh(
@@ -71,14 +98,14 @@ def draw_risk(axes: Axes, portrait: Portrait, target: float) -> None:
     bar.set_label("volatility a year", fontsize=9)
     for own in (axes, bar.ax):
         own.tick_params(labelsize=8)
-    axes.axhline(target, color="0.45", linewidth=0.9, linestyle=":")
+    if aim.value:
+        axes.axhline(aim.value, color="#D55E00", linewidth=1.2, linestyle=":")
+    short_sums(axes.yaxis)
     axes.set_xlabel("years from the start", fontsize=9)
-    axes.set_ylabel("wealth over cash", fontsize=9)
+    axes.set_ylabel(f"wealth {aim.terms}", fontsize=9)
 
 
-def draw_mixes(
-    panels: Sequence[Axes], portrait: Portrait, names: Sequence[str], target: float
-) -> None:
+def draw_mixes(panels: Sequence[Axes], portrait: Portrait, names: Sequence[str], aim: Aim) -> None:
     """At the start, halfway and at the end. Longs stack upwards, and shorts downwards."""
     weights, wealth = portrait["weights"], portrait["wealth"]
     sizes = np.abs(weights).max(axis=(0, 1))
@@ -92,11 +119,13 @@ def draw_mixes(
         for side in (np.minimum, np.maximum) if groups else ():
             layers = [side(mix[:, columns], 0).sum(axis=1) for columns in groups.values()]
             areas = axes.stackplot(wealth, layers, colors=colours, linewidth=0)
-        axes.axvline(target, color="0.3", linewidth=0.9, linestyle=":")
+        if aim.value:
+            axes.axvline(aim.value, color="0.3", linewidth=0.9, linestyle=":")
+        short_sums(axes.xaxis, 3)
         axes.set_title(f"after {years:.2g} years" if years else "at the start", fontsize=9)
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         tidy(axes)
-    panels[len(panels) // 2].set_xlabel("wealth over cash", fontsize=9)
+    panels[len(panels) // 2].set_xlabel(f"wealth {aim.terms}", fontsize=9)
     panels[0].set_ylabel("share of wealth", fontsize=9)
     if groups:
         panels[0].figure.legend(

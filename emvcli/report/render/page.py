@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 
-import jinja2
-import yaml
-
 from emvcli.report.plots.page_charts import page_charts
+from emvcli.report.render.html import fill
 from emvcli.report.tables.paper import paper_sections
 from emvcli.report.tables.paper_lines import fits_paper_layout
 from emvcli.report.tables.results import lay_out
@@ -13,22 +11,11 @@ from emvcli.store.records import RunRecord
 
 
 def render_page(runs: Sequence[RunRecord], *, paper: bool) -> str:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("emvcli.report.render", "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
     parts = [
         {
             "run": run,
             "section": lay_out(run, "everything"),
             "charts": page_charts(run) if run.outcomes else [],
-            "config": yaml.safe_dump(
-                dict(run.config), sort_keys=False, default_flow_style=None, allow_unicode=True
-            ),
         }
         for run in runs
     ]
@@ -37,4 +24,4 @@ def render_page(runs: Sequence[RunRecord], *, paper: bool) -> str:
         if paper
         else []
     )
-    return templates.get_template("page.html").render(parts=parts, paper=tables)
+    return fill("page.html", parts=parts, paper=tables)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from emvcli.errors import amount
 from emvcli.report.rows import Row
 
 UNANNUALIZED = "*"
@@ -21,6 +22,24 @@ def percent(value: float | None) -> str:
     return "n/a" if value is None else number(100 * value, 1) + "%"
 
 
+def rough(value: float | None) -> str:
+    """A sum to three digits, which is more than a simulation knows."""
+    return "n/a" if value is None else amount(float(f"{value:.3g}"))
+
+
+def chance(odds: float) -> str:
+    """Never all or nothing, which no simulation can show."""
+    return "over 99%" if odds >= 0.995 else "under 1%" if odds < 0.005 else f"{odds:.0%}"
+
+
+def in_money(row: Row) -> bool:
+    return row["net_flows"] is not None
+
+
+def balance(row: Row, value: float | None) -> str:
+    return amount(value) if in_money(row) and value and abs(value) >= 1000 else number(value)
+
+
 def _spread(value: float | None) -> str:
     return f"{value:.0e}" if value and value < 0.005 else number(value)
 
@@ -32,6 +51,8 @@ def annual_return(row: Row) -> str:
 
 
 def unannualized(row: Row) -> str:
+    if in_money(row):  # its terminal mean is no return
+        return "n/a"
     return percent(row["terminal_mean"] - 1) + UNANNUALIZED
 
 
@@ -43,8 +64,11 @@ def training_time(row: Row) -> str:
 
 
 COLUMNS: dict[str, Callable[[Row], str]] = {
-    "terminal mean": lambda row: number(row["terminal_mean"]),
-    "terminal sd": lambda row: _spread(row["terminal_sd"]),
+    "terminal mean": lambda row: balance(row, row["terminal_mean"]),
+    "terminal sd": lambda row: (
+        balance(row, row["terminal_sd"]) if in_money(row) else _spread(row["terminal_sd"])
+    ),
+    "met goal": lambda row: percent(row["reach_target"]) if in_money(row) else "",
     "annual return": annual_return,
     "terminal Sharpe": lambda row: number(row["sharpe_terminal"]),
     "Sharpe": lambda row: number(row["sharpe"]),
@@ -65,7 +89,8 @@ COLUMNS: dict[str, Callable[[Row], str]] = {
 def _interval(name: str, show: Callable[[float], str]) -> Callable[[Row], str]:
     def cell(row: Row) -> str:
         low, high = row[f"{name}_low"], row[f"{name}_high"]
-        return "n/a" if low is None else f"{show(low)} to {show(high)}"
+        each = rough if in_money(row) and name in ("terminal_mean", "terminal_sd") else show
+        return "n/a" if low is None else f"{each(low)} to {each(high)}"
 
     return cell
 

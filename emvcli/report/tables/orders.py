@@ -6,6 +6,7 @@ from emvcli.report.tables.cells import (
     number,
     percent,
 )
+from emvcli.report.tables.plan import NO_ADVICE, odds_sentence
 from emvcli.report.tables.section import Grid, Section
 
 
@@ -41,5 +42,8 @@ def allocation_section(allocation: Allocation) -> Section:
     title = f"{allocation.experiment}: {allocation.method} on {allocation.as_of}"
     notes = ["This comes from a research tool, and is not investment advice."]
     first = [f"Warning: {alert}" for alert in allocation.alerts]
+    if allocation.odds is not None:
+        first.append(odds_sentence(allocation.odds))
+        notes = [NO_ADVICE]
     grids = [Grid("", headers, rows, labels=1)]
     return Section(title, summary, grids, notes, allocation.warnings, first)

@@ -13,6 +13,7 @@ from emvcli.report.tables.cells import (
     MAIN_INTERVALS,
     OTHER_INTERVALS,
     UNANNUALIZED,
+    in_money,
     number,
 )
 from emvcli.report.tables.section import Grid, Section
@@ -61,9 +62,9 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
 
 def brief_columns(run: RunRecord) -> dict[str, Callable[[Row], str]]:
     """Only where each seed has its own path does the spread across seeds measure risk."""
-    middle = ("annual return", "Sharpe", "max drawdown")
+    middle: tuple[str, ...] = ("annual return", "Sharpe", "max drawdown")
     if run.rebalance is None:
-        middle = ("terminal sd", "above optimum", "terminal Sharpe")
+        middle = ("terminal sd", "above optimum", "met goal", "terminal Sharpe")
     return {name: COLUMNS[name] for name in ("terminal mean", *middle, "ruined", "training time")}
 
 
@@ -119,6 +120,8 @@ def _shrinkage_notes(run: RunRecord) -> list[str]:
         chosen = [policy["shrinkage"] for policy in outcome.training if "shrinkage" in policy]
         if chosen and run.config["methods"][method].get("shrinkage") == "auto" and run.rebalance:
             shrinkage = median_low(chosen)
+            if outcome.kind in ("best_mix", "glide_path") and not shrinkage:
+                continue
             if outcome.kind == "constrained_emv" and not shrinkage:
                 notes.append(f"{method}: no shrinkage, as suits a few funds or your own means.")
                 continue
@@ -139,12 +142,17 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     others = {row["method"]: row["cap_on"] for row in rows if row["cap_on"] != usual}
     caps = "; ".join([usual, *(f"{on} for {method}" for method, on in others.items())])
     notes = [f"Wealth starts at 1; it and the annual return are over cash. Caps: {caps}."]
+    if money := any(map(in_money, rows)):
+        notes = [
+            f"Terminal wealth is {run.terms}. Returns are over cash; they and the falls are those"
+            f" of a unit value, so a deposit is no gain. Caps: {caps}."
+        ]
     if any(row["sd_over_optimum"] is not None for row in rows):
         notes.append("Above optimum: its terminal sd over the least that has the same mean.")
     unplanned = [key for key in ("costs", "delay") if _is_set(run.config.get(key))]
     if unplanned and any(outcome.kind == "constrained_emv" for outcome in run.outcomes):
         borne = " and the ".join(unplanned)
         notes.append(f"constrained_emv bears the {borne}, but plans as if there were none.")
-    if any(row["annual_return"] is None for row in rows):
+    if not money and any(row["annual_return"] is None for row in rows):
         notes.append(f"{UNANNUALIZED} Unannualized: no yearly rate leads to this terminal mean.")
     return notes

@@ -9,7 +9,9 @@ from emvcli.report.tables.cautions import cap_label
 from emvcli.report.tables.cells import (
     number,
     percent,
+    rough,
 )
+from emvcli.report.tables.plan import NO_ADVICE
 from emvcli.report.tables.section import Grid, Section
 
 _CHANCES = {
@@ -23,13 +25,17 @@ _WEALTH = {"terminal_mean": "mean"} | {f"p{level}": f"{level}th pct" for level i
 
 def stress_section(report: StressReport) -> Section:
     def labels(row: Row) -> list[str]:
-        if row["strategy"] == "policy":
+        if row["strategy"] != "constant_mix":
             return [row["method"], row.get("caps") or cap_label(row)]
         return [
             f"mix at {number(row['exposure'])}×" if row["exposure"] is not None else "no mix",
             "",
         ]
 
+    goal = report.goal
+    wealth = (
+        "Terminal wealth in today's money" if goal.in_todays_money else "Terminal wealth over cash"
+    )
     rows = _without_repeats(report.rows)
     chances = {k: v for k, v in _CHANCES.items() if any(row[k] is not None for row in report.rows)}
     grids = [
@@ -41,14 +47,17 @@ def stress_section(report: StressReport) -> Section:
         )
         for caption, fields, show in (
             ("The share of histories", chances, percent),
-            ("Terminal wealth over cash, from 1", _WEALTH, number),
+            (wealth, _WEALTH, rough) if goal.money else (f"{wealth}, from 1", _WEALTH, number),
         )
     ]
     notes = [
-        "A mix is equal weight at the constant exposure that gives the same mean as the row above."
-        " Within 5% counts those that reach the target too.",
+        "A mix is equal weight at the constant exposure that gives the same mean as the row above. "
+        * any(row["strategy"] == "constant_mix" for row in rows)
+        + "Within 5% counts those that reach the target too.",
         "Resampling reorders one window's returns, and cannot show a market unlike that one.",
     ]
+    if goal.in_todays_money:
+        notes.append(f"These odds take those returns as true: emv plan gives a range. {NO_ADVICE}")
     return Section(
         f"{report.name}: stress test",
         report.summary,

@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+from emvcli.errors import amount
 from emvcli.report.rows import Row
 from emvcli.report.tables.cells import (
+    balance,
+    in_money,
     number,
     percent,
 )
@@ -14,14 +17,22 @@ def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     """About the first method under its first cap, which is what a config is usually about."""
     if not run.outcomes:
         return []
-    lead, target = rows[0], run.config["target"]
+    lead = rows[0]
     cap = "with no cap" if lead["leverage"] is None else f"under a cap of {lead['leverage']:g}"
     yearly = (
         "" if lead["annual_return"] is None else f", or {percent(lead['annual_return'])} a year"
     )
+    start = f"a wealth of {amount(run.config.get('wealth', 1))}"
+    against = f", against a {'goal' if 'goal' in run.config else 'target'} of {amount(run.aim)}"
+    if flows := lead["net_flows"]:
+        start += f", with {amount(abs(flows))} paid {'in' if flows > 0 else 'out'},"
+    if in_money(lead) and yearly:
+        yearly = f", earning {percent(lead['annual_return'])} a year over cash"
+    end = balance(lead, lead["terminal_mean"])
+    against *= bool(run.aim)
     return [
-        f"{lead['method']}, {cap}, took a wealth of 1 to {number(lead['terminal_mean'])} over cash"
-        f"{' on average' if lead['seeds'] > 1 else ''}{yearly}, against a target of {target:g}.",
+        f"{lead['method']}, {cap}, took {start} to {end} {run.terms}"
+        f"{' on average' if lead['seeds'] > 1 else ''}{yearly}{against}.",
         f"Its deepest fall was {percent(lead['max_drawdown'])}"
         f"{' on average' if lead['seeds'] > 1 else ''}, and {lead['ruined']} of {lead['seeds']}"
         " accounts reached ruin.",

@@ -1,0 +1,69 @@
+"""What the ledger records."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emvcli.arrays import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Books:
+    """What happened to each seed's account, in discounted dollars.
+
+    Only an account in money has the last three. Any other starts at 1, and has no flows.
+    """
+
+    wealth: Floats  # (seeds, periods + 1) x at each close, after its flow and before its trades
+    gross: Floats  # (seeds, periods) Σ|u| after each close's trades
+    traded: Floats  # (seeds, periods) dollars bought and sold at each close
+    fees: Floats  # (seeds, periods) paid on those
+    carry: Floats  # (seeds, periods) borrow fees and the financing spread
+    capped: Mask  # (seeds, periods) the cap bound
+    unsized: Mask  # (seeds, periods) positions were sized on the wealth before the fee
+    cash: Floats  # (periods,) the cash rate of each period
+    flows: Floats | None = None  # (seeds, periods + 1) paid in, or out where negative
+    solvent: Mask | None = None  # (seeds, periods + 1) it has not been ruined so far
+    worth: Floats | None = None  # (seeds or 1, periods + 1) a dollar, in the money of the aim
+
+    @property
+    def arrays(self) -> dict[str, Floats]:
+        return {name: values for name, values in vars(self).items() if values is not None}
+
+    @property
+    def lowest(self) -> Floats:
+        """(seeds,) the least wealth, whether before a close's fee or after it."""
+        after_fees = (self.wealth[:, :-1] - self.fees).min(axis=1)
+        return np.asarray(np.minimum(after_fees, self.wealth[:, -1]))
+
+    @property
+    def ruined(self) -> Mask:
+        """(seeds,)"""
+        return self.lowest <= 0 if self.solvent is None else ~self.solvent[:, -1]
+
+    @property
+    def cash_growth(self) -> Floats:
+        """(periods + 1,) what turns discounted money at each close into nominal."""
+        return np.concatenate([[1.0], np.cumprod(1 + self.cash)])
+
+    @property
+    def balance(self) -> Floats:
+        """(seeds, periods + 1) wealth as the aim counts it: in today's money, or over cash."""
+        return self.wealth if self.worth is None else self.wealth * self.worth
+
+    @property
+    def net_flows(self) -> float | None:
+        """The mean of all that was paid in less all that was paid out, counted as a balance is."""
+        if self.flows is None or self.worth is None:
+            return None
+        return float((self.flows * self.worth).sum(axis=1).mean())
+
+    @property
+    def unit_value(self) -> Floats:
+        """(seeds, periods + 1) what a dollar left in from the start is worth, since a deposit is
+        no gain. It stands still while the account is empty."""
+        if self.flows is None or not self.flows.any():
+            return self.wealth
+        before, after = self.wealth[:, :-1], (self.wealth - self.flows)[:, 1:]
+        growth = np.divide(after, before, out=np.ones_like(before), where=before > 0)
+        return np.hstack([np.ones((len(growth), 1)), np.cumprod(growth, axis=1)])

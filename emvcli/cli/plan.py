@@ -1,0 +1,76 @@
+"""`emv plan`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from emvcli.cli import options
+from emvcli.cli.failures import failures_as_messages, refuse_overwriting
+
+
+def _sum(text: str) -> Any:
+    return typer.Option(metavar="SUM", parser=options.money, help=text)
+
+
+def plan(
+    config: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[CONFIG]",
+            help="A YAML file. Flags take the place of its keys.",
+            autocompletion=options.complete_config,
+        ),
+    ] = None,
+    wealth: Annotated[float | None, _sum("What you have today.")] = None,
+    save: Annotated[float | None, _sum("A deposit each month, in today's prices.")] = None,
+    spend: Annotated[float | None, _sum("A withdrawal each month, in today's prices.")] = None,
+    years: Annotated[float | None, typer.Option(metavar="N", help="How far ahead.")] = None,
+    goal: Annotated[float | None, _sum("What you want at the end, in today's prices.")] = None,
+    prices: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Your funds.", show_default="sample-funds")
+    ] = None,
+    cash: options.Cash = None,
+    inflation: options.Inflation = None,
+    confidence: Annotated[
+        float,
+        typer.Option(
+            metavar="P", parser=options.confidence, help="The odds to find the needs for."
+        ),
+    ] = 0.9,
+    histories: options.Histories = None,
+    out: options.Out = None,
+    data: options.DataFolder = None,
+    overrides: options.Overrides = None,
+    report_format: options.ReportFormat = None,
+    output: options.Output = None,
+) -> None:
+    """Give the odds of a goal in money, what to hold today, and what it would take.
+
+    Try: emv plan --wealth 50000 --save 500 --years 20 --goal 300000
+    """
+    with failures_as_messages():
+        from emvcli.cli.monitor import TerminalMonitor
+        from emvcli.cli.output import Wanted, write_plan
+        from emvcli.config.bundled import find_config
+        from emvcli.config.loading import read_document
+        from emvcli.engine.planning import Request
+        from emvcli.replay.plan.planner import make_outlook
+        from emvcli.replay.plan.request import Wish, plan_document
+
+        refuse_overwriting(
+            output, *(Path(name) for name in (config, prices, cash, inflation) if name)
+        )
+        rates = options.rate_or_file(cash), options.rate_or_file(inflation)
+        wish = Wish(wealth, save, spend, years, goal, prices, *rates)
+        given = None if config is None else read_document(find_config(config))
+        wanted = Wanted(report_format, output)
+        outlook = make_outlook(
+            plan_document(given, wish, overrides or ()),
+            Request(out, data),
+            TerminalMonitor(),
+            confidence=confidence,
+            histories=histories,
+            curve=wanted.as_page,
+        )
+        write_plan(outlook, wanted)

@@ -1,0 +1,39 @@
+"""Two stand-in funds that need no download, from the series that arch ships."""
+
+import numpy as np
+import pandas as pd
+
+from emvcli.arrays import Floats
+from emvcli.market.readers.factors import read_factors
+from emvcli.market.readers.prices import Reading
+from emvcli.market.sample import sample_file
+
+# Moody's averages are of bonds with at least this long to run.
+_MATURITY_YEARS = 20
+
+
+def read_sample_funds() -> Reading:
+    """Monthly total-return levels of the whole US stock market, and of a long Aaa bond."""
+    factors = read_factors(sample_file("factors"))
+    months = pd.DatetimeIndex(factors.index).to_period("M")
+    months = months.insert(0, months[0] - 1)
+    yields = pd.read_csv(
+        sample_file("yields"), index_col=0, parse_dates=True, date_format="%m/%d/%Y"
+    )
+    rates = yields["AAA"].to_period("M").loc[months].to_numpy() / 100
+    returns = {
+        "stocks": (factors["Mkt-RF"] + factors["RF"]).to_numpy(),
+        "bonds": par_bond_returns(rates[:-1], rates[1:], _MATURITY_YEARS),
+    }
+    dates = pd.DatetimeIndex(months.to_timestamp(how="end").normalize(), name="date")
+    levels = {name: 100 * np.cumprod(np.append(1, 1 + each)) for name, each in returns.items()}
+    return Reading(pd.DataFrame(levels, dates), "one column for each fund", (), True, ())
+
+
+def par_bond_returns(bought: Floats, sold: Floats, years: float) -> Floats:
+    """Of a bond that is bought at par at one yield, and sold a month later at another.
+
+    Coupons are paid twice a year, and a month's share of them is counted.
+    """
+    discount = (1 + sold / 2) ** (-2 * (years - 1 / 12))
+    return np.asarray(bought / 12 + (bought / sold - 1) * (1 - discount))

@@ -1,0 +1,60 @@
+"""The account as the critic sees it: a cushion over the floor, in the terms of the aim.
+
+Those are today's prices for a goal, and discounted money for a target. In the first, cash is risky.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.market.rates import Rates
+from emvcli.methods.base import Goal
+
+# A grid of logs has no zero, so a goal or a start of nothing counts as this share of the money.
+_LEAST = 1e-3
+
+
+@dataclass(frozen=True)
+class Course:
+    """Sums are in the ledger's dollars."""
+
+    start: float  # the cushion at the first close, after its flow
+    aim: float  # wealth at the end
+    floor: float  # at the end
+    carry: Floats  # (window, or 1) a period's growth of cash
+    flows: Floats | None = None  # (periods + 1,) after the first close
+
+    @classmethod
+    def of(cls, goal: Goal, floor: float, rates: Rates | None) -> "Course":
+        if (money := goal.money) is None or rates is None:
+            return cls(1 - floor, goal.target, floor, np.ones(1))
+        expected = money.expected(rates)
+        flows = (expected.flows * expected.worth)[:, 0]
+        start, flows[0] = max(money.start + flows[0] - floor, 0.0), 0.0
+        floor *= float(expected.worth[-1, 0])
+        carry = rates.real if money.real else np.ones(1)
+        course = cls(start, money.aim, floor, carry, flows.round(14) if flows.any() else None)
+        least = _LEAST * (course.size or 1.0)
+        first = flows[flows > 0][:1].sum()
+        return replace(
+            course, start=start or _LEAST * first or least, aim=max(money.aim, floor + least)
+        )
+
+    @property
+    def size(self) -> float:
+        """All that is paid in or, if that is more, all that is paid out."""
+        flows = np.zeros(1) if self.flows is None else self.flows
+        return float(max(self.start + flows.clip(min=0).sum(), -flows.clip(max=0).sum()))
+
+    def growth(self, returns: Floats) -> Floats:
+        """From (samples, mixes) discounted returns, in the order of `Episodes.sample`."""
+        return (1 + returns) * np.repeat(self.carry, len(returns) // len(self.carry))[:, None]
+
+    def safe(self, cushion: float, periods: int) -> Floats:
+        """(periods,) the least that cash alone, at its mean rate, takes to this one at the end."""
+        needed, rate = np.full(periods + 1, cushion), float(self.carry.mean())
+        for period in reversed(range(periods)):
+            flow = 0.0 if self.flows is None else self.flows[period + 1]
+            needed[period] = max(needed[period + 1] - flow, 0.0) / rate
+        return needed[:-1]

@@ -1,0 +1,106 @@
+"""Another market with the same assets, to replay a run's policies on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emvcli.config.schema import Config
+from emvcli.config.validation import from_arguments
+from emvcli.engine.backtesting import Backtest
+from emvcli.errors import InputError, SettingError
+from emvcli.market.episodes import Episodes, HistoricalEpisodes
+from emvcli.market.readers.names import ticker_key
+from emvcli.methods.equal_weight import EqualWeight
+from emvcli.replay.reopen import Reopened
+from emvcli.scenario.model import Arena, Scenario
+from emvcli.scenario.setup import DataReader
+
+
+@dataclass(frozen=True)
+class OtherMarket:
+    """Its cash rate and its inflation are each a yearly rate or a file; by default the run's."""
+
+    prices: str
+    cash: float | str | None = None
+    inflation: float | str | None = None
+
+
+@dataclass(frozen=True)
+class Prices:
+    """All of its dates, as a window."""
+
+    arena: Arena
+    name: str
+    notes: list[str]
+    warnings: list[str]
+
+    def window(self, own: Arena) -> tuple[Episodes, str]:
+        """For the seeds of the run's own arena."""
+        places = {ticker_key(ticker): at for at, ticker in enumerate(self.arena.tickers)}
+        seeds = np.array([places[ticker_key(ticker)] for ticker in own.tickers])[own.seeds]
+        panel = self.arena.panel
+        return HistoricalEpisodes(panel.returns, seeds, 1, panel.rates), self.name
+
+
+def read_other_market(run: Reopened, market: OtherMarket, tasks: Sequence[Backtest]) -> Prices:
+    """The run's files of rates serve if they cover half of its dates, and otherwise their means."""
+    config, record = run.config, run.plan.manifest.scenario
+    if config.data is None:
+        raise InputError(
+            "--prices", "the run is on a simulated market.", "Use a run on real prices."
+        )
+    tickers = list(dict.fromkeys(ticker for task in tasks for ticker in task.arena.tickers))
+    cash, inflation = record.training_rates.yearly(1 / record.periods_a_year)
+    own = config.data.factors or cash, config.data.inflation or inflation
+    reader = DataReader(None)
+
+    def laid_out(cash: float | str, inflation: float | str) -> Scenario:
+        given = {"cash": market.cash, "inflation": market.inflation}
+        rates = {"cash": cash, "inflation": inflation} | {
+            k: v for k, v in given.items() if v is not None
+        }
+        keys = _keys(config, market.prices, **rates)
+        keys |= {"stocks": tickers, "rebalance": record.rebalance, "horizon": 1}
+        changed = from_arguments("--prices", Config, keys).model_copy(
+            update={"methods": {"any": EqualWeight()}}
+        )
+        try:
+            return reader.set_up(changed, [Path(), *run.plan.setup.folders]).scenario
+        except SettingError as error:
+            fix = "Give a file that has every asset of the run, under the same name."
+            raise InputError(
+                "--prices", error.problem, fix if error.place == "stocks" else error.fix
+            ) from error
+
+    scenario, warnings = laid_out(cash, inflation), []
+    if own != (cash, inflation):
+        try:
+            covered: Scenario | None = laid_out(*own)
+        except InputError:
+            covered = None
+        if covered and 2 * covered.test.window >= scenario.test.window:
+            scenario = covered
+        else:
+            warnings.append(
+                f"The run's files do not cover these dates, so cash earns {cash:.1%} a year and"
+                f" prices rise by {inflation:.1%}, as in training, unless --cash or"
+                " --inflation is given."
+            )
+    dates = scenario.record.training_dates
+    name = f"{market.prices}, {dates[0]} to {dates[-1]},"
+    return Prices(scenario.test, name, list(scenario.notes), [*warnings, *scenario.warnings])
+
+
+def _keys(config: Config, prices: str, cash: float | str, inflation: float | str) -> dict[str, Any]:
+    """Those of a config that only lays the files out."""
+    assert config.data is not None
+    reading = config.data.model_dump(include={"date_order", "decimal", "encoding"})
+    data = reading | {"prices": prices, "factors" if isinstance(cash, str) else "cash_rate": cash}
+    keys: dict[str, Any] = {"name": config.name, "data": data, "methods": {}}
+    if not config.in_money:
+        return keys | {"target": 1}
+    (data if isinstance(inflation, str) else keys)["inflation"] = inflation
+    return keys | {"wealth": 1, "goal": 1}

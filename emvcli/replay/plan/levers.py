@@ -1,0 +1,92 @@
+"""What a user could change about a plan: the saving, the spending, the years or the goal."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from emvcli.config.schema import Config, Flow
+
+MOST_YEARS = 60
+_MOST_MONEY = 1e14
+
+
+@dataclass(frozen=True)
+class Lever:
+    name: str
+    now: float
+    helps: bool  # whether more of it raises the odds
+    least: float
+    most: float
+    offset: float  # added to it before taking logs, since it is not all that counts
+    applied: Callable[[float], tuple[Config, float]]  # the config, and the years
+
+    def rounded(self, value: float) -> float:
+        """To whole years, or to the three digits that a user would type."""
+        value = min(max(value, self.least), self.most)
+        if self.name == "years":
+            return float(min(max(round(value), self.least), self.most))
+        return round(value, 2 - math.floor(math.log10(max(value, self.offset / 10))))
+
+
+def levers(config: Config, years: float) -> list[Lever]:
+    """Those that apply, in the order of a report."""
+    flows, goal = config.flows or (), config.goal or 0.0
+    paid_in = (config.wealth or 0.0) + sum(_total(f, years) for f in flows if f.amount > 0)
+    found = [_saving(config, years, paid_in), _monthly(config, years, "spending", -1, 0.0)]
+
+    # Where the money is being used up, each further year is a burden.
+    drain = sum(flow.amount * flow.per_year for flow in flows if flow.to is None) < 0
+    first = max(
+        (math.floor(f.first) + 1 if f.every else math.ceil(f.first) for f in flows), default=1
+    )
+    if goal or drain:
+        most = max(MOST_YEARS, math.ceil(years))
+        helps = not drain or goal > paid_in
+        found.append(Lever("years", years, helps, max(first, 1), most, 0.0, lambda n: (config, n)))
+
+    def aimed(value: float) -> tuple[Config, float]:
+        return config.model_copy(update={"goal": value}), years
+
+    found.append(Lever("goal", goal, False, 0.0, _MOST_MONEY, paid_in / (10 if goal else 2), aimed))
+    return [lever for lever in found if lever is not None]
+
+
+def _total(flow: Flow, years: float) -> float:
+    return flow.amount * (flow.per_year * (min(flow.to or years, years) - flow.first) or 1)
+
+
+def _saving(config: Config, years: float, paid_in: float) -> Lever | None:
+    """A plan with no regular deposits could begin some, until its regular withdrawals do."""
+    flows = config.flows or ()
+    offset = max(config.wealth or 0.0, paid_in / 20) / (6 * years)
+    if lever := _monthly(config, years, "saving", 1, offset):
+        return lever
+    until = min((flow.first for flow in flows if flow.every), default=None)
+    if until == 0:
+        return None
+    added = Flow(amount=1, every="month", to=until)
+    lever = _monthly(
+        config.model_copy(update={"flows": (*flows, added)}), years, "saving", 1, offset
+    )
+    return lever and replace(lever, now=0.0)
+
+
+def _monthly(config: Config, years: float, name: str, sign: int, offset: float) -> Lever | None:
+    """All regular flows of one sign, scaled together. Its value is their highest sum in a month."""
+    flows = config.flows or ()
+    regular = [flow for flow in flows if flow.every and flow.amount * sign > 0]
+    if not regular:
+        return None
+    now = max(
+        sum(abs(f.amount) * f.per_year / 12 for f in regular if f.first <= time < (f.to or years))
+        for time in (flow.first for flow in regular)
+    )
+
+    def applied(value: float) -> tuple[Config, float]:
+        scaled = tuple(
+            f.model_copy(update={"amount": f.amount * value / now}) if f in regular else f
+            for f in flows
+        )
+        return config.model_copy(update={"flows": scaled}), years
+
+    return Lever(name, now, sign > 0, 0.0, _MOST_MONEY, offset or now / 10, applied)

@@ -1,0 +1,153 @@
+"""From a plan's flags, its config or both, to a whole config."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import PurePath
+from typing import Any
+
+from emvcli.config.loading import Document
+from emvcli.config.validation import validate
+from emvcli.errors import InputError
+from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
+from emvcli.replay.futures import lead_method
+
+_EXAMPLE = "emv plan --wealth 50000 --save 500 --years 20 --goal 300000"
+_RIVALS, _SHARED = ("best_mix", "glide_path"), {"shrinkage", "expected_returns"}
+
+
+@dataclass(frozen=True)
+class Wish:
+    """Each is as its flag says, and takes the place of what a config says."""
+
+    wealth: float | None = None
+    save: float | None = None
+    spend: float | None = None
+    years: float | None = None
+    goal: float | None = None
+    prices: str | None = None
+    cash: float | str | None = None
+    inflation: float | str | None = None
+
+
+def plan_document(document: Document | None, wish: Wish, overrides: Sequence[str]) -> Document:
+    """With a plan's defaults, its policy first, and its two rivals."""
+    if document is None:
+        _check_enough(wish, overrides)
+        document = Document("emv plan", {"name": _name(wish)}, [])
+    _assign(document, wish)
+    document.override(overrides)
+    tree = document.tree
+    _check_kind(document)
+    _default(tree, {"long_only": True, "leverage": 1.0, "wealth": 0 if tree.get("flows") else None})
+    if tree.get("market") is None and isinstance(data := tree.setdefault("data", {}), dict):
+        _default(tree, {"rebalance": "monthly"})
+        _default(data, {"prices": SAMPLE_FUNDS})
+        if data["prices"] == SAMPLE_FUNDS:
+            _default(data, {"factors": None if "cash_rate" in data else SAMPLE})
+            _default(data, {"inflation": None if "inflation" in tree else SAMPLE})
+            if "horizon" in tree and not tree.get("train"):
+                _default(tree, {"start": date.today()})
+    _add_methods(document)
+    return document
+
+
+def _default(tree: dict[str, Any], values: dict[str, Any]) -> None:
+    tree |= {key: value for key, value in values.items() if key not in tree and value is not None}
+
+
+def _check_enough(wish: Wish, overrides: Sequence[str]) -> None:
+    lacking = {
+        "--years": wish.years is None,
+        "--wealth or --save": wish.wealth is None and not wish.save,
+        "--goal or --spend": wish.goal is None and not wish.spend,
+    }
+    if not overrides and (flags := [flag for flag, lacks in lacking.items() if lacks]):
+        raise InputError(
+            "emv plan", f"it needs {', and '.join(flags)}.", f"Give a config, or try: {_EXAMPLE}"
+        )
+
+
+def _name(wish: Wish) -> str:
+    """So that trying other figures leaves an earlier plan as it is."""
+    figures = {"": wish.wealth, "save": wish.save, "spend": wish.spend, "years": wish.years}
+    words = [
+        f"{name}-{value:.15g}" for name, value in (figures | {"goal": wish.goal}).items() if value
+    ]
+    market = [PurePath(wish.prices).stem] if wish.prices else []
+    return "-".join(["plan", *market, *(word.removeprefix("-") for word in words)])
+
+
+def _assign(document: Document, wish: Wish) -> None:
+    for key, flag in (("wealth", "wealth"), ("horizon", "years"), ("goal", "goal")):
+        if (value := getattr(wish, flag)) is not None:
+            document.assign((key,), value, f"--{flag}")
+    if wish.prices is not None:
+        document.assign(("data", "prices"), wish.prices, "--prices")
+    for flag, rate, file in (
+        ("cash", ("data", "cash_rate"), ("data", "factors")),
+        ("inflation", ("inflation",), ("data", "inflation")),
+    ):
+        if (value := getattr(wish, flag)) is not None:
+            used, unused = (file, rate) if isinstance(value, str) else (rate, file)
+            document.assign(used, value, f"--{flag}")
+            holder = document.tree.get("data") if len(unused) > 1 else document.tree
+            if isinstance(holder, dict):
+                holder.pop(unused[-1], None)
+    if wish.save is not None or wish.spend is not None:
+        if document.tree.get("flows"):
+            raise InputError(
+                document.place(("flows",)),
+                "the config has flows, and so does --save or --spend.",
+                "Change the config's, or set them all with --set flows=[...].",
+            )
+        amounts = (wish.save or 0, -(wish.spend or 0))
+        flows = [{"amount": amount, "every": "month"} for amount in amounts if amount]
+        document.assign(("flows",), flows, "--save or --spend")
+
+
+def _check_kind(document: Document) -> None:
+    tree = document.tree
+    for key, wrong, problem, fix in (
+        (
+            "target",
+            tree.get("target") is not None and tree.get("goal") is None,
+            "a plan aims at money, and a target is a multiple over cash.",
+            "Give wealth and goal in its place, or use emv run.",
+        ),
+        ("grid", "grid" in tree, "a plan is one run.", "Remove grid, or use emv run."),
+        (
+            "stocks",
+            isinstance(tree.get("stocks"), int),
+            "a plan needs its funds named, and this draws them at random.",
+            "List them, or remove stocks.",
+        ),
+        (
+            "wealth",
+            tree.get("wealth") is None and not tree.get("flows"),
+            "it is missing.",
+            "Add it, as wealth: 50000.",
+        ),
+        (
+            "horizon",
+            not any(tree.get(key) is not None for key in ("horizon", "test", "market")),
+            "it is missing.",
+            "Add it, as horizon: 20 for twenty years, or give --years.",
+        ),
+    ):
+        if wrong:
+            raise InputError(document.place((key,)), problem, fix)
+
+
+def _add_methods(document: Document) -> None:
+    """The rivals are told to expect what the policy is."""
+    own = document.tree.get("methods") or {}
+    if not isinstance(own, dict):
+        return
+    document.tree["methods"] = own or {"constrained_emv": {}}
+    lead = lead_method(validate(document, import_code=False)) or "constrained_emv"
+    policy = own.get(lead) or {}
+    rivals = {name: {key: policy[key] for key in _SHARED & set(policy)} for name in _RIVALS}
+    document.tree["methods"] = (
+        {lead: policy} | rivals | {k: v for k, v in own.items() if v is not None}
+    )

@@ -1,0 +1,56 @@
+"""Charts that go inside a page, each small enough to read on a phone."""
+
+import base64
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from emvcli.report.plots import policy
+from emvcli.report.plots.charts import (
+    Series,
+)
+
+_WIDTH, _HEIGHT = 4.8, 3.0
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    image: str  # a data URI
+    legend: Sequence[tuple[str, Series]] = ()
+
+
+def new_axes(height: float = _HEIGHT) -> Axes:
+    return Figure(figsize=(_WIDTH, height), layout="constrained").add_subplot()
+
+
+def as_image(axes: Axes) -> str:
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "emv"}):
+        axes.get_figure(root=True).savefig(buffer, format="svg", metadata={"Date": None})  # type: ignore[union-attr]
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def policy_charts(
+    portrait: policy.Portrait, names: Sequence[str], aim: policy.Aim, whose: str
+) -> list[Chart]:
+    frontier, risk, charts = new_axes(), new_axes(), []
+    if "frontier" in portrait:
+        policy.draw_frontier(frontier, portrait, aim)
+        charts.append(
+            Chart("Mean against sd", f"{whose}. {policy.FRONTIER_CAPTION}", as_image(frontier))
+        )
+    panels = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained").subplots(1, 3, sharey=True)
+    policy.draw_risk(risk, portrait, aim)
+    policy.draw_mixes(list(panels), portrait, names, aim)
+    line = f" The dotted line is the {aim.name}." * bool(aim.value)
+    return [
+        *charts,
+        Chart("Risk by time and wealth", f"{whose}.{line}", as_image(risk)),
+        Chart("The mix by wealth", f"{whose}. The rest is cash.", as_image(panels[0])),
+    ]

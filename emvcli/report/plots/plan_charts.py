@@ -1,0 +1,73 @@
+"""The charts of a plan's web page."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import PercentFormatter
+
+from emvcli.replay.plan.planner import FAN, Outlook
+from emvcli.report.plots.charts import COLOURS, Series, tidy
+from emvcli.report.plots.inline import Chart, as_image, new_axes, policy_charts
+from emvcli.report.plots.policy import Aim, short_sums
+from emvcli.report.tables.plan import LEVERS, strategy_name
+
+_LOOKS = {
+    "policy": (COLOURS[0], "-"),
+    "best_mix": (COLOURS[1], "--"),
+    "glide_path": (COLOURS[2], "--"),
+}
+_GUIDE: dict[str, Any] = {"color": "0.3", "linewidth": 0.9, "linestyle": ":"}
+
+
+def plan_charts(outlook: Outlook) -> list[Chart]:
+    portrait = {name: values for name, values in outlook.portrait.items() if name != "frontier"}
+    aim = Aim(outlook.goal.aim, "goal", "in today's money")
+    names = list(outlook.weights["policy"])
+    return [
+        _fan(outlook),
+        _odds_curve(outlook),
+        *policy_charts(portrait, names, aim, "What the policy holds"),
+    ]
+
+
+def _fan(outlook: Outlook) -> Chart:
+    axes, fan, legend = new_axes(), outlook.fans["policy"], []
+    for band in range(len(FAN) // 2):
+        axes.fill_between(
+            outlook.years, fan[band], fan[-1 - band], color=COLOURS[0], alpha=0.18, linewidth=0
+        )
+    for strategy, (colour, style) in _LOOKS.items():
+        middle = outlook.fans[strategy][len(FAN) // 2]
+        axes.plot(outlook.years, middle, style, color=colour, linewidth=1.6)
+        legend.append((strategy_name(strategy), Series("", middle[None], colour, style)))
+    if outlook.goal.aim:
+        axes.axhline(outlook.goal.aim, **_GUIDE)
+    tidy(axes)
+    short_sums(axes.yaxis)
+    axes.set_ylim(bottom=min(float(fan.min()), 0))
+    axes.set_xlabel("years from the start", fontsize=9)
+    caption = (
+        "In today's money. Lines are middle outcomes. The bands hold half, and nine in ten, of the"
+        f" policy's.{' The dotted line is the goal.' * bool(outlook.goal.aim)}"
+    )
+    return Chart("Where it may lead", caption, as_image(axes), legend)
+
+
+def _odds_curve(outlook: Outlook) -> Chart:
+    axes, need, odds = new_axes(), outlook.needs[0], outlook.odds
+    values, chances = np.array(sorted(need.tried.items())).T
+    axes.plot(values, chances, ".-", color=COLOURS[0], linewidth=1.6, clip_on=False)
+    doubt = [[odds.odds - odds.odds_low], [odds.odds_high - odds.odds]]
+    axes.errorbar(need.lever.now, odds.odds, doubt, fmt="o", color=COLOURS[1], capsize=3)
+    axes.axhline(outlook.confidence, **_GUIDE)
+    tidy(axes)
+    axes.margins(x=0.03)
+    axes.set_ylim(0, 1.02)
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    short_sums(axes.xaxis)
+    axes.set_xlabel(LEVERS[need.lever.name], fontsize=9)
+    caption = (
+        "Each point has a policy of its own. The bar is this plan and its range, and the others are"
+        f" as uncertain. The dotted line is {100 * outlook.confidence:g}%."
+    )
+    return Chart(f"The odds against {need.lever.name}", caption, as_image(axes))

@@ -36,9 +36,9 @@ test: $(DEV_READY)
 paper: $(READY)
 	$(BIN)/emv paper --full --prices sp500 --out $(OUT) $(if $(DATA),--data "$(DATA)")
 
-# cvxportfolio is under the GPL, so only the benchmarks install it.
+# Only the benchmarks install these rivals: two have licences that emv could not pass on.
 bench: $(DEV_READY)
-	$(call install,cvxportfolio,cvxportfolio)
+	$(call install,the rivals,cvxportfolio monteplan==0.6.0 vectorbt==1.2.2)
 	@status=0; for name in speed constrained scale ddpg reading against_cvxportfolio; do \
 		$(BIN)/python -m benchmarks.$$name || status=1; echo; done; exit $$status
 

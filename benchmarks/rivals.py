@@ -1,4 +1,4 @@
-"""The same work as emv's, done by other libraries or in the plainest way, on one seed."""
+"""The same work as emv's, done by other libraries or in the plainest way."""
 
 import numpy as np
 import pandas as pd
@@ -12,23 +12,72 @@ def dated(values: Floats) -> pd.DataFrame:
     return pd.DataFrame(values, dates, [f"S{stock}" for stock in range(values.shape[1])])
 
 
-def bt_equal_weight(returns: Floats) -> float:
+def vectorbt_equal_weight(returns: Floats, seeds: Ints, fee: float) -> Floats:
+    """All seeds in one compiled call, which is its quickest way."""
+    import vectorbt as vbt
+
+    prices = np.cumprod(np.vstack([np.ones(returns.shape[1]), 1 + returns]), axis=0)
+    shares = np.append(np.full(len(returns), 1 / seeds.shape[1]), np.nan)[:, None]
+    portfolios = vbt.Portfolio.from_orders(
+        prices[:, seeds.ravel()],
+        shares,
+        size_type="targetpercent",
+        group_by=np.repeat(np.arange(len(seeds)), seeds.shape[1]),
+        cash_sharing=True,
+        call_seq="auto",
+        fees=fee,
+        init_cash=1.0,
+    )
+    return portfolios.value().to_numpy()[-1]
+
+
+def monteplan_saver(returns: Floats, paths: int) -> float:
+    """Twenty years of monthly deposits into a constant mix, on blocks of the same returns."""
+    import monteplan as mp
+    from monteplan.config import schema
+
+    account = schema.AccountConfig(account_type="roth", balance=50_000, annual_contribution=6000)
+    ages = {"current_age": 40, "retirement_age": 59, "end_age": 60}
+    plan = schema.PlanConfig(**ages, accounts=[account], monthly_spending=0)
+    market = schema.MarketAssumptions(
+        assets=[schema.AssetClass(name=name, weight=0.5) for name in ("bonds", "stocks")],
+        expected_annual_returns=list(12 * returns.mean(axis=0)),
+        annual_volatilities=list(12**0.5 * returns.std(axis=0)),
+        correlation_matrix=np.eye(2).tolist(),
+        return_model="bootstrap",
+        historical_returns=returns.tolist(),
+        bootstrap_block_size=60,
+    )
+    monthly = schema.PolicyBundle(rebalancing_months=list(range(1, 13)))
+    return mp.simulate(
+        plan, market, monthly, schema.SimulationConfig(n_paths=paths)
+    ).success_probability
+
+
+def bt_equal_weight(returns: Floats, fee: float) -> float:
     import bt
 
     prices = dated(np.cumprod(np.vstack([np.ones(returns.shape[1]), 1 + returns]), axis=0))
     steps = [bt.algos.SelectAll(), bt.algos.WeighEqually(), bt.algos.Rebalance()]
-    test = bt.Backtest(bt.Strategy("equal", steps), prices, integer_positions=False)
+    test = bt.Backtest(
+        bt.Strategy("equal", steps),
+        prices,
+        commissions=lambda shares, price: fee * abs(shares) * price,
+        integer_positions=False,
+    )
     test.run()
     return test.strategy.prices.iloc[-1] / 100
 
 
-def cvx_equal_weight(returns: Floats) -> float:
+def cvx_equal_weight(returns: Floats, fee: float) -> float:
     import cvxportfolio as cvx
 
     padding = np.zeros((1, returns.shape[1]))
     data = dated(np.vstack([padding, returns, padding])).assign(USDOLLAR=0.0)
     market = cvx.UserProvidedMarketData(data, cash_key="USDOLLAR", min_history=pd.Timedelta(0))
-    result = cvx.MarketSimulator(market_data=market).backtest(cvx.Uniform(), data.index[1])
+    result = cvx.MarketSimulator(
+        market_data=market, costs=[cvx.TransactionCost(a=fee, b=None)]
+    ).backtest(cvx.Uniform(), data.index[1])
     return result.v.iloc[-1] / result.v.iloc[0]
 
 

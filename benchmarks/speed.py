@@ -16,14 +16,23 @@ from threadpoolctl import threadpool_limits
 from benchmarks import rivals
 from benchmarks.processes import measure
 from emvcli.backtest.constraints import Rules
+from emvcli.backtest.costs import Costs
 from emvcli.backtest.ledger import run_ledger
+from emvcli.engine import runner
+from emvcli.engine.planning import Request, make_plans
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.panel import Panel
 from emvcli.methods import METHODS
 from emvcli.methods.base import Brief, Goal, Lesson, Method
 from emvcli.methods.emv.learner import learn
+from emvcli.progress import Silent
+from emvcli.replay.plan.request import Wish, plan_document
+from emvcli.replay.reopen import Reopened
+from emvcli.replay.stress import StressOptions, replays
 
-SEEDS, GOAL = 100, Goal(8.0, 120, 1 / 12)
+SEEDS, GOAL, FEE = 100, Goal(8.0, 120, 1 / 12), 0.001
+EMV = str(Path(sys.executable).with_name("emv"))
+PLAN = "plan --wealth 50000 --save 500 --years 20 --goal 300000"
 PUBLISHED = {"shrinkage": 0, "multiplier": "paper"}
 
 
@@ -54,6 +63,12 @@ def peak(work: Callable[[], object]) -> float:
     return size
 
 
+def installed(rival: str) -> bool:
+    if not find_spec(rival):
+        print(f"{rival} is not installed, so its row is left out.", file=sys.stderr)
+    return bool(find_spec(rival))
+
+
 def market(periods: int, stocks: int, scale: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
     """Made-up returns of 250 assets, and the seeds drawn from them."""
     rng = np.random.default_rng(0)
@@ -65,22 +80,38 @@ def backtests() -> Iterator[Row]:
     returns, seeds = market(240, 20)
     panel, first = Panel.always_open(returns, np.zeros(240)), returns[:, seeds[0]]
 
-    def row(work: str, method: Method, rival: str, theirs: Callable[[], float], target: int) -> Row:
-        def ours() -> float:
+    def row(
+        work: str,
+        method: Method,
+        rival: str,
+        theirs: Callable[[], object],
+        target: int,
+        fee: float = 0,
+    ) -> Row:
+        """A rival gives the first seed's terminal wealth, or every seed's."""
+
+        def ours() -> np.ndarray:
             policy = method.policy(Brief(GOAL, window=120))
-            return run_ledger(policy, panel, seeds, Rules(on_ruin="continue"), start=120).wealth[
-                0, -1
-            ]
+            rules = Rules(2.0, costs=Costs(fee)) if fee else Rules(on_ruin="continue")
+            books = run_ledger(
+                policy, panel, seeds, rules, start=120, proportional=method.proportional
+            )
+            return books.wealth[:, -1]
 
-        np.testing.assert_allclose(ours(), theirs(), rtol=1e-3)  # they do the same work
-        return Row(work, rival, seconds(ours) / SEEDS, seconds(theirs, 2), target, peak(ours))
+        ends = np.atleast_1d(theirs())
+        np.testing.assert_allclose(ours()[: len(ends)], ends, rtol=1e-3)  # they do the same work
+        return Row(
+            work, rival, seconds(ours, 5) / SEEDS, seconds(theirs) / len(ends), target, peak(ours)
+        )
 
-    ledger = "Ledger, a seed", METHODS["equal_weight"]()
-    yield row(*ledger, "bt", lambda: rivals.bt_equal_weight(first[120:]), 1000)
-    if find_spec("cvxportfolio"):
-        yield row(*ledger, "cvxportfolio", lambda: rivals.cvx_equal_weight(first[120:]), 1000)
-    else:
-        print("cvxportfolio is not installed, so its row is left out.", file=sys.stderr)
+    ledger = "Ledger at 10 bp, a seed", METHODS["equal_weight"]()
+    for rival, theirs, target in (
+        ("vectorbt", lambda: rivals.vectorbt_equal_weight(returns[120:], seeds, FEE), 10),
+        ("bt", lambda: rivals.bt_equal_weight(first[120:], FEE), 1000),
+        ("cvxportfolio", lambda: rivals.cvx_equal_weight(first[120:], FEE), 1000),
+    ):
+        if installed(rival):
+            yield row(*ledger, rival, theirs, target, FEE)
     markowitz = "Rolling Markowitz, a seed", METHODS["markowitz"]()
     yield row(*markowitz, "skfolio", lambda: rivals.skfolio_markowitz(first, GOAL), 500)
     rwpi = "RWPI, 120 windows", METHODS["rwpi"](delta=0.0017)
@@ -118,19 +149,37 @@ def learners() -> Iterator[Row]:
     )
 
 
-def commands() -> Iterator[Row]:
-    emv = str(Path(sys.executable).with_name("emv"))
+def replay() -> Iterator[Row]:
+    """Resampling the histories and trading the trained policy on them, with its flows and fees."""
+    if not installed("monteplan"):
+        return
+    wish, paths = Wish(wealth=50_000, save=500, years=20, goal=300_000), 5000
+    with tempfile.TemporaryDirectory() as folder:
+        document = plan_document(None, wish, [f"costs.trade_bps={FEE * 1e4}"])
+        (plan,) = make_plans([document], Request(Path(folder), methods=["constrained_emv"]))
+        runner.train([plan], runner.Workers(), Silent())
 
+        def ours() -> object:
+            return next(replays(Reopened(plan, plan.manifest), StressOptions(paths)))
+
+        returns = plan.backtests[0].arena.panel.returns
+        theirs = seconds(lambda: rivals.monteplan_saver(returns, paths))
+        yield Row(
+            "A plan's 5,000 paths of 240 months", "monteplan", seconds(ours), theirs, 5, peak(ours)
+        )
+
+
+def commands() -> Iterator[Row]:
     def quickest(*command: str) -> tuple[float, float]:
         return min(measure(command) for _ in range(5))
 
     with tempfile.TemporaryDirectory() as run:
         subprocess.run(
-            [emv, "backtest", "quickstart", "--out", run], check=True, capture_output=True
+            [EMV, "backtest", "quickstart", "--out", run], check=True, capture_output=True
         )
         pandas = quickest(sys.executable, "-c", "import pandas")[0]
         for words, target in ((["--help"], 1), (["report", run], 0.5)):
-            took, size = quickest(emv, *words)
+            took, size = quickest(EMV, *words)
             yield Row(f"`emv {words[0]}`", "`import pandas`", took, pandas, target, size)
 
 
@@ -142,13 +191,16 @@ def main() -> int:
     print("| Work | Rival | emv | The rival | Ratio | Target | emv's peak |")
     print("| --- | --- |" + " --: |" * 5)
     missed = False
-    for row in (row for part in (backtests, learners, commands) for row in part()):
+    for row in (row for part in (backtests, learners, replay, commands) for row in part()):
         ratio = row.theirs / row.ours
         missed |= ratio < row.target
         cells = [shown(row.ours), shown(row.theirs), f"{ratio:,.{2 if ratio < 10 else 0}f}"]
         cells += [f"{row.target:,g}", f"{row.memory:.0f} MiB"]
         print(f"| {row.work} | {row.rival} | {' | '.join(cells)} |", flush=True)
-    return int(missed)
+    with tempfile.TemporaryDirectory() as folder:
+        took, size = min(measure([EMV, *PLAN.split(), "--out", f"{folder}/{n}"]) for n in range(3))
+    print(f"\n`emv {PLAN}` takes {took:.1f} s and {size:.0f} MiB; the target is 10 s.")
+    return int(missed or took > 10)
 
 
 if __name__ == "__main__":

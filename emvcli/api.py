@@ -2,8 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -24,7 +23,7 @@ from emvcli.market.readers.returns import LARGEST_USUAL
 from emvcli.market.sample import SAMPLE, sample_file
 from emvcli.methods.base import Goal, Lesson
 from emvcli.methods.emv.method import Emv
-from emvcli.progress import Advance, unheard
+from emvcli.progress import Silent
 from emvcli.report.rows import result_rows
 from emvcli.report.tables.cautions import cautions
 from emvcli.store.loading import load_runs
@@ -103,7 +102,7 @@ def run(
     sets = [f"{key}={json.dumps(value, default=str)}" for key, value in (overrides or {}).items()]
     folders = (None if folder is None else Path(folder) for folder in (out, data))
     plans = make_plans([str(config)], Request(next(folders), next(folders), sets, methods))
-    return Results(runner.backtest(plans, runner.Workers(jobs, scheduler), _Silent()))
+    return Results(runner.backtest(plans, runner.Workers(jobs, scheduler), Silent()))
 
 
 def read_results(*folders: AnyPath) -> Results:
@@ -201,15 +200,3 @@ def _checked_returns(given: Any) -> pd.DataFrame:
             "Give fractions with no gaps, as from prices.pct_change().dropna().",
         )
     return returns
-
-
-class _Silent:
-    def say(self, message: str) -> None:
-        pass
-
-    def warn(self, message: str) -> None:
-        """The results carry the warnings."""
-
-    @contextmanager
-    def progress(self, label: str, total: float) -> Iterator[Advance]:
-        yield unheard

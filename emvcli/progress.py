@@ -1,7 +1,7 @@
 """How long work says what it is doing, without knowing who listens."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import Protocol
 
 Advance = Callable[[float], None]
@@ -17,3 +17,15 @@ class Monitor(Protocol):
     def warn(self, message: str) -> None: ...
 
     def progress(self, label: str, total: float) -> AbstractContextManager[Advance]: ...
+
+
+class Silent:
+    def say(self, message: str) -> None:
+        pass
+
+    def warn(self, message: str) -> None:
+        """The results carry the warnings."""
+
+    @contextmanager
+    def progress(self, label: str, total: float) -> Iterator[Advance]:
+        yield unheard

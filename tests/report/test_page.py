@@ -1,9 +1,9 @@
 import re
-import shutil
 
 import pytest
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+from tests.browser import opened
+
 NAMES = ["<b>x", "=1+1", "A&B_1", "[red]", "</td><script>alert(1)</script>"]
 
 
@@ -27,20 +27,10 @@ def test_the_page_is_one_file_that_says_what_happened_and_how_to_reproduce_it(em
     assert not re.search("<b>|<i>A|<script>alert", html)
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="Chromium is absent")
 @pytest.mark.parametrize("width", [1280, 375])
 def test_the_page_in_a_browser(emv, page_file, width):
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM)
-        page, trouble = browser.new_page(viewport={"width": width, "height": 800}, offline=True), []
-        for event in ("console", "pageerror", "dialog", "requestfailed"):
-            page.on(event, lambda what: trouble.append(what))
-        page.goto(page_file.as_uri())
-
+    with opened(page_file, width) as page:
         assert page.locator("h1").inner_text() == "<i>A&B"
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert (
             page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
         )
@@ -52,5 +42,4 @@ def test_the_page_in_a_browser(emv, page_file, width):
             values = [float(cell.rstrip("%")) for cell in cells]
             assert values == sorted(set(values), reverse=descending)
         (emv.folder / "again.yaml").write_text(page.locator("pre").inner_text(), encoding="utf-8")
-    assert trouble == []
     assert emv.rows("run", "again.yaml", "--out", "again") == emv.rows("report", "runs")

@@ -1,0 +1,112 @@
+"""The ledger with flows, against accounts that are kept by hand."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from emvcli.backtest.constraints import Rules
+from emvcli.backtest.costs import Costs
+from emvcli.backtest.intervals import intervals
+from emvcli.backtest.ledger import run_ledger
+from emvcli.backtest.metrics import measure
+from emvcli.backtest.money import Money
+from emvcli.market.panel import build_panel
+from emvcli.market.rates import Rates
+from tests.builders import hold
+
+
+def account(prices, flows, start=1.0, share=1.0, cash=0.0, inflation=0.0, fixed=0.0, **rules):
+    """The books of one stock, with a goal in today's prices."""
+    prices = np.array(prices, dtype=float)[:, None]
+    rates = Rates(*(np.zeros(len(prices) - 1) + rate for rate in (cash, inflation)))
+    panel = build_panel(prices, np.arange(len(prices)), rates.cash)
+    indexed = np.array(flows, dtype=float)
+    money = Money(1.0, start, indexed, 0 * indexed + fixed, 1.0, real=True)
+    seeds, funding = np.zeros((1, 1), dtype=int), money.funding(rates)
+    return run_ledger(hold(share), panel, seeds, Rules(**rules), funding=funding)
+
+
+@given(st.integers(0, 10_000), st.floats(0, 1), st.sampled_from([0.0, 0.01]))
+def test_it_agrees_with_a_plain_account_in_nominal_money(seed, share, fee):
+    rng = np.random.default_rng(seed)
+    prices, flows = np.cumprod(rng.uniform(0.8, 1.3, 9)), rng.uniform(-1, 1, 9)
+    fixed, (cash, inflation) = rng.uniform(-0.2, 0.2, 9), rng.uniform(0, 0.05, (2, 8))
+    books = account(prices, flows, 60, share, cash, inflation, fixed, costs=Costs(fee))
+
+    level, bank, stock = 1.0, 60 + flows[0] + fixed[0], 0.0
+    for close in range(1, 9):
+        wealth, paid = bank + stock, 0.0
+        for _ in range(20):
+            paid = fee * abs(share * (wealth - paid) - stock)
+        stock, level = share * (wealth - paid), level * (1 + inflation[close - 1])
+        bank = (wealth - paid - stock) * (1 + cash[close - 1]) + flows[close] * level + fixed[close]
+        stock *= prices[close] / prices[close - 1]
+        assert books.balance[0, close] == pytest.approx((bank + stock) / level, rel=1e-11)
+    assert not books.ruined[0]
+
+
+def test_a_deposit_is_no_gain_and_a_withdrawal_no_loss():
+    prices = np.cumprod(np.random.default_rng(0).uniform(0.9, 1.12, 25))
+    flows = np.where(np.arange(25) % 3, 0.5, -0.6)
+    flows[0] = 0
+    plain, funded = (account(prices, each, cash=0.002) for each in (0 * flows, flows))
+    rng = np.random.default_rng
+    ends = [intervals(books, plain, 12, rng(0)) for books in (plain, funded)]
+    for name in ("annual_return", "nominal_return", "sharpe", "volatility", "max_drawdown"):
+        assert getattr(measure(funded, 12), name) == pytest.approx(
+            getattr(measure(plain, 12), name)
+        )
+        assert ends[1][name] == pytest.approx(ends[0][name])
+    low, high = ends[1]["terminal_mean"]
+    assert low < measure(funded, 12).terminal_mean == funded.balance[0, -1] < high
+    assert low > ends[0]["terminal_mean"][1]
+
+
+def test_a_withdrawal_that_cannot_be_paid_is_ruin_and_a_later_deposit_changes_nothing():
+    books = account([1, 1, 1, 2, 4], [0, -0.6, -0.6, 5, 0])
+    assert books.wealth[0] == pytest.approx([1, 0.4, 0, 0, 0])
+    assert books.flows[0] == pytest.approx([0, -0.6, -0.4, 0, 0])
+    assert books.solvent[0].tolist() == [True, True, False, False, False]
+
+
+def test_a_loss_of_everything_is_final_though_that_days_deposit_would_cover_it():
+    books = account([1, 0.4, 0.8], [0, 5, 5], share=2)
+    assert books.ruined[0]
+    assert books.wealth[0] == pytest.approx([1, -0.2, -0.2])
+
+
+def test_an_empty_account_is_not_ruined():
+    waiting = account([1, 3, 1, 2], [0, 0, 1, 0], start=0, costs=Costs(0.01))
+    assert waiting.wealth[0] == pytest.approx([0, 0, 1, 2 / 1.01])
+    assert waiting.unit_value[0] == pytest.approx([1, 1, 1, 2 / 1.01])
+    spent = account([1] * 12, [-0.1] * 10 + [0, 3])
+    assert spent.wealth[0, -1] == pytest.approx(3)
+    assert not waiting.ruined[0]
+    assert not spent.ruined[0]
+
+
+def test_no_flow_depends_on_a_later_rate():
+    calm, wild = (
+        account([1] * 5, [1] * 5, cash=[0.01, 0.01, x, x], inflation=[0.02, 0, x, 2 * x])
+        for x in (0, 0.3)
+    )
+    assert calm.flows[0, :3].tolist() == wild.flows[0, :3].tolist()
+    assert calm.flows[0, 4] != wild.flows[0, 4]
+
+
+@pytest.mark.parametrize(
+    "rules", [{}, {"leverage": 0.7}, {"max_weight": 0.3}, {"floor": 0.5, "leverage": 1}]
+)
+def test_asking_a_proportional_policy_once_changes_nothing(rules):
+    rng = np.random.default_rng(0)
+    prices = np.cumprod(rng.uniform(0.9, 1.1, (30, 3)), axis=0)
+    panel = build_panel(prices, np.arange(30), np.zeros(29))
+    run = (
+        hold(0.6, -0.2, 0.5),
+        panel,
+        np.array([[0, 1, 2], [2, 0, 1]]),
+        Rules(costs=Costs(0.02), **rules),
+    )
+    once, again = (run_ledger(*run, proportional=flag) for flag in (True, False))
+    assert once.wealth == pytest.approx(again.wealth, rel=1e-12)

@@ -34,6 +34,7 @@ CHANGES = {
     "train.start": ["2000-06-30"],
     "test.end": ["2002-01-31"],
     "target": [1.05, 1.3],
+    "wealth": [500],
     "stocks": [2, "[BBB, AAA]", "[AAA, BBB]"],
     "seeds": [1, 3],
     "seeding": ["universal"],
@@ -87,6 +88,10 @@ def test_the_changes_cover_every_key():
         "fully_invested",
         "market",
         "horizon",
+        "start",
+        "goal",
+        "flows",
+        "inflation",
         "kind",
         "percent",
         "date_order",
@@ -149,8 +154,10 @@ def test_nor_does_a_constrained_policy_go_stale(emv):
         "objective=odds",
         "tie_break=50",
     ]
-    for change in ["fully_invested=true", *(f"methods.c.{text}" for text in own)]:
-        flags += ["--set", change]
+    money = ["target=null goal=1.2", "wealth=1.1", "inflation=0.02", "flows=[{amount: 0.1, at: 1}]"]
+    for change in ["fully_invested=true", *(f"methods.c.{text}" for text in own), *money]:
+        parts = change.split() if change in money[:1] else [change]
+        flags += [word for part in parts for word in ("--set", part)]
         assert "training c (1 policy)" in emv.ok("run", *flags).stderr, change
     assert emv.rows("report", "runs") == emv.rows("run", *flags, "--out", "fresh")
 

@@ -39,7 +39,7 @@ def row(long: Path, trained: str, tested: str, folder: Path) -> tuple[list[str],
             "balanced": {"kind": "fixed_weights", "weights": {"stocks": 0.6, "government": 0.4}}
         },
     }
-    document = plan_document(Document("saver", config, [long]), Wish(), ())
+    document = plan_document(Document("saver", config, [long]), Wish())
     said = make_outlook(document, Request(folder / "run"), Silent(), histories=HISTORIES).odds
     other = folder / "other.csv"
     pd.read_csv(long / "funds.csv", index_col=0)[slice(*HALVES[tested])].to_csv(other)

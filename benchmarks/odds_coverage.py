@@ -37,7 +37,7 @@ def trial(keys: dict, years: int, number: int) -> tuple[float, float, float, flo
     config = plan_config(market=MARKET, rebalance="quarterly", **keys)
     scenario = simulated_scenario(config, config.market)
     market, goal, window = scenario.market, scenario.goal, 4 * years
-    returns = market.lasting(window).draw(np.random.default_rng([years, number]), 1)[0]
+    returns = market.lasting(window).draw(np.random.default_rng([2, years, number]), 1)[0]
     seen = HistoricalEpisodes.of(
         returns, np.array([[0, 1]]), goal.periods, None, market.rates.usual(window)
     )

@@ -155,7 +155,7 @@ def replay() -> Iterator[Row]:
         return
     wish, paths = Wish(wealth=50_000, save=500, years=20, goal=300_000), 5000
     with tempfile.TemporaryDirectory() as folder:
-        document = plan_document(None, wish, [f"costs.trade_bps={FEE * 1e4}"])
+        document = plan_document(None, wish, lambda d: d.override([f"costs.trade_bps={FEE * 1e4}"]))
         (plan,) = make_plans([document], Request(Path(folder), methods=["constrained_emv"]))
         runner.train([plan], runner.Workers(), Silent())
 

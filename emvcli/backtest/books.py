@@ -11,7 +11,7 @@ from emvcli.arrays import Floats, Mask
 class Books:
     """What happened to each seed's account, in discounted dollars.
 
-    Only an account in money has the last three. Any other starts at 1, and has no flows.
+    Only an account in money has `flows`, `solvent` and `worth`. Any other starts at 1.
     """
 
     wealth: Floats  # (seeds, periods + 1) x at each close, after its flow and before its trades
@@ -25,6 +25,7 @@ class Books:
     flows: Floats | None = None  # (seeds, periods + 1) paid in, or out where negative
     solvent: Mask | None = None  # (seeds, periods + 1) it has not been ruined so far
     worth: Floats | None = None  # (seeds or 1, periods + 1) a dollar, in the money of the aim
+    held: Floats | None = None  # (periods, stocks) the first seed's u; early releases kept none
 
     @property
     def arrays(self) -> dict[str, Floats]:
@@ -50,6 +51,26 @@ class Books:
     def balance(self) -> Floats:
         """(seeds, periods + 1) wealth as the aim counts it: in today's money, or over cash."""
         return self.wealth if self.worth is None else self.wealth * self.worth
+
+    @property
+    def nominal_value(self) -> Floats:
+        """(seeds, periods + 1) the unit value, with the growth of cash put back."""
+        return self.unit_value * self.cash_growth
+
+    @property
+    def returns(self) -> Floats:
+        """(seeds, periods) nominal, of the unit value; NaN for an empty account, and after ruin."""
+        value, open_ = self.nominal_value, self.wealth[:, :-1] > 0
+        if self.solvent is None:
+            open_[:, 1:] &= np.logical_and.accumulate(self.wealth[:, :-1] > self.fees, 1)[:, :-1]
+        else:
+            open_ &= self.solvent[:, :-1]
+        return np.asarray(value[:, 1:] / np.where(open_, value[:, :-1], np.nan) - 1)
+
+    def weights(self, positions: Floats, seed: int) -> Floats:
+        """A seed's (periods, stocks) positions as shares of its wealth after fees, or NaN."""
+        wealth = (self.wealth[seed, :-1] - self.fees[seed])[:, None]
+        return np.asarray(positions / np.where(wealth > 0, wealth, np.nan))
 
     @property
     def net_flows(self) -> float | None:

@@ -10,13 +10,14 @@ import numpy as np
 from emvcli.arrays import Floats, Ints, Mask
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.ledger import run_ledger
+from emvcli.backtest.metrics import max_drawdown
 from emvcli.backtest.money import Money, meets
 from emvcli.backtest.policy import Policy
 from emvcli.market.episodes import Episodes
 from emvcli.market.panel import Panel
 from emvcli.market.rates import Rates
 
-_RETURNS_AT_ONCE, _RETURNS_KEPT = 8_000_000, 60_000_000
+RETURNS_AT_ONCE, _RETURNS_KEPT = 8_000_000, 60_000_000
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Outcomes:
     balances: Floats  # (histories, closes) at those that were asked for
     lowest: Floats  # discounted wealth, in the ledger's dollars
     ruined: Mask
+    drawdown: Floats | None = None  # the deepest fall of the unit value, if that was asked for
 
     @property
     def terminal(self) -> Floats:
@@ -81,7 +83,7 @@ class Histories:
         return cls(count, market.periods, market.assets, 0.0, draw)
 
     def batches(self) -> Iterator[Ints]:
-        size = self.batch or max(1, _RETURNS_AT_ONCE // (self.periods * self.stocks))
+        size = self.batch or max(1, RETURNS_AT_ONCE // (self.periods * self.stocks))
         return (np.arange(at, min(at + size, self.count)) for at in range(0, self.count, size))
 
     def mixed(self, weights: Floats) -> "Histories":
@@ -104,6 +106,11 @@ class Histories:
 
         return replace(moved, rates=both)
 
+    def panel(self, numbers: Ints) -> Panel:
+        """A batch side by side, which ends with the histories' periods."""
+        returns = self.draw(numbers).reshape(self.periods, -1)
+        return Panel.always_open(returns, np.full(self.periods, self.cash))
+
     def trade(
         self,
         policy_for: Callable[[Ints], Policy],
@@ -111,21 +118,29 @@ class Histories:
         *,
         proportional: bool = False,
         closes: Sequence[int] = (-1,),
+        drawdowns: bool = False,
     ) -> Outcomes:
         """Each history is a seed of its own to the ledger. `policy_for` takes their numbers."""
         balances, lowest = np.empty((self.count, len(closes))), np.empty(self.count)
-        ruined = np.empty(self.count, dtype=bool)
+        ruined, falls = np.empty(self.count, dtype=bool), np.empty(self.count)
         for numbers in self.batches():
-            returns = self.draw(numbers).reshape(self.periods, -1)
-            panel = Panel.always_open(returns, np.full(self.periods, self.cash))
-            seeds = np.arange(returns.shape[1]).reshape(len(numbers), self.stocks)
+            panel = self.panel(numbers)
+            seeds = np.arange(len(numbers) * self.stocks).reshape(len(numbers), self.stocks)
             funding = self.money.funding(self.rates(numbers)) if self.money and self.rates else None
             policy = policy_for(numbers)
             books = run_ledger(
-                policy, panel, seeds, rules, funding=funding, proportional=proportional
+                policy,
+                panel,
+                seeds,
+                rules,
+                start=len(panel.cash) - self.periods,
+                funding=funding,
+                proportional=proportional,
             )
             balances[numbers] = books.wealth[:, closes] * (
                 1 if books.worth is None else books.worth[:, closes]
             )
             lowest[numbers], ruined[numbers] = books.lowest, books.ruined
-        return Outcomes(balances, lowest, ruined)
+            if drawdowns:
+                falls[numbers] = max_drawdown(books.nominal_value)
+        return Outcomes(balances, lowest, ruined, falls if drawdowns else None)

@@ -38,7 +38,7 @@ def run_ledger(
     wealth = np.ones((periods + 1, len(seeds)))
     gross, traded, fees, carry = np.zeros((4, periods, len(seeds)))
     capped, unsized = np.zeros((2, periods, len(seeds)), dtype=bool)
-    holdings = np.zeros(seeds.shape)
+    holdings, held = np.zeros(seeds.shape), np.empty((periods, seeds.shape[1]))
     orders = deque([holdings] * rules.delay)
     if funding is not None:
         flows, solvent = np.zeros(wealth.shape), np.ones(wealth.shape, dtype=bool)
@@ -72,12 +72,12 @@ def run_ledger(
             ending += flows[period + 1]
         np.minimum(np.maximum(ending, -BLOWN_UP), BLOWN_UP, out=wealth[period + 1])
         gross[period] = row_sums(np.abs(trade.positions))
-        traded[period], fees[period] = trade.traded, trade.fee
+        traded[period], fees[period], held[period] = trade.traded, trade.fee, trade.positions[0]
         capped[period], unsized[period] = trade.capped, trade.unsized
         holdings = trade.positions + profit
 
     paths = (wealth.T, gross.T, traded.T, fees.T, carry.T)
-    books = Books(*paths, capped.T, unsized.T, panel.cash[start:])
+    books = Books(*paths, capped.T, unsized.T, panel.cash[start:], held=held)
     if funding is None:
         return books
     return replace(books, flows=flows.T, solvent=solvent.T, worth=funding.unit * funding.worth.T)

@@ -46,9 +46,9 @@ def measure(books: Books, periods_per_year: float) -> Metrics:
         annual_return=annualize(mean, years),
         nominal_return=annualize(mean * float(books.cash_growth[-1]), years),
         sharpe_terminal=(mean - 1) / spread if spread else None,
-        sharpe=_mean(sharpe),
-        volatility=_mean(volatility),
-        max_drawdown=float(max_drawdown(unit_value * books.cash_growth).mean()),
+        sharpe=defined_mean(sharpe),
+        volatility=defined_mean(volatility),
+        max_drawdown=float(max_drawdown(books.nominal_value).mean()),
         ruined=int(books.ruined.sum()),
         peak_leverage=float(np.median(over_wealth(books.gross, books).max(axis=1))),
         turnover=float(over_wealth(books.traded, books).sum(axis=1).mean() / years),
@@ -76,7 +76,7 @@ def sample_sd(values: Floats) -> Floats:
 
 def over_cash(books: Books) -> Floats:
     """(seeds, periods) nominal returns less the cash rate, and NaN for a ruined seed."""
-    nominal = np.where(books.ruined[:, None], np.nan, books.unit_value * books.cash_growth)
+    nominal = np.where(books.ruined[:, None], np.nan, books.nominal_value)
     return np.asarray(nominal[:, 1:] / nominal[:, :-1] - 1 - books.cash)
 
 
@@ -86,7 +86,9 @@ def sharpe_ratios(books: Books, periods_per_year: float) -> Floats:
 
 def sharpe_difference(books: Books, other: Books, periods_per_year: float) -> float | None:
     """The mean over the seeds on which both are defined. One seed is set against each of many."""
-    return _mean(sharpe_ratios(books, periods_per_year) - sharpe_ratios(other, periods_per_year))
+    return defined_mean(
+        sharpe_ratios(books, periods_per_year) - sharpe_ratios(other, periods_per_year)
+    )
 
 
 def _sharpe_and_volatility(books: Books, periods_per_year: float) -> tuple[Floats, Floats]:
@@ -99,7 +101,7 @@ def _sharpe_and_volatility(books: Books, periods_per_year: float) -> tuple[Float
     return mean * periods_per_year / np.where(volatility > 0, volatility, np.nan), volatility
 
 
-def _mean(values: Floats) -> float | None:
+def defined_mean(values: Floats) -> float | None:
     defined = values[~np.isnan(values)]
     return float(defined.mean()) if defined.size else None
 

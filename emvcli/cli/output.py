@@ -19,9 +19,10 @@ from emvcli.report.sections import sections
 from emvcli.report.tables.cautions import merged
 from emvcli.report.tables.section import Section
 from emvcli.store.records import RunRecord
-from emvcli.text import printable
+from emvcli.text import file_name, printable
 
 if TYPE_CHECKING:
+    from emvcli.replay.outcomes import StressReport
     from emvcli.replay.plan.planner import Outlook
 
 _FILE_WIDTH = 80
@@ -70,11 +71,30 @@ def write_plan(outlook: "Outlook", wanted: Wanted) -> None:
     from emvcli.report.tables.plan import plan_fields, plan_section
 
     if wanted.as_page:
-        from emvcli.report.render.plan_page import render_plan_page  # this imports matplotlib
+        from emvcli.report.render.replay_pages import render_plan_page  # this imports matplotlib
 
         _deliver(render_plan_page(outlook), wanted.output)
     else:
         write_table(plan_section(outlook), plan_fields(outlook), wanted.format, wanted.output)
+
+
+def write_stress(report: "StressReport", wanted: Wanted) -> None:
+    from emvcli.report.tables.stress import stress_section
+
+    if wanted.as_page:
+        from emvcli.report.render.replay_pages import render_stress_page
+
+        _deliver(render_stress_page(report), wanted.output)
+    else:
+        section = replace(stress_section(report), ending=wanted.ending)
+        write_table(section, {"rows": report.rows}, wanted.format, wanted.output)
+    if wanted.plots is not None:
+        from emvcli.report.plots.charts import as_png
+        from emvcli.report.plots.stress_charts import stress_figure
+
+        file = wanted.plots / f"{file_name(report.name)}-stress.png"
+        write_whole(file, as_png(stress_figure(report)))
+        TerminalMonitor().say(f"Wrote {file}")
 
 
 def warn_of_runs(runs: Sequence[RunRecord]) -> None:
@@ -96,7 +116,7 @@ def write_table(
             TerminalMonitor().warn(warning)
         _deliver(_for_programs(fields, chosen), output)
     elif chosen == "html":
-        raise InputError(output, "only emv report writes a page.", "End the name in .md or .csv.")
+        raise InputError(output, "orders have no page.", "End the name in .md or .csv.")
     else:
         _deliver(_for_people([section], chosen, output), output)
 

@@ -52,9 +52,7 @@ def plan(
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import Wanted, write_plan
-        from emvcli.config.bundled import find_config
-        from emvcli.config.loading import read_document
-        from emvcli.engine.planning import Request
+        from emvcli.engine.planning import Request, open_config
         from emvcli.replay.plan.planner import make_outlook
         from emvcli.replay.plan.request import Wish, plan_document
 
@@ -63,14 +61,12 @@ def plan(
         )
         rates = options.rate_or_file(cash), options.rate_or_file(inflation)
         wish = Wish(wealth, save, spend, years, goal, prices, *rates)
-        given = None if config is None else read_document(find_config(config))
-        wanted = Wanted(report_format, output)
+        given = None if config is None else open_config(config)
         outlook = make_outlook(
-            plan_document(given, wish, overrides or ()),
+            plan_document(given, wish, (lambda d: d.override(overrides)) if overrides else None),
             Request(out, data),
             TerminalMonitor(),
             confidence=confidence,
             histories=histories,
-            curve=wanted.as_page,
         )
-        write_plan(outlook, wanted)
+        write_plan(outlook, Wanted(report_format, output))

@@ -8,7 +8,6 @@ import typer
 
 from emvcli.cli import options
 from emvcli.cli.failures import failures_as_messages, refuse_overwriting
-from emvcli.errors import InputError
 
 _Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
 
@@ -45,36 +44,40 @@ def stress(
             show_default="the config's",
         ),
     ] = None,
+    rolling_histories: Annotated[
+        int | None,
+        typer.Option(
+            min=2,
+            max=1_000_000,
+            metavar="N",
+            help="For methods that refit at every close.",
+            show_default="a few seconds' worth",
+        ),
+    ] = None,
     data: options.DataFolder = None,
     methods: options.Methods = None,
-    report_format: options.TableFormat = None,
+    import_code: options.ImportCode = False,
+    report_format: options.ReportFormat = None,
     output: options.Output = None,
+    plots: options.Plots = None,
 ) -> None:
-    """Replay a run's policies on resampled histories."""
+    """Replay a run's methods on resampled histories."""
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
-        from emvcli.cli.output import write_table
+        from emvcli.cli.output import Wanted, write_stress
         from emvcli.replay.other_market import OtherMarket
         from emvcli.replay.reopen import reopen
         from emvcli.replay.stress import StressOptions
         from emvcli.replay.stress import stress as run_stress
-        from emvcli.report.tables.stress import stress_section
 
-        if prices is None and (cash or inflation):
-            raise InputError(
-                "--cash and --inflation", "they describe another market.", "Give --prices too."
-            )
-        if prices is not None and window is not None:
-            raise InputError("--window", "all of --prices is resampled.", "Leave --window out.")
         refuse_overwriting(output, Path(prices) if prices else None)
-        other = None
-        if prices is not None:
-            other = OtherMarket(prices, options.rate_or_file(cash), options.rate_or_file(inflation))
-        reopened = reopen(run, data, options.names(methods))
+        other = OtherMarket.of(prices, options.rate_or_file(cash), options.rate_or_file(inflation))
+        chosen = StressOptions(histories, window, block, floor, other, rolling_histories)
         report = run_stress(
-            reopened, StressOptions(histories, window, block, floor, other), TerminalMonitor()
+            reopen(run, data, options.names(methods), import_code), chosen, TerminalMonitor()
         )
-        write_table(stress_section(report), {"rows": report.rows}, report_format, output)
+        ending = "" if output or plots else "To draw the distributions, add --output stress.html."
+        write_stress(report, Wanted(report_format, output, plots=plots, ending=ending))
 
 
 def _money(text: str) -> float:

@@ -20,6 +20,7 @@ class Document:
     tree: dict[str, Any]
     folders: list[Path]  # where its data may lie: beside it, then beside what it extends
     places: dict[Key, str] = field(default_factory=dict)
+    run: Path | None = None  # the run folder that it was read from, whose code is not trusted
 
     def place(self, key: Key) -> str:
         """Where `key` was set or, failing that, its nearest parent; and the key itself."""
@@ -77,6 +78,11 @@ def read_document(path: Path, extending: tuple[Path, ...] = ()) -> Document:
             " extends: quickstart.",
         )
     document = Document(str(path), parsed.value, [path.resolve().parent], parsed.places)
+    return extended(document, path, extending)
+
+
+def extended(document: Document, path: Path, extending: tuple[Path, ...] = ()) -> Document:
+    """With its name and all that it extends, as if it were the file at `path`."""
     if document.tree.get("name") is None:
         document.tree["name"] = path.stem
     reference = document.tree.pop("extends", None)

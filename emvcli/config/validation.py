@@ -161,6 +161,11 @@ def _check_together(config: Config) -> None:
 
 def _method(document: Document, name: str, settings: Any, import_code: bool) -> Method:
     key = ("methods", name)
+    settings = {"kind": settings} if callable(settings) else settings
+    if isinstance(settings, dict) and callable(function := settings.get("kind")):
+        custom = _model(document, Custom, settings | {"kind": Custom.kind_of(function)}, key)
+        with placed_in(document, key):
+            return custom.given(function)
     if not isinstance(settings, dict):
         raise InputError(
             document.place(key),

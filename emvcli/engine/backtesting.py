@@ -6,7 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 
-from emvcli.arrays import Floats, Ints
+import numpy as np
+
+from emvcli.arrays import Dates, Floats, Ints
 from emvcli.backtest.books import Books
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.intervals import intervals
@@ -44,12 +46,14 @@ class Backtest:
     random_state: int
     market: SimulatedMarket | None
     ledger_revision: int
+    closes: Dates | None = None  # of the stocks' panel, on real prices
 
     @cached_property
     def file(self) -> str:
         method = self.method.behaviour(), [(fit.start, fit.key) for fit in self.trainings]
         ledger = self.arena, self.stocks, self.rules, self.ledger_revision
-        key = fingerprint(method, ledger, self.goal, self.random_state)
+        dated = [self.closes] if self.method.reads_dates() else []
+        key = fingerprint(method, ledger, self.goal, self.random_state, *dated)
         return f"results/{self.label}-{key}.npz"
 
     @property
@@ -66,7 +70,9 @@ class Backtest:
     def brief(self, policies: Sequence[Bundle] = ()) -> Brief:
         actions = partial(stream, self.random_state, Purpose.ACTIONS)
         learnt = [policy.arrays for policy in policies]
-        return Brief(self.goal, learnt, self.arena.window, self.arena.tickers, actions)
+        return Brief(
+            self.goal, learnt, self.arena.window, self.arena.tickers, actions, closes=self.closes
+        )
 
     def policy(self, saved: Fits[Bundle], fallbacks: Counter[str] | None = None) -> Policy:
         """For all of its seeds and all of the test. It counts its `fallbacks`, by reason."""
@@ -92,8 +98,23 @@ class Backtest:
 
     def first_fit(self, saved: Fits[Bundle], numbers: Ints) -> Policy:
         """For made-up histories of these numbers. The refits have seen the test window."""
-        brief = self.brief(saved.chosen(0, numbers))
+        arena, brief = self.arena, self.brief(saved.chosen(0, numbers))
+        if not self.method.replayable:  # it sees each history's columns, after one window
+            columns = arena.seeds[numbers % len(arena.seeds)].ravel()
+            brief = replace(
+                brief, tickers=[arena.tickers[at] for at in columns], closes=self._made_up_closes()
+            )
         return self.method.policy(replace(brief, stream=lambda at: brief.stream(int(numbers[at]))))
+
+    def _made_up_closes(self) -> Dates | None:
+        """The window before the start, and the test's dates or else evenly spaced ones."""
+        if self.closes is None:
+            return None
+        known = self.closes[self.arena.start - self.arena.window :]
+        ahead = np.arange(1, self.arena.window + self.goal.periods + 2 - len(known))
+        return np.append(
+            known, known[-1] + np.round(ahead * self.goal.period_years * 365.25).astype(int)
+        )
 
     def distance(self, saved: Fits[Bundle], comparison: Sequence[Comparison]) -> float | None:
         """A learner's from the optimum under its rules, where the market is known."""

@@ -135,4 +135,4 @@ def _tasks(name: str, setup: Setup, ledger_revision: int) -> Iterator[Backtest]:
                     for fit in fits
                 )
         ledger = rules, random_state, scenario.market, ledger_revision
-        yield Backtest(name, cap, method, fits, arena, stocks, goal, *ledger)
+        yield Backtest(name, cap, method, fits, arena, stocks, goal, *ledger, scenario.closes)

@@ -13,7 +13,7 @@ from emvcli.config.validation import placed_in, validate
 from emvcli.engine.plan import Plan, make_plan
 from emvcli.errors import InputError, suggest
 from emvcli.scenario.setup import DataReader
-from emvcli.store.manifest import MANIFEST, check_out, is_run, read_manifest
+from emvcli.store.manifest import FRAMES, MANIFEST, check_out, is_run, read_manifest
 from emvcli.text import file_name
 
 
@@ -34,7 +34,8 @@ def make_plans(references: Sequence[str | Document], request: Request) -> list[P
     plans: dict[Path, Plan] = {}
     reader = DataReader(request.data)
     for reference in references:
-        run, whole = _opened(reference)
+        whole = reference if isinstance(reference, Document) else open_config(reference)
+        run = whole.run
         whole.override(request.overrides)
         add_to_grid(whole, request.grid)
         for variant, document in expand_grid(whole):
@@ -59,19 +60,18 @@ def make_plans(references: Sequence[str | Document], request: Request) -> list[P
     return list(plans.values())
 
 
-def _opened(reference: str | Document) -> tuple[Path | None, Document]:
-    """The run folder, if it is one, and the config."""
-    if isinstance(reference, Document):
-        return None, reference
+def open_config(reference: str) -> Document:
+    """A file, a bundled name or a run folder."""
     if is_run(run := Path(reference)):
-        return run, run_document(run)
-    return None, read_document(find_config(reference))
+        return run_document(run)
+    return read_document(find_config(reference))
 
 
 def run_document(folder: Path) -> Document:
     manifest = read_manifest(folder)
     folders = [Path(name) for name in manifest.data_folders]
-    return Document(str(folder / MANIFEST), manifest.config, folders)
+    moved = [folder] * (folder / FRAMES).is_dir()  # then its data travels with it
+    return Document(str(folder / MANIFEST), manifest.config, [*folders, *moved], run=folder)
 
 
 def chosen_methods(config: Config, document: Document, wanted: Sequence[str]) -> list[str]:

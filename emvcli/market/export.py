@@ -9,7 +9,11 @@ from emvcli.text import as_cell
 
 
 def write_wide(path: Path, table: pd.DataFrame) -> None:
+    write_whole(path, as_csv(table))
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
     text = table.rename(columns=as_cell).to_csv(
         index_label="date", date_format="%Y-%m-%d", lineterminator="\n"
     )
-    write_whole(path, text.encode())
+    return text.encode()

@@ -10,7 +10,7 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from emvcli.arrays import Floats
+from emvcli.arrays import Dates, Floats
 from emvcli.backtest.constraints import CapOn, Rules
 from emvcli.backtest.money import Money
 from emvcli.backtest.policy import Policy
@@ -104,6 +104,7 @@ class Brief:
     tickers: Sequence[str] = ()  # the names of the columns of an observation's returns
     stream: Callable[[int], np.random.Generator] = np.random.default_rng  # a seed's random numbers
     fallbacks: Counter[str] = field(default_factory=Counter)  # the policy counts each, by reason
+    closes: Dates | None = None  # those between an observation's returns, on real prices
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,7 @@ class Method(Settings):
     revision: ClassVar[int] = 1
     # Whether it trades the index, once, in place of each seed's stocks.
     trades_index: ClassVar[bool] = False
-    # Whether its policy can be replayed on made-up histories, needing no past returns.
+    # Whether its policy needs no past returns, and so is quick to replay on made-up histories.
     replayable: ClassVar[bool] = True
     # Whether it wants the same shares of any wealth.
     proportional: ClassVar[bool] = False
@@ -165,6 +166,9 @@ class Method(Settings):
 
     def needs_cash(self) -> bool:
         """Whether it works by moving between its assets and cash, and so cannot do without."""
+        return False
+
+    def reads_dates(self) -> bool:
         return False
 
     def for_a_goal(self) -> Self:

@@ -4,7 +4,7 @@ It works from the manifest, and not from a fresh plan, so the price file may hav
 adjusted since training.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -14,23 +14,22 @@ import numpy as np
 from emvcli.backtest.policy import observe
 from emvcli.backtest.trading import rebalance
 from emvcli.config.schema import Config, Data
-from emvcli.config.validation import placed_in, validate
+from emvcli.config.validation import placed_in
 from emvcli.engine.fits import Fits
-from emvcli.engine.planning import run_document
 from emvcli.errors import InputError, SettingError, amount, listing, suggest
 from emvcli.market.readers.holdings import read_holdings
 from emvcli.market.readers.names import ticker_key
-from emvcli.methods.base import Brief, Goal
+from emvcli.methods.base import Brief, Goal, Method
 from emvcli.replay.orders import Allocation, Position
+from emvcli.replay.reopen import open_run
 from emvcli.replay.today import Present, read_present
 from emvcli.replay.updated_odds import updated_odds
 from emvcli.scenario.data_files import locate_data, search_path
 from emvcli.scenario.goal import make_goal
-from emvcli.scenario.inputs import files_to_read, read_inputs
+from emvcli.scenario.inputs import needs_index, read_inputs
 from emvcli.scenario.streams import Purpose, stream
 from emvcli.store.bundles import Bundle, load_bundle
-from emvcli.store.loading import not_a_run
-from emvcli.store.manifest import Manifest, ResultEntry, is_run, read_manifest
+from emvcli.store.manifest import Manifest, ResultEntry
 from emvcli.store.records import training_warnings
 
 _SLACK = 1.001  # for a wealth that was rounded
@@ -54,13 +53,11 @@ class Choice:
     as_of: date | None = None
     data: Path | None = None
     import_code: bool = False
+    own: Mapping[str, Method] | None = None  # as for `open_run`
 
 
 def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
-    if not is_run(folder):
-        raise not_a_run(folder)
-    manifest, document = read_manifest(folder), run_document(folder)
-    config = validate(document, import_code=choice.import_code)
+    manifest, document, config = open_run(folder, choice.import_code, choice.own)
     if (data := config.data) is None:
         raise InputError(
             folder, "a simulated market has nothing to buy.", "Use a run on real prices."
@@ -77,7 +74,7 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
         )
         roles += ("inflation",) if config.in_money else ()
         files = locate_data(data, search_path(choice.data, document.folders), roles)
-    inputs = read_inputs(data, files_to_read(files, [method]))
+    inputs = read_inputs(data, files, needs_index([method]))
     now = read_present(manifest, config, inputs, method, tickers, choice.as_of)
 
     goal = make_goal(
@@ -98,6 +95,7 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
         len(now.panel.returns),
         tickers,
         lambda seed: actions,
+        closes=now.closes,
     )
     try:
         note = method.check(now.panel, manifest.scenario.tickers, tickers)

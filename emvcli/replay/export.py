@@ -1,4 +1,4 @@
-"""Write each seed's returns and positions as CSV. Positions are not saved, so they are replayed."""
+"""Write each seed's returns and positions as CSV. The positions are replayed."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from emvcli.arrays import Floats
+from emvcli.backtest.books import Books
 from emvcli.engine.backtesting import Backtest
 from emvcli.errors import InputError
 from emvcli.market.export import write_wide
@@ -31,22 +32,20 @@ def export_run(run: Reopened, folder: Path, seeds: int | None, monitor: Monitor)
     return folders
 
 
+def with_positions(run: Reopened, task: Backtest) -> tuple[Books, list[Floats]]:
+    """The books, and each close's (seeds, stocks) positions."""
+    held: list[Floats] = []
+    return task.trade(task.policy(run.policies(task)), positions_out=held), held
+
+
 def _export(
     run: Reopened, task: Backtest, dates: pd.DatetimeIndex, folder: Path, count: int | None
 ) -> None:
-    held: list[Floats] = []
-    books = task.trade(task.policy(run.policies(task)), positions_out=held)
+    books, held = with_positions(run, task)
     growth = books.cash_growth * (task.goal.money.unit if task.goal.money else 1.0)
-    wealth, value = books.wealth[:count] * growth, books.unit_value[:count] * growth
+    wealth = books.wealth[:count] * growth
     names = [f"seed_{seed}" for seed in range(len(wealth))]
-    solvent = wealth[:, :-1] > 0
-    if books.solvent is None:
-        solvent[:, 1:] &= np.logical_and.accumulate(books.wealth[:, :-1] > books.fees, 1)[
-            :count, :-1
-        ]
-    else:
-        solvent &= books.solvent[:count, :-1]
-    returns = value[:, 1:] / np.where(solvent, value[:, :-1], np.nan) - 1
+    returns = books.returns[:count]
     if books.flows is not None and books.flows.any():
         write_wide(
             folder / "flows.csv", pd.DataFrame((books.flows[:count] * growth).T, dates, names)

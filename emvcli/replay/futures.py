@@ -59,15 +59,20 @@ class Futures:
         return f"{self.count:,} histories of {counted(self.goal.periods, 'period')}, {source}."
 
 
+def window_rows(arena: Arena, window: WindowName | None) -> slice:
+    """By default the test's, if there is one."""
+    tested = window != "train" and arena.start < len(arena.panel.returns)
+    return slice(arena.start, None) if tested else slice(arena.window)
+
+
 def window_of(
     arena: Arena, simulated: SimulatedMarket | None, window: WindowName | None, means: Floats | None
 ) -> tuple[Episodes, str]:
     """The market, and its name. Any but a test window is moved to the `means` that a user gave."""
     if simulated is not None:
         return simulated if means is None else simulated.with_means(means[: simulated.assets]), ""
-    rows, name = slice(arena.window), "training"
-    if window != "train" and arena.start < len(arena.panel.returns):
-        rows, name, means = slice(arena.start, None), "test", None
+    rows = window_rows(arena, window)
+    name, means = ("test", None) if rows.start else ("training", means)
     returns, rates = arena.panel.returns[rows], arena.panel.rates[rows]
     return HistoricalEpisodes.of(returns, arena.seeds, 1, means, rates), f"the {name} window"
 

@@ -17,6 +17,9 @@ from emvcli.scenario.streams import Purpose, stream
 
 LOWER = 0.02  # a year
 _ENDS, _NORMAL_END = (5, 95), 1.645
+# A policy holds what did well in training, partly by luck. So the returns in doubt are centred
+# this many standard errors nearer to cash's, which simulated markets show to be about right.
+_FLATTERY = 0.5
 _MARKETS, _HISTORIES_EACH = 120, 100
 # A history is short if it is under this many horizons long, or under this many years.
 _FEWEST_HORIZONS, _FEWEST_YEARS = 2, 20
@@ -54,9 +57,9 @@ def assess(
             np.arange(count) // _HISTORIES_EACH,
         )
         sizes, found = np.bincount(groups), list[float]()
-        while len(found) < _MARKETS:
-            errors = _errors_of_the_means(market, rng, len(sizes))[groups]
-            moved = histories.shifted(errors[:, :-2], Rates(*errors[:, -2:].T))
+        passes = -(-_MARKETS // len(sizes))
+        for errors in np.split(_errors_of_the_means(market, rng, passes * len(sizes)), passes):
+            moved = histories.shifted(errors[groups, :-2], Rates(*errors[groups, -2:].T))
             found += list(np.bincount(groups, reached(moved)) / sizes)
         ends += list(np.percentile(found, _ENDS))
     return Odds(
@@ -77,7 +80,10 @@ def _errors_of_the_means(
     rows = block_rows(rng, window, window, count, block)
     shares = np.array([np.bincount(each, minlength=window) for each in rows]) / window
     # Blocks of a window vary less than those of the market would, by about this much.
-    return np.asarray((shares @ series - series.mean(axis=0)) / max(1 - block / window, 0.5) ** 0.5)
+    means = series.mean(axis=0)
+    errors = (shares @ series - means) / max(1 - block / window, 0.5) ** 0.5
+    errors[:, :-2] -= (_FLATTERY * np.sign(means) * errors.std(axis=0))[:-2]
+    return np.asarray(errors)
 
 
 def _sampling_range(share: float, count: int) -> tuple[float, float]:

@@ -27,6 +27,16 @@ class OtherMarket:
     cash: float | str | None = None
     inflation: float | str | None = None
 
+    @classmethod
+    def of(
+        cls, prices: str | None, cash: float | str | None, inflation: float | str | None
+    ) -> "OtherMarket | None":
+        if prices is None and (cash, inflation) != (None, None):
+            raise InputError(
+                "--cash and --inflation", "they describe another market.", "Give --prices too."
+            )
+        return None if prices is None else cls(prices, cash, inflation)
+
 
 @dataclass(frozen=True)
 class Prices:

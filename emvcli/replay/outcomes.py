@@ -6,16 +6,38 @@ from typing import Any
 
 import numpy as np
 
+from emvcli.arrays import Floats
+from emvcli.backtest.downside import tail_mean
 from emvcli.backtest.histories import Outcomes
 from emvcli.methods.base import Goal
 
 Row = dict[str, Any]
-PERCENTILES = (5, 25, 50, 75, 95)
+PERCENTILES = (1, 5, 25, 50, 75, 95)
+# The shares of histories at which a distribution is kept, to be drawn.
+LEVELS = np.concatenate([np.geomspace(0.002, 0.04, 16), np.linspace(0.05, 0.99, 48)])
 _NEAR = 0.95
 _FIGURES = (
     *("reach_target", "near_target", "ruin", "below_floor", "terminal_mean"),
     *(f"p{level}" for level in PERCENTILES),
+    *("expected_shortfall", "max_drawdown", "max_drawdown_p95"),
 )
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Quantiles, from the worst outcome up. A level that is rarer than one history is NaN."""
+
+    terminal: Floats
+    drawdown: Floats
+
+    @classmethod
+    def of(cls, outcomes: Outcomes) -> "Spread":
+        assert outcomes.drawdown is not None
+        seen = np.where(LEVELS * len(outcomes.terminal) >= 1, 1, np.nan)
+        return cls(
+            seen * np.quantile(outcomes.terminal, LEVELS),
+            seen * np.quantile(outcomes.drawdown, 1 - LEVELS),
+        )
 
 
 @dataclass(frozen=True)
@@ -26,6 +48,7 @@ class StressReport:
     notes: Sequence[str]
     warnings: list[str]
     goal: Goal
+    spreads: Sequence[Spread | None]  # each row's
 
 
 def stress_row(
@@ -45,7 +68,8 @@ def stress_row(
     row |= dict.fromkeys(["histories", *_FIGURES])
     if outcomes is None:
         return row
-    terminal = outcomes.terminal
+    terminal, falls = outcomes.terminal, outcomes.drawdown
+    assert falls is not None
     reach, near = (
         outcomes.reached(aim) if goal.money else terminal >= aim
         for aim in (goal.aim, _NEAR * goal.aim)
@@ -58,4 +82,8 @@ def stress_row(
         "below_floor": None if floor is None else float(np.mean(outcomes.lowest < floor)),
         "terminal_mean": float(terminal.mean()),
         **{f"p{level}": float(np.percentile(terminal, level)) for level in PERCENTILES},
+        **({"p1": None} if len(terminal) < 100 else {}),
+        "expected_shortfall": float(tail_mean(terminal)),
+        "max_drawdown": float(falls.mean()),
+        "max_drawdown_p95": float(np.percentile(falls, 95)),
     }

@@ -1,9 +1,10 @@
 """Open a finished run together with its data, to trade its saved policies again."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from emvcli.config.loading import Document
 from emvcli.config.schema import Config
 from emvcli.config.validation import placed_in, validate
 from emvcli.engine.backtesting import Backtest
@@ -11,6 +12,7 @@ from emvcli.engine.fits import Fits
 from emvcli.engine.plan import Plan, make_plan
 from emvcli.engine.planning import chosen_methods, run_document
 from emvcli.errors import InputError
+from emvcli.methods.base import Method
 from emvcli.scenario.setup import DataReader
 from emvcli.store.bundles import Bundle, load_bundle
 from emvcli.store.loading import not_a_run
@@ -63,13 +65,34 @@ class Reopened:
             )
 
 
-def reopen(
-    folder: Path, data: Path | None, methods: Sequence[str], import_code: bool = False
-) -> Reopened:
+def open_run(
+    folder: Path, import_code: bool, own: Mapping[str, Method] | None
+) -> tuple[Manifest, Document, Config]:
+    """`own` are users' methods that this process has already, which serve if they are the run's."""
     if not is_run(folder):
         raise not_a_run(folder)
-    stored, document = read_manifest(folder), run_document(folder)
+    document = run_document(folder)
     config = validate(document, import_code=import_code)
+    same = {
+        name: method
+        for name, method in (own or {}).items()
+        if name in config.methods and method.model_dump() == config.methods[name].model_dump()
+    }
+    return (
+        read_manifest(folder),
+        document,
+        config.model_copy(update={"methods": config.methods | same}),
+    )
+
+
+def reopen(
+    folder: Path,
+    data: Path | None,
+    methods: Sequence[str],
+    import_code: bool = False,
+    own: Mapping[str, Method] | None = None,
+) -> Reopened:
+    stored, document, config = open_run(folder, import_code, own)
     chosen = chosen_methods(config, document, methods)
     with placed_in(document):
         setup = DataReader(data).set_up(config, document.folders, stored.scenario)

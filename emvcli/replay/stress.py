@@ -1,8 +1,9 @@
 """Replay a run's policies on resampled histories, each beside a constant mix of the same mean."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import groupby
 
 import numpy as np
 import scipy
@@ -16,11 +17,20 @@ from emvcli.engine.backtesting import Backtest
 from emvcli.errors import InputError, amount, listing
 from emvcli.methods.base import Goal, Learner
 from emvcli.methods.constrained.rivals import BestMix
+from emvcli.methods.own.method import Custom
 from emvcli.progress import Monitor
-from emvcli.replay.futures import Futures, WindowName, believed_means, lead_method, window_of
+from emvcli.replay.futures import (
+    Futures,
+    WindowName,
+    believed_means,
+    lead_method,
+    window_of,
+    window_rows,
+)
+from emvcli.replay.looking_back import affordable, after_a_window, needs_the_market
 from emvcli.replay.odds import short_history
 from emvcli.replay.other_market import OtherMarket, Prices, read_other_market
-from emvcli.replay.outcomes import Row, StressReport, stress_row
+from emvcli.replay.outcomes import Row, Spread, StressReport, stress_row
 from emvcli.replay.reopen import Reopened
 
 _LARGEST_EXPOSURE = 16
@@ -33,6 +43,7 @@ class StressOptions:
     block: int | None = None
     floor: float | None = None  # to measure against; by default the config's
     market: OtherMarket | None = None  # in place of a window
+    rolling_histories: int | None = None  # for a method that is refitted at every close
 
 
 @dataclass(frozen=True)
@@ -47,20 +58,29 @@ class Replay:
 
 
 def stress(run: Reopened, options: StressOptions, monitor: Monitor) -> StressReport:
-    tasks = replayable(run)
+    if options.market and options.window:
+        raise InputError("--window", "all of --prices is resampled.", "Leave --window out.")
+    tasks, notes = replayable(run, options)
     other = None if options.market is None else read_other_market(run, options.market, tasks)
-    rows = []
+    found, futures = [], []
     with monitor.progress("Stressing", len(tasks)) as advance, threadpool_limits(1):
         for replay in replays(run, options, other):
-            rows += rows_of(run, replay, options.floor)
+            found += rows_of(run, replay, options.floor)
+            futures.append(replay.futures)
             advance(1)
-    goal, manifest = replay.task.goal, run.plan.manifest
-    summary = f"{replay.futures.summary()} {aim_sentence(goal)}"
-    notes = [*(other.notes if other else manifest.notes), *left_out(run)]
+    most, manifest = max(futures, key=lambda each: each.count), run.plan.manifest
     warnings = other.warnings if other else manifest.warnings
-    if goal.in_todays_money:
-        warnings = [*warnings, *short_history(replay.futures)]
-    return StressReport(manifest.title, summary, rows, notes, warnings, goal)
+    if most.goal.in_todays_money:
+        warnings = [*warnings, *short_history(most)]
+    return StressReport(
+        manifest.title,
+        f"{most.summary()} {aim_sentence(most.goal)}",
+        [row for row, _ in found],
+        [*(other.notes if other else manifest.notes), *notes],
+        warnings,
+        most.goal,
+        [Spread.of(outcomes) if outcomes else None for _, outcomes in found],
+    )
 
 
 def aim_sentence(goal: Goal) -> str:
@@ -69,24 +89,28 @@ def aim_sentence(goal: Goal) -> str:
     return f"The goal is {amount(goal.aim)}." if goal.aim else "The money must last."
 
 
-def replayable(run: Reopened) -> list[Backtest]:
-    if not (tasks := [task for task in run.plan.backtests if task.method.replayable]):
+def replayable(run: Reopened, options: StressOptions) -> tuple[list[Backtest], list[str]]:
+    """The tasks, and notes on what is left out."""
+    tasks, left_out = [], dict[str, dict[str, None]]()
+    for task in run.plan.backtests:
+        if task.method.trades_index:
+            why = "it holds none of the seeds' stocks"
+        elif isinstance(task.method, Custom) and task.method.absence:
+            why = ". ".join(task.method.absence)
+        elif options.market is not None and needs_the_market(task):
+            why = "the other market has no factors or index"
+        else:
+            tasks.append(task)
+            continue
+        left_out.setdefault(why, {})[task.name] = None
+    notes = [f"Left out: {listing(names)}, since {why}." for why, names in left_out.items()]
+    if not tasks:
         raise InputError(
-            run.plan.folder,
-            "none of these methods has a fixed policy to replay.",
-            "Stress a run that has a learner, such as emv, or equal_weight.",
+            run.plan.folder, f"nothing can be replayed. {' '.join(notes)}", "Choose other methods."
         )
-    return tasks
-
-
-def left_out(run: Reopened) -> list[str]:
-    """Notes on what is not replayed."""
-    tasks, notes = run.plan.backtests, []
-    if skipped := dict.fromkeys(task.name for task in tasks if not task.method.replayable):
-        notes.append(f"Left out, having no fixed policy on the seeds' stocks: {listing(skipped)}.")
     if any(fit.start for task in tasks for fit in task.trainings):
         notes.append("Only the first fit is replayed, since the refits have seen the test window.")
-    return notes
+    return tasks, notes
 
 
 def replays(
@@ -95,45 +119,73 @@ def replays(
     other: Prices | None = None,
     closes: Sequence[int] = (-1,),
 ) -> Iterator[Replay]:
-    """Methods on the same seeds meet the same histories."""
-    tasks, last, config = replayable(run), None, run.config
-    saved = [run.policies(task) for task in tasks]
-    for task, policies in zip(tasks, saved, strict=True):
-        if last is None or task.arena is not last.task.arena:
-            means = believed_means(config, task.arena.tickers, task.goal)
+    """Methods on the same seeds meet the same histories, or the first of them if they are slow."""
+    tasks, arena = replayable(run, options)[0], None
+    saved = {task.label: run.policies(task) for task in tasks}
+    for _, caps in groupby(tasks, lambda task: task.name):
+        group = list(caps)
+        first = group[0]
+        if first.arena is not arena:
+            arena = first.arena
+            means = believed_means(run.config, arena.tickers, first.goal)
             market = (
-                other.window(task.arena)
+                other.window(arena)
                 if other
-                else window_of(task.arena, task.market, options.window, means)
+                else window_of(arena, first.market, options.window, means)
             )
-            futures = Futures(
-                *market, task.goal, task.random_state, options.histories, options.block
+            usual = Futures(
+                *market, first.goal, first.random_state, options.histories, options.block
             )
-            histories = futures.histories()
-        policy_for, proportional = partial(task.first_fit, policies), task.method.proportional
-        outcomes = histories.trade(policy_for, task.rules, proportional=proportional, closes=closes)
-        yield (last := Replay(task, policy_for, futures, histories, outcomes))
+            shared = usual.histories()
+        futures, histories, decided = usual, shared, dict[int, Policy]()
+        if not first.method.replayable:
+            count = options.rolling_histories or min(affordable(first), usual.count)
+            futures = replace(usual, chosen_count=count)
+            histories = after_a_window(first, futures, window_rows(arena, options.window))
+        for task in group:
+            policy_for = partial(task.first_fit, saved[task.label])
+            if not task.method.replayable:
+                policy_for = partial(_once, policy_for, decided)
+            outcomes = histories.trade(
+                policy_for,
+                task.rules,
+                proportional=task.method.proportional,
+                closes=closes,
+                drawdowns=True,
+            )
+            yield Replay(task, policy_for, futures, histories, outcomes)
 
 
-def rows_of(run: Reopened, replay: Replay, floor: float | None = None) -> list[Row]:
+def _once(
+    policy_for: Callable[[Ints], Policy], decided: dict[int, Policy], numbers: Ints
+) -> Policy:
+    """A batch's policy keeps its weights, which serve every cap."""
+    if int(numbers[0]) not in decided:
+        decided[int(numbers[0])] = policy_for(numbers)
+    return decided[int(numbers[0])]
+
+
+def rows_of(
+    run: Reopened, replay: Replay, floor: float | None = None
+) -> list[tuple[Row, Outcomes | None]]:
     """A run that has a `best_mix` is a plan, whose rivals go by their names. In any other, each
     learner gets a constant mix to stand beside it."""
-    task, title = replay.task, run.plan.manifest.title
-    labels = (
-        title,
-        task.name,
-        task.rules.leverage,
-        task.goal,
-        task.rules.floor if floor is None else floor,
+    task, own = replay.task, replay.outcomes
+    floor = task.rules.floor if floor is None else floor
+    row = partial(
+        stress_row, run.plan.manifest.title, task.name, task.rules.leverage, task.goal, floor
     )
     if any(isinstance(method, BestMix) for method in run.config.methods.values()):
-        strategy = "policy" if task.name == lead_method(run.config) else task.name
-        return [stress_row(*labels, replay.outcomes, strategy=strategy)]
-    rows = [stress_row(*labels, replay.outcomes)]
-    if isinstance(task.method, Learner):
-        mix = _constant_mix(replay.histories, task.rules, replay.outcomes)
-        rows.append(stress_row(*labels, *mix, strategy="constant_mix"))
-    return rows
+        return [
+            (
+                row(own, strategy="policy" if task.name == lead_method(run.config) else task.name),
+                own,
+            )
+        ]
+    if not isinstance(task.method, Learner):
+        return [(row(own), own)]
+    mix, exposure = _constant_mix(replay.histories, task.rules, own)
+    return [(row(own), own), (row(mix, exposure, strategy="constant_mix"), mix)]
 
 
 def _constant_mix(
@@ -145,10 +197,13 @@ def _constant_mix(
         histories = histories.mixed(np.full((histories.stocks, 1), 1 / histories.stocks))
 
     @cache
-    def outcomes(exposure: float) -> Outcomes:
+    def outcomes(exposure: float, drawdowns: bool = False) -> Outcomes:
         each = np.full(histories.stocks, exposure / histories.stocks)
         return histories.trade(
-            lambda _: lambda seen: outer(seen.wealth, each), plain, proportional=True
+            lambda _: lambda seen: outer(seen.wealth, each),
+            plain,
+            proportional=True,
+            drawdowns=drawdowns,
         )
 
     def excess(exposure: float) -> float:
@@ -161,4 +216,4 @@ def _constant_mix(
             return None, None
         near, far = far, 2 * far
     exposure = float(scipy.optimize.brentq(excess, near, far, xtol=1e-4))
-    return outcomes(exposure), exposure
+    return outcomes(exposure, drawdowns=True), exposure

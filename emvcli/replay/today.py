@@ -35,6 +35,7 @@ class Present:
     day: np.datetime64  # of the latest prices
     panel: Panel  # its last close is today's; it has returns only for a method that looks back
     prices: dict[str, float]  # the last known, by `ticker_key`
+    closes: Dates | None  # those of its returns, if it has any
     elapsed: int  # whole periods since the start
     growth: float  # of cash since the start
     price_level: float  # over that at the start
@@ -85,8 +86,9 @@ def read_present(
     today = build_panel(prices, at, np.zeros(0), first_fresh_rows(dates, at, frequency))
     if row == len(dates) - 1:  # the file cannot yet tell a halt from a delisting
         today = replace(today, halted=~today.tradable)
+    closes = None
     if not method.replayable:
-        past = _past(manifest, inputs, frequency, method, prices, dates, row)
+        past, closes = _past(manifest, inputs, frequency, method, prices, dates, row)
         shape = len(past.returns) + 1, len(tickers)
         tradable, halted = (np.broadcast_to(flag, shape) for flag in (today.tradable, today.halted))
         today = replace(past, tradable=tradable, halted=halted)
@@ -95,6 +97,7 @@ def read_present(
         wanted if stand_ins and config.start else dates[row],
         today,
         dict(zip(frame.columns, map(float, last), strict=True)),
+        closes,
         clock.elapsed,
         clock.growth,
         clock.price_level,
@@ -111,8 +114,8 @@ def _past(
     prices: Floats,
     dates: Dates,
     row: int,
-) -> Panel:
-    """The latest whole periods, as many as in training."""
+) -> tuple[Panel, Dates]:
+    """The latest whole periods, as many as in training, and their closes."""
     window = len(manifest.scenario.training_dates)
     native = infer_frequency(dates, inputs.names["prices"])
     rows = closing_rows(dates, native, frequency)
@@ -128,4 +131,4 @@ def _past(
             "Give it the whole history.",
         )
     closes = Closes.of(dates[rows], native, frequency, manifest.scenario.periods_a_year)
-    return stock_panel(inputs, prices, rows, closes, method.reads_market)
+    return stock_panel(inputs, prices, rows, closes, method.reads_market), closes.dates

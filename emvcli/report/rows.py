@@ -4,6 +4,9 @@ from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
+from emvcli.backtest.downside import downside
 from emvcli.backtest.metrics import measure, survivors_speak, yearly_costs
 from emvcli.backtest.money import meets
 from emvcli.store.records import Outcome, RunRecord
@@ -25,6 +28,7 @@ def optimum_rows(run: RunRecord) -> list[Row]:
 
 def result_row(run: RunRecord, outcome: Outcome) -> Row:
     policies, books = outcome.training, outcome.books
+    market = None if run.benchmark is None else np.array(run.benchmark.returns)
     fallbacks = sum(p["fallbacks"] for p in policies) + sum(outcome.fallbacks.values())
     row = {
         "experiment": run.name,
@@ -48,4 +52,5 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
         "sd_over_optimum": outcome.sd_over_optimum,
         "reach_target": float(meets(run.aim, books.balance[:, -1], books.ruined).mean()),
         "net_flows": books.net_flows,
+        **asdict(downside(books, 1 / run.period_years, market)),
     }

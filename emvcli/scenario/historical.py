@@ -15,8 +15,9 @@ from emvcli.market.quality import survivors_only, suspect_prices
 from emvcli.market.readers.names import plain_name, ticker_key
 from emvcli.market.readers.prices import Reading
 from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
+from emvcli.scenario.benchmark import choose_benchmark
 from emvcli.scenario.goal import aim_words, make_goal, money_warnings
-from emvcli.scenario.inputs import Inputs
+from emvcli.scenario.inputs import Inputs, needs_index
 from emvcli.scenario.interruptions import interruptions
 from emvcli.scenario.limits import check_size
 from emvcli.scenario.model import Arena, Scenario, TrainingWindows
@@ -92,6 +93,7 @@ def historical_scenario(
         test=test,
         tickers=tuple(tickers),
         summary=_summary(config, universe, timeline),
+        closes=timeline.closes,
         index=index,
         index_note=index_note,
         record=ScenarioRecord(
@@ -101,6 +103,7 @@ def historical_scenario(
             test_dates=list(map(str, timeline.closes[start:])) if config.test else None,
             cash=panel.cash.tolist(),
             inflation=[] if panel.inflation is None else panel.inflation.tolist(),
+            benchmark=choose_benchmark(inputs, test, closes) if config.test else None,
             tickers=tickers,
             training_seeds=universe.named(universe.training_seeds),
             test_seeds=universe.named(universe.test_seeds),
@@ -110,7 +113,7 @@ def historical_scenario(
             *money_warnings(config, goal),
             *reading.warnings,
             *inputs.warnings,
-            *lag_warnings(inputs, closes),
+            *lag_warnings(inputs, closes, needs_index(methods)),
             *timeline.warnings(),
             *universe.warnings,
             *_suspect_prices(frame, universe, timeline),

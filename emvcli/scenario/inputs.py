@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from emvcli.config.schema import Data
+from emvcli.errors import InputError
 from emvcli.market.inflation import read_inflation
 from emvcli.market.readers.factors import read_factors
 from emvcli.market.readers.membership import Membership, read_membership
@@ -28,13 +29,18 @@ class Inputs:
     warnings: tuple[str, ...] = ()  # about the price index
 
 
-def files_to_read(files: Mapping[str, Path], methods: Iterable[Method]) -> dict[str, Path]:
-    """All but an index that no method has a use for."""
-    needed = any(method.trades_index or method.reads_market for method in methods)
-    return {role: path for role, path in files.items() if role != "index" or needed}
+def needs_index(methods: Iterable[Method]) -> bool:
+    return any(method.trades_index or method.reads_market for method in methods)
 
 
-def read_inputs(data: Data, files: Mapping[str, Path]) -> Inputs:
+def read_inputs(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inputs:
+    """An index that no method needs serves only for betas, so a faulty one is passed over."""
+    index = None
+    try:
+        index = read_index(files["index"], data) if "index" in files else None
+    except InputError:
+        if needs_index:
+            raise
     inflation, warnings = None, tuple[str, ...]()
     if "inflation" in files:
         inflation, warnings = read_inflation(files["inflation"], data)
@@ -46,7 +52,7 @@ def read_inputs(data: Data, files: Mapping[str, Path]) -> Inputs:
         },
         read_sample_funds() if data.prices == SAMPLE_FUNDS else read_prices(files["prices"], data),
         read_factors(files["factors"], data) if "factors" in files else None,
-        read_index(files["index"], data) if "index" in files else None,
+        index,
         read_membership(files["membership"], data) if "membership" in files else None,
         inflation,
         warnings,

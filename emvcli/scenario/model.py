@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from emvcli.arrays import Floats, Ints
+from emvcli.arrays import Dates, Floats, Ints
 from emvcli.market.episodes import Episodes, HistoricalEpisodes
 from emvcli.market.panel import Panel, used_columns
 from emvcli.market.rates import Rates
@@ -46,6 +46,7 @@ class Scenario:
     test: Arena
     tickers: tuple[str, ...]  # every name in the data, eligible or not
     summary: str  # the experiment in a sentence or two
+    closes: Dates | None = None  # of the test's panel, on real prices
     index: Arena | None = None
     index_note: str | None = None
     record: ScenarioRecord = field(default_factory=ScenarioRecord)

@@ -1,10 +1,17 @@
 """What a run folder remembers of its scenario."""
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, FiniteFloat
 
 from emvcli.market.calendar import Frequency
 from emvcli.market.rates import Rates
+
+
+class Benchmark(BaseModel):
+    """What a beta is measured against."""
+
+    name: str
+    returns: list[FiniteFloat]  # in each test period, less the cash rate
 
 
 class ScenarioRecord(BaseModel):
@@ -16,6 +23,7 @@ class ScenarioRecord(BaseModel):
     test_dates: list[str] | None = None  # None also for a run with a horizon
     cash: list[float] = []  # each period's rate, from the first training date to the last close
     inflation: list[float] = []  # the same, for an account in money
+    benchmark: Benchmark | None = None
     tickers: list[str] = []  # all in the data
     training_seeds: list[list[str]] = []
     test_seeds: list[list[str]] = []

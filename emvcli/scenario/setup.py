@@ -8,7 +8,7 @@ from pathlib import Path
 from emvcli.config.schema import Config, Data
 from emvcli.scenario.data_files import describe_files, locate_data, search_path
 from emvcli.scenario.historical import historical_scenario
-from emvcli.scenario.inputs import Inputs, files_to_read, read_inputs
+from emvcli.scenario.inputs import Inputs, needs_index, read_inputs
 from emvcli.scenario.model import Scenario
 from emvcli.scenario.record import ScenarioRecord
 from emvcli.scenario.simulated import simulated_scenario
@@ -38,8 +38,7 @@ class DataReader:
             assert config.market is not None
             return Setup(config, simulated_scenario(config, config.market), {}, folders)
         files = locate_data(config.data, folders)
-        needed = files_to_read(files, config.methods.values())
-        inputs = self._read(config.data, tuple(needed.items()))
+        inputs = self._read(config.data, tuple(files.items()), needs_index(config.methods.values()))
         return Setup(
             config,
             historical_scenario(config, inputs, stored),
@@ -48,5 +47,5 @@ class DataReader:
         )
 
 
-def _read(data: Data, files: tuple[tuple[str, Path], ...]) -> Inputs:
-    return read_inputs(data, dict(files))
+def _read(data: Data, files: tuple[tuple[str, Path], ...], index: bool) -> Inputs:
+    return read_inputs(data, dict(files), index)

@@ -73,6 +73,7 @@ def _record(folder: Path, methods: Sequence[str] | None, shelf: Shelf) -> RunRec
         outcomes=[_outcome(folder, manifest, entry, shelf) for entry in finished],
         warnings=warnings,
         notes=[*manifest.notes, *dict.fromkeys(entry.note for entry in finished if entry.note)],
+        benchmark=manifest.scenario.benchmark,
     )
 
 

@@ -11,7 +11,7 @@ from emvcli.files import MEBIBYTE, PARTIAL_SUFFIX, read_bytes, write_whole
 from emvcli.scenario.record import ScenarioRecord
 
 FORMAT_VERSION = 1
-MANIFEST, LOCK = "manifest.json", ".lock"
+MANIFEST, LOCK, FRAMES = "manifest.json", ".lock", "python-frames"
 
 _REPORTED_KEYS = {"name", "seeding", "cap_on", "on_ruin", "costs"}
 # A manifest can name files inside its own folder only.
@@ -58,6 +58,8 @@ class Manifest(BaseModel):
     def _consistent(self) -> Self:
         named = all(entry.method in self.config["methods"] for entry in self.results)
         listed = all(0 <= p < len(self.policies) for entry in self.results for p in entry.policies)
+        market = self.scenario.benchmark
+        listed &= market is None or len(market.returns) == self.periods
         aimed = "target" in self.config or "goal" in self.config
         if not (named and listed and aimed and set(self.config) >= _REPORTED_KEYS):
             raise ValueError("its parts do not agree")
@@ -108,7 +110,9 @@ def check_out(folder: Path) -> None:
     names = [file.name for file in folder.iterdir()] if folder.is_dir() else []
     if is_run(folder):  # asked after the listing, since another command may be starting it
         read_manifest(folder)
-    elif folder.is_file() or any(not name.endswith((PARTIAL_SUFFIX, LOCK)) for name in names):
+    elif folder.is_file() or any(
+        not name.endswith((PARTIAL_SUFFIX, LOCK, FRAMES)) for name in names
+    ):
         raise InputError(
             folder, "this exists, and is not a run folder.", "Give --out a new or an empty folder."
         )

@@ -12,6 +12,7 @@ from emvcli.arrays import Floats
 from emvcli.backtest.books import Books
 from emvcli.backtest.trading import BLOWN_UP
 from emvcli.errors import counted
+from emvcli.scenario.record import Benchmark
 
 # By the figure that a policy saves when it cannot meet the target.
 SHORT_OF_TARGET = {
@@ -78,6 +79,7 @@ class RunRecord:
     outcomes: Sequence[Outcome]
     warnings: Sequence[str]  # about the data and the run as a whole
     notes: Sequence[str]
+    benchmark: Benchmark | None = None
 
     @property
     def aim(self) -> float:
@@ -90,6 +92,12 @@ class RunRecord:
     def terms(self) -> str:
         """Those of a balance."""
         return "in today's money" if "goal" in self.config else "over cash"
+
+    def held_names(self, outcome: Outcome) -> Sequence[str]:
+        """Those of what its first seed may hold."""
+        if outcome.kind == "index":
+            return ["index"]
+        return self.first_seed or [f"stock_{place}" for place in range(1, self.stocks + 1)]
 
     def by_method(self) -> dict[str, list[Outcome]]:
         return {name: list(group) for name, group in groupby(self.outcomes, lambda o: o.method)}

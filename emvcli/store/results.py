@@ -61,6 +61,8 @@ def load_result(path: Path, periods: int) -> tuple[Books, Facts]:
         "worth": (1, periods + 1),
     }
     shapes = {"wealth": (seeds, periods + 1), "cash": (periods,)} | in_money
+    if books.held is not None:
+        shapes["held"] = (periods, max(books.held.size // periods, 1))
     if books.solvent is not None and books.solvent.dtype != bool:
         raise damaged(path)
     for name, values in saved.arrays.items():

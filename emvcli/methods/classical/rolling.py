@@ -22,6 +22,8 @@ class Window:
     columns: Ints  # (seeds, d) positions in the brief's tickers
     factors: Floats | None  # (periods, 3)
     market: Floats | None  # (periods,)
+    seen: Observation | None = None  # for a method that reads the account
+    places: tuple[Ints, Ints] | None = None  # (seeds,) and (seeds, d): where in that these lie
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,19 @@ class Rolling(Method):
     @abstractmethod
     def fit(self, window: Window, brief: Brief) -> Fit: ...
 
+    def reads_account(self) -> bool:
+        """Whether its weights depend on wealth or holdings, and so differ from cap to cap."""
+        return False
+
     def policy(self, brief: Brief) -> Policy:
         decided: dict[int, tuple[Floats, Floats]] = {}
+        account = None
 
         def positions(seen: Observation) -> Floats:
+            nonlocal account
+            if self.reads_account() and seen.holdings is not account:  # another close, or cap
+                account = seen.holdings
+                decided.clear()
             if seen.period not in decided:
                 decided[seen.period] = self._decide(seen, brief)
             weights, anchors = decided[seen.period]
@@ -63,7 +74,9 @@ class Rolling(Method):
         by_asset = np.ascontiguousarray(seen.returns[-brief.window :].T)
         for seeds, stocks in _groups(seen.tradable, brief.window):
             columns = seen.seeds[seeds[:, None], stocks]
-            fit = self.fit(Window(by_asset[columns].mT, columns, factors, market), brief)
+            fit = self.fit(
+                Window(by_asset[columns].mT, columns, factors, market, seen, (seeds, stocks)), brief
+            )
             weights[seeds[:, None], stocks] = fit.weights
             anchors[seeds] = np.nan if fit.anchor is None else fit.anchor
             brief.fallbacks.update({why: int(where.sum()) for why, where in fit.fallbacks.items()})

@@ -1,4 +1,4 @@
-"""A user's own function from past returns to weights, named by import path or entry point."""
+"""A user's own function from past returns to weights: named in a config, or handed over."""
 
 import inspect
 import traceback
@@ -17,10 +17,14 @@ from emvcli.backtest.policy import Policy
 from emvcli.errors import InputError, SettingError, listing, suggest
 from emvcli.methods.base import Brief
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
+from emvcli.methods.own.extras import OF_THE_ACCOUNT, asked_for, extras
 from emvcli.methods.own.importer import Importer
+from emvcli.methods.own.live import function_digest
 from emvcli.methods.own.sources import Source, digest, holds_packages, read_sources
 
 ENTRY_POINTS = "emvcli.methods"
+# How the kind of a function that was handed over in Python begins. Nothing can import it.
+_LIVE = "function "
 
 
 def installed_methods() -> dict[str, str]:
@@ -35,12 +39,46 @@ class Custom(Rolling):
     effort: ClassVar[float] = 20.0
 
     code_sha256: str | None = None  # of its sources, so that an edit redoes its results
+    asks_for: tuple[str, ...] | None = None  # found from its arguments
     # The very bytes that were hashed. They travel with the method, to workers too.
     _sources: dict[str, Source] | None = PrivateAttr(None)
+    _function: Any = PrivateAttr(None)  # or the function itself, which travels too
     _loaded: Any = PrivateAttr(None)  # the importer and the function, on the copy in a policy
+
+    @staticmethod
+    def kind_of(function: Callable[..., Any]) -> str:
+        return _LIVE + getattr(function, "__name__", type(function).__name__)
+
+    @property
+    def absence(self) -> tuple[str, str] | None:
+        """Why its code is not at hand, and the fix."""
+        if self._sources is not None:
+            return None
+        if str(self.kind).startswith(_LIVE):
+            return (
+                "it was handed over in Python, so the run folder does not hold it",
+                "Use the results of emvcli.run in Python",
+            )
+        return (
+            "the run names this code, and a run folder's code is not imported unasked",
+            "If you trust it add --import-code",
+        )
+
+    def reads_account(self) -> bool:
+        return not set(self.asks_for or ()).isdisjoint(OF_THE_ACCOUNT)
+
+    def reads_dates(self) -> bool:
+        return "dates" in (self.asks_for or ())
+
+    def given(self, function: Callable[..., Any]) -> Self:
+        method = self.model_copy(update={"code_sha256": function_digest(function)})
+        method._sources, method._function = {}, function
+        return method._checked(function)
 
     def trusted(self, folders: Sequence[Path]) -> Self:
         """Read the function, looking in `folders` first, and check the settings against it."""
+        if str(self.kind).startswith(_LIVE):
+            return self
         module, roots = self._path().partition(":")[0].strip(), list(folders)
         while True:  # the code may itself name more folders to import from
             sources = read_sources(module, roots)
@@ -52,9 +90,13 @@ class Custom(Rolling):
             if not added:
                 break
             roots += added
+        return method._checked(function)
+
+    def _checked(self, function: Callable[..., Any]) -> Self:
         signature, settings = inspect.signature(function), self.model_extra or {}
+        asks = asked_for(function, settings)
         try:
-            signature.bind(None, **settings)
+            signature.bind(None, **settings, **dict.fromkeys(asks))
         except TypeError as error:
             known = list(signature.parameters)[1:]
             unknown = next((key for key in settings if key not in known), "")
@@ -62,14 +104,13 @@ class Custom(Rolling):
             raise SettingError(
                 unknown, f"{self.kind} cannot be called so ({error}).", fix
             ) from None
-        return method
+        return self.model_copy(update={"asks_for": asks or None})
 
     def policy(self, brief: Brief) -> Policy:
-        if self._sources is None:
+        if absence := self.absence:
+            why, fix = absence
             raise InputError(
-                self.kind,
-                "the run names this code, and a run folder's code is not imported unasked.",
-                "If you trust it add --import-code; or leave the method out with --methods.",
+                self.kind, f"{why}.", f"{fix}; or leave the method out with --methods."
             )
         ready = self.model_copy()  # the original stays fit to be sent to a worker
         ready._loaded = self._load()
@@ -78,9 +119,11 @@ class Custom(Rolling):
     def fit(self, window: Window, brief: Brief) -> Fit:
         (importer, function), weights = self._loaded, []
         with importer.active():
-            for frame in frames(window, brief):
+            for frame, more in zip(
+                frames(window, brief), extras(self.asks_for or (), window, brief), strict=True
+            ):
                 with self._blamed():
-                    answer = function(frame, **(self.model_extra or {}))
+                    answer = function(frame, **(self.model_extra or {}), **more)
                 weights.append(self._as_weights(answer, frame.columns))
         return Fit(np.array(weights), {})
 
@@ -107,6 +150,8 @@ class Custom(Rolling):
     def _load(self) -> tuple[Importer, Callable[..., Any]]:
         """Afresh each time, so that nothing the module remembers passes from one run to another."""
         importer = Importer(self._sources or {})
+        if self._function is not None:
+            return importer, self._function
         with importer.active(), self._blamed():
             function = EntryPoint("", self._path(), ENTRY_POINTS).load()
         if not callable(function):
@@ -120,6 +165,7 @@ class Custom(Rolling):
             yield
         except (Exception, SystemExit) as error:
             files = {str(source.path) for source in (self._sources or {}).values()}
+            files |= {getattr(getattr(self._function, "__code__", None), "co_filename", "")}
             stack = traceback.extract_tb(error.__traceback__)
             theirs = [frame for frame in stack if frame.filename in files]
             raise InputError(

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import Path
+from functools import cache, partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,6 +14,7 @@ from emvcli.backtest.trading import rebalance
 from emvcli.config.loading import Document
 from emvcli.config.schema import Config
 from emvcli.engine import runner
+from emvcli.engine.plan import Plan
 from emvcli.engine.planning import Request, make_plans
 from emvcli.market.panel import Panel
 from emvcli.market.rates import Rates
@@ -26,13 +26,13 @@ from emvcli.replay.outcomes import Row
 from emvcli.replay.plan.levers import Lever, levers
 from emvcli.replay.plan.search import needed
 from emvcli.replay.reopen import Reopened
-from emvcli.replay.stress import Replay, StressOptions, left_out, replayable, replays, rows_of
+from emvcli.replay.stress import Replay, StressOptions, replayable, replays, rows_of
 from emvcli.scenario.goal import make_goal
 from emvcli.scenario.streams import Purpose, stream
 from emvcli.store.bundles import load_bundle
-from emvcli.store.manifest import Manifest
 from emvcli.store.records import RunRecord
 
+_OWN = ("policy", "best_mix", "glide_path")
 FAN = (5, 25, 50, 75, 95)
 _FAN_CLOSES, _CURVE_POINTS = 61, 6
 
@@ -48,9 +48,7 @@ class Need:
 class Outlook:
     """All that `emv plan` reports."""
 
-    folder: Path
-    manifest: Manifest
-    config: Config
+    plan: Plan
     goal: Goal
     rates: Rates  # of the market that the futures come from
     odds: Odds
@@ -58,6 +56,7 @@ class Outlook:
     rows: list[Row]
     confidence: float
     needs: list[Need]
+    curve: Callable[[], dict[float, float]]  # the odds by the first lever, far and wide; it is slow
     years: Floats  # (closes,)
     fans: dict[str, Floats]  # (percentiles, closes) of the balance, by strategy
     portrait: Parameters
@@ -65,6 +64,10 @@ class Outlook:
     futures: str  # in a sentence
     notes: list[str]
     warnings: list[str]
+
+    @property
+    def config(self) -> Config:
+        return self.plan.setup.config
 
 
 def make_outlook(
@@ -74,9 +77,7 @@ def make_outlook(
     *,
     confidence: float = 0.9,
     histories: int | None = None,
-    curve: bool = False,
 ) -> Outlook:
-    """With `curve`, the first lever is also tried at values far from the one that is needed."""
     (plan,) = make_plans([document], request)
     tested = runner.backtest([plan], runner.Workers(), monitor)
     run = Reopened(plan, plan.manifest)
@@ -84,11 +85,13 @@ def make_outlook(
     closes = np.unique(np.linspace(0, goal.periods, _FAN_CLOSES).round().astype(int)).tolist()
     moves = levers(config, goal.years)
     rows, weights, fans, needs = [], {}, {}, []
-    steps = len(replayable(run)) + 4 * (1 + len(moves) + curve)
+    options = StressOptions(histories, "train")
+    tasks, left_out = replayable(run, options)
+    steps = len(tasks) + 4 * (1 + len(moves))
     with monitor.progress("Planning", steps) as advance, threadpool_limits(1):
-        for replay in replays(run, StressOptions(histories, "train"), closes=closes):
-            rows += rows_of(run, replay)
-            if (strategy := rows[-1]["strategy"]) not in fans:
+        for replay in replays(run, options, closes=closes):
+            rows += [row for row, _ in rows_of(run, replay)]
+            if (strategy := rows[-1]["strategy"]) in _OWN and strategy not in fans:
                 weights[strategy] = _todays_weights(replay)
                 fans[strategy] = np.percentile(replay.outcomes.balances, FAN, axis=0)
             if len(rows) == 1:
@@ -101,15 +104,10 @@ def make_outlook(
             tried, odds_at = {lever.now: odds.odds}, partial(odds_with, lever)
             needs.append(Need(lever, needed(lever, tried, odds_at, confidence), tried))
             advance(4)
-        if curve:
-            first = needs[0]
-            first.tried.update({value: odds_with(first.lever, value) for value in _spread(first)})
     rates = lead.futures.market.rates
     assert rates is not None
     return Outlook(
-        folder=plan.folder,
-        manifest=plan.manifest,
-        config=config,
+        plan=plan,
         goal=goal,
         rates=rates,
         odds=odds,
@@ -117,12 +115,13 @@ def make_outlook(
         rows=rows,
         confidence=confidence,
         needs=needs,
+        curve=cache(lambda: _curve(needs[0], odds_with)),
         years=np.array(closes) * goal.period_years,
         fans=fans,
         portrait=load_bundle(plan.folder / lead.task.trainings[0].file("curves")).arrays,
         tested=tested[0] if tested and config.test else None,
         futures=lead.futures.summary(),
-        notes=[*plan.manifest.notes, *left_out(run)],
+        notes=[*plan.manifest.notes, *left_out],
         warnings=[*short_history(lead.futures), *runner.warnings_after_training(plan)],
     )
 
@@ -165,10 +164,11 @@ def _what_if(lead: Replay) -> Callable[[Lever, float], float]:
     return odds
 
 
-def _spread(need: Need) -> list[float]:
-    """Values that fill the gaps between those tried, from none to well past the plan's."""
+def _curve(need: Need, odds_with: Callable[[Lever, float], float]) -> dict[float, float]:
+    """Fill the gaps between the values tried, from little to well past the plan's."""
     lever = need.lever
     most = 1.6 * max(lever.now, need.value or 0) or 2 * lever.offset
     values = np.linspace(0 if lever.helps else most / 4, most, _CURVE_POINTS + 1)
     gaps = [v for v in values.tolist() if min(abs(v - known) for known in need.tried) > most / 20]
-    return list(map(lever.rounded, gaps))
+    with threadpool_limits(1):
+        return need.tried | {value: odds_with(lever, value) for value in map(lever.rounded, gaps)}

@@ -1,18 +1,17 @@
 """From a plan's flags, its config or both, to a whole config."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from pathlib import PurePath
 from typing import Any
 
 from emvcli.config.loading import Document
-from emvcli.config.validation import validate
 from emvcli.errors import InputError
 from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
-from emvcli.replay.futures import lead_method
 
 _EXAMPLE = "emv plan --wealth 50000 --save 500 --years 20 --goal 300000"
+_LEAD = "constrained_emv"
 _RIVALS, _SHARED = ("best_mix", "glide_path"), {"shrinkage", "expected_returns"}
 
 
@@ -30,20 +29,24 @@ class Wish:
     inflation: float | str | None = None
 
 
-def plan_document(document: Document | None, wish: Wish, overrides: Sequence[str]) -> Document:
-    """With a plan's defaults, its policy first, and its two rivals."""
+def plan_document(
+    document: Document | None, wish: Wish, edit: Callable[[Document], object] | None = None
+) -> Document:
+    """With the wish, any further `edit`, a plan's defaults, its policy first and its two rivals."""
     if document is None:
-        _check_enough(wish, overrides)
+        if edit is None:
+            _check_enough(wish)
         document = Document("emv plan", {"name": _name(wish)}, [])
     _assign(document, wish)
-    document.override(overrides)
+    if edit is not None:
+        edit(document)
     tree = document.tree
     _check_kind(document)
     _default(tree, {"long_only": True, "leverage": 1.0, "wealth": 0 if tree.get("flows") else None})
     if tree.get("market") is None and isinstance(data := tree.setdefault("data", {}), dict):
         _default(tree, {"rebalance": "monthly"})
         _default(data, {"prices": SAMPLE_FUNDS})
-        if data["prices"] == SAMPLE_FUNDS:
+        if isinstance(data["prices"], str) and data["prices"] == SAMPLE_FUNDS:
             _default(data, {"factors": None if "cash_rate" in data else SAMPLE})
             _default(data, {"inflation": None if "inflation" in tree else SAMPLE})
             if "horizon" in tree and not tree.get("train"):
@@ -56,13 +59,13 @@ def _default(tree: dict[str, Any], values: dict[str, Any]) -> None:
     tree |= {key: value for key, value in values.items() if key not in tree and value is not None}
 
 
-def _check_enough(wish: Wish, overrides: Sequence[str]) -> None:
+def _check_enough(wish: Wish) -> None:
     lacking = {
         "--years": wish.years is None,
         "--wealth or --save": wish.wealth is None and not wish.save,
         "--goal or --spend": wish.goal is None and not wish.spend,
     }
-    if not overrides and (flags := [flag for flag, lacks in lacking.items() if lacks]):
+    if flags := [flag for flag, lacks in lacking.items() if lacks]:
         raise InputError(
             "emv plan", f"it needs {', and '.join(flags)}.", f"Give a config, or try: {_EXAMPLE}"
         )
@@ -74,7 +77,7 @@ def _name(wish: Wish) -> str:
     words = [
         f"{name}-{value:.15g}" for name, value in (figures | {"goal": wish.goal}).items() if value
     ]
-    market = [PurePath(wish.prices).stem] if wish.prices else []
+    market = [PurePath(wish.prices).stem] if isinstance(wish.prices, str) else []
     return "-".join(["plan", *market, *(word.removeprefix("-") for word in words)])
 
 
@@ -89,7 +92,7 @@ def _assign(document: Document, wish: Wish) -> None:
         ("inflation", ("inflation",), ("data", "inflation")),
     ):
         if (value := getattr(wish, flag)) is not None:
-            used, unused = (file, rate) if isinstance(value, str) else (rate, file)
+            used, unused = (rate, file) if isinstance(value, float | int) else (file, rate)
             document.assign(used, value, f"--{flag}")
             holder = document.tree.get("data") if len(unused) > 1 else document.tree
             if isinstance(holder, dict):
@@ -144,9 +147,21 @@ def _add_methods(document: Document) -> None:
     own = document.tree.get("methods") or {}
     if not isinstance(own, dict):
         return
-    document.tree["methods"] = own or {"constrained_emv": {}}
-    lead = lead_method(validate(document, import_code=False)) or "constrained_emv"
-    policy = own.get(lead) or {}
+    leads = (
+        n for n, keys in own.items() if isinstance(keys, dict) and keys.get("kind", n) == _LEAD
+    )
+    lead = next(leads, _LEAD)
+    policy = own[lead] if isinstance(own.get(lead), dict) else {}
+    for name in (lead, *_RIVALS):
+        if isinstance(keys := own.get(name), dict) and keys.get("kind", name) not in (
+            name,
+            _LEAD if name == lead else name,
+        ):
+            raise InputError(
+                document.place(("methods", name)),
+                "a plan keeps this name for a method of its own.",
+                "Rename it.",
+            )
     rivals = {name: {key: policy[key] for key in _SHARED & set(policy)} for name in _RIVALS}
     document.tree["methods"] = (
         {lead: policy} | rivals | {k: v for k, v in own.items() if v is not None}

@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from emvcli.replay.plan.planner import FAN, Outlook
-from emvcli.report.plots.charts import COLOURS, Series, tidy
+from emvcli.report.plots.charts import COLOURS, Series, new_figure, tidy
 from emvcli.report.plots.inline import Chart, as_image, new_axes, policy_charts
 from emvcli.report.plots.policy import Aim, short_sums
 from emvcli.report.tables.plan import LEVERS, strategy_name
@@ -24,14 +26,24 @@ def plan_charts(outlook: Outlook) -> list[Chart]:
     aim = Aim(outlook.goal.aim, "goal", "in today's money")
     names = list(outlook.weights["policy"])
     return [
-        _fan(outlook),
-        _odds_curve(outlook),
+        _fan(outlook, new_axes()),
+        _odds_curve(outlook, new_axes()),
         *policy_charts(portrait, names, aim, "What the policy holds"),
     ]
 
 
-def _fan(outlook: Outlook) -> Chart:
-    axes, fan, legend = new_axes(), outlook.fans["policy"], []
+def plan_figure(outlook: Outlook) -> Figure:
+    figure = new_figure("", 11, 3.8)
+    for draw, axes in zip((_fan, _odds_curve), figure.subplots(1, 2), strict=True):
+        chart = draw(outlook, axes)
+        axes.set_title(chart.title, fontsize=10)
+        if labels := [label for label, _ in chart.legend]:
+            axes.legend(axes.lines[: len(labels)], labels, fontsize=8, frameon=False)
+    return figure
+
+
+def _fan(outlook: Outlook, axes: Axes) -> Chart:
+    fan, legend = outlook.fans["policy"], []
     for band in range(len(FAN) // 2):
         axes.fill_between(
             outlook.years, fan[band], fan[-1 - band], color=COLOURS[0], alpha=0.18, linewidth=0
@@ -53,9 +65,9 @@ def _fan(outlook: Outlook) -> Chart:
     return Chart("Where it may lead", caption, as_image(axes), legend)
 
 
-def _odds_curve(outlook: Outlook) -> Chart:
-    axes, need, odds = new_axes(), outlook.needs[0], outlook.odds
-    values, chances = np.array(sorted(need.tried.items())).T
+def _odds_curve(outlook: Outlook, axes: Axes) -> Chart:
+    need, odds = outlook.needs[0], outlook.odds
+    values, chances = np.array(sorted(outlook.curve().items())).T
     axes.plot(values, chances, ".-", color=COLOURS[0], linewidth=1.6, clip_on=False)
     doubt = [[odds.odds - odds.odds_low], [odds.odds_high - odds.odds]]
     axes.errorbar(need.lever.now, odds.odds, doubt, fmt="o", color=COLOURS[1], capsize=3)

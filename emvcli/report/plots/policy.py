@@ -74,7 +74,7 @@ def draw_frontier(axes: Axes, portrait: Portrait, aim: Aim) -> None:
         short_sums(axis)
     axes.set_xlabel("terminal sd", fontsize=9)
     axes.set_ylabel("terminal mean", fontsize=9)
-    axes.legend(fontsize=8, frameon=False, loc="lower right")
+    axes.legend(fontsize=8, frameon=False, loc="best")
 
 
 def draw_risk(axes: Axes, portrait: Portrait, aim: Aim) -> None:

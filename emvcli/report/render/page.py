@@ -1,8 +1,12 @@
 """Render runs as one web page that needs no network."""
 
+import base64
+import gzip
 from collections.abc import Sequence
+from importlib.resources import files
 
 from emvcli.report.plots.page_charts import page_charts
+from emvcli.report.plots.page_data import page_data
 from emvcli.report.render.html import fill
 from emvcli.report.tables.paper import paper_sections
 from emvcli.report.tables.paper_lines import fits_paper_layout
@@ -15,13 +19,18 @@ def render_page(runs: Sequence[RunRecord], *, paper: bool) -> str:
         {
             "run": run,
             "section": lay_out(run, "everything"),
-            "charts": page_charts(run) if run.outcomes else [],
+            "data": page_data(run) if run.outcomes else None,
+            "charts": page_charts(run),
         }
         for run in runs
     ]
-    tables = (
-        paper_sections([run for run in runs if fits_paper_layout(run)], detail=True)
-        if paper
-        else []
+    as_paper = [run for run in runs if paper and fits_paper_layout(run)]
+    return fill(
+        "page.html", parts=parts, paper=paper_sections(as_paper, detail=True), plotly=_plotly()
     )
-    return fill("page.html", parts=parts, paper=tables)
+
+
+def _plotly() -> str:
+    """The plotly package's own script, packed to a third of its size."""
+    script = files("plotly").joinpath("package_data/plotly.min.js").read_bytes()
+    return base64.b64encode(gzip.compress(script, 6, mtime=0)).decode()

@@ -86,6 +86,15 @@ COLUMNS: dict[str, Callable[[Row], str]] = {
 }
 
 
+DOWNSIDE: dict[str, Callable[[Row], str]] = {
+    "Sortino": lambda row: number(row["sortino"]),
+    "Calmar": lambda row: number(row["calmar"]),
+    "expected shortfall": lambda row: percent(row["expected_shortfall"]),
+    "longest drawdown": lambda row: f"{row['longest_drawdown']:.1f} y",
+    "beta": lambda row: number(row["beta"]),
+}
+
+
 def _interval(name: str, show: Callable[[float], str]) -> Callable[[Row], str]:
     def cell(row: Row) -> str:
         low, high = row[f"{name}_low"], row[f"{name}_high"]

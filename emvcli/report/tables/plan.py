@@ -33,7 +33,7 @@ def plan_fields(outlook: Outlook) -> dict[str, Any]:
         "rows": outlook.rows,
         "confidence": outlook.confidence,
         "needed": dict.fromkeys(LEVERS) | needed,
-        "run": str(outlook.folder),
+        "run": str(outlook.plan.folder),
         "warnings": _warnings(outlook),
     }
 
@@ -67,7 +67,7 @@ def plan_section(outlook: Outlook) -> Section:
         *outlook.notes,
         NO_ADVICE,
     ]
-    ending = "" if known else f"To follow it: emv allocate {outlook.folder} --wealth W"
+    ending = "" if known else f"To follow it: emv allocate {outlook.plan.folder} --wealth W"
     return Section(
         _title(outlook), _gives_up(rows), grids, notes, _warnings(outlook), verdict, ending
     )
@@ -158,13 +158,13 @@ def _backtested(outlook: Outlook) -> list[str]:
     end = "ran out of money" if row["ruined"] else f"ended at {rough(row['terminal_mean'])}"
     return [
         f"On the real returns of {run.test_dates[0]} to {run.test_dates[-1]}, which it had not"
-        f" seen, the policy {end}: see emv report {outlook.folder}."
+        f" seen, the policy {end}: see emv report {outlook.plan.folder}."
     ]
 
 
 def _assumed(outlook: Outlook) -> str:
     cash, inflation = outlook.rates.yearly(outlook.goal.period_years)
-    dates = outlook.manifest.scenario.training_dates
+    dates = outlook.plan.manifest.scenario.training_dates
     where = f"In that window, {dates[0][:7]} to {dates[-1][:7]}," if dates else "There"
     return f"{where} cash earns {cash:.1%} a year and prices rise by {inflation:.1%}."
 
@@ -172,7 +172,7 @@ def _assumed(outlook: Outlook) -> str:
 def _warnings(outlook: Outlook) -> list[str]:
     """The policy's own word on poor odds gives way to the ledger's."""
     found = [warning for warning in outlook.warnings if "its chance of reaching" not in warning]
-    config, record = outlook.config, outlook.manifest.scenario
+    config, record = outlook.config, outlook.plan.manifest.scenario
     if config.data is None:
         return found
     if config.inflation is None and not config.data.inflation:

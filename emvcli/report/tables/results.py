@@ -10,6 +10,7 @@ from emvcli.report.rows import Row, optimum_rows, result_rows
 from emvcli.report.tables.cautions import cap_label, cautions
 from emvcli.report.tables.cells import (
     COLUMNS,
+    DOWNSIDE,
     MAIN_INTERVALS,
     OTHER_INTERVALS,
     UNANNUALIZED,
@@ -42,6 +43,11 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
     grids = [table("", rows, brief_columns(run) if depth == "brief" else COLUMNS)]
     notes = [*_shrinkage_notes(run), *_reading_notes(run, rows), *run.notes]
     if depth != "brief":
+        against = f", and beta is against {run.benchmark.name}" if run.benchmark else ""
+        caption = (
+            f"The downside. Expected shortfall is the mean loss in the worst 5% of periods{against}"
+        )
+        grids.append(table(caption, rows, DOWNSIDE))
         resampled = "seeds" if run.rebalance is None else "blocks of time as well as seeds"
         grids.append(table(f"95% intervals, from resampling {resampled}", rows, MAIN_INTERVALS))
         if depth == "everything":

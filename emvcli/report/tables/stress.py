@@ -1,9 +1,10 @@
 """The tables of a stress test."""
 
-from collections.abc import Sequence
-from itertools import groupby
+from collections.abc import Callable, Mapping, Sequence
+from itertools import groupby, pairwise
 
-from emvcli.replay.outcomes import PERCENTILES, StressReport
+from emvcli.errors import listing
+from emvcli.replay.outcomes import StressReport
 from emvcli.report.rows import Row
 from emvcli.report.tables.cautions import cap_label
 from emvcli.report.tables.cells import (
@@ -19,52 +20,86 @@ _CHANCES = {
     "near_target": "within 5%",
     "ruin": "ruin",
     "below_floor": "below floor",
+    "max_drawdown": "mean drawdown",
+    "max_drawdown_p95": "drawdown 95th",
 }
-_WEALTH = {"terminal_mean": "mean"} | {f"p{level}": f"{level}th pct" for level in PERCENTILES}
+_WEALTH = {"p1": "1st pct", "expected_shortfall": "worst 5%"} | {
+    f"p{level}": f"{level}th pct" for level in (5, 50, 95)
+}
+_NEAR = 0.01
+_MIX = " A mix is equal weight at the fixed exposure that gives the same mean as the row above."
 
 
 def stress_section(report: StressReport) -> Section:
-    def labels(row: Row) -> list[str]:
-        if row["strategy"] != "constant_mix":
-            return [row["method"], row.get("caps") or cap_label(row)]
-        return [
-            f"mix at {number(row['exposure'])}×" if row["exposure"] is not None else "no mix",
-            "",
-        ]
-
-    goal = report.goal
-    wealth = (
-        "Terminal wealth in today's money" if goal.in_todays_money else "Terminal wealth over cash"
+    goal, rows = report.goal, _without_repeats(report.rows)
+    show = rough if goal.money else number
+    terms = (
+        "in today's money" if goal.in_todays_money else "over cash" + ", from 1" * (not goal.money)
     )
-    rows = _without_repeats(report.rows)
-    chances = {k: v for k, v in _CHANCES.items() if any(row[k] is not None for row in report.rows)}
+
+    def grid(caption: str, fields: Mapping[str, str], cell: Callable[[float | None], str]) -> Grid:
+        lines = [[*row_labels(row), *(cell(row[field]) for field in fields)] for row in rows]
+        return Grid(caption, ["method", "cap", *fields.values()], lines, labels=2)
+
     grids = [
-        Grid(
-            caption,
-            ["method", "cap", *fields.values()],
-            [[*labels(row), *(show(row[field]) for field in fields)] for row in rows],
-            labels=2,
-        )
-        for caption, fields, show in (
-            ("The share of histories", chances, percent),
-            (wealth, _WEALTH, rough) if goal.money else (f"{wealth}, from 1", _WEALTH, number),
-        )
+        grid("The share of histories, and their deepest falls", _CHANCES, percent),
+        grid(f"Terminal wealth {terms}", _WEALTH | {"terminal_mean": "mean"}, show),
     ]
     notes = [
-        "A mix is equal weight at the constant exposure that gives the same mean as the row above. "
-        * any(row["strategy"] == "constant_mix" for row in rows)
-        + "Within 5% counts those that reach the target too.",
+        "Worst 5% is the expected shortfall: their mean. Within 5% counts those that reach the"
+        " target too." + _MIX * any(row["strategy"] == "constant_mix" for row in rows),
+        *_fewer(report.rows),
         "Resampling reorders one window's returns, and cannot show a market unlike that one.",
     ]
     if goal.in_todays_money:
         notes.append(f"These odds take those returns as true: emv plan gives a range. {NO_ADVICE}")
-    return Section(
-        f"{report.name}: stress test",
-        report.summary,
-        grids,
-        [*notes, *report.notes],
-        report.warnings,
+    title, verdict = f"{report.name}: stress test", _against_its_mix(report.rows, show)
+    return Section(title, report.summary, grids, [*notes, *report.notes], report.warnings, verdict)
+
+
+def row_labels(row: Row) -> list[str]:
+    if row["strategy"] != "constant_mix":
+        return [row["method"], row.get("caps") or cap_label(row)]
+    return [f"mix at {number(row['exposure'])}×" if row["exposure"] is not None else "no mix", ""]
+
+
+def _against_its_mix(rows: Sequence[Row], show: Callable[[float], str]) -> list[str]:
+    """The first learner, by its chance of the target and by its tail."""
+    pairs = (pair for pair in pairwise(rows) if pair[1]["strategy"] in ("constant_mix", "best_mix"))
+    own, mix = next(pairs, ({}, {}))
+    if not mix.get("histories"):
+        return []
+    rival = (
+        "the best constant mix"
+        if mix["strategy"] == "best_mix"
+        else "a constant mix of the same mean"
     )
+    tail, other = own["expected_shortfall"], mix["expected_shortfall"]
+    judged = (
+        "no different"
+        if abs(tail - other) <= _NEAR * abs(other)
+        else "worse"
+        if tail < other
+        else "better"
+    )
+    return [
+        f"{own['method']}, cap {cap_label(own)}, reached the target in"
+        f" {percent(own['reach_target'])} of histories, and {rival} in"
+        f" {percent(mix['reach_target'])}.",
+        f"Its worst 5% were {judged}: they ended at {show(tail)} on average, against"
+        f" {show(other)}.",
+    ]
+
+
+def _fewer(rows: Sequence[Row]) -> list[str]:
+    counts = {row["method"]: row["histories"] for row in rows if row["strategy"] != "constant_mix"}
+    fewer = [f"{name} {count:,}" for name, count in counts.items() if count < max(counts.values())]
+    if not fewer:
+        return []
+    return [
+        "Methods that refit at every close met only the first histories, so their figures are"
+        f" rougher: {listing(fewer, len(fewer))}. --rolling-histories sets the number."
+    ]
 
 
 def _without_repeats(rows: Sequence[Row]) -> list[Row]:

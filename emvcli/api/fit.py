@@ -1,11 +1,7 @@
-"""The public Python API, which `emvcli` exports. See docs/python.md."""
+"""EMV on a frame of returns, with no config and no run folder."""
 
-import json
 import warnings
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,101 +9,12 @@ import pandas as pd
 
 from emvcli.backtest.constraints import Rules, constrain
 from emvcli.config.validation import from_arguments
-from emvcli.engine import runner
-from emvcli.engine.planning import Request, make_plans
-from emvcli.errors import InputError, listing, suggest
+from emvcli.errors import InputError, listing
 from emvcli.market.episodes import HistoricalEpisodes
-from emvcli.market.readers.options import ReadOptions
-from emvcli.market.readers.prices import read_prices
 from emvcli.market.readers.returns import LARGEST_USUAL
-from emvcli.market.sample import SAMPLE, sample_file
 from emvcli.methods.base import Goal, Lesson
 from emvcli.methods.emv.method import Emv
-from emvcli.progress import Silent
-from emvcli.report.rows import result_rows
-from emvcli.report.tables.cautions import cautions
-from emvcli.store.loading import load_runs
-from emvcli.store.records import SHORT_OF_TARGET, RunRecord
-
-AnyPath = str | PathLike[str]
-
-
-def load_prices(path: AnyPath, **options: Any) -> pd.DataFrame:
-    """Prices by date and ticker, from anything that `data.prices` takes, with its options."""
-    file = sample_file("prices") if path == SAMPLE else Path(path)
-    reading = read_prices(file, from_arguments("load_prices", ReadOptions, options))
-    for warning in reading.warnings:
-        warnings.warn(warning, stacklevel=2)
-    return reading.prices
-
-
-class Results:
-    """The saved results of one run or several."""
-
-    def __init__(self, runs: Sequence[RunRecord]) -> None:
-        self._runs = runs
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """The report's rows, one for each experiment, method and cap."""
-        return pd.DataFrame([row for run in self._runs for row in result_rows(run)])
-
-    @property
-    def warnings(self) -> list[str]:
-        return [
-            f"{run.name}: {text}" for run in self._runs for text in cautions(run, result_rows(run))
-        ]
-
-    def wealth(
-        self, method: str, leverage: float | None, experiment: str | None = None
-    ) -> pd.DataFrame:
-        """Discounted wealth by date and seed. `experiment` is needed when there are several."""
-        found = {
-            f"{run.name}, {outcome.method}, {outcome.leverage}": (run, outcome)
-            for run in self._runs
-            for outcome in run.outcomes
-        }
-        matches = [
-            (run, outcome)
-            for run, outcome in found.values()
-            if (outcome.method, outcome.leverage) == (method, leverage)
-            and experiment in (None, run.name)
-        ]
-        if len(matches) != 1:
-            wanted = f"{experiment or ''}, {method}, {leverage}"
-            raise InputError("wealth", f"{len(matches)} results match.", suggest(wanted, found))
-        ((run, outcome),) = matches
-        dates = (
-            None if run.test_dates is None else pd.DatetimeIndex(list(run.test_dates), name="date")
-        )
-        return pd.DataFrame(outcome.books.wealth.T, index=dates).rename_axis(columns="seed")
-
-
-def run(
-    config: AnyPath,
-    *,
-    out: AnyPath | None = None,
-    data: AnyPath | None = None,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    methods: Sequence[str] = (),
-) -> Results:
-    """What `emv run` does, in silence. `overrides` maps dotted keys to values, like `--set`."""
-    if not isinstance(config, str | PathLike):
-        raise InputError(
-            "run", "the config must be a path or a bundled name.", "Give keys in overrides."
-        )
-    methods = methods.split(",") if isinstance(methods, str) else methods
-    sets = [f"{key}={json.dumps(value, default=str)}" for key, value in (overrides or {}).items()]
-    folders = (None if folder is None else Path(folder) for folder in (out, data))
-    plans = make_plans([str(config)], Request(next(folders), next(folders), sets, methods))
-    return Results(runner.backtest(plans, runner.Workers(jobs, scheduler), Silent()))
-
-
-def read_results(*folders: AnyPath) -> Results:
-    """The results in run folders, or folders of runs. It imports no code that they name."""
-    return Results(load_runs([Path(folder) for folder in folders]))
+from emvcli.store.records import SHORT_OF_TARGET
 
 
 @dataclass(frozen=True)

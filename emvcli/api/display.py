@@ -1,0 +1,37 @@
+"""How a result shows itself, in a terminal and in a notebook."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from emvcli.report.render.html import fill
+from emvcli.report.render.terminal import render_terminal
+from emvcli.report.tables.section import Section
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WIDTH = 80
+
+
+class Shown(ABC):
+    """It prints as its command does."""
+
+    @abstractmethod
+    def _sections(self) -> Sequence[Section]: ...
+
+    def __repr__(self) -> str:
+        return render_terminal([replace(s, ending="") for s in self._sections()], _WIDTH).rstrip()
+
+    def _repr_html_(self) -> str:
+        return fill("notebook.html", sections=self._sections())
+
+
+def for_a_notebook(figure: "Figure") -> "Figure":
+    """A notebook shows a bare figure only once pyplot has been used."""
+    from emvcli.report.plots.charts import as_png
+
+    figure._repr_png_ = partial(as_png, figure)  # type: ignore[attr-defined]
+    return figure

@@ -1,0 +1,196 @@
+"""Run backtests, and read their results."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from emvcli.api.display import Shown, for_a_notebook
+from emvcli.api.inputs import AnyConfig, AnyPath, as_document, keep_frames, optional_path, override
+from emvcli.engine import runner
+from emvcli.engine.plan import Plan
+from emvcli.engine.planning import Request, make_plans
+from emvcli.errors import InputError, listing, suggest
+from emvcli.files import write_whole
+from emvcli.methods.base import Method
+from emvcli.methods.own.method import Custom
+from emvcli.progress import Silent
+from emvcli.replay.export import with_positions
+from emvcli.replay.reopen import reopen
+from emvcli.report.rows import result_rows
+from emvcli.report.sections import sections
+from emvcli.report.tables.cautions import cautions
+from emvcli.report.tables.section import Section
+from emvcli.store.loading import find_runs, load_runs
+from emvcli.store.records import Outcome, RunRecord
+from emvcli.text import file_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIRST: Any = ...  # for a cap, since None is no cap
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a run lies, and what it needs to be opened again."""
+
+    folder: Path
+    data: Path | None = None
+    own: Mapping[str, Method] = field(default_factory=dict)
+
+
+class Results(Shown):
+    """The saved results of one run or several.
+
+    A result is chosen by its method and cap, by default the first, and by its `experiment` when
+    there are several.
+    """
+
+    def __init__(self, runs: Sequence[RunRecord], sources: Sequence[Source] = ()) -> None:
+        self._runs, self._sources = runs, sources
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The report's rows, one for each experiment, method and cap."""
+        return pd.DataFrame([row for run in self._runs for row in result_rows(run)])
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"{run.name}: {text}" for run in self._runs for text in cautions(run, result_rows(run))
+        ]
+
+    def wealth(
+        self, method: str, leverage: float | None = FIRST, experiment: str | None = None
+    ) -> pd.DataFrame:
+        """By date and seed: over cash or, with a goal, in today's money."""
+        run, outcome = self._find(method, leverage, experiment)
+        return pd.DataFrame(outcome.books.balance.T, _dates(run)).rename_axis(columns="seed")
+
+    def returns(
+        self, method: str, leverage: float | None = FIRST, experiment: str | None = None
+    ) -> pd.DataFrame:
+        """Nominal and after costs, by date and seed. They leave out flows, and end at ruin."""
+        run, outcome = self._find(method, leverage, experiment)
+        return pd.DataFrame(outcome.books.returns.T, _dates(run)[1:]).rename_axis(columns="seed")
+
+    def weights(
+        self,
+        method: str,
+        leverage: float | None = FIRST,
+        experiment: str | None = None,
+        *,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Shares of wealth after each close's trades, by date and ticker.
+
+        The first seed's are saved. Any other's are replayed, which needs the run's data.
+        """
+        run, outcome = self._find(method, leverage, experiment)
+        books, names = outcome.books, run.held_names(outcome)
+        if not 0 <= seed < len(books.wealth):
+            raise InputError(
+                "seed", f"there is no seed {seed}.", f"Choose from 0 to {len(books.wealth) - 1}."
+            )
+        if (held := books.held) is None or seed:
+            source = self._sources[[each is run for each in self._runs].index(True)]
+            opened = reopen(source.folder, source.data, [method], own=source.own)
+            (task,) = (task for task in opened.plan.backtests if task.cap == outcome.leverage)
+            opened.require_result(task)
+            books, closes = with_positions(opened, task)
+            held = np.array([close[seed] for close in closes])
+            names = [task.arena.tickers[column] for column in task.arena.seeds[seed]]
+        return pd.DataFrame(books.weights(held, seed), _dates(run)[:-1], list(names))
+
+    def plot(self, experiment: str | None = None) -> "Figure":
+        """Mean wealth and drawdown, of every method under its first cap."""
+        from emvcli.report.plots.overview import overview
+
+        return for_a_notebook(overview(self._find(None, FIRST, experiment)[0]))
+
+    def to_html(self, path: AnyPath) -> None:
+        """Write the report's page."""
+        from emvcli.report.render.page import render_page
+
+        write_whole(Path(path), render_page(self._runs, paper=False).encode())
+
+    def _sections(self) -> Sequence[Section]:
+        if not self._runs:
+            return [Section("Trained, with no test", "Give this to stress or allocate.", [], [])]
+        return sections(self._runs, paper=False, detail=False)
+
+    def _source(self) -> Source:
+        if len(self._sources) != 1:
+            folders = listing(source.folder for source in self._sources)
+            raise InputError(
+                "run", "these results are of several runs.", f"Give one folder: {folders}."
+            )
+        return self._sources[0]
+
+    def _find(
+        self, method: str | None, leverage: float | None, experiment: str | None
+    ) -> tuple[RunRecord, Outcome]:
+        found = {
+            f"{run.name}, {outcome.method}, {outcome.leverage}": (run, outcome)
+            for run in self._runs
+            for outcome in run.outcomes
+        }
+        matches = {
+            run.name: (run, outcome)
+            for run, outcome in reversed(found.values())
+            if method in (None, outcome.method)
+            and leverage in (FIRST, outcome.leverage)
+            and experiment in (None, run.name)
+        }
+        if len(matches) != 1:
+            wanted = f"{experiment or ''}, {method or ''}, {'' if leverage is FIRST else leverage}"
+            fix = f"Name the experiment: {listing(matches)}." if matches else suggest(wanted, found)
+            raise InputError("Results", f"{len(matches)} results match.", fix)
+        return next(iter(matches.values()))
+
+
+def _dates(run: RunRecord) -> "pd.Index[Any]":
+    if run.test_dates is None:
+        return pd.RangeIndex(len(run.outcomes[0].books.cash) + 1)
+    return pd.DatetimeIndex(list(run.test_dates), name="date")
+
+
+def run(
+    config: AnyConfig,
+    *,
+    out: AnyPath | None = None,
+    data: AnyPath | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    methods: Sequence[str] = (),
+) -> Results:
+    """What `emv run` does, in silence. `overrides` maps dotted keys to values, like `--set`."""
+    folder, document = optional_path(out), as_document(config, "emvcli.run")
+    override(document, overrides)
+    folder = folder or document.run or Path("runs", file_name(str(document.tree.get("name"))))
+    keep_frames(document, folder)
+    request = Request(folder, optional_path(data), methods=names(methods))
+    plans = make_plans([document], request)
+    runs = runner.backtest(plans, runner.Workers(jobs, scheduler), Silent())
+    return Results(runs, [source_of(plan, request.data) for plan in plans])
+
+
+def source_of(plan: Plan, data: Path | None) -> Source:
+    methods = plan.setup.config.methods
+    own = {name: method for name, method in methods.items() if isinstance(method, Custom)}
+    return Source(plan.folder.resolve(), data and data.resolve(), own)
+
+
+def names(methods: Sequence[str]) -> Sequence[str]:
+    return methods.split(",") if isinstance(methods, str) else methods
+
+
+def read_results(*folders: AnyPath) -> Results:
+    """The results in run folders, or folders of runs. It imports no code that they name."""
+    runs = find_runs([Path(folder) for folder in folders])
+    return Results(load_runs(runs), [Source(folder.resolve()) for folder in runs])

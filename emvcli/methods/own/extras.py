@@ -1,0 +1,44 @@
+"""What a user's function may ask for besides the returns, by naming it as an argument."""
+
+import inspect
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from emvcli.errors import InputError
+from emvcli.methods.base import Brief
+from emvcli.methods.classical.rolling import Window
+
+OF_THE_ACCOUNT = ("wealth", "holdings")
+_EXTRAS = (*OF_THE_ACCOUNT, "dates", "periods_left", "target")
+
+
+def asked_for(function: Callable[..., Any], settings: Collection[str]) -> tuple[str, ...]:
+    """An argument that has a default, or that the config sets, keeps that value."""
+    others = list(inspect.signature(function).parameters.values())[1:]
+    named = (p for p in others if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
+    open_ = (p.name for p in named if p.default is p.empty)
+    return tuple(name for name in open_ if name in _EXTRAS and name not in settings)
+
+
+def extras(names: Collection[str], window: Window, brief: Brief) -> Iterator[dict[str, Any]]:
+    """For each seed of the window. Money is counted as the aim is."""
+    assert window.seen is not None
+    assert window.places is not None
+    seen, goal = window.seen, brief.goal
+    shared: dict[str, Any] = {"periods_left": goal.periods - seen.period, "target": goal.aim}
+    if "dates" in names:
+        if brief.closes is None:
+            raise InputError(
+                "dates", "a simulated market has none.", "Ask for periods_left instead."
+            )
+        shared["dates"] = pd.DatetimeIndex(brief.closes[1 : len(seen.returns) + 1][-brief.window :])
+    worth = np.broadcast_to(seen.worth * (goal.money.unit if goal.money else 1.0), len(seen.wealth))
+    for seed, stocks, columns in zip(*window.places, window.columns, strict=True):
+        own = shared | {"wealth": float(seen.wealth[seed] * worth[seed])}
+        if "holdings" in names:
+            tickers = [brief.tickers[column] for column in columns]
+            own["holdings"] = pd.Series(seen.holdings[seed, stocks] * worth[seed], tickers)
+        yield {name: own[name] for name in names}

@@ -1,0 +1,108 @@
+"""The figures that a page's own script draws, as plain lists."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from emvcli.arrays import Floats
+from emvcli.report import paths
+from emvcli.report.plots.charts import COLOURS
+from emvcli.report.tables.cautions import cap_label
+from emvcli.store.records import Outcome, RunRecord
+
+_MOST_POINTS, _MOST_DATES_HELD, _MOST_NAMED, _MOST_SHOWN = 800, 260, 12, 12
+_MORE_COLOURS = ("#882255", "#44AA99", "#332288", "#999933")
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+PALETTE = COLOURS + _MORE_COLOURS
+
+
+def page_data(run: RunRecord) -> dict[str, Any]:
+    """With many lines, only each method's first cap is switched on at first."""
+    labels = [cap_label({"leverage": outcome.leverage}) for outcome in run.outcomes]
+    colours = dict(zip(run.by_method(), cycle(PALETTE), strict=False))
+    dashes = dict(zip(dict.fromkeys(labels), cycle(_DASHES), strict=False))
+    first: dict[str, str] = {}
+    for outcome, cap in zip(run.outcomes, labels, strict=True):
+        first.setdefault(outcome.method, cap)
+    periods = len(run.outcomes[0].books.cash)
+    times = np.array(run.test_dates or np.round(np.arange(periods + 1) * run.period_years, 4))
+    return {
+        "aim": run.aim,
+        "window": paths.rolling_window(periods, 1 / run.period_years),
+        "palette": PALETTE,
+        "times": times[_thinned(periods + 1, _MOST_POINTS)].tolist(),
+        "timesHeld": times[_thinned(periods, _MOST_DATES_HELD)].tolist(),
+        "methods": [
+            {"name": name, "colour": colour, "on": True} for name, colour in colours.items()
+        ],
+        "caps": [
+            {"name": cap, "dash": dash, "on": len(labels) <= _MOST_SHOWN or cap in first.values()}
+            for cap, dash in dashes.items()
+        ],
+        "series": [
+            {"method": outcome.method, "cap": cap} | _series(run, outcome)
+            for outcome, cap in zip(run.outcomes, labels, strict=True)
+        ],
+    }
+
+
+def _series(run: RunRecord, outcome: Outcome) -> dict[str, Any]:
+    books = outcome.books
+    periods, balance = len(books.cash), books.balance
+    shown, mean = _thinned(periods + 1, _MOST_POINTS), balance.mean(axis=0)
+    years, months = np.ceil(np.arange(1, periods + 1) * run.period_years - 1e-9).astype(int), None
+    if run.test_dates is not None:
+        ends = pd.DatetimeIndex(list(run.test_dates[1:]))
+        years, months = ends.year.to_numpy(), 100 * ends.year + ends.month
+    falls = np.minimum.reduceat(paths.drawdowns(books), np.append(0, shown[:-1] + 1))
+    return {
+        "wealth": _listed(mean[shown]),
+        "wild": _wild(run, mean),
+        "drawdown": _listed(falls),
+        "leverage": _listed(np.append(paths.leverage(books), np.nan)[shown]),
+        "sharpe": _listed(
+            np.append(np.nan, paths.rolling_sharpe(books, 1 / run.period_years))[shown]
+        ),
+        "ends": _listed(np.percentile(balance[:, -1], (5, 25, 50, 75, 95))),
+        "years": _by_label(paths.calendar_returns(books, pd.Index(years))),
+        "months": {} if months is None else _by_label(paths.calendar_returns(books, months)),
+        "held": _held(run, outcome),
+    }
+
+
+def _wild(run: RunRecord, mean: Floats) -> bool:
+    """Whether it goes so far from the aim that it would flatten the others."""
+    size = max(run.aim, mean[0]) if "flows" not in run.config else np.inf
+    return bool(mean.min() < -0.25 * size or mean.max() > 3 * size)
+
+
+def _held(run: RunRecord, outcome: Outcome) -> list[tuple[str, list[float | None]]] | None:
+    """The first seed's largest weights by name, and the sums of its other longs and shorts."""
+    books = outcome.books
+    if books.held is None:
+        return None
+    weights = books.weights(books.held, 0)[_thinned(len(books.held), _MOST_DATES_HELD)]
+    order = np.argsort(-np.nansum(np.abs(weights), axis=0), kind="stable")
+    count = len(order) if len(order) <= _MOST_NAMED else _MOST_NAMED - 2
+    names, rest = run.held_names(outcome), weights[:, order[count:]]
+    layers = [(names[at], weights[:, at]) for at in sorted(order[:count])]
+    layers += [
+        ("other longs", rest.clip(min=0).sum(axis=1)),
+        ("other shorts", rest.clip(max=0).sum(axis=1)),
+    ]
+    return [(name, _listed(layer)) for name, layer in layers if np.nansum(np.abs(layer)) > 1e-6]
+
+
+def _thinned(count: int, most: int) -> Any:
+    """Evenly spaced positions, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+
+def _listed(values: Floats) -> list[float | None]:
+    return [float(f"{value:.6g}") if np.isfinite(value) else None for value in values]
+
+
+def _by_label(returns: "pd.Series[float]") -> dict[int, float | None]:
+    return dict(zip(map(int, returns.index), _listed(np.asarray(returns)), strict=True))

@@ -1,0 +1,82 @@
+"""The distributions of a stress test, drawn so that the tails show."""
+
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator, PercentFormatter
+
+from emvcli.replay.outcomes import LEVELS, StressReport
+from emvcli.report.plots.charts import COLOURS, Series, new_figure, plain, tidy
+from emvcli.report.plots.inline import Chart, as_image, new_axes
+from emvcli.report.plots.policy import short_sums
+from emvcli.report.tables.cautions import cap_label
+from emvcli.report.tables.stress import row_labels
+
+_TICKS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95)
+_READING = "From the worst histories to the best, on a scale that widens the tails."
+_TITLES = {"terminal": "Terminal wealth", "drawdown": "Deepest fall"}
+
+
+def stress_charts(report: StressReport) -> list[Chart]:
+    """Two for each cap."""
+    charts = []
+    for cap in _caps(report):
+        for figure, title in _TITLES.items():
+            legend = _draw(axes := new_axes(), report, cap, figure)
+            charts.append(Chart(f"{title}, cap {cap}", _READING, as_image(axes), legend))
+    return charts
+
+
+def stress_figure(report: StressReport) -> Figure:
+    caps = _caps(report)
+    figure = new_figure(f"{report.name}: stress test. {_READING}", 11, 0.5 + 3.4 * len(caps))
+    for cap, row in zip(caps, figure.subplots(len(caps), 2, squeeze=False), strict=True):
+        for axes, (name, title) in zip(row, _TITLES.items(), strict=True):
+            labels = [plain(label) for label, _ in _draw(axes, report, cap, name)]
+            axes.set_title(f"{title}, cap {cap}", fontsize=10)
+        axes.legend(
+            axes.lines[: len(labels)],
+            labels,
+            fontsize=8,
+            frameon=False,
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+        )
+    return figure
+
+
+def _caps(report: StressReport) -> list[str]:
+    return list(dict.fromkeys(map(cap_label, report.rows)))
+
+
+def _draw(axes: Axes, report: StressReport, cap: str, figure: str) -> list[tuple[str, Series]]:
+    """A learner's mix has its colour, dashed."""
+    colours = dict(
+        zip(dict.fromkeys(row["method"] for row in report.rows), cycle(COLOURS), strict=False)
+    )
+    legend = []
+    for row, spread in zip(report.rows, report.spreads, strict=True):
+        if spread is not None and cap_label(row) == cap:
+            style = "--" if row["strategy"] == "constant_mix" else "-"
+            series = Series(
+                row_labels(row)[0], getattr(spread, figure)[None], colours[row["method"]], style
+            )
+            axes.plot(LEVELS, series.mean, style, color=series.colour, linewidth=1.4)
+            legend.append((series.label, series))
+    axes.set_xscale("logit")
+    axes.set_xticks(_TICKS, [f"{tick:.0%}" for tick in _TICKS])
+    axes.xaxis.set_minor_locator(NullLocator())
+    tidy(axes)
+    if figure == "drawdown":
+        axes.set_ylim(min(axes.get_ylim()[1], 1.5), 0)
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        return legend
+    # The far tails of an uncapped method would flatten all the others.
+    usual = np.nanmedian([np.nanmax(np.abs(series.mean), initial=1e-9) for _, series in legend])
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(low, -usual), min(high, 1.5 * usual))
+    axes.axhline(report.goal.aim, color="0.45", linewidth=0.7, linestyle=":")
+    short_sums(axes.yaxis)
+    return legend

@@ -1,0 +1,19 @@
+"""Render a plan or a stress test as one web page that needs no network."""
+
+from emvcli.replay.outcomes import StressReport
+from emvcli.replay.plan.planner import Outlook
+from emvcli.report.plots.plan_charts import plan_charts
+from emvcli.report.plots.stress_charts import stress_charts
+from emvcli.report.render.html import fill
+from emvcli.report.tables.plan import plan_section
+from emvcli.report.tables.stress import stress_section
+
+
+def render_plan_page(outlook: Outlook) -> str:
+    section, pictures = plan_section(outlook), plan_charts(outlook)
+    return fill("section.html", section=section, pictures=pictures, plan=outlook.plan.manifest)
+
+
+def render_stress_page(report: StressReport) -> str:
+    section, pictures = stress_section(report), stress_charts(report)
+    return fill("section.html", section=section, pictures=pictures, plan=None)

@@ -27,7 +27,7 @@ def histories(drawn):
 
 @pytest.mark.parametrize(("at_once", "sizes"), [(1, [1] * 7), (60, [3, 3, 1]), (999, [7])])
 def test_each_history_compounds_its_own_returns_whatever_the_batches(monkeypatch, at_once, sizes):
-    monkeypatch.setattr(module, "_RETURNS_AT_ONCE", at_once)
+    monkeypatch.setattr(module, "RETURNS_AT_ONCE", at_once)
     weights, drawn = np.random.default_rng(1).uniform(0.3, 0.6, (COUNT, STOCKS)), []
     outcomes = histories(drawn).trade(
         lambda numbers: lambda seen: seen.wealth[:, None] * weights[numbers],
@@ -43,7 +43,7 @@ def test_each_history_compounds_its_own_returns_whatever_the_batches(monkeypatch
 @pytest.mark.parametrize(("kept", "draws"), [(70, 1), (69, 2)])
 def test_funds_earn_their_stocks_returns_and_are_drawn_once_if_they_fit(monkeypatch, kept, draws):
     """There are 70 returns of funds, and room for those of two histories of stocks at a time."""
-    monkeypatch.setattr(module, "_RETURNS_AT_ONCE", 40)
+    monkeypatch.setattr(module, "RETURNS_AT_ONCE", 40)
     monkeypatch.setattr(module, "_RETURNS_KEPT", kept)
     drawn = []
     funds = histories(drawn).mixed(WEIGHTS)

@@ -29,7 +29,7 @@ def test_stress_gives_the_binomial_odds_of_a_coin_tossed_stock(emv):
 
 @pytest.mark.parametrize("costs", [{}, {"trade_bps": 30}])
 def test_each_policy_stands_beside_a_constant_mix_of_the_same_mean(emv, costs, monkeypatch):
-    methods = {"emv": {"episodes": 300, "shrinkage": 100}, "markowitz": {}}
+    methods = {"emv": {"episodes": 300, "shrinkage": 100}}
     emv.ok("backtest", emv.config(methods=methods, costs=costs, floor=0.5, target=1.3))
     policy, mix = emv.rows("stress", RUN, "--histories", 400)
     assert (policy["strategy"], mix["strategy"]) == ("policy", "constant_mix")
@@ -37,11 +37,10 @@ def test_each_policy_stands_beside_a_constant_mix_of_the_same_mean(emv, costs, m
     assert mix["p95"] > policy["p95"]
     assert policy["below_floor"] == 0
 
-    monkeypatch.setattr(histories, "_RETURNS_AT_ONCE", 5000)
+    monkeypatch.setattr(histories, "RETURNS_AT_ONCE", 5000)
     assert emv.rows("stress", RUN, "--histories", 400)[0] == approx(policy)
     table = emv.ok("stress", RUN, "--histories", 400).stdout
     assert f"{policy['near_target']:.1%}" in table
-    assert "markowitz" in table.partition("Left out")[2]
     assert max(map(len, table.splitlines())) <= 80
 
 

@@ -1,7 +1,9 @@
 import re
 
+import numpy as np
 import pytest
 
+import emvcli
 from tests.browser import opened
 
 NAMES = ["<b>x", "=1+1", "A&B_1", "[red]", "</td><script>alert(1)</script>"]
@@ -31,9 +33,13 @@ def test_the_page_is_one_file_that_says_what_happened_and_how_to_reproduce_it(em
 def test_the_page_in_a_browser(emv, page_file, width):
     with opened(page_file, width) as page:
         assert page.locator("h1").inner_text() == "<i>A&B"
-        assert (
-            page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
-        )
+        page.wait_for_selector("[data-chart=months] svg")
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True]
+        assert page.locator("[data-chart=held] .legendtext").all_text_contents() == ["<b>x", "BBB"]
+        page.locator("[data-chart=wealth]").hover()
+        page.wait_for_selector(".hoverlayer .legendtext")
+        read = page.locator(".hoverlayer .legendtext").all_text_contents()
+        assert {text.partition(", cap")[0] for text in read} == {"emv", *NAMES}
         table = page.locator("table").first
         assert table.locator("td:first-child").all_inner_texts() == ["emv", *NAMES]
         for descending in (True, False):
@@ -43,3 +49,61 @@ def test_the_page_in_a_browser(emv, page_file, width):
             assert values == sorted(set(values), reverse=descending)
         (emv.folder / "again.yaml").write_text(page.locator("pre").inner_text(), encoding="utf-8")
     assert emv.rows("run", "again.yaml", "--out", "again") == emv.rows("report", "runs")
+
+
+def test_charts_come_before_tables_and_follow_the_switches(emv):
+    methods = {"equal_weight": {"exposure": 2}, "markowitz": {}}
+    emv.ok(
+        "sweep",
+        emv.config(methods=methods, leverage=[1, 2]),
+        "--grid",
+        "target=1.2,2",
+        "--output",
+        "page.html",
+    )
+    results = emvcli.read_results("runs/study-sweep/target_2")
+    with opened(emv.folder / "page.html", 1280) as page:
+        page.wait_for_selector("[data-chart=months] svg")
+        page.select_option("#run", index=1)
+        shown = page.locator("article:visible")
+
+        def traces(chart):
+            plot = shown.locator(f"[data-chart={chart}]")
+            return {
+                one["name"]: one
+                for one in plot.evaluate("p => p.data.map(t => ({name: '', ...t}))")
+            }
+
+        tops = [
+            page.locator(f"{part}:visible").first.bounding_box()["y"]
+            for part in (".lead", ".plot", "table")
+        ]
+        assert tops == sorted(tops)
+        assert len(traces("wealth")) == 4
+        shown.get_by_label("equal_weight", exact=True).uncheck()
+        shown.get_by_label("1.0", exact=True).uncheck()
+        (name,) = traces("wealth")
+        assert name == "markowitz, cap 2.0"
+
+        returns, wealth = (
+            results.returns("markowitz", 2),
+            results.wealth("markowitz", 2).mean(axis=1),
+        )
+        assert traces("wealth")[name]["y"] == pytest.approx(list(wealth), rel=1e-5)
+        assert traces("years")[name]["y"][1] == pytest.approx(
+            wealth["2004-12-31"] / wealth["2003-12-31"] - 1, rel=1e-5
+        )
+        last = returns[-12:]
+        assert traces("sharpe")[name]["y"][-1] == pytest.approx(
+            (last.mean() / last.std()).mean() * 12**0.5, rel=1e-5
+        )
+        shown.locator(".focus").select_option(name)
+        assert traces("months")[""]["z"][0][:2] == [
+            None,
+            pytest.approx(returns.iloc[0].mean(), rel=1e-5),
+        ]
+        weights = results.weights("markowitz", 2)
+        held = shown.locator("[data-chart=held]").evaluate(
+            "p => p.data.filter(t => t.customdata).map(t => t.customdata)"
+        )
+        np.testing.assert_allclose(np.transpose(held), weights, rtol=1e-5)

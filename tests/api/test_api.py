@@ -9,7 +9,8 @@ import emvcli
 def test_the_public_names():
     """Programs depend on these: add to them, and never take one away."""
     names = "EmvError EmvFit InputError Results __version__ fit_emv load_prices read_results run"
-    assert [name for name in emvcli.__all__ if getattr(emvcli, name)] == names.split()
+    names += " Orders Plan Stress allocate plan stress"
+    assert {name for name in emvcli.__all__ if getattr(emvcli, name)} == set(names.split())
 
 
 def test_run_gives_the_commands_figures_as_frames(emv, capsys):

@@ -49,9 +49,11 @@ class Money:
     def funding(self, rates: Rates) -> Funding:
         """Each close's flow is converted with the rates up to that close, and no later ones."""
         cash, prices = rates.levels
-        flows = (self.indexed[:, None] * prices + self.fixed[:, None]) / cash
-        worth = cash / prices if self.real else np.ones((len(cash), 1))
-        return Funding(self.start, flows, worth, self.unit)
+        real = cash / prices
+        flows = self.indexed[:, None] / real
+        if self.fixed.any():
+            flows += self.fixed[:, None] / cash
+        return Funding(self.start, flows, real if self.real else np.ones((len(cash), 1)), self.unit)
 
     def expected(self, rates: Rates) -> Funding:
         """At these rates' means, which is all that a policy may assume of the future."""

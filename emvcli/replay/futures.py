@@ -20,7 +20,7 @@ from emvcli.scenario.model import Arena
 from emvcli.scenario.streams import Purpose, stream
 
 WindowName = Literal["test", "train"]
-_USUAL_COUNT, _MOST_COUNT, _PERIODS_IN_ALL = 2000, 20_000, 1_000_000
+_USUAL_COUNT, _MOST_COUNT, _PERIODS_IN_ALL = 2000, 20_000, 600_000
 
 
 @dataclass(frozen=True)

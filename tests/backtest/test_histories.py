@@ -61,7 +61,7 @@ def test_funds_too_large_to_keep_are_drawn_in_the_same_batches(monkeypatch):
         funds = Histories(9, 5, 3, 0.0, draw).mixed(np.array([[1, 0], [0, 1], [0, 1.0]]))
         return funds.trade(lambda _: hold(0.5, 0.2), Rules()).terminal
 
-    monkeypatch.setattr("emvcli.backtest.histories._RETURNS_AT_ONCE", 30)
+    monkeypatch.setattr("emvcli.backtest.histories.RETURNS_AT_ONCE", 30)
     kept = terminal()
     monkeypatch.setattr("emvcli.backtest.histories._RETURNS_KEPT", 0)
     np.testing.assert_array_equal(terminal(), kept)

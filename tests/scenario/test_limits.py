@@ -45,7 +45,7 @@ def test_working_in_pieces_gives_the_same_figures(emv, monkeypatch):
     monkeypatch.setattr(intervals, "_PICKS_AT_ONCE", 7 * 333)
     monkeypatch.setattr(results, "_KEPT_IN_MEMORY", 0)
     monkeypatch.setattr(histories, "_RETURNS_KEPT", 0)
-    monkeypatch.setattr(histories, "_RETURNS_AT_ONCE", 2000)
+    monkeypatch.setattr(histories, "RETURNS_AT_ONCE", 2000)
     pieces = emv.rows("run", config, "--out", "b") + emv.rows("stress", "b", "--histories", 90)
     for one, other in zip(whole, pieces, strict=True):
         numbers = [key for key in one if isinstance(one[key], float)]

@@ -16,6 +16,7 @@ from emvcli.config.schema import Config
 from emvcli.engine import runner
 from emvcli.engine.plan import Plan
 from emvcli.engine.planning import Request, make_plans
+from emvcli.errors import InputError
 from emvcli.market.panel import Panel
 from emvcli.market.rates import Rates
 from emvcli.methods.base import Brief, Goal, Lesson, Parameters
@@ -34,6 +35,7 @@ from emvcli.store.records import RunRecord
 
 _OWN = ("policy", "best_mix", "glide_path")
 FAN = (5, 25, 50, 75, 95)
+_MOST_FUND_PERIODS = 50_000
 _FAN_CLOSES, _CURVE_POINTS = 61, 6
 
 
@@ -79,6 +81,12 @@ def make_outlook(
     histories: int | None = None,
 ) -> Outlook:
     (plan,) = make_plans([document], request)
+    if (size := plan.manifest.stocks * plan.manifest.periods) > _MOST_FUND_PERIODS:
+        raise InputError(
+            document.place(("stocks",)),
+            f"funds × periods is {size:,}, and a plan's limit is {_MOST_FUND_PERIODS:,}.",
+            "List fewer funds under stocks, or rebalance less often.",
+        )
     tested = runner.backtest([plan], runner.Workers(), monitor)
     run = Reopened(plan, plan.manifest)
     config, goal = plan.setup.config, plan.backtests[0].goal

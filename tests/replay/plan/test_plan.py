@@ -202,6 +202,7 @@ def test_a_goal_that_is_settled_already(emv, goal, said):
         (["--years", -3], "--years, horizon: the value is -3.0, and it must be greater than 0"),
         (["--set", "target=2"], "there is a target too"),
         (["--set", "stocks=2"], "needs its funds named"),
+        (["--prices", "sample", "--set", "rebalance=daily"], "a plan's limit is 50,000"),
         (["--inflation", 3], "inflation: 0.025 for 2.5% a year"),
         (["--prices", "none.csv"], "none.csv was not found"),
     ],

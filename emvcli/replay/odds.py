@@ -20,7 +20,7 @@ _ENDS, _NORMAL_END = (5, 95), 1.645
 # A policy holds what did well in training, partly by luck. So the returns in doubt are centred
 # this many standard errors nearer to cash's, which simulated markets show to be about right.
 _FLATTERY = 0.5
-_MARKETS, _HISTORIES_EACH = 120, 60
+_MARKETS, _HISTORIES_EACH = 120, 100
 # A history is short if it is under this many horizons long, or under this many years.
 _FEWEST_HORIZONS, _FEWEST_YEARS = 2, 20
 

@@ -59,6 +59,9 @@ def fetch(
         str | None,
         typer.Option(metavar="A,B", help="Yahoo's symbols.", show_default="all the paper needs"),
     ] = None,
+    french: Annotated[
+        bool, typer.Option("--french", help="Kenneth French's portfolios and factors, alone.")
+    ] = False,
     start: _Day = None,
     end: _Day = None,
     data: Annotated[
@@ -69,12 +72,21 @@ def fetch(
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import print_paths
-        from emvcli.market.download.fetch import fetch_sp500, fetch_tickers
+        from emvcli.market.download.fetch import fetch_french, fetch_sp500, fetch_tickers
 
         monitor, span = (
             TerminalMonitor(),
             (start.date() if start else None, end.date() if end else None),
         )
+        if french:
+            if tickers is not None or start or end:
+                raise InputError(
+                    "--french",
+                    "it downloads whole files, and takes no tickers or dates.",
+                    "Leave out --tickers, --start and --end.",
+                )
+            print_paths(fetch_french(data, monitor))
+            return
         if tickers is None:
             fetched = fetch_sp500(data, *span, monitor)
         elif wanted := list(dict.fromkeys(tickers.upper().replace(",", " ").split())):

@@ -24,7 +24,7 @@ def describe(reading: Reading, source: str) -> list[tuple[str, str]]:
     """All that `emv data check` says, as labelled lines."""
     prices, dates = reading.prices, days(reading.prices.index)
     facts = [("Layout", reading.layout), ("Column", reading.column_note() or "one for each asset")]
-    warnings, notes = [*reading.warnings, *survivors_only(prices)], []
+    warnings, notes = [*reading.warnings, *survivors_only(prices)], [*reading.notes]
     try:
         frequency = infer_frequency(dates, source)
     except InputError as error:
@@ -33,7 +33,7 @@ def describe(reading: Reading, source: str) -> list[tuple[str, str]]:
     else:
         facts.append(("Frequency", frequency))
         warnings += suspect_prices(prices, frequency)
-        notes = interruptions(prices, frequency)
+        notes += interruptions(prices, frequency)
     facts += [
         ("Span", f"{dates[0]} to {dates[-1]}, {counted(len(dates), 'date')}"),
         ("Assets", f"{prices.shape[1]:,}: {listing(prices.columns)}"),

@@ -12,7 +12,7 @@ import pandas as pd
 from emvcli.errors import EmvError, InputError, listing
 from emvcli.files import write_whole
 from emvcli.market.calendar import Frequency, closing_rows, days
-from emvcli.market.download.french import download_factors
+from emvcli.market.download.french import download_factors, download_portfolios
 from emvcli.market.download.session import PatientSession
 from emvcli.market.download.yahoo import download
 from emvcli.market.export import write_wide
@@ -66,6 +66,17 @@ def fetch_sp500(data: Path, start: date | None, end: date | None, monitor: Monit
     return fetched
 
 
+def fetch_french(data: Path, monitor: Monitor) -> list[Path]:
+    """Nothing is written over until every download has finished."""
+    folder, session = _claim(data / "french", "**/*.csv"), PatientSession(monitor.say)
+    factors = dict(zip(("monthly", "daily"), download_factors(session), strict=True))
+    portfolios = download_portfolios(session, monitor)
+    for path, content in portfolios.items():
+        write_whole(folder / path, content)
+    tables = {f"factors/factors_{frequency}.csv": table for frequency, table in factors.items()}
+    return [folder / path for path in portfolios] + _save(folder, tables, 0, {}).files
+
+
 def _membership() -> pd.DataFrame:
     """The package gives the first day out, and our files the last day in."""
     history = index_constitution.history("sp500")
@@ -74,10 +85,10 @@ def _membership() -> pd.DataFrame:
     return spells[~(spells["end"] < spells["start"])]
 
 
-def _claim(folder: Path) -> Path:
+def _claim(folder: Path, written: str = "*.csv") -> Path:
     """Only a folder that an earlier fetch made may be written over."""
     if not (folder / _RECORD).exists():
-        if own := sorted(file.name for file in folder.glob("*.csv")):
+        if own := sorted(file.name for file in folder.glob(written)):
             raise InputError(
                 folder,
                 f"it holds files that were not fetched ({listing(own)}).",

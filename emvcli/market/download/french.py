@@ -1,17 +1,25 @@
-"""The three factors and the cash rate from Kenneth French's data library."""
+"""Factors, the cash rate and portfolios from Kenneth French's data library."""
 
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
-from emvcli.errors import InputError
-from emvcli.market.download.session import PatientSession, Unavailable
+from emvcli.market.download.session import PatientSession
+from emvcli.market.readers.cells.sources import open_sources
 from emvcli.market.readers.factors import read_factors
+from emvcli.market.readers.prices import read_prices
+from emvcli.progress import Monitor
 
 _LIBRARY = "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp/"
 _COLUMNS = ["Mkt-RF", "SMB", "HML", "RF"]
+# A folder is read as one panel, so each frequency has its own.
+_PORTFOLIOS = {
+    "49_Industry_Portfolios.csv": "49_Industry_Portfolios_CSV.zip",
+    "100_Portfolios_10x10.csv": "100_Portfolios_10x10_CSV.zip",
+    "daily/49_Industry_Portfolios_Daily.csv": "49_Industry_Portfolios_daily_CSV.zip",
+    "daily/100_Portfolios_10x10_Daily.csv": "100_Portfolios_10x10_Daily_CSV.zip",
+}
 
 
 def download_factors(session: PatientSession) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -28,16 +36,23 @@ def download_factors(session: PatientSession) -> tuple[pd.DataFrame, pd.DataFram
     return monthly, daily.assign(RF=np.where(np.isnan(spread), daily["RF"], spread))
 
 
+def download_portfolios(session: PatientSession, monitor: Monitor) -> dict[str, bytes]:
+    """Each file as the library has it, by its path under french/."""
+    files = {}
+    with monitor.progress("Downloading", len(_PORTFOLIOS)) as advance:
+        for path, name in _PORTFOLIOS.items():
+            files[path] = session.table(_LIBRARY + name, _portfolios, "portfolio returns")
+            advance(1)
+    return files
+
+
+def _portfolios(archive: Path) -> bytes:
+    if not read_prices(archive).from_returns:
+        raise KeyError("returns")
+    return next(open_sources(archive)).content
+
+
 def _table(name: str, session: PatientSession) -> pd.DataFrame:
-    try:
-        response = session.get(_LIBRARY + name, timeout=60)
-        if response.status_code != 200:
-            raise Unavailable(f"HTTP {response.status_code}", everywhere=True)
-        with TemporaryDirectory() as folder:
-            (Path(folder) / name).write_bytes(response.content)
-            return read_factors(Path(folder) / name)[_COLUMNS].round(10)
-    except Unavailable as error:
-        raise error.stopped(_LIBRARY + name) from error
-    except (InputError, KeyError) as error:
-        failure = Unavailable("a file that is not a table of factors", everywhere=True)
-        raise failure.stopped(_LIBRARY + name) from error
+    return session.table(
+        _LIBRARY + name, lambda file: read_factors(file)[_COLUMNS].round(10), "factors"
+    )

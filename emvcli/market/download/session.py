@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import sleep
-from typing import Any
+from typing import Any, TypeVar
 
 from curl_cffi.requests import Response, Session
 from curl_cffi.requests.exceptions import RequestException
 
-from emvcli.errors import EmvError
+from emvcli.errors import EmvError, InputError
 
+T = TypeVar("T")
 MIRROR = "EMV_MIRROR"
 _WAITS = (2, 4, 8, 16, 32, 64)
 _OFFLINE_WAITS = 2
@@ -39,6 +42,21 @@ class PatientSession(Session[Response]):
     def __init__(self, say: Callable[[str], None]) -> None:
         super().__init__(impersonate="chrome")
         self._say = say
+
+    def table(self, url: str, read: Callable[[Path], T], holding: str) -> T:
+        """A file, by way of its reader: one that cannot be read is a failed download."""
+        try:
+            response = self.get(url, timeout=300)
+            if response.status_code != 200:
+                raise Unavailable(f"HTTP {response.status_code}", everywhere=True)
+            with TemporaryDirectory() as folder:
+                (file := Path(folder) / url.rpartition("/")[2]).write_bytes(response.content)
+                return read(file)
+        except Unavailable as error:
+            raise error.stopped(url) from error
+        except (InputError, KeyError) as error:
+            failure = Unavailable(f"a file that is not a table of {holding}", everywhere=True)
+            raise failure.stopped(url) from error
 
     def request(self, method: Any, url: str, *args: Any, **options: Any) -> Response:
         if mirror := os.environ.get(MIRROR):

@@ -43,7 +43,12 @@ def find_layout(table: Table, stem: str, *, one_of_many: bool) -> Layout:
     if _are_fields(header):
         taken = _value_column(table, columns)
         return Layout("one asset", [taken], [_named_above(table) or stem], table.header[taken])
-    if one_of_many:
+    numeric = (
+        [column for column in columns if not holds_only_words(table, column)] if one_of_many else []
+    )
+    if one_of_many and (
+        len(numeric) < 2 or (len(numeric) < 8 and best(header, _wanted(table)) is not None)
+    ):
         return Layout("one asset", [_value_column(table, columns)], [stem])
     return _wide(table, columns)
 

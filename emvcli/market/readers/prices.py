@@ -18,7 +18,7 @@ from emvcli.market.readers.cells.sources import Source, open_sources
 from emvcli.market.readers.cells.table import Table, check_cells
 from emvcli.market.readers.layouts import Layout, find_layout
 from emvcli.market.readers.options import ReadOptions, setting
-from emvcli.market.readers.returns import compound, read_returns
+from emvcli.market.readers.returns import compound, is_frenchs, read_returns
 from emvcli.market.readers.rows import one_row_a_period, trading_days
 from emvcli.market.readers.series import by_date, by_date_and_ticker
 
@@ -34,6 +34,7 @@ class Reading:
     fields: tuple[str, ...]  # the names of the columns taken, where there was a choice
     from_returns: bool
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
     def column_note(self) -> str | None:
         """Which column was taken, and what that leaves out."""
@@ -85,13 +86,16 @@ def _join(parts: Sequence[Reading], path: Path) -> Reading:
     if len({part.from_returns for part in parts}) > 1:
         raise InputError(path, "some files hold prices, and some returns.", "Keep one kind.")
     dates = np.unique(np.concatenate([part.prices.index for part in parts]))
-    check_cells(str(path), len(dates), sum(part.prices.shape[1] for part in parts))
+    assets = sum(part.prices.shape[1] for part in parts)
+    check_cells(str(path), len(dates), assets)
     return Reading(
         pd.concat([part.prices for part in parts], axis=1, sort=True),
-        f"{counted(len(parts), 'file')}, one for each ticker",
+        f"{counted(len(parts), 'file')}, "
+        + ("one for each ticker" if assets == len(parts) else "side by side"),
         tuple(dict.fromkeys(field for part in parts for field in part.fields)),
         parts[0].from_returns,
         tuple(warning for part in parts for warning in part.warnings),
+        tuple(note for part in parts for note in part.notes),
     )
 
 
@@ -101,13 +105,22 @@ def _read_source(source: Source, options: ReadOptions) -> Reading:
     dates = read_dates(table, table.when)
     fields = tuple(layout.field.split(", ")) if layout.field else ()
     named_returns = any(names.plain_name(field) in names.RETURN for field in fields)
-    from_returns = options.kind == "returns" or named_returns or options.percent
+    if french := options.kind != "prices" and is_frenchs(table, layout.columns):
+        table = replace(table, options=options.model_copy(update={"percent": True}))
+    from_returns = options.kind == "returns" or named_returns or table.options.percent
     values = read_returns(table, layout.columns) if from_returns else _prices(table, layout, dates)
     if isinstance(layout.tickers, int):
         frame = by_date_and_ticker(table, dates, values[:, 0], layout.tickers)
     else:
         frame = by_date(table, dates, values, layout.tickers)
-    return Reading(frame, layout.description, fields, from_returns, tuple(table.warnings))
+    notes = [f"{source.name} was read as Kenneth French's: returns in percent."] if french else []
+    if table.later_tables:
+        (notes if french else table.warnings).append(
+            f"Only the first table of {source.name} was read, and not the"
+            f" {counted(table.later_tables, 'other')}."
+        )
+    warnings = tuple(table.warnings)
+    return Reading(frame, layout.description, fields, from_returns, warnings, tuple(notes))
 
 
 def _prices(table: Table, layout: Layout, dates: Dates) -> Floats:

@@ -1,5 +1,6 @@
 """Read returns, and compound them into prices."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,6 +38,15 @@ def read_returns(table: Table, columns: Sequence[int]) -> Floats:
             f"For percentages set {setting('percent', 'true')}; for prices remove data.kind.",
         )
     return values
+
+
+def is_frenchs(table: Table, columns: Sequence[int]) -> bool:
+    """By the title that his library gives a table of returns, or by its portfolios' names."""
+    above = " ".join(cell for row in table.above for cell in row)
+    if re.search(r"(?i)(value|equal) weight(ed)? returns", above):
+        return True
+    named = table.find(("SMALL LoBM", "Agric", "NoDur", "Lo 10")) is not None
+    return named and bool((np.abs(read_numbers(table, columns[:5]) + 25) < 25).any())
 
 
 def _fractions(table: Table, columns: Sequence[int]) -> Floats:

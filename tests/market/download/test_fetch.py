@@ -13,7 +13,8 @@ import yfinance
 from numpy.testing import assert_allclose
 
 from emvcli.market.download import fetch, session
-from tests.builders import french_file
+from emvcli.market.readers.prices import read_prices
+from tests.builders import french_file, zipped
 
 DAYS = pd.bdate_range("2016-12-01", "2019-01-31")
 OPENS = (DAYS + pd.Timedelta(hours=9.5)).tz_localize("America/New_York").as_unit("s").asi8
@@ -46,6 +47,20 @@ def chart(symbol, query, kept=slice(None)):
     return json.dumps({"chart": {"result": [result], "error": None}}).encode()
 
 
+def portfolios(name):
+    """Two tables of returns in percent. In the first, one portfolio starts a period late."""
+    stamps = DAYS.strftime("%Y%m%d") if "daily" in name.lower() else MONTHS.strftime("%Y%m")
+    header = ",Agric,Food " if name.startswith("49") else ",SMALL LoBM,ME1 BM2"
+    lines = ["Made up in 202001, for a test.", ""]
+    for weighting, size in (("Value", 1), ("Equal", 3)):
+        rows = [
+            f"{stamp},{size * (2, -1)[at % 2]:7.2f},{0.5 if at else -99.99:7.2f}"
+            for at, stamp in enumerate(stamps)
+        ]
+        lines += [f"  Average {weighting} Weighted Returns -- Monthly", header, *rows, "", ""]
+    return "\r\n".join(lines)
+
+
 class Services(BaseHTTPRequestHandler):
     """`server.faults` maps a symbol or a file to the replies that come before a good one."""
 
@@ -57,6 +72,8 @@ class Services(BaseHTTPRequestHandler):
             if self.server.faults.get(name):
                 fault = self.server.faults[name].pop(0)
                 return self.reply(*fault(name, query) if callable(fault) else fault)
+        if "Portfolios" in name:
+            return self.reply(200, zipped(portfolios=portfolios(name)))
         if name.endswith("daily_CSV.zip"):
             return self.reply(200, french_file(DAYS.strftime("%Y%m%d"), 0.0))
         if name.endswith(".zip"):
@@ -199,3 +216,21 @@ def test_the_default_fetch_gives_all_that_the_papers_configs_read(emv, server, m
     windows = ["--set", "train={start: 2016-12-30, end: 2018-01-31}"]
     windows += ["--set", "test={start: 2018-01-31, end: 2019-01-31}"]
     assert len(emv.rows("run", "monthly-d20-universal", *small, *windows)) == 8
+
+
+def test_frenchs_portfolios_come_without_yahoo_and_each_folder_is_one_panel(emv, server):
+    server.faults["100_Portfolios_10x10_Daily_CSV.zip"] = [(200, b"<html>Moved</html>")]
+    assert "not a table of portfolio returns" in emv("data", "fetch", "--french").stderr
+    assert not list(emv.folder.glob("data/**/*.csv"))
+
+    assert len(emv.ok("data", "fetch", "--french").stdout.splitlines()) == 6
+    assert all(name.endswith(".zip") for name in server.asked)
+    stored = (emv.folder / "data/french/49_Industry_Portfolios.csv").read_bytes()
+    assert stored == portfolios("49").encode()
+    for folder, dates in (("french", MONTHS), ("french/daily", DAYS)):
+        reading = read_prices(emv.folder / "data" / folder)
+        assert list(reading.prices.columns) == ["SMALL LoBM", "ME1 BM2", "Agric", "Food"]
+        assert (len(reading.prices), reading.warnings) == (len(dates) + 1, ())
+        assert_allclose(reading.prices.iloc[:3, 2:].T, [[1, 1.02, 1.0098], [np.nan, 1, 1.005]])
+    assert_allclose(fetched("french/factors/factors_monthly.csv")["RF"], 0.001)
+    assert "takes no tickers" in emv.error("data", "fetch", "--french", "--end", "2020-01-01")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow.compute as pc
 
+from emvcli.arrays import Ints, Mask
 from emvcli.errors import InputError
 from emvcli.market.readers import names
 from emvcli.market.readers.cells.dates import looks_like_date
@@ -111,13 +112,17 @@ def without_notes(table: Table) -> Table:
     undated = np.flatnonzero(~dated)
     cells = [as_text(column.take(undated)) for column in table.columns]
     filled = np.any([pc.not_equal(column, "").to_numpy(False) for column in cells], axis=0)
-    keep, last_dated, second_table = dated.copy(), np.flatnonzero(dated)[-1], False
+    keep, last_dated = dated.copy(), np.flatnonzero(dated)[-1]
+    headers, later = [], 0
     for position in np.flatnonzero(filled):
         at, row = undated[position], [column[position].as_py() for column in cells]
         label = row[table.when]
         if row == list(table.header):
-            second_table = True
-        elif is_note(row) or (second_table and _YEAR.fullmatch(label)):
+            headers.append(at)
+            titled = table.lines[at] - table.lines[at - 1] > 1 or not dated[at - 1]
+            if later or (titled and at + 1 < len(codes) and _starts_again(codes, dated, at + 1)):
+                keep[at:], later = False, later + 1
+        elif later or is_note(row) or (headers and _YEAR.fullmatch(label)):
             continue
         elif at > last_dated and any(map(str.isalpha, label)) and not any(map(str.isdigit, label)):
             table.warnings.append(
@@ -127,4 +132,8 @@ def without_notes(table: Table) -> Table:
             keep[at] = True  # reading the dates will name it
             break
     columns = [column.filter(keep) for column in table.columns]
-    return replace(table, columns=columns, lines=table.lines[keep])
+    return replace(table, columns=columns, lines=table.lines[keep], later_tables=later)
+
+
+def _starts_again(codes: Ints, dated: Mask, row: int) -> bool:
+    return not dated[row] or codes[row] in codes[:row]

@@ -30,6 +30,7 @@ class Table:
     when: int  # the column of dates
     delimiter: str = ","
     warnings: list[str] = field(default_factory=list)
+    later_tables: int = 0  # how many follow this one in the file
 
     def text(self, column: int) -> Column:
         """A column as trimmed text, with "" for an empty cell."""

@@ -9,12 +9,17 @@ from emvcli.arrays import Dates, Floats
 from emvcli.errors import InputError, counted, listing
 from emvcli.market.calendar import Frequency, days, holes, infer_frequency
 from emvcli.market.readers.prices import Reading
+from emvcli.market.readers.returns import LARGEST_USUAL
 
 # How many equal prices in a row are stale.
 _STALE = {Frequency.DAILY: 10, Frequency.WEEKLY: 5, Frequency.MONTHLY: 4}
 _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
 # A move is a split's when it is this near to one in logarithm, and this many usual moves long.
 _NEAR, _UNUSUAL = 0.04, 10
+# A price that is multiplied or divided by this much in one period has moved wildly.
+_WILD = {Frequency.DAILY: 4, Frequency.WEEKLY: 5, Frequency.MONTHLY: 8}
+# A spike doubles or halves a price, and within so many rows is undone to this share of its size.
+_SPIKE, _SOON, _UNDONE, _MOST_SPIKES = np.log(2), 20, 0.25, 1
 # Among this many assets over this many days, some series would have ended.
 _MANY_ASSETS, _LONG_SPAN = 10, 365
 _EXAMPLES = 4
@@ -32,7 +37,7 @@ def describe(reading: Reading, source: str) -> list[tuple[str, str]]:
         warnings.append(f"No backtest can use it: {error.problem}")
     else:
         facts.append(("Frequency", frequency))
-        warnings += suspect_prices(prices, frequency)
+        warnings += suspect_prices(prices, frequency, from_returns=reading.from_returns)
         notes += interruptions(prices, frequency)
     facts += [
         ("Span", f"{dates[0]} to {dates[-1]}, {counted(len(dates), 'date')}"),
@@ -42,30 +47,51 @@ def describe(reading: Reading, source: str) -> list[tuple[str, str]]:
     return facts + (findings or [("Findings", "none")])
 
 
-def suspect_prices(prices: pd.DataFrame, frequency: Frequency) -> list[str]:
-    """The findings that would falsify a backtest."""
-    jumps, stale, gross = [], [], []
+def suspect_prices(
+    prices: pd.DataFrame, frequency: Frequency, *, from_returns: bool = False
+) -> list[str]:
+    """The findings that would falsify a backtest. Returns have no splits, and may lose all."""
+    jumps: list[str] = []
+    wild: list[str] = []
+    stale, gross, restless = [], [], []
     for ticker, dates, values in _series(prices):
-        moves = np.diff(np.log(values))
-        jumps += [
-            f"{ticker} {np.expm1(moves[at]):+.0%} on {dates[at + 1]}" for at in _splits(moves)
-        ]
-        # Prices wander. Values that keep springing back to 1 are something else.
-        if (
-            len(moves) >= 20
-            and abs(values.mean() - 1) < 0.1
-            and moves.std() > 1.2 * values.std() > 1e-3
-        ):
-            gross.append(ticker)
+        levels = np.log(values)
+        moves = np.diff(levels)
+        splits = [] if from_returns else _splits(moves)
+        sizes = moves if from_returns else np.abs(moves)
+        others = np.setdiff1d(np.flatnonzero(sizes > np.log(_WILD[frequency])), splits)
+        for found, rows in ((jumps, splits), (wild, others)):
+            found += [f"{ticker} {_gain(moves[at])} on {dates[at + 1]}" for at in rows]
+        # Prices wander. Values that keep springing back are something else.
+        if len(moves) >= 20 and not from_returns and moves.std() > 1.2 * levels.std() > 1e-3:
+            if abs(levels.mean()) < 0.1 and levels.std() < 0.3:
+                gross.append(ticker)
+            elif np.median(np.abs(moves)) > LARGEST_USUAL:
+                restless.append(ticker)
         changes = np.flatnonzero(np.r_[True, moves != 0, True])
         longest = int(np.diff(changes).argmax())
         if (length := changes[longest + 1] - changes[longest]) >= _STALE[frequency]:
             stale.append(f"{ticker} {length} times from {dates[changes[longest]]}")
     return (
         _sentence("Series that look like 1 plus a return, and not like prices", gross)
+        + _sentence("Series that leap about as rates or volumes do, and not as prices", restless)
+        + _sentence("Wild moves, which may be errors or a change of unit", wild)
         + _sentence("Jumps that may be real, and look like unadjusted splits", jumps)
         + _sentence("Stale prices, the same many times in a row", stale)
     )
+
+
+def is_corrupt(prices: "pd.Series[float]") -> bool:
+    """Whether daily prices spike and fall back repeatedly, as when two series have been mixed."""
+    moves = np.diff(np.log(prices.dropna().to_numpy()))
+    large = np.flatnonzero(np.abs(moves) > _SPIKE).tolist()
+    spikes = 0
+    while len(large) > 1:
+        out, back = large.pop(0), large[0]
+        if back - out <= _SOON and abs(moves[out] + moves[back]) < _UNDONE * abs(moves[out]):
+            spikes += 1
+            del large[0]
+    return spikes > _MOST_SPIKES
 
 
 def interruptions(prices: pd.DataFrame, frequency: Frequency) -> list[str]:
@@ -117,6 +143,10 @@ def _splits(moves: Floats) -> list[int]:
     near = np.abs(sizes[:, None] - np.log(_SPLITS)).min(axis=1) < _NEAR
     unusual = sizes > _UNUSUAL * np.quantile(np.abs(moves), 0.5, method="lower")
     return large[near & unusual].tolist()  # type: ignore[no-any-return]
+
+
+def _gain(move: float) -> str:
+    return f"{np.expm1(min(move, 30)):+,.0%}"
 
 
 def _sentence(finding: str, cases: Sequence[str]) -> list[str]:

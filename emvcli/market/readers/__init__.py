@@ -1,6 +1,7 @@
 """Files in, pandas objects out: the only code that knows what a data file looks like.
 
-`sources` unpacks a path, `formats` and `table` make a table of cells, `dates` and `numbers` give
-the cells their values, and `prices`, `factors` and `membership` know the layouts. No code is for
-one vendor: what vendors call their columns is in `names`. See docs/data.md.
+`cells` makes a table of dated rows from any format and shape. `layouts` and `labels` say which
+asset and field each column holds, `values` chooses among the fields, and `measures` reads them.
+What vendors call their columns is in `names`, and what they mean by them in `vendors`. No column,
+row or table that looks like data is dropped without a finding. See docs/data.md.
 """

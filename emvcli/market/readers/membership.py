@@ -1,5 +1,6 @@
 """Read the spells that tickers spent in an index."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,13 +9,16 @@ import numpy as np
 from emvcli.arrays import Dates
 from emvcli.errors import InputError
 from emvcli.market.readers.cells.dates import read_dates
-from emvcli.market.readers.cells.formats import read_one_table
+from emvcli.market.readers.cells.formats import one_source, read_table
+from emvcli.market.readers.cells.strays import other_tables, without_notes
 from emvcli.market.readers.names import ticker_key
 from emvcli.market.readers.options import ReadOptions
 
-_TICKER = ("ticker", "symbol", "permno")
-_START = ("start", "start date", "mbrstartdt")
-_END = ("end", "end date", "ending", "mbrenddt")
+_TICKER = ("ticker", "symbol", "permno", "ticker symbol", "tic", "co tic")
+_START = ("start", "start date", "mbrstartdt", "from")
+_END = ("end", "end date", "ending", "mbrenddt", "thru")
+# Earlier versions of emv fetched a list that gave this day to members whose start it did not know.
+_PLACEHOLDER, _MOST_ON_ONE_DAY = np.datetime64("1976-07-01"), 100
 
 
 @dataclass(frozen=True)
@@ -24,16 +28,26 @@ class Membership:
     tickers: tuple[str, ...]
     starts: Dates
     ends: Dates
+    other_names: tuple[tuple[str, ...], ...] = ()  # such as a column of PERMNOs beside the tickers
+    warnings: tuple[str, ...] = ()
 
-    def on(self, date: np.datetime64) -> set[str]:
-        """The members' tickers, each as its `ticker_key`."""
+    def on(self, date: np.datetime64, priced: Iterable[str] = ()) -> set[str]:
+        """The members, each as its `ticker_key`, by the names that most of `priced` go by."""
+        keys = set(map(ticker_key, priced))
+        names = max(
+            (self.tickers, *self.other_names),
+            key=lambda names: len(keys.intersection(map(ticker_key, names))),
+        )
         inside = (self.starts <= date) & (np.isnat(self.ends) | (date <= self.ends))
-        return {ticker_key(self.tickers[spell]) for spell in np.flatnonzero(inside)}
+        return {ticker_key(names[spell]) for spell in np.flatnonzero(inside)}
 
 
 def read_membership(path: Path, options: ReadOptions | None = None) -> Membership:
-    table = read_one_table(path, options or ReadOptions(), anchors=_START)
-    tickers = tuple(table.text(table.require(*_TICKER)).to_pylist())
+    table = without_notes(read_table(one_source(path), options or ReadOptions(), _START))
+    named = [column for name in _TICKER if (column := table.find([name])) is not None]
+    tickers, *other_names = (
+        tuple(table.text(column).to_pylist()) for column in named or [table.require(*_TICKER)]
+    )
     end = table.require(*_END)
     starts = read_dates(table, table.require(*_START))
     ends = read_dates(table, end, allow_empty=True)
@@ -44,4 +58,10 @@ def read_membership(path: Path, options: ReadOptions | None = None) -> Membershi
             f"the spell of {tickers[row]} ends on {ends[row]}, before it starts on {starts[row]}.",
             "Correct the dates, or leave the end empty for a current member.",
         )
-    return Membership(tickers, starts, ends)
+    warnings = [*table.warnings, *other_tables(table)]
+    if (undated := int((starts == _PLACEHOLDER).sum())) > _MOST_ON_ONE_DAY:
+        warnings.append(
+            f"{path} dates {undated} members to {_PLACEHOLDER}, a placeholder. Many joined much"
+            " later, which is look-ahead: emv data fetch downloads a better list."
+        )
+    return Membership(tickers, starts, ends, tuple(other_names), tuple(warnings))

@@ -2,63 +2,119 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+# Alpha Vantage's numbers, and a bracket at the end unless it says "adjusted".
+_DECORATION = r"(?i)^\d\. |(?<=\w) ?[(\[](?!adj|ajust|bereinigt|rettific|.?复权).{0,200}[)\]]$"
 
 
+@lru_cache(maxsize=100_000)
 def plain_name(name: str) -> str:
-    bare = re.sub(r"^\d\. |(?<=\w) ?[(\[].*[)\]]$", "", name.strip())
+    bare = re.sub(_DECORATION, "", name.strip())
     letters = unicodedata.normalize("NFKD", bare).casefold()
     return "".join(letter for letter in letters if letter.isalnum())
 
 
-def _names(listed: str) -> tuple[str, ...]:
-    return tuple(map(plain_name, listed.split(",")))
+def listed(names: str) -> tuple[str, ...]:
+    return tuple(map(plain_name, names.split(",")))
 
 
-# In each list the best name comes first.
-DATE = _names(
-    "date, dates, MthCalDt, DlyCalDt, caldt, names date, datadate, trade date, datetime, timestamp,"
-    "datum, fecha, data, tarih, tanggal, dato, дата, 日期, 日付, 日付け, 날짜, month, day, time"
+# In each list the best name comes first. What only one vendor means by a name is in `vendors`.
+DATE = listed(
+    "date, dates, MthCalDt, DlyCalDt, caldt, names date, monthly calendar date,"
+    "daily calendar date, datadate, data date, data date security monthly, data date daily prices,"
+    "trade date, datetime, timestamp, datum, fecha, data, tarih, tanggal, dato, дата, 日期, 日付,"
+    "日付け, 날짜, yyyymm, month, monat, mois, mes, mese, day, time"
 )
-TICKER = _names(
-    "permno, ticker, symbol, tic, ric, security, code, stock, asset, instrument, name, id"
+YEAR = listed("year, yr, yyyy, jahr, année, año, ano, anno, jaar, rok, год, 年")
+MONTH = listed("month, mon, mm, monat, mois, mes, mese, maand, miesiąc, месяц, 月")
+DAY = listed("day, dd, tag, jour, día, giorno, dag, dzień, день, 日")
+TICKER = listed(
+    "permno, ticker, symbol, ticker symbol, tic, ric, security, code, stock, asset, instrument,"
+    "name, id"
 )
-ADJUSTED = _names(
-    "adj close, adjusted close, close adj, adj price, adjusted price, adjusted, total return index,"
-    "tot return ind, tot return index gross dvds, tot return index net dvds, ri"
-)
-CLOSE = _names(
+ROW_NUMBER = ("", "index", "unnamed0")
+CLOSE = listed(
     "close, close/last, closing price, close price, px last, last price, price, MthPrc, DlyPrc,"
-    "prc, last, nav, p, zuletzt, schluss, schlusskurs, dernier, clôture, último, cierre, chiusura,"
-    "fechamento, laatste, senaste, ostatnio, zamknięcie, şimdi, terakhir, цена, 收盘, 收盘价, 收市,"
-    "終値, 종가"
+    "prc, last, nav, p, price index, zuletzt, schluss, schlusskurs, dernier, clôture, último,"
+    "cierre, chiusura, fechamento, laatste, senaste, ostatnio, zamknięcie, şimdi, terakhir, цена,"
+    "收盘, 收盘价, 收市, 終値, 종가"
 )
-PRICE = ADJUSTED + CLOSE
-RETURN = _names("MthRet, DlyRet, ret, total return, return, returns")
+_ADJUSTING = listed(
+    "adj, adjusted, bereinigt, bereinigter, angepasst, angepasster, ajusté, ajustée, ajustado,"
+    "ajust, rettificato, rettificata, aggiustato, aggiustata, aangepast, aangepaste, justerad,"
+    "justert, skorygowany, skorygowane, düzeltilmiş, disesuaikan, скорр, скорректированная, 复权,"
+    "后复权, 前复权, 调整, 調整, 調整後, 經調整, 수정"
+)
+_ADJUSTABLE = tuple(name for name in CLOSE if len(name) > 1) + listed(
+    "closing, kurs, cours, cours de clôture, precio, precio de cierre, prezzo, preço, slot,"
+    "slotkoers, stängning, kapanış, penutupan, цена закрытия, 주가"
+)
+ADJUSTED = (
+    listed(
+        "adj close, adjusted close, close adj, adj price, adjusted price, adjusted,"
+        "total return index, tot return ind, tot return index gross dvds,"
+        "tot return index net dvds, ri, return index, tr index"
+    )
+    + tuple(word + name for name in _ADJUSTABLE for word in _ADJUSTING)
+    + tuple(name + word for name in _ADJUSTABLE for word in _ADJUSTING)
+)
+RETURN = listed(
+    "MthRet, DlyRet, ret, total return, total returns, return, returns, daily return,"
+    "daily returns, weekly return, weekly returns, monthly return, monthly returns, simple return,"
+    "return pct, rendite, gesamtrendite, rendement, rendimiento, rentabilidad, rendimento, retorno,"
+    "rentabilidade, avkastning, stopa zwrotu, getiri, доходность, 收益率, リターン, 수익률"
+)
+LOG_RETURN = listed("log return, log returns, log ret")
 # Columns that come with a price, and are not one.
-COMPANION = _names(
+COMPANION = listed(
     "open, high, low, volume, vol, change, change %, dividends, stock splits, capital gains,"
-    "px open, px high, px low, px volume, adj open, adj high, adj low, adj volume, mv, vo, shrout,"
-    "eröffn, hoch, tief, ouv, plus haut, plus bas, apertura, máximo, mínimo, abertura, máxima,"
-    "mínima, massimo, otwarcie, najwyższy, najniższy, wolumen"
+    "px open, px high, px low, px volume, px bid, px ask, chg pct 1d, cur mkt cap, adj open,"
+    "adj high, adj low, adj volume, mv, vo, shrout, market value, turnover by volume, eröffn, hoch,"
+    "tief, ouv, plus haut, plus bas, apertura, máximo, mínimo, abertura, máxima, mínima, massimo,"
+    "otwarcie, najwyższy, najniższy, wolumen"
 )
-FIELD = frozenset(PRICE + RETURN + COMPANION)
+BLOOMBERG_RETURN = listed("day to day tot return gross dvds, day to day tot return net dvds")
+VALUE = frozenset(ADJUSTED + CLOSE + RETURN + LOG_RETURN + BLOOMBERG_RETURN)
+FIELD = VALUE.union(COMPANION)
 # The labels of rows above a header that describe the export.
-EXPORT_SETTING = _names(
-    "start, end, start date, end date, as of, frequency, period, currency, source, unit, units"
+EXPORT_SETTING = listed(
+    "start, end, start date, end date, as of, frequency, period, currency, source, unit, units,"
+    "index level"
 )
-
-# CRSP's. Its legacy return leaves out the delisting return; its current ones include it.
-CRSP_KEY, CRSP_LEGACY_RETURN, CRSP_DELISTING, CRSP_SPLIT_FACTOR = "permno", "ret", "dlret", "cfacpr"
-CRSP_PRICE = _names("prc, MthPrc, DlyPrc")
 
 
 def best(header: Sequence[str], names: Sequence[str]) -> int | None:
     """The position in `header` of the first of `names` that it has."""
-    plain = [plain_name(name) for name in header]
-    return next((plain.index(name) for name in map(plain_name, names) if name in plain), None)
+    ranks = _ranks(tuple(names))
+    found = [(ranks[name], at) for at, name in enumerate(map(plain_name, header)) if name in ranks]
+    return min(found)[1] if found else None
+
+
+@lru_cache(maxsize=256)
+def _ranks(names: tuple[str, ...]) -> dict[str, int]:
+    return {plain_name(name): rank for rank, name in reversed(list(enumerate(names)))}
 
 
 def ticker_key(ticker: str) -> str:
-    """The same for BRK.B, brk-b and BRK/B."""
-    return re.sub(r"[./]", "-", unicodedata.normalize("NFKC", ticker)).upper().rstrip("-")
+    """The same for BRK.B, brk-b, BRK/B and BRK B, and for 10078 and 10078.0."""
+    text = re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFKC", ticker))
+    return re.sub(r"[./]|[ _](?=[A-Z]$)", "-", text.upper()).rstrip("-")
+
+
+def spelling_among(ticker: str, known: Iterable[str]) -> str | None:
+    """The known ticker that this one is or, failing that, the only one that it loosely is.
+
+    Fidelity writes BRK.B as BRKB, and Bloomberg as BRK/B US Equity.
+    """
+    by_key = {ticker_key(name): name for name in known}
+    if ticker_key(ticker) in by_key:
+        return by_key[ticker_key(ticker)]
+    near = [name for key, name in by_key.items() if _loose(key) == _loose(ticker_key(ticker))]
+    return near[0] if len(near) == 1 else None
+
+
+def _loose(key: str) -> str:
+    """A class's mark is dropped only after two letters or more, since A.B is no AB."""
+    return re.sub(r"^([A-Z]{2,})-(?=[ABC]$)", r"\1", re.sub(r" U[SNWQP] EQUITY$", "", key))

@@ -1,6 +1,5 @@
 """Read returns, and compound them into prices."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,51 +8,31 @@ import pandas as pd
 from emvcli.arrays import Floats
 from emvcli.errors import InputError
 from emvcli.market.calendar import Frequency, days, infer_frequency
-from emvcli.market.readers import names
-from emvcli.market.readers.cells.numbers import read_numbers
+from emvcli.market.readers.cells.numbers import has_percent_signs, read_numbers
 from emvcli.market.readers.cells.table import Table
 from emvcli.market.readers.options import setting
+from emvcli.market.readers.vendors import Measure
 
 # CRSP's codes for a missing return, and Kenneth French's. Only the latter can't be a percentage.
-_CRSP_MISSING, _FRENCH_MISSING = (-44, -55, -66, -77, -88, -99), (-99.99, -999)
+_CRSP_MISSING, FRENCH_MISSING = (-44, -55, -66, -77, -88, -99), (-99.99, -999)
 # As fractions, no market's returns are usually this large.
 LARGEST_USUAL = 0.25
 # Prices must stay above zero, so a total loss leaves this share.
 _TOTAL_LOSS = 1e-12
 
 
-def read_returns(table: Table, columns: Sequence[int]) -> Floats:
-    """(rows, columns) fractions. CRSP's legacy return is compounded with its delisting return."""
-    values = _fractions(table, columns)
-    delisting = table.find([names.CRSP_DELISTING])
-    legacy = names.plain_name(table.header[columns[0]]) == names.CRSP_LEGACY_RETURN
-    if legacy and delisting is not None:
-        last = _fractions(table, [delisting])
-        values = np.where(np.isnan(last), values, (1 + np.nan_to_num(values)) * (1 + last) - 1)
-    known = np.abs(values[~np.isnan(values)][:100_000])
-    if known.size >= 10 and np.median(known) > LARGEST_USUAL:
-        raise InputError(
-            table.source,
-            f"the usual value is {np.median(known):g}, too large for a return as a fraction.",
-            f"For percentages set {setting('percent', 'true')}; for prices remove data.kind.",
-        )
-    return values
-
-
-def is_frenchs(table: Table, columns: Sequence[int]) -> bool:
-    """By the title that his library gives a table of returns, or by its portfolios' names."""
-    above = " ".join(cell for row in table.above for cell in row)
-    if re.search(r"(?i)(value|equal) weight(ed)? returns", above):
-        return True
-    named = table.find(("SMALL LoBM", "Agric", "NoDur", "Lo 10")) is not None
-    return named and bool((np.abs(read_numbers(table, columns[:5]) + 25) < 25).any())
-
-
-def _fractions(table: Table, columns: Sequence[int]) -> Floats:
+def read_returns(table: Table, columns: Sequence[int], measure: Measure) -> Floats:
+    """(rows, columns) fractions. A cell with a percent sign shows its own unit."""
     values = read_numbers(table, columns, letters_missing=True)
-    percent = table.options.percent and not _has_percent_signs(table, columns[0])
-    values[np.isin(values, _FRENCH_MISSING + (() if percent else _CRSP_MISSING))] = np.nan
-    values /= 100 if percent else 1
+    percent = measure.unit == "percent" or table.options.percent
+    values[np.isin(values, FRENCH_MISSING + (() if percent else _CRSP_MISSING))] = np.nan
+    for code in measure.missing:
+        values[np.abs(values - code) < 1e-9] = np.nan
+    if percent:
+        values /= [1 if has_percent_signs(table, column) else 100 for column in columns]
+    if measure.unit == "log":
+        check_size(table, values)
+        return np.expm1(np.minimum(values, 700))
     if (values < -1).any():
         row, column = np.argwhere(values < -1)[0]
         raise InputError(
@@ -64,8 +43,17 @@ def _fractions(table: Table, columns: Sequence[int]) -> Floats:
     return values
 
 
-def _has_percent_signs(table: Table, column: int) -> bool:
-    return any(cell.endswith("%") for cell in table.text(column).unique()[:20].to_pylist())
+def check_size(table: Table, returns: Floats) -> None:
+    known = np.abs(returns[~np.isnan(returns)][:100_000])
+    if known.size and (usual := np.quantile(known, 0.5, method="lower")) > (
+        LARGEST_USUAL if known.size >= 10 else 1
+    ):
+        fix = "remove data.kind" if table.options.kind else f"set {setting('kind', 'prices')}"
+        raise InputError(
+            table.source,
+            f"the usual value is {usual:g}, too large for a return as a fraction.",
+            f"For percentages set {setting('percent', 'true')}; for prices {fix}.",
+        )
 
 
 def compound(returns: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -76,7 +64,8 @@ def compound(returns: pd.DataFrame, source: str) -> pd.DataFrame:
     values = np.full((len(dates), returns.shape[1]), np.nan)
     values[len(dates) - len(returns) :] = returns
     known = ~np.isnan(values)
-    prices = np.cumprod(np.where(known, np.maximum(1 + values, _TOTAL_LOSS), 1.0), axis=0)
+    with np.errstate(over="ignore", under="ignore"):
+        prices = np.cumprod(np.where(known, np.maximum(1 + values, _TOTAL_LOSS), 1.0), axis=0)
     listed = np.flatnonzero(known.any(axis=0))
     known[known.argmax(axis=0)[listed] - 1, listed] = True
     prices[~known] = np.nan

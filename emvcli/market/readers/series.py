@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from emvcli.arrays import Dates, Floats, Ints
 from emvcli.errors import InputError
@@ -26,9 +27,15 @@ def by_date(table: Table, dates: Dates, values: Floats, names: Sequence[str]) ->
     return _frame(dates, values, names)
 
 
-def by_date_and_ticker(table: Table, dates: Dates, values: Floats, key: int) -> pd.DataFrame:
-    """From one value a row, and the column `key` of tickers."""
-    spellings, spelt = distinct(table.text(key))
+def by_date_and_ticker(
+    table: Table, dates: Dates, values: Floats, keys: Sequence[int]
+) -> pd.DataFrame:
+    """From one value a row, and the columns `keys`, which name its asset."""
+    key, *more = keys
+    labels = table.text(key)
+    if more:
+        labels = pc.binary_join_element_wise(labels, *map(table.text, more), "-")
+    spellings, spelt = distinct(labels)
     if "" in spellings:
         row = int((spelt == spellings.index("")).argmax())
         raise InputError(table.place(row, key), "the ticker is missing.", "Fill it in.")
@@ -63,7 +70,7 @@ def _frame(dates: Dates, values: Floats, names: Sequence[str]) -> pd.DataFrame:
 
 def _conflict(table: Table, first: int, second: int, subject: str) -> InputError:
     return InputError(
-        f"{table.source}, lines {table.lines[first]} and {table.lines[second]}",
+        f"{table.source}, {table.row_word}s {table.lines[first]} and {table.lines[second]}",
         f"{subject} appears twice, with different values.",
         "Keep one row for each date: the closing one, if these are times of day.",
     )

@@ -8,46 +8,49 @@ from functools import lru_cache
 
 import numpy as np
 
-from emvcli.arrays import Dates
+from emvcli.arrays import Dates, Mask
 from emvcli.errors import InputError
-from emvcli.market.readers.cells.table import Table, distinct
+from emvcli.market.readers.cells.months import is_month, is_weekday, months_of
+from emvcli.market.readers.cells.table import Table, distinct, is_missing
 from emvcli.market.readers.names import plain_name
 from emvcli.market.readers.options import setting
 
-# The first letters of each month in English, German, French, Spanish, Portuguese and Italian.
-_MONTHS = {
-    start: month
-    for month, starts in enumerate(
-        (
-            *("jan ene gen", "feb fev", "mar mrz", "apr avr abr", "may mai mag", "jun juin giu"),
-            *("jul juil lug", "aug aou ago", "sep set", "oct okt out ott", "nov", "dec dez dic"),
-        ),
-        start=1,
-    )
-    for start in starts.split()
-}
-_FILLER = re.compile(
-    r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|de|m|[年月日]"
-)
+# What stands between a date's parts, and the X that R puts before a name that starts with a digit.
+_FILLER = re.compile(r"st|nd|rd|th|er|del?|of|feira|[mx年月日년월일гр]")
 _TIME_OF_DAY = re.compile(r"[T\s]+\d{1,2}:\d\d.*$")
 _WORD = re.compile(r"\d+|[^\W\d_]+")
+_NUMBER = re.compile(r"[-+$]?[\d,]*\.\d+|[-+$]?[\d.]*,\d+|[-+$].*")
+_WHOLE = re.compile(r"(-?[0-9]{1,19})(\.0*)?")
+_FRACTIONAL_YEAR = re.compile(r"((?:1[89]|2[01])[0-9]{2})(?:[.,]([0-9]{1,20}))?")
 _YEARS = range(1800, 2200)
 # A spreadsheet's day counts from 1927 to 2119, and its day zero.
 _SERIALS, _SERIAL_ZERO = range(10_000, 80_000), date(1899, 12, 30)
+_LONGEST = 60
 _FIX = "Write every date as year-month-day, such as 2020-01-31."
 
 Readings = tuple[date | None, date | None]
 
 
-def looks_like_date(cell: str, *, serial: bool = False) -> bool:
-    return any(_readings(cell)) and (serial or not re.fullmatch(r"\d{5}(\.\d*)?|\d{9,}", cell))
+def looks_like_date(cell: str) -> bool:
+    """On its own. A day count, Unix time or 1871.01 is a date only in a column of dates."""
+    numbers, word = _parts(cell)
+    if not numbers or re.fullmatch(r"\d{5}(\.\d*)?", cell):
+        return False
+    return any(_readings(numbers, 1 if word else None)) and (not word or is_month(word))
+
+
+def are_dates(cells: Sequence[str]) -> Mask:
+    """Which of a column's cells can be read as dates."""
+    return np.asarray(~np.isnat(both_readings(cells)).all(axis=1))
 
 
 def read_dates(table: Table, column: int, *, allow_empty: bool = False) -> Dates:
-    """The dates as written: a time of day or a UTC offset never moves one. Empty cells are NaT."""
+    """The dates as written: a time of day or a UTC offset never moves one. Missing ones are NaT."""
     cells, codes = distinct(table.text(column))
-    both = np.array([_readings(cell) for cell in cells], dtype="datetime64[D]").reshape(-1, 2)
-    unread = np.isnat(both) & ~np.array([allow_empty and not cell for cell in cells])[:, None]
+    both = both_readings(cells)
+    unread = (
+        np.isnat(both) & ~np.array([allow_empty and is_missing(c) for c in cells], bool)[:, None]
+    )
 
     def refuse(which: int, problem: str, fix: str) -> InputError:
         return InputError(table.place(int((codes == which).argmax()), column), problem, fix)
@@ -71,6 +74,16 @@ def read_dates(table: Table, column: int, *, allow_empty: bool = False) -> Dates
     return np.asarray(both[codes, fits[0]])
 
 
+def both_readings(cells: Sequence[str]) -> Dates:
+    """(cells, 2): read day first and month first. Most spellings give the same date twice."""
+    respelt = _unix_times(cells) or _fractional_years(cells)
+    parts = [_parts(respelt.get(cell, cell)) for cell in cells]
+    words = {word for _, word in parts if word}
+    months = months_of(words) if words else {}
+    both = [_readings(numbers, months.get(word, 0) if word else None) for numbers, word in parts]
+    return np.array(both, dtype="datetime64[D]").reshape(-1, 2)
+
+
 def _settle(cells: Sequence[str], both: Dates, given: str | None) -> list[int]:
     """The orders left by the user's word, by dots (which mean day first), or by even spacing."""
     if given is not None:
@@ -85,26 +98,66 @@ def _evenly_spaced(dates: Dates) -> bool:
     return len(gaps) >= 5 and bool(gaps.max() <= 1.5 * np.median(gaps) + 4)
 
 
+def _unix_times(cells: Sequence[str]) -> dict[str, str]:
+    """As ISO dates. The largest shows the unit, from seconds to nanoseconds."""
+    counts = {cell: int(whole[1]) for cell in cells if (whole := _WHOLE.fullmatch(cell))}
+    unexplained = [c for c, n in counts.items() if n < 0 or (n >= 10**8 and not _compact(str(n)))]
+    if 10 * len(unexplained) <= len(counts):  # a stray one is a slip in another spelling
+        return {}
+    largest = max(map(abs, counts.values()))
+    a_day = 86_400 * next(unit for unit in (1, 10**3, 10**6, 10**9) if largest < unit * 10**10)
+    return {cell: str(date(1970, 1, 1) + timedelta(n // a_day)) for cell, n in counts.items()}
+
+
+def _fractional_years(cells: Sequence[str]) -> dict[str, str]:
+    """As ISO months: Shiller's 1871.01 to 1871.12, where 1871.1 is October, or R's 1871.083."""
+    found = {c: (m[1], m[2] or "0") for c in cells if (m := _FRACTIONAL_YEAR.fullmatch(c))}
+    digits = {fraction for _, fraction in found.values()}
+    if all(len(fraction) == 1 for fraction in digits):  # years, quarters or unpadded months
+        return {}
+    if all(len(fraction) <= 2 and 1 <= int(fraction) <= 12 for fraction in digits):
+        padded = "10" not in digits or any(fraction.startswith("0") for fraction in digits)
+        months = {f: 10 if f == "1" and padded else int(f) for f in digits}
+    else:
+        months = {f: min(int(float(f"0.{f}") * 12 + 0.07), 11) + 1 for f in digits}
+    return {cell: f"{year}-{months[fraction]}" for cell, (year, fraction) in found.items()}
+
+
 @lru_cache(maxsize=100_000)
-def _readings(cell: str) -> Readings:
-    """The cell read day first and month first. Most spellings give the same date twice."""
-    text = _TIME_OF_DAY.sub("", unicodedata.normalize("NFKC", cell)) if len(cell) < 50 else ""
-    if whole := re.fullmatch(r"([0-9]+)(\.0*)?", text):
-        only = _from_number(whole[1])
-        return only, only
-    words = [word for word in _WORD.findall(text.casefold()) if not _FILLER.fullmatch(word)]
-    numbers = [word for word in words if word.isdecimal()]
-    if len(words) not in (2, 3) or re.fullmatch(
-        r"[-+$]?[\d,]*\.\d+|[-+$]?[\d.]*,\d+|[-+$].*", text
-    ):
-        return None, None
-    if len(numbers) == len(words) - 1:
-        name = plain_name(next(word for word in words if not word.isdecimal()))
-        month = _MONTHS.get(name[:4], _MONTHS.get(name[:3], 0))
+def _parts(cell: str) -> tuple[tuple[str, ...], str]:
+    """The numbers, and the word that would name the month. No numbers if it can be no date."""
+    text = _TIME_OF_DAY.sub("", unicodedata.normalize("NFKC", cell)) if len(cell) < _LONGEST else ""
+    if text.startswith("#") and not text.endswith("#"):  # a comment
+        return (), ""
+    if whole := _WHOLE.fullmatch(text):
+        return (whole[1],), ""
+    tokens = [token for token in _WORD.findall(text.casefold()) if not _FILLER.fullmatch(token)]
+    numbers = tuple(token for token in tokens if token.isdecimal())
+    words = [plain_name(token) for token in tokens if not token.isdecimal()]
+    if not 0 < len(numbers) <= 3 or len(tokens) < 2 or len(words) > 2 or _NUMBER.fullmatch(text):
+        return (), ""
+    if len(numbers) > 1 and words and (len(words) == 2 or len(numbers) == 3):
+        at = next((at for at in (0, -1) if is_weekday(words[at])), None)
+        if at is None:
+            return (), ""
+        del words[at]
+    # "Jan-20" is a month, and "Dec 10" a decile.
+    named = len(numbers) == 1 and len(numbers[0]) != 4 and re.search(r"\w \d", text)
+    if len(words) > 1 or (words and (len(numbers) == 3 or not words[0] or named)):
+        return (), ""
+    return numbers, words[0] if words else ""
+
+
+def _readings(numbers: tuple[str, ...], month: int | None) -> Readings:
+    """`month` is that of the cell's word, where it has one."""
+    if not numbers:
+        only = None
+    elif month is not None:
         year, *day = numbers if len(numbers[0]) == 4 else numbers[::-1]
         only = _date(year, month, day[0] if day else 1)
-    elif len(numbers) < len(words):
-        only = None
+    elif len(numbers) == 1:
+        serial = int(numbers[0]) in _SERIALS and len(numbers[0]) == 5
+        only = _SERIAL_ZERO + timedelta(int(numbers[0])) if serial else _compact(numbers[0])
     elif len(numbers[0]) == 4:
         only = _date(numbers[0], numbers[1], numbers[2] if numbers[2:] else 1)
     elif len(numbers) == 2:
@@ -114,15 +167,11 @@ def _readings(cell: str) -> Readings:
     return only, only
 
 
-def _from_number(digits: str) -> date | None:
-    """20200131, 202001, a spreadsheet's day count, or Unix time in seconds or milliseconds."""
-    if len(digits) in (6, 8):
-        return _date(digits[:4], digits[4:6], digits[6:] or 1)
-    if int(digits) in _SERIALS:
-        return _SERIAL_ZERO + timedelta(int(digits))
-    if len(digits) in (9, 10, 12, 13):
-        return date(1970, 1, 1) + timedelta(seconds=int(digits[:-3] if digits[10:] else digits))
-    return None
+def _compact(digits: str) -> date | None:
+    """202001, 20200131, or that with a time of day."""
+    if len(digits) not in (6, 8, 12, 14) or digits[8:10] > "23" or digits[10:12] > "59":
+        return None
+    return _date(digits[:4], digits[4:6], digits[6:8] or 1)
 
 
 def _date(year: str, month: str | int, day: str | int) -> date | None:

@@ -1,21 +1,15 @@
-"""Find a table among the rows around it: titles above, notes and summaries below."""
+"""Find where a table starts, under its titles, and which row is its header."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
-import pyarrow.compute as pc
-
-from emvcli.arrays import Ints, Mask
 from emvcli.errors import InputError
 from emvcli.market.readers import names
 from emvcli.market.readers.cells.dates import looks_like_date
-from emvcli.market.readers.cells.table import Table, as_text, distinct
+from emvcli.market.readers.cells.table import Row, is_number
 
-Row = Sequence[str]
 _DECIMAL = re.compile(r"\W?[-+]?\d[\d., ]*[.,]\d+\W?")
-_YEAR = re.compile(r"\d{4}")
 
 
 class NoTable(InputError):
@@ -28,29 +22,39 @@ class Top:
     header: int
 
 
-def find_top(rows: Sequence[Row], anchors: Sequence[str], source: str, *, dated: bool) -> Top:
+def find_top(rows: Sequence[Row], anchors: Sequence[str], source: str) -> Top:
     """Go by a row that names the dates or, failing that, by the first row that holds one.
 
-    Under a header of dates there may be more header. A table with no dates starts at once.
+    Under a header of dates there may be more header.
     """
     for at, row in enumerate(rows):
+        if anchors is names.DATE and dates_across(row, rows[at + 1 :]) is not None:
+            return Top(at + 1, at)
+        if at and _is_data(row) and _is_data(rows[min(at + 1, len(rows) - 1)]):
+            break  # a header further down is another table's
         column = names.best(row, anchors) if len(row) > 1 else None
         # Not a title such as "Date,2020-01-31", nor a row of data for the ticker DAY.
         if column is None or (
-            any(map(looks_like_date, row)) and (len(row) == 2 or _has_decimals(row))
+            any(map(looks_like_date, row)) and (len(row) == 2 or has_decimals(row))
         ):
             continue
         for start in range(at + 1, len(rows)):
             has_date = any(map(str.isdigit, "".join(rows[start][column : column + 1])))
-            if not dated or (has_date and len(rows[start]) > 1) or _has_numbers(rows[start]):
-                return Top(start, _header_row(rows, start, at))
+            is_data = (has_date and len(rows[start]) > 1) or _has_numbers(rows[start])
+            if is_data and not _is_label(rows[start]):
+                naming = [
+                    line
+                    for line in range(at, start)
+                    if names.best(rows[line], anchors) is not None and any(rows[line][1:])
+                ]
+                return Top(start, _header_row(rows, start, max([at, *naming])))
     for start, row in enumerate(rows):
         if any(map(looks_like_date, row)) and not is_setting(row) and len(row) > 1:
             if any(any(above[1:]) for above in rows[:start]):
-                while start > 1 and _has_decimals(rows[start - 1][1:]):
+                while start > 1 and has_decimals(rows[start - 1][1:]):
                     start -= 1
                 return Top(start, _header_row(rows, start, start - 1))
-            if _has_decimals(row[1:]):
+            if has_decimals(row[1:]):
                 raise InputError(
                     source,
                     f"the first row starts with {row[0]}, so the file has no header.",
@@ -61,6 +65,25 @@ def find_top(rows: Sequence[Row], anchors: Sequence[str], source: str, *, dated:
         "the file holds no table with a column of dates.",
         "It needs a header row such as date,AAPL,MSFT, and under it one row for each date.",
     )
+
+
+def dates_across(header: Row, below: Sequence[Row]) -> int | None:
+    """Where the dates begin, in the header of a table that has a row for each asset."""
+    filled = [column for column, cell in enumerate(header) if cell]
+    if len(filled) < 2 or not below or not all(looks_like_date(header[c]) for c in filled[-2:]):
+        return None
+    first = next(column for column in filled if looks_like_date(header[column]))
+    dates = [header[column] for column in filled if column >= first]
+    down = sum(any(map(looks_like_date, row[:1])) for row in below)
+    if not first or len(set(dates)) < len(dates) or 2 * down >= len(below):
+        return None
+    worded = [cell for cell in below[0][first:] if looks_like_date(cell) and not is_number(cell)]
+    valued = any(is_number(cell) for row in below for cell in row[first:])
+    return first if valued and not worded and all(map(looks_like_date, dates)) else None
+
+
+def _is_data(row: Row) -> bool:
+    return looks_like_date(row[0]) and has_decimals(row[1:])
 
 
 def _header_row(rows: Sequence[Row], start: int, guess: int) -> int:
@@ -75,11 +98,20 @@ def is_setting(row: Row) -> bool:
     )
 
 
+def _is_label(row: Row) -> bool:
+    """A row of the header that may hold numbers, such as Code,992816,905113."""
+    return (
+        names.best(row[:1], names.TICKER) is not None
+        and not any(map(looks_like_date, row))
+        and not has_decimals(row)
+    )
+
+
 def _has_numbers(row: Row) -> bool:
-    return _has_decimals(row) or any(cell.isdecimal() for cell in row)
+    return has_decimals(row) or any(cell.isdecimal() for cell in row)
 
 
-def _has_decimals(row: Row) -> bool:
+def has_decimals(row: Row) -> bool:
     return any(_DECIMAL.fullmatch(cell) for cell in row)
 
 
@@ -89,51 +121,5 @@ def date_column(header: Row, first: Row, anchors: Sequence[str]) -> int:
     named = names.best([header[column] for column in dated], anchors)
     if named is not None:
         return dated[named]
-    named = names.best(header, anchors)
+    named = names.best([name if name != "DAY" else "" for name in header], anchors)
     return dated[0] if dated and named != 0 else named or 0
-
-
-def is_note(row: Row) -> bool:
-    """A row with nothing to lose: blank, a comment, or words without a date or a number."""
-    filled = [cell for cell in row if cell]
-    if not filled or (row[0].startswith("#") and not row[0].upper().startswith("#N")):
-        return True
-    return not (
-        any(map(looks_like_date, filled)) or any(re.fullmatch(r"[-+\d., ]+", c) for c in filled)
-    )
-
-
-def without_notes(table: Table) -> Table:
-    """Drop the undated rows that are notes, repeated headers, totals or a table of years."""
-    dates, codes = distinct(table.text(table.when))
-    dated = np.array([looks_like_date(cell, serial=True) for cell in dates], dtype=bool)[codes]
-    if dated.all() or not dated.any():
-        return table
-    undated = np.flatnonzero(~dated)
-    cells = [as_text(column.take(undated)) for column in table.columns]
-    filled = np.any([pc.not_equal(column, "").to_numpy(False) for column in cells], axis=0)
-    keep, last_dated = dated.copy(), np.flatnonzero(dated)[-1]
-    headers, later = [], 0
-    for position in np.flatnonzero(filled):
-        at, row = undated[position], [column[position].as_py() for column in cells]
-        label = row[table.when]
-        if row == list(table.header):
-            headers.append(at)
-            titled = table.lines[at] - table.lines[at - 1] > 1 or not dated[at - 1]
-            if later or (titled and at + 1 < len(codes) and _starts_again(codes, dated, at + 1)):
-                keep[at:], later = False, later + 1
-        elif later or is_note(row) or (headers and _YEAR.fullmatch(label)):
-            continue
-        elif at > last_dated and any(map(str.isalpha, label)) and not any(map(str.isdigit, label)):
-            table.warnings.append(
-                f"{table.source}, line {table.lines[at]}: left out the row {label}."
-            )
-        else:
-            keep[at] = True  # reading the dates will name it
-            break
-    columns = [column.filter(keep) for column in table.columns]
-    return replace(table, columns=columns, lines=table.lines[keep], later_tables=later)
-
-
-def _starts_again(codes: Ints, dated: Mask, row: int) -> bool:
-    return not dated[row] or codes[row] in codes[:row]

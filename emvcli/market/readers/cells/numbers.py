@@ -9,10 +9,9 @@ import pyarrow.compute as pc
 
 from emvcli.arrays import Floats
 from emvcli.errors import InputError
-from emvcli.market.readers.cells.table import Column, Table, first_row
+from emvcli.market.readers.cells.table import MISSING, Column, Table, first_row
 from emvcli.market.readers.options import setting
 
-_MISSING = r"(?i)^(|-+|[–—.]|n/?a|n\.a\.|nan|none|null|#n/?[adv]\b.*|\$\$er.*)$"
 _CURRENCY = r"R\$|US\$|USD|EUR|GBP|CHF|JPY|CAD|AUD|PLN|zł|kr"
 _DECORATION = _CURRENCY + r"""|[\p{Sc}\p{Z}\s'’"]"""
 _SPELLINGS = {
@@ -24,33 +23,50 @@ _SPELLINGS = {
 }
 
 
-def read_numbers(table: Table, columns: Sequence[int], *, letters_missing: bool = False) -> Floats:
+def read_numbers(
+    table: Table,
+    columns: Sequence[int],
+    *,
+    letters_missing: bool = False,
+    percent_signs: bool = True,
+) -> Floats:
     """(rows, columns) of values, with NaN where a cell is empty or marked as missing.
 
-    A cell that ends in % is divided by 100. With `letters_missing`, a lone letter is missing too.
+    A cell that ends in % is divided by 100, if `percent_signs` are allowed.
+    With `letters_missing`, a lone letter is missing too.
     """
     mark = _decimal_mark(table, columns)
     values = np.empty((len(table.lines), len(columns)), order="F")
     for position, column in enumerate(columns):
-        values[:, position] = _read_column(table, column, mark, letters_missing)
+        values[:, position] = _read_column(table, column, mark, letters_missing, percent_signs)
     return values
+
+
+def has_percent_signs(table: Table, column: int) -> bool:
+    sample = table.sample(column)
+    return 2 * sum(cell.rstrip(")").endswith("%") for cell in sample) > len(sample)
 
 
 def holds_only_words(table: Table, column: int) -> bool:
     """Whether a column has text in it, and no number at all."""
     if pa.types.is_floating(table.columns[column].type):
         return False
-    with suppress(pa.ArrowInvalid):
-        pc.cast(table.columns[column].drop_null()[:50], pa.float64())
+    with suppress(ValueError):
+        for cell in table.sample(column)[:1]:
+            float(cell)
         return False
     cells = _bare(table, column).drop_null()
     return len(cells) > 0 and not any(_count(cells, mark) for mark in ".,")
 
 
-def _read_column(table: Table, column: int, mark: str, letters_missing: bool) -> Floats:
+def _read_column(
+    table: Table, column: int, mark: str, letters_missing: bool, percent_signs: bool
+) -> Floats:
     cells = table.columns[column]
     if mark == "." or pa.types.is_floating(cells.type):
         with suppress(pa.ArrowInvalid):
+            if any(str(cell).startswith(" ") for cell in cells[:2].to_pylist()):
+                cells = pc.ascii_trim_whitespace(cells)
             plain: Floats = pc.cast(cells, pa.float64()).to_numpy()
             if not np.isinf(plain).any():
                 return plain
@@ -64,6 +80,12 @@ def _read_column(table: Table, column: int, mark: str, letters_missing: bool) ->
             f"{table.cell(row, column)!r} is not a number, or is not spelled like the others.",
             "Write a plain number such as 1234.5, or leave the cell empty if there is none.",
         )
+    if not percent_signs and pc.any(signed := pc.ends_with(cells, "%")).as_py():
+        raise InputError(
+            table.place(first_row(signed), column),
+            f"{table.cell(first_row(signed), column)} is a percentage, and not a price.",
+            f"Correct the cell or, for returns, set {setting('kind', 'returns')}.",
+        )
     digits = pc.replace_substring(pc.utf8_rtrim(cells, "%"), "," if mark == "." else ".", "")
     values = pc.cast(pc.utf8_ltrim(pc.replace_substring(digits, ",", "."), "+"), pa.float64())
     return np.asarray(pc.divide(values, pc.if_else(pc.ends_with(cells, "%"), 100.0, 1.0)))
@@ -72,9 +94,7 @@ def _read_column(table: Table, column: int, mark: str, letters_missing: bool) ->
 def _bare(table: Table, column: int, letters_missing: bool = False) -> Column:
     """The cells without currency signs or spaces, with any minus in front and nulls for gaps."""
     cells = table.text(column)
-    missing = pc.match_substring_regex(
-        cells, _MISSING + (r"|^\.?[a-z]$" if letters_missing else "")
-    )
+    missing = pc.match_substring_regex(cells, MISSING + (r"|^\.?[a-z]$" if letters_missing else ""))
     cells = pc.if_else(missing, None, cells)
     if not pc.any(pc.match_substring_regex(cells, r"[^\d.,]")).as_py():
         return cells

@@ -14,7 +14,7 @@ from emvcli.files import MEBIBYTE, read_bytes
 LARGEST = 2048 * MEBIBYTE
 # Real tables pack to no less than a fiftieth or so; what packs far better is not worth unpacking.
 _MOST_EXPANSION, _ALWAYS_UNPACKED = 100, 64 * MEBIBYTE
-_SUFFIXES = (".csv", ".tsv", ".gz", ".zip", ".parquet", ".xlsx")
+_SUFFIXES = (".csv", ".tsv", ".gz", ".zip", ".parquet", ".xlsx", ".xls")
 _UNREADABLE = (OSError, EOFError, RuntimeError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
 
@@ -82,6 +82,12 @@ def _unpack(source: Source) -> Iterator[Source]:
             f"the archive cannot be unpacked ({error}).",
             "Download it again, or unpack it yourself.",
         ) from error
+
+
+def damaged(source: Source, error: Exception) -> InputError:
+    return InputError(
+        source.name, f"the file cannot be read ({error}).", "Export it again, or save it as CSV."
+    )
 
 
 def _check_size(source: Source, size: int, most: int) -> None:

@@ -1,22 +1,27 @@
 """A table of cells that remember their line, whatever format they came in."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emvcli.arrays import Ints
+from emvcli.arrays import Ints, Mask
 from emvcli.errors import InputError, listing
 from emvcli.market.readers.names import best
 from emvcli.market.readers.options import ReadOptions
 
 Column = Any  # a pyarrow array: text with nulls for empty cells, or numbers from a typed format
+Row = Sequence[str]
 # Dates times assets. As prices, this many take 4 GB.
 MOST_CELLS = 500_000_000
 # What is trimmed from both ends of a cell.
 SPACE = " \t\xa0\u200b\u202f\ufeff"
+MISSING = r"(?i)^(|-+|[–—.]|n/?a|n\.a\.|nan|none|null|#n/?[adv]\b.*|\$\$er.*)$"
+_NUMBER = re.compile(r"\W{0,3}\d[\d.,'’ \xa0]*([eE][-+]?\d+)?\W{0,2}")
+_SAMPLE = 20
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,36 @@ class Table:
     delimiter: str = ","
     warnings: list[str] = field(default_factory=list)
     later_tables: int = 0  # how many follow this one in the file
+    misfits: dict[int, Row] = field(default_factory=dict)  # the rows of another width, by line
+    row_word: str = "line"  # or "column", when the file had a row for each asset
+    _samples: dict[int, list[str]] = field(default_factory=dict, init=False)
+
+    def rows(self, kept: Mask) -> "Table":
+        columns = [column.filter(kept) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[kept])
+
+    def select(self, columns: Sequence[int]) -> "Table":
+        """These columns, which include the dates."""
+        return replace(
+            self,
+            header=[self.header[column] for column in columns],
+            above=[[row[c] if c < len(row) else "" for c in columns] for row in self.above],
+            columns=[self.columns[column] for column in columns],
+            when=columns.index(self.when),
+        )
+
+    def sample(self, column: int) -> list[str]:
+        """The first few cells that are not missing."""
+        if column not in self._samples:
+            cells = self.columns[column]
+            found = _present(cells.drop_null()[:_SAMPLE])
+            if not found and cells.null_count < len(cells):
+                text = self.text(column)
+                found = _present(
+                    text.filter(pc.invert(pc.match_substring_regex(text, MISSING)))[:_SAMPLE]
+                )
+            self._samples[column] = found
+        return self._samples[column]
 
     def text(self, column: int) -> Column:
         """A column as trimmed text, with "" for an empty cell."""
@@ -53,7 +88,23 @@ class Table:
         return column
 
     def place(self, row: int, column: int) -> str:
-        return f"{self.source}, line {self.lines[row]}, column {self.header[column] or column + 1}"
+        across = "column" if self.row_word == "line" else "row"
+        name = self.header[column] or column + 1
+        return f"{self.source}, {self.row_word} {self.lines[row]}, {across} {name}"
+
+
+def is_missing(cell: str) -> bool:
+    return re.match(MISSING, cell) is not None
+
+
+def is_number(cell: str) -> bool:
+    """In any spelling, and so perhaps a date too."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def _present(cells: Column) -> list[str]:
+    texts = (str(cell).strip(SPACE) for cell in cells.to_pylist())
+    return [text for text in texts if not is_missing(text)]
 
 
 def as_text(column: Column) -> Column:

@@ -6,22 +6,24 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
-import index_constitution
 import pandas as pd
 
 from emvcli.errors import EmvError, InputError, listing
 from emvcli.files import write_whole
 from emvcli.market.calendar import Frequency, closing_rows, days
 from emvcli.market.download.french import download_factors, download_portfolios
+from emvcli.market.download.members import download_members
 from emvcli.market.download.session import PatientSession
 from emvcli.market.download.yahoo import download
 from emvcli.market.export import write_wide
+from emvcli.market.quality import is_corrupt
 from emvcli.market.readers.prices import read_prices
 from emvcli.progress import Monitor
 
 _FIRST, _PAPERS_LAST = date(1985, 12, 1), date(2019, 12, 31)
 _INDEX = "^GSPC"
-_RECORD = "fetched.json"
+_RECORD, _SET_ASIDE = "fetched.json", "set_aside/prices.csv"
+_CORRUPT = "Yahoo's series is corrupt, with repeated spikes that reverse"
 
 
 @dataclass(frozen=True)
@@ -31,25 +33,35 @@ class Fetched:
     missing: dict[str, str]  # each ticker's reason
 
 
+@dataclass(frozen=True)
+class _Update:
+    prices: pd.DataFrame
+    missing: dict[str, str]
+    set_aside: dict[str, pd.DataFrame]  # by file name, if there is any
+
+
 def fetch_tickers(
     data: Path, tickers: Sequence[str], start: date | None, end: date | None, monitor: Monitor
 ) -> Fetched:
     """Today's price is not yet a close, so by default the prices end yesterday."""
     file = _claim(data / "yahoo") / "prices.csv"
     span = start or _FIRST, end or date.today() - timedelta(1)
-    prices, missing = _updated(file, tickers, *span, PatientSession(monitor.say), monitor)
-    return _save(file.parent, {file.name: prices}, len(tickers), missing)
+    update = _updated(file, tickers, *span, PatientSession(monitor.say), monitor)
+    return _save(
+        file.parent, {file.name: update.prices} | update.set_aside, tickers, update.missing
+    )
 
 
 def fetch_sp500(data: Path, start: date | None, end: date | None, monitor: Monitor) -> Fetched:
     """Nothing is written over until every download has finished."""
     folder, session = _claim(data / "sp500"), PatientSession(monitor.say)
     span = start or _FIRST, end or _PAPERS_LAST
-    spells = _membership()
+    spells = download_members(session)
     tickers = sorted(set(spells["ticker"][spells["start"] <= pd.Timestamp(span[1])]))
     monthly_factors, daily_factors = download_factors(session)
-    index, _ = _updated(folder / "index.csv", [_INDEX], *span, session, monitor)
-    daily, missing = _updated(folder / "daily.csv", tickers, *span, session, monitor)
+    index = _updated(folder / "index.csv", [_INDEX], *span, session, monitor).prices
+    update = _updated(folder / "daily.csv", tickers, *span, session, monitor)
+    daily = update.prices
 
     closes = closing_rows(days(daily.index), Frequency.DAILY, Frequency.MONTHLY)
     tables = {
@@ -61,7 +73,7 @@ def fetch_sp500(data: Path, start: date | None, end: date | None, monitor: Monit
     }
     members = folder / "membership.csv"
     write_whole(members, spells.to_csv(index=False, lineterminator="\n").encode())
-    fetched = _save(folder, tables, len(tickers), missing)
+    fetched = _save(folder, tables | update.set_aside, tickers, update.missing)
     fetched.files.append(members)
     return fetched
 
@@ -74,15 +86,7 @@ def fetch_french(data: Path, monitor: Monitor) -> list[Path]:
     for path, content in portfolios.items():
         write_whole(folder / path, content)
     tables = {f"factors/factors_{frequency}.csv": table for frequency, table in factors.items()}
-    return [folder / path for path in portfolios] + _save(folder, tables, 0, {}).files
-
-
-def _membership() -> pd.DataFrame:
-    """The package gives the first day out, and our files the last day in."""
-    history = index_constitution.history("sp500")
-    last = history["opt-out"] - pd.Timedelta(days=1)
-    spells = pd.DataFrame({"ticker": history["symbol"], "start": history["opt-in"], "end": last})
-    return spells[~(spells["end"] < spells["start"])]
+    return [folder / path for path in portfolios] + _save(folder, tables, [], {}).files
 
 
 def _claim(folder: Path, written: str = "*.csv") -> Path:
@@ -103,12 +107,16 @@ def _record(folder: Path, missing: dict[str, str]) -> None:
 
 
 def _save(
-    folder: Path, tables: dict[str, pd.DataFrame], asked: int, missing: dict[str, str]
+    folder: Path, tables: dict[str, pd.DataFrame], asked: Sequence[str], missing: dict[str, str]
 ) -> Fetched:
     for name, table in tables.items():
         write_wide(folder / name, table)
     _record(folder, missing)
-    return Fetched([folder / name for name in tables], asked - len(missing), missing)
+    return Fetched([folder / name for name in tables], len(set(asked) - set(missing)), missing)
+
+
+def _stored(file: Path) -> pd.DataFrame:
+    return read_prices(file).prices if file.exists() else pd.DataFrame()
 
 
 def _updated(
@@ -118,25 +126,35 @@ def _updated(
     end: date,
     session: PatientSession,
     monitor: Monitor,
-) -> tuple[pd.DataFrame, dict[str, str]]:
+) -> _Update:
     """The file's table with these tickers downloaded anew, and those that could not be.
 
     Each dividend changes all earlier adjusted prices, so a series is replaced whole and never
-    extended, and the dates widen to cover what the file has of these tickers.
+    extended, and the dates widen to cover what the file has of these tickers. A corrupt series
+    is set aside, and so is the file's copy of one that was asked for.
     """
     if end < start:
         raise InputError("--end", f"{end} is before the start, {start}.", "Correct one of the two.")
-    held = read_prices(file).prices if file.exists() else pd.DataFrame()
+    held = _stored(file)
     replaced = held.filter(items=list(tickers)).dropna(how="all")
     if not replaced.empty:
         start, end = min(start, replaced.index[0].date()), max(end, replaced.index[-1].date())
+    corrupt = {str(t): series.dropna() for t, series in replaced.items() if is_corrupt(series)}
+    held = held.drop(columns=list(corrupt))
     haul = download(tickers, (start, end), held, file.parent / "cache", session, monitor)
+    corrupt = {t: series for t, series in (corrupt | haul.corrupt).items() if t not in haul.prices}
+    missing = haul.missing | dict.fromkeys(corrupt, _CORRUPT)
     if not haul.prices:
         raise EmvError(
             "Yahoo Finance",
             f"none of {listing(tickers)} could be downloaded"
-            f" ({listing(dict.fromkeys(haul.missing.values()))}).",
+            f" ({listing(dict.fromkeys(missing.values()))}).",
             "Your files are as they were. Check the tickers and the dates.",
         )
     columns = {str(ticker): series for ticker, series in held.items()} | haul.prices
-    return pd.concat(columns, axis=1, sort=True), haul.missing
+    set_aside = {}
+    if corrupt:
+        earlier = _stored(file.parent / _SET_ASIDE)
+        kept = {str(ticker): series for ticker, series in earlier.items()} | corrupt
+        set_aside[_SET_ASIDE] = pd.concat(kept, axis=1, sort=True)
+    return _Update(pd.concat(columns, axis=1, sort=True), missing, set_aside)

@@ -14,11 +14,12 @@ from emvcli.errors import EmvError, InputError
 
 T = TypeVar("T")
 MIRROR = "EMV_MIRROR"
+REFUSALS = (401, 403, 407, 451)
 _WAITS = (2, 4, 8, 16, 32, 64)
 _OFFLINE_WAITS = 2
 _LONGEST_WAIT = 300
 # yfinance gets along without Yahoo's cookie and crumb, so only these are worth waiting for.
-_WORTH_WAITING = ("/finance/chart/", ".zip")
+_WORTH_WAITING = ("/finance/chart/", ".zip", ".csv")
 
 
 class Unavailable(Exception):
@@ -42,6 +43,7 @@ class PatientSession(Session[Response]):
     def __init__(self, say: Callable[[str], None]) -> None:
         super().__init__(impersonate="chrome")
         self._say = say
+        self.last_reply: Response | None = None  # to a request for prices or a file
 
     def table(self, url: str, read: Callable[[Path], T], holding: str) -> T:
         """A file, by way of its reader: one that cannot be read is a failed download."""
@@ -71,7 +73,8 @@ class PatientSession(Session[Response]):
                 wait = wait if attempt < _OFFLINE_WAITS else None
             else:
                 status = response.status_code
-                if status != 429 and status < 500 and response.content:
+                if status != 429 and status < 500 and (response.content or status in REFUSALS):
+                    self.last_reply = response
                     return response
                 reason = "a rate limit" if status == 429 else f"HTTP {status}"
                 failure = Unavailable(

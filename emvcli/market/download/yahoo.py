@@ -1,21 +1,25 @@
 """Adjusted closes from Yahoo Finance, by way of yfinance."""
 
+import json
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
 import yfinance
+from curl_cffi.requests import Response
 from curl_cffi.requests.exceptions import HTTPError
 from yfinance.data import YfData
-from yfinance.exceptions import YFException, YFTickerMissingError
+from yfinance.exceptions import YFException
 
 from emvcli.errors import InputError
-from emvcli.market.download.session import PatientSession, Unavailable
+from emvcli.market.download.session import REFUSALS, PatientSession, Unavailable
 from emvcli.market.export import write_wide
+from emvcli.market.quality import is_corrupt
 from emvcli.market.readers.prices import read_prices
 from emvcli.progress import Monitor
 
@@ -23,12 +27,15 @@ _MOST_FAILURES_IN_A_ROW = 3
 # A reply with less than this share of the prices already held is taken to be cut short.
 _COMPLETE = 0.98
 _NO_PRICES = "Yahoo has no prices for these dates"
+# Its codes for a ticker that it does not have, and for dates before one was listed.
+_UNKNOWN_TO_YAHOO = ("Not Found", "Bad Request")
 
 
 @dataclass
 class Haul:
     prices: dict[str, "pd.Series[float]"] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)  # each ticker's reason
+    corrupt: dict[str, "pd.Series[float]"] = field(default_factory=dict)
 
 
 class _NotDownloaded(Exception):
@@ -59,7 +66,7 @@ def download(
                     closes = _closes(ticker, *span, session)
                     _check_complete(closes, held.get(ticker))
                     write_wide(file, closes.to_frame("Adj Close"))
-                haul.prices[ticker], failures = closes, 0
+                (haul.corrupt if is_corrupt(closes) else haul.prices)[ticker], failures = closes, 0
             except _NotDownloaded as error:
                 haul.missing[ticker] = str(error)
             except Unavailable as error:
@@ -86,6 +93,7 @@ def _check_complete(closes: "pd.Series[float]", held: "pd.Series[float] | None")
 
 def _closes(ticker: str, start: date, end: date, session: PatientSession) -> "pd.Series[float]":
     """`yfinance.download` hides errors, so a ticker is asked for alone. `end` is exclusive."""
+    session.last_reply = None
     try:
         history = yfinance.Ticker(_yahoo_symbol(ticker), session=session).history(
             start=start.isoformat(),
@@ -95,14 +103,35 @@ def _closes(ticker: str, start: date, end: date, session: PatientSession) -> "pd
             timeout=30,
         )
         closes: pd.Series[float] = history["Adj Close"].astype(float)
-    except (YFTickerMissingError, HTTPError) as error:  # the session has waited out the rest
-        raise _NotDownloaded(_NO_PRICES) from error
-    except (YFException, OSError, ValueError, LookupError, TypeError) as error:
-        raise Unavailable("a reply that cannot be read", everywhere=False) from error
+    except (YFException, HTTPError, OSError, ValueError, LookupError, TypeError) as error:
+        raise _failure(session.last_reply) from error
     if (closes := closes[closes > 0]).empty:
-        raise _NotDownloaded(_NO_PRICES)
+        raise _failure(session.last_reply)
     closes.index = pd.DatetimeIndex(closes.index).tz_localize(None).normalize()
     return closes[~closes.index.duplicated(keep="last")]
+
+
+def _failure(reply: Response | None) -> Exception:
+    """yfinance calls most failures "no prices", so the reply itself must say so."""
+    if reply is not None and reply.status_code in REFUSALS:
+        return Unavailable(f"a refusal (HTTP {reply.status_code})", everywhere=True)
+    try:
+        chart = json.loads(reply.content if reply is not None else "")["chart"]
+        code = chart["error"]["code"] if chart.get("error") else None
+        if code in _UNKNOWN_TO_YAHOO or (code is None and _is_empty(chart["result"][0])):
+            return _NotDownloaded(_NO_PRICES)
+    except (ValueError, LookupError, TypeError, AttributeError):
+        code = None
+    if code is not None:
+        return Unavailable(f"a refusal ({code})", everywhere=True)
+    return Unavailable("a reply that cannot be read", everywhere=False)
+
+
+def _is_empty(result: Any) -> bool:
+    series = result.get("indicators", {}).get("adjclose") or [{}]
+    return not result.get("timestamp") or (
+        "adjclose" in series[0] and not any((close or 0) > 0 for close in series[0]["adjclose"])
+    )
 
 
 def _yahoo_symbol(ticker: str) -> str:

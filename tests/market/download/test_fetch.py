@@ -5,24 +5,36 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, unquote, urlsplit
 
-import index_constitution
 import numpy as np
 import pandas as pd
 import pytest
 import yfinance
 from numpy.testing import assert_allclose
 
-from emvcli.market.download import fetch, session
+from emvcli.market.download import session
+from emvcli.market.quality import is_corrupt
+from emvcli.market.readers.membership import read_membership
 from emvcli.market.readers.prices import read_prices
-from tests.builders import french_file, zipped
+from tests.builders import SHARED, french_file, zipped
 
 DAYS = pd.bdate_range("2016-12-01", "2019-01-31")
 OPENS = (DAYS + pd.Timedelta(hours=9.5)).tz_localize("America/New_York").as_unit("s").asi8
 MONTHS = pd.period_range("2016-11", "2019-01", freq="M")
+MEMBERS = b"""ticker,start_date,end_date
+AA,1996-01-02,2018-01-08
+BRK.B,2010-02-16,
+GE,1996-01-02,
+KO,1996-01-02,
+PG,1996-01-02,
+SPIKY,1996-01-02,2012-12-03
+TSLA,2020-12-21,
+"""
 
 
 def closes(symbol):
     moves = np.random.default_rng(list(symbol.encode())).normal(0, 0.01, len(DAYS))
+    if symbol == "SPIKY":
+        moves[[30, 50]], moves[[31, 55]] = np.log(49), -np.log(49)
     return pd.Series(50 * np.exp(moves.cumsum()), DAYS).round(4)
 
 
@@ -67,11 +79,13 @@ class Services(BaseHTTPRequestHandler):
     def do_GET(self):
         url = urlsplit(self.path)
         name, query = unquote(url.path.rpartition("/")[2]), parse_qs(url.query)
-        if "period1" in query or name.endswith(".zip"):
+        if "period1" in query or name.endswith((".zip", ".csv")):
             self.server.asked.append(name)
             if self.server.faults.get(name):
                 fault = self.server.faults[name].pop(0)
                 return self.reply(*fault(name, query) if callable(fault) else fault)
+        if url.path.endswith("/fja05680/sp500/master/sp500_ticker_start_end.csv"):
+            return self.reply(200, MEMBERS)
         if "Portfolios" in name:
             return self.reply(200, zipped(portfolios=portfolios(name)))
         if name.endswith("daily_CSV.zip"):
@@ -192,21 +206,68 @@ def test_a_users_own_files_are_never_written_over(emv):
     assert "were not fetched" in emv.error("data", "fetch")
 
 
-def test_the_default_fetch_gives_all_that_the_papers_configs_read(emv, server, monkeypatch):
-    real = index_constitution.history("sp500")
-    assert (
-        480
-        < len(fetch._membership().query("start <= '2018-01-08' and not end < '2018-01-08'"))
-        < 520
-    )
-    few = real[real["symbol"].isin(["AA", "BRK.B", "GE", "KO", "PG", "TSLA"])]
-    monkeypatch.setattr(index_constitution, "history", lambda index: few)
-    server.faults["F-F_Research_Data_Factors_CSV.zip"] = [(200, b"<html>Moved</html>")]
-    assert emv("data", "fetch").exit_code == 1
+def refusal(code):
+    return json.dumps({"chart": {"result": None, "error": {"code": code, "description": "No"}}})
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        (401, b'{"finance": {"result": null, "error": {"code": "Unauthorized"}}}'),
+        (401, refusal("Not Found").encode()),
+        (401, b""),
+        (403, b"<html>Forbidden</html>"),
+        (200, refusal("Unauthorized").encode()),
+    ],
+)
+def test_a_refusal_is_never_called_no_prices(emv, server, fault):
+    emv.ok(*command("KO,PG"))  # so that yfinance knows their time zones
+    before = (emv.folder / "data/yahoo/prices.csv").read_bytes()
+    server.faults["PG"] = [fault] * 9
+    result = emv(*command("KO,PG", end="2017-06-30"))
+    assert (result.exit_code, "PG: the download stopped on a refusal" in result.stderr) == (1, True)
+    assert (emv.folder / "data/yahoo/prices.csv").read_bytes() == before
+
+
+def test_a_corrupt_series_is_set_aside_and_so_is_the_copy_of_an_earlier_fetch(emv, server):
+    emv.ok(*command("KO"))
+    earlier = fetched().assign(GONE=closes("SPIKY"), PG=closes("SPIKY"))
+    earlier.to_csv("data/yahoo/prices.csv")
+    said = emv.said(*command("SPIKY,GONE,PG"))
+    assert "repeated spikes that reverse: GONE, SPIKY." in said
+    assert "Downloaded 1 ticker." in said
+    assert list(fetched().columns) == ["KO", "PG"]
+    assert fetched()["PG"].equals(closes("PG")[fetched().index].rename("PG"))
+    assert list(fetched("yahoo/set_aside/prices.csv").columns) == ["GONE", "SPIKY"]
+
+
+def test_a_crash_a_split_or_one_bad_day_is_not_corruption():
+    for factors in (
+        {9: 0.3, 10: 0.3, 11: 2.2},
+        {9: 0.25, 200: 4, 300: 0.25, 400: 4},
+        {9: 9, 10: 1 / 9},
+    ):
+        moves = pd.Series(factors).reindex(range(len(DAYS)), fill_value=1.0)
+        assert not is_corrupt(closes("KO") * moves.cumprod().to_numpy())
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="the S&P 500 files are absent")
+def test_no_real_series_is_taken_for_corrupt():
+    prices = read_prices(SHARED / "sp500/daily.csv").prices
+    assert [ticker for ticker in prices if is_corrupt(prices[ticker])] == []
+
+
+def test_the_default_fetch_gives_all_that_the_papers_configs_read(emv, server):
+    for name in ("sp500_ticker_start_end.csv", "F-F_Research_Data_Factors_CSV.zip"):
+        server.faults[name] = [(200, b"<html>Moved</html>")]
+        assert f"{name}: the download stopped on a file that" in emv("data", "fetch").stderr
     assert not list(emv.folder.glob("data/sp500/*.csv"))
 
-    assert len(emv.ok("data", "fetch").stdout.splitlines()) == 6
+    assert len(emv.ok("data", "fetch").stdout.splitlines()) == 7
     assert list(fetched("sp500/daily.csv").columns) == ["AA", "BRK.B", "GE", "KO", "PG"]
+    assert "SPIKY" in json.loads((emv.folder / "data/sp500/fetched.json").read_text())["missing"]
+    members = read_membership(emv.folder / "data/sp500/membership.csv")
+    assert ["AA" in members.on(np.datetime64(f"2018-01-0{day}")) for day in (7, 8)] == [True, False]
     assert fetched("sp500/monthly.csv").loc["2017-04-28", "KO"] == closes("KO")["2017-04-28"]
     assert_allclose((1 + fetched("sp500/factors_daily.csv").loc["2017-05", "RF"]).prod(), 1.001)
     small = ["--set", "stocks=3", "--set", "seeds=2", "--methods", "fama_french,index"]

@@ -1,0 +1,22 @@
+"""Who was in the S&P 500 and when, from Farrell Aultman's fja05680/sp500 (MIT licence)."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from emvcli.market.download.session import PatientSession
+from emvcli.market.readers.membership import read_membership
+
+_SPELLS = "https://raw.githubusercontent.com/fja05680/sp500/master/sp500_ticker_start_end.csv"
+
+
+def download_members(session: PatientSession) -> pd.DataFrame:
+    return session.table(_SPELLS, _spells, "members")
+
+
+def _spells(file: Path) -> pd.DataFrame:
+    """The source gives the first day out, and our files the last day in."""
+    members = read_membership(file)
+    spells = pd.DataFrame({"ticker": members.tickers, "start": members.starts, "end": members.ends})
+    spells["end"] -= pd.Timedelta(days=1)
+    return spells[~(spells["end"] < spells["start"])]

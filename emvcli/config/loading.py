@@ -7,7 +7,7 @@ from typing import Any
 
 from emvcli.config.bundled import find_config
 from emvcli.config.yaml_tree import Key, parse_yaml
-from emvcli.errors import InputError
+from emvcli.errors import InputError, listing
 from emvcli.files import MEBIBYTE, read_bytes
 from emvcli.text import decodings
 
@@ -20,6 +20,7 @@ class Document:
     tree: dict[str, Any]
     folders: list[Path]  # where its data may lie: beside it, then beside what it extends
     places: dict[Key, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     def place(self, key: Key) -> str:
         """Where `key` was set or, failing that, its nearest parent; and the key itself."""
@@ -67,7 +68,7 @@ def dotted(key: Key) -> str:
 
 def read_document(path: Path, extending: tuple[Path, ...] = ()) -> Document:
     """Read a config and all that it extends. A name is never inherited."""
-    _, text = next(decodings(read_bytes(path, _LARGEST), path, ["cp1252"]))
+    encoding, text = next(decodings(read_bytes(path, _LARGEST), path, ["cp1252", "latin-1"]))
     parsed = parse_yaml(text, lambda line: f"{path}, line {line}")
     if not isinstance(parsed.value, dict):
         raise InputError(
@@ -77,6 +78,11 @@ def read_document(path: Path, extending: tuple[Path, ...] = ()) -> Document:
             " extends: quickstart.",
         )
     document = Document(str(path), parsed.value, [path.resolve().parent], parsed.places)
+    if not encoding.startswith("utf") and (doubtful := _beyond_ascii(parsed.value)):
+        document.warnings.append(
+            f"{path} is not UTF-8, and was read as Western European, which gives"
+            f" {listing(doubtful, 3)}. If that is wrong, save it as UTF-8."
+        )
     if document.tree.get("name") is None:
         document.tree["name"] = path.stem
     reference = document.tree.pop("extends", None)
@@ -99,7 +105,16 @@ def read_document(path: Path, extending: tuple[Path, ...] = ()) -> Document:
         _merge(base.tree, document.tree),
         list(dict.fromkeys(document.folders + base.folders)),
         base.places | document.places,
+        base.warnings + document.warnings,
     )
+
+
+def _beyond_ascii(value: object) -> list[str]:
+    """The keys and values that depend on the encoding."""
+    if isinstance(value, dict | list):
+        parts = [*value, *value.values()] if isinstance(value, dict) else value
+        return [text for part in parts for text in _beyond_ascii(part)]
+    return [value] if isinstance(value, str) and not value.isascii() else []
 
 
 def _merge(base: Any, over: Any) -> Any:

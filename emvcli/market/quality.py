@@ -18,6 +18,8 @@ _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
 _NEAR, _UNUSUAL = 0.04, 10
 # A price that is multiplied or divided by this much in one period has moved wildly.
 _WILD = {Frequency.DAILY: 4, Frequency.WEEKLY: 5, Frequency.MONTHLY: 8}
+# As fractions, few assets' returns are usually this large.
+_LARGE_RETURN = {Frequency.DAILY: 0.06, Frequency.WEEKLY: 0.12, Frequency.MONTHLY: 0.18}
 # A spike doubles or halves a price, and within so many rows is undone to this share of its size.
 _SPIKE, _SOON, _UNDONE, _MOST_SPIKES = np.log(2), 20, 0.25, 1
 # Among this many assets over this many days, some series would have ended.
@@ -53,7 +55,7 @@ def suspect_prices(
     """The findings that would falsify a backtest. Returns have no splits, and may lose all."""
     jumps: list[str] = []
     wild: list[str] = []
-    stale, gross, restless = [], [], []
+    stale, gross, restless, large = [], [], [], []
     for ticker, dates, values in _series(prices):
         levels = np.log(values)
         moves = np.diff(levels)
@@ -68,12 +70,16 @@ def suspect_prices(
                 gross.append(ticker)
             elif np.median(np.abs(moves)) > LARGEST_USUAL:
                 restless.append(ticker)
+        if from_returns and len(moves) >= 10:
+            large.append(np.median(np.abs(moves)) > _LARGE_RETURN[frequency])
         changes = np.flatnonzero(np.r_[True, moves != 0, True])
         longest = int(np.diff(changes).argmax())
         if (length := changes[longest + 1] - changes[longest]) >= _STALE[frequency]:
             stale.append(f"{ticker} {length} times from {dates[changes[longest]]}")
+    percentages = f"Most returns are too large for {frequency} ones, and may be percentages."
     return (
-        _sentence("Series that look like 1 plus a return, and not like prices", gross)
+        ([percentages] if 2 * sum(large) > len(large) else [])
+        + _sentence("Series that look like 1 plus a return, and not like prices", gross)
         + _sentence("Series that leap about as rates or volumes do, and not as prices", restless)
         + _sentence("Wild moves, which may be errors or a change of unit", wild)
         + _sentence("Jumps that may be real, and look like unadjusted splits", jumps)

@@ -15,7 +15,7 @@ from emvcli.market.readers.names import listed, spelling_among, ticker_key
 from emvcli.market.readers.options import ReadOptions
 from emvcli.market.readers.sections import DOLLARS, NOT_A_STOCK, SHARES, TICKER, position_tables
 
-_SIDE = listed("side, long/short")
+_SIDE = listed("side, long/short, position")
 _ACCOUNT = listed("account number, client account id, account id, account, account name")
 _LEVEL = listed("level of detail, data discriminator")
 _OPENED = listed("open date time, open date, date acquired, acquired, purchase date, open")

@@ -57,9 +57,13 @@ def named_above(table: Table) -> str | None:
 def block_name(table: Table) -> str:
     """The nearest label over a block that is neither a field nor a date, or the one beside it."""
     beside = [table.sample(c)[0] for c in range(table.when) if holds_only_words(table, c)]
+    last = max(
+        c for c in range(len(table.header)) if c == table.when or not holds_only_words(table, c)
+    )
     for row in (*reversed(table.above), beside):
         if any(row) and not is_setting(row):
-            plain = {cell: plain_name(cell) for cell in row if not looks_like_date(cell)}
+            cells = row[: (table.when if row == table.header else last) + 1]
+            plain = {cell: plain_name(cell) for cell in cells if not looks_like_date(cell)}
             found = [
                 cell
                 for cell, name in plain.items()

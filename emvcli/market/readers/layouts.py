@@ -15,6 +15,7 @@ from emvcli.market.readers.vendors import Vendor
 _FEW = 8
 # Datastream's name for a series that it could not give.
 _FAILED = "#ERROR"
+_SUMMARY = re.compile(r"(?i:(grand )?totals?|average)|Sum|Mean")
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,10 @@ def _wide(table: Table, columns: Sequence[int]) -> Layout:
     if 0 < len(words) < len(columns):  # when all are words, reading the numbers will name a cell
         left_out = listing([tickers.pop(column) or f"column {column + 1}" for column in words])
         table.warnings.append(f"{table.source}: left out {left_out}, having no numbers.")
+    if _SUMMARY.fullmatch(last := [*tickers.values()][-1]) and len(tickers) > 2:
+        table.warnings.append(
+            f"{table.source}: {last} counts as an asset, and may sum up the rest."
+        )
     for column, ticker in tickers.items():
         if not ticker:
             raise InputError(

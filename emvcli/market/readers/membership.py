@@ -48,6 +48,9 @@ def read_membership(path: Path, options: ReadOptions | None = None) -> Membershi
     tickers, *other_names = (
         tuple(table.text(column).to_pylist()) for column in named or [table.require(*_TICKER)]
     )
+    for row, spellings in enumerate(zip(tickers, *other_names, strict=True)):
+        if not any(spellings):
+            raise InputError(table.place(row, named[0]), "the ticker is missing.", "Fill it in.")
     end = table.require(*_END)
     starts = read_dates(table, table.require(*_START))
     ends = read_dates(table, end, allow_empty=True)

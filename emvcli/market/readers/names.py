@@ -34,6 +34,7 @@ TICKER = listed(
     "permno, ticker, symbol, ticker symbol, tic, ric, security, code, stock, asset, instrument,"
     "name, id"
 )
+FIELD_COLUMN = listed("field, datatype, variable, attribute")
 ROW_NUMBER = ("", "index", "unnamed0")
 CLOSE = listed(
     "close, close/last, closing price, close price, px last, last price, price, MthPrc, DlyPrc,"
@@ -73,7 +74,8 @@ COMPANION = listed(
     "px open, px high, px low, px volume, px bid, px ask, chg pct 1d, cur mkt cap, adj open,"
     "adj high, adj low, adj volume, mv, vo, shrout, market value, turnover by volume, eröffn, hoch,"
     "tief, ouv, plus haut, plus bas, apertura, máximo, mínimo, abertura, máxima, mínima, massimo,"
-    "otwarcie, najwyższy, najniższy, wolumen"
+    "otwarcie, najwyższy, najniższy, wolumen, dividend amount, split coefficient, ex dividend,"
+    "split ratio, div cash, split factor, openint"
 )
 BLOOMBERG_RETURN = listed("day to day tot return gross dvds, day to day tot return net dvds")
 VALUE = frozenset(ADJUSTED + CLOSE + RETURN + LOG_RETURN + BLOOMBERG_RETURN)

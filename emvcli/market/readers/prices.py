@@ -11,7 +11,7 @@ import pandas as pd
 from emvcli.errors import InputError, counted, listing
 from emvcli.market.readers import names
 from emvcli.market.readers.cells.formats import read_table
-from emvcli.market.readers.cells.shapes import blocks
+from emvcli.market.readers.cells.shapes import blocks, with_field_columns
 from emvcli.market.readers.cells.sources import Source, open_sources
 from emvcli.market.readers.cells.strays import other_tables, without_notes
 from emvcli.market.readers.cells.table import Table, check_cells
@@ -131,7 +131,7 @@ def _read_source(source: Source, options: ReadOptions) -> Reading:
 
 
 def _read_block(table: Table, stem: str | None, *, one_of_many: bool) -> Reading:
-    table = without_notes(table)
+    table = with_field_columns(without_notes(table))
     vendor = vendor_of(table)
     layout = find_layout(table, vendor, stem, one_of_many=one_of_many)
     values = read_values(table, layout, vendor)

@@ -45,9 +45,8 @@ def read_returns(table: Table, columns: Sequence[int], measure: Measure) -> Floa
 
 def check_size(table: Table, returns: Floats) -> None:
     known = np.abs(returns[~np.isnan(returns)][:100_000])
-    if known.size and (usual := np.quantile(known, 0.5, method="lower")) > (
-        LARGEST_USUAL if known.size >= 10 else 1
-    ):
+    usual = np.quantile(known, 0.5, method="lower") if known.size > 2 else 0
+    if usual > LARGEST_USUAL * (1 if known.size >= 10 else 2):
         fix = "remove data.kind" if table.options.kind else f"set {setting('kind', 'prices')}"
         raise InputError(
             table.source,

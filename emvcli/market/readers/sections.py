@@ -24,7 +24,9 @@ DOLLARS = listed(
 )
 TICKER = (*names.TICKER[1:4], "financial instrument", *names.TICKER)
 # CASH in capitals is a stock.
-NOT_A_STOCK = re.compile(r"[Cc]ash\b.*|(?i:(.* )?(sub)?totals?|pending activity|futures cash|\*+)")
+NOT_A_STOCK = re.compile(
+    r"[Cc]ash\b.*|(?i:(.* )?(sub)?totals?|pending activity|(futures|[a-z]{3}) cash|\*+)"
+)
 _OF_TRADES = listed(
     "transaction type, trans code, action, buy/sell, proceeds, t. price, trade price,"
     "settlement date, net amount"
@@ -108,8 +110,9 @@ def _is_header(row: Row, *, after_blank: bool) -> bool:
         return True
     if words < 2 or _ROLES[1] in map(str.casefold, row[:2]) or not is_note(row):
         return False
-    amount = best(row, SHARES + DOLLARS) is not None
-    return amount or (after_blank and words > 2 and words >= sum(map(bool, row)) > len(row) - 2)
+    if words < sum(map(bool, row)):
+        return False
+    return best(row, SHARES + DOLLARS) is not None or (after_blank and words > max(2, len(row) - 2))
 
 
 def _belongs(row: Row, section: _Section) -> bool:
@@ -129,7 +132,8 @@ def _table(section: _Section, source: str, options: ReadOptions, delimiter: str)
     for line, row in section.rows:
         cells = [*row, *[""] * width][:width]
         fits = len(row) >= width and not any(row[width:])
-        if is_note(row) and (not fits or " " in cells[ticker] or row[0].startswith("#")):
+        prose = " " in cells[ticker] and not cells[amount] and len(cells[ticker]) > len("BRK B")
+        if is_note(row) and (not fits or prose or row[0].startswith("#")):
             continue
         if (
             not fits

@@ -20,10 +20,11 @@ from emvcli.market.readers.options import setting
 from emvcli.market.readers.returns import FRENCH_MISSING
 from emvcli.market.readers.vendors import Measure, Vendor
 
-_IN_PERCENT = re.compile(r"(?i)(?<![\d])(%|\bpct|\bpercent)[)\]]?$")
+_IN_PERCENT = re.compile(r"(?i)(?<!\d)(?<!\d )(%|\bpct|\bpercent)[)\]]?$")
 # Returns in percent are usually larger than this, even a day's, and a month's fractions smaller.
 _SMALLEST_PERCENT = 0.1
 _FRENCH_DIVIDED = Measure(unit="fraction", missing=tuple(code / 100 for code in FRENCH_MISSING))
+_EVENT = re.compile(r"(?i)divid|split")
 _MOST_COMPARED = 8
 
 
@@ -191,19 +192,16 @@ def _unused(
                 continue
             if column != choice.column and re.sub(r"\.+\d+$", "", field) == fields[choice.column]:
                 twice.append(f"{ticker} {field}".strip())
-            elif plain_name(field) not in names.FIELD:
+            elif plain_name(field) not in names.FIELD and plain_name(field) != "time":
                 unknown[field or f"column {column + 1}"] = None
     if twice:
         table.warnings.append(f"{table.source}: left out a second column of {listing(twice)}.")
     if not unknown:
         return ()
     said = f"{table.source}: the numbers under {listing(unknown)} were not used."
-    fields = choices[0].asset[1]
-    if (
-        vendor is vendors.ANYONE
-        and choices[0].asset[0]
-        and sum(plain_name(f) in names.FIELD for f in fields.values()) == 1
-    ):
+    ticker, fields = choices[0].asset
+    known = [f for f in fields.values() if plain_name(f) in names.FIELD or _EVENT.search(f)]
+    if vendor is vendors.ANYONE and ticker and len(known) == 1:
         table.warnings.append(f"{said} If they are assets, rename {fields[choices[0].column]}.")
         return ()
     return (said,)

@@ -69,6 +69,11 @@ def test_each_security_keeps_its_own_dates(saved, content):
     assert_array_equal(prices.T, [[10.1, 10.2, 10.3, 10.4, nan], [50.1, 50.2, nan, 50.4, 50.5]])
 
 
+def test_a_short_history_takes_the_order_of_day_and_month_from_a_longer_one(saved):
+    text = "date,A,date,B\n01/04/2020,1.5,01/04/2020,2.5\n02/04/2020,1.6,,\n14/04/2020,1.7,,"
+    assert read_prices(saved(text)).prices.loc["2020-04-01", "B"] == 2.5
+
+
 def test_a_security_that_bloomberg_could_not_give_is_an_asset_with_no_prices(saved):
     text = "AAA,,BAD,,CCC,\nDate,PX_LAST,Date,PX_LAST,Date,PX_LAST\n"
     text += "2021-04-29,1.5,#N/A Invalid Security,,2021-04-29,2.5\n2021-04-30,1.6,,,2021-04-30,2.6"
@@ -170,6 +175,8 @@ def test_returns_that_add_nothing_or_do_not_fit_leave_the_price(saved):
         ("date,Close,Close\n2020-01-02,1.5,2.5\n2020-01-03,1.6,2", "a second column of"),
         ("date,A,Change\n2020-01-02,1.5,1%\n2020-01-03,1.6,6.7%", "left out Change"),
         ("Name,A,#ERROR\n2020-01-02,1.5,$$ER: E100\n2020-01-03,1.6,", "headed #ERROR: 3"),
+        ("Summary,A,B\nMean,1.55,2.55\n\n" + TWO_ROWS, "ahead of the table (Mean 1.55 2.55)"),
+        ("id,2020-01-02,2020-01-03\nA,1.5,1.6\nB,1,1\nTotal,2.5,2.6", "Total counts as an asset"),
         (TWO_ROWS + ",1.7,2.7", "line 4: left out 1 line"),
         (TWO_ROWS + 'Mean,"$1,000.55",5%', "line 4: left out 1 line"),
         (TWO_ROWS + "Mean,1.55", "line 4: left out 1 line"),
@@ -247,6 +254,9 @@ def test_wild_moves_and_values_that_are_no_prices(saved):
     returns = random_prices(40, 2).pct_change().iloc[1:]
     assert "leap about as rates" in findings(saved((100 * returns.abs()).to_csv()))
     assert "none is a loss" in findings(saved(returns.abs().map("{:.2%}".format).to_csv()))
+    assert "may be percentages" in findings(
+        saved((np.sign(returns) / 4.5).to_csv()), kind="returns"
+    )
     returns.iloc[20] = -0.5, -0.99
     assert findings(saved(returns.to_csv()), kind="returns") == ""
 

@@ -118,6 +118,12 @@ def log_returns(prices):
 
 
 @layout()
+def long_by_field(prices):
+    table = long(PX_LAST=unadjusted(prices), TOT_RETURN_INDEX_GROSS_DVDS=prices)
+    return table.melt(["date", "ticker"], var_name="field").to_csv(index=False)
+
+
+@layout()
 def by_field(prices):
     return fields(prices).to_csv()
 
@@ -158,7 +164,9 @@ def printed(prices):
 
 @layout()
 def transposed(prices):
-    return prices.T.rename(columns="{:%m/%d/%Y}".format).to_csv(index_label="Name")
+    return (
+        prices.T.rename(columns="{:%m/%d/%Y}".format).assign(Note="ok").to_csv(index_label="Name")
+    )
 
 
 @layout()

@@ -10,7 +10,7 @@ import numpy as np
 
 from emvcli.arrays import Dates, Mask
 from emvcli.errors import InputError
-from emvcli.market.readers.cells.months import is_month, is_weekday, months_of
+from emvcli.market.readers.cells.months import SHORTEST, is_month, is_weekday, months_of
 from emvcli.market.readers.cells.table import Table, distinct, is_missing
 from emvcli.market.readers.names import plain_name
 from emvcli.market.readers.options import setting
@@ -32,9 +32,9 @@ Readings = tuple[date | None, date | None]
 
 
 def looks_like_date(cell: str) -> bool:
-    """On its own. A day count, Unix time or 1871.01 is a date only in a column of dates."""
+    """On its own. A day count, Unix time, 1871.01 or Dec 10 is one only in a column of dates."""
     numbers, word = _parts(cell)
-    if not numbers or re.fullmatch(r"\d{5}(\.\d*)?", cell):
+    if not numbers or re.fullmatch(r"\d{5}(\.\d*)?|[^\W\d]+ \d\d", cell):
         return False
     return any(_readings(numbers, 1 if word else None)) and (not word or is_month(word))
 
@@ -82,6 +82,12 @@ def both_readings(cells: Sequence[str]) -> Dates:
     months = months_of(words) if words else {}
     both = [_readings(numbers, months.get(word, 0) if word else None) for numbers, word in parts]
     return np.array(both, dtype="datetime64[D]").reshape(-1, 2)
+
+
+def shown_order(cells: Sequence[str]) -> str | None:
+    """The order of day and month, if only one fits these cells."""
+    unread = np.isnat(both_readings(cells)).sum(axis=0)
+    return None if unread[0] == unread[1] else ("day-first", "month-first")[unread.argmin()]
 
 
 def _settle(cells: Sequence[str], both: Dates, given: str | None) -> list[int]:
@@ -136,14 +142,14 @@ def _parts(cell: str) -> tuple[tuple[str, ...], str]:
     words = [plain_name(token) for token in tokens if not token.isdecimal()]
     if not 0 < len(numbers) <= 3 or len(tokens) < 2 or len(words) > 2 or _NUMBER.fullmatch(text):
         return (), ""
+    if len(numbers) < 3 and 0 < max(map(len, words), default=0) < SHORTEST:
+        return (), ""
     if len(numbers) > 1 and words and (len(words) == 2 or len(numbers) == 3):
         at = next((at for at in (0, -1) if is_weekday(words[at])), None)
         if at is None:
             return (), ""
         del words[at]
-    # "Jan-20" is a month, and "Dec 10" a decile.
-    named = len(numbers) == 1 and len(numbers[0]) != 4 and re.search(r"\w \d", text)
-    if len(words) > 1 or (words and (len(numbers) == 3 or not words[0] or named)):
+    if len(words) > 1 or (words and (len(numbers) == 3 or not words[0])):
         return (), ""
     return numbers, words[0] if words else ""
 

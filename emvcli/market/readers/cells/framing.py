@@ -67,19 +67,21 @@ def find_top(rows: Sequence[Row], anchors: Sequence[str], source: str) -> Top:
     )
 
 
-def dates_across(header: Row, below: Sequence[Row]) -> int | None:
-    """Where the dates begin, in the header of a table that has a row for each asset."""
-    filled = [column for column, cell in enumerate(header) if cell]
-    if len(filled) < 2 or not below or not all(looks_like_date(header[c]) for c in filled[-2:]):
+def dates_across(header: Row, below: Sequence[Row]) -> range | None:
+    """The columns of dates, in the header of a table that has a row for each asset."""
+    down = sum(any(map(looks_like_date, row[:1])) for row in below[:20])
+    if 2 * down >= len(below[:20]) or is_setting(header):
         return None
-    first = next(column for column in filled if looks_like_date(header[column]))
-    dates = [header[column] for column in filled if column >= first]
-    down = sum(any(map(looks_like_date, row[:1])) for row in below)
-    if not first or len(set(dates)) < len(dates) or 2 * down >= len(below):
+    dated = [column for column, cell in enumerate(header) if looks_like_date(cell)]
+    if len(dated) < 2 or not dated[0] or len({header[c] for c in dated}) <= dated[-1] - dated[0]:
         return None
-    worded = [cell for cell in below[0][first:] if looks_like_date(cell) and not is_number(cell)]
-    valued = any(is_number(cell) for row in below for cell in row[first:])
-    return first if valued and not worded and all(map(looks_like_date, dates)) else None
+    span = range(dated[0], dated[-1] + 1)
+    under = [row[span.start : span.stop] for row in below]
+    if any(looks_like_date(cell) and not is_number(cell) for cell in under[0]):
+        return None
+    labels = [cell for column, cell in enumerate(header) if column not in span]
+    valued = any(is_number(cell) for row in under for cell in row)
+    return span if valued and not any(map(is_number, labels)) else None
 
 
 def _is_data(row: Row) -> bool:

@@ -5,7 +5,7 @@ from functools import cache
 
 from emvcli.market.readers.names import plain_name
 
-_SHORTEST = 3
+SHORTEST = 3
 # Windows shortens the German for March in a way that the locale data does not.
 _RESPELT = {"mrz": "marz"}
 
@@ -71,7 +71,7 @@ def _names(language: str) -> dict[str, int]:
     ]
     starts: dict[str, set[int]] = {}
     for name, month in forms:
-        for length in range(_SHORTEST, len(name) + 1):
+        for length in range(SHORTEST, len(name) + 1):
             starts.setdefault(name[:length], set()).add(month)
     return {start: found.pop() for start, found in starts.items() if len(found) == 1}
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from emvcli.errors import InputError
 from emvcli.market.readers import names
-from emvcli.market.readers.cells.dates import both_readings, looks_like_date
+from emvcli.market.readers.cells.dates import both_readings, looks_like_date, shown_order
 from emvcli.market.readers.cells.framing import dates_across
 from emvcli.market.readers.cells.months import is_month
 from emvcli.market.readers.cells.strays import is_note, ragged
@@ -20,22 +20,22 @@ from emvcli.market.readers.cells.table import Table, as_text, is_number
 # What pandas and R add to a name that comes twice, or call a column that has none.
 _UNNAMED = re.compile(r"^Unnamed: \d+(_level_\d)?$")
 _RENAMED = re.compile(rf"{_UNNAMED.pattern}|(\.+|_)\d+$")
+_MOST_FIELDS = 30
 _CALENDAR = ((names.YEAR, 1800, 2199), (names.MONTH, 1, 12), (names.DAY, 1, 31))
 
 
 def upright(table: Table) -> Table:
-    """Turn a table that has a row for each asset. Its first columns become the header's rows."""
-    if len(table.header) < 3 or not any(map(looks_like_date, table.header[-2:])):
+    """Turn a table that has a row for each asset. Its other columns become the header's rows."""
+    if len(table.header) < 3 or sum(map(looks_like_date, table.header[:30])) < 2:
         return table
     below = list(zip(*(as_text(column[:20]).to_pylist() for column in table.columns), strict=True))
-    if (first := dates_across(table.header, below)) is None:
+    if (dated := dates_across(table.header, below)) is None:
         return table
     for line, row in table.misfits.items():
         if not is_note(row):
             raise ragged(table.source, line, len(row), len(table.header))
-    labels = [table.text(column).to_pylist() for column in range(first)]
-    above = [[name, *cells] for name, cells in zip(table.header, labels, strict=False)]
-    dated = range(first, len(table.header))
+    labels = [column for column in range(len(table.header)) if column not in dated]
+    above = [[table.header[column], *table.text(column).to_pylist()] for column in labels]
     cells = pa.concat_arrays(
         [table.text(c).combine_chunks().cast(pa.large_string()) for c in dated]
     )
@@ -90,6 +90,23 @@ def _counts(cells: Sequence[str], least: int, most: int) -> bool:
     return 2 * sum(map(fits, cells)) > len(cells)
 
 
+def with_field_columns(table: Table) -> Table:
+    """Spread a long table's values over one column for each field that its rows name."""
+    field, value = table.find(names.FIELD_COLUMN), table.find(["value"])
+    if field is None or value is None or table.find(names.TICKER) is None:
+        return table
+    cells = table.text(field)
+    fields = cells.unique()[: _MOST_FIELDS + 1].to_pylist()
+    if len(fields) > _MOST_FIELDS or names.FIELD.isdisjoint(map(names.plain_name, fields)):
+        return table
+    rest = table.select(
+        [c for c in range(len(table.header)) if c == table.when or c not in (field, value)]
+    )
+    spread = [pc.if_else(pc.equal(cells, name), table.columns[value], None) for name in fields]
+    header = [*rest.header, *fields]
+    return replace(rest, header=header, above=[header], columns=[*rest.columns, *spread])
+
+
 def blocks(table: Table) -> list[Table]:
     """One table for each column of dates that has values of its own, as Bloomberg's BDH gives."""
     header = [_RENAMED.sub("", name) for name in table.header]
@@ -128,8 +145,12 @@ def blocks(table: Table) -> list[Table]:
         header if row == table.header else [_UNNAMED.sub("", cell) for cell in row]
         for row in table.above
     ]
+    # A short history may not show whether the day comes first, where a longer one does.
+    dates = pa.chunked_array([table.text(head).unique() for head in heads]).unique().to_pylist()
+    order = table.options.date_order or shown_order(dates)
+    options = table.options.model_copy(update={"date_order": order})
     return [
-        replace(table, header=header, above=above, when=head).select(range(*edge))
+        replace(table, options=options, header=header, above=above, when=head).select(range(*edge))
         for head, edge in zip(heads, pairwise(edges), strict=True)
     ]
 

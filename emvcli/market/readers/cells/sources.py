@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -15,7 +16,15 @@ LARGEST = 2048 * MEBIBYTE
 # Real tables pack to no less than a fiftieth or so; what packs far better is not worth unpacking.
 _MOST_EXPANSION, _ALWAYS_UNPACKED = 100, 64 * MEBIBYTE
 _SUFFIXES = (".csv", ".tsv", ".gz", ".zip", ".parquet", ".xlsx", ".xls")
-_UNREADABLE = (OSError, EOFError, RuntimeError, NotImplementedError, zipfile.BadZipFile, zlib.error)
+_UNREADABLE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+)
 
 
 @dataclass

@@ -54,11 +54,14 @@ def first_table(table: Table) -> Table:
                 raise ragged(table.source, line, len(row), len(table.header))
             left_out += [(line, row)] if sum(map(bool, row)) > 1 and not is_setting(row) else []
     _report(table, left_out)
+    titles = [row for row in table.above if row != table.header and not is_setting(row)]
     if above := [
-        row for row in table.above if any(map(looks_like_date, row[:1])) and has_decimals(row[1:])
+        " ".join(filter(None, row))[:30]
+        for row in titles
+        if has_decimals(row[1:]) and names.best(row[:1], names.TICKER) is None
     ]:
         table.warnings.append(
-            f"{table.source}: left out {counted(len(above), 'dated row')} above the header."
+            f"{table.source}: left out the numbers ahead of the table ({listing(above, 3)})."
         )
     later = sum(line >= end for line in headers)
     return replace(
@@ -143,7 +146,9 @@ def _heads_data(table: Table, line: int, strays: dict[int, Row]) -> bool:
         return False
     if list(row) == list(table.header) or names.best([label], names.DATE) is not None:
         return len(named) > 1 or list(row) == list(table.header)
-    return is_note(row) and not label and len(set(named)) == len(named) >= len(row) - 2
+    columns = sum(map(bool, table.header)) - bool(table.header[table.when])
+    whole = len(set(named)) == len(named) >= max(columns, 1 + bool(table.header[table.when]))
+    return whole and not label and is_note(row)
 
 
 def _opens_table(table: Table, dated: Mask, line: int, strays: dict[int, Row]) -> bool:

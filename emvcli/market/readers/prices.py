@@ -66,12 +66,7 @@ def read_prices(path: Path, options: ReadOptions | None = None) -> Reading:
     if whole.from_returns:
         merged += _never_losing(prices, path)
         prices = compound(prices, str(path))
-    if (wild := (prices.max() == np.inf) | (prices.min() == 0)).any():
-        raise InputError(
-            path,
-            f"the values of {wild.idxmax()} grow or shrink past all bounds.",
-            "Check that the file holds what its header and the settings say.",
-        )
+    _check_bounded(prices, path)
     kept, warnings = trading_days(prices)
     return replace(
         whole,
@@ -92,6 +87,16 @@ def read_index(path: Path, options: ReadOptions) -> "pd.Series[float]":
     levels = reading.prices.iloc[:, 0]
     levels.attrs["warnings"] = reading.warnings
     return levels
+
+
+def _check_bounded(prices: pd.DataFrame, path: Path) -> None:
+    values = prices.to_numpy()
+    if (wild := (np.fmax.reduce(values) == np.inf) | (np.fmin.reduce(values) == 0)).any():
+        raise InputError(
+            path,
+            f"the values of {prices.columns[wild.argmax()]} grow or shrink past all bounds.",
+            "Check that the file holds what its header and the settings say.",
+        )
 
 
 def _never_losing(returns: pd.DataFrame, path: Path) -> tuple[str, ...]:

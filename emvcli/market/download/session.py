@@ -2,20 +2,24 @@
 
 import os
 from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import sleep
-from typing import Any
+from typing import Any, TypeVar
 
 from curl_cffi.requests import Response, Session
 from curl_cffi.requests.exceptions import RequestException
 
-from emvcli.errors import EmvError
+from emvcli.errors import EmvError, InputError
 
+T = TypeVar("T")
 MIRROR = "EMV_MIRROR"
+REFUSALS = (401, 403, 407, 451)
 _WAITS = (2, 4, 8, 16, 32, 64)
 _OFFLINE_WAITS = 2
 _LONGEST_WAIT = 300
 # yfinance gets along without Yahoo's cookie and crumb, so only these are worth waiting for.
-_WORTH_WAITING = ("/finance/chart/", ".zip")
+_WORTH_WAITING = ("/finance/chart/", ".zip", ".csv")
 
 
 class Unavailable(Exception):
@@ -39,6 +43,22 @@ class PatientSession(Session[Response]):
     def __init__(self, say: Callable[[str], None]) -> None:
         super().__init__(impersonate="chrome")
         self._say = say
+        self.last_reply: Response | None = None  # to a request for prices or a file
+
+    def table(self, url: str, read: Callable[[Path], T], holding: str) -> T:
+        """A file, by way of its reader: one that cannot be read is a failed download."""
+        try:
+            response = self.get(url, timeout=300)
+            if response.status_code != 200:
+                raise Unavailable(f"HTTP {response.status_code}", everywhere=True)
+            with TemporaryDirectory() as folder:
+                (file := Path(folder) / url.rpartition("/")[2]).write_bytes(response.content)
+                return read(file)
+        except Unavailable as error:
+            raise error.stopped(url) from error
+        except (InputError, KeyError) as error:
+            failure = Unavailable(f"a file that is not a table of {holding}", everywhere=True)
+            raise failure.stopped(url) from error
 
     def request(self, method: Any, url: str, *args: Any, **options: Any) -> Response:
         if mirror := os.environ.get(MIRROR):
@@ -53,7 +73,8 @@ class PatientSession(Session[Response]):
                 wait = wait if attempt < _OFFLINE_WAITS else None
             else:
                 status = response.status_code
-                if status != 429 and status < 500 and response.content:
+                if status != 429 and status < 500 and (response.content or status in REFUSALS):
+                    self.last_reply = response
                     return response
                 reason = "a rate limit" if status == 429 else f"HTTP {status}"
                 failure = Unavailable(

@@ -89,6 +89,8 @@ def check_file_formats() -> None:
     prices.to_parquet("prices.parquet")
     for name in ("prices.xlsx", "prices.parquet"):
         assert emvcli.load_prices(name).shape == prices.shape, name
+    Path("named.csv").write_text("date,A\n31 janv. 2020,1.5\n28 févr. 2020,1.6\n", "utf-8")
+    assert list(emvcli.load_prices("named.csv").index.month) == [1, 2]
 
 
 def check_offline_download() -> None:

@@ -18,9 +18,7 @@ from emvcli.errors import InputError
 from emvcli.files import write_whole
 from emvcli.market.export import as_csv
 from emvcli.market.readers.options import ReadOptions
-from emvcli.market.readers.prices import read_prices
-from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS, sample_file
-from emvcli.market.sample_funds import read_sample_funds
+from emvcli.market.sample_funds import read_named_prices
 from emvcli.store.manifest import FRAMES, check_out
 
 AnyPath = str | PathLike[str]
@@ -30,10 +28,7 @@ AnyData = AnyPath | pd.DataFrame | pd.Series
 
 def load_prices(path: AnyPath, **options: Any) -> pd.DataFrame:
     """Prices by date and ticker, from anything that `data.prices` takes, with its options."""
-    if path == SAMPLE_FUNDS:
-        return read_sample_funds().prices
-    file = sample_file("prices") if path == SAMPLE else Path(path)
-    reading = read_prices(file, from_arguments("load_prices", ReadOptions, options))
+    reading = read_named_prices(Path(path), from_arguments("load_prices", ReadOptions, options))
     for warning in reading.warnings:
         warnings.warn(warning, stacklevel=2)
     return reading.prices

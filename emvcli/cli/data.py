@@ -23,7 +23,9 @@ _Day = Annotated[
 
 @app.command()
 def check(
-    path: Annotated[Path, typer.Argument(metavar="PATH", help="A file, a folder, or sample.")],
+    path: Annotated[
+        Path, typer.Argument(metavar="PATH", help="A file, a folder, or a sample's name.")
+    ],
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the prices as a clean wide CSV.")
     ] = None,
@@ -38,12 +40,12 @@ def check(
         from emvcli.cli.output import print_result
         from emvcli.market.export import write_wide
         from emvcli.market.quality import describe
-        from emvcli.market.readers.prices import read_prices
-        from emvcli.market.sample import SAMPLE, sample_file
+        from emvcli.market.sample_funds import read_named_prices
 
         refuse_overwriting(output, path)
-        file = sample_file("prices") if str(path) == SAMPLE and not path.exists() else path
-        reading = read_prices(file, _read_options(kind, percent, date_order, decimal, encoding))
+        reading = read_named_prices(
+            path, _read_options(kind, percent, date_order, decimal, encoding)
+        )
         lines = [printable(str(path))]
         for label, text in describe(reading, str(path)):
             lines += wrapped(text, 80, f"  {label:<11}", " " * 13)

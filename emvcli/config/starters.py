@@ -51,7 +51,8 @@ def write_fitted(folder: Path, prices_path: Path, options: ReadOptions) -> list[
     frame = read_prices(prices_path, options).prices
     dates, prices, tickers = days(frame.index), frame.to_numpy(), list(frame.columns)
     native = infer_frequency(dates, str(prices_path))
-    for frequency in (Frequency.MONTHLY, Frequency.WEEKLY, Frequency.DAILY):
+    coarsest = native if native.months else Frequency.MONTHLY
+    for frequency in (coarsest, Frequency.WEEKLY, Frequency.DAILY):
         rows = closing_rows(dates, native, frequency)
         if frequency is native or len(rows) > _ENOUGH_PERIODS:
             break

@@ -56,6 +56,7 @@ def make_plans(references: Sequence[str | Document], request: Request) -> list[P
             with placed_in(document):
                 setup = reader.set_up(config, document.folders)
                 plan = make_plan(setup, folder, label, chosen, ledger.REVISION)
+            plan.manifest.warnings[:0] = document.warnings
             plans[folder] = replace(plan, in_grid=variant is not None)
     return list(plans.values())
 

@@ -8,7 +8,9 @@ from emvcli.errors import InputError
 from emvcli.market.calendar import DAY, Closes, Frequency, days, holes, infer_frequency, row_ends
 
 # The oldest that the latest row may be. Holidays differ between markets.
-_STALE = {Frequency.DAILY: 5 * DAY, Frequency.WEEKLY: 7 * DAY, Frequency.MONTHLY: 35 * DAY}
+_STALE = {Frequency.DAILY: 5 * DAY, Frequency.WEEKLY: 7 * DAY} | {
+    frequency: (31 * frequency.months + 4) * DAY for frequency in Frequency if frequency.months
+}
 
 
 def constant_cash(yearly_rate: float, closes: Closes) -> Floats:

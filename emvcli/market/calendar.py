@@ -122,12 +122,15 @@ def infer_frequency(dates: Dates, source: str) -> Frequency:
     if len(dates) < 2:
         raise InputError(source, "the file has only one date.", "Export a longer history.")
     gap = float(np.quantile(np.diff(dates) / DAY, 0.5, method="lower"))
-    for frequency, least, most in zip(Frequency, (1, 5, 26), (4, 9, 35), strict=False):
+    for frequency, least, most in zip(
+        Frequency, (1, 5, 26, 85, 358), (4, 9, 35, 97, 372), strict=True
+    ):
         if least <= gap <= most:
             return frequency
     raise InputError(
         source,
-        f"the dates are usually {gap:g} days apart, which is not daily, weekly or monthly.",
+        f"the dates are usually {gap:g} days apart, which is not a day, a week, a month, a"
+        " quarter or a year.",
         "Export the data at one of those frequencies.",
     )
 

@@ -14,12 +14,12 @@ from emvcli.market.readers.prices import read_index
 _LARGEST_USUAL_MOVE = 0.03
 
 
-def read_inflation(path: Path, options: ReadOptions) -> tuple["pd.Series[float]", tuple[str, ...]]:
-    """Each row's rise in prices, and any warning. A month with no level keeps the one before."""
+def read_inflation(path: Path, options: ReadOptions) -> "pd.Series[float]":
+    """Each row's rise in prices, with warnings in `attrs`. A missing level is the one before."""
     levels = read_index(path, options).dropna()
     dates = days(levels.index)
     native = infer_frequency(dates, str(path))
-    periods, warnings = native.period(dates), []
+    periods, warnings = native.period(dates), list(levels.attrs["warnings"])
     if (
         native.months
         and (missing := np.setdiff1d(np.arange(periods[0], periods[-1]), periods)).size
@@ -40,4 +40,5 @@ def read_inflation(path: Path, options: ReadOptions) -> tuple["pd.Series[float]"
             "its values jump up and down as rates do, and it must hold the level of prices.",
             "Use an index such as the CPI itself, or give one yearly rate under inflation.",
         )
-    return rates, tuple(warnings)
+    rates.attrs["warnings"] = tuple(warnings)
+    return rates

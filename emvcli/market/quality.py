@@ -11,15 +11,15 @@ from emvcli.market.calendar import Frequency, days, holes, infer_frequency
 from emvcli.market.readers.prices import Reading
 from emvcli.market.readers.returns import LARGEST_USUAL
 
-# How many equal prices in a row are stale.
-_STALE = {Frequency.DAILY: 10, Frequency.WEEKLY: 5, Frequency.MONTHLY: 4}
+# Each is by frequency, from daily to yearly. How many equal prices in a row are stale.
+_STALE = dict(zip(Frequency, (10, 5, 4, 4, 4), strict=True))
 _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
 # A move is a split's when it is this near to one in logarithm, and this many usual moves long.
 _NEAR, _UNUSUAL = 0.04, 10
 # A price that is multiplied or divided by this much in one period has moved wildly.
-_WILD = {Frequency.DAILY: 4, Frequency.WEEKLY: 5, Frequency.MONTHLY: 8}
+_WILD = dict(zip(Frequency, (4, 5, 8, 12, 30), strict=True))
 # As fractions, few assets' returns are usually this large.
-_LARGE_RETURN = {Frequency.DAILY: 0.06, Frequency.WEEKLY: 0.12, Frequency.MONTHLY: 0.18}
+_LARGE_RETURN = dict(zip(Frequency, (0.06, 0.12, 0.18, 0.3, 0.6), strict=True))
 # A spike doubles or halves a price, and within so many rows is undone to this share of its size.
 _SPIKE, _SOON, _UNDONE, _MOST_SPIKES = np.log(2), 20, 0.25, 1
 # Among this many assets over this many days, some series would have ended.

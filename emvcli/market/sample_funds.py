@@ -1,15 +1,29 @@
 """Two stand-in funds that need no download, from the series that arch ships."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 from emvcli.arrays import Floats
 from emvcli.market.readers.factors import read_factors
-from emvcli.market.readers.prices import Reading
-from emvcli.market.sample import sample_file
+from emvcli.market.readers.options import ReadOptions
+from emvcli.market.readers.prices import Reading, read_prices
+from emvcli.market.sample import SAMPLE_FUNDS, SAMPLES, sample_file
 
 # Moody's averages are of bonds with at least this long to run.
 _MATURITY_YEARS = 20
+
+
+def read_named_prices(path: Path, options: ReadOptions) -> Reading:
+    """A file or, if there is none of that name, a sample."""
+    if str(path) not in SAMPLES or path.exists():
+        return read_prices(path, options)
+    return (
+        read_sample_funds()
+        if str(path) == SAMPLE_FUNDS
+        else read_prices(sample_file("prices"), options)
+    )
 
 
 def read_sample_funds() -> Reading:

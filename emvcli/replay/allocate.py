@@ -214,7 +214,7 @@ def _held(path: Path | None, data: Data, now: Present) -> tuple[dict[str, float]
     """Dollars by `ticker_key`, and the file's warnings."""
     if path is None:
         return {}, []
-    holdings = read_holdings(path, data)
+    holdings = read_holdings(path, data, now.prices)
     dollars: dict[str, float] = {}
     for ticker, size in holdings.amounts.items():
         price = now.price(ticker) if holdings.in_shares else 1.0

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from emvcli.arrays import Mask
 from emvcli.config.schema import DEFAULT_SEEDS, Config, Data, TrainingWindow
@@ -49,7 +48,7 @@ def historical_scenario(
     train_end, start = timeline.train_end, timeline.test_start
     members = None
     if inputs.membership is not None:
-        members = inputs.membership.on(timeline.closes[train_end])
+        members = inputs.membership.on(timeline.closes[train_end], tickers)
     if stored is None:
         rows = timeline.rows[: train_end + 1], int(timeline.rows[start])
         calendar = timeline.native, timeline.frequency
@@ -111,12 +110,11 @@ def historical_scenario(
         ),
         warnings=(
             *money_warnings(config, goal),
-            *reading.warnings,
-            *inputs.warnings,
+            *inputs.warnings(),
             *lag_warnings(inputs, closes, needs_index(methods)),
             *timeline.warnings(),
             *universe.warnings,
-            *_suspect_prices(frame, universe, timeline),
+            *_suspect_prices(reading, universe, timeline),
             *stoppages,
             *survivors_only(frame),
         ),
@@ -178,17 +176,18 @@ def _summary(config: Config, universe: Universe, timeline: Timeline) -> str:
     )
 
 
-def _suspect_prices(frame: pd.DataFrame, universe: Universe, timeline: Timeline) -> list[str]:
+def _suspect_prices(reading: Reading, universe: Universe, timeline: Timeline) -> list[str]:
     """What looks wrong in the prices that the experiment uses."""
     used = np.unique([universe.training_seeds, universe.test_seeds])
-    window = frame.iloc[timeline.rows[0] : timeline.rows[-1] + 1]
-    return suspect_prices(window[[universe.tickers[column] for column in used]], timeline.native)
+    window = reading.prices.iloc[timeline.rows[0] : timeline.rows[-1] + 1]
+    prices = window[[universe.tickers[column] for column in used]]
+    return suspect_prices(prices, timeline.native, from_returns=reading.from_returns)
 
 
 def _limits(
     data: Data, reading: Reading, members: set[str] | None, eligible: int
 ) -> tuple[str, ...]:
-    notes = []
+    notes = list(reading.notes)
     if data.prices == SAMPLE:
         notes.append("The sample prices are skfolio's, offered for examples and tests only.")
     if data.prices == SAMPLE_FUNDS:

@@ -26,7 +26,17 @@ class Inputs:
     index: "pd.Series[float] | None"
     membership: Membership | None
     inflation: "pd.Series[float] | None" = None  # each row's rate
-    warnings: tuple[str, ...] = ()  # about the price index
+
+    def warnings(self) -> list[str]:
+        """What reading the files found."""
+        tables = [
+            table for table in (self.factors, self.index, self.inflation) if table is not None
+        ]
+        return [
+            *self.prices.warnings,
+            *(warning for table in tables for warning in table.attrs.get("warnings", ())),
+            *(self.membership.warnings if self.membership else ()),
+        ]
 
 
 def needs_index(methods: Iterable[Method]) -> bool:
@@ -41,9 +51,6 @@ def read_inputs(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inp
     except InputError:
         if needs_index:
             raise
-    inflation, warnings = None, tuple[str, ...]()
-    if "inflation" in files:
-        inflation, warnings = read_inflation(files["inflation"], data)
     return Inputs(
         data,
         {
@@ -54,6 +61,5 @@ def read_inputs(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inp
         read_factors(files["factors"], data) if "factors" in files else None,
         index,
         read_membership(files["membership"], data) if "membership" in files else None,
-        inflation,
-        warnings,
+        read_inflation(files["inflation"], data) if "inflation" in files else None,
     )

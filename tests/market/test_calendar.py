@@ -53,8 +53,8 @@ def test_a_daily_window_may_start_on_the_holiday_before_the_prices():
 def test_frequencies_are_inferred_and_others_refused():
     for rule, frequency in {"B": DAILY, "W-FRI": WEEKLY, "BME": MONTHLY, "MS": MONTHLY}.items():
         assert infer_frequency(days(pd.date_range("2001", periods=9, freq=rule)), "") is frequency
-    with pytest.raises(InputError, match="not daily, weekly or monthly"):
-        infer_frequency(days(pd.date_range("2001", periods=9, freq="QE")), "prices.csv")
+    with pytest.raises(InputError, match="not a day, a week, a month"):
+        infer_frequency(days(pd.date_range("2001", periods=9, freq="2ME")), "prices.csv")
 
 
 @pytest.mark.parametrize("stamp", ["MS", "ME", "BME"])

@@ -221,3 +221,34 @@ def test_the_sample_funds_resemble_real_ones():
     for ours, theirs, least in (("stocks", "stocks_real", 0.99), ("bonds", "corporate", 0.93)):
         assert yearly[ours].corr(yearly[theirs]) > least
         assert yearly[ours].mean() == pytest.approx(yearly[theirs].mean(), abs=0.002)
+
+
+@pytest.mark.parametrize(("frequency", "per_year"), [("QE", 4), ("YE", 1), ("YS", 1)])
+def test_quarterly_and_yearly_files(emv, frequency, per_year):
+    dates = pd.date_range("1930-01-01", periods=60, freq=frequency, name="date")
+    steps = np.arange(60)
+    pd.DataFrame({"AAA": 1.1**steps * (1 + steps % 2), "BBB": 1.0 + steps}, dates).to_csv(
+        "prices.csv"
+    )
+    pd.Series(1.02**steps, dates, name="CPI").to_csv("cpi.csv")
+    first, middle, last = (str(day.date()) for day in dates[[0, 39, 59]])
+    windows = {"train": {"start": first, "end": middle}, "test": {"start": middle, "end": last}}
+    (row,) = emv.rows(
+        "run", in_money(emv, data={"prices": "prices.csv", "inflation": "cpi.csv"}, **windows)
+    )
+    assert row["terminal_mean"] == pytest.approx(1000 * (1.1 / 1.02) ** 20)
+    assert row["nominal_return"] == pytest.approx(1.1**per_year - 1)
+    assert "policy" in emv.said(
+        "plan",
+        "--prices",
+        "prices.csv",
+        "--wealth",
+        1,
+        "--goal",
+        2,
+        "--years",
+        3,
+        "--histories",
+        50,
+    )
+    assert ("quarterly" if per_year == 4 else "yearly") in emv.said("data", "check", "prices.csv")

@@ -44,7 +44,6 @@ def plan_document(
     _check_kind(document)
     _default(tree, {"long_only": True, "leverage": 1.0, "wealth": 0 if tree.get("flows") else None})
     if tree.get("market") is None and isinstance(data := tree.setdefault("data", {}), dict):
-        _default(tree, {"rebalance": "monthly"})
         _default(data, {"prices": SAMPLE_FUNDS})
         if isinstance(data["prices"], str) and data["prices"] == SAMPLE_FUNDS:
             _default(data, {"factors": None if "cash_rate" in data else SAMPLE})

@@ -139,6 +139,11 @@ def test_the_range_narrows_with_a_longer_history_and_a_short_one_is_warned_of(em
     assert "No inflation is counted" in " ".join(plans[0]["warnings"])
 
 
+def test_daily_prices_are_traded_monthly(emv):
+    random_prices(1500, 2, "B").to_csv("funds.csv")
+    assert "histories of 60 periods" in emv.said("plan", *OWN, "--histories", 50)
+
+
 def test_a_young_fund_is_kept_by_starting_later(emv):
     prices = own_funds(emv)
     prices.iloc[:100, 0] = np.nan

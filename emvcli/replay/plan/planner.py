@@ -81,8 +81,8 @@ def make_outlook(
     histories: int | None = None,
 ) -> Outlook:
     (plan,) = make_plans([document], request)
-    own = plan.manifest.scenario.rebalance
-    if own is not None and not own.months and plan.setup.config.rebalance is None:
+    native = plan.manifest.scenario.rebalance
+    if native is not None and not native.months and plan.setup.config.rebalance is None:
         document.tree["rebalance"] = "monthly"  # nobody follows a plan more often
         (plan,) = make_plans([document], request)
     if (size := plan.manifest.stocks * plan.manifest.periods) > _MOST_FUND_PERIODS:

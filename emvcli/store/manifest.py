@@ -1,4 +1,4 @@
-"""The run folder's index. docs/run-folder.md describes the format."""
+"""The run folder's index. docs/commands.md describes the format."""
 
 import json
 from pathlib import Path

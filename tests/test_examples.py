@@ -1,0 +1,141 @@
+"""Every example in the docs, page by page and in order, in a folder with the example's files.
+
+A command that needs a download, a cluster or minutes is only parsed, with its config. Other tests
+run each of those on a local server or at a small size.
+"""
+
+import re
+import shlex
+import shutil
+import tomllib
+from importlib.util import find_spec
+
+import pandas as pd
+import pytest
+import typer
+import yaml
+
+from emvcli.cli.app import app
+from emvcli.config.grid import expand_grid
+from emvcli.config.schema import Config
+from emvcli.config.validation import validate
+from emvcli.engine.planning import open_config
+from emvcli.methods import METHODS
+from emvcli.methods.classical import rolling
+from emvcli.methods.own.method import ENTRY_POINTS
+from emvcli.settings import Count
+from tests.builders import ROOT
+
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+TEXTS = {
+    path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+}
+PARSED_ONLY = re.compile(r"emv (paper|data fetch|run (monthly-|daily-|wang-zhou|huang-))")
+# The same work, on less.
+SMALLER = {
+    "plan": ["--histories", "200", "--set", "rebalance=yearly"],
+    "sweep": ["--set", "seeds=2", "--set", "methods.emv.episodes=100", "--set", "leverage=1"],
+    "run three-funds": ["--set", "seeds=50", "--set", "market.steps=10"],
+}
+BASE = {
+    "data": {"prices": "sample"},
+    "rebalance": "monthly",
+    "train": {"start": "2010-12-31", "end": "2015-12-31"},
+    "test": {"start": "2015-12-31", "end": "2016-03-31"},
+    "stocks": ["KO", "PEP"],
+    "target": 1.02,
+}
+
+
+def parse(words):
+    command = typer.main.get_command(app)
+    while hasattr(command, "commands"):
+        command, words = command.commands[words[0]], words[1:]
+    given = command.make_context("emv", words).params
+    for name in given.get("configs", ()):
+        document = open_config(name)
+        document.override(given["overrides"] or ())
+        assert all(validate(cell) for _, cell in expand_grid(document))
+
+
+def shell(emv, line):
+    program, *words = shlex.split(line, comments=True)
+    if program == "make":
+        assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
+    elif program == "python":
+        assert find_spec(words[1])
+    elif program == "dask":
+        assert find_spec(f"distributed.cli.dask_{words[0]}")
+    elif PARSED_ONLY.match(line):
+        parse(words)
+    else:
+        assert program == "emv"
+        emv.ok(*words, *next((more for start, more in SMALLER.items() if start in line), []))
+
+
+def config(emv, text):
+    """One that the page does not save may be a part of one, or only some methods."""
+    keys = yaml.safe_load(text)
+    keys = keys if set(keys) <= {*Config.model_fields, "extends"} else {"methods": keys}
+    whole = {"seeds": 1, "leverage": 1} | keys if {"data", "extends"} & set(keys) else BASE | keys
+    (emv.folder / "example.yaml").write_text(yaml.safe_dump(whole))
+    if "ddpg" in text:
+        parse(["run", "example.yaml"])
+    else:
+        assert emv.rows("run", "example.yaml", "--methods", ",".join(keys["methods"]))
+
+
+def follow(emv, page):
+    """Returns the names that its Python examples define."""
+    shutil.copytree(ROOT / "data/example", emv.folder, dirs_exist_ok=True)
+    names, text = vars(rolling) | {"Count": Count}, TEXTS[page]
+    for block in BLOCK.finditer(text):
+        language, code = block.groups()
+        before = text[: block.start()].rstrip().rpartition("\n\n")[2]
+        if file := re.search(rf"`(\w+\.{language})`", before):
+            (emv.folder / file[1]).write_text(code)
+        elif language == "sh":
+            for line in code.splitlines():
+                shell(emv, line)
+        elif language == "yaml":
+            config(emv, code)
+        elif language == "python":
+            exec(code, names)
+        elif language == "toml":
+            assert ENTRY_POINTS in tomllib.loads(code)["project"]["entry-points"]
+        else:
+            assert language in ("", "text")
+    return names
+
+
+@pytest.mark.parametrize(
+    "page",
+    sorted(
+        {page for page, text in TEXTS.items() if BLOCK.search(text)}
+        - {"tutorial.md", "architecture.md"}
+    ),
+)
+def test_a_pages_examples_run(emv, page):
+    follow(emv, page)
+
+
+def test_the_tutorial_goes_from_a_csv_to_orders_and_is_true_of_its_example(emv):
+    follow(emv, "tutorial.md")
+    orders = pd.read_csv("orders.csv", index_col="ticker")
+    assert list(orders["shares"] - orders["order_shares"]) == [120, 40, 0, 0]
+    assert 10_000 < (orders["shares"] * orders["price"]).sum() <= 52_000
+    assert (orders["shares"] >= 0).all()
+    policy, mix = emv.rows("stress", "runs/prices", "--methods", "constrained_emv")
+    assert policy["expected_shortfall"] < mix["expected_shortfall"]
+    for row in (policy, mix):
+        ends = " | ".join(f"{row[name]:.2f}" for name in ("p1", "expected_shortfall", "p95"))
+        assert (
+            f"{row['reach_target']:.1%} | {ends} | {row['max_drawdown']:.1%}"
+            in TEXTS["tutorial.md"]
+        )
+
+
+def test_the_method_that_the_architecture_adds_works(emv, monkeypatch):
+    monkeypatch.setitem(METHODS, "momentum", follow(emv, "architecture.md")["Momentum"])
+    (row,) = emv.rows("run", "example.yaml", "--set", "methods={momentum: {periods: 3}}")
+    assert 0 < row["peak_leverage"] <= 1

@@ -7,10 +7,10 @@ import pandas as pd
 
 from emvcli.errors import InputError
 from emvcli.market.calendar import infer_frequency
+from emvcli.market.readers.cells.blocks import blocks
 from emvcli.market.readers.cells.dates import read_dates
 from emvcli.market.readers.cells.formats import one_source, read_table
 from emvcli.market.readers.cells.numbers import read_numbers
-from emvcli.market.readers.cells.shapes import blocks
 from emvcli.market.readers.cells.strays import other_tables, without_notes
 from emvcli.market.readers.options import ReadOptions
 from emvcli.market.readers.series import by_date

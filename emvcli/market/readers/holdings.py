@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from emvcli.errors import InputError, listing
 from emvcli.market.readers.cells.dates import read_dates
 from emvcli.market.readers.cells.formats import one_source
@@ -22,11 +24,11 @@ _OPENED = listed("open date time, open date, date acquired, acquired, purchase d
 _AS_OF = listed("report date, as of, as of date")
 _CLASS = listed("asset class, asset category, security type, asset type")
 # Nasdaq gives money funds five letters that end in XX, and Fidelity stars an account's own.
-_MONEY_FUND, _CASH_CLASS = (
-    re.compile(r"([A-Z]{3}XX|FCASH)\**"),
-    re.compile(r"(?i)cash|forex|.*money market"),
+_MONEY_FUND = re.compile(r"([A-Z]{3}XX|FCASH)\**")
+_CASH_CLASS = re.compile(r"(?i)cash|forex|.*money market")
+_DERIVATIVE_CLASS = re.compile(
+    r"(?i)opt|fop|fut|war|cfds?|(equity and index )?options?( on futures)?|futures?|warrants?"
 )
-_DERIVATIVE_CLASS = re.compile(r"(?i)opt|fop|fut|war|cfds?|.*\b(options?|futures?|warrants?)\b.*")
 _OPTION = re.compile(r"-?[A-Z]+ *\d{6}[CP][\d.]+|[A-Z]+ \S*\d\S* [\d.]+ [CP]")
 
 
@@ -45,6 +47,10 @@ class _Line:
     asset_class: str
     lot: bool
 
+    @property
+    def derivative(self) -> bool:
+        return bool(_DERIVATIVE_CLASS.fullmatch(self.asset_class) or _OPTION.fullmatch(self.ticker))
+
 
 def read_holdings(path: Path, options: ReadOptions, known: Collection[str] = ()) -> Holdings:
     """Tickers are spelt as among the `known`, and a money fund that is not known is cash.
@@ -54,12 +60,11 @@ def read_holdings(path: Path, options: ReadOptions, known: Collection[str] = ())
     tables, warnings = position_tables(one_source(path), options)
     if len({table.find(SHARES) is None for table in tables}) > 1:
         raise InputError(path, "some sections give shares, and some dollars.", "Keep one kind.")
-    holders: dict[tuple[str, str], list[_Line]] = {}
+    holders: dict[tuple[str, str, bool], list[_Line]] = {}
     for section, table in enumerate(tables):
         for line in _lines(table, warnings):
-            holders.setdefault((line.account or str(section), ticker_key(line.ticker)), []).append(
-                line
-            )
+            holder = line.account or str(section), ticker_key(line.ticker), line.derivative
+            holders.setdefault(holder, []).append(line)
 
     amounts: dict[str, float] = {}
     findings: dict[str, dict[str, None]] = {}
@@ -72,6 +77,8 @@ def read_holdings(path: Path, options: ReadOptions, known: Collection[str] = ())
             findings.setdefault(finding, {})[first.ticker] = None
             continue
         ticker = ticker or first.ticker
+        if ticker_key(ticker) != ticker_key(first.ticker.rstrip("*")):
+            findings.setdefault("was taken to mean", {})[f"{ticker} by {first.ticker}"] = None
         if _may_repeat(counted):
             finding = "has a row that equals the rest together, and all were added up, for"
             findings.setdefault(finding, {})[ticker] = None
@@ -79,10 +86,9 @@ def read_holdings(path: Path, options: ReadOptions, known: Collection[str] = ())
 
     warnings += [f"{path} {finding} {listing(tickers)}." for finding, tickers in findings.items()]
     accounts = {line.account for lines in holders.values() for line in lines if line.account}
-    if (
-        count := len(accounts)
-        or sum(len(table.lines) > 0 and not table.find(_LEVEL) for table in tables)
-    ) > 1:
+    # Schwab gives each account a section, and Interactive Brokers each class of asset.
+    sections = [table for table in tables if len(table.lines) and table.find(_LEVEL) is None]
+    if (count := len(accounts) or len(sections)) > 1:
         warnings.append(f"{path} holds {count} accounts, which were added up.")
     if tables[0].find(["order shares"]) is not None:
         warnings.append(f"{path} is a list of orders, which are taken to have been filled.")
@@ -90,7 +96,7 @@ def read_holdings(path: Path, options: ReadOptions, known: Collection[str] = ())
 
 
 def _left_out(line: _Line, *, is_known: bool, has_amount: bool) -> str | None:
-    if _DERIVATIVE_CLASS.fullmatch(line.asset_class) or _OPTION.fullmatch(line.ticker):
+    if line.derivative:
         return "holds options or futures, which are not traded and belong outside --wealth:"
     starred = has_amount and line.ticker.endswith("**")
     cash = starred or _MONEY_FUND.fullmatch(line.ticker) or _CASH_CLASS.fullmatch(line.asset_class)
@@ -143,7 +149,7 @@ def _latest(table: Table, warnings: list[str]) -> Table:
     if column is None or len({*table.text(column).to_pylist()} - {""}) < 2:
         return table
     dates = read_dates(table, column, allow_empty=True)
-    last = max(dates[dates == dates], default=None)
+    last = max(dates[~np.isnat(dates)], default=None)
     if last is None or not (earlier := dates < last).any():
         return table
     warnings.append(f"{table.source} covers several days, and only {last} was read.")

@@ -99,6 +99,11 @@ def _ranks(names: tuple[str, ...]) -> dict[str, int]:
     return {plain_name(name): rank for rank, name in reversed(list(enumerate(names)))}
 
 
+def says_percent(name: str) -> bool:
+    """As "Return (%)" does, and "Bond 4.5%" does not."""
+    return re.search(r"(?i)(?<!\d)(?<!\d )(%|\bpct|\bpercent)[)\]]?$", name) is not None
+
+
 def ticker_key(ticker: str) -> str:
     """The same for BRK.B, brk-b, BRK/B and BRK B, and for 10078 and 10078.0."""
     text = re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFKC", ticker))

@@ -10,8 +10,9 @@ import pandas as pd
 
 from emvcli.errors import InputError, counted, listing
 from emvcli.market.readers import names
+from emvcli.market.readers.cells.blocks import blocks
 from emvcli.market.readers.cells.formats import read_table
-from emvcli.market.readers.cells.shapes import blocks, with_field_columns
+from emvcli.market.readers.cells.shapes import with_field_columns
 from emvcli.market.readers.cells.sources import Source, open_sources
 from emvcli.market.readers.cells.strays import other_tables, without_notes
 from emvcli.market.readers.cells.table import Table, check_cells

@@ -14,7 +14,7 @@ from emvcli.market.readers.options import setting
 from emvcli.market.readers.vendors import Measure
 
 # CRSP's codes for a missing return, and Kenneth French's. Only the latter can't be a percentage.
-_CRSP_MISSING, FRENCH_MISSING = (-44, -55, -66, -77, -88, -99), (-99.99, -999)
+_CRSP_MISSING, _FRENCH_MISSING = (-44, -55, -66, -77, -88, -99), (-99.99, -999)
 # As fractions, no market's returns are usually this large.
 LARGEST_USUAL = 0.25
 # Prices must stay above zero, so a total loss leaves this share.
@@ -25,7 +25,7 @@ def read_returns(table: Table, columns: Sequence[int], measure: Measure) -> Floa
     """(rows, columns) fractions. A cell with a percent sign shows its own unit."""
     values = read_numbers(table, columns, letters_missing=True)
     percent = measure.unit == "percent" or table.options.percent
-    values[np.isin(values, FRENCH_MISSING + (() if percent else _CRSP_MISSING))] = np.nan
+    values[np.isin(values, _FRENCH_MISSING + (() if percent else _CRSP_MISSING))] = np.nan
     for code in measure.missing:
         values[np.abs(values - code) < 1e-9] = np.nan
     if percent:

@@ -4,26 +4,21 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from emvcli.errors import InputError, listing
 from emvcli.market.readers import names, vendors
 from emvcli.market.readers.cells.dates import read_dates
-from emvcli.market.readers.cells.numbers import has_percent_signs, holds_only_words, read_numbers
-from emvcli.market.readers.cells.table import Table
+from emvcli.market.readers.cells.numbers import has_percent_signs, holds_only_words
+from emvcli.market.readers.cells.table import Table, is_number
 from emvcli.market.readers.layouts import Layout
 from emvcli.market.readers.likeness import likeness
 from emvcli.market.readers.measures import Columns, Values
-from emvcli.market.readers.names import best, plain_name
+from emvcli.market.readers.names import best, plain_name, says_percent
 from emvcli.market.readers.options import setting
-from emvcli.market.readers.returns import FRENCH_MISSING
 from emvcli.market.readers.vendors import Measure, Vendor
+from emvcli.market.readers.wide import read_wide
 
-_IN_PERCENT = re.compile(r"(?i)(?<!\d)(?<!\d )(%|\bpct|\bpercent)[)\]]?$")
-# Returns in percent are usually larger than this, even a day's, and a month's fractions smaller.
-_SMALLEST_PERCENT = 0.1
-_FRENCH_DIVIDED = Measure(unit="fraction", missing=tuple(code / 100 for code in FRENCH_MISSING))
 _EVENT = re.compile(r"(?i)divid|split")
 _MOST_COMPARED = 8
 
@@ -32,44 +27,7 @@ def read_values(table: Table, layout: Layout, vendor: Vendor) -> Values:
     if vendor.caveat:
         table.warnings.append(f"{table.source} is {vendor.name}'s: {vendor.caveat}.")
     columns = Columns(table, layout, vendor, read_dates(table, table.when))
-    return _wide(columns) if layout.wide else _by_field(columns)
-
-
-def _wide(columns: Columns) -> Values:
-    """Prices, unless the user, a percent sign or Kenneth French's marks say returns."""
-    table, layout, vendor = columns.table, columns.layout, columns.vendor
-    taken = [column for _, fields in layout.assets for column in fields]
-    signed = dict.fromkeys(
-        c for c in taken if has_percent_signs(table, c) or _IN_PERCENT.search(table.header[c])
-    )
-    unsigned = [c for c in taken if table.sample(c) and c not in signed] if signed else taken
-    options, measure, note = table.options, Measure(), ""
-    if options.percent or options.kind == "returns":
-        measure = Measure(unit="percent" if options.percent or not unsigned else "fraction")
-    elif signed and unsigned:
-        left_out = listing(table.header[column] for column in signed)
-        table.warnings.append(
-            f"{table.source}: left out {left_out}, being percentages among prices."
-        )
-        layout = replace(
-            layout, assets=[a for a in layout.assets if not a[1].keys() & signed.keys()]
-        )
-        taken = [column for column in taken if column not in signed]
-    elif signed and options.kind is None:
-        measure, note = (
-            Measure(unit="percent"),
-            f"{table.source} holds percentages: read as returns.",
-        )
-    if vendor is vendors.FRENCH and options.kind != "prices" and not options.percent and not signed:
-        some = read_numbers(table, taken[:10])
-        some = some[~np.isin(some, FRENCH_MISSING) & ~np.isnan(some)]
-        if some.size and ((some < 0).any() or vendors.is_titled(table, vendor)):
-            percent = np.median(np.abs(some)) > _SMALLEST_PERCENT
-            measure = Measure(unit="percent") if percent else _FRENCH_DIVIDED
-            unit = "in percent" if percent else "as fractions"
-            note = f"{table.source} was read as Kenneth French's: returns {unit}."
-    values = replace(columns, layout=layout).read(measure, taken)
-    return replace(values, notes=(note,) if note else ())
+    return read_wide(columns) if layout.wide else _by_field(columns)
 
 
 @dataclass(frozen=True)
@@ -109,24 +67,25 @@ def _choose(table: Table, asset: tuple[str, dict[int, str]], vendor: Vendor) -> 
     ticker, fields = asset
     kind = "returns" if table.options.percent else table.options.kind
     filled = [column for column in fields if table.sample(column)]
-    for columns in (filled, list(fields) if not filled else []):
-        for measure in (*vendor.measures, *vendors.USUAL):
-            found = best([fields[column] for column in columns], measure.names)
-            if found is not None and kind in (
-                None,
-                "prices" if measure.unit == "price" else "returns",
-            ):
-                return _Choice(
-                    asset, columns[found], _in_its_unit(table, measure, columns[found], fields)
-                )
-    numeric = [c for c in filled if not holds_only_words(table, c)] or list(fields)[:1]
-    passed_over = names.FIELD.difference(names.RETURN) if kind == "prices" else names.FIELD
-    if len(numeric) == 1 and (not filled or plain_name(fields[numeric[0]]) not in passed_over):
-        percent = has_percent_signs(table, numeric[0]) or _IN_PERCENT.search(fields[numeric[0]])
-        measure = Measure(
-            unit="fraction" if kind == "returns" or (percent and not kind) else "price"
-        )
-        return _Choice(asset, numeric[0], _in_its_unit(table, measure, numeric[0], fields))
+    columns = filled or list(fields)
+
+    def choice(column: int, measure: Measure) -> _Choice:
+        if measure.unit == "fraction" and says_percent(fields[column]):
+            measure = replace(measure, unit="percent")
+        return _Choice(asset, column, measure)
+
+    for measure in (*vendor.measures, *vendors.USUAL):
+        found = best([fields[column] for column in columns], measure.names)
+        if found is not None and kind != ("returns" if measure.unit == "price" else "prices"):
+            return choice(columns[found], measure)
+    numeric = [column for column in filled if not holds_only_words(table, column)] or columns[:1]
+    name = plain_name(field := fields[numeric[0]])
+    # A "total return" may be an index's level.
+    usable = not filled or name not in names.FIELD or (kind == "prices" and name in names.RETURN)
+    if len(numeric) == 1 and usable:
+        percent = has_percent_signs(table, numeric[0]) or says_percent(field)
+        returns = kind == "returns" or (percent and kind is None)
+        return choice(numeric[0], Measure(unit="fraction" if returns else "price"))
     what, name = ("return", "Return") if kind == "returns" else ("price", "Adj Close")
     whose = f"{ticker}'s" if ticker else "the"
     raise InputError(
@@ -134,11 +93,6 @@ def _choose(table: Table, asset: tuple[str, dict[int, str]], vendor: Vendor) -> 
         f"none of {whose} columns ({listing(fields.values())}) is named as a {what}.",
         f"Name the right one {name}.",
     )
-
-
-def _in_its_unit(table: Table, measure: Measure, column: int, fields: dict[int, str]) -> Measure:
-    percent = table.options.percent or _IN_PERCENT.search(fields[column])
-    return replace(measure, unit="percent") if percent and measure.unit == "fraction" else measure
 
 
 def _better(columns: Columns, close: Values, *, alone: bool) -> Values:
@@ -156,7 +110,7 @@ def _better(columns: Columns, close: Values, *, alone: bool) -> Values:
     others.sort(key=lambda field: plain_name(field) not in returns)
     for field in others[:_MOST_COMPARED]:
         found = [next((c for c, f in fields.items() if f == field), -1) for fields in assets]
-        if -1 in found or holds_only_words(table, found[0]):
+        if -1 in found or not any(map(is_number, table.sample(found[0]))):
             continue
         named = plain_name(field) in returns
         try:
@@ -188,7 +142,7 @@ def _unused(
     for choice in choices:
         ticker, fields = choice.asset
         for column, field in fields.items():
-            if column in used or not table.sample(column) or holds_only_words(table, column):
+            if column in used or not any(map(is_number, table.sample(column))):
                 continue
             if column != choice.column and re.sub(r"\.+\d+$", "", field) == fields[choice.column]:
                 twice.append(f"{ticker} {field}".strip())

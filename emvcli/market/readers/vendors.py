@@ -37,6 +37,7 @@ class Vendor:
     measures: Sequence[Measure] = ()  # the best first; the usual ones follow
     keys: Sequence[Names] = ()  # the columns that name an asset together, where no ticker does
     one_asset: str = ""  # the name of the only asset that its file holds
+    wide: Measure | None = None  # what its tables of one column an asset hold, if not prices
     caveat: str = ""
     advice: str = ""  # how to get what a measure lacks
 
@@ -103,13 +104,13 @@ MSCI = Vendor(
     title=r"Index Level\s*:?\s*Price",
     caveat="the price level leaves out dividends; export the gross or the net one",
 )
-# Its files are wide, and hold returns: see `values`.
 FRENCH = Vendor(
     "Kenneth French",
     marks=[
         listed("SMALL LoBM, SMALL LoOP, SMALL LoINV, SMALL LoPRIOR, Agric, NoDur, Cnsmr, Lo 10")
     ],
     title=r"(?i)(value|equal) weight(ed)? returns",
+    wide=Measure(unit="percent", missing=(-99.99, -999)),
 )
 ANYONE = Vendor("")
 _VENDORS = (CRSP, COMPUSTAT, SHILLER, MSCI, FRENCH)

@@ -79,7 +79,7 @@ Z1,Individual,Pending Activity,,,$5.00
 
 "Date downloaded Jun-01-2021 8:41 p.m ET"
 """,
-        ["count as cash: ZZZXX**", "options or futures"],
+        ["count as cash: ZZZXX**", "mean BRK-B by BRKB", "options or futures"],
     ),
     "Vanguard, with a retirement plan": (
         """Account Number,Investment Name,Symbol,Shares,Share Price,Total Value,
@@ -91,8 +91,12 @@ Plan Number,Plan Name,Fund Name,Shares,Price,Total Value,
 """,
         ["not the table on line 5"],
     ),
-    "a share class as Bloomberg has it": ("ticker;shares\nAAA;30\nBRK/B US Equity;-5", []),
+    "a share class as Bloomberg has it": ("ticker;shares\nAAA;30\nBRK/B US Equity;-5", ["mean"]),
     "sides": ("ticker,position,shares\nAAA,long,30\nBRK B,short,5\nUSD CASH,long,9", []),
+    "an option under its stock's symbol": (
+        "Symbol,Asset Class,Quantity\nAAA,OPT,2\nAAA,Managed Futures,30\nBRK.B,STK,-5",
+        ["options or futures"],
+    ),
     "spaces": ("ticker shares\nAAA 30\nbrk.b -5", []),
     "xls": (xls(About=[["Hello"]], Held=[["Symbol", "Units"], *BOTH.items()]), ["sheet Held"]),
     "Parquet": (saved_by(pd.DataFrame(BOTH.items(), columns=["ticker", "shares"]).to_parquet), []),

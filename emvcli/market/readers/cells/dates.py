@@ -80,8 +80,14 @@ def both_readings(cells: Sequence[str]) -> Dates:
     parts = [_parts(respelt.get(cell, cell)) for cell in cells]
     words = {word for _, word in parts if word}
     months = months_of(words) if words else {}
-    both = [_readings(numbers, months.get(word, 0) if word else None) for numbers, word in parts]
-    return np.array(both, dtype="datetime64[D]").reshape(-1, 2)
+    both = [_day_counts(numbers, months.get(word, 0) if word else None) for numbers, word in parts]
+    return np.array(both, np.int64).reshape(-1, 2).view("datetime64[D]")
+
+
+@lru_cache(maxsize=100_000)
+def _day_counts(numbers: tuple[str, ...], month: int | None) -> list[int]:
+    """As numpy keeps them: it is slow to convert dates, and a file repeats them for each asset."""
+    return list(np.array(_readings(numbers, month), "datetime64[D]").view(np.int64).tolist())
 
 
 def shown_order(cells: Sequence[str]) -> str | None:

@@ -158,7 +158,7 @@ def _opens_table(table: Table, dated: Mask, line: int, strays: dict[int, Row]) -
     under = int(np.searchsorted(table.lines, line, side="right"))
     if not dated[under:][:5].any():
         return True
-    since = table.lines[:under][dated[:under]].max(initial=0)
+    since = next((table.lines[at] for at in reversed(range(under)) if dated[at]), 0)
     known = [list(filter(None, row)) for row in table.above]
     titles = [strays[at] for at in range(since, line) if at in strays]
     titles = [row for row in titles if list(filter(None, row)) not in known]

@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from benchmarks.processes import measure
 
-TARGET, DAYS = 3, 30 * 252
+TARGET, REPEATS, DAYS = 3, 3, 30 * 252
 READERS = {
     "pandas": ("import pandas", "pandas.read_csv(path, index_col=0, parse_dates=True)"),
     "emv": ("from emvcli.market.readers.prices import read_prices", "read_prices(path)"),
@@ -31,11 +31,12 @@ def write(path: Path, assets: int) -> None:
 
 
 def cost(reader: str, path: Path) -> np.ndarray:
-    """The seconds and the MiB that reading adds to importing."""
+    """The seconds and the MiB that reading adds to importing, each at its least."""
     imports, call = READERS[reader]
     program = f"import pathlib, sys; path = pathlib.Path(sys.argv[1]); {imports}"
     before, after = (
-        measure([sys.executable, "-c", code, path]) for code in (program, f"{program}; {call}")
+        np.min([measure([sys.executable, "-c", code, path]) for _ in range(REPEATS)], axis=0)
+        for code in (program, f"{program}; {call}")
     )
     return np.subtract(after, before)
 

@@ -1,4 +1,5 @@
 """DDPG for the mean-variance problem (Wang and Zhou, arXiv:1904.11392). See docs/ddpg.md.
 
-Only `agent` imports TensorFlow, and only training imports `agent`.
+The paper's agent is here, and `preset: tuned` in `tuned`. Only `tensors` imports TensorFlow, and
+only training imports `tensors`.
 """

@@ -4,28 +4,16 @@ All randomness comes in as arguments, so that XLA can compile a whole episode in
 a checkpoint needs no generator's state. Values are costs, which the actor minimises.
 """
 
-import os
-from collections.abc import Sequence
-from contextlib import suppress
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from emvcli.backtest.constraints import Rules
 from emvcli.methods.ddpg import network
 from emvcli.methods.ddpg.settings import DdpgSettings
+from emvcli.methods.ddpg.tensors import Tensor, adam, apply, new_network, tf
 
-os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
-import tensorflow as tf
-
-with suppress(RuntimeError):  # a program that has already used TensorFlow keeps its own threads
-    tf.config.threading.set_intra_op_parallelism_threads(1)
-    tf.config.threading.set_inter_op_parallelism_threads(1)
-
-Tensor = Any
-_ADAM_MEAN, _ADAM_SQUARE, _ADAM_EPSILON = 0.9, 0.999, 1e-7
 # A replay row: wealth, period, next wealth, priority, and then the action.
 _WEALTH, _PERIOD, _NEXT_WEALTH, _PRIORITY, _ACTION = range(5)
 
@@ -49,12 +37,12 @@ class Agent:
         self.compiled_episode = tf.function(self.episode, jit_compile=True)
 
     def initial_state(self, rng: np.random.Generator) -> State:
-        networks = []
-        for sizes in (self.actor_sizes, self.critic_sizes):
-            weights = network.initial_weights(sizes, rng)
-            networks.append(np.array([weights, weights, 0 * weights, 0 * weights], np.float32))
+        actor, critic = (
+            new_network(network.initial_weights(sizes, rng))
+            for sizes in (self.actor_sizes, self.critic_sizes)
+        )
         replay = np.zeros((self.settings.buffer, _ACTION + self.assets), np.float32)
-        return State(networks[0], networks[1], replay, np.int32(0), np.float32(0), np.int32(0))
+        return State(actor, critic, replay, np.int32(0), np.float32(0), np.int32(0))
 
     def episode(
         self, state: State, multiplier: Tensor, returns: Tensor, shocks: Tensor, picks: Tensor
@@ -121,16 +109,16 @@ class Agent:
             error = tf.reduce_mean(tf.square(self._cost(critic, here, batch[:, _ACTION:]) - wanted))
             # Beyond the cap the true gradient is zero, and an actor that strayed there would stay.
             # So the critic's gradient passes straight through, and the excess is penalised.
-            raw = _apply(actor, self.actor_sizes, here)
+            raw = apply(actor, self.actor_sizes, here)
             excess = raw - tf.stop_gradient(self.cap(raw, wealth))
             costs = self._cost(critic, here, raw - tf.stop_gradient(excess))
             cost = tf.reduce_mean(costs + tf.reduce_sum(tf.square(excess), axis=1))
         gradients = tape.gradient(cost, actor), tape.gradient(error, critic)
 
         finite = tf.math.is_finite(sum(tf.reduce_sum(tf.square(g)) for g in gradients))
-        updates, settings = state.updates + 1, self.settings
-        new_actor = self._adam(state.actor, gradients[0], settings.actor_rate, updates)
-        new_critic = self._adam(state.critic, gradients[1], settings.critic_rate, updates)
+        updates, settings, trail = state.updates + 1, self.settings, self.settings.target_step
+        new_actor = adam(state.actor, gradients[0], settings.actor_rate, updates, trail)
+        new_critic = adam(state.critic, gradients[1], settings.critic_rate, updates, trail)
         return state._replace(
             actor=tf.where(finite, new_actor, state.actor),
             critic=tf.where(finite, new_critic, state.critic),
@@ -139,29 +127,13 @@ class Agent:
         ), tf.where(finite, error, 0.0)
 
     def _act(self, actor: Tensor, features: Tensor, wealth: Tensor) -> Tensor:
-        return self.cap(_apply(actor, self.actor_sizes, features), wealth)
+        return self.cap(apply(actor, self.actor_sizes, features), wealth)
 
     def _cost(self, critic: Tensor, features: Tensor, action: Tensor) -> Tensor:
-        return _apply(critic, self.critic_sizes, tf.concat([features, action], axis=1))[:, 0]
-
-    def _adam(self, net: Tensor, gradient: Tensor, rate: float, updates: Tensor) -> Tensor:
-        """One step of Adam, and then the target network's soft update."""
-        weights, target, mean, square = tf.unstack(net)
-        mean += (1 - _ADAM_MEAN) * (gradient - mean)
-        square += (1 - _ADAM_SQUARE) * (tf.square(gradient) - square)
-        unbiased = tf.sqrt(1 - _ADAM_SQUARE**updates) / (1 - _ADAM_MEAN**updates)
-        weights -= rate * unbiased * mean / (tf.sqrt(square) + _ADAM_EPSILON)
-        target += self.settings.target_step * (weights - target)
-        return tf.stack([weights, target, mean, square])
+        return apply(critic, self.critic_sizes, tf.concat([features, action], axis=1))[:, 0]
 
 
 @cache
 def shared_agent(settings: DdpgSettings, assets: int, periods: int, rules: Rules) -> Agent:
     """One agent for each shape of problem, so that a process compiles it only once."""
     return Agent(settings, assets, periods, rules)
-
-
-def _apply(weights: Tensor, sizes: Sequence[int], inputs: Tensor) -> Tensor:
-    layout = network.shapes(sizes)
-    parts = tf.split(weights, [rows * out for rows, out in layout])
-    return network.forward(list(map(tf.reshape, parts, layout)), inputs, tf.nn.relu)

@@ -8,8 +8,8 @@ from emvcli.methods.base import Checkpoint, Lesson, Trained
 from emvcli.methods.ddpg.agent import State, shared_agent
 from emvcli.methods.ddpg.settings import DdpgSettings
 
-_CURVE = ("episode", "terminal_mean", "terminal_sd", "multiplier", "critic_loss")
-_OVERFLOW = "wealth or a gradient overflowed in training, and those updates were left out"
+CURVE = ("episode", "terminal_mean", "terminal_sd", "multiplier", "critic_loss")
+OVERFLOW = "wealth or a gradient overflowed in training, and those updates were left out"
 
 
 def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
@@ -23,7 +23,7 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
     else:
         state = State(*(lesson.resume[name] for name in State._fields))
         curve = lesson.resume["curve"].tolist()
-        done, multiplier = int(curve[-1][0]), curve[-1][_CURVE.index("multiplier")]
+        done, multiplier = int(curve[-1][0]), curve[-1][CURVE.index("multiplier")]
 
     pause = min(done + settings.checkpoint_every, settings.episodes)
     while done < pause:
@@ -45,14 +45,14 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
     saved: dict[str, Any] = {name: np.asarray(value) for name, value in state._asdict().items()}
     if done < settings.episodes:
         return Checkpoint(saved | {"curve": np.array(curve)}, done)
-    columns = dict(zip(_CURVE, np.array(curve).T, strict=True))
+    columns = dict(zip(CURVE, np.array(curve).T, strict=True))
     skipped = int(saved["skipped"]) + int(np.isnan(columns["terminal_mean"]).sum())
     parameters = {
         "actor": saved["actor"][0],
         "critic": saved["critic"][0],
         "multiplier": np.array(multiplier),
     }
-    return Trained(parameters, columns, done, skipped, (_OVERFLOW,) if skipped else ())
+    return Trained(parameters, columns, done, skipped, (OVERFLOW,) if skipped else ())
 
 
 def draw_round(

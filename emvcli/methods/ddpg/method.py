@@ -1,5 +1,6 @@
 """DDPG behind the interface of a method. Trading a saved actor needs NumPy alone."""
 
+from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 from typing import ClassVar
@@ -8,11 +9,19 @@ import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
+from emvcli.backtest.costs import FREE
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.errors import EmvError
 from emvcli.methods.base import Brief, Checkpoint, Lesson, Trained
 from emvcli.methods.ddpg import network
 from emvcli.methods.ddpg.settings import DdpgSettings
+from emvcli.methods.ddpg.tuned.actor import Actors
+from emvcli.methods.emv.calibration import least_multiplier, training_histories
+
+_SHORT = (
+    "it falls short of the target on resampled training histories at every w, so it trades at the"
+    " least w that comes close to its best mean"
+)
 
 
 class Ddpg(DdpgSettings):
@@ -25,7 +34,7 @@ class Ddpg(DdpgSettings):
 
     def load(self) -> None:
         try:
-            import_module("emvcli.methods.ddpg.agent")
+            import_module("emvcli.methods.ddpg.tensors")
         except ImportError as error:
             raise EmvError(
                 self.kind,
@@ -34,15 +43,39 @@ class Ddpg(DdpgSettings):
             ) from error
 
     def training_rules(self, rules: Rules) -> Rules:
+        if self.preset:
+            return replace(rules, costs=FREE, delay=0)
         return Rules(rules.leverage, rules.cap_on)
 
-    def train(self, lesson: Lesson) -> Trained | Checkpoint:
-        from emvcli.methods.ddpg.learner import learn  # this imports TensorFlow
+    def calibration_rules(self, rules: Rules) -> Rules | None:
+        return replace(rules, costs=FREE) if self.preset else None
 
-        return learn(lesson, self)
+    def train(self, lesson: Lesson) -> Trained | Checkpoint:
+        # These import TensorFlow.
+        from emvcli.methods.ddpg import learner as papers
+        from emvcli.methods.ddpg.tuned import learner as tuned
+
+        return (tuned.learn if self.preset else papers.learn)(lesson, self)
+
+    def calibrate(self, trained: Trained, lesson: Lesson) -> Trained:
+        """The tuned actor serves any w, so w is set through the ledger as EMV's is."""
+
+        def policy_at(multiplier: float) -> Policy:
+            learnt = trained.parameters | {"multiplier": np.array(multiplier)}
+            return self.policy(Brief(lesson.goal, [learnt]))
+
+        found = least_multiplier(policy_at, training_histories(lesson), lesson, within=1e-3)
+        return replace(
+            trained,
+            parameters=trained.parameters | {"multiplier": np.array(found.multiplier)},
+            warnings=trained.warnings + (() if found.best_mean is None else (_SHORT,)),
+        )
 
     def policy(self, brief: Brief) -> Policy:
-        """The actor without its noise, on the state (x − w, t/T)."""
+        """The actor without its noise. The paper's has the state (x − w, t/T)."""
+        if self.preset:
+            tuned = Actors(brief.learnt, self.actor_layers)
+            return lambda seen: tuned.positions(seen.wealth, seen.period / brief.goal.periods)
         actors = np.array([learnt["actor"] for learnt in brief.learnt], dtype=np.float64)
         multipliers = np.array([learnt["multiplier"] for learnt in brief.learnt])
 

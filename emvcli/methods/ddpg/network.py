@@ -23,10 +23,10 @@ def initial_weights(sizes: Sequence[int], rng: np.random.Generator) -> Floats:
     return np.concatenate([rng.uniform(-most, most, rows * out) for most, (rows, out) in parts])
 
 
-def forward(parts: Sequence[Any], inputs: Any, relu: Callable[[Any], Any]) -> Any:
-    """Rectified hidden layers and a linear output. `parts` are shaped as `shapes` says."""
+def forward(parts: Sequence[Any], inputs: Any, activation: Callable[[Any], Any]) -> Any:
+    """Hidden layers and a linear output. `parts` are shaped as `shapes` says."""
     for matrix, bias in zip(parts[:-2:2], parts[1:-2:2], strict=True):
-        inputs = relu(inputs @ matrix + bias)
+        inputs = activation(inputs @ matrix + bias)
     return inputs @ parts[-2] + parts[-1]
 
 

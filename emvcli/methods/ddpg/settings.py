@@ -1,18 +1,36 @@
 """DDPG's keys in the config."""
 
 from abc import ABC
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from emvcli.methods.base import EpisodicLearner
-from emvcli.settings import Count, Fraction, NonNegative, Positive
+from emvcli.settings import Count, Fraction, NonNegative, Positive, as_list
 
 _Size = Annotated[Count, Field(le=100_000)]
 _Layers = Annotated[tuple[Annotated[Count, Field(le=4096)], ...], Field(max_length=16)]
+# What `preset: tuned` makes of each key that is not given. Simulated markets alone chose these.
+TUNED = {
+    "episodes": 10_000,
+    "actor_layers": (32, 32),
+    "critic_layers": (32, 32),
+    "actor_rate": 2e-3,
+    "critic_rate": 5e-3,
+    "buffer": 50_000,
+    "batch": 128,
+    "terminal_priority": 1.0,
+    "target_step": 0.2,
+    "noise": 0.15,
+    "noise_reversion": 1.0,
+    "multiplier_step": 0.5,
+    "update_every": 200,
+    "checkpoint_every": 2000,
+}
 
 
 class DdpgSettings(EpisodicLearner, ABC):
+    preset: Literal["paper", "tuned"] | None = None  # None is the paper's
     actor_layers: _Layers = (10, 8)
     critic_layers: _Layers = (10, 8, 8)
     actor_rate: Fraction = 1e-4  # Adam's learning rates
@@ -26,3 +44,37 @@ class DdpgSettings(EpisodicLearner, ABC):
     multiplier_step: Fraction = 0.05  # α
     update_every: Count = 10  # N
     checkpoint_every: Count = 500
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_preset(cls, given: Any) -> Any:
+        """Keys that are given win over the preset.
+
+        A saved run spells out all of its preset's keys, and those go when the preset changes.
+        """
+        if not isinstance(given, dict):
+            return given
+        tuned = given.get("preset") == "tuned"
+        other = {key: cls.model_fields[key].default for key in TUNED} if tuned else TUNED
+        if given.keys() >= TUNED.keys():
+            spelt = {key for key in TUNED if as_list(given[key]) in _spellings(other[key])}
+            if len(spelt) > len(TUNED) / 2 and (tuned or "preset" in given):
+                given = {key: value for key, value in given.items() if key not in spelt}
+        return TUNED | given if tuned else given
+
+    @field_validator("preset")
+    @classmethod
+    def _paper_is_no_preset(cls, preset: str | None) -> str | None:
+        """So that naming the default finds the work that was saved without it."""
+        return None if preset == "paper" else preset
+
+    @field_validator("noise_reversion")
+    @classmethod
+    def _fresh_noise(cls, reversion: float, info: ValidationInfo) -> float:
+        if info.data.get("preset") and reversion != 1:
+            raise ValueError("it must be 1 with preset: tuned, whose noise is new at each replay")
+        return reversion
+
+
+def _spellings(value: object) -> list[object]:
+    return [value, list(value)] if isinstance(value, tuple) else [[value]]

@@ -1,5 +1,6 @@
 """Set the multiplier w for the policy as it will be traded: under its cap and its constraints."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -8,6 +9,7 @@ from scipy.optimize import brentq
 
 from emvcli.arrays import Floats
 from emvcli.backtest.histories import Histories
+from emvcli.backtest.policy import Policy
 from emvcli.methods.base import Lesson
 
 _HISTORIES = 2000
@@ -24,8 +26,7 @@ class Calibration:
 
 def calibrate(slope: Floats, lesson: Lesson) -> Calibration:
     """The least w at which mean terminal wealth on resampled training histories is the target."""
-    target, rules = lesson.goal.target, lesson.rules
-    histories = Histories.resampled(lesson.market, _HISTORIES, lesson.rng)
+    rules, histories = lesson.rules, training_histories(lesson)
     if rules.cap_on != "stock" and rules.max_weight is None:
         # The other constraints scale the long side and the short side whole, so each is one fund.
         sides = np.column_stack([np.maximum(slope, 0), np.minimum(slope, 0)])
@@ -33,20 +34,33 @@ def calibrate(slope: Floats, lesson: Lesson) -> Calibration:
         slope = sides.sum(axis=0)
         histories = histories.mixed(sides / np.where(slope == 0, 1, slope))
 
+    def policy_at(multiplier: float) -> Policy:
+        return lambda seen: np.dot((multiplier - seen.wealth)[:, None], slope[None])
+
+    return least_multiplier(policy_at, histories, lesson)
+
+
+def training_histories(lesson: Lesson) -> Histories:
+    return Histories.resampled(lesson.market, _HISTORIES, lesson.rng)
+
+
+def least_multiplier(
+    policy_at: Callable[[float], Policy], histories: Histories, lesson: Lesson, within: float = 1e-5
+) -> Calibration:
+    """The same for any policy that holds nothing at x = w. `within` is a share of w − 1."""
+    target = lesson.goal.target
+
     @cache
     def mean(gap: float) -> float:
         if not gap:  # it holds nothing
             return 1.0
-        outcomes = histories.trade(
-            lambda _: lambda seen: np.dot((1 + gap - seen.wealth)[:, None], slope[None]), rules
-        )
-        return float(outcomes.terminal.mean())
+        return float(histories.trade(lambda _: policy_at(1 + gap), lesson.rules).terminal.mean())
 
     gaps = [0.0]
     for doubling in range(_DOUBLINGS):
         gaps.append((target - 1) * 2**doubling)
         if mean(gaps[-1]) >= target:
-            gap = brentq(lambda gap: mean(gap) - target, *gaps[-2:], xtol=1e-9, rtol=1e-5)  # type: ignore[call-overload]
+            gap = brentq(lambda gap: mean(gap) - target, *gaps[-2:], xtol=1e-9, rtol=within)  # type: ignore[call-overload]
             return Calibration(1 + float(gap), None)
         if mean(gaps[-1]) == mean(gaps[-2]):  # the cap always binds, so more changes nothing
             break

@@ -1,0 +1,43 @@
+"""The tuned actor in NumPy, and the units that it works in.
+
+The state is the share of the way from the floor to w that is still to go, g = (w − x)/(w − floor),
+and the time. An action α holds u = (w − x)·α·unit, where a stock's unit is one over its risk across
+the horizon. In these terms the problem is the same at every w.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.methods.base import Parameters
+from emvcli.methods.ddpg import network
+
+FEATURES = 3
+_NEAR = 0.1  # a strong market keeps g under this for most of the way
+
+
+def features(to_go: Any, time: Any, library: Any = np) -> Any:
+    """(rows, FEATURES), each within ±1. `library` is NumPy or TensorFlow."""
+    near = to_go / (_NEAR + abs(to_go))
+    return library.stack([library.tanh(2 * to_go - 1), near, 2 * time - 1], axis=1)
+
+
+class Actors:
+    """One saved actor for all seeds, or one for each."""
+
+    def __init__(self, learnt: Sequence[Parameters], layers: Sequence[int]) -> None:
+        weights, self._units, self._multipliers, self._floors = (
+            np.array([one[name] for one in learnt], dtype=np.float64)
+            for name in ("actor", "units", "multiplier", "floor")
+        )
+        self._parts = network.unflatten(weights, (FEATURES, *layers, self._units.shape[1]))
+
+    def positions(self, wealth: Floats, time: float) -> Floats:
+        """(seeds, stocks) dollars, at `time` as a share of the horizon."""
+        gap = self._multipliers - wealth
+        state = features(gap / (self._multipliers - self._floors), np.full_like(gap, time))
+        by_actor = state.reshape(len(self._units), -1, FEATURES)
+        actions = network.forward(self._parts, by_actor, np.tanh).reshape(len(gap), -1)
+        return np.asarray(gap[:, None] * actions * self._units)

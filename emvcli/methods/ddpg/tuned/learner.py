@@ -1,0 +1,126 @@
+"""The tuned agent's training loop: play a round of episodes at once, replay them, and move w."""
+
+from typing import Any
+
+import numpy as np
+
+from emvcli.arrays import Floats, row_sums
+from emvcli.backtest.constraints import constrain
+from emvcli.backtest.trading import BLOWN_UP
+from emvcli.methods.base import Checkpoint, Lesson, Parameters, Trained
+from emvcli.methods.ddpg.learner import CURVE, OVERFLOW
+from emvcli.methods.ddpg.settings import DdpgSettings
+from emvcli.methods.ddpg.tuned.actor import Actors
+from emvcli.methods.ddpg.tuned.agent import Batches, Scales, State, shared_agent
+
+# In training, w − 1 stays between the gain aimed at and this many times it.
+_WIDEST_GAP = 20.0
+_LEAST_GAIN, _LEAST_RISK = 1e-3, 1e-6
+_NUMBERS_AT_ONCE = 8_000_000
+
+
+def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
+    """Train up to the next checkpoint. Each round has a random stream of its own."""
+    market, goal, floor = lesson.market, lesson.goal, lesson.rules.floor or 0.0
+    agent = shared_agent(settings, market.assets, goal.periods, lesson.rules)
+    entropy, gain = int(lesson.rng.integers(2**63)), max(goal.target - 1, _LEAST_GAIN)
+    first = np.random.default_rng(entropy)
+    risks = np.sqrt(goal.periods * np.mean(market.sample(first) ** 2, axis=0))
+    fixed = {"units": 1 / np.maximum(risks, _LEAST_RISK), "floor": np.array(floor)}
+    if lesson.resume is None:
+        state, curve = agent.initial_state(first), []
+        replay = _no_transitions(market.assets)
+        done, multiplier = 0, 1 + gain
+    else:
+        state = State(*(lesson.resume[name] for name in State._fields))
+        replay = {name: lesson.resume[name] for name in _no_transitions(0)}
+        curve = lesson.resume["curve"].tolist()
+        done, multiplier = int(curve[-1][0]), curve[-1][CURVE.index("multiplier")]
+
+    def learnt() -> Parameters:
+        return fixed | {"actor": np.asarray(state.actor)[1], "multiplier": np.array(multiplier)}
+
+    most = max(_NUMBERS_AT_ONCE // (max(goal.periods, settings.batch) * market.assets), 1)
+    pause = min(done + settings.checkpoint_every, settings.episodes)
+    while done < pause:
+        count = min(settings.update_every, most, settings.episodes - done)
+        rng = np.random.default_rng([entropy, 1 + done])
+        # On the window as it was, the time in the state would tell the actor each next return.
+        returns = market.resample(rng, count)
+        wealth = play(Actors([learnt()], settings.actor_layers), returns, lesson)
+        replay = _remember(replay, wealth, returns, fixed["units"], settings.buffer)
+
+        pace = 1 - np.arange(done, done + count) / settings.episodes
+        batches = _batches(replay, pace, multiplier, lesson, settings, rng)
+        scales = Scales(
+            fixed["units"].astype(np.float32), np.array(floor / (multiplier - floor), np.float32)
+        )
+        state, loss = agent.compiled_updates(state, batches, scales)
+
+        terminal = wealth[:, -1]
+        miss = np.clip((goal.target - terminal.mean()) / gain, -1, 1)
+        gap = (multiplier - 1) * np.exp(settings.multiplier_step * miss)
+        multiplier = 1 + float(np.clip(gap, gain, _WIDEST_GAP * gain))
+        done += count
+        curve.append([done, terminal.mean(), terminal.std(), multiplier, float(loss)])
+        lesson.advance(count)
+
+    saved: dict[str, Any] = {name: np.asarray(value) for name, value in state._asdict().items()}
+    if done < settings.episodes:
+        return Checkpoint(saved | replay | {"curve": np.array(curve)}, done)
+    columns, skipped = dict(zip(CURVE, np.array(curve).T, strict=True)), int(saved["skipped"])
+    parameters = learnt() | {"critic": saved["critic"][0]}
+    return Trained(parameters, columns, done, skipped, (OVERFLOW,) if skipped else ())
+
+
+def play(actors: Actors, returns: Floats, lesson: Lesson) -> Floats:
+    """(episodes, periods + 1) wealth under the lesson's rules, without noise."""
+    count, periods, assets = returns.shape
+    wealth, frozen = np.ones((periods + 1, count)), np.zeros((count, assets))
+    for period, now in enumerate(wealth[:-1]):
+        held, _ = constrain(actors.positions(now, period / periods), frozen, now, lesson.rules)
+        profit = row_sums(held * returns[:, period])
+        if lesson.rules.on_ruin == "stop":
+            profit *= now > 0
+        wealth[period + 1] = np.clip(now + profit, -BLOWN_UP, BLOWN_UP)
+    return wealth.T
+
+
+def _no_transitions(assets: int) -> dict[str, Any]:
+    return {
+        "wealth": np.empty(0),
+        "period": np.empty(0, np.float32),
+        "payoffs": np.empty((0, assets), np.float32),
+    }
+
+
+def _remember(
+    replay: dict[str, Any], wealth: Floats, returns: Floats, units: Floats, size: int
+) -> dict[str, Any]:
+    """The latest whole episodes that fit in `size` transitions, and at least one."""
+    count, periods, assets = returns.shape
+    new = {
+        "wealth": wealth[:, :-1].ravel(),
+        "period": np.tile(np.arange(periods, dtype=np.float32), count),
+        "payoffs": (returns * units).astype(np.float32).reshape(-1, assets),
+    }
+    rows = max(min(size, _NUMBERS_AT_ONCE // assets) // periods, 1) * periods
+    return {name: np.concatenate([replay[name], new[name]])[-rows:] for name in new}
+
+
+def _batches(
+    replay: dict[str, Any],
+    pace: Floats,
+    multiplier: float,
+    lesson: Lesson,
+    settings: DdpgSettings,
+    rng: np.random.Generator,
+) -> Batches:
+    to_go = (multiplier - replay["wealth"]) / (multiplier - (lesson.rules.floor or 0.0))
+    last = replay["period"] == lesson.goal.periods - 1
+    priority = np.where(last, settings.terminal_priority, 1.0)
+    rows = rng.choice(len(last), (len(pace), settings.batch), p=priority / priority.sum())
+    payoffs = replay["payoffs"][rows]
+    shocks = 2 * rng.integers(2, size=payoffs.shape, dtype=np.int8) - 1
+    parts = to_go[rows], replay["period"][rows], payoffs, shocks, pace
+    return Batches(*(np.asarray(part, np.float32) for part in parts))

@@ -1,0 +1,75 @@
+"""The ledger's constraints in TensorFlow, and the way downhill that stays within them."""
+
+from dataclasses import dataclass
+
+from emvcli.backtest.constraints import Rules
+from emvcli.methods.ddpg.tensors import Tensor, tf
+
+_TINY = 1e-20
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Positions are (rows, d), and `wealth` and its `cushion` over the floor are (rows, 1)."""
+
+    rules: Rules
+    wealth: Tensor
+    cushion: Tensor
+
+    @property
+    def open(self) -> Tensor:
+        """1 where the account may hold anything, and 0 elsewhere."""
+        rules = self.rules
+        if rules.leverage is None and rules.floor is None and rules.on_ruin == "continue":
+            return tf.ones_like(self.cushion)
+        return tf.cast(self.cushion > 0, self.cushion.dtype)
+
+    def allowed(self, wanted: Tensor) -> Tensor:
+        """As the ledger's `constrain` has it."""
+        held = self._capped(tf.nn.relu(wanted) if self.rules.long_only else wanted)
+        if self.rules.max_weight is not None:
+            held = self._capped(_clipped(held, self.rules.max_weight * tf.nn.relu(self.wealth)))
+        return held * self.open
+
+    def feasible(self, gradient: Tensor, wanted: Tensor, held: Tensor) -> Tensor:
+        """A cost's gradient at `held`, less the part whose descent the limits would undo.
+
+        The true gradient is zero beyond a limit, so an actor that strayed there would stay. This
+        one still leads back inside, and vanishes where the Karush-Kuhn-Tucker conditions hold.
+        """
+        rules, cushion = self.rules, tf.nn.relu(self.cushion)
+        bounds = [rules.max_weight * tf.nn.relu(self.wealth)] if rules.max_weight else []
+        if rules.leverage is not None and rules.cap_on == "stock":
+            bounds.append(rules.leverage * cushion)
+        elif rules.leverage is not None:
+            limit = rules.leverage * cushion
+            size = self._size(tf.nn.relu(wanted) if rules.long_only else wanted)
+            outward = tf.sign(held if rules.cap_on == "gross" else _total(held))
+            price = tf.nn.relu(-_total(gradient * held)) / (self._size(held) + _TINY)
+            gradient += tf.where(size > limit, price, 0.0) * (1.0 if rules.long_only else outward)
+            gradient *= limit / tf.maximum(size, limit + _TINY)
+        for most in bounds:
+            full = (tf.abs(held) >= 0.9999 * most) & (gradient * held < 0)
+            gradient = tf.where(full, 0.0, gradient)
+        if rules.long_only:
+            gradient = tf.where((wanted < 0) & (gradient > 0), 0.0, gradient)
+        return gradient * self.open
+
+    def _capped(self, wanted: Tensor) -> Tensor:
+        if self.rules.leverage is None:
+            return wanted
+        limit = self.rules.leverage * tf.nn.relu(self.cushion)
+        if self.rules.cap_on == "stock":
+            return _clipped(wanted, limit)
+        return wanted * (limit / tf.maximum(tf.maximum(self._size(wanted), limit), 1e-12))
+
+    def _size(self, positions: Tensor) -> Tensor:
+        return tf.abs(_total(tf.abs(positions) if self.rules.cap_on == "gross" else positions))
+
+
+def _clipped(positions: Tensor, most: Tensor) -> Tensor:
+    return tf.maximum(tf.minimum(positions, most), -most)
+
+
+def _total(values: Tensor) -> Tensor:
+    return tf.reduce_sum(values, axis=1, keepdims=True)

@@ -6,7 +6,9 @@ import pytest
 from matplotlib.image import imread
 
 import emvcli
-from emvcli.report.plots.charts import Series, wealth_limits
+from emvcli.report.plots.charts import Series, draw_wealth, label_ends, new_figure, wealth_limits
+from emvcli.report.plots.figures import compared_series
+from emvcli.store.loading import load_run
 
 SHORT = [
     *("--set", "data={prices: sample}", "--set", "seeds=3"),
@@ -145,3 +147,29 @@ def test_a_method_that_blows_up_does_not_flatten_the_others():
     low, high = wealth_limits([tame, wild], target=8.0, bands=False)
     assert -1 < low < 0.5
     assert 2 < high < 9
+
+
+def test_the_comparison_leaves_out_what_would_hide_it_and_keeps_the_learner_on_top(emv):
+    methods = {
+        "levered": {"kind": "equal_weight", "exposure": 2, "leverage": 2},
+        "wild": {"kind": "equal_weight", "exposure": 1e6},
+        "emv": {"episodes": 100, "multiplier": "paper"},
+    }
+    emv.ok("backtest", emv.config(methods=methods, leverage=[2.0, None], on_ruin="continue"))
+    compared, others = compared_series(load_run(emv.folder / "runs/study"))
+    assert [one.label for one in compared] == ["emv, cap 2", "levered, cap 2"]
+    assert [one.label for one in others] == ["wild, no cap", "emv, no cap"]
+    axes = new_figure("", 5, 5).add_subplot()
+    draw_wealth(axes, np.arange(37), compared, 1.5, bands=False)
+    learner, yardstick = axes.lines[:2]
+    assert learner.get_zorder() > yardstick.get_zorder()
+    assert yardstick.get_linewidth() > 2 * learner.get_linewidth()
+
+
+def test_a_line_that_leaves_the_chart_ends_there_and_names_do_not_overlap():
+    paths = [1, 1.1, 1.2, 1.3], [1, 1.2, 1.1, 1.3], [1, 50, -50, 1.3]
+    series = [Series(str(at), np.array([path]), "k") for at, path in enumerate(paths)]
+    axes = new_figure("", 5, 5).add_subplot()
+    label_ends(axes, series, draw_wealth(axes, np.arange(4), series, 1.5, bands=False))
+    assert list(np.isnan(axes.lines[2].get_ydata())) == [False, False, True, True]
+    assert np.diff(sorted(text.get_position()[1] for text in axes.texts)).min() > 0.05

@@ -27,6 +27,7 @@ class Series:
     paths: Floats  # (seeds, points)
     colour: str
     style: str = "-"
+    width: float = 1.4
 
     @property
     def mean(self) -> Floats:
@@ -54,9 +55,18 @@ def plain(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
+def _reach(target: float) -> float:
+    return 1.5 * max(target - 1, 0.5)
+
+
+def is_tame(one: Series, target: float) -> bool:
+    """Whether its mean stays on any chart of `wealth_limits`."""
+    return bool(np.abs(one.mean - 1).max() <= _reach(target))
+
+
 def wealth_limits(series: Sequence[Series], target: float, *, bands: bool) -> tuple[float, float]:
     """The range of what stays within a few times the aimed-at gain. The rest runs off the chart."""
-    reach = 1.5 * max(target - 1, 0.5)
+    reach = _reach(target)
     lines = [line for one in series for line in ([one.mean, *one.band] if bands else [one.mean])]
     tame = [line for line in lines if np.abs(line - 1).max() <= reach]
     seen = np.concatenate([[1.0], *tame] if len(tame) == len(lines) else [[0.0, 1.0], *tame])
@@ -70,23 +80,29 @@ def wealth_limits(series: Sequence[Series], target: float, *, bands: bool) -> tu
 def draw_wealth(
     axes: Axes, times: Any, series: Sequence[Series], target: float, *, bands: bool
 ) -> list[str]:
-    """Draw each mean. Returns their labels, which say where a mean that leaves the chart goes."""
+    """Draw each mean. Returns their labels, which say where a mean that leaves the chart goes.
+
+    Earlier lines lie on top. Among several, one that leaves the chart ends there.
+    """
     low, high = wealth_limits(series, target, bands=bands)
     # Far outside the chart a line's height no longer shows, and would upset the renderer.
     floor, ceiling = low - 100 * (high - low), high + 100 * (high - low)
     labels = []
-    for one in series:
+    for position, one in enumerate(series):
         mean = one.mean
         furthest = mean[np.abs(mean - 1).argmax()]
         off = "" if low <= mean.min() and mean.max() <= high else f" (to {number(furthest, 1)})"
         labels.append(one.label + off)
+        shown = np.clip(mean, floor, ceiling)
+        if off and len(series) > 2:
+            shown[np.argmax((mean < low) | (mean > high)) + 1 :] = np.nan
         axes.plot(
             times,
-            np.clip(mean, floor, ceiling),
+            shown,
             one.style,
             color=one.colour,
-            linewidth=1.4,
-            alpha=0.3 if off and len(series) > 2 else 1,
+            linewidth=one.width,
+            zorder=2 + 1 / (1 + position),
         )
         if bands and len(one.paths) > 1:
             edges = np.clip(one.band, floor, ceiling)
@@ -96,6 +112,29 @@ def draw_wealth(
         axes.axhline(level, color="0.45", linewidth=0.7, linestyle=":", zorder=1)
     date_axis(axes, times)
     return labels
+
+
+def label_ends(axes: Axes, series: Sequence[Series], labels: Sequence[str]) -> None:
+    """Name each line to the right of its end, moving apart the names that would overlap."""
+    low, high = axes.get_ylim()
+    ends = np.array([(one.mean[-1] - low) / (high - low) for one in series]).clip(0, 1)
+    order = np.argsort(ends)
+    steps = min(0.055, 1 / len(series)) * np.arange(len(series))
+    pushed_up = np.maximum.accumulate(ends[order] - steps)
+    pushed_down = np.minimum.accumulate((ends[order] - steps)[::-1])[::-1]
+    heights = ((pushed_up + pushed_down) / 2).clip(0, 1 - steps[-1]) + steps
+    for at, height in zip(order, heights, strict=True):
+        one = series[at]
+        line = {"color": one.colour, "linewidth": min(one.width, 3), "linestyle": one.style}
+        axes.annotate(
+            plain(labels[at]),
+            (1, ends[at]),
+            (1.045, height),
+            xycoords="axes fraction",
+            va="center",
+            fontsize=10,
+            arrowprops={"arrowstyle": "-", "relpos": (0, 0.5), "shrinkB": 0} | line,
+        )
 
 
 def date_axis(axes: Axes, times: Any) -> None:

@@ -1,6 +1,7 @@
 """The figures of a set of runs, by file name."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import cycle, product
 from typing import Any
@@ -16,17 +17,21 @@ from emvcli.report.plots.charts import (
     Series,
     as_png,
     draw_wealth,
+    is_tame,
+    label_ends,
     new_figure,
     plain,
     tidy,
 )
 from emvcli.report.published import PAPER_CAP
+from emvcli.report.tables.cells import number
 from emvcli.store.records import Outcome, RunRecord
 from emvcli.text import file_name
 
 _WEALTH = "discounted wealth"
 _BANDS = f"bands hold the seeds from the {BAND[0]}th to the {BAND[1]}th percentile"
 _PANELS_ACROSS = 4
+_PALE, _SAND, _GREY = "#EBD98B", "#A68A1F", COLOURS[-1]
 _CURVES = {
     "terminal_mean": "mean terminal wealth",
     "multiplier": "multiplier w",
@@ -111,19 +116,55 @@ def _legend(axes: Axes, labels: Sequence[str]) -> None:
     axes.set_ylabel(_WEALTH)
 
 
+def compared_series(run: RunRecord) -> tuple[list[Series], list[Series]]:
+    """The lines that belong on one chart, and the others.
+
+    As in the paper, a learner is compared under its main cap. Learners are bold, and equal weight
+    at their cap is a broad pale line beneath, since a capped learner often runs along it.
+    """
+    pairs, target = headline_series(run), run.config["target"]
+    mains = {outcome.method: outcome for outcome, _ in reversed(pairs)}
+    learners, rivals, yardsticks, others = [], [], [], []
+    for outcome, one in pairs:
+        usual = mains[outcome.method] is outcome and outcome.cap_on == run.config["cap_on"]
+        if not usual or not is_tame(one, target):
+            others.append(one)
+        elif outcome.training:
+            learners.append(one)
+        elif outcome.kind == "equal_weight" and outcome.leverage and not yardsticks:
+            yardsticks.append(replace(one, colour=_PALE, style="-", width=7))
+        else:
+            rivals.append(one)
+    if not (learners or rivals or yardsticks):
+        return others, []
+    colours, styles = cycle(COLOURS[:-1]), cycle(("--", "-", ":"))
+    compared = [replace(one, colour=next(colours), style="-", width=2.2) for one in learners]
+    compared += [
+        replace(one, colour=next(colours), style=next(styles), width=1.1) for one in rivals
+    ]
+    return compared + yardsticks, [replace(one, colour=_GREY, style="-") for one in others]
+
+
 def _all_methods(run: RunRecord) -> bytes:
-    """Every method's mean on one chart, and under it each alone with its band."""
-    series = [one for _, one in headline_series(run)]
-    rows, target = -(-len(series) // _PANELS_ACROSS), run.config["target"]
-    figure = new_figure(f"{run.name}: mean wealth by method; {_BANDS}", 11, 4.2 + 1.8 * rows)
-    top, bottom = figure.subfigures(2, 1, height_ratios=[4, 1.8 * rows], squeeze=False)[:, 0]
+    """The methods' means on one chart, and under it each line alone with its band."""
+    compared, others = compared_series(run)
+    rows, target = -(-len(compared + others) // _PANELS_ACROSS), run.config["target"]
+    figure = new_figure(f"{run.name}: mean wealth by method", 11, 5.4 + 1.6 * rows)
+    top, bottom = figure.subfigures(2, 1, height_ratios=[5, 0.4 + 1.6 * rows], squeeze=False)[:, 0]
     overview = top.add_subplot()
-    _legend(overview, draw_wealth(overview, times(run), series, target, bands=False))
-    for position, one in enumerate(series, start=1):
+    labels = draw_wealth(overview, times(run), compared, target, bands=False)
+    ends = [number(one.mean[-1], 2) for one in compared]
+    label_ends(overview, compared, [f"{e}  {name}" for e, name in zip(ends, labels, strict=True)])
+    overview.set_ylabel(_WEALTH)
+    caption = f"Each alone; {_BANDS}." + " Those in grey are not on the chart above." * bool(others)
+    bottom.suptitle(caption, fontsize=10)
+    for position, one in enumerate(compared + others, start=1):
         axes = bottom.add_subplot(rows, _PANELS_ACROSS, position)
-        axes.set_title(
-            plain(draw_wealth(axes, times(run), [one], target, bands=True)[0]), fontsize=9
+        alone = replace(
+            one, colour=_SAND if one.colour == _PALE else one.colour, style="-", width=1.2
         )
+        (label,) = draw_wealth(axes, times(run), [alone], target, bands=True)
+        axes.set_title(plain(label), fontsize=9)
     return as_png(figure)
 
 

@@ -14,11 +14,18 @@ if TYPE_CHECKING:
     from emvcli.engine.paper import Study
     from emvcli.store.records import RunRecord
 
+_NO_DAILY = (
+    "There is no daily table, since french/daily has no files: emv data fetch --french gets them."
+)
+
 
 def paper(
     prices: Annotated[
-        Literal["sample", "sp500"] | None,
-        typer.Option(help="The bundled stocks, or sp500/.", show_default="sp500, if it is found"),
+        Literal["sample", "sp500", "french"] | None,
+        typer.Option(
+            help="The bundled stocks, sp500/, or Kenneth French's portfolios in french/.",
+            show_default="sp500, if it is found",
+        ),
     ] = None,
     full: Annotated[
         bool,
@@ -49,10 +56,12 @@ def paper(
             monitor.warn(f"{data} has no sp500/monthly.csv, so the bundled sample is used.")
         if package := Ddpg.lacks():
             monitor.warn(f"DDPG is left out: it needs {package}, which is not installed.")
-        name = "paper" + "-sample" * (source == "sample") + "-brief" * (not full)
+        name = "paper" + f"-{source}" * (source != "sp500") + "-brief" * (not full)
         study = Study(source, full, out or Path("runs", name), data, overrides or ())
         runs = runner.backtest(paper_plans(study), runner.Workers(jobs, scheduler), monitor)
         wanted = Wanted(report_format, output, detail, paper=True, ending=_next_step(study))
+        if wanted.for_programs and "daily" not in study.frequencies:
+            monitor.warn(_NO_DAILY)
         if full:
             _write_the_rest(study, runs)
         shown = runs if detail or wanted.for_programs else list(filter(_in_the_tables, runs))
@@ -66,9 +75,13 @@ def _in_the_tables(run: "RunRecord") -> bool:
 def _next_step(study: "Study") -> str:
     if study.prices == "sample":
         return "For the paper's sizes: emv data fetch, and then emv paper, or emv paper --full."
+    missing = [] if "daily" in study.frequencies else [_NO_DAILY]
     if study.full:
-        return f"The other tables and the figures are in {study.out}."
-    return "To train DDPG in full and run every experiment: add --full (about 45 minutes)."
+        return " ".join([*missing, f"The other tables and the figures are in {study.out}."])
+    time = "" if missing else " (about 45 minutes)"
+    return " ".join(
+        [*missing, f"To train DDPG in full and run every experiment: add --full{time}."]
+    )
 
 
 def _write_the_rest(study: "Study", runs: Sequence["RunRecord"]) -> None:

@@ -9,10 +9,13 @@ from emvcli.config.bundled import bundled_configs
 from emvcli.config.loading import Document, read_document
 from emvcli.engine.plan import Plan
 from emvcli.engine.planning import Request, make_plans
+from emvcli.errors import InputError
+from emvcli.market.readers.cells.sources import data_files
 from emvcli.market.sample import SAMPLE
 from emvcli.methods.ddpg.method import Ddpg
 from emvcli.scenario.data_files import search_path
 
+FRENCH = "french"
 _BRIEF_DDPG = {"episodes": 500, "checkpoint_every": 100}
 _SIZES = {"monthly": (20, 60, 100), "daily": (50, 75, 100)}
 _SAMPLE_SIZES = (5, 10, 15)
@@ -21,12 +24,13 @@ _SAMPLE_DATA: dict[str, dict[str, Any]] = {
     "monthly": {"prices": SAMPLE, "factors": SAMPLE},
     "daily": {"prices": SAMPLE, "cash_rate": 0.02},
 }
+_FRENCH_PRICES = {"monthly": FRENCH, "daily": f"{FRENCH}/daily"}
 _IN_THE_TABLES = {"emv", "emv_stock", "ddpg", "equal_weight_2x"}
 
 
 @dataclass(frozen=True)
 class Study:
-    prices: str  # sample or sp500
+    prices: str  # sample, sp500 or french
     full: bool
     out: Path
     data: Path | None
@@ -36,15 +40,29 @@ class Study:
     def experiments(self) -> Path:
         return self.out / "experiments"
 
+    @property
+    def frequencies(self) -> list[str]:
+        """French's monthly files serve without the daily ones."""
+        if self.prices != FRENCH:
+            return list(_SIZES)
+        daily = _found(_FRENCH_PRICES["daily"], self.data)
+        return ["monthly", "daily"] if daily and any(daily.glob("[!.]*")) else ["monthly"]
+
 
 def prices_at_hand(data: Path | None) -> str:
-    found = any((folder / "sp500/monthly.csv").exists() for folder in search_path(data, []))
-    return "sp500" if found else SAMPLE
+    return "sp500" if _found("sp500/monthly.csv", data) else SAMPLE
+
+
+def _found(name: str, data: Path | None) -> Path | None:
+    paths = (folder / name for folder in search_path(data, []))
+    return next(filter(Path.exists, paths), None)
 
 
 def paper_plans(study: Study) -> list[Plan]:
     """The six of the tables. In full, also batch training, the test of the cap and one stock."""
-    cells = [(rebalance, at) for rebalance, sizes in _SIZES.items() for at in range(len(sizes))]
+    if study.prices == FRENCH:
+        _check_french(study)
+    cells = [(often, at) for often in study.frequencies for at in range(len(_SIZES[often]))]
     documents = [_cell(study, *cell, "universal") for cell in cells]
     if study.full:
         documents += [_cell(study, *cell, "batch") for cell in cells]
@@ -56,6 +74,32 @@ def paper_plans(study: Study) -> list[Plan]:
         one_stock = read_document(bundled_configs()["wang-zhou"])
         plans += make_plans([one_stock], Request(study.out / "wang-zhou", overrides=own))
     return plans
+
+
+def _check_french(study: Study) -> None:
+    if any(text.startswith(("data=", "data.prices=")) for text in study.overrides):
+        return
+    if (folder := _found(FRENCH, study.data)) is None:
+        raise InputError(
+            (study.data or Path("data")) / FRENCH,
+            "Kenneth French's portfolios were not found.",
+            "Download them with emv data fetch --french, or name the folder that holds french/"
+            " with --data DIR.",
+        )
+    for file in data_files(folder) if folder.is_dir() else ():
+        if "daily" in file.name.casefold():
+            raise InputError(
+                file,
+                "this daily file lies among the monthly ones.",
+                f"Move it to {folder / 'daily'}.",
+            )
+
+
+def _french_data(study: Study, rebalance: str) -> dict[str, Any]:
+    """Without a download of the factors, the cash rate is as for the sample."""
+    factors = f"{FRENCH}/factors/factors_{rebalance}.csv"
+    cash = {"factors": factors} if _found(factors, study.data) else _SAMPLE_DATA[rebalance]
+    return cash | {"prices": _FRENCH_PRICES[rebalance]}
 
 
 def _cell(study: Study, rebalance: str, at: int, seeding: str) -> Document:
@@ -80,7 +124,10 @@ def _experiment(
     if study.prices == SAMPLE:
         tree["name"] = "sample-" + name.replace(f"d{tree['stocks']}", f"d{_SAMPLE_SIZES[at]}")
         tree |= {"stocks": _SAMPLE_SIZES[at], "data": dict(_SAMPLE_DATA[rebalance])}
-        absent |= {"fama_french"} if rebalance == "daily" else set()
+    elif study.prices == FRENCH:
+        tree |= {"name": f"{FRENCH}-{name}", "data": _french_data(study, rebalance)}
+        absent.add("index")
+    absent |= set() if "factors" in tree["data"] else {"fama_french"}
     if not study.full:
         tree["leverage"] = 2.0
         methods["ddpg"] |= _BRIEF_DDPG

@@ -18,6 +18,7 @@ from emvcli.store.records import Outcome, RunRecord
 _RUN_KEYS = {"name", "data", "methods", "train", "test", "rebalance", "stocks"}
 _METHOD_KEYS = {"kind", "checkpoint_every"}
 _CAP_KEYS = {"leverage", "cap_on"}
+FRENCH = "french/"
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,14 @@ class Counterpart:
 def data_source(run: RunRecord) -> str:
     """The sample, or the folder that holds the prices, or failing that their file."""
     path = PurePath(run.config["data"]["prices"])
+    if path.parts in (("french",), ("french", "daily")):
+        return FRENCH
     return f"{path.parent.name}/" if path.parent.name else path.name
+
+
+def is_tuned(run: RunRecord, outcome: Outcome) -> bool:
+    """Whether it is the DDPG that the paper did not run."""
+    return outcome.kind == "ddpg" and run.config["methods"][outcome.method].get("preset") == "tuned"
 
 
 def table_of(run: RunRecord) -> tuple[object, ...]:
@@ -52,7 +60,7 @@ def table_of(run: RunRecord) -> tuple[object, ...]:
 def counterpart(run: RunRecord, outcome: Outcome, among: Sequence[RunRecord]) -> Counterpart | None:
     stocks = _papers_size(run, among)
     figures = TABLE.get((str(run.rebalance), stocks or 0, outcome.kind))
-    if stocks is None or figures is None or outcome.leverage != PAPER_CAP:
+    if stocks is None or figures is None or outcome.leverage != PAPER_CAP or is_tuned(run, outcome):
         return None
     return Counterpart(stocks, figures, list(_departures(run, outcome, stocks)))
 

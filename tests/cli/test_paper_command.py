@@ -3,6 +3,8 @@
 import json
 import re
 
+import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -82,6 +84,60 @@ def test_sp500_is_used_when_it_is_found_and_asked_for_when_it_is_not(emv):
     text = emv.ok("paper", *QUICK, *NO_DDPG, *(w for s in sets for w in ("--set", s))).stdout
     assert text.startswith("The paper's tables, on the prices in sp500/\n")
     assert "EMV†" in text
+
+
+def write_portfolios(folder, stamps):
+    """Two made-up files in French's layout. Every portfolio earns the same, which is returned."""
+    folder.mkdir(parents=True)
+    percent = np.random.default_rng(0).normal(0.3, 1, len(stamps)).round(2)
+    for name, count in (("49_Industry", 49), ("100", 100)):
+        rows = [
+            f"{s}," + ",".join([f"{p:.2f}"] * count) for s, p in zip(stamps, percent, strict=True)
+        ]
+        header = "," + ",".join(f"P{count} {n}" for n in range(count))
+        lines = ["Made up.", "", "  Average Value Weighted Returns -- Monthly", header, *rows]
+        (folder / f"{name}_Portfolios.csv").write_text("\n".join(lines))
+    return pd.Series(percent / 100, stamps)
+
+
+def test_frenchs_portfolios_give_the_monthly_table_alone_until_there_are_daily_files(emv):
+    flags = ["paper", "--prices", "french", *QUICK, *NO_DDPG, "--set", "methods.emv_stock=null"]
+    assert "emv data fetch --french" in emv.error(*flags)
+    french = emv.folder / "data/french"
+    write_portfolios(french, pd.period_range("1990-01", "2010-12", freq="M").strftime("%Y%m"))
+    text = emv.ok(*flags).stdout
+    assert text.startswith("The paper's tables, on Kenneth French's portfolios\n")
+    (monthly,) = tables(text)
+    assert [stocks for method, stocks in monthly if method == "EMV"] == [20, 60, 100]
+    assert "There is no daily table" in text
+    assert "There is no daily table" in emv.ok(*flags, "--format", "json").stderr
+
+    (french / "100_Portfolios_Daily.csv").touch()
+    assert "lies among the monthly ones" in emv.error(*flags)
+    (french / "100_Portfolios_Daily.csv").unlink()
+    days = pd.bdate_range("2016-12-01", "2019-02-01")
+    returns = write_portfolios(french / "daily", days.strftime("%Y%m%d"))
+    (french / "factors").mkdir()
+    factors = pd.DataFrame({"Mkt-RF": 0.001, "SMB": 0.0, "HML": 0.0, "RF": 0.0001}, days)
+    factors.to_csv(french / "factors/factors_daily.csv", index_label="date")
+    text = emv.ok(*flags).stdout
+    assert (len(tables(text)), text.count("The paper's tables"), "no daily" in text) == (
+        2,
+        1,
+        False,
+    )
+    levered = np.prod(1 + 2 * ((1 + returns["20180110":"20190109"]) / 1.0001 - 1))
+    assert emv.rows(*flags)[-1]["terminal_mean"] == approx(levered)
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="French's files are absent")
+def test_frenchs_files_give_the_documented_figures(emv):
+    flags = ["--data", SHARED, *NO_DDPG, "--set", "methods.emv_stock=null"]
+    (table,) = tables(emv.ok("paper", "--prices", "french", *flags).stdout)
+    page = (ROOT / "docs/replication.md").read_text("utf-8").partition("## Without survivors")[2]
+    for label in ("EMV", "Equal 2×"):
+        figures = " | ".join(table[label, stocks][0] for stocks in (20, 60, 100))
+        assert f"| French's | {label} | {figures} |" in page
 
 
 def test_a_users_own_method_has_its_lines(emv):

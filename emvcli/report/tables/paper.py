@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 from emvcli.errors import counted, listing
-from emvcli.report.beside_paper import data_source, table_of
+from emvcli.report.beside_paper import FRENCH, data_source, is_tuned, table_of
 from emvcli.report.rows import Row
 from emvcli.report.tables.cautions import figure_cautions
 from emvcli.report.tables.cells import (
@@ -17,7 +17,7 @@ from emvcli.report.tables.cells import (
     training_time,
     unannualized,
 )
-from emvcli.report.tables.paper_lines import DDPG, HYPOTHESIS, Line, is_baseline, paper_lines
+from emvcli.report.tables.paper_lines import DDPG, HYPOTHESIS, TUNED, Line, is_baseline, paper_lines
 from emvcli.report.tables.paper_verdict import what_the_tables_show
 from emvcli.report.tables.section import Grid, Section
 from emvcli.store.records import RunRecord
@@ -27,6 +27,8 @@ Item = TypeVar("Item")
 _OURS = ("d", "return", "terminal Sharpe", "Sharpe", "ruined", "train time")
 _THEIRS = ("d", "return", "Sharpe", "train time")
 _PAPERS_SHORT = 1000
+_SOURCES = {"sample": "the bundled sample of 20 stocks", FRENCH: "Kenneth French's portfolios"}
+_TUNED = f"{TUNED} is DDPG with preset: tuned, which is ours and has no figures in the paper."
 _PER_STOCK = (
     f"{HYPOTHESIS} A hypothesis, and no replication: each stock is capped at 200%, a reading that"
     " we found by trying several against the paper's figures."
@@ -56,6 +58,7 @@ def _section(runs: Sequence[RunRecord], detail: bool) -> Section:
     totals = any(cell.endswith(UNANNUALIZED) for g in grids for row in g.rows for cell in row)
     notes = [_how_to_read(lines, totals)]
     notes += [_PER_STOCK] if any(line.label.endswith(HYPOTHESIS) for line in lines) else []
+    notes += [_TUNED] if any(line.label.startswith(TUNED) for line in lines) else []
     notes.append(_departures([line for line in lines if line.paper]))
     notes += dict.fromkeys(note for run in runs for note in run.notes)
     if hidden := dict.fromkeys(line.label for line in every if not detail and is_baseline(line)):
@@ -68,7 +71,7 @@ def _section(runs: Sequence[RunRecord], detail: bool) -> Section:
     ):
         notes.append("The other caps are in the CSV and JSON, and in emv report without --paper.")
     source, seeding = data_source(runs[0]), runs[0].config["seeding"]
-    prices = "the bundled sample of 20 stocks" if source == "sample" else f"the prices in {source}"
+    prices = _SOURCES.get(source, f"the prices in {source}")
     return Section(
         f"The paper's {'tables' if seeding == 'universal' else 'batch training'}, on {prices}",
         "",
@@ -124,8 +127,9 @@ def _caption(lines: Sequence[Line]) -> str:
         if (dates := line.run.test_dates)
     )
     caption = f"{str(lines[0].run.rebalance).capitalize()}, {'; '.join(tests)}."
-    if episodes := {f"{line.row['episodes']:,}": 0 for line in lines if line.label == DDPG}:
-        caption += f" DDPG trained for {' or '.join(episodes)} episodes."
+    for label in (DDPG, TUNED):
+        if episodes := {f"{line.row['episodes']:,}": 0 for line in lines if line.label == label}:
+            caption += f" {label} trained for {' or '.join(episodes)} episodes."
     return caption
 
 
@@ -136,7 +140,8 @@ def _cash(run: RunRecord) -> str:
 
 def _in_total(line: Line) -> bool:
     """As the paper shows it."""
-    return (line.run.rebalance, line.outcome.kind) == ("monthly", "ddpg")
+    papers = line.outcome.kind == "ddpg" and not is_tuned(line.run, line.outcome)
+    return papers and line.run.rebalance == "monthly"
 
 
 def _ours(line: Line) -> list[str]:

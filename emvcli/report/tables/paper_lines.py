@@ -3,16 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from emvcli.report.beside_paper import Counterpart, counterpart
+from emvcli.report.beside_paper import Counterpart, counterpart, is_tuned
 from emvcli.report.published import PAPER_CAP
 from emvcli.report.rows import Row, result_row
 from emvcli.store.records import Outcome, RunRecord
 
-EMV, DDPG, EQUAL, HYPOTHESIS = "EMV", "DDPG", "Equal 2×", "†"
+EMV, DDPG, TUNED, EQUAL, HYPOTHESIS = "EMV", "DDPG", "Tuned", "Equal 2×", "†"
 _LEARNERS = {"emv": EMV, "ddpg": DDPG}
 # The paper draws these, and gives them no table.
 _BASELINES = {"markowitz", "black_litterman", "fama_french", "rwpi", "plug_in", "index"}
-_ORDER = (EMV, DDPG, EQUAL, EMV + HYPOTHESIS, DDPG + HYPOTHESIS)
+_ORDER = (EMV, DDPG, TUNED, EQUAL, *(label + HYPOTHESIS for label in (EMV, DDPG, TUNED)))
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,7 @@ def _papers_label(run: RunRecord, outcome: Outcome) -> str | None:
     if outcome.leverage != PAPER_CAP:
         return None
     if outcome.kind in _LEARNERS:
-        return _LEARNERS[outcome.kind] + HYPOTHESIS * (outcome.cap_on == "stock")
+        label = TUNED if is_tuned(run, outcome) else _LEARNERS[outcome.kind]
+        return label + HYPOTHESIS * (outcome.cap_on == "stock")
     exposure = run.config["methods"][outcome.method].get("exposure")
     return EQUAL if (outcome.kind, exposure) == ("equal_weight", PAPER_CAP) else None

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from emvcli.report.beside_paper import Counterpart
+from emvcli.report.beside_paper import FRENCH, Counterpart, data_source
 from emvcli.report.tables.cells import percent
-from emvcli.report.tables.paper_lines import DDPG, EMV, Line
+from emvcli.report.tables.paper_lines import DDPG, EMV, TUNED, Line
 
 _PAPERS_EPISODES = 20_000
 
@@ -45,13 +45,20 @@ def _same_test(paper: Counterpart) -> bool:
 
 def _rivals(emv: Sequence[Line], lines: Sequence[Line]) -> list[str]:
     """A Sharpe ratio leaves ruined seeds out, so no line that has any wins by it."""
-    ddpg = {id(line.run): line.row["terminal_mean"] for line in lines if line.label == DDPG}
-    wins = [ln.row["terminal_mean"] > ddpg[id(ln.run)] for ln in emv if id(ln.run) in ddpg]
+
+    def wins(label: str) -> list[bool]:
+        means = {id(line.run): line.row["terminal_mean"] for line in lines if line.label == label}
+        return [ln.row["terminal_mean"] > means[id(ln.run)] for ln in emv if id(ln.run) in means]
+
     judged = [line.row for line in emv if line.row["sharpe_vs_equal_low"] is not None]
     ahead = [row["sharpe_vs_equal_low"] > 0 and not row["ruined"] for row in judged]
     brief = any(ln.row["episodes"] < _PAPERS_EPISODES for ln in lines if ln.label == DDPG)
     rival = "a briefly trained DDPG's return" if brief else "DDPG's return"
-    contests = {rival: wins, "equal weight's Sharpe ratio, beyond chance,": ahead}
+    contests = {
+        rival: wins(DDPG),
+        "the tuned DDPG's return": wins(TUNED),
+        "equal weight's Sharpe ratio, beyond chance,": ahead,
+    }
     said = [f"{what} in {sum(won)} of {len(won)}" for what, won in contests.items() if won]
     return [f"It beat {', and '.join(said)}."] if said else []
 
@@ -64,6 +71,11 @@ def _standing(emv: Sequence[Line]) -> list[str]:
     departures = {one.setting for _, paper in compared for one in paper.departures}
     if "d" in departures:
         return ["At these sizes that is an illustration, and no test of the paper."]
+    if data_source(emv[0].run) == FRENCH:
+        return [
+            "These portfolios include the firms that failed, but they are not the paper's assets:"
+            " this is a check on its figures, and no correction."
+        ]
     if "episodes" in departures:
         return []
     ratio = min(

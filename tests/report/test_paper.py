@@ -8,7 +8,7 @@ from matplotlib.image import imread
 import emvcli
 from emvcli.report.plots.charts import Series, draw_wealth, label_ends, new_figure, wealth_limits
 from emvcli.report.plots.figures import compared_series
-from emvcli.store.loading import load_run
+from emvcli.store.loading import load_runs
 
 SHORT = [
     *("--set", "data={prices: sample}", "--set", "seeds=3"),
@@ -156,7 +156,7 @@ def test_the_comparison_leaves_out_what_would_hide_it_and_keeps_the_learner_on_t
         "emv": {"episodes": 100, "multiplier": "paper"},
     }
     emv.ok("backtest", emv.config(methods=methods, leverage=[2.0, None], on_ruin="continue"))
-    compared, others = compared_series(load_run(emv.folder / "runs/study"))
+    compared, others = compared_series(*load_runs([emv.folder / "runs/study"]))
     assert [one.label for one in compared] == ["emv, cap 2", "levered, cap 2"]
     assert [one.label for one in others] == ["wild, no cap", "emv, no cap"]
     axes = new_figure("", 5, 5).add_subplot()

@@ -124,7 +124,8 @@ def compared_series(run: RunRecord) -> tuple[list[Series], list[Series]]:
     """
     pairs, target = headline_series(run), run.config["target"]
     mains = {outcome.method: outcome for outcome, _ in reversed(pairs)}
-    learners, rivals, yardsticks, others = [], [], [], []
+    learners, rivals, others = [], [], []
+    yardsticks: list[Series] = []
     for outcome, one in pairs:
         usual = mains[outcome.method] is outcome and outcome.cap_on == run.config["cap_on"]
         if not usual or not is_tame(one, target):

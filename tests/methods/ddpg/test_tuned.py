@@ -56,7 +56,8 @@ def terminal(trained, market, rules=CAP):
 def random_actor(rng, assets=3, floor=0.0):
     size = len(network.initial_weights((FEATURES, *SHORT.actor_layers, assets), rng))
     units = rng.uniform(1, 5, assets)
-    return {"actor": rng.normal(0, 0.5, size), "units": units, "multiplier": 2.0, "floor": floor}
+    scalars = {"multiplier": 2.0, "floor": floor, "limited": 1.0}
+    return {"actor": rng.normal(0, 0.5, size), "units": units, **scalars}
 
 
 @pytest.mark.parametrize("drift", [0.3, -0.3])
@@ -111,7 +112,7 @@ def test_the_limits_in_training_are_the_ledgers(rules):
 def test_descent_from_far_outside_the_limits_ends_at_the_constrained_optimum(rules):
     best, one = np.array([1.6, 0.9, -0.7]), tf.ones((1, 1), tf.float64)
     limits, wanted = Limits(rules, one, one), tf.constant([[-2.0, 2.0, 1.0]], tf.float64)
-    for step in 0.5 * 0.97 ** np.arange(150):
+    for step in 0.98 ** np.arange(250):
         held = limits.allowed(wanted)
         wanted -= step * limits.feasible(held - best, wanted, held)
 

@@ -2,7 +2,8 @@
 
 The state is the share of the way from the floor to w that is still to go, g = (w − x)/(w − floor),
 and the time. An action α holds u = (w − x)·α·unit, where a stock's unit is one over its risk across
-the horizon. In these terms the problem is the same at every w.
+the horizon. In these terms the problem is the same at every w. If nothing limits the account it is
+also the same at every g, which the networks are then not shown.
 """
 
 from collections.abc import Sequence
@@ -28,16 +29,17 @@ class Actors:
     """One saved actor for all seeds, or one for each."""
 
     def __init__(self, learnt: Sequence[Parameters], layers: Sequence[int]) -> None:
-        weights, self._units, self._multipliers, self._floors = (
+        weights, self._units, self._multipliers, self._floors, self._limited = (
             np.array([one[name] for one in learnt], dtype=np.float64)
-            for name in ("actor", "units", "multiplier", "floor")
+            for name in ("actor", "units", "multiplier", "floor", "limited")
         )
         self._parts = network.unflatten(weights, (FEATURES, *layers, self._units.shape[1]))
 
     def positions(self, wealth: Floats, time: float) -> Floats:
         """(seeds, stocks) dollars, at `time` as a share of the horizon."""
         gap = self._multipliers - wealth
-        state = features(gap / (self._multipliers - self._floors), np.full_like(gap, time))
+        to_go = gap / (self._multipliers - self._floors)
+        state = features(self._limited * to_go, np.full_like(gap, time))
         by_actor = state.reshape(len(self._units), -1, FEATURES)
         actions = network.forward(self._parts, by_actor, np.tanh).reshape(len(gap), -1)
         return np.asarray(gap[:, None] * actions * self._units)

@@ -56,6 +56,7 @@ class Agent:
         self.settings, self.assets, self.periods, self.rules = settings, assets, periods, rules
         self.actor_sizes = (FEATURES, *settings.actor_layers, assets)
         self.critic_sizes = (FEATURES, *settings.critic_layers, 1 + assets)
+        self.limited = float(not rules.unlimited)
         self.compiled_updates = tf.function(self.updates, jit_compile=True)
 
     def initial_state(self, rng: np.random.Generator) -> State:
@@ -77,7 +78,7 @@ class Agent:
     def _update(self, state: State, batch: Batches, scales: Scales) -> tuple[State, Tensor]:
         settings, actor, critic = self.settings, state.actor[0], state.critic[0]
         to_go, limits = self._place(batch.to_go, scales)
-        here = features(to_go, batch.period / self.periods, tf)
+        here = features(self.limited * to_go, batch.period / self.periods, tf)
         with tf.GradientTape() as actor_tape:
             actor_tape.watch(actor)
             chosen = apply(actor, self.actor_sizes, here, tf.tanh)
@@ -128,7 +129,10 @@ class Agent:
         with tf.GradientTape() as tape:
             tape.watch(kept)
             following, limits = self._place(tf.tile(to_go, [2]) * kept, scales)
-            there, dollars = features(following, time, tf), following[:, None] * scales.units
+            there, dollars = (
+                features(self.limited * following, time, tf),
+                following[:, None] * scales.units,
+            )
             chosen = apply(state.actor[1], self.actor_sizes, there, tf.tanh)
             action = limits.allowed(chosen * dollars) / dollars
             ahead = self._q(self._heads(state.critic[1], there), action)[0]

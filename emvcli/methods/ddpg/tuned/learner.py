@@ -15,6 +15,7 @@ from emvcli.methods.ddpg.tuned.agent import Batches, Scales, State, shared_agent
 
 # In training, w − 1 stays between the gain aimed at and this many times it.
 _WIDEST_GAP = 20.0
+_REDATED = 0.5  # the share of replayed transitions that are moved to a random date
 _LEAST_GAIN, _LEAST_RISK = 1e-3, 1e-6
 _NUMBERS_AT_ONCE = 8_000_000
 
@@ -27,6 +28,7 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
     first = np.random.default_rng(entropy)
     risks = np.sqrt(goal.periods * np.mean(market.sample(first) ** 2, axis=0))
     fixed = {"units": 1 / np.maximum(risks, _LEAST_RISK), "floor": np.array(floor)}
+    fixed["limited"] = np.array(agent.limited)
     if lesson.resume is None:
         state, curve = agent.initial_state(first), []
         replay = _no_transitions(market.assets)
@@ -122,5 +124,8 @@ def _batches(
     rows = rng.choice(len(last), (len(pace), settings.batch), p=priority / priority.sum())
     payoffs = replay["payoffs"][rows]
     shocks = 2 * rng.integers(2, size=payoffs.shape, dtype=np.int8) - 1
-    parts = to_go[rows], replay["period"][rows], payoffs, shocks, pace
+    # A transition serves at any date. Wealth rises with time, and the critic would mix them up.
+    dates = rng.integers(lesson.goal.periods, size=rows.shape)
+    period = np.where(rng.random(rows.shape) < _REDATED, dates, replay["period"][rows])
+    parts = to_go[rows], period, payoffs, shocks, pace
     return Batches(*(np.asarray(part, np.float32) for part in parts))

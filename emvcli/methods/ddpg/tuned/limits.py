@@ -41,16 +41,16 @@ class Limits:
         bounds = [rules.max_weight * tf.nn.relu(self.wealth)] if rules.max_weight else []
         if rules.leverage is not None and rules.cap_on == "stock":
             bounds.append(rules.leverage * cushion)
-        elif rules.leverage is not None:
-            limit = rules.leverage * cushion
-            size = self._size(tf.nn.relu(wanted) if rules.long_only else wanted)
-            outward = tf.sign(held if rules.cap_on == "gross" else _total(held))
-            price = tf.nn.relu(-_total(gradient * held)) / (self._size(held) + _TINY)
-            gradient += tf.where(size > limit, price, 0.0) * (1.0 if rules.long_only else outward)
-            gradient *= limit / tf.maximum(size, limit + _TINY)
         for most in bounds:
             full = (tf.abs(held) >= 0.9999 * most) & (gradient * held < 0)
             gradient = tf.where(full, 0.0, gradient)
+        if rules.leverage is not None and rules.cap_on != "stock":
+            limit = rules.leverage * cushion + _TINY
+            size = self._size(tf.nn.relu(wanted) if rules.long_only else wanted)
+            outward = tf.sign(held if rules.cap_on == "gross" else _total(held))
+            price = tf.where(size > limit, tf.nn.relu(-_total(gradient * held)) / limit, 0.0)
+            gradient += price * (1.0 if rules.long_only else outward)
+            gradient *= limit / tf.maximum(size, limit)
         if rules.long_only:
             gradient = tf.where((wanted < 0) & (gradient > 0), 0.0, gradient)
         return gradient * self.open

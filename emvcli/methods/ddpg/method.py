@@ -15,7 +15,7 @@ from emvcli.errors import EmvError
 from emvcli.methods.base import Brief, Checkpoint, Lesson, Trained
 from emvcli.methods.ddpg import network
 from emvcli.methods.ddpg.settings import DdpgSettings
-from emvcli.methods.ddpg.tuned.actor import Actors
+from emvcli.methods.ddpg.tuned.actor import FEATURES, Actors
 from emvcli.methods.emv.calibration import least_multiplier, training_histories
 
 _SHORT = (
@@ -41,6 +41,12 @@ class Ddpg(DdpgSettings):
                 f"training needs TensorFlow, which does not load here ({error}).",
                 "Install it again, or leave the method out with --methods.",
             ) from error
+
+    def policy_size(self, stocks: int, periods: int) -> int:
+        if not self.preset:
+            return super().policy_size(stocks, periods)
+        sizes = ((FEATURES, *layers, stocks) for layers in (self.actor_layers, self.critic_layers))
+        return sum(rows * out for one in sizes for rows, out in network.shapes(one))
 
     def training_rules(self, rules: Rules) -> Rules:
         if self.preset:

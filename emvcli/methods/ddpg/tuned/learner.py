@@ -17,6 +17,7 @@ from emvcli.methods.ddpg.tuned.agent import Batches, Scales, State, shared_agent
 _WIDEST_GAP = 20.0
 _REDATED = 0.5  # the share of replayed transitions that are moved to a random date
 _LEAST_GAIN, _LEAST_RISK = 1e-3, 1e-6
+_CALMEST = 0.05  # of the assets' mean risk
 _NUMBERS_AT_ONCE = 8_000_000
 
 
@@ -26,8 +27,7 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
     agent = shared_agent(settings, market.assets, goal.periods, lesson.rules)
     entropy, gain = int(lesson.rng.integers(2**63)), max(goal.target - 1, _LEAST_GAIN)
     first = np.random.default_rng(entropy)
-    risks = np.sqrt(goal.periods * np.mean(market.sample(first) ** 2, axis=0))
-    fixed = {"units": 1 / np.maximum(risks, _LEAST_RISK), "floor": np.array(floor)}
+    fixed = {"units": _units(lesson, first), "floor": np.array(floor)}
     fixed["limited"] = np.array(agent.limited)
     if lesson.resume is None:
         state, curve = agent.initial_state(first), []
@@ -86,6 +86,12 @@ def play(actors: Actors, returns: Floats, lesson: Lesson) -> Floats:
             profit *= now > 0
         wealth[period + 1] = np.clip(now + profit, -BLOWN_UP, BLOWN_UP)
     return wealth.T
+
+
+def _units(lesson: Lesson, rng: np.random.Generator) -> Floats:
+    """One over each asset's risk across the horizon, bounded for an asset that hardly moves."""
+    risks = np.sqrt(lesson.goal.periods * np.mean(lesson.market.sample(rng) ** 2, axis=0))
+    return np.asarray(1 / np.maximum(risks, max(_CALMEST * risks.mean(), _LEAST_RISK)))
 
 
 def _no_transitions(assets: int) -> dict[str, Any]:

@@ -1,14 +1,11 @@
 """Universal EMV over ten draws of the seeds, under each reading of the paper's leverage cap.
 
 Usage: python -m benchmarks.draws DATA_FOLDER [RUNS_FOLDER]
-
-The folder holds sp500/, french/ or both.
 """
 
 import io
 import subprocess
 import sys
-from pathlib import Path
 
 import pandas as pd
 
@@ -47,6 +44,8 @@ def table(results: dict[str, pd.DataFrame], columns: dict[str, tuple[str, str, s
 
 
 def main(data: str, runs: str = "runs/draws") -> None:
+    results = {name: run(name, data, runs) for name in EXPERIMENTS}
+    survivors = run("monthly-d20", data, f"{runs}-survivors", "data.membership=null")
     returns = "{:.1%} ({:.1%} to {:.1%})"
     gross = {
         "Return": ("emv", "annual_return", returns),
@@ -61,16 +60,8 @@ def main(data: str, runs: str = "runs/draws") -> None:
         "Terminal Sharpe": ("emv_stock", "sharpe_terminal", "{:.2f}"),
         "Ruined": ("emv_stock", "ruined", "{:.0f}"),
     }
-    if Path(data, "sp500").is_dir():
-        results = {name: run(name, data, runs) for name in EXPERIMENTS}
-        survivors = run("monthly-d20", data, f"{runs}-survivors", "data.membership=null")
-        table(results | {"monthly-d20, any survivor": survivors}, gross)
-        table(results, others)
-    if Path(data, "french").is_dir():
-        french = f"{runs}-french", "data={prices: french, factors: sample}"
-        results = {f"french-{name}": run(name, data, *french) for name in EXPERIMENTS[:3]}
-        table(results, gross)
-        table(results, others)
+    table(results | {"monthly-d20, any survivor": survivors}, gross)
+    table(results, others)
 
 
 if __name__ == "__main__":

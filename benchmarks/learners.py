@@ -1,10 +1,11 @@
 """The learners on simulated markets, where the optimum is known.
 
-Usage: python -m benchmarks.learners optimum
+Usage: python -m benchmarks.learners optimum [STATES [EPISODES]]
        python -m benchmarks.learners easy [PRESET [STATES [STEPS...]]]
 
-`optimum` gives each learner's distance from the optimum, and its training time. `easy` counts the
-random states in which DDPG ends within 0.1 of its target on one stock, and fails under 95%.
+`optimum` gives each learner's distance from the optimum, and its training time; EPISODES
+shortens the paper's DDPG, which takes most of the time. `easy` counts the random
+states in which DDPG ends within 0.1 of its target on one stock, and fails under 95%.
 Each finished training is kept in runs/learners, so a repeat resumes; remove it to measure anew.
 """
 
@@ -41,7 +42,7 @@ LEARNERS = {
 }
 CAPS = {"none": Rules(on_ruin="continue"), "2": Rules(2.0, on_ruin="continue")}
 YEAR = Goal(1.15, 12, 1 / 12)  # within reach of the cap on every market
-STATES, PATHS = range(3), 20_000
+PATHS = 20_000
 Case = tuple[Learner, SimulatedMarket, Goal, Rules, int]
 
 
@@ -94,21 +95,22 @@ def kept(measure: Callable[..., list[float]], method: Learner, *rest: object) ->
 
 
 def spread(values: np.ndarray, spelling: str) -> str:
-    figures = np.sort(values)[[len(values) // 2, 0, -1]]
+    figures = np.median(values), values.min(), values.max()
     shown = (format(figure, spelling) if np.isfinite(figure) else "no gain" for figure in figures)
-    return "{} ({} to {})".format(*shown)
+    return ("{} ({} to {})" if len(values) > 1 else "{}").format(*shown)
 
 
-def optimum() -> int:
+def optimum(states: str = "3", episodes: str = "20000") -> int:
+    learners = LEARNERS | {"`ddpg`": Ddpg(episodes=int(episodes), **UNBROKEN)}
     lines = [
         "| d | Cap | Learner | Mean | Excess sd | Training |",
         "| --: | --- | --- |" + " --: |" * 3,
     ]
     for assets, (cap, rules), (name, method) in product(
-        (1, 20, 100), CAPS.items(), LEARNERS.items()
+        (1, 20, 100), CAPS.items(), learners.items()
     ):
         market = replace(factor_market(assets)[0], years=YEAR.years, periods=YEAR.periods)
-        measured = map(partial(kept, distance, method, market, YEAR, rules), STATES)
+        measured = map(partial(kept, distance, method, market, YEAR, rules), range(int(states)))
         means, excesses, seconds = np.array(list(measured)).T
         cells = f"{np.median(means):.2f}", spread(excesses, "+z.1%"), f"{np.median(seconds):.1f} s"
         lines.append(f"| {assets} | {cap} | {name} | {' | '.join(cells)} |")

@@ -17,6 +17,7 @@ from emvcli.report.tables.cells import (
 from emvcli.text import printable
 
 BAND = (10, 90)
+_BLOWN_UP = 100.0
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 
@@ -32,6 +33,11 @@ class Series:
     @property
     def mean(self) -> Floats:
         return np.asarray(self.paths.mean(axis=0))
+
+    @property
+    def swing(self) -> float:
+        """The furthest that its mean gets from 1."""
+        return float(np.abs(self.mean - 1).max())
 
     @property
     def band(self) -> Floats:
@@ -55,18 +61,16 @@ def plain(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def _reach(target: float) -> float:
-    return 1.5 * max(target - 1, 0.5)
-
-
-def is_tame(one: Series, target: float) -> bool:
-    """Whether its mean stays on any chart of `wealth_limits`."""
-    return bool(np.abs(one.mean - 1).max() <= _reach(target))
+def reach_of(series: Sequence[Series], target: float) -> float:
+    """How far from 1 a chart goes: past the aimed-at gain, and past most of several means."""
+    swings = sorted(one.swing for one in series)
+    usual = swings[(len(swings) - 1) // 2] if len(swings) > 1 else 0.0
+    return max(1.5 * max(target - 1, 0.5), 3 * usual if usual < _BLOWN_UP else 0.0)
 
 
 def wealth_limits(series: Sequence[Series], target: float, *, bands: bool) -> tuple[float, float]:
-    """The range of what stays within a few times the aimed-at gain. The rest runs off the chart."""
-    reach = _reach(target)
+    """The range of the lines that stay within reach. The rest runs off the chart."""
+    reach = reach_of(series, target)
     lines = [line for one in series for line in ([one.mean, *one.band] if bands else [one.mean])]
     tame = [line for line in lines if np.abs(line - 1).max() <= reach]
     seen = np.concatenate([[1.0], *tame] if len(tame) == len(lines) else [[0.0, 1.0], *tame])

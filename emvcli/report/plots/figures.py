@@ -17,10 +17,10 @@ from emvcli.report.plots.charts import (
     Series,
     as_png,
     draw_wealth,
-    is_tame,
     label_ends,
     new_figure,
     plain,
+    reach_of,
     tidy,
 )
 from emvcli.report.published import PAPER_CAP
@@ -122,13 +122,14 @@ def compared_series(run: RunRecord) -> tuple[list[Series], list[Series]]:
     As in the paper, a learner is compared under its main cap. Learners are bold, and equal weight
     at their cap is a broad pale line beneath, since a capped learner often runs along it.
     """
-    pairs, target = headline_series(run), run.config["target"]
+    pairs = headline_series(run)
+    reach = reach_of([one for _, one in pairs], run.config["target"])
     mains = {outcome.method: outcome for outcome, _ in reversed(pairs)}
     learners, rivals, others = [], [], []
     yardsticks: list[Series] = []
     for outcome, one in pairs:
         usual = mains[outcome.method] is outcome and outcome.cap_on == run.config["cap_on"]
-        if not usual or not is_tame(one, target):
+        if not usual or one.swing > reach:
             others.append(one)
         elif outcome.training:
             learners.append(one)

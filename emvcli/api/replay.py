@@ -227,7 +227,8 @@ def allocate(
     data: AnyPath | None = None,
     import_code: bool = False,
 ) -> Orders:
-    """What `emv allocate` does. `holdings` may be shares by ticker."""
+    """What `emv allocate` does. `holdings` may be shares by ticker, or a frame of `ticker` and
+    `shares` or `dollars`."""
     given = _checked("allocate", wealth=wealth, start_wealth=start_wealth, as_of=as_of, seed=seed)
     if not given.wealth:
         raise InputError(
@@ -264,9 +265,15 @@ def _source(run: AnyRun, data: AnyPath | None) -> Source:
 def _as_files(**values: Any) -> Iterator[list[Any]]:
     """Each value, with a frame's place taken by a file's name."""
     with tempfile.TemporaryDirectory() as folder:
-        yield [
-            str(write_frame(value, role, Path(folder)))
-            if isinstance(value, pd.DataFrame | pd.Series)
-            else plain(value)
+        files = {
+            role: str(write_frame(value, role, Path(folder)))
             for role, value in values.items()
-        ]
+            if isinstance(value, pd.DataFrame | pd.Series)
+        }
+        try:
+            yield list((plain(values) | files).values())
+        except InputError as error:  # the user knows of no such file
+            where = error.place
+            for role, file in files.items():
+                where = where.replace(file, role).replace(Path(file).name, role)
+            raise InputError(where, error.problem, error.fix) from None

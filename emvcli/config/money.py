@@ -20,7 +20,7 @@ def checked_money(config: Config) -> Config:
                 else "Add it, as target: 1.4 for a gain of 40% over cash.",
             )
         config = config.model_copy(update={"goal": 0.0})
-    empty, has_index = config.wealth == 0, config.data is not None and config.data.inflation
+    empty = config.wealth == 0
     for key, wrong, problem, fix in (
         (
             "goal",
@@ -39,12 +39,6 @@ def checked_money(config: Config) -> Config:
             empty and bool(config.target or config.floor),
             "it is a multiple of the starting wealth, which is 0.",
             "Give a goal in money in its place." if config.target else "Remove floor.",
-        ),
-        (
-            "inflation",
-            config.inflation is not None and bool(has_index),
-            "data.inflation gives a price index too.",
-            "Remove one of the two.",
         ),
         (
             "start",

@@ -222,7 +222,9 @@ def _held(path: Path | None, data: Data, now: Present) -> tuple[dict[str, float]
             raise InputError(
                 path,
                 f"there is no price for {ticker}, so its shares have no value.",
-                "Give its prices with --prices, or take it out of the file and of --wealth.",
+                "Give the holdings in a column named dollars."
+                if now.from_returns
+                else "Give its prices with --prices, or take it out of the file and of --wealth.",
             )
         dollars[ticker_key(ticker)] = dollars.get(ticker_key(ticker), 0.0) + size * price
     return dollars, holdings.warnings

@@ -9,6 +9,7 @@ from emvcli.replay.odds import Odds
 
 Row = dict[str, Any]
 _A_CENT = 0.005
+_MUCH = 0.1  # of wealth
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def allocation_fields(allocation: Allocation) -> dict[str, Any]:
     ordered = _dollars(positions, shares)
     hidden = ("positions", "fee_rate", "alerts", "odds")
     return {name: value for name, value in vars(allocation).items() if name not in hidden} | {
-        "warnings": [*allocation.alerts, *allocation.warnings],
+        "warnings": [*allocation.alerts, *too_dear(allocation), *allocation.warnings],
         "gap": allocation.target_wealth - allocation.wealth,
         "leverage": sum(map(abs, targets)) / left if left > 0 else None,
         "fee": _fee(allocation, ordered),
@@ -53,6 +54,20 @@ def allocation_fields(allocation: Allocation) -> dict[str, Any]:
         **{field.name: getattr(allocation.odds, field.name, None) for field in fields(Odds)},
         "rows": [_row(*pair, left) for pair in zip(positions, shares, strict=True)],
     }
+
+
+def too_dear(allocation: Allocation) -> list[str]:
+    """A warning, if whole shares fall well short of the targets."""
+    positions = allocation.positions
+    ordered = _dollars(positions, _whole_shares(allocation))
+    missed = {p.ticker: abs(p.dollars - got) for p, got in zip(positions, ordered, strict=True)}
+    if (total := sum(missed.values())) <= _MUCH * allocation.wealth:
+        return []
+    return [
+        f"Whole shares miss the targets by {total:,.0f}, most of all in"
+        f" {max(missed, key=missed.__getitem__)}. Buy fractions, by the target dollars; or, if"
+        " these prices are index levels, give the real ones with --prices."
+    ]
 
 
 def _fee(allocation: Allocation, dollars: Sequence[float]) -> float:

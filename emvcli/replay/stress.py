@@ -90,9 +90,9 @@ def aim_sentence(goal: Goal) -> str:
 
 
 def replayable(run: Reopened, options: StressOptions) -> tuple[list[Backtest], list[str]]:
-    """The tasks, and notes on what is left out."""
+    """The tasks, with those that refit last, and notes on what is left out."""
     tasks, left_out = [], dict[str, dict[str, None]]()
-    for task in run.plan.backtests:
+    for task in sorted(run.plan.backtests, key=lambda task: not task.method.replayable):
         if task.method.trades_index:
             why = "it holds none of the seeds' stocks"
         elif isinstance(task.method, Custom) and task.method.absence:

@@ -12,6 +12,7 @@ from emvcli.market.rates import Rates
 from emvcli.methods.base import Goal
 
 _ON_TIME = 1e-6  # of a period
+_OFF_TIME = 0.02  # years
 _HIGHEST_LOG_TARGET, _HALVINGS = 20.0, 60
 
 
@@ -82,6 +83,12 @@ def money_warnings(config: Config, goal: Goal) -> list[str]:
         ),
         "Inflation has no effect without a goal or flows: a target is over cash.": (
             bool(config.inflation or has_index) and config.goal is None and not flows
+        ),
+        "Inflation follows the price index in data.inflation, and not the yearly rate.": (
+            config.inflation is not None and bool(has_index)
+        ),
+        f"The horizon is taken as {goal.years:.4g} years, the nearest whole number of periods.": (
+            abs((config.horizon or goal.years) - goal.years) > max(_OFF_TIME, 0.01 * goal.years)
         ),
         "There is no wealth, so the account starts with 1. For an empty one, set wealth: 0.": (
             config.wealth is None and config.in_money

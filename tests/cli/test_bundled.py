@@ -18,7 +18,8 @@ def test_quickstart_prints_every_figure_within_80_columns(emv):
     assert max(map(len, table.splitlines())) <= 80
     assert "leaves out dividends" in table
     rows = emv.rows("report", "runs/quickstart")
-    assert set(METHODS) - {row["method"] for row in rows} == {"ddpg", "skfolio", "fixed_weights"}
+    left_out = {"ddpg", "skfolio", "fixed_weights", "best_mix", "glide_path"}
+    assert set(METHODS) - {row["method"] for row in rows} == left_out
     for row in rows:
         assert f"{row['terminal_mean']:.2f}" in table or abs(row["terminal_mean"]) >= 1e5
         assert f"{row['max_drawdown']:.1%}" in table or row["max_drawdown"] >= 1e3

@@ -182,10 +182,6 @@ def test_the_keys_work_on_a_simulated_market(emv):
         ({"flows": MONTHLY, "methods": {"emv": {}}}, "methods.emv: it cannot handle flows"),
         ({"flows": MONTHLY, "methods": {"plug_in": {}}}, "it cannot handle flows"),
         ({"inflation": 2.5}, "inflation: 0.025 for 2.5%"),
-        (
-            {"inflation": 0.02, "data": {"prices": "prices.csv", "inflation": "sample"}},
-            "price index too",
-        ),
     ],
 )
 def test_bad_money(emv, keys, said):
@@ -252,3 +248,41 @@ def test_quarterly_and_yearly_files(emv, frequency, per_year):
         50,
     )
     assert ("quarterly" if per_year == 4 else "yearly") in emv.said("data", "check", "prices.csv")
+
+
+def test_a_price_index_wins_over_a_yearly_rate_and_says_so(emv):
+    data = {"prices": "prices.csv", "inflation": "sample"}
+    (alone,) = emv.rows("run", in_money(emv, data=data))
+    config = in_money(emv, data=data, inflation=0.5)
+    assert emv.rows("run", config)[0]["terminal_mean"] == alone["terminal_mean"]
+    assert "follows the price index" in emv.ok("run", config).stdout
+
+
+def test_a_horizon_between_two_closes_is_rounded_aloud(emv):
+    def said(horizon):
+        config = in_money(emv, rebalance="yearly", train=..., test=..., horizon=horizon)
+        result = emv.ok("train", config)
+        return result.stdout + result.stderr
+
+    assert "taken as 3 years" in said(2.6)
+    assert "taken as" not in said(3)
+
+
+def test_a_report_says_when_the_money_ran_out_and_draws_it(emv):
+    config = in_money(emv, goal=..., flows=[{"amount": -5000, "at": 1}])
+    said = " ".join(emv.ok("run", config, "--detail", "--plots", "plots").stdout.split())
+    assert f"The money ran out on {emv.prices.index[48]:%Y-%m-%d}." in said
+    assert "debt" not in said
+    assert (emv.folder / "plots/study-wealth.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_whole_shares_that_miss_the_targets_are_said_first(emv):
+    emv.ok("train", in_money(emv))
+
+    def warnings(shares):
+        wealth = shares * emv.prices["AAA"].iloc[-1]
+        orders = emv.ok("allocate", "runs/study", "--wealth", wealth, "--format", "json").stdout
+        return " ".join(json.loads(orders)["warnings"])
+
+    assert "Whole shares miss the targets" in warnings(0.9)
+    assert "Whole shares" not in warnings(100.9)

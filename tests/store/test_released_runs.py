@@ -26,6 +26,8 @@ def check_figures(emv):
     for command, flags in COMMANDS.items():
         if (file := emv.folder / f"{command}.json").exists():
             rows, expected = emv.rows(command, "run", *flags), json.loads(file.read_text())["rows"]
+            if command == "stress":  # the methods that refit follow those that it had
+                rows = rows[: len(expected)]
             for row, old in zip(rows, expected, strict=True):
                 for key in old.keys() - {"train_seconds"}:
                     near = type(old[key]) is float
@@ -51,6 +53,12 @@ def test_on_its_own_ledger_every_policy_and_result_has_the_same_key(emv, stored,
     monkeypatch.setattr(ledger, "REVISION", 1)
     old = json.loads((emv.folder / "run/manifest.json").read_text())
     new = make_plans(["run"], Request())[0].manifest.model_dump()
-    assert (new["policies"], new["results"]) == (old["policies"], old["results"])
     said = emv.ok("backtest", "run").stderr
-    assert ("reusing" in said, ": training" in said, "running" in said) == (True, False, False)
+    assert (new["policies"], "reusing" in said, ": training" in said) == (
+        old["policies"],
+        True,
+        False,
+    )
+    # A key hashes the returns, and the last bits of simulated ones depend on the processor.
+    if "market" not in old["config"]:
+        assert (new["results"], "running" in said) == (old["results"], False)

@@ -88,7 +88,6 @@ def test_the_changes_cover_every_key():
         "fully_invested",
         "market",
         "horizon",
-        "start",
         "goal",
         "flows",
         "inflation",

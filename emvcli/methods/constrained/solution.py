@@ -1,7 +1,7 @@
 """From sampled returns and the rules to a table of the policy, and the w that meets the target."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -24,6 +24,7 @@ _LADDERS, _DOUBLINGS = 10, 8
 _SURPLUS_LOG = 1.5
 # A larger w that adds less than this share to the mean only adds risk.
 _PLATEAU = 1e-3
+_STEADY = 1e-12  # a cash rate that varies by less is known
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ class Solution:
     grid: Grid
     table: Table
     scale: float  # the cushion at s = 1, which is w less the floor
+    guard: Parameters = field(default_factory=dict)  # see `_guard`
 
     @cached_property
     def frontier(self) -> tuple[Floats, Floats]:
@@ -125,7 +127,7 @@ class Solution:
         changes = np.flatnonzero((levels[:, 1:] != levels[:, :-1]).any(axis=0))
         first, last = (changes[0], changes[-1] + 1) if changes.size else (0, 1)
         floor, grid = self.ladders.floor, self.grid
-        return {
+        return self.guard | {
             "ladders": self.ladders.weights,
             "bounds": self.ladders.bounds,
             "rung_levels": LEVELS,
@@ -186,6 +188,8 @@ def solve(
         levels, zero = solution.table.levels, -solution.grid.first
         if course.flows is None and (course.carry == 1).all():
             levels[:, zero - 1] = levels[:, zero]
+        elif np.ptp(course.carry) < _STEADY and not rules.fully_invested:
+            return replace(solution, guard=_guard(course, market, goal))
         return solution
     if course.flows is not None:
         return at(step, _scale_for(lambda scale: at(4 * step, scale).mean, course.aim, scale))
@@ -193,6 +197,16 @@ def solve(
     for _ in range(4 if len(ladders.bounds) > 1 else 0):
         scale = at(4 * step, scale).aimed_at(course.aim).scale
     return at(step, scale).aimed_at(course.aim)
+
+
+def _guard(course: Course, market: Market, goal: Goal) -> Parameters:
+    """Flows and interest move wealth between the nodes, where the critic mistakes rounding for
+    risk. So a goal that cash is sure to meet is kept exactly: only the surplus may be lost."""
+    cushion = max((goal.money.aim if goal.money else goal.target) - course.floor, 0.0)
+    return {
+        "safe": course.safe(cushion, goal.periods),
+        "extremes": np.abs(market.samples).max(axis=0),
+    }
 
 
 def _scale_for(mean_at: Callable[[float], float], aim: float, least: float) -> float:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints
+from emvcli.arrays import Floats, Ints, row_sums
+from emvcli.backtest.money import ROUNDING
 from emvcli.methods.base import Parameters
 
 _TINY = 1e-300
@@ -34,6 +35,9 @@ class Tables:
         )
         self._rungs, self._bounds = policies[0]["rung_levels"], policies[0]["bounds"]
         self._floor = float(policies[0]["floor"])
+        self._guards = None
+        if all("safe" in policy for policy in policies):
+            self._guards = [np.array([p[name] for p in policies]) for name in ("safe", "extremes")]
 
     def positions(self, period: int, wealth: Floats, worth: Floats | float = 1.0) -> Floats:
         """(accounts, assets) discounted dollars. The table is in the terms of the aim."""
@@ -49,10 +53,16 @@ class Tables:
         rung += self._own * count
         lower, upper = (self._rows.take(rung + up, axis=0) for up in (0, 1))
         weights = lower + above[:, None] * (upper - lower)
-        if len(self._bounds) == 1:
-            return np.asarray(weights * cushion[:, None])
-        shares = ladder_shares(self._bounds, self._floor, cushion) * cushion[:, None]
-        return np.asarray(np.einsum("ald,al->ad", weights.reshape(*shares.shape, -1), shares))
+        if len(self._bounds) > 1:
+            shares = ladder_shares(self._bounds, self._floor, cushion)
+            weights = np.einsum("ald,al->ad", weights.reshape(*shares.shape, -1), shares)
+        if self._guards is not None:
+            safe, extremes = self._guards[0][self._own, period], self._guards[1][self._own]
+            surplus = cushion - safe / worth
+            worst = np.maximum(row_sums(np.abs(weights) * extremes), _TINY)
+            kept = np.clip(surplus, 0, cushion * worst) / worst
+            cushion = np.where(surplus >= -ROUNDING * cushion, kept, cushion)
+        return np.asarray(weights * cushion[:, None])
 
 
 def _cell(position: Floats, count: Ints | int) -> tuple[Ints, Floats]:

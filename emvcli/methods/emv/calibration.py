@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from emvcli.arrays import Floats
 from emvcli.backtest.histories import Histories
@@ -60,7 +60,9 @@ def least_multiplier(
     for doubling in range(_DOUBLINGS):
         gaps.append((target - 1) * 2**doubling)
         if mean(gaps[-1]) >= target:
-            gap = brentq(lambda gap: mean(gap) - target, *gaps[-2:], xtol=1e-9, rtol=within)  # type: ignore[call-overload]
+            gap = scipy.optimize.brentq(
+                lambda gap: mean(gap) - target, *gaps[-2:], xtol=1e-9, rtol=within
+            )  # type: ignore[call-overload]
             return Calibration(1 + float(gap), None)
         if mean(gaps[-1]) == mean(gaps[-2]):  # the cap always binds, so more changes nothing
             break

@@ -11,9 +11,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from emvcli.arrays import Floats
-from emvcli.report.tables.cells import (
-    number,
-)
+from emvcli.report.tables.cells import number, rough
 from emvcli.text import printable
 
 BAND = (10, 90)
@@ -29,6 +27,7 @@ class Series:
     colour: str
     style: str = "-"
     width: float = 1.4
+    whole: bool = False  # never cut off, since deposits or a goal give no measure of too far
 
     @property
     def mean(self) -> Floats:
@@ -36,8 +35,15 @@ class Series:
 
     @property
     def swing(self) -> float:
-        """The furthest that its mean gets from 1."""
-        return float(np.abs(self.mean - 1).max())
+        """The furthest that its mean gets from its start."""
+        return float(np.abs(self.mean - self.start).max())
+
+    @property
+    def start(self) -> float:
+        return float(self.paths[0, 0])
+
+    def written(self, value: float, digits: int) -> str:
+        return rough(value) if self.whole or self.start != 1 else number(value, digits)
 
     @property
     def band(self) -> Floats:
@@ -62,22 +68,26 @@ def plain(text: str) -> str:
 
 
 def reach_of(series: Sequence[Series], target: float) -> float:
-    """How far from 1 a chart goes: past the aimed-at gain, and past most of several means."""
-    swings = sorted(one.swing for one in series)
+    """How far from the start a chart goes: past the aimed-at gain, and most of several means."""
+    if series[0].whole:
+        return np.inf
+    start, swings = series[0].start, sorted(one.swing for one in series)
     usual = swings[(len(swings) - 1) // 2] if len(swings) > 1 else 0.0
-    return max(1.5 * max(target - 1, 0.5), 3 * usual if usual < _BLOWN_UP else 0.0)
+    return max(
+        1.5 * max(target - start, start / 2), 3 * usual if usual < _BLOWN_UP * start else 0.0
+    )
 
 
 def wealth_limits(series: Sequence[Series], target: float, *, bands: bool) -> tuple[float, float]:
     """The range of the lines that stay within reach. The rest runs off the chart."""
-    reach = reach_of(series, target)
+    reach, start = reach_of(series, target), series[0].start
     lines = [line for one in series for line in ([one.mean, *one.band] if bands else [one.mean])]
-    tame = [line for line in lines if np.abs(line - 1).max() <= reach]
-    seen = np.concatenate([[1.0], *tame] if len(tame) == len(lines) else [[0.0, 1.0], *tame])
-    low, high = (seen.min(), seen.max()) if tame else (1 - reach, 1 + reach)
+    tame = [line for line in lines if np.abs(line - start).max() <= reach]
+    seen = np.concatenate([[start], *tame] if len(tame) == len(lines) else [[0.0, start], *tame])
+    low, high = (seen.min(), seen.max()) if tame else (start - reach, start + reach)
     if len(tame) < len(lines):
         high = max(high, target)
-    margin = 0.06 * max(high - low, 0.05)
+    margin = 0.06 * max(high - low, 0.05 * (start or 1))
     return float(low - margin), float(high + margin)
 
 
@@ -94,8 +104,10 @@ def draw_wealth(
     labels = []
     for position, one in enumerate(series):
         mean = one.mean
-        furthest = mean[np.abs(mean - 1).argmax()]
-        off = "" if low <= mean.min() and mean.max() <= high else f" (to {number(furthest, 1)})"
+        furthest = mean[np.abs(mean - one.start).argmax()]
+        off = (
+            "" if low <= mean.min() and mean.max() <= high else f" (to {one.written(furthest, 1)})"
+        )
         labels.append(one.label + off)
         shown = np.clip(mean, floor, ceiling)
         if off and len(series) > 2:
@@ -112,7 +124,7 @@ def draw_wealth(
             edges = np.clip(one.band, floor, ceiling)
             axes.fill_between(times, *edges, color=one.colour, alpha=0.16, linewidth=0)
     axes.set_ylim(low, high)
-    for level in (1.0, target):
+    for level in (series[0].start, target):
         axes.axhline(level, color="0.45", linewidth=0.7, linestyle=":", zorder=1)
     date_axis(axes, times)
     return labels

@@ -24,11 +24,9 @@ from emvcli.report.plots.charts import (
     tidy,
 )
 from emvcli.report.published import PAPER_CAP
-from emvcli.report.tables.cells import number
 from emvcli.store.records import Outcome, RunRecord
 from emvcli.text import file_name
 
-_WEALTH = "discounted wealth"
 _BANDS = f"bands hold the seeds from the {BAND[0]}th to the {BAND[1]}th percentile"
 _PANELS_ACROSS = 4
 _PALE, _SAND, _GREY = "#EBD98B", "#A68A1F", COLOURS[-1]
@@ -63,7 +61,7 @@ def figures(runs: Sequence[RunRecord]) -> dict[str, Callable[[], bytes]]:
 
 
 def _comparable(one: RunRecord, other: RunRecord) -> bool:
-    tests = [(run.stocks, run.test_dates, run.config["target"]) for run in (one, other)]
+    tests = [(run.stocks, run.test_dates, run.aim) for run in (one, other)]
     caps = [{outcome.leverage for outcome in _emv(run)} for run in (one, other)]
     return one.test_dates is not None and tests[0] == tests[1] and bool(caps[0] & caps[1])
 
@@ -94,11 +92,23 @@ def _headline(outcomes: Sequence[Outcome]) -> list[Outcome]:
     return [main, free] if main.training else [free]
 
 
+def _series(run: RunRecord, label: str, outcome: Outcome, colour: str, style: str = "-") -> Series:
+    whole = "goal" in run.config or "flows" in run.config
+    return Series(label, outcome.books.balance, colour, style, whole=whole)
+
+
+def _wealth_axis(axes: Axes, run: RunRecord, *, named: bool = True) -> None:
+    if named:
+        axes.set_ylabel(f"wealth {run.terms}")
+    if "wealth" in run.config:
+        policy.short_sums(axes.yaxis)
+
+
 def headline_series(run: RunRecord) -> list[tuple[Outcome, Series]]:
     outcomes = [outcome for group in run.by_method().values() for outcome in _headline(group)]
     looks = cycle(product(("-", "--", ":"), COLOURS))
     return [
-        (outcome, Series(f"{outcome.method}, {_cap(outcome)}", outcome.books.wealth, colour, style))
+        (outcome, _series(run, f"{outcome.method}, {_cap(outcome)}", outcome, colour, style))
         for outcome, (style, colour) in zip(outcomes, looks, strict=False)
     ]
 
@@ -113,7 +123,6 @@ def _legend(axes: Axes, labels: Sequence[str]) -> None:
         frameon=False,
         fontsize=9,
     )
-    axes.set_ylabel(_WEALTH)
 
 
 def compared_series(run: RunRecord) -> tuple[list[Series], list[Series]]:
@@ -123,7 +132,7 @@ def compared_series(run: RunRecord) -> tuple[list[Series], list[Series]]:
     at their cap is a broad pale line beneath, since a capped learner often runs along it.
     """
     pairs = headline_series(run)
-    reach = reach_of([one for _, one in pairs], run.config["target"])
+    reach = reach_of([one for _, one in pairs], run.aim)
     mains = {outcome.method: outcome for outcome, _ in reversed(pairs)}
     learners, rivals, others = [], [], []
     yardsticks: list[Series] = []
@@ -150,14 +159,14 @@ def compared_series(run: RunRecord) -> tuple[list[Series], list[Series]]:
 def _all_methods(run: RunRecord) -> bytes:
     """The methods' means on one chart, and under it each line alone with its band."""
     compared, others = compared_series(run)
-    rows, target = -(-len(compared + others) // _PANELS_ACROSS), run.config["target"]
+    rows, target = -(-len(compared + others) // _PANELS_ACROSS), run.aim
     figure = new_figure(f"{run.name}: mean wealth by method", 11, 5.4 + 1.6 * rows)
     top, bottom = figure.subfigures(2, 1, height_ratios=[5, 0.4 + 1.6 * rows], squeeze=False)[:, 0]
     overview = top.add_subplot()
     labels = draw_wealth(overview, times(run), compared, target, bands=False)
-    ends = [number(one.mean[-1], 2) for one in compared]
+    ends = [one.written(one.mean[-1], 2) for one in compared]
     label_ends(overview, compared, [f"{e}  {name}" for e, name in zip(ends, labels, strict=True)])
-    overview.set_ylabel(_WEALTH)
+    _wealth_axis(overview, run)
     caption = f"Each alone; {_BANDS}." + " Those in grey are not on the chart above." * bool(others)
     bottom.suptitle(caption, fontsize=10)
     for position, one in enumerate(compared + others, start=1):
@@ -167,18 +176,20 @@ def _all_methods(run: RunRecord) -> bytes:
         )
         (label,) = draw_wealth(axes, times(run), [alone], target, bands=True)
         axes.set_title(plain(label), fontsize=9)
+        _wealth_axis(axes, run, named=False)
     return as_png(figure)
 
 
 def _by_cap(run: RunRecord) -> bytes:
     outcomes = _emv(run)
     series = [
-        Series(_cap(outcome), outcome.books.wealth, colour)
+        _series(run, _cap(outcome), outcome, colour)
         for outcome, colour in zip(outcomes, cycle(COLOURS), strict=False)
     ]
     figure = new_figure(f"{run.name}: {outcomes[0].method} by cap; {_BANDS}", 11, 4.8)
     axes = figure.add_subplot()
-    _legend(axes, draw_wealth(axes, times(run), series, run.config["target"], bands=True))
+    _legend(axes, draw_wealth(axes, times(run), series, run.aim, bands=True))
+    _wealth_axis(axes, run)
     return as_png(figure)
 
 
@@ -189,13 +200,13 @@ def _seedings(batch: RunRecord, universal: RunRecord) -> bytes:
     for position, outcome in enumerate(shared, start=1):
         axes = figure.add_subplot(1, len(shared), position)
         series = [
-            Series("universal", others[outcome.leverage].books.wealth, COLOURS[0]),
-            Series("batch", outcome.books.wealth, COLOURS[1]),
+            _series(universal, "universal", others[outcome.leverage], COLOURS[0]),
+            _series(batch, "batch", outcome, COLOURS[1]),
         ]
-        labels = draw_wealth(axes, times(batch), series, batch.config["target"], bands=True)
+        labels = draw_wealth(axes, times(batch), series, batch.aim, bands=True)
         axes.legend(axes.lines[:2], labels, fontsize=9)
         axes.set_title(plain(f"{outcome.method}, {_cap(outcome)}"), fontsize=10)
-        axes.set_ylabel(_WEALTH)
+        _wealth_axis(axes, batch)
     return as_png(figure)
 
 

@@ -25,8 +25,9 @@ def figure_cautions(
     run: RunRecord, rows: Sequence[Row], named: Callable[[Sequence[Row]], str]
 ) -> list[str]:
     fate = "were closed with their debt" if run.config["on_ruin"] == "stop" else "were kept open"
+    ruin = "ran out of money" if "flows" in run.config else f"passed through ruin, and {fate},"
     checks: dict[str, Callable[[Row], bool]] = {
-        f"Some paths passed through ruin, and {fate}, in {{}}. Past 5% there is no Sharpe ratio.": (
+        f"Some paths {ruin} in {{}}. Past 5% there is no Sharpe ratio.": (
             lambda row: row["ruined"] > 0
         ),
         "The cap bound nearly always in {}, so it set the exposure and the method did not.": (

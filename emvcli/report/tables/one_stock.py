@@ -31,7 +31,7 @@ _NOTES = [
 def one_stock_cell(run: RunRecord) -> tuple[float, float] | None:
     """(μ, σ), when the run is EMV on one of Wang and Zhou's markets."""
     market = run.config.get("market")
-    if market is None or run.stocks != 1 or run.config["target"] != ONE_STOCK_TARGET:
+    if market is None or run.stocks != 1 or run.aim != ONE_STOCK_TARGET:
         return None
     cell = market["mu"][0], market["sigma"][0]
     same = all(market[key] == value for key, value in ONE_STOCK_MARKET.items())

@@ -1,11 +1,8 @@
 """An allocation's table."""
 
 from emvcli.errors import counted
-from emvcli.replay.orders import Allocation, allocation_fields
-from emvcli.report.tables.cells import (
-    number,
-    percent,
-)
+from emvcli.replay.orders import Allocation, allocation_fields, too_dear
+from emvcli.report.tables.cells import number, percent
 from emvcli.report.tables.plan import NO_ADVICE, odds_sentence
 from emvcli.report.tables.section import Grid, Section
 
@@ -33,17 +30,27 @@ def allocation_section(allocation: Allocation) -> Section:
     headers += ["held shares", "order shares", "order dollars"]
     cap = "no cap" if allocation.cap is None else f"a cap of {allocation.cap:g}"
     summary = (
-        f"Wealth is {allocation.wealth:,.0f} and the target {allocation.target_wealth:,.0f} in"
-        f" today's money: a gap of {fields['gap']:,.0f}, with"
-        f" {counted(allocation.periods_left, 'period')} left. The target's leverage is"
+        f"{_standing(allocation)}, with {counted(allocation.periods_left, 'period')} left."
+        " The target positions have a leverage of"
         f" {number(fields['leverage'])} under {cap}{', which binds' if allocation.capped else ''}."
         f" The orders leave {fields['cash']:z,.0f} in cash, after {fields['fee']:,.0f} in fees."
     )
     title = f"{allocation.experiment}: {allocation.method} on {allocation.as_of}"
     notes = ["This comes from a research tool, and is not investment advice."]
-    first = [f"Warning: {alert}" for alert in allocation.alerts]
+    first = [f"Warning: {alert}" for alert in (*allocation.alerts, *too_dear(allocation))]
     if allocation.odds is not None:
         first.append(odds_sentence(allocation.odds))
         notes = [NO_ADVICE]
     grids = [Grid("", headers, rows, labels=1)]
     return Section(title, summary, grids, notes, allocation.warnings, first)
+
+
+def _standing(allocation: Allocation) -> str:
+    wealth, aim = allocation.wealth, allocation.target_wealth
+    if not aim:
+        return f"Wealth is {wealth:,.0f}, which must pay every withdrawal"
+    side = "short" if aim >= wealth else "ahead"
+    return (
+        f"Wealth is {wealth:,.0f} and the aim {aim:,.0f} in today's money:"
+        f" {abs(aim - wealth):,.0f} {side}"
+    )

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from typing import Any
 
 from emvcli.config.schema import Flow
-from emvcli.errors import amount, listing
+from emvcli.errors import amount, counted, listing
 from emvcli.replay.odds import LOWER, Odds
 from emvcli.replay.plan.planner import Need, Outlook
 from emvcli.report.rows import Row, result_rows
@@ -41,7 +41,7 @@ def plan_fields(outlook: Outlook) -> dict[str, Any]:
 def plan_section(outlook: Outlook) -> Section:
     rows, known = outlook.rows, outlook.config.market is not None
     verdict = [odds_sentence(outlook.odds, known=known), *_settled(outlook)]
-    verdict.append(f"Hold today: {holdings(outlook.weights['policy'])}.")
+    verdict.append(f"Hold today{_cap(rows[0], rows)}: {holdings(outlook.weights['policy'])}.")
     outcomes = [
         [strategy_name(row["strategy"]) + _cap(row, rows), chance(row["reach_target"])]
         + [rough(row[end]) for end in _ENDS]
@@ -67,7 +67,7 @@ def plan_section(outlook: Outlook) -> Section:
         *outlook.notes,
         NO_ADVICE,
     ]
-    ending = "" if known else f"To follow it: emv allocate {outlook.plan.folder} --wealth W"
+    ending = "" if known else f"Next: emv allocate {outlook.plan.folder} --wealth W"
     return Section(
         _title(outlook), _gives_up(rows), grids, notes, _warnings(outlook), verdict, ending
     )
@@ -76,11 +76,11 @@ def plan_section(outlook: Outlook) -> Section:
 def odds_sentence(odds: Odds, *, known: bool = False) -> str:
     doubt = "sampling error" if known else "not knowing the true returns"
     low, high = chance(odds.odds_low), chance(odds.odds_high)
-    ends = low if low == high else f"{low} to {high}"
-    return (
-        f"The odds are {chance(odds.odds)}: {ends} allowing for {doubt}, and"
-        f" {chance(odds.odds_if_lower)} if returns are {100 * LOWER:g} points a year lower."
-    )
+    stated, lower = chance(odds.odds), chance(odds.odds_if_lower)
+    if_lower = f"if returns are {100 * LOWER:g} points a year lower"
+    if low == high:
+        return f"The odds are {stated}, even allowing for {doubt}; and {lower} {if_lower}."
+    return f"The odds are {stated}: {low} to {high} allowing for {doubt}, and {lower} {if_lower}."
 
 
 def strategy_name(strategy: str) -> str:
@@ -109,7 +109,7 @@ def _flow(flow: Flow) -> str:
     when = f"a {flow.every}" if flow.every else f"at year {flow.first:g}"
     when += f" from year {flow.since:g}" if flow.since else ""
     when += f" to year {flow.to:g}" if flow.to else ""
-    return f"{verb} {amount(abs(flow.amount))} {when}"
+    return f"{verb} {'' if flow.indexed else 'a fixed '}{amount(abs(flow.amount))} {when}"
 
 
 def _cap(row: Row, rows: list[Row]) -> str:
@@ -130,17 +130,16 @@ def _gives_up(rows: list[Row]) -> str:
     policy, mix = (
         next(row for row in rows if row["strategy"] == s) for s in ("policy", "best_mix")
     )
-    lead = round(100 * (policy["reach_target"] - mix["reach_target"]))
-    gain = (
-        f"for {lead} more point{'s' * (lead > 1)} of odds" if lead > 0 else "and has no better odds"
-    )
+    lead = round(100 * policy["reach_target"]) - round(100 * mix["reach_target"])
     lost = [
         f"{1 - policy[end] / mix[end]:.0%} of the {words.split()[0]} outcome"
         for end, words in _ENDS.items()
         if 0 <= policy[end] < (1 - _NOTICEABLE) * mix[end]
     ]
-    given_up = " and ".join(lost) or "next to nothing"
-    return f"Against the best constant mix it gives up {given_up}, {gain}."
+    points = f"{counted(abs(lead), 'point')} of odds"
+    given_up = " and ".join([points] * (lead < 0) + lost) or "next to nothing"
+    gain = f", and gains {points}" if lead > 0 else "" if lead else ", and has the same odds"
+    return f"Against the best constant mix it gives up {given_up}{gain}."
 
 
 def _needed(need: Need) -> str:

@@ -43,11 +43,7 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
     grids = [table("", rows, brief_columns(run) if depth == "brief" else COLUMNS)]
     notes = [*_shrinkage_notes(run), *_reading_notes(run, rows), *run.notes]
     if depth != "brief":
-        against = f", and beta is against {run.benchmark.name}" if run.benchmark else ""
-        caption = (
-            f"The downside. Expected shortfall is the mean loss in the worst 5% of periods{against}"
-        )
-        grids.append(table(caption, rows, DOWNSIDE))
+        grids.append(table(_downside_caption(run, rows), rows, DOWNSIDE))
         resampled = "seeds" if run.rebalance is None else "blocks of time as well as seeds"
         grids.append(table(f"95% intervals, from resampling {resampled}", rows, MAIN_INTERVALS))
         if depth == "everything":
@@ -64,6 +60,15 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
         what_happened(run, rows),
         FOR_MORE if depth == "brief" else "",
     )
+
+
+def _downside_caption(run: RunRecord, rows: Sequence[Row]) -> str:
+    terms = {
+        "expected_shortfall": "Expected shortfall is the mean loss in the worst 5% of periods",
+        "beta": f"Beta is against {run.benchmark and run.benchmark.name}",
+    }
+    shown = (text for key, text in terms.items() if any(row[key] is not None for row in rows))
+    return ". ".join(["The downside", *shown])
 
 
 def brief_columns(run: RunRecord) -> dict[str, Callable[[Row], str]]:

@@ -5,10 +5,7 @@ from collections.abc import Sequence
 from emvcli.errors import counted
 from emvcli.report.rows import result_rows
 from emvcli.report.tables.cautions import merged
-from emvcli.report.tables.cells import (
-    COLUMNS,
-    MAIN_INTERVALS,
-)
+from emvcli.report.tables.cells import COLUMNS, MAIN_INTERVALS
 from emvcli.report.tables.results import brief_columns, lay_out, refits, table
 from emvcli.report.tables.section import Grid, Section
 from emvcli.store.records import RunRecord

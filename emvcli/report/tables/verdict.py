@@ -4,12 +4,7 @@ from collections.abc import Sequence
 
 from emvcli.errors import amount
 from emvcli.report.rows import Row
-from emvcli.report.tables.cells import (
-    balance,
-    in_money,
-    number,
-    percent,
-)
+from emvcli.report.tables.cells import balance, in_money, number, percent
 from emvcli.store.records import RunRecord
 
 
@@ -36,9 +31,23 @@ def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         f"Its deepest fall was {percent(lead['max_drawdown'])}"
         f"{' on average' if lead['seeds'] > 1 else ''}, and {lead['ruined']} of {lead['seeds']}"
         " accounts reached ruin.",
+        *_ran_out(run),
         *_against_equal_weight(lead, rows),
         _costs(run, lead),
     ]
+
+
+def _ran_out(run: RunRecord) -> list[str]:
+    solvent = run.outcomes[0].books.solvent
+    if "flows" not in run.config or solvent is None or solvent.all():
+        return []
+    close = int(solvent.all(axis=0).argmin())
+    when = (
+        f"on {run.test_dates[close]}"
+        if run.test_dates
+        else f"in year {close * run.period_years:.3g}"
+    )
+    return [f"The money {'first ' * (len(solvent) > 1)}ran out {when}."]
 
 
 def _against_equal_weight(lead: Row, rows: Sequence[Row]) -> list[str]:
@@ -63,4 +72,5 @@ def _against_equal_weight(lead: Row, rows: Sequence[Row]) -> list[str]:
 def _costs(run: RunRecord, lead: Row) -> str:
     if not any(run.config["costs"].values()):
         return "No trading or borrowing costs were charged."
-    return f"Costs took {percent(lead['costs'])} of {lead['method']}'s wealth a year."
+    share = "under 0.1%" if 0 < (lead["costs"] or 0) < 0.0005 else percent(lead["costs"])
+    return f"Costs took {share} of {lead['method']}'s wealth a year."

@@ -254,3 +254,15 @@ def test_the_page_in_a_browser(emv, width):
         (emv.folder / "again.yaml").write_text(page.locator("pre").inner_text(), encoding="utf-8")
     again = fields(emv, "plan", "again.yaml", "--histories", 1000)
     assert again["rows"] == fields(emv, "stress", "run", "--histories", 1000)["rows"]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--wealth 0 --save 500 --years 1 --goal 5990 --cash 0",
+        "--wealth 12000 --spend 1000 --years 1 --cash 0",
+        f"--wealth 1000 --years 2 --goal {1000 * 1.03**2 - 0.5} --cash 3%",
+    ],
+)
+def test_a_goal_that_cash_is_sure_to_meet_is_not_gambled_away(emv, flags):
+    assert fields(emv, "plan", *flags.split(), "--inflation", 0, "--histories", 500)["odds"] == 1

@@ -269,11 +269,15 @@ def test_a_horizon_between_two_closes_is_rounded_aloud(emv):
 
 
 def test_a_report_says_when_the_money_ran_out_and_draws_it(emv):
-    config = in_money(emv, goal=..., flows=[{"amount": -5000, "at": 1}])
+    methods = ALL_IN | {"constrained_emv": {}}
+    config = in_money(
+        emv, goal=..., flows=[{"amount": -5000, "at": 1}], leverage=1, methods=methods
+    )
     said = " ".join(emv.ok("run", config, "--detail", "--plots", "plots").stdout.split())
     assert f"The money ran out on {emv.prices.index[48]:%Y-%m-%d}." in said
     assert "debt" not in said
-    assert (emv.folder / "plots/study-wealth.png").read_bytes().startswith(b"\x89PNG")
+    drawn = {file.name for file in (emv.folder / "plots").iterdir()}
+    assert drawn == {"study-wealth.png", "study-constrained_emv-cap-1_0-policy.png"}
 
 
 def test_whole_shares_that_miss_the_targets_are_said_first(emv):

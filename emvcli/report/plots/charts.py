@@ -85,7 +85,7 @@ def wealth_limits(series: Sequence[Series], target: float, *, bands: bool) -> tu
     tame = [line for line in lines if np.abs(line - start).max() <= reach]
     seen = np.concatenate([[start], *tame] if len(tame) == len(lines) else [[0.0, start], *tame])
     low, high = (seen.min(), seen.max()) if tame else (start - reach, start + reach)
-    if len(tame) < len(lines):
+    if len(tame) < len(lines) or (series[0].whole and target < 2 * high):
         high = max(high, target)
     margin = 0.06 * max(high - low, 0.05 * (start or 1))
     return float(low - margin), float(high + margin)

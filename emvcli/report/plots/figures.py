@@ -99,7 +99,7 @@ def _series(run: RunRecord, label: str, outcome: Outcome, colour: str, style: st
 
 def _wealth_axis(axes: Axes, run: RunRecord, *, named: bool = True) -> None:
     if named:
-        axes.set_ylabel(f"wealth {run.terms}")
+        axes.set_ylabel(f"wealth {run.terms}" if "goal" in run.config else "discounted wealth")
     if "wealth" in run.config:
         policy.short_sums(axes.yaxis)
 
@@ -214,11 +214,12 @@ def _policy(run: RunRecord, outcome: Outcome) -> bytes:
     portrait, target = outcome.curves()[0], policy.Aim.of(run)
     figure = new_figure(f"{run.name}: {policy_title(outcome)}", 11, 7)
     top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
-    frontier, risk = top.subplots(1, 2, squeeze=False)[0]
-    policy.draw_frontier(frontier, portrait, target)
-    frontier.set_title(policy.FRONTIER_CAPTION, fontsize=9)
+    *frontiers, risk = top.subplots(1, 1 + ("frontier" in portrait), squeeze=False)[0]
+    for frontier in frontiers:
+        policy.draw_frontier(frontier, portrait, target)
+        frontier.set_title(policy.FRONTIER_CAPTION, fontsize=9)
     policy.draw_risk(risk, portrait, target)
-    risk.set_title("The risk that it takes. A dotted line is the target.", fontsize=9)
+    risk.set_title("The risk that it takes." + target.line, fontsize=9)
     panels = bottom.subplots(1, 3, sharey=True, squeeze=False)[0]
     policy.draw_mixes(list(panels), portrait, policy.asset_names(run), target)
     return as_png(figure)

@@ -10,9 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emvcli.report.plots import policy
-from emvcli.report.plots.charts import (
-    Series,
-)
+from emvcli.report.plots.charts import Series
 
 _WIDTH, _HEIGHT = 4.8, 3.0
 
@@ -48,9 +46,8 @@ def policy_charts(
     panels = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained").subplots(1, 3, sharey=True)
     policy.draw_risk(risk, portrait, aim)
     policy.draw_mixes(list(panels), portrait, names, aim)
-    line = f" The dotted line is the {aim.name}." * bool(aim.value)
     return [
         *charts,
-        Chart("Risk by time and wealth", f"{whose}.{line}", as_image(risk)),
+        Chart("Risk by time and wealth", f"{whose}.{aim.line}", as_image(risk)),
         Chart("The mix by wealth", f"{whose}. The rest is cash.", as_image(panels[0])),
     ]

@@ -32,6 +32,11 @@ class Aim(NamedTuple):
     def of(cls, run: RunRecord) -> "Aim":
         return cls(run.aim, "goal" if "goal" in run.config else "target", run.terms)
 
+    @property
+    def line(self) -> str:
+        """For the end of a caption."""
+        return f" The dotted line is the {self.name}." if self.value else ""
+
 
 def short_sums(axis: Axis, ticks: int = 6) -> None:
     """Write 300000 as 300k."""

@@ -6,9 +6,7 @@ import numpy as np
 
 from emvcli.report.published import ONE_STOCK, ONE_STOCK_MARKET, ONE_STOCK_TARGET
 from emvcli.report.tables.cautions import merged
-from emvcli.report.tables.cells import (
-    number,
-)
+from emvcli.report.tables.cells import number
 from emvcli.report.tables.section import Grid, Section
 from emvcli.store.records import Outcome, RunRecord
 

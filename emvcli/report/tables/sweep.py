@@ -17,8 +17,9 @@ def sweep_section(runs: Sequence[RunRecord], *, detail: bool) -> Section:
     """The notes that all variants share carry over, and so do all of their warnings."""
     own = [lay_out(run, "detail" if detail else "brief") for run in runs]
     columns = COLUMNS | {_VERSUS: MAIN_INTERVALS[_VERSUS]} if detail else brief_columns(runs[0])
-    if not detail and runs[0].rebalance:
-        del columns["terminal mean"]  # the annual return says the same, and the labels need room
+    if not detail and runs[0].rebalance:  # the labels need room
+        in_money = any(key in run.config for run in runs for key in ("goal", "flows"))
+        del columns["training time" if in_money else "terminal mean"]
     rows = [
         [str(run.variant), *line]
         for run in runs

@@ -31,7 +31,7 @@ def describe(reading: Reading, source: str) -> list[tuple[str, str]]:
     """All that `emv data check` says, as labelled lines."""
     prices, dates = reading.prices, days(reading.prices.index)
     facts = [("Layout", reading.layout), ("Column", reading.column_note() or "one for each asset")]
-    warnings, notes = [*reading.warnings, *survivors_only(prices)], [*reading.notes]
+    warnings, notes = [*reading.warnings, *survivors_only(reading)], [*reading.notes]
     try:
         frequency = infer_frequency(dates, source)
     except InputError as error:
@@ -122,7 +122,10 @@ def interruptions(prices: pd.DataFrame, frequency: Frequency) -> list[str]:
     ]
 
 
-def survivors_only(prices: pd.DataFrame) -> list[str]:
+def survivors_only(reading: Reading) -> list[str]:
+    if reading.keeps_failures:
+        return []
+    prices = reading.prices
     listed = prices.notna().any()
     span = (prices.index[-1] - prices.index[0]).days
     if listed.sum() < _MANY_ASSETS or span < _LONG_SPAN or (prices.iloc[-1].isna() & listed).any():

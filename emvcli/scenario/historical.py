@@ -116,7 +116,7 @@ def historical_scenario(
             *universe.warnings,
             *_suspect_prices(reading, universe, timeline),
             *stoppages,
-            *survivors_only(frame),
+            *survivors_only(reading),
         ),
         notes=(
             *_limits(data, reading, members, len(tickers) - len(excluded)),

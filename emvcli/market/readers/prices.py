@@ -37,6 +37,7 @@ class Reading:
     from_returns: bool
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    keeps_failures: bool = False  # as its vendor does
 
     def column_note(self) -> str | None:
         """Which column was taken, and what that leaves out."""
@@ -121,6 +122,7 @@ def _join(parts: Sequence[Reading], source: str, layout: str) -> Reading:
         any(part.from_returns for part in filled),
         tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        all(part.keeps_failures for part in parts),
     )
 
 
@@ -141,5 +143,5 @@ def _read_block(table: Table, stem: str | None, *, one_of_many: bool) -> Reading
     vendor = vendor_of(table)
     layout = find_layout(table, vendor, stem, one_of_many=one_of_many)
     values = read_values(table, layout, vendor)
-    found = tuple(table.warnings), values.notes
+    found = tuple(table.warnings), values.notes, vendor.keeps_failures
     return Reading(values.frame, layout.description, values.fields, values.returns, *found)

@@ -38,6 +38,7 @@ class Vendor:
     keys: Sequence[Names] = ()  # the columns that name an asset together, where no ticker does
     one_asset: str = ""  # the name of the only asset that its file holds
     wide: Measure | None = None  # what its tables of one column an asset hold, if not prices
+    keeps_failures: bool = False  # its series never end, and yet count the firms that failed
     caveat: str = ""
     advice: str = ""  # how to get what a measure lacks
 
@@ -111,6 +112,7 @@ FRENCH = Vendor(
     ],
     title=r"(?i)(value|equal) weight(ed)? returns",
     wide=Measure(unit="percent", missing=(-99.99, -999)),
+    keeps_failures=True,
 )
 ANYONE = Vendor("")
 _VENDORS = (CRSP, COMPUSTAT, SHILLER, MSCI, FRENCH)

@@ -340,3 +340,12 @@ def test_the_membership_of_an_earlier_fetch_opens_and_is_called_doubtful(saved):
     members = read_membership(spells("1976-07-01"))
     assert (len(members.tickers), "look-ahead" in members.warnings[0]) == (244, True)
     assert read_membership(spells("1996-01-02")).warnings == ()
+
+
+@pytest.mark.parametrize(("first", "warned"), [("Agric", False), ("AAA", True)])
+def test_frenchs_portfolios_are_not_called_survivors(saved, first, warned):
+    months = pd.date_range("2000-01-31", periods=30, freq="ME", name="date")
+    returns = np.random.default_rng(0).normal(0, 4, (30, 12)).round(2)
+    table = pd.DataFrame(returns, months, [first, *"BCEFGHIJKMN"])
+    reading = read_prices(saved(table.to_csv()), ReadOptions(kind="returns", percent=True))
+    assert ("survivors only" in str(describe(reading, ""))) == warned

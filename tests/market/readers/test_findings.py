@@ -349,3 +349,8 @@ def test_frenchs_portfolios_are_not_called_survivors(saved, first, warned):
     table = pd.DataFrame(returns, months, [first, *"BCEFGHIJKMN"])
     reading = read_prices(saved(table.to_csv()), ReadOptions(kind="returns", percent=True))
     assert ("survivors only" in str(describe(reading, ""))) == warned
+
+
+def test_a_block_with_no_dates_and_no_name_is_refused(saved):
+    with pytest.raises(InputError, match="column Date"):
+        read_prices(saved("Date,Close,Date,Close\n,10.75,2020-03-06,20.5\n"))

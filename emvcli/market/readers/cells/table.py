@@ -90,7 +90,8 @@ class Table:
     def place(self, row: int, column: int) -> str:
         across = "column" if self.row_word == "line" else "row"
         name = self.header[column] or column + 1
-        return f"{self.source}, {self.row_word} {self.lines[row]}, {across} {name}"
+        line = f", {self.row_word} {self.lines[row]}" if len(self.lines) else ""
+        return f"{self.source}{line}, {across} {name}"
 
 
 def is_missing(cell: str) -> bool:

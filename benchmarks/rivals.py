@@ -5,6 +5,7 @@ import pandas as pd
 
 from emvcli.arrays import Floats, Ints
 from emvcli.methods.base import Goal
+from emvcli.replay.plan.request import Wish
 
 
 def dated(values: Floats) -> pd.DataFrame:
@@ -31,14 +32,18 @@ def vectorbt_equal_weight(returns: Floats, seeds: Ints, fee: float) -> Floats:
     return portfolios.value().to_numpy()[-1]
 
 
-def monteplan_saver(returns: Floats, paths: int) -> float:
-    """Twenty years of monthly deposits into a constant mix, on blocks of the same returns."""
+def monteplan_mix(returns: Floats, wish: Wish, paths: int) -> float:
+    """Monthly deposits or withdrawals, and a constant mix, on blocks of the same returns."""
     import monteplan as mp
     from monteplan.config import schema
 
-    account = schema.AccountConfig(account_type="roth", balance=50_000, annual_contribution=6000)
-    ages = {"current_age": 40, "retirement_age": 59, "end_age": 60}
-    plan = schema.PlanConfig(**ages, accounts=[account], monthly_spending=0)
+    years, yearly = int(wish.years), 12 * (wish.save or 0)
+    account = schema.AccountConfig(
+        account_type="roth", balance=wish.wealth, annual_contribution=yearly
+    )
+    retirement = 40 + (years - 1 if wish.save else 1)  # it needs a year of work, and one of rest
+    ages = {"current_age": 40, "retirement_age": retirement, "end_age": 40 + years}
+    plan = schema.PlanConfig(**ages, accounts=[account], monthly_spending=wish.spend or 0)
     market = schema.MarketAssumptions(
         assets=[schema.AssetClass(name=name, weight=0.5) for name in ("bonds", "stocks")],
         expected_annual_returns=list(12 * returns.mean(axis=0)),

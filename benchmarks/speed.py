@@ -46,13 +46,14 @@ class Row:
     memory: float  # MiB
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    def once() -> float:
+def seconds(work: Callable[[], object]) -> float:
+    """The least of three runs or more, over three seconds or more, since a shared core stalls."""
+    times: list[float] = []
+    while len(times) < 3 or sum(times) < 3:
         started = time.process_time()
         work()
-        return time.process_time() - started
-
-    return min(once() for _ in range(repeats))
+        times.append(time.process_time() - started)
+    return min(times)
 
 
 def peak(work: Callable[[], object]) -> float:
@@ -101,7 +102,7 @@ def backtests() -> Iterator[Row]:
         ends = np.atleast_1d(theirs())
         np.testing.assert_allclose(ours()[: len(ends)], ends, rtol=1e-3)  # they do the same work
         return Row(
-            work, rival, seconds(ours, 5) / SEEDS, seconds(theirs) / len(ends), target, peak(ours)
+            work, rival, seconds(ours) / SEEDS, seconds(theirs) / len(ends), target, peak(ours)
         )
 
     ledger = "Ledger at 10 bp, a seed", METHODS["equal_weight"]()
@@ -149,13 +150,11 @@ def learners() -> Iterator[Row]:
     )
 
 
-def replay() -> Iterator[Row]:
-    """Resampling the histories and trading the trained policy on them, with its flows and fees."""
-    if not installed("monteplan"):
-        return
-    wish, paths = Wish(wealth=50_000, save=500, years=20, goal=300_000), 5000
+def replay(who: str, wish: Wish, fee: float) -> Row:
+    """Resampling 5,000 histories and trading the trained policy on them, with its flows."""
+    paths = 5000
     with tempfile.TemporaryDirectory() as folder:
-        document = plan_document(None, wish, lambda d: d.override([f"costs.trade_bps={FEE * 1e4}"]))
+        document = plan_document(None, wish, lambda d: d.override([f"costs.trade_bps={fee * 1e4}"]))
         (plan,) = make_plans([document], Request(Path(folder), methods=["constrained_emv"]))
         runner.train([plan], runner.Workers(), Silent())
 
@@ -163,10 +162,17 @@ def replay() -> Iterator[Row]:
             return next(replays(Reopened(plan, plan.manifest), StressOptions(paths)))
 
         returns = plan.backtests[0].arena.panel.returns
-        theirs = seconds(lambda: rivals.monteplan_saver(returns, paths))
-        yield Row(
-            "A plan's 5,000 paths of 240 months", "monteplan", seconds(ours), theirs, 5, peak(ours)
-        )
+        theirs = seconds(lambda: rivals.monteplan_mix(returns, wish, paths))
+        return Row(f"5,000 paths of {who}", "monteplan", seconds(ours), theirs, 5, peak(ours))
+
+
+def plans() -> Iterator[Row]:
+    """monteplan has neither a policy nor a fee on trades: it keeps a constant mix, for free."""
+    if installed("monteplan"):
+        saver = Wish(wealth=50_000, save=500, years=20, goal=300_000)
+        yield replay("a saver's policy", saver, 0)
+        yield replay("a retiree's policy", Wish(wealth=800_000, spend=3000, years=30), 0)
+        yield replay("a saver's policy, at 10 bp", saver, FEE)
 
 
 def commands() -> Iterator[Row]:
@@ -191,7 +197,7 @@ def main() -> int:
     print("| Work | Rival | emv | The rival | Ratio | Target | emv's peak |")
     print("| --- | --- |" + " --: |" * 5)
     missed = False
-    for row in (row for part in (backtests, learners, replay, commands) for row in part()):
+    for row in (row for part in (backtests, learners, plans, commands) for row in part()):
         ratio = row.theirs / row.ours
         missed |= ratio < row.target
         cells = [shown(row.ours), shown(row.theirs), f"{ratio:,.{2 if ratio < 10 else 0}f}"]

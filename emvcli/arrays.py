@@ -1,6 +1,8 @@
 """Names for the array types, whose shapes are stated where each array is declared."""
 
 from functools import cache
+from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +14,36 @@ Dates = NDArray[np.datetime64]
 
 
 _ones = cache(np.ones)
+_NARROW = 24
+# The ledger asks this many times a period, and `any` takes four times as long.
+some = np.count_nonzero
+
+
+def layout(columns: int) -> Literal["C", "F"]:
+    """numpy is slow along short rows, so a narrow matrix is best stored by column."""
+    return "F" if columns <= _NARROW else "C"
 
 
 def row_sums(values: Floats) -> Floats:
     """Of a matrix. With rows as short as a portfolio, `sum` takes several times as long."""
     if values.shape[1] == 1:
         return values[:, 0].copy()
+    if values.shape[1] == 2:
+        return values[:, 0] + values[:, 1]
     return values.dot(_ones(values.shape[1]))  # type: ignore[no-any-return]
 
 
 def outer(column: Floats, row: Floats) -> Floats:
     """The same goes for `np.outer`."""
+    if layout(len(row)) == "F":
+        return (row[:, None] * column).T
     return np.dot(column[:, None], row[None])  # type: ignore[no-any-return]
+
+
+def accumulate(operation: np.ufunc, values: Floats) -> Floats:
+    """Down the rows, in place. Where rows are long, numpy's own takes several times as long."""
+    if values[:1].size < 200:
+        return operation.accumulate(values, axis=0, out=values)
+    for above, row in pairwise(values):
+        operation(above, row, out=row)
+    return values

@@ -39,7 +39,7 @@ class EmvFit:
                 "Divide it by the starting wealth, and multiply the positions by that.",
             )
         wanted = np.array([self.slope * (self.multiplier - wealth)], dtype=np.float64)
-        allowed, _ = constrain(wanted, 0 * wanted, np.array([wealth]), Rules(self.leverage))
+        allowed, _ = constrain(wanted, None, np.array([wealth]), Rules(self.leverage))
         return pd.Series(allowed[0], self.slope.index)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emvcli.arrays import Floats, Mask
+from emvcli.arrays import Floats, Mask, accumulate
 
 
 @dataclass(frozen=True)
@@ -86,5 +86,6 @@ class Books:
         if self.flows is None or not self.flows.any():
             return self.wealth
         before, after = self.wealth[:, :-1], (self.wealth - self.flows)[:, 1:]
-        growth = np.divide(after, before, out=np.ones_like(before), where=before > 0)
-        return np.hstack([np.ones((len(growth), 1)), np.cumprod(growth, axis=1)])
+        growth = np.ones_like(self.wealth)
+        np.divide(after, before, out=growth[:, 1:], where=before > 0)
+        return accumulate(np.multiply, growth.T).T

@@ -5,12 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from emvcli.arrays import Floats, Mask, row_sums
+from emvcli.arrays import Floats, Mask, row_sums, some
 from emvcli.backtest.costs import FREE, Costs
 
 CapOn = Literal["gross", "net", "stock"]
 OnRuin = Literal["stop", "continue"]
 _UNLIMITED = 1e6  # times wealth, in one stock
+_KEPT, _TINY = 1 - 1e-9, 1e-300  # a cap that leaves this share has not bound
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,11 @@ class Rules:
 
 
 def constrain(
-    wanted: Floats, frozen: Floats, wealth: Floats, rules: Rules, tradable: Mask | bool = True
+    wanted: Floats,
+    frozen: Floats | None,
+    wealth: Floats,
+    rules: Rules,
+    tradable: Mask | bool = True,
 ) -> tuple[Floats, Mask]:
     """The (seeds, stocks) positions allowed beside the halted ones, and where the cap bound.
 
@@ -47,22 +52,15 @@ def constrain(
     """
     if rules.long_only:
         wanted = np.maximum(wanted, 0.0)
-    allowed = apply_cap(wanted, frozen, wealth, rules)
-    bound = _shrank(wanted, allowed)
+    allowed, bound = apply_cap(wanted, frozen, wealth, rules)
     if rules.max_weight is not None:
         most = rules.max_weight * np.maximum(wealth, 0.0)[:, None]
-        clipped = np.clip(allowed, -most, most)
-        allowed = apply_cap(clipped, frozen, wealth, rules)
-        bound |= _shrank(clipped, allowed)
+        allowed, again = apply_cap(np.clip(allowed, -most, most), frozen, wealth, rules)
+        bound |= again
     if rules.fully_invested:
+        frozen = np.zeros_like(allowed) if frozen is None else frozen
         allowed = _invest_fully(allowed, frozen, np.maximum(wealth, 0.0), rules, tradable)
     return allowed, bound
-
-
-def _shrank(before: Floats, after: Floats) -> Mask:
-    if after is before:
-        return np.zeros(len(before), dtype=bool)
-    return row_sums(np.abs(after)) < (1 - 1e-9) * row_sums(np.abs(before))
 
 
 def _invest_fully(
@@ -93,25 +91,34 @@ def _scaled_to(amounts: Floats, totals: Floats) -> Floats:
     return amounts * scale[:, None]
 
 
-def apply_cap(wanted: Floats, frozen: Floats, wealth: Floats, rules: Rules) -> Floats:
-    """Shrink the (seeds, stocks) positions `wanted` until they fit the cap.
+def apply_cap(
+    wanted: Floats, frozen: Floats | None, wealth: Floats, rules: Rules
+) -> tuple[Floats, Mask]:
+    """Shrink the (seeds, stocks) positions `wanted` until they fit the cap, and say where it bound.
 
-    `frozen` holds the halted positions, which use up room and cannot be shrunk. An account with
+    `frozen` holds any halted positions, which use up room and cannot be shrunk. An account with
     no wealth above its floor has no room.
     """
-    cushion = np.maximum(wealth - (rules.floor or 0.0), 0.0)
+    if rules.leverage is None and rules.floor is None:
+        return wanted, np.zeros(len(wanted), dtype=bool)
+    cushion = np.maximum(wealth - rules.floor if rules.floor else wealth, 0.0)
+    size = row_sums(np.abs(wanted))
     if rules.leverage is None:
-        return wanted if rules.floor is None else wanted * (cushion > 0)[:, None]
-    limit = rules.leverage * cushion
+        return wanted * (cushion > 0)[:, None], (cushion == 0) & (size > 0)
+    room = rules.leverage * cushion
     if rules.cap_on == "stock":
-        return np.clip(wanted, -limit[:, None], limit[:, None])
-    if rules.cap_on == "gross":
-        size, used = row_sums(np.abs(wanted)), row_sums(np.abs(frozen))
-    else:
+        allowed = np.clip(wanted, -room[:, None], room[:, None])
+        return allowed, row_sums(np.abs(allowed)) < _KEPT * size
+    if rules.cap_on == "net":
         net = row_sums(wanted)
-        size, used = np.abs(net), np.sign(net) * row_sums(frozen)
-    room = np.maximum(limit - used, 0.0)
-    if (size < room).all() and cushion.all():
-        return wanted
-    scale = np.divide(room, size, out=np.ones_like(size), where=size > room)
-    return wanted * np.where(cushion > 0, scale, 0.0)[:, None]
+        if frozen is not None:
+            room = np.maximum(room - np.sign(net) * row_sums(frozen), 0.0)
+        scale = np.divide(room, np.abs(net), out=np.ones_like(net), where=np.abs(net) > room)
+        scale *= cushion > 0
+        return wanted * scale[:, None], (scale < _KEPT) & (size > 0)
+    if frozen is not None:
+        room = np.maximum(room - row_sums(np.abs(frozen)), 0.0)
+    if not some(over := size > room):
+        return wanted, over
+    scale = room / np.maximum(np.maximum(size, room), _TINY)
+    return wanted * scale[:, None], room < _KEPT * size

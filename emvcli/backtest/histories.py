@@ -16,8 +16,10 @@ from emvcli.backtest.policy import Policy
 from emvcli.market.episodes import Episodes
 from emvcli.market.panel import Panel
 from emvcli.market.rates import Rates
+from emvcli.market.resampling import Streams
 
 RETURNS_AT_ONCE, _RETURNS_KEPT = 8_000_000, 60_000_000
+_TO_A_STREAM = 500
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,13 @@ class Histories:
         block: int | None,
         money: Money | None,
     ) -> "Histories":
-        """History h is drawn from `stream(h)`. The latest batch is kept."""
+        """The latest batch is kept. With no goal each history has a stream of its own, which the
+        figures of stored runs rest on."""
+        streams = Streams(stream, _TO_A_STREAM if money and money.real else 1)
 
         @lru_cache(maxsize=1)
         def paths(first: int, last: int) -> Any:
-            return market.paths({at: stream(at) for at in range(first, last + 1)}, block)
+            return market.paths(range(first, last + 1), streams, block)
 
         def part(which: int) -> Callable[[Ints], Any]:
             return lambda numbers: paths(int(numbers[0]), int(numbers[-1]))[which]

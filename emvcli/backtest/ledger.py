@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints, row_sums
+from emvcli.arrays import Floats, Ints, layout, row_sums
 from emvcli.backtest.books import Books
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.money import Funding
@@ -38,7 +38,8 @@ def run_ledger(
     wealth = np.ones((periods + 1, len(seeds)))
     gross, traded, fees, carry = np.zeros((4, periods, len(seeds)))
     capped, unsized = np.zeros((2, periods, len(seeds)), dtype=bool)
-    holdings, held = np.zeros(seeds.shape), np.empty((periods, seeds.shape[1]))
+    order, held = layout(seeds.shape[1]), np.empty((periods, seeds.shape[1]))
+    seeds, holdings = np.asarray(seeds, order=order), np.zeros(seeds.shape, order=order)
     orders = deque([holdings] * rules.delay)
     if funding is not None:
         flows, solvent = np.zeros(wealth.shape), np.ones(wealth.shape, dtype=bool)
@@ -60,7 +61,7 @@ def run_ledger(
         if positions_out is not None:
             positions_out.append(trade.positions)
 
-        profit = trade.positions * panel.returns[close].take(seeds)
+        profit = trade.positions * panel.returns[close][seeds]
         ending = left + row_sums(profit)
         if rules.costs.borrow or rules.costs.financing:
             due = rules.costs.carry(trade.positions, left) / (1 + panel.cash[close])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emvcli.arrays import Floats
+from emvcli.arrays import Floats, accumulate
 from emvcli.backtest.books import Books
 
 # A spread this small, relative to a wealth of about 1, is rounding or a learner's tolerance.
@@ -108,8 +108,8 @@ def defined_mean(values: Floats) -> float | None:
 
 def max_drawdown(wealth: Floats) -> Floats:
     """Each path's deepest fall from a peak, the start included. It passes 1 for a debt."""
-    falls: Floats = 1 - wealth / np.maximum.accumulate(wealth, axis=-1)
-    return np.asarray(falls.max(axis=-1))
+    peaks = accumulate(np.maximum, wealth.T.copy(order="K")).T
+    return np.asarray(1 - np.divide(wealth, peaks, out=peaks).min(axis=-1))
 
 
 def over_wealth(dollars: Floats, books: Books) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emvcli.arrays import Floats, Ints, Mask, row_sums
+from emvcli.arrays import Floats, Ints, Mask, layout, row_sums
 from emvcli.market.panel import Panel
 
 
@@ -24,15 +24,17 @@ class Observation(NamedTuple):
     factors: Floats | None  # (periods so far, 3) Mkt-RF, SMB and HML
     market: Floats | None  # (periods so far,) the market's return over cash
     worth: Floats | float = 1.0  # (seeds,) of a discounted dollar, in the terms of the goal
+    all_tradable: bool = False  # and so nothing is frozen
 
     def with_wealth(self, wealth: Floats) -> "Observation":
         return Observation(self.period, read_only(wealth), *self[2:])
 
     def free(self, exposure: float = 1.0) -> Floats:
         """(seeds,) what is left of `exposure` times wealth after the halted holdings."""
-        invested, tied_up = exposure * self.wealth, row_sums(self.frozen)
-        if not tied_up.any():
+        invested = exposure * self.wealth
+        if self.all_tradable:
             return invested
+        tied_up = row_sums(self.frozen)
         return np.where(tied_up == 0, invested, np.maximum(invested - tied_up, 0.0))
 
 
@@ -54,22 +56,23 @@ def observe(
 ) -> Observation:
     """What is known at the panel's close number `close`."""
     frozen, tradable = _all_open(seeds.shape)
-    if not panel.tradable[close].all():
-        frozen = np.where(panel.halted[close][seeds], holdings, 0.0)
-        tradable = panel.tradable[close][seeds]
-    past = (None if a is None else a[:close] for a in (panel.returns, panel.factors, panel.market))
-    known = wealth, holdings, frozen, tradable, seeds, *past
-    return Observation._make([period, *map(read_only, known), worth])
+    if not (all_tradable := bool(panel.all_tradable[close])):
+        frozen = read_only(np.where(panel.halted[close][seeds], holdings, 0.0))
+        tradable = read_only(panel.tradable[close][seeds])
+        all_tradable = bool(tradable.all())
+    series = panel.returns, panel.factors, panel.market
+    past = [rows if rows is None else read_only(rows[:close]) for rows in series]
+    known = read_only(wealth), read_only(holdings), frozen, tradable, read_only(seeds)
+    return Observation._make([period, *known, *past, worth, all_tradable])
 
 
 @lru_cache(maxsize=1)
 def _all_open(shape: tuple[int, ...]) -> tuple[Floats, Mask]:
-    return np.zeros(shape), np.ones(shape, dtype=bool)
+    order = layout(shape[1])
+    return read_only(np.zeros(shape, order=order)), read_only(np.ones(shape, bool, order))
 
 
-def read_only(array: NDArray[Any] | None) -> Any:
-    if array is None:
-        return None
+def read_only(array: NDArray[Any]) -> Any:
     view = array.view()
     view.setflags(write=False)
     return view

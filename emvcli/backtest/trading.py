@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emvcli.arrays import Floats, Mask, row_sums
+from emvcli.arrays import Floats, Mask, layout, row_sums, some
 from emvcli.backtest.constraints import Rules, constrain
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.errors import EmvError
@@ -35,8 +35,8 @@ def rebalance(
     A fee that takes all of the wealth is ruin, like any other loss.
     """
     lowest = 0 if rules.on_ruin == "stop" else -BLOWN_UP
-    closed, halts = (seen.wealth <= lowest) | (seen.wealth >= BLOWN_UP), not seen.tradable.all()
-    shut, rate, sized = closed.any(), rules.costs.trade, np.zeros(len(closed), dtype=bool)
+    closed, halts = (seen.wealth <= lowest) | (seen.wealth >= BLOWN_UP), not seen.all_tradable
+    shut, rate, sized = some(closed), rules.costs.trade, np.zeros(len(closed), dtype=bool)
 
     def priced(positions: Floats, capped: Mask) -> Trade:
         traded = row_sums(np.abs(positions - seen.holdings))
@@ -48,19 +48,21 @@ def rebalance(
         wanted = ask(policy, seen if wealth is seen.wealth else seen.with_wealth(wealth))
         if halts:
             wanted = np.where(seen.tradable, wanted, 0.0)
-        allowed, capped = constrain(wanted, seen.frozen, wealth, rules, seen.tradable)
+        frozen = seen.frozen if halts else None
+        allowed, capped = constrain(wanted, frozen, wealth, rules, seen.tradable)
         return priced(allowed + seen.frozen, capped)
 
     trade = first = sized_on(seen.wealth)
     if not rate:
         return trade
     share = _share_in_fees(first, seen, rate)
-    if proportional and not halts and rules.floor is None and seen.wealth.min() > 0:
+    guess = share * seen.wealth
+    if proportional and not halts and rules.floor is None and not some(seen.wealth <= 0):
         trade = priced(first.positions * (1 - share)[:, None], first.capped)
     else:
-        trade = sized_on(seen.wealth - share * seen.wealth)
-    trade = _net_of_the_fee(first, trade, share * seen.wealth, seen.wealth, sized_on)
-    if rules.on_ruin == "stop" and (ruined := trade.fee >= seen.wealth).any():
+        trade = sized_on(seen.wealth - guess)
+    trade = _net_of_the_fee(first, trade, guess, seen.wealth, sized_on)
+    if rules.on_ruin == "stop" and some(ruined := trade.fee >= seen.wealth):
         trade.positions[ruined] = 0.0
         return trade._replace(closed=closed | ruined)
     return trade
@@ -71,15 +73,11 @@ def _share_in_fees(first: Trade, seen: Observation, rate: float) -> Floats:
 
     One step of Newton's method from the first fee is exact, unless an order changes sides.
     """
-    share = first.fee / np.maximum(seen.wealth, first.fee + _TINY)
-    orders = first.positions - seen.holdings
-    sides = np.sign(orders - first.positions * share[:, None])
-    fee, spare = (
-        rate * np.vecdot(sides, orders),
-        seen.wealth + rate * np.vecdot(sides, first.positions),
-    )
-    small = (fee > 0) & (spare > 2 * fee)
-    return np.asarray(np.divide(fee, spare, out=np.zeros(len(fee)), where=small))
+    kept = 1 - first.fee / np.maximum(seen.wealth, first.fee + _TINY)
+    sides = np.sign(first.positions * kept[:, None] - seen.holdings)
+    bought = row_sums(sides * first.positions)
+    fee, spare = bought - row_sums(sides * seen.holdings), seen.wealth / rate + bought
+    return np.asarray(np.maximum(fee, 0.0) * (spare > 2 * fee) / np.maximum(spare, _TINY))
 
 
 def _net_of_the_fee(
@@ -93,7 +91,7 @@ def _net_of_the_fee(
     before, miss_before = np.zeros(len(size)), first.fee
     for _ in range(_MOST_TRIALS):
         miss = trade.fee - allowed
-        if not (unsized := np.abs(miss) > _PRECISION * size).any():
+        if not some(unsized := np.abs(miss) > _PRECISION * size):
             return trade
         fall = miss_before - miss
         ratio = np.divide(allowed - before, fall, out=np.ones_like(miss), where=fall != 0)
@@ -106,10 +104,10 @@ def _net_of_the_fee(
 
 def ask(policy: Policy, seen: Observation) -> Floats:
     """The policy's wish, checked."""
-    wanted = np.asarray(policy(seen))
+    wanted = np.asarray(policy(seen), np.float64, layout(seen.holdings.shape[1]))
     if wanted.shape != seen.holdings.shape:
         raise ValueError(f"a policy returned shape {wanted.shape}, not {seen.holdings.shape}")
-    if not np.isfinite(wanted).all():
+    if some(np.isfinite(wanted)) < wanted.size:
         seed = int(np.argwhere(~np.isfinite(wanted))[0, 0])
         raise EmvError(
             f"seed {seed}, test period {seen.period + 1}",

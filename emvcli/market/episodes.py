@@ -1,6 +1,5 @@
 """Training episodes: runs of discounted returns as long as the test window."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -10,7 +9,7 @@ import numpy as np
 from emvcli.arrays import Floats, Ints
 from emvcli.market.panel import used_columns
 from emvcli.market.rates import Rates
-from emvcli.market.resampling import block_rows
+from emvcli.market.resampling import Streams, block_rows, numbered_rows
 
 _MOST_ROWS, _MOST_NUMBERS = 30_000, 16_000_000
 
@@ -48,10 +47,10 @@ class Episodes(Protocol):
         """The same market, with episodes of another length."""
 
     def paths(
-        self, streams: Mapping[int, np.random.Generator], block: int | None
+        self, numbers: range, streams: Streams, block: int | None
     ) -> tuple[Floats, Rates | None]:
-        """(periods, histories, assets) returns and the rates that go with them. Each history has a
-        number and a stream of its own, so a longer one begins as a shorter one does."""
+        """(periods, histories, assets) returns and the rates that go with them. A history depends
+        on its number alone, and a longer one begins as a shorter one does."""
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """(count, periods, assets) of discounted returns."""
@@ -147,18 +146,14 @@ class HistoricalEpisodes:
         return replace(self, periods=periods)
 
     def paths(
-        self, streams: Mapping[int, np.random.Generator], block: int | None
+        self, numbers: range, streams: Streams, block: int | None
     ) -> tuple[Floats, Rates | None]:
         """History h has the stocks of seed h modulo the seeds."""
-        window = len(self.returns)
-        rows = np.vstack(
-            [block_rows(rng, window, self.periods, 1, block) for rng in streams.values()]
-        )
-        rows = np.ascontiguousarray(rows.T)
+        rows = numbered_rows(numbers, streams, len(self.returns), self.periods, block)
         rates = None if self.rates is None else self.rates[rows]
         if self.one_set:
             return self.returns[:, self.seeds[0]].take(rows, axis=0), rates
-        seeds = self.seeds[np.array(list(streams)) % len(self.seeds)]
+        seeds = self.seeds[np.array(numbers) % len(self.seeds)]
         return self.returns[rows[..., None], seeds], rates
 
     def sample(self, rng: np.random.Generator) -> Floats:

@@ -1,6 +1,7 @@
 """The panel of discounted returns that training and the ledger work on."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,11 @@ class Panel:
     @property
     def rates(self) -> Rates:
         return Rates(self.cash, 0 * self.cash if self.inflation is None else self.inflation)
+
+    @cached_property
+    def all_tradable(self) -> Mask:
+        """At each close."""
+        return np.asarray(self.tradable.all(axis=1))
 
     def select(self, assets: Ints) -> "Panel":
         return replace(

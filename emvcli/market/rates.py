@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints
+from emvcli.arrays import Floats, Ints, accumulate
 
 
 @dataclass(frozen=True)
@@ -42,5 +42,5 @@ class Rates:
 
 def _compounded(rates: Floats) -> Floats:
     levels = np.ones((len(rates) + 1, rates[:1].size or 1))
-    np.cumprod(1 + rates.reshape(levels[1:].shape), axis=0, out=levels[1:])
-    return levels
+    levels[1:] += rates.reshape(levels[1:].shape)
+    return accumulate(np.multiply, levels)

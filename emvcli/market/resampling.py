@@ -1,6 +1,8 @@
 """The circular block bootstrap, for many histories of any length at once."""
 
+from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -8,6 +10,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from emvcli.arrays import Ints
 
 _LONG_YEARS, _FEWEST_BLOCKS = 5, 5
+
+
+class Streams(NamedTuple):
+    """Starting a stream takes longer than trading a history, so resampled ones may share."""
+
+    of: Callable[[int], np.random.Generator]  # by number
+    histories_each: int = 1
 
 
 def usual_block(window: int) -> int:
@@ -22,6 +31,19 @@ def block_rows(
     block = block or usual_block(window)
     starts = rng.integers(window, size=(count, -(-periods // block)))
     return _blocks(window, min(block, periods)).take(starts, 0).reshape(count, -1)[:, :periods]
+
+
+def numbered_rows(
+    numbers: range, streams: Streams, window: int, periods: int, block: int | None
+) -> Ints:
+    """(periods, histories) as `block_rows`, but each history depends on its number alone."""
+    block, each = block or usual_block(window), streams.histories_each
+    groups = range(numbers[0] // each, numbers[-1] // each + 1)
+    shape = -(-periods // block), each
+    starts = np.hstack([streams.of(group).integers(window, size=shape) for group in groups])
+    starts = starts[:, numbers[0] % each :][:, : len(numbers)]
+    steps = np.ascontiguousarray(_blocks(window, min(block, periods)).T)
+    return np.vstack([steps.take(first, axis=1) for first in starts])[:periods]
 
 
 @lru_cache(maxsize=4)

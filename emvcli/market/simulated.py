@@ -1,6 +1,5 @@
 """A Black-Scholes market, sampled exactly at the rebalancing dates."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.market.rates import Rates
+from emvcli.market.resampling import Streams
 
 _SAMPLES = 16_384
 
@@ -55,10 +55,8 @@ class SimulatedMarket:
     def lasting(self, periods: int) -> "SimulatedMarket":
         return replace(self, years=self.years * (periods / self.periods), periods=periods)
 
-    def paths(
-        self, streams: Mapping[int, np.random.Generator], block: int | None
-    ) -> tuple[Floats, Rates]:
-        returns = np.stack([self.draw(rng, 1)[0] for rng in streams.values()], axis=1)
+    def paths(self, numbers: range, streams: Streams, block: int | None) -> tuple[Floats, Rates]:
+        returns = np.stack([self.draw(streams.of(at), 1)[0] for at in numbers], axis=1)
         return returns, self.rates[np.zeros((self.periods, 1), dtype=np.int64)]
 
     @cached_property

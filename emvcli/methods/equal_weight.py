@@ -1,10 +1,11 @@
 """The same dollars in every stock."""
 
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
 
-from emvcli.arrays import Floats, row_sums
+from emvcli.arrays import Floats, outer, row_sums
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.methods.base import Brief, Method
 from emvcli.settings import Positive
@@ -22,8 +23,15 @@ class EqualWeight(Method):
 
     def policy(self, brief: Brief) -> Policy:
         def positions(seen: Observation) -> Floats:
+            if seen.all_tradable:
+                return outer(seen.wealth, _equal(self.exposure, seen.tradable.shape[1]))
             tradable = seen.tradable.astype(np.float64)
             each = seen.free(self.exposure) / np.maximum(row_sums(tradable), 1)
             return tradable * each[:, None]
 
         return positions
+
+
+@cache
+def _equal(exposure: float, stocks: int) -> Floats:
+    return np.full(stocks, exposure / stocks)

@@ -64,7 +64,7 @@ def test_finished_work_is_reused(emv):
         "test.end=2005-01-31",
         "cap_on=stock",
         "costs.trade_bps=10",
-        "costs.financing_bps=100",
+        "costs.borrow_bps=100",
         "long_only=true",
         "max_weight=0.2",
         "floor=0.5",

@@ -48,7 +48,7 @@ class Limits:
 
     def fit(self, weights: Floats) -> Floats:
         """(rungs, assets) weights as the ledger would cut them."""
-        return constrain(weights, 0 * weights, np.ones(len(weights)), self.rules)[0]
+        return constrain(weights, None, np.ones(len(weights)), self.rules)[0]
 
     def rows(self) -> tuple[Any, Floats]:
         """A and b of A·(π, |π|) ≤ b. When fully invested the first row is an equality, and when

@@ -27,14 +27,21 @@ class Tables:
         self._tables = [policy["table"] for policy in policies]
         widths = np.array([table.shape[1] for table in self._tables])
         self._widths, self._offsets = widths[own], (np.cumsum(widths) - widths)[own]
-        # A row for each rung of each policy, with that rung's weights on every ladder.
-        self._rows = np.vstack([np.hstack(list(policy["ladders"])) for policy in policies])
+        # A column for each rung of each policy, with that rung's weights on every ladder.
+        rungs = np.vstack([np.hstack(list(policy["ladders"])) for policy in policies])
+        self._weights = np.ascontiguousarray(rungs.T)
+        self._rises = np.diff(self._weights, append=0.0)
         self._step, self._first = (
             np.array([policy[name] for policy in policies])[own]
             for name in ("step", "first_cushion")
         )
         self._rungs, self._bounds = policies[0]["rung_levels"], policies[0]["bounds"]
-        self._floor = float(policies[0]["floor"])
+        self._floor, self._gaps = float(policies[0]["floor"]), np.diff(self._rungs)
+        # No bin is wide enough for two rungs, so a level finds its own without a search.
+        self._bins = int(2 / self._gaps.min())
+        edges = np.arange(self._bins + 1) / self._bins
+        self._rung_below = np.searchsorted(self._rungs[1:-1], edges, side="right")
+        self._next_rungs = np.append(self._rungs[1:-1], np.inf)
         self._guards = None
         if all("safe" in policy for policy in policies):
             self._guards = [np.array([p[name] for p in policies]) for name in ("safe", "extremes")]
@@ -46,13 +53,14 @@ class Tables:
         node, past = _cell(logs / self._step, self._widths)
         row = np.concatenate([table[period] for table in self._tables], dtype=np.float64)
         node += self._offsets
-        level = (1 - past) * row.take(node) + past * row.take(node + 1)
+        level = row.take(node)
+        level += past * (row.take(node + 1) - level)
 
-        count = len(self._rungs)
-        rung, above = _cell(np.interp(level, self._rungs, np.arange(count)), count)
-        rung += self._own * count
-        lower, upper = (self._rows.take(rung + up, axis=0) for up in (0, 1))
-        weights = lower + above[:, None] * (upper - lower)
+        rung = self._rung_below.take((level * self._bins).astype(np.int64))
+        rung += level >= self._next_rungs.take(rung)
+        above = (level - self._rungs.take(rung)) / self._gaps.take(rung)
+        rung += self._own * len(self._rungs)
+        weights = (self._weights.take(rung, axis=1) + above * self._rises.take(rung, axis=1)).T
         if len(self._bounds) > 1:
             shares = ladder_shares(self._bounds, self._floor, cushion)
             weights = np.einsum("ald,al->ad", weights.reshape(*shares.shape, -1), shares)

@@ -43,7 +43,7 @@ def test_the_cap_in_training_is_the_ledgers(cap_on):
     rng, rules = np.random.default_rng(0), Rules(1.5, cap_on)
     wanted, wealth = rng.normal(size=(200, 3)), rng.normal(1, 1, 200)
     theirs = Agent(Ddpg(), 3, 12, rules).cap(tf.constant(wanted), tf.constant(wealth))
-    assert_allclose(theirs, apply_cap(wanted, 0 * wanted, wealth, rules), atol=1e-12)
+    assert_allclose(theirs, apply_cap(wanted, None, wealth, rules)[0], atol=1e-12)
 
 
 def episode_inputs(method, count=1):

@@ -77,10 +77,10 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
 
 def play(actors: Actors, returns: Floats, lesson: Lesson) -> Floats:
     """(episodes, periods + 1) wealth under the lesson's rules, without noise."""
-    count, periods, assets = returns.shape
-    wealth, frozen = np.ones((periods + 1, count)), np.zeros((count, assets))
+    count, periods, _ = returns.shape
+    wealth = np.ones((periods + 1, count))
     for period, now in enumerate(wealth[:-1]):
-        held, _ = constrain(actors.positions(now, period / periods), frozen, now, lesson.rules)
+        held, _ = constrain(actors.positions(now, period / periods), None, now, lesson.rules)
         profit = row_sums(held * returns[:, period])
         if lesson.rules.on_ruin == "stop":
             profit *= now > 0

@@ -47,3 +47,8 @@ def accumulate(operation: np.ufunc, values: Floats) -> Floats:
     for above, row in pairwise(values):
         operation(above, row, out=row)
     return values
+
+
+def evenly_spaced(count: int, most: int) -> Ints:
+    """At most so many of `count` positions, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))

@@ -2,7 +2,7 @@
 
 import hashlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from os import PathLike, fspath
 from pathlib import Path
@@ -13,7 +13,7 @@ import pandas as pd
 
 from emvcli.config.loading import Document, extended
 from emvcli.config.validation import from_arguments
-from emvcli.engine.planning import open_config
+from emvcli.engine.planning import Request, open_config, usual_folder
 from emvcli.errors import InputError
 from emvcli.files import write_whole
 from emvcli.market.export import as_csv
@@ -70,7 +70,16 @@ def plain(value: Any) -> Any:
     return fspath(value) if isinstance(value, PathLike) else value
 
 
-def keep_frames(document: Document, folder: Path) -> None:
+def request_for(
+    document: Document, out: AnyPath | None, data: AnyPath | None, methods: Sequence[str] = ()
+) -> Request:
+    """Its folder is settled first, since the document's frames are kept there."""
+    folder = optional_path(out) or usual_folder(str(document.tree.get("name")), document.run)
+    _keep_frames(document, folder)
+    return Request(folder, optional_path(data), methods=methods)
+
+
+def _keep_frames(document: Document, folder: Path) -> None:
     """Write each frame under `data` into the run folder, which every command can then read."""
     data = document.tree.get("data")
     for role, value in data.items() if isinstance(data, dict) else ():

@@ -17,17 +17,16 @@ from emvcli.api.inputs import (
     AnyData,
     AnyPath,
     as_document,
-    keep_frames,
     optional_path,
     override,
     plain,
+    request_for,
     write_frame,
 )
 from emvcli.api.results import FIRST, Results, Source, names, source_of
 from emvcli.config.amounts import Amount
 from emvcli.config.schema import Day
 from emvcli.config.validation import from_arguments
-from emvcli.engine.planning import Request
 from emvcli.errors import InputError
 from emvcli.files import write_whole
 from emvcli.progress import Silent
@@ -46,7 +45,6 @@ from emvcli.report.tables.plan import plan_fields, plan_section
 from emvcli.report.tables.section import Section
 from emvcli.report.tables.stress import stress_section
 from emvcli.settings import Count, Number, Settings, Whole
-from emvcli.text import file_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -172,11 +170,7 @@ def plan(
     document = plan_document(
         base, wish, (lambda document: override(document, overrides)) if overrides else None
     )
-    folder = (
-        optional_path(out) or document.run or Path("runs", file_name(str(document.tree["name"])))
-    )
-    keep_frames(document, folder)
-    request = Request(folder, optional_path(data))
+    request = request_for(document, out, data)
     outlook = make_outlook(
         document, request, Silent(), confidence=given.confidence, histories=given.histories
     )

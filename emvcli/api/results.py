@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from emvcli.api.display import Shown, for_a_notebook
-from emvcli.api.inputs import AnyConfig, AnyPath, as_document, keep_frames, optional_path, override
+from emvcli.api.inputs import AnyConfig, AnyPath, as_document, override, request_for
 from emvcli.engine import runner
 from emvcli.engine.plan import Plan
-from emvcli.engine.planning import Request, make_plans
+from emvcli.engine.planning import make_plans
 from emvcli.errors import InputError, listing, suggest
 from emvcli.files import write_whole
 from emvcli.methods.base import Method
@@ -26,7 +26,6 @@ from emvcli.report.tables.cautions import cautions
 from emvcli.report.tables.section import Section
 from emvcli.store.loading import find_runs, load_runs
 from emvcli.store.records import Outcome, RunRecord
-from emvcli.text import file_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -170,11 +169,8 @@ def run(
     methods: Sequence[str] = (),
 ) -> Results:
     """What `emv run` does, in silence. `overrides` maps dotted keys to values, like `--set`."""
-    folder, document = optional_path(out), as_document(config, "emvcli.run")
-    override(document, overrides)
-    folder = folder or document.run or Path("runs", file_name(str(document.tree.get("name"))))
-    keep_frames(document, folder)
-    request = Request(folder, optional_path(data), methods=names(methods))
+    document = override(as_document(config, "emvcli.run"), overrides)
+    request = request_for(document, out, data, names(methods))
     plans = make_plans([document], request)
     runs = runner.backtest(plans, runner.Workers(jobs, scheduler), Silent())
     return Results(runs, [source_of(plan, request.data) for plan in plans])

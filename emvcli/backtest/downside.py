@@ -25,7 +25,8 @@ class Downside:
 
 def downside(books: Books, per_year: float, market: Floats | None) -> Downside:
     """`market` is the benchmark's (periods,) returns less the cash rate."""
-    value, longest = books.nominal_value, _longest_drawdown(books.nominal_value).mean() / per_year
+    value = books.nominal_value
+    longest = _longest_drawdown(value).mean() / per_year
     if not survivors_speak(books):
         return Downside(None, None, None, float(longest), None)
     returns, value = over_cash(books)[~books.ruined], value[~books.ruined]

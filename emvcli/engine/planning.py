@@ -91,6 +91,11 @@ def _folder(name: str, run: Path | None, request: Request, *, alone: bool) -> Pa
         return request.out if alone else request.out / file_name(name)
     if request.grid:
         return Path("runs", f"{file_name(name)}-sweep")
+    return usual_folder(name, run)
+
+
+def usual_folder(name: str, run: Path | None) -> Path:
+    """The run folder that a config was read from, or else the one of its name."""
     return run or Path("runs", file_name(name))
 
 

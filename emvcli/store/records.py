@@ -93,6 +93,11 @@ class RunRecord:
         """Those of a balance."""
         return "in today's money" if "goal" in self.config else "over cash"
 
+    @property
+    def has_goal_or_flows(self) -> bool:
+        """Then a balance is no measure of its return over cash."""
+        return "goal" in self.config or "flows" in self.config
+
     def held_names(self, outcome: Outcome) -> Sequence[str]:
         """Those of what its first seed may hold."""
         if outcome.kind == "index":

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import scipy
 
-from emvcli.arrays import Floats
+from emvcli.arrays import Floats, outer
 from emvcli.backtest.histories import Histories
 from emvcli.backtest.policy import Policy
 from emvcli.methods.base import Lesson
@@ -35,7 +35,7 @@ def calibrate(slope: Floats, lesson: Lesson) -> Calibration:
         histories = histories.mixed(sides / np.where(slope == 0, 1, slope))
 
     def policy_at(multiplier: float) -> Policy:
-        return lambda seen: np.dot((multiplier - seen.wealth)[:, None], slope[None])
+        return lambda seen: outer(multiplier - seen.wealth, slope)
 
     return least_multiplier(policy_at, histories, lesson)
 

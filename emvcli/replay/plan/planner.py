@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from emvcli.arrays import Floats
+from emvcli.arrays import Floats, evenly_spaced
 from emvcli.backtest.costs import FREE
 from emvcli.backtest.policy import observe
 from emvcli.backtest.trading import rebalance
@@ -94,7 +94,7 @@ def make_outlook(
     tested = runner.backtest([plan], runner.Workers(), monitor)
     run = Reopened(plan, plan.manifest)
     config, goal = plan.setup.config, plan.backtests[0].goal
-    closes = np.unique(np.linspace(0, goal.periods, _FAN_CLOSES).round().astype(int)).tolist()
+    closes = evenly_spaced(goal.periods + 1, _FAN_CLOSES).tolist()
     moves = levers(config, goal.years)
     rows, weights, fans, needs = [], {}, {}, []
     options = StressOptions(histories, "train")

@@ -152,10 +152,8 @@ def _add_methods(document: Document) -> None:
     lead = next(leads, _LEAD)
     policy = own[lead] if isinstance(own.get(lead), dict) else {}
     for name in (lead, *_RIVALS):
-        if isinstance(keys := own.get(name), dict) and keys.get("kind", name) not in (
-            name,
-            _LEAD if name == lead else name,
-        ):
+        kind = _LEAD if name == lead else name
+        if isinstance(keys := own.get(name), dict) and keys.get("kind", name) != kind:
             raise InputError(
                 document.place(("methods", name)),
                 "a plan keeps this name for a method of its own.",

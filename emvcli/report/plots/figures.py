@@ -93,8 +93,7 @@ def _headline(outcomes: Sequence[Outcome]) -> list[Outcome]:
 
 
 def _series(run: RunRecord, label: str, outcome: Outcome, colour: str, style: str = "-") -> Series:
-    whole = "goal" in run.config or "flows" in run.config
-    return Series(label, outcome.books.balance, colour, style, whole=whole)
+    return Series(label, outcome.books.balance, colour, style, whole=run.has_goal_or_flows)
 
 
 def _wealth_axis(axes: Axes, run: RunRecord, *, named: bool = True) -> None:

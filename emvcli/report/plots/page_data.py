@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emvcli.arrays import Floats
+from emvcli.arrays import Floats, evenly_spaced
 from emvcli.report import paths
 from emvcli.report.plots.charts import COLOURS
 from emvcli.report.tables.cautions import cap_label
@@ -32,8 +32,8 @@ def page_data(run: RunRecord) -> dict[str, Any]:
         "aim": run.aim,
         "window": paths.rolling_window(periods, 1 / run.period_years),
         "palette": PALETTE,
-        "times": times[_thinned(periods + 1, _MOST_POINTS)].tolist(),
-        "timesHeld": times[_thinned(periods, _MOST_DATES_HELD)].tolist(),
+        "times": times[evenly_spaced(periods + 1, _MOST_POINTS)].tolist(),
+        "timesHeld": times[evenly_spaced(periods, _MOST_DATES_HELD)].tolist(),
         "methods": [
             {"name": name, "colour": colour, "on": True} for name, colour in colours.items()
         ],
@@ -51,7 +51,7 @@ def page_data(run: RunRecord) -> dict[str, Any]:
 def _series(run: RunRecord, outcome: Outcome) -> dict[str, Any]:
     books = outcome.books
     periods, balance = len(books.cash), books.balance
-    shown, mean = _thinned(periods + 1, _MOST_POINTS), balance.mean(axis=0)
+    shown, mean = evenly_spaced(periods + 1, _MOST_POINTS), balance.mean(axis=0)
     years, months = np.ceil(np.arange(1, periods + 1) * run.period_years - 1e-9).astype(int), None
     if run.test_dates is not None:
         ends = pd.DatetimeIndex(list(run.test_dates[1:]))
@@ -83,7 +83,7 @@ def _held(run: RunRecord, outcome: Outcome) -> list[tuple[str, list[float | None
     books = outcome.books
     if books.held is None:
         return None
-    weights = books.weights(books.held, 0)[_thinned(len(books.held), _MOST_DATES_HELD)]
+    weights = books.weights(books.held, 0)[evenly_spaced(len(books.held), _MOST_DATES_HELD)]
     order = np.argsort(-np.nansum(np.abs(weights), axis=0), kind="stable")
     count = len(order) if len(order) <= _MOST_NAMED else _MOST_NAMED - 2
     names, rest = run.held_names(outcome), weights[:, order[count:]]
@@ -93,11 +93,6 @@ def _held(run: RunRecord, outcome: Outcome) -> list[tuple[str, list[float | None
         ("other shorts", rest.clip(max=0).sum(axis=1)),
     ]
     return [(name, _listed(layer)) for name, layer in layers if np.nansum(np.abs(layer)) > 1e-6]
-
-
-def _thinned(count: int, most: int) -> Any:
-    """Evenly spaced positions, with the first and the last."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
 def _listed(values: Floats) -> list[float | None]:

@@ -19,30 +19,31 @@ _LOOKS = {
     "glide_path": (COLOURS[2], "--"),
 }
 _GUIDE: dict[str, Any] = {"color": "0.3", "linewidth": 0.9, "linestyle": ":"}
+_Words = tuple[str, str, list[tuple[str, Series]]]  # a chart's title, caption and legend
 
 
 def plan_charts(outlook: Outlook) -> list[Chart]:
     portrait = {name: values for name, values in outlook.portrait.items() if name != "frontier"}
     aim = Aim(outlook.goal.aim, "goal", "in today's money")
     names = list(outlook.weights["policy"])
-    return [
-        _fan(outlook, new_axes()),
-        _odds_curve(outlook, new_axes()),
-        *policy_charts(portrait, names, aim, "What the policy holds"),
-    ]
+    charts = []
+    for draw in (_fan, _odds_curve):
+        title, caption, legend = draw(outlook, axes := new_axes())
+        charts.append(Chart(title, caption, as_image(axes), legend))
+    return charts + policy_charts(portrait, names, aim, "What the policy holds")
 
 
 def plan_figure(outlook: Outlook) -> Figure:
     figure = new_figure("", 11, 3.8)
     for draw, axes in zip((_fan, _odds_curve), figure.subplots(1, 2), strict=True):
-        chart = draw(outlook, axes)
-        axes.set_title(chart.title, fontsize=10)
-        if labels := [label for label, _ in chart.legend]:
+        title, _, legend = draw(outlook, axes)
+        axes.set_title(title, fontsize=10)
+        if labels := [label for label, _ in legend]:
             axes.legend(axes.lines[: len(labels)], labels, fontsize=8, frameon=False)
     return figure
 
 
-def _fan(outlook: Outlook, axes: Axes) -> Chart:
+def _fan(outlook: Outlook, axes: Axes) -> _Words:
     fan, legend = outlook.fans["policy"], []
     for band in range(len(FAN) // 2):
         axes.fill_between(
@@ -62,10 +63,10 @@ def _fan(outlook: Outlook, axes: Axes) -> Chart:
         "In today's money. Lines are middle outcomes. The bands hold half, and nine in ten, of the"
         f" policy's.{' The dotted line is the goal.' * bool(outlook.goal.aim)}"
     )
-    return Chart("Where it may lead", caption, as_image(axes), legend)
+    return "Where it may lead", caption, legend
 
 
-def _odds_curve(outlook: Outlook, axes: Axes) -> Chart:
+def _odds_curve(outlook: Outlook, axes: Axes) -> _Words:
     need, odds = outlook.needs[0], outlook.odds
     values, chances = np.array(sorted(outlook.curve().items())).T
     axes.plot(values, chances, ".-", color=COLOURS[0], linewidth=1.6, clip_on=False)
@@ -82,4 +83,4 @@ def _odds_curve(outlook: Outlook, axes: Axes) -> Chart:
         "Each point has a policy of its own. The bar is this plan and its range, and the others are"
         f" as uncertain. The dotted line is {100 * outlook.confidence:g}%."
     )
-    return Chart(f"The odds against {need.lever.name}", caption, as_image(axes))
+    return f"The odds against {need.lever.name}", caption, []

@@ -18,7 +18,7 @@ def sweep_section(runs: Sequence[RunRecord], *, detail: bool) -> Section:
     own = [lay_out(run, "detail" if detail else "brief") for run in runs]
     columns = COLUMNS | {_VERSUS: MAIN_INTERVALS[_VERSUS]} if detail else brief_columns(runs[0])
     if not detail and runs[0].rebalance:  # the labels need room
-        in_money = any(key in run.config for run in runs for key in ("goal", "flows"))
+        in_money = any(run.has_goal_or_flows for run in runs)
         del columns["training time" if in_money else "terminal mean"]
     rows = [
         [str(run.variant), *line]

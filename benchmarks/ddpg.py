@@ -1,40 +1,45 @@
-"""A compiled DDPG episode against the same agent stepped eagerly. The target is 30 times."""
+"""DDPG's step: compiled, against the same agent stepped eagerly. The target is 30 times."""
 
 import time
-from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from emvcli.backtest.constraints import Rules
+from emvcli.engine.workers import InWorker
 from emvcli.methods import Ddpg
 from emvcli.methods.base import Lesson
-from emvcli.methods.ddpg.agent import Agent, tf
-from emvcli.methods.ddpg.learner import draw_round
+from emvcli.progress import Advance, unheard
 from tests.markets import factor_market
 
 TARGET = 30
+EPISODES = {"episodes": 2, "compiled_episodes": 200}  # by the agent's method that plays them
 
 
-def seconds_a_step(episode: Callable[..., Any], state: Any, episodes: list[Any]) -> float:
-    multiplier = tf.constant(8.0)
-    state, _, _ = episode(state, multiplier, *episodes[0])  # compile, and warm up
+def seconds_a_step(assets: int, way: str, _: Advance) -> float:
+    # These import TensorFlow, which is for the worker to do.
+    from emvcli.methods.ddpg.agent import Agent, tf
+    from emvcli.methods.ddpg.learner import draw_round
+
+    (market, goal), rng, count = factor_market(assets), np.random.default_rng(0), EPISODES[way]
+    method = Ddpg(update_every=count)
+    agent = Agent(method, assets, goal.periods, Rules(2.0))
+    draws = draw_round(Lesson(market, goal, rng), method, rng, count)
+    inputs = tf.nest.map_structure(tf.constant, (agent.initial_state(rng), 8.0, draws, count))
+    getattr(agent, way)(*inputs)  # compile, and warm up
     started = time.process_time()
-    for inputs in episodes:
-        state, _, _ = episode(state, multiplier, *inputs)
-    return (time.process_time() - started) / (len(episodes) * len(episodes[0][0]))
+    getattr(agent, way)(*inputs)
+    return (time.process_time() - started) / (count * goal.periods)
 
 
 def main() -> int:
     print("| d | Eager, a step | Compiled, a step | Ratio |\n| --: | --: | --: | --: |")
     ratios = []
     for assets in (20, 100):
-        (market, goal), rng = factor_market(assets), np.random.default_rng(0)
-        agent = Agent(Ddpg(), assets, goal.periods, Rules(2.0))
-        inputs = draw_round(Lesson(market, goal, rng), Ddpg(), rng, 100), agent.initial_state(rng)
-        episodes, state = tf.nest.map_structure(tf.constant, inputs)
-        eager = seconds_a_step(agent.episode, state, episodes[:2])
-        compiled = seconds_a_step(agent.compiled_episode, state, episodes)
+        eager, compiled = (
+            InWorker(partial(seconds_a_step, assets, way), Ddpg().environment(assets))(unheard)
+            for way in EPISODES
+        )
         ratios.append(eager / compiled)
         print(f"| {assets} | {eager * 1e6:,.0f} µs | {compiled * 1e6:.0f} µs | {ratios[-1]:.0f} |")
     return int(min(ratios) < TARGET)

@@ -19,16 +19,17 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.histories import Histories
 from emvcli.backtest.policy import Policy
+from emvcli.engine.workers import InWorker
 from emvcli.files import write_whole
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import ConstrainedEmv, Ddpg, Emv
 from emvcli.methods.base import Brief, Goal, Learner, Lesson
 from emvcli.methods.constrained.distance import sd_over_optimum
+from emvcli.progress import unheard
 from emvcli.store.keys import fingerprint
 from tests.markets import factor_market
 
@@ -86,10 +87,13 @@ def ending(*case: *Case) -> list[float]:
     return [*moments(policy, case[1], case[3], 2000), seconds]
 
 
-def kept(measure: Callable[..., list[float]], method: Learner, *rest: object) -> list[float]:
-    file = Path("runs/learners", fingerprint(measure.__name__, method.behaviour(), *rest) + ".json")
-    if not file.exists():
-        write_whole(file, json.dumps(measure(method, *rest)).encode())
+def kept(measure: Callable[..., list[float]], *case: *Case) -> list[float]:
+    """Measured in a worker with the learner's environment, as the engine trains it."""
+    method, market, *_ = case
+    key = fingerprint(measure.__name__, method.behaviour(), *case[1:])
+    if not (file := Path("runs/learners", f"{key}.json")).exists():
+        figures = InWorker(lambda _: measure(*case), method.environment(market.assets))(unheard)
+        write_whole(file, json.dumps(figures).encode())
         print(".", end="", file=sys.stderr, flush=True)
     return json.loads(file.read_text())
 
@@ -134,5 +138,4 @@ def easy(preset: str = "tuned", states: str = "20", *steps: str) -> int:
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        raise SystemExit({"optimum": optimum, "easy": easy}[sys.argv[1]](*sys.argv[2:]))
+    raise SystemExit({"optimum": optimum, "easy": easy}[sys.argv[1]](*sys.argv[2:]))

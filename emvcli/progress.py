@@ -1,13 +1,16 @@
 """How long work says what it is doing, without knowing who listens."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Protocol
 
-Advance = Callable[[float], None]
+
+class Advance(Protocol):
+    def __call__(self, done: float, doing: str = "", /) -> None:
+        """Add to the work done. `doing` explains a pause, such as "compiling", until the next."""
 
 
-def unheard(done: float) -> None:
+def unheard(done: float, doing: str = "") -> None:
     """Progress that nobody is listening to."""
 
 

@@ -4,7 +4,7 @@ import shutil
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from threading import Event, Thread
 
 from rich.console import Console
@@ -17,11 +17,13 @@ from rich.progress import (
     TimeElapsedColumn,
     TimeRemainingColumn,
 )
+from rich.table import Column
+from rich.text import Text
 
 from emvcli.progress import Advance
 from emvcli.text import printable, wrapped
 
-_SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_TO_FIRST_LINE, _SECONDS_BETWEEN_LINES = 2.0, 6.0
 
 
 class TerminalMonitor:
@@ -31,6 +33,13 @@ class TerminalMonitor:
     def warn(self, message: str) -> None:
         for line in wrapped(message, shutil.get_terminal_size().columns, "Warning: ", "  "):
             self.say(line)
+
+    @contextmanager
+    def waiting(self, doing: str) -> Iterator[None]:
+        """A spinner on a terminal, for a few seconds of work that cannot be measured."""
+        console = Console(stderr=True)
+        with console.status(Text(doing)) if console.is_terminal else nullcontext():
+            yield
 
     @contextmanager
     def progress(self, label: str, total: float) -> Iterator[Advance]:
@@ -45,12 +54,13 @@ class TerminalMonitor:
         columns = (
             SpinnerColumn(),
             TextColumn("{task.description}", markup=False),
-            BarColumn(),
+            BarColumn(bar_width=20),
             TaskProgressColumn(),
             TimeElapsedColumn(),
             TextColumn("so far,"),
             TimeRemainingColumn(),
             TextColumn("left"),
+            TextColumn("{task.fields[doing]}", markup=False, table_column=Column(no_wrap=True)),
         )
         with Progress(
             *columns,
@@ -59,23 +69,25 @@ class TerminalMonitor:
             speed_estimate_period=600,
             redirect_stdout=False,
         ) as bar:
-            task = bar.add_task(printable(label), total=total)
-            yield lambda units: bar.advance(task, units)
+            task = bar.add_task(printable(label), total=total, doing="")
+            yield lambda units, doing="": bar.update(task, advance=units, doing=doing)
 
     def _lines(self, label: str, total: float) -> Iterator[Advance]:
-        done, started, finished = 0.0, time.monotonic(), Event()
+        done, activity, started, finished = 0.0, "", time.monotonic(), Event()
 
-        def advance(units: float) -> None:
-            nonlocal done
-            done += units
+        def advance(units: float, doing: str = "") -> None:
+            nonlocal done, activity
+            done, activity = done + units, doing and f" ({doing})"
 
         def tick() -> None:
-            while not finished.wait(max(_SECONDS_BETWEEN_LINES, (time.monotonic() - started) / 20)):
+            pause = min(_SECONDS_TO_FIRST_LINE, _SECONDS_BETWEEN_LINES)
+            while not finished.wait(pause):
                 spent = time.monotonic() - started
+                pause = max(_SECONDS_BETWEEN_LINES, spent / 20)
                 left = ""
                 if done > total / 10 or (done and spent > 60):  # before that, start-up misleads
                     left = f", about {_duration(spent * (total - done) / done)} left"
-                self.say(f"{label}: {done / total:.0%} after {_duration(spent)}{left}")
+                self.say(f"{label}: {done / total:.0%} after {_duration(spent)}{left}{activity}")
 
         clock = Thread(target=tick, daemon=True)
         clock.start()

@@ -15,9 +15,10 @@ from distributed import Client, KilledWorker
 from distributed.client import FutureCancelledError
 
 from emvcli import __version__
-from emvcli.engine.pool import Pool, Work, in_worker
+from emvcli.engine.pool import Pool
+from emvcli.engine.workers import Work, on_one_thread
 from emvcli.errors import EmvError, InputError
-from emvcli.progress import Monitor
+from emvcli.progress import Advance, Monitor, unheard
 
 # Smaller arrays travel inside their job.
 _SHARED_BYTES = 1024
@@ -58,7 +59,8 @@ class _Sender:
         self._client, self._executor = client, client.get_executor(pure=False)
         self._sent: dict[str, Any] = {}
 
-    def submit(self, work: Work) -> Future[Any]:
+    def submit(self, work: Work, advance: Advance = unheard) -> Future[Any]:
+        """A cluster reports no progress within a job."""
         arrays: dict[str, Any] = {}
 
         def set_aside(value: object) -> str | None:
@@ -102,4 +104,4 @@ def _run(packed: bytes, arrays: Mapping[str, Any], version: str) -> Any:
         raise EmvError(
             "a worker", f"it has emvcli {__version__}, and not {version}.", "Install the same one."
         )
-    return in_worker(_Unpacker(packed, arrays).load())
+    return on_one_thread(_Unpacker(packed, arrays).load(), unheard)

@@ -1,24 +1,19 @@
 """Run jobs here, in worker processes or on a cluster, with the same figures every way."""
 
-import signal
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Generic, TypeVar
 
 from joblib import effective_n_jobs
-from joblib.externals.loky import BrokenProcessPool, get_reusable_executor, process_executor
 from threadpoolctl import threadpool_limits
 
-from emvcli.errors import EmvError
-from emvcli.progress import Advance, unheard
+from emvcli.engine.workers import InWorker, Work, kill_busy_workers
+from emvcli.progress import Advance
 
 Result = TypeVar("Result")
-Work = Callable[[Advance], Any]
-_IDLE_SECONDS = 120  # before a worker leaves, and takes what it has compiled with it
 _SECONDS_BETWEEN_LOOKS = 5  # at the pool's size, since workers may join a cluster
 
 
@@ -36,7 +31,7 @@ class Job(Generic[Result]):
 
 @dataclass(frozen=True)
 class Pool:
-    submit: Callable[[Work], Future[Any]]
+    submit: Callable[[Work, Advance], Future[Any]]
     size: Callable[[], int]  # how many jobs it can take at once just now
 
 
@@ -49,64 +44,57 @@ def run_jobs(jobs: Sequence[Job[Any]], pool: Pool | None, advance: Advance) -> N
         for first in jobs:
             job: Job[Any] | None = first
             while job is not None:
-                job = _here(job, advance)
+                running = _Running(job, advance, {})
+                job = running.finish(job.prepare()(running.report))
 
 
 @contextmanager
 def local_pool(processes: int) -> Iterator[Pool | None]:
-    """None for one process. Workers are fresh interpreters and never forks, as TensorFlow needs."""
-    if (workers := effective_n_jobs(processes)) == 1:
+    """None for one process. Each thread hands its job to a worker process, and waits."""
+    if (size := effective_n_jobs(processes)) == 1:
         yield None
         return
-    executor = get_reusable_executor(workers, timeout=_IDLE_SECONDS, initializer=_start_worker)
-    try:
-        yield Pool(partial(executor.submit, in_worker), lambda: workers)
-    except BrokenProcessPool as error:
-        raise EmvError(
-            f"--jobs {workers}",
-            "a worker process died, perhaps for want of memory.",
-            "Finished work is saved: repeat the command, with fewer jobs if it happens again.",
-        ) from error
-    except BaseException:
-        executor.shutdown(kill_workers=True)
-        raise
+
+    def submit(work: Work, advance: Advance) -> Future[Any]:
+        return threads.submit(work if isinstance(work, InWorker) else InWorker(work), advance)
+
+    with ThreadPoolExecutor(size) as threads:
+        try:
+            yield Pool(submit, lambda: size)
+        except BaseException:
+            kill_busy_workers()
+            raise
 
 
-def _here(job: Job[Result], advance: Advance) -> Job[Result] | None:
-    reported = 0.0
+@dataclass(eq=False)
+class _Running:
+    """A job in hand, and how much of its effort it has reported."""
 
-    def report(effort: float) -> None:
-        nonlocal reported
-        reported += effort
-        advance(effort)
+    job: Job[Any]
+    advance: Advance
+    activities: dict["_Running", str]  # what each job of the pool last said that it was doing
+    reported: float = 0.0
 
-    return _finish(job, job.prepare()(report), lambda effort: advance(effort - reported))
+    def report(self, done: float, doing: str = "") -> None:
+        self.reported += done
+        self.activities[self] = doing
+        self.advance(done, ", ".join(sorted(set(self.activities.copy().values()) - {""})))
 
-
-def _finish(job: Job[Result], result: Result, advance: Advance) -> Job[Result] | None:
-    sequel = job.finish(result)
-    advance(job.effort - (sequel.effort if sequel else 0))
-    return sequel
+    def finish(self, result: Any) -> Job[Any] | None:
+        sequel = self.job.finish(result)
+        self.report(self.job.effort - (sequel.effort if sequel else 0) - self.reported)
+        del self.activities[self]
+        return sequel
 
 
 def _in_pool(waiting: deque[Job[Any]], pool: Pool, advance: Advance) -> None:
     """Longest first, and each sequel before anything new."""
-    running: dict[Future[Any], Job[Any]] = {}
+    running: dict[Future[Any], _Running] = {}
+    activities: dict[_Running, str] = {}
     while waiting or running:
         for _ in range(min(pool.size() - len(running), len(waiting))):
-            job = waiting.popleft()
-            running[pool.submit(job.prepare())] = job
+            started = _Running(waiting.popleft(), advance, activities)
+            running[pool.submit(started.job.prepare(), started.report)] = started
         for future in wait(running, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
-            if sequel := _finish(running.pop(future), future.result(), advance):
+            if sequel := running.pop(future).finish(future.result()):
                 waiting.appendleft(sequel)
-
-
-def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    # loky would take TensorFlow's import for a leak, and replace the worker with a warning.
-    process_executor._MAX_MEMORY_LEAK_SIZE = float("inf")
-
-
-def in_worker(work: Work) -> Any:
-    threadpool_limits(1)  # for good: a cluster's worker may run another job in another thread
-    return work(unheard)

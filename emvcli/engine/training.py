@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from emvcli.backtest.constraints import Rules
+from emvcli.engine.workers import InWorker
 from emvcli.errors import EmvError
 from emvcli.market.episodes import Episodes
 from emvcli.methods.base import Checkpoint, Goal, Learner, Lesson, Trained
@@ -42,12 +43,18 @@ class Training:
 
     @cached_property
     def key(self) -> str:
-        inputs = self.learner.training_behaviour(), self.episodes(), self.goal, self.rules
+        return self._key(self.learner.revision)
+
+    def _key(self, revision: int) -> str:
+        behaviour = self.learner.training_behaviour() | {"revision": revision}
+        inputs = behaviour, self.episodes(), self.goal, self.rules
         ledger = [self.ledger_revision] if self.ledger_revision > 1 else []
         return fingerprint(*inputs, self.random_state, self.number, *ledger)
 
     def file(self, part: Part) -> str:
-        return f"{part}/{file_name(str(self.learner.kind))}/{self.number:03d}-{self.key}.npz"
+        earlier = self.learner.shares_checkpoints.get(self.learner.revision)
+        key = self._key(earlier) if earlier and part == "checkpoints" else self.key
+        return f"{part}/{file_name(str(self.learner.kind))}/{self.number:03d}-{key}.npz"
 
     def effort(self, checkpoint: Bundle | None = None) -> float:
         done = checkpoint.facts["episodes"] if checkpoint else 0
@@ -57,9 +64,11 @@ class Training:
         """From the base's finished parts, or from its own checkpoint if it has one."""
         rng = stream(self.random_state, Purpose.LEARNER, self.number)
         lesson = Lesson(self.episodes(), self.goal, rng, self.rules)
-        if self.base is None:
-            return partial(_learn, self.learner, lesson, self.number, before)
-        return partial(_calibrate, self.learner, lesson, before)
+        if self.base is not None:
+            return partial(_calibrate, self.learner, lesson, before)
+        learn = partial(_learn, self.learner, lesson, self.number, before)
+        environment = self.learner.environment(lesson.market.assets)
+        return InWorker(learn, environment) if environment else learn
 
 
 def _learn(learner: Learner, lesson: Lesson, number: int, before: Parts, advance: Advance) -> Parts:
@@ -68,9 +77,9 @@ def _learn(learner: Learner, lesson: Lesson, number: int, before: Parts, advance
     lesson = replace(
         lesson,
         resume=checkpoint.arrays if checkpoint else None,
-        advance=lambda episodes: advance(episodes * effort),
+        advance=lambda episodes, doing="": advance(episodes * effort, doing),
     )
-    learner.load()
+    learner.load(advance)
     started = time.process_time()
     result = learner.train(lesson)
     seconds = time.process_time() - started + (checkpoint.facts["seconds"] if checkpoint else 0)

@@ -189,6 +189,8 @@ class Learner(Method):
 
     # Its keys that leave the learnt policy as it is.
     not_for_training: ClassVar[frozenset[str]] = frozenset()
+    # For a revision that kept the algorithm: the earlier one whose checkpoints it goes on from.
+    shares_checkpoints: ClassVar[dict[int, int]] = {}
 
     def rounds(self) -> int:
         """How many times its `effort` one policy takes."""
@@ -207,7 +209,11 @@ class Learner(Method):
         """The package that it needs for training, if that is not installed."""
         return None
 
-    def load(self) -> None:
+    def environment(self, stocks: int) -> dict[str, str]:
+        """Environment variables that its training needs. With any, it gets a process of its own."""
+        return {}
+
+    def load(self, advance: Advance = unheard) -> None:
         """Import what is slow to import, so that the time is not counted as training's."""
 
     def training_rules(self, rules: Rules) -> Rules:

@@ -13,9 +13,11 @@ def test_progress_moves_while_the_work_is_silent(monkeypatch):
 
     monkeypatch.setattr(monitor, "_SECONDS_BETWEEN_LINES", 0.01)
     monkeypatch.setattr(monitor.TerminalMonitor, "say", say)
-    with monitor.TerminalMonitor().progress("Training", 10):
+    with monitor.TerminalMonitor().progress("Training", 10) as advance:
+        advance(0, "compiling")
         assert heard.wait(60)
     assert lines[1].startswith("Training: 0% after ")
+    assert lines[1].endswith(" (compiling)")
 
 
 def test_a_warning_wraps_between_words(monkeypatch, capsys):

@@ -8,6 +8,7 @@ from pytest import approx
 
 from emvcli.backtest import ledger
 from emvcli.engine.planning import Request, make_plans
+from emvcli.methods import Ddpg
 from tests.builders import ROOT
 
 COMMANDS = {
@@ -22,23 +23,25 @@ def stored(emv, request):
     shutil.copytree(request.param, emv.folder, dirs_exist_ok=True)
 
 
-def check_figures(emv):
+def check_figures(emv, retrained=False):
+    """DDPG trains in single precision, and rounds differently from the release that stored it."""
     for command, flags in COMMANDS.items():
         if (file := emv.folder / f"{command}.json").exists():
             rows, expected = emv.rows(command, "run", *flags), json.loads(file.read_text())["rows"]
             if command == "stress":  # the methods that refit follow those that it had
                 rows = rows[: len(expected)]
             for row, old in zip(rows, expected, strict=True):
+                within = 1e-4 if retrained and row.get("method") == "ddpg" else 1e-6
                 for key in old.keys() - {"train_seconds"}:
                     near = type(old[key]) is float
-                    assert row[key] == (approx(old[key], 1e-6, 1e-9) if near else old[key]), key
+                    assert row[key] == (approx(old[key], within, 1e-9) if near else old[key]), key
 
 
 def test_it_reports_stresses_and_allocates_with_the_same_figures(emv, stored):
     check_figures(emv)
     emv.ok("report", "run", "--output", "page.html", "--plots", "plots")
-    assert "training ddpg" not in emv.ok("backtest", "run").stderr
-    check_figures(emv)
+    emv.ok("backtest", "run")
+    check_figures(emv, retrained=True)
 
 
 def test_a_corrected_ledger_leaves_it_open_and_redoes_it_on_request(emv, stored, monkeypatch):
@@ -46,11 +49,12 @@ def test_a_corrected_ledger_leaves_it_open_and_redoes_it_on_request(emv, stored,
     check_figures(emv)
     said = emv.ok("backtest", "run").stderr
     assert ("training emv" in said, "saved result" in said) == (True, False)
-    check_figures(emv)
+    check_figures(emv, retrained=True)
 
 
 def test_on_its_own_ledger_every_policy_and_result_has_the_same_key(emv, stored, monkeypatch):
     monkeypatch.setattr(ledger, "REVISION", 1)
+    monkeypatch.setattr(Ddpg, "revision", 1)
     old = json.loads((emv.folder / "run/manifest.json").read_text())
     new = make_plans(["run"], Request())[0].manifest.model_dump()
     said = emv.ok("backtest", "run").stderr
@@ -62,3 +66,14 @@ def test_on_its_own_ledger_every_policy_and_result_has_the_same_key(emv, stored,
     # A key hashes the returns, and the last bits of simulated ones depend on the processor.
     if "market" not in old["config"]:
         assert (new["results"], "running" in said) == (old["results"], False)
+
+
+def test_ddpg_goes_on_from_a_released_checkpoint_to_the_figures_of_that_release(emv):
+    """Each agent was stopped after 20 of its 30 episodes. `report.json` is of an unbroken run."""
+    shutil.copytree(ROOT / "tests/stored/ddpg-checkpoints", emv.folder, dirs_exist_ok=True)
+    shutil.copy(ROOT / "tests/stored/format-1-prices/prices.csv", emv.folder)
+    assert emv.ok("backtest", "run").stderr.count("1 from a checkpoint") == 2
+    expected = json.loads((emv.folder / "report.json").read_text())["rows"]
+    for row, old in zip(emv.rows("report", "run"), expected, strict=True):
+        for key in ("terminal_mean", "volatility", "turnover"):
+            assert row[key] == approx(old[key], rel=1e-3)

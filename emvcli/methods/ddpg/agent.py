@@ -1,7 +1,7 @@
 """DDPG in TensorFlow, as pure functions from one state to the next.
 
-All randomness comes in as arguments, so that XLA can compile a whole episode into one call and
-a checkpoint needs no generator's state. Values are costs, which the actor minimises.
+All randomness comes in as arguments, so that XLA can compile a round of episodes into one call
+and a checkpoint needs no generator's state. Values are costs, which the actor minimises.
 """
 
 from functools import cache
@@ -11,22 +11,47 @@ import numpy as np
 
 from emvcli.backtest.constraints import Rules
 from emvcli.methods.ddpg import network
+from emvcli.methods.ddpg.limits import Limits
 from emvcli.methods.ddpg.settings import DdpgSettings
-from emvcli.methods.ddpg.tensors import Tensor, adam, apply, new_network, tf
+from emvcli.methods.ddpg.tensors import (
+    Compiled,
+    Network,
+    Tensor,
+    adam,
+    apply,
+    new_network,
+    repeat,
+    tf,
+)
 
 # A replay row: wealth, period, next wealth, priority, and then the action.
 _WEALTH, _PERIOD, _NEXT_WEALTH, _PRIORITY, _ACTION = range(5)
 
 
 class State(NamedTuple):
-    """A network is a (4, weights) tensor: its weights, its target's, and Adam's two moments."""
-
-    actor: Tensor
-    critic: Tensor
+    actor: Network
+    critic: Network
     replay: Tensor  # (buffer, 4 + d); an empty row has no priority
     slot: Tensor  # the next row to overwrite
     updates: Tensor  # Adam's step count; it stops mattering long before float32 stops counting
     skipped: Tensor  # updates left out because a gradient overflowed
+
+
+class Draws(NamedTuple):
+    """The random numbers of some episodes, each with leading axes (episodes, periods)."""
+
+    returns: Tensor  # (..., d)
+    shocks: Tensor  # (..., d) normal, for exploration
+    picks: Tensor  # (..., batch) uniform, for replay
+
+
+class _Progress(NamedTuple):
+    """What one period of an episode hands to the next."""
+
+    state: State
+    wealth: Tensor
+    noise: Tensor  # (d,)
+    loss: Tensor  # the critic's so far
 
 
 class Agent:
@@ -34,7 +59,7 @@ class Agent:
         self.settings, self.assets, self.periods, self.rules = settings, assets, periods, rules
         self.actor_sizes = (2, *settings.actor_layers, assets)
         self.critic_sizes = (2 + assets, *settings.critic_layers, 1)
-        self.compiled_episode = tf.function(self.episode, jit_compile=True)
+        self.compiled_episodes = Compiled(self.episodes, assets)
 
     def initial_state(self, rng: np.random.Generator) -> State:
         actor, critic = (
@@ -44,38 +69,43 @@ class Agent:
         replay = np.zeros((self.settings.buffer, _ACTION + self.assets), np.float32)
         return State(actor, critic, replay, np.int32(0), np.float32(0), np.int32(0))
 
-    def episode(
-        self, state: State, multiplier: Tensor, returns: Tensor, shocks: Tensor, picks: Tensor
-    ) -> tuple[State, Tensor, Tensor]:
-        """Play one episode with one update a period; return the state, x_T and the critic's loss.
+    def episodes(
+        self, state: State, multiplier: Tensor, draws: Draws, count: Tensor
+    ) -> tuple[State, Tensor]:
+        """Play the first `count` episodes of `draws`, with one update a period.
 
-        `returns` and the normal `shocks` are (periods, d). Uniform `picks` are (periods, batch).
+        Returns the state, and for each episode x_T and the critic's mean loss, as (episodes, 2).
+        `count` is an argument so that a short last round needs no second compilation.
         """
-        settings = self.settings
-        wealth, noise, loss = tf.constant(1.0), tf.zeros(self.assets), tf.constant(0.0)
-        for period in tf.range(self.periods):
-            noise = (1 - settings.noise_reversion) * noise
-            noise += settings.noise / self.assets**0.5 * shocks[period]
-            now = tf.cast(period, tf.float32)
-            features = self._features(wealth[None], now[None], multiplier)
-            chosen = self._act(state.actor[0], features, wealth[None])
-            action = self.cap(chosen + noise, wealth[None])[0]
-            following = wealth + tf.reduce_sum(action * returns[period])
-            state = self._remember(state, wealth, now, following, action)
-            state, error = self._learn(state, self._replay(state, picks[period]), multiplier)
-            wealth, loss = following, loss + error / self.periods
-        return state, wealth, loss
+        numbers = tf.range(draws.returns.shape[0])[:, None]
+
+        def play(episode: Tensor, carried: tuple[State, Tensor]) -> tuple[State, Tensor]:
+            def step(period: Tensor, now: _Progress) -> _Progress:
+                drawn = Draws(*(part[episode, period] for part in draws))
+                return self._step(now, tf.cast(period, tf.float32), multiplier, drawn)
+
+            state, outcomes = carried
+            start = _Progress(state, tf.constant(1.0), tf.zeros(self.assets), tf.constant(0.0))
+            end = repeat(self.periods, step, start)
+            return end.state, tf.where(numbers == episode, [end.wealth, end.loss], outcomes)
+
+        return repeat(count, play, (state, tf.zeros((draws.returns.shape[0], 2))))  # type: ignore[no-any-return]
 
     def cap(self, wanted: Tensor, wealth: Tensor) -> Tensor:
         """The ledger's cap on (rows, d) positions."""
-        if self.rules.leverage is None:
-            return wanted
-        limit = self.rules.leverage * tf.nn.relu(wealth)[:, None]
-        if self.rules.cap_on == "stock":
-            return tf.maximum(tf.minimum(wanted, limit), -limit)
-        counted = tf.abs(wanted) if self.rules.cap_on == "gross" else wanted
-        size = tf.abs(tf.reduce_sum(counted, axis=1, keepdims=True))
-        return wanted * limit / tf.maximum(tf.maximum(size, limit), 1e-12)
+        return Limits(self.rules, wealth[:, None], wealth[:, None]).capped(wanted)
+
+    def _step(self, now: _Progress, period: Tensor, multiplier: Tensor, drawn: Draws) -> _Progress:
+        """Act with exploration noise, remember what followed, and learn from a replayed batch."""
+        settings, state, wealth = self.settings, now.state, now.wealth[None]
+        noise = (1 - settings.noise_reversion) * now.noise
+        noise += settings.noise / self.assets**0.5 * drawn.shocks
+        features = self._features(wealth, period[None], multiplier)
+        action = self.cap(self._act(state.actor.weights, features, wealth) + noise, wealth)[0]
+        following = now.wealth + tf.reduce_sum(action * drawn.returns)
+        state = self._remember(state, now.wealth, period, following, action)
+        state, error = self._learn(state, self._replay(state, drawn.picks), multiplier)
+        return _Progress(state, following, noise, now.loss + error / self.periods)
 
     def _features(self, wealth: Tensor, period: Tensor, multiplier: Tensor) -> Tensor:
         return tf.stack([wealth - multiplier, period / self.periods], axis=1)
@@ -100,10 +130,12 @@ class Agent:
         wealth, period, following = batch[:, _WEALTH], batch[:, _PERIOD], batch[:, _NEXT_WEALTH]
         here = self._features(wealth, period, multiplier)
         there = self._features(following, period + 1, multiplier)
-        ahead = self._cost(state.critic[1], there, self._act(state.actor[1], there, following))
+        ahead = self._cost(
+            state.critic.target, there, self._act(state.actor.target, there, following)
+        )
         wanted = tf.where(period == self.periods - 1, tf.square(following - multiplier), ahead)
 
-        actor, critic = state.actor[0], state.critic[0]
+        actor, critic = state.actor.weights, state.critic.weights
         with tf.GradientTape(persistent=True) as tape:
             tape.watch([actor, critic])
             error = tf.reduce_mean(tf.square(self._cost(critic, here, batch[:, _ACTION:]) - wanted))
@@ -117,11 +149,9 @@ class Agent:
 
         finite = tf.math.is_finite(sum(tf.reduce_sum(tf.square(g)) for g in gradients))
         updates, settings, trail = state.updates + 1, self.settings, self.settings.target_step
-        new_actor = adam(state.actor, gradients[0], settings.actor_rate, updates, trail)
-        new_critic = adam(state.critic, gradients[1], settings.critic_rate, updates, trail)
         return state._replace(
-            actor=tf.where(finite, new_actor, state.actor),
-            critic=tf.where(finite, new_critic, state.critic),
+            actor=adam(state.actor, gradients[0], settings.actor_rate, updates, trail, finite),
+            critic=adam(state.critic, gradients[1], settings.critic_rate, updates, trail, finite),
             updates=updates,
             skipped=state.skipped + tf.where(finite, 0, 1),
         ), tf.where(finite, error, 0.0)

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from emvcli.methods.base import Checkpoint, Lesson, Trained
-from emvcli.methods.ddpg.agent import State, shared_agent
+from emvcli.methods.base import Checkpoint, Lesson, Parameters, Trained
+from emvcli.methods.ddpg.agent import Draws, State, shared_agent
 from emvcli.methods.ddpg.settings import DdpgSettings
+from emvcli.methods.ddpg.tensors import Network
 
 CURVE = ("episode", "terminal_mean", "terminal_sd", "multiplier", "critic_loss")
 OVERFLOW = "wealth or a gradient overflowed in training, and those updates were left out"
@@ -21,7 +22,7 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
         state, curve = agent.initial_state(lesson.rng), []
         done, multiplier = 0, goal.target
     else:
-        state = State(*(lesson.resume[name] for name in State._fields))
+        state = restored(State, lesson.resume)
         curve = lesson.resume["curve"].tolist()
         done, multiplier = int(curve[-1][0]), curve[-1][CURVE.index("multiplier")]
 
@@ -29,11 +30,10 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
     while done < pause:
         count = min(settings.update_every, settings.episodes - done)
         rng = np.random.default_rng([entropy, done])
-        terminal, losses = np.empty((2, count))
-        for episode, inputs in enumerate(draw_round(lesson, settings, rng, count)):
-            state, terminal[episode], losses[episode] = agent.compiled_episode(
-                state, np.array(multiplier, np.float32), *inputs
-            )
+        draws = draw_round(lesson, settings, rng, count)
+        inputs = np.array(multiplier, np.float32), draws, np.array(count, np.int32)
+        state, outcomes = agent.compiled_episodes(state, *inputs, advance=lesson.advance)
+        terminal, losses = np.array(outcomes, np.float64)[:count].T
         done += count
         mean = spread = np.nan
         if np.isfinite(terminal).all():
@@ -57,9 +57,18 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
 
 def draw_round(
     lesson: Lesson, settings: DdpgSettings, rng: np.random.Generator, count: int
-) -> list[tuple[Any, Any, Any]]:
-    """Each episode's returns, exploration shocks and replay picks."""
+) -> Draws:
+    """The random numbers of `count` episodes, padded to the size of a whole round."""
     returns = lesson.market.draw(rng, count).astype(np.float32, order="C")
     shocks = rng.standard_normal(returns.shape, np.float32)
     picks = rng.random((*returns.shape[:2], settings.batch), np.float32)
-    return list(zip(returns, shocks, picks, strict=True))
+    draws = Draws(returns, shocks, picks)
+    if spare := min(settings.update_every, settings.episodes) - count:
+        return Draws(*(np.pad(part, [(0, spare), (0, 0), (0, 0)]) for part in draws))
+    return draws
+
+
+def restored(kind: Any, saved: Parameters) -> Any:
+    """An agent's state of this `kind`, from the arrays of a checkpoint."""
+    networks = {name: Network(*saved[name]) for name in ("actor", "critic")}
+    return kind(**{name: saved[name] for name in kind._fields} | networks)

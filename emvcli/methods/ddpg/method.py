@@ -1,5 +1,6 @@
 """DDPG behind the interface of a method. Trading a saved actor needs NumPy alone."""
 
+import sys
 from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
@@ -14,17 +15,24 @@ from emvcli.backtest.policy import Observation, Policy
 from emvcli.errors import EmvError
 from emvcli.methods.base import Brief, Checkpoint, Lesson, Trained
 from emvcli.methods.ddpg import network
+from emvcli.methods.ddpg.environment import training_environment
 from emvcli.methods.ddpg.settings import DdpgSettings
 from emvcli.methods.ddpg.tuned.actor import FEATURES, Actors
 from emvcli.methods.emv.calibration import least_multiplier, training_histories
+from emvcli.progress import Advance, unheard
 
 _SHORT = (
     "it falls short of the target on resampled training histories at every w, so it trades at the"
     " least w that comes close to its best mean"
 )
+# Larger networks are faster in a library's matrix products. The paper's pass this at d = 135.
+_MOST_WEIGHTS_IN_ONE_KERNEL = 3000
 
 
 class Ddpg(DdpgSettings):
+    # Revision 2 rounds differently, which is enough to move the figures of a long training.
+    revision: ClassVar[int] = 2
+    shares_checkpoints: ClassVar[dict[int, int]] = {2: 1}
     effort: ClassVar[float] = 100.0
     not_for_training: ClassVar[frozenset[str]] = frozenset({"checkpoint_every"})
 
@@ -32,7 +40,14 @@ class Ddpg(DdpgSettings):
     def lacks(cls) -> str | None:
         return None if find_spec("tensorflow") else "TensorFlow"
 
-    def load(self) -> None:
+    def environment(self, stocks: int) -> dict[str, str]:
+        sizes = (2, *self.actor_layers, stocks), (2 + stocks, *self.critic_layers, 1)
+        small = not self.preset and network.weight_count(*sizes) <= _MOST_WEIGHTS_IN_ONE_KERNEL
+        return training_environment(one_kernel=small)
+
+    def load(self, advance: Advance = unheard) -> None:
+        if "tensorflow" not in sys.modules:
+            advance(0, "importing TensorFlow")
         try:
             import_module("emvcli.methods.ddpg.tensors")
         except ImportError as error:
@@ -46,7 +61,7 @@ class Ddpg(DdpgSettings):
         if not self.preset:
             return super().policy_size(stocks, periods)
         sizes = ((FEATURES, *layers, stocks) for layers in (self.actor_layers, self.critic_layers))
-        return sum(rows * out for one in sizes for rows, out in network.shapes(one))
+        return network.weight_count(*sizes)
 
     def training_rules(self, rules: Rules) -> Rules:
         if self.preset:

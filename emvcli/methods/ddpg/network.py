@@ -17,17 +17,27 @@ def shapes(sizes: Sequence[int]) -> list[tuple[int, int]]:
     return [shape for into, out in pairwise(sizes) for shape in ((into, out), (1, out))]
 
 
+def weight_count(*networks: Sequence[int]) -> int:
+    """The weights and biases of networks with these layer sizes, together."""
+    return sum(rows * out for sizes in networks for rows, out in shapes(sizes))
+
+
 def initial_weights(sizes: Sequence[int], rng: np.random.Generator) -> Floats:
     ranges = [*(1 / np.sqrt(into) for into in sizes[:-2]), _LAST_LAYER_RANGE]
     parts = zip(np.repeat(ranges, 2), shapes(sizes), strict=True)
     return np.concatenate([rng.uniform(-most, most, rows * out) for most, (rows, out) in parts])
 
 
-def forward(parts: Sequence[Any], inputs: Any, activation: Callable[[Any], Any]) -> Any:
+def forward(
+    parts: Sequence[Any],
+    inputs: Any,
+    activation: Callable[[Any], Any],
+    product: Callable[[Any, Any], Any] = np.matmul,
+) -> Any:
     """Hidden layers and a linear output. `parts` are shaped as `shapes` says."""
     for matrix, bias in zip(parts[:-2:2], parts[1:-2:2], strict=True):
-        inputs = activation(inputs @ matrix + bias)
-    return inputs @ parts[-2] + parts[-1]
+        inputs = activation(product(inputs, matrix) + bias)
+    return product(inputs, parts[-2]) + parts[-1]
 
 
 def unflatten(weights: Floats, sizes: Sequence[int]) -> list[Floats]:

@@ -1,32 +1,57 @@
-"""TensorFlow on one thread, and what both agents do with a network in it."""
+"""TensorFlow, and what both agents do with a network in it."""
 
-import os
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+import tensorflow as tf
 
 from emvcli.arrays import Floats
 from emvcli.methods.ddpg import network
+from emvcli.progress import Advance, unheard
 
-os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
-import tensorflow as tf
-
-__all__ = ["Tensor", "adam", "apply", "new_network", "tf"]
-
-with suppress(RuntimeError):  # a program that has already used TensorFlow keeps its own threads
-    tf.config.threading.set_intra_op_parallelism_threads(1)
-    tf.config.threading.set_inter_op_parallelism_threads(1)
+__all__ = ["Compiled", "Network", "Tensor", "adam", "apply", "new_network", "repeat", "tf"]
 
 Tensor = Any
 _ADAM_MEAN, _ADAM_SQUARE, _ADAM_EPSILON = 0.9, 0.999, 1e-7
 
 
-def new_network(weights: Floats) -> Tensor:
-    """(4, weights): its weights, its target's, and Adam's two moments."""
-    return np.array([weights, weights, 0 * weights, 0 * weights], np.float32)
+class Network(NamedTuple):
+    """Four flat vectors. A checkpoint holds them as the rows of one array."""
+
+    weights: Tensor
+    target: Tensor  # the target network's weights
+    mean: Tensor  # Adam's running mean of the gradient
+    square: Tensor  # and of its square
+
+
+def new_network(weights: Floats) -> Network:
+    return Network(*np.array([weights, weights, 0 * weights, 0 * weights], np.float32))
+
+
+class Compiled:
+    """A function that XLA compiles on its first call. Its loops must use `repeat`."""
+
+    def __init__(self, function: Callable[..., Any], assets: int) -> None:
+        # TensorFlow warns when one piece of code is traced often, as it must be for each agent.
+        # It tells a partial apart from others of the same code.
+        self._function = tf.function(partial(function), jit_compile=True, autograph=False)
+        self._doing = f"compiling for d = {assets}"
+
+    def __call__(self, *arguments: Any, advance: Advance = unheard) -> Any:
+        if not self._function.experimental_get_tracing_count():
+            advance(0, self._doing)
+        return self._function(*arguments)
+
+
+def repeat(count: Tensor, step: Callable[[Tensor, Any], Any], carried: Any) -> Any:
+    """`for at in range(count): carried = step(at, carried)`, as one loop in the graph."""
+    return tf.while_loop(
+        lambda at, _: at < count,
+        lambda at, carried: (at + 1, step(at, carried)),
+        (tf.constant(0), carried),
+    )[1]
 
 
 def apply(
@@ -37,15 +62,32 @@ def apply(
 ) -> Tensor:
     layout = network.shapes(sizes)
     parts = tf.split(weights, [rows * out for rows, out in layout])
-    return network.forward(list(map(tf.reshape, parts, layout)), inputs, activation)
+    return network.forward(list(map(tf.reshape, parts, layout)), inputs, activation, _product)
 
 
-def adam(net: Tensor, gradient: Tensor, rate: Tensor, updates: Tensor, trail: float) -> Tensor:
-    """One step of Adam, and then the target network's soft update by the share `trail`."""
-    weights, target, mean, square = tf.unstack(net)
-    mean += (1 - _ADAM_MEAN) * (gradient - mean)
-    square += (1 - _ADAM_SQUARE) * (tf.square(gradient) - square)
+@tf.custom_gradient  # type: ignore[untyped-decorator]
+def _product(inputs: Tensor, matrix: Tensor) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
+    """`inputs @ matrix`, with a gradient that transposes first and multiplies afterwards.
+
+    TensorFlow's own gradient does both in one product, which XLA does not vectorise.
+    """
+    return inputs @ matrix, lambda up: (up @ tf.transpose(matrix), tf.transpose(inputs) @ up)
+
+
+def adam(
+    old: Network, gradient: Tensor, rate: Tensor, updates: Tensor, trail: float, finite: Tensor
+) -> Network:
+    """One step of Adam, and then the target network's soft update by the share `trail`.
+
+    Nothing moves unless `finite`. Each vector is settled before the next uses it, which lets XLA
+    update all four in place.
+    """
+
+    def moved(values: Tensor, change: Tensor) -> Tensor:
+        return tf.where(finite, values + change, values)
+
+    mean = moved(old.mean, (1 - _ADAM_MEAN) * (gradient - old.mean))
+    square = moved(old.square, (1 - _ADAM_SQUARE) * (tf.square(gradient) - old.square))
     unbiased = tf.sqrt(1 - _ADAM_SQUARE**updates) / (1 - _ADAM_MEAN**updates)
-    weights -= rate * unbiased * mean / (tf.sqrt(square) + _ADAM_EPSILON)
-    target += trail * (weights - target)
-    return tf.stack([weights, target, mean, square])
+    weights = moved(old.weights, -rate * unbiased * mean / (tf.sqrt(square) + _ADAM_EPSILON))
+    return Network(weights, moved(old.target, trail * (weights - old.target)), mean, square)

@@ -46,18 +46,18 @@ def test_the_cap_in_training_is_the_ledgers(cap_on):
     assert_allclose(theirs, apply_cap(wanted, None, wealth, rules)[0], atol=1e-12)
 
 
-def episode_inputs(method, count=1):
+def episode_inputs(method):
+    """An agent, its first state, and one episode's random numbers, padded to a round."""
     rng = np.random.default_rng(0)
     agent = Agent(method, 2, 12, CAP)
-    inputs = draw_round(Lesson(PAIR, GOAL, rng), method, rng, count)
-    return agent, agent.initial_state(rng), inputs
+    draws = draw_round(Lesson(PAIR, GOAL, rng), method, rng, 1)
+    return agent, agent.initial_state(rng), draws
 
 
 def test_a_compiled_episode_is_the_eager_one_and_targets_trail_their_networks():
-    agent, start, (inputs,) = episode_inputs(Ddpg(target_step=0.1))
-    start = type(start)(*map(tf.constant, start))
-    eager = agent.episode(start, tf.constant(1.4), *map(tf.constant, inputs))
-    compiled = agent.compiled_episode(start, tf.constant(1.4), *inputs)
+    agent, start, draws = episode_inputs(Ddpg(target_step=0.1))
+    inputs = tf.nest.map_structure(tf.constant, (start, 1.4, draws, 1))
+    eager, compiled = agent.episodes(*inputs), agent.compiled_episodes(*inputs)
     for one, other in zip(tf.nest.flatten(eager), tf.nest.flatten(compiled), strict=True):
         assert_allclose(one, other, atol=2e-5)
     for before, after in [(start.actor, eager[0].actor), (start.critic, eager[0].critic)]:
@@ -67,17 +67,18 @@ def test_a_compiled_episode_is_the_eager_one_and_targets_trail_their_networks():
 
 def test_the_saved_actor_trades_in_numpy_as_it_did_in_tensorflow():
     method = Ddpg(noise=0, actor_rate=1e-12)
-    agent, start, (inputs,) = episode_inputs(method)
-    start.actor[0] = np.random.default_rng(1).normal(0, 0.5, start.actor.shape[1])
-    _, terminal, _ = agent.compiled_episode(start, tf.constant(1.7), *inputs)
-    parameters = {"actor": start.actor[0], "multiplier": 1.7}
-    assert traded(method, parameters, inputs[0][None]) == approx(float(terminal), rel=1e-5)
+    agent, start, draws = episode_inputs(method)
+    weights = start.actor.weights
+    weights[:] = np.random.default_rng(1).normal(0, 0.5, len(weights))
+    terminal = agent.compiled_episodes(start, tf.constant(1.7), draws, 1)[1][0, 0]
+    parameters = {"actor": weights, "multiplier": 1.7}
+    assert traded(method, parameters, draws.returns[:1]) == approx(float(terminal), rel=1e-5)
     assert abs(terminal - 1) > 0.01
 
 
 def test_terminal_transitions_are_replayed_by_their_priority():
-    agent, start, (inputs,) = episode_inputs(Ddpg())
-    state, _, _ = agent.compiled_episode(start, tf.constant(1.4), *inputs)
+    agent, start, draws = episode_inputs(Ddpg())
+    state, _ = agent.compiled_episodes(start, tf.constant(1.4), draws, 1)
     periods = agent._replay(state, tf.range(0.5, 2100) / 2100).numpy()[:, 1].astype(int)
     assert_array_equal(np.bincount(periods), [100] * 11 + [1000])
 

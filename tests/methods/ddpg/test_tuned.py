@@ -16,11 +16,11 @@ from emvcli.methods import Ddpg
 from emvcli.methods.base import Brief, Checkpoint, Goal, Lesson
 from emvcli.methods.constrained.distance import sd_over_optimum
 from emvcli.methods.ddpg import network
+from emvcli.methods.ddpg.limits import Limits
 from emvcli.methods.ddpg.tensors import tf
 from emvcli.methods.ddpg.tuned import learner
 from emvcli.methods.ddpg.tuned.actor import FEATURES, Actors
 from emvcli.methods.ddpg.tuned.learner import play
-from emvcli.methods.ddpg.tuned.limits import Limits
 
 GOAL, CAP = Goal(1.4, 12, 1 / 12), Rules(2.0)
 SHORT = Ddpg(preset="tuned", episodes=2000, checkpoint_every=1000)  # so that one agent compiles

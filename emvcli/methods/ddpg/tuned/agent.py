@@ -11,10 +11,19 @@ import numpy as np
 
 from emvcli.backtest.constraints import Rules
 from emvcli.methods.ddpg import network
+from emvcli.methods.ddpg.limits import Limits
 from emvcli.methods.ddpg.settings import DdpgSettings
-from emvcli.methods.ddpg.tensors import Tensor, adam, apply, new_network, tf
+from emvcli.methods.ddpg.tensors import (
+    Compiled,
+    Network,
+    Tensor,
+    adam,
+    apply,
+    new_network,
+    repeat,
+    tf,
+)
 from emvcli.methods.ddpg.tuned.actor import FEATURES, features
-from emvcli.methods.ddpg.tuned.limits import Limits
 
 _FACTORS = 4
 # Of the critic's error in value, beside that in slope. The value's noise misleads the actor.
@@ -23,8 +32,8 @@ _LEAST_TO_GO = 1e-6
 
 
 class State(NamedTuple):
-    actor: Tensor  # each as `new_network` has it
-    critic: Tensor  # the network's weights, and then M's
+    actor: Network
+    critic: Network  # the network's weights, and then M's
     updates: Tensor
     skipped: Tensor  # updates left out because a gradient overflowed
 
@@ -57,7 +66,7 @@ class Agent:
         self.actor_sizes = (FEATURES, *settings.actor_layers, assets)
         self.critic_sizes = (FEATURES, *settings.critic_layers, 1 + assets)
         self.limited = float(not rules.unlimited)
-        self.compiled_updates = tf.function(self.updates, jit_compile=True)
+        self.compiled_updates = Compiled(self.updates, assets)
 
     def initial_state(self, rng: np.random.Generator) -> State:
         actor, critic = (
@@ -69,14 +78,17 @@ class Agent:
 
     def updates(self, state: State, batches: Batches, scales: Scales) -> tuple[State, Tensor]:
         """One update for each batch; returns the state and the critic's mean loss."""
-        count, loss = len(batches.pace), tf.constant(0.0)
-        for at in tf.range(count):
-            state, error = self._update(state, Batches(*[part[at] for part in batches]), scales)
-            loss += error / count
-        return state, loss
+        count = batches.pace.shape[0]
+
+        def step(at: Tensor, carried: tuple[State, Tensor]) -> tuple[State, Tensor]:
+            state, loss = carried
+            state, error = self._update(state, Batches(*(part[at] for part in batches)), scales)
+            return state, loss + error / count
+
+        return repeat(count, step, (state, tf.constant(0.0)))  # type: ignore[no-any-return]
 
     def _update(self, state: State, batch: Batches, scales: Scales) -> tuple[State, Tensor]:
-        settings, actor, critic = self.settings, state.actor[0], state.critic[0]
+        settings, actor, critic = self.settings, state.actor.weights, state.critic.weights
         to_go, limits = self._place(batch.to_go, scales)
         here = features(self.limited * to_go, batch.period / self.periods, tf)
         with tf.GradientTape() as actor_tape:
@@ -104,11 +116,9 @@ class Agent:
 
         finite = tf.math.is_finite(tf.reduce_sum(for_actor**2) + tf.reduce_sum(for_critic**2))
         updates, trail, pace = state.updates + 1, settings.target_step, batch.pace
-        new_actor = adam(state.actor, for_actor, settings.actor_rate * pace, updates, trail)
-        new_critic = adam(state.critic, for_critic, settings.critic_rate * pace, updates, trail)
         return State(
-            tf.where(finite, new_actor, state.actor),
-            tf.where(finite, new_critic, state.critic),
+            adam(state.actor, for_actor, settings.actor_rate * pace, updates, trail, finite),
+            adam(state.critic, for_critic, settings.critic_rate * pace, updates, trail, finite),
             updates,
             state.skipped + tf.where(finite, 0, 1),
         ), tf.where(finite, error, 0.0)
@@ -133,9 +143,9 @@ class Agent:
                 features(self.limited * following, time, tf),
                 following[:, None] * scales.units,
             )
-            chosen = apply(state.actor[1], self.actor_sizes, there, tf.tanh)
+            chosen = apply(state.actor.target, self.actor_sizes, there, tf.tanh)
             action = limits.allowed(chosen * dollars) / dollars
-            ahead = self._q(self._heads(state.critic[1], there), action)[0]
+            ahead = self._q(self._heads(state.critic.target, there), action)[0]
             goes_on = (time < 1 - 0.5 / self.periods) & (limits.open[:, 0] > 0)
             wanted = tf.square(kept) * tf.where(goes_on, tf.nn.relu(ahead), 1.0)
         slope = -tf.reshape(tape.gradient(wanted, kept), [2, -1, 1]) * batch.payoffs

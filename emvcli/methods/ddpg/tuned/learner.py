@@ -8,7 +8,7 @@ from emvcli.arrays import Floats, row_sums
 from emvcli.backtest.constraints import constrain
 from emvcli.backtest.trading import BLOWN_UP
 from emvcli.methods.base import Checkpoint, Lesson, Parameters, Trained
-from emvcli.methods.ddpg.learner import CURVE, OVERFLOW
+from emvcli.methods.ddpg.learner import CURVE, OVERFLOW, restored
 from emvcli.methods.ddpg.settings import DdpgSettings
 from emvcli.methods.ddpg.tuned.actor import Actors
 from emvcli.methods.ddpg.tuned.agent import Batches, Scales, State, shared_agent
@@ -34,13 +34,13 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
         replay = _no_transitions(market.assets)
         done, multiplier = 0, 1 + gain
     else:
-        state = State(*(lesson.resume[name] for name in State._fields))
+        state = restored(State, lesson.resume)
         replay = {name: lesson.resume[name] for name in _no_transitions(0)}
         curve = lesson.resume["curve"].tolist()
         done, multiplier = int(curve[-1][0]), curve[-1][CURVE.index("multiplier")]
 
     def learnt() -> Parameters:
-        return fixed | {"actor": np.asarray(state.actor)[1], "multiplier": np.array(multiplier)}
+        return fixed | {"actor": np.asarray(state.actor.target), "multiplier": np.array(multiplier)}
 
     most = max(_NUMBERS_AT_ONCE // (max(goal.periods, settings.batch) * market.assets), 1)
     pause = min(done + settings.checkpoint_every, settings.episodes)
@@ -57,7 +57,7 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
         scales = Scales(
             fixed["units"].astype(np.float32), np.array(floor / (multiplier - floor), np.float32)
         )
-        state, loss = agent.compiled_updates(state, batches, scales)
+        state, loss = agent.compiled_updates(state, batches, scales, advance=lesson.advance)
 
         terminal = wealth[:, -1]
         miss = np.clip((goal.target - terminal.mean()) / gain, -1, 1)

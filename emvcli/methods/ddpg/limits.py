@@ -26,9 +26,9 @@ class Limits:
 
     def allowed(self, wanted: Tensor) -> Tensor:
         """As the ledger's `constrain` has it."""
-        held = self._capped(tf.nn.relu(wanted) if self.rules.long_only else wanted)
+        held = self.capped(tf.nn.relu(wanted) if self.rules.long_only else wanted)
         if self.rules.max_weight is not None:
-            held = self._capped(_clipped(held, self.rules.max_weight * tf.nn.relu(self.wealth)))
+            held = self.capped(_clipped(held, self.rules.max_weight * tf.nn.relu(self.wealth)))
         return held * self.open
 
     def feasible(self, gradient: Tensor, wanted: Tensor, held: Tensor) -> Tensor:
@@ -55,7 +55,8 @@ class Limits:
             gradient = tf.where((wanted < 0) & (gradient > 0), 0.0, gradient)
         return gradient * self.open
 
-    def _capped(self, wanted: Tensor) -> Tensor:
+    def capped(self, wanted: Tensor) -> Tensor:
+        """The leverage cap alone."""
         if self.rules.leverage is None:
             return wanted
         limit = self.rules.leverage * tf.nn.relu(self.cushion)

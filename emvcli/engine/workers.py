@@ -1,0 +1,135 @@
+"""Worker processes on this machine, each started with the environment variables of its work.
+
+Some libraries, TensorFlow among them, read their settings once for a whole process. Work that
+needs such settings gets a process of its own, so that they never reach the user's program.
+Workers are fresh interpreters and never forks, and an idle one keeps what it has compiled.
+"""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection
+from threading import Lock, Thread
+from typing import Any
+
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor, process_executor
+from threadpoolctl import threadpool_limits
+
+from emvcli.errors import EmvError
+from emvcli.progress import Advance
+
+Work = Callable[[Advance], Any]
+_IDLE_SECONDS = 120  # before a worker leaves
+
+
+@dataclass(frozen=True)
+class InWorker:
+    """Work that runs in a worker process with these variables set, wherever it is called from."""
+
+    work: Work
+    environment: Mapping[str, str] = field(default_factory=dict)
+
+    def __call__(self, advance: Advance) -> Any:
+        try:
+            with _borrowed(self.environment) as worker:
+                return worker.run(self.work, advance)
+        except BrokenProcessPool as error:
+            raise EmvError(
+                "a worker process",
+                "it died, perhaps for want of memory.",
+                "Finished work is saved: repeat the command, with fewer --jobs if it happens"
+                " again.",
+            ) from error
+
+
+class _Worker:
+    """One process, and a pipe on which it reports its progress."""
+
+    def __init__(self, environment: Mapping[str, str]) -> None:
+        self.environment, self.busy = dict(environment), False
+        self._ours, self._theirs = multiprocessing.Pipe()
+        self._executor = ProcessPoolExecutor(
+            1,
+            timeout=_IDLE_SECONDS,
+            initializer=_start,
+            initargs=(self._theirs,),
+            env=self.environment,
+        )
+
+    def run(self, work: Work, advance: Advance) -> Any:
+        # Python lets no daemon, such as a Dask worker, start a process that might outlive it.
+        # Ours leave with their parent.
+        multiprocessing.current_process().daemon = False
+        future = self._executor.submit(_run, work)
+        future.add_done_callback(lambda _: self._theirs.send(None))
+        while (report := self._ours.recv()) is not None:
+            advance(*report)
+        return future.result()
+
+    def kill(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+
+_workers: list[_Worker] = []
+_lock = Lock()
+if hasattr(os, "register_at_fork"):  # a fork of the user's program starts workers of its own
+    os.register_at_fork(after_in_child=_workers.clear)
+
+
+@contextmanager
+def _borrowed(environment: Mapping[str, str]) -> Iterator[_Worker]:
+    """An idle worker with this environment, or else a new one. One whose work fails is ended."""
+    with _lock:
+        idle = (one for one in _workers if not one.busy and one.environment == environment)
+        if (worker := next(idle, None)) is None:
+            _workers.append(worker := _Worker(environment))
+        worker.busy = True
+    try:
+        yield worker
+    except BaseException:
+        with _lock:
+            _workers.remove(worker)
+        worker.kill()
+        raise
+    worker.busy = False
+
+
+def kill_busy_workers() -> None:
+    """End the work in hand, so that the threads that wait for it return."""
+    with _lock:
+        busy = [worker for worker in _workers if worker.busy]
+    for worker in busy:
+        worker.kill()
+
+
+# What follows runs in the worker.
+_parent: Connection
+
+
+def _start(parent: Connection) -> None:
+    global _parent
+    _parent = parent
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    # loky would take TensorFlow's import for a leak, and replace the worker with a warning.
+    process_executor._MAX_MEMORY_LEAK_SIZE = float("inf")
+    Thread(target=_leave_with_parent, daemon=True).start()
+
+
+def _leave_with_parent() -> None:
+    """The parent sends nothing, so the wait ends only when the parent does."""
+    with suppress(EOFError, OSError):
+        _parent.recv()
+    os._exit(1)
+
+
+def _run(work: Work) -> Any:
+    return on_one_thread(work, lambda done, doing="": _parent.send((done, doing)))
+
+
+def on_one_thread(work: Work, advance: Advance) -> Any:
+    """BLAS keeps one thread for good: a cluster's worker may run another job in another thread."""
+    threadpool_limits(1)
+    return work(advance)

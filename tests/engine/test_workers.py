@@ -1,0 +1,81 @@
+"""Work that needs a process of its own."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from emvcli.engine.pool import Job, local_pool, run_jobs
+from emvcli.engine.workers import InWorker
+from emvcli.errors import EmvError
+from emvcli.methods import Ddpg
+from emvcli.methods.ddpg import environment
+from emvcli.progress import unheard
+
+
+def variable_of_worker(environment):
+    return InWorker(lambda _: (os.environ.get("EMV_TRIAL"), os.getpid()), environment)(unheard)
+
+
+def test_a_variable_reaches_only_the_work_that_asked_for_it_and_the_worker_is_kept():
+    value, process = variable_of_worker({"EMV_TRIAL": "1"})
+    assert (value, os.environ.get("EMV_TRIAL"), variable_of_worker({})[0]) == ("1", None, None)
+    assert variable_of_worker({"EMV_TRIAL": "1"}) == ("1", process)
+
+
+def test_a_worker_that_dies_is_one_message_and_is_replaced():
+    with pytest.raises(EmvError, match="it died"):
+        InWorker(lambda _: os._exit(1))(unheard)
+    assert InWorker(lambda _: 3)(unheard) == 3
+
+
+@pytest.mark.parametrize("processes", [1, 2])
+def test_progress_within_a_job_is_heard_and_adds_up_to_its_effort(processes):
+    def work(advance):
+        advance(0, "compiling")
+        advance(3)
+
+    heard = []
+    job = Job(lambda: InWorker(work), lambda _: None, effort=10)
+    with local_pool(processes) as pool:
+        run_jobs([job], pool, lambda done, doing="": heard.append((done, doing)))
+    assert heard == [(0, "compiling"), (3, ""), (7, "")]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it sends a POSIX signal")
+def test_a_worker_leaves_when_its_parent_is_killed():
+    program = (
+        "import os, time; from emvcli.engine.workers import InWorker;"
+        "InWorker(lambda _: (print(os.getpid(), flush=True), time.sleep(600)))(print)"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as parent:
+        assert int(parent.stdout.readline()) != parent.pid
+        parent.send_signal(signal.SIGKILL)
+        # The pipe stays open for as long as the worker does.
+        assert parent.communicate(timeout=60)[0] == b""
+
+
+def test_training_ddpg_leaves_the_users_process_as_it_was_and_ignores_their_xla_flags(emv):
+    config = emv.config(seeding="universal", methods={"ddpg": {"episodes": 10}})
+    program = f"""
+import json, os, sys, emvcli
+before = dict(os.environ)
+emvcli.run({config!r})
+print(json.dumps([dict(os.environ) == before, "tensorflow" in sys.modules]))
+"""
+    theirs = os.environ | {"XLA_FLAGS": "--a_flag_of_some_other_version"}
+    said = subprocess.check_output([sys.executable, "-c", program], env=theirs, timeout=300)
+    assert json.loads(said) == [True, False]
+
+
+def test_only_a_tested_tensorflow_and_a_small_network_get_xla_flags(monkeypatch):
+    def flags(version, stocks=20, **settings):
+        monkeypatch.setattr(environment, "_tensorflow_version", lambda: version)
+        return Ddpg(**settings).environment(stocks)["XLA_FLAGS"]
+
+    assert "small_while_loop" in flags("2.22", stocks=100)
+    assert "ynn" not in flags("2.20")  # which would end the process
+    assert flags("2.99") == flags("2.22", stocks=500) == flags("2.22", preset="tuned") == ""

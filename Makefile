@@ -5,6 +5,8 @@ OUT ?= runs/paper
 INSTALLER ?= uv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+# Where `emv paper` would find them. Without them, `make run` uses the synthetic market.
+REAL_PRICES = $(shell ls "$$EMV_DATA/sp500/monthly.csv" data/sp500/monthly.csv sp500/monthly.csv 2> /dev/null)
 DEV_READY := $(VENV)/.dev-ready
 
 PIP_INSTALL = $(BIN)/python -m pip install -qq --disable-pip-version-check --no-compile \
@@ -28,7 +30,7 @@ endef
 .PHONY: run test paper bench lint install clean
 
 run: $(READY)
-	@$(BIN)/emv paper
+	@$(BIN)/emv paper $(if $(DATA),--data "$(DATA)",$(if $(REAL_PRICES),,--prices synthetic))
 
 test: $(DEV_READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal

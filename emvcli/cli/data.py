@@ -1,4 +1,4 @@
-"""`emv data check`, `emv data fetch` and `emv init`."""
+"""`emv data check`, `emv data fetch`, `emv data synthetic` and `emv init`."""
 
 from datetime import datetime
 from pathlib import Path
@@ -14,7 +14,9 @@ from emvcli.text import printable, wrapped
 if TYPE_CHECKING:
     from emvcli.market.readers.options import ReadOptions
 
-app = typer.Typer(no_args_is_help=True, help="Check a price file, or download prices.")
+app = typer.Typer(
+    no_args_is_help=True, help="Check a price file, download prices, or write synthetic ones."
+)
 
 _Day = Annotated[
     datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Included.")
@@ -100,6 +102,21 @@ def fetch(
             monitor.warn(f"Not downloaded, since {reason}: {listing(names, len(names))}.")
         monitor.say(f"Downloaded {counted(fetched.obtained, 'ticker')}.")
         print_paths(fetched.files)
+
+
+@app.command()
+def synthetic(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or an empty folder.")],
+) -> None:
+    """Write the synthetic market as CSV files, laid out as sp500/ is."""
+    with failures_as_messages():
+        from emvcli.cli.output import print_paths
+        from emvcli.market.synthetic.files import write_market
+
+        print_paths(write_market(folder))
+        typer.echo(
+            f"These prices are synthetic. Use them with --data {printable(str(folder))}", err=True
+        )
 
 
 def init(

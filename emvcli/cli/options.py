@@ -77,7 +77,11 @@ Out = Annotated[
 DataFolder = Annotated[
     Path | None,
     typer.Option(
-        "--data", metavar="DIR", envvar="EMV_DATA", help="Look for data files here first."
+        "--data",
+        metavar="DIR",
+        envvar="EMV_DATA",
+        help="Look for data files here first. The word synthetic puts made-up prices in the"
+        " place of sp500/.",
     ),
 ]
 Jobs = Annotated[

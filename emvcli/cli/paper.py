@@ -21,9 +21,10 @@ _NO_DAILY = (
 
 def paper(
     prices: Annotated[
-        Literal["sample", "sp500", "french"] | None,
+        Literal["sample", "synthetic", "sp500", "french"] | None,
         typer.Option(
-            help="The bundled stocks, sp500/, or Kenneth French's portfolios in french/.",
+            help="The 20 bundled stocks, a synthetic market at the paper's sizes, sp500/, or"
+            " Kenneth French's portfolios in french/.",
             show_default="sp500, if it is found",
         ),
     ] = None,
@@ -46,19 +47,24 @@ def paper(
     """Train EMV and DDPG, and print the paper's tables."""
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
-        from emvcli.cli.output import Wanted, write_report
-        from emvcli.engine import runner
-        from emvcli.engine.paper import Study, paper_plans, prices_at_hand
-        from emvcli.methods.ddpg.method import Ddpg
 
-        monitor, source = TerminalMonitor(), prices or prices_at_hand(data)
+        monitor = TerminalMonitor()
+        with monitor.waiting("Importing libraries"):
+            from emvcli.cli.output import Wanted, write_report
+            from emvcli.engine import runner
+            from emvcli.engine.paper import Study, paper_plans, prices_at_hand
+            from emvcli.methods.ddpg.method import Ddpg
+
+        source = prices or prices_at_hand(data)
         if data is not None and not prices and source == "sample":
             monitor.warn(f"{data} has no sp500/monthly.csv, so the bundled sample is used.")
         if package := Ddpg.lacks():
             monitor.warn(f"DDPG is left out: it needs {package}, which is not installed.")
         name = "paper" + f"-{source}" * (source != "sp500") + "-brief" * (not full)
         study = Study(source, full, out or Path("runs", name), data, overrides or ())
-        runs = runner.backtest(paper_plans(study), runner.Workers(jobs, scheduler), monitor)
+        with monitor.waiting("Reading the prices"):
+            plans = paper_plans(study)
+        runs = runner.backtest(plans, runner.Workers(jobs, scheduler), monitor)
         wanted = Wanted(report_format, output, detail, paper=True, ending=_next_step(study))
         if wanted.for_programs and "daily" not in study.frequencies:
             monitor.warn(_NO_DAILY)
@@ -74,14 +80,13 @@ def _in_the_tables(run: "RunRecord") -> bool:
 
 def _next_step(study: "Study") -> str:
     if study.prices == "sample":
-        return "For the paper's sizes: emv data fetch, and then emv paper, or emv paper --full."
+        return "For the paper's sizes: --prices synthetic, or emv data fetch. More: --detail."
     missing = [] if "daily" in study.frequencies else [_NO_DAILY]
     if study.full:
         return " ".join([*missing, f"The other tables and the figures are in {study.out}."])
-    time = "" if missing else " (about 45 minutes)"
-    return " ".join(
-        [*missing, f"To train DDPG in full and run every experiment: add --full{time}."]
-    )
+    if study.prices == "synthetic":
+        return "More: emv paper --prices synthetic --detail. Real prices: emv data fetch."
+    return " ".join([*missing, "Add --detail for every note and finding, or --full to run it all."])
 
 
 def _write_the_rest(study: "Study", runs: Sequence["RunRecord"]) -> None:

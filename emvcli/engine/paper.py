@@ -1,7 +1,9 @@
 """The experiments behind the paper's tables, on one of the sources of prices."""
 
+import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,9 @@ from emvcli.engine.planning import Request, make_plans
 from emvcli.errors import InputError
 from emvcli.market.readers.cells.sources import data_files
 from emvcli.market.sample import SAMPLE
+from emvcli.market.synthetic.names import BUILT_IN, SYNTHETIC, stand_in_for_sp500
 from emvcli.methods.ddpg.method import Ddpg
-from emvcli.scenario.data_files import search_path
+from emvcli.scenario.data_files import search_path, use_synthetic
 
 FRENCH = "french"
 _BRIEF_DDPG = {"episodes": 500, "checkpoint_every": 100}
@@ -26,11 +29,12 @@ _SAMPLE_DATA: dict[str, dict[str, Any]] = {
 }
 _FRENCH_PRICES = {"monthly": FRENCH, "daily": f"{FRENCH}/daily"}
 _IN_THE_TABLES = {"emv", "emv_stock", "ddpg", "equal_weight_2x"}
+_ON_REAL_PRICES = {"emv", "equal_weight_2x"}
 
 
 @dataclass(frozen=True)
 class Study:
-    prices: str  # sample, sp500 or french
+    prices: str  # sample, synthetic, sp500 or french
     full: bool
     out: Path
     data: Path | None
@@ -50,6 +54,9 @@ class Study:
 
 
 def prices_at_hand(data: Path | None) -> str:
+    """The synthetic market only if --data names it."""
+    if stand_in_for_sp500(data) is not None:
+        return SYNTHETIC
     return "sp500" if _found("sp500/monthly.csv", data) else SAMPLE
 
 
@@ -64,11 +71,15 @@ def paper_plans(study: Study) -> list[Plan]:
         _check_french(study)
     cells = [(often, at) for often in study.frequencies for at in range(len(_SIZES[often]))]
     documents = [_cell(study, *cell, "universal") for cell in cells]
+    if study.prices == SYNTHETIC:
+        documents += map(partial(_on_real_prices, study), study.frequencies)
     if study.full:
         documents += [_cell(study, *cell, "batch") for cell in cells]
         if isinstance(methods := documents[0].tree["methods"], dict) and methods.get("ddpg"):
             documents.append(_experiment(study, "per-stock-ddpg", "monthly", 0, ()))
-    plans = make_plans(documents, Request(study.experiments, study.data))
+    chosen = study.prices == SYNTHETIC and stand_in_for_sp500(study.data) == BUILT_IN
+    folder = None if chosen else study.data  # or the sample's runs would warn of it
+    plans = make_plans(documents, Request(study.experiments, folder))
     if study.full:
         own = [text for text in study.overrides if text.startswith("methods.emv.")]
         one_stock = read_document(bundled_configs()["wang-zhou"])
@@ -109,6 +120,19 @@ def _cell(study: Study, rebalance: str, at: int, seeding: str) -> Document:
     return _experiment(study, name, rebalance, at, () if with_ddpg else ["ddpg"])
 
 
+def _on_real_prices(study: Study, rebalance: str) -> Document:
+    """EMV and equal weight on the sample, at its middle size, to stand under a synthetic table.
+
+    The user's overrides hold here too, but for those that choose the data or the stocks.
+    """
+    kept = [text for text in study.overrides if re.split("[.=]", text)[0] not in ("data", "stocks")]
+    sample = replace(study, prices=SAMPLE, full=False, overrides=kept)
+    document = _cell(sample, rebalance, 1, "universal")
+    if isinstance(methods := document.tree["methods"], dict):
+        methods |= dict.fromkeys(methods.keys() - _ON_REAL_PRICES)
+    return document
+
+
 def _experiment(
     study: Study, name: str, rebalance: str, at: int, left_out: Collection[str]
 ) -> Document:
@@ -124,6 +148,10 @@ def _experiment(
     if study.prices == SAMPLE:
         tree["name"] = "sample-" + name.replace(f"d{tree['stocks']}", f"d{_SAMPLE_SIZES[at]}")
         tree |= {"stocks": _SAMPLE_SIZES[at], "data": dict(_SAMPLE_DATA[rebalance])}
+    elif study.prices == SYNTHETIC:
+        tree["name"] = f"{SYNTHETIC}-{name}"
+        stand_in = stand_in_for_sp500(study.data)
+        use_synthetic(document, BUILT_IN if stand_in is None else stand_in)
     elif study.prices == FRENCH:
         tree |= {"name": f"{FRENCH}-{name}", "data": _french_data(study, rebalance)}
         absent.add("index")

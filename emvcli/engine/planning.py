@@ -12,6 +12,8 @@ from emvcli.config.schema import Config
 from emvcli.config.validation import placed_in, validate
 from emvcli.engine.plan import Plan, make_plan
 from emvcli.errors import InputError, suggest
+from emvcli.market.synthetic.names import stand_in_for_sp500
+from emvcli.scenario.data_files import use_synthetic
 from emvcli.scenario.setup import DataReader
 from emvcli.store.manifest import FRAMES, MANIFEST, check_out, is_run, read_manifest
 from emvcli.text import file_name
@@ -39,6 +41,8 @@ def make_plans(references: Sequence[str | Document], request: Request) -> list[P
         whole.override(request.overrides)
         add_to_grid(whole, request.grid)
         for variant, document in expand_grid(whole):
+            if (stand_in := stand_in_for_sp500(request.data)) is not None:
+                use_synthetic(document, stand_in)
             config = validate(document, import_code=run is None or request.import_code)
             folder = _folder(config.name, run, request, alone=len(references) == 1)
             label = read_manifest(run).variant if run else None

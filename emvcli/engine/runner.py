@@ -64,7 +64,7 @@ def _pool(workers: Workers, monitor: Monitor) -> AbstractContextManager[Pool | N
 
 
 def _title(plans: Sequence[Plan]) -> str:
-    return plans[0].manifest.title if len(plans) == 1 else counted(len(plans), "run")
+    return plans[0].manifest.heading if len(plans) == 1 else counted(len(plans), "run")
 
 
 def _train(plans: Sequence[Plan], pool: Pool | None, monitor: Monitor) -> None:

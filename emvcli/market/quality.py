@@ -10,6 +10,7 @@ from emvcli.errors import InputError, counted, listing
 from emvcli.market.calendar import Frequency, days, holes, infer_frequency
 from emvcli.market.readers.prices import Reading
 from emvcli.market.readers.returns import LARGEST_USUAL
+from emvcli.market.synthetic.names import NOTICE, any_synthetic
 
 # Each is by frequency, from daily to yearly. How many equal prices in a row are stale.
 _STALE = dict(zip(Frequency, (10, 5, 4, 4, 4), strict=True))
@@ -25,6 +26,9 @@ _SPIKE, _SOON, _UNDONE, _MOST_SPIKES = np.log(2), 20, 0.25, 1
 # Among this many assets over this many days, some series would have ended.
 _MANY_ASSETS, _LONG_SPAN = 10, 365
 _EXAMPLES = 4
+SURVIVORS_ONLY = (
+    "No price series ever ends, so the data seems to hold survivors only, which flatters returns."
+)
 
 
 def describe(reading: Reading, source: str) -> list[tuple[str, str]]:
@@ -32,6 +36,7 @@ def describe(reading: Reading, source: str) -> list[tuple[str, str]]:
     prices, dates = reading.prices, days(reading.prices.index)
     facts = [("Layout", reading.layout), ("Column", reading.column_note() or "one for each asset")]
     warnings, notes = [*reading.warnings, *survivors_only(reading)], [*reading.notes]
+    notes += [NOTICE] * any_synthetic(prices.columns)
     try:
         frequency = infer_frequency(dates, source)
     except InputError as error:
@@ -123,17 +128,14 @@ def interruptions(prices: pd.DataFrame, frequency: Frequency) -> list[str]:
 
 
 def survivors_only(reading: Reading) -> list[str]:
-    if reading.keeps_failures:
+    if reading.keeps_failures or any_synthetic(reading.prices.columns):
         return []
     prices = reading.prices
     listed = prices.notna().any()
     span = (prices.index[-1] - prices.index[0]).days
     if listed.sum() < _MANY_ASSETS or span < _LONG_SPAN or (prices.iloc[-1].isna() & listed).any():
         return []
-    return [
-        "No price series ever ends, so the data seems to hold survivors only,"
-        " which flatters returns."
-    ]
+    return [SURVIVORS_ONLY]
 
 
 def _series(prices: pd.DataFrame) -> Iterator[tuple[str, Dates, Floats]]:

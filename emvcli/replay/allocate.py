@@ -150,6 +150,7 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
         alerts=_alerts(account, worth, goal.periods - now.elapsed),
         warnings=warnings,
         odds=odds,
+        market=manifest.scenario.market,
     )
 
 

@@ -9,7 +9,9 @@ from emvcli.arrays import Floats
 from emvcli.backtest.books import Books
 from emvcli.engine.backtesting import Backtest
 from emvcli.errors import InputError
+from emvcli.files import write_whole
 from emvcli.market.export import write_wide
+from emvcli.market.synthetic.names import NOTICE, NOTICE_FILE, SYNTHETIC
 from emvcli.progress import Monitor
 from emvcli.replay.reopen import Reopened
 
@@ -25,6 +27,9 @@ def export_run(run: Reopened, folder: Path, seeds: int | None, monitor: Monitor)
         run.require_result(task)
     dates = pd.DatetimeIndex(plan.manifest.scenario.test_dates)
     folders = [folder / task.label for task in plan.backtests]
+    if plan.manifest.scenario.market == SYNTHETIC:
+        for place in folders:
+            write_whole(place / NOTICE_FILE, f"{NOTICE}\n".encode())
     with monitor.progress("Exporting", len(folders)) as advance:
         for task, place in zip(plan.backtests, folders, strict=True):
             _export(run, task, dates, place, seeds)

@@ -35,6 +35,7 @@ class Allocation:
     alerts: list[str]  # the warnings that put the orders themselves in doubt
     warnings: list[str]
     odds: Odds | None = None  # of a goal
+    market: str = "historical"  # or synthetic
 
 
 def allocation_fields(allocation: Allocation) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from emvcli.arrays import Floats
 from emvcli.backtest.downside import tail_mean
 from emvcli.backtest.histories import Outcomes
 from emvcli.methods.base import Goal
+from emvcli.store.manifest import Manifest
 
 Row = dict[str, Any]
 PERCENTILES = (1, 5, 25, 50, 75, 95)
@@ -43,6 +44,7 @@ class Spread:
 @dataclass(frozen=True)
 class StressReport:
     name: str
+    heading: str  # the name as people are shown it
     summary: str
     rows: Sequence[Row]
     notes: Sequence[str]
@@ -52,7 +54,7 @@ class StressReport:
 
 
 def stress_row(
-    experiment: str,
+    run: Manifest,
     method: str,
     leverage: float | None,
     goal: Goal,
@@ -63,9 +65,9 @@ def stress_row(
     strategy: str = "policy",
 ) -> Row:
     """With no `outcomes`, the row of a constant mix that does not exist."""
-    row: Row = {"experiment": experiment, "method": method, "leverage": leverage}
+    row: Row = {"experiment": run.title, "method": method, "leverage": leverage}
     row |= {"strategy": strategy, "exposure": exposure}
-    row |= dict.fromkeys(["histories", *_FIGURES])
+    row |= dict.fromkeys(["histories", *_FIGURES]) | {"market": run.scenario.market}
     if outcomes is None:
         return row
     terminal, falls = outcomes.terminal, outcomes.drawdown

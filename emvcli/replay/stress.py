@@ -74,6 +74,7 @@ def stress(run: Reopened, options: StressOptions, monitor: Monitor) -> StressRep
         warnings = [*warnings, *short_history(most)]
     return StressReport(
         manifest.title,
+        manifest.heading,
         f"{most.summary()} {aim_sentence(most.goal)}",
         [row for row, _ in found],
         [*(other.notes if other else manifest.notes), *notes],
@@ -172,9 +173,7 @@ def rows_of(
     learner gets a constant mix to stand beside it."""
     task, own = replay.task, replay.outcomes
     floor = task.rules.floor if floor is None else floor
-    row = partial(
-        stress_row, run.plan.manifest.title, task.name, task.rules.leverage, task.goal, floor
-    )
+    row = partial(stress_row, run.plan.manifest, task.name, task.rules.leverage, task.goal, floor)
     if any(isinstance(method, BestMix) for method in run.config.methods.values()):
         return [
             (

@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import PurePath
 from typing import Any
 
+from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.report.published import PAPER_CAP, TABLE, Published
 from emvcli.store.records import Outcome, RunRecord
 
@@ -40,7 +41,9 @@ class Counterpart:
 
 
 def data_source(run: RunRecord) -> str:
-    """The sample, or the folder that holds the prices, or failing that their file."""
+    """The sample, the synthetic market, or the folder that holds the prices, or else their file."""
+    if run.market == SYNTHETIC:
+        return SYNTHETIC
     path = PurePath(run.config["data"]["prices"])
     if path.parts in (("french",), ("french", "daily")):
         return FRENCH

@@ -53,4 +53,5 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
         "reach_target": float(meets(run.aim, books.balance[:, -1], books.ruined).mean()),
         "net_flows": books.net_flows,
         **asdict(downside(books, 1 / run.period_years, market)),
+        "market": run.market,
     }

@@ -4,12 +4,16 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from emvcli.config.loading import Document
 from emvcli.config.schema import Data
 from emvcli.errors import SettingError
 from emvcli.market.readers.cells.sources import data_files
 from emvcli.market.sample import SAMPLE, SAMPLES, sample_file
+from emvcli.market.synthetic.files import built_in_file, built_in_name
+from emvcli.market.synthetic.names import BUILT_IN
 
 _ROLES = ("prices", "factors", "index", "membership", "inflation")
+_SP500 = "sp500/"
 
 
 def search_path(flag: Path | None, beside: Sequence[Path]) -> list[Path]:
@@ -24,30 +28,47 @@ def locate_data(
     named = data.model_dump(include=set(roles))
     if data.prices == SAMPLE and "index" in roles:
         named.setdefault("index", SAMPLE)
-    return {
-        role: sample_file(role, name) if name in SAMPLES else _locate(role, name, folders)
-        for role, name in named.items()
-    }
+    return {role: _locate(role, name, folders) for role, name in named.items()}
+
+
+def use_synthetic(document: Document, stand_in: str) -> None:
+    """Turn a config that reads its prices from `sp500/` to the synthetic market's files."""
+    data = document.tree.get("data")
+    prices = data.get("prices") if isinstance(data, dict) else None
+    if isinstance(data, dict) and str(prices).startswith(_SP500):
+        for role in _ROLES:
+            if (name := str(data.get(role))).startswith(_SP500):
+                data[role] = stand_in + name.removeprefix(_SP500)
+    elif prices and stand_in == BUILT_IN and not str(prices).startswith(BUILT_IN):
+        document.warnings.append(
+            f"--data synthetic stands in for {_SP500} alone, so the prices are still {prices}."
+        )
 
 
 def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
+    if name in SAMPLES:
+        return sample_file(role, name)
+    if name.startswith(BUILT_IN):
+        return built_in_file(role, name)
     candidates = list(dict.fromkeys(folder / Path(name).expanduser() for folder in folders))
     for path in candidates:
         if path.exists():
             return path
-    fix = "Correct the path, or name the folder that holds it with --data DIR."
-    if name.startswith("sp500/"):
-        fix = (
-            "Download the S&P 500 files with emv data fetch, or use your own export: name the"
-            f" folder that holds sp500/ with --data DIR, or the file with --set data.{role}=FILE."
+    if name.startswith(_SP500):
+        raise SettingError(
+            f"data.{role}",
+            f"{name} was not found.",
+            "Run emv data fetch, or add --data DIR, or --data synthetic for made-up prices.",
         )
+    fix = "Correct the path, or name the folder that holds it with --data DIR."
     places = ", ".join(dict.fromkeys(str(path.absolute()) for path in candidates))
     raise SettingError(f"data.{role}", f"{name} was not found (tried {places}).", fix)
 
 
 def describe_files(files: Mapping[str, Path]) -> dict[str, dict[str, str]]:
     return {
-        role: {"path": str(path.resolve()), "sha256": _sha256(path)} for role, path in files.items()
+        role: {"path": built_in_name(path) or str(path.resolve()), "sha256": _sha256(path)}
+        for role, path in files.items()
     }
 
 

@@ -14,6 +14,7 @@ from emvcli.market.quality import survivors_only, suspect_prices
 from emvcli.market.readers.names import plain_name, ticker_key
 from emvcli.market.readers.prices import Reading
 from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
+from emvcli.market.synthetic.names import INDEX, NOTICE, any_synthetic
 from emvcli.scenario.benchmark import choose_benchmark
 from emvcli.scenario.goal import aim_words, make_goal, money_warnings
 from emvcli.scenario.inputs import Inputs, needs_index
@@ -41,6 +42,7 @@ def historical_scenario(
     """A `stored` run keeps the eligible stocks and the year's length that it was trained with."""
     data, reading, frame = inputs.data, inputs.prices, inputs.prices.prices
     dates, tickers = days(frame.index), list(frame.columns)
+    synthetic = any_synthetic(tickers)
     windows = config.rebalance, config.train or TrainingWindow(), config.test
     timeline = lay_windows(
         dates, inputs.names["prices"], *windows, partial(_usable, config, inputs)
@@ -114,11 +116,12 @@ def historical_scenario(
             *lag_warnings(inputs, closes, needs_index(methods)),
             *timeline.warnings(),
             *universe.warnings,
-            *_suspect_prices(reading, universe, timeline),
+            *([] if synthetic else _suspect_prices(reading, universe, timeline)),
             *stoppages,
             *survivors_only(reading),
         ),
         notes=(
+            *[NOTICE] * synthetic,
             *_limits(data, reading, members, len(tickers) - len(excluded)),
             *holidays,
             *_year(timeline),
@@ -157,6 +160,8 @@ def _year(timeline: Timeline) -> list[str]:
 
 
 def _index_note(name: str) -> str:
+    if name == INDEX:
+        return "The index is a synthetic stand-in for the S&P 500, without dividends."
     if plain_name(name) in _SP500_PRICE_INDEX:
         return "The index is the S&P 500 price index, which leaves out dividends."
     return f"The index is {name}. If that is a price index, it leaves out dividends."
@@ -168,8 +173,9 @@ def _summary(config: Config, universe: Universe, timeline: Timeline) -> str:
     ahead = f"tested on {closes[timeline.test_start]} to {closes[-1]}"
     if config.horizon is not None:
         ahead = f"for the {config.horizon:g} years from {config.start or 'then'}"
+    stock = "synthetic stock" if any_synthetic(universe.tickers) else "stock"
     return (
-        f"{counted(seeds, 'seed')} of {counted(stocks, 'stock')}, {config.seeding} seeding,"
+        f"{counted(seeds, 'seed')} of {counted(stocks, stock)}, {config.seeding} seeding,"
         f" {timeline.frequency} rebalancing, {aim_words(config)}."
         f" Trained on {closes[0]} to {closes[timeline.train_end]},"
         f" {ahead}."

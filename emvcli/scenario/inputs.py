@@ -14,6 +14,8 @@ from emvcli.market.readers.membership import Membership, read_membership
 from emvcli.market.readers.prices import Reading, read_index, read_prices
 from emvcli.market.sample import SAMPLE_FUNDS, SAMPLES
 from emvcli.market.sample_funds import read_sample_funds
+from emvcli.market.synthetic.files import built_in_name
+from emvcli.market.synthetic.names import any_synthetic
 from emvcli.methods.base import Method
 
 
@@ -51,13 +53,26 @@ def read_inputs(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inp
     except InputError:
         if needs_index:
             raise
+    prices = (
+        read_sample_funds() if data.prices == SAMPLE_FUNDS else read_prices(files["prices"], data)
+    )
+    names = {
+        role: f"the sample's {role}"
+        if getattr(data, role) in (*SAMPLES, None)
+        else built_in_name(path) or str(path)
+        for role, path in files.items()
+    }
+    for role, path in files.items():
+        if built_in_name(path) and not any_synthetic(prices.prices.columns):
+            raise InputError(
+                names["prices"],
+                f"these prices are not synthetic, and data.{role} is {names[role]}.",
+                "Use the synthetic files with the synthetic prices alone.",
+            )
     return Inputs(
         data,
-        {
-            role: f"the sample's {role}" if getattr(data, role) in (*SAMPLES, None) else str(path)
-            for role, path in files.items()
-        },
-        read_sample_funds() if data.prices == SAMPLE_FUNDS else read_prices(files["prices"], data),
+        names,
+        prices,
         read_factors(files["factors"], data) if "factors" in files else None,
         index,
         read_membership(files["membership"], data) if "membership" in files else None,

@@ -5,6 +5,7 @@ from pydantic import BaseModel, FiniteFloat
 
 from emvcli.market.calendar import Frequency
 from emvcli.market.rates import Rates
+from emvcli.market.synthetic.names import SYNTHETIC, any_synthetic
 
 
 class Benchmark(BaseModel):
@@ -28,6 +29,13 @@ class ScenarioRecord(BaseModel):
     training_seeds: list[list[str]] = []
     test_seeds: list[list[str]] = []
     excluded: dict[str, str] = {}  # each ineligible ticker's reason
+
+    @property
+    def market(self) -> str:
+        """Where the prices come from: historical, synthetic or simulated."""
+        if self.rebalance is None:
+            return "simulated"
+        return SYNTHETIC if any_synthetic(self.tickers) else "historical"
 
     @property
     def rates(self) -> Rates:

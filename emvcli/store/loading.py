@@ -74,6 +74,7 @@ def _record(folder: Path, methods: Sequence[str] | None, shelf: Shelf) -> RunRec
         warnings=warnings,
         notes=[*manifest.notes, *dict.fromkeys(entry.note for entry in finished if entry.note)],
         benchmark=manifest.scenario.benchmark,
+        market=manifest.scenario.market,
     )
 
 

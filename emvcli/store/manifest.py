@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from emvcli.errors import InputError
 from emvcli.files import MEBIBYTE, PARTIAL_SUFFIX, read_bytes, write_whole
+from emvcli.market.synthetic.names import marked
 from emvcli.scenario.record import ScenarioRecord
 
 FORMAT_VERSION = 1
@@ -80,6 +81,11 @@ class Manifest(BaseModel):
     @property
     def title(self) -> str:
         return self.name if self.variant is None else f"{self.name} {self.variant}"
+
+    @property
+    def heading(self) -> str:
+        """The title as people are shown it."""
+        return marked(self.title, self.scenario.market)
 
 
 def is_run(folder: Path) -> bool:

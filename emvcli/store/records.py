@@ -12,6 +12,7 @@ from emvcli.arrays import Floats
 from emvcli.backtest.books import Books
 from emvcli.backtest.trading import BLOWN_UP
 from emvcli.errors import counted
+from emvcli.market.synthetic.names import marked
 from emvcli.scenario.record import Benchmark
 
 # By the figure that a policy saves when it cannot meet the target.
@@ -80,6 +81,12 @@ class RunRecord:
     warnings: Sequence[str]  # about the data and the run as a whole
     notes: Sequence[str]
     benchmark: Benchmark | None = None
+    market: str = "historical"  # or synthetic, or simulated
+
+    @property
+    def heading(self) -> str:
+        """The name as people are shown it."""
+        return marked(self.name, self.market)
 
     @property
     def aim(self) -> float:

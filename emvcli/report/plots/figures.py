@@ -61,7 +61,7 @@ def figures(runs: Sequence[RunRecord]) -> dict[str, Callable[[], bytes]]:
 
 
 def _comparable(one: RunRecord, other: RunRecord) -> bool:
-    tests = [(run.stocks, run.test_dates, run.aim) for run in (one, other)]
+    tests = [(run.market, run.stocks, run.test_dates, run.aim) for run in (one, other)]
     caps = [{outcome.leverage for outcome in _emv(run)} for run in (one, other)]
     return one.test_dates is not None and tests[0] == tests[1] and bool(caps[0] & caps[1])
 
@@ -159,7 +159,7 @@ def _all_methods(run: RunRecord) -> bytes:
     """The methods' means on one chart, and under it each line alone with its band."""
     compared, others = compared_series(run)
     rows, target = -(-len(compared + others) // _PANELS_ACROSS), run.aim
-    figure = new_figure(f"{run.name}: mean wealth by method", 11, 5.4 + 1.6 * rows)
+    figure = new_figure(f"{run.heading}: mean wealth by method", 11, 5.4 + 1.6 * rows)
     top, bottom = figure.subfigures(2, 1, height_ratios=[5, 0.4 + 1.6 * rows], squeeze=False)[:, 0]
     overview = top.add_subplot()
     labels = draw_wealth(overview, times(run), compared, target, bands=False)
@@ -185,7 +185,7 @@ def _by_cap(run: RunRecord) -> bytes:
         _series(run, _cap(outcome), outcome, colour)
         for outcome, colour in zip(outcomes, cycle(COLOURS), strict=False)
     ]
-    figure = new_figure(f"{run.name}: {outcomes[0].method} by cap; {_BANDS}", 11, 4.8)
+    figure = new_figure(f"{run.heading}: {outcomes[0].method} by cap; {_BANDS}", 11, 4.8)
     axes = figure.add_subplot()
     _legend(axes, draw_wealth(axes, times(run), series, run.aim, bands=True))
     _wealth_axis(axes, run)
@@ -195,7 +195,7 @@ def _by_cap(run: RunRecord) -> bytes:
 def _seedings(batch: RunRecord, universal: RunRecord) -> bytes:
     others = {outcome.leverage: outcome for outcome in _emv(universal)}
     shared = _headline([outcome for outcome in _emv(batch) if outcome.leverage in others])
-    figure = new_figure(f"{batch.name} against {universal.name}; {_BANDS}", 11, 4.6)
+    figure = new_figure(f"{batch.name} against {universal.heading}; {_BANDS}", 11, 4.6)
     for position, outcome in enumerate(shared, start=1):
         axes = figure.add_subplot(1, len(shared), position)
         series = [
@@ -211,7 +211,7 @@ def _seedings(batch: RunRecord, universal: RunRecord) -> bytes:
 
 def _policy(run: RunRecord, outcome: Outcome) -> bytes:
     portrait, target = outcome.curves()[0], policy.Aim.of(run)
-    figure = new_figure(f"{run.name}: {policy_title(outcome)}", 11, 7)
+    figure = new_figure(f"{run.heading}: {policy_title(outcome)}", 11, 7)
     top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
     *frontiers, risk = top.subplots(1, 1 + ("frontier" in portrait), squeeze=False)[0]
     for frontier in frontiers:
@@ -237,7 +237,7 @@ def episodic_learners(run: RunRecord) -> list[Outcome]:
 def _learning(run: RunRecord) -> bytes:
     """A row for each learner. With several policies, their median and their band."""
     learners = episodic_learners(run)
-    figure = new_figure(f"{run.name}: learning curves", 11, 0.5 + 2.3 * len(learners))
+    figure = new_figure(f"{run.heading}: learning curves", 11, 0.5 + 2.3 * len(learners))
     rows = figure.subfigures(len(learners), 1, squeeze=False)[:, 0]
     for row, outcome, colour in zip(rows, learners, cycle(COLOURS), strict=False):
         curves = outcome.curves()

@@ -13,7 +13,7 @@ from emvcli.store.records import RunRecord
 
 
 def overview(run: RunRecord) -> Figure:
-    figure = new_figure(run.name, 9, 5.5)
+    figure = new_figure(run.heading, 9, 5.5)
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
     labels: list[str] = []
     looks = ((style, colour) for style in cycle(("-", "--", ":")) for colour in COLOURS)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from emvcli.market.synthetic.names import marked
 from emvcli.replay.plan.planner import FAN, Outlook
 from emvcli.report.plots.charts import COLOURS, Series, new_figure, tidy
 from emvcli.report.plots.inline import Chart, as_image, new_axes, policy_charts
@@ -34,7 +35,7 @@ def plan_charts(outlook: Outlook) -> list[Chart]:
 
 
 def plan_figure(outlook: Outlook) -> Figure:
-    figure = new_figure("", 11, 3.8)
+    figure = new_figure(marked("", outlook.plan.manifest.scenario.market), 11, 3.8)
     for draw, axes in zip((_fan, _odds_curve), figure.subplots(1, 2), strict=True):
         title, _, legend = draw(outlook, axes)
         axes.set_title(title, fontsize=10)

@@ -31,7 +31,7 @@ def stress_charts(report: StressReport) -> list[Chart]:
 
 def stress_figure(report: StressReport) -> Figure:
     caps = _caps(report)
-    figure = new_figure(f"{report.name}: stress test. {_READING}", 11, 0.5 + 3.4 * len(caps))
+    figure = new_figure(f"{report.heading}: stress test. {_READING}", 11, 0.5 + 3.4 * len(caps))
     for cap, row in zip(caps, figure.subplots(len(caps), 2, squeeze=False), strict=True):
         for axes, (name, title) in zip(row, _TITLES.items(), strict=True):
             labels = [plain(label) for label, _ in _draw(axes, report, cap, name)]

@@ -39,7 +39,7 @@ def render_latex(sections: Sequence[Section]) -> str:
         blocks += [rf"\section*{{{escape(section.title)}}}", escape(" ".join(section.verdict))]
         blocks.append(escape(section.summary))
         for grid in _pages(section):
-            inside = [escape(grid.caption) + r"\par\medskip", _table(grid)]
+            inside = [escape(grid.caption) + r"\par\medskip", _table(grid), *_footer(grid)]
             blocks.append(_environment("minipage", r"{\linewidth}", inside) + r"\medskip")
         blocks += _notes(section)
     return "\n\n".join(filter(None, [*blocks, r"\end{document}"])) + "\n"
@@ -52,7 +52,7 @@ def render_latex_tables(sections: Sequence[Section]) -> str:
         for grid in _pages(section):
             caption = escape(f"{section.title}. {grid.caption or section.summary}".strip())
             inside = [rf"\caption{{{caption}}}\medskip", _table(grid) + r"\par\medskip"]
-            blocks.append(_environment("table", "[htbp]", inside + _notes(section)))
+            blocks.append(_environment("table", "[htbp]", inside + _footer(grid) + _notes(section)))
     return "\n\n".join(blocks) + "\n"
 
 
@@ -60,6 +60,10 @@ def _pages(section: Section) -> Iterator[Grid]:
     for grid in section.tables():
         for start in range(0, len(grid.rows), _LONGEST_TABLE):
             yield replace(grid, rows=grid.rows[start : start + _LONGEST_TABLE])
+
+
+def _footer(grid: Grid) -> list[str]:
+    return [rf"\par\smallskip {escape(grid.footer)}\par\smallskip"] if grid.footer else []
 
 
 def _notes(section: Section) -> list[str]:

@@ -16,7 +16,7 @@ def render_markdown(sections: Sequence[Section]) -> str:
         blocks += [f"## {_escape(section.title)}", _escape(" ".join(section.verdict))]
         blocks.append(_escape(section.summary))
         for grid in section.tables():
-            blocks += [_escape(grid.caption), _table(grid)]
+            blocks += [_escape(grid.caption), _table(grid), _escape(grid.footer)]
         blocks.append("\n".join(f"- {_escape(note)}" for note in section.footnotes()))
     return "\n\n".join(filter(None, blocks)) + "\n"
 

@@ -26,10 +26,12 @@ def _blocks(section: Section, width: int) -> Iterator[list[str]]:
     if section.verdict:
         yield text(section.summary)
     for grid in section.tables():
-        first, *others = (_table(part, width) for part in _parts(grid, width))
-        yield text(grid.caption) + first
-        yield from others
-    notes = [line for note in section.footnotes() for line in text(note, "- ", "  ")]
+        parts = [_table(part, width) for part in _parts(grid, width)]
+        parts[0][:0] = text(grid.caption)
+        parts[-1] += text(grid.footer)
+        yield from parts
+    footnotes = section.footnotes() if section.short_footnotes is None else section.short_footnotes
+    notes = [line for note in footnotes for line in text(note, "- ", "  ")]
     yield notes + text(section.ending)
 
 

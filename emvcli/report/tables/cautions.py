@@ -6,7 +6,7 @@ from emvcli.errors import listing
 from emvcli.report.rows import Row
 from emvcli.store.records import RunRecord
 
-_NEARLY_ALWAYS = 0.9
+NEARLY_ALWAYS = 0.9
 # A mean is the work of a few seeds when their sd is this many times it.
 _WILD = 5
 
@@ -31,13 +31,13 @@ def figure_cautions(
             lambda row: row["ruined"] > 0
         ),
         "The cap bound nearly always in {}, so it set the exposure and the method did not.": (
-            lambda row: row["capped"] >= _NEARLY_ALWAYS
+            lambda row: row["capped"] >= NEARLY_ALWAYS
         ),
         "The intervals may be too narrow for {}, which reacts to its wealth: see emv stress.": (
             lambda row: (
                 bool(run.rebalance)
                 and None not in (row["train_seconds"], row["sharpe_low"])
-                and row["capped"] < _NEARLY_ALWAYS
+                and row["capped"] < NEARLY_ALWAYS
             )
         ),
         "A few extreme seeds decide the terminal mean and the returns of {}.": (

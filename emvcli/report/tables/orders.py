@@ -1,6 +1,7 @@
 """An allocation's table."""
 
 from emvcli.errors import counted
+from emvcli.market.synthetic.names import marked
 from emvcli.replay.orders import Allocation, allocation_fields, too_dear
 from emvcli.report.tables.cells import number, percent
 from emvcli.report.tables.plan import NO_ADVICE, odds_sentence
@@ -35,7 +36,8 @@ def allocation_section(allocation: Allocation) -> Section:
         f" {number(fields['leverage'])} under {cap}{', which binds' if allocation.capped else ''}."
         f" The orders leave {fields['cash']:z,.0f} in cash, after {fields['fee']:,.0f} in fees."
     )
-    title = f"{allocation.experiment}: {allocation.method} on {allocation.as_of}"
+    run = marked(allocation.experiment, allocation.market)
+    title = f"{run}: {allocation.method} on {allocation.as_of}"
     notes = ["This comes from a research tool, and is not investment advice."]
     first = [f"Warning: {alert}" for alert in (*allocation.alerts, *too_dear(allocation))]
     if allocation.odds is not None:

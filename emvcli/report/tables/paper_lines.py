@@ -1,14 +1,18 @@
 """Which results of a run have a line in the paper's tables, and under what name."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from emvcli.report.beside_paper import Counterpart, counterpart, is_tuned
 from emvcli.report.published import PAPER_CAP
 from emvcli.report.rows import Row, result_row
 from emvcli.store.records import Outcome, RunRecord
 
+Item = TypeVar("Item")
+
 EMV, DDPG, TUNED, EQUAL, HYPOTHESIS = "EMV", "DDPG", "Tuned", "Equal 2×", "†"
+_PAPERS_EPISODES = 20_000
 _LEARNERS = {"emv": EMV, "ddpg": DDPG}
 # The paper draws these, and gives them no table.
 _BASELINES = {"markowitz", "black_litterman", "fama_french", "rwpi", "plug_in", "index"}
@@ -36,6 +40,18 @@ def is_baseline(line: Line) -> bool:
         and line.label not in _ORDER
         and (line.outcome.kind in (*_BASELINES, "equal_weight"))
     )
+
+
+def is_brief_ddpg(line: Line) -> bool:
+    """Whether it is the paper's DDPG, with less training than the paper gave it."""
+    return line.label == DDPG and line.row["episodes"] < _PAPERS_EPISODES
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], object]) -> list[list[Item]]:
+    groups: dict[object, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())
 
 
 def paper_lines(runs: Sequence[RunRecord]) -> list[Line]:

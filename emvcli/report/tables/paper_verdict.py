@@ -2,22 +2,51 @@
 
 from collections.abc import Sequence
 
+from emvcli.market.quality import SURVIVORS_ONLY
+from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.report.beside_paper import FRENCH, Counterpart, data_source
+from emvcli.report.tables.cautions import NEARLY_ALWAYS
 from emvcli.report.tables.cells import percent
-from emvcli.report.tables.paper_lines import DDPG, EMV, TUNED, Line
-
-_PAPERS_EPISODES = 20_000
+from emvcli.report.tables.paper_lines import DDPG, EMV, HYPOTHESIS, TUNED, Line, is_brief_ddpg
 
 
 def what_the_tables_show(lines: Sequence[Line]) -> list[str]:
     emv = [line for line in lines if line.label == EMV]
     if not emv:
-        return []
+        return _about_the_prices(lines)
     returns = [
         _returns(rebalance, [line for line in emv if line.run.rebalance == rebalance])
         for rebalance in dict.fromkeys(str(line.run.rebalance) for line in emv)
     ]
-    return [f"EMV {'; it '.join(returns)}.", *_rivals(emv, lines), *_standing(emv)]
+    at_the_cap = all(line.row["capped"] >= NEARLY_ALWAYS for line in emv)
+    return [
+        f"EMV {'. It '.join(returns)}.",
+        *["The cap nearly always set its leverage."] * at_the_cap,
+        *_rivals(emv, lines),
+        *_per_stock([line for line in lines if line.label == EMV + HYPOTHESIS]),
+        *_standing(emv),
+        *_about_the_prices(lines),
+    ]
+
+
+def _about_the_prices(lines: Sequence[Line]) -> list[str]:
+    if any(line.run.market == SYNTHETIC for line in lines):
+        return ["Synthetic prices are no evidence about real markets."]
+    if any(SURVIVORS_ONLY in line.run.warnings for line in lines):
+        return ["The prices seem to hold survivors only, which flatters returns."]
+    return []
+
+
+def _per_stock(lines: Sequence[Line]) -> list[str]:
+    if not lines:
+        return []
+    gains = sum(line.row["terminal_mean"] > 1 for line in lines)
+    shares = [line.row["ruined"] / line.row["seeds"] for line in lines]
+    ruined = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (min(shares), max(shares))))
+    ruin = f", but {ruined} of its seeds were ruined" if any(shares) else ""
+    return [
+        f"With the cap on each stock ({HYPOTHESIS}) it gained in {gains} of {len(lines)}{ruin}."
+    ]
 
 
 def _returns(rebalance: str, lines: Sequence[Line]) -> str:
@@ -27,7 +56,7 @@ def _returns(rebalance: str, lines: Sequence[Line]) -> str:
     lost = max(rates) < 0
     ends = sorted(-rate if lost else rate for rate in (min(rates), max(rates)))
     span = " to ".join(dict.fromkeys(map(percent, ends)))
-    said = f"{'lost' if lost else 'made'} {span} a year {rebalance}"
+    said = f"{'lost' if lost else 'made'} {span} a year in the {rebalance} test"
     theirs = [
         line.paper.figures.annual_return for line in lines if line.paper and _same_test(line.paper)
     ]
@@ -35,6 +64,8 @@ def _returns(rebalance: str, lines: Sequence[Line]) -> str:
         return said
     if lost and min(theirs) > 0:
         return f"{said}, where the paper reports gains"
+    if lines[0].run.market == SYNTHETIC:  # how near they come would mean nothing
+        return said
     gap = max(abs(ours - own) for ours, own in zip(rates, theirs, strict=True))
     return f"{said}, up to {100 * gap:.1f} points from the paper's"
 
@@ -47,15 +78,14 @@ def _rivals(emv: Sequence[Line], lines: Sequence[Line]) -> list[str]:
     """A Sharpe ratio leaves ruined seeds out, so no line that has any wins by it."""
 
     def wins(label: str) -> list[bool]:
-        means = {id(line.run): line.row["terminal_mean"] for line in lines if line.label == label}
+        rivals = (line for line in lines if line.label == label and not is_brief_ddpg(line))
+        means = {id(line.run): line.row["terminal_mean"] for line in rivals}
         return [ln.row["terminal_mean"] > means[id(ln.run)] for ln in emv if id(ln.run) in means]
 
     judged = [line.row for line in emv if line.row["sharpe_vs_equal_low"] is not None]
     ahead = [row["sharpe_vs_equal_low"] > 0 and not row["ruined"] for row in judged]
-    brief = any(ln.row["episodes"] < _PAPERS_EPISODES for ln in lines if ln.label == DDPG)
-    rival = "a briefly trained DDPG's return" if brief else "DDPG's return"
     contests = {
-        rival: wins(DDPG),
+        "DDPG's return": wins(DDPG),
         "the tuned DDPG's return": wins(TUNED),
         "equal weight's Sharpe ratio, beyond chance,": ahead,
     }
@@ -82,4 +112,4 @@ def _standing(emv: Sequence[Line]) -> list[str]:
         3600 * p.figures.hours / max(line.row["train_seconds"], 1e-3) for line, p in compared
     )
     unit = 10 ** max(len(str(int(ratio))) - 2, 0)
-    return [f"It trained at least {ratio // unit * unit:,.0f} times as fast as the paper's."]
+    return [f"EMV trained at least {ratio // unit * unit:,.0f} times as fast as in the paper."]

@@ -7,6 +7,7 @@ from typing import Any
 
 from emvcli.config.schema import Flow
 from emvcli.errors import amount, counted, listing
+from emvcli.market.synthetic.names import marked
 from emvcli.replay.odds import LOWER, Odds
 from emvcli.replay.plan.planner import Need, Outlook
 from emvcli.report.rows import Row, result_rows
@@ -33,6 +34,7 @@ def plan_fields(outlook: Outlook) -> dict[str, Any]:
         "rows": outlook.rows,
         "confidence": outlook.confidence,
         "needed": dict.fromkeys(LEVERS) | needed,
+        "market": outlook.plan.manifest.scenario.market,
         "run": str(outlook.plan.folder),
         "warnings": _warnings(outlook),
     }
@@ -67,10 +69,9 @@ def plan_section(outlook: Outlook) -> Section:
         *outlook.notes,
         NO_ADVICE,
     ]
+    title = marked(_title(outlook), outlook.plan.manifest.scenario.market)
     ending = "" if known else f"Next: emv allocate {outlook.plan.folder} --wealth W"
-    return Section(
-        _title(outlook), _gives_up(rows), grids, notes, _warnings(outlook), verdict, ending
-    )
+    return Section(title, _gives_up(rows), grids, notes, _warnings(outlook), verdict, ending)
 
 
 def odds_sentence(odds: Odds, *, known: bool = False) -> str:

@@ -52,7 +52,7 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
             grids.append(_optimum(method, list(quantities)))
         notes = _training_notes(rows) + notes
     return Section(
-        run.name,
+        run.heading,
         run.summary + refits(run),
         grids,
         notes,

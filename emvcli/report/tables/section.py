@@ -16,6 +16,7 @@ class Grid:
     rows: list[list[str]]
     labels: int
     groups: Sequence[str] = ()  # for each column, the heading that it shares with its neighbours
+    footer: str = ""  # a line under the table
 
     def only(self, columns: Sequence[int]) -> "Grid":
         return replace(
@@ -41,6 +42,7 @@ class Section:
     warnings: list[str] = field(default_factory=list)
     verdict: Sequence[str] = ()  # the answer in plain sentences, which comes first
     ending: str = ""  # what to type next, which only a terminal shows
+    short_footnotes: Sequence[str] | None = None  # for a terminal, in place of all of them
 
     def tables(self) -> list[Grid]:
         """The grids without the columns that are empty throughout, if any figures are left."""

@@ -53,7 +53,7 @@ def stress_section(report: StressReport) -> Section:
     ]
     if goal.in_todays_money:
         notes.append(f"These odds take those returns as true: emv plan gives a range. {NO_ADVICE}")
-    title, verdict = f"{report.name}: stress test", _against_its_mix(report.rows, show)
+    title, verdict = f"{report.heading}: stress test", _against_its_mix(report.rows, show)
     return Section(title, report.summary, grids, [*notes, *report.notes], report.warnings, verdict)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from emvcli.errors import counted
+from emvcli.market.synthetic.names import SYNTHETIC, marked
 from emvcli.report.rows import result_rows
 from emvcli.report.tables.cautions import merged
 from emvcli.report.tables.cells import COLUMNS, MAIN_INTERVALS
@@ -25,9 +26,10 @@ def sweep_section(runs: Sequence[RunRecord], *, detail: bool) -> Section:
         for run in runs
         for line in table("", result_rows(run), columns).rows
     ]
+    synthetic = any(run.market == SYNTHETIC for run in runs)
     walks = set(map(refits, runs))
     return Section(
-        runs[0].config["name"],
+        marked(runs[0].config["name"], SYNTHETIC if synthetic else ""),
         f"{counted(len(runs), 'variant')} tried. The best of many looks better than it is, and the"
         " intervals make no allowance for the choice: confirm it on other dates."
         + (walks.pop() if len(walks) == 1 else " The walk-forward variants refit their learners."),

@@ -1,0 +1,167 @@
+"""The notes and warnings under the paper's tables: all of them, and the few that fit a screen."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from emvcli.errors import counted, listing
+from emvcli.market.quality import SURVIVORS_ONLY
+from emvcli.report.rows import Row
+from emvcli.report.tables.cautions import figure_cautions
+from emvcli.report.tables.cells import UNANNUALIZED
+from emvcli.report.tables.paper_lines import DDPG, HYPOTHESIS, TUNED, Line, grouped, is_brief_ddpg
+
+_PAPERS_SHORT = 1000
+_TUNED = f"{TUNED} is DDPG with preset: tuned, which is ours and has no figures in the paper."
+_PER_STOCK = (
+    f"{HYPOTHESIS} A hypothesis, and no replication: each stock is capped at 200%, a reading that"
+    " we found by trying several against the paper's figures."
+)
+_PER_STOCK_IN_SHORT = (
+    f"{HYPOTHESIS} A hypothesis: the cap is on each stock. We chose it for its fit to the paper."
+)
+_BRIEF_DDPG = f"{DDPG} is not judged here: it had fewer than the paper's 20,000 episodes."
+
+
+def all_notes(lines: Sequence[Line], every: Sequence[Line], totals: bool) -> list[str]:
+    """`every` includes the lines that are not shown. `totals` is whether any return is a total."""
+    notes = [_how_to_read(lines, totals), *_labels(lines, _PER_STOCK)]
+    notes.append(_departures([line for line in lines if line.paper]))
+    notes += dict.fromkeys(note for line in every for note in line.run.notes)
+    return notes + _left_out(lines, every)
+
+
+def short_notes(lines: Sequence[Line], every: Sequence[Line], totals: bool) -> list[str]:
+    """What the title, the tables and the verdict say is not said again."""
+    seeds = " or ".join(dict.fromkeys(f"{line.row['seeds']:,}" for line in lines if line.paper))
+    notes = [
+        f"Returns are a year, over cash{f' ({UNANNUALIZED} in total)' * totals}. Leverage is capped"
+        " at 200%. A seed is one set of d stocks, and terminal Sharpe is across"
+        f" {seeds or 'the'} seeds.",
+        *_labels(lines, _PER_STOCK_IN_SHORT),
+    ]
+    compared = [line for line in lines if line.paper]
+    if not compared or any(map(_departs_unseen, compared)):
+        notes.append(_departures(compared))
+    elif any(map(is_brief_ddpg, lines)):
+        notes.append(_BRIEF_DDPG)
+    # The verdict tells of the cap, and of ruin under the hypothesis.
+    rows = [
+        _row(line) | {"capped": 0} | ({"ruined": 0} if HYPOTHESIS in line.label else {})
+        for line in lines
+    ]
+    findings, _ = _findings(lines, detail=False)
+    warnings = [*_cautions(lines, rows), *(text for text in findings if text != SURVIVORS_ONLY)]
+    return [*notes, *_left_out(lines, every), *(f"Warning: {text}" for text in warnings)]
+
+
+def all_warnings(lines: Sequence[Line], detail: bool) -> list[str]:
+    """In brief, those about the prices that hold for only some of the runs are just counted."""
+    findings, others = _findings(lines, detail)
+    more = [f"--detail lists {counted(others, 'more finding')} about the prices."] if others else []
+    return [*_cautions(lines, list(map(_row, lines))), *findings, *more]
+
+
+def _labels(lines: Sequence[Line], per_stock: str) -> list[str]:
+    notes = [per_stock] if any(line.label.endswith(HYPOTHESIS) for line in lines) else []
+    return notes + ([_TUNED] if any(line.label.startswith(TUNED) for line in lines) else [])
+
+
+def _left_out(lines: Sequence[Line], every: Sequence[Line]) -> list[str]:
+    notes, shown = [], {id(line) for line in lines}
+    if hidden := dict.fromkeys(line.label for line in every if id(line) not in shown):
+        notes.append(f"--detail adds {listing(hidden, len(hidden))}.")
+    if any(len(line.run.by_method()[line.outcome.method]) > 1 for line in lines):
+        notes.append("The other caps are in the CSV and JSON, and in emv report without --paper.")
+    return notes
+
+
+def _departs_unseen(line: Line) -> bool:
+    """Whether it departs from the paper in more than the title, the caption and its label show."""
+    seen = {"prices", "d"}
+    seen |= {"episodes"} if is_brief_ddpg(line) else set()
+    return bool(line.paper and any(one.setting not in seen for one in line.paper.departures))
+
+
+def _how_to_read(lines: Sequence[Line], totals: bool) -> str:
+    seeds = " or ".join(dict.fromkeys(f"{line.row['seeds']:,}" for line in lines if line.paper))
+    in_total = f", or {UNANNUALIZED} in total" if totals else ""
+    text = (
+        f"Leverage is capped at 200%. Returns are a year and over cash{in_total}. Terminal Sharpe"
+        f" is across {seeds or 'the'} seeds, as we take the paper's to be. Our times are of CPU"
+    )
+    if not seeds:
+        return text + "."
+    text += ", and the paper's on a MacBook Air."
+    if short := dict.fromkeys(line.run.stocks for line in lines if _short_as_in_the_paper(line)):
+        text += f" As there, EMV has only {_PAPERS_SHORT:,} episodes at d={listing(short)}."
+    return text
+
+
+def _short_as_in_the_paper(line: Line) -> bool:
+    if line.paper is None or any(one.setting == "episodes" for one in line.paper.departures):
+        return False
+    return bool(line.row["episodes"] == _PAPERS_SHORT)
+
+
+def _departures(lines: Sequence[Line]) -> str:
+    if not lines:
+        return "The paper has no table for these experiments."
+    found: dict[str, tuple[list[Line], Sequence[Line]]] = {}
+    for line in lines:
+        for one in line.paper.departures if line.paper else ():
+            text, scope = "d, as shown" if one.setting == "d" else str(one), lines
+            if one.of_method:
+                text, scope = f"{line.label} {text}", [x for x in lines if x.label == line.label]
+            found.setdefault(text, ([], scope))[0].append(line)
+    listed = (
+        f"{text} at {where}" if (where := _where(*among)) else text for text, among in found.items()
+    )
+    return f"Departures from the paper's settings: {'; '.join(listed)}."
+
+
+def _where(some: Sequence[Line], scope: Sequence[Line]) -> str:
+    """Name the runs of `some` lines, unless they are all that `scope` has."""
+    chosen, runs = {id(line.run) for line in some}, {id(line.run): line.run for line in scope}
+    if len(chosen) >= len(runs):
+        return ""
+    places = []
+    for table in grouped(runs.values(), lambda run: run.rebalance):
+        hit = [run for run in table if id(run) in chosen]
+        if len(hit) == len(table):
+            places.append(f"every {table[0].rebalance} d")
+        elif len({run.stocks for run in table}) < len(table):
+            places += [run.name for run in hit]
+        elif hit:
+            places.append(f"{table[0].rebalance} d={', '.join(str(run.stocks) for run in hit)}")
+    return " and ".join(places)
+
+
+def _row(line: Line) -> Row:
+    """The table shows no intervals, and so needs no warning about them."""
+    return line.row | {"method": line.label, "sharpe_low": None}
+
+
+def _cautions(lines: Sequence[Line], rows: Sequence[Row]) -> list[str]:
+    def named(hit: Sequence[Row]) -> str:
+        every = Counter(row["method"] for row in rows)
+        counts = Counter(row["method"] for row in hit).items()
+        return ", ".join(f"{label} ({count} of {every[label]})" for label, count in counts)
+
+    return figure_cautions(lines[0].run, rows, named)
+
+
+def _findings(lines: Sequence[Line], detail: bool) -> tuple[list[str], int]:
+    """The methods' warnings and those about the prices; and how many were left out."""
+
+    def placed(texts_of: Callable[[Line], Sequence[str]]) -> dict[str, str]:
+        found = [(text, line) for line in lines for text in texts_of(line)]
+        return {
+            group[0][0]: _where([line for _, line in group], lines)
+            for group in grouped(found, lambda pair: pair[0])
+        }
+
+    about_prices = placed(lambda line: line.run.warnings)
+    shown = placed(lambda line: line.outcome.warnings())
+    shown |= {text: where for text, where in about_prices.items() if detail or not where}
+    texts = [f"At {where}: {text}" if where else text for text, where in shown.items()]
+    return texts, len(about_prices.keys() - shown)

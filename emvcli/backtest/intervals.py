@@ -125,7 +125,7 @@ def _wealth_replicates(books: Books, ruined: Mask, draw: _Resampler) -> dict[str
     nominal = np.ascontiguousarray((logs + np.log1p(books.cash)).T)
     below, deepest = np.zeros((2, *picks.shape))
     for rows in draw.rows.T:
-        np.minimum(below + nominal[rows[:, None], picks], 0, out=below)
+        np.minimum(below + nominal.take(rows[:, None] * len(logs) + picks), 0, out=below)
         np.minimum(deepest, below, out=deepest)
     resampled = np.where(ruined[picks], drawdowns[picks], -np.expm1(deepest))
     ends = replicates[_GROWTH]

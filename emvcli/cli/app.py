@@ -7,6 +7,7 @@ import typer
 from emvcli import __version__
 from emvcli.cli import data as data_commands
 from emvcli.cli import experiments, paper, plan, replay
+from emvcli.garbage import collect_less_often
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -28,6 +29,7 @@ def main(
 
     Start with: emv paper, or for a goal of your own, emv plan --help
     """
+    collect_less_often()
 
 
 for command in (

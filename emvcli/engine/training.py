@@ -68,7 +68,8 @@ class Training:
             return partial(_calibrate, self.learner, lesson, before)
         learn = partial(_learn, self.learner, lesson, self.number, before)
         environment = self.learner.environment(lesson.market.assets)
-        return InWorker(learn, environment) if environment else learn
+        shape = lesson.market.assets, self.goal.periods
+        return InWorker(learn, environment, shape) if environment else learn
 
 
 def _learn(learner: Learner, lesson: Lesson, number: int, before: Parts, advance: Advance) -> Parts:

@@ -8,7 +8,8 @@ Workers are fresh interpreters and never forks, and an idle one keeps what it ha
 import multiprocessing
 import os
 import signal
-from collections.abc import Callable, Iterator, Mapping
+import time
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
@@ -19,22 +20,28 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor, proces
 from threadpoolctl import threadpool_limits
 
 from emvcli.errors import EmvError
+from emvcli.garbage import collect_less_often
 from emvcli.progress import Advance
 
 Work = Callable[[Advance], Any]
 _IDLE_SECONDS = 120  # before a worker leaves
+_SECONDS_BETWEEN_REPORTS = 0.1
 
 
 @dataclass(frozen=True)
 class InWorker:
-    """Work that runs in a worker process with these variables set, wherever it is called from."""
+    """Work that runs in a worker process with these variables set, wherever it is called from.
+
+    It prefers a worker that has done work of the same `shape`, and so has it compiled.
+    """
 
     work: Work
     environment: Mapping[str, str] = field(default_factory=dict)
+    shape: Hashable = None
 
     def __call__(self, advance: Advance) -> Any:
         try:
-            with _borrowed(self.environment) as worker:
+            with _borrowed(self.environment, self.shape) as worker:
                 return worker.run(self.work, advance)
         except BrokenProcessPool as error:
             raise EmvError(
@@ -50,6 +57,7 @@ class _Worker:
 
     def __init__(self, environment: Mapping[str, str]) -> None:
         self.environment, self.busy = dict(environment), False
+        self.shapes: set[Hashable] = set()
         self._ours, self._theirs = multiprocessing.Pipe()
         self._executor = ProcessPoolExecutor(
             1,
@@ -80,13 +88,15 @@ if hasattr(os, "register_at_fork"):  # a fork of the user's program starts worke
 
 
 @contextmanager
-def _borrowed(environment: Mapping[str, str]) -> Iterator[_Worker]:
+def _borrowed(environment: Mapping[str, str], shape: Hashable) -> Iterator[_Worker]:
     """An idle worker with this environment, or else a new one. One whose work fails is ended."""
     with _lock:
         idle = (one for one in _workers if not one.busy and one.environment == environment)
-        if (worker := next(idle, None)) is None:
+        worker = max(idle, key=lambda one: shape in one.shapes, default=None)
+        if worker is None:
             _workers.append(worker := _Worker(environment))
         worker.busy = True
+        worker.shapes.add(shape)
     try:
         yield worker
     except BaseException:
@@ -115,6 +125,7 @@ def _start(parent: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     # loky would take TensorFlow's import for a leak, and replace the worker with a warning.
     process_executor._MAX_MEMORY_LEAK_SIZE = float("inf")
+    collect_less_often()
     Thread(target=_leave_with_parent, daemon=True).start()
 
 
@@ -126,7 +137,17 @@ def _leave_with_parent() -> None:
 
 
 def _run(work: Work) -> Any:
-    return on_one_thread(work, lambda done, doing="": _parent.send((done, doing)))
+    """Progress is sent a few times a second, and at once when the activity changes."""
+    unsent, activity, due = 0.0, "", 0.0
+
+    def advance(done: float, doing: str = "") -> None:
+        nonlocal unsent, activity, due
+        unsent += done
+        if doing != activity or time.monotonic() >= due:
+            _parent.send((unsent, doing))
+            unsent, activity, due = 0.0, doing, time.monotonic() + _SECONDS_BETWEEN_REPORTS
+
+    return on_one_thread(work, advance)
 
 
 def on_one_thread(work: Work, advance: Advance) -> Any:

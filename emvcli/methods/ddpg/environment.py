@@ -13,11 +13,14 @@ _QUIET_ON_ONE_THREAD = {
     "TF_ENABLE_ONEDNN_OPTS": "0",
     "TF_NUM_INTRAOP_THREADS": "1",
     "TF_NUM_INTEROP_THREADS": "1",
+    "TF_USE_LEGACY_KERAS": "1",  # so Keras 3, which we do not use, is not imported with it
 }
 _SMALL_LOOP = (
-    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000000000",
-    "--xla_backend_optimization_level=1",  # as fast a loop, and less compiling
     "--xla_cpu_multi_thread_eigen=false",
+    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000000000"
+    # The rest make as fast a loop with less compiling.
+    ",xla_llvm_ir_gemm_tile_size=4:4:1*vectwidth,xla_cpu_disable_slp_vectorizer",
+    "--xla_backend_optimization_level=1",
 )
 _NO_LIBRARY_CALLS = "--xla_cpu_experimental_ynn_fusion_type="
 # By TensorFlow's version. One that is not listed gets no flags, and is only slower.

@@ -33,7 +33,7 @@ class Ddpg(DdpgSettings):
     # Revision 2 rounds differently, which is enough to move the figures of a long training.
     revision: ClassVar[int] = 2
     shares_checkpoints: ClassVar[dict[int, int]] = {2: 1}
-    effort: ClassVar[float] = 100.0
+    effort: ClassVar[float] = 35.0
     not_for_training: ClassVar[frozenset[str]] = frozenset({"checkpoint_every"})
 
     @classmethod

@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from emvcli.errors import InputError
 from emvcli.methods.base import Brief
@@ -25,6 +24,8 @@ def asked_for(function: Callable[..., Any], settings: Collection[str]) -> tuple[
 
 def extras(names: Collection[str], window: Window, brief: Brief) -> Iterator[dict[str, Any]]:
     """For each seed of the window. Money is counted as the aim is."""
+    import pandas as pd
+
     assert window.seen is not None
     assert window.places is not None
     seen, goal = window.seen, brief.goal

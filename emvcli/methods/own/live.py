@@ -11,7 +11,6 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from emvcli.methods.own.sources import holds_packages
 
@@ -41,6 +40,8 @@ def _described(value: Any, within: list[int]) -> object:
 
 
 def _parts(value: Any) -> Iterator[Any]:
+    import pandas as pd
+
     kind = type(value)
     if kind in (tuple, list, dict):
         yield from value.items() if kind is dict else value

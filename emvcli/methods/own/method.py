@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import ConfigDict, PrivateAttr
 
 from emvcli.arrays import Floats
@@ -21,6 +20,9 @@ from emvcli.methods.own.extras import OF_THE_ACCOUNT, asked_for, extras
 from emvcli.methods.own.importer import Importer
 from emvcli.methods.own.live import function_digest
 from emvcli.methods.own.sources import Source, digest, holds_packages, read_sources
+
+if TYPE_CHECKING:  # pandas is slow to import, and most workers never need it
+    import pandas as pd
 
 ENTRY_POINTS = "emvcli.methods"
 # How the kind of a function that was handed over in Python begins. Nothing can import it.
@@ -129,6 +131,8 @@ class Custom(Rolling):
 
     def _as_weights(self, answer: Any, tickers: "pd.Index[str]") -> Floats:
         """By ticker where they are labelled, with zero for one left out; otherwise in order."""
+        import pandas as pd
+
         if isinstance(answer, pd.Series | dict) and set(by_ticker := dict(answer)) <= set(tickers):
             answer = [by_ticker.get(ticker, 0.0) for ticker in tickers]
         try:
@@ -177,7 +181,9 @@ class Custom(Rolling):
             ) from error
 
 
-def frames(window: Window, brief: Brief) -> Iterator[pd.DataFrame]:
+def frames(window: Window, brief: Brief) -> Iterator["pd.DataFrame"]:
     """Each seed's window, oldest first, with its tickers as columns."""
+    import pandas as pd
+
     for returns, columns in zip(window.returns, window.columns, strict=True):
         yield pd.DataFrame(returns, columns=[brief.tickers[c] for c in columns], copy=True)

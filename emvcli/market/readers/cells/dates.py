@@ -19,7 +19,7 @@ from emvcli.market.readers.options import setting
 _FILLER = re.compile(r"st|nd|rd|th|er|del?|of|feira|[mx年月日년월일гр]")
 _TIME_OF_DAY = re.compile(r"[T\s]+\d{1,2}:\d\d.*$")
 _WORD = re.compile(r"\d+|[^\W\d_]+")
-_NUMBER = re.compile(r"[-+$]?[\d,]*\.\d+|[-+$]?[\d.]*,\d+|[-+$].*")
+_NUMBER = re.compile(r"[-+$]?[\d,]*\.\d+|[-+$]?[\d.]*,\d+|[\d.,]+[eE][-+]?\d+|[-+$].*")
 _WHOLE = re.compile(r"(-?[0-9]{1,19})(\.0*)?")
 _FRACTIONAL_YEAR = re.compile(r"((?:1[89]|2[01])[0-9]{2})(?:[.,]([0-9]{1,20}))?")
 _YEARS = range(1800, 2200)

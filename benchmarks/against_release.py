@@ -1,9 +1,10 @@
 """This checkout's speed beside that of the release b6fe588, which git unpacks.
 
-Usage: python -m benchmarks.against_release             DDPG's step, and the first run
-       python -m benchmarks.against_release full DIR    emv paper --full, on DIR/sp500
+Usage: python -m benchmarks.against_release                 DDPG's step, and the first run
+       python -m benchmarks.against_release full DIR OUT    emv paper --full, on DIR/sp500
 
-The two take turns, and each keeps its best time. A command starts in an empty folder.
+The two take turns, and each keeps its best time. A command starts in an empty folder. The full
+runs are kept in the new folder OUT.
 """
 
 import io
@@ -79,7 +80,7 @@ def compare(
     turns: int = TURNS,
 ) -> bool:
     """Print one line of the table, and return whether it meets its target."""
-    old, new = map(min, zip(*((then(), now()) for _ in range(turns)), strict=True))
+    new, old = map(min, zip(*((now(), then()) for _ in range(turns)), strict=True))
     wanted = f"{target:.2f}" if target else "none"
     print(f"| {work} | {old:,.0f} | {new:,.0f} | {old / new:.2f} | {wanted} |", flush=True)
     return old / new >= (target or 0)
@@ -98,20 +99,24 @@ def everyday(release: Path) -> list[bool]:
     return [*met, compare("`make run` after the install, s", *first_runs, FIRST_RUN)]
 
 
-def in_full(release: Path, data: Path) -> list[bool]:
-    flags = "--full", "--prices=sp500", "--data", data.resolve()
-    runs = (partial(paper_seconds, source, *flags) for source in (release, HERE))
+def in_full(release: Path, data: Path, out: Path) -> list[bool]:
+    out.mkdir(parents=True)  # finished work would be reused
+    flags = "--full", "--prices=sp500", "--data", data.resolve(), "--out"
+    runs = (
+        partial(paper_seconds, source, *flags, out.resolve() / name)
+        for source, name in ((release, RELEASE), (HERE, "now"))
+    )
     return [compare("`emv paper --full`, s", *runs, FULL_RUN, turns=1)]
 
 
 def main(arguments: Sequence[str]) -> int:
-    if arguments and (len(arguments) != 2 or arguments[0] != "full"):
+    if arguments and (len(arguments) != 3 or arguments[0] != "full"):
         sys.exit(__doc__)
     packed = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(packed)) as files:
         files.extractall(folder, filter="data")
         print(f"| Work | {RELEASE} | Now | Times as fast | Target |\n| --- |{' --: |' * 4}")
-        met = in_full(Path(folder), Path(arguments[1])) if arguments else everyday(Path(folder))
+        met = in_full(*map(Path, (folder, *arguments[1:]))) if arguments else everyday(Path(folder))
     return int(not all(met))
 
 

@@ -87,7 +87,8 @@ class TerminalMonitor:
                 left = ""
                 if done > total / 10 or (done and spent > 60):  # before that, start-up misleads
                     left = f", about {_duration(spent * (total - done) / done)} left"
-                self.say(f"{label}: {done / total:.0%} after {_duration(spent)}{left}{activity}")
+                share = min(done / total, 0.99)  # since it has not finished
+                self.say(f"{label}: {share:.0%} after {_duration(spent)}{left}{activity}")
 
         clock = Thread(target=tick, daemon=True)
         clock.start()

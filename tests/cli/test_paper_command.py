@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,9 @@ from tests.builders import ROOT, SHARED
 
 NO_DDPG = ["--set", "methods.ddpg=null", "--jobs", 1]
 QUICK = ["--set", "methods.emv.episodes=50", "--set", "seeds=3"]
+README = (ROOT / "README.md").read_text("utf-8").replace("−", "-")
+# d, and the returns of EMV and of equal weight
+ON_SP500 = re.findall(r"\| (\d+) \| (\S+%) \| \S+% \| (\S+%) \|", README)
 
 
 def tables(text):
@@ -21,7 +25,7 @@ def tables(text):
     found = []
     for block in re.findall(r"^─+\n(.*?)\n\n", text, re.DOTALL | re.MULTILINE):
         method, lines = "", {}
-        for line in block.splitlines():
+        for line in block.partition("\nOn real prices")[0].splitlines():
             method = line[:9].strip() or method
             cells = re.findall(r"\S+(?: [sh]\b)?", line[9:])
             lines[method, int(cells[0])] = cells[1:]
@@ -52,29 +56,68 @@ def test_both_tables_fit_one_screen_and_hold_the_saved_figures(emv):
     assert monthly["EMV", 10][5:] == ["60", "11.2%", "1.323", "4.34 h"]
     assert daily["DDPG", 15][5:] == ["100", "-640.6%", "-0.219", "14.42 h"]
     rates = [r["annual_return"] for r in rows[:9] if r["method"] == "emv"]
-    assert f"EMV made {min(rates):.1%} to {max(rates):.1%} a year monthly" in result.stdout
-    wins = sum(
-        a["terminal_mean"] > b["terminal_mean"] for a, b in zip(rows[::3], rows[1::3], strict=True)
-    )
-    assert f"briefly trained DDPG's return in {wins} of 6" in " ".join(lines)
+    assert f"EMV made {min(rates):.1%} to {max(rates):.1%} a year in the monthly" in result.stdout
+    assert "DDPG" not in result.stdout.partition("\n\n")[0]  # it is too brief to be judged
+
+
+def test_the_first_run_has_the_papers_sizes_a_line_on_real_prices_and_few_notes(emv):
+    flags = ["paper", "--prices", "synthetic", "--set", "methods.ddpg.episodes=10"]
+    text = emv.ok(*flags).stdout
+    lines = text.splitlines()
+    assert (len(lines) <= 60, max(map(len, lines)) <= 80) == (True, True)
+    verdict, *blocks, notes = text.split("\n\n")
+    assert len(notes.splitlines()) <= 5
+    assert ("synthetic" in lines[0], "DDPG" in verdict, "fits the paper" in notes) == (1, 0, 1)
+
+    rows = pd.DataFrame(emv.rows(*flags)).set_index(["market", "method"]).sort_index()
+    sizes = {"monthly": (20, 60, 100), "daily": (50, 75, 100)}
+    for often, table, block in zip(sizes, tables(text), blocks, strict=True):
+        own = rows[rows["experiment"].str.contains(often)]
+        assert block.startswith(f"{often.capitalize()}, synthetic")
+        assert list(table) == list(product(["EMV", "DDPG", "Equal 2×", "EMV†"], sizes[often]))
+        for row in own.loc["synthetic", "emv_stock"].itertuples():
+            cells = table["EMV†", row.stocks]
+            assert (cells[0], str(row.ruined) in cells) == (f"{row.annual_return:z.1%}", True)
+        real = own.loc["historical", "annual_return"]
+        assert f"EMV {real['emv']:.1%}, Equal 2× {real['equal_weight_2x']:.1%} a year" in block
+
+    for ours, shown in zip(tables(text), tables(README.split("```")[3]), strict=True):
+        steady = [line for line in ours if line[0] != "DDPG"]
+        assert [shown[line][:2] for line in steady] == [ours[line][:2] for line in steady]
+    for at, (stocks, *real) in enumerate(ON_SP500):
+        made = (tables(text)[at // 3][label, int(stocks)][0] for label in ("EMV", "Equal 2×"))
+        gaps = [abs(float(a[:-1]) - float(b[:-1])) for a, b in zip(made, real, strict=True)]
+        assert max(gaps) < (1, 2)[at // 3]  # points a year, monthly and daily
+    for kind in ("md", "latex", "latex-table", "html"):
+        assert emv.ok(*flags, "--format", kind).stdout.count("On real prices") == 2, kind
+    detail = emv.said(*flags, "--detail")
+    assert ("has seen the test window" in detail, "tables, on the bundled" in detail) == (1, 1)
+
+
+def test_a_ddpg_that_is_trained_in_full_is_judged(emv, monkeypatch):
+    monkeypatch.setattr("emvcli.report.tables.paper_lines._PAPERS_EPISODES", 10)
+    flags = ["run", "monthly-d20-universal", "--data", "synthetic", "--methods", "emv,ddpg"]
+    flags += ["--set", "methods.ddpg.episodes=10", "--set", "leverage=2", "--paper"]
+    ours, rival = emv.rows(*flags)
+    wins = int(ours["terminal_mean"] > rival["terminal_mean"])
+    assert f"EMV beat DDPG's return in {wins} of 1" in emv.said(*flags)
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the S&P 500 files are absent")
 def test_the_sp500_files_give_the_documented_figures(emv):
     text = emv.ok("paper", "--data", SHARED, *NO_DDPG).stdout
-    readme = (ROOT / "README.md").read_text("utf-8").replace("−", "-")
-    documented = re.findall(r"\| (\d+) \| (\S+%) \| \S+% \| (\S+%) \|", readme)
-    assert documented == [
+    assert [
         (str(stocks), cells[0], table["Equal 2×", stocks][0])
         for table in tables(text)
         for (method, stocks), cells in table.items()
         if method == "EMV"
-    ]
+    ] == ON_SP500
     assert ("EMV†" in text, "A hypothesis" in text) == (True, True)
 
 
 def test_sp500_is_used_when_it_is_found_and_asked_for_when_it_is_not(emv):
-    assert "emv data fetch" in emv.error("paper", "--prices", "sp500")
+    fix = emv.error("paper", "--prices", "sp500").splitlines()[1]
+    assert ("emv data fetch" in fix, "--data synthetic" in fix, len(fix) <= 80) == (1, 1, 1)
     assert (
         "has no sp500/monthly.csv" in emv.ok("paper", "--data", "nowhere", *QUICK, *NO_DDPG).stderr
     )

@@ -45,6 +45,22 @@ def test_progress_within_a_job_is_heard_and_adds_up_to_its_effort(processes):
     assert heard == [(0, "compiling"), (3, ""), (7, "")]
 
 
+def test_a_flood_of_progress_is_sent_in_a_few_sums():
+    heard = []
+    InWorker(lambda advance: [advance(1) for _ in range(100_000)])(lambda n, _: heard.append(n))
+    assert 0 < len(heard) < 1000
+    assert sum(heard) <= 100_000
+
+
+def test_work_goes_to_the_worker_that_has_compiled_its_shape():
+    def process(shape, advance=unheard):
+        return InWorker(lambda say: (say(0), os.getpid())[1], {"EMV_TRIAL": "2"}, shape)(advance)
+
+    second = []
+    first = process(20, lambda *_: second.append(process(60)))  # while the first is busy
+    assert [process(60), process(20)] == [*second, first] != [first, first]
+
+
 @pytest.mark.skipif(os.name != "posix", reason="it sends a POSIX signal")
 def test_a_worker_leaves_when_its_parent_is_killed():
     program = (

@@ -59,7 +59,7 @@ class Agent:
         self.settings, self.assets, self.periods, self.rules = settings, assets, periods, rules
         self.actor_sizes = (2, *settings.actor_layers, assets)
         self.critic_sizes = (2 + assets, *settings.critic_layers, 1)
-        self.compiled_episodes = Compiled(self.episodes, assets)
+        self.compiled_episodes = Compiled(self.episodes)
 
     def initial_state(self, rng: np.random.Generator) -> State:
         actor, critic = (

@@ -33,15 +33,14 @@ def new_network(weights: Floats) -> Network:
 class Compiled:
     """A function that XLA compiles on its first call. Its loops must use `repeat`."""
 
-    def __init__(self, function: Callable[..., Any], assets: int) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         # TensorFlow warns when one piece of code is traced often, as it must be for each agent.
         # It tells a partial apart from others of the same code.
         self._function = tf.function(partial(function), jit_compile=True, autograph=False)
-        self._doing = f"compiling for d = {assets}"
 
     def __call__(self, *arguments: Any, advance: Advance = unheard) -> Any:
         if not self._function.experimental_get_tracing_count():
-            advance(0, self._doing)
+            advance(0, "compiling")
         return self._function(*arguments)
 
 

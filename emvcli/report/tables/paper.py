@@ -117,7 +117,7 @@ def _caption(lines: Sequence[Line]) -> str:
         if (dates := line.run.test_dates)
     )
     run = lines[0].run
-    prices = ", on synthetic prices" if run.market == SYNTHETIC else ""
+    prices = ", synthetic" if run.market == SYNTHETIC else ""
     caption = f"{str(run.rebalance).capitalize()}{prices}, {'; '.join(tests)}."
     for label in (DDPG, TUNED):
         if episodes := {f"{line.row['episodes']:,}": 0 for line in lines if line.label == label}:

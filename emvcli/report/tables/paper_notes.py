@@ -17,7 +17,7 @@ _PER_STOCK = (
     " we found by trying several against the paper's figures."
 )
 _PER_STOCK_IN_SHORT = (
-    f"{HYPOTHESIS} A hypothesis: the cap is on each stock. We chose it for its fit to the paper."
+    f"{HYPOTHESIS} A hypothesis: the cap is on each stock. We chose it as it fits the paper."
 )
 _BRIEF_DDPG = f"{DDPG} is not judged here: it had fewer than the paper's 20,000 episodes."
 
@@ -49,16 +49,13 @@ def short_notes(lines: Sequence[Line], every: Sequence[Line], totals: bool) -> l
         _row(line) | {"capped": 0} | ({"ruined": 0} if HYPOTHESIS in line.label else {})
         for line in lines
     ]
-    findings, _ = _findings(lines, detail=False)
+    findings = _findings(lines, detail=False)
     warnings = [*_cautions(lines, rows), *(text for text in findings if text != SURVIVORS_ONLY)]
     return [*notes, *_left_out(lines, every), *(f"Warning: {text}" for text in warnings)]
 
 
 def all_warnings(lines: Sequence[Line], detail: bool) -> list[str]:
-    """In brief, those about the prices that hold for only some of the runs are just counted."""
-    findings, others = _findings(lines, detail)
-    more = [f"--detail lists {counted(others, 'more finding')} about the prices."] if others else []
-    return [*_cautions(lines, list(map(_row, lines))), *findings, *more]
+    return [*_cautions(lines, list(map(_row, lines))), *_findings(lines, detail)]
 
 
 def _labels(lines: Sequence[Line], per_stock: str) -> list[str]:
@@ -150,8 +147,11 @@ def _cautions(lines: Sequence[Line], rows: Sequence[Row]) -> list[str]:
     return figure_cautions(lines[0].run, rows, named)
 
 
-def _findings(lines: Sequence[Line], detail: bool) -> tuple[list[str], int]:
-    """The methods' warnings and those about the prices; and how many were left out."""
+def _findings(lines: Sequence[Line], detail: bool) -> list[str]:
+    """The methods' warnings and those about the prices.
+
+    In brief, those about the prices that hold for only some of the runs are just counted.
+    """
 
     def placed(texts_of: Callable[[Line], Sequence[str]]) -> dict[str, str]:
         found = [(text, line) for line in lines for text in texts_of(line)]
@@ -164,4 +164,6 @@ def _findings(lines: Sequence[Line], detail: bool) -> tuple[list[str], int]:
     shown = placed(lambda line: line.outcome.warnings())
     shown |= {text: where for text, where in about_prices.items() if detail or not where}
     texts = [f"At {where}: {text}" if where else text for text, where in shown.items()]
-    return texts, len(about_prices.keys() - shown)
+    if others := len(about_prices.keys() - shown):
+        texts.append(f"--detail lists {counted(others, 'more finding')} about the prices.")
+    return texts

@@ -90,7 +90,7 @@ def _rivals(emv: Sequence[Line], lines: Sequence[Line]) -> list[str]:
         "equal weight's Sharpe ratio, beyond chance,": ahead,
     }
     said = [f"{what} in {sum(won)} of {len(won)}" for what, won in contests.items() if won]
-    return [f"It beat {', and '.join(said)}."] if said else []
+    return [f"EMV beat {', and '.join(said)}."] if said else []
 
 
 def _standing(emv: Sequence[Line]) -> list[str]:

@@ -66,7 +66,7 @@ class Agent:
         self.actor_sizes = (FEATURES, *settings.actor_layers, assets)
         self.critic_sizes = (FEATURES, *settings.critic_layers, 1 + assets)
         self.limited = float(not rules.unlimited)
-        self.compiled_updates = Compiled(self.updates, assets)
+        self.compiled_updates = Compiled(self.updates)
 
     def initial_state(self, rng: np.random.Generator) -> State:
         actor, critic = (

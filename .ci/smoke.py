@@ -70,6 +70,9 @@ def check_first_commands() -> None:
     emv("run --help", "--methods")
     emv("--version", re.escape(emvcli.__version__))
     emv("paper", r"(?m)^Monthly\b", r"(?m)^Daily\b")
+    emv(
+        "paper --prices synthetic --set methods.ddpg=null", "on synthetic prices", r"EMV +20 +8\.9%"
+    )
 
 
 def check_methods_and_report() -> None:

@@ -78,7 +78,7 @@ class _Running:
     def report(self, done: float, doing: str = "") -> None:
         self.reported += done
         self.activities[self] = doing
-        self.advance(done, ", ".join(sorted(set(self.activities.copy().values()) - {""})))
+        self.advance(done, max(self.activities.copy().values()))  # there is room for one
 
     def finish(self, result: Any) -> Job[Any] | None:
         sequel = self.job.finish(result)

@@ -15,7 +15,7 @@ from emvcli.progress import Silent
 from emvcli.replay.other_market import OtherMarket
 from emvcli.replay.plan.planner import make_outlook
 from emvcli.replay.plan.request import Wish, plan_document
-from emvcli.replay.reopen import reopen
+from emvcli.replay.reopen import SavedRun, reopen
 from emvcli.replay.stress import StressOptions, stress
 
 HALVES = {
@@ -45,7 +45,7 @@ def row(long: Path, trained: str, tested: str, folder: Path) -> tuple[list[str],
     pd.read_csv(long / "funds.csv", index_col=0)[slice(*HALVES[tested])].to_csv(other)
     options = StressOptions(HISTORIES, market=OtherMarket(str(other)))
     rows = {
-        r["strategy"]: r for r in stress(reopen(folder / "run", None, ()), options, Silent()).rows
+        r["strategy"]: r for r in stress(reopen(SavedRun(folder / "run")), options, Silent()).rows
     }
     odds = [rows[name]["reach_target"] for name in ("policy", "best_mix", "balanced", "glide_path")]
     cells = [trained, tested, f"{said.odds:.0%} ({said.odds_low:.0%} to {said.odds_high:.0%})"]

@@ -23,7 +23,7 @@ from emvcli.api.inputs import (
     request_for,
     write_frame,
 )
-from emvcli.api.results import FIRST, Results, Source, names, source_of
+from emvcli.api.results import FIRST, Results, names, source_of
 from emvcli.config.amounts import Amount
 from emvcli.config.schema import Day
 from emvcli.config.validation import from_arguments
@@ -37,7 +37,7 @@ from emvcli.replay.other_market import OtherMarket
 from emvcli.replay.outcomes import StressReport
 from emvcli.replay.plan.planner import Outlook, make_outlook
 from emvcli.replay.plan.request import Wish, plan_document
-from emvcli.replay.reopen import reopen
+from emvcli.replay.reopen import SavedRun, reopen
 from emvcli.replay.stress import StressOptions
 from emvcli.replay.stress import stress as run_stress
 from emvcli.report.tables.orders import allocation_section
@@ -95,7 +95,7 @@ class Plan(_Fields):
     odds_if_lower: float
     needed: dict[str, float | None]
 
-    def __init__(self, outlook: Outlook, source: Source) -> None:
+    def __init__(self, outlook: Outlook, source: SavedRun) -> None:
         super().__init__(plan_fields(outlook), plan_section(outlook))
         self.weights = pd.Series(outlook.weights["policy"])
         self._outlook, self._run = outlook, source
@@ -194,11 +194,8 @@ def stress(
 ) -> Stress:
     """What `emv stress` does, to a run folder or to what `run` or `plan` returned."""
     counts = {"histories": histories, "rolling_histories": rolling_histories}
-    given, source = (
-        _checked("stress", **counts, window=window, block=block, floor=floor),
-        _source(run, data),
-    )
-    opened = reopen(source.folder, source.data, names(methods), import_code, source.own)
+    given = _checked("stress", **counts, window=window, block=block, floor=floor)
+    opened = reopen(_source(run, data, import_code), names(methods))
     with _as_files(prices=prices, factors=cash, inflation=inflation) as files:
         other = OtherMarket.of(*files)
         options = StressOptions(
@@ -234,25 +231,23 @@ def allocate(
             if len(holdings)
             else None
         )
-    source, cap = _source(run, data), None if leverage is FIRST else str(leverage)
+    source, cap = _source(run, data, import_code), None if leverage is FIRST else str(leverage)
     with _as_files(holdings=holdings, prices=prices) as files:
         held, newer = map(optional_path, files)
-        choice = allocation.Choice(
-            method, cap, given.seed, newer, given.as_of, source.data, import_code, source.own
-        )
+        choice = allocation.Choice(method, cap, given.seed, newer, given.as_of)
         account = allocation.Account(given.wealth, given.start_wealth, held)
-        return Orders(allocation.allocate(source.folder, account, choice))
+        return Orders(allocation.allocate(source, account, choice))
 
 
-def _source(run: AnyRun, data: AnyPath | None) -> Source:
+def _source(run: AnyRun, data: AnyPath | None, import_code: bool) -> SavedRun:
     source = (
         run._source()
         if isinstance(run, Results)
         else run._run
         if isinstance(run, Plan)
-        else Source(Path(run))
+        else SavedRun(Path(run))
     )
-    return source if data is None else replace(source, data=Path(data))
+    return replace(source, data=optional_path(data) or source.data, import_code=import_code)
 
 
 @contextmanager

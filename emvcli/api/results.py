@@ -1,7 +1,6 @@
 """Run backtests, and read their results."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,31 +14,22 @@ from emvcli.engine.plan import Plan
 from emvcli.engine.planning import make_plans
 from emvcli.errors import InputError, listing, suggest
 from emvcli.files import write_whole
-from emvcli.methods.base import Method
 from emvcli.methods.own.method import Custom
 from emvcli.progress import Silent
 from emvcli.replay.export import with_positions
-from emvcli.replay.reopen import reopen
+from emvcli.replay.reopen import SavedRun, reopen
 from emvcli.report.rows import result_rows
 from emvcli.report.sections import sections
 from emvcli.report.tables.cautions import cautions
 from emvcli.report.tables.section import Section
 from emvcli.store.loading import find_runs, load_runs
+from emvcli.store.manifest import read_manifest
 from emvcli.store.records import Outcome, RunRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIRST: Any = ...  # for a cap, since None is no cap
-
-
-@dataclass(frozen=True)
-class Source:
-    """Where a run lies, and what it needs to be opened again."""
-
-    folder: Path
-    data: Path | None = None
-    own: Mapping[str, Method] = field(default_factory=dict)
 
 
 class Results(Shown):
@@ -49,7 +39,7 @@ class Results(Shown):
     there are several.
     """
 
-    def __init__(self, runs: Sequence[RunRecord], sources: Sequence[Source] = ()) -> None:
+    def __init__(self, runs: Sequence[RunRecord], sources: Sequence[SavedRun] = ()) -> None:
         self._runs, self._sources = runs, sources
 
     @property
@@ -68,7 +58,7 @@ class Results(Shown):
     ) -> pd.DataFrame:
         """By date and seed: over cash or, with a goal, in today's money."""
         run, outcome = self._find(method, leverage, experiment)
-        return pd.DataFrame(outcome.books.balance.T, _dates(run)).rename_axis(columns="seed")
+        return pd.DataFrame(outcome.books.balance.T.copy(), _dates(run)).rename_axis(columns="seed")
 
     def returns(
         self, method: str, leverage: float | None = FIRST, experiment: str | None = None
@@ -97,7 +87,7 @@ class Results(Shown):
             )
         if (held := books.held) is None or seed:
             source = self._sources[[each is run for each in self._runs].index(True)]
-            opened = reopen(source.folder, source.data, [method], own=source.own)
+            opened = reopen(source, [method])
             (task,) = (task for task in opened.plan.backtests if task.cap == outcome.leverage)
             opened.require_result(task)
             books, closes = with_positions(opened, task)
@@ -122,7 +112,7 @@ class Results(Shown):
             return [Section("Trained, with no test", "Give this to stress or allocate.", [], [])]
         return sections(self._runs, paper=False, detail=False)
 
-    def _source(self) -> Source:
+    def _source(self) -> SavedRun:
         if len(self._sources) != 1:
             folders = listing(source.folder for source in self._sources)
             raise InputError(
@@ -176,10 +166,10 @@ def run(
     return Results(runs, [source_of(plan, request.data) for plan in plans])
 
 
-def source_of(plan: Plan, data: Path | None) -> Source:
+def source_of(plan: Plan, data: Path | None) -> SavedRun:
     methods = plan.setup.config.methods
     own = {name: method for name, method in methods.items() if isinstance(method, Custom)}
-    return Source(plan.folder.resolve(), data and data.resolve(), own)
+    return SavedRun(plan.folder.resolve(), data and data.resolve(), own=own, manifest=plan.manifest)
 
 
 def names(methods: Sequence[str]) -> Sequence[str]:
@@ -189,4 +179,5 @@ def names(methods: Sequence[str]) -> Sequence[str]:
 def read_results(*folders: AnyPath) -> Results:
     """The results in run folders, or folders of runs. It imports no code that they name."""
     runs = find_runs([Path(folder) for folder in folders])
-    return Results(load_runs(runs), [Source(folder.resolve()) for folder in runs])
+    sources = [SavedRun(folder.resolve(), manifest=read_manifest(folder)) for folder in runs]
+    return Results(load_runs(runs), sources)

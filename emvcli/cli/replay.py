@@ -66,7 +66,7 @@ def stress(
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import Wanted, write_stress
         from emvcli.replay.other_market import OtherMarket
-        from emvcli.replay.reopen import reopen
+        from emvcli.replay.reopen import SavedRun, reopen
         from emvcli.replay.stress import StressOptions
         from emvcli.replay.stress import stress as run_stress
 
@@ -74,7 +74,9 @@ def stress(
         other = OtherMarket.of(prices, options.rate_or_file(cash), options.rate_or_file(inflation))
         chosen = StressOptions(histories, window, block, floor, other, rolling_histories)
         report = run_stress(
-            reopen(run, data, options.names(methods), import_code), chosen, TerminalMonitor()
+            reopen(SavedRun(run, data, import_code), options.names(methods)),
+            chosen,
+            TerminalMonitor(),
         )
         ending = "" if output or plots else "To draw the distributions, add --output stress.html."
         write_stress(report, Wanted(report_format, output, plots=plots, ending=ending))
@@ -132,13 +134,16 @@ def allocate(
         from emvcli.cli.output import write_table
         from emvcli.replay import allocate as allocation
         from emvcli.replay.orders import allocation_fields
+        from emvcli.replay.reopen import SavedRun
         from emvcli.report.tables.orders import allocation_section
 
         refuse_overwriting(output, holdings, prices)
         day = as_of.date() if as_of else None
-        choice = allocation.Choice(method, leverage, seed, prices, day, data, import_code)
+        choice = allocation.Choice(method, leverage, seed, prices, day)
         result = allocation.allocate(
-            run, allocation.Account(wealth, start_wealth, holdings), choice
+            SavedRun(run, data, import_code),
+            allocation.Account(wealth, start_wealth, holdings),
+            choice,
         )
         write_table(allocation_section(result), allocation_fields(result), report_format, output)
 
@@ -159,7 +164,7 @@ def export(
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import print_paths
         from emvcli.replay.export import export_run
-        from emvcli.replay.reopen import reopen
+        from emvcli.replay.reopen import SavedRun, reopen
 
-        reopened = reopen(run, data, options.names(methods), import_code)
+        reopened = reopen(SavedRun(run, data, import_code), options.names(methods))
         print_paths(export_run(reopened, folder or run / "export", seeds, TerminalMonitor()))

@@ -38,6 +38,7 @@ class Backtest:
     name: str
     cap: float | None  # the config's, which names the result
     method: Method
+    revision: int  # the method's, or that of the release which stored the run
     trainings: tuple[Training, ...]
     arena: Arena
     stocks: Arena  # the same, unless the method trades the index
@@ -50,7 +51,8 @@ class Backtest:
 
     @cached_property
     def file(self) -> str:
-        method = self.method.behaviour(), [(fit.start, fit.key) for fit in self.trainings]
+        behaviour = self.method.behaviour() | {"revision": self.revision}
+        method = behaviour, [(fit.start, fit.key) for fit in self.trainings]
         ledger = self.arena, self.stocks, self.rules, self.ledger_revision
         dated = [self.closes] if self.method.reads_dates() else []
         key = fingerprint(method, ledger, self.goal, self.random_state, *dated)

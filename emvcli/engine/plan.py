@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from emvcli import __version__
+from emvcli.backtest import ledger
 from emvcli.backtest.constraints import Rules
 from emvcli.config.schema import Config
 from emvcli.engine.backtesting import Backtest
@@ -38,11 +39,25 @@ class Plan:
 
 
 def make_plan(
-    setup: Setup, folder: Path, variant: str | None, chosen: list[str], ledger_revision: int
+    setup: Setup,
+    folder: Path,
+    variant: str | None,
+    chosen: list[str],
+    stored: Manifest | None = None,
 ) -> Plan:
+    """Given a `stored` run, its files are named as the release that stored it named them."""
     config, scenario = setup.config, setup.scenario
+    ledger_revision = stored.ledger_revision if stored else ledger.REVISION
+    revisions = {
+        name: stored.revisions.get(name, 1) if stored else method.revision_on(ledger_revision)
+        for name, method in config.methods.items()
+    }
     notes = {name: _check(name, config, scenario, chosen) for name in config.methods}
-    backtests = [t for name in config.methods for t in _tasks(name, setup, ledger_revision)]
+    backtests = [
+        task
+        for name in config.methods
+        for task in _tasks(name, setup, revisions[name], ledger_revision)
+    ]
     fits = {(fit.start, fit.key, fit.number): fit for task in backtests for fit in task.trainings}
     positions = {identity: position for position, identity in enumerate(fits)}
     resolved = config.resolved()
@@ -58,6 +73,7 @@ def make_plan(
         data=setup.files,
         data_folders=list(dict.fromkeys(str(folder.resolve()) for folder in setup.folders)),
         ledger_revision=ledger_revision,
+        revisions=revisions,
         summary=scenario.summary,
         stocks=scenario.test.seeds.shape[1],
         periods=scenario.goal.periods,
@@ -108,7 +124,7 @@ def _check(name: str, config: Config, scenario: Scenario, chosen: Sequence[str])
     return scenario.index_note
 
 
-def _tasks(name: str, setup: Setup, ledger_revision: int) -> Iterator[Backtest]:
+def _tasks(name: str, setup: Setup, revision: int, ledger_revision: int) -> Iterator[Backtest]:
     config, scenario = setup.config, setup.scenario
     method, goal, random_state = config.methods[name], scenario.goal, config.random_state
     stocks = scenario.first(method.seeds)
@@ -120,7 +136,7 @@ def _tasks(name: str, setup: Setup, ledger_revision: int) -> Iterator[Backtest]:
     def trained(learner_rules: Rules) -> tuple[Training, ...]:
         assert isinstance(method, Learner)
         return tuple(
-            Training(method, episodes, goal, learner_rules, random_state, number, start)
+            Training(method, revision, episodes, goal, learner_rules, random_state, number, start)
             for start, number, episodes in scenario.sources(method)
         )
 
@@ -134,5 +150,5 @@ def _tasks(name: str, setup: Setup, ledger_revision: int) -> Iterator[Backtest]:
                     replace(fit, rules=heeded, base=fit, ledger_revision=ledger_revision)
                     for fit in fits
                 )
-        ledger = rules, random_state, scenario.market, ledger_revision
-        yield Backtest(name, cap, method, fits, arena, stocks, goal, *ledger, scenario.closes)
+        trading = rules, random_state, scenario.market, ledger_revision, scenario.closes
+        yield Backtest(name, cap, method, revision, fits, arena, stocks, goal, *trading)

@@ -1,10 +1,10 @@
 """From the command line's configs, run folders and flags to plans, each with its folder."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from emvcli.backtest import ledger
 from emvcli.config.bundled import find_config
 from emvcli.config.grid import add_to_grid, expand_grid
 from emvcli.config.loading import Document, read_document
@@ -15,7 +15,7 @@ from emvcli.errors import InputError, suggest
 from emvcli.market.synthetic.names import stand_in_for_sp500
 from emvcli.scenario.data_files import use_synthetic
 from emvcli.scenario.setup import DataReader
-from emvcli.store.manifest import FRAMES, MANIFEST, check_out, is_run, read_manifest
+from emvcli.store.manifest import FRAMES, MANIFEST, Manifest, check_out, is_run, read_manifest
 from emvcli.text import file_name
 
 
@@ -59,7 +59,7 @@ def make_plans(references: Sequence[str | Document], request: Request) -> list[P
             chosen = chosen_methods(config, document, request.methods)
             with placed_in(document):
                 setup = reader.set_up(config, document.folders)
-                plan = make_plan(setup, folder, label, chosen, ledger.REVISION)
+                plan = make_plan(setup, folder, label, chosen)
             plan.manifest.warnings[:0] = document.warnings
             plans[folder] = replace(plan, in_grid=variant is not None)
     return list(plans.values())
@@ -68,15 +68,16 @@ def make_plans(references: Sequence[str | Document], request: Request) -> list[P
 def open_config(reference: str) -> Document:
     """A file, a bundled name or a run folder."""
     if is_run(run := Path(reference)):
-        return run_document(run)
+        return run_document(run, read_manifest(run))
     return read_document(find_config(reference))
 
 
-def run_document(folder: Path) -> Document:
-    manifest = read_manifest(folder)
+def run_document(folder: Path, manifest: Manifest) -> Document:
     folders = [Path(name) for name in manifest.data_folders]
     moved = [folder] * (folder / FRAMES).is_dir()  # then its data travels with it
-    return Document(str(folder / MANIFEST), manifest.config, [*folders, *moved], run=folder)
+    return Document(
+        str(folder / MANIFEST), deepcopy(manifest.config), [*folders, *moved], run=folder
+    )
 
 
 def chosen_methods(config: Config, document: Document, wanted: Sequence[str]) -> list[str]:

@@ -32,6 +32,7 @@ class Training:
     """Learn one policy or, given a `base`, calibrate that one to these rules."""
 
     learner: Learner
+    revision: int  # the learner's, or that of the release which stored the run
     episodes: Callable[[], Episodes]
     goal: Goal
     rules: Rules
@@ -43,7 +44,7 @@ class Training:
 
     @cached_property
     def key(self) -> str:
-        return self._key(self.learner.revision)
+        return self._key(self.revision)
 
     def _key(self, revision: int) -> str:
         behaviour = self.learner.training_behaviour() | {"revision": revision}
@@ -52,7 +53,7 @@ class Training:
         return fingerprint(*inputs, self.random_state, self.number, *ledger)
 
     def file(self, part: Part) -> str:
-        earlier = self.learner.shares_checkpoints.get(self.learner.revision)
+        earlier = self.learner.shares_checkpoints.get(self.revision)
         key = self._key(earlier) if earlier and part == "checkpoints" else self.key
         return f"{part}/{file_name(str(self.learner.kind))}/{self.number:03d}-{key}.npz"
 

@@ -133,7 +133,10 @@ class Method(Settings):
     """A subclass's fields are its keys in the config."""
 
     # Raise this when a correction changes the method's results, so that saved ones are redone.
+    # tests/methods/test_revisions.py fails when its figures change and this does not.
     revision: ClassVar[int] = 1
+    # Whether its training trades on the ledger, so that a corrected ledger changes its policy.
+    trains_on_ledger: ClassVar[bool] = False
     # Whether it trades the index, once, in place of each seed's stocks.
     trades_index: ClassVar[bool] = False
     # Whether its policy needs no past returns, and so is quick to replay on made-up histories.
@@ -155,6 +158,10 @@ class Method(Settings):
         """All that can change what the method does on a given seed under a given cap."""
         settings = self.model_dump(exclude={"leverage", "cap_on", "seeds"})
         return settings | {"revision": self.revision}
+
+    def revision_on(self, ledger_revision: int) -> int:
+        """The revision in its files' keys, which rises with the ledger's if it trains on that."""
+        return self.revision + (ledger_revision - 1) * self.trains_on_ledger
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> str | None:
         """Raise a SettingError, placed at one of its own keys or at "", if the data won't do.

@@ -4,7 +4,7 @@ It works from the manifest, and not from a fresh plan, so the price file may hav
 adjusted since training.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -19,9 +19,9 @@ from emvcli.engine.fits import Fits
 from emvcli.errors import InputError, SettingError, amount, listing, suggest
 from emvcli.market.readers.holdings import read_holdings
 from emvcli.market.readers.names import ticker_key
-from emvcli.methods.base import Brief, Goal, Method
+from emvcli.methods.base import Brief, Goal
 from emvcli.replay.orders import Allocation, Position
-from emvcli.replay.reopen import open_run
+from emvcli.replay.reopen import SavedRun, open_run, outdated
 from emvcli.replay.today import Present, read_present
 from emvcli.replay.updated_odds import updated_odds
 from emvcli.scenario.data_files import locate_data, search_path
@@ -51,13 +51,10 @@ class Choice:
     seed: int = 0
     prices: Path | None = None
     as_of: date | None = None
-    data: Path | None = None
-    import_code: bool = False
-    own: Mapping[str, Method] | None = None  # as for `open_run`
 
 
-def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
-    manifest, document, config = open_run(folder, choice.import_code, choice.own)
+def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
+    folder, (manifest, document, config) = run.folder, open_run(run)
     if (data := config.data) is None:
         raise InputError(
             folder, "a simulated market has nothing to buy.", "Use a run on real prices."
@@ -73,7 +70,7 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
             ("prices",) if method.replayable else ("prices", "factors", "index")
         )
         roles += ("inflation",) if config.in_money else ()
-        files = locate_data(data, search_path(choice.data, document.folders), roles)
+        files = locate_data(data, search_path(run.data, document.folders), roles)
     inputs = read_inputs(data, files, needs_index([method]))
     now = read_present(manifest, config, inputs, method, tickers, choice.as_of)
 
@@ -116,9 +113,9 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
     trade = rebalance(method.policy(brief), seen, rules)
     odds = None
     if goal.in_todays_money and method.replayable and now.elapsed < goal.periods:
-        run = document, manifest, config, choice.data
+        opened = document, manifest, config, run.data
         odds, doubts = updated_odds(
-            *run, choice.seed, method.policy(brief), rules, now, wealth / unit
+            *opened, choice.seed, method.policy(brief), rules, now, wealth / unit
         )
         warnings += doubts
 
@@ -126,6 +123,7 @@ def allocate(folder: Path, account: Account, choice: Choice) -> Allocation:
     lines = [*targets, *((ticker, 0.0, dollars) for ticker, dollars in held.items())]
     untraded = [t for t, tradable in zip(tickers, seen.tradable[0], strict=True) if not tradable]
     warnings += [*now.warnings, *_cautions(manifest, config, account, now, choice.seed)]
+    warnings += outdated(folder, manifest, config, [entry.method])
     if untraded:
         warnings.append(f"No price on {now.day}, so no new position: {listing(untraded)}.")
     if held:

@@ -1,7 +1,7 @@
 """Open a finished run together with its data, to trade its saved policies again."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from emvcli.config.loading import Document
@@ -11,12 +11,27 @@ from emvcli.engine.backtesting import Backtest
 from emvcli.engine.fits import Fits
 from emvcli.engine.plan import Plan, make_plan
 from emvcli.engine.planning import chosen_methods, run_document
-from emvcli.errors import InputError
-from emvcli.methods.base import Method
+from emvcli.errors import InputError, listing
+from emvcli.methods.base import Learner, Method
 from emvcli.scenario.setup import DataReader
 from emvcli.store.bundles import Bundle, load_bundle
 from emvcli.store.loading import not_a_run
 from emvcli.store.manifest import Manifest, ResultEntry, is_run, read_manifest
+
+
+@dataclass(frozen=True)
+class SavedRun:
+    """Where a run lies, and what it needs to be opened again.
+
+    A later run may take the folder over. That replaces the manifest and no other file, so a
+    result in Python keeps its own `manifest`, and still finds its own policies.
+    """
+
+    folder: Path
+    data: Path | None = None  # where to look first for its data files
+    import_code: bool = False  # whether the methods that it names may be imported
+    own: Mapping[str, Method] = field(default_factory=dict)  # users' methods that are at hand
+    manifest: Manifest | None = None  # by default the folder's, as it is now
 
 
 @dataclass(frozen=True)
@@ -65,36 +80,53 @@ class Reopened:
             )
 
 
-def open_run(
-    folder: Path, import_code: bool, own: Mapping[str, Method] | None
-) -> tuple[Manifest, Document, Config]:
-    """`own` are users' methods that this process has already, which serve if they are the run's."""
-    if not is_run(folder):
-        raise not_a_run(folder)
-    document = run_document(folder)
-    config = validate(document, import_code=import_code)
+def open_run(saved: SavedRun) -> tuple[Manifest, Document, Config]:
+    """Read a run's manifest and its config, without its data."""
+    if not is_run(saved.folder):
+        raise not_a_run(saved.folder)
+    manifest = saved.manifest or read_manifest(saved.folder)
+    document = run_document(saved.folder, manifest)
+    config = validate(document, import_code=saved.import_code)
     same = {
         name: method
-        for name, method in (own or {}).items()
+        for name, method in saved.own.items()
         if name in config.methods and method.model_dump() == config.methods[name].model_dump()
     }
-    return (
-        read_manifest(folder),
-        document,
-        config.model_copy(update={"methods": config.methods | same}),
-    )
+    return manifest, document, config.model_copy(update={"methods": config.methods | same})
 
 
-def reopen(
-    folder: Path,
-    data: Path | None,
-    methods: Sequence[str],
-    import_code: bool = False,
-    own: Mapping[str, Method] | None = None,
-) -> Reopened:
-    stored, document, config = open_run(folder, import_code, own)
+def reopen(saved: SavedRun, methods: Sequence[str] = ()) -> Reopened:
+    """Read the run's data too, and lay out the tasks of these methods, or of all."""
+    stored, document, config = open_run(saved)
     chosen = chosen_methods(config, document, methods)
     with placed_in(document):
-        setup = DataReader(data).set_up(config, document.folders, stored.scenario)
-        plan = make_plan(setup, folder, stored.variant, chosen, stored.ledger_revision)
-    return Reopened(plan, stored)
+        setup = DataReader(saved.data).set_up(config, document.folders, stored.scenario)
+        run = Reopened(make_plan(setup, saved.folder, stored.variant, chosen, stored), stored)
+    if saved.manifest is not None:
+        _check_same_data(run)
+    return run
+
+
+def _check_same_data(run: Reopened) -> None:
+    """A file may have grown, but the returns and rates that the run used must be as they were."""
+    then, now = run.stored, run.plan.manifest
+    changed = [now.data[role]["path"] for role in now.data if now.hashes[role] != then.hashes[role]]
+    files = {entry.file for entry in then.results}
+    if changed and any(task.file not in files for task in run.plan.backtests):
+        raise InputError(
+            changed[0],
+            "it has changed since these results were made from it.",
+            "Run the config again, and use the new results.",
+        )
+
+
+def outdated(folder: Path, stored: Manifest, config: Config, names: Iterable[str]) -> list[str]:
+    """A warning, if any of these learners has been corrected since it was trained."""
+    old = [
+        name
+        for name in names
+        if isinstance(method := config.methods[name], Learner)
+        and stored.revisions.get(name, 1) < method.revision_on(stored.ledger_revision)
+    ]
+    warning = f"An earlier release trained {listing(old)}. For today's, run emv train {folder}."
+    return [warning] if old else []

@@ -31,7 +31,7 @@ from emvcli.replay.looking_back import affordable, after_a_window, needs_the_mar
 from emvcli.replay.odds import short_history
 from emvcli.replay.other_market import OtherMarket, Prices, read_other_market
 from emvcli.replay.outcomes import Row, Spread, StressReport, stress_row
-from emvcli.replay.reopen import Reopened
+from emvcli.replay.reopen import Reopened, outdated
 
 _LARGEST_EXPOSURE = 16
 
@@ -70,6 +70,7 @@ def stress(run: Reopened, options: StressOptions, monitor: Monitor) -> StressRep
             advance(1)
     most, manifest = max(futures, key=lambda each: each.count), run.plan.manifest
     warnings = other.warnings if other else manifest.warnings
+    warnings = warnings + outdated(run.plan.folder, run.stored, run.config, run.plan.methods)
     if most.goal.in_todays_money:
         warnings = [*warnings, *short_history(most)]
     return StressReport(

@@ -96,6 +96,7 @@ def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
 
 def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, shelf: Shelf) -> Outcome:
     books, facts = load_result(folder / entry.file, manifest.periods)
+    place = folder.resolve()  # the curves are read later, perhaps from another working folder
     return Outcome(
         method=entry.method,
         kind=manifest.config["methods"][entry.method]["kind"],
@@ -109,6 +110,6 @@ def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, shelf: Shelf)
         sharpe_vs_equal=facts.sharpe_vs_equal,
         intervals=facts.intervals,
         curves=lambda: [
-            load_bundle(folder / fit.curve).arrays for fit in manifest.fits(entry) if not fit.start
+            load_bundle(place / fit.curve).arrays for fit in manifest.fits(entry) if not fit.start
         ],
     )

@@ -45,6 +45,7 @@ class Manifest(BaseModel):
     data: dict[str, dict[str, str]]  # each file's path and sha256
     data_folders: list[str]  # where relative data paths were looked for
     ledger_revision: int = 1  # that the files' keys were made with
+    revisions: dict[str, int] = {}  # the same, by method; 1 where there is none
     summary: str
     stocks: int
     periods: int

@@ -4,7 +4,7 @@ from emvcli.config.bundled import bundled_configs, find_config
 from emvcli.config.grid import expand_grid
 from emvcli.config.loading import Document, read_document
 from emvcli.config.validation import validate
-from emvcli.engine.planning import run_document
+from emvcli.engine.planning import open_config
 from emvcli.methods import METHODS
 
 PAPER = [name for name in bundled_configs() if name.startswith(("monthly-d", "daily-d"))]
@@ -230,6 +230,6 @@ def test_a_config_comes_back_from_its_manifest_with_the_nulls_that_it_hands_on(e
     }
     file = emv.config(methods=methods, walk_forward=True, stocks=["AAA", "BBB"], floor=0.0)
     emv.ok("train", file)
-    stored = validate(run_document(emv.folder / "runs/study"))
+    stored = validate(open_config("runs/study"))
     assert stored == validate(read_document(emv.folder / file))
     assert stored.methods["free"].behaviour()["min_weights"] is None

@@ -8,7 +8,7 @@ from pytest import approx
 
 from emvcli.backtest import ledger
 from emvcli.engine.planning import Request, make_plans
-from emvcli.methods import Ddpg
+from emvcli.methods import Ddpg, Emv
 from tests.builders import ROOT
 
 COMMANDS = {
@@ -50,6 +50,29 @@ def test_a_corrected_ledger_leaves_it_open_and_redoes_it_on_request(emv, stored,
     said = emv.ok("backtest", "run").stderr
     assert ("training emv" in said, "saved result" in said) == (True, False)
     check_figures(emv, retrained=True)
+
+
+def test_an_outdated_policy_is_named_and_still_serves_when_the_prices_have_grown(emv, monkeypatch):
+    emv.ok("backtest", emv.config())
+    stress = ["stress", "runs/study", "--histories", 20]
+    before = emv.rows(*stress)
+    assert "earlier release" not in emv.said(*stress)
+    monkeypatch.setattr(Emv, "revision", Emv.revision + 1)
+    with (emv.folder / "prices.csv").open("a") as prices:
+        prices.write("2007-02-28" + ",100" * 8 + "\n")
+    assert emv.rows(*stress) == before
+    for command in (stress, ["allocate", "runs/study", "--wealth", 1000]):
+        assert "An earlier release trained emv." in emv.said(*command)
+    assert "training emv" in emv.ok("train", "runs/study").stderr
+    assert "earlier release" not in emv.said(*stress)
+
+
+def test_a_corrected_ledger_retrains_the_mix_that_was_chosen_on_it(emv, monkeypatch):
+    config = emv.config(seeds=1, methods={"best_mix": {}, "glide_path": {}})
+    emv.ok("train", config)
+    monkeypatch.setattr(ledger, "REVISION", ledger.REVISION + 1)
+    said = emv.ok("train", config).stderr
+    assert ("training best_mix" in said, "reusing glide_path" in said) == (True, True)
 
 
 def test_on_its_own_ledger_every_policy_and_result_has_the_same_key(emv, stored, monkeypatch):

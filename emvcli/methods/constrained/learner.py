@@ -27,6 +27,7 @@ _STANDARD_ERRORS = 2.0
 class LadderLearner(Learner):
     """One that chooses among the efficient mixes that the limits allow."""
 
+    revision: ClassVar[int] = 2
     effort: ClassVar[float] = 10_000.0
 
     shrinkage: Shrinkage = "auto"  # κ

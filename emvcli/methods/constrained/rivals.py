@@ -56,6 +56,8 @@ class BestMix(_Mixes):
     Of those that tie, the one with the highest median.
     """
 
+    trains_on_ledger: ClassVar[bool] = True
+
     def train(self, lesson: Lesson) -> Trained:
         market, record = self.estimate(lesson)
         mixes, goal = _efficient(market, lesson.rules, _CANDIDATES), lesson.goal

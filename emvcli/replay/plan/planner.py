@@ -31,6 +31,7 @@ from emvcli.replay.stress import Replay, StressOptions, replayable, replays, row
 from emvcli.scenario.goal import make_goal
 from emvcli.scenario.streams import Purpose, stream
 from emvcli.store.bundles import load_bundle
+from emvcli.store.manifest import is_run, read_manifest
 from emvcli.store.records import RunRecord
 
 _OWN = ("policy", "best_mix", "glide_path")
@@ -91,6 +92,8 @@ def make_outlook(
             f"funds × periods is {size:,}, and a plan's limit is {_MOST_FUND_PERIODS:,}.",
             "List fewer funds under stocks, or rebalance less often.",
         )
+    if is_run(plan.folder) and read_manifest(plan.folder).config != plan.manifest.config:
+        monitor.say(f"This plan takes the place of another in {plan.folder}. --out keeps both.")
     tested = runner.backtest([plan], runner.Workers(), monitor)
     run = Reopened(plan, plan.manifest)
     config, goal = plan.setup.config, plan.backtests[0].goal

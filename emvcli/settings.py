@@ -1,5 +1,6 @@
 """The building blocks of every settings class."""
 
+from decimal import Decimal
 from typing import Annotated, Any
 
 from pydantic import (
@@ -45,10 +46,26 @@ def _none_as_null(value: object) -> object:
     return None if isinstance(value, str) and value.casefold() == "none" else value
 
 
+def read_share(text: str) -> float:
+    """0.025 from "0.025", "2.5%" or "2,5 %". Anything else raises ValueError."""
+    if (text := text.strip()).endswith("%"):
+        return float(Decimal(str(float(text[:-1].replace(",", ".")))) / 100)
+    return float(text)
+
+
+def rate_or_file(value: Any) -> Any:
+    """A rate that is written as text becomes a number. Any other text is a file's name."""
+    try:
+        return read_share(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
 Number = Annotated[float, BeforeValidator(_not_a_flag)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(gt=0, le=1)]
+Rate = Annotated[Number, BeforeValidator(rate_or_file), Field(gt=-1, lt=1)]  # a year
 Whole = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1)]
 SeedCount = Annotated[Count, Field(le=100_000)]

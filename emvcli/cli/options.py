@@ -39,25 +39,16 @@ def money(text: str) -> float:
     return value
 
 
-def _share(text: str) -> float:
-    return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-
-
 def confidence(text: str | float) -> float:
+    from emvcli.settings import read_share
+
     try:
-        value = _share(str(text))
+        value = read_share(str(text))
     except ValueError:
         value = 0.0
     if not 0.01 <= (value := value / 100 if value > 1 else value) <= 0.99:
         raise typer.BadParameter("give odds from 0.01 to 0.99, such as 0.9 or 90%.")
     return value
-
-
-def rate_or_file(text: str | None) -> float | str | None:
-    try:
-        return text and _share(text)
-    except ValueError:
-        return text
 
 
 def _workers(jobs: int) -> int:
@@ -124,11 +115,13 @@ Histories = Annotated[
 ]
 Cash = Annotated[
     str | None,
-    typer.Option(metavar="RATE|FILE", help="What cash earns a year, such as 2%, or a file of RF."),
+    typer.Option(
+        metavar="RATE|FILE", help="What cash earns a year, such as 2%, or a file of rates."
+    ),
 ]
 Inflation = Annotated[
     str | None,
-    typer.Option(metavar="RATE|FILE", help="A year's, such as 2.5%, or a price index's file."),
+    typer.Option(metavar="RATE|FILE", help="A year's, such as 2.5%, or a file such as the CPI."),
 ]
 
 Kind = Annotated[

@@ -59,8 +59,7 @@ def plan(
         refuse_overwriting(
             output, *(Path(name) for name in (config, prices, cash, inflation) if name)
         )
-        rates = options.rate_or_file(cash), options.rate_or_file(inflation)
-        wish = Wish(wealth, save, spend, years, goal, prices, *rates)
+        wish = Wish(wealth, save, spend, years, goal, prices, cash, inflation)
         given = None if config is None else open_config(config)
         outlook = make_outlook(
             plan_document(given, wish, (lambda d: d.override(overrides)) if overrides else None),

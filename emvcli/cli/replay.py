@@ -71,7 +71,7 @@ def stress(
         from emvcli.replay.stress import stress as run_stress
 
         refuse_overwriting(output, Path(prices) if prices else None)
-        other = OtherMarket.of(prices, options.rate_or_file(cash), options.rate_or_file(inflation))
+        other = OtherMarket.of(prices, cash, inflation)
         chosen = StressOptions(histories, window, block, floor, other, rolling_histories)
         report = run_stress(
             reopen(SavedRun(run, data, import_code), options.names(methods)),

@@ -59,6 +59,12 @@ def _check_flow(flow: Flow, key: str) -> None:
             "a flow needs every or at, and not both.",
             "Write it as {amount: 500, every: month} or {amount: -20000, at: 10}.",
         )
+    if flow.kind is not None and flow.amount < 0:
+        raise SettingError(
+            f"{key}.kind",
+            f"{flow.kind} is paid in, and the amount is negative.",
+            "Remove kind from a withdrawal, or the minus from a deposit.",
+        )
     if flow.at is not None and (flow.since is not None or flow.to is not None):
         raise SettingError(key, "it comes once, at its time.", "Remove from and to, or use every.")
     if flow.to is not None and flow.to <= flow.first:

@@ -19,6 +19,7 @@ from emvcli.settings import (
     NonNegative,
     Number,
     Positive,
+    Rate,
     SeedCount,
     Settings,
     Whole,
@@ -66,7 +67,6 @@ def _flows(value: object) -> object:
 Day = Annotated[date, BeforeValidator(_day)]
 Text = Annotated[str, Field(min_length=1)]
 BasisPoints = Annotated[NonNegative, Field(le=5000)]
-Rate = Annotated[Number, Field(gt=-1, lt=1)]
 
 
 class Data(ReadOptions):
@@ -116,6 +116,7 @@ class Flow(Settings):
     to: Positive | None = None  # excluded; by default the end
     at: NonNegative | None = None
     indexed: bool = True
+    kind: Literal["saving", "income"] | None = None  # of a deposit; a plan never scales income
 
     @property
     def per_year(self) -> int:
@@ -174,6 +175,11 @@ class Config(Settings):
     @property
     def in_money(self) -> bool:
         return self.wealth not in (None, 1) or self.goal is not None or self.flows is not None
+
+    @property
+    def lacks_inflation(self) -> bool:
+        """Whether it gives neither a rate nor a file, so that inflation is taken as 0."""
+        return self.inflation is None and not (self.data and self.data.inflation)
 
     def caps(self, method: Method) -> tuple[float | None, ...]:
         return tuple(dict.fromkeys(method.leverage or self.leverage))

@@ -17,6 +17,7 @@ from emvcli.methods.equal_weight import EqualWeight
 from emvcli.replay.reopen import Reopened
 from emvcli.scenario.model import Arena, Scenario
 from emvcli.scenario.setup import DataReader
+from emvcli.settings import rate_or_file
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class OtherMarket:
             raise InputError(
                 "--cash and --inflation", "they describe another market.", "Give --prices too."
             )
-        return None if prices is None else cls(prices, cash, inflation)
+        return None if prices is None else cls(prices, *map(rate_or_file, (cash, inflation)))
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ def optimum_rows(run: RunRecord) -> list[Row]:
 def result_row(run: RunRecord, outcome: Outcome) -> Row:
     policies, books = outcome.training, outcome.books
     market = None if run.benchmark is None else np.array(run.benchmark.returns)
+    years = len(books.cash) * run.period_years
     fallbacks = sum(p["fallbacks"] for p in policies) + sum(outcome.fallbacks.values())
     row = {
         "experiment": run.name,
@@ -54,4 +55,6 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
         "net_flows": books.net_flows,
         **asdict(downside(books, 1 / run.period_years, market)),
         "market": run.market,
+        "cash_rate": float(books.cash_growth[-1] ** (1 / years) - 1),
+        "inflation": run.inflation,
     }

@@ -87,6 +87,9 @@ def money_warnings(config: Config, goal: Goal) -> list[str]:
         "Inflation follows the price index in data.inflation, and not the yearly rate.": (
             config.inflation is not None and bool(has_index)
         ),
+        "Cash earns the rate in data.factors, and not data.cash_rate.": bool(
+            config.data and config.data.factors and config.data.cash_rate
+        ),
         f"The horizon is taken as {goal.years:.4g} years, the nearest whole number of periods.": (
             abs((config.horizon or goal.years) - goal.years) > max(_OFF_TIME, 0.01 * goal.years)
         ),

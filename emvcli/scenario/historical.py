@@ -15,6 +15,7 @@ from emvcli.market.readers.names import plain_name, ticker_key
 from emvcli.market.readers.prices import Reading
 from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
 from emvcli.market.synthetic.names import INDEX, NOTICE, any_synthetic
+from emvcli.scenario.assumptions import expected_returns_notes, rates_note
 from emvcli.scenario.benchmark import choose_benchmark
 from emvcli.scenario.goal import aim_words, make_goal, money_warnings
 from emvcli.scenario.inputs import Inputs, needs_index
@@ -81,6 +82,8 @@ def historical_scenario(
             levels = replace(levels, inflation=panel.inflation[start:])
         index, index_note = Arena(levels, np.zeros((1, 1), np.int64), (name,)), _index_note(name)
     test = Arena(panel, universe.test_seeds, tuple(universe.tickers), start, train_end)
+    rates = panel.rates[:train_end], panel.rates[start:] if config.test else None
+    span = f"From {str(timeline.closes[0])[:7]} to {str(timeline.closes[train_end])[:7]}"
     stoppages, holidays = interruptions(test, dates, held, timeline)
     return Scenario(
         goal=goal,
@@ -122,6 +125,8 @@ def historical_scenario(
         ),
         notes=(
             *[NOTICE] * synthetic,
+            rates_note(config, 1 / per_year, span, *rates),
+            *expected_returns_notes(config, rates[0].yearly(1 / per_year)[0]),
             *_limits(data, reading, members, len(tickers) - len(excluded)),
             *holidays,
             *_year(timeline),

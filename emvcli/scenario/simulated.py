@@ -9,6 +9,7 @@ from emvcli.config.schema import DEFAULT_SEEDS, Config, Market
 from emvcli.errors import SettingError, counted
 from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
+from emvcli.scenario.assumptions import expected_returns_notes, rates_note
 from emvcli.scenario.goal import aim_words, make_goal, money_warnings
 from emvcli.scenario.limits import check_size
 from emvcli.scenario.model import Arena, Scenario
@@ -41,6 +42,10 @@ def simulated_scenario(config: Config, settings: Market) -> Scenario:
     return Scenario(
         goal=goal,
         warnings=tuple(money_warnings(config, goal)),
+        notes=(
+            rates_note(config, market.period_years, "", market.rates),
+            *expected_returns_notes(config, market.rates.yearly(market.period_years)[0]),
+        ),
         training=market,
         test=Arena(panel, seeds, tickers * count, market.periods, market.periods),
         tickers=tickers,

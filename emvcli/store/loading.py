@@ -75,7 +75,14 @@ def _record(folder: Path, methods: Sequence[str] | None, shelf: Shelf) -> RunRec
         notes=[*manifest.notes, *dict.fromkeys(entry.note for entry in finished if entry.note)],
         benchmark=manifest.scenario.benchmark,
         market=manifest.scenario.market,
+        inflation=_inflation(manifest),
     )
+
+
+def _inflation(manifest: Manifest) -> float | None:
+    if not manifest.scenario.inflation:
+        return manifest.config.get("inflation") if manifest.scenario.rebalance is None else None
+    return manifest.scenario.rates[-manifest.periods :].yearly(manifest.period_years)[1]
 
 
 def load_runs(paths: Sequence[Path]) -> list[RunRecord]:

@@ -82,6 +82,7 @@ class RunRecord:
     notes: Sequence[str]
     benchmark: Benchmark | None = None
     market: str = "historical"  # or synthetic, or simulated
+    inflation: float | None = None  # a year, in the test, for an account in money
 
     @property
     def heading(self) -> str:

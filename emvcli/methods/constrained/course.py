@@ -26,15 +26,22 @@ class Course:
     flows: Floats | None = None  # (periods + 1,) after the first close
 
     @classmethod
-    def of(cls, goal: Goal, floor: float, rates: Rates | None) -> "Course":
+    def of(cls, goal: Goal, floor: float, rates: Rates | None, *, odds: bool) -> "Course":
+        """`odds` is whether only meeting the goal counts, and not the mean."""
         if (money := goal.money) is None or rates is None:
             return cls(1 - floor, goal.target, floor, np.ones(1))
         expected = money.expected(rates)
-        flows = (expected.flows * expected.worth)[:, 0]
-        start, flows[0] = max(money.start + flows[0] - floor, 0.0), 0.0
-        floor *= float(expected.worth[-1, 0])
+        due, worth = expected.flows[:, 0], expected.worth[:, 0]
+        floors = np.full(len(due), floor)
+        if floor and (odds or money.aim < floor * worth[-1]):
+            # An account under its floor holds cash and pays on, so it has lost only if that cash
+            # is too little for what is left to pay.
+            floors = np.minimum(floors, _cash_needed(due, money.aim / worth[-1]))
+        flows = (due - np.diff(floors, prepend=0.0)) * worth
+        start, flows[0] = max(money.start + flows[0], 0.0), 0.0
+        floor, flows = float(floors[-1] * worth[-1]), flows.round(14)
         carry = rates.real if money.real else np.ones(1)
-        course = cls(start, money.aim, floor, carry, flows.round(14) if flows.any() else None)
+        course = cls(start, money.aim, floor, carry, flows if flows.any() else None)
         least = _LEAST * (course.size or 1.0)
         first = flows[flows > 0][:1].sum()
         return replace(
@@ -53,8 +60,13 @@ class Course:
 
     def safe(self, cushion: float, periods: int) -> Floats:
         """(periods,) the least that cash alone, at its mean rate, takes to this one at the end."""
-        needed, rate = np.full(periods + 1, cushion), float(self.carry.mean())
-        for period in reversed(range(periods)):
-            flow = 0.0 if self.flows is None else self.flows[period + 1]
-            needed[period] = max(needed[period + 1] - flow, 0.0) / rate
-        return needed[:-1]
+        flows = np.zeros(periods + 1) if self.flows is None else self.flows
+        return _cash_needed(flows, cushion, float(self.carry.mean()))[:-1]
+
+
+def _cash_needed(flows: Floats, end: float, growth: float = 1.0) -> Floats:
+    """(periods + 1,) the least cash after each flow that pays the later ones and leaves `end`."""
+    needed = np.full(len(flows), end)
+    for close in reversed(range(len(flows) - 1)):
+        needed[close] = max(needed[close + 1] - flows[close + 1], 0.0) / growth
+    return needed

@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
@@ -17,7 +16,7 @@ from emvcli.methods.by_ticker import check_tickers, in_order
 from emvcli.methods.constrained.solution import Market
 from emvcli.methods.emv.settings import Shrinkage
 from emvcli.methods.emv.shrinkage import SINGULAR, choose_shrinkage, penalty_shape
-from emvcli.settings import Number
+from emvcli.settings import Rate
 
 FEW_ASSETS = 5
 # Under a binding cap its ladder tilts further than EMV's slope does, so a tilt needs more evidence.
@@ -31,7 +30,7 @@ class LadderLearner(Learner):
     effort: ClassVar[float] = 10_000.0
 
     shrinkage: Shrinkage = "auto"  # κ
-    expected_returns: dict[str, Annotated[Number, Field(gt=-1, lt=1)]] | None = None
+    expected_returns: dict[str, Rate] | None = None
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
         check_tickers("expected_returns", self.expected_returns or {}, tickers)

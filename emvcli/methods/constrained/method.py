@@ -42,7 +42,7 @@ class ConstrainedEmv(LadderLearner):
     def solve(self, market: Market, rules: Rules, goal: Goal) -> Solution:
         objective = {"variance": VARIANCE, "shortfall": SHORTFALL}.get(self.objective)
         if objective is None:
-            course = Course.of(goal, rules.floor or 0.0, market.rates)
+            course = Course.of(goal, rules.floor or 0.0, market.rates, odds=True)
             start = (course.start + course.floor) / course.aim
             objective = odds(course.floor / course.aim, self.tie_break, start)
         return solve(market, rules, goal, objective, self.temperature)

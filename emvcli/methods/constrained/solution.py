@@ -143,7 +143,7 @@ def solve(
     market: Market, rules: Rules, goal: Goal, objective: Objective, temperature: float = 0.0
 ) -> Solution:
     ladders = Ladders.of(market, rules)
-    course = Course.of(goal, ladders.floor, market.rates)
+    course = Course.of(goal, ladders.floor, market.rates, odds=not objective.smooth)
     growth = course.growth(market.samples @ ladders.weights.reshape(-1, len(market.mean)).T)
     scale = max(course.aim - course.floor, 1e-9)
 

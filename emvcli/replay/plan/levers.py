@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from emvcli.config.schema import Config, Flow
+from emvcli.replay.plan.flows import is_saving, is_spending, standard_flows
 
 MOST_YEARS = 60
 _MOST_MONEY = 1e14
@@ -30,19 +31,17 @@ class Lever:
 
 def levers(config: Config, years: float) -> list[Lever]:
     """Those that apply, in the order of a report."""
-    flows, goal = config.flows or (), config.goal or 0.0
+    flows, goal = standard_flows(config.flows or (), years), config.goal or 0.0
+    config = config.model_copy(update={"flows": tuple(flows)})
     paid_in = (config.wealth or 0.0) + sum(_total(f, years) for f in flows if f.amount > 0)
-    found = [_saving(config, years, paid_in), _monthly(config, years, "spending", -1, 0.0)]
+    found = [_saving(config, years, paid_in), _monthly(config, years, "spending", 0.0)]
 
     # Where the money is being used up, each further year is a burden.
     drain = sum(flow.amount * flow.per_year for flow in flows if flow.to is None) < 0
-    first = max(
-        (math.floor(f.first) + 1 if f.every else math.ceil(f.first) for f in flows), default=1
-    )
     if goal or drain:
-        most = max(MOST_YEARS, math.ceil(years))
+        least, most = max([1, *map(_years_to_hold, flows)]), max(MOST_YEARS, math.ceil(years))
         helps = not drain or goal > paid_in
-        found.append(Lever("years", years, helps, max(first, 1), most, 0.0, lambda n: (config, n)))
+        found.append(Lever("years", years, helps, least, most, 0.0, lambda n: (config, n)))
 
     def aimed(value: float) -> tuple[Config, float]:
         return config.model_copy(update={"goal": value}), years
@@ -51,31 +50,35 @@ def levers(config: Config, years: float) -> list[Lever]:
     return [lever for lever in found if lever is not None]
 
 
+def _years_to_hold(flow: Flow) -> int:
+    """The shortest horizon that drops none of it, or that starts one which runs to the end."""
+    if flow.every and flow.to is None:
+        return math.floor(flow.first) + 1
+    return math.ceil(flow.to or flow.first)
+
+
 def _total(flow: Flow, years: float) -> float:
-    return flow.amount * (flow.per_year * (min(flow.to or years, years) - flow.first) or 1)
+    return flow.amount * (flow.per_year * ((flow.to or years) - flow.first) or 1)
 
 
 def _saving(config: Config, years: float, paid_in: float) -> Lever | None:
-    """A plan with no regular deposits could begin some, until its regular withdrawals do."""
+    """A plan with no regular saving could begin some, until its regular withdrawals do."""
     flows = config.flows or ()
     offset = max(config.wealth or 0.0, paid_in / 20) / (6 * years)
-    if lever := _monthly(config, years, "saving", 1, offset):
+    if lever := _monthly(config, years, "saving", offset):
         return lever
-    until = min((flow.first for flow in flows if flow.every), default=None)
+    until = min((flow.first for flow in flows if is_spending(flow)), default=None)
     if until == 0:
         return None
-    added = Flow(amount=1, every="month", to=until)
-    lever = _monthly(
-        config.model_copy(update={"flows": (*flows, added)}), years, "saving", 1, offset
-    )
+    added = Flow(amount=1, every="month", to=until, kind="saving")
+    lever = _monthly(config.model_copy(update={"flows": (*flows, added)}), years, "saving", offset)
     return lever and replace(lever, now=0.0)
 
 
-def _monthly(config: Config, years: float, name: str, sign: int, offset: float) -> Lever | None:
-    """All regular flows of one sign, scaled together. Its value is their highest sum in a month."""
-    flows = config.flows or ()
-    regular = [flow for flow in flows if flow.every and flow.amount * sign > 0]
-    if not regular:
+def _monthly(config: Config, years: float, name: str, offset: float) -> Lever | None:
+    """All saving or all spending, scaled together. Its value is their highest sum in a month."""
+    flows, counts = config.flows or (), is_saving if name == "saving" else is_spending
+    if not (regular := [flow for flow in flows if counts(flow) and flow.amount]):
         return None
     now = max(
         sum(abs(f.amount) * f.per_year / 12 for f in regular if f.first <= time < (f.to or years))
@@ -84,9 +87,9 @@ def _monthly(config: Config, years: float, name: str, sign: int, offset: float) 
 
     def applied(value: float) -> tuple[Config, float]:
         scaled = tuple(
-            f.model_copy(update={"amount": f.amount * value / now}) if f in regular else f
+            f.model_copy(update={"amount": f.amount * value / now}) if counts(f) else f
             for f in flows
         )
         return config.model_copy(update={"flows": scaled}), years
 
-    return Lever(name, now, sign > 0, 0.0, _MOST_MONEY, offset or now / 10, applied)
+    return Lever(name, now, name == "saving", 0.0, _MOST_MONEY, offset or now / 10, applied)

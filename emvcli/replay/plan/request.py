@@ -9,6 +9,7 @@ from typing import Any
 from emvcli.config.loading import Document
 from emvcli.errors import InputError
 from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
+from emvcli.settings import rate_or_file
 
 _EXAMPLE = "emv plan --wealth 50000 --save 500 --years 20 --goal 300000"
 _LEAD = "constrained_emv"
@@ -90,7 +91,7 @@ def _assign(document: Document, wish: Wish) -> None:
         ("cash", ("data", "cash_rate"), ("data", "factors")),
         ("inflation", ("inflation",), ("data", "inflation")),
     ):
-        if (value := getattr(wish, flag)) is not None:
+        if (value := rate_or_file(getattr(wish, flag))) is not None:
             used, unused = (rate, file) if isinstance(value, float | int) else (file, rate)
             document.assign(used, value, f"--{flag}")
             holder = document.tree.get("data") if len(unused) > 1 else document.tree
@@ -142,7 +143,10 @@ def _check_kind(document: Document) -> None:
 
 
 def _add_methods(document: Document) -> None:
-    """The rivals are told to expect what the policy is."""
+    """The rivals are told to expect what the policy is, since they are scored on that.
+
+    A key that the user gave a rival stands. In a run folder all of its keys were filled in.
+    """
     own = document.tree.get("methods") or {}
     if not isinstance(own, dict):
         return
@@ -159,7 +163,10 @@ def _add_methods(document: Document) -> None:
                 "a plan keeps this name for a method of its own.",
                 "Rename it.",
             )
-    rivals = {name: {key: policy[key] for key in _SHARED & set(policy)} for name in _RIVALS}
-    document.tree["methods"] = (
-        {lead: policy} | rivals | {k: v for k, v in own.items() if v is not None}
-    )
+    methods: dict[str, Any] = {lead: policy} | {name: {} for name in _RIVALS}
+    methods |= {name: keys for name, keys in own.items() if keys is not None}
+    shared = {key: policy[key] for key in _SHARED & set(policy)}
+    for name, keys in methods.items():
+        if isinstance(keys, dict) and keys.get("kind", name) in _RIVALS:
+            methods[name] = keys | shared if document.run else shared | keys
+    document.tree["methods"] = methods

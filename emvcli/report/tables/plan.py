@@ -9,6 +9,7 @@ from emvcli.config.schema import Flow
 from emvcli.errors import amount, counted, listing
 from emvcli.market.synthetic.names import marked
 from emvcli.replay.odds import LOWER, Odds
+from emvcli.replay.plan.flows import standard_flows, taken_for_income
 from emvcli.replay.plan.planner import Need, Outlook
 from emvcli.report.rows import Row, result_rows
 from emvcli.report.tables.cells import chance, rough
@@ -23,18 +24,25 @@ LEVERS = {
 }
 _RIVALS = {"policy": "this policy", "best_mix": "best constant mix", "glide_path": "glide path"}
 _ENDS = {"p5": "bad (5th)", "p50": "middle (50th)", "p95": "good (95th)"}
+_NO_INFLATION = (
+    "No inflation is counted: it is taken as 0, which flatters these figures."
+    " Give --inflation 2.5%."
+)
 _OLD = timedelta(days=100)
 _SETTLED, _NOTICEABLE, _MOST_FLOWS = 0.01, 0.02, 4
 
 
 def plan_fields(outlook: Outlook) -> dict[str, Any]:
     needed = {need.lever.name: need.value for need in outlook.needs}
+    cash, inflation = outlook.rates.yearly(outlook.goal.period_years)
     return asdict(outlook.odds) | {
         "weights": outlook.weights["policy"],
         "rows": outlook.rows,
         "confidence": outlook.confidence,
         "needed": dict.fromkeys(LEVERS) | needed,
         "market": outlook.plan.manifest.scenario.market,
+        "cash_rate": cash,
+        "inflation": inflation,
         "run": str(outlook.plan.folder),
         "warnings": _warnings(outlook),
     }
@@ -44,6 +52,9 @@ def plan_section(outlook: Outlook) -> Section:
     rows, known = outlook.rows, outlook.config.market is not None
     verdict = [odds_sentence(outlook.odds, known=known), *_settled(outlook)]
     verdict.append(f"Hold today{_cap(rows[0], rows)}: {holdings(outlook.weights['policy'])}.")
+    warnings = _warnings(outlook)
+    if _NO_INFLATION in warnings:  # it changes the answer, and so stands beside it
+        verdict.append(warnings.pop(warnings.index(_NO_INFLATION)))
     outcomes = [
         [strategy_name(row["strategy"]) + _cap(row, rows), chance(row["reach_target"])]
         + [rough(row[end]) for end in _ENDS]
@@ -52,8 +63,9 @@ def plan_section(outlook: Outlook) -> Section:
     changes = [
         [LEVERS[need.lever.name], amount(need.lever.now), _needed(need)] for need in outlook.needs
     ]
+    terms = "with no inflation" if outlook.config.lacks_inflation else "in today's money"
     grids = [
-        Grid("At the end, in today's money", ["", "odds", *_ENDS.values()], outcomes, 1),
+        Grid(f"At the end, {terms}", ["", "odds", *_ENDS.values()], outcomes, 1),
         Grid(
             f"For odds of {100 * outlook.confidence:g}%, any one of",
             ["", "now", "needed"],
@@ -65,13 +77,14 @@ def plan_section(outlook: Outlook) -> Section:
         f"The best constant mix is {holdings(outlook.weights['best_mix'])}. The glide path starts"
         f" at {holdings(outlook.weights['glide_path'])}.",
         *_backtested(outlook),
-        f"{outlook.futures} {_assumed(outlook)}",
+        *_about_the_years(outlook),
+        outlook.futures,
         *outlook.notes,
         NO_ADVICE,
     ]
     title = marked(_title(outlook), outlook.plan.manifest.scenario.market)
     ending = "" if known else f"Next: emv allocate {outlook.plan.folder} --wealth W"
-    return Section(title, _gives_up(rows), grids, notes, _warnings(outlook), verdict, ending)
+    return Section(title, _gives_up(rows), grids, notes, warnings, verdict, ending)
 
 
 def odds_sentence(odds: Odds, *, known: bool = False) -> str:
@@ -99,14 +112,14 @@ def holdings(weights: Mapping[str, float]) -> str:
 
 def _title(outlook: Outlook) -> str:
     config, goal = outlook.config, outlook.goal
-    flows = [_flow(flow) for flow in config.flows or ()]
+    flows = [_flow(flow) for flow in standard_flows(config.flows or (), goal.years)]
     aim = f"for {amount(goal.aim)} in" if goal.aim else "to last"
     sums = listing([f"{amount(config.wealth or 0)} today", *flows], _MOST_FLOWS)
     return f"Plan: {sums}, {aim} {goal.years:.3g} year{'s' * (goal.years != 1)}"
 
 
 def _flow(flow: Flow) -> str:
-    verb = "saving" if flow.amount > 0 else "spending"
+    verb = "income of" if flow.kind == "income" else "saving" if flow.amount > 0 else "spending"
     when = f"a {flow.every}" if flow.every else f"at year {flow.first:g}"
     when += f" from year {flow.since:g}" if flow.since else ""
     when += f" to year {flow.to:g}" if flow.to else ""
@@ -162,21 +175,27 @@ def _backtested(outlook: Outlook) -> list[str]:
     ]
 
 
-def _assumed(outlook: Outlook) -> str:
-    cash, inflation = outlook.rates.yearly(outlook.goal.period_years)
-    dates = outlook.plan.manifest.scenario.training_dates
-    where = f"In that window, {dates[0][:7]} to {dates[-1][:7]}," if dates else "There"
-    return f"{where} cash earns {cash:.1%} a year and prices rise by {inflation:.1%}."
+def _about_the_years(outlook: Outlook) -> list[str]:
+    to_the_end = any((flow.to or 0) >= outlook.goal.years for flow in outlook.config.flows or ())
+    if to_the_end and any(need.lever.name == "years" for need in outlook.needs):
+        return ["For the years needed, a flow that lasts to the end lasts to the new end."]
+    return []
 
 
 def _warnings(outlook: Outlook) -> list[str]:
     """The policy's own word on poor odds gives way to the ledger's."""
     found = [warning for warning in outlook.warnings if "its chance of reaching" not in warning]
     config, record = outlook.config, outlook.plan.manifest.scenario
+    if income := taken_for_income(config.flows or (), outlook.goal.years):
+        starts = listing(f"{amount(flow.amount)} from year {flow.first:g}" for flow in income)
+        found.append(
+            f"A deposit that starts once withdrawals have is taken for income ({starts}), and is"
+            " not scaled as saving. To say which it is, add kind: income or kind: saving."
+        )
     if config.data is None:
         return found
-    if config.inflation is None and not config.data.inflation:
-        found.append("No inflation is counted, which flatters the odds: give --inflation 0.025.")
+    if config.lacks_inflation:
+        found.append(_NO_INFLATION)
     if not outlook.rates.cash.any():
         found.append("Cash earns nothing here: give --cash 0.02, or a file of rates.")
     last = record.training_dates[-1]

@@ -1,0 +1,53 @@
+"""Write a plan's flows in one standard way, so that what it would take depends on no spelling."""
+
+import math
+from collections.abc import Sequence
+
+from emvcli.config.schema import Flow
+
+
+def standard_flows(flows: Sequence[Flow], years: float) -> list[Flow]:
+    """The same payments over these `years`, with a `kind` for each regular deposit.
+
+    A flow that carries another on is joined to it, and one that lasts to the end has no `to`.
+    """
+    joined: list[Flow] = []
+    for flow in sorted(flows, key=lambda flow: flow.first):
+        flow = flow.model_copy(update={"to": None}) if (flow.to or 0) >= years else flow
+        at = next((at for at, before in enumerate(joined) if _carries_on(before, flow)), None)
+        if at is None:
+            joined.append(flow)
+        else:
+            joined[at] = joined[at].model_copy(update={"to": flow.to})
+    retired = min((flow.first for flow in joined if is_spending(flow)), default=math.inf)
+    return [
+        flow.model_copy(
+            update={"kind": "income" if flow.first >= retired and flow.first else "saving"}
+        )
+        if flow.every and flow.amount > 0 and flow.kind is None
+        else flow
+        for flow in joined
+    ]
+
+
+def is_spending(flow: Flow) -> bool:
+    return flow.every is not None and flow.amount < 0
+
+
+def is_saving(flow: Flow) -> bool:
+    """For a standard flow."""
+    return flow.every is not None and flow.kind == "saving"
+
+
+def taken_for_income(flows: Sequence[Flow], years: float) -> list[Flow]:
+    """The deposits that count as income though the user did not say so."""
+    unlabelled = [flow for flow in flows if flow.kind != "income"]
+    return [flow for flow in standard_flows(unlabelled, years) if flow.kind == "income"]
+
+
+def _carries_on(before: Flow, flow: Flow) -> bool:
+    if flow.every is None or before.to != flow.first:
+        return False
+    payments = (flow.first - before.first) * flow.per_year
+    same = before.model_dump(exclude={"since", "to"}) == flow.model_dump(exclude={"since", "to"})
+    return same and math.isclose(payments, round(payments))

@@ -24,14 +24,20 @@ with atheris.instrument_imports(include=["emvcli"]):
     from emvcli.market.readers.factors import read_factors
     from emvcli.market.readers.holdings import read_holdings
     from emvcli.market.readers.membership import read_membership
-    from emvcli.market.readers.options import ReadOptions
+    from emvcli.market.readers.options import SeriesOptions
     from emvcli.market.readers.prices import read_prices
+    from emvcli.market.readers.rate_series import read_inflation
 
 ROOT = str(Path(__file__).resolve().parents[1] / "emvcli"), __file__
-OPTIONS = [ReadOptions(), ReadOptions(), ReadOptions(kind="returns"), ReadOptions(percent=True)]
+OPTIONS = [
+    SeriesOptions(),
+    SeriesOptions(),
+    SeriesOptions(kind="returns"),
+    SeriesOptions(percent=True),
+]
 
 
-def prices(path: Path, options: ReadOptions) -> None:
+def prices(path: Path, options: SeriesOptions) -> None:
     reading = read_prices(path, options)
     table = reading.prices
     assert table.index.is_monotonic_increasing
@@ -41,11 +47,11 @@ def prices(path: Path, options: ReadOptions) -> None:
     describe(reading, "")
 
 
-def holdings(path: Path, options: ReadOptions) -> None:
+def holdings(path: Path, options: SeriesOptions) -> None:
     assert np.isfinite(list(read_holdings(path, options, ["AAA", "BRK-B"]).amounts.values())).all()
 
 
-READERS = [prices, holdings, read_factors, read_membership]
+READERS = [prices, holdings, read_factors, read_membership, read_inflation]
 
 
 def write_seeds(folder: Path) -> None:

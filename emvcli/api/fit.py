@@ -95,7 +95,10 @@ def fit_emv(
 
 def _checked_returns(given: Any) -> pd.DataFrame:
     returns = pd.DataFrame(given)
-    numbers = returns.select_dtypes("number")
+    if returns.columns.has_duplicates:
+        twice = listing(returns.columns[returns.columns.duplicated()].unique())
+        raise InputError("fit_emv", f"{twice} has more than one column.", "Keep one of each.")
+    numbers = returns.select_dtypes("number", exclude=["timedelta", "complex"]).astype(np.float64)
     fine = (numbers.ge(-1) & numbers.lt(np.inf)).all() & (numbers.abs().median() <= LARGEST_USUAL)
     if (
         bad := [name for name in returns.columns if not fine.get(name, False)]

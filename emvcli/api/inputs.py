@@ -1,8 +1,9 @@
 """Take configs and data as Python hands them over."""
 
-import hashlib
+import tempfile
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from os import PathLike, fspath
 from pathlib import Path
@@ -11,24 +12,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from emvcli.api.frames import write_frame
 from emvcli.config.loading import Document, extended
 from emvcli.config.validation import from_arguments
 from emvcli.engine.planning import Request, open_config, usual_folder
 from emvcli.errors import InputError
-from emvcli.files import write_whole
-from emvcli.market.export import as_csv
 from emvcli.market.readers.options import ReadOptions
 from emvcli.market.sample_funds import read_named_prices
-from emvcli.store.manifest import FRAMES, check_out
+from emvcli.store.manifest import check_out
 
 AnyPath = str | PathLike[str]
 AnyConfig = AnyPath | Mapping[str, Any]
 AnyData = AnyPath | pd.DataFrame | pd.Series
 
 
-def load_prices(path: AnyPath, **options: Any) -> pd.DataFrame:
+def load_prices(path: AnyData, **options: Any) -> pd.DataFrame:
     """Prices by date and ticker, from anything that `data.prices` takes, with its options."""
-    reading = read_named_prices(Path(path), from_arguments("load_prices", ReadOptions, options))
+    with as_files(prices=path) as (file,):
+        reading = read_named_prices(Path(file), from_arguments("load_prices", ReadOptions, options))
     for warning in reading.warnings:
         warnings.warn(warning, stacklevel=2)
     return reading.prices
@@ -89,24 +90,19 @@ def _keep_frames(document: Document, folder: Path) -> None:
             document.folders = list(dict.fromkeys([folder.resolve(), *document.folders]))
 
 
-def write_frame(values: "pd.DataFrame | pd.Series[Any]", role: str, folder: Path) -> Path:
-    """As a file that is named for its content, so that the readers check it like any other."""
-    frame = pd.DataFrame(values)
-    if isinstance(values, pd.Series) and values.name is None:
-        frame.columns = pd.Index(["RF" if role == "factors" else role])
-    if isinstance(frame.index, pd.PeriodIndex):
-        frame.index = frame.index.to_timestamp(how="end").normalize()
-    if isinstance(frame.columns, pd.MultiIndex):
-        raise InputError(
-            f"data.{role}",
-            "the frame's columns have several levels.",
-            "Choose one, as frame['Close'].",
-        )
-    frame = frame.rename(columns=str)
-    if frame.index.name is None and frame.index.dtype.kind in "iu":  # any dates are in a column
-        content = frame.to_csv(index=False, lineterminator="\n").encode()
-    else:
-        content = as_csv(frame)
-    file = folder / FRAMES / f"{role}-{hashlib.sha256(content).hexdigest()[:16]}.csv"
-    write_whole(file, content)
-    return file
+@contextmanager
+def as_files(**values: Any) -> Iterator[list[Any]]:
+    """Each value, with a frame's place taken by a file's name."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = {
+            role: str(write_frame(value, role, Path(folder)))
+            for role, value in values.items()
+            if isinstance(value, pd.DataFrame | pd.Series)
+        }
+        try:
+            yield list((plain(values) | files).values())
+        except InputError as error:  # the user knows of no such file
+            where = error.place
+            for role, file in files.items():
+                where = where.replace(file, role).replace(Path(file).name, role)
+            raise InputError(where, error.problem, error.fix) from None

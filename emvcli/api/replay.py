@@ -1,8 +1,6 @@
 """Plans, stress tests and orders."""
 
-import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -17,11 +15,11 @@ from emvcli.api.inputs import (
     AnyData,
     AnyPath,
     as_document,
+    as_files,
     optional_path,
     override,
     plain,
     request_for,
-    write_frame,
 )
 from emvcli.api.results import FIRST, Results, names, source_of
 from emvcli.config.amounts import Amount
@@ -196,7 +194,7 @@ def stress(
     counts = {"histories": histories, "rolling_histories": rolling_histories}
     given = _checked("stress", **counts, window=window, block=block, floor=floor)
     opened = reopen(_source(run, data, import_code), names(methods))
-    with _as_files(prices=prices, factors=cash, inflation=inflation) as files:
+    with as_files(prices=prices, factors=cash, inflation=inflation) as files:
         other = OtherMarket.of(*files)
         options = StressOptions(
             given.histories, given.window, given.block, given.floor, other, given.rolling_histories
@@ -232,7 +230,7 @@ def allocate(
             else None
         )
     source, cap = _source(run, data, import_code), None if leverage is FIRST else str(leverage)
-    with _as_files(holdings=holdings, prices=prices) as files:
+    with as_files(holdings=holdings, prices=prices) as files:
         held, newer = map(optional_path, files)
         choice = allocation.Choice(method, cap, given.seed, newer, given.as_of)
         account = allocation.Account(given.wealth, given.start_wealth, held)
@@ -248,21 +246,3 @@ def _source(run: AnyRun, data: AnyPath | None, import_code: bool) -> SavedRun:
         else SavedRun(Path(run))
     )
     return replace(source, data=optional_path(data) or source.data, import_code=import_code)
-
-
-@contextmanager
-def _as_files(**values: Any) -> Iterator[list[Any]]:
-    """Each value, with a frame's place taken by a file's name."""
-    with tempfile.TemporaryDirectory() as folder:
-        files = {
-            role: str(write_frame(value, role, Path(folder)))
-            for role, value in values.items()
-            if isinstance(value, pd.DataFrame | pd.Series)
-        }
-        try:
-            yield list((plain(values) | files).values())
-        except InputError as error:  # the user knows of no such file
-            where = error.place
-            for role, file in files.items():
-                where = where.replace(file, role).replace(Path(file).name, role)
-            raise InputError(where, error.problem, error.fix) from None

@@ -10,7 +10,7 @@ from emvcli.backtest.costs import Costs as CostRates
 from emvcli.config.amounts import Amount, SignedAmount
 from emvcli.errors import SettingError
 from emvcli.market.calendar import Frequency
-from emvcli.market.readers.options import ReadOptions
+from emvcli.market.readers.options import SeriesOptions
 from emvcli.methods.base import Method
 from emvcli.methods.fixed_weights import FixedWeights
 from emvcli.settings import (
@@ -69,7 +69,7 @@ Text = Annotated[str, Field(min_length=1)]
 BasisPoints = Annotated[NonNegative, Field(le=5000)]
 
 
-class Data(ReadOptions):
+class Data(SeriesOptions):
     prices: Text
     factors: Text | None = None
     index: Text | None = None

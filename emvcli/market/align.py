@@ -33,6 +33,8 @@ def period_returns(
     if not covered(rates, closes, source).all():
         raise _uncovered(source, dates, closes.dates)
     _check_no_holes(dates, native, moments, source)
+    first, last = native.period(closes.dates[[0, -1]])
+    check_breaks(rates, dates[(first < periods) & (periods <= last)])
     if matched:
         ended = _latest(periods, native.period(closes.dates)) + 1
     else:
@@ -44,6 +46,13 @@ def period_returns(
         share = np.busday_count(start, moments) / np.busday_count(start, end)
         level = level + logs[ended] * np.clip(share, 0, 1)
     return np.expm1(np.diff(level))
+
+
+def check_breaks(rates: "pd.Series[float]", used: Dates) -> None:
+    """Refuse to use a row at which the level behind these rates was put on another base."""
+    for date, error in rates.attrs.get("breaks", {}).items():
+        if date in used:
+            raise InputError(*error)
 
 
 def _matches(native: Frequency, closes: Closes) -> bool:

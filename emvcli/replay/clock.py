@@ -6,6 +6,7 @@ import numpy as np
 
 from emvcli.config.schema import Config
 from emvcli.errors import InputError
+from emvcli.market.align import check_breaks
 from emvcli.market.calendar import DAY, Frequency, days, infer_frequency, row_ends
 from emvcli.scenario.inputs import Inputs
 from emvcli.scenario.record import ScenarioRecord
@@ -47,6 +48,7 @@ def read_clock(record: ScenarioRecord, config: Config, inputs: Inputs, day: np.d
             new = (native.period(dates) > native.period(closes[-1:])) & (
                 row_ends(dates, native) <= day
             )
+            check_breaks(inputs.inflation, dates[new])
             level *= float(np.prod(1 + inputs.inflation.to_numpy()[new]))
             years = max(years - new.sum() / native.per_year, 0.0)
         _, yearly = record.training_rates.yearly(1 / record.periods_a_year)

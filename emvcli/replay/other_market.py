@@ -73,7 +73,8 @@ def read_other_market(run: Reopened, market: OtherMarket, tasks: Sequence[Backte
         rates = {"cash": cash, "inflation": inflation} | {
             k: v for k, v in given.items() if v is not None
         }
-        keys = _keys(config, market.prices, **rates)
+        own_files = [role for role, value in given.items() if value is None]
+        keys = _keys(config, market.prices, own_files, **rates)
         keys |= {"stocks": tickers, "rebalance": record.rebalance, "horizon": 1}
         changed = from_arguments("--prices", Config, keys).model_copy(
             update={"methods": {"any": EqualWeight()}}
@@ -105,10 +106,13 @@ def read_other_market(run: Reopened, market: OtherMarket, tasks: Sequence[Backte
     return Prices(scenario.test, name, list(scenario.notes), [*warnings, *scenario.warnings])
 
 
-def _keys(config: Config, prices: str, cash: float | str, inflation: float | str) -> dict[str, Any]:
-    """Those of a config that only lays the files out."""
+def _keys(
+    config: Config, prices: str, own_files: Sequence[str], cash: float | str, inflation: float | str
+) -> dict[str, Any]:
+    """Those of a config that only lays the files out. `own_files` are read as the run's were."""
     assert config.data is not None
     reading = config.data.model_dump(include={"date_order", "decimal", "encoding"})
+    reading |= config.data.model_dump(include={key: set(own_files) for key in ("columns", "units")})
     data = reading | {"prices": prices, "factors" if isinstance(cash, str) else "cash_rate": cash}
     keys: dict[str, Any] = {"name": config.name, "data": data, "methods": {}}
     if not config.in_money:

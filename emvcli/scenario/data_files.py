@@ -11,6 +11,7 @@ from emvcli.market.readers.cells.sources import data_files
 from emvcli.market.sample import SAMPLE, SAMPLES, sample_file
 from emvcli.market.synthetic.files import built_in_file, built_in_name
 from emvcli.market.synthetic.names import BUILT_IN
+from emvcli.settings import rate_or_file
 
 _ROLES = ("prices", "factors", "index", "membership", "inflation")
 _SP500 = "sp500/"
@@ -61,6 +62,9 @@ def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
             "Run emv data fetch, or add --data DIR, or --data synthetic for made-up prices.",
         )
     fix = "Correct the path, or name the folder that holds it with --data DIR."
+    if not isinstance(rate_or_file(name), str):
+        key = "inflation" if role == "inflation" else "data.cash_rate"
+        fix = f"It names a file. For one yearly rate, remove it and set {key} to {name}."
     places = ", ".join(dict.fromkeys(str(path.absolute()) for path in candidates))
     raise SettingError(f"data.{role}", f"{name} was not found (tried {places}).", fix)
 

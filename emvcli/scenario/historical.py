@@ -7,8 +7,9 @@ import numpy as np
 
 from emvcli.arrays import Mask
 from emvcli.config.schema import DEFAULT_SEEDS, Config, Data, TrainingWindow
-from emvcli.errors import counted
-from emvcli.market.calendar import Closes, days
+from emvcli.errors import InputError, counted
+from emvcli.market.align import index_levels
+from emvcli.market.calendar import Closes, days, infer_frequency
 from emvcli.market.eligibility import exclusions
 from emvcli.market.quality import survivors_only, suspect_prices
 from emvcli.market.readers.names import plain_name, ticker_key
@@ -120,6 +121,7 @@ def historical_scenario(
             *timeline.warnings(),
             *universe.warnings,
             *([] if synthetic else _suspect_prices(reading, universe, timeline)),
+            *([] if synthetic else _suspect_index(inputs, timeline)),
             *stoppages,
             *survivors_only(reading),
         ),
@@ -128,6 +130,7 @@ def historical_scenario(
             rates_note(config, 1 / per_year, span, *rates),
             *expected_returns_notes(config, rates[0].yearly(1 / per_year)[0]),
             *_limits(data, reading, members, len(tickers) - len(excluded)),
+            *inputs.of_the_series("notes"),
             *holidays,
             *_year(timeline),
             *timeline.notes,
@@ -193,6 +196,19 @@ def _suspect_prices(reading: Reading, universe: Universe, timeline: Timeline) ->
     window = reading.prices.iloc[timeline.rows[0] : timeline.rows[-1] + 1]
     prices = window[[universe.tickers[column] for column in used]]
     return suspect_prices(prices, timeline.native, from_returns=reading.from_returns)
+
+
+def _suspect_index(inputs: Inputs, timeline: Timeline) -> list[str]:
+    """The same checks, of the index over the experiment's dates."""
+    if inputs.index is None:
+        return []
+    levels = inputs.index.loc[timeline.closes[0] : timeline.closes[-1]].to_frame()
+    try:
+        native = infer_frequency(days(levels.index), inputs.names["index"])
+        index_levels(inputs.index, timeline.schedule.since(timeline.test_start), "")
+    except InputError as error:
+        return [f"data.index was not used: {error.problem}"] if timeline.test_periods else []
+    return [f"The index: {text}" for text in suspect_prices(levels, native, from_returns=False)]
 
 
 def _limits(

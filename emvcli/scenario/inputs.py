@@ -3,15 +3,16 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
 from emvcli.config.schema import Data
 from emvcli.errors import InputError
-from emvcli.market.inflation import read_inflation
 from emvcli.market.readers.factors import read_factors
 from emvcli.market.readers.membership import Membership, read_membership
 from emvcli.market.readers.prices import Reading, read_index, read_prices
+from emvcli.market.readers.rate_series import read_inflation
 from emvcli.market.sample import SAMPLE_FUNDS, SAMPLES
 from emvcli.market.sample_funds import read_sample_funds
 from emvcli.market.synthetic.files import built_in_name
@@ -28,17 +29,17 @@ class Inputs:
     index: "pd.Series[float] | None"
     membership: Membership | None
     inflation: "pd.Series[float] | None" = None  # each row's rate
+    unread: tuple[str, ...] = ()  # a warning for each file that was passed over
 
     def warnings(self) -> list[str]:
         """What reading the files found."""
-        tables = [
-            table for table in (self.factors, self.index, self.inflation) if table is not None
-        ]
-        return [
-            *self.prices.warnings,
-            *(warning for table in tables for warning in table.attrs.get("warnings", ())),
-            *(self.membership.warnings if self.membership else ()),
-        ]
+        members = self.membership.warnings if self.membership else ()
+        return [*self.prices.warnings, *self.of_the_series("warnings"), *members, *self.unread]
+
+    def of_the_series(self, kind: Literal["warnings", "notes"]) -> list[str]:
+        """What was found in the factors, the index and inflation."""
+        tables = (one for one in (self.factors, self.index, self.inflation) if one is not None)
+        return [finding for table in tables for finding in table.attrs.get(kind, ())]
 
 
 def needs_index(methods: Iterable[Method]) -> bool:
@@ -46,13 +47,14 @@ def needs_index(methods: Iterable[Method]) -> bool:
 
 
 def read_inputs(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inputs:
-    """An index that no method needs serves only for betas, so a faulty one is passed over."""
-    index = None
+    """An index that no method needs serves only for betas, so a faulty one is a warning."""
+    index, unread = None, []
     try:
         index = read_index(files["index"], data) if "index" in files else None
-    except InputError:
+    except InputError as error:
         if needs_index:
             raise
+        unread.append(f"data.index was left out. {error.place}: {error.problem} {error.fix}")
     prices = (
         read_sample_funds() if data.prices == SAMPLE_FUNDS else read_prices(files["prices"], data)
     )
@@ -77,4 +79,5 @@ def read_inputs(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inp
         index,
         read_membership(files["membership"], data) if "membership" in files else None,
         read_inflation(files["inflation"], data) if "inflation" in files else None,
+        tuple(unread),
     )

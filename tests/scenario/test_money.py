@@ -93,7 +93,7 @@ def test_inflation_raises_indexed_flows_and_deflates_the_end(emv, source):
     )
 
 
-def test_a_month_that_the_price_index_lacks_is_said_and_rates_are_refused(emv):
+def test_a_month_that_the_price_index_lacks_is_said_and_rates_are_not_taken_for_levels(emv):
     levels, config = (
         price_index(emv),
         in_money(emv, data={"prices": "prices.csv", "inflation": "cpi.csv"}),
@@ -104,7 +104,7 @@ def test_a_month_that_the_price_index_lacks_is_said_and_rates_are_refused(emv):
     pd.Series(np.random.default_rng(0).uniform(1, 4, 85), emv.prices.index, name="CPI").to_csv(
         "cpi.csv"
     )
-    assert "must hold the level of prices" in emv.error("run", config)
+    assert "was read as yearly rates, in percent" in emv.said("run", config)
 
 
 def test_wealth_alone_scales_a_run_with_a_target(emv):

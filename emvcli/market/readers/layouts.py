@@ -29,7 +29,7 @@ class Layout:
 
 def find_layout(table: Table, vendor: Vendor, stem: str | None, *, one_of_many: bool) -> Layout:
     """`stem` names an asset that the file does not. A block of a table has none."""
-    columns = [c for c in range(len(table.header)) if c != table.when and not _is_filler(table, c)]
+    columns = [c for c in range(len(table.header)) if c != table.when and not is_filler(table, c)]
     if failed := [column for column in columns if table.header[column] == _FAILED]:
         columns = [column for column in columns if column not in failed]
         numbers = listing(column + 1 for column in failed)
@@ -61,9 +61,11 @@ def find_layout(table: Table, vendor: Vendor, stem: str | None, *, one_of_many: 
     return _wide(table, columns)
 
 
-def _is_filler(table: Table, column: int) -> bool:
-    """An empty column with no name, or the row numbers that pandas and R write."""
+def is_filler(table: Table, column: int) -> bool:
+    """An empty column with no name or under the header's own label, or a column of row numbers."""
     name = plain_name(table.header[column])
+    if name in names.TICKER and column < table.when:
+        return not table.sample(column)
     if name not in names.ROW_NUMBER:
         return False
     cells = table.sample(column)

@@ -21,13 +21,14 @@ def listed(names: str) -> tuple[str, ...]:
 
 
 # In each list the best name comes first. What only one vendor means by a name is in `vendors`.
+YEAR = listed("year, yr, yyyy, jahr, année, año, ano, anno, jaar, rok, год, 年")
 DATE = listed(
     "date, dates, MthCalDt, DlyCalDt, caldt, names date, monthly calendar date,"
     "daily calendar date, datadate, data date, data date security monthly, data date daily prices,"
     "trade date, datetime, timestamp, datum, fecha, data, tarih, tanggal, dato, дата, 日期, 日付,"
-    "日付け, 날짜, yyyymm, month, monat, mois, mes, mese, day, time"
+    "日付け, 날짜, yyyymm, month, monat, mois, mes, mese, day, time, quarter"
 )
-YEAR = listed("year, yr, yyyy, jahr, année, año, ano, anno, jaar, rok, год, 年")
+DATE += YEAR
 MONTH = listed("month, mon, mm, monat, mois, mes, mese, maand, miesiąc, месяц, 月")
 DAY = listed("day, dd, tag, jour, día, giorno, dag, dzień, день, 日")
 TICKER = listed(
@@ -40,7 +41,7 @@ CLOSE = listed(
     "close, close/last, closing price, close price, px last, last price, price, MthPrc, DlyPrc,"
     "prc, last, nav, p, price index, zuletzt, schluss, schlusskurs, dernier, clôture, último,"
     "cierre, chiusura, fechamento, laatste, senaste, ostatnio, zamknięcie, şimdi, terakhir, цена,"
-    "收盘, 收盘价, 收市, 終値, 종가"
+    "收盘, 收盘价, 收市, 終値, 종가, nav per share, net asset value"
 )
 _ADJUSTING = listed(
     "adj, adjusted, bereinigt, bereinigter, angepasst, angepasster, ajusté, ajustée, ajustado,"
@@ -75,7 +76,9 @@ COMPANION = listed(
     "adj high, adj low, adj volume, mv, vo, shrout, market value, turnover by volume, eröffn, hoch,"
     "tief, ouv, plus haut, plus bas, apertura, máximo, mínimo, abertura, máxima, mínima, massimo,"
     "otwarcie, najwyższy, najniższy, wolumen, dividend amount, split coefficient, ex dividend,"
-    "split ratio, div cash, split factor, openint"
+    "split ratio, div cash, split factor, openint, market cap, market capitalization,"
+    "market capitalisation, mkt cap, mcap, MthCap, DlyCap, shares outstanding, net assets,"
+    "total net assets, aum, marktkapitalisierung, capitalisation, capitalización, 总市值, 時価総額"
 )
 BLOOMBERG_RETURN = listed("day to day tot return gross dvds, day to day tot return net dvds")
 VALUE = frozenset(ADJUSTED + CLOSE + RETURN + LOG_RETURN + BLOOMBERG_RETURN)
@@ -83,7 +86,7 @@ FIELD = VALUE.union(COMPANION)
 # The labels of rows above a header that describe the export.
 EXPORT_SETTING = listed(
     "start, end, start date, end date, as of, frequency, period, currency, source, unit, units,"
-    "index level"
+    "index level, release date, next release, source dataset id, preunit, important notes"
 )
 
 

@@ -25,6 +25,32 @@ class ReadOptions(Settings):
     encoding: Annotated[str, AfterValidator(_text_encoding)] | None = None
 
 
+Units = Literal["level", "fraction", "percent", "yearly-fraction", "yearly-percent"]
+
+
+class SeriesColumns(Settings):
+    """The column to take, where a file has several. The cash rate's file is `factors`."""
+
+    cash: str | None = None
+    inflation: str | None = None
+    index: str | None = None
+
+
+class SeriesUnits(Settings):
+    """A plain fraction or percent is the growth in one row's period."""
+
+    cash: Units | None = None
+    inflation: Units | None = None
+    index: Literal["level", "fraction", "percent"] | None = None
+
+
+class SeriesOptions(ReadOptions):
+    """With what a user can say about the series that go with the prices."""
+
+    columns: SeriesColumns | None = None
+    units: SeriesUnits | None = None
+
+
 def setting(key: str, *values: str) -> str:
     """How to give an option, in a config and on the command line."""
     return f"data.{key} to {' or '.join(values)} (--{key.replace('_', '-')} in data check and init)"

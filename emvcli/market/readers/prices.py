@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from emvcli.errors import InputError, counted, listing
+from emvcli.errors import InputError, counted, listing, suggest
 from emvcli.market.readers import names
 from emvcli.market.readers.cells.blocks import blocks
 from emvcli.market.readers.cells.formats import read_table
@@ -17,7 +17,7 @@ from emvcli.market.readers.cells.sources import Source, open_sources
 from emvcli.market.readers.cells.strays import other_tables, without_notes
 from emvcli.market.readers.cells.table import Table, check_cells
 from emvcli.market.readers.layouts import find_layout
-from emvcli.market.readers.options import ReadOptions
+from emvcli.market.readers.options import ReadOptions, SeriesOptions
 from emvcli.market.readers.returns import compound
 from emvcli.market.readers.rows import one_row_a_period, trading_days
 from emvcli.market.readers.values import read_values
@@ -51,8 +51,13 @@ class Reading:
         return listing(self.fields) + (", which may leave out dividends" if plain else "")
 
 
-def read_prices(path: Path, options: ReadOptions | None = None) -> Reading:
-    parts = [_read_source(source, options or ReadOptions()) for source in open_sources(path)]
+def read_prices(
+    path: Path, options: ReadOptions | None = None, column: str | None = None
+) -> Reading:
+    """Of a table that has the named `column`, only that one is read."""
+    parts = [
+        _read_source(source, options or ReadOptions(), column) for source in open_sources(path)
+    ]
     single = all(part.prices.shape[1] == 1 for part in parts)
     files = f"{counted(len(parts), 'file')}, {'one for each ticker' if single else 'side by side'}"
     whole = _join(parts, str(path), files)
@@ -77,16 +82,30 @@ def read_prices(path: Path, options: ReadOptions | None = None) -> Reading:
     )
 
 
-def read_index(path: Path, options: ReadOptions) -> "pd.Series[float]":
-    """A benchmark's levels, with the warnings in `attrs`. Its header says if it holds returns."""
-    reading = read_prices(path, options.model_copy(update={"kind": None, "percent": False}))
-    if reading.prices.shape[1] != 1:
+def read_index(path: Path, options: SeriesOptions) -> "pd.Series[float]":
+    """A benchmark's levels, with the warnings in `attrs`. It is read as one asset's prices are."""
+    column, units = getattr(options.columns, "index", None), getattr(options.units, "index", None)
+    kind = units and ("prices" if units == "level" else "returns")
+    own = options.model_copy(update={"kind": kind, "percent": units == "percent"})
+    try:
+        reading = read_prices(path, own, column)
+    except InputError as error:
+        if "data.kind" not in error.fix and "data.percent" not in error.fix:
+            raise
+        fix = "Correct the file, or set data.units.index to level, fraction or percent."
+        raise InputError(error.place, error.problem, fix) from error
+    prices = reading.prices
+    if column and (ticker := names.spelling_among(column, prices.columns)):
+        prices = prices[[ticker]].dropna()
+    elif column and column.casefold() not in map(str.casefold, reading.fields):
+        raise InputError(path, f"there is no column {column}.", suggest(column, prices.columns))
+    if prices.shape[1] != 1:
         raise InputError(
             path,
-            f"an index is one series, and this holds {listing(reading.prices.columns)}.",
-            "Keep the date and one column of levels.",
+            f"an index is one series, and this holds {listing(prices.columns)}.",
+            "Name one in data.columns.index, or keep the date and one column of levels.",
         )
-    levels = reading.prices.iloc[:, 0]
+    levels = prices.iloc[:, 0]
     levels.attrs["warnings"] = reading.warnings
     return levels
 
@@ -126,8 +145,10 @@ def _join(parts: Sequence[Reading], source: str, layout: str) -> Reading:
     )
 
 
-def _read_source(source: Source, options: ReadOptions) -> Reading:
+def _read_source(source: Source, options: ReadOptions, column: str | None) -> Reading:
     table = read_table(source, options)
+    if column and table.header.count(column) == 1 and len(blocks(table)) == 1:
+        table = table.select(sorted({table.when, table.header.index(column)}))
     if len(split := blocks(table)) == 1:
         reading = _read_block(table, source.stem, one_of_many=source.one_of_many)
     else:

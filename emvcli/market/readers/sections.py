@@ -18,11 +18,20 @@ from emvcli.market.readers.cells.table import Row, Table, is_missing
 from emvcli.market.readers.names import best, listed
 from emvcli.market.readers.options import ReadOptions
 
-SHARES = listed("shares, quantity, qty, position, units")
-DOLLARS = listed(
-    "dollars, market value, mkt val, current value, total value, position value, value"
+SHARES = listed(
+    "shares, quantity, qty, position, units, aantal, anzahl, stück, menge, quantité, cantidad,"
+    "quantità, quantidade, antal, ilość"
 )
-TICKER = (*names.TICKER[1:4], "financial instrument", *names.TICKER)
+DOLLARS = listed(
+    "dollars, market value, mkt val, current value, total value, position value, value,"
+    "waarde, wert, kurswert, valeur, valor, valore, värde, wartość"
+)
+_SYMBOL = tuple(
+    word + isin
+    for word in listed("symbol, symbool, symbole, símbolo, simbolo, ticker, code")
+    for isin in ("", "isin")
+)
+TICKER = (*names.TICKER[1:4], "financial instrument", *names.TICKER, *_SYMBOL)
 # CASH in capitals is a stock.
 NOT_A_STOCK = re.compile(
     r"[Cc]ash\b.*|(?i:(.* )?(sub)?totals?|pending activity|(futures|[a-z]{3}) cash|\*+)"

@@ -13,7 +13,7 @@ from emvcli.errors import InputError
 from emvcli.market.quality import describe
 from emvcli.market.readers.factors import read_factors
 from emvcli.market.readers.membership import read_membership
-from emvcli.market.readers.options import ReadOptions
+from emvcli.market.readers.options import ReadOptions, SeriesOptions
 from emvcli.market.readers.prices import read_index, read_prices
 from tests.builders import FAULTS, SHARED, random_prices
 
@@ -321,7 +321,7 @@ def test_price_levels_say_that_they_lack_dividends(saved):
 def test_the_other_files_keep_their_warnings(saved):
     path = saved("date,RF\n2020-01-31,0.001\n2020-02-28,0.001\n,0.002")
     assert "line 4" in read_factors(path).attrs["warnings"][0]
-    assert "line 4" in read_index(path, ReadOptions()).attrs["warnings"][0]
+    assert "line 4" in read_index(path, SeriesOptions()).attrs["warnings"][0]
 
 
 def test_members_go_by_the_names_that_the_prices_use(saved):

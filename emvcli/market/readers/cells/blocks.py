@@ -21,7 +21,7 @@ def blocks(table: Table) -> list[Table]:
     """One table for each column of dates that has values of its own."""
     header = [_RENAMED.sub("", name) for name in table.header]
     plain = [names.plain_name(name) for name in header]
-    keys = [c for c, name in enumerate(plain) if name in names.TICKER and name]
+    keys = [c for c, name in enumerate(plain) if name in names.TICKER and table.sample(c)]
     keys = [c for c in keys if not any("." in s and is_number(s) for s in table.sample(c))]
     if keys and len({plain[c] for c in keys}) == len(keys) and plain.count(plain[table.when]) < 2:
         return [table]  # a long table, in which other dates are facts about a row

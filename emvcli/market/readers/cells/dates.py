@@ -3,14 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 
 import numpy as np
 
 from emvcli.arrays import Dates, Mask
 from emvcli.errors import InputError
+from emvcli.market.readers.cells.midnights import a_day_early
 from emvcli.market.readers.cells.months import SHORTEST, is_month, is_weekday, months_of
+from emvcli.market.readers.cells.periods import period_ends
 from emvcli.market.readers.cells.table import Table, distinct, is_missing
 from emvcli.market.readers.names import plain_name
 from emvcli.market.readers.options import setting
@@ -45,7 +47,7 @@ def are_dates(cells: Sequence[str]) -> Mask:
 
 
 def read_dates(table: Table, column: int, *, allow_empty: bool = False) -> Dates:
-    """The dates as written: a time of day or a UTC offset never moves one. Missing ones are NaT."""
+    """The dates as written, unless they are midnights in UTC. Missing ones are NaT."""
     cells, codes = distinct(table.text(column))
     both = both_readings(cells)
     unread = (
@@ -71,7 +73,15 @@ def read_dates(table: Table, column: int, *, allow_empty: bool = False) -> Dates
                 " shows whether the day or the month comes first.",
                 f"Set {setting('date_order', 'day-first', 'month-first')}.",
             )
-    return np.asarray(both[codes, fits[0]])
+    dates, times = both[:, fits[0]], _unix_times(cells)
+    if (early := a_day_early([times.get(cell, cell) for cell in cells], dates)).any():
+        first = int(early.argmax())
+        finding = (
+            f"{table.source}: its times are a market's midnights in UTC, so {cells[first]} was"
+            f" read as {dates[first] + 1}. To keep the days as written, remove the times."
+        )
+        table.warnings.extend({finding} - set(table.warnings))
+    return np.asarray((dates + early)[codes])
 
 
 def both_readings(cells: Sequence[str]) -> Dates:
@@ -81,7 +91,10 @@ def both_readings(cells: Sequence[str]) -> Dates:
     words = {word for _, word in parts if word}
     months = months_of(words) if words else {}
     both = [_day_counts(numbers, months.get(word, 0) if word else None) for numbers, word in parts]
-    return np.array(both, np.int64).reshape(-1, 2).view("datetime64[D]")
+    dates = np.array(both, np.int64).reshape(-1, 2).view("datetime64[D]")
+    if np.isnat(dates).all() and (ends := period_ends(cells)):
+        return both_readings([ends.get(cell, "") for cell in cells])
+    return dates
 
 
 @lru_cache(maxsize=100_000)
@@ -111,14 +124,16 @@ def _evenly_spaced(dates: Dates) -> bool:
 
 
 def _unix_times(cells: Sequence[str]) -> dict[str, str]:
-    """As ISO dates. The largest shows the unit, from seconds to nanoseconds."""
+    """As ISO times, in UTC. The largest shows the unit, from seconds to nanoseconds."""
     counts = {cell: int(whole[1]) for cell in cells if (whole := _WHOLE.fullmatch(cell))}
     unexplained = [c for c, n in counts.items() if n < 0 or (n >= 10**8 and not _compact(str(n)))]
     if 10 * len(unexplained) <= len(counts):  # a stray one is a slip in another spelling
         return {}
     largest = max(map(abs, counts.values()))
-    a_day = 86_400 * next(unit for unit in (1, 10**3, 10**6, 10**9) if largest < unit * 10**10)
-    return {cell: str(date(1970, 1, 1) + timedelta(n // a_day)) for cell, n in counts.items()}
+    a_second = next(unit for unit in (1, 10**3, 10**6, 10**9) if largest < unit * 10**10)
+    return {
+        cell: f"{datetime(1970, 1, 1) + timedelta(0, n // a_second)}Z" for cell, n in counts.items()
+    }
 
 
 def _fractional_years(cells: Sequence[str]) -> dict[str, str]:

@@ -12,7 +12,8 @@ from emvcli.errors import InputError, listing
 from emvcli.market.readers import names
 from emvcli.market.readers.cells.delimited import read_delimited
 from emvcli.market.readers.cells.framing import NoTable, date_column
-from emvcli.market.readers.cells.shapes import upright, with_whole_dates
+from emvcli.market.readers.cells.markup import is_markup
+from emvcli.market.readers.cells.shapes import finest_rows, upright, with_whole_dates
 from emvcli.market.readers.cells.sources import Source, damaged, open_sources
 from emvcli.market.readers.cells.strays import first_table
 from emvcli.market.readers.cells.table import Table, as_text, check_cells
@@ -26,8 +27,8 @@ _HEAD = 4096
 
 
 def one_source(path: Path) -> Source:
-    source = next(open_sources(path))
-    if source.one_of_many:
+    source = next(sources := open_sources(path))
+    if source.one_of_many and next(sources, None) is not None:
         raise InputError(path, "this holds several files, and one is needed.", "Name that file.")
     return source
 
@@ -38,17 +39,23 @@ def read_table(source: Source, options: ReadOptions, anchors: Sequence[str] = na
         table = read_parquet(source, options, anchors)
     else:
         table = _first_with_a_table(source, options, anchors)
-    return first_table(with_whole_dates(upright(table)) if anchors is names.DATE else table)
+    if anchors is not names.DATE:
+        return first_table(table)
+    return finest_rows(first_table(with_whole_dates(upright(table))))
 
 
 def texts(source: Source, options: ReadOptions) -> Iterator[tuple[bytes, list[str]]]:
     """A text file, or each sheet of a workbook, as UTF-8 and with the warnings of taking it."""
+    warnings: list[str] = []
     if not source.content.startswith((XLSX, XLS)):
-        yield _as_utf8(source, options)
-        return
+        content, warnings = _as_utf8(source, options)
+        if not is_markup(content):
+            yield content, warnings
+            return
+        source = replace(source, content=content)
     for name, others, content in sheets_as_csv(source):
         skipped = f"Only the sheet {name} of {source.name} was read, and not {listing(others)}."
-        yield content, [skipped] if others else []
+        yield content, warnings + [skipped] * bool(others)
 
 
 def _first_with_a_table(source: Source, options: ReadOptions, anchors: Sequence[str]) -> Table:
@@ -110,5 +117,5 @@ def read_parquet(source: Source, options: ReadOptions, anchors: Sequence[str]) -
 
 def _parquet_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_timestamp(column.type):
-        return pc.strftime(column, "%Y-%m-%d")
+        return pc.strftime(column, "%Y-%m-%d %H:%M" + "%z" * bool(column.type.tz))
     return pc.cast(column, pa.string())

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from emvcli.errors import InputError
 from emvcli.market.readers import names
 from emvcli.market.readers.cells.dates import looks_like_date
+from emvcli.market.readers.cells.periods import are_periods, period
 from emvcli.market.readers.cells.table import Row, is_number
 
 _DECIMAL = re.compile(r"\W?[-+]?\d[\d., ]*[.,]\d+\W?")
@@ -49,7 +50,8 @@ def find_top(rows: Sequence[Row], anchors: Sequence[str], source: str) -> Top:
                 ]
                 return Top(start, _header_row(rows, start, max([at, *naming])))
     for start, row in enumerate(rows):
-        if any(map(looks_like_date, row)) and not is_setting(row) and len(row) > 1:
+        dated = any(map(looks_like_date, row)) or are_periods([r[0] for r in rows[start:][:3]])
+        if dated and not is_setting(row) and len(row) > 1:
             if any(any(above[1:]) for above in rows[:start]):
                 while start > 1 and has_decimals(rows[start - 1][1:]):
                     start -= 1
@@ -73,6 +75,8 @@ def dates_across(header: Row, below: Sequence[Row]) -> range | None:
     if 2 * down >= len(below[:20]) or is_setting(header):
         return None
     dated = [column for column, cell in enumerate(header) if looks_like_date(cell)]
+    if not dated and are_periods([cell for cell in header if period(cell)]):
+        dated = [column for column, cell in enumerate(header) if period(cell)]
     if len(dated) < 2 or not dated[0] or len({header[c] for c in dated}) <= dated[-1] - dated[0]:
         return None
     span = range(dated[0], dated[-1] + 1)
@@ -123,5 +127,10 @@ def date_column(header: Row, first: Row, anchors: Sequence[str]) -> int:
     named = names.best([header[column] for column in dated], anchors)
     if named is not None:
         return dated[named]
-    named = names.best([name if name != "DAY" else "" for name in header], anchors)
+    passed_over = [
+        name == "DAY" or (dated and names.plain_name(name) in names.YEAR) for name in header
+    ]
+    named = names.best(
+        ["" if over else name for name, over in zip(header, passed_over, strict=True)], anchors
+    )
     return dated[0] if dated and named != 0 else named or 0

@@ -8,12 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from emvcli.errors import counted
 from emvcli.market.readers import names
-from emvcli.market.readers.cells.dates import looks_like_date
+from emvcli.market.readers.cells.dates import are_dates, looks_like_date
 from emvcli.market.readers.cells.framing import dates_across
 from emvcli.market.readers.cells.months import is_month
+from emvcli.market.readers.cells.periods import period
 from emvcli.market.readers.cells.strays import is_note, ragged
-from emvcli.market.readers.cells.table import Table, as_text, is_number
+from emvcli.market.readers.cells.table import Table, as_text, distinct, is_number
 
 _MOST_FIELDS = 30
 _CALENDAR = ((names.YEAR, 1800, 2199), (names.MONTH, 1, 12), (names.DAY, 1, 31))
@@ -21,7 +23,10 @@ _CALENDAR = ((names.YEAR, 1800, 2199), (names.MONTH, 1, 12), (names.DAY, 1, 31))
 
 def upright(table: Table) -> Table:
     """Turn a table that has a row for each asset. Its other columns become the header's rows."""
-    if len(table.header) < 3 or sum(map(looks_like_date, table.header[:30])) < 2:
+    if (
+        len(table.header) < 3
+        or sum(looks_like_date(c) or bool(period(c)) for c in table.header[:30]) < 2
+    ):
         return table
     below = list(zip(*(as_text(column[:20]).to_pylist() for column in table.columns), strict=True))
     if (dated := dates_across(table.header, below)) is None:
@@ -83,6 +88,19 @@ def _counts(cells: Sequence[str], least: int, most: int) -> bool:
         return most == 12 and cell.isalpha() and is_month(names.plain_name(cell))
 
     return 2 * sum(map(fits, cells)) > len(cells)
+
+
+def finest_rows(table: Table) -> Table:
+    """Leave out the rows of years or quarters that stand among finer ones. One alone is a slip."""
+    cells, codes = distinct(table.text(table.when))
+    coarser = np.array([period(cell) is not None for cell in cells], dtype=bool)
+    if coarser.sum() < 2 or (coarser := coarser & ~are_dates(cells)).sum() < 2:
+        return table
+    table.warnings.append(
+        f"{table.source}: left out {counted(int(coarser.sum()), 'whole year')} or quarters, since"
+        " it has finer periods too."
+    )
+    return table.rows(~coarser[codes])
 
 
 def with_field_columns(table: Table) -> Table:

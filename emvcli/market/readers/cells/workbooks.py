@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from emvcli.errors import InputError
+from emvcli.market.readers.cells.markup import Cell, is_markup, marked_sheets
 from emvcli.market.readers.cells.sources import Source, damaged
 from emvcli.market.readers.cells.table import check_cells
 
@@ -15,8 +16,11 @@ Sheet = tuple[str, Sequence[str], Sequence[Sequence[object]]]  # its name, all n
 
 
 def sheets_as_csv(source: Source) -> Iterator[tuple[str, list[str], bytes]]:
-    """Each sheet's name, the other sheets' names, and its text."""
-    sheets = (_xls if source.content.startswith(XLS) else _xlsx)(source.content)
+    """Each sheet's name, the other sheets' names, and its text. Markup must be in UTF-8."""
+    if is_markup(source.content):
+        sheets = _markup(source)
+    else:
+        sheets = (_xls if source.content.startswith(XLS) else _xlsx)(source.content)
     while True:
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -65,6 +69,20 @@ def _xls(content: bytes) -> Iterator[Sheet]:
 
     for sheet in book.sheets():
         yield sheet.name, book.sheet_names(), [list(map(value, row)) for row in sheet.get_rows()]
+
+
+def _markup(source: Source) -> Iterator[Sheet]:
+    def value(cell: Cell) -> object:
+        text = " ".join(cell.text.split())
+        return _shown(float(text), cell.style) if cell.is_number and text and cell.style else text
+
+    sheets = marked_sheets(source.content.decode(), source.name)
+    for sheet in sheets:
+        yield (
+            sheet.name,
+            [one.name for one in sheets],
+            [list(map(value, row)) for row in sheet.rows],
+        )
 
 
 def _shown(value: Any, style: str | None) -> object:

@@ -100,6 +100,8 @@ def fetch(
         for reason in dict.fromkeys(fetched.missing.values()):
             names = [ticker for ticker, why in fetched.missing.items() if why == reason]
             monitor.warn(f"Not downloaded, since {reason}: {listing(names, len(names))}.")
+        for warning in fetched.warnings:
+            monitor.warn(warning)
         monitor.say(f"Downloaded {counted(fetched.obtained, 'ticker')}.")
         print_paths(fetched.files)
 

@@ -6,13 +6,12 @@ import logging
 import pickle
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from distributed import Client, KilledWorker
-from distributed.client import FutureCancelledError
 
 from emvcli import __version__
 from emvcli.engine.pool import Pool
@@ -27,7 +26,8 @@ _CONNECT_SECONDS = 10
 
 @contextmanager
 def cluster_pool(address: str, monitor: Monitor) -> Iterator[Pool]:
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # Dask gives each a level of its own
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -41,11 +41,12 @@ def cluster_pool(address: str, monitor: Monitor) -> Iterator[Pool]:
             if not client.nthreads():
                 monitor.say(f"Waiting for a worker to join {address}")
             yield Pool(_Sender(client).submit, lambda: max(sum(client.nthreads().values()), 1))
-    except (KilledWorker, FutureCancelledError, OSError, ImportError) as error:
+    except (KilledWorker, CancelledError, OSError, ImportError) as error:
         raise EmvError(
             f"--scheduler {address}",
-            f"the cluster failed ({error}).",
-            "Check that its workers have this emvcli. Finished work is saved: repeat the command.",
+            f"the cluster failed ({str(error) or 'the scheduler was lost'}).",
+            "Check that it is running, and that its workers have this emvcli. Finished work is"
+            " saved: repeat the command.",
         ) from error
 
 

@@ -26,6 +26,8 @@ from emvcli.progress import Advance
 Work = Callable[[Advance], Any]
 _IDLE_SECONDS = 120  # before a worker leaves
 _SECONDS_BETWEEN_REPORTS = 0.1
+# For the libraries that a user's own method loads later, which no limit set now could reach.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class _Worker:
             timeout=_IDLE_SECONDS,
             initializer=_start,
             initargs=(self._theirs,),
-            env=self.environment,
+            env=_ONE_THREAD | self.environment,
         )
 
     def run(self, work: Work, advance: Advance) -> Any:

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import ConfigDict
+from threadpoolctl import ThreadpoolController
 
 from emvcli.errors import InputError, SettingError, suggest
 from emvcli.market.panel import Panel
@@ -34,6 +35,11 @@ class Skfolio(Rolling):
         self._build()
 
     def fit(self, window: Window, brief: Brief) -> Fit:
+        # scikit-learn's OpenMP may have been loaded after the engine limited the threads.
+        with _thread_pools().limit(limits=1):
+            return self._fit(window, brief)
+
+    def _fit(self, window: Window, brief: Brief) -> Fit:
         weights = np.full(window.columns.shape, np.nan)
         for seed, frame in enumerate(frames(window, brief)):
             try:
@@ -53,6 +59,13 @@ class Skfolio(Rolling):
 
     def _build(self) -> Any:
         return _estimator({"estimator": self.estimator, **(self.model_extra or {})}, _PARTS[:1])
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Those of every library that skfolio loads."""
+    _known(_PARTS)
+    return ThreadpoolController()
 
 
 @cache

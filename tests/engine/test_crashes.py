@@ -97,41 +97,49 @@ def test_a_second_command_waits_for_the_first_and_reuses_its_work(emv):
     assert (first.returncode, second.returncode) == (0, 0)
 
 
-def test_a_cluster_gives_the_same_figures_though_a_worker_is_killed(emv, tmp_path_factory):
-    """The cluster works in a folder of its own, and is told of no file."""
+@pytest.fixture
+def dask(tmp_path_factory):
+    """A scheduler's address, its process and its two workers'. They have a folder of their own."""
     elsewhere = tmp_path_factory.mktemp("cluster")
     file = elsewhere / "scheduler.json"
-    local = [
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--scheduler-file",
-        file,
-    ]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
 
-        def dask(*args):
-            process = start(*args, *local, module="dask", cwd=elsewhere)
+        def started(*args):
+            process = start(*args, *local, "--scheduler-file", file, module="dask", cwd=elsewhere)
             stack.callback(process.wait)
             stack.callback(process.kill)
             return process
 
-        dask("scheduler", "--port", 0)
-        workers = [dask("worker", "--nthreads", 1, "--no-nanny") for _ in range(2)]
-        client = stack.enter_context(Client(scheduler_file=str(file), timeout=120))
-        client.wait_for_workers(2, timeout=120)
+        scheduler = started("scheduler", "--port", 0)
+        workers = [started("worker", "--nthreads", 1, "--no-nanny") for _ in range(2)]
+        with Client(scheduler_file=str(file), timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+            address = client.scheduler.address
+        yield address, scheduler, workers
 
-        methods = SLOW["methods"] | {"constrained_emv": {"seeds": 1}}
-        config = emv.config(seeds=12, methods=methods, stocks=6, leverage=[1, 2])
-        process = start("backtest", config, "--scheduler", client.scheduler.address)
-        wait_for(lambda: len(saved(emv)) >= 3)
-        workers[0].kill()
-        assert len(saved(emv)) < 12
-        said = process.communicate(timeout=120)[1]
-        assert process.returncode == 0, said
+
+def test_a_cluster_gives_the_same_figures_though_a_worker_is_killed(emv, dask):
+    address, _, workers = dask
+    methods = SLOW["methods"] | {"constrained_emv": {"seeds": 1}}
+    config = emv.config(seeds=12, methods=methods, stocks=6, leverage=[1, 2])
+    process = start("backtest", config, "--scheduler", address)
+    wait_for(lambda: len(saved(emv)) >= 3)
+    workers[0].kill()
+    assert len(saved(emv)) < 12
+    said = process.communicate(timeout=120)[1]
+    assert process.returncode == 0, said
     assert emv.rows("report", "runs/study") == emv.rows("run", config, "--out", "here")
+
+
+def test_a_scheduler_that_is_lost_is_one_message(emv, dask):
+    address, scheduler, _ = dask
+    process = start("backtest", emv.config(**SLOW | {"seeds": 40}), "--scheduler", address)
+    wait_for(lambda: saved(emv))
+    scheduler.kill()
+    said = process.communicate(timeout=120)[1]
+    assert (process.returncode, "Traceback" in said) == (1, False), said
+    assert said.splitlines()[-2].startswith(f"--scheduler {address}: the cluster failed"), said
 
 
 def test_an_array_that_many_jobs_hold_is_sent_once(emv):

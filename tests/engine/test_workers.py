@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import pytest
+from threadpoolctl import threadpool_info
 
 from emvcli.engine.pool import Job, local_pool, run_jobs
 from emvcli.engine.workers import InWorker
@@ -24,6 +25,15 @@ def test_a_variable_reaches_only_the_work_that_asked_for_it_and_the_worker_is_ke
     value, process = variable_of_worker({"EMV_TRIAL": "1"})
     assert (value, os.environ.get("EMV_TRIAL"), variable_of_worker({})[0]) == ("1", None, None)
     assert variable_of_worker({"EMV_TRIAL": "1"}) == ("1", process)
+
+
+def test_a_library_that_is_loaded_late_has_one_thread_too():
+    def threads(_):
+        import sklearn.cluster  # noqa: F401
+
+        return {(pool["user_api"], pool["num_threads"]) for pool in threadpool_info()}
+
+    assert InWorker(threads, {"EMV_TRIAL": "3"})(unheard) == {("blas", 1), ("openmp", 1)}
 
 
 def test_a_worker_that_dies_is_one_message_and_is_replaced():

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from emvcli.errors import EmvError, InputError, listing
+from emvcli.errors import EmvError, InputError, counted, listing
 from emvcli.files import write_whole
 from emvcli.market.calendar import Frequency, closing_rows, days
 from emvcli.market.download.french import download_factors, download_portfolios
 from emvcli.market.download.members import download_members
 from emvcli.market.download.session import PatientSession
-from emvcli.market.download.yahoo import download
+from emvcli.market.download.yahoo import Facts, download
 from emvcli.market.export import write_wide
 from emvcli.market.quality import is_corrupt
 from emvcli.market.readers.prices import read_prices
@@ -31,6 +31,7 @@ class Fetched:
     files: list[Path]
     obtained: int
     missing: dict[str, str]  # each ticker's reason
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class _Update:
     prices: pd.DataFrame
     missing: dict[str, str]
     set_aside: dict[str, pd.DataFrame]  # by file name, if there is any
+    facts: dict[str, Facts]
 
 
 def fetch_tickers(
@@ -47,9 +49,8 @@ def fetch_tickers(
     file = _claim(data / "yahoo") / "prices.csv"
     span = start or _FIRST, end or date.today() - timedelta(1)
     update = _updated(file, tickers, *span, PatientSession(monitor.say), monitor)
-    return _save(
-        file.parent, {file.name: update.prices} | update.set_aside, tickers, update.missing
-    )
+    tables = {file.name: update.prices} | update.set_aside
+    return _save(file.parent, tables, tickers, update.missing, update.facts)
 
 
 def fetch_sp500(data: Path, start: date | None, end: date | None, monitor: Monitor) -> Fetched:
@@ -73,7 +74,7 @@ def fetch_sp500(data: Path, start: date | None, end: date | None, monitor: Monit
     }
     members = folder / "membership.csv"
     write_whole(members, spells.to_csv(index=False, lineterminator="\n").encode())
-    fetched = _save(folder, tables | update.set_aside, tickers, update.missing)
+    fetched = _save(folder, tables | update.set_aside, tickers, update.missing, update.facts)
     fetched.files.append(members)
     return fetched
 
@@ -86,7 +87,7 @@ def fetch_french(data: Path, monitor: Monitor) -> list[Path]:
     for path, content in portfolios.items():
         write_whole(folder / path, content)
     tables = {f"factors/factors_{frequency}.csv": table for frequency, table in factors.items()}
-    return [folder / path for path in portfolios] + _save(folder, tables, [], {}).files
+    return [folder / path for path in portfolios] + _save(folder, tables, [], {}, {}).files
 
 
 def _claim(folder: Path, written: str = "*.csv") -> Path:
@@ -98,21 +99,53 @@ def _claim(folder: Path, written: str = "*.csv") -> Path:
                 f"it holds files that were not fetched ({listing(own)}).",
                 "Move them away, or fetch into another folder with --data DIR.",
             )
-        _record(folder, {})
+        _record(folder, {}, {})
     return folder
 
 
-def _record(folder: Path, missing: dict[str, str]) -> None:
-    write_whole(folder / _RECORD, json.dumps({"missing": missing}, indent=1).encode())
+def _record(folder: Path, missing: dict[str, str], currencies: dict[str, str]) -> None:
+    record = {"missing": missing, "currencies": currencies}
+    write_whole(folder / _RECORD, json.dumps(record, indent=1).encode())
+
+
+def _recorded_currencies(folder: Path) -> dict[str, str]:
+    """Earlier releases recorded none."""
+    try:
+        return dict(json.loads((folder / _RECORD).read_bytes())["currencies"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return {}
+
+
+def _findings(facts: dict[str, Facts], currencies: dict[str, str]) -> list[str]:
+    repaired = [f"{t} ({counted(one.repaired, 'day')})" for t, one in facts.items() if one.repaired]
+    unchecked = [ticker for ticker, one in facts.items() if one.repaired is None]
+    groups = [
+        f"{currency} ({listing((t for t in currencies if currencies[t] == currency), 3)})"
+        for currency in dict.fromkeys(currencies.values())
+    ]
+    found = {
+        f"The prices are in several currencies, and are not converted: {listing(groups)}. A"
+        " backtest would leave out the moves in their exchange rates.": groups[1:],
+        f"yfinance repaired what it took for Yahoo's errors in {listing(repaired)}.": repaired,
+        f"yfinance could not check {listing(unchecked)} for Yahoo's errors.": unchecked,
+    }
+    return [finding for finding, applies in found.items() if applies]
 
 
 def _save(
-    folder: Path, tables: dict[str, pd.DataFrame], asked: Sequence[str], missing: dict[str, str]
+    folder: Path,
+    tables: dict[str, pd.DataFrame],
+    asked: Sequence[str],
+    missing: dict[str, str],
+    facts: dict[str, Facts],
 ) -> Fetched:
     for name, table in tables.items():
         write_wide(folder / name, table)
-    _record(folder, missing)
-    return Fetched([folder / name for name in tables], len(set(asked) - set(missing)), missing)
+    facts = {ticker: one for ticker, one in facts.items() if ticker not in missing}
+    currencies = _recorded_currencies(folder) | {t: one.currency for t, one in facts.items()}
+    _record(folder, missing, currencies)
+    files, obtained = [folder / name for name in tables], len(set(asked) - set(missing))
+    return Fetched(files, obtained, missing, _findings(facts, currencies))
 
 
 def _stored(file: Path) -> pd.DataFrame:
@@ -157,4 +190,4 @@ def _updated(
         earlier = _stored(file.parent / _SET_ASIDE)
         kept = {str(ticker): series for ticker, series in earlier.items()} | corrupt
         set_aside[_SET_ASIDE] = pd.concat(kept, axis=1, sort=True)
-    return _Update(pd.concat(columns, axis=1, sort=True), missing, set_aside)
+    return _Update(pd.concat(columns, axis=1, sort=True), missing, set_aside, haul.facts)

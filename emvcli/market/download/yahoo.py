@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -13,10 +14,12 @@ import pandas as pd
 import yfinance
 from curl_cffi.requests import Response
 from curl_cffi.requests.exceptions import HTTPError
+from pydantic import BaseModel
 from yfinance.data import YfData
 from yfinance.exceptions import YFException
 
 from emvcli.errors import InputError
+from emvcli.files import write_whole
 from emvcli.market.download.session import REFUSALS, PatientSession, Unavailable
 from emvcli.market.export import write_wide
 from emvcli.market.quality import is_corrupt
@@ -29,6 +32,16 @@ _COMPLETE = 0.98
 _NO_PRICES = "Yahoo has no prices for these dates"
 # Its codes for a ticker that it does not have, and for dates before one was listed.
 _UNKNOWN_TO_YAHOO = ("Not Found", "Bad Request")
+# Prices in pence, South African cents and agorot are turned into the currency itself.
+_HUNDREDTHS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ILA": "ILS"}
+_CHANGED = 1e-4  # a day's return that moves by more was repaired
+
+
+class Facts(BaseModel):
+    """What is known of a downloaded series."""
+
+    currency: str
+    repaired: int | None  # how many days' returns yfinance changed; None if it could not check
 
 
 @dataclass
@@ -36,6 +49,7 @@ class Haul:
     prices: dict[str, "pd.Series[float]"] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)  # each ticker's reason
     corrupt: dict[str, "pd.Series[float]"] = field(default_factory=dict)
+    facts: dict[str, Facts] = field(default_factory=dict)
 
 
 class _NotDownloaded(Exception):
@@ -56,16 +70,19 @@ def download(
     """
     yfinance.config.debug.hide_exceptions = False
     YfData.cache_get.cache_clear()
+    yfinance.set_tz_cache_location(str(cache.resolve() / "yfinance"))  # its cookies too
     logging.getLogger("yfinance").setLevel(logging.CRITICAL)
     haul, failures = Haul(), 0
     with monitor.progress("Downloading", len(tickers)) as advance:
         for ticker in tickers:
             file = cache / f"{span[0]}_{span[1]}" / f"{quote(ticker, safe='')}.csv"
             try:
-                if (closes := _cached(file)) is None:
-                    closes = _closes(ticker, *span, session)
-                    _check_complete(closes, held.get(ticker))
-                    write_wide(file, closes.to_frame("Adj Close"))
+                if (found := _cached(file)) is None:
+                    found = _downloaded(ticker, *span, session)
+                    _check_complete(found[0], held.get(ticker))
+                    write_wide(file, found[0].to_frame("Adj Close"))
+                    write_whole(file.with_suffix(".json"), found[1].model_dump_json().encode())
+                closes, haul.facts[ticker] = found
                 (haul.corrupt if is_corrupt(closes) else haul.prices)[ticker], failures = closes, 0
             except _NotDownloaded as error:
                 haul.missing[ticker] = str(error)
@@ -78,11 +95,12 @@ def download(
     return haul
 
 
-def _cached(file: Path) -> "pd.Series[float] | None":
+def _cached(file: Path) -> "tuple[pd.Series[float], Facts] | None":
     """None also for a damaged copy, which is then downloaded again."""
     try:
-        return read_prices(file).prices.iloc[:, 0]
-    except InputError:
+        facts = Facts.model_validate_json(file.with_suffix(".json").read_bytes())
+        return read_prices(file).prices.iloc[:, 0], facts
+    except (InputError, OSError, ValueError):
         return None
 
 
@@ -91,7 +109,37 @@ def _check_complete(closes: "pd.Series[float]", held: "pd.Series[float] | None")
         raise _NotDownloaded("the reply lacked prices that the file has")
 
 
-def _closes(ticker: str, start: date, end: date, session: PatientSession) -> "pd.Series[float]":
+def _downloaded(
+    ticker: str, start: date, end: date, session: PatientSession
+) -> "tuple[pd.Series[float], Facts]":
+    """The adjusted closes, after yfinance's repairs of Yahoo's known errors.
+
+    They are read first as they came, since yfinance copies the close where Yahoo sends no adjusted
+    one. It keeps that reply, so reading them again is no second request for the same prices.
+    """
+    raw = _closes(ticker, start, end, session, repair=False)
+    if session.last_reply is None:
+        raise _failure(None)
+    result = json.loads(session.last_reply.content)["chart"]["result"][0]
+    if "adjclose" not in result["indicators"]:
+        raise _NotDownloaded("Yahoo sent no prices that are adjusted for dividends")
+    quoted = str(result["meta"].get("currency") or "unknown")
+    unit, currency = (100, _HUNDREDTHS[quoted]) if quoted in _HUNDREDTHS else (1, quoted)
+    try:
+        closes = _closes(ticker, start, end, session, repair=True).reindex(raw.index).dropna()
+    except Exception as error:  # the repairs have no one error of their own
+        if isinstance(error, Unavailable) and error.everywhere:
+            raise
+        return raw / unit, Facts(currency=currency, repaired=None)
+    repaired = int(((closes.pct_change() - raw.pct_change()).abs() > _CHANGED).sum())
+    # Whether a repaired series is still in hundredths depends on yfinance's version.
+    closes = closes * 100.0 ** round(math.log((raw / closes).median(), 100)) if repaired else raw
+    return closes / unit, Facts(currency=currency, repaired=repaired)
+
+
+def _closes(
+    ticker: str, start: date, end: date, session: PatientSession, *, repair: bool
+) -> "pd.Series[float]":
     """`yfinance.download` hides errors, so a ticker is asked for alone. `end` is exclusive."""
     session.last_reply = None
     try:
@@ -100,6 +148,7 @@ def _closes(ticker: str, start: date, end: date, session: PatientSession) -> "pd
             end=(end + timedelta(1)).isoformat(),
             auto_adjust=False,
             actions=False,
+            repair=repair,
             timeout=30,
         )
         closes: pd.Series[float] = history["Adj Close"].astype(float)

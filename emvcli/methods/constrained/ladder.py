@@ -24,6 +24,13 @@ LEVELS = np.append(0.0, np.exp(-4.2 * _DEPTH**2 - 2 * _DEPTH))
 MOST_LEVERAGE = 20.0
 _HIGHEST_TOLERANCE = 1e4
 _MOST_SOLVES, _EFFICIENT = 40, 1e-4
+# Clarabel's settings, in the order that they are tried. Its AlmostSolved is feasible only to 1e-4,
+# and so does not count.
+_ATTEMPTS: tuple[dict[str, object], ...] = (
+    {},
+    {"equilibrate_enable": False, "max_step_fraction": 0.9},
+    dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), 1e-6),
+)
 
 
 @dataclass(frozen=True)
@@ -88,17 +95,19 @@ class Program:
         linear = np.zeros(self._matrix.shape[1])
         linear[: len(self.mean)] = -tolerance * self.mean
         scale = float(np.abs(linear).max() or np.diag(self.curvature).min() or 1.0)
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
         problem = self._upper / scale, linear / scale, self._matrix, self._bounds, self._cones
-        solution = clarabel.DefaultSolver(*problem, settings).solve()
-        if not str(solution.status).endswith("Solved"):
-            raise EmvError(
-                "constrained_emv",
-                f"no efficient portfolio was found (the solver says {solution.status}).",
-                "Check the prices for a wrong value, or loosen the limits.",
-            )
-        return self.limits.fit(np.array([solution.x[: len(self.mean)]]))[0]  # type: ignore[no-any-return]
+        for attempt in _ATTEMPTS:
+            settings = clarabel.DefaultSettings()
+            for name, value in ({"verbose": False, "max_threads": 1} | attempt).items():
+                setattr(settings, name, value)
+            solution = clarabel.DefaultSolver(*problem, settings).solve()
+            if str(solution.status) == "Solved":
+                return self.limits.fit(np.array([solution.x[: len(self.mean)]]))[0]  # type: ignore[no-any-return]
+        raise EmvError(
+            "constrained_emv",
+            f"no efficient portfolio was found (the solver says {solution.status}).",
+            "Check the prices for a wrong value, or loosen the limits.",
+        )
 
     def risk(self, weights: Floats) -> float:
         return float(weights @ self.curvature @ weights / 2)

@@ -16,6 +16,9 @@ __all__ = ["Compiled", "Network", "Tensor", "adam", "apply", "new_network", "rep
 Tensor = Any
 _ADAM_MEAN, _ADAM_SQUARE, _ADAM_EPSILON = 0.9, 0.999, 1e-7
 
+# Only so does TensorFlow promise the same figures from the same inputs.
+tf.config.experimental.enable_op_determinism()
+
 
 class Network(NamedTuple):
     """Four flat vectors. A checkpoint holds them as the rows of one array."""

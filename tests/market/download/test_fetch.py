@@ -1,6 +1,8 @@
 """`emv data fetch`, through the real yfinance and curl, against a server on loopback."""
 
 import json
+import subprocess
+import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, unquote, urlsplit
@@ -8,7 +10,6 @@ from urllib.parse import parse_qs, unquote, urlsplit
 import numpy as np
 import pandas as pd
 import pytest
-import yfinance
 from numpy.testing import assert_allclose
 
 from emvcli.market.download import session
@@ -111,11 +112,6 @@ class Services(BaseHTTPRequestHandler):
         pass
 
 
-@pytest.fixture(autouse=True, scope="module")
-def yfinance_cache(tmp_path_factory):
-    yfinance.set_tz_cache_location(str(tmp_path_factory.mktemp("yfinance")))
-
-
 @pytest.fixture(autouse=True)
 def server(monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Services) as server:
@@ -143,6 +139,49 @@ def test_tickers_get_adjusted_closes_on_both_end_dates_and_the_missing_are_liste
     assert list(fetched().columns) == ["KO", "BRK.B"]
     expected = closes("BRK-B")["2017-01-03":"2017-03-31"]
     assert fetched()["BRK.B"].to_dict() == expected.to_dict()
+
+
+def edited(change):
+    """A reply whose result `change` has edited."""
+
+    def reply(symbol, query):
+        content = json.loads(chart(symbol, query))
+        change(content["chart"]["result"][0])
+        return 200, json.dumps(content).encode()
+
+    return reply
+
+
+def test_a_close_that_is_not_adjusted_is_not_taken_for_one(emv, server):
+    server.faults["KO"] = [edited(lambda result: result["indicators"].pop("adjclose"))]
+    assert "no prices that are adjusted for dividends: KO" in emv.said(*command("KO,PG"))
+    assert list(fetched()) == ["PG"]
+
+
+def test_pence_become_pounds_and_several_currencies_are_named(emv, server):
+    assert "currencies" not in emv.said(*command("KO"))
+    server.faults["BP.L"] = [edited(lambda result: result["meta"].update(currency="GBp"))]
+    for _ in ("downloaded", "from the cache"):
+        assert "are not converted: USD (KO), GBP (BP.L)" in emv.said(*command("BP.L"))
+        assert_allclose(fetched()["BP.L"], closes("BP.L")["2017-01-03":"2017-03-31"] / 100)
+
+
+def test_a_price_that_is_a_hundred_times_too_large_is_repaired_and_named(emv, server):
+    def slip(result):
+        for part in (result["indicators"]["quote"][0], result["indicators"]["adjclose"][0]):
+            for name in part.keys() - {"volume"}:
+                part[name][20] *= 100
+
+    server.faults["KO"] = [edited(slip)]
+    assert "errors in KO (2 days)" in emv.said(*command("KO"))
+    assert_allclose(fetched()["KO"], closes("KO")["2017-01-03":"2017-03-31"], rtol=1e-6)
+
+
+def test_yfinance_keeps_its_own_files_with_ours(emv, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(emv.folder / "users-cache"))
+    subprocess.run([sys.executable, "-m", "emvcli", *command("KO")], check=True)
+    assert not (emv.folder / "users-cache").exists()
+    assert list(emv.folder.glob("data/yahoo/cache/yfinance/*.db"))
 
 
 @pytest.mark.parametrize(

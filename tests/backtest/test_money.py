@@ -10,7 +10,7 @@ from emvcli.backtest.costs import Costs
 from emvcli.backtest.intervals import intervals
 from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.metrics import measure
-from emvcli.backtest.money import Money
+from emvcli.backtest.money import Money, meets
 from emvcli.market.panel import build_panel
 from emvcli.market.rates import Rates
 from tests.builders import hold
@@ -110,3 +110,32 @@ def test_asking_a_proportional_policy_once_changes_nothing(rules):
     )
     once, again = (run_ledger(*run, proportional=flag) for flag in (True, False))
     assert once.wealth == pytest.approx(again.wealth, rel=1e-12)
+
+
+@given(st.integers(0, 10_000), st.integers(0, 6))
+def test_what_is_left_from_a_close_on_has_the_same_flows_and_goal(seed, close):
+    rng = np.random.default_rng(seed)
+    indexed, fixed = rng.uniform(-1, 1, (2, 8))
+    money, rates = Money(3.0, 5.0, indexed, fixed, 2.0, True), Rates(*rng.uniform(0, 0.1, (2, 7)))
+    cash, prices = np.prod(1 + rates.cash[:close]), np.prod(1 + rates.inflation[:close])
+    left = money.after(close, 4.0, cash, prices)
+    whole, rest = money.funding(rates), left.funding(rates[close:])
+    assert (rest.start, rest.unit, rest.flows[0, 0]) == (4, 3, 0)
+    assert rest.flows[1:] == pytest.approx(whole.flows[close + 1 :])
+    assert left.aim / rest.worth[-1] == pytest.approx(money.aim / whole.worth[-1])
+
+
+def test_a_goal_or_a_withdrawal_that_only_rounding_misses_is_met():
+    terminal, ruined = np.array([3, 3 - 1e-12, 3 - 1e-6, 4]), np.array([0, 0, 0, 1], bool)
+    assert list(meets(3, terminal, ruined)) == [True, True, False, False]
+    assert meets(0, np.zeros(1), np.zeros(1, bool)).all()
+    ruins = [account([1, 1], [0, -1 - over]).ruined[0] for over in (1e-12, 1e-6)]
+    assert ruins == [False, True]
+
+
+def test_a_target_is_over_cash_and_a_policy_expects_the_rates_that_compound_alike():
+    rates, none = Rates(np.array([0.0, 0.21]), np.array([0.44, 0.0])), np.zeros(4)
+    money = Money(1.0, 1.0, none + 1, none, 2.0, real=False)
+    expected = money.expected(rates)
+    assert expected.flows[:, 0] == pytest.approx((1.2 / 1.1) ** np.arange(4))
+    assert expected.worth.tolist() == [[1]] * 4

@@ -7,6 +7,10 @@ from emvcli.market.calendar import HOLIDAY, LONGEST_HOLIDAY, Frequency
 from emvcli.market.panel import latest_quote
 from emvcli.market.readers.names import ticker_key
 
+SURVIVORS_ONLY = (
+    "No price series ever ends, so the data seems to hold survivors only, which flatters returns."
+)
+
 
 def exclusions(
     tickers: Sequence[str],

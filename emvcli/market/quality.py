@@ -8,6 +8,7 @@ import pandas as pd
 from emvcli.arrays import Dates, Floats
 from emvcli.errors import InputError, counted, listing
 from emvcli.market.calendar import Frequency, days, holes, infer_frequency
+from emvcli.market.eligibility import SURVIVORS_ONLY
 from emvcli.market.readers.prices import Reading
 from emvcli.market.readers.returns import LARGEST_USUAL
 from emvcli.market.synthetic.names import NOTICE, any_synthetic
@@ -26,9 +27,6 @@ _SPIKE, _SOON, _UNDONE, _MOST_SPIKES = np.log(2), 20, 0.25, 1
 # Among this many assets over this many days, some series would have ended.
 _MANY_ASSETS, _LONG_SPAN = 10, 365
 _EXAMPLES = 4
-SURVIVORS_ONLY = (
-    "No price series ever ends, so the data seems to hold survivors only, which flatters returns."
-)
 
 
 def describe(reading: Reading, source: str) -> list[tuple[str, str]]:

@@ -71,7 +71,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         )
         roles += ("inflation",) if config.in_money else ()
         files = locate_data(data, search_path(run.data, document.folders), roles)
-    inputs = read_inputs(data, files, needs_index([method]))
+    inputs = read_inputs(data, files, needs_index([method]), stored=True)
     now = read_present(manifest, config, inputs, method, tickers, choice.as_of)
 
     goal = make_goal(
@@ -122,7 +122,11 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
     targets = zip(tickers, (unit * trade.positions[0]).tolist(), holdings[0].tolist(), strict=True)
     lines = [*targets, *((ticker, 0.0, dollars) for ticker, dollars in held.items())]
     untraded = [t for t, tradable in zip(tickers, seen.tradable[0], strict=True) if not tradable]
-    warnings += [*now.warnings, *_cautions(manifest, config, account, now, choice.seed)]
+    warnings += [
+        *now.warnings,
+        *inputs.doubts,
+        *_cautions(manifest, config, account, now, choice.seed),
+    ]
     warnings += outdated(folder, manifest, config, [entry.method])
     if untraded:
         warnings.append(f"No price on {now.day}, so no new position: {listing(untraded)}.")

@@ -1,7 +1,7 @@
 """Read a config's data files. Nothing here knows of windows, and nothing after it opens a file."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -11,8 +11,9 @@ from emvcli.config.schema import Data
 from emvcli.errors import InputError
 from emvcli.market.readers.factors import read_factors
 from emvcli.market.readers.membership import Membership, read_membership
+from emvcli.market.readers.options import SeriesUnits
 from emvcli.market.readers.prices import Reading, read_index, read_prices
-from emvcli.market.readers.rate_series import read_inflation
+from emvcli.market.readers.rate_series import UnitsInDoubt, read_inflation
 from emvcli.market.sample import SAMPLE_FUNDS, SAMPLES
 from emvcli.market.sample_funds import read_sample_funds
 from emvcli.market.synthetic.files import built_in_name
@@ -29,12 +30,12 @@ class Inputs:
     index: "pd.Series[float] | None"
     membership: Membership | None
     inflation: "pd.Series[float] | None" = None  # each row's rate
-    unread: tuple[str, ...] = ()  # a warning for each file that was passed over
+    doubts: tuple[str, ...] = ()  # a warning for each file that was passed over, or read in doubt
 
     def warnings(self) -> list[str]:
         """What reading the files found."""
         members = self.membership.warnings if self.membership else ()
-        return [*self.prices.warnings, *self.of_the_series("warnings"), *members, *self.unread]
+        return [*self.prices.warnings, *self.of_the_series("warnings"), *members, *self.doubts]
 
     def of_the_series(self, kind: Literal["warnings", "notes"]) -> list[str]:
         """What was found in the factors, the index and inflation."""
@@ -46,7 +47,23 @@ def needs_index(methods: Iterable[Method]) -> bool:
     return any(method.trades_index or method.reads_market for method in methods)
 
 
-def read_inputs(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inputs:
+def read_inputs(
+    data: Data, files: Mapping[str, Path], needs_index: bool, *, stored: bool = False
+) -> Inputs:
+    """Read every file. A `stored` run whose units are now in doubt was read in the usual ones."""
+    try:
+        return _read_files(data, files, needs_index)
+    except UnitsInDoubt as doubt:
+        if not stored:
+            raise
+        units = (data.units or SeriesUnits()).model_copy(update={doubt.key: doubt.usual})
+        as_then = data.model_copy(update={"units": units})
+        inputs = read_inputs(as_then, files, needs_index, stored=True)
+        warning = f"{doubt.place}: {doubt.problem} It is read as when the run was made."
+        return replace(inputs, doubts=(*inputs.doubts, warning))
+
+
+def _read_files(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inputs:
     """An index that no method needs serves only for betas, so a faulty one is a warning."""
     index, unread = None, []
     try:

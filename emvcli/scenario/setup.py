@@ -38,7 +38,8 @@ class DataReader:
             assert config.market is not None
             return Setup(config, simulated_scenario(config, config.market), {}, folders)
         files = locate_data(config.data, folders)
-        inputs = self._read(config.data, tuple(files.items()), needs_index(config.methods.values()))
+        index = needs_index(config.methods.values())
+        inputs = self._read(config.data, tuple(files.items()), index, stored is not None)
         return Setup(
             config,
             historical_scenario(config, inputs, stored),
@@ -47,5 +48,5 @@ class DataReader:
         )
 
 
-def _read(data: Data, files: tuple[tuple[str, Path], ...], index: bool) -> Inputs:
-    return read_inputs(data, dict(files), index)
+def _read(data: Data, files: tuple[tuple[str, Path], ...], index: bool, stored: bool) -> Inputs:
+    return read_inputs(data, dict(files), index, stored=stored)

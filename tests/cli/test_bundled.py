@@ -99,12 +99,13 @@ def test_exploring_in_the_test_adds_the_exact_variance_and_needs_no_new_training
     assert len(list(emv.folder.glob("runs/study/policies/*/*"))) == 1
 
 
-def test_only_training_ddpg_imports_tensorflow(emv):
+def test_the_command_itself_never_imports_tensorflow(emv):
     config = emv.config(
         seeding="universal", methods={"ddpg": {"episodes": 2}, "emv": {"episodes": 2}}
     )
     assert "tensorflow" not in imported_by("run", config, "--methods", "emv")
-    assert "tensorflow" in imported_by("train", config)
+    assert "tensorflow" not in imported_by("train", config)  # its worker does
+    assert list(emv.folder.glob("runs/study/policies/ddpg/*"))
     assert "tensorflow" not in imported_by("backtest", "runs/study")
 
 

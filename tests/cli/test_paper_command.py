@@ -100,7 +100,7 @@ def test_a_ddpg_that_is_trained_in_full_is_judged(emv, monkeypatch):
     flags += ["--set", "methods.ddpg.episodes=10", "--set", "leverage=2", "--paper"]
     ours, rival = emv.rows(*flags)
     wins = int(ours["terminal_mean"] > rival["terminal_mean"])
-    assert f"EMV beat DDPG's return in {wins} of 1" in emv.said(*flags)
+    assert f"It beat DDPG's return in {wins} of 1" in emv.said(*flags)
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the S&P 500 files are absent")

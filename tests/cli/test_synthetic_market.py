@@ -52,7 +52,8 @@ def test_every_output_says_synthetic(emv, monkeypatch):
 
     monkeypatch.setattr(Figure, "savefig", noting_the_title)
     emv.ok("run", CONFIG, "--data", "synthetic", *SMALL, "--out", "run", "--plots", "figures")
-    assert len(titles) >= 3
+    emv.ok("stress", "run", "--methods", "emv", "--histories", 20, "--plots", "figures")
+    assert ["synthetic" in title for title in titles] == [True] * 4
     for flags in ([], ["--paper"], ["--detail"]):
         assert [k for k in FORMATS if not says_so("report", "run", *flags, "--format", k)] == []
     stress = ["stress", "run", "--methods", "emv", "--histories", 20]
@@ -61,7 +62,6 @@ def test_every_output_says_synthetic(emv, monkeypatch):
     assert [kind for kind in ("table", "json") if not says_so(*orders, "--format", kind)] == []
     emv.ok("export", "run", "files", "--methods", "emv", "--seeds", 1)
     assert "are synthetic" in (emv.folder / "files/emv/cap-2/SYNTHETIC.txt").read_text()
-    assert [title for title in titles if "synthetic" not in title] == []
 
 
 def test_the_written_files_give_the_same_figures_and_stay_synthetic_under_any_name(emv):

@@ -96,6 +96,8 @@ def test_the_changes_cover_every_key():
         "date_order",
         "decimal",
         "encoding",
+        "columns",
+        "units",
     }
     covered = {part for key in CHANGES for part in key.split(".")}
     assert {*Config.model_fields, *Data.model_fields, *Emv.model_fields} - covered == apart

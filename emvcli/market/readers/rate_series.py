@@ -40,6 +40,13 @@ _HIGH_CASH = 0.08  # a year, over a whole file
 _BREAK, _TIMES_THE_OTHERS = 0.15, 5
 
 
+class UnitsInDoubt(InputError):
+    """A series is not believable in its usual units, and the file does not show which it has."""
+
+    key: Key
+    usual: Units
+
+
 def read_inflation(path: Path, options: SeriesOptions | None = None) -> "pd.Series[float]":
     """Each row's rise in prices, as `read_rates` gives it."""
     options = options or SeriesOptions()
@@ -163,6 +170,8 @@ def _settle(column: RateColumn, usual: Units, place: str) -> tuple[Units, bool]:
     if (usual := _for(column, usual)) in left:
         high = column.key == "cash" and column.yearly(usual)[0] > _HIGH_CASH
         return usual, len(left) > 1 and usual != "level" and (high or column.key == "inflation")
+    if usual == "fraction" and column.key == "cash" and column.is_only_high:
+        return usual, True
     if column.is_constant and column.values.iloc[0] >= 0.005 and "yearly-fraction" in left:
         return "yearly-fraction", True  # as the same number would be in a flag
     if len(left) == 1:
@@ -175,7 +184,9 @@ def _settle(column: RateColumn, usual: Units, place: str) -> tuple[Units, bool]:
         if abs(rate := column.yearly(units)[0]) < 10
     ]
     fix = f"Set data.units.{column.key} to {' or '.join(choices or named)}."
-    raise InputError(place, _doubt(column, usual, left), fix)
+    error = UnitsInDoubt(place, _doubt(column, usual, left), fix)
+    error.key, error.usual = column.key, usual
+    raise error
 
 
 def _doubt(column: RateColumn, usual: Units, left: list[Units]) -> str:

@@ -95,6 +95,12 @@ class RateColumn:
         return bool(falls > (_MARKET_FALL_IF_NAMED if self.well_named else _MARKET_FALL))
 
     @property
+    def is_only_high(self) -> bool:
+        """Whether as fractions it is high but possible, and too small to be a usual yearly rate."""
+        small = self.values.mean() < 0.005 and not self.coarse_step
+        return bool(small and self.yearly("fraction")[1] <= 3 * HIGHEST_YEAR)
+
+    @property
     def coarse_step(self) -> float | None:
         """The step that it is rounded to, if as a fraction that is ten points a year or more."""
         step = float(10 ** np.ceil(np.log10(0.1 / self.frequency.per_year)))

@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from emvcli.errors import counted, listing
-from emvcli.market.quality import SURVIVORS_ONLY
+from emvcli.market.eligibility import SURVIVORS_ONLY
 from emvcli.report.rows import Row
 from emvcli.report.tables.cautions import figure_cautions
 from emvcli.report.tables.cells import UNANNUALIZED
 from emvcli.report.tables.paper_lines import DDPG, HYPOTHESIS, TUNED, Line, grouped, is_brief_ddpg
+from emvcli.report.tables.paper_verdict import emv_is_at_the_cap
 
 _PAPERS_SHORT = 1000
 _TUNED = f"{TUNED} is DDPG with preset: tuned, which is ours and has no figures in the paper."
@@ -45,9 +46,9 @@ def short_notes(lines: Sequence[Line], every: Sequence[Line], totals: bool) -> l
     elif any(map(is_brief_ddpg, lines)):
         notes.append(_BRIEF_DDPG)
     # The verdict tells of the cap, and of ruin under the hypothesis.
+    told = {"capped": 0} if emv_is_at_the_cap(lines) else {}
     rows = [
-        _row(line) | {"capped": 0} | ({"ruined": 0} if HYPOTHESIS in line.label else {})
-        for line in lines
+        _row(line) | told | ({"ruined": 0} if HYPOTHESIS in line.label else {}) for line in lines
     ]
     findings = _findings(lines, detail=False)
     warnings = [*_cautions(lines, rows), *(text for text in findings if text != SURVIVORS_ONLY)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from emvcli.market.quality import SURVIVORS_ONLY
+from emvcli.market.eligibility import SURVIVORS_ONLY
 from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.report.beside_paper import FRENCH, Counterpart, data_source
 from emvcli.report.tables.cautions import NEARLY_ALWAYS
@@ -18,15 +18,19 @@ def what_the_tables_show(lines: Sequence[Line]) -> list[str]:
         _returns(rebalance, [line for line in emv if line.run.rebalance == rebalance])
         for rebalance in dict.fromkeys(str(line.run.rebalance) for line in emv)
     ]
-    at_the_cap = all(line.row["capped"] >= NEARLY_ALWAYS for line in emv)
     return [
         f"EMV {'. It '.join(returns)}.",
-        *["The cap nearly always set its leverage."] * at_the_cap,
         *_rivals(emv, lines),
+        *["The cap bound nearly always in EMV."] * emv_is_at_the_cap(lines),
         *_per_stock([line for line in lines if line.label == EMV + HYPOTHESIS]),
         *_standing(emv),
         *_about_the_prices(lines),
     ]
+
+
+def emv_is_at_the_cap(lines: Sequence[Line]) -> bool:
+    emv = [line for line in lines if line.label == EMV]
+    return bool(emv) and all(line.row["capped"] >= NEARLY_ALWAYS for line in emv)
 
 
 def _about_the_prices(lines: Sequence[Line]) -> list[str]:
@@ -90,7 +94,7 @@ def _rivals(emv: Sequence[Line], lines: Sequence[Line]) -> list[str]:
         "equal weight's Sharpe ratio, beyond chance,": ahead,
     }
     said = [f"{what} in {sum(won)} of {len(won)}" for what, won in contests.items() if won]
-    return [f"EMV beat {', and '.join(said)}."] if said else []
+    return [f"It beat {', and '.join(said)}."] if said else []
 
 
 def _standing(emv: Sequence[Line]) -> list[str]:

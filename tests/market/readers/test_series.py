@@ -1,5 +1,7 @@
 """The cash rate, inflation and the index: their columns, their units and their size."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,6 +109,21 @@ def test_frenchs_cash_rate_alone_in_percent_is_asked_about(saved, years):
         read("cash", path)
     assert read("cash", path, units={"cash": "percent"}).to_numpy() == approx(right.to_numpy())
     assert read("cash", saved(right.to_csv())).to_numpy() == approx(right.to_numpy())
+
+
+def test_a_stored_run_whose_units_are_now_in_doubt_is_read_as_it_was(emv):
+    """An earlier release took such a file for fractions, and asked nothing."""
+    (YEARLY / 2).rename("RF").to_csv("high.csv")
+    flags = ["run", MIX, "--set", "data.factors=high.csv"]
+    assert "data.units.cash" in emv.error(*flags)
+    emv.ok(*flags, "--set", "data.units.cash=fraction")
+    stress = ["stress", "runs/mix", "--histories", 20]
+    before, manifest = emv.rows(*stress), emv.folder / "runs/mix/manifest.json"
+    stored = json.loads(manifest.read_text())
+    del stored["config"]["data"]["units"]
+    manifest.write_text(json.dumps(stored))
+    assert emv.rows(*stress) == before
+    assert "It is read as when the run was made" in emv.said(*stress)
 
 
 def test_a_rebased_index_is_named_where_a_run_would_use_it(emv):

@@ -149,7 +149,7 @@ def test_a_young_fund_is_kept_by_starting_later(emv):
     prices.iloc[:100, 0] = np.nan
     prices.to_csv("funds.csv")
     said = emv.said("plan", *OWN, *QUICK)
-    assert "In that window, 2008-12 to 2029-12" in said
+    assert "From 2008-12 to 2029-12" in said
     assert "eligible" not in said
 
 

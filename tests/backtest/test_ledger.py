@@ -235,3 +235,19 @@ def test_a_delayed_policy_cannot_change_the_books_either():
         return np.ones((1, 1))
 
     assert_allclose(trade(meddle, [1, 2, 4], delay=1).wealth, [[1, 1, 2]])
+
+
+def test_an_account_with_no_cash_does_not_top_up_a_halted_stock():
+    prices, positions = [[1, 1, 1], [1, 1, np.nan], [1, 1, 1]], []
+
+    def policy(seen):
+        return np.array([[0.4, 0.4, 0.2] if seen.period == 0 else [0.4, 0.0, 0.0]])
+
+    trade(policy, prices, positions=positions, fully_invested=True, max_weight=0.5)
+    assert positions[1][0] == pytest.approx([0.5, 0.3, 0.2])
+
+
+def test_positions_that_are_not_finite_name_their_seed():
+    panel = build_panel(np.ones((3, 1)), np.arange(3), np.zeros(2))
+    with pytest.raises(EmvError, match="seed 2, test period 1"):
+        run_ledger(lambda _: np.c_[[1, 1, np.nan]], panel, np.zeros((3, 1), dtype=int), Rules())

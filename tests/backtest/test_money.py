@@ -139,3 +139,28 @@ def test_a_target_is_over_cash_and_a_policy_expects_the_rates_that_compound_alik
     expected = money.expected(rates)
     assert expected.flows[:, 0] == pytest.approx((1.2 / 1.1) ** np.arange(4))
     assert expected.worth.tolist() == [[1]] * 4
+
+
+def test_a_first_withdrawal_larger_than_the_account_is_ruin_and_stops_later_deposits():
+    books = account([1, 1, 1], [-3, 5, 0], start=2.0)
+    assert books.flows[0].tolist() == [-2, 0, 0]
+    assert not books.solvent.any()
+
+
+def test_the_policy_is_told_what_a_discounted_dollar_buys_at_each_close():
+    rates, told = Rates(np.full(3, 0.05), np.full(3, 0.02)), []
+    funding = Money(1.0, 1.0, np.zeros(4), np.zeros(4), 1.0, real=True).funding(rates)
+
+    def policy(seen):
+        told.append(seen.worth[0])
+        return np.full((1, 1), 0.25 * (seen.period + 1))
+
+    panel = build_panel(np.ones((4, 1)), np.arange(4), rates.cash)
+    books = run_ledger(policy, panel, np.zeros((1, 1), dtype=int), Rules(), funding=funding)
+    assert told == pytest.approx((1.05 / 1.02) ** np.arange(3))
+    assert books.held.ravel().tolist() == [0.25, 0.5, 0.75]
+
+
+def test_the_yearly_rates_compound_as_the_periods_do():
+    rates = Rates(np.array([0.01, 0.03]), np.array([0.02, -0.01]))
+    assert rates.yearly(0.5) == pytest.approx((1.01 * 1.03 - 1, 1.02 * 0.99 - 1))

@@ -26,7 +26,8 @@ DATE = listed(
     "date, dates, MthCalDt, DlyCalDt, caldt, names date, monthly calendar date,"
     "daily calendar date, datadate, data date, data date security monthly, data date daily prices,"
     "trade date, datetime, timestamp, datum, fecha, data, tarih, tanggal, dato, дата, 日期, 日付,"
-    "日付け, 날짜, yyyymm, month, monat, mois, mes, mese, day, time, quarter"
+    "日付け, 날짜, observation date, time period, yyyymm, month, monat, mois, mes, mese, day, time,"
+    "quarter"
 )
 DATE += YEAR
 MONTH = listed("month, mon, mm, monat, mois, mes, mese, maand, miesiąc, месяц, 月")

@@ -188,3 +188,11 @@ def test_an_index_that_is_not_used_is_named_and_its_column_and_units_can_be(emv)
     assert "data.index was not used" in run(emv, "data.index=short.csv")[1]
     world.where(world.index < "2015", 100 * world).to_csv("jump.csv")
     assert "The index: " in run(emv, "data.index=jump.csv")[1]
+
+
+@pytest.mark.parametrize("name", ["observation_date", "TIME PERIOD"])
+def test_a_statistics_office_file_whose_dates_a_spreadsheet_turned_to_numbers(saved, name):
+    days = (YEARLY.index - pd.Timestamp("1899-12-30")).days.rename(name)
+    rates = read("cash", saved((100 * YEARLY).rename("TB3MS").set_axis(days).to_csv()))
+    assert rates.index.equals(MONTHLY.index)
+    assert rates.to_numpy() == approx(MONTHLY.to_numpy())

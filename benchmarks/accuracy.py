@@ -4,7 +4,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from emvcli.methods import Emv
-from emvcli.methods.base import Lesson
+from emvcli.methods.base import TrainingInputs
 from emvcli.methods.emv import optimum
 from emvcli.methods.emv.learner import learn
 from tests.markets import HORIZONS, factor_market
@@ -18,7 +18,7 @@ def main() -> None:
     for method in (Emv(), Emv(feedback="bandit")):
         for assets in HORIZONS:
             market, goal = factor_market(assets)
-            learnt = learn(Lesson(market, goal, np.random.default_rng(0)), method).solution
+            learnt = learn(TrainingInputs(market, goal, np.random.default_rng(0)), method).solution
             rows = optimum.compare(learnt, market, goal, method.temperature)
             ratios = {row.quantity: row.learnt / row.optimum for row in rows}
             cells = [f"{ratios['instantaneous_sharpe']:.1%}"]

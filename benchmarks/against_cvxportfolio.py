@@ -11,7 +11,7 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
 from emvcli.backtest.ledger import run_ledger
 from emvcli.market.panel import Panel
-from emvcli.market.readers.prices import read_prices
+from emvcli.market.readers.prices.reading import read_prices
 from emvcli.market.sample import sample_file
 
 WEIGHTS = np.array([0.15] * 14 + [-0.1] * 6)  # 210% long and 60% short, so 50% is borrowed

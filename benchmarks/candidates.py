@@ -17,7 +17,7 @@ from emvcli.arrays import Floats
 from emvcli.backtest.constraints import constrain
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.engine.backtesting import Backtest
-from emvcli.engine.planning import Request, make_plans
+from emvcli.engine.preparation import Request, prepare_runs
 from tests.builders import trained_policy
 
 RECENT, VERY_RECENT, BAND = 36, 6, 0.25
@@ -129,7 +129,7 @@ def trained(
     sets += ["walk_forward={window: expanding, every: 24}"] if learner == "refitted" else []
     with tempfile.TemporaryDirectory() as folder:
         name = "emv_published" if learner == "published" else "emv"
-        (plan,) = make_plans(["huang-jia-zhou"], Request(Path(folder), Path(data), sets, [name]))
+        (plan,) = prepare_runs(["huang-jia-zhou"], Request(Path(folder), Path(data), sets, [name]))
     (task,) = plan.backtests
     return task, trained_policy(task)
 

@@ -14,7 +14,7 @@ from benchmarks.speed import market, seconds
 from emvcli.backtest.constraints import Rules
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.methods import ConstrainedEmv, Emv
-from emvcli.methods.base import Goal, Learner, Lesson
+from emvcli.methods.base import Goal, Learner, TrainingInputs
 from tests.builders import random_prices
 from tests.markets import plain_induction, three_funds
 
@@ -24,9 +24,9 @@ Line = tuple[str, str, float, float, float]  # the work, the rival, both times, 
 
 def train(method: Learner, episodes: HistoricalEpisodes, target: float, rules: Rules):
     goal = Goal(target, episodes.periods, 1 / 12)
-    lesson = Lesson(episodes, goal, np.random.default_rng(0), rules)
-    trained = method.train(lesson)
-    return method.calibrate(trained, lesson) if method.calibration_rules(rules) else trained
+    inputs = TrainingInputs(episodes, goal, np.random.default_rng(0), rules)
+    trained = method.train(inputs)
+    return method.calibrate(trained, inputs) if method.calibration_rules(rules) else trained
 
 
 def against_plain_induction() -> Line:
@@ -39,7 +39,7 @@ def against_plain_induction() -> Line:
     returns = mean + shocks @ np.linalg.cholesky(moment - np.outer(mean, mean)).T
     window = HistoricalEpisodes.of(returns, np.arange(3)[None], 120)
     trained = train(ConstrainedEmv(), window, 1.6, LONG)
-    aim, (means, spreads) = float(trained.parameters["multiplier"]), trained.curve["frontier"]
+    aim, (means, quantiles) = float(trained.parameters["multiplier"]), trained.curve["frontier"]
 
     tenths = np.indices((11,) * 3).reshape(3, -1).T
     weights = tenths[tenths.sum(axis=1) <= 10] / 10
@@ -48,7 +48,7 @@ def against_plain_induction() -> Line:
     mean, sd = plain_induction(returns, lambda x: weights, lambda x: (x - aim) ** 2, 120, wealth)
     theirs = time.process_time() - started
     rising = slice(None, None, -1)
-    excess = sd / np.interp(mean, means[rising], spreads[rising]) - 1
+    excess = sd / np.interp(mean, means[rising], quantiles[rising]) - 1
     if not -0.01 < excess < 0.02:
         raise SystemExit(f"The plain induction's sd differs by {excess:+.1%}.")
     ours = seconds(lambda: train(ConstrainedEmv(), window, 1.6, LONG))

@@ -8,7 +8,7 @@ import numpy as np
 from emvcli.backtest.constraints import Rules
 from emvcli.engine.workers import InWorker
 from emvcli.methods import Ddpg
-from emvcli.methods.base import Lesson
+from emvcli.methods.base import TrainingInputs
 from emvcli.progress import Advance, unheard
 from tests.markets import factor_market
 
@@ -18,13 +18,13 @@ EPISODES = {"episodes": 2, "compiled_episodes": 200}  # by the agent's method th
 
 def seconds_a_step(assets: int, way: str, _: Advance) -> float:
     # These import TensorFlow, which is for the worker to do.
-    from emvcli.methods.ddpg.agent import Agent, tf
+    from emvcli.methods.ddpg.agent import PapersAgent, tf
     from emvcli.methods.ddpg.learner import draw_round
 
     (market, goal), rng, count = factor_market(assets), np.random.default_rng(0), EPISODES[way]
     method = Ddpg(update_every=count)
-    agent = Agent(method, assets, goal.periods, Rules(2.0))
-    draws = draw_round(Lesson(market, goal, rng), method, rng, count)
+    agent = PapersAgent(method, assets, goal.periods, Rules(2.0))
+    draws = draw_round(TrainingInputs(market, goal, rng), method, rng, count)
     inputs = tf.nest.map_structure(tf.constant, (agent.initial_state(rng), 8.0, draws, count))
     getattr(agent, way)(*inputs)  # compile, and warm up
     started = time.process_time()

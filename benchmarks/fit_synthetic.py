@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 from emvcli.arrays import Floats
-from emvcli.engine.planning import Request, make_plans
+from emvcli.engine.preparation import Request, prepare_runs
 from emvcli.market import synthetic
-from emvcli.market.readers.prices import read_prices
+from emvcli.market.readers.prices.reading import read_prices
 
 CONFIGS = {"monthly": "monthly-d20-universal", "daily": "daily-d50-universal"}
 COMPONENTS = 8
@@ -55,9 +55,9 @@ def regress(values: Floats, factors: Floats) -> tuple[Floats, Floats]:
 
 def fit(config: str, data: Path) -> dict[str, Any]:
     """Over both of the config's windows, on its eligible stocks that have every price."""
-    setup = make_plans([config], Request(data=data))[0].setup
-    scenario, panel = setup.scenario, setup.scenario.test.panel
-    dates, eligible = pd.DatetimeIndex(scenario.closes), list(scenario.test.tickers)
+    setup = prepare_runs([config], Request(data=data))[0].setup
+    experiment, panel = setup.experiment, setup.experiment.test.panel
+    dates, eligible = pd.DatetimeIndex(experiment.closes), list(experiment.test.tickers)
     prices, index = (
         read_prices(Path(setup.files[role]["path"])).prices.loc[dates]
         for role in ("prices", "index")

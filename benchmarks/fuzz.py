@@ -21,12 +21,12 @@ import pandas  # noqa: F401 (loaded before the instrumenting, which would slow i
 with atheris.instrument_imports(include=["emvcli"]):
     from emvcli.errors import InputError
     from emvcli.market.quality import describe
-    from emvcli.market.readers.factors import read_factors
-    from emvcli.market.readers.holdings import read_holdings
+    from emvcli.market.readers.holdings.positions import read_holdings
     from emvcli.market.readers.membership import read_membership
     from emvcli.market.readers.options import SeriesOptions
-    from emvcli.market.readers.prices import read_prices
-    from emvcli.market.readers.rate_series import read_inflation
+    from emvcli.market.readers.prices.reading import read_prices
+    from emvcli.market.readers.rates.cash_and_inflation import read_inflation
+    from emvcli.market.readers.rates.factors import read_factors
 
 ROOT = str(Path(__file__).resolve().parents[1] / "emvcli"), __file__
 OPTIONS = [

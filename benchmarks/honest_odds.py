@@ -10,13 +10,13 @@ from pathlib import Path
 import pandas as pd
 
 from emvcli.config.loading import Document
-from emvcli.engine.planning import Request
+from emvcli.engine.preparation import Request
+from emvcli.engine.saved_run import SavedRun, reopen
+from emvcli.planning.config import PlanOverrides, plan_document
+from emvcli.planning.planner import make_plan
 from emvcli.progress import Silent
-from emvcli.replay.other_market import OtherMarket
-from emvcli.replay.plan.planner import make_outlook
-from emvcli.replay.plan.request import Wish, plan_document
-from emvcli.replay.reopen import SavedRun, reopen
-from emvcli.replay.stress import StressOptions, stress
+from emvcli.stress_tests.other_market import OtherMarket
+from emvcli.stress_tests.replay import StressOptions, stress
 
 HALVES = {
     "1926 to 1975": ("1925-12-31", "1975-12-31"),
@@ -39,8 +39,8 @@ def row(long: Path, trained: str, tested: str, folder: Path) -> tuple[list[str],
             "balanced": {"kind": "fixed_weights", "weights": {"stocks": 0.6, "government": 0.4}}
         },
     }
-    document = plan_document(Document("saver", config, [long]), Wish())
-    said = make_outlook(document, Request(folder / "run"), Silent(), histories=HISTORIES).odds
+    document = plan_document(Document("saver", config, [long]), PlanOverrides())
+    said = make_plan(document, Request(folder / "run"), Silent(), histories=HISTORIES).odds
     other = folder / "other.csv"
     pd.read_csv(long / "funds.csv", index_col=0)[slice(*HALVES[tested])].to_csv(other)
     options = StressOptions(HISTORIES, market=OtherMarket(str(other)))

@@ -27,7 +27,7 @@ from emvcli.engine.workers import InWorker
 from emvcli.files import write_whole
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import ConstrainedEmv, Ddpg, Emv
-from emvcli.methods.base import Brief, Goal, Learner, Lesson
+from emvcli.methods.base import Goal, Learner, PolicyContext, TrainingInputs
 from emvcli.methods.constrained.distance import sd_over_optimum
 from emvcli.progress import unheard
 from emvcli.store.keys import fingerprint
@@ -51,13 +51,15 @@ def trained(
     method: Learner, market: SimulatedMarket, goal: Goal, rules: Rules, state: int
 ) -> tuple[Policy, float]:
     """Its policy, and the seconds of CPU that training and calibration took."""
-    lesson = Lesson(market, goal, np.random.default_rng(state), method.training_rules(rules))
+    inputs = TrainingInputs(
+        market, goal, np.random.default_rng(state), method.training_rules(rules)
+    )
     method.load()
     started = time.process_time()
-    result = method.train(lesson)
+    result = method.train(inputs)
     if heeded := method.calibration_rules(rules):
-        result = method.calibrate(result, replace(lesson, rules=heeded))
-    return method.policy(Brief(goal, [result.parameters])), time.process_time() - started
+        result = method.calibrate(result, replace(inputs, rules=heeded))
+    return method.policy(PolicyContext(goal, [result.parameters])), time.process_time() - started
 
 
 def moments(policy: Policy, market: SimulatedMarket, rules: Rules, paths: int) -> list[float]:

@@ -9,10 +9,10 @@ import sys
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from emvcli.experiment.simulated import simulated_experiment
 from emvcli.market.episodes import HistoricalEpisodes
-from emvcli.replay.futures import Futures
-from emvcli.replay.odds import assess
-from emvcli.scenario.simulated import simulated_scenario
+from emvcli.stress_tests.odds import assess
+from emvcli.stress_tests.scenarios import Scenarios
 from tests.plans import on_fresh_paths, plan_config, trained_on
 
 MARKET = {"mu": [0.07, 0.03], "sigma": [0.17, 0.07], "correlation": 0.1, "rate": 0.01}
@@ -35,15 +35,15 @@ HISTORIES = 4000
 def trial(keys: dict, years: int, number: int) -> tuple[float, float, float, float]:
     """The stated odds, their range, and the truth."""
     config = plan_config(market=MARKET, rebalance="quarterly", **keys)
-    scenario = simulated_scenario(config, config.market)
-    market, goal, window = scenario.market, scenario.goal, 4 * years
+    experiment = simulated_experiment(config, config.market)
+    market, goal, window = experiment.market, experiment.goal, 4 * years
     returns = market.lasting(window).draw(np.random.default_rng([2, years, number]), 1)[0]
     seen = HistoricalEpisodes.of(
         returns, np.array([[0, 1]]), goal.periods, None, market.rates.usual(window)
     )
     policy, rules = trained_on(seen, config, goal)
-    futures = Futures(seen, "", goal, number, HISTORIES)
-    said = assess(lambda _: policy, rules, futures, futures.histories())
+    scenarios = Scenarios(seen, "", goal, number, HISTORIES)
+    said = assess(lambda _: policy, rules, scenarios, scenarios.histories())
     truth = on_fresh_paths(market, goal, policy, rules, HISTORIES).reached(goal.aim).mean()
     return said.odds, said.odds_low, said.odds_high, truth
 

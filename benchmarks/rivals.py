@@ -5,7 +5,7 @@ import pandas as pd
 
 from emvcli.arrays import Floats, Ints
 from emvcli.methods.base import Goal
-from emvcli.replay.plan.request import Wish
+from emvcli.planning.config import PlanOverrides
 
 
 def dated(values: Floats) -> pd.DataFrame:
@@ -32,18 +32,20 @@ def vectorbt_equal_weight(returns: Floats, seeds: Ints, fee: float) -> Floats:
     return portfolios.value().to_numpy()[-1]
 
 
-def monteplan_mix(returns: Floats, wish: Wish, paths: int) -> float:
+def monteplan_mix(returns: Floats, overrides: PlanOverrides, paths: int) -> float:
     """Monthly deposits or withdrawals, and a constant mix, on blocks of the same returns."""
     import monteplan as mp
     from monteplan.config import schema
 
-    years, yearly = int(wish.years), 12 * (wish.save or 0)
+    years, yearly = int(overrides.years), 12 * (overrides.save or 0)
     account = schema.AccountConfig(
-        account_type="roth", balance=wish.wealth, annual_contribution=yearly
+        account_type="roth", balance=overrides.wealth, annual_contribution=yearly
     )
-    retirement = 40 + (years - 1 if wish.save else 1)  # it needs a year of work, and one of rest
+    retirement = 40 + (
+        years - 1 if overrides.save else 1
+    )  # it needs a year of work, and one of rest
     ages = {"current_age": 40, "retirement_age": retirement, "end_age": 40 + years}
-    plan = schema.PlanConfig(**ages, accounts=[account], monthly_spending=wish.spend or 0)
+    plan = schema.PlanConfig(**ages, accounts=[account], monthly_spending=overrides.spend or 0)
     market = schema.MarketAssumptions(
         assets=[schema.AssetClass(name=name, weight=0.5) for name in ("bonds", "stocks")],
         expected_annual_returns=list(12 * returns.mean(axis=0)),

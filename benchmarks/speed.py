@@ -19,16 +19,16 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
 from emvcli.backtest.ledger import run_ledger
 from emvcli.engine import runner
-from emvcli.engine.planning import Request, make_plans
+from emvcli.engine.preparation import Request, prepare_runs
+from emvcli.engine.saved_run import ReopenedRun
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.panel import Panel
 from emvcli.methods import METHODS
-from emvcli.methods.base import Brief, Goal, Lesson, Method
+from emvcli.methods.base import Goal, Method, PolicyContext, TrainingInputs
 from emvcli.methods.emv.learner import learn
+from emvcli.planning.config import PlanOverrides, plan_document
 from emvcli.progress import Silent
-from emvcli.replay.plan.request import Wish, plan_document
-from emvcli.replay.reopen import Reopened
-from emvcli.replay.stress import StressOptions, replays
+from emvcli.stress_tests.replay import StressOptions, replays
 
 SEEDS, GOAL, FEE = 100, Goal(8.0, 120, 1 / 12), 0.001
 EMV = str(Path(sys.executable).with_name("emv"))
@@ -92,7 +92,7 @@ def backtests() -> Iterator[Row]:
         """A rival gives the first seed's terminal wealth, or every seed's."""
 
         def ours() -> np.ndarray:
-            policy = method.policy(Brief(GOAL, window=120))
+            policy = method.policy(PolicyContext(GOAL, window=120))
             rules = Rules(2.0, costs=Costs(fee)) if fee else Rules(on_ruin="continue")
             books = run_ledger(
                 policy, panel, seeds, rules, start=120, proportional=method.proportional
@@ -125,7 +125,7 @@ def training(
     source = HistoricalEpisodes.of(returns, seeds, goal.periods)
     method = METHODS["emv"](episodes=episodes, **PUBLISHED)
     return lambda: (
-        learn(Lesson(source, goal, np.random.default_rng(0)), method).solution.policy.slope
+        learn(TrainingInputs(source, goal, np.random.default_rng(0)), method).solution.policy.slope
     )
 
 
@@ -150,28 +150,30 @@ def learners() -> Iterator[Row]:
     )
 
 
-def replay(who: str, wish: Wish, fee: float) -> Row:
+def replay(who: str, overrides: PlanOverrides, fee: float) -> Row:
     """Resampling 5,000 histories and trading the trained policy on them, with its flows."""
     paths = 5000
     with tempfile.TemporaryDirectory() as folder:
-        document = plan_document(None, wish, lambda d: d.override([f"costs.trade_bps={fee * 1e4}"]))
-        (plan,) = make_plans([document], Request(Path(folder), methods=["constrained_emv"]))
+        document = plan_document(
+            None, overrides, lambda d: d.override([f"costs.trade_bps={fee * 1e4}"])
+        )
+        (plan,) = prepare_runs([document], Request(Path(folder), methods=["constrained_emv"]))
         runner.train([plan], runner.Workers(), Silent())
 
         def ours() -> object:
-            return next(replays(Reopened(plan, plan.manifest), StressOptions(paths)))
+            return next(replays(ReopenedRun(plan, plan.manifest), StressOptions(paths)))
 
-        returns = plan.backtests[0].arena.panel.returns
-        theirs = seconds(lambda: rivals.monteplan_mix(returns, wish, paths))
+        returns = plan.backtests[0].test_panel.panel.returns
+        theirs = seconds(lambda: rivals.monteplan_mix(returns, overrides, paths))
         return Row(f"5,000 paths of {who}", "monteplan", seconds(ours), theirs, 5, peak(ours))
 
 
 def plans() -> Iterator[Row]:
     """monteplan has neither a policy nor a fee on trades: it keeps a constant mix, for free."""
     if installed("monteplan"):
-        saver = Wish(wealth=50_000, save=500, years=20, goal=300_000)
+        saver = PlanOverrides(wealth=50_000, save=500, years=20, goal=300_000)
         yield replay("a saver's policy", saver, 0)
-        yield replay("a retiree's policy", Wish(wealth=800_000, spend=3000, years=30), 0)
+        yield replay("a retiree's policy", PlanOverrides(wealth=800_000, spend=3000, years=30), 0)
         yield replay("a saver's policy, at 10 bp", saver, FEE)
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from emvcli.backtest.histories import Histories
 from emvcli.config.loading import Document
 from emvcli.config.validation import validate
-from emvcli.methods.base import Brief, Lesson
-from emvcli.scenario.simulated import simulated_scenario
+from emvcli.experiment.simulated import simulated_experiment
+from emvcli.methods.base import PolicyContext, TrainingInputs
 from tests.markets import three_funds
 
 _FUNDS = three_funds(rate=0)
@@ -22,8 +22,8 @@ def trained_on(source, config, goal):
     """The first method's policy, and its rules."""
     method = next(iter(config.methods.values()))
     rules = config.rules(method, config.leverage[0], goal.period_years)
-    lesson = Lesson(source, goal, np.random.default_rng(0), method.training_rules(rules))
-    return method.policy(Brief(goal, [method.train(lesson).parameters])), rules
+    inputs = TrainingInputs(source, goal, np.random.default_rng(0), method.training_rules(rules))
+    return method.policy(PolicyContext(goal, [method.train(inputs).parameters])), rules
 
 
 def plan_config(**keys):
@@ -41,6 +41,6 @@ def on_fresh_paths(market, goal, policy, rules, count):
 
 def known_plan(count, **keys):
     config = plan_config(**keys)
-    scenario = simulated_scenario(config, config.market)
-    market, goal = scenario.market, scenario.goal
+    experiment = simulated_experiment(config, config.market)
+    market, goal = experiment.market, experiment.goal
     return on_fresh_paths(market, goal, *trained_on(market, config, goal), count)

@@ -6,7 +6,7 @@ import pytest
 import typer
 
 from emvcli.cli.app import app
-from emvcli.config.schema import Config, Costs, Data, Flow, Market
+from emvcli.config.schema import Config, CostSettings, Data, Flow, MarketSettings
 from emvcli.methods import METHODS
 from tests.builders import ROOT
 
@@ -22,7 +22,7 @@ def test_every_key_flag_and_field_is_documented(emv):
 
     keys = {
         field.alias or key
-        for model in (Config, Data, Market, Costs, Flow, *METHODS.values())
+        for model in (Config, Data, MarketSettings, CostSettings, Flow, *METHODS.values())
         for key, field in model.model_fields.items()
     }
     fields = {f for f in emv.rows("run", emv.config())[0] if not f.endswith(("_low", "_high"))}

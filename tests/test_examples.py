@@ -19,7 +19,7 @@ from emvcli.cli.app import app
 from emvcli.config.grid import expand_grid
 from emvcli.config.schema import Config
 from emvcli.config.validation import validate
-from emvcli.engine.planning import open_config
+from emvcli.engine.preparation import open_config
 from emvcli.methods import METHODS
 from emvcli.methods.classical import rolling
 from emvcli.methods.own.method import ENTRY_POINTS

@@ -11,8 +11,8 @@ from emvcli.backtest.constraints import Rules, constrain
 from emvcli.config.validation import from_arguments
 from emvcli.errors import InputError, listing
 from emvcli.market.episodes import HistoricalEpisodes
-from emvcli.market.readers.returns import LARGEST_USUAL
-from emvcli.methods.base import Goal, Lesson
+from emvcli.market.readers.prices.returns import LARGEST_USUAL
+from emvcli.methods.base import Goal, TrainingInputs
 from emvcli.methods.emv.method import Emv
 from emvcli.store.records import SHORT_OF_TARGET
 
@@ -71,10 +71,10 @@ def fit_emv(
     episodes = HistoricalEpisodes.of(values, np.arange(values.shape[1])[None], periods)
     goal = Goal(target, periods, 1 / periods_per_year)
     problems = goal.doubts()
-    lesson = Lesson(episodes, goal, np.random.default_rng(random_state))
-    trained = method.train(lesson)
+    inputs = TrainingInputs(episodes, goal, np.random.default_rng(random_state))
+    trained = method.train(inputs)
     if rules := method.calibration_rules(Rules(leverage, on_ruin="continue")):
-        trained = method.calibrate(trained, replace(lesson, rules=rules))
+        trained = method.calibrate(trained, replace(inputs, rules=rules))
     problems += trained.warnings
     if "best_mean" in trained.figures:
         problems.append(SHORT_OF_TARGET["best_mean"].format(f"{trained.figures['best_mean']:.2f}"))

@@ -15,7 +15,7 @@ import pandas as pd
 from emvcli.api.frames import write_frame
 from emvcli.config.loading import Document, extended
 from emvcli.config.validation import from_arguments
-from emvcli.engine.planning import Request, open_config, usual_folder
+from emvcli.engine.preparation import Request, open_config, usual_folder
 from emvcli.errors import InputError
 from emvcli.market.readers.options import ReadOptions
 from emvcli.market.sample_funds import read_named_prices

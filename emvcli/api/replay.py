@@ -25,24 +25,24 @@ from emvcli.api.results import FIRST, Results, names, source_of
 from emvcli.config.amounts import Amount
 from emvcli.config.schema import Day
 from emvcli.config.validation import from_arguments
+from emvcli.engine.saved_run import SavedRun, reopen
 from emvcli.errors import InputError
 from emvcli.files import write_whole
+from emvcli.orders import allocate as allocation
+from emvcli.orders.order_list import Allocation, allocation_fields
+from emvcli.planning.config import PlanOverrides, plan_document
+from emvcli.planning.planner import PlanResult, make_plan
 from emvcli.progress import Silent
-from emvcli.replay import allocate as allocation
-from emvcli.replay.futures import WindowName
-from emvcli.replay.orders import Allocation, allocation_fields
-from emvcli.replay.other_market import OtherMarket
-from emvcli.replay.outcomes import StressReport
-from emvcli.replay.plan.planner import Outlook, make_outlook
-from emvcli.replay.plan.request import Wish, plan_document
-from emvcli.replay.reopen import SavedRun, reopen
-from emvcli.replay.stress import StressOptions
-from emvcli.replay.stress import stress as run_stress
 from emvcli.report.tables.orders import allocation_section
 from emvcli.report.tables.plan import plan_fields, plan_section
 from emvcli.report.tables.section import Section
 from emvcli.report.tables.stress import stress_section
 from emvcli.settings import Count, Number, Settings, Whole
+from emvcli.stress_tests.other_market import OtherMarket
+from emvcli.stress_tests.replay import StressOptions
+from emvcli.stress_tests.replay import stress as run_stress
+from emvcli.stress_tests.scenarios import WindowName
+from emvcli.stress_tests.statistics import StressReport
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,21 +93,21 @@ class Plan(_Fields):
     odds_if_lower: float
     needed: dict[str, float | None]
 
-    def __init__(self, outlook: Outlook, source: SavedRun) -> None:
-        super().__init__(plan_fields(outlook), plan_section(outlook))
-        self.weights = pd.Series(outlook.weights["policy"])
-        self._outlook, self._run = outlook, source
+    def __init__(self, result: PlanResult, source: SavedRun) -> None:
+        super().__init__(plan_fields(result), plan_section(result))
+        self.weights = pd.Series(result.weights["policy"])
+        self._result, self._run = result, source
 
     def plot(self) -> "Figure":
         """The fan chart, and the odds against saving or spending."""
         from emvcli.report.plots.plan_charts import plan_figure
 
-        return for_a_notebook(plan_figure(self._outlook))
+        return for_a_notebook(plan_figure(self._result))
 
     def to_html(self, path: AnyPath) -> None:
         from emvcli.report.render.replay_pages import render_plan_page
 
-        write_whole(Path(path), render_plan_page(self._outlook).encode())
+        write_whole(Path(path), render_plan_page(self._result).encode())
 
 
 class Stress(_Fields):
@@ -160,19 +160,19 @@ def plan(
     """What `emv plan` does, in silence."""
     sums = {"wealth": wealth, "save": save, "spend": spend, "years": years, "goal": goal}
     given = _checked("plan", confidence=confidence, histories=histories, **sums)
-    wish = Wish(
+    flags = PlanOverrides(
         **given.model_dump(include=set(sums)),
         **plain({"prices": prices, "cash": cash, "inflation": inflation}),
     )
     base = None if config is None else as_document(config, "emvcli.plan")
     document = plan_document(
-        base, wish, (lambda document: override(document, overrides)) if overrides else None
+        base, flags, (lambda document: override(document, overrides)) if overrides else None
     )
     request = request_for(document, out, data)
-    outlook = make_outlook(
+    result = make_plan(
         document, request, Silent(), confidence=given.confidence, histories=given.histories
     )
-    return Plan(outlook, source_of(outlook.plan, request.data))
+    return Plan(result, source_of(result.prepared, request.data))
 
 
 def stress(

@@ -10,14 +10,14 @@ import pandas as pd
 from emvcli.api.display import Shown, for_a_notebook
 from emvcli.api.inputs import AnyConfig, AnyPath, as_document, override, request_for
 from emvcli.engine import runner
-from emvcli.engine.plan import Plan
-from emvcli.engine.planning import make_plans
+from emvcli.engine.preparation import prepare_runs
+from emvcli.engine.prepared_run import PreparedRun
+from emvcli.engine.saved_run import SavedRun, reopen
 from emvcli.errors import InputError, listing, suggest
+from emvcli.export import with_positions
 from emvcli.files import write_whole
 from emvcli.methods.own.method import Custom
 from emvcli.progress import Silent
-from emvcli.replay.export import with_positions
-from emvcli.replay.reopen import SavedRun, reopen
 from emvcli.report.rows import result_rows
 from emvcli.report.sections import sections
 from emvcli.report.tables.cautions import cautions
@@ -88,11 +88,11 @@ class Results(Shown):
         if (held := books.held) is None or seed:
             source = self._sources[[each is run for each in self._runs].index(True)]
             opened = reopen(source, [method])
-            (task,) = (task for task in opened.plan.backtests if task.cap == outcome.leverage)
+            (task,) = (task for task in opened.prepared.backtests if task.cap == outcome.leverage)
             opened.require_result(task)
             books, closes = with_positions(opened, task)
             held = np.array([close[seed] for close in closes])
-            names = [task.arena.tickers[column] for column in task.arena.seeds[seed]]
+            names = [task.test_panel.tickers[column] for column in task.test_panel.seeds[seed]]
         return pd.DataFrame(books.weights(held, seed), _dates(run)[:-1], list(names))
 
     def plot(self, experiment: str | None = None) -> "Figure":
@@ -161,15 +161,17 @@ def run(
     """What `emv run` does, in silence. `overrides` maps dotted keys to values, like `--set`."""
     document = override(as_document(config, "emvcli.run"), overrides)
     request = request_for(document, out, data, names(methods))
-    plans = make_plans([document], request)
-    runs = runner.backtest(plans, runner.Workers(jobs, scheduler), Silent())
-    return Results(runs, [source_of(plan, request.data) for plan in plans])
+    prepared_runs = prepare_runs([document], request)
+    runs = runner.backtest(prepared_runs, runner.Workers(jobs, scheduler), Silent())
+    return Results(runs, [source_of(prepared, request.data) for prepared in prepared_runs])
 
 
-def source_of(plan: Plan, data: Path | None) -> SavedRun:
-    methods = plan.setup.config.methods
+def source_of(prepared: PreparedRun, data: Path | None) -> SavedRun:
+    methods = prepared.setup.config.methods
     own = {name: method for name, method in methods.items() if isinstance(method, Custom)}
-    return SavedRun(plan.folder.resolve(), data and data.resolve(), own=own, manifest=plan.manifest)
+    return SavedRun(
+        prepared.folder.resolve(), data and data.resolve(), own=own, manifest=prepared.manifest
+    )
 
 
 def names(methods: Sequence[str]) -> Sequence[str]:

@@ -6,6 +6,9 @@ import numpy as np
 
 from emvcli.arrays import Floats, Mask, accumulate
 
+# The names that these fields have in a saved result.
+SAVED_AS = {"deflator": "worth", "fee_unconverged": "unsized"}
+
 
 @dataclass(frozen=True)
 class Books:
@@ -20,16 +23,18 @@ class Books:
     fees: Floats  # (seeds, periods) paid on those
     carry: Floats  # (seeds, periods) borrow fees and the financing spread
     capped: Mask  # (seeds, periods) the cap bound
-    unsized: Mask  # (seeds, periods) positions were sized on the wealth before the fee
+    fee_unconverged: Mask  # (seeds, periods) positions were sized on the wealth before the fee
     cash: Floats  # (periods,) the cash rate of each period
     flows: Floats | None = None  # (seeds, periods + 1) paid in, or out where negative
     solvent: Mask | None = None  # (seeds, periods + 1) it has not been ruined so far
-    worth: Floats | None = None  # (seeds or 1, periods + 1) a dollar, in the money of the aim
+    deflator: Floats | None = None  # (seeds or 1, periods + 1) a dollar, in the money of the aim
     held: Floats | None = None  # (periods, stocks) the first seed's u; early releases kept none
 
     @property
     def arrays(self) -> dict[str, Floats]:
-        return {name: values for name, values in vars(self).items() if values is not None}
+        """The fields that it has, under the names that they are saved with."""
+        fields = vars(self).items()
+        return {SAVED_AS.get(name, name): values for name, values in fields if values is not None}
 
     @property
     def lowest(self) -> Floats:
@@ -50,7 +55,7 @@ class Books:
     @property
     def balance(self) -> Floats:
         """(seeds, periods + 1) wealth as the aim counts it: in today's money, or over cash."""
-        return self.wealth if self.worth is None else self.wealth * self.worth
+        return self.wealth if self.deflator is None else self.wealth * self.deflator
 
     @property
     def nominal_value(self) -> Floats:
@@ -75,9 +80,9 @@ class Books:
     @property
     def net_flows(self) -> float | None:
         """The mean of all that was paid in less all that was paid out, counted as a balance is."""
-        if self.flows is None or self.worth is None:
+        if self.flows is None or self.deflator is None:
             return None
-        return float((self.flows * self.worth).sum(axis=1).mean())
+        return float((self.flows * self.deflator).sum(axis=1).mean())
 
     @property
     def unit_value(self) -> Floats:

@@ -142,7 +142,7 @@ class Histories:
                 proportional=proportional,
             )
             balances[numbers] = books.wealth[:, closes] * (
-                1 if books.worth is None else books.worth[:, closes]
+                1 if books.deflator is None else books.deflator[:, closes]
             )
             lowest[numbers], ruined[numbers] = books.lowest, books.ruined
             if drawdowns:

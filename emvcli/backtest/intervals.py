@@ -132,7 +132,7 @@ def _wealth_replicates(books: Books, ruined: Mask, draw: _Resampler) -> dict[str
     if books.flows is not None and books.flows.any():
         ends = _with_flows(books, books.flows, np.exp(logs.T), draw.rows, picks).mean(axis=1)
     return replicates | {
-        "terminal_mean": ends if books.worth is None else ends * books.worth[0, -1],
+        "terminal_mean": ends if books.deflator is None else ends * books.deflator[0, -1],
         "max_drawdown": resampled.mean(axis=1),
     }
 

@@ -37,7 +37,7 @@ def run_ledger(
     periods = len(panel.returns) - start
     wealth = np.ones((periods + 1, len(seeds)))
     gross, traded, fees, carry = np.zeros((4, periods, len(seeds)))
-    capped, unsized = np.zeros((2, periods, len(seeds)), dtype=bool)
+    capped, fee_unconverged = np.zeros((2, periods, len(seeds)), dtype=bool)
     order, held = layout(seeds.shape[1]), np.empty((periods, seeds.shape[1]))
     seeds, holdings = np.asarray(seeds, order=order), np.zeros(seeds.shape, order=order)
     orders = deque([holdings] * rules.delay)
@@ -47,8 +47,8 @@ def run_ledger(
         wealth[0] = funding.start + flows[0]
 
     for period, close in enumerate(range(start, start + periods)):
-        worth = 1.0 if funding is None else funding.worth[period].copy()
-        seen = observe(panel, seeds, close, period, wealth[period], holdings, worth)
+        deflator = 1.0 if funding is None else funding.deflator[period].copy()
+        seen = observe(panel, seeds, close, period, wealth[period], holdings, deflator)
         if orders:
             trade = rebalance(lambda _: orders[0], seen, rules)
         else:
@@ -74,11 +74,13 @@ def run_ledger(
         np.minimum(np.maximum(ending, -BLOWN_UP), BLOWN_UP, out=wealth[period + 1])
         gross[period] = row_sums(np.abs(trade.positions))
         traded[period], fees[period], held[period] = trade.traded, trade.fee, trade.positions[0]
-        capped[period], unsized[period] = trade.capped, trade.unsized
+        capped[period], fee_unconverged[period] = trade.capped, trade.fee_unconverged
         holdings = trade.positions + profit
 
     paths = (wealth.T, gross.T, traded.T, fees.T, carry.T)
-    books = Books(*paths, capped.T, unsized.T, panel.cash[start:], held=held)
+    books = Books(*paths, capped.T, fee_unconverged.T, panel.cash[start:], held=held)
     if funding is None:
         return books
-    return replace(books, flows=flows.T, solvent=solvent.T, worth=funding.unit * funding.worth.T)
+    return replace(
+        books, flows=flows.T, solvent=solvent.T, deflator=funding.unit * funding.deflator.T
+    )

@@ -22,7 +22,7 @@ class Funding:
 
     start: float
     flows: Floats  # discounted, and due at each close before its trades
-    worth: Floats  # of a discounted dollar at each close, in the terms of the aim
+    deflator: Floats  # of a discounted dollar at each close, in the terms of the aim
     unit: float
 
     def settle(self, close: int, wealth: Floats, solvent: Mask) -> tuple[Floats, Mask]:

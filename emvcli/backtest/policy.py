@@ -23,7 +23,7 @@ class Observation(NamedTuple):
     returns: Floats  # (periods so far, assets) from the training window's start up to this close
     factors: Floats | None  # (periods so far, 3) Mkt-RF, SMB and HML
     market: Floats | None  # (periods so far,) the market's return over cash
-    worth: Floats | float = 1.0  # (seeds,) of a discounted dollar, in the terms of the goal
+    deflator: Floats | float = 1.0  # (seeds,) of a discounted dollar, in the terms of the goal
     all_tradable: bool = False  # and so nothing is frozen
 
     def with_wealth(self, wealth: Floats) -> "Observation":
@@ -52,7 +52,7 @@ def observe(
     period: int,
     wealth: Floats,
     holdings: Floats,
-    worth: Floats | float = 1.0,
+    deflator: Floats | float = 1.0,
 ) -> Observation:
     """What is known at the panel's close number `close`."""
     frozen, tradable = _all_open(seeds.shape)
@@ -63,7 +63,7 @@ def observe(
     series = panel.returns, panel.factors, panel.market
     past = [rows if rows is None else read_only(rows[:close]) for rows in series]
     known = read_only(wealth), read_only(holdings), frozen, tradable, read_only(seeds)
-    return Observation._make([period, *known, *past, worth, all_tradable])
+    return Observation._make([period, *known, *past, deflator, all_tradable])
 
 
 @lru_cache(maxsize=1)

@@ -7,8 +7,9 @@ import numpy as np
 
 from emvcli.arrays import Floats, Mask, layout, row_sums, some
 from emvcli.backtest.constraints import Rules, constrain
-from emvcli.backtest.policy import Observation, Policy
+from emvcli.backtest.policy import Observation, Policy, observe
 from emvcli.errors import EmvError
+from emvcli.market.panel import Panel
 
 # An account whose wealth or debt gets this far is closed there, before its figures overflow.
 BLOWN_UP = 1e100
@@ -23,7 +24,9 @@ class Trade(NamedTuple):
     fee: Floats
     capped: Mask  # the cap bound
     closed: Mask  # the account trades no more
-    unsized: Mask  # no positions fit the wealth after their own fee, so they fit that before it
+    fee_unconverged: (
+        Mask  # no positions fit the wealth after their own fee, so they fit that before it
+    )
 
 
 def rebalance(
@@ -68,6 +71,25 @@ def rebalance(
     return trade
 
 
+def trade_today(
+    policy: Policy,
+    rules: Rules,
+    panel: Panel,
+    period: int,
+    wealth: float,
+    holdings: Floats,
+    deflator: Floats | float,
+) -> Trade:
+    """Rebalance one account at the panel's last close, `period` periods into its horizon.
+
+    `wealth` and the (stocks,) `holdings` are in the ledger's discounted dollars.
+    """
+    stocks = np.arange(len(holdings))[None]
+    last_close = len(panel.returns)
+    seen = observe(panel, stocks, last_close, period, np.array([wealth]), holdings[None], deflator)
+    return rebalance(policy, seen, rules)
+
+
 def _share_in_fees(first: Trade, seen: Observation, rate: float) -> Floats:
     """The share of wealth that the fee takes if the positions shrink with it; 0 if far from small.
 
@@ -91,15 +113,19 @@ def _net_of_the_fee(
     before, miss_before = np.zeros(len(size)), first.fee
     for _ in range(_MOST_TRIALS):
         miss = trade.fee - allowed
-        if not some(unsized := np.abs(miss) > _PRECISION * size):
+        if not some(fee_unconverged := np.abs(miss) > _PRECISION * size):
             return trade
         fall = miss_before - miss
         ratio = np.divide(allowed - before, fall, out=np.ones_like(miss), where=fall != 0)
-        step = np.where(unsized, miss * np.where(ratio > 0, np.minimum(ratio, 100), 1.0), 0.0)
+        step = np.where(
+            fee_unconverged, miss * np.where(ratio > 0, np.minimum(ratio, 100), 1.0), 0.0
+        )
         before, miss_before = allowed, miss
         allowed = np.clip(allowed + step, 0, 100 * size)
         trade = sized_on(wealth - allowed)
-    return sized_on(wealth - np.where(unsized, 0.0, before))._replace(unsized=unsized)
+    return sized_on(wealth - np.where(fee_unconverged, 0.0, before))._replace(
+        fee_unconverged=fee_unconverged
+    )
 
 
 def ask(policy: Policy, seen: Observation) -> Floats:

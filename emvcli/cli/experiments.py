@@ -10,7 +10,6 @@ from emvcli.cli import options
 from emvcli.cli.failures import failures_as_messages
 
 if TYPE_CHECKING:
-    from emvcli.engine.plan import Plan
     from emvcli.store.records import RunRecord
 
 
@@ -59,16 +58,19 @@ def train(
         from emvcli.cli.output import warn_once
         from emvcli.engine import runner
 
-        plans, monitor = _plans([config], out, data, overrides, methods), TerminalMonitor()
-        runner.train(plans, runner.Workers(jobs, scheduler), monitor)
-        warn_once({plan.manifest.title: runner.warnings_after_training(plan) for plan in plans})
-        done = (
-            "Trained"
-            if any(task.trainings for task in plans[0].backtests)
-            else "None of these methods needs training"
+        prepared_runs, monitor = _plans([config], out, data, overrides, methods), TerminalMonitor()
+        runner.train(prepared_runs, runner.Workers(jobs, scheduler), monitor)
+        warn_once(
+            {
+                prepared.manifest.title: runner.warnings_after_training(prepared)
+                for prepared in prepared_runs
+            }
         )
-        ahead = f"{done}. Next: emv backtest {config if len(plans) > 1 else plans[0].folder}"
-        monitor.say(ahead if plans[0].manifest.tested else _after_a_horizon(plans[0]))
+        first = prepared_runs[0]
+        trained = any(task.trainings for task in first.backtests)
+        done = "Trained" if trained else "None of these methods needs training"
+        ahead = f"{done}. Next: emv backtest {config if len(prepared_runs) > 1 else first.folder}"
+        monitor.say(ahead if first.manifest.tested else _after_a_horizon(first))
 
 
 def backtest(
@@ -86,10 +88,14 @@ def backtest(
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import warn_of_runs
 
-        plans = _plans([config], out, data, overrides, methods, import_code=import_code)
-        if runs := _backtest(plans, jobs, scheduler):
+        prepared_runs = _plans([config], out, data, overrides, methods, import_code=import_code)
+        if runs := _backtest(prepared_runs, jobs, scheduler):
             warn_of_runs(runs)
-            folder = plans[0].folder.parent if len(plans) > 1 else plans[0].folder
+            folder = (
+                prepared_runs[0].folder.parent
+                if len(prepared_runs) > 1
+                else prepared_runs[0].folder
+            )
             TerminalMonitor().say(f"Backtested. Next: emv report {folder}")
 
 
@@ -130,8 +136,8 @@ def sweep(
     with failures_as_messages():
         from emvcli.cli.output import Wanted, write_report
 
-        plans = _plans([config], out, data, overrides, methods, grid=grid)
-        if runs := _backtest(plans, jobs, scheduler):
+        prepared_runs = _plans([config], out, data, overrides, methods, grid=grid)
+        if runs := _backtest(prepared_runs, jobs, scheduler):
             write_report(runs, Wanted(report_format, output, detail))
 
 
@@ -144,27 +150,34 @@ def _plans(
     *,
     grid: Sequence[str] = (),
     import_code: bool = False,
-) -> list["Plan"]:
-    from emvcli.engine.planning import Request, make_plans
+) -> list["PreparedRun"]:
+    from emvcli.engine.preparation import Request, prepare_runs
 
     request = Request(out, data, overrides or (), options.names(methods), grid, import_code)
-    return make_plans(references, request)
+    return prepare_runs(references, request)
 
 
-def _backtest(plans: Sequence["Plan"], jobs: int, scheduler: str | None) -> list["RunRecord"]:
+def _backtest(
+    prepared_runs: Sequence["PreparedRun"], jobs: int, scheduler: str | None
+) -> list["RunRecord"]:
     from emvcli.cli.monitor import TerminalMonitor
     from emvcli.cli.output import warn_once
     from emvcli.engine import runner
 
     monitor = TerminalMonitor()
-    runs = runner.backtest(plans, runner.Workers(jobs, scheduler), monitor)
-    if untested := [plan for plan in plans if not plan.manifest.tested]:
-        warn_once({plan.manifest.title: runner.warnings_after_training(plan) for plan in untested})
-    for plan in untested:
-        monitor.say(_after_a_horizon(plan))
+    runs = runner.backtest(prepared_runs, runner.Workers(jobs, scheduler), monitor)
+    if untested := [prepared for prepared in prepared_runs if not prepared.manifest.tested]:
+        warn_once(
+            {
+                prepared.manifest.title: runner.warnings_after_training(prepared)
+                for prepared in untested
+            }
+        )
+    for prepared in untested:
+        monitor.say(_after_a_horizon(prepared))
     return runs
 
 
-def _after_a_horizon(plan: "Plan") -> str:
-    folder = plan.folder
+def _after_a_horizon(prepared: "PreparedRun") -> str:
+    folder = prepared.folder
     return f"Trained, with no test. Next: emv stress {folder}, or emv allocate {folder} --wealth W"

@@ -22,8 +22,7 @@ from emvcli.store.records import RunRecord
 from emvcli.text import file_name, printable
 
 if TYPE_CHECKING:
-    from emvcli.replay.outcomes import StressReport
-    from emvcli.replay.plan.planner import Outlook
+    from emvcli.stress_tests.statistics import StressReport
 
 _FILE_WIDTH = 80
 _DOCUMENTS = {"md": render_markdown, "latex": render_latex, "latex-table": render_latex_tables}
@@ -67,15 +66,15 @@ def write_report(runs: Sequence[RunRecord], wanted: Wanted) -> None:
         _write_plots(runs, wanted.plots, monitor)
 
 
-def write_plan(outlook: "Outlook", wanted: Wanted) -> None:
+def write_plan(result: "PlanResult", wanted: Wanted) -> None:
     from emvcli.report.tables.plan import plan_fields, plan_section
 
     if wanted.as_page:
         from emvcli.report.render.replay_pages import render_plan_page  # this imports matplotlib
 
-        _deliver(render_plan_page(outlook), wanted.output)
+        _deliver(render_plan_page(result), wanted.output)
     else:
-        write_table(plan_section(outlook), plan_fields(outlook), wanted.format, wanted.output)
+        write_table(plan_section(result), plan_fields(result), wanted.format, wanted.output)
 
 
 def write_stress(report: "StressReport", wanted: Wanted) -> None:

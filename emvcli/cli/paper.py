@@ -52,7 +52,7 @@ def paper(
         with monitor.waiting("Importing libraries"):
             from emvcli.cli.output import Wanted, write_report
             from emvcli.engine import runner
-            from emvcli.engine.paper import Study, paper_plans, prices_at_hand
+            from emvcli.engine.paper import Study, paper_runs, prices_at_hand
             from emvcli.methods.ddpg.method import Ddpg
 
         source = prices or prices_at_hand(data)
@@ -63,8 +63,8 @@ def paper(
         name = "paper" + f"-{source}" * (source != "sp500") + "-brief" * (not full)
         study = Study(source, full, out or Path("runs", name), data, overrides or ())
         with monitor.waiting("Reading the prices"):
-            plans = paper_plans(study)
-        runs = runner.backtest(plans, runner.Workers(jobs, scheduler), monitor)
+            prepared_runs = paper_runs(study)
+        runs = runner.backtest(prepared_runs, runner.Workers(jobs, scheduler), monitor)
         wanted = Wanted(report_format, output, detail, paper=True, ending=_next_step(study))
         if wanted.for_programs and "daily" not in study.frequencies:
             monitor.warn(_NO_DAILY)

@@ -52,20 +52,20 @@ def plan(
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import Wanted, write_plan
-        from emvcli.engine.planning import Request, open_config
-        from emvcli.replay.plan.planner import make_outlook
-        from emvcli.replay.plan.request import Wish, plan_document
+        from emvcli.engine.preparation import Request, open_config
+        from emvcli.planning.config import PlanOverrides, plan_document
+        from emvcli.planning.planner import make_plan
 
         refuse_overwriting(
             output, *(Path(name) for name in (config, prices, cash, inflation) if name)
         )
-        wish = Wish(wealth, save, spend, years, goal, prices, cash, inflation)
+        flags = PlanOverrides(wealth, save, spend, years, goal, prices, cash, inflation)
         given = None if config is None else open_config(config)
-        outlook = make_outlook(
-            plan_document(given, wish, (lambda d: d.override(overrides)) if overrides else None),
+        result = make_plan(
+            plan_document(given, flags, (lambda d: d.override(overrides)) if overrides else None),
             Request(out, data),
             TerminalMonitor(),
             confidence=confidence,
             histories=histories,
         )
-        write_plan(outlook, Wanted(report_format, output))
+        write_plan(result, Wanted(report_format, output))

@@ -65,10 +65,10 @@ def stress(
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import Wanted, write_stress
-        from emvcli.replay.other_market import OtherMarket
-        from emvcli.replay.reopen import SavedRun, reopen
-        from emvcli.replay.stress import StressOptions
-        from emvcli.replay.stress import stress as run_stress
+        from emvcli.engine.saved_run import SavedRun, reopen
+        from emvcli.stress_tests.other_market import OtherMarket
+        from emvcli.stress_tests.replay import StressOptions
+        from emvcli.stress_tests.replay import stress as run_stress
 
         refuse_overwriting(output, Path(prices) if prices else None)
         other = OtherMarket.of(prices, cash, inflation)
@@ -132,9 +132,9 @@ def allocate(
     """Give today's target positions and orders. This is research, and not investment advice."""
     with failures_as_messages():
         from emvcli.cli.output import write_table
-        from emvcli.replay import allocate as allocation
-        from emvcli.replay.orders import allocation_fields
-        from emvcli.replay.reopen import SavedRun
+        from emvcli.engine.saved_run import SavedRun
+        from emvcli.orders import allocate as allocation
+        from emvcli.orders.order_list import allocation_fields
         from emvcli.report.tables.orders import allocation_section
 
         refuse_overwriting(output, holdings, prices)
@@ -163,8 +163,8 @@ def export(
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import print_paths
-        from emvcli.replay.export import export_run
-        from emvcli.replay.reopen import SavedRun, reopen
+        from emvcli.engine.saved_run import SavedRun, reopen
+        from emvcli.export import export_run
 
         reopened = reopen(SavedRun(run, data, import_code), options.names(methods))
         print_paths(export_run(reopened, folder or run / "export", seeds, TerminalMonitor()))

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny
 
 from emvcli.backtest.constraints import CapOn, OnRuin, Rules
-from emvcli.backtest.costs import Costs as CostRates
+from emvcli.backtest.costs import Costs
 from emvcli.config.amounts import Amount, SignedAmount
 from emvcli.errors import SettingError
 from emvcli.market.calendar import Frequency
@@ -78,7 +78,7 @@ class Data(SeriesOptions):
     cash_rate: Rate = 0.0
 
 
-class Window(Settings):
+class DateWindow(Settings):
     start: Day
     end: Day
 
@@ -90,7 +90,7 @@ class TrainingWindow(Settings):
     end: Annotated[Day | None, BeforeValidator(lambda end: None if end == "latest" else end)] = None
 
 
-class Market(Settings):
+class MarketSettings(Settings):
     mu: Annotated[tuple[Number, ...], BeforeValidator(as_list), Field(min_length=1)]
     sigma: Annotated[tuple[Positive, ...], BeforeValidator(as_list), Field(min_length=1)]
     correlation: Annotated[Any, PlainValidator(_correlation)] = 0.0
@@ -99,7 +99,7 @@ class Market(Settings):
     steps: Annotated[Count, Field(le=100_000)] = 252
 
 
-class Costs(Settings):
+class CostSettings(Settings):
     trade_bps: BasisPoints = 0.0
     borrow_bps: BasisPoints = 0.0
     financing_bps: BasisPoints = 0.0
@@ -143,10 +143,10 @@ def _walk_forward(value: object) -> object:
 class Config(Settings):
     name: Text
     data: Data | None = None
-    market: Market | None = None
+    market: MarketSettings | None = None
     rebalance: Frequency | None = None
     train: TrainingWindow | None = None
-    test: Window | None = None
+    test: DateWindow | None = None
     horizon: Annotated[Positive, Field(le=100)] | None = None  # years, in place of a test
     start: Day | None = None  # of the horizon; by default the last training date
     target: Annotated[Number, Field(ge=1, le=1e15)] | None = None
@@ -168,7 +168,7 @@ class Config(Settings):
     max_weight: Annotated[Positive, Field(le=5)] | None = None
     floor: Annotated[Number, Field(ge=0, lt=1)] | None = None
     delay: Annotated[Whole, Field(le=1000)] = 0
-    costs: Costs = Costs()
+    costs: CostSettings = CostSettings()
     walk_forward: Annotated[WalkForward | None, BeforeValidator(_walk_forward)] = None
     methods: dict[str, SerializeAsAny[Method]]
 
@@ -186,7 +186,7 @@ class Config(Settings):
 
     def rules(self, method: Method, cap: float | None, period_years: float) -> Rules:
         costs = self.costs.trade_bps, self.costs.borrow_bps, self.costs.financing_bps
-        rates = CostRates.from_basis_points(*costs, period_years)
+        rates = Costs.from_basis_points(*costs, period_years)
         on_ruin: OnRuin = "stop" if self.flows else self.on_ruin
         if method.trades_index:  # it is bought and held, so no constraint may make it trade
             cap = cap if cap is not None and cap >= 1 else None

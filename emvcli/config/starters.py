@@ -12,7 +12,7 @@ from emvcli.files import write_whole
 from emvcli.market.calendar import Frequency, closing_rows, days, infer_frequency, periods_a_year
 from emvcli.market.eligibility import exclusions
 from emvcli.market.readers.options import ReadOptions
-from emvcli.market.readers.prices import read_prices
+from emvcli.market.readers.prices.reading import read_prices
 from emvcli.text import file_name
 
 # Rebalance no more often than needed to have this many periods.

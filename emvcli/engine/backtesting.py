@@ -17,13 +17,13 @@ from emvcli.backtest.metrics import sharpe_difference
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.engine.fits import Fits
 from emvcli.engine.training import STREAM, Training
+from emvcli.experiment.design.random_streams import Purpose, stream
+from emvcli.experiment.model import BacktestPanel
 from emvcli.market.simulated import SimulatedMarket
-from emvcli.methods.base import Brief, Comparison, Goal, Learner, Method
+from emvcli.methods.base import Comparison, Goal, Learner, Method, PolicyContext
 from emvcli.methods.constrained.distance import sd_over_optimum
 from emvcli.methods.equal_weight import EqualWeight
 from emvcli.progress import Advance
-from emvcli.scenario.model import Arena
-from emvcli.scenario.streams import Purpose, stream
 from emvcli.store.bundles import Bundle
 from emvcli.store.keys import fingerprint
 from emvcli.text import file_name
@@ -40,8 +40,8 @@ class Backtest:
     method: Method
     revision: int  # the method's, or that of the release which stored the run
     trainings: tuple[Training, ...]
-    arena: Arena
-    stocks: Arena  # the same, unless the method trades the index
+    test_panel: BacktestPanel
+    stocks: BacktestPanel  # the same, unless the method trades the index
     goal: Goal
     rules: Rules
     random_state: int
@@ -53,7 +53,7 @@ class Backtest:
     def file(self) -> str:
         behaviour = self.method.behaviour() | {"revision": self.revision}
         method = behaviour, [(fit.start, fit.key) for fit in self.trainings]
-        ledger = self.arena, self.stocks, self.rules, self.ledger_revision
+        ledger = self.test_panel, self.stocks, self.rules, self.ledger_revision
         dated = [self.closes] if self.method.reads_dates() else []
         key = fingerprint(method, ledger, self.goal, self.random_state, *dated)
         return f"results/{self.label}-{key}.npz"
@@ -67,25 +67,30 @@ class Backtest:
     def effort(self) -> float:
         """That of its decisions, which the caps of one method share."""
         own = 1.0 if isinstance(self.method, Learner) else self.method.effort
-        return own * self.arena.seeds.size * self.goal.periods
+        return own * self.test_panel.seeds.size * self.goal.periods
 
-    def brief(self, policies: Sequence[Bundle] = ()) -> Brief:
+    def context(self, policies: Sequence[Bundle] = ()) -> PolicyContext:
         actions = partial(stream, self.random_state, Purpose.ACTIONS)
         learnt = [policy.arrays for policy in policies]
-        return Brief(
-            self.goal, learnt, self.arena.window, self.arena.tickers, actions, closes=self.closes
+        return PolicyContext(
+            self.goal,
+            learnt,
+            self.test_panel.window,
+            self.test_panel.tickers,
+            actions,
+            closes=self.closes,
         )
 
     def policy(self, saved: Fits[Bundle], fallbacks: Counter[str] | None = None) -> Policy:
         """For all of its seeds and all of the test. It counts its `fallbacks`, by reason."""
         counts = Counter() if fallbacks is None else fallbacks
         return saved.in_turn(
-            range(len(self.arena.seeds)),
-            lambda policies: self.method.policy(replace(self.brief(policies), fallbacks=counts)),
+            range(len(self.test_panel.seeds)),
+            lambda policies: self.method.policy(replace(self.context(policies), fallbacks=counts)),
         )
 
     def trade(self, policy: Policy, positions_out: list[Floats] | None = None) -> Books:
-        panel, seeds, start = self.arena.panel, self.arena.seeds, self.arena.start
+        panel, seeds, start = self.test_panel.panel, self.test_panel.seeds, self.test_panel.start
         money = self.goal.money
         return run_ledger(
             policy,
@@ -100,20 +105,24 @@ class Backtest:
 
     def first_fit(self, saved: Fits[Bundle], numbers: Ints) -> Policy:
         """For made-up histories of these numbers. The refits have seen the test window."""
-        arena, brief = self.arena, self.brief(saved.chosen(0, numbers))
+        test_panel, context = self.test_panel, self.context(saved.chosen(0, numbers))
         if not self.method.replayable:  # it sees each history's columns, after one window
-            columns = arena.seeds[numbers % len(arena.seeds)].ravel()
-            brief = replace(
-                brief, tickers=[arena.tickers[at] for at in columns], closes=self._made_up_closes()
+            columns = test_panel.seeds[numbers % len(test_panel.seeds)].ravel()
+            context = replace(
+                context,
+                tickers=[test_panel.tickers[at] for at in columns],
+                closes=self._made_up_closes(),
             )
-        return self.method.policy(replace(brief, stream=lambda at: brief.stream(int(numbers[at]))))
+        return self.method.policy(
+            replace(context, stream=lambda at: context.stream(int(numbers[at])))
+        )
 
     def _made_up_closes(self) -> Dates | None:
         """The window before the start, and the test's dates or else evenly spaced ones."""
         if self.closes is None:
             return None
-        known = self.closes[self.arena.start - self.arena.window :]
-        ahead = np.arange(1, self.arena.window + self.goal.periods + 2 - len(known))
+        known = self.closes[self.test_panel.start - self.test_panel.window :]
+        ahead = np.arange(1, self.test_panel.window + self.goal.periods + 2 - len(known))
         return np.append(
             known, known[-1] + np.round(ahead * self.goal.period_years * 365.25).astype(int)
         )
@@ -133,8 +142,8 @@ class Backtest:
     def uncertainty(self, books: Books) -> dict[str, object]:
         """The intervals, and the Sharpe ratio less equal weight's under the same rules."""
         stocks, per_year = self.stocks, 1 / self.goal.period_years
-        rival = replace(self, arena=stocks, method=EqualWeight())
-        equal = rival.trade(rival.method.policy(self.brief()))
+        rival = replace(self, test_panel=stocks, method=EqualWeight())
+        equal = rival.trade(rival.method.policy(self.context()))
         rng = stream(self.random_state, Purpose.INTERVALS, 0)
         return {
             "sharpe_vs_equal": sharpe_difference(books, equal, per_year),

@@ -9,14 +9,14 @@ from typing import Any
 
 from emvcli.config.bundled import bundled_configs
 from emvcli.config.loading import Document, read_document
-from emvcli.engine.plan import Plan
-from emvcli.engine.planning import Request, make_plans
+from emvcli.engine.preparation import Request, prepare_runs
+from emvcli.engine.prepared_run import PreparedRun
 from emvcli.errors import InputError
-from emvcli.market.readers.cells.sources import data_files
+from emvcli.experiment.data.files import search_path, use_synthetic
+from emvcli.market.readers.tables.files import data_files
 from emvcli.market.sample import SAMPLE
 from emvcli.market.synthetic.names import BUILT_IN, SYNTHETIC, stand_in_for_sp500
 from emvcli.methods.ddpg.method import Ddpg
-from emvcli.scenario.data_files import search_path, use_synthetic
 
 FRENCH = "french"
 _BRIEF_DDPG = {"episodes": 500, "checkpoint_every": 100}
@@ -65,7 +65,7 @@ def _found(name: str, data: Path | None) -> Path | None:
     return next(filter(Path.exists, paths), None)
 
 
-def paper_plans(study: Study) -> list[Plan]:
+def paper_runs(study: Study) -> list[PreparedRun]:
     """The six of the tables. In full, also batch training, the test of the cap and one stock."""
     if study.prices == FRENCH:
         _check_french(study)
@@ -79,12 +79,12 @@ def paper_plans(study: Study) -> list[Plan]:
             documents.append(_experiment(study, "per-stock-ddpg", "monthly", 0, ()))
     chosen = study.prices == SYNTHETIC and stand_in_for_sp500(study.data) == BUILT_IN
     folder = None if chosen else study.data  # or the sample's runs would warn of it
-    plans = make_plans(documents, Request(study.experiments, folder))
+    prepared_runs = prepare_runs(documents, Request(study.experiments, folder))
     if study.full:
         own = [text for text in study.overrides if text.startswith("methods.emv.")]
         one_stock = read_document(bundled_configs()["wang-zhou"])
-        plans += make_plans([one_stock], Request(study.out / "wang-zhou", overrides=own))
-    return plans
+        prepared_runs += prepare_runs([one_stock], Request(study.out / "wang-zhou", overrides=own))
+    return prepared_runs
 
 
 def _check_french(study: Study) -> None:

@@ -6,8 +6,8 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from emvcli.engine.plan import Plan
 from emvcli.engine.pool import Job
+from emvcli.engine.prepared_run import PreparedRun
 from emvcli.engine.training import FINISHED, STREAM, Part, Parts, Training
 from emvcli.errors import InputError
 from emvcli.progress import Monitor
@@ -25,16 +25,16 @@ class _Need:
 
 
 def policy_jobs(
-    plans: Sequence[Plan], title: str, monitor: Monitor
+    prepared_runs: Sequence[PreparedRun], title: str, monitor: Monitor
 ) -> tuple[list[Job[Parts]], list[Job[Parts]]]:
     """The trainings that are missing, and the calibrations that follow them."""
     wanted = _needs(
-        (fit, task.name, [plan.folder])
-        for plan in plans
-        for task in plan.backtests
+        (fit, task.name, [prepared.folder])
+        for prepared in prepared_runs
+        for task in prepared.backtests
         for fit in task.trainings
     )
-    gathered = partial(_gathered, [plan.folder for plan in plans], monitor)
+    gathered = partial(_gathered, [prepared.folder for prepared in prepared_runs], monitor)
     missing = {key: need for key, need in wanted.items() if not gathered(need)}
     calibrations = [need for need in missing.values() if need.task.base]
     bases = _needs((n.task.base, n.method, n.folders) for n in calibrations if n.task.base)

@@ -1,6 +1,6 @@
 """Carry out plans: do what is missing, and save each piece as it finishes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache, partial
@@ -10,9 +10,9 @@ from typing import Any
 
 from emvcli.engine.backtesting import Backtest, backtest_work
 from emvcli.engine.fits import Fits
-from emvcli.engine.plan import Plan
 from emvcli.engine.policies import policy_jobs
 from emvcli.engine.pool import Job, Pool, local_pool, run_jobs
+from emvcli.engine.prepared_run import PreparedRun
 from emvcli.errors import counted
 from emvcli.progress import Advance, Monitor
 from emvcli.store.bundles import Bundle, is_saved, load_bundle, save_bundle
@@ -30,26 +30,39 @@ class Workers:
     scheduler: str | None = None  # a Dask cluster's address, which takes their place
 
 
-def train(plans: Sequence[Plan], workers: Workers, monitor: Monitor) -> None:
+def train(prepared_runs: Sequence[PreparedRun], workers: Workers, monitor: Monitor) -> None:
     """Write the manifests, and train the policies that the folders lack."""
-    with _pool(workers, monitor) as pool, locked((plan.folder for plan in plans), monitor):
-        _train(plans, pool, monitor)
+    with (
+        _pool(workers, monitor) as pool,
+        locked((prepared.folder for prepared in prepared_runs), monitor),
+    ):
+        _train(prepared_runs, pool, monitor)
 
 
-def backtest(plans: Sequence[Plan], workers: Workers, monitor: Monitor) -> list[RunRecord]:
+def backtest(
+    prepared_runs: Sequence[PreparedRun], workers: Workers, monitor: Monitor
+) -> list[RunRecord]:
     """Train and backtest what is missing. Returns the results of the plans that have a test."""
-    with _pool(workers, monitor) as pool, locked((plan.folder for plan in plans), monitor):
-        _train(plans, pool, monitor)
-        tested = [plan for plan in plans if plan.manifest.tested]
+    with (
+        _pool(workers, monitor) as pool,
+        locked((prepared.folder for prepared in prepared_runs), monitor),
+    ):
+        _train(prepared_runs, pool, monitor)
+        tested = [prepared for prepared in prepared_runs if prepared.manifest.tested]
         _work("Backtesting", _backtest_jobs(tested, monitor), pool, monitor)
-        return load_records((plan.folder, plan.methods) for plan in tested)
+        return load_records((prepared.folder, prepared.methods) for prepared in tested)
 
 
-def warnings_after_training(plan: Plan) -> list[str]:
-    """Those about the data, and those that its saved policies raised."""
-    facts = cache(lambda file: load_bundle(plan.folder / file).facts)
-    found = list(plan.manifest.warnings)
-    for task in plan.backtests:
+def warnings_after_training(prepared: PreparedRun, omit: Collection[str] = ()) -> list[str]:
+    """List the warnings about a run's data and its policies, but for the figures in `omit`."""
+
+    @cache
+    def facts(file: str) -> dict[str, Any]:
+        saved = load_bundle(prepared.folder / file).facts
+        return {name: value for name, value in saved.items() if name not in omit}
+
+    found = list(prepared.manifest.warnings)
+    for task in prepared.backtests:
         policies = [facts(fit.file("policies")) for fit in task.trainings]
         found += [f"{task.name}, {w}." for w in training_warnings(policies, task.rules.leverage)]
     return list(dict.fromkeys(found))
@@ -63,15 +76,19 @@ def _pool(workers: Workers, monitor: Monitor) -> AbstractContextManager[Pool | N
     return cluster_pool(workers.scheduler, monitor)
 
 
-def _title(plans: Sequence[Plan]) -> str:
-    return plans[0].manifest.heading if len(plans) == 1 else counted(len(plans), "run")
+def _title(prepared_runs: Sequence[PreparedRun]) -> str:
+    return (
+        prepared_runs[0].manifest.heading
+        if len(prepared_runs) == 1
+        else counted(len(prepared_runs), "run")
+    )
 
 
-def _train(plans: Sequence[Plan], pool: Pool | None, monitor: Monitor) -> None:
-    for plan in plans:
-        write_manifest(plan.folder, plan.manifest)
-    write_sweeps(plan.folder for plan in plans if plan.in_grid)
-    trainings, calibrations = policy_jobs(plans, _title(plans), monitor)
+def _train(prepared_runs: Sequence[PreparedRun], pool: Pool | None, monitor: Monitor) -> None:
+    for prepared in prepared_runs:
+        write_manifest(prepared.folder, prepared.manifest)
+    write_sweeps(prepared.folder for prepared in prepared_runs if prepared.in_grid)
+    trainings, calibrations = policy_jobs(prepared_runs, _title(prepared_runs), monitor)
     _work("Training", trainings, pool, monitor)
     _work("Calibrating", calibrations, pool, monitor)
 
@@ -82,8 +99,10 @@ def _work(label: str, jobs: Sequence[Job[Any]], pool: Pool | None, monitor: Moni
             run_jobs(jobs, pool, advance)
 
 
-def _backtest_jobs(plans: Sequence[Plan], monitor: Monitor) -> list[Job[list[Bundle]]]:
-    tasks = [(plan.folder, task) for plan in plans for task in plan.backtests]
+def _backtest_jobs(
+    prepared_runs: Sequence[PreparedRun], monitor: Monitor
+) -> list[Job[list[Bundle]]]:
+    tasks = [(prepared.folder, task) for prepared in prepared_runs for task in prepared.backtests]
     missing = [
         (at, task)
         for at, task in tasks
@@ -95,7 +114,7 @@ def _backtest_jobs(plans: Sequence[Plan], monitor: Monitor) -> list[Job[list[Bun
     doing = [f"running {counted(len(missing), 'backtest')}"] if missing else []
     doing += [f"reusing {counted(reused, 'saved result')}"] if reused else []
     if doing:
-        monitor.say(f"{_title(plans)}: {', '.join(doing)}")
+        monitor.say(f"{_title(prepared_runs)}: {', '.join(doing)}")
     groups = groupby(missing, lambda one: (one[0], one[1].name, [t.key for t in one[1].trainings]))
     return [_backtest_job(key[0], [task for _, task in group]) for key, group in groups]
 

@@ -11,10 +11,10 @@ import numpy as np
 from emvcli.backtest.constraints import Rules
 from emvcli.engine.workers import InWorker
 from emvcli.errors import EmvError
+from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.market.episodes import Episodes
-from emvcli.methods.base import Checkpoint, Goal, Learner, Lesson, Trained
+from emvcli.methods.base import Checkpoint, Goal, Learner, Trained, TrainingInputs
 from emvcli.progress import Advance
-from emvcli.scenario.streams import Purpose, stream
 from emvcli.store.bundles import Bundle
 from emvcli.store.keys import fingerprint
 from emvcli.text import file_name
@@ -64,26 +64,28 @@ class Training:
     def work(self, before: Parts) -> Callable[[Advance], Parts]:
         """From the base's finished parts, or from its own checkpoint if it has one."""
         rng = stream(self.random_state, Purpose.LEARNER, self.number)
-        lesson = Lesson(self.episodes(), self.goal, rng, self.rules)
+        inputs = TrainingInputs(self.episodes(), self.goal, rng, self.rules)
         if self.base is not None:
-            return partial(_calibrate, self.learner, lesson, before)
-        learn = partial(_learn, self.learner, lesson, self.number, before)
-        environment = self.learner.environment(lesson.market.assets)
-        shape = lesson.market.assets, self.goal.periods
+            return partial(_calibrate, self.learner, inputs, before)
+        learn = partial(_learn, self.learner, inputs, self.number, before)
+        environment = self.learner.environment(inputs.market.assets)
+        shape = inputs.market.assets, self.goal.periods
         return InWorker(learn, environment, shape) if environment else learn
 
 
-def _learn(learner: Learner, lesson: Lesson, number: int, before: Parts, advance: Advance) -> Parts:
+def _learn(
+    learner: Learner, inputs: TrainingInputs, number: int, before: Parts, advance: Advance
+) -> Parts:
     """Go on to the next checkpoint, or to the finished policy."""
-    checkpoint, effort = before.get("checkpoints"), learner.effort * lesson.goal.periods
-    lesson = replace(
-        lesson,
+    checkpoint, effort = before.get("checkpoints"), learner.effort * inputs.goal.periods
+    inputs = replace(
+        inputs,
         resume=checkpoint.arrays if checkpoint else None,
         advance=lambda episodes, doing="": advance(episodes * effort, doing),
     )
     learner.load(advance)
     started = time.process_time()
-    result = learner.train(lesson)
+    result = learner.train(inputs)
     seconds = time.process_time() - started + (checkpoint.facts["seconds"] if checkpoint else 0)
     if isinstance(result, Checkpoint):
         facts = {"episodes": result.episodes, "seconds": seconds}
@@ -94,10 +96,10 @@ def _learn(learner: Learner, lesson: Lesson, number: int, before: Parts, advance
             "training diverged, and the policy was not saved.",
             "Use shorter steps, and check the prices for a wrong value.",
         )
-    return _finished(result, {"seconds": seconds, STREAM: lesson.rng.bit_generator.state})
+    return _finished(result, {"seconds": seconds, STREAM: inputs.rng.bit_generator.state})
 
 
-def _calibrate(learner: Learner, lesson: Lesson, base: Parts, _: Advance) -> Parts:
+def _calibrate(learner: Learner, inputs: TrainingInputs, base: Parts, _: Advance) -> Parts:
     """Its time includes the base's, which it could not do without."""
     facts = base["policies"].facts
     trained = Trained(
@@ -108,9 +110,9 @@ def _calibrate(learner: Learner, lesson: Lesson, base: Parts, _: Advance) -> Par
         tuple(facts["warnings"]),
         {name: value for name, value in facts.items() if name not in _NOT_FIGURES},
     )
-    lesson.rng.bit_generator.state = facts[STREAM]
+    inputs.rng.bit_generator.state = facts[STREAM]
     started = time.process_time()
-    result = learner.calibrate(trained, lesson)
+    result = learner.calibrate(trained, inputs)
     return _finished(result, {"seconds": facts["seconds"] + time.process_time() - started})
 
 

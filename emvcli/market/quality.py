@@ -9,8 +9,8 @@ from emvcli.arrays import Dates, Floats
 from emvcli.errors import InputError, counted, listing
 from emvcli.market.calendar import Frequency, days, holes, infer_frequency
 from emvcli.market.eligibility import SURVIVORS_ONLY
-from emvcli.market.readers.prices import Reading
-from emvcli.market.readers.returns import LARGEST_USUAL
+from emvcli.market.readers.prices.reading import Reading
+from emvcli.market.readers.prices.returns import LARGEST_USUAL
 from emvcli.market.synthetic.names import NOTICE, any_synthetic
 
 # Each is by frequency, from daily to yearly. How many equal prices in a row are stale.

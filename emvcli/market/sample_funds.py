@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from emvcli.arrays import Floats
-from emvcli.market.readers.factors import read_factors
 from emvcli.market.readers.options import ReadOptions
-from emvcli.market.readers.prices import Reading, read_prices
+from emvcli.market.readers.prices.reading import Reading, read_prices
+from emvcli.market.readers.rates.factors import read_factors
 from emvcli.market.sample import SAMPLE_FUNDS, SAMPLES, sample_file
 
 # Moody's averages are of bonds with at least this long to run.

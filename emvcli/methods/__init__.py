@@ -7,7 +7,7 @@ from emvcli.methods.classical.markowitz import Markowitz
 from emvcli.methods.classical.plug_in import PlugIn
 from emvcli.methods.classical.rwpi import Rwpi
 from emvcli.methods.constrained.method import ConstrainedEmv
-from emvcli.methods.constrained.rivals import BestMix, GlidePath
+from emvcli.methods.constrained.mixes import BestMix, GlidePath
 from emvcli.methods.ddpg.method import Ddpg
 from emvcli.methods.emv.method import Emv
 from emvcli.methods.equal_weight import EqualWeight

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -75,7 +75,7 @@ class Goal:
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingInputs:
     """What a learner is given to train one policy."""
 
     market: Episodes
@@ -95,7 +95,7 @@ class Checkpoint:
 
 
 @dataclass(frozen=True)
-class Brief:
+class PolicyContext:
     """What a method is given to make its policy."""
 
     goal: Goal
@@ -154,6 +154,11 @@ class Method(Settings):
     cap_on: CapOn | None = None
     seeds: SeedCount | None = None
 
+    @classmethod
+    def as_written(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        """Turn its settings in a run folder back into those that a user may go on to edit."""
+        return stored
+
     def behaviour(self) -> dict[str, object]:
         """All that can change what the method does on a given seed under a given cap."""
         settings = self.model_dump(exclude={"leverage", "cap_on", "seeds"})
@@ -187,7 +192,7 @@ class Method(Settings):
         return self.proportional
 
     @abstractmethod
-    def policy(self, brief: Brief) -> Policy:
+    def policy(self, context: PolicyContext) -> Policy:
         """The policy runs once for each cap, so it may cache only what wealth leaves alone."""
 
 
@@ -235,10 +240,10 @@ class Learner(Method):
         return {k: v for k, v in self.behaviour().items() if k not in self.not_for_training}
 
     @abstractmethod
-    def train(self, lesson: Lesson) -> Trained | Checkpoint:
+    def train(self, inputs: TrainingInputs) -> Trained | Checkpoint:
         """Learn one policy, or go as far as the next checkpoint."""
 
-    def calibrate(self, trained: Trained, lesson: Lesson) -> Trained:
+    def calibrate(self, trained: Trained, inputs: TrainingInputs) -> Trained:
         """Fit a trained policy to the lesson's rules. One training serves any number of these."""
         raise NotImplementedError
 

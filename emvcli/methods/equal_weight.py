@@ -7,7 +7,7 @@ import numpy as np
 
 from emvcli.arrays import Floats, outer, row_sums
 from emvcli.backtest.policy import Observation, Policy
-from emvcli.methods.base import Brief, Method
+from emvcli.methods.base import Method, PolicyContext
 from emvcli.settings import Positive
 
 
@@ -21,7 +21,7 @@ class EqualWeight(Method):
     def needs_cash(self) -> bool:
         return self.exposure != 1
 
-    def policy(self, brief: Brief) -> Policy:
+    def policy(self, context: PolicyContext) -> Policy:
         def positions(seen: Observation) -> Floats:
             if seen.all_tradable:
                 return outer(seen.wealth, _equal(self.exposure, seen.tradable.shape[1]))

@@ -8,7 +8,7 @@ from pydantic import Field
 from emvcli.arrays import Floats, outer
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.market.panel import Panel
-from emvcli.methods.base import Brief, Method
+from emvcli.methods.base import Method, PolicyContext
 from emvcli.methods.by_ticker import check_tickers, in_order
 from emvcli.settings import Number
 
@@ -30,12 +30,12 @@ class FixedWeights(Method):
     def needs_cash(self) -> bool:
         return any(abs(sum(mix.values()) - 1) > 1e-3 for mix in (self.weights, self.to) if mix)
 
-    def policy(self, brief: Brief) -> Policy:
+    def policy(self, context: PolicyContext) -> Policy:
         # Every seed holds the same assets, in the order of the brief's first tickers.
         first, last = (
-            in_order(mix, brief.tickers, 0.0) for mix in (self.weights, self.to or self.weights)
+            in_order(mix, context.tickers, 0.0) for mix in (self.weights, self.to or self.weights)
         )
-        return gliding(first[None], last[None], brief.goal.periods)
+        return gliding(first[None], last[None], context.goal.periods)
 
 
 def gliding(first: Floats, last: Floats, periods: int) -> Policy:

@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from emvcli.backtest.policy import Policy
-from emvcli.methods.base import Brief, Method
+from emvcli.methods.base import Method, PolicyContext
 
 
 class Index(Method):
@@ -11,5 +11,5 @@ class Index(Method):
     replayable: ClassVar[bool] = False
     proportional: ClassVar[bool] = True
 
-    def policy(self, brief: Brief) -> Policy:
+    def policy(self, context: PolicyContext) -> Policy:
         return lambda seen: seen.wealth[:, None]

@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from emvcli.errors import InputError, SettingError, suggest
 from emvcli.market.panel import Panel
-from emvcli.methods.base import Brief
+from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
 from emvcli.methods.own.method import frames
 
@@ -34,14 +34,14 @@ class Skfolio(Rolling):
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
         self._build()
 
-    def fit(self, window: Window, brief: Brief) -> Fit:
+    def fit(self, window: Window, context: PolicyContext) -> Fit:
         # scikit-learn's OpenMP may have been loaded after the engine limited the threads.
         with _thread_pools().limit(limits=1):
-            return self._fit(window, brief)
+            return self._fit(window, context)
 
-    def _fit(self, window: Window, brief: Brief) -> Fit:
+    def _fit(self, window: Window, context: PolicyContext) -> Fit:
         weights = np.full(window.columns.shape, np.nan)
-        for seed, frame in enumerate(frames(window, brief)):
+        for seed, frame in enumerate(frames(window, context)):
             try:
                 with warnings.catch_warnings(action="ignore"):
                     weights[seed] = self._build().fit(frame).weights_

@@ -40,7 +40,7 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
         **asdict(measure(books, 1 / run.period_years)),
         "episodes": (round(fmean(p["episodes"] for p in policies)) or None) if policies else None,
         "train_seconds": sum(p["seconds"] for p in policies) if policies else None,
-        "fallbacks": fallbacks + int(books.unsized.sum()),
+        "fallbacks": fallbacks + int(books.fee_unconverged.sum()),
         "cap_on": outcome.cap_on,
         "capped": float(books.capped.mean()),
         "costs": yearly_costs(books, 1 / run.period_years),

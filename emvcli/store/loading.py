@@ -65,24 +65,24 @@ def _record(folder: Path, methods: Sequence[str] | None, shelf: Shelf) -> RunRec
         hashes=manifest.hashes,
         packages=manifest.packages,
         stocks=manifest.stocks,
-        first_seed=next(iter(manifest.scenario.test_seeds), []),
+        first_seed=next(iter(manifest.experiment.test_seeds), []),
         period_years=manifest.period_years,
-        rebalance=manifest.scenario.rebalance,
-        training_dates=manifest.scenario.training_dates,
-        test_dates=manifest.scenario.test_dates,
+        rebalance=manifest.experiment.rebalance,
+        training_dates=manifest.experiment.training_dates,
+        test_dates=manifest.experiment.test_dates,
         outcomes=[_outcome(folder, manifest, entry, shelf) for entry in finished],
         warnings=warnings,
         notes=[*manifest.notes, *dict.fromkeys(entry.note for entry in finished if entry.note)],
-        benchmark=manifest.scenario.benchmark,
-        market=manifest.scenario.market,
+        benchmark=manifest.experiment.benchmark,
+        market=manifest.experiment.market,
         inflation=_inflation(manifest),
     )
 
 
 def _inflation(manifest: Manifest) -> float | None:
-    if not manifest.scenario.inflation:
-        return manifest.config.get("inflation") if manifest.scenario.rebalance is None else None
-    return manifest.scenario.rates[-manifest.periods :].yearly(manifest.period_years)[1]
+    if not manifest.experiment.inflation:
+        return manifest.config.get("inflation") if manifest.experiment.rebalance is None else None
+    return manifest.experiment.rates[-manifest.periods :].yearly(manifest.period_years)[1]
 
 
 def load_runs(paths: Sequence[Path]) -> list[RunRecord]:

@@ -4,12 +4,12 @@ import json
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, Field, ValidationError, model_validator
+from pydantic import AliasChoices, BaseModel, Field, ValidationError, model_validator
 
 from emvcli.errors import InputError
+from emvcli.experiment.record import ExperimentRecord
 from emvcli.files import MEBIBYTE, PARTIAL_SUFFIX, read_bytes, write_whole
 from emvcli.market.synthetic.names import marked
-from emvcli.scenario.record import ScenarioRecord
 
 FORMAT_VERSION = 1
 MANIFEST, LOCK, FRAMES = "manifest.json", ".lock", "python-frames"
@@ -50,7 +50,9 @@ class Manifest(BaseModel):
     stocks: int
     periods: int
     period_years: float
-    scenario: ScenarioRecord
+    experiment: ExperimentRecord = Field(
+        validation_alias=AliasChoices("scenario", "experiment"), serialization_alias="scenario"
+    )
     warnings: list[str]
     notes: list[str]
     policies: list[PolicyEntry]
@@ -60,7 +62,7 @@ class Manifest(BaseModel):
     def _consistent(self) -> Self:
         named = all(entry.method in self.config["methods"] for entry in self.results)
         listed = all(0 <= p < len(self.policies) for entry in self.results for p in entry.policies)
-        market = self.scenario.benchmark
+        market = self.experiment.benchmark
         listed &= market is None or len(market.returns) == self.periods
         aimed = "target" in self.config or "goal" in self.config
         if not (named and listed and aimed and set(self.config) >= _REPORTED_KEYS):
@@ -86,7 +88,7 @@ class Manifest(BaseModel):
     @property
     def heading(self) -> str:
         """The title as people are shown it."""
-        return marked(self.title, self.scenario.market)
+        return marked(self.title, self.experiment.market)
 
 
 def is_run(folder: Path) -> bool:
@@ -126,4 +128,4 @@ def check_out(folder: Path) -> None:
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    write_whole(folder / MANIFEST, manifest.model_dump_json(indent=1).encode())
+    write_whole(folder / MANIFEST, manifest.model_dump_json(indent=1, by_alias=True).encode())

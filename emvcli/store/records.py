@@ -12,8 +12,8 @@ from emvcli.arrays import Floats
 from emvcli.backtest.books import Books
 from emvcli.backtest.trading import BLOWN_UP
 from emvcli.errors import counted
+from emvcli.experiment.record import Benchmark
 from emvcli.market.synthetic.names import marked
-from emvcli.scenario.record import Benchmark
 
 # By the figure that a policy saves when it cannot meet the target.
 SHORT_OF_TARGET = {
@@ -56,8 +56,10 @@ class Outcome:
         decisions = self.books.gross.size
         found = training_warnings(self.training, self.leverage)
         found += [f"{n:,} of {decisions:,} decisions: {why}" for why, n in self.fallbacks.items()]
-        if unsized := int(self.books.unsized.sum()):
-            found.append(f"{counted(unsized, 'trade')}: too levered to be sized net of the fee")
+        if fee_unconverged := int(self.books.fee_unconverged.sum()):
+            found.append(
+                f"{counted(fee_unconverged, 'trade')}: too levered to be sized net of the fee"
+            )
         if blown := int((np.abs(self.books.wealth[:, -1]) >= BLOWN_UP).sum()):
             found.append(f"{counted(blown, 'seed')}: wealth was stopped at ±{BLOWN_UP:g}")
         return [f"{self.method}, {warning}." for warning in found]

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, FiniteFloat
 
-from emvcli.backtest.books import Books
+from emvcli.backtest.books import SAVED_AS, Books
 from emvcli.backtest.intervals import FIGURES
 from emvcli.files import MEBIBYTE
 from emvcli.store.bundles import damaged, load_bundle
@@ -50,8 +50,12 @@ class Facts(BaseModel):
 
 def load_result(path: Path, periods: int) -> tuple[Books, Facts]:
     saved = load_bundle(path)
+    field_names = {saved_as: name for name, saved_as in SAVED_AS.items()}
     try:
-        books, facts = Books(**saved.arrays), Facts.model_validate(saved.facts)
+        books = Books(
+            **{field_names.get(name, name): array for name, array in saved.arrays.items()}
+        )
+        facts = Facts.model_validate(saved.facts)
         seeds = len(books.wealth) or 1
     except (TypeError, ValueError) as error:
         raise damaged(path) from error

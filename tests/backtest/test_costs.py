@@ -49,12 +49,12 @@ def test_sizing_after_the_fee_is_as_exact_at_any_wealth(growth):
     costs = Costs.from_basis_points(25, 0, 0, period_years=1)
     books = trade(swap, [[1, 1], [growth, 1], [growth, 1]], costs=costs)
     assert books.wealth[0, 2] / books.wealth[0, 1] == approx(0.9975 / 1.0025, rel=1e-10)
-    assert not books.unsized.any()
+    assert not books.fee_unconverged.any()
 
 
 def test_a_trade_that_cannot_be_sized_after_its_fee_is_counted():
     books = trade(lambda seen: 500 * (2 - seen.wealth[:, None]), [1, 1], costs=Costs(trade=0.01))
-    assert books.unsized.all()
+    assert books.fee_unconverged.all()
     assert books.fees[0, 0] == approx(5)
 
 
@@ -69,7 +69,7 @@ def test_steep_policies_are_sized_after_their_fees_beside_one_that_cannot_be():
         positions_out=positions,
     )
     assert_allclose(np.ravel(positions), [0, 1 / 0.99, 100, 900, 500], rtol=1e-11)
-    assert np.ravel(books.unsized).tolist() == [False, False, False, False, True]
+    assert np.ravel(books.fee_unconverged).tolist() == [False, False, False, False, True]
 
 
 def test_a_delayed_order_is_chosen_on_the_account_as_that_closes_trade_left_it():
@@ -183,7 +183,7 @@ def test_the_constraints_hold_and_the_books_balance(cap_on, seed, **rules):
         wealth = left + shares @ (following - last) + rate * cash - carry
         last = following
         assert books.wealth[0, close + 1] * (1 + rate) ** (close + 1) == approx(wealth, abs=1e-12)
-    assert not books.unsized.any()
+    assert not books.fee_unconverged.any()
 
 
 @pytest.mark.parametrize("on_ruin", ["stop", "continue"])

@@ -11,11 +11,11 @@ from emvcli.backtest.metrics import measure
 from emvcli.errors import EmvError
 from emvcli.market.panel import Panel, build_panel
 from emvcli.methods import EqualWeight
-from emvcli.methods.base import Brief, Goal
+from emvcli.methods.base import Goal, PolicyContext
 from tests.builders import hold, trade
 
 NAN = np.nan
-EQUAL = EqualWeight().policy(Brief(Goal(2.0, 1, 1.0)))
+EQUAL = EqualWeight().policy(PolicyContext(Goal(2.0, 1, 1.0)))
 
 
 def test_positions_earn_the_next_periods_return():
@@ -86,7 +86,7 @@ def test_caps(cap_on, wanted, held):
     assert_allclose(positions[0], [held])
     assert_allclose(books.gross, [[np.abs(held).sum()]])
     assert books.capped.tolist() == [[held != wanted]]
-    assert books.capped.dtype == books.unsized.dtype == bool
+    assert books.capped.dtype == books.fee_unconverged.dtype == bool
 
 
 @pytest.mark.parametrize("wanted", [(0, 0), (0.1, 0.2)])

@@ -122,7 +122,7 @@ def test_what_is_left_from_a_close_on_has_the_same_flows_and_goal(seed, close):
     whole, rest = money.funding(rates), left.funding(rates[close:])
     assert (rest.start, rest.unit, rest.flows[0, 0]) == (4, 3, 0)
     assert rest.flows[1:] == pytest.approx(whole.flows[close + 1 :])
-    assert left.aim / rest.worth[-1] == pytest.approx(money.aim / whole.worth[-1])
+    assert left.aim / rest.deflator[-1] == pytest.approx(money.aim / whole.deflator[-1])
 
 
 def test_a_goal_or_a_withdrawal_that_only_rounding_misses_is_met():
@@ -138,7 +138,7 @@ def test_a_target_is_over_cash_and_a_policy_expects_the_rates_that_compound_alik
     money = Money(1.0, 1.0, none + 1, none, 2.0, real=False)
     expected = money.expected(rates)
     assert expected.flows[:, 0] == pytest.approx((1.2 / 1.1) ** np.arange(4))
-    assert expected.worth.tolist() == [[1]] * 4
+    assert expected.deflator.tolist() == [[1]] * 4
 
 
 def test_a_first_withdrawal_larger_than_the_account_is_ruin_and_stops_later_deposits():
@@ -152,7 +152,7 @@ def test_the_policy_is_told_what_a_discounted_dollar_buys_at_each_close():
     funding = Money(1.0, 1.0, np.zeros(4), np.zeros(4), 1.0, real=True).funding(rates)
 
     def policy(seen):
-        told.append(seen.worth[0])
+        told.append(seen.deflator[0])
         return np.full((1, 1), 0.25 * (seen.period + 1))
 
     panel = build_panel(np.ones((4, 1)), np.arange(4), rates.cash)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import emvcli
 from emvcli.config.bundled import bundled_configs
-from emvcli.engine.planning import Request, make_plans
+from emvcli.engine.preparation import Request, prepare_runs
 
 TWELVE = [name for name in bundled_configs() if re.match(r"(monthly|daily)-d\d+-", name)]
 FORMATS = ("table", "md", "latex", "latex-table", "csv", "json", "html")
@@ -19,12 +19,12 @@ SMALL = ["--methods", "emv", "--set", "seeds=3", "--set", "methods.emv.episodes=
 
 
 def test_all_twelve_configs_find_their_stocks_factors_and_index(emv):
-    plans = make_plans(TWELVE, Request(data=Path("synthetic")))
-    assert len(plans) == 12
-    for plan in plans:
-        scenario = plan.manifest.scenario
-        eligible = {"monthly": 237, "daily": 454}[scenario.rebalance]
-        assert (scenario.market, len(scenario.tickers)) == ("synthetic", eligible)
+    prepared_runs = prepare_runs(TWELVE, Request(data=Path("synthetic")))
+    assert len(prepared_runs) == 12
+    for prepared in prepared_runs:
+        experiment = prepared.manifest.experiment
+        eligible = {"monthly": 237, "daily": 454}[experiment.rebalance]
+        assert (experiment.market, len(experiment.tickers)) == ("synthetic", eligible)
 
 
 @pytest.mark.parametrize("config", ["monthly-d60-batch", "daily-d50-universal"])

@@ -4,7 +4,7 @@ from emvcli.config.bundled import bundled_configs, find_config
 from emvcli.config.grid import expand_grid
 from emvcli.config.loading import Document, read_document
 from emvcli.config.validation import validate
-from emvcli.engine.planning import open_config
+from emvcli.engine.preparation import open_config
 from emvcli.methods import METHODS
 
 PAPER = [name for name in bundled_configs() if name.startswith(("monthly-d", "daily-d"))]

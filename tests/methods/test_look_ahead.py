@@ -8,12 +8,12 @@ from numpy.testing import assert_array_equal
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.ledger import run_ledger
 from emvcli.config.schema import Config, Data
-from emvcli.engine.planning import Request, make_plans
-from emvcli.market.readers.prices import Reading
+from emvcli.engine.preparation import Request, prepare_runs
+from emvcli.experiment.data.inputs import Inputs
+from emvcli.experiment.historical import historical_experiment
+from emvcli.market.readers.prices.reading import Reading
 from emvcli.methods import METHODS
 from emvcli.methods.base import EpisodicLearner
-from emvcli.scenario.historical import historical_scenario
-from emvcli.scenario.inputs import Inputs
 from tests.builders import random_prices, trained_policy
 
 SETTINGS = [
@@ -49,7 +49,7 @@ def positions(emv, prices, kind, keys):
         methods={kind: settings},
         **keys,
     )
-    (task,) = make_plans([config], Request())[0].backtests
+    (task,) = prepare_runs([config], Request())[0].backtests
     held = []
     task.trade(trained_policy(task), positions_out=held)
     return np.array(held)
@@ -103,11 +103,11 @@ def watch(files, rebalance):
             methods={"x": METHODS["black_litterman"](), "index": METHODS["index"]()},
         )
         names = dict.fromkeys(files, "")
-        scenario = historical_scenario(
+        experiment = historical_experiment(
             config, Inputs(data, names, reading, factors, files["index"], None)
         )
-        closes = scenario.record.test_dates
-        for arena in (scenario.test, scenario.index):
+        closes = experiment.record.test_dates
+        for test_panel in (experiment.test, experiment.index):
             seen = []
 
             def spy(now, seen=seen):
@@ -115,7 +115,7 @@ def watch(files, rebalance):
                 seen.append(b"".join(part.tobytes() for part in parts if part is not None))
                 return np.outer(now.wealth, np.full(now.seeds.shape[1], 0.3))
 
-            run_ledger(spy, arena.panel, arena.seeds, Rules(), start=arena.start)
+            run_ledger(spy, test_panel.panel, test_panel.seeds, Rules(), start=test_panel.start)
             shown.append(seen)
     return pd.DatetimeIndex(closes[:-1]), list(zip(*shown, strict=True))
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from emvcli.backtest import ledger
-from emvcli.engine.planning import Request, make_plans
+from emvcli.engine.preparation import Request, prepare_runs
 from emvcli.methods import Ddpg, Emv
 from tests.builders import ROOT
 
@@ -79,7 +79,7 @@ def test_on_its_own_ledger_every_policy_and_result_has_the_same_key(emv, stored,
     monkeypatch.setattr(ledger, "REVISION", 1)
     monkeypatch.setattr(Ddpg, "revision", 1)
     old = json.loads((emv.folder / "run/manifest.json").read_text())
-    new = make_plans(["run"], Request())[0].manifest.model_dump()
+    new = prepare_runs(["run"], Request())[0].manifest.model_dump()
     said = emv.ok("backtest", "run").stderr
     assert (new["policies"], "reusing" in said, ": training" in said) == (
         old["policies"],

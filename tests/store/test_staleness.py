@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from emvcli.config.schema import Config, Costs, Data
+from emvcli.config.schema import Config, CostSettings, Data
 from emvcli.methods import Emv
 from tests.builders import random_prices
 
@@ -47,7 +47,7 @@ CHANGES = {
     "floor": [0, 0.7],
     "delay": [1],
     "walk_forward": ["{every: 5}", "{every: 5, window: expanding}"],
-    **{f"costs.{key}": [300] for key in Costs.model_fields},
+    **{f"costs.{key}": [300] for key in CostSettings.model_fields},
     "data.prices": ["other.csv"],
     "data.factors": ["null"],
     "data.index": ["other_index.csv"],

@@ -14,10 +14,10 @@ from emvcli.market.calendar import Frequency, closing_rows, days
 from emvcli.market.download.french import download_factors, download_portfolios
 from emvcli.market.download.members import download_members
 from emvcli.market.download.session import PatientSession
-from emvcli.market.download.yahoo import Facts, download
+from emvcli.market.download.yahoo import SeriesFacts, download
 from emvcli.market.export import write_wide
 from emvcli.market.quality import is_corrupt
-from emvcli.market.readers.prices import read_prices
+from emvcli.market.readers.prices.reading import read_prices
 from emvcli.progress import Monitor
 
 _FIRST, _PAPERS_LAST = date(1985, 12, 1), date(2019, 12, 31)
@@ -39,7 +39,7 @@ class _Update:
     prices: pd.DataFrame
     missing: dict[str, str]
     set_aside: dict[str, pd.DataFrame]  # by file name, if there is any
-    facts: dict[str, Facts]
+    facts: dict[str, SeriesFacts]
 
 
 def fetch_tickers(
@@ -116,7 +116,7 @@ def _recorded_currencies(folder: Path) -> dict[str, str]:
         return {}
 
 
-def _findings(facts: dict[str, Facts], currencies: dict[str, str]) -> list[str]:
+def _findings(facts: dict[str, SeriesFacts], currencies: dict[str, str]) -> list[str]:
     repaired = [f"{t} ({counted(one.repaired, 'day')})" for t, one in facts.items() if one.repaired]
     unchecked = [ticker for ticker, one in facts.items() if one.repaired is None]
     groups = [
@@ -137,7 +137,7 @@ def _save(
     tables: dict[str, pd.DataFrame],
     asked: Sequence[str],
     missing: dict[str, str],
-    facts: dict[str, Facts],
+    facts: dict[str, SeriesFacts],
 ) -> Fetched:
     for name, table in tables.items():
         write_wide(folder / name, table)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from emvcli.market.download.session import PatientSession
-from emvcli.market.readers.cells.sources import open_sources
-from emvcli.market.readers.factors import read_factors
-from emvcli.market.readers.prices import read_prices
+from emvcli.market.readers.prices.reading import read_prices
+from emvcli.market.readers.rates.factors import read_factors
+from emvcli.market.readers.tables.files import open_sources
 from emvcli.progress import Monitor
 
 _LIBRARY = "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp/"

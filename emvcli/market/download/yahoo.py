@@ -23,7 +23,7 @@ from emvcli.files import write_whole
 from emvcli.market.download.session import REFUSALS, PatientSession, Unavailable
 from emvcli.market.export import write_wide
 from emvcli.market.quality import is_corrupt
-from emvcli.market.readers.prices import read_prices
+from emvcli.market.readers.prices.reading import read_prices
 from emvcli.progress import Monitor
 
 _MOST_FAILURES_IN_A_ROW = 3
@@ -37,7 +37,7 @@ _HUNDREDTHS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ILA": "ILS"}
 _CHANGED = 1e-4  # a day's return that moves by more was repaired
 
 
-class Facts(BaseModel):
+class SeriesFacts(BaseModel):
     """What is known of a downloaded series."""
 
     currency: str
@@ -49,7 +49,7 @@ class Haul:
     prices: dict[str, "pd.Series[float]"] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)  # each ticker's reason
     corrupt: dict[str, "pd.Series[float]"] = field(default_factory=dict)
-    facts: dict[str, Facts] = field(default_factory=dict)
+    facts: dict[str, SeriesFacts] = field(default_factory=dict)
 
 
 class _NotDownloaded(Exception):
@@ -95,10 +95,10 @@ def download(
     return haul
 
 
-def _cached(file: Path) -> "tuple[pd.Series[float], Facts] | None":
+def _cached(file: Path) -> "tuple[pd.Series[float], SeriesFacts] | None":
     """None also for a damaged copy, which is then downloaded again."""
     try:
-        facts = Facts.model_validate_json(file.with_suffix(".json").read_bytes())
+        facts = SeriesFacts.model_validate_json(file.with_suffix(".json").read_bytes())
         return read_prices(file).prices.iloc[:, 0], facts
     except (InputError, OSError, ValueError):
         return None
@@ -111,7 +111,7 @@ def _check_complete(closes: "pd.Series[float]", held: "pd.Series[float] | None")
 
 def _downloaded(
     ticker: str, start: date, end: date, session: PatientSession
-) -> "tuple[pd.Series[float], Facts]":
+) -> "tuple[pd.Series[float], SeriesFacts]":
     """The adjusted closes, after yfinance's repairs of Yahoo's known errors.
 
     They are read first as they came, since yfinance copies the close where Yahoo sends no adjusted
@@ -130,11 +130,11 @@ def _downloaded(
     except Exception as error:  # the repairs have no one error of their own
         if isinstance(error, Unavailable) and error.everywhere:
             raise
-        return raw / unit, Facts(currency=currency, repaired=None)
+        return raw / unit, SeriesFacts(currency=currency, repaired=None)
     repaired = int(((closes.pct_change() - raw.pct_change()).abs() > _CHANGED).sum())
     # Whether a repaired series is still in hundredths depends on yfinance's version.
     closes = closes * 100.0 ** round(math.log((raw / closes).median(), 100)) if repaired else raw
-    return closes / unit, Facts(currency=currency, repaired=repaired)
+    return closes / unit, SeriesFacts(currency=currency, repaired=repaired)
 
 
 def _closes(

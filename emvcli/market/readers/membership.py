@@ -8,11 +8,11 @@ import numpy as np
 
 from emvcli.arrays import Dates
 from emvcli.errors import InputError
-from emvcli.market.readers.cells.dates import read_dates
-from emvcli.market.readers.cells.formats import one_source, read_table
-from emvcli.market.readers.cells.strays import other_tables, without_notes
 from emvcli.market.readers.names import ticker_key
 from emvcli.market.readers.options import ReadOptions
+from emvcli.market.readers.tables.dates import read_dates
+from emvcli.market.readers.tables.formats import one_source, read_table
+from emvcli.market.readers.tables.non_data_rows import other_tables, without_notes
 
 _TICKER = ("ticker", "symbol", "permno", "ticker symbol", "tic", "co tic")
 _START = ("start", "start date", "mbrstartdt", "from")

@@ -10,7 +10,7 @@ from pydantic import Field
 from emvcli.arrays import Floats
 from emvcli.errors import SettingError, listing, suggest
 from emvcli.market.panel import Panel
-from emvcli.methods.base import Brief
+from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.estimate import Estimate, centred, sample_estimate
 from emvcli.methods.classical.markowitz import Markowitz
 from emvcli.methods.classical.rolling import Window
@@ -47,7 +47,7 @@ class BlackLitterman(Markowitz):
         market = "each seed's equal weight" if panel.market is None else "the index"
         return f"with no factors at this frequency, the market is {market}."
 
-    def estimate(self, window: Window, brief: Brief) -> Estimate:
+    def estimate(self, window: Window, context: PolicyContext) -> Estimate:
         sample = sample_estimate(window.returns)
         market = window.returns.mean(axis=2) if window.market is None else window.market[None]
         deviations = market - market.mean(axis=1, keepdims=True)
@@ -58,20 +58,20 @@ class BlackLitterman(Markowitz):
         if self.market_values is None:
             with_market = (deviations[:, None] @ centred(window.returns))[:, 0] / degrees
         else:
-            values = _by_ticker(self.market_values, window, brief)
+            values = _by_ticker(self.market_values, window, context)
             with_market = np.vecdot(sample.covariance, values[:, None]) / values.sum(1)[:, None]
         implied = replace(sample, mean=aversion[:, None] * with_market)
-        return self._blend(implied, window, brief) if self.views else implied
+        return self._blend(implied, window, context) if self.views else implied
 
-    def _blend(self, prior: Estimate, window: Window, brief: Brief) -> Estimate:
+    def _blend(self, prior: Estimate, window: Window, context: PolicyContext) -> Estimate:
         """π + ΣP'(PΣP' + Ω)⁻¹(q − Pπ), where Ω = diag(PΣP')·(1 − c)/c, so that τ cancels.
 
         A view counts only for the seeds that hold all of its stocks.
         """
-        picks = np.stack([_by_ticker(view.weights, window, brief) for view in self.views], axis=1)
+        picks = np.stack([_by_ticker(view.weights, window, context) for view in self.views], axis=1)
         sizes = [np.count_nonzero(list(view.weights.values())) for view in self.views]
         picks *= (np.count_nonzero(picks, axis=2) == sizes)[..., None]
-        returns = [(1 + view.annual_return) ** brief.goal.period_years - 1 for view in self.views]
+        returns = [(1 + view.annual_return) ** context.goal.period_years - 1 for view in self.views]
         doubt = np.diag([1 / view.confidence - 1 for view in self.views])
         reach = prior.covariance @ picks.mT
         spread = (picks @ reach) * (1 + doubt)
@@ -79,6 +79,6 @@ class BlackLitterman(Markowitz):
         return replace(prior, mean=prior.mean + (reach @ np.linalg.pinv(spread) @ surprise)[..., 0])
 
 
-def _by_ticker(values: Mapping[str, float], window: Window, brief: Brief) -> Floats:
+def _by_ticker(values: Mapping[str, float], window: Window, context: PolicyContext) -> Floats:
     """(seeds, d) each stock's value, or zero when it has none."""
-    return np.array([values.get(ticker, 0.0) for ticker in brief.tickers])[window.columns]
+    return np.array([values.get(ticker, 0.0) for ticker in context.tickers])[window.columns]

@@ -7,7 +7,7 @@ import numpy as np
 
 from emvcli.errors import SettingError
 from emvcli.market.panel import Panel
-from emvcli.methods.base import Brief
+from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.estimate import Estimate, centred, sample_covariance
 from emvcli.methods.classical.markowitz import Markowitz
 from emvcli.methods.classical.rolling import Window
@@ -26,7 +26,7 @@ class FamaFrench(Markowitz):
                 "Name such a file under data.factors.",
             )
 
-    def estimate(self, window: Window, brief: Brief) -> Estimate:
+    def estimate(self, window: Window, context: PolicyContext) -> Estimate:
         """BFB' + D, from each stock's regression on the factors and a constant."""
         assert window.factors is not None
         factors, returns = centred(window.factors), centred(window.returns)

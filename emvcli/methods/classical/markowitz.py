@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emvcli.arrays import Floats, Mask
-from emvcli.methods.base import Brief
+from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.estimate import SINGULAR, Estimate, sample_estimate
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
 
@@ -36,10 +36,10 @@ def least_variance(estimate: Estimate, target: float) -> Frontier:
 class Markowitz(Rolling):
     """Fully invested, shorts allowed, and aiming at the return that compounds to the target."""
 
-    def estimate(self, window: Window, brief: Brief) -> Estimate:
+    def estimate(self, window: Window, context: PolicyContext) -> Estimate:
         return sample_estimate(window.returns)
 
-    def fit(self, window: Window, brief: Brief) -> Fit:
-        estimate = self.estimate(window, brief)
-        frontier = least_variance(estimate, brief.goal.period_return)
+    def fit(self, window: Window, context: PolicyContext) -> Fit:
+        estimate = self.estimate(window, context)
+        frontier = least_variance(estimate, context.goal.period_return)
         return Fit(frontier.weights, {SINGULAR: estimate.singular, NO_FRONTIER: frontier.flat})

@@ -9,7 +9,7 @@ import numpy as np
 
 from emvcli.arrays import Floats, Ints, Mask
 from emvcli.backtest.policy import Observation, Policy
-from emvcli.methods.base import Brief, Method
+from emvcli.methods.base import Method, PolicyContext
 
 _NUMBERS_AT_ONCE = 120_000  # few enough to stay in the cache
 
@@ -41,13 +41,13 @@ class Rolling(Method):
     proportional: ClassVar[bool] = True  # unless its fits have an anchor
 
     @abstractmethod
-    def fit(self, window: Window, brief: Brief) -> Fit: ...
+    def fit(self, window: Window, context: PolicyContext) -> Fit: ...
 
     def reads_account(self) -> bool:
         """Whether its weights depend on wealth or holdings, and so differ from cap to cap."""
         return False
 
-    def policy(self, brief: Brief) -> Policy:
+    def policy(self, context: PolicyContext) -> Policy:
         decided: dict[int, tuple[Floats, Floats]] = {}
         account = None
 
@@ -57,7 +57,7 @@ class Rolling(Method):
                 account = seen.holdings
                 decided.clear()
             if seen.period not in decided:
-                decided[seen.period] = self._decide(seen, brief)
+                decided[seen.period] = self._decide(seen, context)
             weights, anchors = decided[seen.period]
             return (
                 weights * np.where(np.isnan(anchors), seen.free(), anchors - seen.wealth)[:, None]
@@ -65,21 +65,25 @@ class Rolling(Method):
 
         return positions
 
-    def _decide(self, seen: Observation, brief: Brief) -> tuple[Floats, Floats]:
+    def _decide(self, seen: Observation, context: PolicyContext) -> tuple[Floats, Floats]:
         """Every seed's weights, and its anchor or NaN."""
         weights, anchors = np.zeros(seen.seeds.shape), np.full(len(seen.seeds), np.nan)
         factors, market = (
-            None if past is None else past[-brief.window :] for past in (seen.factors, seen.market)
+            None if past is None else past[-context.window :]
+            for past in (seen.factors, seen.market)
         )
-        by_asset = np.ascontiguousarray(seen.returns[-brief.window :].T)
-        for seeds, stocks in _groups(seen.tradable, brief.window):
+        by_asset = np.ascontiguousarray(seen.returns[-context.window :].T)
+        for seeds, stocks in _groups(seen.tradable, context.window):
             columns = seen.seeds[seeds[:, None], stocks]
             fit = self.fit(
-                Window(by_asset[columns].mT, columns, factors, market, seen, (seeds, stocks)), brief
+                Window(by_asset[columns].mT, columns, factors, market, seen, (seeds, stocks)),
+                context,
             )
             weights[seeds[:, None], stocks] = fit.weights
             anchors[seeds] = np.nan if fit.anchor is None else fit.anchor
-            brief.fallbacks.update({why: int(where.sum()) for why, where in fit.fallbacks.items()})
+            context.fallbacks.update(
+                {why: int(where.sum()) for why, where in fit.fallbacks.items()}
+            )
         return weights, anchors
 
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from scipy.special import chdtri
 
 from emvcli.arrays import Floats
-from emvcli.methods.base import Brief
+from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.estimate import SINGULAR, sample_covariance, sample_estimate
 from emvcli.methods.classical.markowitz import NO_FRONTIER, least_variance
 from emvcli.methods.classical.ridge_path import solve_robust
@@ -26,9 +26,9 @@ class Rwpi(Rolling):
     factor: Literal["journal", "preprint"] = "journal"  # which c divides it
     margin: NonNegative = 1.645  # the standard errors by which ᾱ lies under the target
 
-    def fit(self, window: Window, brief: Brief) -> Fit:
+    def fit(self, window: Window, context: PolicyContext) -> Fit:
         """Minimise √(φ'Vφ) + √δ‖φ‖ subject to Σφ = 1 and μ'φ − √δ‖φ‖ ≥ ᾱ."""
-        returns, target = window.returns, brief.goal.period_return
+        returns, target = window.returns, context.goal.period_return
         estimate = sample_estimate(returns, ddof=0)
         classical = least_variance(estimate, target)
         spectrum, vectors = np.linalg.eigh(estimate.covariance)

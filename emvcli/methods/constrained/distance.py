@@ -13,8 +13,8 @@ from emvcli.backtest.policy import Policy
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal
 from emvcli.methods.constrained.objectives import VARIANCE
-from emvcli.methods.constrained.solution import Market, solve
-from emvcli.methods.constrained.table import Tables
+from emvcli.methods.constrained.solver import ReturnSample, solve
+from emvcli.methods.constrained.trading import PolicyTables
 
 _MOST_PATHS, _FEWEST_PATHS, _RETURNS = 10_000, 500, 8_000_000
 _RISKLESS = 1e-6
@@ -52,10 +52,10 @@ def sd_over_optimum(
     mean, sd = moments(policy_for)
     if mean <= 1:
         return None
-    best = solve(Market(market.sample(rng)), rules, replace(goal, target=mean), VARIANCE)
-    tables = Tables([best.parameters()])
+    best = solve(ReturnSample(market.sample(rng)), rules, replace(goal, target=mean), VARIANCE)
+    tables = PolicyTables([best.parameters()])
     own_mean, own_sd = moments(lambda _: lambda seen: tables.positions(seen.period, seen.wealth))
     # These paths move the optimum's mean a little, so its sd moves along the frontier to match.
     aimed, along = best.moments()[0], best.aimed_at
     least = own_sd + along(aimed + mean - own_mean).moments()[1] - along(aimed).moments()[1]
-    return sd / least - 1 if least > _RISKLESS and mean > best.frontier[0][-1] else None
+    return sd / least - 1 if least > _RISKLESS and mean > best.terminal_frontier[0][-1] else None

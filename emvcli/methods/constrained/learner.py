@@ -11,9 +11,9 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE
 from emvcli.market.episodes import Episodes
 from emvcli.market.panel import Panel
-from emvcli.methods.base import FALLBACK_RIDGE, Goal, Learner, Lesson, Trained
+from emvcli.methods.base import FALLBACK_RIDGE, Goal, Learner, Trained, TrainingInputs
 from emvcli.methods.by_ticker import check_tickers, in_order
-from emvcli.methods.constrained.solution import Market
+from emvcli.methods.constrained.solver import ReturnSample
 from emvcli.methods.emv.settings import Shrinkage
 from emvcli.methods.emv.shrinkage import SINGULAR, choose_shrinkage, penalty_shape
 from emvcli.settings import Rate
@@ -23,7 +23,7 @@ FEW_ASSETS = 5
 _STANDARD_ERRORS = 2.0
 
 
-class LadderLearner(Learner):
+class FrontierLearner(Learner):
     """One that chooses among the efficient mixes that the limits allow."""
 
     revision: ClassVar[int] = 2
@@ -47,14 +47,14 @@ class LadderLearner(Learner):
         """Costs and the delay lie outside its state, and it never trades on after ruin."""
         return replace(rules, costs=FREE, delay=0, on_ruin="stop")
 
-    def estimate(self, lesson: Lesson) -> tuple[Market, Trained]:
+    def estimate(self, inputs: TrainingInputs) -> tuple[ReturnSample, Trained]:
         """What the lesson says of one period, and a record of how that was found."""
-        source = lesson.market
+        source = inputs.market
         singular = source.singular
         ridge = FALLBACK_RIDGE if singular else 0.0
         shrinkage = self._shrinkage(source, ridge)
         penalty = penalty_shape(source.assets, shrinkage, ridge)
-        market = Market(source.sample(lesson.rng), penalty, shrinkage > 0, source.rates)
+        market = ReturnSample(source.sample(inputs.rng), penalty, shrinkage > 0, source.rates)
         return market, Trained(
             {}, {}, 0, int(singular), (SINGULAR,) * singular, {"shrinkage": shrinkage}
         )

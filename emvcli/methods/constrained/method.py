@@ -8,14 +8,14 @@ from pydantic import Field
 
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.policy import Policy
-from emvcli.methods.base import Brief, Goal, Lesson, Trained
-from emvcli.methods.constrained.course import Course
-from emvcli.methods.constrained.ladder import MOST_LEVERAGE, highest_mean_weights
-from emvcli.methods.constrained.learner import LadderLearner
+from emvcli.methods.base import Goal, PolicyContext, Trained, TrainingInputs
+from emvcli.methods.constrained.cash_flows import CashFlowSchedule
+from emvcli.methods.constrained.diagnostics import constant_mix_moments, diagnostics
+from emvcli.methods.constrained.frontier import MOST_LEVERAGE, highest_mean_weights
+from emvcli.methods.constrained.learner import FrontierLearner
 from emvcli.methods.constrained.objectives import SHORTFALL, VARIANCE, odds
-from emvcli.methods.constrained.portrait import constant_mix_moments, portrait
-from emvcli.methods.constrained.solution import Market, Solution, solve
-from emvcli.methods.constrained.table import Tables
+from emvcli.methods.constrained.solver import ConstrainedSolution, ReturnSample, solve
+from emvcli.methods.constrained.trading import PolicyTables
 from emvcli.settings import NonNegative
 
 _POOR_ODDS = 0.1
@@ -27,7 +27,7 @@ _UNBOUNDED = (
 _OVERSHOOTS = "even its safest mix has a mean above the target, so it holds that mix throughout"
 
 
-class ConstrainedEmv(LadderLearner):
+class ConstrainedEmv(FrontierLearner):
     objective: Literal["variance", "shortfall", "odds"] = "variance"  # with a goal, the odds
     tie_break: Annotated[NonNegative, Field(le=100)] = 1.0  # for the odds
     temperature: NonNegative = 0.0  # λ, for a cost that is 1 at the floor
@@ -39,55 +39,59 @@ class ConstrainedEmv(LadderLearner):
     def policy_size(self, stocks: int, periods: int) -> int:
         return 300 * (periods + stocks)
 
-    def solve(self, market: Market, rules: Rules, goal: Goal) -> Solution:
+    def solve(self, market: ReturnSample, rules: Rules, goal: Goal) -> ConstrainedSolution:
         objective = {"variance": VARIANCE, "shortfall": SHORTFALL}.get(self.objective)
         if objective is None:
-            course = Course.of(goal, rules.floor or 0.0, market.rates, odds=True)
-            start = (course.start + course.floor) / course.aim
-            objective = odds(course.floor / course.aim, self.tie_break, start)
+            schedule = CashFlowSchedule.of(goal, rules.floor or 0.0, market.rates, odds=True)
+            start = (schedule.start + schedule.floor) / schedule.aim
+            objective = odds(schedule.floor / schedule.aim, self.tie_break, start)
         return solve(market, rules, goal, objective, self.temperature)
 
-    def train(self, lesson: Lesson) -> Trained:
-        market, record = self.estimate(lesson)
-        solution = self.solve(market, lesson.rules, lesson.goal)
-        course, overshoots = solution.course, False
+    def train(self, inputs: TrainingInputs) -> Trained:
+        market, record = self.estimate(inputs)
+        solution = self.solve(market, inputs.rules, inputs.goal)
+        schedule, overshoots = solution.schedule, False
         if self.objective != "odds":
-            safest = solution.frontier[0][-1] if course.flows is None else solution.mean
-            overshoots = safest > course.aim * (1 + (1e-6 if course.flows is None else _SEARCHED))
+            safest = solution.terminal_frontier[0][-1] if schedule.flows is None else solution.mean
+            overshoots = safest > schedule.aim * (
+                1 + (1e-6 if schedule.flows is None else _SEARCHED)
+            )
         flags = {
-            _UNBOUNDED: np.isinf(solution.ladders.limits.allowed_gross),
+            _UNBOUNDED: np.isinf(solution.frontiers.limits.allowed_gross),
             _OVERSHOOTS: overshoots,
         }
         return replace(
             record,
             parameters=solution.parameters(),
-            curve=portrait(solution, market, lesson.goal),
+            curve=diagnostics(solution, market, inputs.goal),
             warnings=(*record.warnings, *(warning for warning, raised in flags.items() if raised)),
-            figures=record.figures | self._shortfall(solution, market, lesson.goal),
+            figures=record.figures | self._shortfall(solution, market, inputs.goal),
         )
 
-    def policy(self, brief: Brief) -> Policy:
-        tables = Tables(brief.learnt)
-        return lambda seen: tables.positions(seen.period, seen.wealth, seen.worth)
+    def policy(self, context: PolicyContext) -> Policy:
+        tables = PolicyTables(context.learnt)
+        return lambda seen: tables.positions(seen.period, seen.wealth, seen.deflator)
 
-    def _shortfall(self, solution: Solution, market: Market, goal: Goal) -> dict[str, float]:
+    def _shortfall(
+        self, solution: ConstrainedSolution, market: ReturnSample, goal: Goal
+    ) -> dict[str, float]:
         """Where the target is missed, the best that can be had, under the name of the cause."""
         if (chance := solution.odds()) is not None:
             return {"poor_odds": chance} if chance < _POOR_ODDS else {}
         if (money := goal.money) and (money.real or money.has_flows):
-            short = solution.mean < solution.course.aim * (1 - _SEARCHED)
+            short = solution.mean < solution.schedule.aim * (1 - _SEARCHED)
             return {"money_mean": solution.mean * money.unit} if short else {}
-        ladders, best = solution.ladders, float(solution.frontier[0].max())
+        frontiers, best = solution.frontiers, float(solution.terminal_frontier[0].max())
         if best >= goal.target - 1e-9:
             return {}
         held_back = "shrunk_mean" if market.shrunk else "warm_mean" if self.temperature else None
-        if np.isinf(ladders.limits.allowed_gross):
+        if np.isinf(frontiers.limits.allowed_gross):
             return {held_back or "unbounded_mean": best}
-        if held_back is None and len(ladders.bounds) > 1:
+        if held_back is None and len(frontiers.bounds) > 1:
             return {"highest_mean": best}
-        returns = market.samples @ highest_mean_weights(market.mean, ladders.limits)[:, None]
+        returns = market.samples @ highest_mean_weights(market.mean, frontiers.limits)[:, None]
         growth = float(constant_mix_moments(returns, goal.periods)[0][0])
-        highest = max(best, ladders.floor + (1 - ladders.floor) * growth)
+        highest = max(best, frontiers.floor + (1 - frontiers.floor) * growth)
         if highest < goal.target:
             return {"highest_mean": highest}
         return {held_back or "edge_mean": best}

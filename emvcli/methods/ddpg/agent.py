@@ -11,7 +11,7 @@ import numpy as np
 
 from emvcli.backtest.constraints import Rules
 from emvcli.methods.ddpg import network
-from emvcli.methods.ddpg.limits import Limits
+from emvcli.methods.ddpg.limits import TensorConstraints
 from emvcli.methods.ddpg.settings import DdpgSettings
 from emvcli.methods.ddpg.tensors import (
     Compiled,
@@ -28,7 +28,7 @@ from emvcli.methods.ddpg.tensors import (
 _WEALTH, _PERIOD, _NEXT_WEALTH, _PRIORITY, _ACTION = range(5)
 
 
-class State(NamedTuple):
+class PapersState(NamedTuple):
     actor: Network
     critic: Network
     replay: Tensor  # (buffer, 4 + d); an empty row has no priority
@@ -48,30 +48,30 @@ class Draws(NamedTuple):
 class _Progress(NamedTuple):
     """What one period of an episode hands to the next."""
 
-    state: State
+    state: PapersState
     wealth: Tensor
     noise: Tensor  # (d,)
     loss: Tensor  # the critic's so far
 
 
-class Agent:
+class PapersAgent:
     def __init__(self, settings: DdpgSettings, assets: int, periods: int, rules: Rules) -> None:
         self.settings, self.assets, self.periods, self.rules = settings, assets, periods, rules
         self.actor_sizes = (2, *settings.actor_layers, assets)
         self.critic_sizes = (2 + assets, *settings.critic_layers, 1)
         self.compiled_episodes = Compiled(self.episodes)
 
-    def initial_state(self, rng: np.random.Generator) -> State:
+    def initial_state(self, rng: np.random.Generator) -> PapersState:
         actor, critic = (
             new_network(network.initial_weights(sizes, rng))
             for sizes in (self.actor_sizes, self.critic_sizes)
         )
         replay = np.zeros((self.settings.buffer, _ACTION + self.assets), np.float32)
-        return State(actor, critic, replay, np.int32(0), np.float32(0), np.int32(0))
+        return PapersState(actor, critic, replay, np.int32(0), np.float32(0), np.int32(0))
 
     def episodes(
-        self, state: State, multiplier: Tensor, draws: Draws, count: Tensor
-    ) -> tuple[State, Tensor]:
+        self, state: PapersState, multiplier: Tensor, draws: Draws, count: Tensor
+    ) -> tuple[PapersState, Tensor]:
         """Play the first `count` episodes of `draws`, with one update a period.
 
         Returns the state, and for each episode x_T and the critic's mean loss, as (episodes, 2).
@@ -79,7 +79,9 @@ class Agent:
         """
         numbers = tf.range(draws.returns.shape[0])[:, None]
 
-        def play(episode: Tensor, carried: tuple[State, Tensor]) -> tuple[State, Tensor]:
+        def play(
+            episode: Tensor, carried: tuple[PapersState, Tensor]
+        ) -> tuple[PapersState, Tensor]:
             def step(period: Tensor, now: _Progress) -> _Progress:
                 drawn = Draws(*(part[episode, period] for part in draws))
                 return self._step(now, tf.cast(period, tf.float32), multiplier, drawn)
@@ -93,7 +95,7 @@ class Agent:
 
     def cap(self, wanted: Tensor, wealth: Tensor) -> Tensor:
         """The ledger's cap on (rows, d) positions."""
-        return Limits(self.rules, wealth[:, None], wealth[:, None]).capped(wanted)
+        return TensorConstraints(self.rules, wealth[:, None], wealth[:, None]).capped(wanted)
 
     def _step(self, now: _Progress, period: Tensor, multiplier: Tensor, drawn: Draws) -> _Progress:
         """Act with exploration noise, remember what followed, and learn from a replayed batch."""
@@ -111,8 +113,8 @@ class Agent:
         return tf.stack([wealth - multiplier, period / self.periods], axis=1)
 
     def _remember(
-        self, state: State, wealth: Tensor, period: Tensor, following: Tensor, action: Tensor
-    ) -> State:
+        self, state: PapersState, wealth: Tensor, period: Tensor, following: Tensor, action: Tensor
+    ) -> PapersState:
         priority = tf.where(period == self.periods - 1, self.settings.terminal_priority, 1.0)
         row = tf.concat([tf.stack([wealth, period, following, priority]), action], axis=0)
         return state._replace(
@@ -120,13 +122,15 @@ class Agent:
             slot=(state.slot + 1) % self.settings.buffer,
         )
 
-    def _replay(self, state: State, picks: Tensor) -> Tensor:
+    def _replay(self, state: PapersState, picks: Tensor) -> Tensor:
         """Rows drawn with replacement, in proportion to their priority."""
         edges = tf.cumsum(state.replay[:, _PRIORITY])
         passed = tf.cast(edges[None, :] < picks[:, None] * edges[-1], tf.int32)
         return tf.gather(state.replay, tf.reduce_sum(passed, axis=1))
 
-    def _learn(self, state: State, batch: Tensor, multiplier: Tensor) -> tuple[State, Tensor]:
+    def _learn(
+        self, state: PapersState, batch: Tensor, multiplier: Tensor
+    ) -> tuple[PapersState, Tensor]:
         wealth, period, following = batch[:, _WEALTH], batch[:, _PERIOD], batch[:, _NEXT_WEALTH]
         here = self._features(wealth, period, multiplier)
         there = self._features(following, period + 1, multiplier)
@@ -164,6 +168,6 @@ class Agent:
 
 
 @cache
-def shared_agent(settings: DdpgSettings, assets: int, periods: int, rules: Rules) -> Agent:
+def shared_agent(settings: DdpgSettings, assets: int, periods: int, rules: Rules) -> PapersAgent:
     """One agent for each shape of problem, so that a process compiles it only once."""
-    return Agent(settings, assets, periods, rules)
+    return PapersAgent(settings, assets, periods, rules)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from emvcli.methods.base import Checkpoint, Lesson, Parameters, Trained
-from emvcli.methods.ddpg.agent import Draws, State, shared_agent
+from emvcli.methods.base import Checkpoint, Parameters, Trained, TrainingInputs
+from emvcli.methods.ddpg.agent import Draws, PapersState, shared_agent
 from emvcli.methods.ddpg.settings import DdpgSettings
 from emvcli.methods.ddpg.tensors import Network
 
@@ -13,26 +13,26 @@ CURVE = ("episode", "terminal_mean", "terminal_sd", "multiplier", "critic_loss")
 OVERFLOW = "wealth or a gradient overflowed in training, and those updates were left out"
 
 
-def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
+def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoint:
     """Train up to the next checkpoint. Each round has a random stream of its own."""
-    market, goal = lesson.market, lesson.goal
-    agent = shared_agent(settings, market.assets, goal.periods, lesson.rules)
-    entropy = int(lesson.rng.integers(2**63))
-    if lesson.resume is None:
-        state, curve = agent.initial_state(lesson.rng), []
+    market, goal = inputs.market, inputs.goal
+    agent = shared_agent(settings, market.assets, goal.periods, inputs.rules)
+    entropy = int(inputs.rng.integers(2**63))
+    if inputs.resume is None:
+        state, curve = agent.initial_state(inputs.rng), []
         done, multiplier = 0, goal.target
     else:
-        state = restored(State, lesson.resume)
-        curve = lesson.resume["curve"].tolist()
+        state = restored(PapersState, inputs.resume)
+        curve = inputs.resume["curve"].tolist()
         done, multiplier = int(curve[-1][0]), curve[-1][CURVE.index("multiplier")]
 
     pause = min(done + settings.checkpoint_every, settings.episodes)
     while done < pause:
         count = min(settings.update_every, settings.episodes - done)
         rng = np.random.default_rng([entropy, done])
-        draws = draw_round(lesson, settings, rng, count)
-        inputs = np.array(multiplier, np.float32), draws, np.array(count, np.int32)
-        state, outcomes = agent.compiled_episodes(state, *inputs, advance=lesson.advance)
+        draws = draw_round(inputs, settings, rng, count)
+        arguments = np.array(multiplier, np.float32), draws, np.array(count, np.int32)
+        state, outcomes = agent.compiled_episodes(state, *arguments, advance=inputs.advance)
         terminal, losses = np.array(outcomes, np.float64)[:count].T
         done += count
         mean = spread = np.nan
@@ -40,7 +40,7 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
             mean, spread = terminal.mean(), terminal.std()
             multiplier -= settings.multiplier_step * (mean - goal.target)
         curve.append([done, mean, spread, multiplier, losses.mean()])
-        lesson.advance(count)
+        inputs.advance(count)
 
     saved: dict[str, Any] = {name: np.asarray(value) for name, value in state._asdict().items()}
     if done < settings.episodes:
@@ -56,10 +56,10 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
 
 
 def draw_round(
-    lesson: Lesson, settings: DdpgSettings, rng: np.random.Generator, count: int
+    inputs: TrainingInputs, settings: DdpgSettings, rng: np.random.Generator, count: int
 ) -> Draws:
     """The random numbers of `count` episodes, padded to the size of a whole round."""
-    returns = lesson.market.draw(rng, count).astype(np.float32, order="C")
+    returns = inputs.market.draw(rng, count).astype(np.float32, order="C")
     shocks = rng.standard_normal(returns.shape, np.float32)
     picks = rng.random((*returns.shape[:2], settings.batch), np.float32)
     draws = Draws(returns, shocks, picks)

@@ -9,7 +9,7 @@ _TINY = 1e-20
 
 
 @dataclass(frozen=True)
-class Limits:
+class TensorConstraints:
     """Positions are (rows, d), and `wealth` and its `cushion` over the floor are (rows, 1)."""
 
     rules: Rules

@@ -13,12 +13,12 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.errors import EmvError
-from emvcli.methods.base import Brief, Checkpoint, Lesson, Trained
+from emvcli.methods.base import Checkpoint, PolicyContext, Trained, TrainingInputs
 from emvcli.methods.ddpg import network
 from emvcli.methods.ddpg.environment import training_environment
 from emvcli.methods.ddpg.settings import DdpgSettings
 from emvcli.methods.ddpg.tuned.actor import FEATURES, Actors
-from emvcli.methods.emv.calibration import least_multiplier, training_histories
+from emvcli.methods.multiplier_search import least_multiplier, training_histories
 from emvcli.progress import Advance, unheard
 
 _SHORT = (
@@ -71,38 +71,38 @@ class Ddpg(DdpgSettings):
     def calibration_rules(self, rules: Rules) -> Rules | None:
         return replace(rules, costs=FREE) if self.preset else None
 
-    def train(self, lesson: Lesson) -> Trained | Checkpoint:
+    def train(self, inputs: TrainingInputs) -> Trained | Checkpoint:
         # These import TensorFlow.
         from emvcli.methods.ddpg import learner as papers
         from emvcli.methods.ddpg.tuned import learner as tuned
 
-        return (tuned.learn if self.preset else papers.learn)(lesson, self)
+        return (tuned.learn if self.preset else papers.learn)(inputs, self)
 
-    def calibrate(self, trained: Trained, lesson: Lesson) -> Trained:
+    def calibrate(self, trained: Trained, inputs: TrainingInputs) -> Trained:
         """The tuned actor serves any w, so w is set through the ledger as EMV's is."""
 
         def policy_at(multiplier: float) -> Policy:
             learnt = trained.parameters | {"multiplier": np.array(multiplier)}
-            return self.policy(Brief(lesson.goal, [learnt]))
+            return self.policy(PolicyContext(inputs.goal, [learnt]))
 
-        found = least_multiplier(policy_at, training_histories(lesson), lesson, within=1e-3)
+        found = least_multiplier(policy_at, training_histories(inputs), inputs, within=1e-3)
         return replace(
             trained,
-            parameters=trained.parameters | {"multiplier": np.array(found.multiplier)},
+            parameters=trained.parameters | {"multiplier": np.array(found.value)},
             warnings=trained.warnings + (() if found.best_mean is None else (_SHORT,)),
         )
 
-    def policy(self, brief: Brief) -> Policy:
+    def policy(self, context: PolicyContext) -> Policy:
         """The actor without its noise. The paper's has the state (x − w, t/T)."""
         if self.preset:
-            tuned = Actors(brief.learnt, self.actor_layers)
-            return lambda seen: tuned.positions(seen.wealth, seen.period / brief.goal.periods)
-        actors = np.array([learnt["actor"] for learnt in brief.learnt], dtype=np.float64)
-        multipliers = np.array([learnt["multiplier"] for learnt in brief.learnt])
+            tuned = Actors(context.learnt, self.actor_layers)
+            return lambda seen: tuned.positions(seen.wealth, seen.period / context.goal.periods)
+        actors = np.array([learnt["actor"] for learnt in context.learnt], dtype=np.float64)
+        multipliers = np.array([learnt["multiplier"] for learnt in context.learnt])
 
         def positions(seen: Observation) -> Floats:
             parts = network.unflatten(actors, (2, *self.actor_layers, seen.seeds.shape[1]))
-            time = np.full_like(seen.wealth, seen.period / brief.goal.periods)
+            time = np.full_like(seen.wealth, seen.period / context.goal.periods)
             features = np.column_stack([seen.wealth - multipliers, time])[:, None]
             return np.asarray(network.forward(parts, features, lambda x: np.maximum(x, 0))[:, 0])
 

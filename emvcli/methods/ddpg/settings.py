@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from emvcli.methods.base import EpisodicLearner
-from emvcli.settings import Count, Fraction, NonNegative, Positive, as_list
+from emvcli.settings import Count, Fraction, NonNegative, Positive
 
 _Size = Annotated[Count, Field(le=100_000)]
 _Layers = Annotated[tuple[Annotated[Count, Field(le=4096)], ...], Field(max_length=16)]
@@ -48,19 +48,15 @@ class DdpgSettings(EpisodicLearner, ABC):
     @model_validator(mode="before")
     @classmethod
     def _with_preset(cls, given: Any) -> Any:
-        """Keys that are given win over the preset.
-
-        A saved run spells out all of its preset's keys, and those go when the preset changes.
-        """
-        if not isinstance(given, dict):
-            return given
-        tuned = given.get("preset") == "tuned"
-        other = {key: cls.model_fields[key].default for key in TUNED} if tuned else TUNED
-        if given.keys() >= TUNED.keys():
-            spelt = {key for key in TUNED if as_list(given[key]) in _spellings(other[key])}
-            if len(spelt) > len(TUNED) / 2 and (tuned or "preset" in given):
-                given = {key: value for key, value in given.items() if key not in spelt}
+        """Fill in the keys that were not given from the preset."""
+        tuned = isinstance(given, dict) and given.get("preset") == "tuned"
         return TUNED | given if tuned else given
+
+    @classmethod
+    def as_written(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        """Drop the keys that its preset filled in, so that they follow a change of preset."""
+        filled_in = cls(preset=stored.get("preset")).model_dump(mode="json", include=set(TUNED))
+        return {key: value for key, value in stored.items() if filled_in.get(key, ...) != value}
 
     @field_validator("preset")
     @classmethod
@@ -74,7 +70,3 @@ class DdpgSettings(EpisodicLearner, ABC):
         if info.data.get("preset") and reversion != 1:
             raise ValueError("it must be 1 with preset: tuned, whose noise is new at each replay")
         return reversion
-
-
-def _spellings(value: object) -> list[object]:
-    return [value, list(value)] if isinstance(value, tuple) else [[value]]

@@ -8,13 +8,11 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from emvcli.arrays import Floats, row_sums
-from emvcli.market.episodes import Episodes, HistoricalEpisodes
-from emvcli.market.resampling import block_rows
+from emvcli.arrays import Floats
+from emvcli.market.episodes import Episodes
 from emvcli.methods.emv.averages import Average
 
 _EVALUATION_ROUNDS = 40
-_FEW_STOCKS = 40
 
 
 @dataclass(frozen=True)
@@ -85,53 +83,6 @@ class FullFeedback:
             return second_moment, None
         penalty = self._pull * (_size(second_moment) / len(self._pull))
         return second_moment + penalty, penalty
-
-
-class WindowFeedback(FullFeedback):
-    """The same, for episodes that are resampled from one short window of one set of stocks.
-
-    An episode's moments are then its counts of the window's rows times each row's own, and a step
-    of the slope is one matrix, so no episode's returns need to be gathered.
-    """
-
-    def __init__(
-        self, market: HistoricalEpisodes, pull: Floats | None, rng: np.random.Generator
-    ) -> None:
-        super().__init__(market, pull, rng)
-        self._rows = rows = market.returns[:, market.seeds[0]]
-        self._identity = np.eye(market.assets, market.assets + 1)
-        # R·(−R, 1)', whose product with (a, 1) is (1 − p)R.
-        both = np.column_stack([-rows, np.ones(len(rows))])
-        self._products = (rows[:, :, None] * both[:, None] / market.periods).reshape(len(rows), -1)
-
-    @staticmethod
-    def suits(market: HistoricalEpisodes) -> bool:
-        window = len(market.returns)
-        return market.one_set and window < market.periods and market.assets <= _FEW_STOCKS
-
-    def play(self, count: int, step: float, averaged: bool) -> Round:
-        (window, assets), rng = self._rows.shape, self._rng
-        rows = block_rows(rng, window, self._market.periods, count)
-        cells = rows + window * np.arange(count)[:, None]
-        counts = np.bincount(cells.ravel(), minlength=count * window).astype(np.float64)
-        gradients = (counts.reshape(count, -1) @ self._products).reshape(count, assets, -1)
-        pooled = gradients.sum(axis=0) / count
-        self._moments = pooled[:, -1], -pooled[:, :-1]
-        root, penalty = self._move_curvature(count, step, averaged)
-        if penalty is not None:
-            gradients[:, :, :-1] -= penalty
-
-        def improve(slope: Floats, steps: Floats) -> tuple[Floats, Floats]:
-            moves = steps[:, None, None] * (root.T @ root @ gradients) + self._identity
-            slopes = np.ones((count + 1, assets + 1))
-            slopes[0, :-1] = slope
-            for move, before, after in zip(moves, slopes, slopes[1:, :-1], strict=False):
-                move.dot(before, after)
-            return slopes[-1, :-1], (1 - slopes[:-1, :-1] @ self._rows.T).take(cells)
-
-        sizes = np.sqrt(row_sums((self._rows @ root.T) ** 2)).take(rows)
-        risk = np.einsum("ep,ep->p", sizes, sizes) / count
-        return Round(rng.standard_normal(rows.shape) * sizes, risk, _log_det(root), improve)
 
 
 class BanditFeedback:

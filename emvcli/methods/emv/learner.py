@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from emvcli.arrays import Floats
-from emvcli.market.episodes import Episodes, HistoricalEpisodes
-from emvcli.methods.base import FALLBACK_RIDGE, Goal, Lesson
+from emvcli.market.episodes import Episodes
+from emvcli.methods.base import FALLBACK_RIDGE, Goal, TrainingInputs
 from emvcli.methods.emv import squared_critic, steps
 from emvcli.methods.emv.averages import Average
 from emvcli.methods.emv.feedback import (
@@ -14,9 +14,8 @@ from emvcli.methods.emv.feedback import (
     Feedback,
     FullFeedback,
     Round,
-    WindowFeedback,
 )
-from emvcli.methods.emv.model import Critic, Solution
+from emvcli.methods.emv.model import Critic, EmvSolution
 from emvcli.methods.emv.multiplier import Multiplier
 from emvcli.methods.emv.settings import EmvSettings
 from emvcli.methods.emv.shrinkage import choose_shrinkage, penalty_shape
@@ -29,25 +28,25 @@ _CURVE = (
 
 @dataclass(frozen=True)
 class Learnt:
-    solution: Solution
+    solution: EmvSolution
     curve: dict[str, Floats]
     fell_back: bool
     shrinkage: float
 
 
-def learn(lesson: Lesson, settings: EmvSettings) -> Learnt:
+def learn(inputs: TrainingInputs, settings: EmvSettings) -> Learnt:
     """Train from a = 0, θ = 0 and w = z, in rounds of N episodes.
 
     The slope moves after every episode; S, the critic and w move after every round. The result
     is the mean of the second half of the iterates or, once a fixed path has converged, the last.
     """
-    market, goal, temperature = lesson.market, lesson.goal, settings.temperature
+    market, goal, temperature = inputs.market, inputs.goal, settings.temperature
     fell_back = market.singular
     ridge, shrinkage = FALLBACK_RIDGE if fell_back else 0.0, settings.shrinkage
     if shrinkage == "auto":
         shrinkage = choose_shrinkage(market, ridge)
     pull = penalty_shape(market.assets, shrinkage, ridge)
-    feedback = _feedback(market, settings, pull, lesson.rng)
+    feedback = _feedback(market, settings, pull, inputs.rng)
     slope, critic = np.zeros(market.assets), np.zeros(3)  # a, and (θ, θ₁, θ₂)
     multiplier = Multiplier(goal.target, settings.multiplier_step)
     schedule = settings.step / (1 + np.arange(settings.episodes) / settings.step_halving)
@@ -84,7 +83,7 @@ def learn(lesson: Lesson, settings: EmvSettings) -> Learnt:
 
         size = float(slope @ slope) ** 0.5
         curve.append((done + count, terminal_mean, terminal_sd, multiplier.value, *critic, size))
-        lesson.advance(count)
+        inputs.advance(count)
         converged = (
             market.fixed
             and settings.feedback == "full"
@@ -106,7 +105,9 @@ def learn(lesson: Lesson, settings: EmvSettings) -> Learnt:
         final = steps.final_critic(mean_square_kept, curvature, risk, temperature, goal)
     policy = steps.gaussian_policy(slope, final.decay, curvature, temperature, goal)
     columns = dict(zip(_CURVE, np.array(curve).T, strict=True))
-    return Learnt(Solution(policy, final, float(final_multiplier)), columns, fell_back, shrinkage)
+    return Learnt(
+        EmvSolution(policy, final, float(final_multiplier)), columns, fell_back, shrinkage
+    )
 
 
 def _feedback(
@@ -114,8 +115,6 @@ def _feedback(
 ) -> Feedback:
     if settings.feedback == "bandit":
         return BanditFeedback(market, pull, rng)
-    if isinstance(market, HistoricalEpisodes) and WindowFeedback.suits(market):
-        return WindowFeedback(market, pull, rng)
     return FullFeedback(market, pull, rng)
 
 

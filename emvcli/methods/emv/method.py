@@ -11,11 +11,11 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE
 from emvcli.backtest.policy import Observation, Policy
 from emvcli.market.simulated import SimulatedMarket
-from emvcli.methods.base import Brief, Comparison, Goal, Lesson, Parameters, Trained
+from emvcli.methods.base import Comparison, Goal, Parameters, PolicyContext, Trained, TrainingInputs
 from emvcli.methods.emv import optimum
 from emvcli.methods.emv.calibration import calibrate
 from emvcli.methods.emv.learner import learn
-from emvcli.methods.emv.model import Critic, GaussianPolicy, Solution
+from emvcli.methods.emv.model import Critic, EmvSolution, GaussianPolicy
 from emvcli.methods.emv.settings import EmvSettings
 from emvcli.methods.emv.shrinkage import SINGULAR
 from emvcli.methods.emv.squared_critic import LARGEST_DECAY
@@ -41,12 +41,12 @@ class Emv(EmvSettings):
             return None
         return heeded
 
-    def train(self, lesson: Lesson) -> Trained:
-        learnt = learn(lesson, self)
-        steepest = np.abs(learnt.curve["decay"]).max() * lesson.goal.years
+    def train(self, inputs: TrainingInputs) -> Trained:
+        learnt = learn(inputs, self)
+        steepest = np.abs(learnt.curve["decay"]).max() * inputs.goal.years
         flags = {
             SINGULAR: learnt.fell_back,
-            _OFF_TARGET: _off_target(learnt.curve, lesson.goal),
+            _OFF_TARGET: _off_target(learnt.curve, inputs.goal),
             _RUNAWAY: self.critic == "squared" and np.isclose(steepest, LARGEST_DECAY),
         }
         return Trained(
@@ -58,20 +58,20 @@ class Emv(EmvSettings):
             figures={"shrinkage": learnt.shrinkage},
         )
 
-    def calibrate(self, trained: Trained, lesson: Lesson) -> Trained:
-        found = calibrate(trained.parameters["slope"], lesson)
+    def calibrate(self, trained: Trained, inputs: TrainingInputs) -> Trained:
+        found = calibrate(trained.parameters["slope"], inputs)
         reach = {} if found.best_mean is None else {"best_mean": found.best_mean}
         return replace(
             trained,
-            parameters=trained.parameters | {"multiplier": np.array(found.multiplier)},
+            parameters=trained.parameters | {"multiplier": np.array(found.value)},
             warnings=tuple(warning for warning in trained.warnings if warning != _OFF_TARGET),
             figures=trained.figures | reach,
         )
 
-    def policy(self, brief: Brief) -> Policy:
+    def policy(self, context: PolicyContext) -> Policy:
         """Trade the Gaussian policy's mean, u = a·(w − x), or with `explore` a draw from it."""
         slopes, multipliers, decays = (
-            np.array([learnt[name] for learnt in brief.learnt])
+            np.array([learnt[name] for learnt in context.learnt])
             for name in ("slope", "multiplier", "decay")
         )
 
@@ -80,17 +80,17 @@ class Emv(EmvSettings):
 
         if not self.explore:
             return mean
-        roots = np.linalg.cholesky([learnt["covariance"] for learnt in brief.learnt])
+        roots = np.linalg.cholesky([learnt["covariance"] for learnt in context.learnt])
 
         @cache
         def draws(seeds: int) -> Floats:
-            normal = np.empty((seeds, brief.goal.periods, slopes.shape[1]))
+            normal = np.empty((seeds, context.goal.periods, slopes.shape[1]))
             for seed in range(seeds):
-                brief.stream(seed).standard_normal(out=normal[seed])
+                context.stream(seed).standard_normal(out=normal[seed])
             return normal
 
         def sample(seen: Observation) -> Floats:
-            years_left = brief.goal.years - seen.period * brief.goal.period_years
+            years_left = context.goal.years - seen.period * context.goal.period_years
             noise = (roots @ draws(len(seen.wealth))[:, seen.period, :, None])[..., 0]
             return np.asarray(mean(seen) + np.exp(decays * years_left / 2)[:, None] * noise)
 
@@ -107,7 +107,7 @@ def _off_target(curve: dict[str, Floats], goal: Goal) -> bool:
     return bool(abs(recent.mean() - goal.target) > max(0.1 * (goal.target - 1), 3 * error))
 
 
-def _to_arrays(solution: Solution) -> Parameters:
+def _to_arrays(solution: EmvSolution) -> Parameters:
     return {
         "slope": solution.policy.slope,
         "covariance": solution.policy.covariance,
@@ -119,9 +119,9 @@ def _to_arrays(solution: Solution) -> Parameters:
     }
 
 
-def _from_arrays(saved: Parameters) -> Solution:
+def _from_arrays(saved: Parameters) -> EmvSolution:
     decay = float(saved["decay"])
-    return Solution(
+    return EmvSolution(
         GaussianPolicy(saved["slope"], saved["covariance"], decay),
         Critic(decay, float(saved["critic_linear"]), float(saved["critic_quadratic"])),
         float(saved["free_multiplier"]),

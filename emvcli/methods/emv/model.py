@@ -17,13 +17,6 @@ class GaussianPolicy:
     covariance: Floats  # (d, d) C
     decay: float  # θ
 
-    def covariance_at(self, years_left: float) -> Floats:
-        return self.covariance * float(np.exp(self.decay * years_left))
-
-    def entropy(self, years_left: Floats) -> Floats:
-        log_det = float(np.linalg.slogdet(self.covariance)[1])
-        return gaussian_entropy(log_det, len(self.slope), self.decay, years_left)
-
 
 @dataclass(frozen=True)
 class Critic:
@@ -43,7 +36,7 @@ class Critic:
 
 
 @dataclass(frozen=True)
-class Solution:
+class EmvSolution:
     policy: GaussianPolicy
     critic: Critic
     multiplier: float  # w

@@ -5,31 +5,31 @@ import numpy as np
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Comparison, Goal
 from emvcli.methods.emv import steps, theory
-from emvcli.methods.emv.model import Solution
+from emvcli.methods.emv.model import EmvSolution
 
 
-def continuous_optimum(market: SimulatedMarket, goal: Goal, temperature: float) -> Solution:
+def continuous_optimum(market: SimulatedMarket, goal: Goal, temperature: float) -> EmvSolution:
     """Theorem 1."""
     policy = theory.optimal_policy(market.excess_drift, market.covariance, temperature)
     critic = theory.optimal_critic(market.excess_drift, market.covariance, temperature, goal.years)
-    return Solution(
+    return EmvSolution(
         policy, critic, theory.optimal_multiplier(policy.decay, goal.years, goal.target)
     )
 
 
-def discrete_optimum(market: SimulatedMarket, goal: Goal, temperature: float) -> Solution:
+def discrete_optimum(market: SimulatedMarket, goal: Goal, temperature: float) -> EmvSolution:
     """The best policy that trades only at the market's steps. It tends to Theorem 1's as Δ → 0."""
     mean, moment = market.period_moments()
     slope = theory.optimal_slope(mean, moment)
     risk = np.full(goal.periods, float(market.assets))
     critic = steps.final_critic(float(1 - slope @ mean), moment, risk, temperature, goal)
     policy = steps.gaussian_policy(slope, critic.decay, moment, temperature, goal)
-    return Solution(
+    return EmvSolution(
         policy, critic, theory.optimal_multiplier(policy.decay, goal.years, goal.target)
     )
 
 
-def terminal_moments(solution: Solution, market: SimulatedMarket) -> tuple[float, float, float]:
+def terminal_moments(solution: EmvSolution, market: SimulatedMarket) -> tuple[float, float, float]:
     """At the market's steps, x_T's exact mean and variance, and what exploring adds to that."""
     policy, gap = solution.policy, np.float64(solution.multiplier - 1)
     mean, moment = market.period_moments()
@@ -43,7 +43,7 @@ def terminal_moments(solution: Solution, market: SimulatedMarket) -> tuple[float
 
 
 def compare(
-    learnt: Solution, market: SimulatedMarket, goal: Goal, temperature: float
+    learnt: EmvSolution, market: SimulatedMarket, goal: Goal, temperature: float
 ) -> list[Comparison]:
     # A market with no drift has no optimum: its figures come out as NaN, and show as undefined.
     with np.errstate(all="ignore"):
@@ -63,7 +63,7 @@ def compare(
 
 
 def _figures(
-    solution: Solution, terminal: tuple[float, float, float], market: SimulatedMarket
+    solution: EmvSolution, terminal: tuple[float, float, float], market: SimulatedMarket
 ) -> dict[str, float]:
     policy, critic = solution.policy, solution.critic
     mean, variance, added = terminal

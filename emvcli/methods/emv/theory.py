@@ -6,7 +6,6 @@ places where these differ from the print.
 """
 
 import numpy as np
-from scipy.special import exprel
 
 from emvcli.arrays import Floats
 from emvcli.methods.emv.model import Critic, GaussianPolicy
@@ -68,23 +67,6 @@ def instantaneous_sharpe(slope: Floats, drift: Floats, covariance: Floats) -> fl
 def value_decay(slope: Floats, drift: Floats, covariance: Floats) -> float:
     """The k in the term y² e^{−k(T−t)} of the value of any Gaussian policy with this slope."""
     return float(2 * slope @ drift - slope @ covariance @ slope)
-
-
-def policy_value(
-    policy: GaussianPolicy,
-    drift: Floats,
-    covariance: Floats,
-    temperature: float,
-    gap: float,
-    years_left: float,
-) -> float:
-    """The value of any Gaussian policy, as in Theorem 4's proof, and equal to y² at t = T."""
-    decay = value_decay(policy.slope, drift, covariance)
-    noise = np.trace(covariance @ policy.covariance) * exprel((policy.decay - decay) * years_left)
-    mean_entropy = policy.entropy(np.array(years_left / 2))
-    return classical_value(decay, gap, years_left) + float(
-        (noise - temperature * mean_entropy) * years_left
-    )
 
 
 def improve(decay: float, drift: Floats, covariance: Floats, temperature: float) -> GaussianPolicy:

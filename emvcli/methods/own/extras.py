@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from emvcli.errors import InputError
-from emvcli.methods.base import Brief
+from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.rolling import Window
 
 OF_THE_ACCOUNT = ("wealth", "holdings")
@@ -22,24 +22,30 @@ def asked_for(function: Callable[..., Any], settings: Collection[str]) -> tuple[
     return tuple(name for name in open_ if name in _EXTRAS and name not in settings)
 
 
-def extras(names: Collection[str], window: Window, brief: Brief) -> Iterator[dict[str, Any]]:
+def extras(
+    names: Collection[str], window: Window, context: PolicyContext
+) -> Iterator[dict[str, Any]]:
     """For each seed of the window. Money is counted as the aim is."""
     import pandas as pd
 
     assert window.seen is not None
     assert window.places is not None
-    seen, goal = window.seen, brief.goal
+    seen, goal = window.seen, context.goal
     shared: dict[str, Any] = {"periods_left": goal.periods - seen.period, "target": goal.aim}
     if "dates" in names:
-        if brief.closes is None:
+        if context.closes is None:
             raise InputError(
                 "dates", "a simulated market has none.", "Ask for periods_left instead."
             )
-        shared["dates"] = pd.DatetimeIndex(brief.closes[1 : len(seen.returns) + 1][-brief.window :])
-    worth = np.broadcast_to(seen.worth * (goal.money.unit if goal.money else 1.0), len(seen.wealth))
+        shared["dates"] = pd.DatetimeIndex(
+            context.closes[1 : len(seen.returns) + 1][-context.window :]
+        )
+    deflator = np.broadcast_to(
+        seen.deflator * (goal.money.unit if goal.money else 1.0), len(seen.wealth)
+    )
     for seed, stocks, columns in zip(*window.places, window.columns, strict=True):
-        own = shared | {"wealth": float(seen.wealth[seed] * worth[seed])}
+        own = shared | {"wealth": float(seen.wealth[seed] * deflator[seed])}
         if "holdings" in names:
-            tickers = [brief.tickers[column] for column in columns]
-            own["holdings"] = pd.Series(seen.holdings[seed, stocks] * worth[seed], tickers)
+            tickers = [context.tickers[column] for column in columns]
+            own["holdings"] = pd.Series(seen.holdings[seed, stocks] * deflator[seed], tickers)
         yield {name: own[name] for name in names}

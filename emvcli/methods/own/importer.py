@@ -9,7 +9,7 @@ from importlib.util import spec_from_file_location
 from threading import RLock
 from types import ModuleType
 
-from emvcli.methods.own.sources import Source
+from emvcli.methods.own.sources import ModuleSource
 
 _ONE_AT_A_TIME = RLock()  # a process has one table of modules, and a cluster's worker many threads
 
@@ -17,7 +17,7 @@ _ONE_AT_A_TIME = RLock()  # a process has one table of modules, and a cluster's 
 class Importer(MetaPathFinder, Loader):
     """Its modules exist only inside `active`, so two users' `my.py` never meet."""
 
-    def __init__(self, sources: Mapping[str, Source]) -> None:
+    def __init__(self, sources: Mapping[str, ModuleSource]) -> None:
         self._sources = sources
         self._tops = {name.partition(".")[0] for name in sources}
         self._modules: dict[str, ModuleType] = {}

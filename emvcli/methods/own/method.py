@@ -14,12 +14,12 @@ from pydantic import ConfigDict, PrivateAttr
 from emvcli.arrays import Floats
 from emvcli.backtest.policy import Policy
 from emvcli.errors import InputError, SettingError, listing, suggest
-from emvcli.methods.base import Brief
+from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
 from emvcli.methods.own.extras import OF_THE_ACCOUNT, asked_for, extras
 from emvcli.methods.own.importer import Importer
 from emvcli.methods.own.live import function_digest
-from emvcli.methods.own.sources import Source, digest, holds_packages, read_sources
+from emvcli.methods.own.sources import ModuleSource, digest, holds_packages, read_sources
 
 if TYPE_CHECKING:  # pandas is slow to import, and most workers never need it
     import pandas as pd
@@ -43,7 +43,7 @@ class Custom(Rolling):
     code_sha256: str | None = None  # of its sources, so that an edit redoes its results
     asks_for: tuple[str, ...] | None = None  # found from its arguments
     # The very bytes that were hashed. They travel with the method, to workers too.
-    _sources: dict[str, Source] | None = PrivateAttr(None)
+    _sources: dict[str, ModuleSource] | None = PrivateAttr(None)
     _function: Any = PrivateAttr(None)  # or the function itself, which travels too
     _loaded: Any = PrivateAttr(None)  # the importer and the function, on the copy in a policy
 
@@ -108,7 +108,7 @@ class Custom(Rolling):
             ) from None
         return self.model_copy(update={"asks_for": asks or None})
 
-    def policy(self, brief: Brief) -> Policy:
+    def policy(self, context: PolicyContext) -> Policy:
         if absence := self.absence:
             why, fix = absence
             raise InputError(
@@ -116,13 +116,13 @@ class Custom(Rolling):
             )
         ready = self.model_copy()  # the original stays fit to be sent to a worker
         ready._loaded = self._load()
-        return Rolling.policy(ready, brief)
+        return Rolling.policy(ready, context)
 
-    def fit(self, window: Window, brief: Brief) -> Fit:
+    def fit(self, window: Window, context: PolicyContext) -> Fit:
         (importer, function), weights = self._loaded, []
         with importer.active():
             for frame, more in zip(
-                frames(window, brief), extras(self.asks_for or (), window, brief), strict=True
+                frames(window, context), extras(self.asks_for or (), window, context), strict=True
             ):
                 with self._blamed():
                     answer = function(frame, **(self.model_extra or {}), **more)
@@ -181,9 +181,9 @@ class Custom(Rolling):
             ) from error
 
 
-def frames(window: Window, brief: Brief) -> Iterator["pd.DataFrame"]:
+def frames(window: Window, context: PolicyContext) -> Iterator["pd.DataFrame"]:
     """Each seed's window, oldest first, with its tickers as columns."""
     import pandas as pd
 
     for returns, columns in zip(window.returns, window.columns, strict=True):
-        yield pd.DataFrame(returns, columns=[brief.tickers[c] for c in columns], copy=True)
+        yield pd.DataFrame(returns, columns=[context.tickers[c] for c in columns], copy=True)

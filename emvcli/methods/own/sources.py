@@ -17,7 +17,7 @@ _IMPORTS_BY_NAME = {"import_module", "__import__"}
 
 
 @dataclass(frozen=True)
-class Source:
+class ModuleSource:
     path: Path  # its file, which for a package is __init__.py whether or not there is one
     code: bytes
 
@@ -26,10 +26,10 @@ class Source:
         return self.path.name == "__init__.py"
 
 
-def read_sources(module: str, folders: Sequence[Path]) -> dict[str, Source]:
+def read_sources(module: str, folders: Sequence[Path]) -> dict[str, ModuleSource]:
     """By module name. It is empty for code that has no source file, as in a notebook."""
     roots, only = _roots(module, folders)
-    sources: dict[str, Source] = {}
+    sources: dict[str, ModuleSource] = {}
     waiting, tried = [module], set()
     while waiting:
         name = waiting.pop()
@@ -38,16 +38,16 @@ def read_sources(module: str, folders: Sequence[Path]) -> dict[str, Source]:
             continue
         tried.add(name)
         if file := _file(name, roots):
-            sources[name] = Source(file, read_bytes(file, _LARGEST))
+            sources[name] = ModuleSource(file, read_bytes(file, _LARGEST))
             waiting += [*_parents(name), *_imported(name, sources[name])]
             # A folder is a package even without an __init__.py.
             above = file.parents[int(sources[name].is_package) :]
             for parent, folder in zip(reversed(_parents(name)), above, strict=False):
-                sources.setdefault(parent, Source(folder / "__init__.py", b""))
+                sources.setdefault(parent, ModuleSource(folder / "__init__.py", b""))
     return sources if module in sources else {}
 
 
-def digest(sources: Mapping[str, Source]) -> str:
+def digest(sources: Mapping[str, ModuleSource]) -> str:
     """One file's is its own SHA-256. Code with no source gets a new one each time."""
     hashes = {name: hashlib.sha256(source.code).hexdigest() for name, source in sources.items()}
     if len(hashes) == 1:
@@ -87,7 +87,7 @@ def _parents(name: str) -> list[str]:
     return [".".join(parts[:count]) for count in range(1, len(parts))]
 
 
-def _imported(name: str, source: Source) -> Iterator[str]:
+def _imported(name: str, source: ModuleSource) -> Iterator[str]:
     """All that it may import, at any time. If it imports by a name, that is all its neighbours."""
     try:
         tree = ast.parse(source.code)

@@ -49,7 +49,7 @@ def figures(runs: Sequence[RunRecord]) -> dict[str, Callable[[], bytes]]:
             drawings[f"{name}-caps.png"] = partial(_by_cap, run)
         if episodic_learners(run):
             drawings[f"{name}-learning.png"] = partial(_learning, run)
-        for outcome in policy.with_portraits(run):
+        for outcome in policy.with_diagnostics(run):
             own = file_name(f"{outcome.method}-cap-{outcome.leverage or 'none'}")
             drawings[f"{name}-{own}-policy.png"] = partial(_policy, run, outcome)
     for batch, universal in product(runs, runs):
@@ -210,17 +210,17 @@ def _seedings(batch: RunRecord, universal: RunRecord) -> bytes:
 
 
 def _policy(run: RunRecord, outcome: Outcome) -> bytes:
-    portrait, target = outcome.curves()[0], policy.Aim.of(run)
+    diagnostics, target = outcome.curves()[0], policy.Aim.of(run)
     figure = new_figure(f"{run.heading}: {policy_title(outcome)}", 11, 7)
     top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
-    *frontiers, risk = top.subplots(1, 1 + ("frontier" in portrait), squeeze=False)[0]
+    *frontiers, risk = top.subplots(1, 1 + ("frontier" in diagnostics), squeeze=False)[0]
     for frontier in frontiers:
-        policy.draw_frontier(frontier, portrait, target)
+        policy.draw_frontier(frontier, diagnostics, target)
         frontier.set_title(policy.FRONTIER_CAPTION, fontsize=9)
-    policy.draw_risk(risk, portrait, target)
+    policy.draw_risk(risk, diagnostics, target)
     risk.set_title("The risk that it takes." + target.line, fontsize=9)
     panels = bottom.subplots(1, 3, sharey=True, squeeze=False)[0]
-    policy.draw_mixes(list(panels), portrait, policy.asset_names(run), target)
+    policy.draw_mixes(list(panels), diagnostics, policy.asset_names(run), target)
     return as_png(figure)
 
 

@@ -35,17 +35,17 @@ def as_image(axes: Axes) -> str:
 
 
 def policy_charts(
-    portrait: policy.Portrait, names: Sequence[str], aim: policy.Aim, whose: str
+    diagnostics: policy.Diagnostics, names: Sequence[str], aim: policy.Aim, whose: str
 ) -> list[Chart]:
     frontier, risk, charts = new_axes(), new_axes(), []
-    if "frontier" in portrait:
-        policy.draw_frontier(frontier, portrait, aim)
+    if "frontier" in diagnostics:
+        policy.draw_frontier(frontier, diagnostics, aim)
         charts.append(
             Chart("Mean against sd", f"{whose}. {policy.FRONTIER_CAPTION}", as_image(frontier))
         )
     panels = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained").subplots(1, 3, sharey=True)
-    policy.draw_risk(risk, portrait, aim)
-    policy.draw_mixes(list(panels), portrait, names, aim)
+    policy.draw_risk(risk, diagnostics, aim)
+    policy.draw_mixes(list(panels), diagnostics, names, aim)
     return [
         *charts,
         Chart("Risk by time and wealth", f"{whose}.{aim.line}", as_image(risk)),

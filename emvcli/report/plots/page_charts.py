@@ -9,7 +9,7 @@ from emvcli.store.records import Outcome, RunRecord
 
 def page_charts(run: RunRecord) -> list[Chart]:
     names, aim, charts = policy.asset_names(run), policy.Aim.of(run), []
-    for outcome in policy.with_portraits(run):
+    for outcome in policy.with_diagnostics(run):
         charts += policy_charts(outcome.curves()[0], names, aim, policy_title(outcome))
     return charts + [
         _learning(outcome, run.config.get("target")) for outcome in episodic_learners(run)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from emvcli.arrays import Floats, evenly_spaced
 from emvcli.report import paths
-from emvcli.report.plots.charts import COLOURS
+from emvcli.report.plots.charts import COLOURS, Series, reach_of
 from emvcli.report.tables.cautions import cap_label
 from emvcli.store.records import Outcome, RunRecord
 
@@ -42,10 +42,18 @@ def page_data(run: RunRecord) -> dict[str, Any]:
             for cap, dash in dashes.items()
         ],
         "series": [
-            {"method": outcome.method, "cap": cap} | _series(run, outcome)
-            for outcome, cap in zip(run.outcomes, labels, strict=True)
+            {"method": outcome.method, "cap": cap, "wild": wild} | _series(run, outcome)
+            for outcome, cap, wild in zip(run.outcomes, labels, _leave_the_chart(run), strict=True)
         ],
     }
+
+
+def _leave_the_chart(run: RunRecord) -> list[bool]:
+    """Whether each result's mean wealth goes so far that it would flatten the others."""
+    means = (outcome.books.balance.mean(axis=0, keepdims=True) for outcome in run.outcomes)
+    lines = [Series("", mean, "", whole=run.has_goal_or_flows) for mean in means]
+    reach = reach_of(lines, run.aim)
+    return [line.swing > reach for line in lines]
 
 
 def _series(run: RunRecord, outcome: Outcome) -> dict[str, Any]:
@@ -59,7 +67,6 @@ def _series(run: RunRecord, outcome: Outcome) -> dict[str, Any]:
     falls = np.minimum.reduceat(paths.drawdowns(books), np.append(0, shown[:-1] + 1))
     return {
         "wealth": _listed(mean[shown]),
-        "wild": _wild(run, mean),
         "drawdown": _listed(falls),
         "leverage": _listed(np.append(paths.leverage(books), np.nan)[shown]),
         "sharpe": _listed(
@@ -70,12 +77,6 @@ def _series(run: RunRecord, outcome: Outcome) -> dict[str, Any]:
         "months": {} if months is None else _by_label(paths.calendar_returns(books, months)),
         "held": _held(run, outcome),
     }
-
-
-def _wild(run: RunRecord, mean: Floats) -> bool:
-    """Whether it goes so far from the aim that it would flatten the others."""
-    size = max(run.aim, mean[0]) if "flows" not in run.config else np.inf
-    return bool(mean.min() < -0.25 * size or mean.max() > 3 * size)
 
 
 def _held(run: RunRecord, outcome: Outcome) -> list[tuple[str, list[float | None]]] | None:

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from emvcli.market.synthetic.names import marked
-from emvcli.replay.plan.planner import FAN, Outlook
+from emvcli.planning.planner import FAN, PlanResult
 from emvcli.report.plots.charts import COLOURS, Series, new_figure, tidy
 from emvcli.report.plots.inline import Chart, as_image, new_axes, policy_charts
 from emvcli.report.plots.policy import Aim, short_sums
-from emvcli.report.tables.plan import LEVERS, strategy_name
+from emvcli.report.tables.plan import PARAMETERS, strategy_name
 
 _LOOKS = {
     "policy": (COLOURS[0], "-"),
@@ -23,65 +23,67 @@ _GUIDE: dict[str, Any] = {"color": "0.3", "linewidth": 0.9, "linestyle": ":"}
 _Words = tuple[str, str, list[tuple[str, Series]]]  # a chart's title, caption and legend
 
 
-def plan_charts(outlook: Outlook) -> list[Chart]:
-    portrait = {name: values for name, values in outlook.portrait.items() if name != "frontier"}
-    aim = Aim(outlook.goal.aim, "goal", "in today's money")
-    names = list(outlook.weights["policy"])
+def plan_charts(result: PlanResult) -> list[Chart]:
+    diagnostics = {
+        name: values for name, values in result.diagnostics.items() if name != "frontier"
+    }
+    aim = Aim(result.goal.aim, "goal", "in today's money")
+    names = list(result.weights["policy"])
     charts = []
     for draw in (_fan, _odds_curve):
-        title, caption, legend = draw(outlook, axes := new_axes())
+        title, caption, legend = draw(result, axes := new_axes())
         charts.append(Chart(title, caption, as_image(axes), legend))
-    return charts + policy_charts(portrait, names, aim, "What the policy holds")
+    return charts + policy_charts(diagnostics, names, aim, "What the policy holds")
 
 
-def plan_figure(outlook: Outlook) -> Figure:
-    figure = new_figure(marked("", outlook.plan.manifest.scenario.market), 11, 3.8)
+def plan_figure(result: PlanResult) -> Figure:
+    figure = new_figure(marked("", result.prepared.manifest.experiment.market), 11, 3.8)
     for draw, axes in zip((_fan, _odds_curve), figure.subplots(1, 2), strict=True):
-        title, _, legend = draw(outlook, axes)
+        title, _, legend = draw(result, axes)
         axes.set_title(title, fontsize=10)
         if labels := [label for label, _ in legend]:
             axes.legend(axes.lines[: len(labels)], labels, fontsize=8, frameon=False)
     return figure
 
 
-def _fan(outlook: Outlook, axes: Axes) -> _Words:
-    fan, legend = outlook.fans["policy"], []
+def _fan(result: PlanResult, axes: Axes) -> _Words:
+    fan, legend = result.fans["policy"], []
     for band in range(len(FAN) // 2):
         axes.fill_between(
-            outlook.years, fan[band], fan[-1 - band], color=COLOURS[0], alpha=0.18, linewidth=0
+            result.years, fan[band], fan[-1 - band], color=COLOURS[0], alpha=0.18, linewidth=0
         )
     for strategy, (colour, style) in _LOOKS.items():
-        middle = outlook.fans[strategy][len(FAN) // 2]
-        axes.plot(outlook.years, middle, style, color=colour, linewidth=1.6)
+        middle = result.fans[strategy][len(FAN) // 2]
+        axes.plot(result.years, middle, style, color=colour, linewidth=1.6)
         legend.append((strategy_name(strategy), Series("", middle[None], colour, style)))
-    if outlook.goal.aim:
-        axes.axhline(outlook.goal.aim, **_GUIDE)
+    if result.goal.aim:
+        axes.axhline(result.goal.aim, **_GUIDE)
     tidy(axes)
     short_sums(axes.yaxis)
     axes.set_ylim(bottom=min(float(fan.min()), 0))
     axes.set_xlabel("years from the start", fontsize=9)
     caption = (
-        "In today's money. Lines are middle outcomes. The bands hold half, and nine in ten, of the"
-        f" policy's.{' The dotted line is the goal.' * bool(outlook.goal.aim)}"
+        "In today's money. Lines are medians. The bands hold half, and nine in ten, of the"
+        f" policy's.{' The dotted line is the goal.' * bool(result.goal.aim)}"
     )
     return "Where it may lead", caption, legend
 
 
-def _odds_curve(outlook: Outlook, axes: Axes) -> _Words:
-    need, odds = outlook.needs[0], outlook.odds
-    values, chances = np.array(sorted(outlook.curve().items())).T
+def _odds_curve(result: PlanResult, axes: Axes) -> _Words:
+    remedy, odds = result.remedies[0], result.odds
+    values, chances = np.array(sorted(result.curve().items())).T
     axes.plot(values, chances, ".-", color=COLOURS[0], linewidth=1.6, clip_on=False)
     doubt = [[odds.odds - odds.odds_low], [odds.odds_high - odds.odds]]
-    axes.errorbar(need.lever.now, odds.odds, doubt, fmt="o", color=COLOURS[1], capsize=3)
-    axes.axhline(outlook.confidence, **_GUIDE)
+    axes.errorbar(remedy.parameter.now, odds.odds, doubt, fmt="o", color=COLOURS[1], capsize=3)
+    axes.axhline(result.confidence, **_GUIDE)
     tidy(axes)
     axes.margins(x=0.03)
     axes.set_ylim(0, 1.02)
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     short_sums(axes.xaxis)
-    axes.set_xlabel(LEVERS[need.lever.name], fontsize=9)
+    axes.set_xlabel(PARAMETERS[remedy.parameter.name], fontsize=9)
     caption = (
         "Each point has a policy of its own. The bar is this plan and its range, and the others are"
-        f" as uncertain. The dotted line is {100 * outlook.confidence:g}%."
+        f" as uncertain. The dotted line is {100 * result.confidence:g}%."
     )
-    return f"The odds against {need.lever.name}", caption, []
+    return f"The odds against {remedy.parameter.name}", caption, []

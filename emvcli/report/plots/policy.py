@@ -12,7 +12,7 @@ from emvcli.arrays import Floats
 from emvcli.report.plots.charts import COLOURS, plain, tidy
 from emvcli.store.records import Outcome, RunRecord
 
-Portrait = Mapping[str, Floats]
+Diagnostics = Mapping[str, Floats]
 FRONTIER_CAPTION = "On the training returns, drawn independently, with no costs."
 _MOST_NAMED = 6
 _SUFFIXES = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
@@ -49,7 +49,7 @@ def short_sums(axis: Axis, ticks: int = 6) -> None:
     axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
 
 
-def with_portraits(run: RunRecord) -> list[Outcome]:
+def with_diagnostics(run: RunRecord) -> list[Outcome]:
     return [outcome for outcome in run.outcomes if outcome.kind == "constrained_emv"]
 
 
@@ -61,18 +61,18 @@ def asset_names(run: RunRecord) -> Sequence[str]:
     return [f"stock {place}" for place in range(1, run.stocks + 1)]
 
 
-def draw_frontier(axes: Axes, portrait: Portrait, aim: Aim) -> None:
-    mean, sd = portrait["chosen"]
+def draw_frontier(axes: Axes, diagnostics: Diagnostics, aim: Aim) -> None:
+    mean, sd = diagnostics["chosen"]
     for name, (label, colour, style) in _CURVES.items():
-        if name in portrait:
-            axes.plot(*portrait[name][::-1], style, color=colour, linewidth=1.5, label=label)
+        if name in diagnostics:
+            axes.plot(*diagnostics[name][::-1], style, color=colour, linewidth=1.5, label=label)
     axes.plot(sd, mean, "o", color=COLOURS[0], label="this policy", clip_on=False)
-    means, spreads = portrait["frontier"]
-    shown = spreads <= 2.5 * max(sd, 0.01)
+    means, quantiles = diagnostics["frontier"]
+    shown = quantiles <= 2.5 * max(sd, 0.01)
     highest = max(float(means[shown].max(initial=1)), mean, min(aim.value, 2 * mean))
     axes.axhline(aim.value, color="0.45", linewidth=0.7, linestyle=":")
     tidy(axes)
-    axes.set_xlim(0, 1.1 * max(float(spreads[shown].max(initial=0)), sd, 0.01))
+    axes.set_xlim(0, 1.1 * max(float(quantiles[shown].max(initial=0)), sd, 0.01))
     lowest = min(float(means.min()), mean)
     axes.set_ylim(lowest, lowest + 1.1 * max(highest - lowest, 0.01))
     for axis in (axes.xaxis, axes.yaxis):
@@ -82,12 +82,12 @@ def draw_frontier(axes: Axes, portrait: Portrait, aim: Aim) -> None:
     axes.legend(fontsize=8, frameon=False, loc="best")
 
 
-def draw_risk(axes: Axes, portrait: Portrait, aim: Aim) -> None:
-    volatility = portrait["volatility"].T
+def draw_risk(axes: Axes, diagnostics: Diagnostics, aim: Aim) -> None:
+    volatility = diagnostics["volatility"].T
     top = max(float(volatility.max()), 0.01)
     mesh = axes.pcolormesh(
-        portrait["years"],
-        portrait["wealth"],
+        diagnostics["years"],
+        diagnostics["wealth"],
         volatility,
         cmap="YlGnBu",
         vmin=0,
@@ -110,9 +110,11 @@ def draw_risk(axes: Axes, portrait: Portrait, aim: Aim) -> None:
     axes.set_ylabel(f"wealth {aim.terms}", fontsize=9)
 
 
-def draw_mixes(panels: Sequence[Axes], portrait: Portrait, names: Sequence[str], aim: Aim) -> None:
+def draw_mixes(
+    panels: Sequence[Axes], diagnostics: Diagnostics, names: Sequence[str], aim: Aim
+) -> None:
     """At the start, halfway and at the end. Longs stack upwards, and shorts downwards."""
-    weights, wealth = portrait["weights"], portrait["wealth"]
+    weights, wealth = diagnostics["weights"], diagnostics["wealth"]
     sizes = np.abs(weights).max(axis=(0, 1))
     held = [at for at in np.argsort(-sizes, kind="stable") if sizes[at] > 0.005]
     groups = {plain(names[at])[:16]: [at] for at in sorted(held[:_MOST_NAMED])}
@@ -120,7 +122,7 @@ def draw_mixes(panels: Sequence[Axes], portrait: Portrait, names: Sequence[str],
     if rest := held[_MOST_NAMED:]:
         groups[f"{len(rest)} more"] = rest
         colours.append("0.7")
-    for axes, years, mix in zip(panels, portrait["mix_years"], weights, strict=True):
+    for axes, years, mix in zip(panels, diagnostics["mix_years"], weights, strict=True):
         for side in (np.minimum, np.maximum) if groups else ():
             layers = [side(mix[:, columns], 0).sum(axis=1) for columns in groups.values()]
             areas = axes.stackplot(wealth, layers, colors=colours, linewidth=0)

@@ -7,16 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
-from emvcli.replay.outcomes import LEVELS, StressReport
 from emvcli.report.plots.charts import COLOURS, Series, new_figure, plain, tidy
 from emvcli.report.plots.inline import Chart, as_image, new_axes
 from emvcli.report.plots.policy import short_sums
 from emvcli.report.tables.cautions import cap_label
 from emvcli.report.tables.stress import row_labels
+from emvcli.stress_tests.statistics import LEVELS, StressReport
 
 _TICKS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95)
 _READING = "From the worst histories to the best, on a scale that widens the tails."
-_TITLES = {"terminal": "Terminal wealth", "drawdown": "Deepest fall"}
+_TITLES = {"terminal": "Terminal wealth", "drawdown": "Maximum drawdown"}
 
 
 def stress_charts(report: StressReport) -> list[Chart]:
@@ -57,7 +57,7 @@ def _draw(axes: Axes, report: StressReport, cap: str, figure: str) -> list[tuple
         zip(dict.fromkeys(row["method"] for row in report.rows), cycle(COLOURS), strict=False)
     )
     legend = []
-    for row, spread in zip(report.rows, report.spreads, strict=True):
+    for row, spread in zip(report.rows, report.quantiles, strict=True):
         if spread is not None and cap_label(row) == cap:
             style = "--" if row["strategy"] == "constant_mix" else "-"
             series = Series(

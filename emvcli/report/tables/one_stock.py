@@ -68,6 +68,6 @@ def _sampled_sharpe(outcome: Outcome) -> float | None:
     """Pool the learning curve's last rounds."""
     curve = outcome.curves()[0]
     last = curve["episode"] > curve["episode"][-1] - _LAST_EPISODES
-    means, spreads = curve["terminal_mean"][last], curve["terminal_sd"][last]
-    spread = float(np.sqrt(np.mean(spreads**2) + means.var()))
+    means, quantiles = curve["terminal_mean"][last], curve["terminal_sd"][last]
+    spread = float(np.sqrt(np.mean(quantiles**2) + means.var()))
     return (float(means.mean()) - 1) / spread if spread else None

@@ -2,7 +2,7 @@
 
 from emvcli.errors import counted
 from emvcli.market.synthetic.names import marked
-from emvcli.replay.orders import Allocation, allocation_fields, too_dear
+from emvcli.orders.order_list import Allocation, allocation_fields, too_dear
 from emvcli.report.tables.cells import number, percent
 from emvcli.report.tables.plan import NO_ADVICE, odds_sentence
 from emvcli.report.tables.section import Grid, Section

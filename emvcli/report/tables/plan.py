@@ -8,22 +8,22 @@ from typing import Any
 from emvcli.config.schema import Flow
 from emvcli.errors import amount, counted, listing
 from emvcli.market.synthetic.names import marked
-from emvcli.replay.odds import LOWER, Odds
-from emvcli.replay.plan.flows import standard_flows, taken_for_income
-from emvcli.replay.plan.planner import Need, Outlook
+from emvcli.planning.flows import standard_flows, taken_for_income
+from emvcli.planning.planner import PlanResult, Remedy
 from emvcli.report.rows import Row, result_rows
 from emvcli.report.tables.cells import chance, rough
 from emvcli.report.tables.section import Grid, Section
+from emvcli.stress_tests.odds import LOWER, Odds
 
 NO_ADVICE = "Taxes are not modelled. This is research, and not investment advice."
-LEVERS = {
+PARAMETERS = {
     "saving": "saving a month",
     "spending": "spending a month",
     "years": "years",
     "goal": "goal",
 }
 _RIVALS = {"policy": "this policy", "best_mix": "best constant mix", "glide_path": "glide path"}
-_ENDS = {"p5": "bad (5th)", "p50": "middle (50th)", "p95": "good (95th)"}
+_ENDS = {"p5": "bad (5th)", "p50": "median (50th)", "p95": "good (95th)"}
 _NO_INFLATION = (
     "No inflation is counted: it is taken as 0, which flatters these figures."
     " Give --inflation 2.5%."
@@ -32,59 +32,58 @@ _OLD = timedelta(days=100)
 _SETTLED, _NOTICEABLE, _MOST_FLOWS = 0.01, 0.02, 4
 
 
-def plan_fields(outlook: Outlook) -> dict[str, Any]:
-    needed = {need.lever.name: need.value for need in outlook.needs}
-    cash, inflation = outlook.rates.yearly(outlook.goal.period_years)
-    return asdict(outlook.odds) | {
-        "weights": outlook.weights["policy"],
-        "rows": outlook.rows,
-        "confidence": outlook.confidence,
-        "needed": dict.fromkeys(LEVERS) | needed,
-        "market": outlook.plan.manifest.scenario.market,
+def plan_fields(result: PlanResult) -> dict[str, Any]:
+    needed = {remedy.parameter.name: remedy.value for remedy in result.remedies}
+    cash, inflation = result.rates.yearly(result.goal.period_years)
+    return asdict(result.odds) | {
+        "weights": result.weights["policy"],
+        "rows": result.rows,
+        "confidence": result.confidence,
+        "needed": dict.fromkeys(PARAMETERS) | needed,
+        "market": result.prepared.manifest.experiment.market,
         "cash_rate": cash,
         "inflation": inflation,
-        "run": str(outlook.plan.folder),
-        "warnings": _warnings(outlook),
+        "run": str(result.prepared.folder),
+        "warnings": _warnings(result) + _no_inflation(result),
     }
 
 
-def plan_section(outlook: Outlook) -> Section:
-    rows, known = outlook.rows, outlook.config.market is not None
-    verdict = [odds_sentence(outlook.odds, known=known), *_settled(outlook)]
-    verdict.append(f"Hold today{_cap(rows[0], rows)}: {holdings(outlook.weights['policy'])}.")
-    warnings = _warnings(outlook)
-    if _NO_INFLATION in warnings:  # it changes the answer, and so stands beside it
-        verdict.append(warnings.pop(warnings.index(_NO_INFLATION)))
+def plan_section(result: PlanResult) -> Section:
+    rows, known = result.rows, result.config.market is not None
+    verdict = [odds_sentence(result.odds, known=known), *_settled(result)]
+    verdict.append(f"Hold today{_cap(rows[0], rows)}: {holdings(result.weights['policy'])}.")
+    verdict += _no_inflation(result)
     outcomes = [
         [strategy_name(row["strategy"]) + _cap(row, rows), chance(row["reach_target"])]
         + [rough(row[end]) for end in _ENDS]
         for row in rows
     ]
     changes = [
-        [LEVERS[need.lever.name], amount(need.lever.now), _needed(need)] for need in outlook.needs
+        [PARAMETERS[remedy.parameter.name], amount(remedy.parameter.now), _needed(remedy)]
+        for remedy in result.remedies
     ]
-    terms = "with no inflation" if outlook.config.lacks_inflation else "in today's money"
+    terms = "with no inflation" if result.config.lacks_inflation else "in today's money"
     grids = [
         Grid(f"At the end, {terms}", ["", "odds", *_ENDS.values()], outcomes, 1),
         Grid(
-            f"For odds of {100 * outlook.confidence:g}%, any one of",
+            f"For odds of {100 * result.confidence:g}%, any one of",
             ["", "now", "needed"],
             changes,
             1,
         ),
     ]
     notes = [
-        f"The best constant mix is {holdings(outlook.weights['best_mix'])}. The glide path starts"
-        f" at {holdings(outlook.weights['glide_path'])}.",
-        *_backtested(outlook),
-        *_about_the_years(outlook),
-        outlook.futures,
-        *outlook.notes,
+        f"The best constant mix is {holdings(result.weights['best_mix'])}. The glide path starts"
+        f" at {holdings(result.weights['glide_path'])}.",
+        *_backtested(result),
+        *_about_the_years(result),
+        result.scenarios,
+        *result.notes,
         NO_ADVICE,
     ]
-    title = marked(_title(outlook), outlook.plan.manifest.scenario.market)
-    ending = "" if known else f"Next: emv allocate {outlook.plan.folder} --wealth W"
-    return Section(title, _gives_up(rows), grids, notes, warnings, verdict, ending)
+    title = marked(_title(result), result.prepared.manifest.experiment.market)
+    ending = "" if known else f"Next: emv allocate {result.prepared.folder} --wealth W"
+    return Section(title, _gives_up(rows), grids, notes, _warnings(result), verdict, ending)
 
 
 def odds_sentence(odds: Odds, *, known: bool = False) -> str:
@@ -110,8 +109,8 @@ def holdings(weights: Mapping[str, float]) -> str:
     return listing(f"{share:.0%} {name}" for name, share in shares if abs(share) >= 0.005)
 
 
-def _title(outlook: Outlook) -> str:
-    config, goal = outlook.config, outlook.goal
+def _title(result: PlanResult) -> str:
+    config, goal = result.config, result.goal
     flows = [_flow(flow) for flow in standard_flows(config.flows or (), goal.years)]
     aim = f"for {amount(goal.aim)} in" if goal.aim else "to last"
     sums = listing([f"{amount(config.wealth or 0)} today", *flows], _MOST_FLOWS)
@@ -131,8 +130,8 @@ def _cap(row: Row, rows: list[Row]) -> str:
     return f", cap {row['leverage'] or 'none'}" if several else ""
 
 
-def _settled(outlook: Outlook) -> list[str]:
-    odds = outlook.odds
+def _settled(result: PlanResult) -> list[str]:
+    odds = result.odds
     if min(odds.odds_low, odds.odds_if_lower) > 1 - _SETTLED:
         return ["On these returns that is all but certain, so you could ask for more."]
     if odds.odds < _SETTLED:
@@ -156,37 +155,45 @@ def _gives_up(rows: list[Row]) -> str:
     return f"Against the best constant mix it gives up {given_up}{gain}."
 
 
-def _needed(need: Need) -> str:
-    lever = need.lever
-    if need.value is None:
-        return f"over {lever.most:g}" if lever.name == "years" and lever.helps else "none will do"
-    lasts_on = lever.name == "years" and need.value == lever.most and not lever.helps
-    return amount(need.value) + " or more" * lasts_on
+def _needed(remedy: Remedy) -> str:
+    parameter = remedy.parameter
+    if remedy.value is None:
+        return (
+            f"over {parameter.most:g}"
+            if parameter.name == "years" and parameter.helps
+            else "none will do"
+        )
+    lasts_on = parameter.name == "years" and remedy.value == parameter.most and not parameter.helps
+    return amount(remedy.value) + " or more" * lasts_on
 
 
-def _backtested(outlook: Outlook) -> list[str]:
-    if (run := outlook.tested) is None or not run.test_dates:
+def _backtested(result: PlanResult) -> list[str]:
+    if (run := result.tested) is None or not run.test_dates:
         return []
     row = result_rows(run)[0]
     end = "ran out of money" if row["ruined"] else f"ended at {rough(row['terminal_mean'])}"
     return [
         f"On the real returns of {run.test_dates[0]} to {run.test_dates[-1]}, which it had not"
-        f" seen, the policy {end}: see emv report {outlook.plan.folder}."
+        f" seen, the policy {end}: see emv report {result.prepared.folder}."
     ]
 
 
-def _about_the_years(outlook: Outlook) -> list[str]:
-    to_the_end = any((flow.to or 0) >= outlook.goal.years for flow in outlook.config.flows or ())
-    if to_the_end and any(need.lever.name == "years" for need in outlook.needs):
+def _about_the_years(result: PlanResult) -> list[str]:
+    to_the_end = any((flow.to or 0) >= result.goal.years for flow in result.config.flows or ())
+    if to_the_end and any(remedy.parameter.name == "years" for remedy in result.remedies):
         return ["For the years needed, a flow that lasts to the end lasts to the new end."]
     return []
 
 
-def _warnings(outlook: Outlook) -> list[str]:
-    """The policy's own word on poor odds gives way to the ledger's."""
-    found = [warning for warning in outlook.warnings if "its chance of reaching" not in warning]
-    config, record = outlook.config, outlook.plan.manifest.scenario
-    if income := taken_for_income(config.flows or (), outlook.goal.years):
+def _no_inflation(result: PlanResult) -> list[str]:
+    return [_NO_INFLATION] if result.config.data and result.config.lacks_inflation else []
+
+
+def _warnings(result: PlanResult) -> list[str]:
+    """All of a plan's warnings but that of missing inflation, which stands beside the odds."""
+    found = list(result.warnings)
+    config, record = result.config, result.prepared.manifest.experiment
+    if income := taken_for_income(config.flows or (), result.goal.years):
         starts = listing(f"{amount(flow.amount)} from year {flow.first:g}" for flow in income)
         found.append(
             f"A deposit that starts once withdrawals have is taken for income ({starts}), and is"
@@ -194,9 +201,7 @@ def _warnings(outlook: Outlook) -> list[str]:
         )
     if config.data is None:
         return found
-    if config.lacks_inflation:
-        found.append(_NO_INFLATION)
-    if not outlook.rates.cash.any():
+    if not result.rates.cash.any():
         found.append("Cash earns nothing here: give --cash 0.02, or a file of rates.")
     last = record.training_dates[-1]
     if config.horizon and not config.start and date.today() - date.fromisoformat(last) > _OLD:

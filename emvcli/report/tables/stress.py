@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby, pairwise
 
 from emvcli.errors import listing
-from emvcli.replay.outcomes import StressReport
 from emvcli.report.rows import Row
 from emvcli.report.tables.cautions import cap_label
 from emvcli.report.tables.cells import (
@@ -14,6 +13,7 @@ from emvcli.report.tables.cells import (
 )
 from emvcli.report.tables.plan import NO_ADVICE
 from emvcli.report.tables.section import Grid, Section
+from emvcli.stress_tests.statistics import StressReport
 
 _CHANCES = {
     "reach_target": "reach target",
@@ -42,7 +42,7 @@ def stress_section(report: StressReport) -> Section:
         return Grid(caption, ["method", "cap", *fields.values()], lines, labels=2)
 
     grids = [
-        grid("The share of histories, and their deepest falls", _CHANCES, percent),
+        grid("The share of histories, and their maximum drawdowns", _CHANCES, percent),
         grid(f"Terminal wealth {terms}", _WEALTH | {"terminal_mean": "mean"}, show),
     ]
     notes = [

@@ -28,7 +28,7 @@ def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     return [
         f"{lead['method']}, {cap}, took {start} to {end} {run.terms}"
         f"{' on average' if lead['seeds'] > 1 else ''}{yearly}{against}.",
-        f"Its deepest fall was {percent(lead['max_drawdown'])}"
+        f"Its maximum drawdown was {percent(lead['max_drawdown'])}"
         f"{' on average' if lead['seeds'] > 1 else ''}, and {lead['ruined']} of {lead['seeds']}"
         " accounts reached ruin.",
         *_ran_out(run),

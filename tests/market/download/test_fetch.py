@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from emvcli.market.download import session
 from emvcli.market.quality import is_corrupt
 from emvcli.market.readers.membership import read_membership
-from emvcli.market.readers.prices import read_prices
+from emvcli.market.readers.prices.reading import read_prices
 from tests.builders import SHARED, french_file, zipped
 
 DAYS = pd.bdate_range("2016-12-01", "2019-01-31")

@@ -5,8 +5,8 @@ from arch.data import frenchdata
 from numpy.testing import assert_allclose
 
 from emvcli.errors import InputError
-from emvcli.market.readers.factors import read_factors
 from emvcli.market.readers.membership import read_membership
+from emvcli.market.readers.rates.factors import read_factors
 from emvcli.market.sample import sample_file
 from tests.builders import french_file
 

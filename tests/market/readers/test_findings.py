@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from emvcli.errors import InputError
 from emvcli.market.quality import describe
-from emvcli.market.readers.factors import read_factors
 from emvcli.market.readers.membership import read_membership
 from emvcli.market.readers.options import ReadOptions, SeriesOptions
-from emvcli.market.readers.prices import read_index, read_prices
+from emvcli.market.readers.prices.reading import read_index, read_prices
+from emvcli.market.readers.rates.factors import read_factors
 from tests.builders import FAULTS, SHARED, random_prices
 
 nan = np.nan

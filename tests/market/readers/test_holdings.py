@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from emvcli.errors import InputError
-from emvcli.market.readers.holdings import read_holdings
+from emvcli.market.readers.holdings.positions import read_holdings
 from emvcli.market.readers.options import ReadOptions
 from tests.builders import FAULTS
 from tests.market.readers.writers import saved_by, xls

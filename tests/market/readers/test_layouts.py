@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from emvcli.market.readers.prices import read_prices
+from emvcli.market.readers.prices.reading import read_prices
 from tests.market.readers.writers import LAYOUTS, random_panel
 
 

@@ -7,9 +7,9 @@ from pytest import approx
 
 import emvcli
 from emvcli.errors import InputError
-from emvcli.market.readers.holdings import read_holdings
+from emvcli.market.readers.holdings.positions import read_holdings
 from emvcli.market.readers.options import ReadOptions
-from emvcli.market.readers.prices import read_prices
+from emvcli.market.readers.prices.reading import read_prices
 from tests.builders import FAULTS, random_prices
 
 

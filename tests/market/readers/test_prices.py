@@ -8,7 +8,7 @@ from skfolio.datasets import load_sp500_dataset
 
 from emvcli.errors import InputError
 from emvcli.market.readers.options import ReadOptions
-from emvcli.market.readers.prices import read_prices
+from emvcli.market.readers.prices.reading import read_prices
 from emvcli.market.sample import sample_file
 
 HEADER, ROWS = "date,NA,TRUE", ["2020-01-02,1200.5,7", "2020-01-03,,8.25", "2020-01-13,1300,9"]

@@ -9,9 +9,9 @@ from pytest import approx
 
 import emvcli
 from emvcli.errors import InputError
-from emvcli.market.readers.factors import read_factors
 from emvcli.market.readers.options import SeriesOptions
-from emvcli.market.readers.rate_series import read_inflation
+from emvcli.market.readers.rates.cash_and_inflation import read_inflation
+from emvcli.market.readers.rates.factors import read_factors
 from emvcli.market.sample import sample_file
 from tests.builders import FAULTS, SHARED
 

@@ -13,7 +13,7 @@ from skfolio.prior import EmpiricalPrior
 from statsmodels.api import OLS, add_constant
 
 from emvcli.methods import METHODS, BlackLitterman, FamaFrench, Markowitz, PlugIn, Rwpi
-from emvcli.methods.base import Brief, Goal
+from emvcli.methods.base import Goal, PolicyContext
 from emvcli.methods.classical.estimate import SINGULAR
 from emvcli.methods.classical.markowitz import NO_FRONTIER
 from emvcli.methods.classical.rolling import Window
@@ -37,7 +37,7 @@ def fit(method, returns, factors=None, goal=GOAL):
     window = Window(
         returns[None], columns[None], factors, None if factors is None else factors[:, 0]
     )
-    result = method.fit(window, Brief(goal, tickers=[f"x{column}" for column in columns]))
+    result = method.fit(window, PolicyContext(goal, tickers=[f"x{column}" for column in columns]))
     return result.weights[0], {why for why, seeds in result.fallbacks.items() if seeds[0]}
 
 
@@ -169,7 +169,9 @@ def test_plug_in_is_theorem_2_on_the_estimates():
     decay = cp.Problem(cp.Maximize(2 * drift @ slope - cp.quad_form(slope, covariance))).solve(
         "CLARABEL"
     )
-    result = PlugIn().fit(Window(returns[None], np.arange(3)[None], None, None), Brief(GOAL))
+    result = PlugIn().fit(
+        Window(returns[None], np.arange(3)[None], None, None), PolicyContext(GOAL)
+    )
     assert_allclose(result.weights[0], slope.value, rtol=1e-6)
     assert result.anchor[0] == approx((8 * np.exp(10 * decay) - 1) / (np.exp(10 * decay) - 1))
 

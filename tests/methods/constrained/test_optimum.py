@@ -14,7 +14,7 @@ from emvcli.backtest.histories import Histories
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import ConstrainedEmv, Emv
-from emvcli.methods.base import Brief, Goal, Lesson
+from emvcli.methods.base import Goal, PolicyContext, TrainingInputs
 from tests.markets import three_funds
 
 LONG = Rules(1.0, long_only=True)
@@ -36,9 +36,9 @@ def train(market, target, rules, years=None, **settings):
     method = ConstrainedEmv(**settings)
     goal = Goal(target, market.periods, (years or market.years) / market.periods)
     trained = method.train(
-        Lesson(market, goal, np.random.default_rng(0), method.training_rules(rules))
+        TrainingInputs(market, goal, np.random.default_rng(0), method.training_rules(rules))
     )
-    return method.policy(Brief(goal, [trained.parameters])), trained
+    return method.policy(PolicyContext(goal, [trained.parameters])), trained
 
 
 def terminal(policy, paths, rules):
@@ -153,15 +153,15 @@ def test_three_funds_against_an_independent_solution(months, cap, target, sd, mi
 
 def test_its_spread_is_below_the_clipped_policys_and_the_drawn_curve_is_that_policys(months):
     goal = Goal(1.35, 120, 1 / 12)
-    lesson = Lesson(three_funds(), goal, np.random.default_rng(0), LONG)
+    inputs = TrainingInputs(three_funds(), goal, np.random.default_rng(0), LONG)
     emv = Emv(episodes=4000)
-    learnt = emv.calibrate(emv.train(lesson), lesson)
-    clipped = terminal(emv.policy(Brief(goal, [learnt.parameters])), months, LONG)
+    learnt = emv.calibrate(emv.train(inputs), inputs)
+    clipped = terminal(emv.policy(PolicyContext(goal, [learnt.parameters])), months, LONG)
     policy, trained = train(three_funds(), clipped.mean(), LONG)
     assert terminal(policy, months, LONG).std() < 0.95 * clipped.std()
-    means, spreads = trained.curve["clipped"][:, ::-1]
+    means, quantiles = trained.curve["clipped"][:, ::-1]
     rising = slice(np.flatnonzero(means < 1.01)[-1], means.argmax())
-    assert np.interp(clipped.mean(), means[rising], spreads[rising]) == approx(
+    assert np.interp(clipped.mean(), means[rising], quantiles[rising]) == approx(
         clipped.std(), rel=0.06
     )
 

@@ -9,8 +9,8 @@ from emvcli.engine.training import Training
 from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import Ddpg
-from emvcli.methods.base import Brief, Goal, Lesson
-from emvcli.methods.ddpg.agent import Agent, tf
+from emvcli.methods.base import Goal, PolicyContext, TrainingInputs
+from emvcli.methods.ddpg.agent import PapersAgent, tf
 from emvcli.methods.ddpg.learner import draw_round
 
 GOAL, CAP = Goal(1.4, 12, 1 / 12), Rules(2.0)
@@ -23,12 +23,14 @@ def traded(method, parameters, returns, rules=CAP):
     """Terminal wealth on (paths, periods, d) returns."""
     panel = Panel.always_open(np.hstack(list(returns)), np.zeros(12))
     seeds = np.arange(returns[:, 0].size).reshape(len(returns), -1)
-    return run_ledger(method.policy(Brief(GOAL, [parameters])), panel, seeds, rules).wealth[:, -1]
+    return run_ledger(method.policy(PolicyContext(GOAL, [parameters])), panel, seeds, rules).wealth[
+        :, -1
+    ]
 
 
 def test_ddpg_learns_an_easy_market():
     method = Ddpg(episodes=4000, checkpoint_every=4000)
-    trained = method.train(Lesson(EASY, GOAL, np.random.default_rng(0), CAP))
+    trained = method.train(TrainingInputs(EASY, GOAL, np.random.default_rng(0), CAP))
     returns = EASY.draw(np.random.default_rng(1), 2000)
     terminal = traded(method, trained.parameters, returns)
     assert trained.curve["terminal_mean"][0] < 1.1
@@ -42,15 +44,15 @@ def test_ddpg_learns_an_easy_market():
 def test_the_cap_in_training_is_the_ledgers(cap_on):
     rng, rules = np.random.default_rng(0), Rules(1.5, cap_on)
     wanted, wealth = rng.normal(size=(200, 3)), rng.normal(1, 1, 200)
-    theirs = Agent(Ddpg(), 3, 12, rules).cap(tf.constant(wanted), tf.constant(wealth))
+    theirs = PapersAgent(Ddpg(), 3, 12, rules).cap(tf.constant(wanted), tf.constant(wealth))
     assert_allclose(theirs, apply_cap(wanted, None, wealth, rules)[0], atol=1e-12)
 
 
 def episode_inputs(method):
     """An agent, its first state, and one episode's random numbers, padded to a round."""
     rng = np.random.default_rng(0)
-    agent = Agent(method, 2, 12, CAP)
-    draws = draw_round(Lesson(PAIR, GOAL, rng), method, rng, 1)
+    agent = PapersAgent(method, 2, 12, CAP)
+    draws = draw_round(TrainingInputs(PAIR, GOAL, rng), method, rng, 1)
     return agent, agent.initial_state(rng), draws
 
 
@@ -85,7 +87,7 @@ def test_terminal_transitions_are_replayed_by_their_priority():
 
 def test_an_update_that_overflows_is_left_out_and_counted():
     wild = SimulatedMarket(np.array([900.0]), np.array([[0.01]]), 0.0, 1.0, 12)
-    trained = Ddpg(episodes=20).train(Lesson(wild, GOAL, np.random.default_rng(0), CAP))
+    trained = Ddpg(episodes=20).train(TrainingInputs(wild, GOAL, np.random.default_rng(0), CAP))
     assert trained.fallbacks > 0
     assert all(np.isfinite(values).all() for values in trained.parameters.values())
 

@@ -10,17 +10,19 @@ from emvcli.backtest.constraints import Rules, constrain
 from emvcli.backtest.costs import Costs
 from emvcli.backtest.histories import Histories
 from emvcli.backtest.ledger import run_ledger
+from emvcli.engine.preparation import Request, prepare_runs
 from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import Ddpg
-from emvcli.methods.base import Brief, Checkpoint, Goal, Lesson
+from emvcli.methods.base import Checkpoint, Goal, PolicyContext, TrainingInputs
 from emvcli.methods.constrained.distance import sd_over_optimum
 from emvcli.methods.ddpg import network
-from emvcli.methods.ddpg.limits import Limits
+from emvcli.methods.ddpg.limits import TensorConstraints
 from emvcli.methods.ddpg.tensors import tf
 from emvcli.methods.ddpg.tuned import learner
 from emvcli.methods.ddpg.tuned.actor import FEATURES, Actors
 from emvcli.methods.ddpg.tuned.learner import play
+from emvcli.store.manifest import write_manifest
 
 GOAL, CAP = Goal(1.4, 12, 1 / 12), Rules(2.0)
 SHORT = Ddpg(preset="tuned", episodes=2000, checkpoint_every=1000)  # so that one agent compiles
@@ -42,13 +44,15 @@ def learn(market, goal=GOAL, rules=CAP):
     """As the engine does it: each stretch starts its random stream anew."""
     result = None
     while result is None or isinstance(result, Checkpoint):
-        lesson = Lesson(market, goal, np.random.default_rng(0), CAP, result and result.state)
-        result = SHORT.train(lesson)
-    return SHORT.calibrate(result, replace(lesson, rules=rules))
+        inputs = TrainingInputs(
+            market, goal, np.random.default_rng(0), CAP, result and result.state
+        )
+        result = SHORT.train(inputs)
+    return SHORT.calibrate(result, replace(inputs, rules=rules))
 
 
 def terminal(trained, market, rules=CAP):
-    policy = SHORT.policy(Brief(GOAL, [trained.parameters]))
+    policy = SHORT.policy(PolicyContext(GOAL, [trained.parameters]))
     histories = Histories.resampled(market, 4000, np.random.default_rng(1))
     return histories.trade(lambda _: policy, rules).terminal
 
@@ -65,7 +69,7 @@ def test_it_meets_the_target_close_to_the_least_variance_at_either_sign_of_the_d
     market = one_stock(drift)
     trained = learn(market)
     assert terminal(trained, market).mean() == approx(1.4, abs=0.01)
-    policy, rng = SHORT.policy(Brief(GOAL, [trained.parameters])), np.random.default_rng(2)
+    policy, rng = SHORT.policy(PolicyContext(GOAL, [trained.parameters])), np.random.default_rng(2)
     assert sd_over_optimum(lambda _: policy, None, market, GOAL, CAP, rng) < 0.1
     assert (trained.warnings, trained.fallbacks) == ((), 0)
 
@@ -94,8 +98,8 @@ def test_a_checkpoint_changes_nothing(monkeypatch):
     compiled = learner.shared_agent(SHORT, 1, 12, CAP)
     monkeypatch.setattr(learner, "shared_agent", lambda *_: compiled)
     whole = SHORT.model_copy(update={"checkpoint_every": 9999})
-    lesson = Lesson(market, GOAL, np.random.default_rng(0), CAP)
-    for name, values in whole.calibrate(whole.train(lesson), lesson).parameters.items():
+    inputs = TrainingInputs(market, GOAL, np.random.default_rng(0), CAP)
+    for name, values in whole.calibrate(whole.train(inputs), inputs).parameters.items():
         assert_array_equal(values, paused.parameters[name])
 
 
@@ -104,14 +108,16 @@ def test_the_limits_in_training_are_the_ledgers(rules):
     rng = np.random.default_rng(0)
     wanted, wealth = rng.normal(size=(200, 3)), rng.normal(1, 1, 200)
     column = tf.constant(wealth[:, None])
-    ours = Limits(rules, column, column - (rules.floor or 0)).allowed(tf.constant(wanted))
+    ours = TensorConstraints(rules, column, column - (rules.floor or 0)).allowed(
+        tf.constant(wanted)
+    )
     assert_allclose(ours, constrain(wanted, 0 * wanted, wealth, rules)[0], atol=1e-12)
 
 
 @pytest.mark.parametrize("rules", [*RULES[:2], Rules(0.5, "stock"), RULES[3]])
 def test_descent_from_far_outside_the_limits_ends_at_the_constrained_optimum(rules):
     best, one = np.array([1.6, 0.9, -0.7]), tf.ones((1, 1), tf.float64)
-    limits, wanted = Limits(rules, one, one), tf.constant([[-2.0, 2.0, 1.0]], tf.float64)
+    limits, wanted = TensorConstraints(rules, one, one), tf.constant([[-2.0, 2.0, 1.0]], tf.float64)
     for step in 0.98 ** np.arange(250):
         held = limits.allowed(wanted)
         wanted -= step * limits.feasible(held - best, wanted, held)
@@ -134,9 +140,11 @@ def test_episodes_are_played_as_the_ledger_would(rules):
     rng = np.random.default_rng(0)
     learnt, returns = random_actor(rng, floor=rules.floor or 0.0), rng.normal(0, 0.1, (40, 12, 3))
     panel = Panel.always_open(np.hstack(list(returns)), np.zeros(12))
-    policy = SHORT.policy(Brief(GOAL, [learnt]))
+    policy = SHORT.policy(PolicyContext(GOAL, [learnt]))
     books = run_ledger(policy, panel, np.arange(120).reshape(40, 3), rules)
-    played = play(Actors([learnt], SHORT.actor_layers), returns, Lesson(None, GOAL, rng, rules))
+    played = play(
+        Actors([learnt], SHORT.actor_layers), returns, TrainingInputs(None, GOAL, rng, rules)
+    )
     assert_allclose(played, books.wealth, rtol=1e-9)
 
 
@@ -161,10 +169,14 @@ def test_the_preset_fills_in_keys_and_the_papers_agent_keeps_its_own():
     assert own.calibration_rules(rules) == Rules(1.0, long_only=True, delay=2)
 
 
-def test_changing_the_preset_of_a_saved_run_changes_the_keys_that_it_had_filled_in():
-    paper, tuned = Ddpg(episodes=7), Ddpg(preset="tuned", episodes=7)
-    assert Ddpg(**paper.model_dump(mode="json") | {"preset": "tuned"}) == tuned
-    assert Ddpg(**tuned.model_dump(mode="json") | {"preset": "paper"}) == paper
+def test_changing_the_preset_of_a_saved_run_changes_the_keys_that_it_had_filled_in(emv):
+    config = emv.config(methods={"ddpg": {"episodes": 7}})
+    for preset in ("paper", "tuned", "paper"):
+        (run,) = prepare_runs([config], Request(overrides=[f"methods.ddpg.preset={preset}"]))
+        expected = Ddpg(kind="ddpg", preset=preset, episodes=7)
+        assert run.setup.config.methods["ddpg"].model_dump() == expected.model_dump()
+        write_manifest(run.folder, run.manifest)
+        config = str(run.folder)
 
 
 def test_on_prices_it_has_its_own_line_and_none_of_the_papers_figures(emv):

@@ -10,7 +10,7 @@ from emvcli.backtest.histories import Histories
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import Emv
-from emvcli.methods.base import Brief, Goal, Lesson
+from emvcli.methods.base import Goal, PolicyContext, TrainingInputs
 from emvcli.methods.emv.shrinkage import CANDIDATES, choose_shrinkage
 
 MARKET = SimulatedMarket(np.array([0.15, -0.1, 0.1]), np.diag([0.04, 0.09, 0.06]), 0.0, 2.0, 24)
@@ -37,13 +37,15 @@ def test_auto_is_the_one_standard_error_rule_on_blocked_folds(spread, chosen):
 def mean_wealth(multiplier, target, rules):
     """Train, and then trade on fresh paths."""
     method, goal = Emv(episodes=2000, multiplier=multiplier), Goal(target, 24, 1 / 12)
-    lesson = Lesson(MARKET, goal, np.random.default_rng(0), rules)
-    trained = method.train(lesson)
+    inputs = TrainingInputs(MARKET, goal, np.random.default_rng(0), rules)
+    trained = method.train(inputs)
     if method.calibration_rules(rules):
-        trained = method.calibrate(trained, lesson)
+        trained = method.calibrate(trained, inputs)
     paths = MARKET.draw(np.random.default_rng(1), 20_000).transpose(1, 0, 2)
     fresh = Histories(20_000, 24, 3, 0.0, lambda numbers: paths[:, numbers])
-    outcomes = fresh.trade(lambda _: method.policy(Brief(goal, [trained.parameters])), rules)
+    outcomes = fresh.trade(
+        lambda _: method.policy(PolicyContext(goal, [trained.parameters])), rules
+    )
     return outcomes.terminal.mean(), trained.figures
 
 

@@ -6,9 +6,9 @@ from pytest import approx
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import Emv
-from emvcli.methods.base import Goal, Lesson
+from emvcli.methods.base import Goal, TrainingInputs
 from emvcli.methods.emv import optimum, squared_critic, steps, theory
-from emvcli.methods.emv.feedback import BanditFeedback, WindowFeedback
+from emvcli.methods.emv.feedback import BanditFeedback
 from emvcli.methods.emv.learner import learn
 from emvcli.methods.emv.model import Critic
 from tests.builders import AS_PUBLISHED
@@ -26,7 +26,9 @@ class Blind:
 
 
 def train(market, goal, **settings):
-    return learn(Lesson(market, goal, np.random.default_rng(0)), Emv(**AS_PUBLISHED | settings))
+    return learn(
+        TrainingInputs(market, goal, np.random.default_rng(0)), Emv(**AS_PUBLISHED | settings)
+    )
 
 
 def window(periods=120, assets=10):
@@ -124,7 +126,7 @@ def test_shrinkage_minimises_the_penalised_loss(shrinkage):
 @pytest.mark.parametrize("feedback", ["full", "bandit"])
 def test_a_singular_covariance_gives_finite_parameters_and_a_counted_fallback(returns, feedback):
     trained = Emv(episodes=2000, feedback=feedback).train(
-        Lesson(*one_set(returns), np.random.default_rng(0))
+        TrainingInputs(*one_set(returns), np.random.default_rng(0))
     )
     assert trained.fallbacks == 1
     assert "ridge" in trained.warnings[0]
@@ -135,7 +137,7 @@ def test_a_singular_covariance_gives_finite_parameters_and_a_counted_fallback(re
 
 def test_training_that_ends_off_target_says_so():
     trained = Emv(episodes=10, **AS_PUBLISHED).train(
-        Lesson(*one_set(window()), np.random.default_rng(0))
+        TrainingInputs(*one_set(window()), np.random.default_rng(0))
     )
     assert "off the target" in trained.warnings[0]
 
@@ -224,19 +226,3 @@ def test_the_squared_critic_is_biased_and_leaves_the_slope_alone():
     mean, squared = (train(market, goal, episodes=2000, critic=c) for c in ("mean", "squared"))
     assert_array_equal(squared.solution.policy.slope, mean.solution.policy.slope)
     assert squared.solution.critic.decay > 2 * mean.solution.critic.decay
-
-
-@pytest.mark.parametrize("shrinkage", [0, 3])
-def test_counting_a_short_windows_rows_gives_what_gathering_its_episodes_does(
-    monkeypatch, shrinkage
-):
-    returns = np.random.default_rng(3).normal(0.01, 0.05, (30, 6))
-    market, goal = HistoricalEpisodes.of(returns, np.array([[4, 0, 2]]), 50), Goal(1.5, 50, 1 / 12)
-    lessons = [Lesson(market, goal, np.random.default_rng(0)) for _ in range(2)]
-    assert WindowFeedback.suits(market)
-    counted = learn(lessons[0], Emv(episodes=305, shrinkage=shrinkage))
-    monkeypatch.setattr(WindowFeedback, "suits", lambda _: False)
-    gathered = learn(lessons[1], Emv(episodes=305, shrinkage=shrinkage))
-    for name, column in gathered.curve.items():
-        np.testing.assert_allclose(counted.curve[name], column, rtol=1e-9)
-    assert lessons[0].rng.random() == lessons[1].rng.random()

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
 from scipy.integrate import solve_ivp
+from scipy.special import exprel
 from scipy.stats import multivariate_normal
 
 from emvcli.market.simulated import SimulatedMarket
@@ -20,19 +21,34 @@ ADDED = theory.exploration_variance(TEMPERATURE, 3, YEARS)
 START = GaussianPolicy(np.array([1.0, 2.0, -0.5]), np.diag([0.5, 2.0, 1.0]), decay=-0.4)
 
 
+def covariance_at(policy, years_left):
+    return policy.covariance * np.exp(policy.decay * years_left)
+
+
+def policy_value(policy, gap, years_left):
+    """The value of any Gaussian policy, as in Theorem 4's proof."""
+    decay = theory.value_decay(policy.slope, *MARKET)
+    noise = np.trace(COVARIANCE @ policy.covariance) * exprel((policy.decay - decay) * years_left)
+    entropy = multivariate_normal(cov=covariance_at(policy, years_left / 2)).entropy()
+    return (
+        theory.classical_value(decay, gap, years_left)
+        + (noise - TEMPERATURE * entropy) * years_left
+    )
+
+
 def generator(value, policy, time, gap, h=1e-4):
     """V_t + E[½u'Σu·V_xx + u·μ·V_x] − λ·entropy, by finite differences. x = w − gap."""
     v_t = (value(time + h, gap) - value(time - h, gap)) / (2 * h)
     v_x = (value(time, gap - 1) - value(time, gap + 1)) / 2
     v_xx = value(time, gap + 1) - 2 * value(time, gap) + value(time, gap - 1)
-    mean, spread = policy.slope * gap, policy.covariance_at(YEARS - time)
+    mean, spread = policy.slope * gap, covariance_at(policy, YEARS - time)
     risk = mean @ COVARIANCE @ mean + np.trace(COVARIANCE @ spread)
     entropy = multivariate_normal(cov=spread).entropy()
     return v_t + risk * v_xx / 2 + mean @ DRIFT * v_x - TEMPERATURE * entropy
 
 
 def value_of(policy):
-    return lambda t, y: theory.policy_value(policy, *MARKET, TEMPERATURE, y, YEARS - t)
+    return lambda t, y: policy_value(policy, y, YEARS - t)
 
 
 def optimal_value(time, gap, temperature=TEMPERATURE):
@@ -84,7 +100,7 @@ def test_theorem_2_is_the_limit_as_the_temperature_falls():
     assert errors == sorted(errors, reverse=True)
     assert errors[-1] < 1e-7
     cold = theory.optimal_policy(*MARKET, temperatures[-1])
-    assert np.abs(cold.covariance_at(YEARS)).max() < 1e-6
+    assert np.abs(covariance_at(cold, YEARS)).max() < 1e-6
     assert_allclose(COVARIANCE @ cold.slope, DRIFT)
 
 
@@ -94,7 +110,7 @@ def test_terminal_moments_solve_the_wealth_equations_moments():
     gain, risk = best.slope @ DRIFT, best.slope @ COVARIANCE @ best.slope
 
     def moments(time, gap):
-        noise = np.trace(COVARIANCE @ best.covariance_at(YEARS - time))
+        noise = np.trace(COVARIANCE @ covariance_at(best, YEARS - time))
         return [-gain * gap[0], (risk - 2 * gain) * gap[1] + noise]
 
     start = [multiplier - 1, (multiplier - 1) ** 2]
@@ -110,7 +126,7 @@ def test_sampled_actions_on_sampled_prices_give_theorem_1s_mean_and_variance():
     rng, paths = np.random.default_rng(1), 40_000
     wealth = np.ones(paths)
     for period, returns in enumerate(market.draw(rng, paths).transpose(1, 0, 2)):
-        spread = best.policy.covariance_at(YEARS - period * 0.02)
+        spread = covariance_at(best.policy, YEARS - period * 0.02)
         actions = rng.multivariate_normal(np.zeros(3), spread, paths)
         actions += np.outer(best.multiplier - wealth, best.policy.slope)
         wealth += (actions * returns).sum(axis=1)

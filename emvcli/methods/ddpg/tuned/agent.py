@@ -11,7 +11,7 @@ import numpy as np
 
 from emvcli.backtest.constraints import Rules
 from emvcli.methods.ddpg import network
-from emvcli.methods.ddpg.limits import Limits
+from emvcli.methods.ddpg.limits import TensorConstraints
 from emvcli.methods.ddpg.settings import DdpgSettings
 from emvcli.methods.ddpg.tensors import (
     Compiled,
@@ -31,7 +31,7 @@ _VALUE_WEIGHT = 0.2
 _LEAST_TO_GO = 1e-6
 
 
-class State(NamedTuple):
+class TunedState(NamedTuple):
     actor: Network
     critic: Network  # the network's weights, and then M's
     updates: Tensor
@@ -60,7 +60,7 @@ class _Heads(NamedTuple):
     factors: Tensor  # (d, factors) of M
 
 
-class Agent:
+class TunedAgent:
     def __init__(self, settings: DdpgSettings, assets: int, periods: int, rules: Rules) -> None:
         self.settings, self.assets, self.periods, self.rules = settings, assets, periods, rules
         self.actor_sizes = (FEATURES, *settings.actor_layers, assets)
@@ -68,26 +68,30 @@ class Agent:
         self.limited = float(not rules.unlimited)
         self.compiled_updates = Compiled(self.updates)
 
-    def initial_state(self, rng: np.random.Generator) -> State:
+    def initial_state(self, rng: np.random.Generator) -> TunedState:
         actor, critic = (
             network.initial_weights(sizes, rng) for sizes in (self.actor_sizes, self.critic_sizes)
         )
         curvature = rng.normal(0, 0.1, (1 + _FACTORS) * self.assets)
         critic = np.concatenate([critic, curvature])
-        return State(new_network(actor), new_network(critic), np.float32(0), np.int32(0))
+        return TunedState(new_network(actor), new_network(critic), np.float32(0), np.int32(0))
 
-    def updates(self, state: State, batches: Batches, scales: Scales) -> tuple[State, Tensor]:
+    def updates(
+        self, state: TunedState, batches: Batches, scales: Scales
+    ) -> tuple[TunedState, Tensor]:
         """One update for each batch; returns the state and the critic's mean loss."""
         count = batches.pace.shape[0]
 
-        def step(at: Tensor, carried: tuple[State, Tensor]) -> tuple[State, Tensor]:
+        def step(at: Tensor, carried: tuple[TunedState, Tensor]) -> tuple[TunedState, Tensor]:
             state, loss = carried
             state, error = self._update(state, Batches(*(part[at] for part in batches)), scales)
             return state, loss + error / count
 
         return repeat(count, step, (state, tf.constant(0.0)))  # type: ignore[no-any-return]
 
-    def _update(self, state: State, batch: Batches, scales: Scales) -> tuple[State, Tensor]:
+    def _update(
+        self, state: TunedState, batch: Batches, scales: Scales
+    ) -> tuple[TunedState, Tensor]:
         settings, actor, critic = self.settings, state.actor.weights, state.critic.weights
         to_go, limits = self._place(batch.to_go, scales)
         here = features(self.limited * to_go, batch.period / self.periods, tf)
@@ -116,7 +120,7 @@ class Agent:
 
         finite = tf.math.is_finite(tf.reduce_sum(for_actor**2) + tf.reduce_sum(for_critic**2))
         updates, trail, pace = state.updates + 1, settings.target_step, batch.pace
-        return State(
+        return TunedState(
             adam(state.actor, for_actor, settings.actor_rate * pace, updates, trail, finite),
             adam(state.critic, for_critic, settings.critic_rate * pace, updates, trail, finite),
             updates,
@@ -131,7 +135,7 @@ class Agent:
         return self.periods * misses / tf.stop_gradient(tf.square(heads.idle))
 
     def _targets(
-        self, state: State, tried: Tensor, to_go: Tensor, batch: Batches, scales: Scales
+        self, state: TunedState, tried: Tensor, to_go: Tensor, batch: Batches, scales: Scales
     ) -> tuple[Tensor, Tensor]:
         """The Bellman target of q at the (2, batch, d) actions, and its gradient in the action."""
         kept = tf.reshape(1 - tf.reduce_sum(tried * batch.payoffs, axis=2), [-1])
@@ -151,11 +155,11 @@ class Agent:
         slope = -tf.reshape(tape.gradient(wanted, kept), [2, -1, 1]) * batch.payoffs
         return tf.reshape(wanted, [2, -1]), slope
 
-    def _place(self, to_go: Tensor, scales: Scales) -> tuple[Tensor, Limits]:
+    def _place(self, to_go: Tensor, scales: Scales) -> tuple[Tensor, TensorConstraints]:
         """g, kept from zero so that dollars can be turned back into an action, and its limits."""
         to_go = tf.where(tf.abs(to_go) < _LEAST_TO_GO, _LEAST_TO_GO, to_go)
         cushion = 1 - to_go[:, None]
-        return to_go, Limits(self.rules, cushion + scales.floor, cushion)
+        return to_go, TensorConstraints(self.rules, cushion + scales.floor, cushion)
 
     def _heads(self, critic: Tensor, state: Tensor) -> _Heads:
         weights, diagonal, factors = tf.split(critic, [-1, self.assets, _FACTORS * self.assets])
@@ -173,6 +177,6 @@ class Agent:
 
 
 @cache
-def shared_agent(settings: DdpgSettings, assets: int, periods: int, rules: Rules) -> Agent:
+def shared_agent(settings: DdpgSettings, assets: int, periods: int, rules: Rules) -> TunedAgent:
     """One agent for each shape of problem, so that a process compiles it only once."""
-    return Agent(settings, assets, periods, rules)
+    return TunedAgent(settings, assets, periods, rules)

@@ -7,11 +7,11 @@ import numpy as np
 from emvcli.arrays import Floats, row_sums
 from emvcli.backtest.constraints import constrain
 from emvcli.backtest.trading import BLOWN_UP
-from emvcli.methods.base import Checkpoint, Lesson, Parameters, Trained
+from emvcli.methods.base import Checkpoint, Parameters, Trained, TrainingInputs
 from emvcli.methods.ddpg.learner import CURVE, OVERFLOW, restored
 from emvcli.methods.ddpg.settings import DdpgSettings
 from emvcli.methods.ddpg.tuned.actor import Actors
-from emvcli.methods.ddpg.tuned.agent import Batches, Scales, State, shared_agent
+from emvcli.methods.ddpg.tuned.agent import Batches, Scales, TunedState, shared_agent
 
 # In training, w − 1 stays between the gain aimed at and this many times it.
 _WIDEST_GAP = 20.0
@@ -21,22 +21,22 @@ _CALMEST = 0.05  # of the assets' mean risk
 _NUMBERS_AT_ONCE = 8_000_000
 
 
-def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
+def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoint:
     """Train up to the next checkpoint. Each round has a random stream of its own."""
-    market, goal, floor = lesson.market, lesson.goal, lesson.rules.floor or 0.0
-    agent = shared_agent(settings, market.assets, goal.periods, lesson.rules)
-    entropy, gain = int(lesson.rng.integers(2**63)), max(goal.target - 1, _LEAST_GAIN)
+    market, goal, floor = inputs.market, inputs.goal, inputs.rules.floor or 0.0
+    agent = shared_agent(settings, market.assets, goal.periods, inputs.rules)
+    entropy, gain = int(inputs.rng.integers(2**63)), max(goal.target - 1, _LEAST_GAIN)
     first = np.random.default_rng(entropy)
-    fixed = {"units": _units(lesson, first), "floor": np.array(floor)}
+    fixed = {"units": _units(inputs, first), "floor": np.array(floor)}
     fixed["limited"] = np.array(agent.limited)
-    if lesson.resume is None:
+    if inputs.resume is None:
         state, curve = agent.initial_state(first), []
         replay = _no_transitions(market.assets)
         done, multiplier = 0, 1 + gain
     else:
-        state = restored(State, lesson.resume)
-        replay = {name: lesson.resume[name] for name in _no_transitions(0)}
-        curve = lesson.resume["curve"].tolist()
+        state = restored(TunedState, inputs.resume)
+        replay = {name: inputs.resume[name] for name in _no_transitions(0)}
+        curve = inputs.resume["curve"].tolist()
         done, multiplier = int(curve[-1][0]), curve[-1][CURVE.index("multiplier")]
 
     def learnt() -> Parameters:
@@ -49,15 +49,15 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
         rng = np.random.default_rng([entropy, 1 + done])
         # On the window as it was, the time in the state would tell the actor each next return.
         returns = market.resample(rng, count)
-        wealth = play(Actors([learnt()], settings.actor_layers), returns, lesson)
+        wealth = play(Actors([learnt()], settings.actor_layers), returns, inputs)
         replay = _remember(replay, wealth, returns, fixed["units"], settings.buffer)
 
         pace = 1 - np.arange(done, done + count) / settings.episodes
-        batches = _batches(replay, pace, multiplier, lesson, settings, rng)
+        batches = _batches(replay, pace, multiplier, inputs, settings, rng)
         scales = Scales(
             fixed["units"].astype(np.float32), np.array(floor / (multiplier - floor), np.float32)
         )
-        state, loss = agent.compiled_updates(state, batches, scales, advance=lesson.advance)
+        state, loss = agent.compiled_updates(state, batches, scales, advance=inputs.advance)
 
         terminal = wealth[:, -1]
         miss = np.clip((goal.target - terminal.mean()) / gain, -1, 1)
@@ -65,7 +65,7 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
         multiplier = 1 + float(np.clip(gap, gain, _WIDEST_GAP * gain))
         done += count
         curve.append([done, terminal.mean(), terminal.std(), multiplier, float(loss)])
-        lesson.advance(count)
+        inputs.advance(count)
 
     saved: dict[str, Any] = {name: np.asarray(value) for name, value in state._asdict().items()}
     if done < settings.episodes:
@@ -75,22 +75,22 @@ def learn(lesson: Lesson, settings: DdpgSettings) -> Trained | Checkpoint:
     return Trained(parameters, columns, done, skipped, (OVERFLOW,) if skipped else ())
 
 
-def play(actors: Actors, returns: Floats, lesson: Lesson) -> Floats:
+def play(actors: Actors, returns: Floats, inputs: TrainingInputs) -> Floats:
     """(episodes, periods + 1) wealth under the lesson's rules, without noise."""
     count, periods, _ = returns.shape
     wealth = np.ones((periods + 1, count))
     for period, now in enumerate(wealth[:-1]):
-        held, _ = constrain(actors.positions(now, period / periods), None, now, lesson.rules)
+        held, _ = constrain(actors.positions(now, period / periods), None, now, inputs.rules)
         profit = row_sums(held * returns[:, period])
-        if lesson.rules.on_ruin == "stop":
+        if inputs.rules.on_ruin == "stop":
             profit *= now > 0
         wealth[period + 1] = np.clip(now + profit, -BLOWN_UP, BLOWN_UP)
     return wealth.T
 
 
-def _units(lesson: Lesson, rng: np.random.Generator) -> Floats:
+def _units(inputs: TrainingInputs, rng: np.random.Generator) -> Floats:
     """One over each asset's risk across the horizon, bounded for an asset that hardly moves."""
-    risks = np.sqrt(lesson.goal.periods * np.mean(lesson.market.sample(rng) ** 2, axis=0))
+    risks = np.sqrt(inputs.goal.periods * np.mean(inputs.market.sample(rng) ** 2, axis=0))
     return np.asarray(1 / np.maximum(risks, max(_CALMEST * risks.mean(), _LEAST_RISK)))
 
 
@@ -120,18 +120,18 @@ def _batches(
     replay: dict[str, Any],
     pace: Floats,
     multiplier: float,
-    lesson: Lesson,
+    inputs: TrainingInputs,
     settings: DdpgSettings,
     rng: np.random.Generator,
 ) -> Batches:
-    to_go = (multiplier - replay["wealth"]) / (multiplier - (lesson.rules.floor or 0.0))
-    last = replay["period"] == lesson.goal.periods - 1
+    to_go = (multiplier - replay["wealth"]) / (multiplier - (inputs.rules.floor or 0.0))
+    last = replay["period"] == inputs.goal.periods - 1
     priority = np.where(last, settings.terminal_priority, 1.0)
     rows = rng.choice(len(last), (len(pace), settings.batch), p=priority / priority.sum())
     payoffs = replay["payoffs"][rows]
     shocks = 2 * rng.integers(2, size=payoffs.shape, dtype=np.int8) - 1
     # A transition serves at any date. Wealth rises with time, and the critic would mix them up.
-    dates = rng.integers(lesson.goal.periods, size=rows.shape)
+    dates = rng.integers(inputs.goal.periods, size=rows.shape)
     period = np.where(rng.random(rows.shape) < _REDATED, dates, replay["period"][rows])
     parts = to_go[rows], period, payoffs, shocks, pace
     return Batches(*(np.asarray(part, np.float32) for part in parts))

@@ -1,0 +1,154 @@
+"""From a config to the list of work that it calls for."""
+
+import platform
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from emvcli import __version__
+from emvcli.backtest import ledger
+from emvcli.backtest.constraints import Rules
+from emvcli.config.schema import Config
+from emvcli.engine.backtesting import Backtest
+from emvcli.engine.training import Training
+from emvcli.errors import SettingError
+from emvcli.experiment.model import Experiment
+from emvcli.experiment.setup import Setup
+from emvcli.methods.base import Learner
+from emvcli.store.manifest import (
+    Manifest,
+    PolicyEntry,
+    ResultEntry,
+)
+
+_PACKAGES = ("numpy", "scipy", "pandas", "skfolio", "arch")
+
+
+@dataclass(frozen=True)
+class PreparedRun:
+    """The manifest covers the whole config; the tasks are those of the chosen methods."""
+
+    folder: Path
+    manifest: Manifest
+    setup: Setup
+    methods: list[str]
+    backtests: list[Backtest]
+    in_grid: bool = False  # whether this command's grid made it
+
+
+def prepare_run(
+    setup: Setup,
+    folder: Path,
+    variant: str | None,
+    chosen: list[str],
+    stored: Manifest | None = None,
+) -> PreparedRun:
+    """Given a `stored` run, its files are named as the release that stored it named them."""
+    config, experiment = setup.config, setup.experiment
+    ledger_revision = stored.ledger_revision if stored else ledger.REVISION
+    revisions = {
+        name: stored.revisions.get(name, 1) if stored else method.revision_on(ledger_revision)
+        for name, method in config.methods.items()
+    }
+    notes = {name: _check(name, config, experiment, chosen) for name in config.methods}
+    backtests = [
+        task
+        for name in config.methods
+        for task in _tasks(name, setup, revisions[name], ledger_revision)
+    ]
+    fits = {(fit.start, fit.key, fit.number): fit for task in backtests for fit in task.trainings}
+    positions = {identity: position for position, identity in enumerate(fits)}
+    resolved = config.resolved()
+    if config.horizon is not None:  # so that the run stays as it is when the prices grow
+        dates = experiment.record.training_dates
+        resolved["train"] = {"start": dates[0], "end": dates[-1]}
+    manifest = Manifest(
+        name=config.name,
+        variant=variant,
+        config=resolved,
+        packages={"emvcli": __version__, "python": platform.python_version()}
+        | {package: version(package) for package in _PACKAGES},
+        data=setup.files,
+        data_folders=list(dict.fromkeys(str(folder.resolve()) for folder in setup.folders)),
+        ledger_revision=ledger_revision,
+        revisions=revisions,
+        summary=experiment.summary,
+        stocks=experiment.test.seeds.shape[1],
+        periods=experiment.goal.periods,
+        period_years=experiment.goal.period_years,
+        experiment=experiment.record,
+        warnings=list(experiment.warnings),
+        notes=list(experiment.notes),
+        policies=[
+            PolicyEntry(start=fit.start, policy=fit.file("policies"), curve=fit.file("curves"))
+            for fit in fits.values()
+        ],
+        results=[
+            ResultEntry(
+                method=task.name,
+                leverage=task.cap,
+                file=task.file,
+                policies=[positions[fit.start, fit.key, fit.number] for fit in task.trainings],
+                cap_on=task.rules.cap_on,
+                note=notes[task.name],
+            )
+            for task in backtests
+        ],
+    )
+    return PreparedRun(
+        folder, manifest, setup, chosen, [task for task in backtests if task.name in chosen]
+    )
+
+
+def _check(name: str, config: Config, experiment: Experiment, chosen: Sequence[str]) -> str | None:
+    """The method's note for the report. Data that won't do is an error only if it is to run."""
+    method = config.methods[name]
+    try:
+        config.check_limits(method, experiment.test.seeds.shape[1])
+        if not method.trades_index:
+            test_panel = experiment.first(method.seeds)
+            note = method.check(test_panel.panel, experiment.tickers, test_panel.tickers)
+            return note and f"{name}: {note}"
+        if experiment.index is None:
+            raise SettingError(
+                "", "it needs an index, and the config has none.", "Name a file under data.index."
+            )
+    except SettingError as error:
+        if name in chosen:
+            key = ".".join(filter(None, ["methods", name, error.place]))
+            fix = error.fix if error.place else f"{error.fix} Or drop the method with {name}: null."
+            raise SettingError(key, error.problem, fix) from error
+        return None
+    return experiment.index_note
+
+
+def _tasks(name: str, setup: Setup, revision: int, ledger_revision: int) -> Iterator[Backtest]:
+    config, experiment = setup.config, setup.experiment
+    method, goal, random_state = config.methods[name], experiment.goal, config.random_state
+    stocks = experiment.first(method.seeds)
+    test_panel = experiment.index if method.trades_index else stocks
+    if test_panel is None:
+        return
+
+    @cache
+    def trained(learner_rules: Rules) -> tuple[Training, ...]:
+        assert isinstance(method, Learner)
+        return tuple(
+            Training(method, revision, episodes, goal, learner_rules, random_state, number, start)
+            for start, number, episodes in experiment.sources(method)
+        )
+
+    for cap in config.caps(method):
+        rules = config.rules(method, cap, goal.period_years)
+        fits: tuple[Training, ...] = ()
+        if isinstance(method, Learner):
+            fits = trained(method.training_rules(rules))
+            if heeded := method.calibration_rules(rules):
+                fits = tuple(
+                    replace(fit, rules=heeded, base=fit, ledger_revision=ledger_revision)
+                    for fit in fits
+                )
+        trading = rules, random_state, experiment.market, ledger_revision, experiment.closes
+        yield Backtest(name, cap, method, revision, fits, test_panel, stocks, goal, *trading)

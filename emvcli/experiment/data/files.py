@@ -1,0 +1,85 @@
+"""Find the data files that a config names, and hash them."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from emvcli.config.loading import Document
+from emvcli.config.schema import Data
+from emvcli.errors import SettingError
+from emvcli.market.readers.tables.files import data_files
+from emvcli.market.sample import SAMPLE, SAMPLES, sample_file
+from emvcli.market.synthetic.files import built_in_file, built_in_name
+from emvcli.market.synthetic.names import BUILT_IN
+from emvcli.settings import rate_or_file
+
+_ROLES = ("prices", "factors", "index", "membership", "inflation")
+_SP500 = "sp500/"
+
+
+def search_path(flag: Path | None, beside: Sequence[Path]) -> list[Path]:
+    """Where to look for a relative path: under --data, beside the config, in data, and here."""
+    return [*([flag] if flag else []), *beside, Path("data"), Path()]
+
+
+def locate_data(
+    data: Data, folders: Sequence[Path], roles: Sequence[str] = _ROLES
+) -> dict[str, Path]:
+    """Each named file by its key. The sample's prices bring their index along."""
+    named = data.model_dump(include=set(roles))
+    if data.prices == SAMPLE and "index" in roles:
+        named.setdefault("index", SAMPLE)
+    return {role: _locate(role, name, folders) for role, name in named.items()}
+
+
+def use_synthetic(document: Document, stand_in: str) -> None:
+    """Turn a config that reads its prices from `sp500/` to the synthetic market's files."""
+    data = document.tree.get("data")
+    prices = data.get("prices") if isinstance(data, dict) else None
+    if isinstance(data, dict) and str(prices).startswith(_SP500):
+        for role in _ROLES:
+            if (name := str(data.get(role))).startswith(_SP500):
+                data[role] = stand_in + name.removeprefix(_SP500)
+    elif prices and stand_in == BUILT_IN and not str(prices).startswith(BUILT_IN):
+        document.warnings.append(
+            f"--data synthetic stands in for {_SP500} alone, so the prices are still {prices}."
+        )
+
+
+def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
+    if name in SAMPLES:
+        return sample_file(role, name)
+    if name.startswith(BUILT_IN):
+        return built_in_file(role, name)
+    candidates = list(dict.fromkeys(folder / Path(name).expanduser() for folder in folders))
+    for path in candidates:
+        if path.exists():
+            return path
+    if name.startswith(_SP500):
+        raise SettingError(
+            f"data.{role}",
+            f"{name} was not found.",
+            "Run emv data fetch, or add --data DIR, or --data synthetic for made-up prices.",
+        )
+    fix = "Correct the path, or name the folder that holds it with --data DIR."
+    if not isinstance(rate_or_file(name), str):
+        key = "inflation" if role == "inflation" else "data.cash_rate"
+        fix = f"It names a file. For one yearly rate, remove it and set {key} to {name}."
+    places = ", ".join(dict.fromkeys(str(path.absolute()) for path in candidates))
+    raise SettingError(f"data.{role}", f"{name} was not found (tried {places}).", fix)
+
+
+def describe_files(files: Mapping[str, Path]) -> dict[str, dict[str, str]]:
+    return {
+        role: {"path": built_in_name(path) or str(path.resolve()), "sha256": _sha256(path)}
+        for role, path in files.items()
+    }
+
+
+def _sha256(path: Path) -> str:
+    """A file's own hash; for a folder, the hash of its files' names and hashes."""
+    if path.is_dir():
+        listed = "".join(f"{_sha256(file)}  {file.name}\n" for file in data_files(path))
+        return hashlib.sha256(listed.encode(errors="replace")).hexdigest()
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,100 @@
+"""Read a config's data files. Nothing here knows of windows, and nothing after it opens a file."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from emvcli.config.schema import Data
+from emvcli.errors import InputError
+from emvcli.market.readers.membership import Membership, read_membership
+from emvcli.market.readers.options import SeriesUnits
+from emvcli.market.readers.prices.reading import Reading, read_index, read_prices
+from emvcli.market.readers.rates.cash_and_inflation import UnitsInDoubt, read_inflation
+from emvcli.market.readers.rates.factors import read_factors
+from emvcli.market.sample import SAMPLE_FUNDS, SAMPLES
+from emvcli.market.sample_funds import read_sample_funds
+from emvcli.market.synthetic.files import built_in_name
+from emvcli.market.synthetic.names import any_synthetic
+from emvcli.methods.base import Method
+
+
+@dataclass(frozen=True)
+class Inputs:
+    data: Data
+    names: Mapping[str, str]  # what to call each file in a message, by its key
+    prices: Reading
+    factors: pd.DataFrame | None
+    index: "pd.Series[float] | None"
+    membership: Membership | None
+    inflation: "pd.Series[float] | None" = None  # each row's rate
+    doubts: tuple[str, ...] = ()  # a warning for each file that was passed over, or read in doubt
+
+    def warnings(self) -> list[str]:
+        """What reading the files found."""
+        members = self.membership.warnings if self.membership else ()
+        return [*self.prices.warnings, *self.of_the_series("warnings"), *members, *self.doubts]
+
+    def of_the_series(self, kind: Literal["warnings", "notes"]) -> list[str]:
+        """What was found in the factors, the index and inflation."""
+        tables = (one for one in (self.factors, self.index, self.inflation) if one is not None)
+        return [finding for table in tables for finding in table.attrs.get(kind, ())]
+
+
+def needs_index(methods: Iterable[Method]) -> bool:
+    return any(method.trades_index or method.reads_market for method in methods)
+
+
+def read_inputs(
+    data: Data, files: Mapping[str, Path], needs_index: bool, *, stored: bool = False
+) -> Inputs:
+    """Read every file. A `stored` run whose units are now in doubt was read in the usual ones."""
+    try:
+        return _read_files(data, files, needs_index)
+    except UnitsInDoubt as doubt:
+        if not stored:
+            raise
+        units = (data.units or SeriesUnits()).model_copy(update={doubt.key: doubt.usual})
+        as_then = data.model_copy(update={"units": units})
+        inputs = read_inputs(as_then, files, needs_index, stored=True)
+        warning = f"{doubt.place}: {doubt.problem} It is read as when the run was made."
+        return replace(inputs, doubts=(*inputs.doubts, warning))
+
+
+def _read_files(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inputs:
+    """An index that no method needs serves only for betas, so a faulty one is a warning."""
+    index, unread = None, []
+    try:
+        index = read_index(files["index"], data) if "index" in files else None
+    except InputError as error:
+        if needs_index:
+            raise
+        unread.append(f"data.index was left out. {error.place}: {error.problem} {error.fix}")
+    prices = (
+        read_sample_funds() if data.prices == SAMPLE_FUNDS else read_prices(files["prices"], data)
+    )
+    names = {
+        role: f"the sample's {role}"
+        if getattr(data, role) in (*SAMPLES, None)
+        else built_in_name(path) or str(path)
+        for role, path in files.items()
+    }
+    for role, path in files.items():
+        if built_in_name(path) and not any_synthetic(prices.prices.columns):
+            raise InputError(
+                names["prices"],
+                f"these prices are not synthetic, and data.{role} is {names[role]}.",
+                "Use the synthetic files with the synthetic prices alone.",
+            )
+    return Inputs(
+        data,
+        names,
+        prices,
+        read_factors(files["factors"], data) if "factors" in files else None,
+        index,
+        read_membership(files["membership"], data) if "membership" in files else None,
+        read_inflation(files["inflation"], data) if "inflation" in files else None,
+        tuple(unread),
+    )

@@ -1,0 +1,69 @@
+"""Bring the prices, the cash rate, the factors and the index onto the rebalancing dates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emvcli.arrays import Floats, Ints, Mask
+from emvcli.experiment.data.inputs import Inputs
+from emvcli.market.align import (
+    constant_cash,
+    covered,
+    factor_returns,
+    index_levels,
+    lags,
+    period_returns,
+)
+from emvcli.market.calendar import Closes, days, first_fresh_rows
+from emvcli.market.panel import Panel, build_panel
+
+
+def stock_panel(
+    inputs: Inputs, prices: Floats, rows: Ints, closes: Closes, reads_market: bool
+) -> Panel:
+    """The panel of `prices` at these rows, with the cash rate, the factors and the market."""
+    cash, factors, market = constant_cash(inputs.data.cash_rate, closes), None, None
+    if inputs.factors is not None:
+        source = inputs.names["factors"]
+        cash = period_returns(inputs.factors["RF"], closes, source, accrues=True)
+        factors = factor_returns(inputs.factors, closes, source)
+    if factors is not None:
+        market = factors[:, 0]
+    elif reads_market and inputs.index is not None:
+        market = index_panel(inputs, closes, cash).returns[:, 0]
+    fresh = first_fresh_rows(days(inputs.prices.prices.index), rows, closes.frequency)
+    return replace(build_panel(prices, rows, cash, fresh), factors=factors, market=market)
+
+
+def index_panel(inputs: Inputs, closes: Closes, cash: Floats) -> Panel:
+    assert inputs.index is not None
+    levels = index_levels(inputs.index, closes, inputs.names["index"])
+    return build_panel(levels[:, None], np.arange(len(levels)), cash)
+
+
+def lag_warnings(inputs: Inputs, closes: Closes, with_index: bool) -> list[str]:
+    return [
+        f"The rows of {inputs.names[role]} end on other days than the prices' {closes.frequency}"
+        " closes. A close uses only the rows that have ended, so they lag the prices by up to a"
+        " period: finer rows would not."
+        for role, table in (("factors", inputs.factors), ("index", inputs.index))
+        if table is not None
+        and (role != "index" or with_index)
+        and lags(table, closes, inputs.names[role])
+    ]
+
+
+def inflation_rates(inputs: Inputs, yearly_rate: float, closes: Closes) -> Floats:
+    """Each period's, from the price index or, if there is none, from the rate."""
+    if inputs.inflation is None:
+        return constant_cash(yearly_rate, closes)
+    return period_returns(inputs.inflation, closes, inputs.names["inflation"], accrues=True)
+
+
+def with_rates(inputs: Inputs, closes: Closes) -> Mask:
+    """The closes that have both a cash rate and a price level."""
+    found = np.ones(len(closes.dates), dtype=bool)
+    for role, table in (("factors", inputs.factors), ("inflation", inputs.inflation)):
+        if table is not None:
+            found &= covered(table, closes, inputs.names[role])
+    return found

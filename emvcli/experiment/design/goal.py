@@ -1,0 +1,100 @@
+"""From a config's aim and flows to the goal that its methods are given."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.backtest.money import Money
+from emvcli.config.schema import Config, Flow
+from emvcli.errors import SettingError, amount
+from emvcli.market.rates import Rates
+from emvcli.methods.base import Goal
+
+_ON_TIME = 1e-6  # of a period
+_OFF_TIME = 0.02  # years
+_HIGHEST_LOG_TARGET, _HALVINGS = 20.0, 60
+
+
+def make_goal(config: Config, periods: int, period_years: float, training: Rates) -> Goal:
+    """Of the future's rates it knows only the training window's means."""
+    goal = Goal(config.target or 1.0, periods, period_years)
+    if not config.in_money:
+        return goal
+    flows = {indexed: np.zeros(periods + 1) for indexed in (True, False)}
+    for number, flow in enumerate(config.flows or ()):
+        flows[flow.indexed] += flow.amount * _payments(flow, goal, f"flows.{number}")
+    wealth = 1.0 if config.wealth is None else config.wealth
+    unit = wealth or float(sum(np.maximum(each, 0).sum() for each in flows.values())) or 1.0
+    aim = goal.target if config.goal is None else config.goal / unit
+    parts = wealth / unit, flows[True] / unit, flows[False] / unit
+    money = Money(unit, *parts, aim, real=config.goal is not None)
+    if money.real or money.has_flows:
+        goal = replace(goal, target=_growth_needed(money, training))
+    return replace(goal, money=money)
+
+
+def _payments(flow: Flow, goal: Goal, key: str) -> Floats:
+    """(periods + 1,) how many arrive at each close, which is the first on or after their time."""
+    years, late = goal.years, _ON_TIME * goal.period_years
+    times = np.array([flow.first])
+    if flow.every:
+        count = (min(flow.to or years, years) - late - flow.first) * flow.per_year
+        times = flow.first + np.arange(max(np.ceil(count), 0)) / flow.per_year
+    if not len(times) or flow.first > years + late:
+        raise SettingError(
+            f"{key}.{'from' if flow.every else 'at'}",
+            f"year {flow.first:g} is {'at or ' if flow.every else ''}past the end, which comes"
+            f" after {years:.4g} years, so it would never be paid.",
+            "Give years from the start, and not a date or an age; or look further ahead.",
+        )
+    closes = np.ceil(times / goal.period_years - _ON_TIME).astype(np.int64)
+    return np.bincount(closes, minlength=goal.periods + 1).astype(np.float64)
+
+
+def _growth_needed(money: Money, rates: Rates) -> float:
+    """The least steady growth over cash, in all, that pays every withdrawal and meets the aim."""
+    funding = money.expected(rates)
+    flows, elapsed = funding.flows[:, 0], np.linspace(0, 1, len(funding.flows))
+    low, high = 0.0, _HIGHEST_LOG_TARGET
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        balances = money.start + np.cumsum(flows * np.exp(-middle * elapsed))
+        end = balances[-1] * np.exp(middle) * funding.deflator[-1, 0]
+        low, high = (low, middle) if balances.min() >= 0 and end >= money.aim else (middle, high)
+    return float(np.exp(high))
+
+
+def aim_words(config: Config) -> str:
+    """As in a summary."""
+    if config.goal is None:
+        return f"target {config.target:g}"
+    return f"goal {amount(config.goal)}" if config.goal else "to pay every withdrawal"
+
+
+def money_warnings(config: Config, goal: Goal) -> list[str]:
+    flows, has_index = config.flows or (), config.data is not None and config.data.inflation
+    found = {
+        f"A flow is set to go on past the end, after {goal.years:.4g} years, and stops there.": any(
+            (flow.to or 0) > goal.years + goal.period_years for flow in flows
+        ),
+        "With flows ruin is final, so on_ruin: continue has no effect.": (
+            bool(flows) and config.on_ruin == "continue"
+        ),
+        "Inflation has no effect without a goal or flows: a target is over cash.": (
+            bool(config.inflation or has_index) and config.goal is None and not flows
+        ),
+        "Inflation follows the price index in data.inflation, and not the yearly rate.": (
+            config.inflation is not None and bool(has_index)
+        ),
+        "Cash earns the rate in data.factors, and not data.cash_rate.": bool(
+            config.data and config.data.factors and config.data.cash_rate
+        ),
+        f"The horizon is taken as {goal.years:.4g} years, the nearest whole number of periods.": (
+            abs((config.horizon or goal.years) - goal.years) > max(_OFF_TIME, 0.01 * goal.years)
+        ),
+        "There is no wealth, so the account starts with 1. For an empty one, set wealth: 0.": (
+            config.wealth is None and config.in_money
+        ),
+    }
+    return [*goal.doubts(), *(warning for warning, applies in found.items() if applies)]

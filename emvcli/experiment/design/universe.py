@@ -1,0 +1,83 @@
+"""Choose each seed's stocks from the eligible ones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emvcli.arrays import Ints
+from emvcli.config.schema import DEFAULT_SEEDS, Config
+from emvcli.errors import SettingError, counted, listing, suggest
+from emvcli.experiment.design.random_streams import Purpose, draw_seeds
+from emvcli.market.readers.names import ticker_key
+
+
+@dataclass(frozen=True)
+class Universe:
+    tickers: list[str]
+    training_seeds: Ints  # (seeds, stocks) positions in `tickers`
+    test_seeds: Ints
+    warnings: list[str]
+
+    def named(self, seeds: Ints) -> list[list[str]]:
+        return [[self.tickers[position] for position in seed] for seed in seeds]
+
+
+def choose_universe(
+    config: Config, tickers: Sequence[str], excluded: Mapping[str, str], source: str
+) -> Universe:
+    """`excluded` gives the reason for each of `tickers` that is not eligible."""
+    eligible = sorted(set(tickers) - set(excluded))
+    warnings = []
+    if isinstance(config.stocks, tuple):
+        eligible = _listed(config.stocks, tickers, excluded, source)
+    else:
+        shortfall = f"{len(eligible)} of the {counted(len(tickers), 'asset')} in {source}"
+        shortfall += f" {'is' if len(eligible) == 1 else 'are'} eligible"
+        shortfall += f" (left out: {_reasons(excluded)})." if excluded else "."
+        if not eligible:
+            raise SettingError("train", shortfall, "Choose windows that the assets' prices cover.")
+        if (config.stocks or 0) > len(eligible):
+            raise SettingError(
+                "stocks",
+                f"it asks for {config.stocks}, and only {shortfall}",
+                f"Ask for at most {len(eligible)}, or use more assets or a later training window.",
+            )
+        if excluded:
+            warnings.append(shortfall)
+
+    if isinstance(config.stocks, int):
+        draw = (len(eligible), config.stocks, config.seeds or DEFAULT_SEEDS, config.random_state)
+        test = draw_seeds(*draw, Purpose.TEST_SEED)
+        training = test if config.seeding == "batch" else draw_seeds(*draw, Purpose.TRAINING_SEED)
+        return Universe(eligible, training, test, warnings)
+    if (config.seeds or 1) > 1:
+        warnings.append(
+            f"There is one seed, not {config.seeds}: seeds differ only when stocks is a number."
+        )
+    only = np.arange(len(eligible))[None]
+    return Universe(eligible, only, only, warnings)
+
+
+def _listed(
+    listed: Sequence[str], tickers: Sequence[str], excluded: Mapping[str, str], source: str
+) -> list[str]:
+    """The file's spelling of each."""
+    spelt = {ticker_key(ticker): ticker for ticker in tickers}
+    for name in listed:
+        if (ticker := spelt.get(ticker_key(name))) is None:
+            raise SettingError("stocks", f"{source} has no {name}.", suggest(name, tickers))
+        if ticker in excluded:
+            raise SettingError(
+                "stocks",
+                f"{ticker} is not eligible, being {excluded[ticker]}.",
+                "Remove it from the list, or move the windows.",
+            )
+    return list(dict.fromkeys(spelt[ticker_key(name)] for name in listed))
+
+
+def _reasons(excluded: Mapping[str, str]) -> str:
+    return "; ".join(
+        f"{listing((ticker for ticker in excluded if excluded[ticker] == reason), 5)} {reason}"
+        for reason in dict.fromkeys(excluded.values())
+    )

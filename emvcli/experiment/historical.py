@@ -1,0 +1,232 @@
+"""Build the scenario of a config that has `data`."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from emvcli.arrays import Mask
+from emvcli.config.schema import DEFAULT_SEEDS, Config, Data, TrainingWindow
+from emvcli.errors import InputError, counted
+from emvcli.experiment.data.benchmark import choose_benchmark
+from emvcli.experiment.data.halts import interruptions
+from emvcli.experiment.data.inputs import Inputs, needs_index
+from emvcli.experiment.data.panels import (
+    index_panel,
+    inflation_rates,
+    lag_warnings,
+    stock_panel,
+    with_rates,
+)
+from emvcli.experiment.design.assumptions import expected_returns_notes, rates_note
+from emvcli.experiment.design.goal import aim_words, make_goal, money_warnings
+from emvcli.experiment.design.size_limits import check_size
+from emvcli.experiment.design.universe import Universe, choose_universe
+from emvcli.experiment.design.windows import Timeline, lay_windows
+from emvcli.experiment.model import BacktestPanel, Experiment, TrainingWindows
+from emvcli.experiment.record import ExperimentRecord
+from emvcli.market.align import index_levels
+from emvcli.market.calendar import Closes, days, infer_frequency
+from emvcli.market.eligibility import exclusions
+from emvcli.market.quality import survivors_only, suspect_prices
+from emvcli.market.readers.names import plain_name, ticker_key
+from emvcli.market.readers.prices.reading import Reading
+from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
+from emvcli.market.synthetic.names import INDEX, NOTICE, any_synthetic
+
+_SP500_PRICE_INDEX = ("sp500", "gspc", "spx")
+_FEWEST_YEARS = 3
+
+
+def historical_experiment(
+    config: Config, inputs: Inputs, stored: ExperimentRecord | None = None
+) -> Experiment:
+    """A `stored` run keeps the eligible stocks and the year's length that it was trained with."""
+    data, reading, frame = inputs.data, inputs.prices, inputs.prices.prices
+    dates, tickers = days(frame.index), list(frame.columns)
+    synthetic = any_synthetic(tickers)
+    windows = config.rebalance, config.train or TrainingWindow(), config.test
+    timeline = lay_windows(
+        dates, inputs.names["prices"], *windows, partial(_usable, config, inputs)
+    )
+    train_end, start = timeline.train_end, timeline.test_start
+    members = None
+    if inputs.membership is not None:
+        members = inputs.membership.on(timeline.closes[train_end], tickers)
+    if stored is None:
+        rows = timeline.rows[: train_end + 1], int(timeline.rows[start])
+        calendar = timeline.native, timeline.frequency
+        excluded = exclusions(tickers, dates, frame.to_numpy(), *calendar, *rows, members)
+    else:
+        timeline = replace(timeline, per_year=stored.periods_a_year)
+        added = dict.fromkeys(sorted(set(tickers) - set(stored.tickers)), "new since the run")
+        excluded = stored.excluded | added
+
+    per_year, closes = timeline.per_year, timeline.schedule
+    periods = timeline.test_periods or max(round((config.horizon or 0) * per_year), 1)
+    spans = timeline.training_spans(config.walk_forward)
+    check_size(
+        config, *_extent(config, len(tickers) - len(excluded)), periods, train_end, len(spans)
+    )
+    universe = choose_universe(config, tickers, excluded, data.prices)
+
+    methods, held = config.methods.values(), frame[universe.tickers].to_numpy()
+    panel = stock_panel(inputs, held, timeline.rows, closes, any(m.reads_market for m in methods))
+    if config.in_money:
+        panel = replace(panel, inflation=inflation_rates(inputs, config.inflation or 0.0, closes))
+    goal = make_goal(config, periods, 1 / per_year, panel.rates[:train_end])
+    index = index_note = None
+    if inputs.index is not None and any(method.trades_index for method in methods):
+        name = str(inputs.index.name)
+        levels = index_panel(inputs, closes.since(start), panel.cash[start:])
+        if panel.inflation is not None:
+            levels = replace(levels, inflation=panel.inflation[start:])
+        index, index_note = (
+            BacktestPanel(levels, np.zeros((1, 1), np.int64), (name,)),
+            _index_note(name),
+        )
+    test = BacktestPanel(panel, universe.test_seeds, tuple(universe.tickers), start, train_end)
+    rates = panel.rates[:train_end], panel.rates[start:] if config.test else None
+    span = f"From {str(timeline.closes[0])[:7]} to {str(timeline.closes[train_end])[:7]}"
+    stoppages, holidays = interruptions(test, dates, held, timeline)
+    return Experiment(
+        goal=goal,
+        training=TrainingWindows(
+            panel.returns,
+            spans,
+            universe.training_seeds,
+            config.seeding == "batch",
+            panel.rates if goal.money else None,
+        ),
+        test=test,
+        tickers=tuple(tickers),
+        summary=_summary(config, universe, timeline),
+        closes=timeline.closes,
+        index=index,
+        index_note=index_note,
+        record=ExperimentRecord(
+            rebalance=timeline.frequency,
+            per_year=per_year,
+            training_dates=list(map(str, timeline.closes[: train_end + 1])),
+            test_dates=list(map(str, timeline.closes[start:])) if config.test else None,
+            cash=panel.cash.tolist(),
+            inflation=[] if panel.inflation is None else panel.inflation.tolist(),
+            benchmark=choose_benchmark(inputs, test, closes) if config.test else None,
+            tickers=tickers,
+            training_seeds=universe.named(universe.training_seeds),
+            test_seeds=universe.named(universe.test_seeds),
+            excluded=excluded,
+        ),
+        warnings=(
+            *money_warnings(config, goal),
+            *inputs.warnings(),
+            *lag_warnings(inputs, closes, needs_index(methods)),
+            *timeline.warnings(),
+            *universe.warnings,
+            *([] if synthetic else _suspect_prices(reading, universe, timeline)),
+            *([] if synthetic else _suspect_index(inputs, timeline)),
+            *stoppages,
+            *survivors_only(reading),
+        ),
+        notes=(
+            *[NOTICE] * synthetic,
+            rates_note(config, 1 / per_year, span, *rates),
+            *expected_returns_notes(config, rates[0].yearly(1 / per_year)[0]),
+            *_limits(data, reading, members, len(tickers) - len(excluded)),
+            *inputs.of_the_series("notes"),
+            *holidays,
+            *_year(timeline),
+            *timeline.notes,
+        ),
+    )
+
+
+def _usable(config: Config, inputs: Inputs, closes: Closes) -> Mask:
+    """The closes that a training window with no dates may take.
+
+    Funds that were chosen by name or for a goal are all kept, by starting when the youngest did.
+    """
+    usable, frame = with_rates(inputs, closes), inputs.prices.prices
+    if isinstance(config.stocks, tuple):
+        listed = set(map(ticker_key, config.stocks))
+        frame = frame[[ticker for ticker in frame.columns if ticker_key(ticker) in listed]]
+    elif config.goal is None or config.stocks is not None:
+        return usable
+    born = days(frame.index)[frame.notna().to_numpy().argmax(axis=0)]
+    shared = usable & (closes.dates >= born.max(initial=days(frame.index)[0]))
+    return shared if shared.sum() > _FEWEST_YEARS * closes.per_year else usable
+
+
+def _extent(config: Config, eligible: int) -> tuple[int, int]:
+    """The seeds, and the stocks in each."""
+    if isinstance(config.stocks, int):
+        return config.seeds or DEFAULT_SEEDS, min(config.stocks, eligible)
+    return 1, eligible if config.stocks is None else len(config.stocks)
+
+
+def _year(timeline: Timeline) -> list[str]:
+    if timeline.per_year == timeline.frequency.per_year:
+        return []
+    return [f"A year counts as {timeline.per_year} trading days, as in the training window."]
+
+
+def _index_note(name: str) -> str:
+    if name == INDEX:
+        return "The index is a synthetic stand-in for the S&P 500, without dividends."
+    if plain_name(name) in _SP500_PRICE_INDEX:
+        return "The index is the S&P 500 price index, which leaves out dividends."
+    return f"The index is {name}. If that is a price index, it leaves out dividends."
+
+
+def _summary(config: Config, universe: Universe, timeline: Timeline) -> str:
+    seeds, stocks = universe.test_seeds.shape
+    closes = timeline.closes
+    ahead = f"tested on {closes[timeline.test_start]} to {closes[-1]}"
+    if config.horizon is not None:
+        ahead = f"for the {config.horizon:g} years from {config.start or 'then'}"
+    stock = "synthetic stock" if any_synthetic(universe.tickers) else "stock"
+    return (
+        f"{counted(seeds, 'seed')} of {counted(stocks, stock)}, {config.seeding} seeding,"
+        f" {timeline.frequency} rebalancing, {aim_words(config)}."
+        f" Trained on {closes[0]} to {closes[timeline.train_end]},"
+        f" {ahead}."
+    )
+
+
+def _suspect_prices(reading: Reading, universe: Universe, timeline: Timeline) -> list[str]:
+    """What looks wrong in the prices that the experiment uses."""
+    used = np.unique([universe.training_seeds, universe.test_seeds])
+    window = reading.prices.iloc[timeline.rows[0] : timeline.rows[-1] + 1]
+    prices = window[[universe.tickers[column] for column in used]]
+    return suspect_prices(prices, timeline.native, from_returns=reading.from_returns)
+
+
+def _suspect_index(inputs: Inputs, timeline: Timeline) -> list[str]:
+    """The same checks, of the index over the experiment's dates."""
+    if inputs.index is None:
+        return []
+    levels = inputs.index.loc[timeline.closes[0] : timeline.closes[-1]].to_frame()
+    try:
+        native = infer_frequency(days(levels.index), inputs.names["index"])
+        index_levels(inputs.index, timeline.schedule.since(timeline.test_start), "")
+    except InputError as error:
+        return [f"data.index was not used: {error.problem}"] if timeline.test_periods else []
+    return [f"The index: {text}" for text in suspect_prices(levels, native, from_returns=False)]
+
+
+def _limits(
+    data: Data, reading: Reading, members: set[str] | None, eligible: int
+) -> tuple[str, ...]:
+    notes = list(reading.notes)
+    if data.prices == SAMPLE:
+        notes.append("The sample prices are skfolio's, offered for examples and tests only.")
+    if data.prices == SAMPLE_FUNDS:
+        notes.append(
+            "The funds are stand-ins: the whole US stock market, and a bond whose returns are"
+            " derived from Moody's Aaa yields."
+        )
+    elif column := reading.column_note():
+        notes.append(f"The prices are from the file's {column}.")
+    if members is not None and eligible < len(members):
+        notes.append(f"Only {eligible} of the index's {len(members)} members have usable prices.")
+    return tuple(notes)

@@ -1,0 +1,84 @@
+"""What an experiment's methods train and trade on, whether real or simulated."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from emvcli.arrays import Dates, Floats, Ints
+from emvcli.experiment.record import ExperimentRecord
+from emvcli.market.episodes import Episodes, HistoricalEpisodes
+from emvcli.market.panel import Panel, used_columns
+from emvcli.market.rates import Rates
+from emvcli.market.simulated import SimulatedMarket
+from emvcli.methods.base import Goal, Learner
+
+
+@dataclass(frozen=True)
+class BacktestPanel:
+    """The ledger's input: the test begins at close `start` of the panel."""
+
+    panel: Panel
+    seeds: Ints  # (seeds, stocks) columns of the panel
+    tickers: tuple[str, ...]  # the columns' names
+    start: int = 0
+    window: int = 0  # the periods in the training window
+
+    def first(self, count: int | None) -> "BacktestPanel":
+        """The first seeds, and only their columns."""
+        used, columns = used_columns(self.seeds[:count])
+        tickers = tuple(self.tickers[column] for column in used)
+        return replace(self, panel=self.panel.select(used), seeds=columns, tickers=tickers)
+
+
+@dataclass(frozen=True)
+class TrainingWindows:
+    returns: Floats  # (periods, assets)
+    spans: dict[int, slice]  # by the test period from which it is traded, the rows that a fit sees
+    seeds: Ints  # (seeds, stocks)
+    batch: bool  # one policy for each seed, or one for all
+    rates: Rates | None = None  # (periods,) for an account in money
+
+
+@dataclass(frozen=True)
+class Experiment:
+    goal: Goal
+    training: TrainingWindows | SimulatedMarket
+    test: BacktestPanel
+    tickers: tuple[str, ...]  # every name in the data, eligible or not
+    summary: str  # the experiment in a sentence or two
+    closes: Dates | None = None  # of the test's panel, on real prices
+    index: BacktestPanel | None = None
+    index_note: str | None = None
+    record: ExperimentRecord = field(default_factory=ExperimentRecord)
+    warnings: tuple[str, ...] = ()  # what was dropped or looks wrong
+    notes: tuple[str, ...] = ()  # limits of the data
+    _test_panels: dict[int | None, BacktestPanel] = field(
+        default_factory=dict, init=False, repr=False
+    )
+
+    def first(self, seed_count: int | None) -> BacktestPanel:
+        """The test on the first seeds. Methods share it, since it is a copy of their columns."""
+        if seed_count not in self._test_panels:
+            self._test_panels[seed_count] = self.test.first(seed_count)
+        return self._test_panels[seed_count]
+
+    @property
+    def market(self) -> SimulatedMarket | None:
+        return self.training if isinstance(self.training, SimulatedMarket) else None
+
+    def sources(self, learner: Learner) -> Iterator[tuple[int, int, Callable[[], Episodes]]]:
+        """Each of a learner's policies: its first test period, its number and its episodes.
+
+        The episodes are a copy of their returns, so they are made only when they are asked for.
+        """
+        if isinstance(training := self.training, SimulatedMarket):
+            believed = learner.believed_means(self.tickers, self.goal)
+            yield 0, 0, lambda: training if believed is None else training.with_means(believed)
+            return
+        seeds, periods = training.seeds[: learner.seeds], self.goal.periods
+        means = learner.believed_means(self.test.tickers, self.goal)
+        for start, span in training.spans.items():
+            for number, pool in enumerate(seeds[:, None] if training.batch else [seeds]):
+                window = training.returns[span], pool, periods, means
+                rates = training.rates[span] if training.rates else None
+                yield start, number, partial(HistoricalEpisodes.of, *window, rates)

@@ -1,0 +1,51 @@
+"""What a run folder remembers of its scenario."""
+
+import numpy as np
+from pydantic import BaseModel, FiniteFloat
+
+from emvcli.market.calendar import Frequency
+from emvcli.market.rates import Rates
+from emvcli.market.synthetic.names import SYNTHETIC, any_synthetic
+
+
+class Benchmark(BaseModel):
+    """What a beta is measured against."""
+
+    name: str
+    returns: list[FiniteFloat]  # in each test period, less the cash rate
+
+
+class ExperimentRecord(BaseModel):
+    """A simulated market has none of these. Dates are ISO text, and seeds are lists of tickers."""
+
+    rebalance: Frequency | None = None
+    per_year: int | None = None  # periods; None is the usual number
+    training_dates: list[str] = []
+    test_dates: list[str] | None = None  # None also for a run with a horizon
+    cash: list[float] = []  # each period's rate, from the first training date to the last close
+    inflation: list[float] = []  # the same, for an account in money
+    benchmark: Benchmark | None = None
+    tickers: list[str] = []  # all in the data
+    training_seeds: list[list[str]] = []
+    test_seeds: list[list[str]] = []
+    excluded: dict[str, str] = {}  # each ineligible ticker's reason
+
+    @property
+    def market(self) -> str:
+        """Where the prices come from: historical, synthetic or simulated."""
+        if self.rebalance is None:
+            return "simulated"
+        return SYNTHETIC if any_synthetic(self.tickers) else "historical"
+
+    @property
+    def rates(self) -> Rates:
+        return Rates(np.array(self.cash), np.array(self.inflation or [0.0] * len(self.cash)))
+
+    @property
+    def training_rates(self) -> Rates:
+        return self.rates[: len(self.training_dates) - 1]
+
+    @property
+    def periods_a_year(self) -> int:
+        assert self.rebalance is not None
+        return self.per_year or self.rebalance.per_year

@@ -1,0 +1,52 @@
+"""From a config to its scenario: find the data, read it, and then lay it out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from emvcli.config.schema import Config, Data
+from emvcli.experiment.data.files import describe_files, locate_data, search_path
+from emvcli.experiment.data.inputs import Inputs, needs_index, read_inputs
+from emvcli.experiment.historical import historical_experiment
+from emvcli.experiment.model import Experiment
+from emvcli.experiment.record import ExperimentRecord
+from emvcli.experiment.simulated import simulated_experiment
+
+
+@dataclass(frozen=True)
+class Setup:
+    config: Config
+    experiment: Experiment
+    files: dict[str, dict[str, str]]  # each data file's path and hash
+    folders: Sequence[Path]  # where they were looked for
+
+
+class DataReader:
+    """For one command. Files that configs in a row share are read and hashed once."""
+
+    def __init__(self, data_folder: Path | None) -> None:
+        self._data_folder = data_folder
+        self._read = lru_cache(maxsize=1)(_read)
+        self._describe = lru_cache(maxsize=1)(lambda files: describe_files(dict(files)))
+
+    def set_up(
+        self, config: Config, beside: Sequence[Path], stored: ExperimentRecord | None = None
+    ) -> Setup:
+        folders = search_path(self._data_folder, beside)
+        if config.data is None:
+            assert config.market is not None
+            return Setup(config, simulated_experiment(config, config.market), {}, folders)
+        files = locate_data(config.data, folders)
+        index = needs_index(config.methods.values())
+        inputs = self._read(config.data, tuple(files.items()), index, stored is not None)
+        return Setup(
+            config,
+            historical_experiment(config, inputs, stored),
+            self._describe(tuple(files.items())),
+            folders,
+        )
+
+
+def _read(data: Data, files: tuple[tuple[str, Path], ...], index: bool, stored: bool) -> Inputs:
+    return read_inputs(data, dict(files), index, stored=stored)

@@ -1,0 +1,1 @@
+"""Read an account's positions, from a plain table or a broker's export."""

@@ -1,0 +1,1 @@
+"""Read a file of prices or returns, in any vendor's layout. `reading` is the way in."""

@@ -1,0 +1,162 @@
+"""Choose each asset's best column, and say what the others hold that it does not."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from emvcli.errors import InputError, listing
+from emvcli.market.readers import names
+from emvcli.market.readers.names import best, plain_name, says_percent
+from emvcli.market.readers.options import setting
+from emvcli.market.readers.prices import vendors
+from emvcli.market.readers.prices.adjustments import Columns, Values
+from emvcli.market.readers.prices.column_match import match_column
+from emvcli.market.readers.prices.layouts import Layout
+from emvcli.market.readers.prices.vendors import Measure, Vendor
+from emvcli.market.readers.prices.wide_tables import read_wide
+from emvcli.market.readers.tables.dates import read_dates
+from emvcli.market.readers.tables.numbers import has_percent_signs, holds_only_words
+from emvcli.market.readers.tables.table import Table, is_number
+
+_EVENT = re.compile(r"(?i)divid|split")
+_MOST_COMPARED = 8
+
+
+def read_values(table: Table, layout: Layout, vendor: Vendor) -> Values:
+    if vendor.caveat:
+        table.warnings.append(f"{table.source} is {vendor.name}'s: {vendor.caveat}.")
+    columns = Columns(table, layout, vendor, read_dates(table, table.when))
+    return read_wide(columns) if layout.wide else _by_field(columns)
+
+
+@dataclass(frozen=True)
+class _Choice:
+    asset: tuple[str, dict[int, str]]
+    column: int
+    measure: Measure
+
+
+def _by_field(whole: Columns) -> Values:
+    table, layout, vendor = whole.table, whole.layout, whole.vendor
+    choices = [_choose(table, asset, vendor) for asset in layout.assets]
+    filled = [choice for choice in choices if table.sample(choice.column)] or choices
+    if len({choice.measure.unit == "price" for choice in filled}) > 1:
+        raise InputError(
+            table.source, "some assets have prices, and some only returns.", "Export one kind."
+        )
+    parts = []
+    for measure in dict.fromkeys(choice.measure for choice in filled):
+        group = [c for c in filled if c.measure == measure]
+        columns = replace(whole, layout=replace(layout, assets=[c.asset for c in group]))
+        values = columns.read(measure, [choice.column for choice in group])
+        if measure == vendors.CLOSE and table.options.kind is None:
+            values = _better(columns, values, alone=len(group) == len(filled))
+        parts.append(values)
+    frame = parts[0].frame
+    if len(layout.assets) > 1:
+        frame = pd.concat([part.frame for part in parts], axis=1)
+        frame = frame.reindex(columns=[ticker for ticker, _ in layout.assets])
+    fields = tuple(dict.fromkeys(field for part in parts for field in part.fields))
+    used = {column for part in parts for column in part.used}
+    return Values(frame, parts[0].returns, fields, used, _unused(table, choices, used, vendor))
+
+
+def _choose(table: Table, asset: tuple[str, dict[int, str]], vendor: Vendor) -> _Choice:
+    """An empty column is passed over: yfinance leaves an Adj Close for a ticker that failed."""
+    ticker, fields = asset
+    kind = "returns" if table.options.percent else table.options.kind
+    filled = [column for column in fields if table.sample(column)]
+    columns = filled or list(fields)
+
+    def choice(column: int, measure: Measure) -> _Choice:
+        if measure.unit == "fraction" and says_percent(fields[column]):
+            measure = replace(measure, unit="percent")
+        return _Choice(asset, column, measure)
+
+    for measure in (*vendor.measures, *vendors.USUAL):
+        found = best([fields[column] for column in columns], measure.names)
+        if found is not None and kind != ("returns" if measure.unit == "price" else "prices"):
+            return choice(columns[found], measure)
+    numeric = [column for column in filled if not holds_only_words(table, column)] or columns[:1]
+    name = plain_name(field := fields[numeric[0]])
+    # A "total return" may be an index's level.
+    usable = not filled or name not in names.FIELD or (kind == "prices" and name in names.RETURN)
+    if len(numeric) == 1 and usable:
+        percent = has_percent_signs(table, numeric[0]) or says_percent(field)
+        returns = kind == "returns" or (percent and kind is None)
+        return choice(numeric[0], Measure(unit="fraction" if returns else "price"))
+    what, name = ("return", "Return") if kind == "returns" else ("price", "Adj Close")
+    whose = f"{ticker}'s" if ticker else "the"
+    raise InputError(
+        table.source,
+        f"none of {whose} columns ({listing(fields.values())}) is named as a {what}.",
+        f"Name the right one {name}.",
+    )
+
+
+def _better(columns: Columns, close: Values, *, alone: bool) -> Values:
+    """Beside a plain close, a column that moves with it and gains more has the dividends or splits.
+
+    One named as a return is taken. Of any other the user is told, as it may be a market value.
+    """
+    table, assets = columns.table, [fields for _, fields in columns.layout.assets]
+    returns = names.RETURN + names.LOG_RETURN
+    others = [
+        f
+        for f in assets[0].values()
+        if plain_name(f) in returns or plain_name(f) not in names.FIELD
+    ]
+    others.sort(key=lambda field: plain_name(field) not in returns)
+    for field in others[:_MOST_COMPARED]:
+        found = [next((c for c, f in fields.items() if f == field), -1) for fields in assets]
+        if -1 in found or not any(map(is_number, table.sample(found[0]))):
+            continue
+        named = plain_name(field) in returns
+        try:
+            unit, differs = match_column(close.frame, columns.as_written(found))
+        except InputError:
+            unit, differs = None, False
+        if unit and differs and named and alone:
+            return columns.read(Measure(unit=unit), found)
+        if unit and differs:
+            table.warnings.append(
+                f"{table.source}: {field} moves with {listing(close.fields)}, and seems to count"
+                " dividends or splits too. To use it, name it"
+                f" {'Adj Close' if unit == 'price' else 'Return'}."
+            )
+        elif named and not unit:
+            table.warnings.append(
+                f"{table.source}: {field} does not follow {listing(close.fields)}, which was taken."
+                f" To take the returns, set {setting('kind', 'returns')}."
+            )
+    return close
+
+
+def _unused(
+    table: Table, choices: Sequence[_Choice], used: set[int], vendor: Vendor
+) -> tuple[str, ...]:
+    """A note of the numbers under unknown names, or a warning where they may well be assets."""
+    unknown: dict[str, None] = {}
+    twice = []
+    for choice in choices:
+        ticker, fields = choice.asset
+        for column, field in fields.items():
+            if column in used or not any(map(is_number, table.sample(column))):
+                continue
+            if column != choice.column and re.sub(r"\.+\d+$", "", field) == fields[choice.column]:
+                twice.append(f"{ticker} {field}".strip())
+            elif plain_name(field) not in names.FIELD and plain_name(field) != "time":
+                unknown[field or f"column {column + 1}"] = None
+    if twice:
+        table.warnings.append(f"{table.source}: left out a second column of {listing(twice)}.")
+    if not unknown:
+        return ()
+    said = f"{table.source}: the numbers under {listing(unknown)} were not used."
+    ticker, fields = choices[0].asset
+    known = [f for f in fields.values() if plain_name(f) in names.FIELD or _EVENT.search(f)]
+    if vendor is vendors.ANYONE and ticker and len(known) == 1:
+        table.warnings.append(f"{said} If they are assets, rename {fields[choices[0].column]}.")
+        return ()
+    return (said,)

@@ -1,0 +1,168 @@
+"""Read prices in any layout, from a file, a folder or an archive."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from emvcli.errors import InputError, counted, listing, suggest
+from emvcli.market.readers import names
+from emvcli.market.readers.options import ReadOptions, SeriesOptions
+from emvcli.market.readers.prices.column_choice import read_values
+from emvcli.market.readers.prices.layouts import find_layout
+from emvcli.market.readers.prices.returns import compound
+from emvcli.market.readers.prices.trading_dates import one_row_a_period, trading_days
+from emvcli.market.readers.prices.vendors import FRENCH, is_titled, vendor_of
+from emvcli.market.readers.tables.date_blocks import blocks
+from emvcli.market.readers.tables.files import Source, open_sources
+from emvcli.market.readers.tables.formats import read_table
+from emvcli.market.readers.tables.non_data_rows import other_tables, without_notes
+from emvcli.market.readers.tables.reshaping import with_field_columns
+from emvcli.market.readers.tables.table import Table, check_cells
+
+# No market goes this many periods without a loss.
+_NO_LOSSES = 24
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Prices, and how they were read."""
+
+    prices: pd.DataFrame  # by date, oldest first, and ticker: above zero, or NaN for none
+    layout: str
+    fields: tuple[str, ...]  # the names of the columns taken, where there was a choice
+    from_returns: bool
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    keeps_failures: bool = False  # as its vendor does
+
+    def column_note(self) -> str | None:
+        """Which column was taken, and what that leaves out."""
+        if self.from_returns:
+            return (
+                "returns" + (f" in {listing(self.fields)}" if self.fields else "") + ", compounded"
+            )
+        if not self.fields:
+            return None
+        plain = any(names.plain_name(field) in names.CLOSE for field in self.fields)
+        return listing(self.fields) + (", which may leave out dividends" if plain else "")
+
+
+def read_prices(
+    path: Path, options: ReadOptions | None = None, column: str | None = None
+) -> Reading:
+    """Of a table that has the named `column`, only that one is read."""
+    parts = [
+        _read_source(source, options or ReadOptions(), column) for source in open_sources(path)
+    ]
+    single = all(part.prices.shape[1] == 1 for part in parts)
+    files = f"{counted(len(parts), 'file')}, {'one for each ticker' if single else 'side by side'}"
+    whole = _join(parts, str(path), files)
+    tickers = Counter(map(names.ticker_key, whole.prices.columns))
+    if repeated := [t for t in whole.prices.columns if tickers[names.ticker_key(t)] > 1]:
+        holder = "column" if len(parts) == 1 else "file"
+        raise InputError(
+            path, f"{repeated[0]} has more than one {holder}.", "Delete or rename all but one."
+        )
+    if whole.prices.isna().all(axis=None):
+        raise InputError(path, "every value is empty.", "Export the file again.")
+    prices, merged = one_row_a_period(whole.prices)
+    if whole.from_returns:
+        merged += _never_losing(prices, path)
+        prices = compound(prices, str(path))
+    _check_bounded(prices, path)
+    kept, warnings = trading_days(prices)
+    return replace(
+        whole,
+        prices=prices if kept.all() else prices[kept],
+        warnings=whole.warnings + merged + warnings,
+    )
+
+
+def read_index(path: Path, options: SeriesOptions) -> "pd.Series[float]":
+    """A benchmark's levels, with the warnings in `attrs`. It is read as one asset's prices are."""
+    column, units = getattr(options.columns, "index", None), getattr(options.units, "index", None)
+    kind = units and ("prices" if units == "level" else "returns")
+    own = options.model_copy(update={"kind": kind, "percent": units == "percent"})
+    try:
+        reading = read_prices(path, own, column)
+    except InputError as error:
+        if "data.kind" not in error.fix and "data.percent" not in error.fix:
+            raise
+        fix = "Correct the file, or set data.units.index to level, fraction or percent."
+        raise InputError(error.place, error.problem, fix) from error
+    prices = reading.prices
+    if column and (ticker := names.spelling_among(column, prices.columns)):
+        prices = prices[[ticker]].dropna()
+    elif column and column.casefold() not in map(str.casefold, reading.fields):
+        raise InputError(path, f"there is no column {column}.", suggest(column, prices.columns))
+    if prices.shape[1] != 1:
+        raise InputError(
+            path,
+            f"an index is one series, and this holds {listing(prices.columns)}.",
+            "Name one in data.columns.index, or keep the date and one column of levels.",
+        )
+    levels = prices.iloc[:, 0]
+    levels.attrs["warnings"] = reading.warnings
+    return levels
+
+
+def _check_bounded(prices: pd.DataFrame, path: Path) -> None:
+    values = prices.to_numpy()
+    if (wild := (np.fmax.reduce(values) == np.inf) | (np.fmin.reduce(values) == 0)).any():
+        raise InputError(
+            path,
+            f"the values of {prices.columns[wild.argmax()]} grow or shrink past all bounds.",
+            "Check that the file holds what its header and the settings say.",
+        )
+
+
+def _never_losing(returns: pd.DataFrame, path: Path) -> tuple[str, ...]:
+    if len(returns) < _NO_LOSSES or (returns < 0).any(axis=None):
+        return ()
+    return (f"{path} was read as returns, and none is a loss: they may be yields or levels.",)
+
+
+def _join(parts: Sequence[Reading], source: str, layout: str) -> Reading:
+    if len(parts) == 1:
+        return parts[0]
+    filled = [part for part in parts if len(part.prices)]
+    if len({part.from_returns for part in filled}) > 1:
+        raise InputError(source, "some parts hold prices, and some returns.", "Keep one kind.")
+    dates = np.unique(np.concatenate([part.prices.index for part in parts]))
+    check_cells(source, len(dates), sum(part.prices.shape[1] for part in parts))
+    return Reading(
+        pd.concat([part.prices for part in parts], axis=1, sort=True),
+        layout,
+        tuple(dict.fromkeys(field for part in parts for field in part.fields)),
+        any(part.from_returns for part in filled),
+        tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        all(part.keeps_failures for part in parts),
+    )
+
+
+def _read_source(source: Source, options: ReadOptions, column: str | None) -> Reading:
+    table = read_table(source, options)
+    if column and table.header.count(column) == 1 and len(blocks(table)) == 1:
+        table = table.select(sorted({table.when, table.header.index(column)}))
+    if len(split := blocks(table)) == 1:
+        reading = _read_block(table, source.stem, one_of_many=source.one_of_many)
+    else:
+        parts = [_read_block(block, None, one_of_many=False) for block in split]
+        reading = _join(parts, source.name, "a column of dates for each asset")
+    if is_titled(table, FRENCH):  # his first table is the one that people mean
+        return replace(reading, notes=reading.notes + other_tables(table))
+    return replace(reading, warnings=reading.warnings + other_tables(table))
+
+
+def _read_block(table: Table, stem: str | None, *, one_of_many: bool) -> Reading:
+    table = with_field_columns(without_notes(table))
+    vendor = vendor_of(table)
+    layout = find_layout(table, vendor, stem, one_of_many=one_of_many)
+    values = read_values(table, layout, vendor)
+    found = tuple(table.warnings), values.notes, vendor.keeps_failures
+    return Reading(values.frame, layout.description, values.fields, values.returns, *found)

@@ -1,0 +1,133 @@
+"""What each vendor's columns mean. A new vendor is one more declaration here."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from emvcli.market.readers import names
+from emvcli.market.readers.names import best, listed
+from emvcli.market.readers.tables.table import Table
+
+Names = tuple[str, ...]
+Unit = Literal["price", "fraction", "percent", "log"]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A column that a series can be made from, and what must be done to it."""
+
+    names: Names = ()
+    unit: Unit = "price"
+    lacks: Names = ()  # what it is known to leave out, unless a factor below puts that back
+    split_factor: Names = ()  # to divide by
+    dividend_factor: Names = ()  # to multiply by
+    signed: bool = False  # a negative price is a quote midpoint, and zero is none
+    missing: tuple[float, ...] = ()  # codes for no return, beside the usual ones
+    delisting: Names = ()  # the return to compound it with
+    # A column, and its values in the rows that lack their delisting return. None is all rows.
+    delisting_flag: tuple[Names, Names] | None = None
+
+
+@dataclass(frozen=True)
+class Vendor:
+    name: str
+    marks: Sequence[Names] = ()  # the header has one name from each of these
+    title: str = ""  # or the rows above it match this
+    measures: Sequence[Measure] = ()  # the best first; the usual ones follow
+    keys: Sequence[Names] = ()  # the columns that name an asset together, where no ticker does
+    one_asset: str = ""  # the name of the only asset that its file holds
+    wide: Measure | None = None  # what its tables of one column an asset hold, if not prices
+    keeps_failures: bool = False  # its series never end, and yet count the firms that failed
+    caveat: str = ""
+    advice: str = ""  # how to get what a measure lacks
+
+
+ADJUSTED, CLOSE = Measure(names.ADJUSTED), Measure(names.CLOSE)
+RETURN, LOG_RETURN = Measure(names.RETURN, "fraction"), Measure(names.LOG_RETURN, "log")
+USUAL = (ADJUSTED, Measure(names.BLOOMBERG_RETURN, "percent"), CLOSE, RETURN, LOG_RETURN)
+
+_DELISTING = listed("dlret, DelRet, delisting return, delisting total return")
+_UNADJUSTED = ("splits", "dividends")
+CRSP = Vendor(
+    "CRSP",
+    marks=[listed("permno, prc, MthPrc, DlyPrc, MthRet, DlyRet, price or bid/ask average, dlret")],
+    measures=[
+        Measure(
+            listed("MthRet, monthly total return"),
+            "fraction",
+            delisting=_DELISTING,
+            delisting_flag=(listed("MthDelFlg, monthly delisting flag"), ("M", "G")),
+        ),
+        Measure(listed("DlyRet, daily total return"), "fraction"),
+        Measure((*names.RETURN, "holding period return"), "fraction", delisting=_DELISTING),
+        ADJUSTED,
+        Measure(
+            listed("retx, MthRetx, DlyRetx, returns without dividends"), "fraction", ("dividends",)
+        ),
+        Measure(
+            listed("prc, MthPrc, DlyPrc, price or bid/ask average, monthly price, daily price"),
+            lacks=_UNADJUSTED,
+            split_factor=listed(
+                "cfacpr, MthCumFacPr, DlyCumFacPr, cumulative factor to adjust prices"
+            ),
+            signed=True,
+        ),
+    ],
+    advice="export its returns",
+)
+COMPUSTAT = Vendor(
+    "Compustat",
+    marks=[listed("gvkey, global company key, trt1m, prccd, prccm")],
+    measures=[
+        Measure(listed("trt1m, monthly total return"), "percent"),
+        Measure(
+            listed("prccd, prccm, price close daily, price close monthly"),
+            lacks=_UNADJUSTED,
+            split_factor=listed("ajexdi, ajexm, adjustment factor issue cumulative by ex date"),
+            dividend_factor=listed(
+                "trfd, trfm, daily total return factor, monthly total return factor"
+            ),
+        ),
+    ],
+    keys=[listed("gvkey, global company key"), listed("iid, issue id")],
+    advice="export trt1m, or ajexdi and trfd with prccd",
+)
+SHILLER = Vendor(
+    "Robert Shiller",
+    marks=[("p",), ("d",), ("e",), ("cpi",)],
+    measures=[Measure(("p",))],
+    one_asset="S&P Composite",
+    caveat="P leaves out dividends, and is each month's average, which hides part of the risk",
+)
+MSCI = Vendor(
+    "MSCI",
+    title=r"Index Level\s*:?\s*Price",
+    caveat="the price level leaves out dividends; export the gross or the net one",
+)
+FRENCH = Vendor(
+    "Kenneth French",
+    marks=[
+        listed("SMALL LoBM, SMALL LoOP, SMALL LoINV, SMALL LoPRIOR, Agric, NoDur, Cnsmr, Lo 10")
+    ],
+    title=r"(?i)(value|equal) weight(ed)? returns",
+    wide=Measure(unit="percent", missing=(-99.99, -999)),
+    keeps_failures=True,
+)
+ANYONE = Vendor("")
+_VENDORS = (CRSP, COMPUSTAT, SHILLER, MSCI, FRENCH)
+
+
+def vendor_of(table: Table) -> Vendor:
+    """The first whose marks the table bears, with one of its own measures if it has any."""
+    for vendor in _VENDORS:
+        marked = vendor.marks and all(table.find(mark) is not None for mark in vendor.marks)
+        found = [best(table.header, measure.names) is not None for measure in vendor.measures]
+        if (marked or is_titled(table, vendor)) and (any(found) or not found):
+            return vendor
+    return ANYONE
+
+
+def is_titled(table: Table, vendor: Vendor) -> bool:
+    above = (" ".join(row) for row in table.above if row != table.header)
+    return bool(vendor.title) and any(re.search(vendor.title, row) for row in above)

@@ -1,0 +1,55 @@
+"""Whether a table with one column for each asset holds prices or returns."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from emvcli.errors import listing
+from emvcli.market.readers.names import says_percent
+from emvcli.market.readers.prices.adjustments import Columns, Values
+from emvcli.market.readers.prices.vendors import Measure, Vendor, is_titled
+from emvcli.market.readers.tables.numbers import has_percent_signs, read_numbers
+from emvcli.market.readers.tables.table import Table
+
+# Returns in percent are usually larger than this, even a day's, and a month's fractions smaller.
+_SMALLEST_PERCENT = 0.1
+
+
+def read_wide(columns: Columns) -> Values:
+    """Prices, unless the user, percent signs or the vendor's marks say returns."""
+    table, options = columns.table, columns.table.options
+    taken = [column for _, fields in columns.layout.assets for column in fields]
+    signed = {c for c in taken if has_percent_signs(table, c) or says_percent(table.header[c])}
+    all_signed = bool(signed) and all(c in signed or not table.sample(c) for c in taken)
+    if options.percent or (all_signed and options.kind == "returns"):
+        return columns.read(Measure(unit="percent"), taken)
+    if all_signed and options.kind is None:
+        note = f"{table.source} holds percentages: read as returns."
+        return replace(columns.read(Measure(unit="percent"), taken), notes=(note,))
+    if options.kind != "prices" and (theirs := _vendors_returns(table, columns.vendor, taken)):
+        unit = "in percent" if theirs.unit == "percent" else "as fractions"
+        note = f"{table.source} was read as {columns.vendor.name}'s: returns {unit}."
+        return replace(columns.read(theirs, taken), notes=(note,))
+    if options.kind == "returns":
+        return columns.read(Measure(unit="fraction"), taken)
+    if signed and not all_signed:
+        named = listing(table.header[column] for column in sorted(signed))
+        table.warnings.append(f"{table.source}: left out {named}, being percentages among prices.")
+        assets = [asset for asset in columns.layout.assets if signed.isdisjoint(asset[1])]
+        columns = replace(columns, layout=replace(columns.layout, assets=assets))
+        taken = [column for column in taken if column not in signed]
+    return columns.read(Measure(), taken)
+
+
+def _vendors_returns(table: Table, vendor: Vendor, columns: Sequence[int]) -> Measure | None:
+    """The vendor's names outlive a user's dividing by 100 or compounding, so the values decide."""
+    if vendor.wide is None:
+        return None
+    some = read_numbers(table, columns[:10])
+    some = some[~np.isin(some, vendor.wide.missing) & ~np.isnan(some)]
+    if not some.size or not ((some < 0).any() or is_titled(table, vendor)):
+        return None
+    if np.median(np.minimum(np.abs(some), 1)) > _SMALLEST_PERCENT:
+        return vendor.wide
+    return Measure(unit="fraction", missing=tuple(code / 100 for code in vendor.wide.missing))

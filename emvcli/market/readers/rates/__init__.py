@@ -1,0 +1,1 @@
+"""Read a file of the cash rate, of factors or of inflation."""

@@ -1,0 +1,121 @@
+"""Make a table from delimited text, a workbook or a Parquet file, told apart by their content."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emvcli.errors import InputError, listing
+from emvcli.market.readers import names
+from emvcli.market.readers.options import ReadOptions, setting
+from emvcli.market.readers.tables.delimited import read_delimited
+from emvcli.market.readers.tables.files import Source, damaged, open_sources
+from emvcli.market.readers.tables.header_row import NoTable, date_column
+from emvcli.market.readers.tables.markup import is_markup
+from emvcli.market.readers.tables.non_data_rows import first_table
+from emvcli.market.readers.tables.reshaping import finest_rows, upright, with_whole_dates
+from emvcli.market.readers.tables.table import Table, as_text, check_cells
+from emvcli.market.readers.tables.workbooks import XLS, XLSX, sheets_as_csv
+from emvcli.text import decodings
+
+PARQUET = b"PAR1"
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gbk", "cp932", "cp949", "big5", "latin-1")
+_HEAD = 4096
+
+
+def one_source(path: Path) -> Source:
+    source = next(sources := open_sources(path))
+    if source.one_of_many and next(sources, None) is not None:
+        raise InputError(path, "this holds several files, and one is needed.", "Name that file.")
+    return source
+
+
+def read_table(source: Source, options: ReadOptions, anchors: Sequence[str] = names.DATE) -> Table:
+    """The first table, with its notes still in it. `anchors` name its column of dates."""
+    if source.content.startswith(PARQUET):
+        table = read_parquet(source, options, anchors)
+    else:
+        table = _first_with_a_table(source, options, anchors)
+    if anchors is not names.DATE:
+        return first_table(table)
+    return finest_rows(first_table(with_whole_dates(upright(table))))
+
+
+def texts(source: Source, options: ReadOptions) -> Iterator[tuple[bytes, list[str]]]:
+    """A text file, or each sheet of a workbook, as UTF-8 and with the warnings of taking it."""
+    warnings: list[str] = []
+    if not source.content.startswith((XLSX, XLS)):
+        content, warnings = _as_utf8(source, options)
+        if not is_markup(content):
+            yield content, warnings
+            return
+        source = replace(source, content=content)
+    for name, others, content in sheets_as_csv(source):
+        skipped = f"Only the sheet {name} of {source.name} was read, and not {listing(others)}."
+        yield content, warnings + [skipped] * bool(others)
+
+
+def _first_with_a_table(source: Source, options: ReadOptions, anchors: Sequence[str]) -> Table:
+    failure = NoTable(source.name, "the workbook has no sheets.", "Export it again.")
+    for content, warnings in texts(source, options):
+        try:
+            return replace(
+                read_delimited(content, source.name, options, anchors), warnings=warnings
+            )
+        except NoTable as error:
+            failure = error
+    raise failure
+
+
+def _as_utf8(source: Source, options: ReadOptions) -> tuple[bytes, list[str]]:
+    """Of the code pages that fit, take the first in which the header's names are known ones."""
+    if source.content.isascii() and b"\0" not in source.content:
+        return source.take().removesuffix(b"\x1a"), []
+    pages = [options.encoding] if options.encoding else _CODE_PAGES
+    known = {name for name in (*names.DATE, *names.FIELD) if not name.isascii() or len(name) > 4}
+
+    def recognised(reading: tuple[str, str]) -> int:
+        words = reading[1][:_HEAD].translate(dict.fromkeys(b",;\t", "\n")).splitlines()
+        return sum(names.plain_name(word) in known for word in words if not word.isascii())
+
+    encoding, text = max(decodings(source.content, source.name, pages), key=recognised)
+    found = []
+    if not (encoding.startswith("utf") or options.encoding or recognised((encoding, text))):
+        found.append(
+            f"{source.name} is not UTF-8, and was read as {encoding}. If names look wrong, set"
+            f" {setting('encoding', 'its code page')}."
+        )
+    return text.encode(), found
+
+
+def read_parquet(source: Source, options: ReadOptions, anchors: Sequence[str]) -> Table:
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(pa.BufferReader(source.content))
+        check_cells(source.name, file.metadata.num_rows, file.metadata.num_columns)
+        data = file.read()
+        columns = [
+            column if pa.types.is_floating(column.type) else _parquet_text(column)
+            for column in data.columns
+        ]
+        header = ["" if name.startswith("__index_level_") else name for name in data.column_names]
+        pa.table(columns, header).validate(full=True)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise damaged(source, error) from error
+    if not data.num_rows or not columns:
+        raise NoTable(source.name, "the file holds no rows.", "Export it again.")
+    first = [str(as_text(column[:1])[0]) for column in columns]
+    when = date_column(header, first, anchors)
+    return Table(
+        source.name, options, header, [header], columns, np.arange(data.num_rows) + 1, when
+    )
+
+
+def _parquet_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_timestamp(column.type):
+        return pc.strftime(column, "%Y-%m-%d %H:%M" + "%z" * bool(column.type.tz))
+    return pc.cast(column, pa.string())

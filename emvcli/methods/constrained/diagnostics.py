@@ -1,0 +1,92 @@
+"""What a report draws of a policy: its mix by time and wealth, and its frontier beside others'.
+
+All of it is on the training returns, drawn independently and traded without costs.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.methods.base import Goal, Parameters
+from emvcli.methods.constrained.objectives import VARIANCE
+from emvcli.methods.constrained.solver import ConstrainedSolution, ReturnSample
+from emvcli.methods.constrained.trading import PolicyTables
+from emvcli.methods.constrained.transitions import WealthGrid
+from emvcli.methods.constrained.value_function import Problem, evaluate
+
+_WEALTHS, _DATES, _POINTS = 90, 40, 150
+_TOLERANCES = np.append(0.0, np.geomspace(0.01, 500, 23))
+
+
+def diagnostics(solution: ConstrainedSolution, market: ReturnSample, goal: Goal) -> Parameters:
+    """Wealth is in the money of the aim. With flows, one table gives no frontier."""
+    frontiers, schedule, unit = (
+        solution.frontiers,
+        solution.schedule,
+        goal.money.unit if goal.money else 1.0,
+    )
+    picture = _picture(solution, market, goal, unit)
+    if schedule.flows is not None:
+        return picture
+    curves = {"frontier": solution.terminal_frontier}
+    if len(frontiers.bounds) == 1:
+        returns = schedule.growth(market.samples @ frontiers.weights[0].T) - 1
+        mean, sd = constant_mix_moments(returns, goal.periods)
+        curves["mix"] = schedule.floor + schedule.start * mean, schedule.start * sd
+        if not frontiers.limits.rules.fully_invested and (schedule.cash_growth == 1).all():
+            curves["clipped"] = _clipped(solution, market, goal)
+    drawn = {
+        name: unit * np.array(curve)[:, :: max(len(curve[0]) // _POINTS, 1)]
+        for name, curve in curves.items()
+    }
+    return drawn | {"chosen": unit * np.array(solution.moments())} | picture
+
+
+def constant_mix_moments(returns: Floats, periods: int) -> tuple[Floats, Floats]:
+    """The terminal mean and sd for each column of sampled returns. A debt closes the account."""
+    moments = []
+    for power in (1, 2):
+        kept, lost = (
+            np.mean(side(1 + returns, 0) ** power, axis=0) for side in (np.maximum, np.minimum)
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            path = kept ** np.arange(periods + 1)[:, None]
+            moments.append(np.nan_to_num(path[-1] + lost * path[:-1].sum(axis=0), posinf=1e100))
+    mean, square = np.clip(moments, -1e100, 1e100)
+    return mean, np.sqrt(np.maximum(square - mean**2, 0))
+
+
+def _clipped(
+    solution: ConstrainedSolution, market: ReturnSample, goal: Goal
+) -> tuple[Floats, Floats]:
+    """The paper's policy at the slope that it converges to, cut to the limits by the ledger."""
+    slope = np.linalg.lstsq(market.curvature, market.mean)[0]
+    portfolios = solution.frontiers.limits.fit(np.outer(_TOLERANCES, slope))
+    fine = solution.grid
+    grid = WealthGrid(4 * fine.step, fine.first // 4, fine.last // 4)
+    problem = Problem(1 + market.samples @ portfolios.T, _TOLERANCES, grid, goal.periods, VARIANCE)
+    table = evaluate(problem, np.clip(1 / grid.nodes - 1, 0, _TOLERANCES[-1]))
+    return replace(solution, grid=grid, table=table).terminal_frontier
+
+
+def _picture(
+    solution: ConstrainedSolution, market: ReturnSample, goal: Goal, unit: float
+) -> Parameters:
+    schedule, tables = solution.schedule, PolicyTables([solution.parameters()])
+    highest = 1.1 * max(min(schedule.floor + solution.scale, 3 * schedule.aim), schedule.aim)
+    if goal.money is not None:
+        highest = 1.3 * max(highest, schedule.size + schedule.floor)
+    lowest = 0.3 * schedule.start if schedule.flows is None else highest / _WEALTHS
+    wealth = np.linspace(solution.frontiers.floor + lowest, highest, _WEALTHS)
+    periods = np.unique(np.linspace(0, goal.periods - 1, _DATES).astype(int))
+    weights = np.array([tables.positions(period, wealth) / wealth[:, None] for period in periods])
+    covariance = np.atleast_2d(np.cov(market.samples.T, ddof=0)) / goal.period_years
+    shown = [0, len(periods) // 2, -1]
+    return {
+        "wealth": unit * wealth,
+        "years": periods * goal.period_years,
+        "volatility": np.sqrt(np.maximum(np.vecdot(weights @ covariance, weights), 0)),
+        "mix_years": periods[shown] * goal.period_years,
+        "weights": weights[shown].astype(np.float32),
+    }

@@ -1,0 +1,156 @@
+"""The ladder: the efficient portfolios that the limits allow, from the least risk to the most.
+
+Each minimises ½π'Sπ − τ·μ'π for some risk tolerance τ. Weights are shares of the cushion, which is
+wealth less the floor.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from emvcli.arrays import Floats
+from emvcli.backtest.constraints import Rules, constrain
+from emvcli.errors import EmvError
+
+# A rung's level is its risk above the least, as a share of the top's. They are 4% apart at the top,
+# where the mix changes, and 22% at the bottom, where only its size does.
+_DEPTH = np.linspace(1, 0, 47)
+LEVELS = np.append(0.0, np.exp(-4.2 * _DEPTH**2 - 2 * _DEPTH))
+# Where the rules leave gross leverage unbounded, the ladder ends here.
+MOST_LEVERAGE = 20.0
+_HIGHEST_TOLERANCE = 1e4
+_MOST_SOLVES, _EFFICIENT = 40, 1e-4
+# Clarabel's settings, in the order that they are tried. Its AlmostSolved is feasible only to 1e-4,
+# and so does not count.
+_ATTEMPTS: tuple[dict[str, object], ...] = (
+    {},
+    {"equilibrate_enable": False, "max_step_fraction": 0.9},
+    dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), 1e-6),
+)
+
+
+@dataclass(frozen=True)
+class AllowedWeights:
+    """The ledger's allowed set, for a cushion of 1."""
+
+    rules: Rules
+    assets: int
+
+    @property
+    def allowed_gross(self) -> float:
+        rules, bounds = self.rules, [self.rules.most_in_one * self.assets]
+        if rules.leverage and (
+            rules.cap_on == "gross" or (rules.cap_on == "net" and rules.long_only)
+        ):
+            bounds.append(rules.leverage)
+        return min(*bounds, 1.0 if rules.fully_invested and rules.long_only else np.inf)
+
+    @property
+    def gross(self) -> float:
+        return MOST_LEVERAGE if np.isinf(self.allowed_gross) else self.allowed_gross
+
+    def fit(self, weights: Floats) -> Floats:
+        """(rungs, assets) weights as the ledger would cut them."""
+        return constrain(weights, None, np.ones(len(weights)), self.rules)[0]
+
+    def rows(self) -> tuple[Any, Floats]:
+        """A and b of A·(π, |π|) ≤ b. When fully invested the first row is an equality, and when
+        long only there is no |π|."""
+        rules, eye = self.rules, sparse.identity(self.assets)
+        ones = sparse.coo_matrix(np.ones((1, self.assets)))
+        rows: list[tuple[Any, Any, float]] = [(ones, None, 1.0)] * rules.fully_invested
+        if rules.long_only:
+            rows += [(-eye, None, 0.0)] + [(ones, None, self.gross)] * (not rules.fully_invested)
+        else:
+            rows += [(eye, -eye, 0.0), (-eye, -eye, 0.0), (0 * ones, ones, self.gross)]
+        if rules.leverage and rules.cap_on == "net" and not rules.fully_invested:
+            rows += [(ones, None, rules.leverage), (-ones, None, rules.leverage)]
+        if rules.most_in_one < self.gross:
+            rows += [(eye, None, rules.most_in_one), (-eye, None, rules.most_in_one)]
+        blocks: Any = [list(row[: 1 if rules.long_only else 2]) for row in rows]
+        bounds = [np.full(left.shape[0], bound) for left, _, bound in rows]
+        return sparse.bmat(blocks, format="csc"), np.concatenate(bounds)
+
+
+class Program:
+    """The quadratic program, for any τ."""
+
+    def __init__(self, mean: Floats, curvature: Floats, limits: AllowedWeights) -> None:
+        self.mean, self.curvature, self.limits = mean, curvature, limits
+        self._matrix, self._bounds = limits.rows()
+        equalities = int(limits.rules.fully_invested)
+        self._cones = [clarabel.ZeroConeT(equalities)] * bool(equalities)
+        self._cones.append(clarabel.NonnegativeConeT(len(self._bounds) - equalities))
+        self._upper = sparse.csc_matrix(
+            np.pad(np.triu(curvature), (0, self._matrix.shape[1] - len(mean)))
+        )
+
+    def solve(self, tolerance: float) -> Floats:
+        if not tolerance and not self.limits.rules.fully_invested:
+            return np.zeros_like(self.mean)
+        linear = np.zeros(self._matrix.shape[1])
+        linear[: len(self.mean)] = -tolerance * self.mean
+        scale = float(np.abs(linear).max() or np.diag(self.curvature).min() or 1.0)
+        problem = self._upper / scale, linear / scale, self._matrix, self._bounds, self._cones
+        for attempt in _ATTEMPTS:
+            settings = clarabel.DefaultSettings()
+            for name, value in ({"verbose": False, "max_threads": 1} | attempt).items():
+                setattr(settings, name, value)
+            solution = clarabel.DefaultSolver(*problem, settings).solve()
+            if str(solution.status) == "Solved":
+                return self.limits.fit(np.array([solution.x[: len(self.mean)]]))[0]  # type: ignore[no-any-return]
+        raise EmvError(
+            "constrained_emv",
+            f"no efficient portfolio was found (the solver says {solution.status}).",
+            "Check the prices for a wrong value, or loosen the limits.",
+        )
+
+    def risk(self, weights: Floats) -> float:
+        return float(weights @ self.curvature @ weights / 2)
+
+
+def highest_mean_weights(mean: Floats, limits: AllowedWeights) -> Floats:
+    return Program(mean, np.zeros((len(mean),) * 2), limits).solve(1.0)
+
+
+def efficient_frontier(
+    mean: Floats, curvature: Floats, limits: AllowedWeights, *, shrunk: bool
+) -> Floats:
+    """(rungs, assets) weights, at the `LEVELS`.
+
+    A high enough τ would outweigh any shrinkage and buy the past's winner. So a `shrunk` ladder
+    ends at twice the τ that would use up the leverage.
+    """
+    program, top = Program(mean, curvature, limits), _HIGHEST_TOLERANCE
+    if shrunk:
+        size = np.abs(np.linalg.solve(curvature, mean)).sum()
+        top = min(top, 2 * limits.gross / max(size, 1e-12))
+    knots = _knots(program, top)
+    risks = np.array(list(map(program.risk, knots)))
+    heights = np.maximum.accumulate(np.sqrt(np.maximum(risks - risks[0], 0)))
+    return np.column_stack([np.interp(LEVELS * heights[-1], heights, each) for each in knots.T])
+
+
+def _knots(program: Program, top: float) -> Floats:
+    """The path is piecewise linear in τ. Split each stretch until its chord is efficient."""
+    solved = {tolerance: program.solve(tolerance) for tolerance in (0.0, top)}
+    stretches = [(0.0, top)]
+    while stretches and len(solved) < _MOST_SOLVES:
+        low, high = stretches.pop(0)
+        start, step = solved[low], solved[high] - solved[low]
+        if (gain := float(program.mean @ step)) <= 1e-9 * np.abs(program.mean).max():
+            continue
+        tolerance = (program.risk(solved[high]) - program.risk(start)) / gain
+        if not low < tolerance < high:
+            continue
+        # At this τ both ends are equally good, so the chord is best halfway.
+        solved[tolerance] = best = program.solve(tolerance)
+        chord = start + step / 2
+        loss = program.risk(chord) - program.risk(best) + tolerance * program.mean @ (best - chord)
+        if loss > _EFFICIENT * program.risk(best):
+            stretches += pairwise((low, tolerance, high))
+    return np.array([solved[tolerance] for tolerance in sorted(solved)])

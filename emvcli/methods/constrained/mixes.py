@@ -1,0 +1,83 @@
+"""What a planner would offer in the policy's place: the best constant mix, and a glide path."""
+
+from dataclasses import replace
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+
+from emvcli.arrays import Floats, Ints
+from emvcli.backtest.constraints import Rules
+from emvcli.backtest.histories import Histories
+from emvcli.backtest.policy import Policy
+from emvcli.market.resampling import long_block
+from emvcli.methods.base import PolicyContext, Trained, TrainingInputs
+from emvcli.methods.constrained.frontier import LEVELS
+from emvcli.methods.constrained.learner import FrontierLearner
+from emvcli.methods.constrained.solver import EfficientFrontiers, ReturnSample
+from emvcli.methods.fixed_weights import gliding
+
+# Shares of the risk of the riskiest efficient mix.
+_GLIDE, _CANDIDATES = np.array([0.9, 0.35]), np.linspace(0, 1, 21)
+_STRIDE = 2  # of the first look over the candidates
+_PERIODS_TRIED, _FEWEST_HISTORIES, _MOST_HISTORIES = 240_000, 200, 5000
+
+
+class _Mixes(FrontierLearner):
+    proportional: ClassVar[bool] = True
+
+    def policy_size(self, stocks: int, periods: int) -> int:
+        return 2 * stocks
+
+    def policy(self, context: PolicyContext) -> Policy:
+        first, last = (np.array([one[end] for one in context.learnt]) for end in ("first", "last"))
+        return gliding(first, last, context.goal.periods)
+
+
+def _efficient(market: ReturnSample, rules: Rules, levels: Floats) -> Floats:
+    """(levels, assets) The ledger, and not the mix, keeps to a floor."""
+    frontier = EfficientFrontiers.of(market, replace(rules, floor=None)).weights[0]
+    return np.column_stack([np.interp(levels, LEVELS, weights) for weights in frontier.T])
+
+
+class GlidePath(_Mixes):
+    """From a risky efficient mix to a cautious one, by equal steps and with no borrowing."""
+
+    def train(self, inputs: TrainingInputs) -> Trained:
+        market, record = self.estimate(inputs)
+        rules = replace(inputs.rules, leverage=min(inputs.rules.leverage or 1, 1), cap_on="gross")
+        first, last = _efficient(market, rules, _GLIDE)
+        return replace(record, parameters={"first": first, "last": last})
+
+
+class BestMix(_Mixes):
+    """The efficient mix that meets the aim most often, on histories from the training window.
+
+    Of those that tie, the one with the highest median.
+    """
+
+    trains_on_ledger: ClassVar[bool] = True
+
+    def train(self, inputs: TrainingInputs) -> Trained:
+        market, record = self.estimate(inputs)
+        mixes, goal = _efficient(market, inputs.rules, _CANDIDATES), inputs.goal
+        count = int(np.clip(_PERIODS_TRIED // goal.periods, _FEWEST_HISTORIES, _MOST_HISTORIES))
+        entropy = int(inputs.rng.integers(2**63))
+        block = long_block(inputs.market.window, goal.period_years)
+        histories = Histories.of(
+            inputs.market, count, lambda at: np.random.default_rng([entropy, at]), block, goal.money
+        )
+
+        @cache
+        def merit(mix: int) -> tuple[float, float]:
+            outcomes = histories.mixed(mixes[mix, :, None]).trade(_all_in, Rules())
+            return outcomes.reached(goal.aim).mean(), float(np.median(outcomes.terminal))
+
+        near = max(range(0, len(mixes), _STRIDE), key=merit)
+        around = range(max(near - _STRIDE + 1, 0), min(near + _STRIDE, len(mixes)))
+        best = mixes[max(around, key=merit)]
+        return replace(record, parameters={"first": best, "last": best})
+
+
+def _all_in(_: Ints) -> Policy:
+    return lambda seen: seen.wealth[:, None]

@@ -1,0 +1,209 @@
+"""From sampled returns and the rules to a table of the policy, and the w that meets the target."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.backtest.constraints import Rules
+from emvcli.market.rates import Rates
+from emvcli.methods.base import Goal, Parameters
+from emvcli.methods.constrained.cash_flows import CashFlowSchedule
+from emvcli.methods.constrained.frontier import LEVELS, AllowedWeights, efficient_frontier
+from emvcli.methods.constrained.objectives import Objective
+from emvcli.methods.constrained.trading import frontier_shares
+from emvcli.methods.constrained.transitions import WealthGrid
+from emvcli.methods.constrained.value_function import PolicyTable, Problem, improve
+from emvcli.methods.multiplier_search import PLATEAU, least_with_mean
+
+STEP, LOWEST_LOG, HIGHEST_LOG = 0.005, -6.0, 1.5
+_FRONTIERS, _DOUBLINGS = 10, 8
+# With flows the grid goes this much higher, since money that is not spent may grow for decades.
+_SURPLUS_LOG = 1.5
+_STEADY = 1e-12  # a cash rate that varies by less is known
+
+
+@dataclass(frozen=True)
+class ReturnSample:
+    """What the samples say of one period."""
+
+    samples: Floats  # (rows, assets) discounted returns, all equally likely
+    penalty: Floats | None = None  # its shape, in units of the mean second moment
+    shrunk: bool = False
+    rates: Rates | None = None  # for an account in money
+
+    @cached_property
+    def mean(self) -> Floats:
+        return np.asarray(self.samples.mean(axis=0))
+
+    @cached_property
+    def curvature(self) -> Floats:
+        """S, with the penalty."""
+        moment = self.samples.T @ self.samples / len(self.samples)
+        if self.penalty is None:
+            return moment
+        return np.asarray(moment + self.penalty * (np.trace(moment) or 1.0) / len(moment))
+
+
+@dataclass(frozen=True)
+class EfficientFrontiers:
+    """`max_weight` is a share of wealth, and so a larger share of the cushion near a floor. Those
+    two together take a ladder for each of several such `bounds`; anything else takes one."""
+
+    weights: Floats  # (ladders, rungs, assets)
+    bounds: Floats  # (ladders,) multiples of max_weight
+    limits: AllowedWeights  # the loosest ladder's
+    floor: float
+
+    @classmethod
+    def of(cls, market: ReturnSample, rules: Rules) -> "EfficientFrontiers":
+        floor, assets = rules.floor or 0.0, len(market.mean)
+        plain, bounds = replace(rules, floor=None), np.ones(1)
+        if floor and rules.max_weight:
+            loose = AllowedWeights(replace(plain, max_weight=None), assets)
+            if (room := min(loose.rules.most_in_one, loose.gross) / rules.max_weight) > 1:
+                bounds = np.geomspace(1, room, _FRONTIERS)
+        most = (rules.max_weight and rules.max_weight * bound for bound in bounds)
+        limits = [AllowedWeights(replace(plain, max_weight=each), assets) for each in most]
+        frontiers = [
+            efficient_frontier(market.mean, market.curvature, one, shrunk=market.shrunk)
+            for one in limits
+        ]
+        return cls(np.array(frontiers), bounds, limits[-1], floor)
+
+
+@dataclass(frozen=True)
+class ConstrainedSolution:
+    """With no flows, scaling the cushion scales the outcome, so one table serves every w."""
+
+    frontiers: EfficientFrontiers
+    schedule: CashFlowSchedule
+    grid: WealthGrid
+    table: PolicyTable
+    scale: float  # the cushion at s = 1, which is w less the floor
+    guard: Parameters = field(default_factory=dict)  # see `_guard`
+
+    @cached_property
+    def terminal_frontier(self) -> tuple[Floats, Floats]:
+        """The terminal mean and sd for the w that starts it at each node."""
+        return self._means, self.schedule.start / self.grid.nodes * self.table.sd
+
+    @property
+    def _means(self) -> Floats:
+        return self.schedule.floor + self.schedule.start / self.grid.nodes * self.table.mean
+
+    def aimed_at(self, target: float) -> "ConstrainedSolution":
+        """With the least w whose mean is the target or, failing that, nearly the best."""
+        means = self._means
+        wanted = target - 1e-9 if means.max() >= target - 1e-9 else means.max() * (1 - PLATEAU)
+        node = int(np.flatnonzero(means >= wanted)[-1])
+        start = self.grid.nodes[node]
+        if node + 1 < len(means):
+            start = np.interp(wanted, means[[node + 1, node]], self.grid.nodes[[node + 1, node]])
+        return replace(self, scale=float(self.schedule.start / start))
+
+    @property
+    def mean(self) -> float:
+        return self._at_the_start(self._means)
+
+    def moments(self) -> tuple[float, float]:
+        return self.mean, self._at_the_start(self.terminal_frontier[1])
+
+    def odds(self) -> float | None:
+        if self.table.reached is None:
+            return None
+        return max(self._at_the_start(self.table.reached), 0.0)
+
+    def _at_the_start(self, by_node: Floats) -> float:
+        return float(np.interp(self.schedule.start / self.scale, self.grid.nodes, by_node))
+
+    def parameters(self) -> Parameters:
+        """The table is saved without the nodes at either end that repeat their neighbour."""
+        levels = self.table.levels.astype(np.float16)
+        changes = np.flatnonzero((levels[:, 1:] != levels[:, :-1]).any(axis=0))
+        first, last = (changes[0], changes[-1] + 1) if changes.size else (0, 1)
+        floor, grid = self.frontiers.floor, self.grid
+        return self.guard | {
+            "ladders": self.frontiers.weights,
+            "bounds": self.frontiers.bounds,
+            "rung_levels": LEVELS,
+            "table": levels[:, first : last + 1],
+            "step": np.array(grid.step),
+            "first_cushion": np.array(self.scale * grid.nodes[first]),
+            "floor": np.array(floor),
+            "multiplier": np.array(self.schedule.floor + self.scale),
+        }
+
+
+def solve(
+    market: ReturnSample, rules: Rules, goal: Goal, objective: Objective, temperature: float = 0.0
+) -> ConstrainedSolution:
+    frontiers = EfficientFrontiers.of(market, rules)
+    schedule = CashFlowSchedule.of(goal, frontiers.floor, market.rates, odds=not objective.smooth)
+    growth = schedule.growth(market.samples @ frontiers.weights.reshape(-1, len(market.mean)).T)
+    scale = max(schedule.aim - schedule.floor, 1e-9)
+
+    # The grid closes in where wealth cannot move far, and grows finer for a target that is near.
+    gap, spread = float(np.log(scale / schedule.start)), float(growth.std(axis=0).max())
+    if schedule.flows is not None or gap < 0:
+        gap = max(abs(gap), 1.0)
+    reach = np.abs(growth.mean(axis=0) - 1).max() * goal.periods + 4 * spread * goal.periods**0.5
+    zoom = float(np.clip(max(reach, gap), 1e-4, 1))
+    wanted = (
+        gap / 20
+        if objective.smooth
+        else min(gap / 30, spread / (12 if schedule.flows is None else 8))
+    )
+    step = float(np.clip(wanted, zoom * STEP / 4, zoom * STEP))
+
+    def at(step: float, scale: float) -> ConstrainedSolution:
+        start, size = np.log(schedule.start / scale), np.log(schedule.size / scale)
+        lowest, highest = (
+            min(zoom * LOWEST_LOG, start - 3 * zoom),
+            zoom * HIGHEST_LOG + max(size, 0),
+        )
+        if schedule.flows is not None:
+            spent = schedule.flows.min() < 0
+            lowest = min(size + LOWEST_LOG, start - 1) if spent else min(start, 0) + LOWEST_LOG / 2
+            highest += _SURPLUS_LOG
+        grid = WealthGrid.spanning(step, lowest, highest)
+        blend = None
+        if len(frontiers.bounds) > 1:
+            blend = frontier_shares(frontiers.bounds, frontiers.floor, scale * grid.nodes).T
+        flows = None if schedule.flows is None else schedule.flows / scale
+        safe = schedule.safe(scale, goal.periods) / scale
+        problem = Problem(
+            growth, LEVELS, grid, goal.periods, objective, temperature, blend, flows, safe
+        )
+        return ConstrainedSolution(frontiers, schedule, grid, improve(problem), scale)
+
+    if not objective.smooth:
+        # The critic counts a cell's share of a step as won, so the goal lies a whole step under
+        # node 0. Wealth in between is safe already, and trades as node 0 does.
+        solution = at(step, scale * np.exp(step))
+        levels, zero = solution.table.levels, -solution.grid.first
+        if schedule.flows is None and (schedule.cash_growth == 1).all():
+            levels[:, zero - 1] = levels[:, zero]
+        elif np.ptp(schedule.cash_growth) < _STEADY and not rules.fully_invested:
+            return replace(solution, guard=_guard(schedule, market, goal))
+        return solution
+    if schedule.flows is not None:
+        # Flows break the scaling, so w is searched for, on a coarse grid.
+        scales = (scale * 2**doubling for doubling in range(_DOUBLINGS + 1))
+        found = least_with_mean(lambda scale: at(4 * step, scale).mean, schedule.aim, scales, 1e-4)
+        return at(step, found.value)
+    # Several ladders break the scaling, so there w is found on a coarse grid first.
+    for _ in range(4 if len(frontiers.bounds) > 1 else 0):
+        scale = at(4 * step, scale).aimed_at(schedule.aim).scale
+    return at(step, scale).aimed_at(schedule.aim)
+
+
+def _guard(schedule: CashFlowSchedule, market: ReturnSample, goal: Goal) -> Parameters:
+    """Flows and interest move wealth between the nodes, where the critic mistakes rounding for
+    risk. So a goal that cash is sure to meet is kept exactly: only the surplus may be lost."""
+    cushion = max((goal.money.aim if goal.money else goal.target) - schedule.floor, 0.0)
+    return {
+        "safe": schedule.safe(cushion, goal.periods),
+        "extremes": np.abs(market.samples).max(axis=0),
+    }

@@ -1,0 +1,119 @@
+"""One period's expectation on a grid of log wealth, where it is a convolution."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from scipy import fft
+
+from emvcli.arrays import Floats, Ints
+
+# A period that leaves less of the cushion than this counts as closing the account.
+_LEAST_GROWTH = 0.02
+
+
+@dataclass(frozen=True)
+class WealthGrid:
+    """Node i is the scaled cushion e^{i·step}, so node 0 is exactly 1."""
+
+    step: float
+    first: int
+    last: int
+
+    @classmethod
+    def spanning(cls, step: float, lowest_log: float, highest_log: float) -> "WealthGrid":
+        return cls(step, int(lowest_log / step), int(highest_log / step))
+
+    @cached_property
+    def nodes(self) -> Floats:
+        return np.exp(self.step * np.arange(self.first, self.last + 1, dtype=np.float64))
+
+
+def parabola_weights(
+    at: Floats, left: Floats | float, middle: Floats | float, right: Floats | float
+) -> Floats:
+    """(3, ...) Lagrange's weights on three points, which are exact for a quadratic."""
+    return np.array(
+        [
+            (at - middle) * (at - right) / ((left - middle) * (left - right)),
+            (at - left) * (at - right) / ((middle - left) * (middle - right)),
+            (at - left) * (at - middle) / ((right - left) * (right - middle)),
+        ]
+    )
+
+
+class TransitionKernel:
+    """Each sampled move is split among nodes: three for a `smooth` critic, which keeps its mean and
+    its variance, and otherwise two, which keeps its mean and never overshoots."""
+
+    def __init__(self, growth: Floats, grid: WealthGrid, *, smooth: bool) -> None:
+        """`growth` is (samples, rungs), and its rows are equally likely."""
+        self._grid, (samples, portfolios) = grid, growth.shape
+        alive = growth > _LEAST_GROWTH
+        lost = np.where(alive, 0.0, growth)
+        self._closing = np.column_stack([(~alive).mean(0), lost.mean(0), (lost**2).mean(0)])
+
+        starts, shares = _split(np.where(alive, growth, 1.0), grid.step, smooth)
+        lowest, highest = min(int(starts.min()), 0), max(int(starts.max()) + len(shares), 1)
+        width = highest - lowest
+        cells = (starts - lowest + width * np.arange(portfolios)).ravel()
+        kernels = sum(
+            np.bincount(cells + offset, (share * alive).ravel(), portfolios * width)
+            for offset, share in enumerate(shares)
+        )
+        self._below = np.exp(grid.step * np.arange(lowest, 0))
+        self._above = np.exp(grid.step * np.arange(1, highest))
+        self._size = fft.next_fast_len(len(grid.nodes) + width, real=True)
+        self._spectra = np.conj(
+            fft.rfft(np.reshape(kernels, (portfolios, width)) / samples, self._size)
+        )
+        self._powers = grid.nodes ** np.arange(3)[:, None]
+
+    def expect(self, values: Floats, closed: tuple[float, float, float], power: int) -> Floats:
+        """(rungs, nodes) the mean of `values` one period on.
+
+        A closed account is worth the polynomial `closed` in s. Off the grid, values tend to
+        that below, and grow as s to the `power` above.
+        """
+        shape = polyval(self._grid.nodes[0] * np.append(self._below, 1), closed)
+        below = shape[:-1] + (values[0] - shape[-1]) * self._below ** (1 if closed[1] else 2)
+        padded = np.concatenate([below, values, values[-1] * self._above**power])
+        means = fft.irfft(self._spectra * fft.rfft(padded, self._size), self._size)
+        means = means[:, : len(values)]
+        if self._closing.any():
+            means += (self._closing * closed) @ self._powers
+        return np.asarray(means)
+
+
+def _split(growth: Floats, step: float, smooth: bool) -> tuple[Ints, Floats]:
+    """Each move's first node, and the (2 or 3, ...) shares of that and the next."""
+    position, ratio = np.log(growth) / step, np.exp(step)
+    nearest = np.rint(position) if smooth else np.floor(position)
+    over = growth * np.exp(-step * nearest)
+    if smooth:
+        return nearest.astype(np.int64) - 1, parabola_weights(over, 1 / ratio, 1.0, ratio)
+    upper = (over - 1) / (ratio - 1)
+    return nearest.astype(np.int64), np.array([1 - upper, upper])
+
+
+class Arrival:
+    """A flow moves every node by one amount. If it cannot be paid, it closes the account."""
+
+    def __init__(self, grid: WealthGrid, flow: float, *, smooth: bool) -> None:
+        nodes = grid.nodes
+        self._after = nodes + flow
+        self._closed = np.flatnonzero(self._after < nodes[0])
+        lower = np.clip(np.searchsorted(nodes, self._after) - 1, 0, len(nodes) - 2 - smooth)
+        self._nodes = lower + np.arange(2 + smooth)[:, None]
+        if smooth:
+            self._weights = parabola_weights(self._after, *nodes[self._nodes])
+        else:
+            upper = (self._after - nodes[lower]) / (nodes[lower + 1] - nodes[lower])
+            self._weights = np.clip([1 - upper, upper], 0, 1)
+
+    def before(self, values: Floats, closed: tuple[float, float, float]) -> Floats:
+        """Each node's value just before the flow, from those just after it."""
+        moved = (values[self._nodes] * self._weights).sum(axis=0)
+        moved[self._closed] = polyval(np.maximum(self._after[self._closed], 0), closed)
+        return np.asarray(moved)

@@ -1,0 +1,1 @@
+"""`emv allocate`: today's positions and orders, from a saved policy."""

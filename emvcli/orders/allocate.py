@@ -1,0 +1,250 @@
+"""Today's positions, from a run's saved policy through the backtest's own trading code.
+
+It works from the manifest, and not from a fresh plan, so the price file may have grown or been
+adjusted since training.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from emvcli.backtest.trading import trade_today
+from emvcli.config.schema import Config, Data
+from emvcli.config.validation import placed_in
+from emvcli.engine.fits import Fits
+from emvcli.engine.saved_run import SavedRun, open_run, outdated
+from emvcli.errors import InputError, SettingError, amount, listing, suggest
+from emvcli.experiment.data.files import locate_data, search_path
+from emvcli.experiment.data.inputs import needs_index, read_inputs
+from emvcli.experiment.design.goal import make_goal
+from emvcli.experiment.design.random_streams import Purpose, stream
+from emvcli.market.readers.holdings.positions import read_holdings
+from emvcli.market.readers.names import ticker_key
+from emvcli.methods.base import Goal, PolicyContext
+from emvcli.orders.latest_prices import LatestPrices, read_latest_prices
+from emvcli.orders.order_list import Allocation, Position
+from emvcli.orders.updated_odds import updated_odds
+from emvcli.store.bundles import Bundle, load_bundle
+from emvcli.store.manifest import Manifest, ResultEntry
+from emvcli.store.records import training_warnings
+
+_SLACK = 1.001  # for a wealth that was rounded
+
+
+@dataclass(frozen=True)
+class Account:
+    wealth: float
+    start_wealth: float | None = None  # by default the plan starts now
+    holdings: Path | None = None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which result to trade, and on what prices. None is the first, or the run's own."""
+
+    method: str | None = None
+    leverage: str | None = None
+    seed: int = 0
+    prices: Path | None = None
+    as_of: date | None = None
+
+
+def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
+    folder, (manifest, document, config) = run.folder, open_run(run)
+    if (data := config.data) is None:
+        raise InputError(
+            folder, "a simulated market has nothing to buy.", "Use a run on real prices."
+        )
+    entry = _entry(manifest, config, choice)
+    method, tickers = config.methods[entry.method], _tickers(manifest, config, entry, choice.seed)
+    if choice.prices is not None:  # the run's own file may have held returns
+        data = data.model_copy(
+            update={"prices": str(choice.prices.resolve()), "kind": None, "percent": False}
+        )
+    with placed_in(document):
+        roles: tuple[str, ...] = (
+            ("prices",) if method.replayable else ("prices", "factors", "index")
+        )
+        roles += ("inflation",) if config.in_money else ()
+        files = locate_data(data, search_path(run.data, document.folders), roles)
+    inputs = read_inputs(data, files, needs_index([method]), stored=True)
+    now = read_latest_prices(manifest, config, inputs, method, tickers, choice.as_of)
+
+    goal = make_goal(
+        config, manifest.periods, manifest.period_years, manifest.experiment.training_rates
+    )
+    # One discounted dollar of the backtest is this many of today's.
+    start = _start_wealth(account, goal)
+    unit = account.wealth if start is None else start * now.growth
+    real = now.growth / now.price_level if goal.in_todays_money else 1.0
+    held, warnings = _held(account.holdings, data, now)
+    holdings_value = sum(held.values())
+    holdings = np.array([held.pop(ticker_key(ticker), 0.0) for ticker in tickers])
+    saved = _saved(folder, manifest, entry, choice.seed, now.elapsed)
+    actions = stream(config.random_state, Purpose.ACTIONS, choice.seed)
+    context = PolicyContext(
+        goal,
+        [policy.arrays for policy in saved],
+        len(now.panel.returns),
+        tickers,
+        lambda seed: actions,
+        closes=now.closes,
+    )
+    try:
+        note = method.check(now.panel, manifest.experiment.tickers, tickers)
+    except SettingError as error:
+        raise InputError(entry.method, error.problem, error.fix) from error
+    rules = config.rules(method, entry.leverage, goal.period_years)
+    # What is held outside the run's stocks is sold first, and its fee leaves less to invest.
+    wealth = account.wealth - rules.costs.trade * sum(map(abs, held.values()))
+    policy, period = method.policy(context), min(now.elapsed, goal.periods - 1)
+    trade = trade_today(policy, rules, now.panel, period, wealth / unit, holdings / unit, real)
+    odds = None
+    if goal.in_todays_money and method.replayable and now.elapsed < goal.periods:
+        opened = document, manifest, config, run.data
+        odds, doubts = updated_odds(*opened, choice.seed, policy, rules, now, wealth / unit)
+        warnings += doubts
+
+    targets = zip(tickers, (unit * trade.positions[0]).tolist(), holdings.tolist(), strict=True)
+    lines = [*targets, *((ticker, 0.0, dollars) for ticker, dollars in held.items())]
+    untraded = [
+        t for t, tradable in zip(tickers, now.panel.tradable[-1], strict=True) if not tradable
+    ]
+    warnings += [
+        *now.warnings,
+        *inputs.doubts,
+        *_cautions(manifest, config, account, now, choice.seed),
+    ]
+    warnings += outdated(folder, manifest, config, [entry.method])
+    if untraded:
+        warnings.append(f"No price on {now.day}, so no new position: {listing(untraded)}.")
+    if held:
+        warnings.append(f"Not among the run's stocks, and so sold: {listing(held)}.")
+    warnings += [f"{entry.method}: {note}"] if note else []
+    reasons = (
+        *training_warnings([policy.facts for policy in saved], entry.leverage),
+        *+context.fallbacks,
+    )
+    warnings += [f"{entry.method}, {reason}." for reason in reasons]
+    return Allocation(
+        experiment=manifest.title,
+        method=entry.method,
+        cap=entry.leverage,
+        as_of=str(now.day),
+        wealth=account.wealth,
+        target_wealth=(goal.money.aim if goal.money else goal.target) * unit / real,
+        periods_left=max(goal.periods - now.elapsed, 0),
+        capped=bool(trade.capped[0]),
+        positions=[Position(ticker, now.price(ticker), *dollars) for ticker, *dollars in lines],
+        fee_rate=rules.costs.trade,
+        alerts=_alerts(account, holdings_value, goal.periods - now.elapsed),
+        warnings=warnings,
+        odds=odds,
+        market=manifest.experiment.market,
+    )
+
+
+def _start_wealth(account: Account, goal: Goal) -> float | None:
+    """The money that the ledger's dollar stood for at the start, if that is known."""
+    if (money := goal.money) is None or not (money.real or money.has_flows):
+        return account.start_wealth or (money.unit if money else None)
+    if account.start_wealth not in (None, money.start * money.unit):
+        raise InputError(
+            "--start-wealth",
+            f"the run started with {amount(money.start * money.unit)}, and its goal is in money.",
+            "Leave the flag out: --wealth alone says how the account stands.",
+        )
+    return money.unit
+
+
+def _entry(manifest: Manifest, config: Config, choice: Choice) -> ResultEntry:
+    usable = [entry for entry in manifest.results if not config.methods[entry.method].trades_index]
+    names = list(dict.fromkeys(entry.method for entry in usable))
+    name = choice.method or next(iter(names), "")
+    if name not in names:
+        raise InputError(
+            "--method", f"the run has no method {name} that holds stocks.", suggest(name, names)
+        )
+    by_cap = {str(entry.leverage).lower(): entry for entry in usable if entry.method == name}
+    if choice.leverage is None:
+        return next(iter(by_cap.values()))
+    try:
+        return by_cap[
+            "none" if choice.leverage.lower() in ("none", "null") else str(float(choice.leverage))
+        ]
+    except (KeyError, ValueError):
+        raise InputError(
+            "--leverage",
+            f"{name} has no cap of {choice.leverage}.",
+            f"Choose from: {listing(by_cap)}.",
+        ) from None
+
+
+def _tickers(manifest: Manifest, config: Config, entry: ResultEntry, seed: int) -> list[str]:
+    seeds = manifest.experiment.test_seeds[: config.methods[entry.method].seeds]
+    if seed >= len(seeds):
+        raise InputError(
+            "--seed", f"there is no seed {seed}.", f"Choose from 0 to {len(seeds) - 1}."
+        )
+    return seeds[seed]
+
+
+def _saved(
+    folder: Path, manifest: Manifest, entry: ResultEntry, seed: int, elapsed: int
+) -> list[Bundle]:
+    fits = Fits((fit.start, folder / fit.policy) for fit in manifest.fits(entry))
+    files = fits.chosen(elapsed, [seed])
+    if not all(file.exists() for file in files):
+        raise InputError(
+            folder, f"{entry.method} has not been trained.", f"Run emv train {folder}."
+        )
+    return [load_bundle(file) for file in files]
+
+
+def _held(path: Path | None, data: Data, now: LatestPrices) -> tuple[dict[str, float], list[str]]:
+    """Dollars by `ticker_key`, and the file's warnings."""
+    if path is None:
+        return {}, []
+    holdings = read_holdings(path, data, now.prices)
+    dollars: dict[str, float] = {}
+    for ticker, size in holdings.amounts.items():
+        price = now.price(ticker) if holdings.in_shares else 1.0
+        if price is None:
+            raise InputError(
+                path,
+                f"there is no price for {ticker}, so its shares have no value.",
+                "Give the holdings in a column named dollars."
+                if now.from_returns
+                else "Give its prices with --prices, or take it out of the file and of --wealth.",
+            )
+        dollars[ticker_key(ticker)] = dollars.get(ticker_key(ticker), 0.0) + size * price
+    return dollars, holdings.warnings
+
+
+def _alerts(account: Account, holdings_value: float, periods_left: int) -> list[str]:
+    alerts = {
+        "The horizon has passed, so these orders aim at nothing: train again.": periods_left <= 0,
+        f"The holdings are worth {holdings_value:,.0f}, more than the --wealth of"
+        f" {account.wealth:,.0f}, so the account is taken to owe the difference. If it does not,"
+        " correct --wealth.": holdings_value > _SLACK * account.wealth,
+    }
+    return [alert for alert, applies in alerts.items() if applies]
+
+
+def _cautions(
+    manifest: Manifest, config: Config, account: Account, now: LatestPrices, seed: int
+) -> Sequence[str]:
+    seeds = len(manifest.experiment.test_seeds)
+    cautions = {
+        f"{now.elapsed} of the {manifest.periods} periods have passed, and without --start-wealth"
+        " the account is taken to have earned just the cash rate in them.": (
+            account.start_wealth is None and now.elapsed > 0 and not config.in_money
+        ),
+        f"These are the stocks of seed {seed} of {seeds}, a random draw. To choose your own, list"
+        " them under stocks in the config.": seeds > 1,
+        f"The backtest filled such orders {config.delay} closes later.": config.delay > 0,
+    }
+    return [caution for caution, applies in cautions.items() if applies]

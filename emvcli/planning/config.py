@@ -1,0 +1,174 @@
+"""From a plan's flags, its config or both, to a whole config."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import PurePath
+from typing import Any
+
+from emvcli.config.loading import Document
+from emvcli.errors import InputError
+from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
+from emvcli.settings import rate_or_file
+
+_EXAMPLE = "emv plan --wealth 50000 --save 500 --years 20 --goal 300000"
+_LEAD = "constrained_emv"
+_RIVALS, _SHARED = ("best_mix", "glide_path"), {"shrinkage", "expected_returns"}
+
+
+@dataclass(frozen=True)
+class PlanOverrides:
+    """Each is as its flag says, and takes the place of what a config says."""
+
+    wealth: float | None = None
+    save: float | None = None
+    spend: float | None = None
+    years: float | None = None
+    goal: float | None = None
+    prices: str | None = None
+    cash: float | str | None = None
+    inflation: float | str | None = None
+
+
+def plan_document(
+    document: Document | None,
+    flags: PlanOverrides,
+    edit: Callable[[Document], object] | None = None,
+) -> Document:
+    """With the wish, any further `edit`, a plan's defaults, its policy first and its two rivals."""
+    if document is None:
+        if edit is None:
+            _check_enough(flags)
+        document = Document("emv plan", {"name": _name(flags)}, [])
+    _assign(document, flags)
+    if edit is not None:
+        edit(document)
+    tree = document.tree
+    _check_kind(document)
+    _default(tree, {"long_only": True, "leverage": 1.0, "wealth": 0 if tree.get("flows") else None})
+    if tree.get("market") is None and isinstance(data := tree.setdefault("data", {}), dict):
+        _default(data, {"prices": SAMPLE_FUNDS})
+        if isinstance(data["prices"], str) and data["prices"] == SAMPLE_FUNDS:
+            _default(data, {"factors": None if "cash_rate" in data else SAMPLE})
+            _default(data, {"inflation": None if "inflation" in tree else SAMPLE})
+            if "horizon" in tree and not tree.get("train"):
+                _default(tree, {"start": date.today()})
+    _add_methods(document)
+    return document
+
+
+def _default(tree: dict[str, Any], values: dict[str, Any]) -> None:
+    tree |= {key: value for key, value in values.items() if key not in tree and value is not None}
+
+
+def _check_enough(flags: PlanOverrides) -> None:
+    lacking = {
+        "--years": flags.years is None,
+        "--wealth or --save": flags.wealth is None and not flags.save,
+        "--goal or --spend": flags.goal is None and not flags.spend,
+    }
+    if missing := [flag for flag, lacks in lacking.items() if lacks]:
+        raise InputError(
+            "emv plan", f"it needs {', and '.join(missing)}.", f"Give a config, or try: {_EXAMPLE}"
+        )
+
+
+def _name(flags: PlanOverrides) -> str:
+    """So that trying other figures leaves an earlier plan as it is."""
+    figures = {"": flags.wealth, "save": flags.save, "spend": flags.spend, "years": flags.years}
+    words = [
+        f"{name}-{value:.15g}" for name, value in (figures | {"goal": flags.goal}).items() if value
+    ]
+    market = [PurePath(flags.prices).stem] if isinstance(flags.prices, str) else []
+    return "-".join(["plan", *market, *(word.removeprefix("-") for word in words)])
+
+
+def _assign(document: Document, flags: PlanOverrides) -> None:
+    for key, flag in (("wealth", "wealth"), ("horizon", "years"), ("goal", "goal")):
+        if (value := getattr(flags, flag)) is not None:
+            document.assign((key,), value, f"--{flag}")
+    if flags.prices is not None:
+        document.assign(("data", "prices"), flags.prices, "--prices")
+    for flag, rate, file in (
+        ("cash", ("data", "cash_rate"), ("data", "factors")),
+        ("inflation", ("inflation",), ("data", "inflation")),
+    ):
+        if (value := rate_or_file(getattr(flags, flag))) is not None:
+            used, unused = (rate, file) if isinstance(value, float | int) else (file, rate)
+            document.assign(used, value, f"--{flag}")
+            holder = document.tree.get("data") if len(unused) > 1 else document.tree
+            if isinstance(holder, dict):
+                holder.pop(unused[-1], None)
+    if flags.save is not None or flags.spend is not None:
+        if document.tree.get("flows"):
+            raise InputError(
+                document.place(("flows",)),
+                "the config has flows, and so does --save or --spend.",
+                "Change the config's, or set them all with --set flows=[...].",
+            )
+        amounts = (flags.save or 0, -(flags.spend or 0))
+        flows = [{"amount": amount, "every": "month"} for amount in amounts if amount]
+        document.assign(("flows",), flows, "--save or --spend")
+
+
+def _check_kind(document: Document) -> None:
+    tree = document.tree
+    for key, wrong, problem, fix in (
+        (
+            "target",
+            tree.get("target") is not None and tree.get("goal") is None,
+            "a plan aims at money, and a target is a multiple over cash.",
+            "Give wealth and goal in its place, or use emv run.",
+        ),
+        ("grid", "grid" in tree, "a plan is one run.", "Remove grid, or use emv run."),
+        (
+            "stocks",
+            isinstance(tree.get("stocks"), int),
+            "a plan needs its funds named, and this draws them at random.",
+            "List them, or remove stocks.",
+        ),
+        (
+            "wealth",
+            tree.get("wealth") is None and not tree.get("flows"),
+            "it is missing.",
+            "Add it, as wealth: 50000.",
+        ),
+        (
+            "horizon",
+            not any(tree.get(key) is not None for key in ("horizon", "test", "market")),
+            "it is missing.",
+            "Add it, as horizon: 20 for twenty years, or give --years.",
+        ),
+    ):
+        if wrong:
+            raise InputError(document.place((key,)), problem, fix)
+
+
+def _add_methods(document: Document) -> None:
+    """The rivals are told to expect what the policy is, since they are scored on that.
+
+    A key that the user gave a rival stands. In a run folder all of its keys were filled in.
+    """
+    own = document.tree.get("methods") or {}
+    if not isinstance(own, dict):
+        return
+    leads = (
+        n for n, keys in own.items() if isinstance(keys, dict) and keys.get("kind", n) == _LEAD
+    )
+    lead = next(leads, _LEAD)
+    policy = own[lead] if isinstance(own.get(lead), dict) else {}
+    for name in (lead, *_RIVALS):
+        kind = _LEAD if name == lead else name
+        if isinstance(keys := own.get(name), dict) and keys.get("kind", name) != kind:
+            raise InputError(
+                document.place(("methods", name)),
+                "a plan keeps this name for a method of its own.",
+                "Rename it.",
+            )
+    methods: dict[str, Any] = {lead: policy} | {name: {} for name in _RIVALS}
+    methods |= {name: keys for name, keys in own.items() if keys is not None}
+    shared = {key: policy[key] for key in _SHARED & set(policy)}
+    for name, keys in methods.items():
+        if isinstance(keys, dict) and keys.get("kind", name) in _RIVALS:
+            methods[name] = keys | shared if document.run else shared | keys
+    document.tree["methods"] = methods

@@ -1,0 +1,197 @@
+"""Train a plan, replay it, and find what it would take."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from emvcli.arrays import Floats, evenly_spaced
+from emvcli.backtest.costs import FREE
+from emvcli.backtest.trading import trade_today
+from emvcli.config.loading import Document
+from emvcli.config.schema import Config
+from emvcli.engine import runner
+from emvcli.engine.preparation import Request, prepare_runs
+from emvcli.engine.prepared_run import PreparedRun
+from emvcli.engine.saved_run import ReopenedRun
+from emvcli.errors import InputError
+from emvcli.experiment.design.goal import make_goal
+from emvcli.experiment.design.random_streams import Purpose, stream
+from emvcli.market.panel import Panel
+from emvcli.market.rates import Rates
+from emvcli.methods.base import Goal, Parameters, PolicyContext, TrainingInputs
+from emvcli.methods.constrained.method import ConstrainedEmv
+from emvcli.planning.parameters import PlanParameter, plan_parameters
+from emvcli.planning.search import needed
+from emvcli.progress import Monitor
+from emvcli.store.bundles import load_bundle
+from emvcli.store.manifest import is_run, read_manifest
+from emvcli.store.records import RunRecord
+from emvcli.stress_tests.odds import Odds, assess, short_history
+from emvcli.stress_tests.replay import Replay, StressOptions, replayable, replays, rows_of
+from emvcli.stress_tests.statistics import Row
+
+_OWN = ("policy", "best_mix", "glide_path")
+FAN = (5, 25, 50, 75, 95)
+_MOST_FUND_PERIODS = 50_000
+_FAN_CLOSES, _CURVE_POINTS = 61, 6
+
+
+@dataclass(frozen=True)
+class Remedy:
+    parameter: PlanParameter
+    value: float | None
+    tried: dict[float, float]  # the odds, by the lever's value
+
+
+@dataclass(frozen=True)
+class PlanResult:
+    """All that `emv plan` reports."""
+
+    prepared: PreparedRun
+    goal: Goal
+    rates: Rates  # of the market that the futures come from
+    odds: Odds
+    weights: dict[str, dict[str, float]]  # today's, by strategy and ticker
+    rows: list[Row]
+    confidence: float
+    remedies: list[Remedy]
+    curve: Callable[[], dict[float, float]]  # the odds by the first lever, far and wide; it is slow
+    years: Floats  # (closes,)
+    fans: dict[str, Floats]  # (percentiles, closes) of the balance, by strategy
+    diagnostics: Parameters
+    tested: RunRecord | None  # on real prices, if the config has a test
+    scenarios: str  # in a sentence
+    notes: list[str]
+    warnings: list[str]
+
+    @property
+    def config(self) -> Config:
+        return self.prepared.setup.config
+
+
+def make_plan(
+    document: Document,
+    request: Request,
+    monitor: Monitor,
+    *,
+    confidence: float = 0.9,
+    histories: int | None = None,
+) -> PlanResult:
+    (prepared,) = prepare_runs([document], request)
+    native = prepared.manifest.experiment.rebalance
+    if native is not None and not native.months and prepared.setup.config.rebalance is None:
+        document.tree["rebalance"] = "monthly"  # nobody follows a plan more often
+        (prepared,) = prepare_runs([document], request)
+    if (size := prepared.manifest.stocks * prepared.manifest.periods) > _MOST_FUND_PERIODS:
+        raise InputError(
+            document.place(("stocks",)),
+            f"funds × periods is {size:,}, and a plan's limit is {_MOST_FUND_PERIODS:,}.",
+            "List fewer funds under stocks, or rebalance less often.",
+        )
+    if (
+        is_run(prepared.folder)
+        and read_manifest(prepared.folder).config != prepared.manifest.config
+    ):
+        monitor.say(f"This plan takes the place of another in {prepared.folder}. --out keeps both.")
+    tested = runner.backtest([prepared], runner.Workers(), monitor)
+    run = ReopenedRun(prepared, prepared.manifest)
+    config, goal = prepared.setup.config, prepared.backtests[0].goal
+    closes = evenly_spaced(goal.periods + 1, _FAN_CLOSES).tolist()
+    moves = plan_parameters(config, goal.years)
+    rows, weights, fans, remedies = [], {}, {}, []
+    options = StressOptions(histories, "train")
+    tasks, left_out = replayable(run, options)
+    steps = len(tasks) + 4 * (1 + len(moves))
+    with monitor.progress("Planning", steps) as advance, threadpool_limits(1):
+        for replay in replays(run, options, closes=closes):
+            rows += [row for row, _ in rows_of(run, replay)]
+            if (strategy := rows[-1]["strategy"]) in _OWN and strategy not in fans:
+                weights[strategy] = _todays_weights(replay)
+                fans[strategy] = np.percentile(replay.outcomes.balances, FAN, axis=0)
+            if len(rows) == 1:
+                lead = replay
+            advance(1)
+        own = lead.policy_for, lead.task.rules, lead.scenarios, lead.histories
+        odds, odds_with = assess(*own, rows[0]["reach_target"]), _what_if(lead)
+        advance(4)
+        for parameter in moves:
+            tried, odds_at = {parameter.now: odds.odds}, partial(odds_with, parameter)
+            remedies.append(Remedy(parameter, needed(parameter, tried, odds_at, confidence), tried))
+            advance(4)
+    # The solver's own estimate of poor odds gives way to the odds that were just measured.
+    training_warnings = runner.warnings_after_training(prepared, omit={"poor_odds"})
+    rates = lead.scenarios.market.rates
+    assert rates is not None
+    return PlanResult(
+        prepared=prepared,
+        goal=goal,
+        rates=rates,
+        odds=odds,
+        weights=weights,
+        rows=rows,
+        confidence=confidence,
+        remedies=remedies,
+        curve=cache(lambda: _curve(remedies[0], odds_with)),
+        years=np.array(closes) * goal.period_years,
+        fans=fans,
+        diagnostics=load_bundle(prepared.folder / lead.task.trainings[0].file("curves")).arrays,
+        tested=tested[0] if tested and config.test else None,
+        scenarios=lead.scenarios.summary(),
+        notes=[*prepared.manifest.notes, *left_out],
+        warnings=[*short_history(lead.scenarios), *training_warnings],
+    )
+
+
+def _todays_weights(replay: Replay) -> dict[str, float]:
+    """Through the ledger's own limits. For an empty account, those of its first deposit."""
+    task, market = replay.task, replay.scenarios.market
+    assert task.goal.money is not None
+    assert market.rates is not None
+    funding = task.goal.money.expected(market.rates)
+    balances = funding.start + np.cumsum(funding.flows[:-1, 0])
+    period = int((balances > 0).argmax())
+    wealth, holdings = max(float(balances[period]), 1e-9), np.zeros(market.assets)
+    policy, rules = replay.policy_for(np.zeros(1, np.int64)), replace(task.rules, costs=FREE)
+    no_past = Panel.always_open(np.zeros((0, market.assets)), np.zeros(0))
+    trade = trade_today(policy, rules, no_past, period, wealth, holdings, funding.deflator[period])
+    return dict(zip(task.test_panel.tickers, (trade.positions[0] / wealth).tolist(), strict=False))
+
+
+def _what_if(lead: Replay) -> Callable[[PlanParameter, float], float]:
+    """The odds that `emv plan` would give with a lever moved: a new policy's, on the same draws."""
+    task, training = lead.task, lead.task.trainings[0]
+    method, source = task.method, training.episodes()
+    assert isinstance(method, ConstrainedEmv)
+    assert source.rates is not None
+    rng = stream(task.random_state, Purpose.LEARNER, training.number)
+    market, rates = method.estimate(TrainingInputs(source, task.goal, rng))[0], source.rates
+
+    def odds(parameter: PlanParameter, value: float) -> float:
+        config, years = parameter.applied(value)
+        periods = max(round(years / task.goal.period_years), 1)
+        goal = make_goal(config, periods, task.goal.period_years, rates)
+        learnt = method.solve(market, training.rules, goal).parameters()
+        policy, histories = method.policy(PolicyContext(goal, [learnt])), lead.histories
+        if periods != task.goal.periods:
+            histories = replace(lead.scenarios, goal=goal).histories()
+        outcomes = replace(histories, money=goal.money).trade(lambda _: policy, task.rules)
+        return float(outcomes.reached(goal.aim).mean())
+
+    return odds
+
+
+def _curve(
+    remedy: Remedy, odds_with: Callable[[PlanParameter, float], float]
+) -> dict[float, float]:
+    """Fill the gaps between the values tried, from little to well past the plan's."""
+    parameter = remedy.parameter
+    most = 1.6 * max(parameter.now, remedy.value or 0) or 2 * parameter.offset
+    values = np.linspace(0 if parameter.helps else most / 4, most, _CURVE_POINTS + 1)
+    gaps = [v for v in values.tolist() if min(abs(v - known) for known in remedy.tried) > most / 20]
+    with threadpool_limits(1):
+        return remedy.tried | {
+            value: odds_with(parameter, value) for value in map(parameter.rounded, gaps)
+        }

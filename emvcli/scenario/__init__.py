@@ -1,1 +1,0 @@
-"""A config and its data become windows, seeds and panels."""

@@ -1,0 +1,107 @@
+"""A policy's odds of meeting its goal, with how far they can be trusted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from emvcli.arrays import Floats, Ints, Mask
+from emvcli.backtest.constraints import Rules
+from emvcli.backtest.histories import Histories
+from emvcli.backtest.policy import Policy
+from emvcli.experiment.design.random_streams import Purpose, stream
+from emvcli.market.episodes import HistoricalEpisodes
+from emvcli.market.rates import Rates
+from emvcli.market.resampling import block_rows
+from emvcli.stress_tests.scenarios import Scenarios
+
+LOWER = 0.02  # a year
+_ENDS, _NORMAL_END = (5, 95), 1.645
+# A policy holds what did well in training, partly by luck. So the returns in doubt are centred
+# this many standard errors nearer to cash's, which simulated markets show to be about right.
+_IN_SAMPLE_BIAS = 0.5
+_MARKETS, _HISTORIES_EACH = 120, 100
+# A history is short if it is under this many horizons long, or under this many years.
+_FEWEST_HORIZONS, _FEWEST_YEARS = 2, 20
+
+
+@dataclass(frozen=True)
+class Odds:
+    """Its fields are named as in JSON."""
+
+    odds: float
+    odds_low: float
+    odds_high: float
+    odds_if_lower: float
+
+
+def assess(
+    policy_for: Callable[[Ints], Policy],
+    rules: Rules,
+    scenarios: Scenarios,
+    histories: Histories,
+    odds: float | None = None,
+) -> Odds:
+    """`histories` are the futures' own, and `odds` the policy's on them, if that is known."""
+
+    def reached(some: Histories) -> Mask:
+        return some.trade(policy_for, rules).reached(scenarios.goal.aim)
+
+    count = histories.count
+    odds = float(reached(histories).mean()) if odds is None else odds
+    lower = np.full((count, histories.stocks), -LOWER * scenarios.goal.period_years)
+    ends = [*_sampling_range(odds, count)]
+    if isinstance(market := scenarios.market, HistoricalEpisodes):
+        rng, groups = (
+            stream(scenarios.random_state, Purpose.PARAMETER_UNCERTAINTY, 0),
+            np.arange(count) // _HISTORIES_EACH,
+        )
+        sizes, found = np.bincount(groups), list[float]()
+        passes = -(-_MARKETS // len(sizes))
+        for errors in np.split(_errors_of_the_means(market, rng, passes * len(sizes)), passes):
+            moved = histories.shifted(errors[groups, :-2], Rates(*errors[groups, -2:].T))
+            found += list(np.bincount(groups, reached(moved)) / sizes)
+        ends += list(np.percentile(found, _ENDS))
+    return Odds(
+        odds, float(min(ends)), float(max(ends)), float(reached(histories.shifted(lower)).mean())
+    )
+
+
+def _errors_of_the_means(
+    market: HistoricalEpisodes, rng: np.random.Generator, count: int
+) -> Floats:
+    """(count, assets + 2) how the mean returns, cash rate and inflation of resampled windows differ
+    from the window's own. The blocks are long enough for inflation, which is slow to change."""
+    assert market.rates is not None
+    window, block = market.window, max(round(market.window**0.5), 1)
+    series = np.column_stack(
+        [market.returns[:, market.seeds[0]], market.rates.cash, market.rates.inflation]
+    )
+    rows = block_rows(rng, window, window, count, block)
+    shares = np.array([np.bincount(each, minlength=window) for each in rows]) / window
+    # Blocks of a window vary less than those of the market would, by about this much.
+    means = series.mean(axis=0)
+    errors = (shares @ series - means) / max(1 - block / window, 0.5) ** 0.5
+    errors[:, :-2] -= (_IN_SAMPLE_BIAS * np.sign(means) * errors.std(axis=0))[:-2]
+    return np.asarray(errors)
+
+
+def _sampling_range(share: float, count: int) -> tuple[float, float]:
+    """Wilson's interval: what is left in doubt even where the market is known."""
+    pull = _NORMAL_END**2 / count
+    half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+    low, high = ((share + pull / 2 + side * half) / (1 + pull) for side in (-1, 1))
+    return min(max(low, 0.0), share), max(min(high, 1.0), share)
+
+
+def short_history(scenarios: Scenarios) -> list[str]:
+    """The warning, if one is due."""
+    years, ahead = scenarios.market.window * scenarios.goal.period_years, scenarios.goal.years
+    if not isinstance(scenarios.market, HistoricalEpisodes) or years >= max(
+        _FEWEST_HORIZONS * ahead, _FEWEST_YEARS
+    ):
+        return []
+    return [
+        f"The history is short: {years:.3g} years, for a horizon of {ahead:.3g}. The odds replay"
+        " that one era, and even their range may be too hopeful."
+    ]

@@ -1,0 +1,121 @@
+"""Another market with the same assets, to replay a run's policies on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emvcli.config.schema import Config
+from emvcli.config.validation import from_arguments
+from emvcli.engine.backtesting import Backtest
+from emvcli.engine.saved_run import ReopenedRun
+from emvcli.errors import InputError, SettingError
+from emvcli.experiment.model import BacktestPanel, Experiment
+from emvcli.experiment.setup import DataReader
+from emvcli.market.episodes import Episodes, HistoricalEpisodes
+from emvcli.market.readers.names import ticker_key
+from emvcli.methods.equal_weight import EqualWeight
+from emvcli.settings import rate_or_file
+
+
+@dataclass(frozen=True)
+class OtherMarket:
+    """Its cash rate and its inflation are each a yearly rate or a file; by default the run's."""
+
+    prices: str
+    cash: float | str | None = None
+    inflation: float | str | None = None
+
+    @classmethod
+    def of(
+        cls, prices: str | None, cash: float | str | None, inflation: float | str | None
+    ) -> "OtherMarket | None":
+        if prices is None and (cash, inflation) != (None, None):
+            raise InputError(
+                "--cash and --inflation", "they describe another market.", "Give --prices too."
+            )
+        return None if prices is None else cls(prices, *map(rate_or_file, (cash, inflation)))
+
+
+@dataclass(frozen=True)
+class Prices:
+    """All of its dates, as a window."""
+
+    test_panel: BacktestPanel
+    name: str
+    notes: list[str]
+    warnings: list[str]
+
+    def window(self, own: BacktestPanel) -> tuple[Episodes, str]:
+        """For the seeds of the run's own arena."""
+        places = {ticker_key(ticker): at for at, ticker in enumerate(self.test_panel.tickers)}
+        seeds = np.array([places[ticker_key(ticker)] for ticker in own.tickers])[own.seeds]
+        panel = self.test_panel.panel
+        return HistoricalEpisodes(panel.returns, seeds, 1, panel.rates), self.name
+
+
+def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Backtest]) -> Prices:
+    """The run's files of rates serve if they cover half of its dates, and otherwise their means."""
+    config, record = run.config, run.prepared.manifest.experiment
+    if config.data is None:
+        raise InputError(
+            "--prices", "the run is on a simulated market.", "Use a run on real prices."
+        )
+    tickers = list(dict.fromkeys(ticker for task in tasks for ticker in task.test_panel.tickers))
+    cash, inflation = record.training_rates.yearly(1 / record.periods_a_year)
+    own = config.data.factors or cash, config.data.inflation or inflation
+    reader = DataReader(None)
+
+    def laid_out(cash: float | str, inflation: float | str) -> Experiment:
+        given = {"cash": market.cash, "inflation": market.inflation}
+        rates = {"cash": cash, "inflation": inflation} | {
+            k: v for k, v in given.items() if v is not None
+        }
+        own_files = [role for role, value in given.items() if value is None]
+        keys = _keys(config, market.prices, own_files, **rates)
+        keys |= {"stocks": tickers, "rebalance": record.rebalance, "horizon": 1}
+        changed = from_arguments("--prices", Config, keys).model_copy(
+            update={"methods": {"any": EqualWeight()}}
+        )
+        try:
+            return reader.set_up(changed, [Path(), *run.prepared.setup.folders]).experiment
+        except SettingError as error:
+            fix = "Give a file that has every asset of the run, under the same name."
+            raise InputError(
+                "--prices", error.problem, fix if error.place == "stocks" else error.fix
+            ) from error
+
+    experiment, warnings = laid_out(cash, inflation), []
+    if own != (cash, inflation):
+        try:
+            covered: Experiment | None = laid_out(*own)
+        except InputError:
+            covered = None
+        if covered and 2 * covered.test.window >= experiment.test.window:
+            experiment = covered
+        else:
+            warnings.append(
+                f"The run's files do not cover these dates, so cash earns {cash:.1%} a year and"
+                f" prices rise by {inflation:.1%}, as in training, unless --cash or"
+                " --inflation is given."
+            )
+    dates = experiment.record.training_dates
+    name = f"{market.prices}, {dates[0]} to {dates[-1]},"
+    return Prices(experiment.test, name, list(experiment.notes), [*warnings, *experiment.warnings])
+
+
+def _keys(
+    config: Config, prices: str, own_files: Sequence[str], cash: float | str, inflation: float | str
+) -> dict[str, Any]:
+    """Those of a config that only lays the files out. `own_files` are read as the run's were."""
+    assert config.data is not None
+    reading = config.data.model_dump(include={"date_order", "decimal", "encoding"})
+    reading |= config.data.model_dump(include={key: set(own_files) for key in ("columns", "units")})
+    data = reading | {"prices": prices, "factors" if isinstance(cash, str) else "cash_rate": cash}
+    keys: dict[str, Any] = {"name": config.name, "data": data, "methods": {}}
+    if not config.in_money:
+        return keys | {"target": 1}
+    (data if isinstance(inflation, str) else keys)["inflation"] = inflation
+    return keys | {"wealth": 1, "goal": 1}

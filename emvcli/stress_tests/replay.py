@@ -1,0 +1,225 @@
+"""Replay a run's policies on resampled histories, each beside a constant mix of the same mean."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import groupby
+
+import numpy as np
+import scipy
+from threadpoolctl import threadpool_limits
+
+from emvcli.arrays import Ints, outer
+from emvcli.backtest.constraints import Rules
+from emvcli.backtest.histories import Histories, Outcomes
+from emvcli.backtest.policy import Policy
+from emvcli.engine.backtesting import Backtest
+from emvcli.engine.saved_run import ReopenedRun, outdated
+from emvcli.errors import InputError, amount, listing
+from emvcli.methods.base import Goal, Learner
+from emvcli.methods.constrained.mixes import BestMix
+from emvcli.methods.own.method import Custom
+from emvcli.progress import Monitor
+from emvcli.stress_tests.odds import short_history
+from emvcli.stress_tests.other_market import OtherMarket, Prices, read_other_market
+from emvcli.stress_tests.rolling_methods import affordable, after_a_window, needs_the_market
+from emvcli.stress_tests.scenarios import (
+    Scenarios,
+    WindowName,
+    believed_means,
+    lead_method,
+    window_of,
+    window_rows,
+)
+from emvcli.stress_tests.statistics import Quantiles, Row, StressReport, stress_row
+
+_LARGEST_EXPOSURE = 16
+
+
+@dataclass(frozen=True)
+class StressOptions:
+    histories: int | None = None
+    window: WindowName | None = None  # by default the test's, if there is one
+    block: int | None = None
+    floor: float | None = None  # to measure against; by default the config's
+    market: OtherMarket | None = None  # in place of a window
+    rolling_histories: int | None = None  # for a method that is refitted at every close
+
+
+@dataclass(frozen=True)
+class Replay:
+    """One method under one cap, on its futures."""
+
+    task: Backtest
+    policy_for: Callable[[Ints], Policy]
+    scenarios: Scenarios
+    histories: Histories
+    outcomes: Outcomes
+
+
+def stress(run: ReopenedRun, options: StressOptions, monitor: Monitor) -> StressReport:
+    if options.market and options.window:
+        raise InputError("--window", "all of --prices is resampled.", "Leave --window out.")
+    tasks, notes = replayable(run, options)
+    other = None if options.market is None else read_other_market(run, options.market, tasks)
+    found, scenarios = [], []
+    with monitor.progress("Stressing", len(tasks)) as advance, threadpool_limits(1):
+        for replay in replays(run, options, other):
+            found += rows_of(run, replay, options.floor)
+            scenarios.append(replay.scenarios)
+            advance(1)
+    most, manifest = max(scenarios, key=lambda each: each.count), run.prepared.manifest
+    warnings = other.warnings if other else manifest.warnings
+    warnings = warnings + outdated(
+        run.prepared.folder, run.stored, run.config, run.prepared.methods
+    )
+    if most.goal.in_todays_money:
+        warnings = [*warnings, *short_history(most)]
+    return StressReport(
+        manifest.title,
+        manifest.heading,
+        f"{most.summary()} {aim_sentence(most.goal)}",
+        [row for row, _ in found],
+        [*(other.notes if other else manifest.notes), *notes],
+        warnings,
+        most.goal,
+        [Quantiles.of(outcomes) if outcomes else None for _, outcomes in found],
+    )
+
+
+def aim_sentence(goal: Goal) -> str:
+    if not goal.in_todays_money:
+        return f"The target is {amount(goal.aim)}."
+    return f"The goal is {amount(goal.aim)}." if goal.aim else "The money must last."
+
+
+def replayable(run: ReopenedRun, options: StressOptions) -> tuple[list[Backtest], list[str]]:
+    """The tasks, with those that refit last, and notes on what is left out."""
+    tasks, left_out = [], dict[str, dict[str, None]]()
+    for task in sorted(run.prepared.backtests, key=lambda task: not task.method.replayable):
+        if task.method.trades_index:
+            why = "it holds none of the seeds' stocks"
+        elif isinstance(task.method, Custom) and task.method.absence:
+            why = ". ".join(task.method.absence)
+        elif options.market is not None and needs_the_market(task):
+            why = "the other market has no factors or index"
+        else:
+            tasks.append(task)
+            continue
+        left_out.setdefault(why, {})[task.name] = None
+    notes = [f"Left out: {listing(names)}, since {why}." for why, names in left_out.items()]
+    if not tasks:
+        raise InputError(
+            run.prepared.folder,
+            f"nothing can be replayed. {' '.join(notes)}",
+            "Choose other methods.",
+        )
+    if any(fit.start for task in tasks for fit in task.trainings):
+        notes.append("Only the first fit is replayed, since the refits have seen the test window.")
+    return tasks, notes
+
+
+def replays(
+    run: ReopenedRun,
+    options: StressOptions,
+    other: Prices | None = None,
+    closes: Sequence[int] = (-1,),
+) -> Iterator[Replay]:
+    """Methods on the same seeds meet the same histories, or the first of them if they are slow."""
+    tasks, test_panel = replayable(run, options)[0], None
+    saved = {task.label: run.policies(task) for task in tasks}
+    for _, caps in groupby(tasks, lambda task: task.name):
+        group = list(caps)
+        first = group[0]
+        if first.test_panel is not test_panel:
+            test_panel = first.test_panel
+            means = believed_means(run.config, test_panel.tickers, first.goal)
+            market = (
+                other.window(test_panel)
+                if other
+                else window_of(test_panel, first.market, options.window, means)
+            )
+            usual = Scenarios(
+                *market, first.goal, first.random_state, options.histories, options.block
+            )
+            shared = usual.histories()
+        scenarios, histories, decided = usual, shared, dict[int, Policy]()
+        if not first.method.replayable:
+            count = options.rolling_histories or min(affordable(first), usual.count)
+            scenarios = replace(usual, chosen_count=count)
+            histories = after_a_window(first, scenarios, window_rows(test_panel, options.window))
+        for task in group:
+            policy_for = partial(task.first_fit, saved[task.label])
+            if not task.method.replayable:
+                policy_for = partial(_once, policy_for, decided)
+            outcomes = histories.trade(
+                policy_for,
+                task.rules,
+                proportional=task.method.proportional,
+                closes=closes,
+                drawdowns=True,
+            )
+            yield Replay(task, policy_for, scenarios, histories, outcomes)
+
+
+def _once(
+    policy_for: Callable[[Ints], Policy], decided: dict[int, Policy], numbers: Ints
+) -> Policy:
+    """A batch's policy keeps its weights, which serve every cap."""
+    if int(numbers[0]) not in decided:
+        decided[int(numbers[0])] = policy_for(numbers)
+    return decided[int(numbers[0])]
+
+
+def rows_of(
+    run: ReopenedRun, replay: Replay, floor: float | None = None
+) -> list[tuple[Row, Outcomes | None]]:
+    """A run that has a `best_mix` is a plan, whose rivals go by their names. In any other, each
+    learner gets a constant mix to stand beside it."""
+    task, own = replay.task, replay.outcomes
+    floor = task.rules.floor if floor is None else floor
+    row = partial(
+        stress_row, run.prepared.manifest, task.name, task.rules.leverage, task.goal, floor
+    )
+    if any(isinstance(method, BestMix) for method in run.config.methods.values()):
+        return [
+            (
+                row(own, strategy="policy" if task.name == lead_method(run.config) else task.name),
+                own,
+            )
+        ]
+    if not isinstance(task.method, Learner):
+        return [(row(own), own)]
+    mix, exposure = _constant_mix(replay.histories, task.rules, own)
+    return [(row(own), own), (row(mix, exposure, strategy="constant_mix"), mix)]
+
+
+def _constant_mix(
+    histories: Histories, rules: Rules, policy: Outcomes
+) -> tuple[Outcomes | None, float | None]:
+    """Equal weight at the exposure that gives the policy's mean, with its costs and no cap."""
+    plain = Rules(costs=rules.costs)
+    if not rules.costs.trade:  # then the trades inside the mix are free, and it is one fund
+        histories = histories.mixed(np.full((histories.stocks, 1), 1 / histories.stocks))
+
+    @cache
+    def outcomes(exposure: float, drawdowns: bool = False) -> Outcomes:
+        each = np.full(histories.stocks, exposure / histories.stocks)
+        return histories.trade(
+            lambda _: lambda seen: outer(seen.wealth, each),
+            plain,
+            proportional=True,
+            drawdowns=drawdowns,
+        )
+
+    def excess(exposure: float) -> float:
+        return float(outcomes(exposure).terminal.mean() - policy.terminal.mean())
+
+    # Go the way that moves the mean towards the policy's, in steps that double.
+    near, far = 0.0, 0.25 if (excess(0.25) - excess(0.0)) * excess(0.0) <= 0 else -0.25
+    while excess(near) * excess(far) > 0:
+        if abs(far) >= _LARGEST_EXPOSURE:
+            return None, None
+        near, far = far, 2 * far
+    exposure = float(scipy.optimize.brentq(excess, near, far, xtol=1e-4))
+    return outcomes(exposure, drawdowns=True), exposure

@@ -1,0 +1,94 @@
+"""The futures that a policy is replayed on: histories that are resampled from one market."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.backtest.histories import Histories
+from emvcli.config.schema import Config
+from emvcli.errors import counted
+from emvcli.experiment.design.random_streams import Purpose, stream
+from emvcli.experiment.model import BacktestPanel
+from emvcli.market.episodes import Episodes, HistoricalEpisodes
+from emvcli.market.resampling import long_block, usual_block
+from emvcli.market.simulated import SimulatedMarket
+from emvcli.methods.base import Goal
+from emvcli.methods.constrained.method import ConstrainedEmv
+
+WindowName = Literal["test", "train"]
+_USUAL_COUNT, _MOST_COUNT, _PERIODS_IN_ALL = 2000, 20_000, 600_000
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """By default a goal gets long blocks, and as many histories as are quick to replay."""
+
+    market: Episodes
+    name: str  # of the window
+    goal: Goal
+    random_state: int
+    chosen_count: int | None = None
+    chosen_block: int | None = None
+
+    @property
+    def count(self) -> int:
+        quick = int(
+            np.clip(_PERIODS_IN_ALL // self.goal.periods // 100 * 100, _USUAL_COUNT, _MOST_COUNT)
+        )
+        return self.chosen_count or (quick if self.goal.in_todays_money else _USUAL_COUNT)
+
+    @property
+    def block(self) -> int:
+        window = self.market.window
+        long = long_block(window, self.goal.period_years)
+        return self.chosen_block or (long if self.goal.in_todays_money else usual_block(window))
+
+    def histories(self) -> Histories:
+        market = self.market.lasting(self.goal.periods)
+        streams = partial(stream, self.random_state, Purpose.STRESS)
+        return Histories.of(market, self.count, streams, self.block, self.goal.money)
+
+    def summary(self) -> str:
+        source = f"resampled from {self.name} in blocks of {self.block}"
+        if isinstance(self.market, SimulatedMarket):
+            source = "each a fresh path of the simulated market"
+        return f"{self.count:,} histories of {counted(self.goal.periods, 'period')}, {source}."
+
+
+def window_rows(test_panel: BacktestPanel, window: WindowName | None) -> slice:
+    """By default the test's, if there is one."""
+    tested = window != "train" and test_panel.start < len(test_panel.panel.returns)
+    return slice(test_panel.start, None) if tested else slice(test_panel.window)
+
+
+def window_of(
+    test_panel: BacktestPanel,
+    simulated: SimulatedMarket | None,
+    window: WindowName | None,
+    means: Floats | None,
+) -> tuple[Episodes, str]:
+    """The market, and its name. Any but a test window is moved to the `means` that a user gave."""
+    if simulated is not None:
+        return simulated if means is None else simulated.with_means(means[: simulated.assets]), ""
+    rows = window_rows(test_panel, window)
+    name, means = ("test", None) if rows.start else ("training", means)
+    returns, rates = test_panel.panel.returns[rows], test_panel.panel.rates[rows]
+    return HistoricalEpisodes.of(returns, test_panel.seeds, 1, means, rates), f"the {name} window"
+
+
+def lead_method(config: Config) -> str | None:
+    """The one whose policy a plan follows."""
+    leads = (name for name, method in config.methods.items() if isinstance(method, ConstrainedEmv))
+    return next(leads, None)
+
+
+def believed_means(config: Config, tickers: Sequence[str], goal: Goal) -> Floats | None:
+    """The odds of a goal rest on the returns that its policy was told to expect."""
+    lead = config.methods.get(lead_method(config) or "")
+    if goal.in_todays_money and isinstance(lead, ConstrainedEmv):
+        return lead.believed_means(tickers, goal)
+    return None

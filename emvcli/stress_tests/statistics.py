@@ -1,0 +1,91 @@
+"""The figures of a stress test, from the wealth that each history ends with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.backtest.downside import tail_mean
+from emvcli.backtest.histories import Outcomes
+from emvcli.backtest.money import meets
+from emvcli.methods.base import Goal
+from emvcli.store.manifest import Manifest
+
+Row = dict[str, Any]
+PERCENTILES = (1, 5, 25, 50, 75, 95)
+# The shares of histories at which a distribution is kept, to be drawn.
+LEVELS = np.concatenate([np.geomspace(0.002, 0.04, 16), np.linspace(0.05, 0.99, 48)])
+_NEAR = 0.95
+_FIGURES = (
+    *("reach_target", "near_target", "ruin", "below_floor", "terminal_mean"),
+    *(f"p{level}" for level in PERCENTILES),
+    *("expected_shortfall", "max_drawdown", "max_drawdown_p95"),
+)
+
+
+@dataclass(frozen=True)
+class Quantiles:
+    """Quantiles, from the worst outcome up. A level that is rarer than one history is NaN."""
+
+    terminal: Floats
+    drawdown: Floats
+
+    @classmethod
+    def of(cls, outcomes: Outcomes) -> "Quantiles":
+        assert outcomes.drawdown is not None
+        seen = np.where(LEVELS * len(outcomes.terminal) >= 1, 1, np.nan)
+        return cls(
+            seen * np.quantile(outcomes.terminal, LEVELS),
+            seen * np.quantile(outcomes.drawdown, 1 - LEVELS),
+        )
+
+
+@dataclass(frozen=True)
+class StressReport:
+    name: str
+    heading: str  # the name as people are shown it
+    summary: str
+    rows: Sequence[Row]
+    notes: Sequence[str]
+    warnings: list[str]
+    goal: Goal
+    quantiles: Sequence[Quantiles | None]  # each row's
+
+
+def stress_row(
+    run: Manifest,
+    method: str,
+    leverage: float | None,
+    goal: Goal,
+    floor: float | None,
+    outcomes: Outcomes | None,
+    exposure: float | None = None,
+    *,
+    strategy: str = "policy",
+) -> Row:
+    """With no `outcomes`, the row of a constant mix that does not exist."""
+    row: Row = {"experiment": run.title, "method": method, "leverage": leverage}
+    row |= {"strategy": strategy, "exposure": exposure}
+    row |= dict.fromkeys(["histories", *_FIGURES]) | {"market": run.experiment.market}
+    if outcomes is None:
+        return row
+    terminal, falls = outcomes.terminal, outcomes.drawdown
+    assert falls is not None
+    # An account with no money in it follows the paper, and may trade back from a debt.
+    failed = outcomes.ruined & (goal.money is not None)
+    reach, near = (meets(aim, terminal, failed) for aim in (goal.aim, _NEAR * goal.aim))
+    return row | {
+        "histories": len(terminal),
+        "reach_target": float(reach.mean()),
+        "near_target": float(near.mean()),
+        "ruin": float(outcomes.ruined.mean()),
+        "below_floor": None if floor is None else float(np.mean(outcomes.lowest < floor)),
+        "terminal_mean": float(terminal.mean()),
+        **{f"p{level}": float(np.percentile(terminal, level)) for level in PERCENTILES},
+        **({"p1": None} if len(terminal) < 100 else {}),
+        "expected_shortfall": float(tail_mean(terminal)),
+        "max_drawdown": float(falls.mean()),
+        "max_drawdown_p95": float(np.percentile(falls, 95)),
+    }

@@ -1,4 +1,8 @@
-"""The methods, by the name that a config gives as their `kind`."""
+"""The portfolio methods, listed by the name that a config gives as their `kind`.
+
+To add one, subclass `Method` (or `Rolling`, or `Learner`) in a module of its own, and list it in
+METHODS. docs/guides/own-method.md has an example.
+"""
 
 from emvcli.methods.base import Method
 from emvcli.methods.classical.black_litterman import BlackLitterman

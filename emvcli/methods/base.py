@@ -1,4 +1,13 @@
-"""The interface of a method: typed settings that can make a policy."""
+"""The interface that every method implements.
+
+A `Method` is a set of typed settings, read from the config, that can make a policy: a function from
+what is known at a close to dollar positions. A `Learner` is a method that is trained first.
+
+The notation here and in the methods is that of Wang (arXiv:1907.11718). There are d stocks and n
+periods of Δ years, and T = nΔ. Wealth x starts at 1 and, like a period's returns R, is discounted
+at the cash rate. z is the target for mean terminal wealth, and w is its Lagrange multiplier.
+A "seed" is the paper's word for one set of d stocks.
+"""
 
 import math
 from abc import abstractmethod
@@ -28,9 +37,10 @@ FALLBACK_RIDGE = 0.01
 
 @dataclass(frozen=True)
 class Goal:
-    """Bring discounted wealth from 1 to `target` on average, with the least variance.
+    """The investor's problem: bring mean discounted wealth from 1 to `target` over the horizon.
 
-    With `money`, the target is the growth over cash that would meet its aim at the usual rates.
+    An account in `money` has its own goal, and perhaps deposits and withdrawals. `target` is then
+    the growth over cash that would meet that goal at the training window's mean rates.
     """
 
     target: float  # z
@@ -44,17 +54,17 @@ class Goal:
 
     @property
     def aim(self) -> float:
-        """What a terminal balance is held against: the goal in money, or the target."""
+        """What terminal wealth is compared with: the goal in money, or else the target."""
         return self.target if self.money is None else self.money.aim * self.money.unit
 
     @property
     def years(self) -> float:
-        """T."""
+        """The horizon T, in years."""
         return self.periods * self.period_years
 
     @property
     def period_return(self) -> float:
-        """m, which compounds to the target."""
+        """The return m of one period that compounds to the target: z^(1/n) − 1."""
         return float(self.target ** (1 / self.periods) - 1)
 
     def doubts(self) -> list[str]:
@@ -81,14 +91,14 @@ class TrainingInputs:
     market: Episodes
     goal: Goal
     rng: np.random.Generator
-    rules: Rules = field(default_factory=Rules)  # those that the learner asked to heed
+    rules: Rules = field(default_factory=Rules)  # from its `training_rules`
     resume: Parameters | None = None  # the state of its last checkpoint
-    advance: Advance = unheard  # takes each further number of episodes done
+    advance: Advance = unheard  # call with the number of episodes just done
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A pause in a long training. Resuming from it gives what never pausing would."""
+    """The state of an unfinished training. Resuming from it changes no result."""
 
     state: Parameters
     episodes: int
@@ -104,15 +114,15 @@ class PolicyContext:
     tickers: Sequence[str] = ()  # the names of the columns of an observation's returns
     stream: Callable[[int], np.random.Generator] = np.random.default_rng  # a seed's random numbers
     fallbacks: Counter[str] = field(default_factory=Counter)  # the policy counts each, by reason
-    closes: Dates | None = None  # those between an observation's returns, on real prices
+    closes: Dates | None = None  # the dates of the past closes, on real prices
 
 
 @dataclass(frozen=True)
 class Trained:
-    """One policy, and how its training went."""
+    """A trained policy's parameters, with a record of its training."""
 
     parameters: Parameters
-    curve: dict[str, Floats]  # what a report draws: columns by `episode`, or a portrait
+    curve: dict[str, Floats]  # what a report draws: learning curves, or policy diagnostics
     episodes: int
     fallbacks: int = 0
     warnings: tuple[str, ...] = ()
@@ -121,7 +131,7 @@ class Trained:
 
 @dataclass(frozen=True)
 class Comparison:
-    """One quantity of a learnt policy, beside the best that a simulated market allows."""
+    """One quantity of a learnt policy, beside its optimal value on a simulated market."""
 
     quantity: str
     learnt: float | None
@@ -130,7 +140,7 @@ class Comparison:
 
 
 class Method(Settings):
-    """A subclass's fields are its keys in the config."""
+    """A way to choose positions. A subclass's fields are its keys in the config."""
 
     # Raise this when a correction changes the method's results, so that saved ones are redone.
     # tests/methods/test_revisions.py fails when its figures change and this does not.
@@ -160,19 +170,20 @@ class Method(Settings):
         return stored
 
     def behaviour(self) -> dict[str, object]:
-        """All that can change what the method does on a given seed under a given cap."""
+        """Return the settings that affect its results. Saved work is keyed on these."""
         settings = self.model_dump(exclude={"leverage", "cap_on", "seeds"})
         return settings | {"revision": self.revision}
 
     def revision_on(self, ledger_revision: int) -> int:
-        """The revision in its files' keys, which rises with the ledger's if it trains on that."""
+        """Return the revision for its saved files, counting the ledger's if it trains on that."""
         return self.revision + (ledger_revision - 1) * self.trains_on_ledger
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> str | None:
-        """Raise a SettingError, placed at one of its own keys or at "", if the data won't do.
+        """Check its settings against the data, and return a note for the report or None.
 
-        `tickers` are all in the data, and `held` those in its seeds.
-        Returns a note for the report, where the data decides how the method works.
+        `tickers` are all the assets in the data, and `held` those in its seeds. If the data will
+        not do, raise a SettingError that names one of its own keys, or "" for the method as a
+        whole.
         """
         return None
 
@@ -181,19 +192,27 @@ class Method(Settings):
         return False
 
     def reads_dates(self) -> bool:
+        """Whether its policy needs the calendar dates of the past returns."""
         return False
 
     def for_a_goal(self) -> Self:
-        """With the defaults that suit a goal in money, where those differ."""
+        """Return a copy with the defaults that suit a goal in money, where those differ."""
         return self
 
     def takes_flows(self) -> bool:
-        """One that steers its wealth to a fixed point would take a deposit for a gain."""
+        """Whether it can run an account with deposits and withdrawals.
+
+        A policy that steers wealth to a fixed w cannot: it would take a deposit for a gain.
+        """
         return self.proportional
 
     @abstractmethod
     def policy(self, context: PolicyContext) -> Policy:
-        """The policy runs once for each cap, so it may cache only what wealth leaves alone."""
+        """Return the function from an observation to (seeds, stocks) dollar positions.
+
+        The same function is run once for each leverage cap, so it may cache only what does not
+        depend on wealth.
+        """
 
 
 class Learner(Method):
@@ -205,7 +224,7 @@ class Learner(Method):
     shares_checkpoints: ClassVar[dict[int, int]] = {}
 
     def rounds(self) -> int:
-        """How many times its `effort` one policy takes."""
+        """How long one training is, in units of `effort`, for the progress bar."""
         return 1
 
     def policy_size(self, stocks: int, periods: int) -> int:
@@ -213,12 +232,12 @@ class Learner(Method):
         return stocks**2
 
     def believed_means(self, tickers: Sequence[str], goal: Goal) -> Floats | None:
-        """A period's mean R to train on in place of the market's own, which NaN keeps."""
+        """Return the mean returns of a period to train on. NaN keeps an asset's historical mean."""
         return None
 
     @classmethod
     def lacks(cls) -> str | None:
-        """The package that it needs for training, if that is not installed."""
+        """Name the package that it needs for training, if that is not installed."""
         return None
 
     def environment(self, stocks: int) -> dict[str, str]:
@@ -229,14 +248,15 @@ class Learner(Method):
         """Import what is slow to import, so that the time is not counted as training's."""
 
     def training_rules(self, rules: Rules) -> Rules:
-        """The part of the rules that its training heeds. Each distinct one needs its own policy."""
+        """Return the constraints that training obeys. Each distinct set needs its own training."""
         return Rules()
 
     def calibration_rules(self, rules: Rules) -> Rules | None:
-        """The part that `calibrate` heeds, or None if what was trained is traded as it is."""
+        """Return the constraints that `calibrate` obeys, or None if it needs no calibration."""
         return None
 
     def training_behaviour(self) -> dict[str, object]:
+        """Return the settings that affect training. Saved policies are keyed on these."""
         return {k: v for k, v in self.behaviour().items() if k not in self.not_for_training}
 
     @abstractmethod
@@ -244,16 +264,16 @@ class Learner(Method):
         """Learn one policy, or go as far as the next checkpoint."""
 
     def calibrate(self, trained: Trained, inputs: TrainingInputs) -> Trained:
-        """Fit a trained policy to the lesson's rules. One training serves any number of these."""
+        """Adjust a trained policy to `inputs.rules`, so that one training serves several caps."""
         raise NotImplementedError
 
     def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
-        """The learnt policy beside the exact optimum, where the two are comparable."""
+        """Set the learnt policy beside the exact optimum, where the two are comparable."""
         return []
 
 
 class EpisodicLearner(Learner):
-    """One that learns by playing episodes, and holds cash as it nears its target."""
+    """A learner that trains on episodes, and moves to cash as it nears its target."""
 
     episodes: EpisodeCount = 20_000
 

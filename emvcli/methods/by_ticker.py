@@ -1,4 +1,4 @@
-"""Settings that give a number for each of some tickers, however those are spelt."""
+"""Read settings that give a number for each ticker. BRK.B and brk-b are the same ticker."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,6 +10,7 @@ from emvcli.market.readers.names import ticker_key
 
 
 def check_tickers(key: str, values: Mapping[str, float], known: Sequence[str]) -> None:
+    """Raise a SettingError if `values` names an unknown ticker, or one ticker twice."""
     spelt, named = set(map(ticker_key, known)), set()
     for ticker in values:
         if ticker_key(ticker) not in spelt:
@@ -20,5 +21,6 @@ def check_tickers(key: str, values: Mapping[str, float], known: Sequence[str]) -
 
 
 def in_order(values: Mapping[str, float], tickers: Sequence[str], otherwise: float) -> Floats:
+    """Return the values in the order of `tickers`, with `otherwise` for those not named."""
     by_key = {ticker_key(ticker): value for ticker, value in values.items()}
     return np.array([by_key.get(ticker_key(ticker), otherwise) for ticker in tickers])

@@ -1,4 +1,4 @@
-"""The same dollars in every stock."""
+"""The 1/N portfolio: the same dollars in every stock, rebalanced at every close."""
 
 from functools import cache
 from typing import ClassVar
@@ -12,7 +12,7 @@ from emvcli.settings import Positive
 
 
 class EqualWeight(Method):
-    """Hold `exposure` times wealth, and split what no halt ties up among the stocks that trade."""
+    """Hold `exposure` times wealth. What is not in halted stocks is split among the rest."""
 
     proportional: ClassVar[bool] = True
 

@@ -16,7 +16,7 @@ _Weights = Annotated[dict[str, Annotated[Number, Field(ge=-5, le=5)]], Field(min
 
 
 class FixedWeights(Method):
-    """What is not given to an asset stays in cash."""
+    """Hold the given shares of wealth in each asset, and the rest in cash."""
 
     proportional: ClassVar[bool] = True
 
@@ -31,7 +31,7 @@ class FixedWeights(Method):
         return any(abs(sum(mix.values()) - 1) > 1e-3 for mix in (self.weights, self.to) if mix)
 
     def policy(self, context: PolicyContext) -> Policy:
-        # Every seed holds the same assets, in the order of the brief's first tickers.
+        # Every seed holds the same assets, in the order of the first of `context.tickers`.
         first, last = (
             in_order(mix, context.tickers, 0.0) for mix in (self.weights, self.to or self.weights)
         )
@@ -39,7 +39,7 @@ class FixedWeights(Method):
 
 
 def gliding(first: Floats, last: Floats, periods: int) -> Policy:
-    """From the `first` weights to the `last` by equal steps. Both are (seeds or 1, assets)."""
+    """Move from the `first` weights to the `last` by equal steps. Both are (seeds or 1, assets)."""
 
     def positions(seen: Observation) -> Floats:
         share = seen.period / max(periods - 1, 1)

@@ -1,4 +1,4 @@
-"""The index, bought and held."""
+"""Buy the market index and hold it."""
 
 from typing import ClassVar
 

@@ -1,4 +1,13 @@
-"""Markowitz on the means that the market implies, blended with any views."""
+"""Black and Litterman (1992): Markowitz's problem on the mean returns that the market implies.
+
+The prior mean is π = δ·cov(R, market), where the risk aversion δ is the market's mean over its
+variance. Views say that the portfolios P will return q, with uncertainty Ω. The posterior mean is
+
+    μ = π + VP'(PVP' + Ω)⁻¹(q − Pπ)
+
+For a view held with confidence c, Ω = diag(PVP')·(1 − c)/c, so the usual τ cancels. The covariance
+stays the sample's.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -64,19 +73,19 @@ class BlackLitterman(Markowitz):
         return self._blend(implied, window, context) if self.views else implied
 
     def _blend(self, prior: Estimate, window: Window, context: PolicyContext) -> Estimate:
-        """π + ΣP'(PΣP' + Ω)⁻¹(q − Pπ), where Ω = diag(PΣP')·(1 − c)/c, so that τ cancels.
-
-        A view counts only for the seeds that hold all of its stocks.
-        """
+        """Return the posterior. A view counts only for the seeds that hold all of its stocks."""
         picks = np.stack([_by_ticker(view.weights, window, context) for view in self.views], axis=1)
         sizes = [np.count_nonzero(list(view.weights.values())) for view in self.views]
         picks *= (np.count_nonzero(picks, axis=2) == sizes)[..., None]
         returns = [(1 + view.annual_return) ** context.goal.period_years - 1 for view in self.views]
-        doubt = np.diag([1 / view.confidence - 1 for view in self.views])
-        reach = prior.covariance @ picks.mT
-        spread = (picks @ reach) * (1 + doubt)
+        uncertainty = np.diag([1 / view.confidence - 1 for view in self.views])
+        with_views = prior.covariance @ picks.mT
+        view_covariance = (picks @ with_views) * (1 + uncertainty)
         surprise = np.array(returns)[:, None] - picks @ prior.mean[..., None]
-        return replace(prior, mean=prior.mean + (reach @ np.linalg.pinv(spread) @ surprise)[..., 0])
+        return replace(
+            prior,
+            mean=prior.mean + (with_views @ np.linalg.pinv(view_covariance) @ surprise)[..., 0],
+        )
 
 
 def _by_ticker(values: Mapping[str, float], window: Window, context: PolicyContext) -> Floats:

@@ -1,4 +1,4 @@
-"""What an estimator hands to an optimiser, and the sample's own estimate."""
+"""Estimates of a period's mean returns and covariance, for many seeds at once."""
 
 from dataclasses import dataclass
 
@@ -39,7 +39,7 @@ class Estimate:
 
 
 def centred(returns: Floats) -> Floats:
-    """(..., periods, d) less each column's mean."""
+    """Subtract each column's mean from (..., periods, d) returns."""
     return np.asarray(returns - returns.mean(axis=-2, keepdims=True))
 
 
@@ -49,7 +49,7 @@ def sample_covariance(returns: Floats, ddof: int = 1) -> Floats:
 
 
 def sample_estimate(returns: Floats, ddof: int = 1) -> Estimate:
-    """From (seeds, periods, d) returns."""
+    """Return the sample mean and covariance of (seeds, periods, d) returns."""
     _, periods, stocks = returns.shape
     covariance = sample_covariance(returns, ddof)
     return Estimate.of(returns.mean(axis=1), covariance, singular=stocks >= periods)

@@ -1,4 +1,8 @@
-"""Markowitz on the covariance of the three-factor model."""
+"""Markowitz's problem on the covariance of Fama and French's (1993) three-factor model.
+
+Each stock's returns are regressed on Mkt-RF, SMB, HML and a constant. With the loadings B, the
+factors' covariance F and the diagonal D of residual variances, V = BFB' + D.
+"""
 
 from collections.abc import Sequence
 from typing import ClassVar, Literal
@@ -27,13 +31,13 @@ class FamaFrench(Markowitz):
             )
 
     def estimate(self, window: Window, context: PolicyContext) -> Estimate:
-        """BFB' + D, from each stock's regression on the factors and a constant."""
+        """Return V = BFB' + D, with the sample's means or, by `mean`, the model's."""
         assert window.factors is not None
         factors, returns = centred(window.factors), centred(window.returns)
         loadings = np.linalg.pinv(factors) @ returns  # (seeds, 3, d)
-        own = np.square(returns - factors @ loadings).sum(axis=1) / max(len(factors) - 1, 1)
+        residual = np.square(returns - factors @ loadings).sum(axis=1) / max(len(factors) - 1, 1)
         covariance = loadings.mT @ sample_covariance(factors) @ loadings
-        covariance += own[:, None] * np.eye(own.shape[1])
+        covariance += residual[:, None] * np.eye(residual.shape[1])
         if self.mean == "factors":
             return Estimate.of(window.factors.mean(axis=0) @ loadings, covariance)
         return Estimate.of(window.returns.mean(axis=1), covariance)

@@ -1,4 +1,10 @@
-"""The one optimiser, and the method that feeds it the sample's estimate."""
+"""Markowitz's (1952) one-period problem, solved in closed form.
+
+    minimise φ'Vφ  subject to  Σφ = 1  and  μ'φ = m
+
+The first-order condition is Vφ = αμ + β1. So φ is the minimum-variance portfolio V⁻¹1/1'V⁻¹1, plus
+α times a self-financing portfolio, with α set by the target m. Shorts are allowed.
+"""
 
 from dataclasses import dataclass
 
@@ -14,6 +20,8 @@ NO_FRONTIER = "every portfolio had the same mean, so the target gave way to the 
 
 @dataclass(frozen=True)
 class Frontier:
+    """A portfolio on the mean-variance frontier, for each seed."""
+
     weights: Floats  # (seeds, d) φ
     tilt: Floats  # (seeds,) the α in Vφ = αμ + β1
     flat: Mask  # (seeds,) no φ reaches the target
@@ -23,14 +31,14 @@ def least_variance(estimate: Estimate, target: float) -> Frontier:
     """Minimise φ'Vφ subject to Σφ = 1 and μ'φ = target, in closed form."""
     mean = estimate.mean
     solved = np.linalg.solve(estimate.covariance, np.stack([np.ones_like(mean), mean], axis=-1))
-    lowest = solved[..., 0] / solved[..., 0].sum(axis=1, keepdims=True)
-    # This costs nothing, and is the way to more mean that adds the least variance.
-    direction = solved[..., 1] - solved[..., 1].sum(axis=1, keepdims=True) * lowest
+    minimum_variance = solved[..., 0] / solved[..., 0].sum(axis=1, keepdims=True)
+    # The self-financing portfolio that adds mean with the least added variance.
+    direction = solved[..., 1] - solved[..., 1].sum(axis=1, keepdims=True) * minimum_variance
     gain = np.vecdot(mean, direction)
     flat = gain <= 1e-12 * np.vecdot(mean, solved[..., 1])
-    shortfall = target - np.vecdot(mean, lowest)
+    shortfall = target - np.vecdot(mean, minimum_variance)
     tilt = np.divide(shortfall, gain, out=np.zeros_like(gain), where=~flat)
-    return Frontier(lowest + tilt[:, None] * direction, tilt, flat)
+    return Frontier(minimum_variance + tilt[:, None] * direction, tilt, flat)
 
 
 class Markowitz(Rolling):

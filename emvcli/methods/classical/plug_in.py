@@ -1,4 +1,8 @@
-"""Theorem 2's continuous-time policy, on rolling estimates."""
+"""The classical continuous-time policy (Wang's Theorem 2), with rolling estimates plugged in.
+
+It holds u = a·(w − x), where a = V⁻¹μ, θT = n·μ'a and w = (z e^{θT} − 1)/(e^{θT} − 1). It shows
+what EMV's policy does when it is estimated in place of being learnt.
+"""
 
 from typing import ClassVar
 
@@ -18,11 +22,11 @@ class PlugIn(Rolling):
         return True
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
-        """u = a·(w − x), with a = V⁻¹μ, θT = n·μ'a and w = (z e^{θT} − 1)/(e^{θT} − 1)."""
+        """Return the slope a as the weights, and w as their multiplier."""
         estimate = sample_estimate(window.returns)
         slope = np.linalg.solve(estimate.covariance, estimate.mean[..., None])[..., 0]
-        reach = -np.expm1(-context.goal.periods * np.vecdot(estimate.mean, slope))
-        idle = reach < 1e-12
-        multiplier = 1 + (context.goal.target - 1) / np.where(idle, np.inf, reach)
-        fallbacks = {SINGULAR: estimate.singular, NO_PREMIUM: idle}
-        return Fit(np.where(idle[:, None], 0.0, slope), fallbacks, multiplier)
+        gap_closed = -np.expm1(-context.goal.periods * np.vecdot(estimate.mean, slope))
+        no_premium = gap_closed < 1e-12
+        multiplier = 1 + (context.goal.target - 1) / np.where(no_premium, np.inf, gap_closed)
+        fallbacks = {SINGULAR: estimate.singular, NO_PREMIUM: no_premium}
+        return Fit(np.where(no_premium[:, None], 0.0, slope), fallbacks, multiplier)

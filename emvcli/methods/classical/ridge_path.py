@@ -32,9 +32,11 @@ def solve_robust(
         direction -= np.vecdot(direction, ones)[:, None] * base
         tilt, feasible = _least_tilt(base, direction, mean, radius, floor)
         weights = base + tilt[:, None] * direction
-        pull = ridge * np.sqrt(np.vecdot(weights, weights))
-        push = radius * (np.sqrt(np.vecdot(weights, spectrum * weights)) + tilt)
-        return weights, np.where(feasible, (pull - push) / (pull + push), -1.0)
+        left_side = ridge * np.sqrt(np.vecdot(weights, weights))
+        right_side = radius * (np.sqrt(np.vecdot(weights, spectrum * weights)) + tilt)
+        return weights, np.where(
+            feasible, (left_side - right_side) / (left_side + right_side), -1.0
+        )
 
     centre = np.log(spectrum.mean(axis=1))
     low, high = centre - _RANGE, centre + _RANGE

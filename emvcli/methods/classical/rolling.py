@@ -1,4 +1,8 @@
-"""The rolling window, and the policy that turns each period's weights into positions."""
+"""The loop that every refitted method shares: from a window of past returns to dollar positions.
+
+A subclass of `Rolling` implements `fit` alone, which turns a `Window` into a `Fit`. It is called at
+every close, for several seeds at once, and never sees a stock that cannot trade.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -16,32 +20,42 @@ _NUMBERS_AT_ONCE = 120_000  # few enough to stay in the cache
 
 @dataclass(frozen=True)
 class Window:
-    """The latest periods, as many as in training, for seeds with equally many tradable stocks."""
+    """The latest returns, as many periods as the training window has.
+
+    It holds a group of seeds that have equally many tradable stocks.
+    """
 
     returns: Floats  # (seeds, periods, d)
-    columns: Ints  # (seeds, d) positions in the brief's tickers
+    columns: Ints  # (seeds, d) indices into `PolicyContext.tickers`
     factors: Floats | None  # (periods, 3)
     market: Floats | None  # (periods,)
     seen: Observation | None = None  # for a method that reads the account
-    places: tuple[Ints, Ints] | None = None  # (seeds,) and (seeds, d): where in that these lie
+    places: tuple[Ints, Ints] | None = None  # (seeds,) and (seeds, d) indices into `seen`
 
 
 @dataclass(frozen=True)
 class Fit:
-    weights: Floats  # (seeds, d) positions for each dollar at stake, which is wealth
+    """The weights that a method chose at one close.
+
+    The positions are the weights times wealth or, if there is a `multiplier` w, times w less
+    wealth.
+    """
+
+    weights: Floats  # (seeds, d)
     fallbacks: dict[str, Mask]  # by reason, the seeds that needed one
-    anchor: Floats | None = None  # (seeds,) or, when this is given, this less wealth
+    multiplier: Floats | None = None  # (seeds,)
 
 
 class Rolling(Method):
-    """A subclass says how to get from a window to weights; stocks that cannot trade get none."""
+    """A method that chooses its weights afresh at every close."""
 
     effort: ClassVar[float] = 5.0
     replayable: ClassVar[bool] = False
-    proportional: ClassVar[bool] = True  # unless its fits have an anchor
+    proportional: ClassVar[bool] = True  # unless its fits have a multiplier
 
     @abstractmethod
-    def fit(self, window: Window, context: PolicyContext) -> Fit: ...
+    def fit(self, window: Window, context: PolicyContext) -> Fit:
+        """Choose the weights of each seed in the window."""
 
     def reads_account(self) -> bool:
         """Whether its weights depend on wealth or holdings, and so differ from cap to cap."""
@@ -58,16 +72,15 @@ class Rolling(Method):
                 decided.clear()
             if seen.period not in decided:
                 decided[seen.period] = self._decide(seen, context)
-            weights, anchors = decided[seen.period]
-            return (
-                weights * np.where(np.isnan(anchors), seen.free(), anchors - seen.wealth)[:, None]
-            )
+            weights, multipliers = decided[seen.period]
+            scale = np.where(np.isnan(multipliers), seen.free(), multipliers - seen.wealth)
+            return weights * scale[:, None]
 
         return positions
 
     def _decide(self, seen: Observation, context: PolicyContext) -> tuple[Floats, Floats]:
-        """Every seed's weights, and its anchor or NaN."""
-        weights, anchors = np.zeros(seen.seeds.shape), np.full(len(seen.seeds), np.nan)
+        """Fit every seed. Returns the weights, and each seed's multiplier or NaN."""
+        weights, multipliers = np.zeros(seen.seeds.shape), np.full(len(seen.seeds), np.nan)
         factors, market = (
             None if past is None else past[-context.window :]
             for past in (seen.factors, seen.market)
@@ -80,11 +93,11 @@ class Rolling(Method):
                 context,
             )
             weights[seeds[:, None], stocks] = fit.weights
-            anchors[seeds] = np.nan if fit.anchor is None else fit.anchor
+            multipliers[seeds] = np.nan if fit.multiplier is None else fit.multiplier
             context.fallbacks.update(
                 {why: int(where.sum()) for why, where in fit.fallbacks.items()}
             )
-        return weights, anchors
+        return weights, multipliers
 
 
 def _groups(tradable: Mask, window: int) -> Iterator[tuple[Ints, Ints]]:

@@ -1,4 +1,13 @@
-"""Robust Wasserstein profile inference (Blanchet, Chen and Zhou, arXiv:1802.04885)."""
+"""Robust Wasserstein profile inference, or RWPI (Blanchet, Chen and Zhou, arXiv:1802.04885).
+
+It solves Markowitz's problem for the worst distribution of returns within a Wasserstein distance δ
+of the sample's. That is equivalent to the regularised problem
+
+    minimise √(φ'Vφ) + √δ‖φ‖  subject to  Σφ = 1  and  μ'φ − √δ‖φ‖ ≥ ᾱ
+
+δ is a quantile of the profile function's limiting distribution, and ᾱ lies a margin under the
+target. `ridge_path` solves the problem. docs/methods/classical.md says which parts are in doubt.
+"""
 
 from typing import Annotated, ClassVar, Literal
 
@@ -27,7 +36,7 @@ class Rwpi(Rolling):
     margin: NonNegative = 1.645  # the standard errors by which ᾱ lies under the target
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
-        """Minimise √(φ'Vφ) + √δ‖φ‖ subject to Σφ = 1 and μ'φ − √δ‖φ‖ ≥ ᾱ."""
+        """Choose δ and ᾱ from the window, and solve the robust problem."""
         returns, target = window.returns, context.goal.period_return
         estimate = sample_estimate(returns, ddof=0)
         classical = least_variance(estimate, target)
@@ -61,7 +70,7 @@ class Rwpi(Rolling):
         )
 
     def _divisor(self, spectrum: Floats, mean: Floats) -> Floats:
-        """c, from μ in V's eigenvectors, where S = V + μμ'."""
+        """Return the constant c in δ's rule. `mean` is μ in V's eigenvectors, and S = V + μμ'."""
         if self.factor == "journal":  # 4(1 − μ'S⁻¹μ)
             return np.asarray(4 / (1 + np.vecdot(mean, mean / spectrum)))
         risk = np.vecdot(mean, mean * spectrum)  # 1 − ‖μ‖⁴/μ'Sμ

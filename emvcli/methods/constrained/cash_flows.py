@@ -1,6 +1,7 @@
-"""The account as the critic sees it: a cushion over the floor, in the terms of the aim.
+"""The account's start, flows and goal, as cushions over the floor for the backward induction.
 
-Those are today's prices for a goal, and discounted money for a target. In the first, cash is risky.
+Sums are in today's prices for a goal in money, and discounted for a target. In today's prices cash
+is a risky asset, since its rate and inflation both vary.
 """
 
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ _LEAST = 1e-3
 
 @dataclass(frozen=True)
 class CashFlowSchedule:
-    """Sums are in the ledger's dollars."""
+    """Sums are in units of the starting wealth, as on the ledger."""
 
     start: float  # the cushion at the first close, after its flow
     aim: float  # wealth at the end
@@ -27,7 +28,7 @@ class CashFlowSchedule:
 
     @classmethod
     def of(cls, goal: Goal, floor: float, rates: Rates | None, *, odds: bool) -> "CashFlowSchedule":
-        """`odds` is whether only meeting the goal counts, and not the mean."""
+        """Build it for a goal. `odds` is whether only meeting the goal counts, and not the mean."""
         if (money := goal.money) is None or rates is None:
             return cls(1 - floor, goal.target, floor, np.ones(1))
         expected = money.expected(rates)
@@ -55,13 +56,12 @@ class CashFlowSchedule:
         return float(max(self.start + flows.clip(min=0).sum(), -flows.clip(max=0).sum()))
 
     def growth(self, returns: Floats) -> Floats:
-        """From (samples, mixes) discounted returns, in the order of `Episodes.sample`."""
-        return (1 + returns) * np.repeat(self.cash_growth, len(returns) // len(self.cash_growth))[
-            :, None
-        ]
+        """Turn (samples, portfolios) discounted returns into growth, in the goal's terms."""
+        samples_per_period = len(returns) // len(self.cash_growth)
+        return (1 + returns) * np.repeat(self.cash_growth, samples_per_period)[:, None]
 
     def safe(self, cushion: float, periods: int) -> Floats:
-        """(periods,) the least that cash alone, at its mean rate, takes to this one at the end."""
+        """Return, by period, the least cushion from which cash alone ends at `cushion`."""
         flows = np.zeros(periods + 1) if self.flows is None else self.flows
         return _cash_needed(flows, cushion, float(self.cash_growth.mean()))[:-1]
 

@@ -1,6 +1,6 @@
-"""What a report draws of a policy: its mix by time and wealth, and its frontier beside others'.
+"""Data for the charts of a policy: its weights by time and wealth, and its terminal mean and sd.
 
-All of it is on the training returns, drawn independently and traded without costs.
+All of it assumes independent draws from the training returns, and no costs.
 """
 
 from dataclasses import replace
@@ -20,15 +20,12 @@ _TOLERANCES = np.append(0.0, np.geomspace(0.01, 500, 23))
 
 
 def diagnostics(solution: ConstrainedSolution, market: ReturnSample, goal: Goal) -> Parameters:
-    """Wealth is in the money of the aim. With flows, one table gives no frontier."""
-    frontiers, schedule, unit = (
-        solution.frontiers,
-        solution.schedule,
-        goal.money.unit if goal.money else 1.0,
-    )
-    picture = _picture(solution, market, goal, unit)
+    """Return the arrays to draw, in the user's money. With flows there is no frontier."""
+    frontiers, schedule = solution.frontiers, solution.schedule
+    unit = goal.money.unit if goal.money else 1.0
+    by_time_and_wealth = _by_time_and_wealth(solution, market, goal, unit)
     if schedule.flows is not None:
-        return picture
+        return by_time_and_wealth
     curves = {"frontier": solution.terminal_frontier}
     if len(frontiers.bounds) == 1:
         returns = schedule.growth(market.samples @ frontiers.weights[0].T) - 1
@@ -40,11 +37,11 @@ def diagnostics(solution: ConstrainedSolution, market: ReturnSample, goal: Goal)
         name: unit * np.array(curve)[:, :: max(len(curve[0]) // _POINTS, 1)]
         for name, curve in curves.items()
     }
-    return drawn | {"chosen": unit * np.array(solution.moments())} | picture
+    return drawn | {"chosen": unit * np.array(solution.moments())} | by_time_and_wealth
 
 
 def constant_mix_moments(returns: Floats, periods: int) -> tuple[Floats, Floats]:
-    """The terminal mean and sd for each column of sampled returns. A debt closes the account."""
+    """Return the terminal mean and sd of each column of returns. A debt closes the account."""
     moments = []
     for power in (1, 2):
         kept, lost = (
@@ -60,7 +57,7 @@ def constant_mix_moments(returns: Floats, periods: int) -> tuple[Floats, Floats]
 def _clipped(
     solution: ConstrainedSolution, market: ReturnSample, goal: Goal
 ) -> tuple[Floats, Floats]:
-    """The paper's policy at the slope that it converges to, cut to the limits by the ledger."""
+    """Return the terminal frontier of EMV's policy, once the ledger has cut it to the limits."""
     slope = np.linalg.lstsq(market.curvature, market.mean)[0]
     portfolios = solution.frontiers.limits.fit(np.outer(_TOLERANCES, slope))
     fine = solution.grid
@@ -70,9 +67,10 @@ def _clipped(
     return replace(solution, grid=grid, table=table).terminal_frontier
 
 
-def _picture(
+def _by_time_and_wealth(
     solution: ConstrainedSolution, market: ReturnSample, goal: Goal, unit: float
 ) -> Parameters:
+    """Tabulate the policy's volatility and weights by date and wealth."""
     schedule, tables = solution.schedule, PolicyTables([solution.parameters()])
     highest = 1.1 * max(min(schedule.floor + solution.scale, 3 * schedule.aim), schedule.aim)
     if goal.money is not None:

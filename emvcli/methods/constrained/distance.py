@@ -1,4 +1,4 @@
-"""How far a learner's policy is from the best that a simulated market and the rules allow."""
+"""Score a policy against the constrained optimum of a simulated market."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -28,11 +28,11 @@ def sd_over_optimum(
     rules: Rules,
     rng: np.random.Generator,
 ) -> float | None:
-    """Its terminal sd over the least at the same mean, less 1. None for a mean no better than the
-    safest mix's.
+    """Return the policy's terminal sd over the least possible at the same mean, less 1.
 
-    Both trade the same fresh paths, without costs or delay. With no limits at all the least is a
-    closed form, and the policy's `exact` mean and sd are used if it has them.
+    The policy and the optimum trade the same fresh paths, without costs or delay. With no
+    constraints the optimum is a closed form, and the policy's `exact` mean and sd are used if it
+    has them. Returns None if the policy's mean is no better than the safest portfolio's.
     """
     rules = replace(rules, costs=FREE, delay=0)
     count = int(np.clip(_RETURNS // (goal.periods * market.assets), _FEWEST_PATHS, _MOST_PATHS))

@@ -1,7 +1,12 @@
-"""The ladder: the efficient portfolios that the limits allow, from the least risk to the most.
+"""The efficient frontier under the account's constraints, from the least risk to the most.
 
-Each minimises ½π'Sπ − τ·μ'π for some risk tolerance τ. Weights are shares of the cushion, which is
-wealth less the floor.
+Each frontier portfolio solves, for some risk tolerance τ ≥ 0,
+
+    minimise ½π'Sπ − τ·μ'π  over the allowed weights π
+
+where μ and S are the mean and the second moment of a period's returns. The solution is piecewise
+linear in τ (Markowitz's critical line), so a few solves by Clarabel trace it. Weights are shares of
+the cushion, which is wealth less the floor.
 """
 
 from dataclasses import dataclass
@@ -16,11 +21,11 @@ from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules, constrain
 from emvcli.errors import EmvError
 
-# A rung's level is its risk above the least, as a share of the top's. They are 4% apart at the top,
-# where the mix changes, and 22% at the bottom, where only its size does.
+# A frontier portfolio's level is its risk above the safest's, as a share of the riskiest's. Levels
+# are 4% apart at the top, where the mix changes, and 22% at the bottom, where only its size does.
 _DEPTH = np.linspace(1, 0, 47)
 LEVELS = np.append(0.0, np.exp(-4.2 * _DEPTH**2 - 2 * _DEPTH))
-# Where the rules leave gross leverage unbounded, the ladder ends here.
+# Where the rules leave gross leverage unbounded, the frontier ends at this leverage.
 MOST_LEVERAGE = 20.0
 _HIGHEST_TOLERANCE = 1e4
 _MOST_SOLVES, _EFFICIENT = 40, 1e-4
@@ -35,7 +40,7 @@ _ATTEMPTS: tuple[dict[str, object], ...] = (
 
 @dataclass(frozen=True)
 class AllowedWeights:
-    """The ledger's allowed set, for a cushion of 1."""
+    """The set of weights that the ledger's constraints allow, for a cushion of 1."""
 
     rules: Rules
     assets: int
@@ -54,12 +59,14 @@ class AllowedWeights:
         return MOST_LEVERAGE if np.isinf(self.allowed_gross) else self.allowed_gross
 
     def fit(self, weights: Floats) -> Floats:
-        """(rungs, assets) weights as the ledger would cut them."""
+        """Cut (portfolios, assets) weights to the constraints, as the ledger would."""
         return constrain(weights, None, np.ones(len(weights)), self.rules)[0]
 
     def rows(self) -> tuple[Any, Floats]:
-        """A and b of A·(π, |π|) ≤ b. When fully invested the first row is an equality, and when
-        long only there is no |π|."""
+        """Return A and b of the linear constraints A·(π, |π|) ≤ b.
+
+        When fully invested the first row is an equality, and when long only there is no |π|.
+        """
         rules, eye = self.rules, sparse.identity(self.assets)
         ones = sparse.coo_matrix(np.ones((1, self.assets)))
         rows: list[tuple[Any, Any, float]] = [(ones, None, 1.0)] * rules.fully_invested
@@ -77,7 +84,7 @@ class AllowedWeights:
 
 
 class Program:
-    """The quadratic program, for any τ."""
+    """The quadratic program of one frontier, which can be solved at any τ."""
 
     def __init__(self, mean: Floats, curvature: Floats, limits: AllowedWeights) -> None:
         self.mean, self.curvature, self.limits = mean, curvature, limits
@@ -120,10 +127,10 @@ def highest_mean_weights(mean: Floats, limits: AllowedWeights) -> Floats:
 def efficient_frontier(
     mean: Floats, curvature: Floats, limits: AllowedWeights, *, shrunk: bool
 ) -> Floats:
-    """(rungs, assets) weights, at the `LEVELS`.
+    """Return the (portfolios, assets) weights of the frontier at each of the `LEVELS`.
 
-    A high enough τ would outweigh any shrinkage and buy the past's winner. So a `shrunk` ladder
-    ends at twice the τ that would use up the leverage.
+    A high enough τ would outweigh any shrinkage and buy the past's best asset. So a `shrunk`
+    frontier ends at twice the τ that would use up the leverage.
     """
     program, top = Program(mean, curvature, limits), _HIGHEST_TOLERANCE
     if shrunk:
@@ -136,7 +143,7 @@ def efficient_frontier(
 
 
 def _knots(program: Program, top: float) -> Floats:
-    """The path is piecewise linear in τ. Split each stretch until its chord is efficient."""
+    """Solve at enough values of τ that the straight lines between the solutions are efficient."""
     solved = {tolerance: program.solve(tolerance) for tolerance in (0.0, top)}
     stretches = [(0.0, top)]
     while stretches and len(solved) < _MOST_SOLVES:

@@ -1,4 +1,4 @@
-"""What the methods that stand on the ladder share."""
+"""The base of the methods that choose among constrained efficient portfolios."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,12 +19,12 @@ from emvcli.methods.emv.shrinkage import SINGULAR, choose_shrinkage, penalty_sha
 from emvcli.settings import Rate
 
 FEW_ASSETS = 5
-# Under a binding cap its ladder tilts further than EMV's slope does, so a tilt needs more evidence.
+# Under a binding cap the frontier tilts further than EMV's slope, so a tilt needs more evidence.
 _STANDARD_ERRORS = 2.0
 
 
 class FrontierLearner(Learner):
-    """One that chooses among the efficient mixes that the limits allow."""
+    """It estimates one period's returns from the training window, with shrinkage."""
 
     revision: ClassVar[int] = 2
     effort: ClassVar[float] = 10_000.0
@@ -44,11 +44,11 @@ class FrontierLearner(Learner):
         return True
 
     def training_rules(self, rules: Rules) -> Rules:
-        """Costs and the delay lie outside its state, and it never trades on after ruin."""
+        """Training ignores costs and the delay, and always stops at ruin."""
         return replace(rules, costs=FREE, delay=0, on_ruin="stop")
 
     def estimate(self, inputs: TrainingInputs) -> tuple[ReturnSample, Trained]:
-        """What the lesson says of one period, and a record of how that was found."""
+        """Return the sample of one period's returns, and a record of the shrinkage used."""
         source = inputs.market
         singular = source.singular
         ridge = FALLBACK_RIDGE if singular else 0.0
@@ -60,7 +60,7 @@ class FrontierLearner(Learner):
         )
 
     def _shrinkage(self, source: Episodes, ridge: float) -> float:
-        """A pull towards equal weights would undo a few asset classes, or the user's means."""
+        """Choose κ. A few asset classes, or the user's own means, are not shrunk."""
         if self.shrinkage != "auto":
             return float(self.shrinkage)
         viewed = len(self.expected_returns or ()) >= source.assets

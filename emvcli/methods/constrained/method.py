@@ -1,4 +1,4 @@
-"""`constrained_emv` behind the interface of a method."""
+"""The method `constrained_emv`: solve for its policy, and say why a target is missed."""
 
 from dataclasses import replace
 from typing import Annotated, Literal, Self
@@ -28,6 +28,8 @@ _OVERSHOOTS = "even its safest mix has a mean above the target, so it holds that
 
 
 class ConstrainedEmv(FrontierLearner):
+    """The optimal policy under the account's constraints, for one of three objectives."""
+
     objective: Literal["variance", "shortfall", "odds"] = "variance"  # with a goal, the odds
     tie_break: Annotated[NonNegative, Field(le=100)] = 1.0  # for the odds
     temperature: NonNegative = 0.0  # λ, for a cost that is 1 at the floor
@@ -75,7 +77,7 @@ class ConstrainedEmv(FrontierLearner):
     def _shortfall(
         self, solution: ConstrainedSolution, market: ReturnSample, goal: Goal
     ) -> dict[str, float]:
-        """Where the target is missed, the best that can be had, under the name of the cause."""
+        """If the target is missed, return the best attainable figure, keyed by the cause."""
         if (chance := solution.odds()) is not None:
             return {"poor_odds": chance} if chance < _POOR_ODDS else {}
         if (money := goal.money) and (money.real or money.has_flows):

@@ -1,4 +1,4 @@
-"""What a planner would offer in the policy's place: the best constant mix, and a glide path."""
+"""Two static rivals for a plan: the best constant mix, and a glide path."""
 
 from dataclasses import replace
 from functools import cache
@@ -35,7 +35,7 @@ class _Mixes(FrontierLearner):
 
 
 def _efficient(market: ReturnSample, rules: Rules, levels: Floats) -> Floats:
-    """(levels, assets) The ledger, and not the mix, keeps to a floor."""
+    """Return (levels, assets) efficient weights. They ignore any floor, which the ledger keeps."""
     frontier = EfficientFrontiers.of(market, replace(rules, floor=None)).weights[0]
     return np.column_stack([np.interp(levels, LEVELS, weights) for weights in frontier.T])
 

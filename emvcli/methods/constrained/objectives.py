@@ -1,4 +1,9 @@
-"""The terminal cost V_T, of the scaled cushion s: 0 is the floor, and 1 is w or the goal."""
+"""The terminal costs g(s). The scaled cushion s is 0 at the floor, and 1 at w or the goal.
+
+variance    (s − 1)²
+shortfall   min(s − 1, 0)²
+odds        1 if s < 1 and otherwise 0, plus a small tie-break
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +18,8 @@ _MISSED, _SURPLUS = 0.3, 0.05
 
 @dataclass(frozen=True)
 class Objective:
+    """A terminal cost. A `smooth` one is interpolated by parabolas, and the others by lines."""
+
     cost: Callable[[Floats], Floats]
     closed: tuple[float, float, float]  # the cost at or under the floor, as a + b·s + c·s²
     smooth: bool
@@ -25,9 +32,9 @@ SHORTFALL = Objective(lambda s: np.minimum(s - 1, 0) ** 2, (1.0, -2.0, 1.0), smo
 
 
 def odds(floor: float, tie_break: float, start: float = 0.0) -> Objective:
-    """The odds alone are indifferent once the goal is safe or lost.
+    """Return the cost of missing the goal, with a tie-break for when it is already safe or lost.
 
-    The `floor` and the wealth at the `start` are shares of the goal.
+    `floor` and the wealth at the `start` are shares of the goal.
     """
     size = max(start, 1.0)
 

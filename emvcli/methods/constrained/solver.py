@@ -1,4 +1,9 @@
-"""From sampled returns and the rules to a table of the policy, and the w that meets the target."""
+"""Set up the backward induction, and find the multiplier w that meets the target.
+
+Without flows the problem scales with the cushion: starting at s with w = 1 is the same as starting
+at 1 with w = 1/s. So one backward pass gives the terminal mean and sd for every w. Flows break that
+scaling, as does `max_weight` with a floor, and then w is searched for on a coarser grid.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -26,7 +31,7 @@ _STEADY = 1e-12  # a cash rate that varies by less is known
 
 @dataclass(frozen=True)
 class ReturnSample:
-    """What the samples say of one period."""
+    """A sample of one period's returns, with the shrinkage to apply to its second moment."""
 
     samples: Floats  # (rows, assets) discounted returns, all equally likely
     penalty: Floats | None = None  # its shape, in units of the mean second moment
@@ -39,7 +44,7 @@ class ReturnSample:
 
     @cached_property
     def curvature(self) -> Floats:
-        """S, with the penalty."""
+        """The second moment S, with the shrinkage penalty added."""
         moment = self.samples.T @ self.samples / len(self.samples)
         if self.penalty is None:
             return moment
@@ -48,12 +53,15 @@ class ReturnSample:
 
 @dataclass(frozen=True)
 class EfficientFrontiers:
-    """`max_weight` is a share of wealth, and so a larger share of the cushion near a floor. Those
-    two together take a ladder for each of several such `bounds`; anything else takes one."""
+    """The efficient frontier, or several if the allowed weights depend on wealth.
 
-    weights: Floats  # (ladders, rungs, assets)
-    bounds: Floats  # (ladders,) multiples of max_weight
-    limits: AllowedWeights  # the loosest ladder's
+    `max_weight` is a share of wealth, and so a larger share of the cushion near a floor. With both,
+    there is a frontier for each of several multiples of `max_weight`.
+    """
+
+    weights: Floats  # (frontiers, portfolios, assets)
+    bounds: Floats  # (frontiers,) multiples of max_weight
+    limits: AllowedWeights  # the loosest frontier's
     floor: float
 
     @classmethod
@@ -75,7 +83,7 @@ class EfficientFrontiers:
 
 @dataclass(frozen=True)
 class ConstrainedSolution:
-    """With no flows, scaling the cushion scales the outcome, so one table serves every w."""
+    """The policy table, with the w that it is traded at."""
 
     frontiers: EfficientFrontiers
     schedule: CashFlowSchedule
@@ -94,7 +102,7 @@ class ConstrainedSolution:
         return self.schedule.floor + self.schedule.start / self.grid.nodes * self.table.mean
 
     def aimed_at(self, target: float) -> "ConstrainedSolution":
-        """With the least w whose mean is the target or, failing that, nearly the best."""
+        """Return a copy with the least w whose mean is the target, or else nearly the highest."""
         means = self._means
         wanted = target - 1e-9 if means.max() >= target - 1e-9 else means.max() * (1 - PLATEAU)
         node = int(np.flatnonzero(means >= wanted)[-1])
@@ -119,7 +127,7 @@ class ConstrainedSolution:
         return float(np.interp(self.schedule.start / self.scale, self.grid.nodes, by_node))
 
     def parameters(self) -> Parameters:
-        """The table is saved without the nodes at either end that repeat their neighbour."""
+        """Return the arrays to save. Nodes at either end that repeat are left out."""
         levels = self.table.levels.astype(np.float16)
         changes = np.flatnonzero((levels[:, 1:] != levels[:, :-1]).any(axis=0))
         first, last = (changes[0], changes[-1] + 1) if changes.size else (0, 1)
@@ -139,35 +147,16 @@ class ConstrainedSolution:
 def solve(
     market: ReturnSample, rules: Rules, goal: Goal, objective: Objective, temperature: float = 0.0
 ) -> ConstrainedSolution:
+    """Return the optimal policy for these returns, constraints and objective."""
     frontiers = EfficientFrontiers.of(market, rules)
     schedule = CashFlowSchedule.of(goal, frontiers.floor, market.rates, odds=not objective.smooth)
     growth = schedule.growth(market.samples @ frontiers.weights.reshape(-1, len(market.mean)).T)
     scale = max(schedule.aim - schedule.floor, 1e-9)
 
-    # The grid closes in where wealth cannot move far, and grows finer for a target that is near.
-    gap, spread = float(np.log(scale / schedule.start)), float(growth.std(axis=0).max())
-    if schedule.flows is not None or gap < 0:
-        gap = max(abs(gap), 1.0)
-    reach = np.abs(growth.mean(axis=0) - 1).max() * goal.periods + 4 * spread * goal.periods**0.5
-    zoom = float(np.clip(max(reach, gap), 1e-4, 1))
-    wanted = (
-        gap / 20
-        if objective.smooth
-        else min(gap / 30, spread / (12 if schedule.flows is None else 8))
-    )
-    step = float(np.clip(wanted, zoom * STEP / 4, zoom * STEP))
+    step, width = _grid_resolution(growth, schedule, scale, goal.periods, objective)
 
     def at(step: float, scale: float) -> ConstrainedSolution:
-        start, size = np.log(schedule.start / scale), np.log(schedule.size / scale)
-        lowest, highest = (
-            min(zoom * LOWEST_LOG, start - 3 * zoom),
-            zoom * HIGHEST_LOG + max(size, 0),
-        )
-        if schedule.flows is not None:
-            spent = schedule.flows.min() < 0
-            lowest = min(size + LOWEST_LOG, start - 1) if spent else min(start, 0) + LOWEST_LOG / 2
-            highest += _SURPLUS_LOG
-        grid = WealthGrid.spanning(step, lowest, highest)
+        grid = _grid(schedule, scale, step, width)
         blend = None
         if len(frontiers.bounds) > 1:
             blend = frontier_shares(frontiers.bounds, frontiers.floor, scale * grid.nodes).T
@@ -179,7 +168,7 @@ def solve(
         return ConstrainedSolution(frontiers, schedule, grid, improve(problem), scale)
 
     if not objective.smooth:
-        # The critic counts a cell's share of a step as won, so the goal lies a whole step under
+        # Interpolation counts a cell's share of a step as won, so the goal lies a whole step under
         # node 0. Wealth in between is safe already, and trades as node 0 does.
         solution = at(step, scale * np.exp(step))
         levels, zero = solution.table.levels, -solution.grid.first
@@ -193,15 +182,50 @@ def solve(
         scales = (scale * 2**doubling for doubling in range(_DOUBLINGS + 1))
         found = least_with_mean(lambda scale: at(4 * step, scale).mean, schedule.aim, scales, 1e-4)
         return at(step, found.value)
-    # Several ladders break the scaling, so there w is found on a coarse grid first.
+    # Several frontiers break the scaling, so there w is found on a coarse grid first.
     for _ in range(4 if len(frontiers.bounds) > 1 else 0):
         scale = at(4 * step, scale).aimed_at(schedule.aim).scale
     return at(step, scale).aimed_at(schedule.aim)
 
 
+def _grid_resolution(
+    growth: Floats, schedule: CashFlowSchedule, scale: float, periods: int, objective: Objective
+) -> tuple[float, float]:
+    """Return the grid's step in log wealth, and its width as a share of the usual one.
+
+    The grid is narrower where wealth cannot move far, and finer for a target that is near.
+    """
+    log_gap = float(np.log(scale / schedule.start))
+    if schedule.flows is not None or log_gap < 0:
+        log_gap = max(abs(log_gap), 1.0)
+    volatility = float(growth.std(axis=0).max())
+    drift = np.abs(growth.mean(axis=0) - 1).max()
+    furthest_move = drift * periods + 4 * volatility * periods**0.5
+    width = float(np.clip(max(furthest_move, log_gap), 1e-4, 1))
+    if objective.smooth:
+        wanted = log_gap / 20
+    else:
+        wanted = min(log_gap / 30, volatility / (12 if schedule.flows is None else 8))
+    return float(np.clip(wanted, width * STEP / 4, width * STEP)), width
+
+
+def _grid(schedule: CashFlowSchedule, scale: float, step: float, width: float) -> WealthGrid:
+    """Lay out a grid that covers the start, the goal, and all that is paid in or out."""
+    start, size = np.log(schedule.start / scale), np.log(schedule.size / scale)
+    highest = width * HIGHEST_LOG + max(size, 0)
+    if schedule.flows is None:
+        return WealthGrid.spanning(step, min(width * LOWEST_LOG, start - 3 * width), highest)
+    withdraws = schedule.flows.min() < 0
+    lowest = min(size + LOWEST_LOG, start - 1) if withdraws else min(start, 0) + LOWEST_LOG / 2
+    return WealthGrid.spanning(step, lowest, highest + _SURPLUS_LOG)
+
+
 def _guard(schedule: CashFlowSchedule, market: ReturnSample, goal: Goal) -> Parameters:
-    """Flows and interest move wealth between the nodes, where the critic mistakes rounding for
-    risk. So a goal that cash is sure to meet is kept exactly: only the surplus may be lost."""
+    """Return what trading needs to keep a goal certain once cash alone would meet it.
+
+    Flows and interest move wealth between the grid's nodes, where interpolation looks like risk. So
+    such a goal is protected exactly: the policy may lose only the surplus over what cash needs.
+    """
     cushion = max((goal.money.aim if goal.money else goal.target) - schedule.floor, 0.0)
     return {
         "safe": schedule.safe(cushion, goal.periods),

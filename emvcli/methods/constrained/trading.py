@@ -1,4 +1,4 @@
-"""Trade saved tables. The fee's solver asks at any wealth, so everything is interpolated."""
+"""Look up positions in saved policy tables, interpolating in wealth and along the frontier."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ _TINY = 1e-300
 
 
 def frontier_shares(bounds: Floats, floor: float, cushion: Floats) -> Floats:
-    """(accounts, ladders) the blend of the two ladders whose bounds enclose wealth over cushion."""
+    """Return (accounts, frontiers) weights on the two frontiers nearest each account's cushion."""
     room = 1 + floor / np.maximum(cushion, _TINY)
     return np.column_stack([np.interp(room, bounds, own) for own in np.eye(len(bounds))])
 
@@ -27,7 +27,7 @@ class PolicyTables:
         self._tables = [policy["table"] for policy in policies]
         widths = np.array([table.shape[1] for table in self._tables])
         self._widths, self._offsets = widths[own], (np.cumsum(widths) - widths)[own]
-        # A column for each rung of each policy, with that rung's weights on every ladder.
+        # A column for each portfolio of each policy, with its weights on every frontier.
         portfolios = np.vstack([np.hstack(list(policy["ladders"])) for policy in policies])
         self._weights = np.ascontiguousarray(portfolios.T)
         self._rises = np.diff(self._weights, append=0.0)
@@ -37,7 +37,7 @@ class PolicyTables:
         )
         self._levels, self._bounds = policies[0]["rung_levels"], policies[0]["bounds"]
         self._floor, self._gaps = float(policies[0]["floor"]), np.diff(self._levels)
-        # No bin is wide enough for two rungs, so a level finds its own without a search.
+        # No bin is wide enough for two levels, so a level finds its portfolio without a search.
         self._bins = int(2 / self._gaps.min())
         edges = np.arange(self._bins + 1) / self._bins
         self._portfolio_below = np.searchsorted(self._levels[1:-1], edges, side="right")
@@ -47,7 +47,7 @@ class PolicyTables:
             self._guards = [np.array([p[name] for p in policies]) for name in ("safe", "extremes")]
 
     def positions(self, period: int, wealth: Floats, deflator: Floats | float = 1.0) -> Floats:
-        """(accounts, assets) discounted dollars. The table is in the terms of the aim."""
+        """Return (accounts, assets) discounted dollars. `deflator` converts to the goal's terms."""
         cushion = np.maximum(wealth - self._floor, 0.0)
         logs = np.log(np.maximum(cushion * deflator, _TINY) / self._first)
         node, past = _cell(logs / self._step, self._widths)

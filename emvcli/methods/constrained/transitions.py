@@ -1,4 +1,8 @@
-"""One period's expectation on a grid of log wealth, where it is a convolution."""
+"""The expectation of the value function over one period's returns.
+
+A return multiplies wealth, so on an even grid of log wealth it shifts every node alike. The
+expectation is then a convolution with the distribution of log growth, which an FFT computes.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +19,7 @@ _LEAST_GROWTH = 0.02
 
 @dataclass(frozen=True)
 class WealthGrid:
-    """Node i is the scaled cushion e^{i·step}, so node 0 is exactly 1."""
+    """A grid of log wealth. Node i is the scaled cushion e^{i·step}, so node 0 is exactly 1."""
 
     step: float
     first: int
@@ -44,11 +48,15 @@ def parabola_weights(
 
 
 class TransitionKernel:
-    """Each sampled move is split among nodes: three for a `smooth` critic, which keeps its mean and
-    its variance, and otherwise two, which keeps its mean and never overshoots."""
+    """The distribution of one period's growth under each portfolio, in steps of the grid.
+
+    Each sampled growth is split among nearby nodes. A `smooth` value function takes three, which
+    keeps the mean and the variance. Any other takes two, which keeps the mean and has no negative
+    weight.
+    """
 
     def __init__(self, growth: Floats, grid: WealthGrid, *, smooth: bool) -> None:
-        """`growth` is (samples, rungs), and its rows are equally likely."""
+        """`growth` is (samples, portfolios), and its rows are equally likely."""
         self._grid, (samples, portfolios) = grid, growth.shape
         alive = growth > _LEAST_GROWTH
         lost = np.where(alive, 0.0, growth)
@@ -71,10 +79,10 @@ class TransitionKernel:
         self._powers = grid.nodes ** np.arange(3)[:, None]
 
     def expect(self, values: Floats, closed: tuple[float, float, float], power: int) -> Floats:
-        """(rungs, nodes) the mean of `values` one period on.
+        """Return the (portfolios, nodes) expectation of `values` one period on.
 
-        A closed account is worth the polynomial `closed` in s. Off the grid, values tend to
-        that below, and grow as s to the `power` above.
+        An account that falls to its floor is worth the polynomial `closed` in s. Below the grid,
+        values tend to that polynomial. Above it, they grow as s to the `power`.
         """
         shape = polyval(self._grid.nodes[0] * np.append(self._below, 1), closed)
         below = shape[:-1] + (values[0] - shape[-1]) * self._below ** (1 if closed[1] else 2)
@@ -87,7 +95,7 @@ class TransitionKernel:
 
 
 def _split(growth: Floats, step: float, smooth: bool) -> tuple[Ints, Floats]:
-    """Each move's first node, and the (2 or 3, ...) shares of that and the next."""
+    """Split each growth among nodes: return the first, and the (2 or 3, ...) weights from it on."""
     position, ratio = np.log(growth) / step, np.exp(step)
     nearest = np.rint(position) if smooth else np.floor(position)
     over = growth * np.exp(-step * nearest)
@@ -98,7 +106,7 @@ def _split(growth: Floats, step: float, smooth: bool) -> tuple[Ints, Floats]:
 
 
 class Arrival:
-    """A flow moves every node by one amount. If it cannot be paid, it closes the account."""
+    """A deposit or withdrawal on the grid. One that cannot be paid closes the account."""
 
     def __init__(self, grid: WealthGrid, flow: float, *, smooth: bool) -> None:
         nodes = grid.nodes
@@ -113,7 +121,7 @@ class Arrival:
             self._weights = np.clip([1 - upper, upper], 0, 1)
 
     def before(self, values: Floats, closed: tuple[float, float, float]) -> Floats:
-        """Each node's value just before the flow, from those just after it."""
+        """Interpolate each node's value just before the flow from those just after it."""
         moved = (values[self._nodes] * self._weights).sum(axis=0)
         moved[self._closed] = polyval(np.maximum(self._after[self._closed], 0), closed)
         return np.asarray(moved)

@@ -1,4 +1,14 @@
-"""Policy improvement (Theorem 3) with a table for the critic, from the horizon backwards."""
+"""Backward induction on a table of the value function, by period and by wealth.
+
+For each period, from the last to the first, and each frontier portfolio k:
+
+    Q_t(s, k) = E V_{t+1}(s·growth_k + flow_{t+1})
+    V_t(s)    = −λ·ln(mean over k of e^{−Q_t(s, k)/λ})
+
+This is the entropy-regularised policy improvement of Wang's Theorem 3. The policy is the Gibbs
+distribution e^{−Q/λ}, whose mean level of risk is traded. At λ = 0, the default, V is the minimum
+of Q and the policy is the best portfolio.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,30 +26,32 @@ from emvcli.methods.constrained.transitions import (
     parabola_weights,
 )
 
-# Of two rungs that only rounding tells apart, the safer wins.
+# Of two portfolios that only rounding tells apart, the safer wins.
 _TIE = 1e-12
-# Takes a period, the values at its end, and what `Moves.expect` takes with them.
+# Takes a period, the values at its end, and what `TransitionKernel.expect` takes with them.
 Expectation = Callable[[int, Floats, tuple[float, float, float], int], Floats]
 
 
 @dataclass(frozen=True)
 class Problem:
-    growth: Floats  # (samples, ladders · rungs) of the cushion, in one period
-    levels: Floats  # (rungs,)
+    """The inputs of one backward induction."""
+
+    growth: Floats  # (samples, frontiers · portfolios) of the cushion, in one period
+    levels: Floats  # (portfolios,) each one's level of risk
     grid: WealthGrid
     periods: int
     objective: Objective
     temperature: float = 0.0  # λ
-    blend: Floats | None = None  # (ladders, nodes) each node's share of each, if there are several
+    blend: Floats | None = None  # (frontiers, nodes) their shares, if there are several
     flows: Floats | None = None  # (periods + 1,) added to s at each close
     safe: Floats | None = None  # (periods,) the s from which cash alone ends at 1; by default 1
 
 
 @dataclass(frozen=True)
 class PolicyTable:
-    """A policy, and the moments of the terminal s from each node at the start.
+    """A policy's level of risk by period and node, and the moments of terminal s from each node.
 
-    Each moment costs as much as the policy did, and so waits until it is asked for.
+    Each moment needs a backward pass of its own, so it is computed only when asked for.
     """
 
     levels: Floats  # (periods, nodes)
@@ -48,32 +60,30 @@ class PolicyTable:
 
     @cached_property
     def mean(self) -> Floats:
-        return self._carried_back(self.problem.grid.nodes, (0, 1, 0), 1)
+        return self._expected(self.problem.grid.nodes, (0, 1, 0), 1)
 
     @cached_property
     def sd(self) -> Floats:
-        square = self._carried_back(self.problem.grid.nodes**2, (0, 0, 1), 2)
+        square = self._expected(self.problem.grid.nodes**2, (0, 0, 1), 2)
         return np.asarray(np.sqrt(np.maximum(square - self.mean**2, 0)))
 
     @cached_property
     def reached(self) -> Floats | None:
-        """For the odds, the chance of ending at s = 1 or above."""
+        """The chance of ending at s = 1 or above, if the objective is the odds."""
         if self.problem.objective.smooth:
             return None
-        return self._carried_back((self.problem.grid.nodes >= 1).astype(np.float64), (0, 0, 0), 0)
+        return self._expected((self.problem.grid.nodes >= 1).astype(np.float64), (0, 0, 0), 0)
 
-    def _carried_back(
-        self, values: Floats, closed: tuple[float, float, float], power: int
-    ) -> Floats:
+    def _expected(self, values: Floats, closed: tuple[float, float, float], power: int) -> Floats:
+        """Return the expectation of terminal `values` under the policy, from each node."""
         for period in reversed(range(len(self.levels))):
             means = self.expect(period, values, closed, power)
-            values = _reader(self.problem.levels, self.levels[period])(means)
+            values = _interpolator(self.problem.levels, self.levels[period])(means)
         return values
 
 
 def improve(problem: Problem) -> PolicyTable:
-    """Q is the mean of the next V under each rung, V its soft minimum, and the policy its Gibbs
-    distribution, whose mean level is traded. At λ = 0 that is the best level."""
+    """Solve the Bellman equation from the horizon backwards, and return the optimal policy."""
     levels, objective, temperature = problem.levels, problem.objective, problem.temperature
     expect, nodes = _expectation(problem), problem.grid.nodes
     value, ties = objective.cost(nodes), _TIE * np.arange(len(levels))[:, None]
@@ -93,7 +103,7 @@ def improve(problem: Problem) -> PolicyTable:
         elif objective.smooth:
             best = np.where(resting, 0, costs.argmin(axis=0))
             table[period] = np.where(resting, 0.0, _vertex(levels, costs, best))
-            value = _reader(levels, table[period])(costs)
+            value = _interpolator(levels, table[period])(costs)
         else:
             value = costs.min(axis=0)
             table[period] = levels[(costs == value).argmax(axis=0)]
@@ -101,13 +111,14 @@ def improve(problem: Problem) -> PolicyTable:
 
 
 def evaluate(problem: Problem, levels: Floats) -> PolicyTable:
-    """The policy that holds these (nodes,) levels at every date."""
+    """Return the table of a given policy, which holds these (nodes,) levels in every period."""
     return PolicyTable(np.tile(levels, (problem.periods, 1)), problem, _expectation(problem))
 
 
 def _expectation(problem: Problem) -> Expectation:
+    """Make the function that takes values at a period's end to Q, as (portfolios, nodes)."""
     grid, smooth, blend = problem.grid, problem.objective.smooth, problem.blend
-    moves = TransitionKernel(problem.growth, grid, smooth=smooth)
+    kernel = TransitionKernel(problem.growth, grid, smooth=smooth)
     arrival = lru_cache(maxsize=8)(partial(Arrival, grid, smooth=smooth))
 
     def expect(
@@ -115,7 +126,7 @@ def _expectation(problem: Problem) -> Expectation:
     ) -> Floats:
         if problem.flows is not None and (flow := float(problem.flows[period + 1])):
             values = arrival(flow).before(values, closed)
-        means = moves.expect(values, closed, power)
+        means = kernel.expect(values, closed, power)
         if blend is None:
             return means
         return np.asarray(
@@ -126,12 +137,12 @@ def _expectation(problem: Problem) -> Expectation:
 
 
 def _around(levels: Floats, portfolio: Ints) -> Ints:
-    """(3, nodes) a rung and its neighbours."""
+    """Return the indices (3, nodes) of each node's portfolio and its two neighbours."""
     return np.asarray(np.clip(portfolio, 1, len(levels) - 2) + np.array([[-1], [0], [1]]))
 
 
 def _vertex(levels: Floats, costs: Floats, best: Ints) -> Floats:
-    """The best level, between the rungs too. Along a straight stretch Q is nearly a parabola."""
+    """Refine the best level to the vertex of the parabola through Q at three portfolios."""
     portfolios = _around(levels, best)
     at, cost = levels[portfolios], np.take_along_axis(costs, portfolios, axis=0)
     slopes = np.diff(cost, axis=0) / np.diff(at, axis=0)
@@ -140,8 +151,8 @@ def _vertex(levels: Floats, costs: Floats, best: Ints) -> Floats:
     return np.where((bend > 0) & (best > 0), np.clip(vertex, at[0], at[2]), levels[best])
 
 
-def _reader(levels: Floats, chosen: Floats) -> Callable[[Floats], Floats]:
-    """Reads (rungs, nodes) values at each node's chosen level."""
+def _interpolator(levels: Floats, chosen: Floats) -> Callable[[Floats], Floats]:
+    """Make a function that interpolates (portfolios, nodes) values at each node's level."""
     portfolios = _around(levels, np.searchsorted((levels[1:] + levels[:-1]) / 2, chosen))
     weights, nodes = parabola_weights(chosen, *levels[portfolios]), np.arange(len(chosen))
     return lambda values: np.asarray((values[portfolios, nodes] * weights).sum(axis=0))

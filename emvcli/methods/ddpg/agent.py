@@ -29,6 +29,8 @@ _WEALTH, _PERIOD, _NEXT_WEALTH, _PRIORITY, _ACTION = range(5)
 
 
 class PapersState(NamedTuple):
+    """All that the agent carries from one update to the next."""
+
     actor: Network
     critic: Network
     replay: Tensor  # (buffer, 4 + d); an empty row has no priority
@@ -55,6 +57,8 @@ class _Progress(NamedTuple):
 
 
 class PapersAgent:
+    """The paper's DDPG, for one size of problem and one leverage cap."""
+
     def __init__(self, settings: DdpgSettings, assets: int, periods: int, rules: Rules) -> None:
         self.settings, self.assets, self.periods, self.rules = settings, assets, periods, rules
         self.actor_sizes = (2, *settings.actor_layers, assets)
@@ -94,7 +98,7 @@ class PapersAgent:
         return repeat(count, play, (state, tf.zeros((draws.returns.shape[0], 2))))  # type: ignore[no-any-return]
 
     def cap(self, wanted: Tensor, wealth: Tensor) -> Tensor:
-        """The ledger's cap on (rows, d) positions."""
+        """Apply the ledger's leverage cap to (rows, d) positions."""
         return TensorConstraints(self.rules, wealth[:, None], wealth[:, None]).capped(wanted)
 
     def _step(self, now: _Progress, period: Tensor, multiplier: Tensor, drawn: Draws) -> _Progress:
@@ -123,7 +127,7 @@ class PapersAgent:
         )
 
     def _replay(self, state: PapersState, picks: Tensor) -> Tensor:
-        """Rows drawn with replacement, in proportion to their priority."""
+        """Sample rows of the buffer with replacement, in proportion to their priority."""
         edges = tf.cumsum(state.replay[:, _PRIORITY])
         passed = tf.cast(edges[None, :] < picks[:, None] * edges[-1], tf.int32)
         return tf.gather(state.replay, tf.reduce_sum(passed, axis=1))
@@ -131,6 +135,7 @@ class PapersAgent:
     def _learn(
         self, state: PapersState, batch: Tensor, multiplier: Tensor
     ) -> tuple[PapersState, Tensor]:
+        """Update the critic and the actor on one batch. Returns the state and the critic's loss."""
         wealth, period, following = batch[:, _WEALTH], batch[:, _PERIOD], batch[:, _NEXT_WEALTH]
         here = self._features(wealth, period, multiplier)
         there = self._features(following, period + 1, multiplier)
@@ -143,7 +148,7 @@ class PapersAgent:
         with tf.GradientTape(persistent=True) as tape:
             tape.watch([actor, critic])
             error = tf.reduce_mean(tf.square(self._cost(critic, here, batch[:, _ACTION:]) - wanted))
-            # Beyond the cap the true gradient is zero, and an actor that strayed there would stay.
+            # Beyond the cap the true gradient is zero, and an actor that got there would stay.
             # So the critic's gradient passes straight through, and the excess is penalised.
             raw = apply(actor, self.actor_sizes, here)
             excess = raw - tf.stop_gradient(self.cap(raw, wealth))
@@ -152,10 +157,10 @@ class PapersAgent:
         gradients = tape.gradient(cost, actor), tape.gradient(error, critic)
 
         finite = tf.math.is_finite(sum(tf.reduce_sum(tf.square(g)) for g in gradients))
-        updates, settings, trail = state.updates + 1, self.settings, self.settings.target_step
+        updates, settings, tau = state.updates + 1, self.settings, self.settings.target_step
         return state._replace(
-            actor=adam(state.actor, gradients[0], settings.actor_rate, updates, trail, finite),
-            critic=adam(state.critic, gradients[1], settings.critic_rate, updates, trail, finite),
+            actor=adam(state.actor, gradients[0], settings.actor_rate, updates, tau, finite),
+            critic=adam(state.critic, gradients[1], settings.critic_rate, updates, tau, finite),
             updates=updates,
             skipped=state.skipped + tf.where(finite, 0, 1),
         ), tf.where(finite, error, 0.0)

@@ -1,4 +1,4 @@
-"""The ledger's constraints in TensorFlow, and the way downhill that stays within them."""
+"""The ledger's constraints in TensorFlow, and a gradient projected to respect them."""
 
 from dataclasses import dataclass
 
@@ -25,17 +25,18 @@ class TensorConstraints:
         return tf.cast(self.cushion > 0, self.cushion.dtype)
 
     def allowed(self, wanted: Tensor) -> Tensor:
-        """As the ledger's `constrain` has it."""
+        """Cut positions to the constraints, as the ledger's `constrain` does."""
         held = self.capped(tf.nn.relu(wanted) if self.rules.long_only else wanted)
         if self.rules.max_weight is not None:
             held = self.capped(_clipped(held, self.rules.max_weight * tf.nn.relu(self.wealth)))
         return held * self.open
 
     def feasible(self, gradient: Tensor, wanted: Tensor, held: Tensor) -> Tensor:
-        """A cost's gradient at `held`, less the part whose descent the limits would undo.
+        """Project a cost's gradient at `held` onto the directions that the constraints allow.
 
-        The true gradient is zero beyond a limit, so an actor that strayed there would stay. This
-        one still leads back inside, and vanishes where the Karush-Kuhn-Tucker conditions hold.
+        The true gradient is zero beyond a limit, so an actor that got there would stay. The
+        projected one still leads back inside, and vanishes where the Karush-Kuhn-Tucker conditions
+        hold.
         """
         rules, cushion = self.rules, tf.nn.relu(self.cushion)
         bounds = [rules.max_weight * tf.nn.relu(self.wealth)] if rules.max_weight else []

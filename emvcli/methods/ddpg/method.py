@@ -1,4 +1,4 @@
-"""DDPG behind the interface of a method. Trading a saved actor needs NumPy alone."""
+"""The method `ddpg`: train either agent, and trade a saved actor with NumPy alone."""
 
 import sys
 from dataclasses import replace
@@ -93,7 +93,7 @@ class Ddpg(DdpgSettings):
         )
 
     def policy(self, context: PolicyContext) -> Policy:
-        """The actor without its noise. The paper's has the state (x − w, t/T)."""
+        """Trade the actor's output, without exploration noise."""
         if self.preset:
             tuned = Actors(context.learnt, self.actor_layers)
             return lambda seen: tuned.positions(seen.wealth, seen.period / context.goal.periods)

@@ -1,4 +1,4 @@
-"""TensorFlow, and what both agents do with a network in it."""
+"""Import TensorFlow, and compile, evaluate and update the networks of both agents."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -21,7 +21,7 @@ tf.config.experimental.enable_op_determinism()
 
 
 class Network(NamedTuple):
-    """Four flat vectors. A checkpoint holds them as the rows of one array."""
+    """A network in training, as four flat vectors. A checkpoint stacks them in one array."""
 
     weights: Tensor
     target: Tensor  # the target network's weights
@@ -77,9 +77,9 @@ def _product(inputs: Tensor, matrix: Tensor) -> tuple[Tensor, Callable[[Tensor],
 
 
 def adam(
-    old: Network, gradient: Tensor, rate: Tensor, updates: Tensor, trail: float, finite: Tensor
+    old: Network, gradient: Tensor, rate: Tensor, updates: Tensor, tau: float, finite: Tensor
 ) -> Network:
-    """One step of Adam, and then the target network's soft update by the share `trail`.
+    """One step of Adam, and then the target network's soft update by the share `tau`.
 
     Nothing moves unless `finite`. Each vector is settled before the next uses it, which lets XLA
     update all four in place.
@@ -92,4 +92,4 @@ def adam(
     square = moved(old.square, (1 - _ADAM_SQUARE) * (tf.square(gradient) - old.square))
     unbiased = tf.sqrt(1 - _ADAM_SQUARE**updates) / (1 - _ADAM_MEAN**updates)
     weights = moved(old.weights, -rate * unbiased * mean / (tf.sqrt(square) + _ADAM_EPSILON))
-    return Network(weights, moved(old.target, trail * (weights - old.target)), mean, square)
+    return Network(weights, moved(old.target, tau * (weights - old.target)), mean, square)

@@ -1,4 +1,4 @@
-"""Averages of iterates."""
+"""Average the iterates of a stochastic approximation (Polyak-Ruppert averaging)."""
 
 import numpy as np
 

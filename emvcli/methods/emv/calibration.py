@@ -9,7 +9,7 @@ from emvcli.methods.multiplier_search import Calibration, least_multiplier, trai
 
 
 def calibrate(slope: Floats, inputs: TrainingInputs) -> Calibration:
-    """The least w at which mean terminal wealth on resampled training histories is the target."""
+    """Find the least w at which the policy u = slope·(w − x) meets the target on the ledger."""
     rules, histories = inputs.rules, training_histories(inputs)
     if rules.cap_on != "stock" and rules.max_weight is None:
         # The other constraints scale the long side and the short side whole, so each is one fund.

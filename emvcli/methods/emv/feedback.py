@@ -1,4 +1,13 @@
-"""What the learner sees of a period, and how it learns the curvature S from that."""
+"""Policy improvement: what the learner observes of an episode, and its step on the slope a.
+
+Under u = a·y, a period with returns R leaves the share 1 − p of the gap, where p = a·R. The best
+slope minimises E(1 − p)². Its curvature is the second moment S = E[RR'], so a Newton step is
+
+    a += s·S⁻¹·mean((1 − p)R)
+
+which is Theorem 3's improvement, damped by the step s. With full feedback the learner sees every
+stock's return. With bandit feedback it sees only its own payoffs, and estimates R and S from those.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +26,10 @@ _EVALUATION_ROUNDS = 40
 
 @dataclass(frozen=True)
 class Round:
-    """N episodes. The exploration is L⁻ᵀξ times a scale, where LL' = S and ξ is standard normal."""
+    """A round of N episodes, as the learner saw it.
+
+    The exploration noise is L⁻ᵀξ times a scale, where LL' = S and ξ is standard normal.
+    """
 
     noise: Floats  # (episodes, periods) the exploration's payoff, ξ·L⁻¹R
     risk: Floats  # (periods,) the mean square of that
@@ -26,18 +38,22 @@ class Round:
 
 
 class Feedback(Protocol):
+    """A source of rounds, which keeps its own estimate of S."""
+
     def play(self, count: int, step: float, averaged: bool) -> Round:
         """Play `count` episodes and move S by `step`; `averaged` rounds count towards `settle`."""
 
     def settle(self, slope: Floats) -> tuple[float, Floats]:
-        """E(1 − p)² at the final slope, and the final S."""
+        """Return E(1 − p)² at the final slope, and the final S."""
 
 
 class FullFeedback:
-    """An investor sees every stock's return, so S is a running mean of RR'."""
+    """The learner sees every stock's return, so S is a running mean of RR'."""
 
-    def __init__(self, market: Episodes, pull: Floats | None, rng: np.random.Generator) -> None:
-        self._market, self._pull, self._rng = market, pull, rng
+    def __init__(
+        self, market: Episodes, penalty_matrix: Floats | None, rng: np.random.Generator
+    ) -> None:
+        self._market, self._pull, self._rng = market, penalty_matrix, rng
         self._paths = market.draw(rng, 1)
         self._moments = _moments(self._paths)
         # S starts large, so that the first steps are short whatever the correlations are.
@@ -78,7 +94,10 @@ class FullFeedback:
         return root, penalty
 
     def _penalized(self, second_moment: Floats) -> tuple[Floats, Floats | None]:
-        """S with the penalty's matrix added, and that matrix. Outside S, a large κ diverges."""
+        """Return S with the shrinkage penalty's matrix added, and that matrix.
+
+        The penalty must be part of the curvature, or the steps diverge at a large κ.
+        """
         if self._pull is None:
             return second_moment, None
         penalty = self._pull * (_size(second_moment) / len(self._pull))
@@ -88,15 +107,17 @@ class FullFeedback:
 class BanditFeedback:
     """The learner sees its own two actions' payoffs, and no stock's return.
 
-    The mirrored pair's payoffs give p = a·R by their sum and q = ξ·L⁻¹R by their difference. The
+    The antithetic pair's payoffs give p = a·R by their sum and q = ξ·L⁻¹R by their difference. The
     score function then makes q·Lξ an unbiased estimate of R, and L(q²(ξξ' − I)/2)L' one of RR'.
     """
 
-    def __init__(self, market: Episodes, pull: Floats | None, rng: np.random.Generator) -> None:
+    def __init__(
+        self, market: Episodes, penalty_matrix: Floats | None, rng: np.random.Generator
+    ) -> None:
         self._market, self._rng = market, rng
         path = market.draw(rng, 1)
         size = float(np.mean(np.vecdot(rng.standard_normal(path.shape), path) ** 2)) or 1.0
-        self._penalty = None if pull is None else pull * size / market.assets
+        self._penalty = None if penalty_matrix is None else penalty_matrix * size / market.assets
         self._curvature = size * np.eye(market.assets)
         if self._penalty is not None:
             self._curvature += self._penalty
@@ -118,10 +139,10 @@ class BanditFeedback:
         return Round(noise, risk, _log_det(root), improve)
 
     def _growth(self, draws: Floats, noise: Floats, root: Floats, step: float) -> Floats:
-        """The factor on S, in whitened terms. As an exponential it keeps S positive definite.
+        """Return the matrix G of the update S ← LGL'. It is an exponential, so S stays positive.
 
-        S's overall size takes the full step. Its shape, whose estimate has a variance of the
-        order of d³ over the samples, takes a step short enough for that.
+        S's overall size takes the full step. The estimate of its shape has a variance of the order
+        of d³ over the number of samples, so the shape takes a shorter step.
         """
         assets = len(root)
         rows, squares = draws.reshape(-1, assets), noise.ravel() ** 2
@@ -150,11 +171,12 @@ def improve_slope(
     slope: Floats,
     steps: Floats,
 ) -> tuple[Floats, Floats]:
-    """Theorem 3, damped: a += s·S⁻¹·mean((1 − p)R), once for each episode.
+    """Step the slope by a += s·S⁻¹·mean((1 − p)R), once for each episode.
 
-    `returns` are (episodes, periods, d) and give the payoffs p; `signal` is R, or an unbiased
-    estimate of it. `penalty` is the part of S that is one. Returns the new slope, and 1 − p as
-    (episodes, periods), each episode under its own slope.
+    `returns` are (episodes, periods, d) and give the payoffs p. `signal` is R, or an unbiased
+    estimate of it. `inverse` is S⁻¹, and `penalty` is the shrinkage matrix within S. Returns the
+    new slope, and 1 − p as (episodes, periods), each episode under the slope that it was played
+    with.
     """
     kept = np.empty(returns.shape[:2])
     for episode, step in enumerate(np.minimum(steps, longest_step)):

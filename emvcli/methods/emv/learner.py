@@ -1,4 +1,12 @@
-"""EMV's training loop: explore, evaluate, improve, meet the target."""
+"""EMV's training loop, which is policy iteration on rounds of N episodes.
+
+Each round does four things:
+
+1. Improve the policy: step the slope a towards the minimum of E(1 − a·R)² (`feedback`).
+2. Explore: run wealth to the horizon under the Gaussian policy (`steps.explore`).
+3. Evaluate the policy: move the critic towards zero mean Bellman error (`steps.evaluate`).
+4. Meet the target: step w against the miss in mean terminal wealth (`multiplier`).
+"""
 
 from dataclasses import dataclass
 
@@ -28,6 +36,8 @@ _CURVE = (
 
 @dataclass(frozen=True)
 class Learnt:
+    """The result of training. `fell_back` is whether a singular covariance needed a ridge."""
+
     solution: EmvSolution
     curve: dict[str, Floats]
     fell_back: bool
@@ -45,8 +55,8 @@ def learn(inputs: TrainingInputs, settings: EmvSettings) -> Learnt:
     ridge, shrinkage = FALLBACK_RIDGE if fell_back else 0.0, settings.shrinkage
     if shrinkage == "auto":
         shrinkage = choose_shrinkage(market, ridge)
-    pull = penalty_shape(market.assets, shrinkage, ridge)
-    feedback = _feedback(market, settings, pull, inputs.rng)
+    penalty_matrix = penalty_shape(market.assets, shrinkage, ridge)
+    feedback = _feedback(market, settings, penalty_matrix, inputs.rng)
     slope, critic = np.zeros(market.assets), np.zeros(3)  # a, and (θ, θ₁, θ₂)
     multiplier = Multiplier(goal.target, settings.multiplier_step)
     schedule = settings.step / (1 + np.arange(settings.episodes) / settings.step_halving)
@@ -111,11 +121,11 @@ def learn(inputs: TrainingInputs, settings: EmvSettings) -> Learnt:
 
 
 def _feedback(
-    market: Episodes, settings: EmvSettings, pull: Floats | None, rng: np.random.Generator
+    market: Episodes, settings: EmvSettings, penalty_matrix: Floats | None, rng: np.random.Generator
 ) -> Feedback:
     if settings.feedback == "bandit":
-        return BanditFeedback(market, pull, rng)
-    return FullFeedback(market, pull, rng)
+        return BanditFeedback(market, penalty_matrix, rng)
+    return FullFeedback(market, penalty_matrix, rng)
 
 
 def _descend(
@@ -127,6 +137,7 @@ def _descend(
     settings: EmvSettings,
     goal: Goal,
 ) -> Floats:
+    """Take one gradient step on the squared Bellman error, for `critic: squared`."""
     decay, temperature = float(critic[0]), settings.temperature
     payoffs = played.noise * steps.exploration_size(decay, temperature, goal)
     gaps = squared_critic.explored_gaps(kept, payoffs, gap)

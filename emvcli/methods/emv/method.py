@@ -1,4 +1,4 @@
-"""EMV behind the interface of a method."""
+"""The method `emv`: train it, calibrate w to the constraints, and trade its policy."""
 
 from dataclasses import replace
 from functools import cache
@@ -29,13 +29,15 @@ _RUNAWAY = f"the squared critic ran to its limit of θT = ±{LARGEST_DECAY:g}"
 
 
 class Emv(EmvSettings):
+    """Wang's exploratory mean-variance learner. It trains with no constraints."""
+
     not_for_training: ClassVar[frozenset[str]] = frozenset({"explore"})
 
     def training_rules(self, rules: Rules) -> Rules:
         return _FREE_ACCOUNT
 
     def calibration_rules(self, rules: Rules) -> Rules | None:
-        """The constrained multiplier heeds all but the costs, when there is anything to heed."""
+        """With `multiplier: constrained`, w allows for every constraint, and not for costs."""
         heeded = replace(rules, costs=FREE)
         if self.multiplier == "paper" or heeded.unlimited:
             return None

@@ -1,4 +1,4 @@
-"""The shapes of EMV's policy and critic, which Theorem 1 shows to contain the optimum."""
+"""The forms of EMV's policy and critic. By Theorem 1, the optimum has these forms."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ _LOG_2_PI_E = float(np.log(2 * np.pi * np.e))
 
 @dataclass(frozen=True)
 class GaussianPolicy:
-    """u ~ N(a·y, e^{θ(T−t)} C), where the gap y is w − x."""
+    """The policy u ~ N(a·y, e^{θ(T−t)} C), where the gap y is w − x."""
 
     slope: Floats  # (d,) a
     covariance: Floats  # (d, d) C
@@ -20,14 +20,14 @@ class GaussianPolicy:
 
 @dataclass(frozen=True)
 class Critic:
-    """V = y² e^{−θ(T−t)} + θ₂(t² − T²) + θ₁(t − T) − (w − z)²."""
+    """The value function V = y² e^{−θ(T−t)} + θ₂(t² − T²) + θ₁(t − T) − (w − z)²."""
 
     decay: float  # θ
     linear: float  # θ₁
     quadratic: float  # θ₂
 
     def value(self, time: float, gap: float, years: float) -> float:
-        """V + (w − z)²: the constant never affects a decision."""
+        """Return V without its constant −(w − z)², which never affects a decision."""
         return float(
             gap**2 * np.exp(-self.decay * (years - time))
             + self.quadratic * (time**2 - years**2)

@@ -4,10 +4,11 @@ _LEAST_SENSITIVITY = 0.01
 
 
 class Multiplier:
-    """The paper's w −= α·(mean x_T − z), with the step divided by the sensitivity dE[x_T]/dw.
+    """The paper's update w −= α·(mean x_T − z), divided by the sensitivity dE[x_T]/dw.
 
-    Without the division, w crawls when θT is small. The sensitivity, 1 − mean ∏(1 − p), is
-    averaged over the latter half of the updates so far: from the last one alone, w diverges.
+    Without the division, w converges very slowly when θT is small. The sensitivity is 1 − mean ∏(1
+    − p). It is averaged over the latter half of the updates so far, because w diverges on the last
+    one alone.
     """
 
     def __init__(self, target: float, step: float) -> None:

@@ -9,7 +9,7 @@ from emvcli.methods.emv.model import EmvSolution
 
 
 def continuous_optimum(market: SimulatedMarket, goal: Goal, temperature: float) -> EmvSolution:
-    """Theorem 1."""
+    """Return Theorem 1's optimal policy, critic and w for this market."""
     policy = theory.optimal_policy(market.excess_drift, market.covariance, temperature)
     critic = theory.optimal_critic(market.excess_drift, market.covariance, temperature, goal.years)
     return EmvSolution(
@@ -30,7 +30,7 @@ def discrete_optimum(market: SimulatedMarket, goal: Goal, temperature: float) ->
 
 
 def terminal_moments(solution: EmvSolution, market: SimulatedMarket) -> tuple[float, float, float]:
-    """At the market's steps, x_T's exact mean and variance, and what exploring adds to that."""
+    """Return the exact mean and variance of x_T, and the variance that exploration adds."""
     policy, gap = solution.policy, np.float64(solution.multiplier - 1)
     mean, moment = market.period_moments()
     kept = 1 - policy.slope @ mean
@@ -45,6 +45,7 @@ def terminal_moments(solution: EmvSolution, market: SimulatedMarket) -> tuple[fl
 def compare(
     learnt: EmvSolution, market: SimulatedMarket, goal: Goal, temperature: float
 ) -> list[Comparison]:
+    """List each quantity as learnt, at the continuous optimum and at the discrete one."""
     # A market with no drift has no optimum: its figures come out as NaN, and show as undefined.
     with np.errstate(all="ignore"):
         best = continuous_optimum(market, goal, temperature)

@@ -1,4 +1,8 @@
-"""The penalty that pulls the slopes towards each other, and the choice of its weight κ."""
+"""Shrink the slopes towards their mean, and choose how much by cross-validation.
+
+The loss E(1 − a·R)² gains the penalty κ·(trace S/d)·‖a − mean(a)‖². With κ = 0 the slope is the
+plug-in estimate, which overfits. As κ grows it tends to equal weights. The paper has no shrinkage.
+"""
 
 import numpy as np
 
@@ -22,10 +26,11 @@ def penalty_shape(assets: int, shrinkage: float, ridge: float) -> Floats | None:
 
 
 def choose_shrinkage(market: Episodes, ridge: float, errors: float = 1.0) -> float:
-    """The largest κ whose cross-validated mean (1 − p)² is within `errors` SEs of the best.
+    """Return the largest κ whose cross-validated loss is close to the best.
 
-    The folds are consecutive blocks of the training window. Fresh paths cannot be overfitted, so
-    they get none; a window too short to fold gets the most.
+    Close means within `errors` standard errors. The folds are consecutive blocks of the training
+    window. A simulated market's fresh paths cannot be overfitted, so it gets κ = 0. A window too
+    short for five folds gets the largest κ.
     """
     folds = market.fold_moments(_FOLDS)
     if folds is None:

@@ -15,7 +15,7 @@ LARGEST_DECAY = 30.0
 
 
 def explored_gaps(kept: Floats, payoffs: Floats, gap: float) -> Floats:
-    """(2, episodes, periods + 1): the mirrored pairs' y, given the noise's dollar `payoffs`."""
+    """Return the antithetic pairs' gaps y, (2, episodes, periods + 1), from the noise's payoffs."""
     gaps = np.full((2, len(kept), kept.shape[1] + 1), gap)
     for period in range(kept.shape[1]):
         swing = np.outer([-1, 1], payoffs[:, period])
@@ -38,7 +38,7 @@ def cost_gradient(critic: Floats, gaps: Floats, reward: Floats, goal: Goal) -> F
 
 
 def descend(critic: Floats, gradient: Floats, rate: float, goal: Goal) -> Floats:
-    """One step, cut to a length that the heavy tails of δ² cannot blow up."""
+    """Take one gradient step, clipped in length because δ² is heavy-tailed."""
     length = rate * float(np.linalg.norm(gradient))
     moved = critic - rate * gradient / max(1.0, length / _LONGEST_STEP)
     moved[0] = np.clip(moved[0], -LARGEST_DECAY / goal.years, LARGEST_DECAY / goal.years)

@@ -1,6 +1,8 @@
-"""The pieces of one round of EMV, as pure functions of what was played.
+"""Exploration and policy evaluation for one round of EMV, as pure functions.
 
-`kept` is 1 − p = 1 − a·R, the share of the gap that a period leaves.
+`kept` is 1 − p = 1 − a·R, the share of the gap y = w − x that is left after a period. `decay` is
+the critic's θ, `temperature` is λ, and S is the second moment of returns. Each episode is run as an
+antithetic pair of paths, with noise ε and −ε.
 """
 
 import math
@@ -21,9 +23,10 @@ def explore(
 ) -> tuple[Floats, Floats]:
     """Run the gap y' = (1 − p)·y ∓ `exploration_size`·noise to the horizon.
 
-    Returns each episode's `left` = ∏(1 − p) and `swing`. The mirrored pair of paths ends at
-    x_T = w − (w − 1)·left ± swing. The size's factor e^{θ(T−t)/2} is spread over the later
-    periods' shares, whose product it offsets, so that neither overflows.
+    `kept` and `noise` are (episodes, periods). Returns `left` = ∏(1 − p) and `swing` for each
+    episode, whose antithetic pair ends at x_T = w − (w − 1)·left ± swing. The noise's factor
+    e^{θ(T−t)/2} is folded into the later periods' product, which it offsets, so that neither
+    overflows.
     """
     carried = (kept[:, :0:-1] * np.exp(decay * goal.period_years / 2)).cumprod(axis=1)
     swing = noise[:, -1] + np.vecdot(noise[:, -2::-1], carried)
@@ -31,18 +34,18 @@ def explore(
 
 
 def exploration_size(decay: float, temperature: float, goal: Goal) -> Floats:
-    """(periods,) the root of the factor on S⁻¹ in the policy's covariance e^{θ(T−t)} C."""
+    """Return each period's scale of the noise: the policy's covariance is scale²·S⁻¹."""
     return np.sqrt(_scale(decay, temperature, goal) * np.exp(decay * _years_left(goal)))
 
 
 def entropy(decay: float, log_det: float, assets: int, temperature: float, goal: Goal) -> Floats:
-    """(periods,) the policy's entropy, given ln|S|."""
+    """Return the policy's entropy in each period, given ln|S|."""
     log_det_policy = assets * math.log(_scale(decay, temperature, goal)) - log_det
     return gaussian_entropy(log_det_policy, assets, decay, _years_left(goal))
 
 
 def evaluate(kept: Floats, played: Round, assets: int, temperature: float, goal: Goal) -> Floats:
-    """The (θ, θ₁, θ₂) that zero this round's mean Bellman error."""
+    """Return the critic's (θ, θ₁, θ₂) that zero this round's mean Bellman error."""
     return _critic(
         float(np.vdot(kept, kept)) / kept.size,
         played.log_det,
@@ -56,7 +59,7 @@ def evaluate(kept: Floats, played: Round, assets: int, temperature: float, goal:
 def final_critic(
     mean_square_kept: float, curvature: Floats, risk: Floats, temperature: float, goal: Goal
 ) -> Critic:
-    """The same, from E(1 − p)², S and the (periods,) mean of R'S⁻¹R."""
+    """Evaluate the final policy, from E(1 − p)², S and each period's mean of R'S⁻¹R."""
     log_det = float(np.linalg.slogdet(curvature)[1])
     fitted = _critic(mean_square_kept, log_det, len(curvature), risk, temperature, goal)
     return Critic(*map(float, fitted))
@@ -77,10 +80,11 @@ def _critic(
     temperature: float,
     goal: Goal,
 ) -> Floats:
-    """The Bellman error has a part in y², whose mean is e^{θΔ}·E(1 − p)² − 1, and a part in time.
+    """Solve for the (θ, θ₁, θ₂) at which the mean Bellman error is zero.
 
-    θ zeroes the first. For the second, θ₁ + θ₂(2t + Δ) is fitted to each period's reward for
-    entropy less its cost of exploration.
+    The error has a term in y², whose mean is e^{θΔ}·E(1 − p)² − 1, and a term in time alone. θ
+    zeroes the first. For the second, θ₁ + θ₂(2t + Δ) is fitted by least squares to each period's
+    entropy reward less its cost of exploration.
     """
     decay = -math.log(max(mean_square_kept, _EPSILON)) / goal.period_years
     net_reward = temperature * (entropy(decay, log_det, assets, temperature, goal) - risk / 2)
@@ -88,7 +92,7 @@ def _critic(
 
 
 def _scale(decay: float, temperature: float, goal: Goal) -> float:
-    """Theorem 3's covariance in discrete time is C = (λΔ/2)·e^{−θΔ}·S⁻¹."""
+    """Return the factor on S⁻¹ in Theorem 3's covariance, C = (λΔ/2)·e^{−θΔ}·S⁻¹."""
     return float(temperature * goal.period_years / 2 * np.exp(-decay * goal.period_years))
 
 

@@ -1,8 +1,8 @@
 """The closed forms of Wang (arXiv:1907.11718), for a known market in continuous time.
 
 `drift` is μ − r, of shape (d,), `covariance` is σ'σ, of shape (d, d), and `temperature` is λ.
-Wealth starts at 1, and values leave out their constant −(w − z)². docs/emv.md lists the three
-places where these differ from the print.
+Wealth starts at 1, and values leave out their constant −(w − z)². docs/methods/emv.md lists
+the three places where these differ from the printed paper.
 """
 
 import numpy as np

@@ -173,7 +173,7 @@ def test_plug_in_is_theorem_2_on_the_estimates():
         Window(returns[None], np.arange(3)[None], None, None), PolicyContext(GOAL)
     )
     assert_allclose(result.weights[0], slope.value, rtol=1e-6)
-    assert result.anchor[0] == approx((8 * np.exp(10 * decay) - 1) / (np.exp(10 * decay) - 1))
+    assert result.multiplier[0] == approx((8 * np.exp(10 * decay) - 1) / (np.exp(10 * decay) - 1))
 
 
 @pytest.mark.parametrize("kind", ROLLING)

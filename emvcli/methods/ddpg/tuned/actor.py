@@ -19,10 +19,10 @@ FEATURES = 3
 _NEAR = 0.1  # a strong market keeps g under this for most of the way
 
 
-def features(to_go: Any, time: Any, library: Any = np) -> Any:
+def features(relative_gap: Any, time: Any, library: Any = np) -> Any:
     """(rows, FEATURES), each within ±1. `library` is NumPy or TensorFlow."""
-    near = to_go / (_NEAR + abs(to_go))
-    return library.stack([library.tanh(2 * to_go - 1), near, 2 * time - 1], axis=1)
+    near = relative_gap / (_NEAR + abs(relative_gap))
+    return library.stack([library.tanh(2 * relative_gap - 1), near, 2 * time - 1], axis=1)
 
 
 class Actors:
@@ -38,8 +38,8 @@ class Actors:
     def positions(self, wealth: Floats, time: float) -> Floats:
         """(seeds, stocks) dollars, at `time` as a share of the horizon."""
         gap = self._multipliers - wealth
-        to_go = gap / (self._multipliers - self._floors)
-        state = features(self._limited * to_go, np.full_like(gap, time))
+        relative_gap = gap / (self._multipliers - self._floors)
+        state = features(self._limited * relative_gap, np.full_like(gap, time))
         by_actor = state.reshape(len(self._units), -1, FEATURES)
         actions = network.forward(self._parts, by_actor, np.tanh).reshape(len(gap), -1)
         return np.asarray(gap[:, None] * actions * self._units)

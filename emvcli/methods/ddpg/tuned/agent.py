@@ -28,7 +28,7 @@ from emvcli.methods.ddpg.tuned.actor import FEATURES, features
 _FACTORS = 4
 # Of the critic's error in value, beside that in slope. The value's noise misleads the actor.
 _VALUE_WEIGHT = 0.2
-_LEAST_TO_GO = 1e-6
+_LEAST_GAP = 1e-6
 
 
 class TunedState(NamedTuple):
@@ -41,19 +41,23 @@ class TunedState(NamedTuple):
 class Batches(NamedTuple):
     """Replayed transitions, with a leading axis of updates."""
 
-    to_go: Tensor  # (updates, batch) g
+    relative_gap: Tensor  # (updates, batch) g
     period: Tensor  # (updates, batch)
     payoffs: Tensor  # (updates, batch, d) R·unit, so that α takes the share α·payoffs off the gap
     shocks: Tensor  # (updates, batch, d) of mean 0 and variance 1
-    pace: Tensor  # (updates,) the share of the learning rates to use
+    rate_share: Tensor  # (updates,) the share of the learning rates to use
 
 
 class Scales(NamedTuple):
+    """The constants that turn actions into dollars."""
+
     units: Tensor  # (d,)
     floor: Tensor  # over w − floor
 
 
 class _Heads(NamedTuple):
+    """The parts of the critic q at a batch of states."""
+
     idle: Tensor  # (batch,) v, which is q when nothing is held for a period
     linear: Tensor  # (batch, d) b
     diagonal: Tensor  # (d,) of M
@@ -80,7 +84,7 @@ class TunedAgent:
         self, state: TunedState, batches: Batches, scales: Scales
     ) -> tuple[TunedState, Tensor]:
         """One update for each batch; returns the state and the critic's mean loss."""
-        count = batches.pace.shape[0]
+        count = batches.rate_share.shape[0]
 
         def step(at: Tensor, carried: tuple[TunedState, Tensor]) -> tuple[TunedState, Tensor]:
             state, loss = carried
@@ -92,57 +96,58 @@ class TunedAgent:
     def _update(
         self, state: TunedState, batch: Batches, scales: Scales
     ) -> tuple[TunedState, Tensor]:
+        """Update the critic and the actor on one batch. Returns the state and the critic's loss."""
         settings, actor, critic = self.settings, state.actor.weights, state.critic.weights
-        to_go, limits = self._place(batch.to_go, scales)
-        here = features(self.limited * to_go, batch.period / self.periods, tf)
+        relative_gap, limits = self._constraints_at(batch.relative_gap, scales)
+        here = features(self.limited * relative_gap, batch.period / self.periods, tf)
         with tf.GradientTape() as actor_tape:
             actor_tape.watch(actor)
             chosen = apply(actor, self.actor_sizes, here, tf.tanh)
-        dollars = to_go[:, None] * scales.units  # for each unit of action
+        dollars = relative_gap[:, None] * scales.units  # for each unit of action
         held = limits.allowed(chosen * dollars)
         action = held / dollars
 
-        # Prices do not heed the investor, so a replayed return serves for any action.
+        # Prices do not depend on the action, so a replayed return serves for any action.
         noise = settings.noise / self.assets**0.5 * batch.shocks
         tried = tf.stack([action + noise, action - noise])
-        targets = self._targets(state, tried, to_go, batch, scales)
+        targets = self._targets(state, tried, relative_gap, batch, scales)
         with tf.GradientTape() as critic_tape:
             critic_tape.watch(critic)
             heads = self._heads(critic, here)
-            error = tf.reduce_mean(self._misses(heads, tried, *targets) * limits.open[:, 0])
+            error = tf.reduce_mean(self._squared_errors(heads, tried, *targets) * limits.open[:, 0])
 
         # Each state counts alike, however small its gap or its value.
-        uphill = self._q(heads, action)[1] * self.periods / heads.idle[:, None]
+        gradient = self._q(heads, action)[1] * self.periods / heads.idle[:, None]
         per_dollar = tf.sign(dollars) / scales.units
-        uphill = limits.feasible(uphill * per_dollar, chosen * dollars, held) / per_dollar
-        for_actor = actor_tape.gradient(chosen, actor, uphill / settings.batch)
+        gradient = limits.feasible(gradient * per_dollar, chosen * dollars, held) / per_dollar
+        for_actor = actor_tape.gradient(chosen, actor, gradient / settings.batch)
         for_critic = critic_tape.gradient(error, critic)
 
         finite = tf.math.is_finite(tf.reduce_sum(for_actor**2) + tf.reduce_sum(for_critic**2))
-        updates, trail, pace = state.updates + 1, settings.target_step, batch.pace
+        updates, tau, rate_share = state.updates + 1, settings.target_step, batch.rate_share
         return TunedState(
-            adam(state.actor, for_actor, settings.actor_rate * pace, updates, trail, finite),
-            adam(state.critic, for_critic, settings.critic_rate * pace, updates, trail, finite),
+            adam(state.actor, for_actor, settings.actor_rate * rate_share, updates, tau, finite),
+            adam(state.critic, for_critic, settings.critic_rate * rate_share, updates, tau, finite),
             updates,
             state.skipped + tf.where(finite, 0, 1),
         ), tf.where(finite, error, 0.0)
 
-    def _misses(self, heads: _Heads, tried: Tensor, value: Tensor, slope: Tensor) -> Tensor:
-        """(2, batch) squared errors of q and of its gradient, as shares of v."""
+    def _squared_errors(self, heads: _Heads, tried: Tensor, value: Tensor, slope: Tensor) -> Tensor:
+        """Return the (2, batch) squared errors of q and of its gradient, relative to v."""
         own_value, own_slope = self._q(heads, tried)
         in_slope = tf.reduce_sum(tf.square(own_slope - slope), axis=2) / self.assets**0.5
-        misses = _VALUE_WEIGHT * tf.square(own_value - value) + in_slope
-        return self.periods * misses / tf.stop_gradient(tf.square(heads.idle))
+        errors = _VALUE_WEIGHT * tf.square(own_value - value) + in_slope
+        return self.periods * errors / tf.stop_gradient(tf.square(heads.idle))
 
     def _targets(
-        self, state: TunedState, tried: Tensor, to_go: Tensor, batch: Batches, scales: Scales
+        self, state: TunedState, tried: Tensor, relative_gap: Tensor, batch: Batches, scales: Scales
     ) -> tuple[Tensor, Tensor]:
         """The Bellman target of q at the (2, batch, d) actions, and its gradient in the action."""
         kept = tf.reshape(1 - tf.reduce_sum(tried * batch.payoffs, axis=2), [-1])
         time = tf.tile(batch.period + 1, [2]) / self.periods
         with tf.GradientTape() as tape:
             tape.watch(kept)
-            following, limits = self._place(tf.tile(to_go, [2]) * kept, scales)
+            following, limits = self._constraints_at(tf.tile(relative_gap, [2]) * kept, scales)
             there, dollars = (
                 features(self.limited * following, time, tf),
                 following[:, None] * scales.units,
@@ -155,11 +160,13 @@ class TunedAgent:
         slope = -tf.reshape(tape.gradient(wanted, kept), [2, -1, 1]) * batch.payoffs
         return tf.reshape(wanted, [2, -1]), slope
 
-    def _place(self, to_go: Tensor, scales: Scales) -> tuple[Tensor, TensorConstraints]:
-        """g, kept from zero so that dollars can be turned back into an action, and its limits."""
-        to_go = tf.where(tf.abs(to_go) < _LEAST_TO_GO, _LEAST_TO_GO, to_go)
-        cushion = 1 - to_go[:, None]
-        return to_go, TensorConstraints(self.rules, cushion + scales.floor, cushion)
+    def _constraints_at(
+        self, relative_gap: Tensor, scales: Scales
+    ) -> tuple[Tensor, TensorConstraints]:
+        """Return g, kept away from zero so that it can divide, and the constraints there."""
+        relative_gap = tf.where(tf.abs(relative_gap) < _LEAST_GAP, _LEAST_GAP, relative_gap)
+        cushion = 1 - relative_gap[:, None]
+        return relative_gap, TensorConstraints(self.rules, cushion + scales.floor, cushion)
 
     def _heads(self, critic: Tensor, state: Tensor) -> _Heads:
         weights, diagonal, factors = tf.split(critic, [-1, self.assets, _FACTORS * self.assets])

@@ -52,8 +52,8 @@ def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoin
         wealth = play(Actors([learnt()], settings.actor_layers), returns, inputs)
         replay = _remember(replay, wealth, returns, fixed["units"], settings.buffer)
 
-        pace = 1 - np.arange(done, done + count) / settings.episodes
-        batches = _batches(replay, pace, multiplier, inputs, settings, rng)
+        rate_share = 1 - np.arange(done, done + count) / settings.episodes
+        batches = _batches(replay, rate_share, multiplier, inputs, settings, rng)
         scales = Scales(
             fixed["units"].astype(np.float32), np.array(floor / (multiplier - floor), np.float32)
         )
@@ -76,7 +76,7 @@ def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoin
 
 
 def play(actors: Actors, returns: Floats, inputs: TrainingInputs) -> Floats:
-    """(episodes, periods + 1) wealth under the lesson's rules, without noise."""
+    """Return (episodes, periods + 1) wealth under the training constraints, without noise."""
     count, periods, _ = returns.shape
     wealth = np.ones((periods + 1, count))
     for period, now in enumerate(wealth[:-1]):
@@ -118,20 +118,20 @@ def _remember(
 
 def _batches(
     replay: dict[str, Any],
-    pace: Floats,
+    rate_share: Floats,
     multiplier: float,
     inputs: TrainingInputs,
     settings: DdpgSettings,
     rng: np.random.Generator,
 ) -> Batches:
-    to_go = (multiplier - replay["wealth"]) / (multiplier - (inputs.rules.floor or 0.0))
+    relative_gap = (multiplier - replay["wealth"]) / (multiplier - (inputs.rules.floor or 0.0))
     last = replay["period"] == inputs.goal.periods - 1
     priority = np.where(last, settings.terminal_priority, 1.0)
-    rows = rng.choice(len(last), (len(pace), settings.batch), p=priority / priority.sum())
+    rows = rng.choice(len(last), (len(rate_share), settings.batch), p=priority / priority.sum())
     payoffs = replay["payoffs"][rows]
     shocks = 2 * rng.integers(2, size=payoffs.shape, dtype=np.int8) - 1
     # A transition serves at any date. Wealth rises with time, and the critic would mix them up.
     dates = rng.integers(inputs.goal.periods, size=rows.shape)
     period = np.where(rng.random(rows.shape) < _REDATED, dates, replay["period"][rows])
-    parts = to_go[rows], period, payoffs, shocks, pace
+    parts = relative_gap[rows], period, payoffs, shocks, rate_share
     return Batches(*(np.asarray(part, np.float32) for part in parts))

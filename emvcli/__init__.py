@@ -1,4 +1,21 @@
-"""A backtester for exploratory mean-variance portfolio learning.
+"""A backtester for exploratory mean-variance (EMV) portfolio learning.
+
+`run` backtests a config, `stress` replays it on resampled histories, and `allocate` gives today's
+orders. `plan` gives the odds of a goal in money, and `fit_emv` trains EMV alone. The examples in
+their docstrings use this small backtest:
+
+    >>> import emvcli
+    >>> prices = emvcli.load_prices("sample")[["KO", "PEP"]]
+    >>> returns = prices["2010":"2019"].resample("ME").last().pct_change().dropna()
+    >>> results = emvcli.run({
+    ...     "data": {"prices": prices},
+    ...     "rebalance": "monthly",
+    ...     "train": {"start": "2010-12-31", "end": "2015-12-31"},
+    ...     "test": {"start": "2015-12-31", "end": "2016-12-31"},
+    ...     "target": 1.05,
+    ...     "leverage": 1.0,
+    ...     "methods": {"equal_weight": {}},
+    ... })
 
 `__all__` names all of the public Python API, and every submodule is internal. The names are
 imported when first used, so that the command starts quickly.

@@ -5,7 +5,17 @@ from difflib import get_close_matches
 
 
 class EmvError(Exception):
-    """A failure that says where it lies, what is wrong and what to do."""
+    """A failure that says where it lies, what is wrong and what to do.
+
+    Attributes:
+        place: The file and line, the key or the argument.
+        problem: What is wrong there.
+        fix: What to do about it.
+
+    Example:
+        >>> issubclass(emvcli.InputError, emvcli.EmvError)
+        True
+    """
 
     exit_code = 1
 
@@ -18,7 +28,18 @@ class EmvError(Exception):
 
 
 class InputError(EmvError):
-    """Something in the user's files or flags is wrong."""
+    """Something in the user's files, config or arguments is wrong.
+
+    Attributes:
+        place, problem, fix: As for `EmvError`.
+
+    Example:
+        >>> try:
+        ...     emvcli.load_prices("sample", kinds="returns")
+        ... except emvcli.InputError as error:
+        ...     print(error.fix)
+        Did you mean kind?
+    """
 
     exit_code = 2
 

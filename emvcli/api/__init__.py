@@ -1,14 +1,14 @@
-"""The public Python API, which `emvcli` exports. See docs/python.md."""
+"""The public Python API, which `emvcli` exports. See docs/reference/python.md."""
 
 from emvcli.api.fit import EmvFit as EmvFit
 from emvcli.api.fit import fit_emv as fit_emv
 from emvcli.api.inputs import load_prices as load_prices
-from emvcli.api.replay import Orders as Orders
-from emvcli.api.replay import Plan as Plan
-from emvcli.api.replay import Stress as Stress
-from emvcli.api.replay import allocate as allocate
-from emvcli.api.replay import plan as plan
-from emvcli.api.replay import stress as stress
+from emvcli.api.orders import Orders as Orders
+from emvcli.api.orders import allocate as allocate
+from emvcli.api.planning import Plan as Plan
+from emvcli.api.planning import plan as plan
 from emvcli.api.results import Results as Results
 from emvcli.api.results import read_results as read_results
 from emvcli.api.results import run as run
+from emvcli.api.stress_tests import Stress as Stress
+from emvcli.api.stress_tests import stress as stress

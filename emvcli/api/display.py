@@ -1,10 +1,12 @@
 """How a result shows itself, in a terminal and in a notebook."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from emvcli.report.render.html import fill
 from emvcli.report.render.terminal import render_terminal
@@ -17,7 +19,7 @@ _WIDTH = 80
 
 
 class Shown(ABC):
-    """It prints as its command does."""
+    """A result that prints as its command does."""
 
     @abstractmethod
     def _sections(self) -> Sequence[Section]: ...
@@ -27,6 +29,18 @@ class Shown(ABC):
 
     def _repr_html_(self) -> str:
         return fill("notebook.html", sections=self._sections())
+
+
+class JsonFields(Shown):
+    """A result with its command's JSON fields as attributes, and their `rows` as `table`."""
+
+    def __init__(self, fields: Mapping[str, Any], section: Section) -> None:
+        vars(self).update({name: value for name, value in fields.items() if name != "rows"})
+        self.table, self._section = pd.DataFrame(fields["rows"]), section
+        self.warnings: list[str] = fields["warnings"]
+
+    def _sections(self) -> Sequence[Section]:
+        return [self._section]
 
 
 def for_a_notebook(figure: "Figure") -> "Figure":

@@ -19,7 +19,25 @@ from emvcli.store.records import SHORT_OF_TARGET
 
 @dataclass(frozen=True)
 class EmvFit:
-    """A trained EMV policy, for a wealth that starts at 1 and is discounted at the cash rate."""
+    """A trained EMV policy, which holds a·(w − x) at a wealth x. `fit_emv` returns one.
+
+    Wealth and positions are multiples of the starting wealth, discounted at the cash rate.
+
+    Attributes:
+        slope: a, by ticker: the dollars held for each dollar of the gap w − x.
+        multiplier: w, the Lagrange multiplier, which is the wealth that the policy steers to.
+        decay: θ, a year: the rate at which the mean square of the gap falls.
+        covariance: C, the covariance of the exploration noise at the horizon.
+        shrinkage: κ, the weight of the penalty that pulled the slopes together.
+        leverage: The cap on gross exposure over wealth, or None.
+        curve: The learning curves, by episode.
+        target: z, the mean terminal wealth that it was trained for.
+
+    Example:
+        >>> fit = emvcli.fit_emv(returns, target=1.1, periods=24, episodes=500)
+        >>> float(fit.positions(fit.multiplier).abs().sum())  # at w it holds only cash
+        0.0
+    """
 
     slope: "pd.Series[float]"  # a
     multiplier: float  # w
@@ -31,7 +49,11 @@ class EmvFit:
     target: float = 1.0  # z
 
     def positions(self, wealth: float = 1.0) -> "pd.Series[float]":
-        """a·(w − x), under the gross cap that it was fitted for."""
+        """Return the positions a·(w − x) by ticker, scaled down to the leverage cap.
+
+        Args:
+            wealth: x, as a multiple of the starting wealth. The positions are in the same unit.
+        """
         if not abs(wealth) <= 100 * self.target:
             raise InputError(
                 "positions",
@@ -53,9 +75,24 @@ def fit_emv(
     random_state: int = 0,
     **settings: Any,
 ) -> EmvFit:
-    """Train on returns over cash, one row a period, to reach `target` in `periods` of them.
+    """Train EMV on a frame of returns, with no config and no run folder.
 
-    By default the horizon is as long as the frame. `settings` are the config's keys for emv.
+    Args:
+        returns: Simple returns over cash, as fractions, with a row for each period, a column
+            for each asset, and no gaps.
+        target: The mean terminal wealth to aim at, as a multiple of the start: 1.3 is +30%.
+        periods: The horizon, in rows. The default is the length of `returns`.
+        periods_per_year: 12 for monthly rows, and 252 for daily ones.
+        leverage: The cap on gross exposure over wealth, or None for no cap.
+        random_state: Seeds the random numbers.
+        settings: Any of EMV's config keys, such as `episodes` or `shrinkage`.
+
+    Example:
+        >>> prices = emvcli.load_prices("sample").loc["2010":"2019", ["KO", "PEP"]]
+        >>> returns = prices.resample("ME").last().pct_change().dropna()
+        >>> fit = emvcli.fit_emv(returns, target=1.1, periods=24, episodes=500)
+        >>> fit.positions(wealth=1.0).index.tolist()
+        ['KO', 'PEP']
     """
     returns = _checked_returns(returns)
     values, periods = returns.to_numpy(np.float64), len(returns) if periods is None else periods
@@ -100,13 +137,11 @@ def _checked_returns(given: Any) -> pd.DataFrame:
         raise InputError("fit_emv", f"{twice} has more than one column.", "Keep one of each.")
     numbers = returns.select_dtypes("number", exclude=["timedelta", "complex"]).astype(np.float64)
     fine = (numbers.ge(-1) & numbers.lt(np.inf)).all() & (numbers.abs().median() <= LARGEST_USUAL)
-    if (
-        bad := [name for name in returns.columns if not fine.get(name, False)]
-        or ["the frame"] * returns.empty
-    ):
+    bad = [name for name in returns.columns if not fine.get(name, False)]
+    if bad or returns.empty:
         raise InputError(
             "fit_emv",
-            f"there are gaps, or values that are not returns, in {listing(bad)}.",
+            f"there are gaps, or values that are not returns, in {listing(bad) or 'the frame'}.",
             "Give fractions with no gaps, as from prices.pct_change().dropna().",
         )
     return returns

@@ -1,4 +1,4 @@
-"""Take configs and data as Python hands them over."""
+"""Read prices, and turn Python's mappings and frames into configs and data files."""
 
 import tempfile
 import warnings
@@ -27,7 +27,19 @@ AnyData = AnyPath | pd.DataFrame | pd.Series
 
 
 def load_prices(path: AnyData, **options: Any) -> pd.DataFrame:
-    """Prices by date and ticker, from anything that `data.prices` takes, with its options."""
+    """Read and check prices, and return them with a row for each date and a column for each ticker.
+
+    Anything doubtful, such as a likely split, is raised as a warning.
+
+    Args:
+        path: A price file or a folder of them, a frame, or "sample" for 20 US stocks.
+        options: Any of `kind`, `percent`, `date_order`, `decimal` and `encoding`, as under
+            `data` in a config. They are needed only if the file is ambiguous.
+
+    Example:
+        >>> emvcli.load_prices("sample").columns[:3].tolist()
+        ['AAPL', 'AMD', 'BAC']
+    """
     with as_files(prices=path) as (file,):
         reading = read_named_prices(Path(file), from_arguments("load_prices", ReadOptions, options))
     for warning in reading.warnings:
@@ -40,7 +52,7 @@ def optional_path(path: AnyPath | None) -> Path | None:
 
 
 def as_document(config: AnyConfig, caller: str) -> Document:
-    """A mapping is copied, and is as a file named `python` in the working folder would be."""
+    """Open a config. A mapping is copied, and treated as a file named `python` would be."""
     if isinstance(config, Mapping):
         return extended(Document(caller, plain(config), [Path.cwd()]), Path("python"))
     if not isinstance(config, str | PathLike):
@@ -59,7 +71,7 @@ def override(document: Document, overrides: Mapping[str, Any] | None) -> Documen
 
 
 def plain(value: Any) -> Any:
-    """As YAML would give it. Frames and functions stay as they are."""
+    """Convert to the types that YAML would give. Frames and functions stay as they are."""
     if isinstance(value, Mapping):
         return {key: plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple | pd.Index):
@@ -74,7 +86,7 @@ def plain(value: Any) -> Any:
 def request_for(
     document: Document, out: AnyPath | None, data: AnyPath | None, methods: Sequence[str] = ()
 ) -> Request:
-    """Its folder is settled first, since the document's frames are kept there."""
+    """Choose the run folder, and save the config's frames in it."""
     folder = optional_path(out) or usual_folder(str(document.tree.get("name")), document.run)
     _keep_frames(document, folder)
     return Request(folder, optional_path(data), methods=methods)
@@ -92,7 +104,7 @@ def _keep_frames(document: Document, folder: Path) -> None:
 
 @contextmanager
 def as_files(**values: Any) -> Iterator[list[Any]]:
-    """Each value, with a frame's place taken by a file's name."""
+    """Write any frames among the values to temporary files, and yield the values with paths."""
     with tempfile.TemporaryDirectory() as folder:
         files = {
             role: str(write_frame(value, role, Path(folder)))

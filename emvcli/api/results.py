@@ -33,10 +33,21 @@ FIRST: Any = ...  # for a cap, since None is no cap
 
 
 class Results(Shown):
-    """The saved results of one run or several.
+    """The backtests of one run or several. `run` and `read_results` return one.
 
-    A result is chosen by its method and cap, by default the first, and by its `experiment` when
-    there are several.
+    It prints as `emv report` does. A seed is one set of stocks, with an account of its own.
+
+    Attributes:
+        table: The metrics, with a row for each experiment, method and cap. Returns, volatility
+            and drawdown are fractions. docs/reference/metrics.md defines every column.
+        warnings: What to know before trusting the figures.
+
+    Example:
+        >>> results.table[["method", "seeds", "ruined"]]
+                 method  seeds  ruined
+        0  equal_weight      1       0
+        >>> results.wealth("equal_weight").shape  # 13 closes, and one seed
+        (13, 1)
     """
 
     def __init__(self, runs: Sequence[RunRecord], sources: Sequence[SavedRun] = ()) -> None:
@@ -44,11 +55,12 @@ class Results(Shown):
 
     @property
     def table(self) -> pd.DataFrame:
-        """The report's rows, one for each experiment, method and cap."""
+        """The metrics, with a row for each experiment, method and cap."""
         return pd.DataFrame([row for run in self._runs for row in result_rows(run)])
 
     @property
     def warnings(self) -> list[str]:
+        """What to know before trusting the figures, each after its run's name."""
         return [
             f"{run.name}: {text}" for run in self._runs for text in cautions(run, result_rows(run))
         ]
@@ -56,14 +68,30 @@ class Results(Shown):
     def wealth(
         self, method: str, leverage: float | None = FIRST, experiment: str | None = None
     ) -> pd.DataFrame:
-        """By date and seed: over cash or, with a goal, in today's money."""
+        """Return wealth, with a row for each date and a column for each seed.
+
+        It starts at 1 and is discounted at the cash rate. With a goal it is in today's money.
+
+        Args:
+            method: The method's name in the config.
+            leverage: Its cap, where None is no cap. The default is the first.
+            experiment: The run's name, which is needed only if there are several.
+        """
         run, outcome = self._find(method, leverage, experiment)
         return pd.DataFrame(outcome.books.balance.T.copy(), _dates(run)).rename_axis(columns="seed")
 
     def returns(
         self, method: str, leverage: float | None = FIRST, experiment: str | None = None
     ) -> pd.DataFrame:
-        """Nominal and after costs, by date and seed. They leave out flows, and end at ruin."""
+        """Return each period's nominal return after costs, as fractions by date and seed.
+
+        Deposits and withdrawals are left out. After ruin the returns are NaN.
+
+        Args:
+            method: The method's name in the config.
+            leverage: Its cap, where None is no cap. The default is the first.
+            experiment: The run's name, which is needed only if there are several.
+        """
         run, outcome = self._find(method, leverage, experiment)
         return pd.DataFrame(outcome.books.returns.T, _dates(run)[1:]).rename_axis(columns="seed")
 
@@ -75,9 +103,13 @@ class Results(Shown):
         *,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """Shares of wealth after each close's trades, by date and ticker.
+        """Return the shares of wealth held after each close's trades, by date and ticker.
 
-        The first seed's are saved. Any other's are replayed, which needs the run's data.
+        Args:
+            method: The method's name in the config.
+            leverage: Its cap, where None is no cap. The default is the first.
+            experiment: The run's name, which is needed only if there are several.
+            seed: Which set of stocks, from 0. Any but the first is replayed from the run's data.
         """
         run, outcome = self._find(method, leverage, experiment)
         books, names = outcome.books, run.held_names(outcome)
@@ -96,13 +128,13 @@ class Results(Shown):
         return pd.DataFrame(books.weights(held, seed), _dates(run)[:-1], list(names))
 
     def plot(self, experiment: str | None = None) -> "Figure":
-        """Mean wealth and drawdown, of every method under its first cap."""
+        """Draw mean wealth and drawdown, for each method of `experiment` under its first cap."""
         from emvcli.report.plots.overview import overview
 
         return for_a_notebook(overview(self._find(None, FIRST, experiment)[0]))
 
     def to_html(self, path: AnyPath) -> None:
-        """Write the report's page."""
+        """Write the report, with its charts, as one web page at `path`."""
         from emvcli.report.render.page import render_page
 
         write_whole(Path(path), render_page(self._runs, paper=False).encode())
@@ -158,7 +190,26 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     methods: Sequence[str] = (),
 ) -> Results:
-    """What `emv run` does, in silence. `overrides` maps dotted keys to values, like `--set`."""
+    """Train and backtest a config's methods, as `emv run` does. Saved work is reused.
+
+    Args:
+        config: A YAML file, the name of a bundled config, or a mapping of the same keys. In a
+            mapping, a frame may stand for a data file, and a function for a method.
+        out: The run folder. The default is under `runs/`, by the config's name.
+        data: A folder in which to look for the data files that the config names.
+        jobs: How many processes to use, where -1 is one for each core.
+        scheduler: The address of a Dask scheduler, to run on a cluster.
+        overrides: Config values by dotted key, as `--set` takes them.
+        methods: The names of the methods to run. The default is all.
+
+    Raises:
+        InputError: The config or the data is wrong. The message says where, and what to do.
+
+    Example:
+        >>> results = emvcli.run("quickstart", methods=["markowitz"], overrides={"seeds": 2})
+        >>> results.table["leverage"].tolist()  # a cap of 200%, and none
+        [2.0, nan]
+    """
     document = override(as_document(config, "emvcli.run"), overrides)
     request = request_for(document, out, data, names(methods))
     prepared_runs = prepare_runs([document], request)
@@ -179,7 +230,15 @@ def names(methods: Sequence[str]) -> Sequence[str]:
 
 
 def read_results(*folders: AnyPath) -> Results:
-    """The results in run folders, or folders of runs. It imports no code that they name."""
+    """Read saved results, without running anything or importing any code that they name.
+
+    Args:
+        folders: Run folders, or folders that hold runs.
+
+    Example:
+        >>> emvcli.read_results("runs/python").table["method"].tolist()
+        ['equal_weight']
+    """
     runs = find_runs([Path(folder) for folder in folders])
     sources = [SavedRun(folder.resolve(), manifest=read_manifest(folder)) for folder in runs]
     return Results(load_runs(runs), sources)

@@ -1,4 +1,4 @@
-"""What the ledger records."""
+"""The record that the ledger keeps of every account: wealth, trades and costs by period."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ SAVED_AS = {"deflator": "worth", "fee_unconverged": "unsized"}
 class Books:
     """What happened to each seed's account, in discounted dollars.
 
-    Only an account in money has `flows`, `solvent` and `worth`. Any other starts at 1.
+    Only an account in money has `flows`, `solvent` and `deflator`. Any other starts at 1.
     """
 
     wealth: Floats  # (seeds, periods + 1) x at each close, after its flow and before its trades
@@ -22,12 +22,12 @@ class Books:
     traded: Floats  # (seeds, periods) dollars bought and sold at each close
     fees: Floats  # (seeds, periods) paid on those
     carry: Floats  # (seeds, periods) borrow fees and the financing spread
-    capped: Mask  # (seeds, periods) the cap bound
+    capped: Mask  # (seeds, periods) whether the leverage cap was binding
     fee_unconverged: Mask  # (seeds, periods) positions were sized on the wealth before the fee
     cash: Floats  # (periods,) the cash rate of each period
     flows: Floats | None = None  # (seeds, periods + 1) paid in, or out where negative
     solvent: Mask | None = None  # (seeds, periods + 1) it has not been ruined so far
-    deflator: Floats | None = None  # (seeds or 1, periods + 1) a dollar, in the money of the aim
+    deflator: Floats | None = None  # (seeds or 1, periods + 1) from discounted to the goal's money
     held: Floats | None = None  # (periods, stocks) the first seed's u; early releases kept none
 
     @property
@@ -44,17 +44,17 @@ class Books:
 
     @property
     def ruined(self) -> Mask:
-        """(seeds,)"""
+        """(seeds,) whether wealth ever reached zero, or a withdrawal went unpaid."""
         return self.lowest <= 0 if self.solvent is None else ~self.solvent[:, -1]
 
     @property
     def cash_growth(self) -> Floats:
-        """(periods + 1,) what turns discounted money at each close into nominal."""
+        """(periods + 1,) the growth of cash so far, which turns discounted money into nominal."""
         return np.concatenate([[1.0], np.cumprod(1 + self.cash)])
 
     @property
     def balance(self) -> Floats:
-        """(seeds, periods + 1) wealth as the aim counts it: in today's money, or over cash."""
+        """(seeds, periods + 1) wealth in today's money if there is a goal, and else discounted."""
         return self.wealth if self.deflator is None else self.wealth * self.deflator
 
     @property
@@ -79,15 +79,17 @@ class Books:
 
     @property
     def net_flows(self) -> float | None:
-        """The mean of all that was paid in less all that was paid out, counted as a balance is."""
+        """Deposits less withdrawals, in the same terms as `balance`, as a mean over seeds."""
         if self.flows is None or self.deflator is None:
             return None
         return float((self.flows * self.deflator).sum(axis=1).mean())
 
     @property
     def unit_value(self) -> Floats:
-        """(seeds, periods + 1) what a dollar left in from the start is worth, since a deposit is
-        no gain. It stands still while the account is empty."""
+        """(seeds, periods + 1) the time-weighted value of a dollar invested at the start.
+
+        Deposits and withdrawals do not move it, and it stands still while the account is empty.
+        """
         if self.flows is None or not self.flows.any():
             return self.wealth
         before, after = self.wealth[:, :-1], (self.wealth - self.flows)[:, 1:]

@@ -16,6 +16,8 @@ _KEPT, _TINY = 1 - 1e-9, 1e-300  # a cap that leaves this share has not bound
 
 @dataclass(frozen=True)
 class Rules:
+    """The constraints and costs of an account."""
+
     leverage: float | None = None  # L; None is no cap
     cap_on: CapOn = "gross"
     on_ruin: OnRuin = "stop"
@@ -45,10 +47,11 @@ def constrain(
     rules: Rules,
     tradable: Mask | bool = True,
 ) -> tuple[Floats, Mask]:
-    """The (seeds, stocks) positions allowed beside the halted ones, and where the cap bound.
+    """Cut (seeds, stocks) `wanted` positions to the rules. Also returns where the cap was binding.
 
-    The cap comes before `max_weight`, which would otherwise flatten a highly levered wish into
-    equal positions, and again after it, since clipping one side can raise the net.
+    `frozen` holds any halted positions, which use up room. The cap is applied before `max_weight`,
+    which would otherwise flatten highly levered positions into equal ones. It is applied again
+    afterwards, since clipping one side can raise the net exposure.
     """
     if rules.long_only:
         wanted = np.maximum(wanted, 0.0)

@@ -9,6 +9,8 @@ from emvcli.arrays import Floats, row_sums
 
 @dataclass(frozen=True)
 class Costs:
+    """Proportional costs, as fractions."""
+
     trade: float = 0.0  # of the dollars bought or sold
     borrow: float = 0.0  # a period, of the dollars short
     financing: float = 0.0  # a period and over the cash rate, of negative cash
@@ -17,12 +19,12 @@ class Costs:
     def from_basis_points(
         cls, trade: float, borrow: float, financing: float, period_years: float
     ) -> "Costs":
-        """The last two are a year, and become a period's by compounding."""
+        """Convert a config's basis points. `borrow` and `financing` are given a year."""
         borrow, financing = ((1 + rate / 1e4) ** period_years - 1 for rate in (borrow, financing))
         return cls(trade / 1e4, borrow, financing)
 
     def carry(self, positions: Floats, wealth: Floats) -> Floats:
-        """(seeds,) due at the period's end. The proceeds of a short sale count as cash."""
+        """Return the (seeds,) cost of a period's shorts and borrowing. Short proceeds count as cash."""
         short = row_sums(np.maximum(-positions, 0.0))
         owed = np.maximum(row_sums(positions) - wealth, 0.0)
         return np.asarray(self.borrow * short + self.financing * owed)

@@ -1,4 +1,4 @@
-"""The measures of a path's bad side, and its beta. Each is a mean over seeds, or None."""
+"""Downside risk and beta: Sortino, Calmar, expected shortfall and the longest drawdown."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.backtest.books import Books
-from emvcli.backtest.metrics import defined_mean, max_drawdown, over_cash, survivors_speak
+from emvcli.backtest.metrics import defined_mean, few_are_ruined, max_drawdown, over_cash
 
 TAIL = 0.05
 _ROUNDING = 1e-12
@@ -14,7 +14,7 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Downside:
-    """docs/metrics.md defines each field."""
+    """Means over seeds, or None where undefined. docs/reference/metrics.md defines each."""
 
     sortino: float | None
     calmar: float | None
@@ -24,10 +24,10 @@ class Downside:
 
 
 def downside(books: Books, per_year: float, market: Floats | None) -> Downside:
-    """`market` is the benchmark's (periods,) returns less the cash rate."""
+    """Compute the measures. `market` is the benchmark's (periods,) returns over cash."""
     value = books.nominal_value
     longest = _longest_drawdown(value).mean() / per_year
-    if not survivors_speak(books):
+    if not few_are_ruined(books):
         return Downside(None, None, None, float(longest), None)
     returns, value = over_cash(books)[~books.ruined], value[~books.ruined]
     falls = np.sqrt((np.minimum(returns, 0) ** 2).mean(axis=1))

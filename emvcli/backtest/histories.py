@@ -1,4 +1,7 @@
-"""Trade a policy on many made-up histories, a memory's worth at a time."""
+"""Monte Carlo replay: trade a policy on many resampled or simulated histories.
+
+Each history goes through the ledger as a seed of its own, in batches that bound the memory used.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -24,24 +27,28 @@ _TO_A_STREAM = 500
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Each history's. Balances are as the aim counts them: in today's money, or over cash."""
+    """How each history ended. Balances are in today's money with a goal, and else discounted."""
 
     balances: Floats  # (histories, closes) at those that were asked for
     lowest: Floats  # discounted wealth, in the ledger's dollars
     ruined: Mask
-    drawdown: Floats | None = None  # the deepest fall of the unit value, if that was asked for
+    drawdown: Floats | None = None  # the maximum drawdown of the unit value, if asked for
 
     @property
     def terminal(self) -> Floats:
         return self.balances[:, -1]
 
     def reached(self, aim: float) -> Mask:
+        """(histories,) whether each was never ruined, and ended at or above `aim`."""
         return meets(aim, self.terminal, self.ruined)
 
 
 @dataclass(frozen=True)
 class Histories:
-    """`draw` gives one of the `batches` as (periods, histories, stocks), the same each time."""
+    """A reproducible set of histories, which are drawn a batch at a time.
+
+    `draw` takes the numbers of one batch, and gives its (periods, histories, stocks) returns.
+    """
 
     count: int
     periods: int
@@ -61,8 +68,11 @@ class Histories:
         block: int | None,
         money: Money | None,
     ) -> "Histories":
-        """The latest batch is kept. With no goal each history has a stream of its own, which the
-        figures of stored runs rest on."""
+        """Make the histories of a stress test or a plan, with their cash rates and inflation.
+
+        History h is the same however many are drawn. `block` is the bootstrap's block length.
+        """
+        # With no goal each history has its own random stream, as in runs that users have stored.
         streams = Streams(stream, _TO_A_STREAM if money and money.real else 1)
 
         @lru_cache(maxsize=1)
@@ -77,7 +87,7 @@ class Histories:
 
     @classmethod
     def resampled(cls, market: Episodes, count: int, rng: np.random.Generator) -> "Histories":
-        """Those that a market might have had. It takes one number from `rng`."""
+        """Make histories of returns alone, for calibrating or scoring a learner."""
         entropy = int(rng.integers(2**63))
 
         def draw(numbers: Ints) -> Floats:
@@ -91,7 +101,7 @@ class Histories:
         return (np.arange(at, min(at + size, self.count)) for at in range(0, self.count, size))
 
     def mixed(self, weights: Floats) -> "Histories":
-        """The same histories of a few funds, which keep these (stocks, funds) weights."""
+        """Return the same histories for a few portfolios with constant (stocks, funds) weights."""
         funds, size = weights.shape[1], len(next(self.batches()))
         if self.count * self.periods * funds > _RETURNS_KEPT:
             return replace(self, stocks=funds, draw=lambda at: self.draw(at) @ weights, batch=size)
@@ -99,7 +109,7 @@ class Histories:
         return replace(self, stocks=funds, draw=lambda numbers: returns[:, numbers])
 
     def shifted(self, returns: Floats, rates: Rates | None = None) -> "Histories":
-        """With (histories, stocks) added to every period's returns, and (histories,) to rates."""
+        """Add (histories, stocks) `returns`, and (histories,) `rates`, to every period."""
         moved = replace(self, draw=lambda numbers: self.draw(numbers) + returns[numbers])
         if rates is None or (own := self.rates) is None:
             return moved
@@ -111,7 +121,7 @@ class Histories:
         return replace(moved, rates=both)
 
     def panel(self, numbers: Ints) -> Panel:
-        """A batch side by side, which ends with the histories' periods."""
+        """Lay a batch of histories side by side, as one panel for the ledger."""
         returns = self.draw(numbers).reshape(self.periods, -1)
         return Panel.always_open(returns, np.full(self.periods, self.cash))
 
@@ -124,9 +134,9 @@ class Histories:
         closes: Sequence[int] = (-1,),
         drawdowns: bool = False,
     ) -> Outcomes:
-        """Each history is a seed of its own to the ledger. `policy_for` takes their numbers."""
+        """Run the ledger on every history. `policy_for` makes the policy for a batch's numbers."""
         balances, lowest = np.empty((self.count, len(closes))), np.empty(self.count)
-        ruined, falls = np.empty(self.count, dtype=bool), np.empty(self.count)
+        ruined, max_drawdowns = np.empty(self.count, dtype=bool), np.empty(self.count)
         for numbers in self.batches():
             panel = self.panel(numbers)
             seeds = np.arange(len(numbers) * self.stocks).reshape(len(numbers), self.stocks)
@@ -146,5 +156,5 @@ class Histories:
             )
             lowest[numbers], ruined[numbers] = books.lowest, books.ruined
             if drawdowns:
-                falls[numbers] = max_drawdown(books.nominal_value)
-        return Outcomes(balances, lowest, ruined, falls if drawdowns else None)
+                max_drawdowns[numbers] = max_drawdown(books.nominal_value)
+        return Outcomes(balances, lowest, ruined, max_drawdowns if drawdowns else None)

@@ -10,11 +10,11 @@ from emvcli.arrays import Floats, Ints, Mask
 from emvcli.backtest.books import Books
 from emvcli.backtest.metrics import (
     annualize,
+    few_are_ruined,
     max_drawdown,
     over_cash,
     over_wealth,
     sharpe_ratios,
-    survivors_speak,
 )
 from emvcli.backtest.money import ROUNDING
 from emvcli.market.resampling import block_rows
@@ -32,9 +32,9 @@ _PICKS_AT_ONCE = 8_000_000
 
 
 class _Resampler:
-    """Some replicates, each with its (periods,) `rows` and its (seeds,) `picks`.
+    """A group of bootstrap replicates, each with its resampled periods (`rows`) and seeds (`picks`).
 
-    Where each seed has a history of its own, only the seeds are drawn, and there are no rows.
+    Where each seed has a history of its own, only the seeds are resampled, and there are no rows.
     """
 
     def __init__(self, rows: Ints | None, picks: Ints, periods: int) -> None:
@@ -69,7 +69,11 @@ class _Resampler:
 def intervals(
     books: Books, equal: Books, per_year: float, rng: np.random.Generator, *, shared: bool = True
 ) -> dict[str, Interval]:
-    """`equal` is equal weight on the same seeds. `shared` says whether they share their history."""
+    """Return the 95% interval of each of the FIGURES, or None where it has none.
+
+    `equal` is equal weight's books on the same seeds. `shared` is whether the seeds share one
+    history.
+    """
     seeds, periods = books.gross.shape
     found: dict[str, Interval] = dict.fromkeys(FIGURES)
     if (periods < _FEWEST_PERIODS) if shared else (seeds < 2):
@@ -104,7 +108,7 @@ def _replicates(books: Books, equal: Books, per_year: float, draw: _Resampler) -
         replicates["sharpe_terminal"] = (terminal.mean(axis=1) - 1) / terminal.std(axis=1, ddof=1)
         replicates["peak_leverage"] = np.median(peaks, axis=1)
     # A ruined path has no returns to resample, so it keeps its outcome.
-    if draw.rows is None or survivors_speak(books):
+    if draw.rows is None or few_are_ruined(books):
         replicates |= _wealth_replicates(books, books.ruined, draw)
     return replicates
 

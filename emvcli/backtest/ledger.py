@@ -1,4 +1,12 @@
-"""The one ledger: it alone sees a period's returns, and it keeps all seeds' books at once."""
+"""The ledger, through which every backtest, stress test and plan is traded.
+
+At each close a policy sees the past, and asks for dollar positions u. The ledger cuts them to the
+constraints, charges the fee, and only then reads the period's returns R. In discounted money,
+
+    x' = x − fee + u·R − carry + flow
+
+No other code sees R before the decision is made. All seeds are traded at once.
+"""
 
 from collections import deque
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The report's figures, from the ledger's books. An undefined figure is None."""
+"""Performance metrics, computed from the ledger's books. An undefined figure is None."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ _MOST_RUINED = 0.05
 
 @dataclass(frozen=True)
 class Metrics:
-    """docs/metrics.md defines each field."""
+    """One method's results over all seeds. docs/reference/metrics.md defines each field."""
 
     terminal_mean: float
     terminal_sd: float | None
@@ -55,7 +55,7 @@ def measure(books: Books, periods_per_year: float) -> Metrics:
     )
 
 
-def survivors_speak(books: Books) -> bool:
+def few_are_ruined(books: Books) -> bool:
     """Whether so few seeds were ruined that the others' returns can stand for all."""
     return bool(books.ruined.mean() <= _MOST_RUINED)
 
@@ -81,11 +81,12 @@ def over_cash(books: Books) -> Floats:
 
 
 def sharpe_ratios(books: Books, periods_per_year: float) -> Floats:
+    """Return each seed's annualized Sharpe ratio, or NaN."""
     return _sharpe_and_volatility(books, periods_per_year)[0]
 
 
 def sharpe_difference(books: Books, other: Books, periods_per_year: float) -> float | None:
-    """The mean over the seeds on which both are defined. One seed is set against each of many."""
+    """Return the mean over seeds of the Sharpe ratio in `books` less that in `other`."""
     return defined_mean(
         sharpe_ratios(books, periods_per_year) - sharpe_ratios(other, periods_per_year)
     )
@@ -95,7 +96,7 @@ def _sharpe_and_volatility(books: Books, periods_per_year: float) -> tuple[Float
     """Each seed's annualized figures, or NaN."""
     returns = over_cash(books)
     mean = returns.mean(axis=1)
-    if returns.shape[1] < 2 or not survivors_speak(books):
+    if returns.shape[1] < 2 or not few_are_ruined(books):
         return mean * np.nan, mean * np.nan
     volatility = np.where(np.isnan(mean), np.nan, sample_sd(returns) * np.sqrt(periods_per_year))
     return mean * periods_per_year / np.where(volatility > 0, volatility, np.nan), volatility
@@ -107,7 +108,7 @@ def defined_mean(values: Floats) -> float | None:
 
 
 def max_drawdown(wealth: Floats) -> Floats:
-    """Each path's deepest fall from a peak, the start included. It passes 1 for a debt."""
+    """Return each path's largest fall from a peak, as a share of it. A debt takes it past 1."""
     peaks = accumulate(np.maximum, wealth.T.copy(order="K")).T
     return np.asarray(1 - np.divide(wealth, peaks, out=peaks).min(axis=-1))
 

@@ -1,4 +1,4 @@
-"""An account in money: its start, what is paid in and out, and what it should end with."""
+"""An account in money: its start, its deposits and withdrawals, and its goal."""
 
 from dataclasses import dataclass, replace
 
@@ -12,13 +12,16 @@ ROUNDING = 1e-9
 
 
 def meets(aim: float, terminal: Floats, ruined: Mask) -> Mask:
-    """Never ruined, and at or above the aim at the end."""
+    """Whether each account succeeded: it was never ruined, and ended at or above `aim`."""
     return ~ruined & (terminal >= aim * (1 - ROUNDING))
 
 
 @dataclass(frozen=True)
 class Funding:
-    """What one market's rates make of the money. Arrays are (periods + 1, seeds or 1)."""
+    """An account's flows, discounted at one market's cash rate and inflation.
+
+    Arrays are (periods + 1, seeds or 1).
+    """
 
     start: float
     flows: Floats  # discounted, and due at each close before its trades
@@ -26,14 +29,14 @@ class Funding:
     unit: float
 
     def settle(self, close: int, wealth: Floats, solvent: Mask) -> tuple[Floats, Mask]:
-        """What is paid at a close, and who is still solvent. Ruin stops all flows for good."""
+        """Return the flow paid at a close, and who is still solvent. Ruin ends all flows."""
         due = self.flows[close]
         return np.maximum(due, -wealth) * solvent, solvent & (wealth + due >= -ROUNDING)
 
 
 @dataclass(frozen=True, eq=False)
 class Money:
-    """Sums are in the ledger's dollars, each of which is `unit` of the user's money."""
+    """The sums are in the ledger's dollars, each of which is `unit` of the user's money."""
 
     unit: float
     start: float
@@ -47,7 +50,7 @@ class Money:
         return bool(self.indexed.any() or self.fixed.any())
 
     def funding(self, rates: Rates) -> Funding:
-        """Each close's flow is converted with the rates up to that close, and no later ones."""
+        """Discount the flows. Each uses the rates up to its own close, and no later ones."""
         cash, prices = rates.levels
         real = cash / prices
         flows = self.indexed[:, None] / real
@@ -56,12 +59,15 @@ class Money:
         return Funding(self.start, flows, real if self.real else np.ones((len(cash), 1)), self.unit)
 
     def expected(self, rates: Rates) -> Funding:
-        """At these rates' means, which is all that a policy may assume of the future."""
+        """Discount the flows at these rates' means, which is all that a policy may assume."""
         return self.funding(rates.usual(len(self.indexed) - 1))
 
     def after(self, close: int, wealth: float, cash: float, prices: float) -> "Money":
-        """What is left of a goal from a close on, given the discounted wealth after that close's
-        flow, and the growth of `cash` and of `prices` up to it."""
+        """Return the goal that remains from a close onwards.
+
+        `wealth` is discounted, and after that close's flow. `cash` and `prices` are the growth of
+        cash and of the price level up to it.
+        """
         later = (np.arange(len(self.indexed) - close) > 0) / cash
         return replace(
             self,

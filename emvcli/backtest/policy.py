@@ -1,4 +1,4 @@
-"""What the ledger shows a policy, and what it asks of it."""
+"""The contract between the ledger and a policy: an observation in, dollar positions out."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -23,14 +23,14 @@ class Observation(NamedTuple):
     returns: Floats  # (periods so far, assets) from the training window's start up to this close
     factors: Floats | None  # (periods so far, 3) Mkt-RF, SMB and HML
     market: Floats | None  # (periods so far,) the market's return over cash
-    deflator: Floats | float = 1.0  # (seeds,) of a discounted dollar, in the terms of the goal
+    deflator: Floats | float = 1.0  # (seeds,) from discounted dollars to the goal's money
     all_tradable: bool = False  # and so nothing is frozen
 
     def with_wealth(self, wealth: Floats) -> "Observation":
         return Observation(self.period, read_only(wealth), *self[2:])
 
     def free(self, exposure: float = 1.0) -> Floats:
-        """(seeds,) what is left of `exposure` times wealth after the halted holdings."""
+        """Return (seeds,) `exposure` times wealth, less what halted holdings tie up."""
         invested = exposure * self.wealth
         if self.all_tradable:
             return invested
@@ -39,7 +39,7 @@ class Observation(NamedTuple):
 
 
 Policy = Callable[[Observation], Floats]
-"""Returns the dollar positions u that it wants, as (seeds, stocks).
+"""A function that returns the dollar positions u that it wants, as (seeds, stocks).
 
 At one close it may be asked several times, with the wealth that different fees would leave.
 """
@@ -54,7 +54,7 @@ def observe(
     holdings: Floats,
     deflator: Floats | float = 1.0,
 ) -> Observation:
-    """What is known at the panel's close number `close`."""
+    """Build the observation at the panel's close number `close`. It holds nothing later."""
     frozen, tradable = _all_open(seeds.shape)
     if not (all_tradable := bool(panel.all_tradable[close])):
         frozen = read_only(np.where(panel.halted[close][seeds], holdings, 0.0))

@@ -1,4 +1,8 @@
-"""One close's trades. A backtest, a stress test and today's orders all come from here."""
+"""Rebalance at one close. Backtests, stress tests and today's orders all trade through here.
+
+Positions are sized on the wealth that is left after the fee, and the fee depends on the positions.
+So it is the root of  fee = rate · turnover(wealth − fee).
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -17,7 +21,7 @@ _MOST_TRIALS, _PRECISION, _TINY = 40, 1e-13, 1e-300
 
 
 class Trade(NamedTuple):
-    """All are (seeds,) but the positions."""
+    """The result of one rebalancing. All fields but the positions are (seeds,)."""
 
     positions: Floats  # (seeds, stocks)
     traded: Floats
@@ -91,9 +95,10 @@ def trade_today(
 
 
 def _share_in_fees(first: Trade, seen: Observation, rate: float) -> Floats:
-    """The share of wealth that the fee takes if the positions shrink with it; 0 if far from small.
+    """Estimate the fee as a share of wealth, for positions that are proportional to wealth.
 
-    One step of Newton's method from the first fee is exact, unless an order changes sides.
+    It is one step of Newton's method, which is exact unless an order changes from a buy to a sale.
+    Where the fee is far from small it returns 0.
     """
     kept = 1 - first.fee / np.maximum(seen.wealth, first.fee + _TINY)
     sides = np.sign(first.positions * kept[:, None] - seen.holdings)
@@ -105,9 +110,10 @@ def _share_in_fees(first: Trade, seen: Observation, rate: float) -> Floats:
 def _net_of_the_fee(
     first: Trade, trade: Trade, allowed: Floats, wealth: Floats, sized_on: Callable[[Floats], Trade]
 ) -> Trade:
-    """From the trades that allow for no fee and for a guess at it.
+    """Solve fee = rate · turnover(wealth − fee) by secants, from two trial trades.
 
-    The fee is a piecewise linear function of the fee allowed for, so secants find it quickly.
+    `first` allowed for no fee, and `trade` for the fee `allowed`. Turnover is piecewise linear in
+    wealth, so few steps are needed.
     """
     size = np.abs(wealth) + first.fee
     before, miss_before = np.zeros(len(size)), first.fee
@@ -129,7 +135,7 @@ def _net_of_the_fee(
 
 
 def ask(policy: Policy, seen: Observation) -> Floats:
-    """The policy's wish, checked."""
+    """Return the policy's positions, after checking their shape and that they are finite."""
     wanted = np.asarray(policy(seen), np.float64, layout(seen.holdings.shape[1]))
     if wanted.shape != seen.holdings.shape:
         raise ValueError(f"a policy returned shape {wanted.shape}, not {seen.holdings.shape}")

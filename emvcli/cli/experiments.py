@@ -10,6 +10,7 @@ from emvcli.cli import options
 from emvcli.cli.failures import failures_as_messages
 
 if TYPE_CHECKING:
+    from emvcli.engine.prepared_run import PreparedRun
     from emvcli.store.records import RunRecord
 
 

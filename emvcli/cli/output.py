@@ -22,6 +22,7 @@ from emvcli.store.records import RunRecord
 from emvcli.text import file_name, printable
 
 if TYPE_CHECKING:
+    from emvcli.planning.planner import PlanResult
     from emvcli.stress_tests.statistics import StressReport
 
 _FILE_WIDTH = 80

@@ -5,7 +5,7 @@ import pandas as pd
 
 from emvcli.arrays import Floats
 from emvcli.backtest.books import Books
-from emvcli.backtest.metrics import over_cash, over_wealth, survivors_speak
+from emvcli.backtest.metrics import few_are_ruined, over_cash, over_wealth
 
 _ROLLING_YEARS, _FEWEST_PERIODS, _ROLLING_SEEDS = 3, 6, 500
 
@@ -30,7 +30,7 @@ def rolling_window(periods: int, per_year: float) -> int:
 def rolling_sharpe(books: Books, per_year: float) -> Floats:
     """(periods,) the mean over seeds, up to each period's end; NaN where there is none."""
     returns = pd.DataFrame(over_cash(books)[:_ROLLING_SEEDS].T)
-    if not survivors_speak(books):
+    if not few_are_ruined(books):
         return np.full(len(returns), np.nan)
     windows = returns.rolling(rolling_window(len(returns), per_year))
     spread = windows.std()

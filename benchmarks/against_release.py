@@ -31,15 +31,15 @@ FIRST_RUN, FULL_RUN = 1 / 0.7, 2.0
 _STEP = """
 import sys, time, numpy as np
 from emvcli.backtest.constraints import Rules
-from emvcli.methods import Ddpg
-from emvcli.methods.base import Lesson
+from emvcli.methods import Ddpg, base
 from tests.markets import factor_market
+Inputs = getattr(base, "TrainingInputs", None) or base.Lesson  # its name in the release
 preset, (market, goal) = sys.argv[1], factor_market(int(sys.argv[2]))
 episodes, updates = (300, 300 * goal.periods) if preset == "paper" else (2000, 2000)
 method = Ddpg(preset=preset, episodes=episodes)
 for _ in range(2):
     started = time.process_time()
-    method.train(Lesson(market, goal, np.random.default_rng(0), Rules(2.0)))
+    method.train(Inputs(market, goal, np.random.default_rng(0), Rules(2.0)))
 print((time.process_time() - started) / updates)
 """
 

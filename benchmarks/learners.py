@@ -57,8 +57,8 @@ def trained(
     method.load()
     started = time.process_time()
     result = method.train(inputs)
-    if heeded := method.calibration_rules(rules):
-        result = method.calibrate(result, replace(inputs, rules=heeded))
+    if obeyed := method.calibration_rules(rules):
+        result = method.calibrate(result, replace(inputs, rules=obeyed))
     return method.policy(PolicyContext(goal, [result.parameters])), time.process_time() - started
 
 

@@ -1,4 +1,4 @@
-"""Names for the array types, whose shapes are stated where each array is declared."""
+"""Names for the array types, and faster forms of a few NumPy operations."""
 
 from functools import cache
 from itertools import pairwise
@@ -20,12 +20,12 @@ some = np.count_nonzero
 
 
 def layout(columns: int) -> Literal["C", "F"]:
-    """numpy is slow along short rows, so a narrow matrix is best stored by column."""
+    """Choose a memory order. NumPy is slow along short rows, so narrow matrices go by column."""
     return "F" if columns <= _NARROW else "C"
 
 
 def row_sums(values: Floats) -> Floats:
-    """Of a matrix. With rows as short as a portfolio, `sum` takes several times as long."""
+    """Sum each row of a matrix. With rows as short as a portfolio, `sum` is much slower."""
     if values.shape[1] == 1:
         return values[:, 0].copy()
     if values.shape[1] == 2:
@@ -34,14 +34,14 @@ def row_sums(values: Floats) -> Floats:
 
 
 def outer(column: Floats, row: Floats) -> Floats:
-    """The same goes for `np.outer`."""
+    """Return the outer product, faster than `np.outer` does for short rows."""
     if layout(len(row)) == "F":
         return (row[:, None] * column).T
     return np.dot(column[:, None], row[None])  # type: ignore[no-any-return]
 
 
 def accumulate(operation: np.ufunc, values: Floats) -> Floats:
-    """Down the rows, in place. Where rows are long, numpy's own takes several times as long."""
+    """Accumulate down the rows, in place. With long rows NumPy's own is much slower."""
     if values[:1].size < 200:
         return operation.accumulate(values, axis=0, out=values)
     for above, row in pairwise(values):

@@ -64,10 +64,10 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """'1 seed', '2 seeds'."""
+    """Write a count with its noun: '1 seed', '2 seeds'."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def amount(value: float) -> str:
-    """'300,000', '7.25'."""
+    """Write a sum of money: '300,000', '7.25'."""
     return f"{value:z,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:zg}"

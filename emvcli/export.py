@@ -1,4 +1,4 @@
-"""Write each seed's returns and positions as CSV. The positions are replayed."""
+"""`emv export`: write each seed's returns, wealth and positions as CSV."""
 
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from emvcli.progress import Monitor
 
 
 def export_run(run: ReopenedRun, folder: Path, seeds: int | None, monitor: Monitor) -> list[Path]:
-    """One folder for each method and cap, with all of its seeds or the first `seeds`."""
+    """Write a folder for each method and cap, with all of its seeds or the first `seeds`."""
     prepared = run.prepared
     if not prepared.manifest.experiment.test_dates:
         raise InputError(
@@ -40,7 +40,7 @@ def export_run(run: ReopenedRun, folder: Path, seeds: int | None, monitor: Monit
 
 
 def with_positions(run: ReopenedRun, task: Backtest) -> tuple[Books, list[Floats]]:
-    """The books, and each close's (seeds, stocks) positions."""
+    """Run a backtest again, and return its books and each close's (seeds, stocks) positions."""
     held: list[Floats] = []
     return task.trade(task.policy(run.policies(task)), positions_out=held), held
 

@@ -7,6 +7,6 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def collect_less_often() -> None:
-    """Python's own rate adds a third to the time of a large import, and a second to the exit."""
+    """Collect garbage less often. The default adds a third to the time of a large import."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)

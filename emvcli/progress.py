@@ -1,4 +1,4 @@
-"""How long work says what it is doing, without knowing who listens."""
+"""The interfaces through which long work reports its progress and its warnings."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -11,7 +11,7 @@ class Advance(Protocol):
 
 
 def unheard(done: float, doing: str = "") -> None:
-    """Progress that nobody is listening to."""
+    """Ignore progress."""
 
 
 class Monitor(Protocol):
@@ -27,7 +27,7 @@ class Silent:
         pass
 
     def warn(self, message: str) -> None:
-        """The results carry the warnings."""
+        """Ignore a warning, which the results also carry."""
 
     @contextmanager
     def progress(self, label: str, total: float) -> Iterator[Advance]:

@@ -71,7 +71,7 @@ class Plan(JsonFields):
 
     def to_html(self, path: AnyPath) -> None:
         """Write the plan, with its charts, as one web page at `path`."""
-        from emvcli.report.render.replay_pages import render_plan_page
+        from emvcli.report.render.plan_and_stress_pages import render_plan_page
 
         write_whole(Path(path), render_plan_page(self._result).encode())
 

@@ -54,7 +54,7 @@ class Stress(JsonFields):
 
     def to_html(self, path: AnyPath) -> None:
         """Write the table and the charts as one web page at `path`."""
-        from emvcli.report.render.replay_pages import render_stress_page
+        from emvcli.report.render.plan_and_stress_pages import render_stress_page
 
         write_whole(Path(path), render_stress_page(self._report).encode())
 

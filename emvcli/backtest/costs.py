@@ -24,7 +24,7 @@ class Costs:
         return cls(trade / 1e4, borrow, financing)
 
     def carry(self, positions: Floats, wealth: Floats) -> Floats:
-        """Return the (seeds,) cost of a period's shorts and borrowing. Short proceeds count as cash."""
+        """Return the (seeds,) cost of a period's shorts and loans. Short proceeds count as cash."""
         short = row_sums(np.maximum(-positions, 0.0))
         owed = np.maximum(row_sums(positions) - wealth, 0.0)
         return np.asarray(self.borrow * short + self.financing * owed)

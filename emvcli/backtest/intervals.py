@@ -32,7 +32,7 @@ _PICKS_AT_ONCE = 8_000_000
 
 
 class _Resampler:
-    """A group of bootstrap replicates, each with its resampled periods (`rows`) and seeds (`picks`).
+    """A group of bootstrap replicates, each with resampled periods (`rows`) and seeds (`picks`).
 
     Where each seed has a history of its own, only the seeds are resampled, and there are no rows.
     """

@@ -6,7 +6,7 @@ import typer
 
 from emvcli import __version__
 from emvcli.cli import data as data_commands
-from emvcli.cli import experiments, paper, plan, replay
+from emvcli.cli import experiments, paper, plan, saved_runs
 from emvcli.garbage import collect_less_often
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -42,7 +42,7 @@ for command in (
         experiments.report,
         experiments.sweep,
     ),
-    *(replay.stress, replay.allocate, replay.export, data_commands.init),
+    *(saved_runs.stress, saved_runs.allocate, saved_runs.export, data_commands.init),
 ):
     app.command()(command)
 app.add_typer(data_commands.app, name="data")

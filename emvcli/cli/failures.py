@@ -43,7 +43,7 @@ def failures_as_messages() -> Iterator[None]:
 
 
 def refuse_overwriting(output: Path | None, *inputs: Path | None) -> None:
-    """An input may be a folder, which a new file would change too."""
+    """Raise an error if the output is one of the inputs, or lies in an input folder."""
     if output and any(
         p and p.resolve() in (output.resolve(), output.resolve().parent) for p in inputs
     ):

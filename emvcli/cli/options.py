@@ -27,7 +27,7 @@ def _text_file(path: Path | None) -> Path | None:
 
 
 def money(text: str) -> float:
-    """A sum that is not negative, however it is written."""
+    """Parse a sum that is not negative, such as 50,000 or 50k."""
     from emvcli.config.amounts import read_amount
 
     try:

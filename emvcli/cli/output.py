@@ -32,6 +32,8 @@ _BY_SUFFIX = {".md": "md", ".tex": "latex", ".csv": "csv", ".json": "json", ".ht
 
 @dataclass(frozen=True)
 class Wanted:
+    """The format and the destination that the user asked for."""
+
     format: str | None
     output: Path | None
     detail: bool = False
@@ -71,7 +73,9 @@ def write_plan(result: "PlanResult", wanted: Wanted) -> None:
     from emvcli.report.tables.plan import plan_fields, plan_section
 
     if wanted.as_page:
-        from emvcli.report.render.replay_pages import render_plan_page  # this imports matplotlib
+        from emvcli.report.render.plan_and_stress_pages import (
+            render_plan_page,
+        )  # this imports matplotlib
 
         _deliver(render_plan_page(result), wanted.output)
     else:
@@ -82,7 +86,7 @@ def write_stress(report: "StressReport", wanted: Wanted) -> None:
     from emvcli.report.tables.stress import stress_section
 
     if wanted.as_page:
-        from emvcli.report.render.replay_pages import render_stress_page
+        from emvcli.report.render.plan_and_stress_pages import render_stress_page
 
         _deliver(render_stress_page(report), wanted.output)
     else:
@@ -109,7 +113,7 @@ def warn_once(by_run: Mapping[str, Sequence[str]]) -> None:
 def write_table(
     section: Section, fields: Mapping[str, Any], chosen: str | None, output: Path | None
 ) -> None:
-    """One result, as `section` for people or as `fields` for programs."""
+    """Write one result, as `section` for people or as `fields` for programs."""
     chosen = _format(chosen, output)
     if chosen in ("csv", "json"):
         for warning in fields.get("warnings", section.warnings):
@@ -148,7 +152,7 @@ def print_paths(paths: Sequence[Path]) -> None:
 
 
 def print_result(text: str) -> None:
-    """In UTF-8 whatever the locale, so that a name or a Greek letter cannot stop it."""
+    """Print in UTF-8 whatever the locale, so that a name or a Greek letter cannot stop it."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     sys.stdout.write(text)

@@ -14,7 +14,7 @@ _HOW = "it must be a sum such as 50000, 50,000, 1250.50 or 50k"
 
 
 def read_amount(value: object) -> object:
-    """A comma groups thousands. 50.000 may do so too, and so is refused."""
+    """Read a sum such as 50,000 or 50k. 50.000 is ambiguous, and is refused."""
     if isinstance(value, bool):
         raise ValueError(_HOW)
     if not isinstance(value, str):

@@ -8,7 +8,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def bundled_configs() -> dict[str, Path]:
-    """A wheel holds the configs inside the package, and a checkout holds them beside it."""
+    """Find the bundled configs: inside the package in a wheel, and beside it in a checkout."""
     inside = _PACKAGE / "configs"
     folder = inside if inside.is_dir() else _PACKAGE.parent / "configs"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}

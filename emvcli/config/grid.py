@@ -22,7 +22,7 @@ class Variant:
 
 
 def add_to_grid(document: Document, assignments: Iterable[str]) -> None:
-    """Each is key=a,b,c, whose values are YAML, so that a list goes in brackets of its own."""
+    """Add key=a,b,c assignments. The values are YAML, so a list goes in brackets of its own."""
     for assignment in assignments:
         origin, (path, _, text) = (
             f"{document.source} with --grid {assignment}",
@@ -37,7 +37,7 @@ def add_to_grid(document: Document, assignments: Iterable[str]) -> None:
 
 
 def expand_grid(whole: Document) -> Iterator[tuple[Variant | None, Document]]:
-    """A config without a grid is its own one variant, which has no label."""
+    """List the config's variants. One without a grid has a single variant, with no label."""
     grid = whole.tree.pop("grid", None)
     if grid is None:
         yield None, whole

@@ -16,6 +16,8 @@ _LARGEST = 2 * MEBIBYTE
 
 @dataclass
 class Document:
+    """A config's raw values, with the file and line where each was set."""
+
     source: str  # what to call it in a message
     tree: dict[str, Any]
     folders: list[Path]  # where its data may lie: beside it, then beside what it extends
@@ -24,7 +26,7 @@ class Document:
     run: Path | None = None  # the run folder that it was read from, whose code is not trusted
 
     def place(self, key: Key) -> str:
-        """Where `key` was set or, failing that, its nearest parent; and the key itself."""
+        """Say where `key`, or else its nearest parent, was set, for an error message."""
         parents = (key[:length] for length in range(len(key), 0, -1))
         origin = next((self.places[k] for k in parents if k in self.places), self.source)
         return f"{origin}, {dotted(key)}" if key else origin
@@ -88,7 +90,7 @@ def read_document(path: Path, extending: tuple[Path, ...] = ()) -> Document:
 
 
 def extended(document: Document, path: Path, extending: tuple[Path, ...] = ()) -> Document:
-    """With its name and all that it extends, as if it were the file at `path`."""
+    """Name a document and merge in all that it extends, as if it were the file at `path`."""
     if document.tree.get("name") is None:
         document.tree["name"] = path.stem
     reference = document.tree.pop("extends", None)
@@ -116,7 +118,7 @@ def extended(document: Document, path: Path, extending: tuple[Path, ...] = ()) -
 
 
 def _beyond_ascii(value: object) -> list[str]:
-    """The keys and values that depend on the encoding."""
+    """List the keys and values that a wrong encoding would change."""
     if isinstance(value, dict | list):
         parts = [*value, *value.values()] if isinstance(value, dict) else value
         return [text for part in parts for text in _beyond_ascii(part)]

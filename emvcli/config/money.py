@@ -5,7 +5,7 @@ from emvcli.errors import SettingError
 
 
 def checked_money(config: Config) -> Config:
-    """With withdrawals and no aim, the goal is 0: the money must last."""
+    """Check them, and return the config. Withdrawals with no target mean a goal of 0."""
     flows = config.flows or ()
     for number, flow in enumerate(flows):
         _check_flow(flow, f"flows.{number}")

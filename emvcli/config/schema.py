@@ -1,4 +1,4 @@
-"""The keys of a config, with their types and defaults. docs/config.md describes them."""
+"""The keys of a config, with their types and defaults. See docs/reference/config.md."""
 
 from datetime import date
 from typing import Annotated, Any, Literal
@@ -120,7 +120,7 @@ class Flow(Settings):
 
     @property
     def per_year(self) -> int:
-        """0 for a single one."""
+        """How many payments it makes a year, or 0 for a single payment."""
         return Frequency(f"{self.every}ly").per_year if self.every else 0
 
     @property
@@ -234,5 +234,5 @@ class Config(Settings):
             )
 
     def resolved(self) -> dict[str, Any]:
-        """Plain values, defaults included, that load as this same config."""
+        """Return plain values, defaults included, that load as this same config."""
         return self.model_dump(mode="json", by_alias=True)

@@ -40,14 +40,14 @@ methods:
 
 
 def write_starters(folder: Path) -> list[Path]:
-    """Copies of two bundled configs, to edit."""
+    """Write copies of two bundled configs, to edit."""
     bundled = bundled_configs()
     texts = {"study.yaml": bundled["quickstart"], "market.yaml": bundled["simulated"]}
     return _write_new({folder / name: path.read_text("utf-8") for name, path in texts.items()})
 
 
 def write_fitted(folder: Path, prices_path: Path, options: ReadOptions) -> list[Path]:
-    """A config that trains on one half of the prices and tests on the other."""
+    """Write a config that trains on the first half of the prices and tests on the second."""
     frame = read_prices(prices_path, options).prices
     dates, prices, tickers = days(frame.index), frame.to_numpy(), list(frame.columns)
     native = infer_frequency(dates, str(prices_path))
@@ -100,7 +100,7 @@ def write_fitted(folder: Path, prices_path: Path, options: ReadOptions) -> list[
 
 
 def _relative(path: Path, folder: Path) -> str:
-    """From the config's folder, so that the two can move together. Never the word `sample`."""
+    """Return the path from the config's folder, so that the two can be moved together."""
     try:
         relative = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # another drive

@@ -58,7 +58,7 @@ _SPLIT_SUM = (
 
 
 def validate(document: Document, *, import_code: bool = True) -> Config:
-    """Without `import_code`, a user's own methods are kept by name and never imported."""
+    """Check a document, and return its config. User code is imported only with `import_code`."""
     tree = dict(document.tree)
     if isinstance(tree.get("methods"), dict):
         tree["methods"] = {
@@ -78,7 +78,7 @@ def validate(document: Document, *, import_code: bool = True) -> Config:
 
 
 def from_arguments(caller: str, model: type[Model], values: dict[str, Any]) -> Model:
-    """Settings from a function's keyword arguments, with the errors that a config would get."""
+    """Check a function's keyword arguments as settings, with a config's error messages."""
     return _model(Document(caller, values, []), model, values, ())
 
 

@@ -97,7 +97,7 @@ class _Walk:
 
 
 def _scalar(node: yaml.Node, key: Key) -> object:
-    """Null, a flag, a decimal number or text. The ticker ON is no flag, and 0005 is no number."""
+    """Read null, a boolean, a decimal number or text. The tickers ON and 0005 stay text."""
     text, kind = str(node.value), node.tag.removeprefix(_TAG)
     if key[:2] == ("grid", "stocks") and len(key) > 2:
         key = ("stocks", *key[3:])

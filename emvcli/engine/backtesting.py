@@ -1,4 +1,4 @@
-"""The task that backtests one method. Its work carries all its inputs and touches no file."""
+"""The task that backtests one method. It carries all its inputs, and touches no file."""
 
 import math
 from collections import Counter
@@ -65,7 +65,7 @@ class Backtest:
 
     @property
     def effort(self) -> float:
-        """That of its decisions, which the caps of one method share."""
+        """The rough cost of its decisions, for the progress bar. A method's caps share them."""
         own = 1.0 if isinstance(self.method, Learner) else self.method.effort
         return own * self.test_panel.seeds.size * self.goal.periods
 
@@ -82,7 +82,7 @@ class Backtest:
         )
 
     def policy(self, saved: Fits[Bundle], fallbacks: Counter[str] | None = None) -> Policy:
-        """For all of its seeds and all of the test. It counts its `fallbacks`, by reason."""
+        """Make the policy for all seeds and the whole test. It counts `fallbacks` by reason."""
         counts = Counter() if fallbacks is None else fallbacks
         return saved.in_turn(
             range(len(self.test_panel.seeds)),
@@ -104,7 +104,7 @@ class Backtest:
         )
 
     def first_fit(self, saved: Fits[Bundle], numbers: Ints) -> Policy:
-        """For made-up histories of these numbers. The refits have seen the test window."""
+        """Make the policy for resampled histories. It uses no refit, as those saw the test."""
         test_panel, context = self.test_panel, self.context(saved.chosen(0, numbers))
         if not self.method.replayable:  # it sees each history's columns, after one window
             columns = test_panel.seeds[numbers % len(test_panel.seeds)].ravel()
@@ -118,7 +118,7 @@ class Backtest:
         )
 
     def _made_up_closes(self) -> Dates | None:
-        """The window before the start, and the test's dates or else evenly spaced ones."""
+        """Return dates for a resampled history: the past window's, and then the test's."""
         if self.closes is None:
             return None
         known = self.closes[self.test_panel.start - self.test_panel.window :]
@@ -128,7 +128,7 @@ class Backtest:
         )
 
     def distance(self, saved: Fits[Bundle], comparison: Sequence[Comparison]) -> float | None:
-        """A learner's from the optimum under its rules, where the market is known."""
+        """Score a learner against the constrained optimum, if the market is simulated."""
         if self.market is None or self.goal.money or not isinstance(self.method, Learner):
             return None
         learnt = {row.quantity: row.learnt for row in comparison}
@@ -140,7 +140,7 @@ class Backtest:
         return found if found is not None and math.isfinite(found) else None
 
     def uncertainty(self, books: Books) -> dict[str, object]:
-        """The intervals, and the Sharpe ratio less equal weight's under the same rules."""
+        """Compute the intervals, and the Sharpe ratio less equal weight's under the same rules."""
         stocks, per_year = self.stocks, 1 / self.goal.period_years
         rival = replace(self, test_panel=stocks, method=EqualWeight())
         equal = rival.trade(rival.method.policy(self.context()))
@@ -154,7 +154,7 @@ class Backtest:
 def backtest_work(
     tasks: Sequence[Backtest], saved: Fits[Bundle]
 ) -> Callable[[Advance], list[Bundle]]:
-    """Tasks that differ only in their cap share one policy, so that its work is done once."""
+    """Return the work of tasks that differ only in their cap, and so can share one policy."""
     return partial(_run, [replace(task, trainings=()) for task in tasks], saved)
 
 

@@ -26,6 +26,7 @@ _CONNECT_SECONDS = 10
 
 @contextmanager
 def cluster_pool(address: str, monitor: Monitor) -> Iterator[Pool]:
+    """Connect to a Dask scheduler, and yield a pool that runs jobs on it."""
     for name in ("distributed", "distributed.client"):  # Dask gives each a level of its own
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
@@ -51,9 +52,10 @@ def cluster_pool(address: str, monitor: Monitor) -> Iterator[Pool]:
 
 
 class _Sender:
-    """Each distinct array goes to the cluster once, however many jobs hold it.
+    """Submits jobs, sending each distinct array to the cluster only once.
 
-    It goes as a task and is not scattered, so the scheduler can restore it when a worker dies.
+    An array goes as a task and is not scattered, so the scheduler can restore it when a worker
+    dies.
     """
 
     def __init__(self, client: Client) -> None:

@@ -1,4 +1,4 @@
-"""Which of a learner's policies a seed trades on a date."""
+"""Choose which of a learner's trained policies a seed trades on a date."""
 
 from bisect import bisect
 from collections.abc import Callable, Iterable
@@ -12,9 +12,10 @@ Fit = TypeVar("Fit")
 
 
 class Fits(Generic[Fit]):
-    """A method's policies, or their files, each after the test period from which it is traded.
+    """A learner's policies, or their files, with the test period from which each is traded.
 
-    They come by start and then by seed. A method that does not learn has none.
+    There are several under batch seeding, which trains one for each seed, and under walk-forward
+    refits. They are ordered by start and then by seed. A method that does not learn has none.
     """
 
     def __init__(self, fits: Iterable[tuple[int, Fit]]) -> None:
@@ -27,7 +28,7 @@ class Fits(Generic[Fit]):
         return [fit for fits in self._by_start.values() for fit in fits]
 
     def chosen(self, period: int, seeds: Iterable[int]) -> list[Fit]:
-        """The latest made by `period`: one that serves all seeds, or one for each of `seeds`.
+        """Return the latest policies trained by `period`: one for all seeds, or one for each.
 
         Numbers past the last seed wrap round, as a stress test's histories do.
         """
@@ -35,7 +36,7 @@ class Fits(Generic[Fit]):
         return fits if len(fits) < 2 else [fits[seed % len(fits)] for seed in seeds]
 
     def in_turn(self, seeds: range, policy_of: Callable[[list[Fit]], Policy]) -> Policy:
-        """The policy that turns to each refit when its time comes."""
+        """Return one policy that switches to each refit when its period comes."""
 
         @cache
         def from_start(start: int) -> Policy:

@@ -1,4 +1,4 @@
-"""The experiments behind the paper's tables, on one of the sources of prices."""
+"""Prepare the experiments behind the paper's tables, on the chosen source of prices."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -34,6 +34,8 @@ _ON_REAL_PRICES = {"emv", "equal_weight_2x"}
 
 @dataclass(frozen=True)
 class Study:
+    """What `emv paper` was asked for."""
+
     prices: str  # sample, synthetic, sp500 or french
     full: bool
     out: Path
@@ -46,7 +48,7 @@ class Study:
 
     @property
     def frequencies(self) -> list[str]:
-        """French's monthly files serve without the daily ones."""
+        """The rebalancing frequencies to run. French's daily files are optional."""
         if self.prices != FRENCH:
             return list(_SIZES)
         daily = _found(_FRENCH_PRICES["daily"], self.data)
@@ -54,7 +56,7 @@ class Study:
 
 
 def prices_at_hand(data: Path | None) -> str:
-    """The synthetic market only if --data names it."""
+    """Choose the default source of prices. It is synthetic only if --data says so."""
     if stand_in_for_sp500(data) is not None:
         return SYNTHETIC
     return "sp500" if _found("sp500/monthly.csv", data) else SAMPLE
@@ -66,7 +68,7 @@ def _found(name: str, data: Path | None) -> Path | None:
 
 
 def paper_runs(study: Study) -> list[PreparedRun]:
-    """The six of the tables. In full, also batch training, the test of the cap and one stock."""
+    """Prepare the six runs of the tables and, in full, the batch, cap and one-stock studies."""
     if study.prices == FRENCH:
         _check_french(study)
     cells = [(often, at) for often in study.frequencies for at in range(len(_SIZES[often]))]
@@ -107,23 +109,23 @@ def _check_french(study: Study) -> None:
 
 
 def _french_data(study: Study, rebalance: str) -> dict[str, Any]:
-    """Without a download of the factors, the cash rate is as for the sample."""
+    """Return the `data` keys for French's portfolios, with the bundled factors if need be."""
     factors = f"{FRENCH}/factors/factors_{rebalance}.csv"
     cash = {"factors": factors} if _found(factors, study.data) else _SAMPLE_DATA[rebalance]
     return cash | {"prices": _FRENCH_PRICES[rebalance]}
 
 
 def _cell(study: Study, rebalance: str, at: int, seeding: str) -> Document:
-    """The paper reports DDPG under batch training for its first experiment alone."""
+    """Prepare the run at one size. The paper has batch DDPG in its first experiment alone."""
     name = f"{rebalance}-d{_SIZES[rebalance][at]}-{seeding}"
     with_ddpg = seeding == "universal" or (rebalance, at) == ("monthly", 0)
     return _experiment(study, name, rebalance, at, () if with_ddpg else ["ddpg"])
 
 
 def _on_real_prices(study: Study, rebalance: str) -> Document:
-    """EMV and equal weight on the sample, at its middle size, to stand under a synthetic table.
+    """Prepare EMV and equal weight on the 20 bundled stocks, to show under a synthetic table.
 
-    The user's overrides hold here too, but for those that choose the data or the stocks.
+    The user's overrides apply here too, except those that choose the data or the stocks.
     """
     kept = [text for text in study.overrides if re.split("[.=]", text)[0] not in ("data", "stocks")]
     sample = replace(study, prices=SAMPLE, full=False, overrides=kept)
@@ -136,10 +138,9 @@ def _on_real_prices(study: Study, rebalance: str) -> Document:
 def _experiment(
     study: Study, name: str, rebalance: str, at: int, left_out: Collection[str]
 ) -> Document:
-    """A bundled config, fitted to the prices.
+    """Fit a bundled config to the prices.
 
-    The user's overrides have the last word, except that they bring back no method which this
-    experiment has no use for.
+    The user's overrides are applied last, but bring back no method that was left out.
     """
     document = read_document(bundled_configs()[name])
     tree, methods = document.tree, document.tree["methods"]

@@ -1,4 +1,4 @@
-"""See that each run folder has its policies. None is made twice, whichever runs need it."""
+"""Make the training jobs for a set of runs. A policy that several runs need is trained once."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ class _Need:
 def policy_jobs(
     prepared_runs: Sequence[PreparedRun], title: str, monitor: Monitor
 ) -> tuple[list[Job[Parts]], list[Job[Parts]]]:
-    """The trainings that are missing, and the calibrations that follow them."""
+    """Return jobs for the missing trainings, each followed by its calibrations."""
     wanted = _needs(
         (fit, task.name, [prepared.folder])
         for prepared in prepared_runs
@@ -73,7 +73,7 @@ def _needs(uses: Iterable[tuple[Training, str, Iterable[Path]]]) -> dict[str, _N
 def _gathered(
     everywhere: Sequence[Path], monitor: Monitor, need: _Need, *, to_calibrate: bool = False
 ) -> bool:
-    """Whether any run has it. If one has, those that need it are given a copy."""
+    """Copy a policy from any run that has it to those that need it. False if none has it."""
 
     def has(folder: Path) -> bool:
         whole = all(is_saved(folder / need.task.file(part), monitor.warn) for part in FINISHED)

@@ -19,9 +19,10 @@ _SECONDS_BETWEEN_LOOKS = 5  # at the pool's size, since workers may join a clust
 
 @dataclass(frozen=True)
 class Job(Generic[Result]):
-    """`prepare` and `finish` run here, and the work between them perhaps in another process.
+    """A piece of work, with the steps before and after it that run in this process.
 
-    Inputs are gathered only when the job's turn comes. `finish` may return the job's sequel.
+    `prepare` gathers the inputs when the job's turn comes. `finish` saves the result, and may
+    return a job that follows from it.
     """
 
     prepare: Callable[[], Callable[[Advance], Result]]
@@ -31,12 +32,14 @@ class Job(Generic[Result]):
 
 @dataclass(frozen=True)
 class Pool:
+    """Somewhere to run jobs, several at once."""
+
     submit: Callable[[Work, Advance], Future[Any]]
     size: Callable[[], int]  # how many jobs it can take at once just now
 
 
 def run_jobs(jobs: Sequence[Job[Any]], pool: Pool | None, advance: Advance) -> None:
-    """BLAS gets one thread everywhere, since its rounding depends on the number of threads."""
+    """Run all the jobs. BLAS gets one thread, since its rounding depends on the thread count."""
     if pool is not None:
         _in_pool(deque(sorted(jobs, key=lambda job: -job.effort)), pool, advance)
         return
@@ -50,7 +53,7 @@ def run_jobs(jobs: Sequence[Job[Any]], pool: Pool | None, advance: Advance) -> N
 
 @contextmanager
 def local_pool(processes: int) -> Iterator[Pool | None]:
-    """None for one process. Each thread hands its job to a worker process, and waits."""
+    """Yield a pool of worker processes, or None for one process."""
     if (size := effective_n_jobs(processes)) == 1:
         yield None
         return
@@ -88,7 +91,7 @@ class _Running:
 
 
 def _in_pool(waiting: deque[Job[Any]], pool: Pool, advance: Advance) -> None:
-    """Longest first, and each sequel before anything new."""
+    """Keep the pool busy: the longest jobs first, and a follow-up job before any new one."""
     running: dict[Future[Any], _Running] = {}
     activities: dict[_Running, str] = {}
     while waiting or running:

@@ -1,4 +1,4 @@
-"""From the command line's configs, run folders and flags to plans, each with its folder."""
+"""Turn a command's configs, run folders and flags into prepared runs."""
 
 from collections.abc import Sequence
 from copy import deepcopy
@@ -68,13 +68,14 @@ def prepare_runs(references: Sequence[str | Document], request: Request) -> list
 
 
 def open_config(reference: str) -> Document:
-    """A file, a bundled name or a run folder."""
+    """Open a config from a file, a bundled name or a run folder."""
     if is_run(run := Path(reference)):
         return run_document(run, read_manifest(run))
     return read_document(find_config(reference))
 
 
 def run_document(folder: Path, manifest: Manifest) -> Document:
+    """Read the config that a run folder stores."""
     folders = [Path(name) for name in manifest.data_folders]
     moved = [folder] * (folder / FRAMES).is_dir()  # then its data travels with it
     tree = deepcopy(manifest.config)
@@ -103,7 +104,7 @@ def _folder(name: str, run: Path | None, request: Request, *, alone: bool) -> Pa
 
 
 def usual_folder(name: str, run: Path | None) -> Path:
-    """The run folder that a config was read from, or else the one of its name."""
+    """Return the run folder that a config was read from, or else `runs/` and its name."""
     return run or Path("runs", file_name(name))
 
 

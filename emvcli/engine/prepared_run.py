@@ -1,4 +1,4 @@
-"""From a config to the list of work that it calls for."""
+"""List the trainings and backtests that one config calls for."""
 
 import platform
 from collections.abc import Iterator, Sequence
@@ -28,7 +28,7 @@ _PACKAGES = ("numpy", "scipy", "pandas", "skfolio", "arch")
 
 @dataclass(frozen=True)
 class PreparedRun:
-    """The manifest covers the whole config; the tasks are those of the chosen methods."""
+    """A run that is ready to start. The manifest lists all methods, and the tasks the chosen."""
 
     folder: Path
     manifest: Manifest
@@ -45,7 +45,7 @@ def prepare_run(
     chosen: list[str],
     stored: Manifest | None = None,
 ) -> PreparedRun:
-    """Given a `stored` run, its files are named as the release that stored it named them."""
+    """Build a run's tasks and manifest. A `stored` run keeps the file names that it has."""
     config, experiment = setup.config, setup.experiment
     ledger_revision = stored.ledger_revision if stored else ledger.REVISION
     revisions = {
@@ -103,7 +103,7 @@ def prepare_run(
 
 
 def _check(name: str, config: Config, experiment: Experiment, chosen: Sequence[str]) -> str | None:
-    """The method's note for the report. Data that won't do is an error only if it is to run."""
+    """Check a method against the data, and return its note. Only a chosen method can fail."""
     method = config.methods[name]
     try:
         config.check_limits(method, experiment.test.seeds.shape[1])
@@ -145,9 +145,9 @@ def _tasks(name: str, setup: Setup, revision: int, ledger_revision: int) -> Iter
         fits: tuple[Training, ...] = ()
         if isinstance(method, Learner):
             fits = trained(method.training_rules(rules))
-            if heeded := method.calibration_rules(rules):
+            if obeyed := method.calibration_rules(rules):
                 fits = tuple(
-                    replace(fit, rules=heeded, base=fit, ledger_revision=ledger_revision)
+                    replace(fit, rules=obeyed, base=fit, ledger_revision=ledger_revision)
                     for fit in fits
                 )
         trading = rules, random_state, experiment.market, ledger_revision, experiment.closes

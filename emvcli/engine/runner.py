@@ -1,4 +1,4 @@
-"""Carry out plans: do what is missing, and save each piece as it finishes."""
+"""Do the missing work of prepared runs, and save each piece as it finishes."""
 
 from collections.abc import Callable, Collection, Sequence
 from contextlib import AbstractContextManager
@@ -26,6 +26,8 @@ from emvcli.store.sweeps import write_sweeps
 
 @dataclass(frozen=True)
 class Workers:
+    """Where to run: in some local processes, or on a Dask cluster."""
+
     processes: int = 1  # −1 is every core
     scheduler: str | None = None  # a Dask cluster's address, which takes their place
 
@@ -42,7 +44,7 @@ def train(prepared_runs: Sequence[PreparedRun], workers: Workers, monitor: Monit
 def backtest(
     prepared_runs: Sequence[PreparedRun], workers: Workers, monitor: Monitor
 ) -> list[RunRecord]:
-    """Train and backtest what is missing. Returns the results of the plans that have a test."""
+    """Train and backtest what is missing. Returns the results of the runs that have a test."""
     with (
         _pool(workers, monitor) as pool,
         locked((prepared.folder for prepared in prepared_runs), monitor),

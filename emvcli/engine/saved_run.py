@@ -21,10 +21,10 @@ from emvcli.store.manifest import Manifest, ResultEntry, is_run, read_manifest
 
 @dataclass(frozen=True)
 class SavedRun:
-    """Where a run lies, and what it needs to be opened again.
+    """Where a finished run is, and what it needs to be opened again.
 
-    A later run may take the folder over. That replaces the manifest and no other file, so a
-    result in Python keeps its own `manifest`, and still finds its own policies.
+    A later run may reuse the folder. That replaces the manifest and no other file, so a result in
+    Python keeps its own `manifest`, and still finds its own policies.
     """
 
     folder: Path
@@ -36,6 +36,8 @@ class SavedRun:
 
 @dataclass(frozen=True)
 class ReopenedRun:
+    """A finished run with its data read again, and its tasks rebuilt."""
+
     prepared: PreparedRun  # from the data as it is now
     stored: Manifest
 
@@ -44,7 +46,7 @@ class ReopenedRun:
         return self.prepared.setup.config
 
     def policies(self, task: Backtest) -> Fits[Bundle]:
-        """The saved policies of a task. None is ever trained here."""
+        """Load the saved policies of a task. None is ever trained here."""
         files = [(fit.start, fit.file("policies")) for fit in task.trainings]
         if entry := self._unchanged(task):
             files = [(fit.start, fit.policy) for fit in self.stored.fits(entry)]
@@ -56,9 +58,9 @@ class ReopenedRun:
         self._require([entry.file if entry else task.file], f"{task.name} has not been backtested")
 
     def _unchanged(self, task: Backtest) -> ResultEntry | None:
-        """The task's stored entry, if the data and the user's code are byte for byte as then.
+        """Return the task's stored entry, if the data and the user's code are unchanged.
 
-        Its files then stand, even where this version would give them other keys.
+        Its files are then still valid, even if this version would give them other keys.
         """
         then, now = (
             (
@@ -121,7 +123,7 @@ def _check_same_data(run: ReopenedRun) -> None:
 
 
 def outdated(folder: Path, stored: Manifest, config: Config, names: Iterable[str]) -> list[str]:
-    """A warning, if any of these learners has been corrected since it was trained."""
+    """Warn if any of these learners has been corrected since it was trained."""
     old = [
         name
         for name in names

@@ -1,4 +1,4 @@
-"""The task that makes one policy. Its work carries all its inputs and touches no file."""
+"""The task that trains one policy. It carries all its inputs, and touches no file."""
 
 import time
 from collections.abc import Callable
@@ -62,7 +62,7 @@ class Training:
         return (self.learner.rounds() - done) * self.learner.effort * self.goal.periods
 
     def work(self, before: Parts) -> Callable[[Advance], Parts]:
-        """From the base's finished parts, or from its own checkpoint if it has one."""
+        """Return the work, which starts from the base's policy or from its own checkpoint."""
         rng = stream(self.random_state, Purpose.LEARNER, self.number)
         inputs = TrainingInputs(self.episodes(), self.goal, rng, self.rules)
         if self.base is not None:
@@ -76,7 +76,7 @@ class Training:
 def _learn(
     learner: Learner, inputs: TrainingInputs, number: int, before: Parts, advance: Advance
 ) -> Parts:
-    """Go on to the next checkpoint, or to the finished policy."""
+    """Train up to the next checkpoint, or to the finished policy."""
     checkpoint, effort = before.get("checkpoints"), learner.effort * inputs.goal.periods
     inputs = replace(
         inputs,
@@ -100,7 +100,7 @@ def _learn(
 
 
 def _calibrate(learner: Learner, inputs: TrainingInputs, base: Parts, _: Advance) -> Parts:
-    """Its time includes the base's, which it could not do without."""
+    """Calibrate a trained policy. The time reported includes that policy's training."""
     facts = base["policies"].facts
     trained = Trained(
         base["policies"].arrays,

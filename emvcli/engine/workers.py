@@ -91,7 +91,7 @@ if hasattr(os, "register_at_fork"):  # a fork of the user's program starts worke
 
 @contextmanager
 def _borrowed(environment: Mapping[str, str], shape: Hashable) -> Iterator[_Worker]:
-    """An idle worker with this environment, or else a new one. One whose work fails is ended."""
+    """Lend an idle worker with this environment, or start one. A worker that fails is ended."""
     with _lock:
         idle = (one for one in _workers if not one.busy and one.environment == environment)
         worker = max(idle, key=lambda one: shape in one.shapes, default=None)
@@ -132,14 +132,14 @@ def _start(parent: Connection) -> None:
 
 
 def _leave_with_parent() -> None:
-    """The parent sends nothing, so the wait ends only when the parent does."""
+    """Exit when the parent process does, which closes the pipe that this waits on."""
     with suppress(EOFError, OSError):
         _parent.recv()
     os._exit(1)
 
 
 def _run(work: Work) -> Any:
-    """Progress is sent a few times a second, and at once when the activity changes."""
+    """Do the work, sending progress a few times a second and whenever the activity changes."""
     unsent, activity, due = 0.0, "", 0.0
 
     def advance(done: float, doing: str = "") -> None:
@@ -153,6 +153,6 @@ def _run(work: Work) -> Any:
 
 
 def on_one_thread(work: Work, advance: Advance) -> Any:
-    """BLAS keeps one thread for good: a cluster's worker may run another job in another thread."""
+    """Do the work with one BLAS thread. The limit stays, as other jobs may share the process."""
     threadpool_limits(1)
     return work(advance)

@@ -1,4 +1,4 @@
-"""Build the scenario of a config that has `data`."""
+"""Build the experiment of a config that has price `data`."""
 
 from dataclasses import replace
 from functools import partial
@@ -41,7 +41,7 @@ _FEWEST_YEARS = 3
 def historical_experiment(
     config: Config, inputs: Inputs, stored: ExperimentRecord | None = None
 ) -> Experiment:
-    """A `stored` run keeps the eligible stocks and the year's length that it was trained with."""
+    """Build it. A `stored` run keeps the eligible stocks and periods a year that it had."""
     data, reading, frame = inputs.data, inputs.prices, inputs.prices.prices
     dates, tickers = days(frame.index), list(frame.columns)
     synthetic = any_synthetic(tickers)
@@ -142,7 +142,7 @@ def historical_experiment(
 
 
 def _usable(config: Config, inputs: Inputs, closes: Closes) -> Mask:
-    """The closes that a training window with no dates may take.
+    """Select the closes that a training window with no dates may use.
 
     Funds that were chosen by name or for a goal are all kept, by starting when the youngest did.
     """
@@ -158,7 +158,7 @@ def _usable(config: Config, inputs: Inputs, closes: Closes) -> Mask:
 
 
 def _extent(config: Config, eligible: int) -> tuple[int, int]:
-    """The seeds, and the stocks in each."""
+    """Return the number of seeds, and of stocks in each."""
     if isinstance(config.stocks, int):
         return config.seeds or DEFAULT_SEEDS, min(config.stocks, eligible)
     return 1, eligible if config.stocks is None else len(config.stocks)
@@ -194,7 +194,7 @@ def _summary(config: Config, universe: Universe, timeline: Timeline) -> str:
 
 
 def _suspect_prices(reading: Reading, universe: Universe, timeline: Timeline) -> list[str]:
-    """What looks wrong in the prices that the experiment uses."""
+    """Warn of what looks wrong in the prices that the experiment uses."""
     used = np.unique([universe.training_seeds, universe.test_seeds])
     window = reading.prices.iloc[timeline.rows[0] : timeline.rows[-1] + 1]
     prices = window[[universe.tickers[column] for column in used]]
@@ -202,7 +202,7 @@ def _suspect_prices(reading: Reading, universe: Universe, timeline: Timeline) ->
 
 
 def _suspect_index(inputs: Inputs, timeline: Timeline) -> list[str]:
-    """The same checks, of the index over the experiment's dates."""
+    """Warn of what looks wrong in the index, over the experiment's dates."""
     if inputs.index is None:
         return []
     levels = inputs.index.loc[timeline.closes[0] : timeline.closes[-1]].to_frame()

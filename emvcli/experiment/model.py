@@ -15,7 +15,7 @@ from emvcli.methods.base import Goal, Learner
 
 @dataclass(frozen=True)
 class BacktestPanel:
-    """The ledger's input: the test begins at close `start` of the panel."""
+    """The returns and seeds that the ledger trades. The test begins at close `start`."""
 
     panel: Panel
     seeds: Ints  # (seeds, stocks) columns of the panel
@@ -24,7 +24,7 @@ class BacktestPanel:
     window: int = 0  # the periods in the training window
 
     def first(self, count: int | None) -> "BacktestPanel":
-        """The first seeds, and only their columns."""
+        """Return a copy with only the first `count` seeds and their columns."""
         used, columns = used_columns(self.seeds[:count])
         tickers = tuple(self.tickers[column] for column in used)
         return replace(self, panel=self.panel.select(used), seeds=columns, tickers=tickers)
@@ -32,6 +32,8 @@ class BacktestPanel:
 
 @dataclass(frozen=True)
 class TrainingWindows:
+    """The returns that learners train on, for the first fit and any refits."""
+
     returns: Floats  # (periods, assets)
     spans: dict[int, slice]  # by the test period from which it is traded, the rows that a fit sees
     seeds: Ints  # (seeds, stocks)
@@ -41,6 +43,8 @@ class TrainingWindows:
 
 @dataclass(frozen=True)
 class Experiment:
+    """A goal, the returns to train on, and the panel to test on."""
+
     goal: Goal
     training: TrainingWindows | SimulatedMarket
     test: BacktestPanel
@@ -57,7 +61,7 @@ class Experiment:
     )
 
     def first(self, seed_count: int | None) -> BacktestPanel:
-        """The test on the first seeds. Methods share it, since it is a copy of their columns."""
+        """Return the test panel of the first seeds. It is a copy, so methods share it."""
         if seed_count not in self._test_panels:
             self._test_panels[seed_count] = self.test.first(seed_count)
         return self._test_panels[seed_count]
@@ -67,9 +71,9 @@ class Experiment:
         return self.training if isinstance(self.training, SimulatedMarket) else None
 
     def sources(self, learner: Learner) -> Iterator[tuple[int, int, Callable[[], Episodes]]]:
-        """Each of a learner's policies: its first test period, its number and its episodes.
+        """List the policies to train: each one's first test period, number and episodes.
 
-        The episodes are a copy of their returns, so they are made only when they are asked for.
+        The episodes copy their returns, so they are made only when asked for.
         """
         if isinstance(training := self.training, SimulatedMarket):
             believed = learner.believed_means(self.tickers, self.goal)

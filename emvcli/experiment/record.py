@@ -1,4 +1,4 @@
-"""What a run folder remembers of its scenario."""
+"""What a run folder records of its experiment."""
 
 import numpy as np
 from pydantic import BaseModel, FiniteFloat
@@ -16,7 +16,7 @@ class Benchmark(BaseModel):
 
 
 class ExperimentRecord(BaseModel):
-    """A simulated market has none of these. Dates are ISO text, and seeds are lists of tickers."""
+    """Dates are ISO text, and seeds are lists of tickers. A simulated market has neither."""
 
     rebalance: Frequency | None = None
     per_year: int | None = None  # periods; None is the usual number

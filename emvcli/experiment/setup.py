@@ -1,4 +1,4 @@
-"""From a config to its scenario: find the data, read it, and then lay it out."""
+"""Find a config's data, read it, and build its experiment."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ from emvcli.experiment.simulated import simulated_experiment
 
 @dataclass(frozen=True)
 class Setup:
+    """A validated config, with its experiment."""
+
     config: Config
     experiment: Experiment
     files: dict[str, dict[str, str]]  # each data file's path and hash
@@ -23,7 +25,7 @@ class Setup:
 
 
 class DataReader:
-    """For one command. Files that configs in a row share are read and hashed once."""
+    """Builds setups. Files that consecutive configs share are read and hashed once."""
 
     def __init__(self, data_folder: Path | None) -> None:
         self._data_folder = data_folder

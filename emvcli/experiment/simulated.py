@@ -1,4 +1,4 @@
-"""Build the scenario of a config that has a `market`."""
+"""Build the experiment of a config that has a simulated `market`."""
 
 from dataclasses import replace
 

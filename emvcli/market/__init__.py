@@ -1,1 +1,1 @@
-"""Readers, calendars, the panel of returns and the simulated market."""
+"""Market data: reading and downloading it, calendars, the panel of returns, and made-up markets."""

@@ -20,11 +20,11 @@ def constant_cash(yearly_rate: float, closes: Closes) -> Floats:
 def period_returns(
     rates: "pd.Series[float]", closes: Closes, source: str, *, accrues: bool = False
 ) -> Floats:
-    """The return between consecutive closes, from a series of rates such as RF.
+    """Compound a series of rates, such as RF, into the return between consecutive closes.
 
-    Rates of the closes' own periods match by calendar period, however they are stamped. Otherwise
-    a close knows only the rows that have ended. Since the last of those, a rate that `accrues` is
-    taken to have stayed the same, and the next row to end makes up the difference.
+    Rates of the closes' own frequency are matched by calendar period, however they are dated.
+    Otherwise a close knows only the rows that have ended. Since the last of those, a rate that
+    `accrues` is taken to have stayed the same, and the next row to end makes up the difference.
     """
     dates = days(rates.index)
     native = infer_frequency(dates, source)
@@ -49,7 +49,7 @@ def period_returns(
 
 
 def check_breaks(rates: "pd.Series[float]", used: Dates) -> None:
-    """Refuse to use a row at which the level behind these rates was put on another base."""
+    """Raise an error if a price index was rebased at one of the rows in use."""
     for date, error in rates.attrs.get("breaks", {}).items():
         if date in used:
             raise InputError(*error)
@@ -68,7 +68,7 @@ def lags(table: "pd.DataFrame | pd.Series[float]", closes: Closes, source: str) 
 
 
 def covered(rates: "pd.DataFrame | pd.Series[float]", closes: Closes, source: str) -> Mask:
-    """The closes that lie within these rates' dates."""
+    """Select the closes that lie within these rates' dates."""
     dates = days(rates.index)
     native = infer_frequency(dates, source)
     first, last = native.first_day(native.period(dates[[0, -1]]) + np.array([0, 1]))
@@ -78,7 +78,7 @@ def covered(rates: "pd.DataFrame | pd.Series[float]", closes: Closes, source: st
 
 
 def _moments(native: Frequency, closes: Closes) -> Dates:
-    """A close ends its day or, where the periods match, its whole period."""
+    """Return the time at which each close ends: its day or, if frequencies match, its period."""
     if _matches(native, closes):
         return native.first_day(native.period(closes.dates) + 1)
     return closes.dates + DAY

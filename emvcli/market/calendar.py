@@ -26,12 +26,12 @@ class Frequency(StrEnum):
 
     @property
     def per_year(self) -> int:
-        """On the usual calendar. `periods_a_year` gives that of some dates."""
+        """Periods in a usual year. `periods_a_year` counts them for given dates."""
         return {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4, "yearly": 1}[self]
 
     @property
     def months(self) -> int:
-        """In a period, or 0 for one that is not made of months."""
+        """The months in a period, or 0 for one that is not made of months."""
         return 12 // self.per_year
 
     def nests_in(self, other: "Frequency") -> bool:
@@ -66,7 +66,7 @@ class Closes:
 
     @classmethod
     def of(cls, dates: Dates, native: Frequency, frequency: Frequency, per_year: int) -> "Closes":
-        """`native` is the frequency of the prices that they were taken from."""
+        """Make closes from dates. `native` is the frequency of the prices that they came from."""
         whole = native is Frequency.DAILY or (
             native.nests_in(frequency) and _stamped_at(dates, native) != "middle"
         )
@@ -77,7 +77,7 @@ class Closes:
 
 
 def periods_a_year(closes: Dates, frequency: Frequency) -> int:
-    """Days are counted. Under a year of them cannot be, so there the week's length decides."""
+    """Return the periods in a year. Trading days are counted if there is a year of them."""
     if frequency is not Frequency.DAILY:
         return frequency.per_year
     steps = np.diff(closes) / DAY
@@ -91,7 +91,7 @@ def periods_a_year(closes: Dates, frequency: Frequency) -> int:
 
 
 def row_ends(dates: Dates, native: Frequency) -> Dates:
-    """The day on which each row is known. Some vendors stamp a period with its first day."""
+    """Return the day on which each row is known. Some vendors date a period by its first day."""
     if _stamped_at(dates, native) != "start":
         return dates
     last = native.first_day(native.period(dates) + 1) - DAY
@@ -136,10 +136,10 @@ def infer_frequency(dates: Dates, source: str) -> Frequency:
 
 
 def closing_rows(dates: Dates, native: Frequency, frequency: Frequency) -> Ints:
-    """The row of the last trading day of each period.
+    """Return the row of the last trading day of each period.
 
-    When finer prices stop more than two weekdays short of their last period's end, that period
-    has no close yet. Nor has a quarter or a year whose last month they do not reach.
+    If the prices stop more than two weekdays short of their last period's end, that period has no
+    close yet. Nor has a quarter or a year whose last month they do not reach.
     """
     periods = frequency.period(dates)
     rows = np.flatnonzero(np.diff(periods, append=periods[-1] + 1))
@@ -178,7 +178,7 @@ def window_rows(
 
 
 def holes(closes: Dates, frequency: Frequency) -> Ints:
-    """The closes after which periods are missing. Daily prices may pause for a week."""
+    """Find the closes after which periods are missing. Daily prices may pause for a week."""
     longest = 7 if frequency is Frequency.DAILY else 1
     return np.flatnonzero(np.diff(frequency.period(closes)) > longest)
 

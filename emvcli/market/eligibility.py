@@ -22,9 +22,9 @@ def exclusions(
     first_test_close: int,
     members: set[str] | None,
 ) -> dict[str, str]:
-    """Each ticker that is not eligible, and why. The closes are rows of `dates` and `prices`.
+    """Map each ineligible ticker to the reason. The closes are rows of `dates` and `prices`.
 
-    Among daily prices, a holiday or a stray blank is no gap in a history.
+    Among daily prices, a holiday or a single blank does not count as a gap.
     """
     latest = latest_quote(prices[: first_test_close + 1])
     periods = frequency.period(dates)

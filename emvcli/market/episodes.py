@@ -15,7 +15,7 @@ _MOST_ROWS, _MOST_NUMBERS = 30_000, 16_000_000
 
 
 class Episodes(Protocol):
-    """All that a learner is told about a market: it can draw returns, and nothing else."""
+    """A market as a learner sees it: a source of returns, with no true parameters."""
 
     @property
     def assets(self) -> int: ...
@@ -25,7 +25,7 @@ class Episodes(Protocol):
 
     @property
     def window(self) -> int:
-        """The periods that it has seen."""
+        """The number of periods in its training window."""
 
     @property
     def fixed(self) -> bool:
@@ -41,27 +41,29 @@ class Episodes(Protocol):
 
     @property
     def rates(self) -> Rates | None:
-        """Those of the window's periods, or of one that stands for all. Only money needs them."""
+        """The cash rate and inflation, by period or as one row for all. Only a goal needs them."""
 
     def lasting(self, periods: int) -> "Episodes":
-        """The same market, with episodes of another length."""
+        """Return the same market, with episodes of another length."""
 
     def paths(
         self, numbers: range, streams: Streams, block: int | None
     ) -> tuple[Floats, Rates | None]:
-        """(periods, histories, assets) returns and the rates that go with them. A history depends
-        on its number alone, and a longer one begins as a shorter one does."""
+        """Draw numbered histories: (periods, histories, assets) returns, and their rates.
+
+        A history depends on its number alone, and a longer one begins as a shorter one does.
+        """
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """(count, periods, assets) of discounted returns."""
+        """Draw training episodes, as (count, periods, assets) discounted returns."""
 
     def resample(self, rng: np.random.Generator, count: int) -> Floats:
-        """The same, but of histories that might have been, and never the window as it was."""
+        """Draw episodes as `draw` does, but always resampled, never in the window's order."""
 
     def sample(self, rng: np.random.Generator) -> Floats:
-        """(rows, assets) single periods that stand for the market, all equally likely.
+        """Return (rows, assets) equally likely one-period returns that stand for the market.
 
-        Equally many rows in a row go with each of the `rates`.
+        The rows are grouped by period, with equally many for each of the `rates`.
         """
 
     def fold_moments(self, folds: int) -> tuple[Ints, Floats, Floats] | None:
@@ -86,9 +88,9 @@ class HistoricalEpisodes:
         means: Floats | None = None,
         rates: Rates | None = None,
     ) -> "HistoricalEpisodes":
-        """Keep only the columns that the seeds use, so that no other can affect a saved policy.
+        """Make them from the columns that the seeds use, so that no other affects a policy.
 
-        Each column is moved to its mean in `means`, unless that is NaN.
+        Each column is shifted to its mean in `means`, unless that is NaN.
         """
         used, columns = used_columns(seeds)
         returns = returns[:, used]
@@ -125,7 +127,7 @@ class HistoricalEpisodes:
         return np.ascontiguousarray(self.returns.T)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """The whole window, a random stretch of a longer one, or blocks of a shorter one."""
+        """Draw the whole window, a random stretch of a longer one, or blocks of a shorter one."""
         window = len(self.returns)
         if window < self.periods:
             return self.resample(rng, count)

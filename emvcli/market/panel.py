@@ -11,7 +11,7 @@ from emvcli.market.rates import Rates
 
 @dataclass(frozen=True)
 class Panel:
-    """Period k runs from close k to close k + 1. No array holds a NaN."""
+    """Returns by period and asset. Period k runs from close k to close k + 1. Nothing is NaN."""
 
     returns: Floats  # (periods, assets) R = (1 + r_stock)/(1 + r_cash) − 1
     cash: Floats  # (periods,) r_cash
@@ -27,7 +27,7 @@ class Panel:
 
     @cached_property
     def all_tradable(self) -> Mask:
-        """At each close."""
+        """Whether every asset has a price, at each close."""
         return np.asarray(self.tradable.all(axis=1))
 
     def select(self, assets: Ints) -> "Panel":

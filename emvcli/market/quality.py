@@ -1,4 +1,4 @@
-"""What looks wrong in a table of prices, as sentences."""
+"""Check a table of prices for likely errors, and describe them in sentences."""
 
 from collections.abc import Iterator, Sequence
 
@@ -55,7 +55,7 @@ def describe(reading: Reading, source: str) -> list[tuple[str, str]]:
 def suspect_prices(
     prices: pd.DataFrame, frequency: Frequency, *, from_returns: bool = False
 ) -> list[str]:
-    """The findings that would falsify a backtest. Returns have no splits, and may lose all."""
+    """List the likely errors that would falsify a backtest, such as splits and spikes."""
     jumps: list[str] = []
     wild: list[str] = []
     stale, gross, restless, large = [], [], [], []
@@ -104,7 +104,7 @@ def is_corrupt(prices: "pd.Series[float]") -> bool:
 
 
 def interruptions(prices: pd.DataFrame, frequency: Frequency) -> list[str]:
-    """The findings that a backtest handles, and that a user should know of."""
+    """List the halts, late starts and early ends, which a backtest can handle."""
     calendar = days(prices.index)
     gaps = [f"{calendar[row]} to {calendar[row + 1]}" for row in holes(calendar, frequency)]
     halts, late, early, empty = [], [], [], set(prices.columns)

@@ -10,13 +10,13 @@ from emvcli.arrays import Floats, Ints, accumulate
 
 @dataclass(frozen=True)
 class Rates:
-    """Each is a period's, as (periods,) or (periods, histories)."""
+    """Each is a fraction for one period, as (periods,) or (periods, histories)."""
 
     cash: Floats
     inflation: Floats
 
     def yearly(self, period_years: float) -> tuple[float, float]:
-        """The cash rate and the inflation that, year after year, compound as these do."""
+        """Return the constant yearly cash rate and inflation that compound as these do."""
         logs = (np.log1p(rate).mean() / period_years for rate in (self.cash, self.inflation))
         cash, inflation = map(float, np.expm1(list(logs)))
         return cash, inflation
@@ -35,7 +35,7 @@ class Rates:
         return _compounded(self.cash), _compounded(self.inflation)
 
     def usual(self, periods: int) -> "Rates":
-        """So many periods at the rates that compound as these do."""
+        """Return `periods` periods at the constant rates that compound as these do."""
         means = (np.expm1(np.log1p(rate).mean()) for rate in (self.cash, self.inflation))
         return Rates(*(np.full(periods, mean) for mean in means))
 

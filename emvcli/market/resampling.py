@@ -13,14 +13,14 @@ _LONG_YEARS, _FEWEST_BLOCKS = 5, 5
 
 
 class Streams(NamedTuple):
-    """Starting a stream takes longer than trading a history, so resampled ones may share."""
+    """Random streams for numbered histories. Several may share one, as each is slow to start."""
 
     of: Callable[[int], np.random.Generator]  # by number
     histories_each: int = 1
 
 
 def usual_block(window: int) -> int:
-    """The cube root of the periods, the rate at which the best length grows."""
+    """Return the cube root of the window's length, the rate at which the best block grows."""
     return max(1, round(window ** (1 / 3)))
 
 
@@ -53,7 +53,7 @@ def _blocks(window: int, block: int) -> Ints:
 
 
 def long_block(window: int, period_years: float) -> int:
-    """For the odds of a goal, which turn on runs of bad years: five years, if five such fit."""
+    """Return the block for a goal, whose odds turn on runs of bad years: up to five years."""
     return max(
         usual_block(window), min(round(_LONG_YEARS / period_years), window // _FEWEST_BLOCKS)
     )

@@ -20,7 +20,7 @@ _FILES = {
 
 
 def sample_file(role: str, sample: str = SAMPLE) -> Path:
-    """A sample's file for a key of the config's `data`. The funds come from two, of one package."""
+    """Find a sample's file for one key of the config's `data`."""
     if (role, sample) == ("prices", SAMPLE_FUNDS):
         role = "yields"
     if role not in _FILES:

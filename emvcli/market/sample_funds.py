@@ -16,7 +16,7 @@ _MATURITY_YEARS = 20
 
 
 def read_named_prices(path: Path, options: ReadOptions) -> Reading:
-    """A file or, if there is none of that name, a sample."""
+    """Read a price file or, if there is none of that name, the sample of that name."""
     if str(path) not in SAMPLES or path.exists():
         return read_prices(path, options)
     return (
@@ -45,7 +45,7 @@ def read_sample_funds() -> Reading:
 
 
 def par_bond_returns(bought: Floats, sold: Floats, years: float) -> Floats:
-    """Of a bond that is bought at par at one yield, and sold a month later at another.
+    """Return the monthly returns of a bond bought at par at one yield and sold at the next.
 
     Coupons are paid twice a year, and a month's share of them is counted.
     """

@@ -69,7 +69,7 @@ class SimulatedMarket:
         return self._returns(shocks).reshape(count, self.periods, self.assets)
 
     def sample(self, rng: np.random.Generator) -> Floats:
-        """The shocks are mirrored and whitened, so that their first three moments are exact."""
+        """Sample one period. Antithetic, whitened shocks make three moments exact."""
         shocks = rng.standard_normal((max(_SAMPLES // 2, 4 * self.assets), self.assets))
         shocks = shocks @ np.linalg.inv(np.linalg.cholesky(shocks.T @ shocks / len(shocks))).T
         return self._returns(np.vstack([shocks, -shocks]))

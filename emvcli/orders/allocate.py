@@ -1,7 +1,6 @@
-"""Today's positions, from a run's saved policy through the backtest's own trading code.
+"""Compute today's positions from a saved policy, with the backtest's own trading code.
 
-It works from the manifest, and not from a fresh plan, so the price file may have grown or been
-adjusted since training.
+It works from the run's manifest, so the price file may have grown or been adjusted since training.
 """
 
 from collections.abc import Sequence
@@ -36,6 +35,8 @@ _SLACK = 1.001  # for a wealth that was rounded
 
 @dataclass(frozen=True)
 class Account:
+    """The user's wealth, and their holdings, today."""
+
     wealth: float
     start_wealth: float | None = None  # by default the plan starts now
     holdings: Path | None = None
@@ -43,7 +44,7 @@ class Account:
 
 @dataclass(frozen=True)
 class Choice:
-    """Which result to trade, and on what prices. None is the first, or the run's own."""
+    """Which result to trade, and on what prices. None means the first, or the run's own."""
 
     method: str | None = None
     leverage: str | None = None
@@ -53,6 +54,7 @@ class Choice:
 
 
 def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
+    """Return the target positions, with the odds if the run has a goal."""
     folder, (manifest, document, config) = run.folder, open_run(run)
     if (data := config.data) is None:
         raise InputError(
@@ -148,7 +150,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
 
 
 def _start_wealth(account: Account, goal: Goal) -> float | None:
-    """The money that the ledger's dollar stood for at the start, if that is known."""
+    """Return the starting wealth in money, if it is known."""
     if (money := goal.money) is None or not (money.real or money.has_flows):
         return account.start_wealth or (money.unit if money else None)
     if account.start_wealth not in (None, money.start * money.unit):
@@ -205,7 +207,7 @@ def _saved(
 
 
 def _held(path: Path | None, data: Data, now: LatestPrices) -> tuple[dict[str, float], list[str]]:
-    """Dollars by `ticker_key`, and the file's warnings."""
+    """Read the holdings as dollars by `ticker_key`, with the file's warnings."""
     if path is None:
         return {}, []
     holdings = read_holdings(path, data, now.prices)

@@ -26,7 +26,7 @@ class ElapsedTime:
 def elapsed_time(
     record: ExperimentRecord, config: Config, inputs: Inputs, day: np.datetime64
 ) -> ElapsedTime:
-    """Count the run's own closes while they last, and then the calendar's at its last cash rate."""
+    """Count the run's own closes up to `day`. Past them, cash earns its last known rate."""
     closes = days(
         [config.start] if config.start else record.test_dates or record.training_dates[-1:]
     )
@@ -68,7 +68,7 @@ def elapsed_time(
 def _periods_between(
     record: ExperimentRecord, start: np.datetime64, day: np.datetime64, *, by_calendar: bool
 ) -> int:
-    """They are the calendar's own weeks or months only if the start is a close."""
+    """Count whole periods: calendar weeks or months if `start` is a close, or else by length."""
     frequency, per_year = record.rebalance, record.periods_a_year
     assert frequency is not None
     if frequency is Frequency.DAILY:

@@ -1,4 +1,4 @@
-"""The market on the day of an allocation: the latest prices, and the time and interest so far."""
+"""Read the prices on the day of an allocation, and the returns before it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -43,7 +43,7 @@ class LatestPrices:
     from_returns: bool
 
     def price(self, ticker: str) -> float | None:
-        """None where there is none, or where it was only made up from returns."""
+        """Return a ticker's price, or None if it has none or its file holds only returns."""
         price = self.prices.get(ticker_key(ticker), np.nan)
         return None if self.from_returns or np.isnan(price) else price
 
@@ -121,7 +121,7 @@ def _past(
     dates: Dates,
     row: int,
 ) -> tuple[Panel, Dates]:
-    """The latest whole periods, as many as in training, and their closes."""
+    """Return the latest whole periods, as many as in training, and their closes."""
     window = len(manifest.experiment.training_dates)
     native = infer_frequency(dates, inputs.names["prices"])
     rows = closing_rows(dates, native, frequency)

@@ -1,4 +1,4 @@
-"""From target positions in dollars to orders in whole shares, and the cash that they leave."""
+"""Turn target positions in dollars into orders in whole shares."""
 
 import math
 from collections.abc import Sequence
@@ -39,7 +39,7 @@ class Allocation:
 
 
 def allocation_fields(allocation: Allocation) -> dict[str, Any]:
-    """The weights and the leverage are the target's. The fee and the cash are the orders'."""
+    """Return the JSON fields. Weights and leverage are the target's; fee and cash the orders'."""
     positions = allocation.positions
     targets = [position.dollars for position in positions]
     left = allocation.wealth - _fee(allocation, targets)
@@ -58,7 +58,7 @@ def allocation_fields(allocation: Allocation) -> dict[str, Any]:
 
 
 def too_dear(allocation: Allocation) -> list[str]:
-    """A warning, if whole shares fall well short of the targets."""
+    """Warn if whole shares fall well short of the targets."""
     positions = allocation.positions
     ordered = _dollars(positions, _whole_shares(allocation))
     missed = {p.ticker: abs(p.dollars - got) for p, got in zip(positions, ordered, strict=True)}
@@ -88,7 +88,7 @@ def _dollars(positions: Sequence[Position], shares: Sequence[float | None]) -> l
 
 
 def _whole_shares(allocation: Allocation) -> list[float | None]:
-    """Round towards zero. A smaller short brings in less, so the largest longs then give way."""
+    """Round towards zero. If smaller shorts then leave too little cash, trim the largest longs."""
     positions = allocation.positions
     shares = list(map(_towards_zero, positions))
     least = min(_cash(allocation, [position.dollars for position in positions]), 0.0)

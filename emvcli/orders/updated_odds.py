@@ -1,4 +1,4 @@
-"""The odds of a goal, part of the way there."""
+"""The odds of a goal, recomputed part of the way to its horizon."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -29,7 +29,7 @@ def updated_odds(
     now: LatestPrices,
     wealth: float,
 ) -> tuple[Odds | None, list[str]]:
-    """From a discounted `wealth`, on the training window's futures; and any warnings."""
+    """Return the odds from a discounted `wealth` on the training returns, and any warnings."""
     try:
         experiment = (
             DataReader(data).set_up(config, document.folders, manifest.experiment).experiment

@@ -1,4 +1,4 @@
-"""From a plan's flags, its config or both, to a whole config."""
+"""Build a plan's config from its flags, its config file, or both."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _RIVALS, _SHARED = ("best_mix", "glide_path"), {"shrinkage", "expected_returns"}
 
 @dataclass(frozen=True)
 class PlanOverrides:
-    """Each is as its flag says, and takes the place of what a config says."""
+    """The flags of `emv plan`. Each replaces what a config says."""
 
     wealth: float | None = None
     save: float | None = None
@@ -35,7 +35,7 @@ def plan_document(
     flags: PlanOverrides,
     edit: Callable[[Document], object] | None = None,
 ) -> Document:
-    """With the wish, any further `edit`, a plan's defaults, its policy first and its two rivals."""
+    """Apply the flags and any `edit`, and add a plan's defaults, policy and two rivals."""
     if document is None:
         if edit is None:
             _check_enough(flags)
@@ -74,7 +74,7 @@ def _check_enough(flags: PlanOverrides) -> None:
 
 
 def _name(flags: PlanOverrides) -> str:
-    """So that trying other figures leaves an earlier plan as it is."""
+    """Name the run after its flags, so that other figures do not replace an earlier plan."""
     figures = {"": flags.wealth, "save": flags.save, "spend": flags.spend, "years": flags.years}
     words = [
         f"{name}-{value:.15g}" for name, value in (figures | {"goal": flags.goal}).items() if value
@@ -145,9 +145,10 @@ def _check_kind(document: Document) -> None:
 
 
 def _add_methods(document: Document) -> None:
-    """The rivals are told to expect what the policy is, since they are scored on that.
+    """Add the policy and its rivals, which get the policy's expected returns.
 
-    A key that the user gave a rival stands. In a run folder all of its keys were filled in.
+    They are scored on those returns, so they must train on them. A key that the user gave a rival
+    is kept.
     """
     own = document.tree.get("methods") or {}
     if not isinstance(own, dict):

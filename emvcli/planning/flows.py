@@ -1,4 +1,4 @@
-"""Write a plan's flows in one standard way, so that what it would take depends on no spelling."""
+"""Put a plan's flows in a standard form, so that equivalent spellings give the same answer."""
 
 import math
 from collections.abc import Sequence
@@ -7,9 +7,9 @@ from emvcli.config.schema import Flow
 
 
 def standard_flows(flows: Sequence[Flow], years: float) -> list[Flow]:
-    """The same payments over these `years`, with a `kind` for each regular deposit.
+    """Return the same payments, with a `kind` for each regular deposit.
 
-    A flow that carries another on is joined to it, and one that lasts to the end has no `to`.
+    A flow that continues another is joined to it, and one that lasts to the end has no `to`.
     """
     joined: list[Flow] = []
     for flow in sorted(flows, key=lambda flow: flow.first):
@@ -35,12 +35,12 @@ def is_spending(flow: Flow) -> bool:
 
 
 def is_saving(flow: Flow) -> bool:
-    """For a standard flow."""
+    """Whether a flow in standard form is regular saving."""
     return flow.every is not None and flow.kind == "saving"
 
 
 def taken_for_income(flows: Sequence[Flow], years: float) -> list[Flow]:
-    """The deposits that count as income though the user did not say so."""
+    """List the deposits that count as income though the user did not say so."""
     unlabelled = [flow for flow in flows if flow.kind != "income"]
     return [flow for flow in standard_flows(unlabelled, years) if flow.kind == "income"]
 

@@ -13,6 +13,8 @@ _MOST_MONEY = 1e14
 
 @dataclass(frozen=True)
 class PlanParameter:
+    """One thing that could be changed, with its range and the config that a value gives."""
+
     name: str
     now: float
     helps: bool  # whether more of it raises the odds
@@ -22,7 +24,7 @@ class PlanParameter:
     applied: Callable[[float], tuple[Config, float]]  # the config, and the years
 
     def rounded(self, value: float) -> float:
-        """To whole years, or to the three digits that a user would type."""
+        """Round to whole years, or to the three digits that a user would type."""
         value = min(max(value, self.least), self.most)
         if self.name == "years":
             return float(min(max(round(value), self.least), self.most))
@@ -30,7 +32,7 @@ class PlanParameter:
 
 
 def plan_parameters(config: Config, years: float) -> list[PlanParameter]:
-    """Those that apply, in the order of a report."""
+    """List the parameters that apply to this plan, in the order of the report."""
     flows, goal = standard_flows(config.flows or (), years), config.goal or 0.0
     config = config.model_copy(update={"flows": tuple(flows)})
     paid_in = (config.wealth or 0.0) + sum(_total(f, years) for f in flows if f.amount > 0)
@@ -53,7 +55,7 @@ def plan_parameters(config: Config, years: float) -> list[PlanParameter]:
 
 
 def _years_to_hold(flow: Flow) -> int:
-    """The shortest horizon that drops none of it, or that starts one which runs to the end."""
+    """Return the shortest horizon that drops none of a flow, or reaches an open-ended one."""
     if flow.every and flow.to is None:
         return math.floor(flow.first) + 1
     return math.ceil(flow.to or flow.first)
@@ -64,7 +66,7 @@ def _total(flow: Flow, years: float) -> float:
 
 
 def _saving(config: Config, years: float, paid_in: float) -> PlanParameter | None:
-    """A plan with no regular saving could begin some, until its regular withdrawals do."""
+    """Make the saving parameter. A plan with none may save until its withdrawals begin."""
     flows = config.flows or ()
     offset = max(config.wealth or 0.0, paid_in / 20) / (6 * years)
     if parameter := _monthly(config, years, "saving", offset):
@@ -80,7 +82,7 @@ def _saving(config: Config, years: float, paid_in: float) -> PlanParameter | Non
 
 
 def _monthly(config: Config, years: float, name: str, offset: float) -> PlanParameter | None:
-    """All saving or all spending, scaled together. Its value is their highest sum in a month."""
+    """Make a parameter that scales all saving or all spending, by its highest monthly sum."""
     flows, counts = config.flows or (), is_saving if name == "saving" else is_spending
     if not (regular := [flow for flow in flows if counts(flow) and flow.amount]):
         return None

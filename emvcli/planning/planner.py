@@ -1,4 +1,4 @@
-"""Train a plan, replay it, and find what it would take."""
+"""Train a plan's policy, replay it, and find what would give the odds asked for."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -41,9 +41,11 @@ _FAN_CLOSES, _CURVE_POINTS = 61, 6
 
 @dataclass(frozen=True)
 class Remedy:
+    """The value of one parameter that gives the odds asked for, and the values tried."""
+
     parameter: PlanParameter
     value: float | None
-    tried: dict[float, float]  # the odds, by the lever's value
+    tried: dict[float, float]  # the odds, by the parameter's value
 
 
 @dataclass(frozen=True)
@@ -52,13 +54,13 @@ class PlanResult:
 
     prepared: PreparedRun
     goal: Goal
-    rates: Rates  # of the market that the futures come from
+    rates: Rates  # of the market that the scenarios come from
     odds: Odds
     weights: dict[str, dict[str, float]]  # today's, by strategy and ticker
     rows: list[Row]
     confidence: float
     remedies: list[Remedy]
-    curve: Callable[[], dict[float, float]]  # the odds by the first lever, far and wide; it is slow
+    curve: Callable[[], dict[float, float]]  # slow: the odds across the first parameter's range
     years: Floats  # (closes,)
     fans: dict[str, Floats]  # (percentiles, closes) of the balance, by strategy
     diagnostics: Parameters
@@ -80,6 +82,7 @@ def make_plan(
     confidence: float = 0.9,
     histories: int | None = None,
 ) -> PlanResult:
+    """Train and replay the policy and its rivals, and search each parameter."""
     (prepared,) = prepare_runs([document], request)
     native = prepared.manifest.experiment.rebalance
     if native is not None and not native.months and prepared.setup.config.rebalance is None:
@@ -146,7 +149,7 @@ def make_plan(
 
 
 def _todays_weights(replay: Replay) -> dict[str, float]:
-    """Through the ledger's own limits. For an empty account, those of its first deposit."""
+    """Return the weights to hold today. An empty account gets those of its first deposit."""
     task, market = replay.task, replay.scenarios.market
     assert task.goal.money is not None
     assert market.rates is not None
@@ -161,7 +164,7 @@ def _todays_weights(replay: Replay) -> dict[str, float]:
 
 
 def _what_if(lead: Replay) -> Callable[[PlanParameter, float], float]:
-    """The odds that `emv plan` would give with a lever moved: a new policy's, on the same draws."""
+    """Make a function that gives the odds at another parameter value, by training anew."""
     task, training = lead.task, lead.task.trainings[0]
     method, source = task.method, training.episodes()
     assert isinstance(method, ConstrainedEmv)
@@ -186,7 +189,7 @@ def _what_if(lead: Replay) -> Callable[[PlanParameter, float], float]:
 def _curve(
     remedy: Remedy, odds_with: Callable[[PlanParameter, float], float]
 ) -> dict[float, float]:
-    """Fill the gaps between the values tried, from little to well past the plan's."""
+    """Try more values of a parameter, to fill in the chart of the odds against it."""
     parameter = remedy.parameter
     most = 1.6 * max(parameter.now, remedy.value or 0) or 2 * parameter.offset
     values = np.linspace(0 if parameter.helps else most / 4, most, _CURVE_POINTS + 1)

@@ -1,4 +1,4 @@
-"""Find how far a lever must move for given odds. Each trial trains a policy, so they are few."""
+"""Search for the value of a plan parameter that gives the wanted odds, in few trials."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from emvcli.planning.parameters import PlanParameter
 # Odds this far above the confidence are near enough.
 _SLACK = 0.004
 _MOST_TRIALS = 12
-# The usual rise in the odds' normal score for each log of a lever, and the score of a certainty.
+# The usual rise in the odds' normal score for each log of a parameter, and the score of a certainty.
 _USUAL_SLOPE, _SURE = 3.0, 0.9995
 
 
@@ -19,15 +19,16 @@ def needed(
     odds_at: Callable[[float], float],
     confidence: float,
 ) -> float | None:
-    """The least demanding value found whose odds are at least `confidence`, or None if none is.
+    """Return the least demanding value with odds of at least `confidence`, or None.
 
-    `tried` has the odds by value, at first those of the plan as it is, and gains each trial's.
+    Each trial trains a policy. `tried` maps values to odds: it starts with the plan as it is, and
+    gains each trial.
     """
     sign, wanted = 1 if parameter.helps else -1, _score(confidence + _SLACK / 2)
     slack = 0 if parameter.name == "years" else _SLACK
 
     def place(value: float) -> float:
-        """On a scale along which the score rises, and nearly straight."""
+        """Map a value to a scale on which the score rises, nearly in a straight line."""
         return sign * math.log(value + parameter.offset)
 
     for trial in range(_MOST_TRIALS + 1):

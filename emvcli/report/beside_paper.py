@@ -1,7 +1,7 @@
-"""Which of the paper's figures stand beside a result, and how its settings depart from theirs.
+"""Match a result with the paper's figures, and list how its settings differ from the paper's.
 
-The paper's settings are those of the bundled config for that cell. Every key is compared, so a
-setting that is added later is listed without a word here.
+The paper's settings are those of the bundled config for that experiment. Every key is compared, so
+a new setting needs no change here.
 """
 
 import json
@@ -24,6 +24,8 @@ FRENCH = "french/"
 
 @dataclass(frozen=True)
 class Departure:
+    """A setting that differs from the paper's."""
+
     setting: str
     ours: str
     theirs: str
@@ -35,13 +37,15 @@ class Departure:
 
 @dataclass(frozen=True)
 class Counterpart:
+    """The paper's figures for one of our results."""
+
     stocks: int
     figures: Published
     departures: Sequence[Departure]
 
 
 def data_source(run: RunRecord) -> str:
-    """The sample, the synthetic market, or the folder that holds the prices, or else their file."""
+    """Name the source of a run's prices: the sample, the synthetic market, a folder or a file."""
     if run.market == SYNTHETIC:
         return SYNTHETIC
     path = PurePath(run.config["data"]["prices"])
@@ -56,7 +60,7 @@ def is_tuned(run: RunRecord, outcome: Outcome) -> bool:
 
 
 def table_of(run: RunRecord) -> tuple[object, ...]:
-    """Runs share a table when they share their prices, their frequency and their seeding."""
+    """Return the key of a run's table: its prices, its frequency and its seeding."""
     return run.hashes.get("prices"), run.rebalance, run.config["seeding"]
 
 
@@ -77,7 +81,7 @@ def paper_fields(run: RunRecord, outcome: Outcome, among: Sequence[RunRecord]) -
 
 
 def _papers_size(run: RunRecord, among: Sequence[RunRecord]) -> int | None:
-    """Its own d. A table of three sizes that are all its own is set beside the paper's in order."""
+    """Return the paper's d for this run. Three other sizes match the paper's three in order."""
     if run.config["seeding"] != "universal":
         return None
     theirs = sorted({stocks for rebalance, stocks, _ in TABLE if rebalance == run.rebalance})
@@ -112,7 +116,7 @@ def _departures(run: RunRecord, outcome: Outcome, stocks: int) -> Iterator[Depar
 def _differences(
     ours: Mapping[str, Any], theirs: Mapping[str, Any], skipped: set[str], *, of_method: bool
 ) -> Iterator[Departure]:
-    """A key that the run lacks is newer than it, or unset."""
+    """List the keys whose values differ. One that the run lacks is not a difference."""
     for key, value in ours.items():
         if key in skipped or value == (other := theirs.get(key)):
             continue

@@ -1,4 +1,4 @@
-"""A result over time, as charts and the Python API show it."""
+"""A result's time series, for the charts and the Python API."""
 
 import numpy as np
 import pandas as pd
@@ -38,7 +38,7 @@ def rolling_sharpe(books: Books, per_year: float) -> Floats:
 
 
 def calendar_returns(books: Books, labels: "pd.Index[int]") -> "pd.Series[float]":
-    """Nominal, of the seeds' mean unit value, by the label of each period. None follows a debt."""
+    """Return the nominal return of the seeds' mean unit value, grouped by period label."""
     value = books.nominal_value.mean(axis=0)
     ends = pd.Series(value[1:], labels).groupby(level=0).last()
     starts = ends.shift(fill_value=value[0])

@@ -17,7 +17,7 @@ _NOT_AS_THE_PAPER = (
 
 
 def sections(runs: Sequence[RunRecord], *, paper: bool, detail: bool) -> list[Section]:
-    """A run that has no place in the papers' tables keeps the usual one."""
+    """Lay out the runs: in the papers' tables where they fit, and otherwise one by one."""
     as_paper, one_stock = [], []
     usual: dict[object, list[RunRecord]] = {}
     for run in runs:

@@ -1,4 +1,4 @@
-"""Save arrays and facts in a format that executes nothing when it is opened."""
+"""Save arrays and JSON in NPZ files, which run no code when they are opened."""
 
 import io
 import json
@@ -56,7 +56,7 @@ def load_bundle(path: Path) -> Bundle:
 
 
 def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:
-    """NumPy allocates what a header claims, so the claim is checked first."""
+    """Read one array. NumPy allocates what a header claims, so the claim is checked first."""
     with archive.open(member) as file:
         old = npy.read_magic(file) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)

@@ -8,7 +8,7 @@ import numpy as np
 
 
 def fingerprint(*inputs: object) -> str:
-    """Equal for equal plain values, arrays and dataclasses of those."""
+    """Hash plain values, arrays and dataclasses of those. Equal inputs give equal hashes."""
     text = json.dumps(inputs, sort_keys=True, default=_plain)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 

@@ -8,13 +8,13 @@ from emvcli.errors import InputError, listing
 from emvcli.store.bundles import load_bundle
 from emvcli.store.manifest import MANIFEST, Manifest, ResultEntry, is_run, read_manifest
 from emvcli.store.records import Outcome, RunRecord
-from emvcli.store.results import Shelf, load_result
+from emvcli.store.results import BooksCache, load_result
 from emvcli.store.sweeps import latest_cells
 from emvcli.text import natural_order
 
 
 def find_runs(paths: Sequence[Path]) -> list[Path]:
-    """The run folders among `paths`, where a folder of runs stands for all of them."""
+    """List the run folders among `paths`, where a folder of runs stands for all of them."""
     runs: dict[Path, Path] = {}
     cells_of = cache(latest_cells)
     for path in paths:
@@ -44,12 +44,12 @@ def not_a_run(path: Path) -> InputError:
 
 
 def load_records(runs: Iterable[tuple[Path, Sequence[str] | None]]) -> list[RunRecord]:
-    """The finished results of each run's present config, or of some of its methods."""
-    shelf = Shelf()
-    return [_record(folder, methods, shelf) for folder, methods in runs]
+    """Read the finished results of each run's current config."""
+    cache = BooksCache()
+    return [_record(folder, methods, cache) for folder, methods in runs]
 
 
-def _record(folder: Path, methods: Sequence[str] | None, shelf: Shelf) -> RunRecord:
+def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> RunRecord:
     manifest = read_manifest(folder)
     entries = [entry for entry in manifest.results if methods is None or entry.method in methods]
     entries = entries if manifest.tested else []
@@ -70,7 +70,7 @@ def _record(folder: Path, methods: Sequence[str] | None, shelf: Shelf) -> RunRec
         rebalance=manifest.experiment.rebalance,
         training_dates=manifest.experiment.training_dates,
         test_dates=manifest.experiment.test_dates,
-        outcomes=[_outcome(folder, manifest, entry, shelf) for entry in finished],
+        outcomes=[_outcome(folder, manifest, entry, cache) for entry in finished],
         warnings=warnings,
         notes=[*manifest.notes, *dict.fromkeys(entry.note for entry in finished if entry.note)],
         benchmark=manifest.experiment.benchmark,
@@ -101,7 +101,7 @@ def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
     return records
 
 
-def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, shelf: Shelf) -> Outcome:
+def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, cache: BooksCache) -> Outcome:
     books, facts = load_result(folder / entry.file, manifest.periods)
     place = folder.resolve()  # the curves are read later, perhaps from another working folder
     return Outcome(
@@ -109,7 +109,7 @@ def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, shelf: Shelf)
         kind=manifest.config["methods"][entry.method]["kind"],
         leverage=entry.leverage,
         cap_on=entry.cap_on,
-        open_books=shelf.keep(books, folder / entry.file),
+        open_books=cache.keep(books, folder / entry.file),
         training=[policy.model_dump(exclude_none=True) for policy in facts.training],
         fallbacks=facts.fallbacks,
         optimum=[row.model_dump() for row in facts.optimum],

@@ -13,7 +13,7 @@ from emvcli.store.manifest import LOCK
 
 @contextmanager
 def locked(folders: Iterable[Path], monitor: Monitor) -> Iterator[None]:
-    """The system drops a lock when its process dies. A fixed order rules out deadlock."""
+    """Lock the folders, in a fixed order to rule out deadlock. A dead process's locks are freed."""
     with ExitStack() as held:
         for folder in sorted(folders, key=Path.resolve):
             lock = FileLock(folder / LOCK)

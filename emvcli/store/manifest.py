@@ -1,4 +1,4 @@
-"""The run folder's index. docs/commands.md describes the format."""
+"""The manifest, which is a run folder's index. docs/reference/run-folder.md gives the format."""
 
 import json
 from pathlib import Path
@@ -35,7 +35,7 @@ class ResultEntry(BaseModel):
 
 
 class Manifest(BaseModel):
-    """It lists every file that the config calls for. Work is finished when its file exists."""
+    """The config and every file that it calls for. A task is finished when its file exists."""
 
     format_version: int = FORMAT_VERSION
     name: str
@@ -74,7 +74,7 @@ class Manifest(BaseModel):
 
     @property
     def tested(self) -> bool:
-        """A run with a horizon has policies, and never any results."""
+        """Whether it has a test. A run with a horizon has policies and no results."""
         return "horizon" not in self.config
 
     @property

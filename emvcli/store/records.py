@@ -33,7 +33,7 @@ SHORT_OF_TARGET = {
 
 @dataclass(frozen=True)
 class Outcome:
-    """One method under one cap."""
+    """The saved result of one method under one cap."""
 
     method: str
     kind: str
@@ -67,6 +67,8 @@ class Outcome:
 
 @dataclass(frozen=True)
 class RunRecord:
+    """One run's settings and results, as a report needs them."""
+
     name: str
     variant: str | None  # its values, when it is one cell of a grid
     summary: str
@@ -93,23 +95,23 @@ class RunRecord:
 
     @property
     def aim(self) -> float:
-        """What a terminal balance is held against: the goal, or the target times the wealth."""
+        """What a terminal balance is compared with: the goal, or the target times the wealth."""
         if "goal" in self.config:
             return float(self.config["goal"])
         return float(self.config["target"] * self.config.get("wealth", 1))
 
     @property
     def terms(self) -> str:
-        """Those of a balance."""
+        """The words for what a balance is measured in."""
         return "in today's money" if "goal" in self.config else "over cash"
 
     @property
     def has_goal_or_flows(self) -> bool:
-        """Then a balance is no measure of its return over cash."""
+        """Whether it has either, so that its balance does not measure its return."""
         return "goal" in self.config or "flows" in self.config
 
     def held_names(self, outcome: Outcome) -> Sequence[str]:
-        """Those of what its first seed may hold."""
+        """Name the assets that the outcome's first seed may hold."""
         if outcome.kind == "index":
             return ["index"]
         return self.first_seed or [f"stock_{place}" for place in range(1, self.stocks + 1)]
@@ -126,7 +128,7 @@ class RunRecord:
 
 
 def training_warnings(policies: Sequence[Mapping[str, Any]], cap: float | None) -> list[str]:
-    """Each distinct one once, with the number of policies that it concerns."""
+    """List each distinct warning once, with the number of policies that gave it."""
     raised = Counter(warning for policy in policies for warning in policy["warnings"])
     found = [f"{count} of {len(policies)} trained: {what}" for what, count in raised.items()]
     for figure, words in SHORT_OF_TARGET.items():

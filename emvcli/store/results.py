@@ -1,4 +1,4 @@
-"""One saved result, checked as it is read: a run folder may have come from anywhere."""
+"""Read one saved result, and check it: a run folder may have come from anywhere."""
 
 from collections.abc import Callable
 from functools import lru_cache, partial
@@ -76,7 +76,7 @@ def load_result(path: Path, periods: int) -> tuple[Books, Facts]:
     return books, facts
 
 
-class Shelf:
+class BooksCache:
     """Keeps books in memory up to a limit. The rest are read again when they are asked for."""
 
     def __init__(self) -> None:

@@ -1,4 +1,4 @@
-"""A sweep's folder names its latest cells, so that an earlier grid's are kept and not reported."""
+"""Record which runs belong to a sweep's latest grid, so that older ones are not reported."""
 
 import json
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ def write_sweeps(cells: Iterable[Path]) -> None:
 
 
 def latest_cells(folder: Path) -> list[str] | None:
-    """None where the folder does not say."""
+    """Return the names of the latest grid's runs, or None if the folder has no record."""
     if not (path := folder / SWEEP).is_file():
         return None
     try:

@@ -1,4 +1,9 @@
-"""A policy's odds of meeting its goal, with how far they can be trusted."""
+"""A policy's odds of meeting its goal, with a range for parameter uncertainty.
+
+The odds are the share of resampled histories that meet the goal. Those histories take the window's
+mean returns as true. So the policy is also replayed on markets whose means are bootstrap estimates,
+shifted towards cash to offset in-sample bias, and their odds give a 90% range.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -42,7 +47,7 @@ def assess(
     histories: Histories,
     odds: float | None = None,
 ) -> Odds:
-    """`histories` are the futures' own, and `odds` the policy's on them, if that is known."""
+    """Compute the odds and their range. Pass `odds` if those on `histories` are already known."""
 
     def reached(some: Histories) -> Mask:
         return some.trade(policy_for, rules).reached(scenarios.goal.aim)
@@ -70,8 +75,10 @@ def assess(
 def _errors_of_the_means(
     market: HistoricalEpisodes, rng: np.random.Generator, count: int
 ) -> Floats:
-    """(count, assets + 2) how the mean returns, cash rate and inflation of resampled windows differ
-    from the window's own. The blocks are long enough for inflation, which is slow to change."""
+    """Bootstrap the errors in the window's mean returns, cash rate and inflation.
+
+    Returns (count, assets + 2). The blocks are long enough for inflation, which changes slowly.
+    """
     assert market.rates is not None
     window, block = market.window, max(round(market.window**0.5), 1)
     series = np.column_stack(
@@ -87,7 +94,7 @@ def _errors_of_the_means(
 
 
 def _sampling_range(share: float, count: int) -> tuple[float, float]:
-    """Wilson's interval: what is left in doubt even where the market is known."""
+    """Return Wilson's interval for a share: the uncertainty that is left in a known market."""
     pull = _NORMAL_END**2 / count
     half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
     low, high = ((share + pull / 2 + side * half) / (1 + pull) for side in (-1, 1))
@@ -95,7 +102,7 @@ def _sampling_range(share: float, count: int) -> tuple[float, float]:
 
 
 def short_history(scenarios: Scenarios) -> list[str]:
-    """The warning, if one is due."""
+    """Warn if the history is too short for the odds to be trusted."""
     years, ahead = scenarios.market.window * scenarios.goal.period_years, scenarios.goal.years
     if not isinstance(scenarios.market, HistoricalEpisodes) or years >= max(
         _FEWEST_HORIZONS * ahead, _FEWEST_YEARS

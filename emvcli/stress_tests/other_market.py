@@ -22,7 +22,7 @@ from emvcli.settings import rate_or_file
 
 @dataclass(frozen=True)
 class OtherMarket:
-    """Its cash rate and its inflation are each a yearly rate or a file; by default the run's."""
+    """A file of prices, with its cash rate and inflation as yearly rates or files."""
 
     prices: str
     cash: float | str | None = None
@@ -41,7 +41,7 @@ class OtherMarket:
 
 @dataclass(frozen=True)
 class Prices:
-    """All of its dates, as a window."""
+    """The other market's returns, over all of its dates."""
 
     test_panel: BacktestPanel
     name: str
@@ -49,7 +49,7 @@ class Prices:
     warnings: list[str]
 
     def window(self, own: BacktestPanel) -> tuple[Episodes, str]:
-        """For the seeds of the run's own arena."""
+        """Return its episodes, for the seeds of the run's own test panel."""
         places = {ticker_key(ticker): at for at, ticker in enumerate(self.test_panel.tickers)}
         seeds = np.array([places[ticker_key(ticker)] for ticker in own.tickers])[own.seeds]
         panel = self.test_panel.panel
@@ -57,7 +57,7 @@ class Prices:
 
 
 def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Backtest]) -> Prices:
-    """The run's files of rates serve if they cover half of its dates, and otherwise their means."""
+    """Read it. The run's own files of rates are used if they cover half of its dates."""
     config, record = run.config, run.prepared.manifest.experiment
     if config.data is None:
         raise InputError(
@@ -109,7 +109,7 @@ def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Bac
 def _keys(
     config: Config, prices: str, own_files: Sequence[str], cash: float | str, inflation: float | str
 ) -> dict[str, Any]:
-    """Those of a config that only lays the files out. `own_files` are read as the run's were."""
+    """Make a config that only reads the files. `own_files` are read as the run's were."""
     assert config.data is not None
     reading = config.data.model_dump(include={"date_order", "decimal", "encoding"})
     reading |= config.data.model_dump(include={key: set(own_files) for key in ("columns", "units")})

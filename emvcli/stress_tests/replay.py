@@ -48,7 +48,7 @@ class StressOptions:
 
 @dataclass(frozen=True)
 class Replay:
-    """One method under one cap, on its futures."""
+    """One method under one cap, with the scenarios that it is replayed on."""
 
     task: Backtest
     policy_for: Callable[[Ints], Policy]
@@ -58,6 +58,7 @@ class Replay:
 
 
 def stress(run: ReopenedRun, options: StressOptions, monitor: Monitor) -> StressReport:
+    """Replay the run's methods, and return the table with its notes and warnings."""
     if options.market and options.window:
         raise InputError("--window", "all of --prices is resampled.", "Leave --window out.")
     tasks, notes = replayable(run, options)
@@ -94,7 +95,7 @@ def aim_sentence(goal: Goal) -> str:
 
 
 def replayable(run: ReopenedRun, options: StressOptions) -> tuple[list[Backtest], list[str]]:
-    """The tasks, with those that refit last, and notes on what is left out."""
+    """List the tasks to replay, with rolling methods last, and note those left out."""
     tasks, left_out = [], dict[str, dict[str, None]]()
     for task in sorted(run.prepared.backtests, key=lambda task: not task.method.replayable):
         if task.method.trades_index:
@@ -125,7 +126,7 @@ def replays(
     other: Prices | None = None,
     closes: Sequence[int] = (-1,),
 ) -> Iterator[Replay]:
-    """Methods on the same seeds meet the same histories, or the first of them if they are slow."""
+    """Yield each task's replay. Methods on the same seeds get the same histories."""
     tasks, test_panel = replayable(run, options)[0], None
     saved = {task.label: run.policies(task) for task in tasks}
     for _, caps in groupby(tasks, lambda task: task.name):
@@ -165,7 +166,7 @@ def replays(
 def _once(
     policy_for: Callable[[Ints], Policy], decided: dict[int, Policy], numbers: Ints
 ) -> Policy:
-    """A batch's policy keeps its weights, which serve every cap."""
+    """Cache each batch's policy, whose weights then serve every cap."""
     if int(numbers[0]) not in decided:
         decided[int(numbers[0])] = policy_for(numbers)
     return decided[int(numbers[0])]
@@ -174,8 +175,7 @@ def _once(
 def rows_of(
     run: ReopenedRun, replay: Replay, floor: float | None = None
 ) -> list[tuple[Row, Outcomes | None]]:
-    """A run that has a `best_mix` is a plan, whose rivals go by their names. In any other, each
-    learner gets a constant mix to stand beside it."""
+    """Return a replay's rows. Outside a plan, a learner is followed by a constant mix."""
     task, own = replay.task, replay.outcomes
     floor = task.rules.floor if floor is None else floor
     row = partial(
@@ -197,7 +197,7 @@ def rows_of(
 def _constant_mix(
     histories: Histories, rules: Rules, policy: Outcomes
 ) -> tuple[Outcomes | None, float | None]:
-    """Equal weight at the exposure that gives the policy's mean, with its costs and no cap."""
+    """Find the exposure at which equal weight, with costs and no cap, has the policy's mean."""
     plain = Rules(costs=rules.costs)
     if not rules.costs.trade:  # then the trades inside the mix are free, and it is one fund
         histories = histories.mixed(np.full((histories.stocks, 1), 1 / histories.stocks))

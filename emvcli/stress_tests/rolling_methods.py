@@ -1,4 +1,4 @@
-"""Histories for a method that is refitted at every close: each follows a real window."""
+"""Histories for a method that is refitted at every close. Each follows a real window."""
 
 from dataclasses import dataclass, replace
 
@@ -44,7 +44,7 @@ def _series(panel: Panel) -> Floats:
 
 
 def needs_the_market(task: Backtest) -> bool:
-    """All seeds of a panel share one market, so such a method's histories are traded one by one."""
+    """Whether it reads the market's returns, so that its histories must trade one by one."""
     return task.method.reads_market and task.test_panel.panel.market is not None
 
 
@@ -57,7 +57,7 @@ def affordable(task: Backtest) -> int:
 
 
 def after_a_window(task: Backtest, scenarios: Scenarios, rows: slice) -> Histories:
-    """The `futures`, from these `rows` of the arena, after the window that it has at the start."""
+    """Put the real window that the method starts with in front of each resampled history."""
     test_panel, plain = task.test_panel, scenarios.histories()
     end = test_panel.start if rows.start else test_panel.window
     batch, series = (

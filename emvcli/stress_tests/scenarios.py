@@ -1,4 +1,4 @@
-"""The futures that a policy is replayed on: histories that are resampled from one market."""
+"""The scenarios that a policy is replayed on, which are resampled from one market."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _USUAL_COUNT, _MOST_COUNT, _PERIODS_IN_ALL = 2000, 20_000, 600_000
 
 @dataclass(frozen=True)
 class Scenarios:
-    """By default a goal gets long blocks, and as many histories as are quick to replay."""
+    """A market, and how to resample it. A goal gets long blocks by default."""
 
     market: Episodes
     name: str  # of the window
@@ -60,7 +60,7 @@ class Scenarios:
 
 
 def window_rows(test_panel: BacktestPanel, window: WindowName | None) -> slice:
-    """By default the test's, if there is one."""
+    """Return the rows of the window to resample, which by default is the test's."""
     tested = window != "train" and test_panel.start < len(test_panel.panel.returns)
     return slice(test_panel.start, None) if tested else slice(test_panel.window)
 
@@ -71,7 +71,7 @@ def window_of(
     window: WindowName | None,
     means: Floats | None,
 ) -> tuple[Episodes, str]:
-    """The market, and its name. Any but a test window is moved to the `means` that a user gave."""
+    """Return the market to resample, and its name. Outside a test, it has the user's `means`."""
     if simulated is not None:
         return simulated if means is None else simulated.with_means(means[: simulated.assets]), ""
     rows = window_rows(test_panel, window)
@@ -81,13 +81,13 @@ def window_of(
 
 
 def lead_method(config: Config) -> str | None:
-    """The one whose policy a plan follows."""
+    """Find the method whose policy a plan follows."""
     leads = (name for name, method in config.methods.items() if isinstance(method, ConstrainedEmv))
     return next(leads, None)
 
 
 def believed_means(config: Config, tickers: Sequence[str], goal: Goal) -> Floats | None:
-    """The odds of a goal rest on the returns that its policy was told to expect."""
+    """Return the mean returns that a goal's policy was told to expect, if any."""
     lead = config.methods.get(lead_method(config) or "")
     if goal.in_todays_money and isinstance(lead, ConstrainedEmv):
         return lead.believed_means(tickers, goal)

@@ -27,7 +27,7 @@ _FIGURES = (
 
 @dataclass(frozen=True)
 class Quantiles:
-    """Quantiles, from the worst outcome up. A level that is rarer than one history is NaN."""
+    """Quantiles from the worst outcome up. One that is rarer than a single history is NaN."""
 
     terminal: Floats
     drawdown: Floats
@@ -44,6 +44,8 @@ class Quantiles:
 
 @dataclass(frozen=True)
 class StressReport:
+    """All that `emv stress` reports."""
+
     name: str
     heading: str  # the name as people are shown it
     summary: str
@@ -65,7 +67,7 @@ def stress_row(
     *,
     strategy: str = "policy",
 ) -> Row:
-    """With no `outcomes`, the row of a constant mix that does not exist."""
+    """Make one row of the table. With no `outcomes`, its figures are all None."""
     row: Row = {"experiment": run.title, "method": method, "leverage": leverage}
     row |= {"strategy": strategy, "exposure": exposure}
     row |= dict.fromkeys(["histories", *_FIGURES]) | {"market": run.experiment.market}

@@ -13,7 +13,7 @@ from emvcli.market.calendar import Closes
 
 
 def choose_benchmark(inputs: Inputs, test: BacktestPanel, closes: Closes) -> Benchmark:
-    """The index if it covers the test; or else Mkt-RF; or else all eligible assets, equally."""
+    """Use the index if it covers the test, or else Mkt-RF, or else equal weights."""
     panel, start = test.panel, test.start
     cash = panel.cash[start:]
     if inputs.index is not None:

@@ -18,14 +18,14 @@ _SP500 = "sp500/"
 
 
 def search_path(flag: Path | None, beside: Sequence[Path]) -> list[Path]:
-    """Where to look for a relative path: under --data, beside the config, in data, and here."""
+    """List where to look for a relative path: under --data, by the config, in data, and here."""
     return [*([flag] if flag else []), *beside, Path("data"), Path()]
 
 
 def locate_data(
     data: Data, folders: Sequence[Path], roles: Sequence[str] = _ROLES
 ) -> dict[str, Path]:
-    """Each named file by its key. The sample's prices bring their index along."""
+    """Find each file that the config names. The sample's prices bring their own index."""
     named = data.model_dump(include=set(roles))
     if data.prices == SAMPLE and "index" in roles:
         named.setdefault("index", SAMPLE)
@@ -70,6 +70,7 @@ def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
 
 
 def describe_files(files: Mapping[str, Path]) -> dict[str, dict[str, str]]:
+    """Record each file's place and hash, for the manifest."""
     return {
         role: {"path": built_in_name(path) or str(path.resolve()), "sha256": _sha256(path)}
         for role, path in files.items()
@@ -77,7 +78,7 @@ def describe_files(files: Mapping[str, Path]) -> dict[str, dict[str, str]]:
 
 
 def _sha256(path: Path) -> str:
-    """A file's own hash; for a folder, the hash of its files' names and hashes."""
+    """Hash a file or, for a folder, its files' names and hashes."""
     if path.is_dir():
         listed = "".join(f"{_sha256(file)}  {file.name}\n" for file in data_files(path))
         return hashlib.sha256(listed.encode(errors="replace")).hexdigest()

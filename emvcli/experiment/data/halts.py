@@ -1,4 +1,4 @@
-"""The held stocks that lack a price at some close of the test, and what became of them."""
+"""Report the held stocks that lack a price at some close of the test."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from emvcli.market.panel import latest_quote
 def interruptions(
     test: BacktestPanel, dates: Dates, prices: Floats, timeline: Timeline
 ) -> tuple[list[str], list[str]]:
-    """Warnings of halts and delistings, and a note on holidays. `prices` are the panel's."""
+    """Return warnings of halts and delistings, and a note on holidays."""
     used, rows = np.unique(test.seeds), timeline.rows[test.start :]
     age = dates[rows, None] - dates[latest_quote(prices[:, used])[rows]]
     missing = age > 0 * DAY

@@ -1,4 +1,4 @@
-"""Read a config's data files. Nothing here knows of windows, and nothing after it opens a file."""
+"""Read a config's data files. No later step opens a file."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -23,6 +23,8 @@ from emvcli.methods.base import Method
 
 @dataclass(frozen=True)
 class Inputs:
+    """The prices, factors, index, inflation and membership, as they were read."""
+
     data: Data
     names: Mapping[str, str]  # what to call each file in a message, by its key
     prices: Reading
@@ -33,24 +35,25 @@ class Inputs:
     doubts: tuple[str, ...] = ()  # a warning for each file that was passed over, or read in doubt
 
     def warnings(self) -> list[str]:
-        """What reading the files found."""
+        """The warnings from reading the files."""
         members = self.membership.warnings if self.membership else ()
         return [*self.prices.warnings, *self.of_the_series("warnings"), *members, *self.doubts]
 
     def of_the_series(self, kind: Literal["warnings", "notes"]) -> list[str]:
-        """What was found in the factors, the index and inflation."""
+        """List the notes or warnings from reading the factors, the index and inflation."""
         tables = (one for one in (self.factors, self.index, self.inflation) if one is not None)
         return [finding for table in tables for finding in table.attrs.get(kind, ())]
 
 
 def needs_index(methods: Iterable[Method]) -> bool:
+    """Whether any method trades the index, or reads the market's returns from it."""
     return any(method.trades_index or method.reads_market for method in methods)
 
 
 def read_inputs(
     data: Data, files: Mapping[str, Path], needs_index: bool, *, stored: bool = False
 ) -> Inputs:
-    """Read every file. A `stored` run whose units are now in doubt was read in the usual ones."""
+    """Read every file. Ambiguous units are an error, except in a run that is already `stored`."""
     try:
         return _read_files(data, files, needs_index)
     except UnitsInDoubt as doubt:
@@ -64,7 +67,7 @@ def read_inputs(
 
 
 def _read_files(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inputs:
-    """An index that no method needs serves only for betas, so a faulty one is a warning."""
+    """Read the files. An index that is used only for betas may be faulty, with a warning."""
     index, unread = None, []
     try:
         index = read_index(files["index"], data) if "index" in files else None

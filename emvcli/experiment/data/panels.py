@@ -21,7 +21,7 @@ from emvcli.market.panel import Panel, build_panel
 def stock_panel(
     inputs: Inputs, prices: Floats, rows: Ints, closes: Closes, reads_market: bool
 ) -> Panel:
-    """The panel of `prices` at these rows, with the cash rate, the factors and the market."""
+    """Build the panel of `prices` at these rows, with the cash rate, factors and market."""
     cash, factors, market = constant_cash(inputs.data.cash_rate, closes), None, None
     if inputs.factors is not None:
         source = inputs.names["factors"]
@@ -36,6 +36,7 @@ def stock_panel(
 
 
 def index_panel(inputs: Inputs, closes: Closes, cash: Floats) -> Panel:
+    """Build the panel on which the index itself is traded."""
     assert inputs.index is not None
     levels = index_levels(inputs.index, closes, inputs.names["index"])
     return build_panel(levels[:, None], np.arange(len(levels)), cash)
@@ -54,14 +55,14 @@ def lag_warnings(inputs: Inputs, closes: Closes, with_index: bool) -> list[str]:
 
 
 def inflation_rates(inputs: Inputs, yearly_rate: float, closes: Closes) -> Floats:
-    """Each period's, from the price index or, if there is none, from the rate."""
+    """Return each period's inflation, from the price index or else from the yearly rate."""
     if inputs.inflation is None:
         return constant_cash(yearly_rate, closes)
     return period_returns(inputs.inflation, closes, inputs.names["inflation"], accrues=True)
 
 
 def with_rates(inputs: Inputs, closes: Closes) -> Mask:
-    """The closes that have both a cash rate and a price level."""
+    """Select the closes that have both a cash rate and a price level."""
     found = np.ones(len(closes.dates), dtype=bool)
     for role, table in (("factors", inputs.factors), ("inflation", inputs.inflation)):
         if table is not None:

@@ -9,7 +9,7 @@ from emvcli.methods.constrained.learner import FrontierLearner
 def rates_note(
     config: Config, period_years: float, span: str, training: Rates, test: Rates | None = None
 ) -> str:
-    """The yearly cash rate and, in money, inflation. `span` is the training window's, in words."""
+    """State the yearly cash rate and inflation. `span` is the training window, in words."""
 
     def figures(rates: Rates) -> list[str]:
         return [f"{rate:z.1%}" for rate in rates.yearly(period_years)[: 1 + has_inflation]]
@@ -25,7 +25,7 @@ def rates_note(
 
 
 def expected_returns_notes(config: Config, cash_rate: float) -> list[str]:
-    """Each set of `expected_returns`, over cash and in total at this yearly cash rate."""
+    """State each method's `expected_returns`, both over cash and in total."""
     users: dict[str, list[str]] = {}
     for name, method in config.methods.items():
         if isinstance(method, FrontierLearner) and method.expected_returns:

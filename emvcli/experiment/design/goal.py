@@ -1,4 +1,4 @@
-"""From a config's aim and flows to the goal that its methods are given."""
+"""Turn a config's target, goal and flows into the `Goal` that its methods are given."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ _HIGHEST_LOG_TARGET, _HALVINGS = 20.0, 60
 
 
 def make_goal(config: Config, periods: int, period_years: float, training: Rates) -> Goal:
-    """Of the future's rates it knows only the training window's means."""
+    """Build the goal. For future cash rates and inflation it uses the training window's means."""
     goal = Goal(config.target or 1.0, periods, period_years)
     if not config.in_money:
         return goal
@@ -35,7 +35,7 @@ def make_goal(config: Config, periods: int, period_years: float, training: Rates
 
 
 def _payments(flow: Flow, goal: Goal, key: str) -> Floats:
-    """(periods + 1,) how many arrive at each close, which is the first on or after their time."""
+    """Count the payments at each close, which is the first on or after their time."""
     years, late = goal.years, _ON_TIME * goal.period_years
     times = np.array([flow.first])
     if flow.every:
@@ -53,7 +53,10 @@ def _payments(flow: Flow, goal: Goal, key: str) -> Floats:
 
 
 def _growth_needed(money: Money, rates: Rates) -> float:
-    """The least steady growth over cash, in all, that pays every withdrawal and meets the aim."""
+    """Find the least total growth over cash, at a steady rate, that meets the goal.
+
+    Every withdrawal must be paid on the way. It is found by bisection.
+    """
     funding = money.expected(rates)
     flows, elapsed = funding.flows[:, 0], np.linspace(0, 1, len(funding.flows))
     low, high = 0.0, _HIGHEST_LOG_TARGET
@@ -66,13 +69,14 @@ def _growth_needed(money: Money, rates: Rates) -> float:
 
 
 def aim_words(config: Config) -> str:
-    """As in a summary."""
+    """Describe the target or the goal in a few words."""
     if config.goal is None:
         return f"target {config.target:g}"
     return f"goal {amount(config.goal)}" if config.goal else "to pay every withdrawal"
 
 
 def money_warnings(config: Config, goal: Goal) -> list[str]:
+    """Warn of settings about money that have no effect, or not the one meant."""
     flows, has_index = config.flows or (), config.data is not None and config.data.inflation
     found = {
         f"A flow is set to go on past the end, after {goal.years:.4g} years, and stops there.": any(

@@ -8,7 +8,7 @@ from emvcli.arrays import Ints
 
 
 class Purpose(IntEnum):
-    """Saved runs depend on these numbers: add to them, and never change one."""
+    """What a random stream is for. Saved runs depend on these numbers, so never change one."""
 
     TEST_SEED = 0
     TRAINING_SEED = 1
@@ -21,12 +21,12 @@ class Purpose(IntEnum):
 
 
 def stream(random_state: int, purpose: Purpose, number: int) -> np.random.Generator:
-    """A stream that depends on its three arguments alone."""
+    """Return a random generator that depends on its three arguments alone."""
     return np.random.default_rng(np.random.SeedSequence(random_state, spawn_key=(purpose, number)))
 
 
 def draw_seeds(eligible: int, stocks: int, count: int, random_state: int, purpose: Purpose) -> Ints:
-    """(count, stocks) positions in the sorted eligible tickers. More seeds keep the first ones."""
+    """Draw (count, stocks) indices of eligible stocks. A larger count keeps the first sets."""
     return np.array(
         [
             stream(random_state, purpose, seed).permutation(eligible)[:stocks].copy()

@@ -1,4 +1,4 @@
-"""The largest experiment, real or simulated. Within these a process needs under 6 GB."""
+"""Refuse an experiment that is too large. Within these limits a process needs under 6 GB."""
 
 from emvcli.config.schema import Config
 from emvcli.errors import SettingError
@@ -14,7 +14,7 @@ MOST_NUMBERS = 100_000_000
 def check_size(
     config: Config, seeds: int, stocks: int, periods: int, window: int, fits: int
 ) -> None:
-    """`window` is the periods in training, and `fits` the trainings of each policy."""
+    """Raise an error past a limit. `fits` is how often each policy is trained."""
     caps = max(len(config.caps(method)) for method in config.methods.values())
     learners = [method for method in config.methods.values() if isinstance(method, Learner)]
     batch = config.seeding == "batch" and config.market is None

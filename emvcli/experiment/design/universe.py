@@ -14,6 +14,8 @@ from emvcli.market.readers.names import ticker_key
 
 @dataclass(frozen=True)
 class Universe:
+    """The eligible stocks, and the seeds drawn from them."""
+
     tickers: list[str]
     training_seeds: Ints  # (seeds, stocks) positions in `tickers`
     test_seeds: Ints
@@ -26,7 +28,7 @@ class Universe:
 def choose_universe(
     config: Config, tickers: Sequence[str], excluded: Mapping[str, str], source: str
 ) -> Universe:
-    """`excluded` gives the reason for each of `tickers` that is not eligible."""
+    """Draw or list the seeds. `excluded` gives the reason for each ineligible ticker."""
     eligible = sorted(set(tickers) - set(excluded))
     warnings = []
     if isinstance(config.stocks, tuple):
@@ -62,7 +64,7 @@ def choose_universe(
 def _listed(
     listed: Sequence[str], tickers: Sequence[str], excluded: Mapping[str, str], source: str
 ) -> list[str]:
-    """The file's spelling of each."""
+    """Check the tickers that the config lists, and return them as the price file spells them."""
     spelt = {ticker_key(ticker): ticker for ticker in tickers}
     for name in listed:
         if (ticker := spelt.get(ticker_key(name))) is None:

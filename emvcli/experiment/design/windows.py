@@ -1,4 +1,4 @@
-"""Lay a config's windows over the dates of its prices."""
+"""Place a config's training and test windows on the dates of its prices."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ class Timeline:
         return len(self.closes) - 1 - self.test_start
 
     def training_spans(self, walk: WalkForward | None) -> dict[int, slice]:
-        """The periods that each fit trains on, by the test period from which it is traded."""
+        """Map the test period at which each fit starts to the periods that it trains on."""
         spans = {0: slice(self.train_end)}
         if walk is not None:
             every = walk.every or self.per_year
@@ -53,7 +53,7 @@ class Timeline:
         return spans
 
     def warnings(self) -> list[str]:
-        """Signs that the periods are not the length that they are counted as."""
+        """Warn if the periods are not the length that they are counted as."""
         found = []
         if (gaps := holes(self.closes, self.frequency)).size:
             found.append(
@@ -80,7 +80,7 @@ def lay_windows(
     test: DateWindow | None,
     covered: Callable[[Closes], Mask],
 ) -> Timeline:
-    """A training date that is left out is the first or last close that is `covered`."""
+    """Choose the closes. A missing training date becomes the first or last `covered` one."""
     native = infer_frequency(dates, source)
     frequency = rebalance or native
     if native.coarser_than(frequency):

@@ -1,1 +1,1 @@
-"""Download prices, factors and index membership. See docs/fetch.md."""
+"""Download prices, factors and index membership. See docs/reference/downloads.md."""

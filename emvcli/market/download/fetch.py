@@ -45,7 +45,7 @@ class _Update:
 def fetch_tickers(
     data: Path, tickers: Sequence[str], start: date | None, end: date | None, monitor: Monitor
 ) -> Fetched:
-    """Today's price is not yet a close, so by default the prices end yesterday."""
+    """Download these tickers. By default they end yesterday, as today has no close yet."""
     file = _claim(data / "yahoo") / "prices.csv"
     span = start or _FIRST, end or date.today() - timedelta(1)
     update = _updated(file, tickers, *span, PatientSession(monitor.say), monitor)
@@ -54,7 +54,7 @@ def fetch_tickers(
 
 
 def fetch_sp500(data: Path, start: date | None, end: date | None, monitor: Monitor) -> Fetched:
-    """Nothing is written over until every download has finished."""
+    """Download all that the paper's configs read. No file is replaced until all have come."""
     folder, session = _claim(data / "sp500"), PatientSession(monitor.say)
     span = start or _FIRST, end or _PAPERS_LAST
     spells = download_members(session)
@@ -80,7 +80,7 @@ def fetch_sp500(data: Path, start: date | None, end: date | None, monitor: Monit
 
 
 def fetch_french(data: Path, monitor: Monitor) -> list[Path]:
-    """Nothing is written over until every download has finished."""
+    """Download French's portfolios. No file is replaced until all have come."""
     folder, session = _claim(data / "french", "**/*.csv"), PatientSession(monitor.say)
     factors = dict(zip(("monthly", "daily"), download_factors(session), strict=True))
     portfolios = download_portfolios(session, monitor)
@@ -91,7 +91,7 @@ def fetch_french(data: Path, monitor: Monitor) -> list[Path]:
 
 
 def _claim(folder: Path, written: str = "*.csv") -> Path:
-    """Only a folder that an earlier fetch made may be written over."""
+    """Refuse to write over a folder that an earlier download did not make."""
     if not (folder / _RECORD).exists():
         if own := sorted(file.name for file in folder.glob(written)):
             raise InputError(
@@ -109,7 +109,7 @@ def _record(folder: Path, missing: dict[str, str], currencies: dict[str, str]) -
 
 
 def _recorded_currencies(folder: Path) -> dict[str, str]:
-    """Earlier releases recorded none."""
+    """Read the currencies that an earlier download recorded, if it recorded any."""
     try:
         return dict(json.loads((folder / _RECORD).read_bytes())["currencies"])
     except (OSError, ValueError, LookupError, TypeError):
@@ -174,20 +174,24 @@ def _updated(
         start, end = min(start, replaced.index[0].date()), max(end, replaced.index[-1].date())
     corrupt = {str(t): series.dropna() for t, series in replaced.items() if is_corrupt(series)}
     held = held.drop(columns=list(corrupt))
-    haul = download(tickers, (start, end), held, file.parent / "cache", session, monitor)
-    corrupt = {t: series for t, series in (corrupt | haul.corrupt).items() if t not in haul.prices}
-    missing = haul.missing | dict.fromkeys(corrupt, _CORRUPT)
-    if not haul.prices:
+    downloads = download(tickers, (start, end), held, file.parent / "cache", session, monitor)
+    corrupt = {
+        t: series
+        for t, series in (corrupt | downloads.corrupt).items()
+        if t not in downloads.prices
+    }
+    missing = downloads.missing | dict.fromkeys(corrupt, _CORRUPT)
+    if not downloads.prices:
         raise EmvError(
             "Yahoo Finance",
             f"none of {listing(tickers)} could be downloaded"
             f" ({listing(dict.fromkeys(missing.values()))}).",
             "Your files are as they were. Check the tickers and the dates.",
         )
-    columns = {str(ticker): series for ticker, series in held.items()} | haul.prices
+    columns = {str(ticker): series for ticker, series in held.items()} | downloads.prices
     set_aside = {}
     if corrupt:
         earlier = _stored(file.parent / _SET_ASIDE)
         kept = {str(ticker): series for ticker, series in earlier.items()} | corrupt
         set_aside[_SET_ASIDE] = pd.concat(kept, axis=1, sort=True)
-    return _Update(pd.concat(columns, axis=1, sort=True), missing, set_aside, haul.facts)
+    return _Update(pd.concat(columns, axis=1, sort=True), missing, set_aside, downloads.facts)

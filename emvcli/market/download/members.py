@@ -15,7 +15,7 @@ def download_members(session: PatientSession) -> pd.DataFrame:
 
 
 def _spells(file: Path) -> pd.DataFrame:
-    """The source gives the first day out, and our files the last day in."""
+    """Read the spells. The source gives the first day out, and our files the last day in."""
     members = read_membership(file)
     spells = pd.DataFrame({"ticker": members.tickers, "start": members.starts, "end": members.ends})
     spells["end"] -= pd.Timedelta(days=1)

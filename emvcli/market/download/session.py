@@ -38,7 +38,7 @@ class Unavailable(Exception):
 
 
 class PatientSession(Session[Response]):
-    """Retrying here, under yfinance, keeps it from caching a failed reply or hiding it."""
+    """A session that retries. Doing so under yfinance keeps it from caching a failed reply."""
 
     def __init__(self, say: Callable[[str], None]) -> None:
         super().__init__(impersonate="chrome")
@@ -46,7 +46,7 @@ class PatientSession(Session[Response]):
         self.last_reply: Response | None = None  # to a request for prices or a file
 
     def table(self, url: str, read: Callable[[Path], T], holding: str) -> T:
-        """A file, by way of its reader: one that cannot be read is a failed download."""
+        """Download a file and read it. One that cannot be read is a failed download."""
         try:
             response = self.get(url, timeout=300)
             if response.status_code != 200:

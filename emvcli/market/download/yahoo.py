@@ -45,7 +45,7 @@ class SeriesFacts(BaseModel):
 
 
 @dataclass
-class Haul:
+class Downloads:
     prices: dict[str, "pd.Series[float]"] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)  # each ticker's reason
     corrupt: dict[str, "pd.Series[float]"] = field(default_factory=dict)
@@ -63,8 +63,8 @@ def download(
     cache: Path,
     session: PatientSession,
     monitor: Monitor,
-) -> Haul:
-    """Both dates are included. Each good reply is kept in `cache`, and never asked for again.
+) -> Downloads:
+    """Download each ticker over `span`, both dates included. Good replies are kept in `cache`.
 
     A reply is not good if it lacks prices that `held` has.
     """
@@ -72,7 +72,7 @@ def download(
     YfData.cache_get.cache_clear()
     yfinance.set_tz_cache_location(str(cache.resolve() / "yfinance"))  # its cookies too
     logging.getLogger("yfinance").setLevel(logging.CRITICAL)
-    haul, failures = Haul(), 0
+    downloads, failures = Downloads(), 0
     with monitor.progress("Downloading", len(tickers)) as advance:
         for ticker in tickers:
             file = cache / f"{span[0]}_{span[1]}" / f"{quote(ticker, safe='')}.csv"
@@ -82,21 +82,24 @@ def download(
                     _check_complete(found[0], held.get(ticker))
                     write_wide(file, found[0].to_frame("Adj Close"))
                     write_whole(file.with_suffix(".json"), found[1].model_dump_json().encode())
-                closes, haul.facts[ticker] = found
-                (haul.corrupt if is_corrupt(closes) else haul.prices)[ticker], failures = closes, 0
+                closes, downloads.facts[ticker] = found
+                (
+                    (downloads.corrupt if is_corrupt(closes) else downloads.prices)[ticker],
+                    failures,
+                ) = closes, 0
             except _NotDownloaded as error:
-                haul.missing[ticker] = str(error)
+                downloads.missing[ticker] = str(error)
             except Unavailable as error:
                 failures += 1
                 if error.everywhere or failures == _MOST_FAILURES_IN_A_ROW:
                     raise error.stopped(f"Yahoo Finance, {ticker}") from error
-                haul.missing[ticker] = f"Yahoo gave {error}"
+                downloads.missing[ticker] = f"Yahoo gave {error}"
             advance(1)
-    return haul
+    return downloads
 
 
 def _cached(file: Path) -> "tuple[pd.Series[float], SeriesFacts] | None":
-    """None also for a damaged copy, which is then downloaded again."""
+    """Read a cached series, or return None if it is missing or damaged."""
     try:
         facts = SeriesFacts.model_validate_json(file.with_suffix(".json").read_bytes())
         return read_prices(file).prices.iloc[:, 0], facts
@@ -140,7 +143,7 @@ def _downloaded(
 def _closes(
     ticker: str, start: date, end: date, session: PatientSession, *, repair: bool
 ) -> "pd.Series[float]":
-    """`yfinance.download` hides errors, so a ticker is asked for alone. `end` is exclusive."""
+    """Ask for one ticker, since `yfinance.download` hides errors. `end` is exclusive."""
     session.last_reply = None
     try:
         history = yfinance.Ticker(_yahoo_symbol(ticker), session=session).history(
@@ -161,7 +164,7 @@ def _closes(
 
 
 def _failure(reply: Response | None) -> Exception:
-    """yfinance calls most failures "no prices", so the reply itself must say so."""
+    """Say why a request failed, from the reply itself: yfinance calls most failures "no prices"."""
     if reply is not None and reply.status_code in REFUSALS:
         return Unavailable(f"a refusal (HTTP {reply.status_code})", everywhere=True)
     try:

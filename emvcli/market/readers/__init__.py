@@ -1,7 +1,6 @@
-"""Files in, pandas objects out: the only code that knows what a data file looks like.
+"""Read users' data files into pandas objects. No other code knows what such a file looks like.
 
-`cells` makes a table of dated rows from any format and shape. `layouts` and `labels` say which
-asset and field each column holds, `values` chooses among the fields, and `measures` reads them.
-What vendors call their columns is in `names`, and what they mean by them in `vendors`. No column,
-row or table that looks like data is dropped without a finding. See docs/data.md.
+`tables` turns a file of any format into a table of dated rows. `prices`, `rates` and `holdings`
+each read one kind of content from such a table, and `names` lists what vendors call their columns.
+Nothing that looks like data is dropped without a note or a warning. See docs/reference/data.md.
 """

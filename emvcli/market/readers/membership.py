@@ -23,7 +23,7 @@ _PLACEHOLDER, _MOST_ON_ONE_DAY = np.datetime64("1976-07-01"), 100
 
 @dataclass(frozen=True)
 class Membership:
-    """One entry a spell, both ends included. An end of NaT is a current member's."""
+    """The periods for which tickers were in an index, both ends included. NaT is no end yet."""
 
     tickers: tuple[str, ...]
     starts: Dates
@@ -32,7 +32,7 @@ class Membership:
     warnings: tuple[str, ...] = ()
 
     def on(self, date: np.datetime64, priced: Iterable[str] = ()) -> set[str]:
-        """The members, each as its `ticker_key`, by the names that most of `priced` go by."""
+        """Return a date's members as `ticker_key`s, under the names that `priced` mostly uses."""
         keys = set(map(ticker_key, priced))
         names = max(
             (self.tickers, *self.other_names),

@@ -104,12 +104,12 @@ def _ranks(names: tuple[str, ...]) -> dict[str, int]:
 
 
 def says_percent(name: str) -> bool:
-    """As "Return (%)" does, and "Bond 4.5%" does not."""
+    """Whether a header says that its column is in percent: "Return (%)", but not "Bond 4.5%"."""
     return re.search(r"(?i)(?<!\d)(?<!\d )(%|\bpct|\bpercent)[)\]]?$", name) is not None
 
 
 def ticker_key(ticker: str) -> str:
-    """The same for BRK.B, brk-b, BRK/B and BRK B, and for 10078 and 10078.0."""
+    """Normalise a ticker, so that BRK.B, brk-b, BRK/B and BRK B match, as do 10078 and 10078.0."""
     text = re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFKC", ticker))
     return re.sub(r"[./]|[ _](?=[A-Z]$)", "-", text.upper()).rstrip("-")
 

@@ -16,7 +16,7 @@ def _text_encoding(name: str) -> str:
 
 
 class ReadOptions(Settings):
-    """The last three only settle what the file leaves open."""
+    """How to read a price file. The last three apply only where the file is ambiguous."""
 
     kind: Literal["prices", "returns"] | None = None
     percent: bool = False  # the returns are percentages
@@ -37,7 +37,7 @@ class SeriesColumns(Settings):
 
 
 class SeriesUnits(Settings):
-    """A plain fraction or percent is the growth in one row's period."""
+    """The units of each series. A plain fraction or percent is the growth in one row's period."""
 
     cash: Units | None = None
     inflation: Units | None = None
@@ -45,7 +45,7 @@ class SeriesUnits(Settings):
 
 
 class SeriesOptions(ReadOptions):
-    """With what a user can say about the series that go with the prices."""
+    """The options for prices, and those for the series that go with them."""
 
     columns: SeriesColumns | None = None
     units: SeriesUnits | None = None

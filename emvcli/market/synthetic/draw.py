@@ -20,7 +20,7 @@ _BYTES_IN_A_NORMAL = 24  # whose sum is close to normal
 
 
 def stock_returns(model: FactorModel, seed: str) -> Floats:
-    """(periods, stocks). On each date their mean is the real stocks' mean."""
+    """Draw (periods, stocks) returns. On each date their mean is the real stocks' mean."""
     *loadings, log_volatility = _stock_parameters(model, seed)
     volatility = np.array([float(Decimal(x).exp(Context(prec=30))) for x in log_volatility])
     shape = len(model.factors), model.stocks
@@ -41,12 +41,12 @@ def product(left: Floats, right: Floats) -> Floats:
 
 
 def _stock_parameters(model: FactorModel, seed: str) -> Floats:
-    """(factors + 1, stocks), in mirrored pairs, with exactly the model's mean and covariance."""
+    """Draw (factors + 1, stocks) loadings and log volatilities, with exact moments."""
     count, pairs = len(model.stock_mean), model.stocks // 2
     drawn = _random_bytes(f"{seed} stocks", (_BYTES_IN_A_NORMAL, count, pairs))
     half = drawn.sum(axis=0) - 127.5 * _BYTES_IN_A_NORMAL
-    mirrored = np.hstack([half, -half, np.zeros((count, model.stocks % 2))])
-    standard = np.array(_orthonormal(mirrored)) * np.sqrt(model.stocks)
+    antithetic = np.hstack([half, -half, np.zeros((count, model.stocks % 2))])
+    standard = np.array(_orthonormal(antithetic)) * np.sqrt(model.stocks)
     return np.asarray(model.stock_mean[:, None] + product(model.stock_cholesky, standard))
 
 
@@ -56,7 +56,7 @@ def _random_bytes(seed: str, shape: Sequence[int]) -> Ints:
 
 
 def _orthonormal(rows: Floats) -> list[Floats]:
-    """By Gram-Schmidt."""
+    """Orthonormalise the rows by Gram-Schmidt."""
     basis: list[Floats] = []
     for row in rows:
         rest = _without(row[:, None], basis)[:, 0]

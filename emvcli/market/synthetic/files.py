@@ -53,7 +53,7 @@ def market_files(seed: str = SEED) -> dict[str, bytes]:
 
 
 def write_market(folder: Path, seed: str = SEED) -> list[Path]:
-    """No file that is there with other contents is written over."""
+    """Write the market's files. One that is there with other contents is never replaced."""
     files = {folder / name: content for name, content in market_files(seed).items()}
     if folder.is_file():
         raise InputError(folder, "this is a file.", "Name a new or an empty folder.")
@@ -86,7 +86,7 @@ def built_in_name(path: Path) -> str | None:
 
 @cache
 def _temporary_copy() -> Path:
-    """It is read as any user's files are, and goes when the process ends."""
+    """Write the files to a temporary folder, which is removed when the process ends."""
     folder = Path(tempfile.mkdtemp(prefix=_TEMPORARY))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     write_market(folder)
@@ -98,7 +98,7 @@ def _levels(returns: Floats) -> Floats:
 
 
 def _csv(dates: Dates, columns: Sequence[str], values: Floats) -> bytes:
-    """Python's own formatting rounds correctly everywhere, whatever pandas' version."""
+    """Format a table with Python's own rounding, which is the same in every version."""
     layout = "%s" + ",%.7g" * len(columns)
     rows = (layout % (date, *row) for date, row in zip(dates, values.tolist(), strict=True))
     return _lines([",".join(["date", *columns]), *rows])

@@ -22,7 +22,7 @@ def ticker(number: int) -> str:
 
 
 def any_synthetic(tickers: Iterable[str]) -> bool:
-    """The mark is in the tickers, so that it stays with the prices wherever they are copied."""
+    """Whether any ticker is synthetic. The tickers mark the prices wherever they are copied."""
     return any(map(_TICKER.fullmatch, tickers))
 
 

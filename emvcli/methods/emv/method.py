@@ -38,10 +38,10 @@ class Emv(EmvSettings):
 
     def calibration_rules(self, rules: Rules) -> Rules | None:
         """With `multiplier: constrained`, w allows for every constraint, and not for costs."""
-        heeded = replace(rules, costs=FREE)
-        if self.multiplier == "paper" or heeded.unlimited:
+        obeyed = replace(rules, costs=FREE)
+        if self.multiplier == "paper" or obeyed.unlimited:
             return None
-        return heeded
+        return obeyed
 
     def train(self, inputs: TrainingInputs) -> Trained:
         learnt = learn(inputs, self)

@@ -15,7 +15,7 @@ _EXTRAS = (*OF_THE_ACCOUNT, "dates", "periods_left", "target")
 
 
 def asked_for(function: Callable[..., Any], settings: Collection[str]) -> tuple[str, ...]:
-    """An argument that has a default, or that the config sets, keeps that value."""
+    """List the extra arguments that it names. One with a default or a setting is left alone."""
     others = list(inspect.signature(function).parameters.values())[1:]
     named = (p for p in others if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
     open_ = (p.name for p in named if p.default is p.empty)
@@ -25,7 +25,7 @@ def asked_for(function: Callable[..., Any], settings: Collection[str]) -> tuple[
 def extras(
     names: Collection[str], window: Window, context: PolicyContext
 ) -> Iterator[dict[str, Any]]:
-    """For each seed of the window. Money is counted as the aim is."""
+    """Yield the extra arguments for each seed of the window, with money in the goal's terms."""
     import pandas as pd
 
     assert window.seen is not None

@@ -15,7 +15,7 @@ _ONE_AT_A_TIME = RLock()  # a process has one table of modules, and a cluster's 
 
 
 class Importer(MetaPathFinder, Loader):
-    """Its modules exist only inside `active`, so two users' `my.py` never meet."""
+    """Imports a user's modules only inside `active`, so that two of one name never clash."""
 
     def __init__(self, sources: Mapping[str, ModuleSource]) -> None:
         self._sources = sources

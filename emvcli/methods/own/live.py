@@ -22,7 +22,7 @@ class _UnknownError(Exception):
 
 
 def function_digest(function: Callable[..., Any]) -> str:
-    """One that cannot be told from another gets a new digest each time, and so is never reused."""
+    """Hash a function. One whose state cannot be read gets a new hash, so is never reused."""
     try:
         text = repr([sys.version_info[:2], _described(function, [])])
     except (_UnknownError, RecursionError, ValueError):
@@ -91,7 +91,7 @@ def _parts(value: Any) -> Iterator[Any]:
 
 
 def _globals(code: CodeType) -> Iterator[str]:
-    """What it imports as it runs must come from a library."""
+    """List the global names that the code uses. Its own imports must be of installed packages."""
     for step in dis.get_instructions(code):
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
             if step.argval in ("globals", "eval", "exec", "open", "__import__"):
@@ -105,7 +105,7 @@ def _globals(code: CodeType) -> Iterator[str]:
 
 
 def _library_name(value: Any) -> str | None:
-    """Of an installed module, or of something that one exports under its own name."""
+    """Return the name of an installed module, or of something that one exports."""
     module = value
     if not isinstance(value, ModuleType):
         module = sys.modules.get(getattr(value, "__module__", None) or "")

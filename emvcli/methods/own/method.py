@@ -35,7 +35,7 @@ def installed_methods() -> dict[str, str]:
 
 
 class Custom(Rolling):
-    """Its other keys are the function's keyword arguments. Nothing is imported until `trusted`."""
+    """A user's function, with the other keys as its arguments. Only `trusted` imports it."""
 
     model_config = ConfigDict(extra="allow")
     effort: ClassVar[float] = 20.0
@@ -53,7 +53,7 @@ class Custom(Rolling):
 
     @property
     def absence(self) -> tuple[str, str] | None:
-        """Why its code is not at hand, and the fix."""
+        """Say why its code is not available, and what to do."""
         if self._sources is not None:
             return None
         if str(self.kind).startswith(_LIVE):
@@ -130,7 +130,7 @@ class Custom(Rolling):
         return Fit(np.array(weights), {})
 
     def _as_weights(self, answer: Any, tickers: "pd.Index[str]") -> Floats:
-        """By ticker where they are labelled, with zero for one left out; otherwise in order."""
+        """Read the function's answer: by ticker if it is labelled, and otherwise in order."""
         import pandas as pd
 
         if isinstance(answer, pd.Series | dict) and set(by_ticker := dict(answer)) <= set(tickers):
@@ -152,7 +152,7 @@ class Custom(Rolling):
         return kind if ":" in kind else installed_methods().get(kind, kind)
 
     def _load(self) -> tuple[Importer, Callable[..., Any]]:
-        """Afresh each time, so that nothing the module remembers passes from one run to another."""
+        """Load the function afresh, so that its module keeps no state from an earlier run."""
         importer = Importer(self._sources or {})
         if self._function is not None:
             return importer, self._function

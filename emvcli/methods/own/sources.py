@@ -27,7 +27,7 @@ class ModuleSource:
 
 
 def read_sources(module: str, folders: Sequence[Path]) -> dict[str, ModuleSource]:
-    """By module name. It is empty for code that has no source file, as in a notebook."""
+    """Return the sources by module name. Code with no file, as in a notebook, has none."""
     roots, only = _roots(module, folders)
     sources: dict[str, ModuleSource] = {}
     waiting, tried = [module], set()
@@ -48,7 +48,7 @@ def read_sources(module: str, folders: Sequence[Path]) -> dict[str, ModuleSource
 
 
 def digest(sources: Mapping[str, ModuleSource]) -> str:
-    """One file's is its own SHA-256. Code with no source gets a new one each time."""
+    """Hash the sources. Code with no source gets a new hash each time."""
     hashes = {name: hashlib.sha256(source.code).hexdigest() for name, source in sources.items()}
     if len(hashes) == 1:
         return next(iter(hashes.values()))
@@ -61,7 +61,7 @@ def holds_packages(folder: Path) -> bool:
 
 
 def _roots(module: str, folders: Sequence[Path]) -> tuple[list[Path], str | None]:
-    """Where to look. Among installed packages, only the module's own counts as beside it."""
+    """List the folders to search. For an installed module, that is its own package alone."""
     if _file(module, folders):
         return list(folders), None
     top = module.partition(".")[0]
@@ -88,7 +88,7 @@ def _parents(name: str) -> list[str]:
 
 
 def _imported(name: str, source: ModuleSource) -> Iterator[str]:
-    """All that it may import, at any time. If it imports by a name, that is all its neighbours."""
+    """List all that a module may import. If it imports dynamically, that is all its neighbours."""
     try:
         tree = ast.parse(source.code)
     except (SyntaxError, ValueError):  # running it reports this

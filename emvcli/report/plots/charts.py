@@ -1,4 +1,4 @@
-"""Draw paths with bands, on axes that a path that blows up cannot flatten."""
+"""Draw mean wealth with bands, on axes that one exploding path cannot flatten."""
 
 import io
 from collections.abc import Sequence
@@ -68,7 +68,7 @@ def plain(text: str) -> str:
 
 
 def reach_of(series: Sequence[Series], target: float) -> float:
-    """How far from the start a chart goes: past the aimed-at gain, and most of several means."""
+    """Choose how far from the start the axis goes: past the target, and most of the means."""
     if series[0].whole:
         return np.inf
     start, swings = series[0].start, sorted(one.swing for one in series)
@@ -79,7 +79,7 @@ def reach_of(series: Sequence[Series], target: float) -> float:
 
 
 def wealth_limits(series: Sequence[Series], target: float, *, bands: bool) -> tuple[float, float]:
-    """The range of the lines that stay within reach. The rest runs off the chart."""
+    """Return the axis limits. A line that goes much further runs off the chart."""
     reach, start = reach_of(series, target), series[0].start
     lines = [line for one in series for line in ([one.mean, *one.band] if bands else [one.mean])]
     tame = [line for line in lines if np.abs(line - start).max() <= reach]

@@ -84,7 +84,7 @@ def _cap(outcome: Outcome) -> str:
 
 
 def _headline(outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """As in the paper: a learner under its main cap and under none, anything else uncapped."""
+    """Choose the outcomes to draw: a learner capped and uncapped, and other methods uncapped."""
     by_cap = {outcome.leverage: outcome for outcome in outcomes}
     main, free = by_cap.get(PAPER_CAP, outcomes[0]), by_cap.get(None)
     if free is None or free is main:
@@ -125,10 +125,10 @@ def _legend(axes: Axes, labels: Sequence[str]) -> None:
 
 
 def compared_series(run: RunRecord) -> tuple[list[Series], list[Series]]:
-    """The lines that belong on one chart, and the others.
+    """Split the lines into those that belong on one chart, and the others.
 
-    As in the paper, a learner is compared under its main cap. Learners are bold, and equal weight
-    at their cap is a broad pale line beneath, since a capped learner often runs along it.
+    As in the paper, a learner is compared under its main cap. Learners are bold. Equal weight at
+    their cap is a broad pale line beneath, since a capped learner often runs along it.
     """
     pairs = headline_series(run)
     reach = reach_of([one for _, one in pairs], run.aim)
@@ -156,7 +156,7 @@ def compared_series(run: RunRecord) -> tuple[list[Series], list[Series]]:
 
 
 def _all_methods(run: RunRecord) -> bytes:
-    """The methods' means on one chart, and under it each line alone with its band."""
+    """Draw the methods' means on one chart, and under it each line alone with its band."""
     compared, others = compared_series(run)
     rows, target = -(-len(compared + others) // _PANELS_ACROSS), run.aim
     figure = new_figure(f"{run.heading}: mean wealth by method", 11, 5.4 + 1.6 * rows)
@@ -229,13 +229,13 @@ def policy_title(outcome: Outcome) -> str:
 
 
 def episodic_learners(run: RunRecord) -> list[Outcome]:
-    """Those that have learning curves."""
+    """List the outcomes that have learning curves."""
     firsts = (group[0] for group in run.by_method().values())
     return [outcome for outcome in firsts if outcome.training and outcome.training[0]["episodes"]]
 
 
 def _learning(run: RunRecord) -> bytes:
-    """A row for each learner. With several policies, their median and their band."""
+    """Draw a row of curves for each learner. Several policies give a median and a band."""
     learners = episodic_learners(run)
     figure = new_figure(f"{run.heading}: learning curves", 11, 0.5 + 2.3 * len(learners))
     rows = figure.subfigures(len(learners), 1, squeeze=False)[:, 0]
@@ -264,7 +264,7 @@ def draw_curve(axes: Axes, curves: Sequence[dict[str, Floats]], name: str, colou
 
 
 def _thinned(curves: Sequence[dict[str, Floats]], name: str) -> tuple[Floats, Floats]:
-    """(policies, points) means of neighbouring rounds. A policy that stopped early stays put."""
+    """Average neighbouring rounds into (policies, points). A policy that stopped stays level."""
     episodes = max((curve["episode"] for curve in curves), key=len)
     values = np.array([np.interp(episodes, curve["episode"], curve[name]) for curve in curves])
     bins = np.array_split(np.arange(len(episodes)), min(len(episodes), _CURVE_POINTS))

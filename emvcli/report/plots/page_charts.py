@@ -1,4 +1,4 @@
-"""The pictures of a run's web page that are drawn beforehand: what its learners learnt."""
+"""The static charts of a run's web page: learning curves and policy diagnostics."""
 
 from emvcli.report.plots import policy
 from emvcli.report.plots.charts import COLOURS

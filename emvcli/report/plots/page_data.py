@@ -1,4 +1,4 @@
-"""The figures that a page's own script draws, as plain lists."""
+"""The data of a web page's interactive charts, as plain lists."""
 
 from itertools import cycle
 from typing import Any
@@ -19,7 +19,7 @@ PALETTE = COLOURS + _MORE_COLOURS
 
 
 def page_data(run: RunRecord) -> dict[str, Any]:
-    """With many lines, only each method's first cap is switched on at first."""
+    """Collect the data. With many lines, only each method's first cap is shown at first."""
     labels = [cap_label({"leverage": outcome.leverage}) for outcome in run.outcomes]
     colours = dict(zip(run.by_method(), cycle(PALETTE), strict=False))
     dashes = dict(zip(dict.fromkeys(labels), cycle(_DASHES), strict=False))

@@ -73,8 +73,8 @@ def _odds_curve(result: PlanResult, axes: Axes) -> _Words:
     remedy, odds = result.remedies[0], result.odds
     values, chances = np.array(sorted(result.curve().items())).T
     axes.plot(values, chances, ".-", color=COLOURS[0], linewidth=1.6, clip_on=False)
-    doubt = [[odds.odds - odds.odds_low], [odds.odds_high - odds.odds]]
-    axes.errorbar(remedy.parameter.now, odds.odds, doubt, fmt="o", color=COLOURS[1], capsize=3)
+    error_bar = [[odds.odds - odds.odds_low], [odds.odds_high - odds.odds]]
+    axes.errorbar(remedy.parameter.now, odds.odds, error_bar, fmt="o", color=COLOURS[1], capsize=3)
     axes.axhline(result.confidence, **_GUIDE)
     tidy(axes)
     axes.margins(x=0.03)

@@ -1,4 +1,4 @@
-"""A constrained policy's picture, and its frontier beside the simpler policies'."""
+"""Draw a constrained policy's risk and weights, and its frontier beside simpler policies'."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -24,6 +24,8 @@ _CURVES = {
 
 
 class Aim(NamedTuple):
+    """The target or goal, as a chart marks it."""
+
     value: float
     name: str
     terms: str  # those of the wealth axis
@@ -34,7 +36,7 @@ class Aim(NamedTuple):
 
     @property
     def line(self) -> str:
-        """For the end of a caption."""
+        """The sentence about its line, for the end of a caption."""
         return f" The dotted line is the {self.name}." if self.value else ""
 
 
@@ -54,7 +56,7 @@ def with_diagnostics(run: RunRecord) -> list[Outcome]:
 
 
 def asset_names(run: RunRecord) -> Sequence[str]:
-    """Those of the first policy. A universal one knows its assets only by their place."""
+    """Name the first policy's assets. A universal policy knows them only by position."""
     drawn = isinstance(run.config.get("stocks"), int) and run.config["seeding"] == "universal"
     if run.first_seed and not drawn:
         return run.first_seed
@@ -113,7 +115,7 @@ def draw_risk(axes: Axes, diagnostics: Diagnostics, aim: Aim) -> None:
 def draw_mixes(
     panels: Sequence[Axes], diagnostics: Diagnostics, names: Sequence[str], aim: Aim
 ) -> None:
-    """At the start, halfway and at the end. Longs stack upwards, and shorts downwards."""
+    """Draw weights by wealth at the start, halfway and the end. Shorts stack downwards."""
     weights, wealth = diagnostics["weights"], diagnostics["wealth"]
     sizes = np.abs(weights).max(axis=(0, 1))
     held = [at for at in np.argsort(-sizes, kind="stable") if sizes[at] > 0.005]

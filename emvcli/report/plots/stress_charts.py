@@ -20,7 +20,7 @@ _TITLES = {"terminal": "Terminal wealth", "drawdown": "Maximum drawdown"}
 
 
 def stress_charts(report: StressReport) -> list[Chart]:
-    """Two for each cap."""
+    """Draw terminal wealth and maximum drawdown, for each cap."""
     charts = []
     for cap in _caps(report):
         for figure, title in _TITLES.items():
@@ -52,7 +52,7 @@ def _caps(report: StressReport) -> list[str]:
 
 
 def _draw(axes: Axes, report: StressReport, cap: str, figure: str) -> list[tuple[str, Series]]:
-    """A learner's mix has its colour, dashed."""
+    """Draw one distribution for each method. A learner's constant mix is dashed, in its colour."""
     colours = dict(
         zip(dict.fromkeys(row["method"] for row in report.rows), cycle(COLOURS), strict=False)
     )

@@ -46,7 +46,7 @@ def render_latex(sections: Sequence[Section]) -> str:
 
 
 def render_latex_tables(sections: Sequence[Section]) -> str:
-    """Floats with no preamble. Each carries all of the notes, since it may be used alone."""
+    """Write floats with no preamble. Each has all the notes, as it may be used alone."""
     blocks = [r"% Needs \usepackage{booktabs,graphicx}"]
     for section in sections:
         for grid in _pages(section):
@@ -80,7 +80,7 @@ def escape(text: str) -> str:
 
 
 def _character(character: str) -> str:
-    """pdflatex has Latin letters only, so anything else is given as its code point."""
+    """Escape one character. pdflatex has Latin letters only, so others become code points."""
     if character in _SYMBOLS:
         return _SYMBOLS[character]
     return (

@@ -32,7 +32,7 @@ def render_json(fields: Mapping[str, Any]) -> str:
 
 
 def render_csv(rows: Sequence[Row]) -> str:
-    """An undefined value is an empty cell."""
+    """Write the rows as CSV, with an empty cell for an undefined value."""
     sheet = io.StringIO()
     writer = csv.writer(sheet, lineterminator="\n")
     writer.writerows(rows[:1])

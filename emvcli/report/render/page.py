@@ -31,6 +31,6 @@ def render_page(runs: Sequence[RunRecord], *, paper: bool) -> str:
 
 
 def _plotly() -> str:
-    """The plotly package's own script, packed to a third of its size."""
+    """Return the plotly package's own script, compressed to a third of its size."""
     script = files("plotly").joinpath("package_data/plotly.min.js").read_bytes()
     return base64.b64encode(gzip.compress(script, 6, mtime=0)).decode()

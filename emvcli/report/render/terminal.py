@@ -36,7 +36,7 @@ def _blocks(section: Section, width: int) -> Iterator[list[str]]:
 
 
 def _widths(grid: Grid) -> list[int]:
-    """A header breaks after its first word, and so may a long label. A figure never does."""
+    """Measure the columns. A header or a long label may wrap, and a figure never does."""
     widths = [
         max(map(cell_len, [*_header_lines(header), *(printable(row[at]) for row in grid.rows)]))
         for at, header in enumerate(grid.headers)

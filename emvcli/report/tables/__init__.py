@@ -1,1 +1,1 @@
-"""What is said to people: sections of sentences, tables and notes, in no format yet."""
+"""The words and tables of each report, before they are given a format."""

@@ -52,7 +52,7 @@ def figure_cautions(
 
 
 def merged(by_run: Mapping[str, Sequence[str]]) -> list[str]:
-    """Several runs' warnings, each once: after the names of its runs, unless all have it."""
+    """Merge several runs' warnings. Each appears once, naming its runs unless all have it."""
     runs: dict[str, dict[str, None]] = {}
     for name, found in by_run.items():
         for warning in found:

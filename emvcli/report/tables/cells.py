@@ -23,12 +23,12 @@ def percent(value: float | None) -> str:
 
 
 def rough(value: float | None) -> str:
-    """A sum to three digits, which is more than a simulation knows."""
+    """Write a sum to three digits, which is already more than a simulation can know."""
     return "n/a" if value is None else amount(float(f"{value:.3g}"))
 
 
 def chance(odds: float) -> str:
-    """Never all or nothing, which no simulation can show."""
+    """Write a chance in percent, but never as 0% or 100%, which no simulation can show."""
     return "over 99%" if odds >= 0.995 else "under 1%" if odds < 0.005 else f"{odds:.0%}"
 
 

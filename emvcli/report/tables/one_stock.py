@@ -27,7 +27,7 @@ _NOTES = [
 
 
 def one_stock_cell(run: RunRecord) -> tuple[float, float] | None:
-    """(μ, σ), when the run is EMV on one of Wang and Zhou's markets."""
+    """Return (μ, σ) if the run is EMV on one of Wang and Zhou's markets."""
     market = run.config.get("market")
     if market is None or run.stocks != 1 or run.aim != ONE_STOCK_TARGET:
         return None
@@ -65,7 +65,7 @@ def _emv(run: RunRecord) -> list[Outcome]:
 
 
 def _sampled_sharpe(outcome: Outcome) -> float | None:
-    """Pool the learning curve's last rounds."""
+    """Return the terminal Sharpe ratio over the learning curve's last rounds."""
     curve = outcome.curves()[0]
     last = curve["episode"] > curve["episode"][-1] - _LAST_EPISODES
     means, quantiles = curve["terminal_mean"][last], curve["terminal_sd"][last]

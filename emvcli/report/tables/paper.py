@@ -39,10 +39,10 @@ _FOR_MORE = "Add --detail for every note, and the findings about the prices."
 
 
 def paper_sections(runs: Sequence[RunRecord], *, detail: bool) -> list[Section]:
-    """One for each source of prices and each seeding; universal, monthly and small d first.
+    """Make a section for each source of prices and each seeding.
 
-    A run on the sample that goes with a synthetic table is one line under it, and has a section
-    of its own only in detail.
+    A run on the sample that goes with a synthetic table is one line under it, and has a section of
+    its own only in detail.
     """
     ordered = sorted(
         runs, key=lambda run: (run.config["seeding"] != "universal", -run.period_years, run.stocks)
@@ -84,7 +84,7 @@ def _section(runs: Sequence[RunRecord], real: Sequence[RunRecord], detail: bool)
 
 
 def _grid(lines: Sequence[Line], real: Sequence[RunRecord]) -> Grid:
-    """Runs of one size are told apart by their names."""
+    """Make one table. Runs of the same size are told apart by their names."""
     runs = {id(line.run): line.run for line in lines}.values()
     alike = len({run.stocks for run in runs}) < len(runs)
     rows = [
@@ -131,7 +131,7 @@ def _cash(run: RunRecord) -> str:
 
 
 def _in_total(line: Line) -> bool:
-    """As the paper shows it."""
+    """Whether the paper gives this line's return as a total, and not a year."""
     papers = line.outcome.kind == "ddpg" and not is_tuned(line.run, line.outcome)
     return papers and line.run.rebalance == "monthly"
 

@@ -29,7 +29,7 @@ class Line:
 
 
 def fits_paper_layout(run: RunRecord) -> bool:
-    """A grid's variants would all claim one line, so they keep a table of their own."""
+    """Whether a run goes in the paper's tables. A grid's variants have their own table."""
     learners = (o for o in run.outcomes if o.kind in _LEARNERS and o.leverage == PAPER_CAP)
     return run.rebalance is not None and run.variant is None and any(learners)
 
@@ -55,14 +55,14 @@ def grouped(items: Iterable[Item], key: Callable[[Item], object]) -> list[list[I
 
 
 def paper_lines(runs: Sequence[RunRecord]) -> list[Line]:
-    """One for each method of each run: by method, and then in the runs' order."""
+    """Make a line for each method of each run, by method and then in the runs' order."""
     lines = [line for run in runs for line in _lines(run, runs)]
     order = list(dict.fromkeys([*_ORDER, *(line.label for line in lines)]))
     return sorted(lines, key=lambda line: order.index(line.label))
 
 
 def _lines(run: RunRecord, among: Sequence[RunRecord]) -> Iterator[Line]:
-    """The paper's figures go to one learner of each kind, by preference under the gross cap."""
+    """Make one run's lines. One learner of each kind gets the paper's figures beside it."""
     outcomes = [
         next((outcome for outcome in group if outcome.leverage == PAPER_CAP), group[0])
         for group in run.by_method().values()

@@ -24,7 +24,7 @@ _BRIEF_DDPG = f"{DDPG} is not judged here: it had fewer than the paper's 20,000 
 
 
 def all_notes(lines: Sequence[Line], every: Sequence[Line], totals: bool) -> list[str]:
-    """`every` includes the lines that are not shown. `totals` is whether any return is a total."""
+    """Return every note. `every` includes hidden lines; `totals` is whether a return is a total."""
     notes = [_how_to_read(lines, totals), *_labels(lines, _PER_STOCK)]
     notes.append(_departures([line for line in lines if line.paper]))
     notes += dict.fromkeys(note for line in every for note in line.run.notes)
@@ -32,7 +32,7 @@ def all_notes(lines: Sequence[Line], every: Sequence[Line], totals: bool) -> lis
 
 
 def short_notes(lines: Sequence[Line], every: Sequence[Line], totals: bool) -> list[str]:
-    """What the title, the tables and the verdict say is not said again."""
+    """Return the few notes that the title, the tables and the verdict do not cover."""
     seeds = " or ".join(dict.fromkeys(f"{line.row['seeds']:,}" for line in lines if line.paper))
     notes = [
         f"Returns are a year, over cash{f' ({UNANNUALIZED} in total)' * totals}. Leverage is capped"
@@ -74,7 +74,7 @@ def _left_out(lines: Sequence[Line], every: Sequence[Line]) -> list[str]:
 
 
 def _departs_unseen(line: Line) -> bool:
-    """Whether it departs from the paper in more than the title, the caption and its label show."""
+    """Whether it differs from the paper in more than its title, caption and label show."""
     seen = {"prices", "d"}
     seen |= {"episodes"} if is_brief_ddpg(line) else set()
     return bool(line.paper and any(one.setting not in seen for one in line.paper.departures))
@@ -135,7 +135,7 @@ def _where(some: Sequence[Line], scope: Sequence[Line]) -> str:
 
 
 def _row(line: Line) -> Row:
-    """The table shows no intervals, and so needs no warning about them."""
+    """Return a line's row without its intervals, which this table does not show."""
     return line.row | {"method": line.label, "sharpe_low": None}
 
 
@@ -149,10 +149,7 @@ def _cautions(lines: Sequence[Line], rows: Sequence[Row]) -> list[str]:
 
 
 def _findings(lines: Sequence[Line], detail: bool) -> list[str]:
-    """The methods' warnings and those about the prices.
-
-    In brief, those about the prices that hold for only some of the runs are just counted.
-    """
+    """Collect the warnings. Without `detail`, those about only some runs' prices are counted."""
 
     def placed(texts_of: Callable[[Line], Sequence[str]]) -> dict[str, str]:
         found = [(text, line) for line in lines for text in texts_of(line)]

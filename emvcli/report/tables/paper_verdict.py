@@ -79,7 +79,7 @@ def _same_test(paper: Counterpart) -> bool:
 
 
 def _rivals(emv: Sequence[Line], lines: Sequence[Line]) -> list[str]:
-    """A Sharpe ratio leaves ruined seeds out, so no line that has any wins by it."""
+    """Count EMV's wins. A Sharpe ratio leaves out ruined seeds, so a line with any cannot win."""
 
     def wins(label: str) -> list[bool]:
         rivals = (line for line in lines if line.label == label and not is_brief_ddpg(line))
@@ -98,7 +98,7 @@ def _rivals(emv: Sequence[Line], lines: Sequence[Line]) -> list[str]:
 
 
 def _standing(emv: Sequence[Line]) -> list[str]:
-    """Times compare only where the work was the same."""
+    """Say how far this tests the paper. Times are compared only for the same work."""
     compared = [(line, line.paper) for line in emv if line.paper]
     if not compared:
         return []

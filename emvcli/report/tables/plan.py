@@ -87,13 +87,13 @@ def plan_section(result: PlanResult) -> Section:
 
 
 def odds_sentence(odds: Odds, *, known: bool = False) -> str:
-    doubt = "sampling error" if known else "not knowing the true returns"
+    uncertainty = "sampling error" if known else "not knowing the true returns"
     low, high = chance(odds.odds_low), chance(odds.odds_high)
     stated, lower = chance(odds.odds), chance(odds.odds_if_lower)
     if_lower = f"if returns are {100 * LOWER:g} points a year lower"
     if low == high:
-        return f"The odds are {stated}, even allowing for {doubt}; and {lower} {if_lower}."
-    return f"The odds are {stated}: {low} to {high} allowing for {doubt}, and {lower} {if_lower}."
+        return f"The odds are {stated}, even allowing for {uncertainty}; and {lower} {if_lower}."
+    return f"The odds are {stated}: {low} to {high} allowing for {uncertainty}, and {lower} {if_lower}."
 
 
 def strategy_name(strategy: str) -> str:
@@ -101,7 +101,7 @@ def strategy_name(strategy: str) -> str:
 
 
 def holdings(weights: Mapping[str, float]) -> str:
-    """The largest first, and then cash."""
+    """Describe weights in words, with the largest first and cash last."""
     shares = [
         *sorted(weights.items(), key=lambda pair: -abs(pair[1])),
         ("cash", 1 - sum(weights.values())),

@@ -72,7 +72,7 @@ def _downside_caption(run: RunRecord, rows: Sequence[Row]) -> str:
 
 
 def brief_columns(run: RunRecord) -> dict[str, Callable[[Row], str]]:
-    """Only where each seed has its own path does the spread across seeds measure risk."""
+    """Choose the columns. The sd across seeds is shown only where each has its own path."""
     middle: tuple[str, ...] = ("annual return", "Sharpe", "max drawdown")
     if run.rebalance is None:
         middle = ("terminal sd", "above optimum", "met goal", "terminal Sharpe")
@@ -89,7 +89,7 @@ def refits(run: RunRecord) -> str:
 
 
 def table(caption: str, rows: Sequence[Row], columns: Mapping[str, Callable[[Row], str]]) -> Grid:
-    """A method whose caps all give the same cells takes one line."""
+    """Make a table of the rows. A method whose caps all give the same cells takes one line."""
     lines = []
     for method, group in groupby(rows, key=lambda row: row["method"]):
         by_cap = {cap_label(row): [cell(row) for cell in columns.values()] for row in group}

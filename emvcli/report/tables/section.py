@@ -1,4 +1,4 @@
-"""What every renderer is handed."""
+"""A section of a report, with its verdict, tables and notes, as every renderer takes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -9,7 +9,7 @@ UNDEFINED = "n/a"
 
 @dataclass(frozen=True)
 class Grid:
-    """The first `labels` columns name a row, and are repeated when the table has to be split."""
+    """A table of text. Its first `labels` columns name a row, and repeat if it is split."""
 
     caption: str
     headers: list[str]

@@ -64,7 +64,7 @@ def row_labels(row: Row) -> list[str]:
 
 
 def _against_its_mix(rows: Sequence[Row], show: Callable[[float], str]) -> list[str]:
-    """The first learner, by its chance of the target and by its tail."""
+    """Compare the first learner with its constant mix, by its odds and by its tail."""
     pairs = (pair for pair in pairwise(rows) if pair[1]["strategy"] in ("constant_mix", "best_mix"))
     own, mix = next(pairs, ({}, {}))
     if not mix.get("histories"):
@@ -103,7 +103,7 @@ def _fewer(rows: Sequence[Row]) -> list[str]:
 
 
 def _without_repeats(rows: Sequence[Row]) -> list[Row]:
-    """A method whose caps all give the same figures takes one line."""
+    """Keep one row for a method whose caps all give the same figures."""
     kept: list[Row] = []
     for _, group in groupby(rows, key=lambda row: row["method"]):
         first, *others = group

@@ -15,7 +15,7 @@ _VERSUS = "Sharpe minus equal weight"
 
 
 def sweep_section(runs: Sequence[RunRecord], *, detail: bool) -> Section:
-    """The notes that all variants share carry over, and so do all of their warnings."""
+    """Make the table, with the notes that all variants share and all of their warnings."""
     own = [lay_out(run, "detail" if detail else "brief") for run in runs]
     columns = COLUMNS | {_VERSUS: MAIN_INTERVALS[_VERSUS]} if detail else brief_columns(runs[0])
     if not detail and runs[0].rebalance:  # the labels need room

@@ -1,4 +1,4 @@
-"""A run in a few plain sentences."""
+"""Sum up a run in a few plain sentences."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from emvcli.store.records import RunRecord
 
 
 def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
-    """About the first method under its first cap, which is what a config is usually about."""
+    """Describe the result of the first method, under its first cap."""
     if not run.outcomes:
         return []
     lead = rows[0]
@@ -51,7 +51,7 @@ def _ran_out(run: RunRecord) -> list[str]:
 
 
 def _against_equal_weight(lead: Row, rows: Sequence[Row]) -> list[str]:
-    """A Sharpe ratio leaves ruined seeds out, so no row that has any is judged by it."""
+    """Compare its Sharpe ratio with equal weight's, unless a seed was ruined."""
     judged = [row for row in rows if row["sharpe_vs_equal_low"] is not None and not row["ruined"]]
     said = []
     if lead in judged and abs(lead["sharpe_vs_equal"]) > 1e-9:

@@ -53,7 +53,7 @@ class _Section:
 
     @property
     def label(self) -> str | None:
-        """What Interactive Brokers calls it."""
+        """The section's name in an Interactive Brokers statement."""
         roles = [cell.casefold() for cell in self.header[:2]]
         return self.header[1 - roles.index(_ROLES[0])] if _ROLES[0] in roles else None
 
@@ -125,7 +125,7 @@ def _is_header(row: Row, *, after_blank: bool) -> bool:
 
 
 def _belongs(row: Row, section: _Section) -> bool:
-    """Not a total, nor the marks with which a Flex report opens and closes its parts."""
+    """Whether a row is a position, and not a total or a Flex report's start or end marker."""
     if section.label is not None:
         return _ROLES[1] in map(str.casefold, row[:2]) and section.label in row[:2]
     return not re.fullmatch(r"[BE]O[FAS]", row[0]) or len(row) == len(section.header)

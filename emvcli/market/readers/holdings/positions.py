@@ -59,9 +59,9 @@ class _Line:
 
 
 def read_holdings(path: Path, options: ReadOptions, known: Collection[str] = ()) -> Holdings:
-    """Tickers are spelt as among the `known`, and a money fund that is not known is cash.
+    """Read positions, with tickers spelt as among the `known`.
 
-    A header with nothing under it is an empty account.
+    A money fund that is not known is cash. A header with nothing under it is an empty account.
     """
     tables, warnings = position_tables(one_source(path), options)
     if len({table.find(SHARES) is None for table in tables}) > 1:
@@ -150,7 +150,7 @@ def _lines(table: Table, warnings: list[str]) -> Iterator[_Line]:
 
 
 def _latest(table: Table, warnings: list[str]) -> Table:
-    """A report may list the same positions for several days."""
+    """Keep the latest day's rows, since a report may list its positions for several days."""
     column = table.find(_AS_OF)
     if column is None or len({*table.text(column).to_pylist()} - {""}) < 2:
         return table

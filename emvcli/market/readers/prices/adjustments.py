@@ -30,7 +30,7 @@ class Values:
 
 @dataclass(frozen=True)
 class Columns:
-    """Each method takes one column for each of the layout's assets."""
+    """Reads a table's values. Each method takes one column for each of the layout's assets."""
 
     table: Table
     layout: Layout

@@ -64,7 +64,7 @@ def _by_field(whole: Columns) -> Values:
 
 
 def _choose(table: Table, asset: tuple[str, dict[int, str]], vendor: Vendor) -> _Choice:
-    """An empty column is passed over: yfinance leaves an Adj Close for a ticker that failed."""
+    """Choose an asset's column, skipping empty ones such as yfinance leaves after a failure."""
     ticker, fields = asset
     kind = "returns" if table.options.percent else table.options.kind
     filled = [column for column in fields if table.sample(column)]
@@ -97,9 +97,9 @@ def _choose(table: Table, asset: tuple[str, dict[int, str]], vendor: Vendor) -> 
 
 
 def _better(columns: Columns, close: Values, *, alone: bool) -> Values:
-    """Beside a plain close, a column that moves with it and gains more has the dividends or splits.
+    """Look for a column that moves with a plain close and gains more, as if by dividends.
 
-    One named as a return is taken. Of any other the user is told, as it may be a market value.
+    One that is named as a return is taken. Any other gets a warning, as it may be a market value.
     """
     table, assets = columns.table, [fields for _, fields in columns.layout.assets]
     returns = names.RETURN + names.LOG_RETURN
@@ -137,7 +137,7 @@ def _better(columns: Columns, close: Values, *, alone: bool) -> Values:
 def _unused(
     table: Table, choices: Sequence[_Choice], used: set[int], vendor: Vendor
 ) -> tuple[str, ...]:
-    """A note of the numbers under unknown names, or a warning where they may well be assets."""
+    """Report the unread columns of numbers: in a note or, if they may be assets, a warning."""
     unknown: dict[str, None] = {}
     twice = []
     for choice in choices:

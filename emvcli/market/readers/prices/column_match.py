@@ -1,4 +1,4 @@
-"""Whether a column tells the same story as a closing price, and in which unit."""
+"""Test whether a column follows a closing price, as an adjusted price or a return would."""
 
 import numpy as np
 import pandas as pd

@@ -35,7 +35,7 @@ def are_fields(header: Sequence[str]) -> bool:
 
 
 def tickers_and_fields(table: Table, columns: Sequence[int]) -> list[Pair] | None:
-    """For each column, if the header gives both."""
+    """Return each column's ticker and field, if the header gives both."""
     return _stacked(table, columns) or _joined(naming_row(table, columns))
 
 
@@ -97,7 +97,7 @@ def _header_rows(table: Table, columns: Sequence[int]) -> list[list[str]]:
 
 
 def _stacked(table: Table, columns: Sequence[int]) -> list[Pair] | None:
-    """From a header that gives tickers and fields a row each."""
+    """Read a header that has one row of tickers and another of fields."""
     rows = _header_rows(table, columns)
     of_fields = [row for row in rows if are_fields(row[1:])]
     others = [row for row in rows if row not in of_fields]
@@ -114,9 +114,10 @@ def _stacked(table: Table, columns: Sequence[int]) -> list[Pair] | None:
 
 
 def _joined(header: Sequence[str]) -> list[Pair] | None:
-    """From names such as Close_AAPL, AAPL.Adjusted and @AAPL(RI), if all are like that.
+    """Read a header whose names all join the two, as in Close_AAPL, AAPL.Adjusted or @AAPL(RI).
 
-    A ticker found so also explains its unknown fields, and its bare name, which is its price.
+    Once a ticker is known, its columns with unknown fields are recognised too, and its bare name is
+    its price.
     """
     header = [_IN_CURRENCY.sub("", name) for name in header]
     bare = [name.strip("()'\" ") for name in header]
@@ -138,7 +139,7 @@ def _joined(header: Sequence[str]) -> list[Pair] | None:
 
 
 def _split(name: str, tickers: set[str] | None) -> Pair | None:
-    """By the longest known field at either end or, given `tickers`, by the longest of those."""
+    """Split a name at the longest known field on either end, or at the longest of `tickers`."""
     cuts = _JOINT.finditer(name) if len(name) < _LONGEST_NAME else ()
     parts = [(name[: cut.start()].strip(), name[cut.end() :].strip()) for cut in cuts]
     pairs = [pair for pair in parts + [(b, a) for a, b in parts] if all(pair)]

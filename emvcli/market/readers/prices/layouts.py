@@ -29,7 +29,7 @@ class Layout:
 
 
 def find_layout(table: Table, vendor: Vendor, stem: str | None, *, one_of_many: bool) -> Layout:
-    """`stem` names an asset that the file does not. A block of a table has none."""
+    """Find the layout. `stem` is the file's name, for an asset that the file does not name."""
     columns = [c for c in range(len(table.header)) if c != table.when and not is_filler(table, c)]
     if failed := [column for column in columns if table.header[column] == _FAILED]:
         columns = [column for column in columns if column not in failed]
@@ -63,7 +63,7 @@ def find_layout(table: Table, vendor: Vendor, stem: str | None, *, one_of_many: 
 
 
 def is_filler(table: Table, column: int) -> bool:
-    """An empty column with no name or under the header's own label, or a column of row numbers."""
+    """Whether a column holds nothing: it is empty and unnamed, or it numbers the rows."""
     name = plain_name(table.header[column])
     if name in names.TICKER and column < table.when:
         return not table.sample(column)
@@ -82,7 +82,7 @@ def _is_one_asset(table: Table, columns: Sequence[int]) -> bool:
 
 
 def _keys(table: Table, vendor: Vendor, columns: Sequence[int]) -> list[int]:
-    """A column named as tickers, unless it is an asset of that name; or the one column of words."""
+    """Find the columns that name each row's asset, in a long table."""
     header = [table.header[column] for column in columns]
     named = best(header, names.TICKER)
     own = [columns[at] for key in vendor.keys if (at := best(header, key)) is not None]

@@ -54,7 +54,7 @@ class Reading:
 def read_prices(
     path: Path, options: ReadOptions | None = None, column: str | None = None
 ) -> Reading:
-    """Of a table that has the named `column`, only that one is read."""
+    """Read prices, with notes and warnings. If a table has the named `column`, read that alone."""
     parts = [
         _read_source(source, options or ReadOptions(), column) for source in open_sources(path)
     ]

@@ -1,4 +1,4 @@
-"""Which rows of a table are trading dates, and which of them are one period's."""
+"""Decide which rows of a table are trading dates, and which belong to one period."""
 
 import numpy as np
 import pandas as pd
@@ -37,7 +37,7 @@ def one_row_a_period(table: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]
 
 
 def trading_days(prices: pd.DataFrame) -> tuple[Mask, tuple[str, ...]]:
-    """The rows to keep. Among days an empty row is a holiday; among weeks or months, a halt."""
+    """Select the rows to keep. An empty day is a holiday, and an empty week or month a halt."""
     dates, priced = days(prices.index), prices.notna().sum(axis=1).to_numpy()
     if len(dates) < 2 or np.median(np.diff(dates)) >= np.timedelta64(5, "D"):
         return np.maximum.accumulate(priced > 0) & np.maximum.accumulate(priced[::-1] > 0)[::-1], ()

@@ -119,7 +119,7 @@ _VENDORS = (CRSP, COMPUSTAT, SHILLER, MSCI, FRENCH)
 
 
 def vendor_of(table: Table) -> Vendor:
-    """The first whose marks the table bears, with one of its own measures if it has any."""
+    """Recognise the table's vendor by its column names and other marks."""
     for vendor in _VENDORS:
         marked = vendor.marks and all(table.find(mark) is not None for mark in vendor.marks)
         found = [best(table.header, measure.names) is not None for measure in vendor.measures]

@@ -17,7 +17,7 @@ _SMALLEST_PERCENT = 0.1
 
 
 def read_wide(columns: Columns) -> Values:
-    """Prices, unless the user, percent signs or the vendor's marks say returns."""
+    """Read them as prices, unless the user, percent signs or the vendor say returns."""
     table, options = columns.table, columns.table.options
     taken = [column for _, fields in columns.layout.assets for column in fields]
     signed = {c for c in taken if has_percent_signs(table, c) or says_percent(table.header[c])}
@@ -43,7 +43,7 @@ def read_wide(columns: Columns) -> Values:
 
 
 def _vendors_returns(table: Table, vendor: Vendor, columns: Sequence[int]) -> Measure | None:
-    """The vendor's names outlive a user's dividing by 100 or compounding, so the values decide."""
+    """Decide by the values, since users convert a vendor's returns and keep its names."""
     if vendor.wide is None:
         return None
     some = read_numbers(table, columns[:10])

@@ -64,10 +64,10 @@ def series_table(path: Path, options: SeriesOptions) -> Table:
 
 
 def read_rates(table: Table, key: Key, options: SeriesOptions, usual: Units) -> "pd.Series[float]":
-    """Each row's growth, as a fraction. The `usual` units are taken if they are believable.
+    """Return each row's growth, as a fraction. The `usual` units are taken if believable.
 
-    `attrs` has the `warnings`, the `notes`, and the `breaks`: for each date on which a level jumps,
-    the error to raise if a run uses it.
+    `attrs` holds the `warnings`, the `notes` and the `breaks`. A break is a date on which a level
+    jumps, with the error to raise if a run uses it.
     """
     at, chosen = _choose_column(table, key, getattr(options.columns, key, None))
     dates, name = read_dates(table, table.when), table.header[at]
@@ -122,7 +122,7 @@ def missing_value(place: str, date: object) -> InputError:
 
 
 def _choose_column(table: Table, key: Key, given: str | None) -> tuple[int, bool]:
-    """The column, and whether there were others that it might have been."""
+    """Choose the column. Also returns whether another might have been meant."""
     header = table.header
     if given is not None:
         if (named := table.find([given])) is None:
@@ -152,7 +152,7 @@ def _choose_column(table: Table, key: Key, given: str | None) -> tuple[int, bool
 
 
 def _for(column: RateColumn, units: Units) -> Units:
-    """The one name for units that are the same for this column."""
+    """Map units that are equivalent for this column to one name."""
     if column.percent_signs and "fraction" in units:
         units = "percent" if units == "fraction" else "yearly-percent"
     if column.frequency is Frequency.YEARLY and units in ("fraction", "percent"):
@@ -161,7 +161,7 @@ def _for(column: RateColumn, units: Units) -> Units:
 
 
 def _settle(column: RateColumn, usual: Units, place: str) -> tuple[Units, bool]:
-    """The units, and whether they are in enough doubt for a warning."""
+    """Decide the units. Also returns whether they are doubtful enough for a warning."""
     named, left = column.named_units(), column.believable()
     if len(named) == 1:
         return named[0], False
@@ -205,7 +205,7 @@ def _doubt(column: RateColumn, usual: Units, left: list[Units]) -> str:
 def _with_every_period(
     rates: "pd.Series[float]", column: RateColumn, source: str, warnings: list[str]
 ) -> "pd.Series[float]":
-    """A month, a quarter or a year that has no level keeps the one before."""
+    """Fill in a missing month, quarter or year with the level before it, and warn."""
     native, periods = column.frequency, column.frequency.period(days(column.values.index))
     missing = np.setdiff1d(np.arange(periods[0], periods[-1]), periods)
     if not (native.months and missing.size and column.key == "inflation"):

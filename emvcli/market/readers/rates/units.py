@@ -68,7 +68,7 @@ class RateColumn:
         return ["level", *rates] if "level" in named and self._fits_a_level(rates) else rates
 
     def named_units(self) -> list[Units]:
-        """Those that its header and its percent signs leave."""
+        """The units that its header and its percent signs allow."""
         if FRED_YEARLY.fullmatch(self.name):
             return ["yearly-percent"]
         left: list[Units] = list(get_args(Units))
@@ -117,14 +117,14 @@ class RateColumn:
         return np.asarray(np.diff(dates, prepend=dates[0] - DAY) / DAY / 365.25)
 
     def _fits_a_rate(self, units: Units) -> bool:
-        """Cash has earned next to nothing for years on end, but prices do not stand so still."""
+        """Whether these units give a believable rate. Cash may stay near zero; inflation not."""
         least = 0.005 if self.key == "inflation" and self.values.any() else 0.0
         if units == "fraction" and self.coarse_step:
             return False
         return least <= self.yearly(units)[1] <= HIGHEST_YEAR
 
     def _fits_a_level(self, rates: Sequence[Units]) -> bool:
-        """Where no rate fits, a price index may rise at any speed."""
+        """Whether it is believable as a level. If no rate fits, any speed of rise will do."""
         if (self.values <= 0).any() or self.moves_like_a_market:
             return False
         if self.is_constant:

@@ -15,7 +15,7 @@ from emvcli.text import from_cell
 
 
 def by_date(table: Table, dates: Dates, values: Floats, names: Sequence[str]) -> pd.DataFrame:
-    """From (rows, columns) values. Equal rows of one date merge."""
+    """Build the table from (rows, columns) values. Identical rows of one date are merged."""
     rows = np.argsort(dates, kind="stable")
     repeats = np.flatnonzero(dates[rows[1:]] == dates[rows[:-1]]) + 1
     for first, second in zip(rows[repeats - 1], rows[repeats], strict=True):
@@ -30,7 +30,7 @@ def by_date(table: Table, dates: Dates, values: Floats, names: Sequence[str]) ->
 def by_date_and_ticker(
     table: Table, dates: Dates, values: Floats, keys: Sequence[int]
 ) -> pd.DataFrame:
-    """From one value a row, and the columns `keys`, which name its asset."""
+    """Build the table from one value a row, whose asset the columns `keys` name."""
     key, *more = keys
     labels = table.text(key)
     if more:

@@ -59,7 +59,7 @@ def blocks(table: Table) -> list[Table]:
 
 
 def _as_first_named(table: Table) -> Table:
-    """Date.1 and PX_LAST.1 are Date and PX_LAST again. A ticker keeps its number."""
+    """Drop the suffix of repeated names such as Date.1 and PX_LAST.1, but not a ticker's."""
     known = {*names.FIELD, *names.DATE, *names.TICKER, ""}
     header = [
         first if names.plain_name(first := _RENAMED.sub("", name)) in known else name
@@ -73,7 +73,7 @@ def _as_first_named(table: Table) -> Table:
 
 
 def _holds_dates(table: Table, column: int, name: str) -> bool:
-    """Whole numbers count only if they run in order, and are named as dates or lie among them."""
+    """Whether a column holds dates. Whole numbers must be in order, and named or placed so."""
     sample, named = table.sample(column), name in names.DATE
     if not sample:
         return named and len(name) > 3

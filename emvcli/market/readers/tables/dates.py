@@ -34,7 +34,7 @@ Readings = tuple[date | None, date | None]
 
 
 def looks_like_date(cell: str) -> bool:
-    """On its own. A day count, Unix time, 1871.01 or Dec 10 is one only in a column of dates."""
+    """Whether a cell is a date by itself. 36526, 1871.01 and Dec 10 need a column of dates."""
     numbers, word = _parts(cell)
     if not numbers or re.fullmatch(r"\d{5}(\.\d*)?|[^\W\d]+ \d\d", cell):
         return False
@@ -85,7 +85,7 @@ def read_dates(table: Table, column: int, *, allow_empty: bool = False) -> Dates
 
 
 def both_readings(cells: Sequence[str]) -> Dates:
-    """(cells, 2): read day first and month first. Most spellings give the same date twice."""
+    """Read each cell day first and month first, as (cells, 2). Most give the same date twice."""
     respelt = _unix_times(cells) or _fractional_years(cells)
     parts = [_parts(respelt.get(cell, cell)) for cell in cells]
     words = {word for _, word in parts if word}
@@ -99,7 +99,7 @@ def both_readings(cells: Sequence[str]) -> Dates:
 
 @lru_cache(maxsize=100_000)
 def _day_counts(numbers: tuple[str, ...], month: int | None) -> list[int]:
-    """As numpy keeps them: it is slow to convert dates, and a file repeats them for each asset."""
+    """Return both readings as NumPy's day counts, which are quicker to convert than dates."""
     return list(np.array(_readings(numbers, month), "datetime64[D]").view(np.int64).tolist())
 
 
@@ -110,7 +110,7 @@ def shown_order(cells: Sequence[str]) -> str | None:
 
 
 def _settle(cells: Sequence[str], both: Dates, given: str | None) -> list[int]:
-    """The orders left by the user's word, by dots (which mean day first), or by even spacing."""
+    """Choose between day first and month first: by the user's setting, dots, or even spacing."""
     if given is not None:
         return [int(given == "month-first")]
     if all(cell.count(".") == 2 for cell in cells if cell):
@@ -124,7 +124,7 @@ def _evenly_spaced(dates: Dates) -> bool:
 
 
 def _unix_times(cells: Sequence[str]) -> dict[str, str]:
-    """As ISO times, in UTC. The largest shows the unit, from seconds to nanoseconds."""
+    """Convert Unix times to ISO times in UTC. The largest shows the unit."""
     counts = {cell: int(whole[1]) for cell in cells if (whole := _WHOLE.fullmatch(cell))}
     unexplained = [c for c, n in counts.items() if n < 0 or (n >= 10**8 and not _compact(str(n)))]
     if 10 * len(unexplained) <= len(counts):  # a stray one is a slip in another spelling
@@ -137,7 +137,7 @@ def _unix_times(cells: Sequence[str]) -> dict[str, str]:
 
 
 def _fractional_years(cells: Sequence[str]) -> dict[str, str]:
-    """As ISO months: Shiller's 1871.01 to 1871.12, where 1871.1 is October, or R's 1871.083."""
+    """Convert to ISO months: Shiller's 1871.01 to 1871.12, or R's 1871.083."""
     found = {c: (m[1], m[2] or "0") for c in cells if (m := _FRACTIONAL_YEAR.fullmatch(c))}
     digits = {fraction for _, fraction in found.values()}
     if all(len(fraction) == 1 for fraction in digits):  # years, quarters or unpadded months
@@ -152,7 +152,7 @@ def _fractional_years(cells: Sequence[str]) -> dict[str, str]:
 
 @lru_cache(maxsize=100_000)
 def _parts(cell: str) -> tuple[tuple[str, ...], str]:
-    """The numbers, and the word that would name the month. No numbers if it can be no date."""
+    """Split a cell into its numbers and any month's name. It has no numbers if it is no date."""
     text = _TIME_OF_DAY.sub("", unicodedata.normalize("NFKC", cell)) if len(cell) < _LONGEST else ""
     if text.startswith("#") and not text.endswith("#"):  # a comment
         return (), ""
@@ -176,7 +176,7 @@ def _parts(cell: str) -> tuple[tuple[str, ...], str]:
 
 
 def _readings(numbers: tuple[str, ...], month: int | None) -> Readings:
-    """`month` is that of the cell's word, where it has one."""
+    """Read the numbers day first and month first. `month` is given if the cell named one."""
     if not numbers:
         only = None
     elif month is not None:
@@ -195,14 +195,14 @@ def _readings(numbers: tuple[str, ...], month: int | None) -> Readings:
 
 
 def _compact(digits: str) -> date | None:
-    """202001, 20200131, or that with a time of day."""
+    """Read 202001, 20200131, or that with a time of day."""
     if len(digits) not in (6, 8, 12, 14) or digits[8:10] > "23" or digits[10:12] > "59":
         return None
     return _date(digits[:4], digits[4:6], digits[6:8] or 1)
 
 
 def _date(year: str, month: str | int, day: str | int) -> date | None:
-    """A year of two digits is the latest such year that is not in the future."""
+    """Make a date. A year of two digits is the latest such year that is not in the future."""
     number = int(year)
     if len(year) == 2:
         number += 2000 if 2000 + number <= date.today().year else 1900

@@ -34,7 +34,7 @@ def one_source(path: Path) -> Source:
 
 
 def read_table(source: Source, options: ReadOptions, anchors: Sequence[str] = names.DATE) -> Table:
-    """The first table, with its notes still in it. `anchors` name its column of dates."""
+    """Read the first table, with its notes still in it. `anchors` name its column of dates."""
     if source.content.startswith(PARQUET):
         table = read_parquet(source, options, anchors)
     else:

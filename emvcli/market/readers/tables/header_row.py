@@ -24,10 +24,7 @@ class Top:
 
 
 def find_top(rows: Sequence[Row], anchors: Sequence[str], source: str) -> Top:
-    """Go by a row that names the dates or, failing that, by the first row that holds one.
-
-    Under a header of dates there may be more header.
-    """
+    """Find the header and the first row of data, by a name for the dates or by the first date."""
     for at, row in enumerate(rows):
         if anchors is names.DATE and dates_across(row, rows[at + 1 :]) is not None:
             return Top(at + 1, at)
@@ -70,7 +67,7 @@ def find_top(rows: Sequence[Row], anchors: Sequence[str], source: str) -> Top:
 
 
 def dates_across(header: Row, below: Sequence[Row]) -> range | None:
-    """The columns of dates, in the header of a table that has a row for each asset."""
+    """Find the header's columns of dates, if the table has a row for each asset."""
     down = sum(any(map(looks_like_date, row[:1])) for row in below[:20])
     if 2 * down >= len(below[:20]) or is_setting(header):
         return None
@@ -122,7 +119,7 @@ def has_decimals(row: Row) -> bool:
 
 
 def date_column(header: Row, first: Row, anchors: Sequence[str]) -> int:
-    """Of the columns that begin with a date, the best named one. A ticker can be called DAY."""
+    """Choose the best named of the columns that begin with a date. DAY may be a ticker."""
     dated = [column for column, cell in enumerate(first[: len(header)]) if looks_like_date(cell)]
     named = names.best([header[column] for column in dated], anchors)
     if named is not None:

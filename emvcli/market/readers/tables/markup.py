@@ -37,7 +37,7 @@ def marked_sheets(text: str, source: str) -> list[MarkedSheet]:
 
 
 class _Tables(HTMLParser):
-    """It forgives the bare & that such files often hold, and expands no declared entity."""
+    """A parser that accepts the bare & of such files, and expands no declared entity."""
 
     def __init__(self, source: str) -> None:
         super().__init__()

@@ -44,7 +44,7 @@ def is_weekday(word: str) -> bool:
 
 @cache
 def _languages() -> list[str]:
-    """Those that are some country's official language."""
+    """List the languages that are official in some country."""
     from babel import localedata
     from babel.core import get_global
 

@@ -1,6 +1,6 @@
-"""The rows under a header that are not its data: notes, totals and further tables.
+"""Remove the rows under a header that are not data: notes, totals and further tables.
 
-Only a row with nothing to lose goes without a word.
+A row that holds a date or a number is never dropped without a warning.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,7 +26,7 @@ from emvcli.market.readers.tables.table import (
 
 
 def is_note(row: Row) -> bool:
-    """Blank, or words without a date or a number."""
+    """Whether a row is blank, or holds words with no date or number."""
     return not any(is_number(cell) or looks_like_date(cell) for cell in row if cell)
 
 
@@ -130,7 +130,7 @@ def _undated(table: Table, dated: Mask) -> Iterator[tuple[int, list[str]]]:
 
 
 def _heads_data(table: Table, line: int, non_data: dict[int, Row]) -> bool:
-    """Whether a stray row names columns, and the row under it has numbers for them."""
+    """Whether an undated row names columns, and the row under it has numbers for them."""
     row = non_data[line]
     label = "".join(row[table.when : table.when + 1])
     named = [cell for cell in row if not is_missing(cell)]
@@ -152,7 +152,7 @@ def _heads_data(table: Table, line: int, non_data: dict[int, Row]) -> bool:
 
 
 def _opens_table(table: Table, dated: Mask, line: int, non_data: dict[int, Row]) -> bool:
-    """The same header again may only start a new page, or a second download that was pasted on."""
+    """Whether a row starts another table. A repeated header only starts a new page."""
     if list(map(str.casefold, non_data[line])) != list(map(str.casefold, table.header)):
         return non_data[line] not in table.above
     under = int(np.searchsorted(table.lines, line, side="right"))

@@ -45,7 +45,7 @@ class Table:
         return replace(self, columns=columns, lines=self.lines[kept])
 
     def select(self, columns: Sequence[int]) -> "Table":
-        """These columns, which include the dates."""
+        """Keep these columns, which must include the dates."""
         return replace(
             self,
             header=[self.header[column] for column in columns],
@@ -99,7 +99,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    """In any spelling, and so perhaps a date too."""
+    """Whether a cell is a number in any spelling. It may be a date too."""
     return _NUMBER.fullmatch(cell) is not None
 
 

@@ -86,6 +86,6 @@ def _markup(source: Source) -> Iterator[Sheet]:
 
 
 def _shown(value: Any, style: str | None) -> object:
-    """A percentage keeps its sign, which is what tells a return from a price."""
+    """Write a cell as text. A percentage keeps its sign, which tells a return from a price."""
     percent = style and "%" in style and '"%' not in style and "\\%" not in style
     return f"{100 * value:.15g}%" if percent and type(value) in (int, float) else value

@@ -1,4 +1,4 @@
-"""The docs name every key, flag and field, and their links lead somewhere."""
+"""The docs name every key and field, --help explains every flag, and links lead somewhere."""
 
 import re
 
@@ -10,13 +10,14 @@ from emvcli.config.schema import Config, CostSettings, Data, Flow, MarketSetting
 from emvcli.methods import METHODS
 from tests.builders import ROOT
 
-PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("d*/*.md")]}
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md"))]
+PAGES = {path: path.read_text("utf-8") for path in [*MANUAL, ROOT / "data/README.md"]}
 DOCS = "\n".join(PAGES.values())
 
 
 def test_every_key_flag_and_field_is_documented(emv):
     def flags(command):
-        yield from (opt for param in command.params for opt in param.opts if opt.startswith("--"))
+        yield from (param for param in command.params if param.opts[0].startswith("--"))
         for inner in getattr(command, "commands", {}).values():
             yield from flags(inner)
 
@@ -27,9 +28,19 @@ def test_every_key_flag_and_field_is_documented(emv):
     }
     fields = {f for f in emv.rows("run", emv.config())[0] if not f.endswith(("_low", "_high"))}
     assert [name for name in keys | fields if not re.search(rf"[`.]{name}[`.:]", DOCS)] == []
-    as_keys = {f"--{key.replace('_', '-')}" for key in Data.model_fields}
-    own = set(flags(typer.main.get_command(app))) - as_keys - {"--show-completion"}
-    assert [flag for flag in own if flag not in DOCS] == []
+    assert [flag.opts for flag in flags(typer.main.get_command(app)) if not flag.help] == []
+
+
+def test_the_pages_that_the_code_names_exist():
+    sources = (path.read_text("utf-8") for path in ROOT.glob("emvcli/**/*.py"))
+    named = {page for text in sources for page in re.findall(r"docs/[\w/-]+\.md", text)}
+    assert named
+    assert [page for page in named if not (ROOT / page).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    pages = (page.relative_to(ROOT).as_posix() for page in MANUAL[1:])
+    assert [page for page in pages if f"({page})" not in PAGES[MANUAL[0]]] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: f"{path.parent.name}/{path.name}")

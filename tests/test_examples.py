@@ -21,20 +21,19 @@ from emvcli.config.schema import Config
 from emvcli.config.validation import validate
 from emvcli.engine.preparation import open_config
 from emvcli.methods import METHODS
-from emvcli.methods.classical import rolling
 from emvcli.methods.own.method import ENTRY_POINTS
-from emvcli.settings import Count
 from tests.builders import ROOT
 
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 TEXTS = {
-    path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*/*.md")]
 }
-PARSED_ONLY = re.compile(r"emv (paper|data fetch|run (monthly-|daily-|wang-zhou|huang-))")
+PARSED_ONLY = re.compile(r"emv (paper|data fetch|run (monthly-d20-batch|daily-|wang-zhou|huang-))")
 # The same work, on less.
 SMALLER = {
     "plan": ["--histories", "200", "--set", "rebalance=yearly"],
     "sweep": ["--set", "seeds=2", "--set", "methods.emv.episodes=100", "--set", "leverage=1"],
+    "run monthly-": ["--set", "seeds=3", "--set", "methods.emv.episodes=100"],
     "run three-funds": ["--set", "seeds=50", "--set", "market.steps=10"],
 }
 BASE = {
@@ -88,11 +87,11 @@ def config(emv, text):
 def follow(emv, page):
     """Returns the names that its Python examples define."""
     shutil.copytree(ROOT / "data/example", emv.folder, dirs_exist_ok=True)
-    names, text = vars(rolling) | {"Count": Count}, TEXTS[page]
+    names, text = {}, TEXTS[page]
     for block in BLOCK.finditer(text):
         language, code = block.groups()
         before = text[: block.start()].rstrip().rpartition("\n\n")[2]
-        if file := re.search(rf"`(\w+\.{language})`", before):
+        if file := re.search(rf"`(\w+\.{language.replace('python', 'py')})`", before):
             (emv.folder / file[1]).write_text(code)
         elif language == "sh":
             for line in code.splitlines():
@@ -112,15 +111,15 @@ def follow(emv, page):
     "page",
     sorted(
         {page for page, text in TEXTS.items() if BLOCK.search(text)}
-        - {"tutorial.md", "architecture.md"}
+        - {"your-prices.md", "architecture.md"}
     ),
 )
 def test_a_pages_examples_run(emv, page):
     follow(emv, page)
 
 
-def test_the_tutorial_goes_from_a_csv_to_orders_and_is_true_of_its_example(emv):
-    follow(emv, "tutorial.md")
+def test_the_guide_goes_from_a_csv_to_orders_and_is_true_of_its_example(emv):
+    follow(emv, "your-prices.md")
     orders = pd.read_csv("orders.csv", index_col="ticker")
     assert list(orders["shares"] - orders["order_shares"]) == [120, 40, 0, 0]
     assert 10_000 < (orders["shares"] * orders["price"]).sum() <= 52_000
@@ -131,11 +130,11 @@ def test_the_tutorial_goes_from_a_csv_to_orders_and_is_true_of_its_example(emv):
         ends = " | ".join(f"{row[name]:.2f}" for name in ("p1", "expected_shortfall", "p95"))
         assert (
             f"{row['reach_target']:.1%} | {ends} | {row['max_drawdown']:.1%}"
-            in TEXTS["tutorial.md"]
+            in TEXTS["your-prices.md"]
         )
 
 
 def test_the_method_that_the_architecture_adds_works(emv, monkeypatch):
     monkeypatch.setitem(METHODS, "momentum", follow(emv, "architecture.md")["Momentum"])
-    (row,) = emv.rows("run", "example.yaml", "--set", "methods={momentum: {periods: 3}}")
+    (row,) = emv.rows("run", "example.yaml", "--set", "methods={momentum: {lookback: 3}}")
     assert 0 < row["peak_leverage"] <= 1

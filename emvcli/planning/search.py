@@ -9,7 +9,7 @@ from emvcli.planning.parameters import PlanParameter
 # Odds this far above the confidence are near enough.
 _SLACK = 0.004
 _MOST_TRIALS = 12
-# The usual rise in the odds' normal score for each log of a parameter, and the score of a certainty.
+# The usual rise in the odds' normal score per log of a parameter, and the score of a certainty.
 _USUAL_SLOPE, _SURE = 3.0, 0.9995
 
 

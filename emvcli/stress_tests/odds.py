@@ -22,7 +22,7 @@ from emvcli.stress_tests.scenarios import Scenarios
 
 LOWER = 0.02  # a year
 _ENDS, _NORMAL_END = (5, 95), 1.645
-# A policy holds what did well in training, partly by luck. So the returns in doubt are centred
+# A policy holds what did well in training, partly by luck. So the uncertain returns are centred
 # this many standard errors nearer to cash's, which simulated markets show to be about right.
 _IN_SAMPLE_BIAS = 0.5
 _MARKETS, _HISTORIES_EACH = 120, 100

@@ -177,7 +177,11 @@ def test_frenchs_portfolios_give_the_monthly_table_alone_until_there_are_daily_f
 def test_frenchs_files_give_the_documented_figures(emv):
     flags = ["--data", SHARED, *NO_DDPG, "--set", "methods.emv_stock=null"]
     (table,) = tables(emv.ok("paper", "--prices", "french", *flags).stdout)
-    page = (ROOT / "docs/replication.md").read_text("utf-8").partition("## Without survivors")[2]
+    page = (
+        (ROOT / "docs/results/replication.md")
+        .read_text("utf-8")
+        .partition("## Without survivors")[2]
+    )
     for label in ("EMV", "Equal 2×"):
         figures = " | ".join(table[label, stocks][0] for stocks in (20, 60, 100))
         assert f"| French's | {label} | {figures} |" in page

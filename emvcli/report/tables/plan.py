@@ -93,7 +93,8 @@ def odds_sentence(odds: Odds, *, known: bool = False) -> str:
     if_lower = f"if returns are {100 * LOWER:g} points a year lower"
     if low == high:
         return f"The odds are {stated}, even allowing for {uncertainty}; and {lower} {if_lower}."
-    return f"The odds are {stated}: {low} to {high} allowing for {uncertainty}, and {lower} {if_lower}."
+    the_range = f"{low} to {high} allowing for {uncertainty}"
+    return f"The odds are {stated}: {the_range}, and {lower} {if_lower}."
 
 
 def strategy_name(strategy: str) -> str:

@@ -32,8 +32,9 @@ endef
 run: $(READY)
 	@$(BIN)/emv paper $(if $(DATA),--data "$(DATA)",$(if $(REAL_PRICES),,--prices synthetic))
 
+# Many tests start a process, which would compile TensorFlow afresh if bytecode could not be saved.
 test: $(DEV_READY)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 paper: $(READY)
 	$(BIN)/emv paper --full --prices sp500 --out $(OUT) $(if $(DATA),--data "$(DATA)")

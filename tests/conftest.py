@@ -7,16 +7,24 @@ from threadpoolctl import threadpool_limits
 from typer.testing import CliRunner
 
 from emvcli.cli.app import app
+from emvcli.garbage import collect_less_often
 from tests.builders import AS_PUBLISHED, random_prices
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+collect_less_often()
 
 
 @pytest.fixture(autouse=True, scope="session")
 def one_blas_thread():
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture
+def no_remedies(monkeypatch):
+    """Plans skip the search for what it would take, which trains a dozen policies or more."""
+    monkeypatch.setattr("emvcli.planning.planner.plan_parameters", lambda *_: [])
 
 
 class Workspace:

@@ -26,7 +26,7 @@ class Trade(NamedTuple):
     positions: Floats  # (seeds, stocks)
     traded: Floats
     fee: Floats
-    capped: Mask  # the cap bound
+    capped: Mask  # the leverage cap was binding
     closed: Mask  # the account trades no more
     fee_unconverged: (
         Mask  # no positions fit the wealth after their own fee, so they fit that before it

@@ -39,6 +39,7 @@ MAKERS = [
     lambda **out: plan(inflation=0.0, overrides={"max_weight": 0.2}, **out),
 ]
 ALONE = {}
+pytestmark = pytest.mark.usefixtures("no_remedies")
 
 
 def answers(result):

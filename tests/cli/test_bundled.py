@@ -27,7 +27,8 @@ def test_quickstart_prints_every_figure_within_80_columns(emv):
 
 
 def test_the_simulated_report_sets_the_learnt_policy_beside_the_optimum(emv):
-    assert "beside the exact optimum" in emv.ok("run", "simulated", "--detail").stdout
+    shorter = "--set", "methods.emv.episodes=8000"
+    assert "beside the exact optimum" in emv.ok("run", "simulated", *shorter, "--detail").stdout
     report = json.loads(emv.ok("report", "runs", "--format", "json").stdout)
     exact = {row["quantity"]: row for row in report["optimum"]}
     assert exact["slope_5"]["optimum"] < 0
@@ -53,7 +54,8 @@ def test_the_papers_windows(emv, name, periods, source):
         data = ["--data", SHARED]
     else:
         pytest.skip("the S&P 500 files are absent")
-    rows = emv.rows("run", f"{name}-universal", *data, "--methods", "emv", "--out", "run")
+    flags = [*data, "--set", "methods.emv.episodes=500", "--methods", "emv", "--out", "run"]
+    rows = emv.rows("run", f"{name}-universal", *flags)
     dates = json.loads((emv.folder / "run/manifest.json").read_text())["scenario"]
     assert len(dates["training_dates"]) == len(dates["test_dates"]) == periods + 1
     assert [row["leverage"] for row in rows] == [2.0, 1.5, 1.0, None]

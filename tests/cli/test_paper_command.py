@@ -34,7 +34,7 @@ def tables(text):
 
 
 def test_both_tables_fit_one_screen_and_hold_the_saved_figures(emv):
-    flags = ["paper", "--set", "methods.ddpg.episodes=10"]
+    flags = ["paper", "--set", "methods.ddpg.episodes=10", "--set", "methods.emv.episodes=500"]
     result = emv.ok(*flags)
     lines = result.stdout.splitlines()
     assert (len(lines) <= 60, max(map(len, lines)) <= 80) == (True, True)

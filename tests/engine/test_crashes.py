@@ -21,7 +21,7 @@ from tests.builders import AS_PUBLISHED
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="these tests send POSIX signals")
 SLOW = {
     "seeds": 12,
-    "methods": {"emv": {"episodes": 5000, "tolerance": 0} | AS_PUBLISHED, "rwpi": {}},
+    "methods": {"emv": {"episodes": 3000, "tolerance": 0} | AS_PUBLISHED, "rwpi": {}},
 }
 
 

@@ -69,6 +69,7 @@ def test_what_is_needed_gives_those_odds_and_a_little_less_does_not(emv, flags):
     assert remedy["spending" if saver else "saving"] is None
 
 
+@pytest.mark.usefixtures("no_remedies")
 def test_a_constant_mix_in_a_known_market_has_the_lognormal_odds(emv):
     keys = {
         "market": {"mu": 0.08, "sigma": 0.2},
@@ -112,6 +113,7 @@ OWN = (
 )
 
 
+@pytest.mark.usefixtures("no_remedies")
 def test_lower_returns_are_those_of_another_market_that_earns_two_points_less(emv):
     returns = own_funds(emv).pct_change().fillna(0) - 0.02 / 12
     (1 + returns).cumprod().iloc[:, ::-1].assign(other=1.0).to_csv("lower.csv")
@@ -126,6 +128,7 @@ def test_lower_returns_are_those_of_another_market_that_earns_two_points_less(em
     assert "has no <b>x" in emv.error("stress", "run", "--prices", "prices.csv")
 
 
+@pytest.mark.usefixtures("no_remedies")
 def test_the_range_narrows_with_a_longer_history_and_a_short_one_is_warned_of(emv):
     plans, returns = [], own_funds(emv, 6).pct_change()[1:].to_numpy()
     for repeats in (1, 12):
@@ -139,11 +142,13 @@ def test_the_range_narrows_with_a_longer_history_and_a_short_one_is_warned_of(em
     assert "No inflation is counted" in " ".join(plans[0]["warnings"])
 
 
+@pytest.mark.usefixtures("no_remedies")
 def test_daily_prices_are_traded_monthly(emv):
     random_prices(1500, 2, "B").to_csv("funds.csv")
     assert "histories of 60 periods" in emv.said("plan", *OWN, "--histories", 50)
 
 
+@pytest.mark.usefixtures("no_remedies")
 def test_a_young_fund_is_kept_by_starting_later(emv):
     prices = own_funds(emv)
     prices.iloc[:100, 0] = np.nan
@@ -153,6 +158,7 @@ def test_a_young_fund_is_kept_by_starting_later(emv):
     assert "eligible" not in said
 
 
+@pytest.mark.usefixtures("no_remedies")
 def test_months_later_the_orders_come_with_new_odds(emv):
     prices = own_funds(emv, 22)
     prices[:-12].to_csv("funds.csv")
@@ -169,6 +175,7 @@ def test_months_later_the_orders_come_with_new_odds(emv):
     assert "Leave the flag out" in emv.error("allocate", "run", "--wealth", 5, "--start-wealth", 5)
 
 
+@pytest.mark.usefixtures("no_remedies")
 def test_a_plan_on_the_stand_ins_starts_today(emv):
     emv.ok("plan", *SAVER, "--out", "run")
     later = date.today() + timedelta(days=740)
@@ -266,5 +273,6 @@ def test_the_page_in_a_browser(emv, width):
         f"--wealth 1000 --years 2 --goal {1000 * 1.03**2 - 0.5} --cash 3%",
     ],
 )
+@pytest.mark.usefixtures("no_remedies")
 def test_a_goal_that_cash_is_sure_to_meet_is_not_gambled_away(emv, flags):
     assert fields(emv, "plan", *flags.split(), "--inflation", 0, "--histories", 500)["odds"] == 1

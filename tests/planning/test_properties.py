@@ -1,6 +1,7 @@
 """What holds for every plan, and the cases that once broke it."""
 
 import json
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -58,9 +59,9 @@ def test_each_needed_value_gives_the_odds_when_nothing_else_is_changed(emv, keys
     plan = emvcli.plan(keys, histories=300, confidence=0.8)
     for remedy in plan._result.remedies:
         if remedy.value is not None:
-            odds = emvcli.plan(
-                fed_back(keys, remedy.parameter.name, remedy.value), histories=300
-            ).odds
+            changed = fed_back(keys, remedy.parameter.name, remedy.value)
+            with patch("emvcli.planning.planner.plan_parameters", return_value=[]):
+                odds = emvcli.plan(changed, histories=300).odds
             assert 0.8 <= odds == pytest.approx(remedy.tried[remedy.value], abs=1e-9)
 
 
@@ -125,11 +126,13 @@ def fields(emv, *flags):
         ["--set", "floor=0.9", "--goal", 100],
     ],
 )
+@pytest.mark.usefixtures("no_remedies")
 def test_money_under_the_floor_still_pays_for_a_sure_goal(emv, more):
     flags = ["--wealth", 12100, "--spend", 1000, "--years", 1, "--cash", 0, "--inflation", 0]
     assert fields(emv, *flags, "--set", "floor=0.3", "--histories", 500, *more)["odds"] == 1
 
 
+@pytest.mark.usefixtures("no_remedies")
 def test_a_dip_under_the_floor_that_deposits_make_good_loses_no_sure_goal(emv):
     flows = [{"amount": -80, "at": 2}, {"amount": 30, "every": "year", "from": 3, "kind": "saving"}]
     keys = {"market": MARKET | {"rate": 0}, "rebalance": "yearly", "floor": 0.5, "flows": flows}
@@ -150,6 +153,7 @@ def test_a_pension_is_not_scaled_as_saving(emv):
     assert "flows[1].kind: income is paid in" in emv.error("plan", "said.yaml")
 
 
+@pytest.mark.usefixtures("no_remedies")
 def test_a_rival_that_is_named_still_expects_what_the_policy_does(emv):
     def odds(config, **more):
         plan = emvcli.plan(config, wealth=100, years=5, goal=130, histories=300, **more)
@@ -170,6 +174,7 @@ def test_a_rival_that_is_named_still_expects_what_the_policy_does(emv):
     )
 
 
+@pytest.mark.usefixtures("no_remedies")
 def test_no_inflation_is_said_beside_the_answer(emv):
     flags = ["plan", "--wealth", 100, "--years", 2, "--goal", 110, "--histories", 100]
     text = emv.ok(*flags, "--prices", "prices.csv").stdout

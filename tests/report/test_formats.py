@@ -75,7 +75,7 @@ def test_every_format_for_people_warns_where_a_figure_misleads(emv, options):
     text = " ".join(emv.ok("run", config, *options).stdout.split())
     assert [caution for caution in cautions if caution not in text] == []
     text = " ".join(emv.ok("run", config, "--set", "test.end=2004-01-30", *options).stdout.split())
-    assert "cap bound nearly always in emv" in text.lower()
+    assert "cap was nearly always binding for emv" in text.lower()
     assert "passed through ruin" not in text
 
 

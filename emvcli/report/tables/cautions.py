@@ -30,7 +30,7 @@ def figure_cautions(
         f"Some paths {ruin} in {{}}. Past 5% there is no Sharpe ratio.": (
             lambda row: row["ruined"] > 0
         ),
-        "The cap bound nearly always in {}, so it set the exposure and the method did not.": (
+        "The cap was nearly always binding for {}, so the cap set the exposure, not the method.": (
             lambda row: row["capped"] >= NEARLY_ALWAYS
         ),
         "The intervals may be too narrow for {}, which reacts to its wealth: see emv stress.": (

@@ -21,7 +21,7 @@ def what_the_tables_show(lines: Sequence[Line]) -> list[str]:
     return [
         f"EMV {'. It '.join(returns)}.",
         *_rivals(emv, lines),
-        *["Its leverage was nearly always at the cap."] * emv_is_at_the_cap(lines),
+        *["The cap was nearly always binding for EMV."] * emv_is_at_the_cap(lines),
         *_per_stock([line for line in lines if line.label == EMV + HYPOTHESIS]),
         *_standing(emv),
         *_about_the_prices(lines),

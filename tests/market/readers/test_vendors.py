@@ -7,7 +7,6 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from emvcli.market.readers.cells import sources
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -16,6 +15,7 @@ from emvcli.errors import InputError
 from emvcli.market.readers.options import ReadOptions
 from emvcli.market.readers.prices.reading import read_prices
 from emvcli.market.readers.rates.factors import read_factors
+from emvcli.market.readers.tables import files as sources
 from tests.builders import SHARED, random_prices, zipped
 
 # The clocks changed between the first two dates.

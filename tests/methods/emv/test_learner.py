@@ -44,7 +44,7 @@ def one_set(returns):
 @pytest.mark.parametrize("assets", HORIZONS)
 def test_emv_learns_theorem_1(assets):
     market, goal = factor_market(assets)
-    learnt = train(Blind(market), goal).solution
+    learnt = train(Blind(market), goal, episodes=8000).solution
     best = optimum.continuous_optimum(market, goal, temperature=0.1)
 
     sharpe = theory.instantaneous_sharpe(

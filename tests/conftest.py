@@ -1,18 +1,23 @@
 import json
+from functools import cache
 
 import pytest
 import yaml
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
-from typer.testing import CliRunner
+from typer import testing
 
 from emvcli.cli.app import app
+from emvcli.engine import workers
 from emvcli.garbage import collect_less_often
 from tests.builders import AS_PUBLISHED, random_prices
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 collect_less_often()
+# Build the command line once, and keep workers, with their TensorFlow, from one test to the next.
+testing._get_command = cache(testing._get_command)
+workers._IDLE_SECONDS = 3600
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -50,7 +55,7 @@ class Workspace:
         return file
 
     def __call__(self, *args):
-        return CliRunner().invoke(app, [str(arg) for arg in args], catch_exceptions=False)
+        return testing.CliRunner().invoke(app, list(map(str, args)), catch_exceptions=False)
 
     def ok(self, *args):
         result = self(*args)

@@ -4,7 +4,7 @@ import platform
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from importlib.metadata import version
+from importlib import metadata
 from pathlib import Path
 
 from emvcli import __version__
@@ -17,11 +17,7 @@ from emvcli.errors import SettingError
 from emvcli.experiment.model import Experiment
 from emvcli.experiment.setup import Setup
 from emvcli.methods.base import Learner
-from emvcli.store.manifest import (
-    Manifest,
-    PolicyEntry,
-    ResultEntry,
-)
+from emvcli.store.manifest import Manifest, PolicyEntry, ResultEntry
 
 _PACKAGES = ("numpy", "scipy", "pandas", "skfolio", "arch")
 
@@ -68,8 +64,7 @@ def prepare_run(
         name=config.name,
         variant=variant,
         config=resolved,
-        packages={"emvcli": __version__, "python": platform.python_version()}
-        | {package: version(package) for package in _PACKAGES},
+        packages=_package_versions(),
         data=setup.files,
         data_folders=list(dict.fromkeys(str(folder.resolve()) for folder in setup.folders)),
         ledger_revision=ledger_revision,
@@ -100,6 +95,12 @@ def prepare_run(
     return PreparedRun(
         folder, manifest, setup, chosen, [task for task in backtests if task.name in chosen]
     )
+
+
+@cache
+def _package_versions() -> dict[str, str]:
+    ours = {"emvcli": __version__, "python": platform.python_version()}
+    return ours | {package: metadata.version(package) for package in _PACKAGES}
 
 
 def _check(name: str, config: Config, experiment: Experiment, chosen: Sequence[str]) -> str | None:

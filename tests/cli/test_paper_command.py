@@ -35,6 +35,7 @@ def tables(text):
 
 def test_both_tables_fit_one_screen_and_hold_the_saved_figures(emv):
     flags = ["paper", "--set", "methods.ddpg.episodes=10", "--set", "methods.emv.episodes=500"]
+    flags += ["--jobs", 1]
     result = emv.ok(*flags)
     lines = result.stdout.splitlines()
     assert (len(lines) <= 60, max(map(len, lines)) <= 80) == (True, True)
@@ -61,7 +62,7 @@ def test_both_tables_fit_one_screen_and_hold_the_saved_figures(emv):
 
 
 def test_the_first_run_has_the_papers_sizes_a_line_on_real_prices_and_few_notes(emv):
-    flags = ["paper", "--prices", "synthetic", "--set", "methods.ddpg.episodes=10"]
+    flags = ["paper", "--prices", "synthetic", "--set", "methods.ddpg.episodes=10", "--jobs", 1]
     text = emv.ok(*flags).stdout
     lines = text.splitlines()
     assert (len(lines) <= 60, max(map(len, lines)) <= 80) == (True, True)

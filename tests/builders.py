@@ -16,6 +16,8 @@ from emvcli.progress import unheard
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared/data"
 FAULTS = ROOT / "tests/faults"
+BASELINES = {"markowitz", "black_litterman", "fama_french", "rwpi", "plug_in"}
+BASELINES |= {"equal_weight", "index"}
 AS_PUBLISHED = {"shrinkage": 0, "multiplier": "paper"}
 
 

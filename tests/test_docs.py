@@ -8,6 +8,7 @@ import typer
 from emvcli.cli.app import app
 from emvcli.config.schema import Config, CostSettings, Data, Flow, MarketSettings
 from emvcli.methods import METHODS
+from emvcli.methods.base import Method
 from tests.builders import ROOT
 
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md"))]
@@ -29,6 +30,12 @@ def test_every_key_flag_and_field_is_documented(emv):
     fields = {f for f in emv.rows("run", emv.config())[0] if not f.endswith(("_low", "_high"))}
     assert [name for name in keys | fields if not re.search(rf"[`.]{name}[`.:]", DOCS)] == []
     assert [flag.opts for flag in flags(typer.main.get_command(app)) if not flag.help] == []
+
+
+@pytest.mark.parametrize("kind", METHODS)
+def test_one_page_names_a_method_and_all_of_its_own_keys(kind):
+    names = {kind, *METHODS[kind].model_fields} - set(Method.model_fields)
+    assert any(all(re.search(rf"`{name}[`:]", page) for name in names) for page in PAGES.values())
 
 
 def test_the_pages_that_the_code_names_exist():

@@ -87,11 +87,9 @@ def run_document(folder: Path, manifest: Manifest) -> Document:
 def chosen_methods(config: Config, document: Document, wanted: Sequence[str]) -> list[str]:
     for name in wanted:
         if name not in config.methods:
-            raise InputError(
-                "--methods",
-                f"{document.source} has no method {name}.",
-                suggest(name, config.methods),
-            )
+            add = f"Add it with --set 'methods.{name}={{}}'."
+            fix = add if name in METHODS else suggest(name, config.methods)
+            raise InputError("--methods", f"{document.source} has no method {name}.", fix)
     return [name for name in config.methods if not wanted or name in wanted]
 
 

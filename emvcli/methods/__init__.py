@@ -1,7 +1,7 @@
 """The portfolio methods, listed by the name that a config gives as their `kind`.
 
 To add one, subclass `Method` (or `Rolling`, or `Learner`) in a module of its own, and list it in
-METHODS. docs/guides/own-method.md has an example.
+METHODS. docs/reference/architecture.md has the steps.
 """
 
 from emvcli.methods.base import Method

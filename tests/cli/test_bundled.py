@@ -10,7 +10,7 @@ from pytest import approx
 
 from emvcli import __version__
 from emvcli.methods import METHODS
-from tests.builders import ROOT, SHARED
+from tests.builders import BASELINES, ROOT, SHARED
 
 
 def test_quickstart_prints_every_figure_within_80_columns(emv):
@@ -18,8 +18,7 @@ def test_quickstart_prints_every_figure_within_80_columns(emv):
     assert max(map(len, table.splitlines())) <= 80
     assert "leaves out dividends" in table
     rows = emv.rows("report", "runs/quickstart")
-    left_out = {"ddpg", "skfolio", "fixed_weights", "best_mix", "glide_path"}
-    assert set(METHODS) - {row["method"] for row in rows} == left_out
+    assert {row["method"] for row in rows} & set(METHODS) == {"emv", "constrained_emv", *BASELINES}
     for row in rows:
         assert f"{row['terminal_mean']:.2f}" in table or abs(row["terminal_mean"]) >= 1e5
         assert f"{row['max_drawdown']:.1%}" in table or row["max_drawdown"] >= 1e3

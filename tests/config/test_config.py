@@ -6,6 +6,7 @@ from emvcli.config.loading import Document, read_document
 from emvcli.config.validation import validate
 from emvcli.engine.preparation import open_config
 from emvcli.methods import METHODS
+from tests.builders import BASELINES
 
 PAPER = [name for name in bundled_configs() if name.startswith(("monthly-d", "daily-d"))]
 ALIAS_BOMB = "a0: &a0 [1,]\n" + "".join(
@@ -73,13 +74,7 @@ def test_the_papers_twelve_have_the_papers_settings():
         assert config.leverage == (2.0, 1.5, 1.0, None)
         assert config.methods["emv"].episodes == (1000 if stocks == 100 else 20_000)
         assert (config.methods["emv"].shrinkage, config.methods["emv"].multiplier) == (0, "paper")
-        assert set(METHODS) - set(config.methods) == {
-            "skfolio",
-            "constrained_emv",
-            "fixed_weights",
-            "best_mix",
-            "glide_path",
-        }
+        assert set(config.methods) & set(METHODS) == {"emv", "ddpg", *BASELINES}
         ddpg = config.methods["ddpg"]
         assert (ddpg.episodes, ddpg.leverage) == (20_000, (2.0,))
         assert ddpg.seeds == (8 if seeding == "batch" else None)

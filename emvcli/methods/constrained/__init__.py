@@ -1,16 +1,18 @@
 """`constrained_emv`: the optimal dynamic policy under an account's constraints.
 
-The problem is EMV's, with the portfolio weights π kept within the allowed set A (a leverage cap,
+The problem is EMV's, with the portfolio weights φ kept within the allowed set A (a leverage cap,
 long only, weight limits, a floor), and with any of three terminal costs g:
 
     V_T(s) = g(s)
-    V_t(s) = min over π in A of  E V_{t+1}(s·(1 + π·R) + flow_{t+1})
+    V_t(s) = min over φ in A of  E V_{t+1}(s·(1 + φ·R) + flow_{t+1})
 
 The state s is the cushion, which is wealth above the floor, scaled to be 1 at w or at the goal.
 There is no closed form, so it is solved by backward induction. Over one period V is nearly
-quadratic, so the best π lies on the constrained efficient frontier, and the search over d weights
-becomes a search over one number: the level of risk along that frontier.
+quadratic, so the best φ lies on the constrained efficient frontier, and the search over d weights
+becomes a search over one number: the level of risk along that frontier, from 0 at its safest
+portfolio to 1 at its riskiest.
 
+    method          the settings, and the way in
     frontier        the frontier's portfolios, by quadratic programming
     objectives      the terminal costs g
     transitions     the expectation over R, on a grid of log wealth

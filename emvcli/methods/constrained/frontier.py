@@ -2,7 +2,7 @@
 
 Each frontier portfolio solves, for some risk tolerance τ ≥ 0,
 
-    minimise ½π'Sπ − τ·μ'π  over the allowed weights π
+    minimise ½φ'Sφ − τ·μ'φ  over the allowed weights φ
 
 where μ and S are the mean and the second moment of a period's returns. The solution is piecewise
 linear in τ (Markowitz's critical line), so a few solves by Clarabel trace it. Weights are shares of
@@ -63,9 +63,9 @@ class AllowedWeights:
         return constrain(weights, None, np.ones(len(weights)), self.rules)[0]
 
     def rows(self) -> tuple[Any, Floats]:
-        """Return A and b of the linear constraints A·(π, |π|) ≤ b.
+        """Return A and b of the linear constraints A·(φ, |φ|) ≤ b.
 
-        When fully invested the first row is an equality, and when long only there is no |π|.
+        When fully invested the first row is an equality, and when long only there is no |φ|.
         """
         rules, eye = self.rules, sparse.identity(self.assets)
         ones = sparse.coo_matrix(np.ones((1, self.assets)))

@@ -8,6 +8,11 @@ For each period, from the last to the first, and each frontier portfolio k:
 This is the entropy-regularised policy improvement of Wang's Theorem 3. The policy is the Gibbs
 distribution e^{−Q/λ}, whose mean level of risk is traded. At λ = 0, the default, V is the minimum
 of Q and the policy is the best portfolio.
+
+Two boundary conditions go with each expectation. An account that falls to its floor trades no more,
+and its value is the polynomial `closed`, a + b·s + c·s², plus a cost for any withdrawals still
+`owed`. Above the grid, values grow as s to some `power`. Under the variance objective the policy
+also rests in its safest portfolio once cash alone would reach w.
 """
 
 from collections.abc import Callable
@@ -60,11 +65,11 @@ class PolicyTable:
 
     @cached_property
     def mean(self) -> Floats:
-        return self._expected(self.problem.grid.nodes, (0, 1, 0), 1)
+        return self._expected(self.problem.grid.nodes, closed=(0, 1, 0), power=1)
 
     @cached_property
     def sd(self) -> Floats:
-        square = self._expected(self.problem.grid.nodes**2, (0, 0, 1), 2)
+        square = self._expected(self.problem.grid.nodes**2, closed=(0, 0, 1), power=2)
         return np.asarray(np.sqrt(np.maximum(square - self.mean**2, 0)))
 
     @cached_property
@@ -72,7 +77,8 @@ class PolicyTable:
         """The chance of ending at s = 1 or above, if the objective is the odds."""
         if self.problem.objective.smooth:
             return None
-        return self._expected((self.problem.grid.nodes >= 1).astype(np.float64), (0, 0, 0), 0)
+        at_the_goal = (self.problem.grid.nodes >= 1).astype(np.float64)
+        return self._expected(at_the_goal, closed=(0, 0, 0), power=0)
 
     def _expected(self, values: Floats, closed: tuple[float, float, float], power: int) -> Floats:
         """Return the expectation of terminal `values` under the policy, from each node."""
@@ -95,7 +101,7 @@ def improve(problem: Problem) -> PolicyTable:
             nodes >= (1 if problem.safe is None else problem.safe[period])
         )
         closed = (objective.closed[0] + objective.unpaid * owed[period], *objective.closed[1:])
-        costs = expect(period, value, closed, 2 * objective.rests_above)
+        costs = expect(period, value, closed, 2 if objective.rests_above else 0)
         costs += ties
         if temperature:
             table[period] = np.where(resting, 0.0, levels @ softmax(-costs / temperature, axis=0))

@@ -1,11 +1,13 @@
 """EMV's training loop, which is policy iteration on rounds of N episodes.
 
-Each round does four things:
+The policy holds a·(w − x) at a wealth x, and aims at a mean terminal wealth of z. R is a period's
+returns, S their second moment, and θ the rate at which the mean of (w − x)² falls. Each round:
 
-1. Improve the policy: step the slope a towards the minimum of E(1 − a·R)² (`feedback`).
-2. Explore: run wealth to the horizon under the Gaussian policy (`steps.explore`).
-3. Evaluate the policy: move the critic towards zero mean Bellman error (`steps.evaluate`).
-4. Meet the target: step w against the miss in mean terminal wealth (`multiplier`).
+1. Improve the policy: step the slope a towards the minimum of E(1 − a·R)²
+(`feedback.improve_slope`). 2. Explore: run wealth to the horizon under the Gaussian policy
+(`steps.explore`). 3. Evaluate the policy: move the critic towards zero mean Bellman error
+(`steps.evaluate`). 4. Meet the target: step w against the miss in mean terminal wealth
+(`multiplier`).
 """
 
 from dataclasses import dataclass
@@ -65,15 +67,15 @@ def learn(inputs: TrainingInputs, settings: EmvSettings) -> Learnt:
     for done in range(0, settings.episodes, settings.update_every):
         count = min(settings.update_every, settings.episodes - done)
         step = schedule[done : done + count]
-        round_step = 1 - float((1 - step).prod())
+        round_step = 1 - float((1 - step).prod())  # the episodes' steps, compounded
         second_half = done + count > settings.episodes / 2
         played = feedback.play(count, round_step, second_half)
 
-        # Improve
+        # Improve. `kept` is 1 − a·R: the share of the gap w − x that each period leaves.
         before = slope
         slope, kept = played.improve(slope, step)
 
-        # Explore
+        # Explore. Each antithetic pair of paths ends at x_T = w − (w − 1)·left ± swing.
         gap = multiplier.value - 1
         left, swing = steps.explore(kept, played.noise, critic[0], temperature, goal)
         terminal = multiplier.value - gap * left

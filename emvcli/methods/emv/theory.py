@@ -44,11 +44,6 @@ def optimal_critic(drift: Floats, covariance: Floats, temperature: float, years:
     )
 
 
-def classical_value(decay: float, gap: float, years_left: float) -> float:
-    """Theorem 2: the value as λ → 0, when the position is simply a·y."""
-    return float(gap**2 * np.exp(-decay * years_left))
-
-
 def terminal_variance(decay: float, years: float, target: float) -> float:
     """Theorem 2: Var(x_T) at the optimum, without exploration."""
     return float((target - 1) ** 2 * np.exp(-decay * years) / -np.expm1(-decay * years))
@@ -62,11 +57,6 @@ def exploration_variance(temperature: float, assets: int, years: float) -> float
 def instantaneous_sharpe(slope: Floats, drift: Floats, covariance: Floats) -> float:
     """The yearly Sharpe ratio of positions in proportion to `slope`. At best it is √θ."""
     return float(slope @ drift / np.sqrt(slope @ covariance @ slope))
-
-
-def value_decay(slope: Floats, drift: Floats, covariance: Floats) -> float:
-    """The k in the term y² e^{−k(T−t)} of the value of any Gaussian policy with this slope."""
-    return float(2 * slope @ drift - slope @ covariance @ slope)
 
 
 def improve(decay: float, drift: Floats, covariance: Floats, temperature: float) -> GaussianPolicy:

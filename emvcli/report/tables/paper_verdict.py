@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from emvcli.errors import counted
 from emvcli.market.eligibility import SURVIVORS_ONLY
 from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.report.beside_paper import FRENCH, Counterpart, data_source
@@ -93,7 +94,11 @@ def _rivals(emv: Sequence[Line], lines: Sequence[Line]) -> list[str]:
         "the tuned DDPG's return": wins(TUNED),
         "equal weight's Sharpe ratio, beyond chance,": ahead,
     }
-    said = [f"{what} in {sum(won)} of {len(won)}" for what, won in contests.items() if won]
+    said = [
+        f"{what} in {sum(won)} of {counted(len(won), 'test')}"
+        for what, won in contests.items()
+        if won
+    ]
     return [f"It beat {', and '.join(said)}."] if said else []
 
 

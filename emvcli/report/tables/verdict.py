@@ -9,10 +9,10 @@ from emvcli.store.records import RunRecord
 
 
 def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
-    """Describe the result of the first method, under its first cap."""
+    """Describe the first method under its first cap. Equal weight, the yardstick, comes last."""
     if not run.outcomes:
         return []
-    lead = rows[0]
+    lead = min(rows, key=lambda row: row["method"] == "equal_weight")
     cap = "with no cap" if lead["leverage"] is None else f"under a cap of {lead['leverage']:g}"
     yearly = (
         "" if lead["annual_return"] is None else f", or {percent(lead['annual_return'])} a year"

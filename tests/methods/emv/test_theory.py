@@ -21,19 +21,26 @@ ADDED = theory.exploration_variance(TEMPERATURE, 3, YEARS)
 START = GaussianPolicy(np.array([1.0, 2.0, -0.5]), np.diag([0.5, 2.0, 1.0]), decay=-0.4)
 
 
+def classical_value(decay, gap, years_left):
+    """Theorem 2: the value as λ → 0, when the position is simply a·y."""
+    return float(gap**2 * np.exp(-decay * years_left))
+
+
+def value_decay(slope, drift, covariance):
+    """The k in the term y² e^{−k(T−t)} of the value of any Gaussian policy with this slope."""
+    return float(2 * slope @ drift - slope @ covariance @ slope)
+
+
 def covariance_at(policy, years_left):
     return policy.covariance * np.exp(policy.decay * years_left)
 
 
 def policy_value(policy, gap, years_left):
     """The value of any Gaussian policy, as in Theorem 4's proof."""
-    decay = theory.value_decay(policy.slope, *MARKET)
+    decay = value_decay(policy.slope, *MARKET)
     noise = np.trace(COVARIANCE @ policy.covariance) * exprel((policy.decay - decay) * years_left)
     entropy = multivariate_normal(cov=covariance_at(policy, years_left / 2)).entropy()
-    return (
-        theory.classical_value(decay, gap, years_left)
-        + (noise - TEMPERATURE * entropy) * years_left
-    )
+    return classical_value(decay, gap, years_left) + (noise - TEMPERATURE * entropy) * years_left
 
 
 def generator(value, policy, time, gap, h=1e-4):
@@ -70,7 +77,7 @@ def test_theorem_1_solves_the_hjb_equation(time, gap):
         assert all(generator(optimal_value, other, time, gap) > 1e-7 for other in others)
 
 
-@pytest.mark.parametrize("decay", [-0.4, theory.value_decay(START.slope, *MARKET)])
+@pytest.mark.parametrize("decay", [-0.4, value_decay(START.slope, *MARKET)])
 def test_any_gaussian_policys_value_solves_its_equation_and_terminal_condition(decay):
     policy = GaussianPolicy(START.slope, START.covariance, decay)
     assert generator(value_of(policy), policy, 0.7, 1.3) == approx(0, abs=1e-6)
@@ -80,7 +87,7 @@ def test_any_gaussian_policys_value_solves_its_equation_and_terminal_condition(d
 def test_theorem_4_reaches_the_optimum_in_two_steps_and_not_in_one():
     policies = [START]
     for _ in range(3):
-        decay = theory.value_decay(policies[-1].slope, *MARKET)
+        decay = value_decay(policies[-1].slope, *MARKET)
         policies.append(theory.improve(decay, *MARKET, TEMPERATURE))
     for time, gap in [(0.0, 1.0), (1.2, -0.5)]:
         values = [value_of(policy)(time, gap) for policy in policies]
@@ -94,7 +101,7 @@ def test_theorem_4_reaches_the_optimum_in_two_steps_and_not_in_one():
 
 def test_theorem_2_is_the_limit_as_the_temperature_falls():
     decay = theory.optimal_decay(*MARKET)
-    classical = theory.classical_value(decay, 0.8, YEARS - 0.5)
+    classical = classical_value(decay, 0.8, YEARS - 0.5)
     temperatures = [1e-1, 1e-3, 1e-5, 1e-9]
     errors = [abs(optimal_value(0.5, 0.8, t) - classical) for t in temperatures]
     assert errors == sorted(errors, reverse=True)

@@ -10,6 +10,7 @@ import pandas as pd
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
 from emvcli.backtest.ledger import run_ledger
+from emvcli.backtest.policy import Positions
 from emvcli.market.panel import Panel
 from emvcli.market.readers.prices.reading import read_prices
 from emvcli.market.sample import sample_file
@@ -31,7 +32,7 @@ def ours(returns: pd.DataFrame, basis_points: tuple[int, int, int]) -> float:
     )
     rules = Rules(costs=Costs.from_basis_points(*basis_points, 1 / 252))
     books = run_ledger(
-        lambda seen: np.outer(seen.wealth, WEIGHTS), panel, np.arange(20)[None], rules
+        lambda _: Positions.of_weights(WEIGHTS[None]), panel, np.arange(20)[None], rules
     )
     return books.wealth[0, -1] * books.cash_growth[-1]
 

@@ -14,12 +14,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from emvcli.arrays import Floats
-from emvcli.backtest.constraints import constrain
-from emvcli.backtest.policy import Observation, Policy
+from emvcli.backtest.account import constrain
+from emvcli.backtest.policy import Observation, Positions
 from emvcli.engine.backtesting import Backtest
 from emvcli.engine.preparation import Request, prepare_runs
 from tests.builders import trained_policy
 
+Policy = Callable[[Observation], Floats]
 RECENT, VERY_RECENT, BAND = 36, 6, 0.25
 # The index's members are not known before 1996, so the design windows draw from all survivors.
 WINDOWS = {
@@ -74,7 +75,7 @@ def by_factor_covariance(policy: Policy, task: Backtest) -> Policy:
 
 
 def capped(policy: Policy, task: Backtest, seen: Observation) -> Floats:
-    return constrain(policy(seen), seen.frozen, seen.wealth, task.rules)[0]
+    return constrain(policy(seen), seen.wealth, task.rules)
 
 
 def by_portfolio_volatility(policy: Policy, task: Backtest) -> Policy:
@@ -106,6 +107,14 @@ def as_is(policy: Policy, task: Backtest) -> Policy:
     return policy
 
 
+def changed(policy: Callable, change: Callable, task: Backtest) -> Callable:
+    """Apply a change to a policy's dollars. They are chosen before the fee, and capped after it."""
+    if change is as_is:
+        return policy
+    in_dollars = change(lambda seen: policy(seen).at(seen.wealth), task)
+    return lambda seen: Positions.of_dollars(in_dollars(seen))
+
+
 CANDIDATES = {
     "As published": ("published", as_is),
     "`shrinkage: auto`, `multiplier: constrained`": ("default", as_is),
@@ -120,7 +129,7 @@ CANDIDATES = {
 
 def trained(
     phase: str, data: str, window: tuple[str, str, str], learner: str
-) -> tuple[Backtest, Policy]:
+) -> tuple[Backtest, Callable]:
     start, middle, end = window
     sets = [f"train={{start: {start}, end: {middle}}}", f"test={{start: {middle}, end: {end}}}"]
     sets += [f"target={1.15 ** (int(end[:4]) - int(middle[:4]))}", "data.index=null"]
@@ -143,7 +152,7 @@ def main(phase: str, data: str) -> None:
         }
         for name, (learner, wrap) in CANDIDATES.items():
             task, policy = policies[learner]
-            found = task.uncertainty(task.trade(wrap(policy, task)))
+            found = task.uncertainty(task.trade(changed(policy, wrap, task)))
             low, high = found["intervals"]["sharpe_vs_equal"]
             cells[name].append(f"{found['sharpe_vs_equal']:+z.2f} ({low:+z.2f} to {high:+z.2f})")
     print("| EMV |", " | ".join(WINDOWS[phase]), "|\n| --- | --: | --: | --: |")

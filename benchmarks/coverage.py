@@ -4,6 +4,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from emvcli.backtest.constraints import Rules
+from emvcli.backtest.policy import Positions
 from tests.markets import coverage, shared_history_intervals, tilted
 
 HISTORIES = 500
@@ -12,7 +13,7 @@ FIGURES = ("annual_return", "sharpe", "volatility", "max_drawdown", "sharpe_vs_e
 
 def feedback(seen):
     """EMV's form of policy, with equal slopes and w = 8."""
-    return np.outer(8 - seen.wealth, np.full(8, 0.3))
+    return Positions.towards(8, np.full(8, 0.3)[None])
 
 
 CASES = {

@@ -22,7 +22,7 @@ import numpy as np
 
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.histories import Histories
-from emvcli.backtest.policy import Policy
+from emvcli.backtest.policy import Policy, Positions
 from emvcli.engine.workers import InWorker
 from emvcli.files import write_whole
 from emvcli.market.simulated import SimulatedMarket
@@ -76,7 +76,7 @@ def distance(*case: *Case) -> list[float]:
     mean, sd = moments(policy, market, rules, PATHS)
     if rules.unlimited:  # The tails are heavy, so the exact optimum trades the same paths.
         slope = np.linalg.solve(*market.period_moments()[::-1])
-        best = moments(lambda seen: np.outer(2 - seen.wealth, slope), market, rules, PATHS)
+        best = moments(lambda _: Positions.towards(2, slope[None]), market, rules, PATHS)
         excess = sd / (mean - 1) * (best[0] - 1) / best[1] - 1 if mean > 1 else None
     else:
         rng = np.random.default_rng(2**40)

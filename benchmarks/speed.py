@@ -94,9 +94,7 @@ def backtests() -> Iterator[Row]:
         def ours() -> np.ndarray:
             policy = method.policy(PolicyContext(GOAL, window=120))
             rules = Rules(2.0, costs=Costs(fee)) if fee else Rules(on_ruin="continue")
-            books = run_ledger(
-                policy, panel, seeds, rules, start=120, proportional=method.proportional
-            )
+            books = run_ledger(policy, panel, seeds, rules, start=120)
             return books.wealth[:, -1]
 
         ends = np.atleast_1d(theirs())
@@ -107,7 +105,7 @@ def backtests() -> Iterator[Row]:
 
     ledger = "Ledger at 10 bp, a seed", METHODS["equal_weight"]()
     for rival, theirs, target in (
-        ("vectorbt", lambda: rivals.vectorbt_equal_weight(returns[120:], seeds, FEE), 10),
+        ("vectorbt", lambda: rivals.vectorbt_equal_weight(returns[120:], seeds, FEE), 30),
         ("bt", lambda: rivals.bt_equal_weight(first[120:], FEE), 1000),
         ("cvxportfolio", lambda: rivals.cvx_equal_weight(first[120:], FEE), 1000),
     ):

@@ -1,8 +1,8 @@
 """A backtester for exploratory mean-variance (EMV) portfolio learning.
 
 `run` backtests a config, `stress` replays it on resampled histories, and `allocate` gives today's
-orders. `plan` gives the odds of a goal in money, and `fit_emv` trains EMV alone. The examples in
-their docstrings use this small backtest:
+orders. `plan` gives the odds of a goal in money, and `fit_emv` trains EMV alone. `make_env` and
+`from_agent` are for an agent of your own. The examples in their docstrings use this small backtest:
 
     >>> import emvcli
     >>> prices = emvcli.load_prices("sample")[["KO", "PEP"]]
@@ -25,6 +25,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from emvcli.errors import EmvError, InputError
+from emvcli.registration import register_with_gymnasium
 
 if TYPE_CHECKING:
     from emvcli.api import (
@@ -35,7 +36,9 @@ if TYPE_CHECKING:
         Stress,
         allocate,
         fit_emv,
+        from_agent,
         load_prices,
+        make_env,
         plan,
         read_results,
         run,
@@ -54,12 +57,15 @@ __all__ = [
     "__version__",
     "allocate",
     "fit_emv",
+    "from_agent",
     "load_prices",
+    "make_env",
     "plan",
     "read_results",
     "run",
     "stress",
 ]
+register_with_gymnasium()
 
 
 def __getattr__(name: str) -> object:

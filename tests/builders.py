@@ -9,6 +9,7 @@ import pandas as pd
 
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.ledger import run_ledger
+from emvcli.backtest.policy import Positions
 from emvcli.engine.fits import Fits
 from emvcli.market.panel import build_panel
 from emvcli.progress import unheard
@@ -33,7 +34,11 @@ def random_prices(periods=85, assets=8, frequency="BME", seed=0):
 
 def hold(*weights):
     """A policy that keeps these shares of wealth."""
-    return lambda seen: seen.wealth[:, None] * np.array(weights)
+    return lambda _: Positions.of_weights(np.array([weights], dtype=float))
+
+
+def dollars(*sums):
+    return Positions.of_dollars(np.array([sums], dtype=float))
 
 
 def trade(policy, prices, cash=0.0, positions=None, **rules):

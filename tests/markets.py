@@ -7,9 +7,11 @@ import numpy as np
 from emvcli.backtest.intervals import intervals
 from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.metrics import measure, sharpe_difference
+from emvcli.backtest.policy import Positions
 from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal
+from tests.builders import hold
 
 # assets: (years, periods, target)
 HORIZONS = {1: (1, 252, 1.4), 20: (10, 120, 8.0), 50: (1, 252, 1.4), 100: (10, 120, 8.0)}
@@ -41,7 +43,7 @@ def shared_history_intervals(number, policy, rules, clustered=False, periods=120
     panel = Panel.always_open(returns, np.zeros(periods))
     seeds = np.array([rng.permutation(40)[:8] for _ in range(30)])
     books = run_ledger(policy, panel, seeds, rules)
-    equal = run_ledger(lambda seen: np.outer(seen.wealth, np.full(8, 1 / 8)), panel, seeds, rules)
+    equal = run_ledger(hold(*[1 / 8] * 8), panel, seeds, rules)
     figures = asdict(measure(books, 12)) | {"sharpe_vs_equal": sharpe_difference(books, equal, 12)}
     return figures, intervals(books, equal, 12, rng)
 
@@ -53,7 +55,7 @@ def coverage(runs, name):
 
 
 def tilted(seen):
-    return np.outer(seen.wealth, [0.6, 0.4, 0.3, 0.2, 0.1, -0.1, -0.2, -0.3])
+    return Positions.of_weights(np.array([[0.6, 0.4, 0.3, 0.2, 0.1, -0.1, -0.2, -0.3]]))
 
 
 def three_funds(years=10, steps=120, rate=0.02):

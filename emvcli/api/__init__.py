@@ -1,5 +1,7 @@
 """The public Python API, which `emvcli` exports. See docs/reference/python.md."""
 
+from emvcli.api.agents import from_agent as from_agent
+from emvcli.api.agents import make_env as make_env
 from emvcli.api.fit import EmvFit as EmvFit
 from emvcli.api.fit import fit_emv as fit_emv
 from emvcli.api.inputs import load_prices as load_prices

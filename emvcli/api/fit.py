@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emvcli.backtest.constraints import Rules, constrain
+from emvcli.backtest.account import constrain
+from emvcli.backtest.constraints import Rules
 from emvcli.config.validation import from_arguments
 from emvcli.errors import InputError, listing
 from emvcli.market.episodes import HistoricalEpisodes
@@ -61,7 +62,7 @@ class EmvFit:
                 "Divide it by the starting wealth, and multiply the positions by that.",
             )
         wanted = np.array([self.slope * (self.multiplier - wealth)], dtype=np.float64)
-        allowed, _ = constrain(wanted, None, np.array([wealth]), Rules(self.leverage))
+        allowed = constrain(wanted, np.array([wealth]), Rules(self.leverage))
         return pd.Series(allowed[0], self.slope.index)
 
 

@@ -1,17 +1,16 @@
-"""Turn the positions that a policy wants into those that the account may hold."""
+"""The constraints and costs that an account trades under. `close` applies them."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from emvcli.arrays import Floats, Mask, row_sums, some
 from emvcli.backtest.costs import FREE, Costs
 
 CapOn = Literal["gross", "net", "stock"]
 OnRuin = Literal["stop", "continue"]
-_UNLIMITED = 1e6  # times wealth, in one stock
-_KEPT, _TINY = 1 - 1e-9, 1e-300  # a cap that leaves this share has not bound
+# An account whose wealth or debt gets this far is closed there, before its figures overflow.
+BLOWN_UP = 1e100
 
 
 @dataclass(frozen=True)
@@ -40,88 +39,37 @@ class Rules:
         return self == Rules(None, self.cap_on, "continue")
 
 
-def constrain(
-    wanted: Floats,
-    frozen: Floats | None,
-    wealth: Floats,
-    rules: Rules,
-    tradable: Mask | bool = True,
-) -> tuple[Floats, Mask]:
-    """Cut (seeds, stocks) `wanted` positions to the rules. Also returns where the cap was binding.
+class Limits(NamedTuple):
+    """The `Rules` as plain numbers, for compiled code. A limit that is not set is infinite."""
 
-    `frozen` holds any halted positions, which use up room. The cap is applied before `max_weight`,
-    which would otherwise flatten highly levered positions into equal ones. It is applied again
-    afterwards, since clipping one side can raise the net exposure.
-    """
-    if rules.long_only:
-        wanted = np.maximum(wanted, 0.0)
-    allowed, bound = apply_cap(wanted, frozen, wealth, rules)
-    if rules.max_weight is not None:
-        most = rules.max_weight * np.maximum(wealth, 0.0)[:, None]
-        allowed, again = apply_cap(np.clip(allowed, -most, most), frozen, wealth, rules)
-        bound |= again
-    if rules.fully_invested:
-        frozen = np.zeros_like(allowed) if frozen is None else frozen
-        allowed = _invest_fully(allowed, frozen, np.maximum(wealth, 0.0), rules, tradable)
-    return allowed, bound
+    leverage: float
+    cap_net: bool
+    cap_each_stock: bool
+    has_floor: bool
+    floor: float
+    long_only: bool
+    max_weight: float
+    most_in_one: float
+    fully_invested: bool
+    stop_at_ruin: bool
+    fee_rate: float
+    borrow_rate: float
+    financing_rate: float
 
-
-def _invest_fully(
-    allowed: Floats, frozen: Floats, wealth: Floats, rules: Rules, tradable: Mask | bool
-) -> Floats:
-    """Scale the long side until no cash is left or owed, within the other limits.
-
-    First the shorts shrink to what those leave room for. What a full stock cannot take goes to the
-    others, and stays in cash only if all are full.
-    """
-    most = min(rules.most_in_one, _UNLIMITED) * wealth[:, None]
-    longs, shorts = np.maximum(allowed, 0.0), np.maximum(-allowed, 0.0)
-    free = wealth - row_sums(frozen)
-    room = row_sums(np.where(tradable & (shorts == 0), most, 0.0)) - free
-    if rules.leverage is not None and rules.cap_on == "gross":
-        room = np.minimum(room, (rules.leverage * wealth - row_sums(np.abs(frozen)) - free) / 2)
-    shorts = _scaled_to(shorts, np.clip(room, 0.0, row_sums(shorts)))
-    needed = np.maximum(free + row_sums(shorts), 0.0)
-    longs = np.minimum(_scaled_to(longs, needed), most)
-    headroom = np.where(tradable & (shorts == 0), most - longs, 0.0)
-    rest = np.clip(needed - row_sums(longs), 0.0, row_sums(headroom))
-    return longs + _scaled_to(headroom, rest) - shorts
-
-
-def _scaled_to(amounts: Floats, totals: Floats) -> Floats:
-    sums = row_sums(amounts)
-    scale = np.divide(totals, sums, out=np.zeros_like(sums), where=sums > 0)
-    return amounts * scale[:, None]
-
-
-def apply_cap(
-    wanted: Floats, frozen: Floats | None, wealth: Floats, rules: Rules
-) -> tuple[Floats, Mask]:
-    """Shrink the (seeds, stocks) positions `wanted` until they fit the cap, and say where it bound.
-
-    `frozen` holds any halted positions, which use up room and cannot be shrunk. An account with
-    no wealth above its floor has no room.
-    """
-    if rules.leverage is None and rules.floor is None:
-        return wanted, np.zeros(len(wanted), dtype=bool)
-    cushion = np.maximum(wealth - rules.floor if rules.floor else wealth, 0.0)
-    size = row_sums(np.abs(wanted))
-    if rules.leverage is None:
-        return wanted * (cushion > 0)[:, None], (cushion == 0) & (size > 0)
-    room = rules.leverage * cushion
-    if rules.cap_on == "stock":
-        allowed = np.clip(wanted, -room[:, None], room[:, None])
-        return allowed, row_sums(np.abs(allowed)) < _KEPT * size
-    if rules.cap_on == "net":
-        net = row_sums(wanted)
-        if frozen is not None:
-            room = np.maximum(room - np.sign(net) * row_sums(frozen), 0.0)
-        scale = np.divide(room, np.abs(net), out=np.ones_like(net), where=np.abs(net) > room)
-        scale *= cushion > 0
-        return wanted * scale[:, None], (scale < _KEPT) & (size > 0)
-    if frozen is not None:
-        room = np.maximum(room - row_sums(np.abs(frozen)), 0.0)
-    if not some(over := size > room):
-        return wanted, over
-    scale = room / np.maximum(np.maximum(size, room), _TINY)
-    return wanted * scale[:, None], room < _KEPT * size
+    @classmethod
+    def of(cls, rules: Rules) -> "Limits":
+        return cls(
+            leverage=float(np.inf if rules.leverage is None else rules.leverage),
+            cap_net=rules.cap_on == "net",
+            cap_each_stock=rules.cap_on == "stock",
+            has_floor=rules.floor is not None,
+            floor=float(rules.floor or 0),
+            long_only=bool(rules.long_only),
+            max_weight=float(rules.max_weight or np.inf),
+            most_in_one=float(rules.most_in_one),
+            fully_invested=bool(rules.fully_invested),
+            stop_at_ruin=rules.on_ruin == "stop",
+            fee_rate=float(rules.costs.trade),
+            borrow_rate=float(rules.costs.borrow),
+            financing_rate=float(rules.costs.financing),
+        )

@@ -2,10 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from emvcli.arrays import Floats, row_sums
-
 
 @dataclass(frozen=True)
 class Costs:
@@ -22,12 +18,6 @@ class Costs:
         """Convert a config's basis points. `borrow` and `financing` are given a year."""
         borrow, financing = ((1 + rate / 1e4) ** period_years - 1 for rate in (borrow, financing))
         return cls(trade / 1e4, borrow, financing)
-
-    def carry(self, positions: Floats, wealth: Floats) -> Floats:
-        """Return the (seeds,) cost of a period's shorts and loans. Short proceeds count as cash."""
-        short = row_sums(np.maximum(-positions, 0.0))
-        owed = np.maximum(row_sums(positions) - wealth, 0.0)
-        return np.asarray(self.borrow * short + self.financing * owed)
 
 
 FREE = Costs()

@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 
 from emvcli.arrays import Floats, Ints, Mask
+from emvcli.backtest.account import Accounts
 from emvcli.backtest.constraints import Rules
-from emvcli.backtest.ledger import run_ledger
-from emvcli.backtest.metrics import max_drawdown
 from emvcli.backtest.money import Money, meets
 from emvcli.backtest.policy import Policy
 from emvcli.market.episodes import Episodes
 from emvcli.market.panel import Panel
-from emvcli.market.rates import Rates
+from emvcli.market.rates import Rates, ResampledRates
 from emvcli.market.resampling import Streams
 
 RETURNS_AT_ONCE, _RETURNS_KEPT = 8_000_000, 60_000_000
@@ -32,7 +31,7 @@ class Outcomes:
     balances: Floats  # (histories, closes) at those that were asked for
     lowest: Floats  # discounted wealth, in the ledger's dollars
     ruined: Mask
-    drawdown: Floats | None = None  # the maximum drawdown of the unit value, if asked for
+    drawdown: Floats  # the maximum drawdown of the unit value
 
     @property
     def terminal(self) -> Floats:
@@ -57,7 +56,7 @@ class Histories:
     draw: Callable[[Ints], Floats]
     batch: int | None = None  # histories at once, where `draw` needs a certain number
     money: Money | None = None
-    rates: Callable[[Ints], Rates] | None = None  # like `draw`, and needed with `money`
+    rates: Callable[[Ints], ResampledRates] | None = None  # like `draw`, and needed with `money`
 
     @classmethod
     def of(
@@ -113,48 +112,42 @@ class Histories:
         moved = replace(self, draw=lambda numbers: self.draw(numbers) + returns[numbers])
         if rates is None or (own := self.rates) is None:
             return moved
-
-        def both(numbers: Ints) -> Rates:
-            drawn, more = own(numbers), rates[numbers]
-            return Rates(drawn.cash + more.cash, drawn.inflation + more.inflation)
-
-        return replace(moved, rates=both)
+        return replace(moved, rates=lambda numbers: replace(own(numbers), added=rates[numbers]))
 
     def panel(self, numbers: Ints) -> Panel:
         """Lay a batch of histories side by side, as one panel for the ledger."""
-        returns = self.draw(numbers).reshape(self.periods, -1)
-        return Panel.always_open(returns, np.full(self.periods, self.cash))
+        return Panel.side_by_side(self.draw(numbers), self.cash)[0]
 
     def trade(
         self,
         policy_for: Callable[[Ints], Policy],
         rules: Rules,
         *,
-        proportional: bool = False,
         closes: Sequence[int] = (-1,),
-        drawdowns: bool = False,
     ) -> Outcomes:
-        """Run the ledger on every history. `policy_for` makes the policy for a batch's numbers."""
-        balances, lowest = np.empty((self.count, len(closes))), np.empty(self.count)
-        ruined, max_drawdowns = np.empty(self.count, dtype=bool), np.empty(self.count)
-        for numbers in self.batches():
-            panel = self.panel(numbers)
-            seeds = np.arange(len(numbers) * self.stocks).reshape(len(numbers), self.stocks)
-            funding = self.money.funding(self.rates(numbers)) if self.money and self.rates else None
-            policy = policy_for(numbers)
-            books = run_ledger(
-                policy,
-                panel,
-                seeds,
-                rules,
-                start=len(panel.cash) - self.periods,
-                funding=funding,
-                proportional=proportional,
-            )
-            balances[numbers] = books.wealth[:, closes] * (
-                1 if books.deflator is None else books.deflator[:, closes]
-            )
-            lowest[numbers], ruined[numbers] = books.lowest, books.ruined
-            if drawdowns:
-                max_drawdowns[numbers] = max_drawdown(books.nominal_value)
-        return Outcomes(balances, lowest, ruined, max_drawdowns if drawdowns else None)
+        """Trade every history in an account of its own. `policy_for` takes a batch's numbers."""
+        wanted = np.array(closes) % (self.periods + 1)
+        parts = [
+            self._trade_batch(numbers, policy_for(numbers), rules, wanted.tolist())
+            for numbers in self.batches()
+        ]
+        balances, lowest, ruined, drawdowns = map(np.concatenate, zip(*parts, strict=True))
+        return Outcomes(balances, lowest, ruined, drawdowns)
+
+    def _trade_batch(
+        self, numbers: Ints, policy: Policy, rules: Rules, closes: list[int]
+    ) -> tuple[Floats, Floats, Mask, Floats]:
+        """Return the fields of `Outcomes`. Only they are kept, and not every period's books."""
+        panel = self.panel(numbers)
+        seeds = np.arange(len(numbers) * self.stocks).reshape(len(numbers), self.stocks)
+        funding = self.money.funding(self.rates(numbers)) if self.money and self.rates else None
+        accounts = Accounts(panel, seeds, rules, len(panel.cash) - self.periods, funding)
+        balances = {0: accounts.balance}
+        while not accounts.done:
+            accounts.step(policy(accounts.observe()))
+            if accounts.period in closes:
+                balances[accounts.period] = accounts.balance
+        state = accounts.state
+        lowest = np.minimum(state["lowest"], accounts.wealth)
+        ruined = lowest <= 0 if funding is None else ~state["solvent"]
+        return np.column_stack([balances[at] for at in closes]), lowest, ruined, state["drawdown"]

@@ -1,11 +1,13 @@
 """An account in money: its start, its deposits and withdrawals, and its goal."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from emvcli.arrays import Floats, Mask
-from emvcli.market.rates import Rates
+from emvcli.market.rates import Rates, ResampledRates
 
 # Of the ledger's dollar: a withdrawal or a goal that is missed by less is met.
 ROUNDING = 1e-9
@@ -14,24 +16,6 @@ ROUNDING = 1e-9
 def meets(aim: float, terminal: Floats, ruined: Mask) -> Mask:
     """Whether each account succeeded: it was never ruined, and ended at or above `aim`."""
     return ~ruined & (terminal >= aim * (1 - ROUNDING))
-
-
-@dataclass(frozen=True)
-class Funding:
-    """An account's flows, discounted at one market's cash rate and inflation.
-
-    Arrays are (periods + 1, seeds or 1).
-    """
-
-    start: float
-    flows: Floats  # discounted, and due at each close before its trades
-    deflator: Floats  # of a discounted dollar at each close, in the terms of the aim
-    unit: float
-
-    def settle(self, close: int, wealth: Floats, solvent: Mask) -> tuple[Floats, Mask]:
-        """Return the flow paid at a close, and who is still solvent. Ruin ends all flows."""
-        due = self.flows[close]
-        return np.maximum(due, -wealth) * solvent, solvent & (wealth + due >= -ROUNDING)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,16 +33,10 @@ class Money:
     def has_flows(self) -> bool:
         return bool(self.indexed.any() or self.fixed.any())
 
-    def funding(self, rates: Rates) -> Funding:
-        """Discount the flows. Each uses the rates up to its own close, and no later ones."""
-        cash, prices = rates.levels
-        real = cash / prices
-        flows = self.indexed[:, None] / real
-        if self.fixed.any():
-            flows += self.fixed[:, None] / cash
-        return Funding(self.start, flows, real if self.real else np.ones((len(cash), 1)), self.unit)
+    def funding(self, rates: Rates | ResampledRates) -> "Funding":
+        return Funding(self, rates)
 
-    def expected(self, rates: Rates) -> Funding:
+    def expected(self, rates: Rates) -> "Funding":
         """Discount the flows at these rates' means, which is all that a policy may assume."""
         return self.funding(rates.usual(len(self.indexed) - 1))
 
@@ -76,3 +54,41 @@ class Money:
             fixed=self.fixed[close:] * later,
             aim=self.aim * prices / cash,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Funding:
+    """An account's flows, discounted at the cash rate and inflation of each history.
+
+    Each flow uses the rates up to its own close, and no later ones.
+    """
+
+    money: Money
+    rates: Rates | ResampledRates
+
+    def closes(self) -> Iterator[tuple[Floats, Floats]]:
+        """Yield each close's flow and deflator, as (histories or 1,). Only the latest is kept."""
+        cash = prices = np.ones(1)
+        for close, (indexed, fixed) in enumerate(
+            np.c_[self.money.indexed, self.money.fixed].tolist()
+        ):
+            if close:
+                rates = self.rates[close - 1]
+                cash, prices = cash * (1 + rates.cash), prices * (1 + rates.inflation)
+            real = cash / prices
+            flow = indexed / real + fixed / cash if fixed else indexed / real
+            yield flow, real if self.money.real else np.ones(1)
+
+    @cached_property
+    def flows(self) -> Floats:
+        """(periods + 1, histories or 1) discounted, and due at each close before its trades."""
+        return self._at_every_close[0]
+
+    @cached_property
+    def deflator(self) -> Floats:
+        """(periods + 1, histories or 1) from a discounted dollar to the money of the goal."""
+        return self._at_every_close[1]
+
+    @cached_property
+    def _at_every_close(self) -> list[Floats]:
+        return [np.array(np.broadcast_arrays(*part)) for part in zip(*self.closes(), strict=True)]

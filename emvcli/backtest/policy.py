@@ -1,14 +1,46 @@
-"""The contract between the ledger and a policy: an observation in, dollar positions out."""
+"""The contract between the ledger and a policy: an observation in, positions out."""
 
 from collections.abc import Callable
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from emvcli.arrays import Floats, Ints, Mask, layout, row_sums
-from emvcli.market.panel import Panel
+from emvcli.arrays import Floats, Ints, Mask
+
+
+class Positions(NamedTuple):
+    """The dollar positions that a policy wants at a wealth x, which are fixed + per_dollar·x.
+
+    The ledger evaluates them at the wealth that is left after the fee, so a policy is asked only
+    once at each close. Each part is (seeds, stocks), or (1, stocks) if all seeds share it.
+    """
+
+    fixed: Floats
+    per_dollar: Floats
+
+    @classmethod
+    def of_weights(cls, weights: Floats) -> "Positions":
+        """Hold these shares of wealth."""
+        return cls(np.zeros((1, weights.shape[1])), weights)
+
+    @classmethod
+    def of_dollars(cls, dollars: Floats) -> "Positions":
+        """Hold these sums, whatever the fee leaves."""
+        return cls(dollars, np.zeros((1, dollars.shape[1])))
+
+    @classmethod
+    def above(cls, base: Floats | float, weights: Floats) -> "Positions":
+        """Hold weights·(x − base), where `base` is one number or one for each seed."""
+        return cls(-weights * np.reshape(base, (-1, 1)), weights)
+
+    @classmethod
+    def towards(cls, multiplier: Floats | float, slope: Floats) -> "Positions":
+        """Hold slope·(w − x), as a mean-variance policy with the multiplier w does."""
+        return cls.above(multiplier, -slope)
+
+    def at(self, wealth: Floats) -> Floats:
+        """Return the (seeds, stocks) dollars at each seed's wealth."""
+        return np.asarray(self.fixed + self.per_dollar * wealth[:, None])
 
 
 class Observation(NamedTuple):
@@ -26,53 +58,13 @@ class Observation(NamedTuple):
     deflator: Floats | float = 1.0  # (seeds,) from discounted dollars to the goal's money
     all_tradable: bool = False  # and so nothing is frozen
 
-    def with_wealth(self, wealth: Floats) -> "Observation":
-        return Observation(self.period, read_only(wealth), *self[2:])
-
-    def free(self, exposure: float = 1.0) -> Floats:
-        """Return (seeds,) `exposure` times wealth, less what halted holdings tie up."""
-        invested = exposure * self.wealth
+    def invest(self, weights: Floats, exposure: float = 1.0) -> Positions:
+        """Hold `weights` of what halted holdings leave free of `exposure` times wealth."""
         if self.all_tradable:
-            return invested
-        tied_up = row_sums(self.frozen)
-        return np.where(tied_up == 0, invested, np.maximum(invested - tied_up, 0.0))
+            return Positions.of_weights(exposure * weights)
+        tied_up = self.frozen.sum(axis=1)
+        any_free = (tied_up == 0) | (exposure * self.wealth > tied_up)
+        return Positions.above(tied_up / exposure, exposure * weights * any_free[:, None])
 
 
-Policy = Callable[[Observation], Floats]
-"""A function that returns the dollar positions u that it wants, as (seeds, stocks).
-
-At one close it may be asked several times, with the wealth that different fees would leave.
-"""
-
-
-def observe(
-    panel: Panel,
-    seeds: Ints,
-    close: int,
-    period: int,
-    wealth: Floats,
-    holdings: Floats,
-    deflator: Floats | float = 1.0,
-) -> Observation:
-    """Build the observation at the panel's close number `close`. It holds nothing later."""
-    frozen, tradable = _all_open(seeds.shape)
-    if not (all_tradable := bool(panel.all_tradable[close])):
-        frozen = read_only(np.where(panel.halted[close][seeds], holdings, 0.0))
-        tradable = read_only(panel.tradable[close][seeds])
-        all_tradable = bool(tradable.all())
-    series = panel.returns, panel.factors, panel.market
-    past = [rows if rows is None else read_only(rows[:close]) for rows in series]
-    known = read_only(wealth), read_only(holdings), frozen, tradable, read_only(seeds)
-    return Observation._make([period, *known, *past, deflator, all_tradable])
-
-
-@lru_cache(maxsize=1)
-def _all_open(shape: tuple[int, ...]) -> tuple[Floats, Mask]:
-    order = layout(shape[1])
-    return read_only(np.zeros(shape, order=order)), read_only(np.ones(shape, bool, order))
-
-
-def read_only(array: NDArray[Any]) -> Any:
-    view = array.view()
-    view.setflags(write=False)
-    return view
+Policy = Callable[[Observation], Positions]

@@ -17,6 +17,7 @@ from emvcli.errors import InputError, SettingError, suggest
 from emvcli.market.calendar import Frequency
 from emvcli.methods import METHODS
 from emvcli.methods.base import Method
+from emvcli.methods.own.agent_method import as_agent_if_one
 from emvcli.methods.own.method import Custom, installed_methods
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -165,7 +166,7 @@ def _method(document: Document, name: str, settings: Any, import_code: bool) -> 
     if isinstance(settings, dict) and callable(function := settings.get("kind")):
         custom = _model(document, Custom, settings | {"kind": Custom.kind_of(function)}, key)
         with placed_in(document, key):
-            return custom.given(function)
+            return as_agent_if_one(custom.given(function))
     if not isinstance(settings, dict):
         raise InputError(
             document.place(key),
@@ -178,7 +179,8 @@ def _method(document: Document, name: str, settings: Any, import_code: bool) -> 
     ):
         custom = _model(document, Custom, settings | {"kind": kind}, key)
         with placed_in(document, key):
-            return custom.trusted([*document.folders, Path.cwd()]) if import_code else custom
+            folders = [*document.folders, Path.cwd()]
+            return as_agent_if_one(custom.trusted(folders) if import_code else custom)
     if kind not in METHODS:
         named = "kind" in settings
         raise InputError(

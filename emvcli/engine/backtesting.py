@@ -14,7 +14,7 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.intervals import intervals
 from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.metrics import sharpe_difference
-from emvcli.backtest.policy import Observation, Policy
+from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.engine.fits import Fits
 from emvcli.engine.training import STREAM, Training
 from emvcli.experiment.design.random_streams import Purpose, stream
@@ -99,7 +99,6 @@ class Backtest:
             self.rules,
             start=start,
             funding=money.funding(panel.rates[start:]) if money else None,
-            proportional=self.method.proportional,
             positions_out=positions_out,
         )
 
@@ -129,14 +128,15 @@ class Backtest:
 
     def distance(self, saved: Fits[Bundle], comparison: Sequence[Comparison]) -> float | None:
         """Score a learner against the constrained optimum, if the market is simulated."""
-        if self.market is None or self.goal.money or not isinstance(self.method, Learner):
+        if self.market is None or self.goal.money or not self.method.trained:
             return None
         learnt = {row.quantity: row.learnt for row in comparison}
         mean, sd = learnt.get("terminal_mean"), learnt.get("terminal_sd")
         exact = None if mean is None or sd is None else (mean, sd)
         rng = stream(self.random_state, Purpose.DISTANCE, 0)
         policy = partial(self.first_fit, saved)
-        found = sd_over_optimum(policy, exact, self.market, self.goal, self.rules, rng)
+        past = self.method.periods_seen()
+        found = sd_over_optimum(policy, exact, self.market, self.goal, self.rules, rng, past)
         return found if found is not None and math.isfinite(found) else None
 
     def uncertainty(self, books: Books) -> dict[str, object]:
@@ -162,7 +162,7 @@ def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> li
     first, fallbacks = tasks[0], Counter[str]()
     policy, reached = first.policy(saved, fallbacks), 0
 
-    def watched(seen: Observation) -> Floats:
+    def watched(seen: Observation) -> Positions:
         nonlocal reached
         advance(max(seen.period - reached, 0) / first.goal.periods * first.effort * _TRADING)
         reached = max(reached, seen.period)

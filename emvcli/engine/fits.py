@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Generic, TypeVar
 
-from emvcli.arrays import Floats
-from emvcli.backtest.policy import Observation, Policy
+from emvcli.backtest.policy import Observation, Policy, Positions
 
 Fit = TypeVar("Fit")
 
@@ -42,7 +41,7 @@ class Fits(Generic[Fit]):
         def from_start(start: int) -> Policy:
             return policy_of(self.chosen(start, seeds))
 
-        def positions(seen: Observation) -> Floats:
+        def positions(seen: Observation) -> Positions:
             return from_start(self._latest(seen.period))(seen)
 
         return positions

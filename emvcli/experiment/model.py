@@ -70,6 +70,16 @@ class Experiment:
     def market(self) -> SimulatedMarket | None:
         return self.training if isinstance(self.training, SimulatedMarket) else None
 
+    def pooled_episodes(self) -> Episodes:
+        """Return the first training window's episodes, each on any one of the training seeds."""
+        if isinstance(training := self.training, SimulatedMarket):
+            return training
+        span = training.spans[0]
+        window = training.returns[span], training.seeds, self.goal.periods
+        return HistoricalEpisodes.of(
+            *window, rates=training.rates[span] if training.rates else None
+        )
+
     def sources(self, learner: Learner) -> Iterator[tuple[int, int, Callable[[], Episodes]]]:
         """List the policies to train: each one's first test period, number and episodes.
 

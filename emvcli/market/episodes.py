@@ -8,7 +8,7 @@ import numpy as np
 
 from emvcli.arrays import Floats, Ints
 from emvcli.market.panel import used_columns
-from emvcli.market.rates import Rates
+from emvcli.market.rates import Rates, ResampledRates
 from emvcli.market.resampling import Streams, block_rows, numbered_rows
 
 _MOST_ROWS, _MOST_NUMBERS = 30_000, 16_000_000
@@ -48,7 +48,7 @@ class Episodes(Protocol):
 
     def paths(
         self, numbers: range, streams: Streams, block: int | None
-    ) -> tuple[Floats, Rates | None]:
+    ) -> tuple[Floats, ResampledRates | None]:
         """Draw numbered histories: (periods, histories, assets) returns, and their rates.
 
         A history depends on its number alone, and a longer one begins as a shorter one does.
@@ -149,10 +149,10 @@ class HistoricalEpisodes:
 
     def paths(
         self, numbers: range, streams: Streams, block: int | None
-    ) -> tuple[Floats, Rates | None]:
+    ) -> tuple[Floats, ResampledRates | None]:
         """History h has the stocks of seed h modulo the seeds."""
         rows = numbered_rows(numbers, streams, len(self.returns), self.periods, block)
-        rates = None if self.rates is None else self.rates[rows]
+        rates = None if self.rates is None else ResampledRates(self.rates, rows)
         if self.one_set:
             return self.returns[:, self.seeds[0]].take(rows, axis=0), rates
         seeds = self.seeds[np.array(numbers) % len(self.seeds)]

@@ -41,8 +41,17 @@ class Panel:
     @classmethod
     def always_open(cls, returns: Floats, cash: Floats) -> "Panel":
         """A panel with no halts and no delistings."""
-        tradable = np.ones((len(returns) + 1, returns.shape[1]), dtype=bool)
-        return cls(returns, cash, tradable, ~tradable)
+        shape = len(returns) + 1, returns.shape[1]
+        panel = cls(returns, cash, np.broadcast_to(True, shape), np.broadcast_to(False, shape))
+        vars(panel)["all_tradable"] = np.ones(shape[0], dtype=bool)  # known without a search
+        return panel
+
+    @classmethod
+    def side_by_side(cls, returns: Floats, cash: float = 0.0) -> tuple["Panel", Ints]:
+        """Lay (periods, paths, stocks) returns out as one panel, and give each path's columns."""
+        periods, paths, stocks = returns.shape
+        panel = cls.always_open(returns.reshape(periods, -1), np.full(periods, cash))
+        return panel, np.arange(paths * stocks).reshape(paths, stocks)
 
 
 def build_panel(prices: Floats, closes: Ints, cash: Floats, fresh: Ints | None = None) -> Panel:

@@ -1,11 +1,10 @@
 """The cash rate and inflation, which turn discounted money into nominal and into today's prices."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints, accumulate
+from emvcli.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,7 @@ class Rates:
         cash, inflation = map(float, np.expm1(list(logs)))
         return cash, inflation
 
-    def __getitem__(self, rows: Ints | slice) -> "Rates":
+    def __getitem__(self, rows: Ints | slice | int) -> "Rates":
         return Rates(self.cash[rows], self.inflation[rows])
 
     @property
@@ -29,18 +28,22 @@ class Rates:
         """The growth of cash in today's prices."""
         return (1 + self.cash) / (1 + self.inflation)
 
-    @cached_property
-    def levels(self) -> tuple[Floats, Floats]:
-        """(periods + 1, histories) the growth of cash and of prices up to each close."""
-        return _compounded(self.cash), _compounded(self.inflation)
-
     def usual(self, periods: int) -> "Rates":
         """Return `periods` periods at the constant rates that compound as these do."""
         means = (np.expm1(np.log1p(rate).mean()) for rate in (self.cash, self.inflation))
         return Rates(*(np.full(periods, mean) for mean in means))
 
 
-def _compounded(rates: Floats) -> Floats:
-    levels = np.ones((len(rates) + 1, rates[:1].size or 1))
-    levels[1:] += rates.reshape(levels[1:].shape)
-    return accumulate(np.multiply, levels)
+@dataclass(frozen=True)
+class ResampledRates:
+    """Each history's rates, as rows of a window's. They are looked up one period at a time."""
+
+    window: Rates
+    rows: Ints  # (periods, histories or 1)
+    added: Rates | None = None  # (histories,) to every period's
+
+    def __getitem__(self, period: int) -> Rates:
+        rates, added = self.window[self.rows[period]], self.added
+        if added is None:
+            return rates
+        return Rates(rates.cash + added.cash, rates.inflation + added.inflation)

@@ -43,7 +43,10 @@ def numbered_rows(
     starts = np.hstack([streams.of(group).integers(window, size=shape) for group in groups])
     starts = starts[:, numbers[0] % each :][:, : len(numbers)]
     steps = np.ascontiguousarray(_blocks(window, min(block, periods)).T)
-    return np.vstack([steps.take(first, axis=1) for first in starts])[:periods]
+    rows = np.empty((len(starts), *steps.shape[:1], len(numbers)), np.int64)
+    for first, block_of_rows in zip(starts, rows, strict=True):
+        steps.take(first, axis=1, out=block_of_rows, mode="clip")
+    return rows.reshape(-1, len(numbers))[:periods]
 
 
 @lru_cache(maxsize=4)

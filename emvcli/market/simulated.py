@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from emvcli.arrays import Floats
-from emvcli.market.rates import Rates
+from emvcli.market.rates import Rates, ResampledRates
 from emvcli.market.resampling import Streams
 
 _SAMPLES = 16_384
@@ -55,9 +55,11 @@ class SimulatedMarket:
     def lasting(self, periods: int) -> "SimulatedMarket":
         return replace(self, years=self.years * (periods / self.periods), periods=periods)
 
-    def paths(self, numbers: range, streams: Streams, block: int | None) -> tuple[Floats, Rates]:
+    def paths(
+        self, numbers: range, streams: Streams, block: int | None
+    ) -> tuple[Floats, ResampledRates]:
         returns = np.stack([self.draw(streams.of(at), 1)[0] for at in numbers], axis=1)
-        return returns, self.rates[np.zeros((self.periods, 1), dtype=np.int64)]
+        return returns, ResampledRates(self.rates, np.zeros((self.periods, 1), dtype=np.int64))
 
     @cached_property
     def _mixing(self) -> Floats:

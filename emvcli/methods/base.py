@@ -151,8 +151,10 @@ class Method(Settings):
     trades_index: ClassVar[bool] = False
     # Whether its policy needs no past returns, and so is quick to replay on made-up histories.
     replayable: ClassVar[bool] = True
-    # Whether it wants the same shares of any wealth.
+    # Whether it holds shares of wealth, and so is not misled by a deposit.
     proportional: ClassVar[bool] = False
+    # Whether it was trained to reach the target, and so is compared with the optimum.
+    trained: ClassVar[bool] = False
     # Whether it looks at the market's past returns.
     reads_market: ClassVar[bool] = False
     # The rough cost of one period of one seed or episode, for the estimate of the time left.
@@ -191,6 +193,10 @@ class Method(Settings):
         """Whether it works by moving between its assets and cash, and so cannot do without."""
         return False
 
+    def periods_seen(self) -> int:
+        """The periods of past returns that a trained policy must be shown."""
+        return 0
+
     def reads_dates(self) -> bool:
         """Whether its policy needs the calendar dates of the past returns."""
         return False
@@ -208,7 +214,7 @@ class Method(Settings):
 
     @abstractmethod
     def policy(self, context: PolicyContext) -> Policy:
-        """Return the function from an observation to (seeds, stocks) dollar positions.
+        """Return the function from an observation to the positions that it wants.
 
         The same function is run once for each leverage cap, so it may cache only what does not
         depend on wealth.
@@ -218,6 +224,7 @@ class Method(Settings):
 class Learner(Method):
     """A method that is trained before the test."""
 
+    trained: ClassVar[bool] = True
     # Its keys that leave the learnt policy as it is.
     not_for_training: ClassVar[frozenset[str]] = frozenset()
     # For a revision that kept the algorithm: the earlier one whose checkpoints it goes on from.

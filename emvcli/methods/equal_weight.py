@@ -5,8 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from emvcli.arrays import Floats, outer, row_sums
-from emvcli.backtest.policy import Observation, Policy
+from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.methods.base import Method, PolicyContext
 from emvcli.settings import Positive
 
@@ -22,16 +21,15 @@ class EqualWeight(Method):
         return self.exposure != 1
 
     def policy(self, context: PolicyContext) -> Policy:
-        def positions(seen: Observation) -> Floats:
+        def positions(seen: Observation) -> Positions:
             if seen.all_tradable:
-                return outer(seen.wealth, _equal(self.exposure, seen.tradable.shape[1]))
-            tradable = seen.tradable.astype(np.float64)
-            each = seen.free(self.exposure) / np.maximum(row_sums(tradable), 1)
-            return tradable * each[:, None]
+                return _equal(self.exposure, seen.tradable.shape[1])
+            count = np.maximum(seen.tradable.sum(axis=1, keepdims=True), 1)
+            return seen.invest(seen.tradable / count, self.exposure)
 
         return positions
 
 
 @cache
-def _equal(exposure: float, stocks: int) -> Floats:
-    return np.full(stocks, exposure / stocks)
+def _equal(exposure: float, stocks: int) -> Positions:
+    return Positions.of_weights(np.full((1, stocks), exposure / stocks))

@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from emvcli.arrays import Floats, outer
-from emvcli.backtest.policy import Observation, Policy
+from emvcli.arrays import Floats
+from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.market.panel import Panel
 from emvcli.methods.base import Method, PolicyContext
 from emvcli.methods.by_ticker import check_tickers, in_order
@@ -41,11 +41,9 @@ class FixedWeights(Method):
 def gliding(first: Floats, last: Floats, periods: int) -> Policy:
     """Move from the `first` weights to the `last` by equal steps. Both are (seeds or 1, assets)."""
 
-    def positions(seen: Observation) -> Floats:
+    def positions(seen: Observation) -> Positions:
         share = seen.period / max(periods - 1, 1)
         weights = (first + share * (last - first))[:, : seen.seeds.shape[1]]
-        if len(weights) == 1:
-            return outer(seen.wealth, weights[0])
-        return weights * seen.wealth[:, None]
+        return Positions.of_weights(weights)
 
     return positions

@@ -2,7 +2,9 @@
 
 from typing import ClassVar
 
-from emvcli.backtest.policy import Policy
+import numpy as np
+
+from emvcli.backtest.policy import Policy, Positions
 from emvcli.methods.base import Method, PolicyContext
 
 
@@ -12,4 +14,4 @@ class Index(Method):
     proportional: ClassVar[bool] = True
 
     def policy(self, context: PolicyContext) -> Policy:
-        return lambda seen: seen.wealth[:, None]
+        return lambda _: Positions.of_weights(np.ones((1, 1)))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from emvcli.backtest.trading import trade_today
+from emvcli.backtest.account import trade_today
 from emvcli.config.schema import Config, Data
 from emvcli.config.validation import placed_in
 from emvcli.engine.fits import Fits
@@ -139,7 +139,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         wealth=account.wealth,
         target_wealth=(goal.money.aim if goal.money else goal.target) * unit / real,
         periods_left=max(goal.periods - now.elapsed, 0),
-        capped=bool(trade.capped[0]),
+        capped=bool(trade.state["capped"][0]),
         positions=[Position(ticker, now.price(ticker), *dollars) for ticker, *dollars in lines],
         fee_rate=rules.costs.trade,
         alerts=_alerts(account, holdings_value, goal.periods - now.elapsed),

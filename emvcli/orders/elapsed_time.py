@@ -36,7 +36,7 @@ def elapsed_time(
         )
     known = max(int(np.searchsorted(closes, day, side="right")) - 1, 0)
     so_far = record.rates[len(record.cash) - len(closes) + 1 :][:known]
-    growth, level = (float(levels[-1, 0]) for levels in so_far.levels)
+    growth, level = (float(np.prod(1 + rate)) for rate in (so_far.cash, so_far.inflation))
     further, warnings = 0, []
     if day > closes[-1]:
         further = _periods_between(record, closes[-1], day, by_calendar=not config.start)

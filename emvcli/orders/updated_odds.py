@@ -5,9 +5,8 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
-from emvcli.backtest.policy import Observation, Policy
+from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.config.loading import Document
 from emvcli.config.schema import Config
 from emvcli.errors import InputError
@@ -46,7 +45,7 @@ def updated_odds(
     market = window_of(test_panel, None, "train", believed_means(config, test_panel.tickers, goal))
     scenarios = Scenarios(*market, left, config.random_state)
 
-    def resumed(seen: Observation) -> Floats:
+    def resumed(seen: Observation) -> Positions:
         deflator = seen.deflator * now.growth / now.price_level
         return policy(seen._replace(period=seen.period + now.elapsed, deflator=deflator))
 

@@ -8,8 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from emvcli.arrays import Floats, evenly_spaced
+from emvcli.backtest.account import trade_today
 from emvcli.backtest.costs import FREE
-from emvcli.backtest.trading import trade_today
 from emvcli.config.loading import Document
 from emvcli.config.schema import Config
 from emvcli.engine import runner
@@ -154,7 +154,7 @@ def _todays_weights(replay: Replay) -> dict[str, float]:
     assert task.goal.money is not None
     assert market.rates is not None
     funding = task.goal.money.expected(market.rates)
-    balances = funding.start + np.cumsum(funding.flows[:-1, 0])
+    balances = task.goal.money.start + np.cumsum(funding.flows[:-1, 0])
     period = int((balances > 0).argmax())
     wealth, holdings = max(float(balances[period]), 1e-9), np.zeros(market.assets)
     policy, rules = replay.policy_for(np.zeros(1, np.int64)), replace(task.rules, costs=FREE)

@@ -10,7 +10,7 @@ import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.backtest.books import Books
-from emvcli.backtest.trading import BLOWN_UP
+from emvcli.backtest.constraints import BLOWN_UP
 from emvcli.errors import counted
 from emvcli.experiment.record import Benchmark
 from emvcli.market.synthetic.names import marked

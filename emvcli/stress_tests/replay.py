@@ -9,14 +9,14 @@ import numpy as np
 import scipy
 from threadpoolctl import threadpool_limits
 
-from emvcli.arrays import Ints, outer
+from emvcli.arrays import Ints
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.histories import Histories, Outcomes
-from emvcli.backtest.policy import Policy
+from emvcli.backtest.policy import Policy, Positions
 from emvcli.engine.backtesting import Backtest
 from emvcli.engine.saved_run import ReopenedRun, outdated
 from emvcli.errors import InputError, amount, listing
-from emvcli.methods.base import Goal, Learner
+from emvcli.methods.base import Goal
 from emvcli.methods.constrained.mixes import BestMix
 from emvcli.methods.own.method import Custom
 from emvcli.progress import Monitor
@@ -153,13 +153,7 @@ def replays(
             policy_for = partial(task.first_fit, saved[task.label])
             if not task.method.replayable:
                 policy_for = partial(_once, policy_for, decided)
-            outcomes = histories.trade(
-                policy_for,
-                task.rules,
-                proportional=task.method.proportional,
-                closes=closes,
-                drawdowns=True,
-            )
+            outcomes = histories.trade(policy_for, task.rules, closes=closes)
             yield Replay(task, policy_for, scenarios, histories, outcomes)
 
 
@@ -188,7 +182,7 @@ def rows_of(
                 own,
             )
         ]
-    if not isinstance(task.method, Learner):
+    if not task.method.trained:
         return [(row(own), own)]
     mix, exposure = _constant_mix(replay.histories, task.rules, own)
     return [(row(own), own), (row(mix, exposure, strategy="constant_mix"), mix)]
@@ -203,14 +197,9 @@ def _constant_mix(
         histories = histories.mixed(np.full((histories.stocks, 1), 1 / histories.stocks))
 
     @cache
-    def outcomes(exposure: float, drawdowns: bool = False) -> Outcomes:
-        each = np.full(histories.stocks, exposure / histories.stocks)
-        return histories.trade(
-            lambda _: lambda seen: outer(seen.wealth, each),
-            plain,
-            proportional=True,
-            drawdowns=drawdowns,
-        )
+    def outcomes(exposure: float) -> Outcomes:
+        mix = Positions.of_weights(np.full((1, histories.stocks), exposure / histories.stocks))
+        return histories.trade(lambda _: lambda _: mix, plain)
 
     def excess(exposure: float) -> float:
         return float(outcomes(exposure).terminal.mean() - policy.terminal.mean())
@@ -222,4 +211,4 @@ def _constant_mix(
             return None, None
         near, far = far, 2 * far
     exposure = float(scipy.optimize.brentq(excess, near, far, xtol=1e-4))
-    return outcomes(exposure, drawdowns=True), exposure
+    return outcomes(exposure), exposure

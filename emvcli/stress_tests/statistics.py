@@ -34,7 +34,6 @@ class Quantiles:
 
     @classmethod
     def of(cls, outcomes: Outcomes) -> "Quantiles":
-        assert outcomes.drawdown is not None
         seen = np.where(LEVELS * len(outcomes.terminal) >= 1, 1, np.nan)
         return cls(
             seen * np.quantile(outcomes.terminal, LEVELS),
@@ -74,7 +73,6 @@ def stress_row(
     if outcomes is None:
         return row
     terminal, falls = outcomes.terminal, outcomes.drawdown
-    assert falls is not None
     # An account with no money in it follows the paper, and may trade back from a debt.
     failed = outcomes.ruined & (goal.money is not None)
     reach, near = (meets(aim, terminal, failed) for aim in (goal.aim, _NEAR * goal.aim))

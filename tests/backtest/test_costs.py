@@ -10,8 +10,9 @@ from pytest import approx
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
 from emvcli.backtest.ledger import run_ledger
+from emvcli.backtest.policy import Positions
 from emvcli.market.panel import Panel
-from tests.builders import hold, trade
+from tests.builders import dollars, hold, trade
 
 
 def test_the_first_purchase_pays_too():
@@ -44,7 +45,7 @@ def test_sizing_after_the_fee_is_as_exact_at_any_wealth(growth):
     """A stock is swapped for another, and both sides of the swap pay 25 bp."""
 
     def swap(seen):
-        return seen.wealth[:, None] * np.eye(2)[seen.period]
+        return Positions.of_weights(np.eye(2)[[seen.period]])
 
     costs = Costs.from_basis_points(25, 0, 0, period_years=1)
     books = trade(swap, [[1, 1], [growth, 1], [growth, 1]], costs=costs)
@@ -53,7 +54,9 @@ def test_sizing_after_the_fee_is_as_exact_at_any_wealth(growth):
 
 
 def test_a_trade_that_cannot_be_sized_after_its_fee_is_counted():
-    books = trade(lambda seen: 500 * (2 - seen.wealth[:, None]), [1, 1], costs=Costs(trade=0.01))
+    books = trade(
+        lambda _: Positions.towards(2, np.array([[500.0]])), [1, 1], costs=Costs(trade=0.01)
+    )
     assert books.fee_unconverged.all()
     assert books.fees[0, 0] == approx(5)
 
@@ -62,7 +65,7 @@ def test_steep_policies_are_sized_after_their_fees_beside_one_that_cannot_be():
     """With u = k·(2 − x) and x = 1 − u/100, u = k/(1 − k/100) while k is under 100."""
     slopes, positions = np.array([0, 1, 50, 90, 500]), []
     books = run_ledger(
-        lambda seen: (slopes * (2 - seen.wealth))[:, None],
+        lambda _: Positions.towards(2, slopes[:, None]),
         Panel.always_open(np.zeros((1, 1)), np.zeros(1)),
         np.zeros((5, 1), dtype=int),
         Rules(on_ruin="continue", costs=Costs(trade=0.01)),
@@ -77,7 +80,7 @@ def test_a_delayed_order_is_chosen_on_the_account_as_that_closes_trade_left_it()
 
     def spy(seen):
         shown.append((*seen.wealth, *seen.holdings[0]))
-        return np.array([[0.5]])
+        return dollars(0.5)
 
     trade(spy, [1, 1, 1], delay=1, costs=Costs(trade=0.01))
     assert_allclose(shown, [(1, 0), (0.995, 0.5)])
@@ -150,7 +153,7 @@ def test_the_constraints_hold_and_the_books_balance(cap_on, seed, **rules):
     prices[rng.integers(1, 11) :, 3] = prices[rng.integers(1, 11), 2] = np.nan
     slope = rng.normal(0.3, 1, 4)
     books = trade(
-        lambda seen: np.outer(2 - seen.wealth, slope),
+        lambda _: Positions.towards(2, slope[None]),
         prices,
         rate,
         positions,
@@ -191,7 +194,7 @@ def test_a_fee_that_takes_all_of_the_wealth_is_ruin(on_ruin):
     """Wealth falls to 0.005, and the next trade costs 0.011."""
 
     def wanted(seen):
-        return np.array([[1.105 if seen.period else 1.0]])
+        return dollars(1.105 if seen.period else 1)
 
     prices = [1, 0.015, 0.03, 0.06]
     books = trade(wanted, prices, on_ruin=on_ruin, costs=Costs(trade=0.01))
@@ -202,5 +205,5 @@ def test_a_fee_that_takes_all_of_the_wealth_is_ruin(on_ruin):
 
 
 def test_a_fee_of_exactly_the_wealth_closes_the_account():
-    books = trade(lambda seen: np.array([[4.0]]), [1, 2], costs=Costs(trade=0.25))
+    books = trade(lambda seen: dollars(4), [1, 2], costs=Costs(trade=0.25))
     assert books.wealth.tolist() == [[1, 0]]

@@ -8,6 +8,7 @@ from emvcli.backtest import histories as module
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
 from emvcli.backtest.histories import Histories
+from emvcli.backtest.policy import Positions
 from tests.builders import hold
 
 PERIODS, COUNT, STOCKS, CASH = 5, 7, 4, 0.01
@@ -30,7 +31,7 @@ def test_each_history_compounds_its_own_returns_whatever_the_batches(monkeypatch
     monkeypatch.setattr(module, "RETURNS_AT_ONCE", at_once)
     weights, drawn = np.random.default_rng(1).uniform(0.3, 0.6, (COUNT, STOCKS)), []
     outcomes = histories(drawn).trade(
-        lambda numbers: lambda seen: seen.wealth[:, None] * weights[numbers],
+        lambda numbers: lambda _: Positions.of_weights(weights[numbers]),
         Rules(costs=Costs(financing=0.02)),
     )
     spread = 0.02 * (weights.sum(axis=1) - 1) / (1 + CASH)
@@ -48,7 +49,7 @@ def test_funds_earn_their_stocks_returns_and_are_drawn_once_if_they_fit(monkeypa
     drawn = []
     funds = histories(drawn).mixed(WEIGHTS)
     for shares in ([1, 0], [0.3, 0.7]):
-        outcomes = funds.trade(lambda _, s=shares: lambda seen: np.outer(seen.wealth, s), Rules())
+        outcomes = funds.trade(lambda _, s=shares: hold(*s), Rules())
         assert_allclose(outcomes.terminal, np.prod(1 + RETURNS @ WEIGHTS @ shares, axis=0))
     assert drawn == [[0, 1], [2, 3], [4, 5], [6]] * draws
 

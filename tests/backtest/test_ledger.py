@@ -8,11 +8,12 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
 from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.metrics import measure
+from emvcli.backtest.policy import Positions
 from emvcli.errors import EmvError
 from emvcli.market.panel import Panel, build_panel
 from emvcli.methods import EqualWeight
 from emvcli.methods.base import Goal, PolicyContext
-from tests.builders import hold, trade
+from tests.builders import dollars, hold, trade
 
 NAN = np.nan
 EQUAL = EqualWeight().policy(PolicyContext(Goal(2.0, 1, 1.0)))
@@ -42,12 +43,12 @@ def test_ruin_closes_the_account_and_leaves_the_debt():
 
 
 def test_a_fixed_exposure_that_trades_on_in_debt_goes_short():
-    books = trade(lambda seen: seen.free(3.0)[:, None], [100, 60, 66], on_ruin="continue")
+    books = trade(lambda seen: seen.invest(np.ones((1, 1)), 3.0), [100, 60, 66], on_ruin="continue")
     assert_allclose(books.wealth, [[1, -0.2, -0.2 * 1.3]])
 
 
 def test_a_wealth_of_exactly_zero_is_ruin():
-    books = trade(lambda seen: np.array([[2.0]]), [100, 50, 100], leverage=3.0)
+    books = trade(lambda seen: dollars(2), [100, 50, 100], leverage=3.0)
     assert_array_equal(books.wealth, [[1, 0, 0]])
     assert books.ruined.all()
     assert not books.traded[0, 1]
@@ -55,7 +56,7 @@ def test_a_wealth_of_exactly_zero_is_ruin():
 
 
 def test_an_uncapped_account_can_trade_on_through_ruin_and_still_counts_as_ruined():
-    books = trade(lambda seen: np.array([[3.0]]), [100, 60, 90], on_ruin="continue")
+    books = trade(lambda seen: dollars(3), [100, 60, 90], on_ruin="continue")
     assert_allclose(books.wealth, [[1, -0.2, 1.3]])
     assert measure(books, 12).ruined == 1
 
@@ -64,7 +65,7 @@ def test_an_uncapped_account_can_trade_on_through_ruin_and_still_counts_as_ruine
 def test_a_capped_account_without_wealth_holds_nothing(cap_on):
     prices = [[100, 100], [40, 100], [90, 100]]
     rules = {"leverage": 2.0, "cap_on": cap_on, "on_ruin": "continue"}
-    books = trade(lambda seen: np.array([[2.0, -2.0]]) * [1, seen.period], prices, **rules)
+    books = trade(lambda seen: dollars(2, -2 * seen.period), prices, **rules)
     assert_allclose(books.wealth, [[1, -0.2, -0.2]])
 
 
@@ -102,7 +103,7 @@ def test_a_halted_holding_keeps_its_nominal_value_cannot_be_traded_and_uses_up_t
     positions = []
     prices = [[100, 100], [NAN, 100], [100, 100]]
     trade(
-        lambda seen: np.array([[0.0, 5.0] if seen.period else [0.6, 0.0]]),
+        lambda seen: dollars(0, 5) if seen.period else dollars(0.6, 0),
         prices,
         cash=0.25,
         positions=positions,
@@ -117,7 +118,7 @@ def test_a_halted_holding_keeps_its_nominal_value_cannot_be_traded_and_uses_up_t
 def test_under_a_net_cap_a_halted_holding_takes_room_from_its_own_side(halted, wanted, held):
     positions = []
     trade(
-        lambda seen: np.array([[0.0, wanted] if seen.period else [halted, 0.0]]),
+        lambda seen: dollars(0, wanted) if seen.period else dollars(halted, 0),
         [[100, 100], [NAN, 100], [100, 100]],
         positions=positions,
         leverage=1.0,
@@ -131,8 +132,8 @@ def test_a_policy_is_told_what_the_halted_holdings_leave_free(halted, free):
     told = []
 
     def spy(seen):
-        told.append((*seen.free(), *seen.free(2.0)))
-        return np.array([[halted, 0.0]])
+        told.append([seen.invest(np.eye(1), times).at(seen.wealth).item() for times in (1, 2)])
+        return dollars(halted, 0)
 
     trade(spy, [[100, 100], [NAN, 100], [100, 100]])
     assert_allclose(told[1], (free, 2 - halted))
@@ -155,16 +156,19 @@ def test_a_policy_sees_only_the_past_and_cannot_change_the_books():
     def spy(seen):
         shown.append(seen.returns)
         with pytest.raises(ValueError, match="read-only"):
-            seen.wealth[0] = 9
-        return np.zeros((1, 2))
+            seen.returns[0] = 9
+        seen.wealth[0] = seen.holdings[0] = 9
+        return dollars(0, 0)
 
-    run_ledger(spy, Panel.always_open(returns, np.zeros(5)), np.array([[0, 1]]), Rules(), start=2)
+    panel = Panel.always_open(returns, np.zeros(5))
+    books = run_ledger(spy, panel, np.array([[0, 1]]), Rules(), start=2)
+    assert (books.wealth.tolist(), books.traded.any()) == ([[1] * 4], False)
     assert [len(past) for past in shown] == [2, 3, 4]
     assert_array_equal(shown[-1], returns[:4])
 
 
 def test_positions_that_are_not_finite_stop_the_backtest():
-    with pytest.raises(EmvError, match=r"seed 0, test period 1: .* not finite.*\nSet a leverage"):
+    with pytest.raises(EmvError, match=r"seed 0, test period 1: .* not finite.*\nCheck the method"):
         trade(hold(1.0, NAN), [[1, 1], [2, 2]])
 
 
@@ -180,7 +184,7 @@ def test_seeds_traded_together_match_a_plain_account_each(seed, cap):
     seeds = np.array([rng.permutation(6)[:3] for _ in range(5)])
     slope = rng.normal(0, 2, 3)
     books = run_ledger(
-        lambda seen: (3 - seen.wealth[:, None]) * slope,
+        lambda _: Positions.towards(3, slope[None]),
         Panel.always_open(returns, np.zeros(12)),
         seeds,
         Rules(cap),
@@ -204,7 +208,7 @@ def test_one_seeds_halts_caps_and_costs_do_not_touch_anothers(cap_on):
     rules = Rules(1.5, cap_on, costs=Costs(0.01, 0.02, 0.03))
 
     def policy(seen):
-        return seen.free()[:, None] * weights[seen.seeds]
+        return seen.invest(weights[seen.seeds])
 
     together = run_ledger(policy, panel, seeds, rules)
     assert 0 < together.capped.mean() < 1
@@ -217,7 +221,9 @@ def test_one_seeds_halts_caps_and_costs_do_not_touch_anothers(cap_on):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_an_account_that_blows_up_is_closed_before_it_overflows(sign):
     prices = [1, 2, 4, 8, 16, 32, 64, 128]
-    books = trade(lambda seen: sign * 1e60 * abs(seen.wealth[:, None]), prices, on_ruin="continue")
+    books = trade(
+        lambda seen: dollars(sign * 1e60 * abs(seen.wealth[0])), prices, on_ruin="continue"
+    )
     assert_allclose(sign * books.wealth[0, 1:], [1e60, *[1e100] * 6])
     assert not books.gross[0, 2:].any()
     assert measure(books, 12).terminal_mean == sign * 1e100
@@ -230,9 +236,8 @@ def test_a_cap_that_binds_only_after_max_weight_counts_as_binding():
 
 def test_a_delayed_policy_cannot_change_the_books_either():
     def meddle(seen):
-        assert not seen.wealth.flags.writeable
-        assert not seen.holdings.flags.writeable
-        return np.ones((1, 1))
+        seen.wealth[0] = seen.holdings[0] = 9
+        return dollars(1)
 
     assert_allclose(trade(meddle, [1, 2, 4], delay=1).wealth, [[1, 1, 2]])
 
@@ -241,7 +246,7 @@ def test_an_account_with_no_cash_does_not_top_up_a_halted_stock():
     prices, positions = [[1, 1, 1], [1, 1, np.nan], [1, 1, 1]], []
 
     def policy(seen):
-        return np.array([[0.4, 0.4, 0.2] if seen.period == 0 else [0.4, 0.0, 0.0]])
+        return dollars(0.4, 0, 0) if seen.period else dollars(0.4, 0.4, 0.2)
 
     trade(policy, prices, positions=positions, fully_invested=True, max_weight=0.5)
     assert positions[1][0] == pytest.approx([0.5, 0.3, 0.2])
@@ -249,5 +254,6 @@ def test_an_account_with_no_cash_does_not_top_up_a_halted_stock():
 
 def test_positions_that_are_not_finite_name_their_seed():
     panel = build_panel(np.ones((3, 1)), np.arange(3), np.zeros(2))
+    wanted = Positions.of_dollars(np.c_[[1, 1, np.nan]])
     with pytest.raises(EmvError, match="seed 2, test period 1"):
-        run_ledger(lambda _: np.c_[[1, 1, np.nan]], panel, np.zeros((3, 1), dtype=int), Rules())
+        run_ledger(lambda _: wanted, panel, np.zeros((3, 1), dtype=int), Rules())

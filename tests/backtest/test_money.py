@@ -13,7 +13,7 @@ from emvcli.backtest.metrics import measure
 from emvcli.backtest.money import Money, meets
 from emvcli.market.panel import build_panel
 from emvcli.market.rates import Rates
-from tests.builders import hold
+from tests.builders import dollars, hold
 
 
 def account(prices, flows, start=1.0, share=1.0, cash=0.0, inflation=0.0, fixed=0.0, **rules):
@@ -95,23 +95,6 @@ def test_no_flow_depends_on_a_later_rate():
     assert calm.flows[0, 4] != wild.flows[0, 4]
 
 
-@pytest.mark.parametrize(
-    "rules", [{}, {"leverage": 0.7}, {"max_weight": 0.3}, {"floor": 0.5, "leverage": 1}]
-)
-def test_asking_a_proportional_policy_once_changes_nothing(rules):
-    rng = np.random.default_rng(0)
-    prices = np.cumprod(rng.uniform(0.9, 1.1, (30, 3)), axis=0)
-    panel = build_panel(prices, np.arange(30), np.zeros(29))
-    run = (
-        hold(0.6, -0.2, 0.5),
-        panel,
-        np.array([[0, 1, 2], [2, 0, 1]]),
-        Rules(costs=Costs(0.02), **rules),
-    )
-    once, again = (run_ledger(*run, proportional=flag) for flag in (True, False))
-    assert once.wealth == pytest.approx(again.wealth, rel=1e-12)
-
-
 @given(st.integers(0, 10_000), st.integers(0, 6))
 def test_what_is_left_from_a_close_on_has_the_same_flows_and_goal(seed, close):
     rng = np.random.default_rng(seed)
@@ -120,7 +103,7 @@ def test_what_is_left_from_a_close_on_has_the_same_flows_and_goal(seed, close):
     cash, prices = np.prod(1 + rates.cash[:close]), np.prod(1 + rates.inflation[:close])
     left = money.after(close, 4.0, cash, prices)
     whole, rest = money.funding(rates), left.funding(rates[close:])
-    assert (rest.start, rest.unit, rest.flows[0, 0]) == (4, 3, 0)
+    assert (left.start, left.unit, rest.flows[0, 0]) == (4, 3, 0)
     assert rest.flows[1:] == pytest.approx(whole.flows[close + 1 :])
     assert left.aim / rest.deflator[-1] == pytest.approx(money.aim / whole.deflator[-1])
 
@@ -153,7 +136,7 @@ def test_the_policy_is_told_what_a_discounted_dollar_buys_at_each_close():
 
     def policy(seen):
         told.append(seen.deflator[0])
-        return np.full((1, 1), 0.25 * (seen.period + 1))
+        return dollars(0.25 * (seen.period + 1))
 
     panel = build_panel(np.ones((4, 1)), np.arange(4), rates.cash)
     books = run_ledger(policy, panel, np.zeros((1, 1), dtype=int), Rules(), funding=funding)

@@ -72,7 +72,7 @@ def test_help_and_report_import_only_what_they_need(emv):
     assert "numpy" not in imported_by("--help")
     modules = imported_by("report", "runs")
     assert "emvcli.report.rows" in modules
-    assert not modules & {"pandas", "scipy", "emvcli.methods"}
+    assert not modules & {"pandas", "scipy", "numba", "gymnasium", "emvcli.methods"}
 
 
 def test_version(emv):

@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.ledger import run_ledger
+from emvcli.backtest.policy import Positions
 from emvcli.config.schema import Config, Data
 from emvcli.engine.preparation import Request, prepare_runs
 from emvcli.experiment.data.inputs import Inputs
@@ -113,7 +114,7 @@ def watch(files, rebalance):
             def spy(now, seen=seen):
                 parts = now.wealth, now.tradable, now.returns, now.factors, now.market
                 seen.append(b"".join(part.tobytes() for part in parts if part is not None))
-                return np.outer(now.wealth, np.full(now.seeds.shape[1], 0.3))
+                return Positions.of_weights(np.full(now.seeds.shape, 0.3))
 
             run_ledger(spy, test_panel.panel, test_panel.seeds, Rules(), start=test_panel.start)
             shown.append(seen)

@@ -15,7 +15,7 @@ from emvcli.market.rates import Rates
 from emvcli.methods.base import Goal
 from emvcli.stress_tests import odds
 from emvcli.stress_tests.scenarios import Scenarios
-from tests.builders import hold
+from tests.builders import dollars, hold
 
 WINDOW, PERIODS, SD = 400, 16, 0.05
 NORMAL = NormalDist()
@@ -52,7 +52,7 @@ def chance(mean, sd=SD):
 @pytest.mark.parametrize("side", [1, -1])
 def test_the_range_is_that_of_a_mean_half_a_standard_error_nearer_to_cash(side, monkeypatch):
     monkeypatch.setattr(odds, "_MARKETS", 400)
-    found = assess(scenarios(side * 0.01), lambda seen: np.full((len(seen.wealth), 1), side * 0.1))
+    found = assess(scenarios(side * 0.01), lambda _: dollars(side * 0.1))
     error = standard_error(normal(1, 0, SD))
     assert found.odds == approx(chance(0.01), abs=0.015)
     assert found.odds_if_lower == approx(chance(0.01 - side * 0.02 / 4), abs=0.02)

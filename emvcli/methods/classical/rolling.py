@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 
 from emvcli.arrays import Floats, Ints, Mask
-from emvcli.backtest.policy import Observation, Policy
+from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.methods.base import Method, PolicyContext
 
 _NUMBERS_AT_ONCE = 120_000  # few enough to stay in the cache
@@ -62,25 +62,21 @@ class Rolling(Method):
         return False
 
     def policy(self, context: PolicyContext) -> Policy:
-        decided: dict[int, tuple[Floats, Floats]] = {}
-        account = None
+        decided: dict[int, tuple[Floats, Floats | None]] = {}
 
-        def positions(seen: Observation) -> Floats:
-            nonlocal account
-            if self.reads_account() and seen.holdings is not account:  # another close, or cap
-                account = seen.holdings
-                decided.clear()
-            if seen.period not in decided:
+        def positions(seen: Observation) -> Positions:
+            if self.reads_account() or seen.period not in decided:
                 decided[seen.period] = self._decide(seen, context)
             weights, multipliers = decided[seen.period]
-            scale = np.where(np.isnan(multipliers), seen.free(), multipliers - seen.wealth)
-            return weights * scale[:, None]
+            if multipliers is None:
+                return seen.invest(weights)
+            return Positions.towards(multipliers, weights)
 
         return positions
 
-    def _decide(self, seen: Observation, context: PolicyContext) -> tuple[Floats, Floats]:
-        """Fit every seed. Returns the weights, and each seed's multiplier or NaN."""
-        weights, multipliers = np.zeros(seen.seeds.shape), np.full(len(seen.seeds), np.nan)
+    def _decide(self, seen: Observation, context: PolicyContext) -> tuple[Floats, Floats | None]:
+        """Fit every seed. Returns the weights, and the multipliers if the method has them."""
+        weights, multipliers = np.zeros(seen.seeds.shape), None
         factors, market = (
             None if past is None else past[-context.window :]
             for past in (seen.factors, seen.market)
@@ -93,7 +89,9 @@ class Rolling(Method):
                 context,
             )
             weights[seeds[:, None], stocks] = fit.weights
-            multipliers[seeds] = np.nan if fit.multiplier is None else fit.multiplier
+            if fit.multiplier is not None:
+                multipliers = np.zeros(len(weights)) if multipliers is None else multipliers
+                multipliers[seeds] = fit.multiplier
             context.fallbacks.update(
                 {why: int(where.sum()) for why, where in fit.fallbacks.items()}
             )

@@ -27,6 +27,7 @@ def sd_over_optimum(
     goal: Goal,
     rules: Rules,
     rng: np.random.Generator,
+    lookback: int = 0,
 ) -> float | None:
     """Return the policy's terminal sd over the least possible at the same mean, less 1.
 
@@ -36,7 +37,8 @@ def sd_over_optimum(
     """
     rules = replace(rules, costs=FREE, delay=0)
     count = int(np.clip(_RETURNS // (goal.periods * market.assets), _FEWEST_PATHS, _MOST_PATHS))
-    histories = Histories.resampled(market, count, rng)
+    histories = Histories.resampled(market.lasting(lookback + goal.periods), count, rng)
+    histories = replace(histories, periods=goal.periods)  # the policy first sees `lookback` more
 
     def moments(policy_for: Callable[[Ints], Policy]) -> tuple[float, float]:
         terminal = histories.trade(policy_for, rules).terminal
@@ -54,7 +56,7 @@ def sd_over_optimum(
         return None
     best = solve(ReturnSample(market.sample(rng)), rules, replace(goal, target=mean), VARIANCE)
     tables = PolicyTables([best.parameters()])
-    own_mean, own_sd = moments(lambda _: lambda seen: tables.positions(seen.period, seen.wealth))
+    own_mean, own_sd = moments(lambda _: tables.policy)
     # These paths move the optimum's mean a little, so its sd moves along the frontier to match.
     aimed, along = best.moments()[0], best.aimed_at
     least = own_sd + along(aimed + mean - own_mean).moments()[1] - along(aimed).moments()[1]

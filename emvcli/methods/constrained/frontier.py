@@ -18,7 +18,8 @@ import numpy as np
 from scipy import sparse
 
 from emvcli.arrays import Floats
-from emvcli.backtest.constraints import Rules, constrain
+from emvcli.backtest.account import constrain
+from emvcli.backtest.constraints import Rules
 from emvcli.errors import EmvError
 
 # A frontier portfolio's level is its risk above the safest's, as a share of the riskiest's. Levels
@@ -60,7 +61,7 @@ class AllowedWeights:
 
     def fit(self, weights: Floats) -> Floats:
         """Cut (portfolios, assets) weights to the constraints, as the ledger would."""
-        return constrain(weights, None, np.ones(len(weights)), self.rules)[0]
+        return constrain(weights, np.ones(len(weights)), self.rules)
 
     def rows(self) -> tuple[Any, Floats]:
         """Return A and b of the linear constraints A·(φ, |φ|) ≤ b.

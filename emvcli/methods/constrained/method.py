@@ -71,8 +71,7 @@ class ConstrainedEmv(FrontierLearner):
         )
 
     def policy(self, context: PolicyContext) -> Policy:
-        tables = PolicyTables(context.learnt)
-        return lambda seen: tables.positions(seen.period, seen.wealth, seen.deflator)
+        return PolicyTables(context.learnt).policy
 
     def _shortfall(
         self, solution: ConstrainedSolution, market: ReturnSample, goal: Goal

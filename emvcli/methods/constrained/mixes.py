@@ -9,7 +9,7 @@ import numpy as np
 from emvcli.arrays import Floats, Ints
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.histories import Histories
-from emvcli.backtest.policy import Policy
+from emvcli.backtest.policy import Policy, Positions
 from emvcli.market.resampling import long_block
 from emvcli.methods.base import PolicyContext, Trained, TrainingInputs
 from emvcli.methods.constrained.frontier import LEVELS
@@ -80,4 +80,5 @@ class BestMix(_Mixes):
 
 
 def _all_in(_: Ints) -> Policy:
-    return lambda seen: seen.wealth[:, None]
+    all_in = Positions.of_weights(np.ones((1, 1)))
+    return lambda _: all_in

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints, row_sums
+from emvcli.arrays import Floats
 from emvcli.backtest.money import ROUNDING
+from emvcli.backtest.policy import Observation, Positions
 from emvcli.methods.base import Parameters
 
 _TINY = 1e-300
@@ -21,62 +22,65 @@ class PolicyTables:
     """One policy for all accounts, or one for each. A policy that several share is held once."""
 
     def __init__(self, learnt: Sequence[Parameters]) -> None:
+        from emvcli.methods.constrained.lookup import look_up  # this imports Numba
+
         distinct = {id(policy): policy for policy in learnt}
         policies, places = list(distinct.values()), {key: at for at, key in enumerate(distinct)}
-        self._own = own = np.array([places[id(policy)] for policy in learnt])
+        own = np.array([places[id(policy)] for policy in learnt], np.int64)
+        self._look_up, self._own = look_up, own
         self._tables = [policy["table"] for policy in policies]
-        widths = np.array([table.shape[1] for table in self._tables])
-        self._widths, self._offsets = widths[own], (np.cumsum(widths) - widths)[own]
-        # A column for each portfolio of each policy, with its weights on every frontier.
-        portfolios = np.vstack([np.hstack(list(policy["ladders"])) for policy in policies])
-        self._weights = np.ascontiguousarray(portfolios.T)
-        self._rises = np.diff(self._weights, append=0.0)
-        self._step, self._first = (
-            np.array([policy[name] for policy in policies])[own]
-            for name in ("step", "first_cushion")
-        )
-        self._levels, self._bounds = policies[0]["rung_levels"], policies[0]["bounds"]
-        self._floor, self._gaps = float(policies[0]["floor"]), np.diff(self._levels)
-        # No bin is wide enough for two levels, so a level finds its portfolio without a search.
-        self._bins = int(2 / self._gaps.min())
-        edges = np.arange(self._bins + 1) / self._bins
-        self._portfolio_below = np.searchsorted(self._levels[1:-1], edges, side="right")
-        self._next_levels = np.append(self._levels[1:-1], np.inf)
+        self._starts = np.cumsum([0, *(table.shape[1] for table in self._tables)], dtype=np.int64)
+        # A row for each portfolio, with its weights on every frontier side by side.
+        self._frontiers = np.array([np.hstack(list(policy["ladders"])) for policy in policies])
+        self._grids = np.array([[np.log(p["first_cushion"]), 1 / p["step"]] for p in policies])
+        self._levels, self._bounds = np.array(policies[0]["rung_levels"]), policies[0]["bounds"]
+        self._floor = float(policies[0]["floor"])
+        bins = int(2 / np.diff(self._levels).min())  # so that no bin holds two levels
+        edges = np.arange(bins + 1) / bins
+        self._portfolio_at = np.searchsorted(self._levels[1:-1], edges, side="right")
         self._guards = None
         if all("safe" in policy for policy in policies):
             self._guards = [np.array([p[name] for p in policies]) for name in ("safe", "extremes")]
+        # The compiled loop checks no index, and these arrays may have come from any file.
+        if self._frontiers.shape[1] != len(self._levels) or np.diff(self._starts).min() < 2:
+            raise ValueError("the arrays of a saved policy do not fit each other")
 
-    def positions(self, period: int, wealth: Floats, deflator: Floats | float = 1.0) -> Floats:
-        """Return (accounts, assets) discounted dollars. `deflator` converts to the goal's terms."""
-        cushion = np.maximum(wealth - self._floor, 0.0)
-        logs = np.log(np.maximum(cushion * deflator, _TINY) / self._first)
-        node, past = _cell(logs / self._step, self._widths)
-        row = np.concatenate([table[period] for table in self._tables], dtype=np.float64)
-        node += self._offsets
-        level = row.take(node)
-        level += past * (row.take(node + 1) - level)
+    def policy(self, seen: Observation) -> Positions:
+        """Hold the table's weights, for the wealth before the fee, of the cushion after it."""
+        weights = self.weights(seen.period, seen.wealth, seen.deflator)
+        return (
+            Positions.above(self._floor, weights) if self._floor else Positions.of_weights(weights)
+        )
 
-        portfolio = self._portfolio_below.take((level * self._bins).astype(np.int64))
-        portfolio += level >= self._next_levels.take(portfolio)
-        above = (level - self._levels.take(portfolio)) / self._gaps.take(portfolio)
-        portfolio += self._own * len(self._levels)
-        weights = (
-            self._weights.take(portfolio, axis=1) + above * self._rises.take(portfolio, axis=1)
-        ).T
+    def positions(self, period: int, wealth: Floats) -> Floats:
+        """Return (accounts, assets) dollars."""
+        return self.weights(period, wealth) * np.maximum(wealth - self._floor, 0.0)[:, None]
+
+    def weights(self, period: int, wealth: Floats, deflator: Floats | float = 1.0) -> Floats:
+        """Return (accounts, assets) shares of the cushion. `deflator` gives the goal's money."""
+        if len(self._own) not in (1, len(wealth)):
+            raise ValueError(f"{len(self._own)} policies do not fit {len(wealth)} accounts")
+        cushion = wealth - self._floor
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.log(cushion * deflator)
+        table = np.concatenate([table[period] for table in self._tables], dtype=np.float64)
+        weights = np.empty((len(wealth), self._frontiers.shape[2]))
+        grid = self._own, self._grids, table, self._starts
+        self._look_up(weights, logs, *grid, self._levels, self._portfolio_at, self._frontiers)
         if len(self._bounds) > 1:
             shares = frontier_shares(self._bounds, self._floor, cushion)
             weights = np.einsum("ald,al->ad", weights.reshape(*shares.shape, -1), shares)
         if self._guards is not None:
-            safe, extremes = self._guards[0][self._own, period], self._guards[1][self._own]
-            surplus = cushion - safe / deflator
-            worst = np.maximum(row_sums(np.abs(weights) * extremes), _TINY)
-            kept = np.clip(surplus, 0, cushion * worst) / worst
-            cushion = np.where(surplus >= -ROUNDING * cushion, kept, cushion)
-        return np.asarray(weights * cushion[:, None])
+            weights *= self._within_the_surplus(weights, period, cushion, deflator)[:, None]
+        return weights
 
-
-def _cell(position: Floats, count: Ints | int) -> tuple[Ints, Floats]:
-    """The lower of the two points around a position, and the share of the way to the upper."""
-    within = np.minimum(np.maximum(position, 0), count - 1)
-    lower = np.minimum(within.astype(np.int64), count - 2)
-    return lower, within - lower
+    def _within_the_surplus(
+        self, weights: Floats, period: int, cushion: Floats, deflator: Floats | float
+    ) -> Floats:
+        """Return the scale on the weights at which a goal that cash is sure to meet stays so."""
+        assert self._guards is not None
+        safe, extremes = self._guards[0][self._own, period], self._guards[1][self._own]
+        surplus = cushion - safe / deflator
+        worst_loss = np.maximum(cushion * np.vecdot(np.abs(weights), extremes), _TINY)
+        scale = np.clip(surplus, 0, worst_loss) / worst_loss
+        return np.where(surplus >= -ROUNDING * cushion, scale, 1.0)

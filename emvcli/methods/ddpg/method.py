@@ -8,10 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE
-from emvcli.backtest.policy import Observation, Policy
+from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.errors import EmvError
 from emvcli.methods.base import Checkpoint, PolicyContext, Trained, TrainingInputs
 from emvcli.methods.ddpg import network
@@ -25,6 +24,7 @@ _SHORT = (
     "it falls short of the target on resampled training histories at every w, so it trades at the"
     " least w that comes close to its best mean"
 )
+_NUDGE = 1e-5  # of wealth
 # Larger networks are faster in a library's matrix products. The paper's pass this at d = 135.
 _MOST_WEIGHTS_IN_ONE_KERNEL = 3000
 
@@ -100,10 +100,14 @@ class Ddpg(DdpgSettings):
         actors = np.array([learnt["actor"] for learnt in context.learnt], dtype=np.float64)
         multipliers = np.array([learnt["multiplier"] for learnt in context.learnt])
 
-        def positions(seen: Observation) -> Floats:
+        def positions(seen: Observation) -> Positions:
             parts = network.unflatten(actors, (2, *self.actor_layers, seen.seeds.shape[1]))
-            time = np.full_like(seen.wealth, seen.period / context.goal.periods)
-            features = np.column_stack([seen.wealth - multipliers, time])[:, None]
-            return np.asarray(network.forward(parts, features, lambda x: np.maximum(x, 0))[:, 0])
+            # The network is piecewise linear in wealth, so a second point gives its exact slope.
+            nudge = _NUDGE * np.maximum(np.abs(seen.wealth), 1)[:, None]
+            gaps = (seen.wealth - multipliers)[:, None] - nudge * [0, 1]
+            features = np.dstack([gaps, np.full_like(gaps, seen.period / context.goal.periods)])
+            dollars = network.forward(parts, features, lambda x: np.maximum(x, 0))
+            slope = (dollars[:, 0] - dollars[:, 1]) / nudge
+            return Positions(dollars[:, 0] - slope * seen.wealth[:, None], slope)
 
         return positions

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from emvcli.arrays import Floats, outer
-from emvcli.backtest.policy import Policy
+from emvcli.arrays import Floats
+from emvcli.backtest.policy import Policy, Positions
 from emvcli.methods.base import TrainingInputs
 from emvcli.methods.multiplier_search import Calibration, least_multiplier, training_histories
 
@@ -19,6 +19,7 @@ def calibrate(slope: Floats, inputs: TrainingInputs) -> Calibration:
         histories = histories.mixed(sides / np.where(slope == 0, 1, slope))
 
     def policy_at(multiplier: float) -> Policy:
-        return lambda seen: outer(multiplier - seen.wealth, slope)
+        positions = Positions.towards(multiplier, slope[None])
+        return lambda _: positions
 
     return least_multiplier(policy_at, histories, inputs)

@@ -9,7 +9,7 @@ import numpy as np
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE
-from emvcli.backtest.policy import Observation, Policy
+from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Comparison, Goal, Parameters, PolicyContext, Trained, TrainingInputs
 from emvcli.methods.emv import optimum
@@ -76,12 +76,9 @@ class Emv(EmvSettings):
             np.array([learnt[name] for learnt in context.learnt])
             for name in ("slope", "multiplier", "decay")
         )
-
-        def mean(seen: Observation) -> Floats:
-            return np.asarray(slopes * (multipliers - seen.wealth)[:, None])
-
+        mean = Positions.towards(multipliers, slopes)
         if not self.explore:
-            return mean
+            return lambda _: mean
         roots = np.linalg.cholesky([learnt["covariance"] for learnt in context.learnt])
 
         @cache
@@ -91,10 +88,11 @@ class Emv(EmvSettings):
                 context.stream(seed).standard_normal(out=normal[seed])
             return normal
 
-        def sample(seen: Observation) -> Floats:
+        def sample(seen: Observation) -> Positions:
             years_left = context.goal.years - seen.period * context.goal.period_years
             noise = (roots @ draws(len(seen.wealth))[:, seen.period, :, None])[..., 0]
-            return np.asarray(mean(seen) + np.exp(decays * years_left / 2)[:, None] * noise)
+            size = np.exp(decays * years_left / 2)[:, None]
+            return mean._replace(fixed=mean.fixed + size * noise)
 
         return sample
 

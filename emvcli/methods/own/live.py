@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from emvcli.methods.own.agent import Agent
 from emvcli.methods.own.sources import holds_packages
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, np.float64, np.int64)
@@ -60,6 +61,8 @@ def _parts(value: Any) -> Iterator[Any]:
         )
     elif kind is partial:
         yield from (value.func, value.args, value.keywords)
+    elif kind is Agent:
+        yield from (value.predict, value.lookback)
     elif kind is CodeType:
         yield from (
             value.co_code,

@@ -16,6 +16,7 @@ from emvcli.backtest.policy import Policy
 from emvcli.errors import InputError, SettingError, listing, suggest
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
+from emvcli.methods.own.agent import Agent
 from emvcli.methods.own.extras import OF_THE_ACCOUNT, asked_for, extras
 from emvcli.methods.own.importer import Importer
 from emvcli.methods.own.live import function_digest
@@ -42,6 +43,7 @@ class Custom(Rolling):
 
     code_sha256: str | None = None  # of its sources, so that an edit redoes its results
     asks_for: tuple[str, ...] | None = None  # found from its arguments
+    agent_lookback: int | None = None  # found too, if it is an agent
     # The very bytes that were hashed. They travel with the method, to workers too.
     _sources: dict[str, ModuleSource] | None = PrivateAttr(None)
     _function: Any = PrivateAttr(None)  # or the function itself, which travels too
@@ -106,7 +108,8 @@ class Custom(Rolling):
             raise SettingError(
                 unknown, f"{self.kind} cannot be called so ({error}).", fix
             ) from None
-        return self.model_copy(update={"asks_for": asks or None})
+        lookback = function.lookback if isinstance(function, Agent) else None
+        return self.model_copy(update={"asks_for": asks or None, "agent_lookback": lookback})
 
     def policy(self, context: PolicyContext) -> Policy:
         if absence := self.absence:
@@ -116,7 +119,10 @@ class Custom(Rolling):
             )
         ready = self.model_copy()  # the original stays fit to be sent to a worker
         ready._loaded = self._load()
-        return Rolling.policy(ready, context)
+        return ready._policy(context)
+
+    def _policy(self, context: PolicyContext) -> Policy:
+        return Rolling.policy(self, context)
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         (importer, function), weights = self._loaded, []
@@ -169,7 +175,8 @@ class Custom(Rolling):
             yield
         except (Exception, SystemExit) as error:
             files = {str(source.path) for source in (self._sources or {}).values()}
-            files |= {getattr(getattr(self._function, "__code__", None), "co_filename", "")}
+            function = getattr(self._function, "predict", self._function)
+            files |= {getattr(getattr(function, "__code__", None), "co_filename", "")}
             stack = traceback.extract_tb(error.__traceback__)
             theirs = [frame for frame in stack if frame.filename in files]
             raise InputError(

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from matplotlib.image import imread
 from pytest import approx
 
-from emvcli.backtest.constraints import Rules, constrain
+from emvcli.backtest.account import constrain
+from emvcli.backtest.constraints import Rules
 
 OURS = {"constrained_emv": {}}
 LISTED = {"stocks": ["AAA", "BBB", "CCC"], "seeds": ..., "leverage": 1, "long_only": True}
@@ -111,7 +112,7 @@ def test_investing_fully_keeps_every_other_limit(seed, cap, max_weight, long_onl
     rng = np.random.default_rng(seed)
     wanted, wealth = rng.normal(0, rng.uniform(0.01, 3), (20, 5)), rng.uniform(0.5, 2, 20)
     rules = Rules(*cap, long_only=long_only, max_weight=max_weight, fully_invested=True)
-    positions = constrain(wanted, 0 * wanted, wealth, rules)[0]
+    positions = constrain(wanted, wealth, rules)
     weights = positions / wealth[:, None]
     assert weights.sum(axis=1) == approx(np.ones(20))
     assert (
@@ -120,7 +121,7 @@ def test_investing_fully_keeps_every_other_limit(seed, cap, max_weight, long_onl
     assert weights.min() >= 0 or not long_only
     if cap[0] and cap[1] == "gross":
         assert np.abs(weights).sum(axis=1).max() <= cap[0] + 1e-9
-    assert constrain(positions, 0 * wanted, wealth, rules)[0] == approx(positions, abs=1e-8)
+    assert constrain(positions, wealth, rules) == approx(positions, abs=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
-from emvcli.backtest.constraints import Rules, apply_cap
+from emvcli.backtest.account import constrain
+from emvcli.backtest.constraints import Rules
 from emvcli.backtest.ledger import run_ledger
 from emvcli.engine.training import Training
 from emvcli.market.panel import Panel
@@ -45,7 +46,7 @@ def test_the_cap_in_training_is_the_ledgers(cap_on):
     rng, rules = np.random.default_rng(0), Rules(1.5, cap_on)
     wanted, wealth = rng.normal(size=(200, 3)), rng.normal(1, 1, 200)
     theirs = PapersAgent(Ddpg(), 3, 12, rules).cap(tf.constant(wanted), tf.constant(wealth))
-    assert_allclose(theirs, apply_cap(wanted, None, wealth, rules)[0], atol=1e-12)
+    assert_allclose(theirs, constrain(wanted, wealth, rules), atol=1e-12)
 
 
 def episode_inputs(method):

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 from scipy.optimize import minimize
 
-from emvcli.backtest.constraints import Rules, constrain
+from emvcli.backtest.account import constrain
+from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
 from emvcli.backtest.histories import Histories
 from emvcli.backtest.ledger import run_ledger
@@ -111,7 +112,7 @@ def test_the_limits_in_training_are_the_ledgers(rules):
     ours = TensorConstraints(rules, column, column - (rules.floor or 0)).allowed(
         tf.constant(wanted)
     )
-    assert_allclose(ours, constrain(wanted, 0 * wanted, wealth, rules)[0], atol=1e-12)
+    assert_allclose(ours, constrain(wanted, wealth, rules), atol=1e-12)
 
 
 @pytest.mark.parametrize("rules", [*RULES[:2], Rules(0.5, "stock"), RULES[3]])
@@ -151,9 +152,9 @@ def test_episodes_are_played_as_the_ledger_would(rules):
 def test_each_seed_trades_its_own_actor():
     rng, wealth = np.random.default_rng(0), np.array([0.8, 1.3])
     learnt = [random_actor(rng), random_actor(rng) | {"multiplier": 3.0}]
-    together = Actors(learnt, SHORT.actor_layers).positions(wealth, 0.5)
+    together = Actors(learnt, SHORT.actor_layers).positions(wealth, 0.5).at(wealth)
     for seed, own in enumerate(learnt):
-        alone = Actors([own], SHORT.actor_layers).positions(wealth, 0.5)
+        alone = Actors([own], SHORT.actor_layers).positions(wealth, 0.5).at(wealth)
         assert_allclose(together[seed], alone[seed])
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from emvcli.arrays import Floats
+from emvcli.backtest.policy import Positions
 from emvcli.methods.base import Parameters
 from emvcli.methods.ddpg import network
 
@@ -35,11 +36,11 @@ class Actors:
         )
         self._parts = network.unflatten(weights, (FEATURES, *layers, self._units.shape[1]))
 
-    def positions(self, wealth: Floats, time: float) -> Floats:
-        """(seeds, stocks) dollars, at `time` as a share of the horizon."""
+    def positions(self, wealth: Floats, time: float) -> Positions:
+        """Return the positions at `time`, which is a share of the horizon."""
         gap = self._multipliers - wealth
         relative_gap = gap / (self._multipliers - self._floors)
         state = features(self._limited * relative_gap, np.full_like(gap, time))
         by_actor = state.reshape(len(self._units), -1, FEATURES)
         actions = network.forward(self._parts, by_actor, np.tanh).reshape(len(gap), -1)
-        return np.asarray(gap[:, None] * actions * self._units)
+        return Positions.towards(self._multipliers, actions * self._units)

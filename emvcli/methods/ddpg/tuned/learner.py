@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from emvcli.arrays import Floats, row_sums
-from emvcli.backtest.constraints import constrain
-from emvcli.backtest.trading import BLOWN_UP
+from emvcli.arrays import Floats
+from emvcli.backtest.account import Accounts
+from emvcli.market.panel import Panel
 from emvcli.methods.base import Checkpoint, Parameters, Trained, TrainingInputs
 from emvcli.methods.ddpg.learner import CURVE, OVERFLOW, restored
 from emvcli.methods.ddpg.settings import DdpgSettings
@@ -78,13 +78,11 @@ def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoin
 def play(actors: Actors, returns: Floats, inputs: TrainingInputs) -> Floats:
     """Return (episodes, periods + 1) wealth under the training constraints, without noise."""
     count, periods, _ = returns.shape
+    accounts = Accounts(*Panel.side_by_side(returns.transpose(1, 0, 2)), inputs.rules)
     wealth = np.ones((periods + 1, count))
-    for period, now in enumerate(wealth[:-1]):
-        held, _ = constrain(actors.positions(now, period / periods), None, now, inputs.rules)
-        profit = row_sums(held * returns[:, period])
-        if inputs.rules.on_ruin == "stop":
-            profit *= now > 0
-        wealth[period + 1] = np.clip(now + profit, -BLOWN_UP, BLOWN_UP)
+    for period in range(periods):
+        accounts.step(actors.positions(wealth[period], period / periods))
+        wealth[period + 1] = accounts.wealth
     return wealth.T
 
 

@@ -1,0 +1,217 @@
+"""Accounts that step from close to close. Every backtest, replay, order and episode uses these.
+
+At each close a policy sees the past, and asks for dollar positions u. They are cut to the
+constraints and the fee is charged, and only then are the period's returns R read. In discounted
+money,
+
+    x' = x − fee + u·R − carry + flow
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emvcli.arrays import Floats, Ints, Mask
+from emvcli.backtest.constraints import Limits, Rules
+from emvcli.backtest.costs import FREE
+from emvcli.backtest.money import ROUNDING, Funding
+from emvcli.backtest.policy import Observation, Policy, Positions
+from emvcli.errors import EmvError
+from emvcli.market.panel import Panel
+
+_NO_FLOWS = np.empty(0)
+
+
+class Accounts:
+    """One account for each seed, at one close of a panel. Call `observe` and `step` in turn.
+
+    With no `funding`, wealth starts at 1. `state` has a record for each account, whose fields are
+    those of `close.ACCOUNT`. `positions` are the (seeds, stocks) dollars after the latest trades.
+    """
+
+    def __init__(
+        self,
+        panel: Panel,
+        seeds: Ints,
+        rules: Rules,
+        start: int = 0,
+        funding: Funding | None = None,
+    ) -> None:
+        from emvcli.backtest import close  # this imports Numba
+
+        self._compiled, self._limits = close, Limits.of(rules)
+        self._panel, self._start = panel, start
+        self._returns, self._seeds = _plain(panel.returns), np.array(seeds, np.int64, order="C")
+        self._past = [_read_only(rows) for rows in (self._returns, panel.factors, panel.market)]
+        self._no_halts = np.zeros((1, 0)), np.ones((1, seeds.shape[1]), dtype=bool)
+        self._shown = (
+            np.broadcast_to(0.0, seeds.shape),
+            np.broadcast_to(True, seeds.shape),
+            _read_only(self._seeds),
+        )
+
+        self.period, self.periods = 0, len(panel.returns) - start
+        self.positions, self.holdings = np.zeros(seeds.shape), np.zeros(seeds.shape)
+        self.state = np.zeros(len(seeds), close.ACCOUNT)
+        self.wealth: Floats = self.state["wealth"]
+        self.wealth[:], self.state["solvent"] = 1.0, True
+        self.state["lowest"], self.state["under_peak"] = np.inf, 1.0
+        self.deflator: Floats | float = 1.0  # from a discounted dollar now to the goal's money
+        self._closes: Iterator[tuple[Floats, Floats | float]] = repeat((_NO_FLOWS, 1.0))
+        self._unit, self._has_flows = 1.0, False
+        if funding is not None:
+            money, self._closes = funding.money, funding.closes()
+            self._unit, self._has_flows = money.unit, money.has_flows
+            due, self.deflator = next(self._closes)
+            self.state["flow"] = np.maximum(due, -money.start)
+            self.state["solvent"] = money.start + due >= -ROUNDING
+            self.wealth[:] = money.start + self.state["flow"]
+        # Under a delay, these orders were placed at earlier closes.
+        self._orders = deque([np.zeros((1, seeds.shape[1]))] * rules.delay)
+        self._delayed, self._traded_at = bool(rules.delay), -1
+
+    @property
+    def done(self) -> bool:
+        return self.period == self.periods
+
+    @property
+    def balance(self) -> Floats:
+        """Each account's wealth as it is reported: in today's money with a goal, else over cash."""
+        return self.wealth * (self._unit * self.deflator)
+
+    def observe(self) -> Observation:
+        """Return what is known at this close. Under a delay, that is after its trades."""
+        wealth, holdings = self.wealth.copy(), self.holdings
+        if self._delayed and not self.done:
+            self._fill_the_order_due()
+            wealth, holdings = wealth - self.state["fee"], self.positions
+        close = self._start + self.period
+        frozen, tradable, seeds = self._shown
+        if not (all_tradable := bool(self._panel.all_tradable[close])):
+            frozen, tradable = self._halts()
+            all_tradable = bool(tradable.all())
+        returns, factors, market = self._past
+        return Observation(
+            self.period,
+            wealth,
+            holdings.copy(),
+            frozen,
+            tradable,
+            seeds,
+            returns[:close],
+            None if factors is None else factors[:close],
+            None if market is None else market[:close],
+            self.deflator,
+            all_tradable,
+        )
+
+    def step(self, wanted: Positions) -> None:
+        """Trade to the wanted positions, or order them under a delay, and go to the next close."""
+        if self._delayed:
+            self._fill_the_order_due()
+            self._orders.append(wanted.at(self.wealth - self.state["fee"]))
+        else:
+            self.rebalance(wanted)
+        close = self._start + self.period
+        self.period += 1
+        due, self.deflator = next(self._closes)
+        self._compiled.settle(
+            self.state,
+            self.positions,
+            self.holdings,
+            self._returns[close],
+            self._seeds,
+            float(self._panel.cash[close]),
+            due,
+            self._has_flows,
+            self._limits,
+        )
+
+    def rebalance(self, wanted: Positions) -> None:
+        """Trade to the wanted positions at this close, within the constraints and after the fee."""
+        fixed, per_dollar = _plain(wanted.fixed), _plain(wanted.per_dollar)
+        shape = len(self.state), self._seeds.shape[1]
+        for part in (fixed, per_dollar):  # compiled code checks no index
+            if part.shape != shape and part.shape != (1, shape[1]):
+                raise ValueError(f"a policy returned shape {part.shape}, not {shape}")
+        is_open = self._panel.all_tradable[self._start + self.period]
+        frozen, tradable = self._no_halts if is_open else self._halts()
+        faulty = self._compiled.rebalance(
+            self.state,
+            self.positions,
+            fixed,
+            per_dollar,
+            self.holdings,
+            frozen,
+            tradable,
+            self._limits,
+        )
+        if faulty >= 0:
+            raise EmvError(
+                f"seed {faulty}, test period {self.period + 1}",
+                f"the positions are not finite, at a wealth of {self.wealth[faulty]:g}.",
+                "Check the method for a NaN, and the prices for a wrong value. If wealth has run"
+                " away, set a leverage cap or on_ruin: stop.",
+            )
+
+    def _fill_the_order_due(self) -> None:
+        if self._traded_at < self.period:
+            self.rebalance(Positions.of_dollars(self._orders.popleft()))
+            self._traded_at = self.period
+
+    def _halts(self) -> tuple[Floats, Mask]:
+        """Return each account's halted holdings, and which of its stocks can trade."""
+        close = self._start + self.period
+        frozen = np.where(self._panel.halted[close][self._seeds], self.holdings, 0.0)
+        return frozen, self._panel.tradable[close][self._seeds]
+
+
+def trade_today(
+    policy: Policy,
+    rules: Rules,
+    panel: Panel,
+    period: int,
+    wealth: float,
+    holdings: Floats,
+    deflator: Floats | float,
+) -> Accounts:
+    """Rebalance one account at the panel's last close, `period` periods into its horizon.
+
+    `wealth` and the (stocks,) `holdings` are in discounted dollars.
+    """
+    stocks = np.arange(len(holdings))[None]
+    account = Accounts(panel, stocks, replace(rules, delay=0), len(panel.returns))
+    account.wealth[:], account.holdings[:] = wealth, holdings
+    account.rebalance(policy(account.observe()._replace(period=period, deflator=deflator)))
+    return account
+
+
+def constrain(wanted: Floats, wealth: Floats, rules: Rules) -> Floats:
+    """Cut (accounts, stocks) dollar positions to the constraints, at each account's wealth."""
+    count, stocks = wanted.shape
+    no_prices = Panel.always_open(np.zeros((0, stocks)), np.zeros(0))
+    only_limits = replace(rules, costs=FREE, delay=0, on_ruin="continue")
+    accounts = Accounts(no_prices, np.zeros((count, stocks), np.int64), only_limits)
+    accounts.wealth[:] = wealth
+    accounts.rebalance(Positions.of_dollars(wanted))
+    return accounts.positions
+
+
+def _plain(values: Floats) -> Floats:
+    """Return a writable float array in C order, the one kind that the loops are compiled for."""
+    if values.flags.carray and values.dtype == np.float64:
+        return values
+    return np.array(values, np.float64, order="C")
+
+
+def _read_only(array: NDArray[Any] | None) -> Any:
+    if array is None:
+        return None
+    view = array.view()
+    view.setflags(write=False)
+    return view

@@ -1,0 +1,30 @@
+"""Compile plain loops with Numba, and keep the machine code on disk for the next process.
+
+Numba takes half a second to import, so a module that uses this is imported only where it is run.
+Numba's cache notices an edit only to a function's own file, so compiled functions never call into
+another file.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+# Division by zero gives inf, as in NumPy. With no reference counts a row of a matrix costs nothing
+# to take, but no array can be allocated.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that Python calls. With nowhere to write, each process compiles it."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only compiled code calls."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(**options)(function))

@@ -1,0 +1,135 @@
+"""Gymnasium's single and vectorised environments, over accounts that step together."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from emvcli.arrays import Floats
+from emvcli.backtest.account import Accounts
+from emvcli.backtest.constraints import Rules
+from emvcli.environment.episodes import BacktestAccounts, TrainingAccounts
+from emvcli.environment.rewards import potential
+from emvcli.errors import InputError
+from emvcli.experiment.model import Experiment
+from emvcli.methods.constrained.frontier import MOST_LEVERAGE
+from emvcli.methods.own import agent
+
+Info = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class TradingProblem:
+    """The problem that an environment poses."""
+
+    experiment: Experiment
+    rules: Rules
+    window: Literal["train", "test"]
+    lookback: int
+    shaped: bool
+    multiplier: float | None  # by default the target
+
+
+class _Trading:
+    """What both environments do, for any number of accounts. Every episode lasts to the horizon."""
+
+    def __init__(self, problem: TradingProblem, count: int) -> None:
+        experiment, rules = problem.experiment, problem.rules
+        self._goal, self._lookback, self._shaped = experiment.goal, problem.lookback, problem.shaped
+        self._count, self._stocks = count, experiment.test.seeds.shape[1]
+        self._source: TrainingAccounts | BacktestAccounts = (
+            TrainingAccounts(experiment, rules, problem.lookback)
+            if problem.window == "train"
+            else BacktestAccounts(experiment, rules)
+        )
+        self._accounts: Accounts | None = None
+        self._episodes = 0
+        self.multiplier = (
+            agent.ledger_aim(self._goal) if problem.multiplier is None else problem.multiplier
+        )
+
+        size = agent.observation_size(self._stocks, problem.lookback)
+        most = min(rules.most_in_one, rules.leverage or MOST_LEVERAGE)
+        self._spaces = (
+            Box(-agent.LARGEST, agent.LARGEST, (size,), np.float32),
+            Box(0.0 if rules.long_only else -most, most, (self._stocks,), np.float32),
+        )
+
+    def _begin(self, rng: np.random.Generator, *, afresh: bool) -> Accounts:
+        """Start the next episodes, or the first again. The multiplier is fixed until they end."""
+        if not math.isfinite(self.multiplier):
+            raise InputError("multiplier", f"it is {self.multiplier}.", "Give a finite number.")
+        first = 0 if afresh else self._episodes
+        self._accounts = self._source.open(rng, first, self._count)
+        self._episodes, self._w, self._paid = first + self._count, self.multiplier, 0.0
+        return self._accounts
+
+    def _advance(self, accounts: Accounts, actions: Any, shape: tuple[int, ...]) -> Floats:
+        """Trade the actions, and return the rewards."""
+        accounts.step(agent.as_positions(actions, shape, f"step {accounts.period + 1}"))
+        if not (self._shaped or accounts.done):
+            return np.zeros(self._count)
+        earned = potential(accounts, self._goal, self._w)
+        rewards, self._paid = earned - self._paid, earned  # type: ignore[assignment]
+        return rewards
+
+    def _observe(self, accounts: Accounts) -> Any:
+        return agent.observations(accounts.observe(), self._goal, self._lookback)
+
+
+class MeanVarianceEnv(_Trading, gymnasium.Env[Any, Any]):
+    """One account. Set `multiplier` between episodes to move w."""
+
+    def __init__(self, problem: TradingProblem) -> None:
+        super().__init__(problem, 1)
+        self.observation_space, self.action_space = self._spaces
+
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
+        super().reset(seed=seed)
+        accounts = self._begin(self.np_random, afresh=seed is not None)
+        return self._observe(accounts)[0], {"wealth": float(accounts.balance[0])}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, Info]:
+        if (accounts := self._accounts) is None or accounts.done:
+            raise ResetNeeded("No episode is under way. Call reset() before step().")
+        reward = float(self._advance(accounts, action, (self._stocks,))[0])
+        info = {"wealth": float(accounts.balance[0])}
+        return self._observe(accounts)[0], reward, accounts.done, False, info
+
+
+class MeanVarianceVectorEnv(_Trading, VectorEnv[Any, Any, Any]):
+    """Many accounts in one compiled step. They all end together, and the next step resets them."""
+
+    def __init__(self, problem: TradingProblem, count: int) -> None:
+        super().__init__(problem, count)
+        self.num_envs, self.metadata = count, {"autoreset_mode": AutoresetMode.NEXT_STEP}
+        self.single_observation_space, self.single_action_space = self._spaces
+        self.observation_space, self.action_space = (
+            batch_space(space, count) for space in self._spaces
+        )
+
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
+        if options and not np.all(options.get("reset_mask", True)):
+            raise InputError("reset_mask", "the accounts step together.", "Reset all of them.")
+        super().reset(seed=seed)
+        accounts = self._begin(self.np_random, afresh=seed is not None)
+        return self._observe(accounts), self._info(accounts)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
+        if (accounts := self._accounts) is None:
+            raise ResetNeeded("No episode is under way. Call reset() before step().")
+        if accounts.done:
+            accounts, rewards = self._begin(self.np_random, afresh=False), np.zeros(self._count)
+        else:
+            rewards = self._advance(accounts, actions, (self._count, self._stocks))
+        ended, cut_short = np.full(self._count, accounts.done), np.zeros(self._count, dtype=bool)
+        return self._observe(accounts), rewards, ended, cut_short, self._info(accounts)
+
+    def _info(self, accounts: Accounts) -> Info:
+        return {"wealth": accounts.balance, "_wealth": np.ones(self._count, dtype=bool)}

@@ -1,0 +1,39 @@
+"""An agent from `emvcli.from_agent`, as a method."""
+
+from typing import ClassVar
+
+from emvcli.backtest.policy import Observation, Policy, Positions
+from emvcli.methods.base import PolicyContext
+from emvcli.methods.own.agent import as_positions, observations
+from emvcli.methods.own.method import Custom
+
+
+class AgentMethod(Custom):
+    """It is loaded and hashed as any function of the user's, and called once for all seeds."""
+
+    effort: ClassVar[float] = 0.1
+    trained: ClassVar[bool] = True
+
+    def periods_seen(self) -> int:
+        return self.agent_lookback or 0
+
+    def _policy(self, context: PolicyContext) -> Policy:
+        importer, predict = self._loaded
+
+        def positions(seen: Observation) -> Positions:
+            rows = observations(seen, context.goal, self.periods_seen())
+            with importer.active(), self._blamed():
+                actions = predict(rows)
+            place = f"{self.kind}, period {seen.period + 1}"
+            return as_positions(actions, seen.holdings.shape, place)
+
+        return positions
+
+
+def as_agent_if_one(method: Custom) -> Custom:
+    """Give a user's method the class that suits it, once its code has shown what it is."""
+    if method.agent_lookback is None:
+        return method
+    agent = AgentMethod.model_construct(method.model_fields_set, **dict(method))
+    agent._sources, agent._function = method._sources, method._function
+    return agent

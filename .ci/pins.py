@@ -26,6 +26,8 @@ PLATFORMS = {
     "x86_64-apple-darwin": ("darwin", "x86_64"),
 }
 OLDEST_MACOS = "13.0"
+# Numba made its last wheels for Intel Macs before Python 3.14.
+TARGETS = [t for t in product(PYTHONS, PLATFORMS) if t != ("3.14.0", "x86_64-apple-darwin")]
 # What make installs that pyproject.toml does not name. hatchling asks for editables.
 UNDECLARED = ["cvxportfolio", "editables", "uv"]
 
@@ -68,7 +70,7 @@ def exact(requirement: Requirement) -> str:
 
 def main() -> None:
     pins = requirements((ROOT / "constraints.txt").read_text("utf-8"))
-    targets = list(product(PYTHONS, PLATFORMS))
+    targets = TARGETS
     faults: dict[str, list[str]] = {}
     used = set()
     with ThreadPoolExecutor(len(PLATFORMS)) as pool:  # the time goes in waiting for the index

@@ -86,6 +86,14 @@ def check_methods_and_report() -> None:
     assert re.search("<svg|data:image/", page), "the page has no chart"
 
 
+def check_environment() -> None:
+    import gymnasium
+
+    envs = gymnasium.make_vec("emvcli:MeanVariance-v0", 2, config="three-funds")
+    envs.reset(seed=0)
+    assert (envs.step(envs.action_space.sample())[4]["wealth"] != 1).all()
+
+
 def check_file_formats() -> None:
     prices = emvcli.load_prices("sample").tail(50)
     prices.to_excel("prices.xlsx")

@@ -1,6 +1,6 @@
 """This checkout's speed beside that of the release b6fe588, which git unpacks.
 
-Usage: python -m benchmarks.against_release                 DDPG's step, and the first run
+Usage: python -m benchmarks.against_release                 DDPG's step, and whole commands
        python -m benchmarks.against_release full DIR OUT    emv paper --full, on DIR/sp500
 
 The two take turns, and each keeps its best time. A command starts in an empty folder. The full
@@ -26,6 +26,12 @@ TURNS = 3
 # The least speed-up. The tuned agent's time is in its matrix products, and it has no target.
 STEPS = {("paper", 20): 3.0, ("paper", 100): 1.5, ("tuned", 20): None, ("tuned", 100): None}
 FIRST_RUN, FULL_RUN = 1 / 0.7, 2.0
+_PLAN = "plan --wealth 50000 --save 500 --years 20 --goal 300000"
+PLANS = {
+    "The README's plan, s": (_PLAN, 1 / 0.7),
+    "The same at 10 bp, s": (f"{_PLAN} --set costs.trade_bps=10", 2.0),
+}
+SHORTEST, MOST_ADDED = "run quickstart --methods equal_weight", 0.7
 # Prints the CPU seconds of one update, with all that training does around it. The first training
 # compiles.
 _STEP = """
@@ -66,10 +72,12 @@ def step_microseconds(source: Path, preset: str, stocks: int) -> float:
     return 1e6 * float(python(source, ["-c", _STEP, preset, stocks], variables))
 
 
-def paper_seconds(source: Path, *flags: object) -> float:
-    started = time.perf_counter()
-    python(source, ["-m", "emvcli", "paper", *flags], {})
-    return time.perf_counter() - started
+def seconds(source: Path, *words: object, cold: bool = False) -> float:
+    """Of a whole command. A `cold` one must compile the ledger, as after an install."""
+    with tempfile.TemporaryDirectory() as empty:
+        started = time.perf_counter()
+        python(source, ["-m", "emvcli", *words], {"NUMBA_CACHE_DIR": empty} if cold else {})
+        return time.perf_counter() - started
 
 
 def compare(
@@ -82,8 +90,22 @@ def compare(
     """Print one line of the table, and return whether it meets its target."""
     new, old = map(min, zip(*((now(), then()) for _ in range(turns)), strict=True))
     wanted = f"{target:.2f}" if target else "none"
-    print(f"| {work} | {old:,.0f} | {new:,.0f} | {old / new:.2f} | {wanted} |", flush=True)
+    print(f"| {work} | {old:,.1f} | {new:,.1f} | {old / new:.2f} | {wanted} |", flush=True)
     return old / new >= (target or 0)
+
+
+def commands(release: Path) -> list[bool]:
+    """Numba's start-up weighs most on the shortest command that trades, so that one is timed."""
+
+    def both(words: str) -> list[Callable[[], float]]:
+        return [partial(seconds, source, *words.split()) for source in (release, HERE)]
+
+    met = [compare(work, *both(words), target) for work, (words, target) in PLANS.items()]
+    old, new = (min(run() for _ in range(2 * TURNS)) for run in both(SHORTEST))
+    print(
+        f"| The shortest backtest, s | {old:.1f} | {new:.1f} | | {MOST_ADDED} s more |", flush=True
+    )
+    return [*met, new - old <= MOST_ADDED]
 
 
 def everyday(release: Path) -> list[bool]:
@@ -95,15 +117,20 @@ def everyday(release: Path) -> list[bool]:
         )
         for (preset, stocks), target in STEPS.items()
     ]
-    first_runs = partial(paper_seconds, release), partial(paper_seconds, HERE, "--prices=synthetic")
-    return [*met, compare("`make run` after the install, s", *first_runs, FIRST_RUN)]
+    then = partial(seconds, release, "paper")
+    now = partial(seconds, HERE, "paper", "--prices=synthetic", cold=True)
+    return [
+        *met,
+        compare("`make run` after the install, s", then, now, FIRST_RUN),
+        *commands(release),
+    ]
 
 
 def in_full(release: Path, data: Path, out: Path) -> list[bool]:
     out.mkdir(parents=True)  # finished work would be reused
     flags = "--full", "--prices=sp500", "--data", data.resolve(), "--out"
     runs = (
-        partial(paper_seconds, source, *flags, out.resolve() / name)
+        partial(seconds, source, "paper", *flags, out.resolve() / name)
         for source, name in ((release, RELEASE), (HERE, "now"))
     )
     return [compare("`emv paper --full`, s", *runs, FULL_RUN, turns=1)]

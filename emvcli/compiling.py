@@ -14,6 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Division by zero gives inf, as in NumPy. With no reference counts a row of a matrix costs nothing
 # to take, but no array can be allocated.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS["nogil"] = True
 
 
 def compiled(function: Function) -> Function:

@@ -46,6 +46,20 @@ BASE = {
 }
 
 
+class FixedMix:
+    """As much of Stable-Baselines3's interface as the guide uses."""
+
+    def __init__(self, policy, env, **settings):
+        env.reset()
+        env.step(env.action_space.sample())
+
+    def learn(self, steps):
+        return self
+
+    def predict(self, seen, deterministic):
+        return 0.5 + 0 * seen[:, 2:], None
+
+
 def parse(words):
     command = typer.main.get_command(app)
     while hasattr(command, "commands"):
@@ -98,6 +112,8 @@ def follow(emv, page):
                 shell(emv, line)
         elif language == "yaml":
             config(emv, code)
+        elif "stable_baselines3" in code:  # PyTorch is no dependency, so a fixed mix stands in
+            exec(code.replace("from stable_baselines3 import PPO", ""), names := {"PPO": FixedMix})
         elif language == "python":
             exec(code, names)
         elif language == "toml":

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
+from joblib import Parallel, cpu_count, delayed
 from threadpoolctl import threadpool_limits
 
 from emvcli.arrays import Floats, evenly_spaced
@@ -117,13 +118,21 @@ def make_plan(
             if len(rows) == 1:
                 lead = replay
             advance(1)
+        stated, odds_with = rows[0]["reach_target"], _what_if(lead)
+
+        def remedy(parameter: PlanParameter) -> Remedy:
+            tried, odds_at = {parameter.now: stated}, partial(odds_with, parameter)
+            return Remedy(parameter, needed(parameter, tried, odds_at, confidence), tried)
+
         own = lead.policy_for, lead.task.rules, lead.scenarios, lead.histories
-        odds, odds_with = assess(*own, rows[0]["reach_target"]), _what_if(lead)
-        advance(4)
-        for parameter in moves:
-            tried, odds_at = {parameter.now: odds.odds}, partial(odds_with, parameter)
-            remedies.append(Remedy(parameter, needed(parameter, tried, odds_at, confidence), tried))
+        work = [*(delayed(remedy)(each) for each in moves), delayed(assess)(*own, stated)]
+        # These are independent, and spend their time in FFTs and compiled loops, outside the GIL.
+        for result in Parallel(min(len(work), cpu_count()), "threading", return_as="generator")(
+            work
+        ):
+            remedies.append(result)
             advance(4)
+        odds = remedies.pop()
     # The solver's own estimate of poor odds gives way to the odds that were just measured.
     training_warnings = runner.warnings_after_training(prepared, omit={"poor_odds"})
     rates = lead.scenarios.market.rates

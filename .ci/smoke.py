@@ -130,6 +130,7 @@ if __name__ == "__main__":
     check_installation()
     check_first_commands()
     check_methods_and_report()
+    check_environment()
     check_file_formats()
     check_offline_download()
     check_cluster()

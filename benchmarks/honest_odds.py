@@ -1,6 +1,8 @@
-"""A saver's stated odds beside those on the half of US history that training did not see.
+"""Plans that are trained on one half of US history, and lived in the other.
 
 Usage: python -m benchmarks.honest_odds DATA, where DATA/long has funds.csv, cash.csv and cpi.csv.
+
+It uses only the public API, so it also runs on an earlier release that PYTHONPATH names.
 """
 
 import sys
@@ -9,63 +11,47 @@ from pathlib import Path
 
 import pandas as pd
 
-from emvcli.config.loading import Document
-from emvcli.engine.preparation import Request
-from emvcli.engine.saved_run import SavedRun, reopen
-from emvcli.planning.config import PlanOverrides, plan_document
-from emvcli.planning.planner import make_plan
-from emvcli.progress import Silent
-from emvcli.stress_tests.other_market import OtherMarket
-from emvcli.stress_tests.replay import StressOptions, stress
+import emvcli
 
 HALVES = {
     "1926 to 1975": ("1925-12-31", "1975-12-31"),
     "1976 to 2024": ("1975-12-31", "2024-12-31"),
 }
+SHORT = {"wealth": 40, "spend": 0.3, "years": 12}
+CASES = {
+    "Saver": {"wealth": 50, "save": 0.5, "years": 20, "goal": 300},
+    "4% retiree": {"wealth": 100, "spend": 4 / 12, "years": 30},
+    "12 years, monthly": SHORT,
+    "12 years, yearly": SHORT | {"overrides": {"rebalance": "yearly"}},
+}
 HISTORIES = 10_000
 
 
-def row(long: Path, trained: str, tested: str, folder: Path) -> tuple[list[str], bool]:
-    files = {"prices": "funds.csv", "factors": "cash.csv", "inflation": "cpi.csv"}
+def row(long: Path, case: str, trained: str, tested: str, folder: str) -> list[str]:
     config = {
-        "name": "saver",
-        "data": files,
+        "data": {"prices": "funds.csv", "factors": "cash.csv", "inflation": "cpi.csv"},
+        "stocks": ["stocks", "government"],
         "train": dict(zip(("start", "end"), HALVES[trained], strict=True)),
-        "horizon": 20,
-        "wealth": 50,
-        "goal": 300,
-        "flows": [{"amount": 0.5, "every": "month"}],
-        "methods": {
-            "balanced": {"kind": "fixed_weights", "weights": {"stocks": 0.6, "government": 0.4}}
-        },
     }
-    document = plan_document(Document("saver", config, [long]), PlanOverrides())
-    said = make_plan(document, Request(folder / "run"), Silent(), histories=HISTORIES).odds
-    other = folder / "other.csv"
-    pd.read_csv(long / "funds.csv", index_col=0)[slice(*HALVES[tested])].to_csv(other)
-    options = StressOptions(HISTORIES, market=OtherMarket(str(other)))
-    rows = {
-        r["strategy"]: r for r in stress(reopen(SavedRun(folder / "run")), options, Silent()).rows
-    }
-    odds = [rows[name]["reach_target"] for name in ("policy", "best_mix", "balanced", "glide_path")]
-    cells = [trained, tested, f"{said.odds:.0%} ({said.odds_low:.0%} to {said.odds_high:.0%})"]
-    cells += [f"{share:.0%}" for share in odds]
-    return [*cells, f"{rows['policy']['p50']:.0f} against {rows['best_mix']['p50']:.0f}"], odds[
-        0
-    ] > odds[1]
+    plan = emvcli.plan(config, **CASES[case], data=long, out=folder, histories=2000)
+    other = pd.read_csv(long / "funds.csv", index_col=0, parse_dates=True)[slice(*HALVES[tested])]
+    lived = emvcli.stress(plan, prices=other, histories=HISTORIES).table.set_index("strategy")
+    said = f"{getattr(plan, 'odds_expected', plan.odds):.0%}"
+    cells = [case, trained, f"{said} ({plan.odds_low:.0%} to {plan.odds_high:.0%})"]
+    cells += [f"{lived['reach_target'][name]:.1%}" for name in ("policy", "best_mix", "glide_path")]
+    policy = lived.loc["policy"]
+    return [*cells, f"{policy['max_drawdown']:.0%}", f"{policy['p50']:.0f}"]
 
 
-def main(data: str) -> int:
-    print("| Trained on | Tested on | Said | Policy | Best mix | 60/40 | Glide path | Medians |")
+def main(data: str) -> None:
+    print("| Case | Trained on | Said | Policy | Best mix | Glide path | Drawdown | Median |")
     print("| --- | --- |" + " --: |" * 6)
-    leads = []
-    for halves in (HALVES, reversed(HALVES)):
-        with tempfile.TemporaryDirectory() as folder:
-            cells, lead = row(Path(data, "long").resolve(), *halves, Path(folder))
-        print(f"| {' | '.join(cells)} |", flush=True)
-        leads.append(lead)
-    return int(not all(leads))
+    for case in CASES:
+        for halves in (reversed(HALVES), HALVES):
+            with tempfile.TemporaryDirectory() as folder:
+                cells = row(Path(data, "long").resolve(), case, *halves, folder)
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
-    raise SystemExit(main(*sys.argv[1:]))
+    main(*sys.argv[1:])

@@ -8,7 +8,10 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainValidator,
     SerializerFunctionWrapHandler,
+    TypeAdapter,
+    ValidationError,
     model_serializer,
 )
 
@@ -59,6 +62,23 @@ def rate_or_file(value: Any) -> Any:
         return read_share(value) if isinstance(value, str) else value
     except ValueError:
         return value
+
+
+def one_or_by_ticker(number: Any) -> PlainValidator:
+    """Accept null, one such number, or a mapping of tickers to such numbers."""
+    adapter = TypeAdapter(number, config=ConfigDict(allow_inf_nan=False))
+
+    def read(value: Any) -> Any:
+        try:
+            if isinstance(value, dict):
+                return {
+                    str(key): adapter.validate_python(each) for key, each in value.items()
+                } or None
+            return None if value is None else adapter.validate_python(value)
+        except ValidationError as error:
+            raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+
+    return PlainValidator(read)
 
 
 Number = Annotated[float, BeforeValidator(_not_a_flag)]

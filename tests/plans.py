@@ -21,7 +21,7 @@ DAS = {
 def trained_on(source, config, goal):
     """The first method's policy, and its rules."""
     method = next(iter(config.methods.values()))
-    rules = config.rules(method, config.leverage[0], goal.period_years)
+    rules = config.rules(method, config.leverage[0], goal.period_years, ())
     inputs = TrainingInputs(source, goal, np.random.default_rng(0), method.training_rules(rules))
     return method.policy(PolicyContext(goal, [method.train(inputs).parameters])), rules
 

@@ -44,7 +44,7 @@ class Accounts:
     ) -> None:
         from emvcli.backtest import close  # this imports Numba
 
-        self._compiled, self._limits = close, Limits.of(rules)
+        self._compiled, self._limits = close, Limits.of(rules, seeds.shape[1])
         self._panel, self._start = panel, start
         self._returns, self._seeds = _plain(panel.returns), np.array(seeds, np.int64, order="C")
         self._past = [_read_only(rows) for rows in (self._returns, panel.factors, panel.market)]
@@ -70,6 +70,9 @@ class Accounts:
             due, self.deflator = next(self._closes)
             self.state["flow"] = np.maximum(due, -money.start)
             self.state["solvent"] = money.start + due >= -ROUNDING
+            self.state["lasted"] = np.where(
+                self.state["solvent"], 1, money.start / -due.clip(max=-ROUNDING)
+            )
             self.wealth[:] = money.start + self.state["flow"]
         # Under a delay, these orders were placed at earlier closes.
         self._orders = deque([np.zeros((1, seeds.shape[1]))] * rules.delay)

@@ -5,7 +5,7 @@ Those are sized on the wealth that is left after the fee, and the fee depends on
 
     fee = rate · Σ|positions(wealth − fee) − holdings|
 
-`settle` then applies the period's returns, the cost of shorts and loans, and any flow. Money is in
+`settle` then applies the period's returns, the costs of holding, and any flow. Money is in
 discounted dollars. An array with one row serves every account.
 """
 
@@ -26,10 +26,11 @@ ACCOUNT = np.dtype(
         ("gross", np.float64),  # Σ|positions| after the latest trades
         ("traded", np.float64),  # dollars bought and sold in those
         ("fee", np.float64),
-        ("carry", np.float64),  # the latest period's cost of shorts and loans
+        ("carry", np.float64),  # the latest period's cost of shorts, loans and annual fees
         ("lowest", np.float64),  # the least wealth after any fee so far
         ("under_peak", np.float64),  # the unit value, in nominal money, over its highest so far
         ("drawdown", np.float64),  # the largest fall of that so far
+        ("lasted", np.float64),  # the closes whose flows it has paid, and its share of the next
         ("capped", np.bool_),  # the leverage cap was binding
         ("fee_unconverged", np.bool_),  # so the positions were sized on the wealth before the fee
         ("closed", np.bool_),  # it holds nothing, for want of wealth
@@ -39,7 +40,6 @@ ACCOUNT = np.dtype(
 )
 Records = Any  # an array of ACCOUNT, or one element of it
 _MOST_TRIALS, _PRECISION = 40, 1e-13  # of the search for the fee
-_MOST_IN_ONE = 1e6  # times wealth, where no rule limits one stock
 _ROUNDING_OVER = 1 + 1e-14  # weights that add up to the cap may round to this share of it
 _NOT_BINDING = 1 - 1e-9  # a cap that leaves this share of the positions
 
@@ -92,11 +92,13 @@ def settle(
     """
     for at in range(len(accounts)):
         account = accounts[at]
-        profit = long = short = 0.0
+        profit = long = short = annual_fee = 0.0
         for stock in range(positions.shape[1]):
             position = positions[at, stock]
             gain = position * returns[np.uint64(columns[at, stock])]
-            holdings[at, stock] = position + gain
+            charged = limits.annual_fees[stock] * max(position + gain, 0.0)
+            holdings[at, stock] = position + gain - charged
+            annual_fee += charged
             profit += gain
             long += max(position, 0.0)
             short += max(-position, 0.0)
@@ -104,7 +106,7 @@ def settle(
         loan = max(long - short - after_fee, 0.0)  # the proceeds of short sales count as cash
         carry = (limits.borrow_rate * short + limits.financing_rate * loan) / (1 + cash_rate)
         account.gross = long + short
-        account.carry = 0.0 if account.closed else carry
+        account.carry = 0.0 if account.closed else carry + annual_fee
         wealth = after_fee + profit - account.carry
         account.lowest = min(account.lowest, after_fee)
         invested = account.wealth > 0 or (account.wealth < 0 and not has_flows)
@@ -116,7 +118,9 @@ def settle(
             account.solvent &= min(after_fee, wealth) > 0 or account.wealth == 0
             due = flows[min(at, len(flows) - 1)]
             account.flow = max(due, -wealth) if account.solvent else 0.0
-            account.solvent &= wealth + due >= -ROUNDING
+            if account.solvent:
+                account.solvent = wealth + due >= -ROUNDING
+                account.lasted += 1.0 if account.solvent else account.flow / due
             wealth += account.flow
         account.wealth = min(max(wealth, -BLOWN_UP), BLOWN_UP)
 
@@ -189,8 +193,13 @@ def _size(
         gross += abs(position)
         net += position
     capped = _cap(positions, gross, net, wealth, frozen, limits)
-    if limits.max_weight < math.inf:
-        gross, net = _shrink(positions, 1.0, limits.max_weight * max(wealth, 0.0))
+    if limits.has_max_weight:
+        gross = net = 0.0
+        for stock in range(len(positions)):
+            most = limits.max_weights[stock] * max(wealth, 0.0)
+            positions[stock] = position = min(max(positions[stock], -most), most)
+            gross += abs(position)
+            net += position
         capped |= _cap(positions, gross, net, wealth, frozen, limits)
     if limits.fully_invested:
         _invest_fully(positions, max(wealth, 0.0), halts, limits)
@@ -244,7 +253,7 @@ def _invest_fully(
     to the others, and stays in cash only if all are full.
     """
     frozen, tradable = halts
-    most = min(limits.most_in_one, _MOST_IN_ONE) * wealth
+    cap = limits.leverage if limits.cap_each_stock else math.inf
     free, frozen_gross = wealth, 0.0
     for stock in range(len(frozen)):
         free -= frozen[stock]
@@ -253,7 +262,8 @@ def _invest_fully(
     for stock in range(len(positions)):
         long += max(positions[stock], 0.0)
         short += max(-positions[stock], 0.0)
-        room += most if tradable[stock] and positions[stock] >= 0 else 0.0
+        if tradable[stock] and positions[stock] >= 0:
+            room += min(limits.max_weights[stock], cap) * wealth
     room -= free
     if limits.leverage < math.inf and not (limits.cap_net or limits.cap_each_stock):
         room = min(room, (limits.leverage * wealth - frozen_gross - free) / 2)
@@ -262,6 +272,7 @@ def _invest_fully(
 
     invested = headroom = 0.0
     for stock in range(len(positions)):
+        most = min(limits.max_weights[stock], cap) * wealth
         if positions[stock] < 0:
             positions[stock] *= allowed_short / short
         elif positions[stock] > 0:
@@ -272,4 +283,5 @@ def _invest_fully(
     rest = min(needed - invested, headroom)
     for stock in range(len(positions)):
         if rest > 0 and tradable[stock] and positions[stock] >= 0:
+            most = min(limits.max_weights[stock], cap) * wealth
             positions[stock] += (most - positions[stock]) * (rest / headroom)

@@ -5,12 +5,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from emvcli.arrays import Floats
 from emvcli.backtest.costs import FREE, Costs
 
 CapOn = Literal["gross", "net", "stock"]
 OnRuin = Literal["stop", "continue"]
 # An account whose wealth or debt gets this far is closed there, before its figures overflow.
 BLOWN_UP = 1e100
+NO_LIMIT = 1e6  # times wealth in one stock, where a limit must be finite
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Rules:
     cap_on: CapOn = "gross"
     on_ruin: OnRuin = "stop"
     long_only: bool = False
-    max_weight: float | None = None  # of wealth, in one stock
+    max_weight: float | tuple[float, ...] | None = None  # of wealth, in any stock or in each
     floor: float | None = None  # discounted wealth that the cap leaves out
     delay: int = 0  # periods between a decision and its trade
     costs: Costs = FREE
@@ -29,9 +31,17 @@ class Rules:
 
     @property
     def most_in_one(self) -> float:
-        """The largest share in one stock, long or short; infinite if no rule sets one."""
+        """The largest share in any one stock, long or short; infinite if no rule sets one."""
+        return float(self.most_in_each(np.size(self.max_weight or 1)).max())
+
+    def max_weights(self, stocks: int) -> Floats:
+        """Return each stock's `max_weight`, which is infinite if it has none."""
+        return np.full(stocks, self.max_weight or np.inf, np.float64)
+
+    def most_in_each(self, stocks: int) -> Floats:
+        """Return the largest share in each stock, under `max_weight` and any cap on each stock."""
         own = self.leverage if self.cap_on == "stock" else None
-        return min(own or np.inf, self.max_weight or np.inf)
+        return np.minimum(self.max_weights(stocks), own or np.inf)
 
     @property
     def unlimited(self) -> bool:
@@ -40,7 +50,7 @@ class Rules:
 
 
 class Limits(NamedTuple):
-    """The `Rules` as plain numbers, for compiled code. A limit that is not set is infinite."""
+    """The `Rules` as plain numbers, for compiled code. With no cap, leverage is infinite."""
 
     leverage: float
     cap_net: bool
@@ -48,16 +58,17 @@ class Limits(NamedTuple):
     has_floor: bool
     floor: float
     long_only: bool
-    max_weight: float
-    most_in_one: float
+    has_max_weight: bool
+    max_weights: Floats  # (stocks,)
     fully_invested: bool
     stop_at_ruin: bool
     fee_rate: float
     borrow_rate: float
     financing_rate: float
+    annual_fees: Floats  # (stocks,) a period
 
     @classmethod
-    def of(cls, rules: Rules) -> "Limits":
+    def of(cls, rules: Rules, stocks: int) -> "Limits":
         return cls(
             leverage=float(np.inf if rules.leverage is None else rules.leverage),
             cap_net=rules.cap_on == "net",
@@ -65,11 +76,12 @@ class Limits(NamedTuple):
             has_floor=rules.floor is not None,
             floor=float(rules.floor or 0),
             long_only=bool(rules.long_only),
-            max_weight=float(rules.max_weight or np.inf),
-            most_in_one=float(rules.most_in_one),
+            has_max_weight=rules.max_weight is not None,
+            max_weights=np.minimum(rules.max_weights(stocks), NO_LIMIT),
             fully_invested=bool(rules.fully_invested),
             stop_at_ruin=rules.on_ruin == "stop",
             fee_rate=float(rules.costs.trade),
             borrow_rate=float(rules.costs.borrow),
             financing_rate=float(rules.costs.financing),
+            annual_fees=np.full(stocks, rules.costs.annual, np.float64),
         )

@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from emvcli.arrays import Floats
+
 
 @dataclass(frozen=True)
 class Costs:
@@ -10,6 +14,7 @@ class Costs:
     trade: float = 0.0  # of the dollars bought or sold
     borrow: float = 0.0  # a period, of the dollars short
     financing: float = 0.0  # a period and over the cash rate, of negative cash
+    annual: float | tuple[float, ...] = 0.0  # a period, of each long holding at its end
 
     @classmethod
     def from_basis_points(
@@ -18,6 +23,10 @@ class Costs:
         """Convert a config's basis points. `borrow` and `financing` are given a year."""
         borrow, financing = ((1 + rate / 1e4) ** period_years - 1 for rate in (borrow, financing))
         return cls(trade / 1e4, borrow, financing)
+
+    def after_annual_fees(self, returns: Floats) -> Floats:
+        """Return what a long holder keeps of (..., stocks) returns."""
+        return returns - (1 + returns) * np.asarray(self.annual) if self.annual else returns
 
 
 FREE = Costs()

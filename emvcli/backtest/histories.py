@@ -32,6 +32,7 @@ class Outcomes:
     lowest: Floats  # discounted wealth, in the ledger's dollars
     ruined: Mask
     drawdown: Floats  # the maximum drawdown of the unit value
+    lasted: Floats  # in money, the closes whose flows were paid, and the share paid of the next
 
     @property
     def terminal(self) -> Floats:
@@ -131,12 +132,11 @@ class Histories:
             self._trade_batch(numbers, policy_for(numbers), rules, wanted.tolist())
             for numbers in self.batches()
         ]
-        balances, lowest, ruined, drawdowns = map(np.concatenate, zip(*parts, strict=True))
-        return Outcomes(balances, lowest, ruined, drawdowns)
+        return Outcomes(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _trade_batch(
         self, numbers: Ints, policy: Policy, rules: Rules, closes: list[int]
-    ) -> tuple[Floats, Floats, Mask, Floats]:
+    ) -> tuple[Floats, Floats, Mask, Floats, Floats]:
         """Return the fields of `Outcomes`. Only they are kept, and not every period's books."""
         panel = self.panel(numbers)
         seeds = np.arange(len(numbers) * self.stocks).reshape(len(numbers), self.stocks)
@@ -150,4 +150,5 @@ class Histories:
         state = accounts.state
         lowest = np.minimum(state["lowest"], accounts.wealth)
         ruined = lowest <= 0 if funding is None else ~state["solvent"]
-        return np.column_stack([balances[at] for at in closes]), lowest, ruined, state["drawdown"]
+        at_closes = np.column_stack([balances[at] for at in closes])
+        return at_closes, lowest, ruined, state["drawdown"], state["lasted"]

@@ -1,8 +1,11 @@
 """The keys of a config, with their types and defaults. See docs/reference/config.md."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny
 
 from emvcli.backtest.constraints import CapOn, OnRuin, Rules
@@ -12,6 +15,7 @@ from emvcli.errors import SettingError
 from emvcli.market.calendar import Frequency
 from emvcli.market.readers.options import SeriesOptions
 from emvcli.methods.base import Method
+from emvcli.methods.by_ticker import check_tickers, in_order
 from emvcli.methods.fixed_weights import FixedWeights
 from emvcli.settings import (
     Caps,
@@ -24,6 +28,7 @@ from emvcli.settings import (
     Settings,
     Whole,
     as_list,
+    one_or_by_ticker,
 )
 
 DEFAULT_SEEDS = 100
@@ -103,6 +108,7 @@ class CostSettings(Settings):
     trade_bps: BasisPoints = 0.0
     borrow_bps: BasisPoints = 0.0
     financing_bps: BasisPoints = 0.0
+    annual_bps: Annotated[Any, one_or_by_ticker(Annotated[BasisPoints, Field(le=5000)])] = None
 
 
 class Flow(Settings):
@@ -165,7 +171,7 @@ class Config(Settings):
     on_ruin: OnRuin = "stop"
     long_only: bool = False
     fully_invested: bool = False
-    max_weight: Annotated[Positive, Field(le=5)] | None = None
+    max_weight: Annotated[Any, one_or_by_ticker(Annotated[Positive, Field(le=5)])] = None
     floor: Annotated[Number, Field(ge=0, lt=1)] | None = None
     delay: Annotated[Whole, Field(le=1000)] = 0
     costs: CostSettings = CostSettings()
@@ -184,9 +190,20 @@ class Config(Settings):
     def caps(self, method: Method) -> tuple[float | None, ...]:
         return tuple(dict.fromkeys(method.leverage or self.leverage))
 
-    def rules(self, method: Method, cap: float | None, period_years: float) -> Rules:
+    def rules(
+        self, method: Method, cap: float | None, period_years: float, tickers: Sequence[str]
+    ) -> Rules:
+        """Return a method's rules under one cap. `tickers` are a seed's, in its own order."""
         costs = self.costs.trade_bps, self.costs.borrow_bps, self.costs.financing_bps
+        annual = self.costs.annual_bps or 0.0
+        if isinstance(annual, dict):  # which names no index
+            annual = 0.0 if method.trades_index else in_order(annual, tickers, 0.0)
+        fees = (1 - (1 - np.asarray(annual) / 1e4) ** period_years).tolist()
         rates = Costs.from_basis_points(*costs, period_years)
+        rates = replace(rates, annual=tuple(fees) if isinstance(fees, list) else fees)
+        most = self.max_weight
+        if isinstance(most, dict):
+            most = tuple(in_order(most, tickers, np.inf).tolist())
         on_ruin: OnRuin = "stop" if self.flows else self.on_ruin
         if method.trades_index:  # it is bought and held, so no constraint may make it trade
             cap = cap if cap is not None and cap >= 1 else None
@@ -196,12 +213,27 @@ class Config(Settings):
             method.cap_on or self.cap_on,
             on_ruin,
             self.long_only,
-            self.max_weight,
+            most,
             self.floor,
             self.delay,
             rates,
             self.fully_invested,
         )
+
+    def check_tickers(self, held: Sequence[str]) -> None:
+        """Raise a SettingError if a fee or a limit is for a ticker that the account cannot hold."""
+        for key, values in (
+            ("max_weight", self.max_weight),
+            ("costs.annual_bps", self.costs.annual_bps),
+        ):
+            if isinstance(values, dict):
+                if isinstance(self.stocks, int):
+                    raise SettingError(
+                        key,
+                        "it names assets, and each seed draws others.",
+                        "Give one number for all, or list the assets under stocks.",
+                    )
+                check_tickers(key, values, held)
 
     def check_limits(self, method: Method, stocks: int) -> None:
         """Raise a SettingError, placed at the method, if it cannot work under this config."""
@@ -224,7 +256,11 @@ class Config(Settings):
                 "Use constrained_emv or weights that add up to 1, or remove fully_invested.",
             )
         each = stocks if (method.cap_on or self.cap_on) == "stock" else 1
-        room = [cap * each for cap in self.caps(method) if cap] + [(self.max_weight or 1) * stocks]
+        most = self.max_weight or 1
+        in_all = (
+            sum(most.values()) + stocks - len(most) if isinstance(most, dict) else most * stocks
+        )
+        room = [cap * each for cap in self.caps(method) if cap] + [in_all]
         if min(room) < 1 - 1e-9:
             raise SettingError(
                 "",

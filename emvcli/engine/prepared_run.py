@@ -141,8 +141,9 @@ def _tasks(name: str, setup: Setup, revision: int, ledger_revision: int) -> Iter
             for start, number, episodes in experiment.sources(method)
         )
 
+    config.check_tickers(stocks.first_tickers)
     for cap in config.caps(method):
-        rules = config.rules(method, cap, goal.period_years)
+        rules = config.rules(method, cap, goal.period_years, stocks.first_tickers)
         fits: tuple[Training, ...] = ()
         if isinstance(method, Learner):
             fits = trained(method.training_rules(rules))

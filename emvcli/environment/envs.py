@@ -55,10 +55,11 @@ class _Trading:
         )
 
         size = agent.observation_size(self._stocks, problem.lookback)
-        most = min(rules.most_in_one, rules.leverage or MOST_LEVERAGE)
+        most = rules.most_in_each(self._stocks).clip(max=rules.leverage or MOST_LEVERAGE)
+        most = most.astype(np.float32)
         self._spaces = (
             Box(-agent.LARGEST, agent.LARGEST, (size,), np.float32),
-            Box(0.0 if rules.long_only else -most, most, (self._stocks,), np.float32),
+            Box(0 * most if rules.long_only else -most, most, dtype=np.float32),
         )
 
     def _begin(self, rng: np.random.Generator, *, afresh: bool) -> Accounts:

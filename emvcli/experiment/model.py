@@ -23,6 +23,15 @@ class BacktestPanel:
     start: int = 0
     window: int = 0  # the periods in the training window
 
+    @property
+    def training_rates(self) -> Rates:
+        return self.panel.rates[: self.window]
+
+    @property
+    def first_tickers(self) -> list[str]:
+        """The first seed's tickers, in the order of its positions."""
+        return [self.tickers[column] for column in self.seeds[0]]
+
     def first(self, count: int | None) -> "BacktestPanel":
         """Return a copy with only the first `count` seeds and their columns."""
         used, columns = used_columns(self.seeds[:count])
@@ -86,11 +95,11 @@ class Experiment:
         The episodes copy their returns, so they are made only when asked for.
         """
         if isinstance(training := self.training, SimulatedMarket):
-            believed = learner.believed_means(self.tickers, self.goal)
+            believed = learner.believed_means(self.tickers, self.goal, training.rates)
             yield 0, 0, lambda: training if believed is None else training.with_means(believed)
             return
         seeds, periods = training.seeds[: learner.seeds], self.goal.periods
-        means = learner.believed_means(self.test.tickers, self.goal)
+        means = learner.believed_means(self.test.tickers, self.goal, self.test.training_rates)
         for start, span in training.spans.items():
             for number, pool in enumerate(seeds[:, None] if training.batch else [seeds]):
                 window = training.returns[span], pool, periods, means

@@ -26,6 +26,7 @@ from emvcli.backtest.policy import Policy
 from emvcli.errors import SettingError
 from emvcli.market.episodes import Episodes
 from emvcli.market.panel import Panel
+from emvcli.market.rates import Rates
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.progress import Advance, unheard
 from emvcli.settings import Caps, EpisodeCount, SeedCount, Settings, as_list
@@ -238,7 +239,7 @@ class Learner(Method):
         """Roughly how many numbers a saved policy holds."""
         return stocks**2
 
-    def believed_means(self, tickers: Sequence[str], goal: Goal) -> Floats | None:
+    def believed_means(self, tickers: Sequence[str], goal: Goal, rates: Rates) -> Floats | None:
         """Return the mean returns of a period to train on. NaN keeps an asset's historical mean."""
         return None
 

@@ -99,7 +99,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         note = method.check(now.panel, manifest.experiment.tickers, tickers)
     except SettingError as error:
         raise InputError(entry.method, error.problem, error.fix) from error
-    rules = config.rules(method, entry.leverage, goal.period_years)
+    rules = config.rules(method, entry.leverage, goal.period_years, tickers)
     # What is held outside the run's stocks is sold first, and its fee leaves less to invest.
     wealth = account.wealth - rules.costs.trade * sum(map(abs, held.values()))
     policy, period = method.policy(context), min(now.elapsed, goal.periods - 1)

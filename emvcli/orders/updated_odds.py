@@ -42,7 +42,7 @@ def updated_odds(
     assert goal.money is not None
     money = goal.money.after(now.elapsed, wealth, now.growth, now.price_level)
     left = replace(goal, periods=goal.periods - now.elapsed, money=money)
-    market = window_of(test_panel, None, "train", believed_means(config, test_panel.tickers, goal))
+    market = window_of(test_panel, None, "train", believed_means(config, test_panel, goal))
     scenarios = Scenarios(*market, left, config.random_state)
 
     def resumed(seen: Observation) -> Positions:

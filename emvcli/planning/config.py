@@ -13,7 +13,10 @@ from emvcli.settings import rate_or_file
 
 _EXAMPLE = "emv plan --wealth 50000 --save 500 --years 20 --goal 300000"
 _LEAD = "constrained_emv"
-_RIVALS, _SHARED = ("best_mix", "glide_path"), {"shrinkage", "expected_returns"}
+_RIVALS, _SHARED = (
+    ("best_mix", "glide_path"),
+    {"shrinkage", "expected_returns", "expected_total_returns"},
+)
 
 
 @dataclass(frozen=True)

@@ -134,7 +134,7 @@ def replays(
         first = group[0]
         if first.test_panel is not test_panel:
             test_panel = first.test_panel
-            means = believed_means(run.config, test_panel.tickers, first.goal)
+            means = believed_means(run.config, test_panel, first.goal)
             market = (
                 other.window(test_panel)
                 if other
@@ -193,7 +193,7 @@ def _constant_mix(
 ) -> tuple[Outcomes | None, float | None]:
     """Find the exposure at which equal weight, with costs and no cap, has the policy's mean."""
     plain = Rules(costs=rules.costs)
-    if not rules.costs.trade:  # then the trades inside the mix are free, and it is one fund
+    if not (rules.costs.trade or rules.costs.annual):  # then the mix is as one fund
         histories = histories.mixed(np.full((histories.stocks, 1), 1 / histories.stocks))
 
     @cache

@@ -1,6 +1,5 @@
 """The scenarios that a policy is replayed on, which are resampled from one market."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -86,9 +85,9 @@ def lead_method(config: Config) -> str | None:
     return next(leads, None)
 
 
-def believed_means(config: Config, tickers: Sequence[str], goal: Goal) -> Floats | None:
+def believed_means(config: Config, test_panel: BacktestPanel, goal: Goal) -> Floats | None:
     """Return the mean returns that a goal's policy was told to expect, if any."""
     lead = config.methods.get(lead_method(config) or "")
     if goal.in_todays_money and isinstance(lead, ConstrainedEmv):
-        return lead.believed_means(tickers, goal)
+        return lead.believed_means(test_panel.tickers, goal, test_panel.training_rates)
     return None

@@ -28,10 +28,10 @@ def expected_returns_notes(config: Config, cash_rate: float) -> list[str]:
     """State each method's `expected_returns`, both over cash and in total."""
     users: dict[str, list[str]] = {}
     for name, method in config.methods.items():
-        if isinstance(method, FrontierLearner) and method.expected_returns:
+        if isinstance(method, FrontierLearner) and method.view(cash_rate):
             view = listing(
                 f"{ticker} {over:z.1%} over cash or {over + cash_rate * (1 + over):z.1%} in total"
-                for ticker, over in method.expected_returns.items()
+                for ticker, over in method.view(cash_rate).items()
             )
             users.setdefault(view, []).append(name)
     return [f"Expected a year, by {listing(names)}: {view}." for view, names in users.items()]

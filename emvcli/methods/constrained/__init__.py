@@ -14,6 +14,7 @@ portfolio to 1 at its riskiest.
 
     method          the settings, and the way in
     frontier        the frontier's portfolios, by quadratic programming
+    long_run        for a goal, returns that carry the risk of a long horizon
     objectives      the terminal costs g
     transitions     the expectation over R, on a grid of log wealth
     value_function  the backward induction

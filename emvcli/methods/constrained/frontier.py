@@ -48,7 +48,7 @@ class AllowedWeights:
 
     @property
     def allowed_gross(self) -> float:
-        rules, bounds = self.rules, [self.rules.most_in_one * self.assets]
+        rules, bounds = self.rules, [float(self.rules.most_in_each(self.assets).sum())]
         if rules.leverage and (
             rules.cap_on == "gross" or (rules.cap_on == "net" and rules.long_only)
         ):
@@ -70,15 +70,15 @@ class AllowedWeights:
         """
         rules, eye = self.rules, sparse.identity(self.assets)
         ones = sparse.coo_matrix(np.ones((1, self.assets)))
-        rows: list[tuple[Any, Any, float]] = [(ones, None, 1.0)] * rules.fully_invested
+        rows: list[tuple[Any, Any, Any]] = [(ones, None, 1.0)] * rules.fully_invested
         if rules.long_only:
             rows += [(-eye, None, 0.0)] + [(ones, None, self.gross)] * (not rules.fully_invested)
         else:
             rows += [(eye, -eye, 0.0), (-eye, -eye, 0.0), (0 * ones, ones, self.gross)]
         if rules.leverage and rules.cap_on == "net" and not rules.fully_invested:
             rows += [(ones, None, rules.leverage), (-ones, None, rules.leverage)]
-        if rules.most_in_one < self.gross:
-            rows += [(eye, None, rules.most_in_one), (-eye, None, rules.most_in_one)]
+        if (most := np.minimum(rules.most_in_each(self.assets), self.gross)).min() < self.gross:
+            rows += [(eye, None, most), (-eye, None, most)]
         blocks: Any = [list(row[: 1 if rules.long_only else 2]) for row in rows]
         bounds = [np.full(left.shape[0], bound) for left, _, bound in rows]
         return sparse.bmat(blocks, format="csc"), np.concatenate(bounds)

@@ -8,9 +8,12 @@ import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
-from emvcli.backtest.costs import FREE
-from emvcli.market.episodes import Episodes
+from emvcli.backtest.costs import Costs
+from emvcli.errors import SettingError, listing
+from emvcli.market.episodes import Episodes, HistoricalEpisodes
 from emvcli.market.panel import Panel
+from emvcli.market.rates import Rates
+from emvcli.market.readers.names import ticker_key
 from emvcli.methods.base import FALLBACK_RIDGE, Goal, Learner, Trained, TrainingInputs
 from emvcli.methods.by_ticker import check_tickers, in_order
 from emvcli.methods.constrained.solver import ReturnSample
@@ -30,22 +33,37 @@ class FrontierLearner(Learner):
     effort: ClassVar[float] = 10_000.0
 
     shrinkage: Shrinkage = "auto"  # κ
-    expected_returns: dict[str, Rate] | None = None
+    expected_returns: dict[str, Rate] | None = None  # a year, over cash
+    expected_total_returns: dict[str, Rate] | None = None  # a year, with cash's rate included
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
-        check_tickers("expected_returns", self.expected_returns or {}, tickers)
+        over_cash, total = self.expected_returns or {}, self.expected_total_returns or {}
+        check_tickers("expected_returns", over_cash, tickers)
+        check_tickers("expected_total_returns", total, tickers)
+        if both := [name for name in total if ticker_key(name) in map(ticker_key, over_cash)]:
+            raise SettingError(
+                "expected_total_returns",
+                f"expected_returns names {listing(both)} too.",
+                "Give each asset in one of the two.",
+            )
 
-    def believed_means(self, tickers: Sequence[str], goal: Goal) -> Floats | None:
-        if not self.expected_returns:
+    def view(self, cash_rate: float) -> dict[str, float]:
+        """Return the yearly returns over cash that the user expects, given cash's yearly rate."""
+        total = (self.expected_total_returns or {}).items()
+        over_cash = {ticker: (1 + each) / (1 + cash_rate) - 1 for ticker, each in total}
+        return (self.expected_returns or {}) | over_cash
+
+    def believed_means(self, tickers: Sequence[str], goal: Goal, rates: Rates) -> Floats | None:
+        if not (view := self.view(rates.yearly(goal.period_years)[0])):
             return None
-        return (1 + in_order(self.expected_returns, tickers, np.nan)) ** goal.period_years - 1
+        return (1 + in_order(view, tickers, np.nan)) ** goal.period_years - 1
 
     def takes_flows(self) -> bool:
         return True
 
     def training_rules(self, rules: Rules) -> Rules:
-        """Training ignores costs and the delay, and always stops at ruin."""
-        return replace(rules, costs=FREE, delay=0, on_ruin="stop")
+        """Training ignores the delay and all costs but annual fees, and always stops at ruin."""
+        return replace(rules, costs=Costs(annual=rules.costs.annual), delay=0, on_ruin="stop")
 
     def estimate(self, inputs: TrainingInputs) -> tuple[ReturnSample, Trained]:
         """Return the sample of one period's returns, and a record of the shrinkage used."""
@@ -54,7 +72,9 @@ class FrontierLearner(Learner):
         ridge = FALLBACK_RIDGE if singular else 0.0
         shrinkage = self._shrinkage(source, ridge)
         penalty = penalty_shape(source.assets, shrinkage, ridge)
-        market = ReturnSample(source.sample(inputs.rng), penalty, shrinkage > 0, source.rates)
+        samples = inputs.rules.costs.after_annual_fees(source.sample(inputs.rng))
+        history = source.one_set and isinstance(source, HistoricalEpisodes)
+        market = ReturnSample(samples, penalty, shrinkage > 0, source.rates, history)
         return market, Trained(
             {}, {}, 0, int(singular), (SINGULAR,) * singular, {"shrinkage": shrinkage}
         )
@@ -63,7 +83,7 @@ class FrontierLearner(Learner):
         """Choose κ. A few asset classes, or the user's own means, are not shrunk."""
         if self.shrinkage != "auto":
             return float(self.shrinkage)
-        viewed = len(self.expected_returns or ()) >= source.assets
+        viewed = len(self.view(0.0)) >= source.assets
         if source.one_set and (source.assets <= FEW_ASSETS or viewed):
             return 0.0
         return choose_shrinkage(source, ridge, _STANDARD_ERRORS)

@@ -1,7 +1,7 @@
 """The method `constrained_emv`: solve for its policy, and say why a target is missed."""
 
 from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -13,11 +13,13 @@ from emvcli.methods.constrained.cash_flows import CashFlowSchedule
 from emvcli.methods.constrained.diagnostics import constant_mix_moments, diagnostics
 from emvcli.methods.constrained.frontier import MOST_LEVERAGE, highest_mean_weights
 from emvcli.methods.constrained.learner import FrontierLearner
+from emvcli.methods.constrained.long_run import long_run_returns
 from emvcli.methods.constrained.objectives import SHORTFALL, VARIANCE, odds
 from emvcli.methods.constrained.solver import ConstrainedSolution, ReturnSample, solve
 from emvcli.methods.constrained.trading import PolicyTables
-from emvcli.settings import NonNegative
+from emvcli.settings import NonNegative, Positive
 
+RISK_AVERSION = 4.0
 _POOR_ODDS = 0.1
 _SEARCHED = 0.005  # how far from the aim a mean may be, when w was found on a coarse grid
 _UNBOUNDED = (
@@ -30,8 +32,11 @@ _OVERSHOOTS = "even its safest mix has a mean above the target, so it holds that
 class ConstrainedEmv(FrontierLearner):
     """The optimal policy under the account's constraints, for one of three objectives."""
 
+    revision: ClassVar[int] = 3
+
     objective: Literal["variance", "shortfall", "odds"] = "variance"  # with a goal, the odds
     tie_break: Annotated[NonNegative, Field(le=100)] = 1.0  # for the odds
+    risk_aversion: Annotated[Positive, Field(le=20)] | None = None  # γ in that; by default 4
     temperature: NonNegative = 0.0  # λ, for a cost that is 1 at the floor
 
     def for_a_goal(self) -> Self:
@@ -44,9 +49,13 @@ class ConstrainedEmv(FrontierLearner):
     def solve(self, market: ReturnSample, rules: Rules, goal: Goal) -> ConstrainedSolution:
         objective = {"variance": VARIANCE, "shortfall": SHORTFALL}.get(self.objective)
         if objective is None:
+            if goal.in_todays_money and market.in_order and market.rates is not None:
+                samples, rates = long_run_returns(market.samples, market.rates, goal)
+                market = replace(market, samples=samples, rates=rates)
             schedule = CashFlowSchedule.of(goal, rules.floor or 0.0, market.rates, odds=True)
             start = (schedule.start + schedule.floor) / schedule.aim
-            objective = odds(schedule.floor / schedule.aim, self.tie_break, start)
+            aversion = self.risk_aversion or RISK_AVERSION
+            objective = odds(schedule.floor / schedule.aim, self.tie_break, start, aversion)
         return solve(market, rules, goal, objective, self.temperature)
 
     def train(self, inputs: TrainingInputs) -> Trained:

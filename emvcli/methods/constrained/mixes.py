@@ -18,7 +18,8 @@ from emvcli.methods.constrained.solver import EfficientFrontiers, ReturnSample
 from emvcli.methods.fixed_weights import gliding
 
 # Shares of the risk of the riskiest efficient mix.
-_GLIDE, _CANDIDATES = np.array([0.9, 0.35]), np.linspace(0, 1, 21)
+_GLIDE_FROM, _GLIDE_TO, _CANDIDATES = 0.9, 0.35, np.linspace(0, 1, 21)
+_GLIDE_YEARS = 20  # a shorter horizon joins the path where it has that long to run
 _STRIDE = 2  # of the first look over the candidates
 _PERIODS_TRIED, _FEWEST_HISTORIES, _MOST_HISTORIES = 240_000, 200, 5000
 
@@ -43,10 +44,13 @@ def _efficient(market: ReturnSample, rules: Rules, levels: Floats) -> Floats:
 class GlidePath(_Mixes):
     """From a risky efficient mix to a cautious one, by equal steps and with no borrowing."""
 
+    revision: ClassVar[int] = 3
+
     def train(self, inputs: TrainingInputs) -> Trained:
         market, record = self.estimate(inputs)
         rules = replace(inputs.rules, leverage=min(inputs.rules.leverage or 1, 1), cap_on="gross")
-        first, last = _efficient(market, rules, _GLIDE)
+        start = np.interp(inputs.goal.years, [0, _GLIDE_YEARS], [_GLIDE_TO, _GLIDE_FROM])
+        first, last = _efficient(market, rules, np.array([start, _GLIDE_TO]))
         return replace(record, parameters={"first": first, "last": last})
 
 
@@ -67,6 +71,8 @@ class BestMix(_Mixes):
         histories = Histories.of(
             inputs.market, count, lambda at: np.random.default_rng([entropy, at]), block, goal.money
         )
+        draw, net = histories.draw, inputs.rules.costs.after_annual_fees
+        histories = replace(histories, draw=lambda numbers: net(draw(numbers)))
 
         @cache
         def merit(mix: int) -> tuple[float, float]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from emvcli.arrays import Floats
 
-# The tie-break's weights: on the share of the goal or the withdrawals missed, and on log wealth.
+# The tie-break's weights: on the share of the goal or the withdrawals missed, and on utility.
 _MISSED, _SURPLUS = 0.3, 0.05
 
 
@@ -31,19 +31,31 @@ VARIANCE = Objective(lambda s: (s - 1) ** 2, (1.0, -2.0, 1.0), smooth=True, rest
 SHORTFALL = Objective(lambda s: np.minimum(s - 1, 0) ** 2, (1.0, -2.0, 1.0), smooth=True)
 
 
-def odds(floor: float, tie_break: float, start: float = 0.0) -> Objective:
+def odds(
+    floor: float, tie_break: float, start: float = 0.0, risk_aversion: float = 1.0
+) -> Objective:
     """Return the cost of missing the goal, with a tie-break for when it is already safe or lost.
 
+    The tie-break has a power utility of terminal wealth, with a constant added to bound it below.
     `floor` and the wealth at the `start` are shares of the goal.
     """
     size = max(start, 1.0)
 
+    def utility(wealth: Floats) -> Floats:
+        if risk_aversion == 1:
+            return np.log(wealth)
+        return np.asarray((wealth ** (1 - risk_aversion) - 1) / (1 - risk_aversion))
+
     def cost(s: Floats) -> Floats:
         share = floor + (1 - floor) * s
-        ties = _MISSED * np.maximum(1 - share, 0) - _SURPLUS * np.log1p(share / size)
+        ties = _MISSED * np.maximum(1 - share, 0) - _SURPLUS * utility(1 + share / size)
         return np.asarray((s < 1) + tie_break * ties)
 
-    slope = -tie_break * (1 - floor) * (_MISSED + _SURPLUS / (size + floor))
+    slope = (
+        -tie_break
+        * (1 - floor)
+        * (_MISSED + _SURPLUS / size * (1 + floor / size) ** -risk_aversion)
+    )
     return Objective(
         cost, (float(cost(np.zeros(1))[0]), slope, 0.0), smooth=False, unpaid=tie_break * _MISSED
     )

@@ -37,6 +37,7 @@ class ReturnSample:
     penalty: Floats | None = None  # its shape, in units of the mean second moment
     shrunk: bool = False
     rates: Rates | None = None  # for an account in money
+    in_order: bool = False  # whether the rows are one history's periods, as they came
 
     @cached_property
     def mean(self) -> Floats:
@@ -70,9 +71,11 @@ class EfficientFrontiers:
         plain, bounds = replace(rules, floor=None), np.ones(1)
         if floor and rules.max_weight:
             loose = AllowedWeights(replace(plain, max_weight=None), assets)
-            if (room := min(loose.rules.most_in_one, loose.gross) / rules.max_weight) > 1:
+            if (
+                room := min(loose.rules.most_in_one, loose.gross) / rules.max_weights(assets).min()
+            ) > 1:
                 bounds = np.geomspace(1, room, _FRONTIERS)
-        most = (rules.max_weight and rules.max_weight * bound for bound in bounds)
+        most = (rules.max_weight and tuple(rules.max_weights(assets) * bound) for bound in bounds)
         limits = [AllowedWeights(replace(plain, max_weight=each), assets) for each in most]
         frontiers = [
             efficient_frontier(market.mean, market.curvature, one, shrunk=market.shrunk)

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from emvcli.backtest.constraints import Rules
+import numpy as np
+
+from emvcli.backtest.constraints import NO_LIMIT, Rules
 from emvcli.methods.ddpg.tensors import Tensor, tf
 
 _TINY = 1e-20
@@ -28,7 +30,7 @@ class TensorConstraints:
         """Cut positions to the constraints, as the ledger's `constrain` does."""
         held = self.capped(tf.nn.relu(wanted) if self.rules.long_only else wanted)
         if self.rules.max_weight is not None:
-            held = self.capped(_clipped(held, self.rules.max_weight * tf.nn.relu(self.wealth)))
+            held = self.capped(_clipped(held, self._most_in_each()))
         return held * self.open
 
     def feasible(self, gradient: Tensor, wanted: Tensor, held: Tensor) -> Tensor:
@@ -39,7 +41,7 @@ class TensorConstraints:
         hold.
         """
         rules, cushion = self.rules, tf.nn.relu(self.cushion)
-        bounds = [rules.max_weight * tf.nn.relu(self.wealth)] if rules.max_weight else []
+        bounds = [self._most_in_each()] if rules.max_weight else []
         if rules.leverage is not None and rules.cap_on == "stock":
             bounds.append(rules.leverage * cushion)
         for most in bounds:
@@ -64,6 +66,10 @@ class TensorConstraints:
         if self.rules.cap_on == "stock":
             return _clipped(wanted, limit)
         return wanted * (limit / tf.maximum(tf.maximum(self._size(wanted), limit), 1e-12))
+
+    def _most_in_each(self) -> Tensor:
+        shares = np.minimum(self.rules.max_weight or NO_LIMIT, NO_LIMIT)
+        return tf.constant(shares, self.wealth.dtype) * tf.nn.relu(self.wealth)
 
     def _size(self, positions: Tensor) -> Tensor:
         return tf.abs(_total(tf.abs(positions) if self.rules.cap_on == "gross" else positions))

@@ -17,12 +17,13 @@ HALVES = {
     "1926 to 1975": ("1925-12-31", "1975-12-31"),
     "1976 to 2024": ("1975-12-31", "2024-12-31"),
 }
-SHORT = {"wealth": 40, "spend": 0.3, "years": 12}
+# Its withdrawals are yearly, so that they fall on the same dates however often it rebalances.
+SHORT, YEARLY = {"wealth": 40, "years": 12}, {"flows": [{"amount": -3.6, "every": "year"}]}
 CASES = {
     "Saver": {"wealth": 50, "save": 0.5, "years": 20, "goal": 300},
     "4% retiree": {"wealth": 100, "spend": 4 / 12, "years": 30},
-    "12 years, monthly": SHORT,
-    "12 years, yearly": SHORT | {"overrides": {"rebalance": "yearly"}},
+    "12 years, monthly": SHORT | {"overrides": YEARLY},
+    "12 years, yearly": SHORT | {"overrides": YEARLY | {"rebalance": "yearly"}},
 }
 HISTORIES = 10_000
 

@@ -32,8 +32,8 @@ CASES = {
 HISTORIES = 4000
 
 
-def trial(keys: dict, years: int, number: int) -> tuple[float, float, float, float]:
-    """The stated odds, their range, and the truth."""
+def trial(keys: dict, years: int, number: int) -> tuple[float, ...]:
+    """The odds at the history's means, the expected odds, their range, and the truth."""
     config = plan_config(market=MARKET, rebalance="quarterly", **keys)
     experiment = simulated_experiment(config, config.market)
     market, goal, window = experiment.market, experiment.goal, 4 * years
@@ -45,22 +45,22 @@ def trial(keys: dict, years: int, number: int) -> tuple[float, float, float, flo
     scenarios = Scenarios(seen, "", goal, number, HISTORIES)
     said = assess(lambda _: policy, rules, scenarios, scenarios.histories())
     truth = on_fresh_paths(market, goal, policy, rules, HISTORIES).reached(goal.aim).mean()
-    return said.odds, said.odds_low, said.odds_high, truth
+    return said.odds, said.odds_expected, said.odds_low, said.odds_high, truth
 
 
 def main(trials: int = 100) -> None:
-    print("| Case | History | Held | Truth below | Truth above | Stated less true | Width |")
-    print("| --- |" + " --: |" * 6)
+    print("| Case | History | Range held | Width | `odds` less true | `odds_expected` less true |")
+    print("| --- |" + " --: |" * 5)
     for name, keys in CASES.items():
         for years in (20, 60):
-            odds, low, high, truth = np.array([trial(keys, years, n) for n in range(trials)]).T
-            below, above = (truth < low).mean(), (truth > high).mean()
-            print(
-                f"| {name} | {years} years | {1 - below - above:.0%} | {below:.0%} | {above:.0%} |"
-                f" {100 * (odds - truth).mean():+.0f} ± {100 * (odds - truth).std():.0f} |"
-                f" {100 * (high - low).mean():.0f} |",
-                flush=True,
-            )
+            *odds, low, high, truth = np.array([trial(keys, years, n) for n in range(trials)]).T
+            errors = (100 * (said - truth) for said in odds)
+            cells = [
+                f"{((low <= truth) & (truth <= high)).mean():.0%}",
+                f"{100 * (high - low).mean():.0f}",
+            ]
+            cells += [f"{error.mean():+.0f} ± {error.std():.0f}" for error in errors]
+            print(f"| {name} | {years} years | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

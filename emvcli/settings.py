@@ -40,6 +40,9 @@ def _not_a_flag(value: object) -> object:
     return value
 
 
+MOST_FEE = 0.05  # a year, on the command line; more is a percentage that lacks its sign
+
+
 def as_list(value: object) -> object:
     """Let a single value stand for a list of one."""
     return value if isinstance(value, list | tuple) else [value]

@@ -10,7 +10,7 @@ from emvcli.api.inputs import (
 from emvcli.config.amounts import Amount
 from emvcli.config.schema import Day
 from emvcli.config.validation import from_arguments
-from emvcli.settings import Count, Number, Settings, Whole
+from emvcli.settings import MOST_FEE, Count, Number, Rate, Settings, Whole
 from emvcli.stress_tests.scenarios import WindowName
 
 if TYPE_CHECKING:
@@ -34,6 +34,10 @@ class _Arguments(Settings):
     spend: Amount | None = None
     goal: Amount | None = None
     years: Number | None = None
+    retire_in: Number | None = None
+    income: Amount | None = None
+    income_from: Number | None = None
+    fee: Annotated[Rate, Field(ge=0, lt=MOST_FEE)] | None = None
     as_of: Day | None = None
     seed: Whole = 0
 

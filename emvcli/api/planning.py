@@ -35,12 +35,16 @@ class Plan(JsonFields):
     Chances and weights are fractions, and money is in today's prices.
 
     Attributes:
-        odds: The share of histories that pay every withdrawal and end at or above the goal.
+        odds_expected: The chance of paying every withdrawal and ending at or above the goal,
+            averaged over the markets that the history leaves possible.
+        odds: That chance if the history's mean returns are the true ones.
+        history: The number of real `starts`, the `odds` on them, and the `worst_start`.
         odds_low, odds_high: A 90% range for the odds, since the true returns are unknown.
         odds_if_lower: The odds if every fund earns two points a year less.
         weights: Today's shares of wealth, by fund. The rest is cash.
-        needed: The monthly `saving` or `spending`, the `years` and the `goal` that would each
-            give odds of `confidence`. A value is None if it does not apply or none was found.
+        needed: The monthly `saving` or `spending`, `retire_in`, the `years` and the `goal`
+            that would each give `odds` of `confidence`. A value is None if it does not apply, or
+            none was found.
         table: Terminal wealth under the policy and its rivals, with a row for each.
         cash_rate, inflation: Their yearly means in the history.
         run: The folder in which the policy is saved.
@@ -52,10 +56,12 @@ class Plan(JsonFields):
         ['policy', 'best_mix', 'glide_path']
     """
 
+    odds_expected: float
     odds: float
     odds_low: float
     odds_high: float
     odds_if_lower: float
+    history: dict[str, Any] | None
     needed: dict[str, float | None]
 
     def __init__(self, result: PlanResult, source: SavedRun) -> None:
@@ -84,6 +90,11 @@ def plan(
     spend: float | None = None,
     years: float | None = None,
     goal: float | None = None,
+    retire_in: float | None = None,
+    income: float | None = None,
+    income_from: float | None = None,
+    fee: float | None = None,
+    max_weight: float | Mapping[str, float] | None = None,
     prices: AnyData | None = None,
     cash: float | AnyData | None = None,
     inflation: float | AnyData | None = None,
@@ -104,6 +115,11 @@ def plan(
         spend: A withdrawal each month, starting today.
         years: The horizon.
         goal: Money wanted at the end. With none, the goal is to pay every withdrawal.
+        retire_in: The year in which `save` stops and `spend` starts.
+        income: A pension each month, which is never scaled.
+        income_from: The year in which that starts. The default is `retire_in`, or today.
+        fee: The funds' fee, a year.
+        max_weight: The largest share of wealth in any fund, or by fund.
         prices: A file or a frame of your funds' prices. The default is US stocks and bonds.
         cash: The cash rate, as a number, a file or a Series. With `prices` the default is 0.
         inflation: The same, of inflation or a price index.
@@ -119,10 +135,11 @@ def plan(
         True
     """
     sums = {"wealth": wealth, "save": save, "spend": spend, "years": years, "goal": goal}
+    sums |= {"retire_in": retire_in, "income": income, "income_from": income_from, "fee": fee}
     given = checked_arguments("plan", confidence=confidence, histories=histories, **sums)
     flags = PlanOverrides(
         **given.model_dump(include=set(sums)),
-        **plain({"prices": prices, "cash": cash, "inflation": inflation}),
+        **plain({"prices": prices, "cash": cash, "inflation": inflation, "max_weight": max_weight}),
     )
     base = None if config is None else as_document(config, "emvcli.plan")
     document = plan_document(

@@ -1,6 +1,7 @@
 """`emvcli.stress`: replay a run on resampled histories."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,7 +17,7 @@ from emvcli.api.runs import AnyRun, saved_run
 from emvcli.engine.saved_run import reopen
 from emvcli.files import write_whole
 from emvcli.progress import Silent
-from emvcli.report.tables.stress import stress_section
+from emvcli.report.tables.stress import stress_fields, stress_section
 from emvcli.stress_tests.other_market import OtherMarket
 from emvcli.stress_tests.replay import StressOptions
 from emvcli.stress_tests.replay import stress as run_stress
@@ -43,7 +44,9 @@ class Stress(JsonFields):
     """
 
     def __init__(self, report: StressReport) -> None:
-        super().__init__({"rows": report.rows, "warnings": report.warnings}, stress_section(report))
+        super().__init__(
+            stress_fields(report) | {"warnings": report.warnings}, stress_section(report)
+        )
         self._report = report
 
     def plot(self) -> "Figure":
@@ -70,6 +73,7 @@ def stress(
     prices: AnyData | None = None,
     cash: float | AnyData | None = None,
     inflation: float | AnyData | None = None,
+    starts: bool = False,
     methods: Sequence[str] = (),
     data: AnyPath | None = None,
     import_code: bool = False,
@@ -86,6 +90,7 @@ def stress(
         prices: A file or a frame of another market's prices, to resample in place of a window.
         cash: That market's cash rate, as a yearly fraction, a file or a Series.
         inflation: The same, of its inflation.
+        starts: Replay every stretch of the real history in its own order, and resample nothing.
         methods: The names of the methods to replay. The default is all.
         data: A folder in which to look for the data files that the config names.
         import_code: Allow a run folder to import the code of your own methods.
@@ -103,4 +108,4 @@ def stress(
         options = StressOptions(
             given.histories, given.window, given.block, given.floor, other, given.rolling_histories
         )
-        return Stress(run_stress(opened, options, Silent()))
+        return Stress(run_stress(opened, replace(options, starts=starts), Silent()))

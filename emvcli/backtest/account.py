@@ -87,6 +87,11 @@ class Accounts:
         """Each account's wealth as it is reported: in today's money with a goal, else over cash."""
         return self.wealth * (self._unit * self.deflator)
 
+    @property
+    def weights(self) -> Floats:
+        """The latest positions, as shares of the wealth at this close."""
+        return self.positions / self.wealth[:, None]
+
     def observe(self) -> Observation:
         """Return what is known at this close. Under a delay, that is after its trades."""
         wealth, holdings = self.wealth.copy(), self.holdings

@@ -1,5 +1,6 @@
 """The flags that several commands share."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -37,6 +38,33 @@ def money(text: str) -> float:
     if not 0 <= value < 1e15:
         raise typer.BadParameter("give a sum that is not negative, such as 25000.")
     return value
+
+
+def fee(text: str) -> float:
+    """Parse a yearly fee. A bare 0.3 would be 30%, and is surely meant as 0.3%."""
+    from emvcli.settings import MOST_FEE, read_share
+
+    with suppress(ValueError):
+        if 0 <= (value := read_share(text)) < MOST_FEE:
+            return value
+    raise typer.BadParameter(f"give a fee under {MOST_FEE:.0%} a year, such as 0.3% or 0.003.")
+
+
+def max_weights(texts: list[str] | None) -> float | dict[str, float] | None:
+    """Parse one share for every fund, or a share for each of some funds."""
+    from emvcli.errors import InputError
+    from emvcli.settings import read_share
+
+    with suppress(ValueError):
+        parts = (text.rpartition("=") for text in texts or ())
+        shares = {fund.strip(): read_share(share) for fund, _, share in parts}
+        if "" not in shares or len(shares) == 1:
+            return shares.get("", shares or None)
+    raise InputError(
+        "--max-weight",
+        "it cannot be read.",
+        "Give one share, such as 60%, or some like stocks=70%.",
+    )
 
 
 def confidence(text: str | float) -> float:

@@ -83,7 +83,7 @@ def write_plan(result: "PlanResult", wanted: Wanted) -> None:
 
 
 def write_stress(report: "StressReport", wanted: Wanted) -> None:
-    from emvcli.report.tables.stress import stress_section
+    from emvcli.report.tables.stress import stress_fields, stress_section
 
     if wanted.as_page:
         from emvcli.report.render.plan_and_stress_pages import render_stress_page
@@ -91,7 +91,7 @@ def write_stress(report: "StressReport", wanted: Wanted) -> None:
         _deliver(render_stress_page(report), wanted.output)
     else:
         section = replace(stress_section(report), ending=wanted.ending)
-        write_table(section, {"rows": report.rows}, wanted.format, wanted.output)
+        write_table(section, stress_fields(report), wanted.format, wanted.output)
     if wanted.plots is not None:
         from emvcli.report.plots.charts import as_png
         from emvcli.report.plots.stress_charts import stress_figure

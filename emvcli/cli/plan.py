@@ -27,6 +27,26 @@ def plan(
     spend: Annotated[float | None, _sum("A withdrawal each month, in today's prices.")] = None,
     years: Annotated[float | None, typer.Option(metavar="N", help="How far ahead.")] = None,
     goal: Annotated[float | None, _sum("What you want at the end, in today's prices.")] = None,
+    retire_in: Annotated[
+        float | None, typer.Option(metavar="YEARS", help="When --save stops and --spend starts.")
+    ] = None,
+    income: Annotated[float | None, _sum("A pension each month, in today's prices.")] = None,
+    income_from: Annotated[
+        float | None,
+        typer.Option(metavar="YEARS", help="When that starts.", show_default="--retire-in"),
+    ] = None,
+    fee: Annotated[
+        float | None,
+        typer.Option(
+            metavar="RATE", parser=options.fee, help="The funds' fee a year, such as 0.3%."
+        ),
+    ] = None,
+    max_weight: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[FUND=]SHARE", help="The most in a fund, such as stocks=70%. Repeatable."
+        ),
+    ] = None,
     prices: Annotated[
         str | None, typer.Option(metavar="FILE", help="Your funds.", show_default="sample-funds")
     ] = None,
@@ -59,7 +79,10 @@ def plan(
         refuse_overwriting(
             output, *(Path(name) for name in (config, prices, cash, inflation) if name)
         )
-        flags = PlanOverrides(wealth, save, spend, years, goal, prices, cash, inflation)
+        flags = PlanOverrides(
+            *(wealth, save, spend, years, goal, prices, cash, inflation),
+            *(retire_in, income, income_from, fee, options.max_weights(max_weight)),
+        )
         given = None if config is None else open_config(config)
         result = make_plan(
             plan_document(given, flags, (lambda d: d.override(overrides)) if overrides else None),

@@ -54,6 +54,10 @@ def stress(
             show_default="a few seconds' worth",
         ),
     ] = None,
+    starts: Annotated[
+        bool,
+        typer.Option("--starts", help="Replay every stretch of the real history, in its order."),
+    ] = False,
     data: options.DataFolder = None,
     methods: options.Methods = None,
     import_code: options.ImportCode = False,
@@ -72,7 +76,7 @@ def stress(
 
         refuse_overwriting(output, Path(prices) if prices else None)
         other = OtherMarket.of(prices, cash, inflation)
-        chosen = StressOptions(histories, window, block, floor, other, rolling_histories)
+        chosen = StressOptions(histories, window, block, floor, other, rolling_histories, starts)
         report = run_stress(
             reopen(SavedRun(run, data, import_code), options.names(methods)),
             chosen,

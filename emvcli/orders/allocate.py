@@ -4,13 +4,15 @@ It works from the run's manifest, so the price file may have grown or been adjus
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 
+from emvcli.arrays import Floats
 from emvcli.backtest.account import trade_today
+from emvcli.backtest.costs import FREE
 from emvcli.config.schema import Config, Data
 from emvcli.config.validation import placed_in
 from emvcli.engine.fits import Fits
@@ -20,9 +22,11 @@ from emvcli.experiment.data.files import locate_data, search_path
 from emvcli.experiment.data.inputs import needs_index, read_inputs
 from emvcli.experiment.design.goal import make_goal
 from emvcli.experiment.design.random_streams import Purpose, stream
+from emvcli.experiment.setup import DataReader
 from emvcli.market.readers.holdings.positions import read_holdings
 from emvcli.market.readers.names import ticker_key
 from emvcli.methods.base import Goal, PolicyContext
+from emvcli.orders.after_a_loss import raised_risk
 from emvcli.orders.latest_prices import LatestPrices, read_latest_prices
 from emvcli.orders.order_list import Allocation, Position
 from emvcli.orders.updated_odds import updated_odds
@@ -104,11 +108,27 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
     wealth = account.wealth - rules.costs.trade * sum(map(abs, held.values()))
     policy, period = method.policy(context), min(now.elapsed, goal.periods - 1)
     trade = trade_today(policy, rules, now.panel, period, wealth / unit, holdings / unit, real)
-    odds = None
-    if goal.in_todays_money and method.replayable and now.elapsed < goal.periods:
-        opened = document, manifest, config, run.data
-        odds, doubts = updated_odds(*opened, choice.seed, policy, rules, now, wealth / unit)
-        warnings += doubts
+
+    def weights_at(wealth: float) -> Floats:
+        free = replace(rules, costs=FREE)
+        account = trade_today(policy, free, now.panel, period, wealth, 0 * holdings, real)
+        return account.weights.ravel()
+
+    odds, alerts = None, _alerts(account, holdings_value, goal.periods - now.elapsed)
+    has_odds = goal.in_todays_money and method.replayable
+    if now.elapsed < goal.periods and (has_odds or (method.trained and now.elapsed)):
+        try:
+            setup = DataReader(run.data).set_up(config, document.folders, manifest.experiment)
+        except InputError as error:
+            lacking = "There are no odds" if has_odds else "Its risk is not checked"
+            warnings.append(f"{lacking}, for want of the training prices: {error.problem}")
+        else:
+            test = setup.experiment.test
+            test = replace(test, seeds=test.seeds[[choice.seed]])
+            alerts += raised_risk(weights_at, wealth / unit, goal, test, now.elapsed)
+            if has_odds:
+                odds, doubts = updated_odds(config, test, goal, policy, rules, now, wealth / unit)
+                warnings += doubts
 
     targets = zip(tickers, (unit * trade.positions[0]).tolist(), holdings.tolist(), strict=True)
     lines = [*targets, *((ticker, 0.0, dollars) for ticker, dollars in held.items())]
@@ -142,7 +162,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         capped=bool(trade.state["capped"][0]),
         positions=[Position(ticker, now.price(ticker), *dollars) for ticker, *dollars in lines],
         fee_rate=rules.costs.trade,
-        alerts=_alerts(account, holdings_value, goal.periods - now.elapsed),
+        alerts=alerts,
         warnings=warnings,
         odds=odds,
         market=manifest.experiment.market,

@@ -1,5 +1,6 @@
 """Build a plan's config from its flags, its config file, or both."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -31,6 +32,11 @@ class PlanOverrides:
     prices: str | None = None
     cash: float | str | None = None
     inflation: float | str | None = None
+    retire_in: float | None = None
+    income: float | None = None
+    income_from: float | None = None
+    fee: float | None = None  # a year, as a fraction
+    max_weight: float | dict[str, float] | None = None
 
 
 def plan_document(
@@ -79,9 +85,11 @@ def _check_enough(flags: PlanOverrides) -> None:
 def _name(flags: PlanOverrides) -> str:
     """Name the run after its flags, so that other figures do not replace an earlier plan."""
     figures = {"": flags.wealth, "save": flags.save, "spend": flags.spend, "years": flags.years}
-    words = [
-        f"{name}-{value:.15g}" for name, value in (figures | {"goal": flags.goal}).items() if value
-    ]
+    figures |= {"goal": flags.goal, "retire": flags.retire_in, "income": flags.income}
+    figures |= {"from": flags.income_from, "fee": flags.fee}
+    limits = flags.max_weight
+    figures |= limits if isinstance(limits, dict) else {"max": limits}
+    words = [f"{name}-{value:.15g}" for name, value in figures.items() if value]
     market = [PurePath(flags.prices).stem] if isinstance(flags.prices, str) else []
     return "-".join(["plan", *market, *(word.removeprefix("-") for word in words)])
 
@@ -102,16 +110,52 @@ def _assign(document: Document, flags: PlanOverrides) -> None:
             holder = document.tree.get("data") if len(unused) > 1 else document.tree
             if isinstance(holder, dict):
                 holder.pop(unused[-1], None)
-    if flags.save is not None or flags.spend is not None:
+    if flags.fee is not None:
+        document.assign(("costs", "annual_bps"), round(1e4 * flags.fee, 8), "--fee")
+    if flags.max_weight is not None:
+        document.assign(("max_weight",), flags.max_weight, "--max-weight")
+    if (flows := _flows(flags)) is not None:
         if document.tree.get("flows"):
             raise InputError(
                 document.place(("flows",)),
-                "the config has flows, and so does --save or --spend.",
+                "the config has flows, and so does --save or --spend or --income.",
                 "Change the config's, or set them all with --set flows=[...].",
             )
-        amounts = (flags.save or 0, -(flags.spend or 0))
-        flows = [{"amount": amount, "every": "month"} for amount in amounts if amount]
         document.assign(("flows",), flows, "--save or --spend")
+
+
+def _flows(flags: PlanOverrides) -> list[dict[str, Any]] | None:
+    """Return the monthly flows that the flags describe, or None if they describe none."""
+    retired, years = flags.retire_in, flags.years or math.inf
+    for flag, year, needs, given in (
+        ("--retire-in", retired, "--spend", flags.spend),
+        ("--income-from", flags.income_from, "--income", flags.income),
+    ):
+        if year is not None and not given:
+            raise InputError(
+                flag, f"it says when {needs} begins, and there is none.", f"Give {needs} too."
+            )
+        if year is not None and not 0 <= year < years:
+            raise InputError(
+                flag,
+                f"year {year:g} is not within the plan.",
+                "Give years from today, and not an age, and let --years cover all of retirement.",
+            )
+    if retired == 0 and flags.save:
+        raise InputError("--save", "saving stops at --retire-in, which is today.", "Leave it out.")
+    if (flags.save, flags.spend, flags.income) == (None, None, None):
+        return None
+    income_from = retired if flags.income_from is None else flags.income_from
+    flows: list[dict[str, Any]] = [
+        {"amount": flags.save, "to": retired},
+        {"amount": -(flags.spend or 0), "from": retired},
+        {"amount": flags.income, "from": income_from, "kind": "income"},
+    ]
+    return [
+        {key: value for key, value in flow.items() if value} | {"every": "month"}
+        for flow in flows
+        if flow["amount"]
+    ]
 
 
 def _check_kind(document: Document) -> None:

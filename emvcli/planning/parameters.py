@@ -1,4 +1,4 @@
-"""What a user could change about a plan: the saving, the spending, the years or the goal."""
+"""What a user could change about a plan: saving, spending, retirement, years or goal."""
 
 import math
 from collections.abc import Callable
@@ -23,10 +23,14 @@ class PlanParameter:
     offset: float  # added to it before taking logs, since it is not all that counts
     applied: Callable[[float], tuple[Config, float]]  # the config, and the years
 
+    @property
+    def in_years(self) -> bool:
+        return self.name in ("years", "retire_in")
+
     def rounded(self, value: float) -> float:
         """Round to whole years, or to the three digits that a user would type."""
         value = min(max(value, self.least), self.most)
-        if self.name == "years":
+        if self.in_years:
             return float(min(max(round(value), self.least), self.most))
         return round(value, 2 - math.floor(math.log10(max(value, self.offset / 10))))
 
@@ -37,12 +41,14 @@ def plan_parameters(config: Config, years: float) -> list[PlanParameter]:
     config = config.model_copy(update={"flows": tuple(flows)})
     paid_in = (config.wealth or 0.0) + sum(_total(f, years) for f in flows if f.amount > 0)
     found = [_saving(config, years, paid_in), _monthly(config, years, "spending", 0.0)]
+    found.append(_retirement(config, years))
 
     # Where the money is being used up, each further year is a burden.
     drain = sum(flow.amount * flow.per_year for flow in flows if flow.to is None) < 0
     if goal or drain:
-        least, most = max([1, *map(_years_to_hold, flows)]), max(MOST_YEARS, math.ceil(years))
+        least, most = max([1.0, *map(_years_to_hold, flows)]), max(MOST_YEARS, math.ceil(years))
         helps = not drain or goal > paid_in
+        least = least if helps else max(least, years)  # a shorter life is no remedy
         found.append(PlanParameter("years", years, helps, least, most, 0.0, lambda n: (config, n)))
 
     def aimed(value: float) -> tuple[Config, float]:
@@ -52,6 +58,29 @@ def plan_parameters(config: Config, years: float) -> list[PlanParameter]:
         PlanParameter("goal", goal, False, 0.0, _MOST_MONEY, paid_in / (10 if goal else 2), aimed)
     )
     return [parameter for parameter in found if parameter is not None]
+
+
+def _retirement(config: Config, years: float) -> PlanParameter | None:
+    """Make the year in which regular spending begins, and any saving that ends then stops.
+
+    Income keeps its own dates, since a pension does not wait for its owner to retire.
+    """
+    flows = config.flows or ()
+    now = min((flow.first for flow in flows if is_spending(flow)), default=0.0)
+    spending = [flow for flow in flows if is_spending(flow) and flow.first == now]
+    saving = [flow for flow in flows if is_saving(flow) and flow.to == now]
+    least = max((math.floor(flow.first) + 1 for flow in saving), default=0)
+    most = min((math.ceil(flow.to or years) - 1 for flow in spending), default=0)
+    if not now or not least <= now <= most:
+        return None
+
+    def applied(year: float) -> tuple[Config, float]:
+        changes = {id(flow): {"since": year} for flow in spending}
+        changes |= {id(flow): {"to": year} for flow in saving}
+        moved = tuple(flow.model_copy(update=changes.get(id(flow))) for flow in flows)
+        return config.model_copy(update={"flows": moved}), years
+
+    return PlanParameter("retire_in", now, True, least, most, years / 4, applied)
 
 
 def _years_to_hold(flow: Flow) -> int:

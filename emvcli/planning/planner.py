@@ -9,8 +9,6 @@ from joblib import Parallel, cpu_count, delayed
 from threadpoolctl import threadpool_limits
 
 from emvcli.arrays import Floats, evenly_spaced
-from emvcli.backtest.account import trade_today
-from emvcli.backtest.costs import FREE
 from emvcli.config.loading import Document
 from emvcli.config.schema import Config
 from emvcli.engine import runner
@@ -20,10 +18,16 @@ from emvcli.engine.saved_run import ReopenedRun
 from emvcli.errors import InputError
 from emvcli.experiment.design.goal import make_goal
 from emvcli.experiment.design.random_streams import Purpose, stream
-from emvcli.market.panel import Panel
 from emvcli.market.rates import Rates
 from emvcli.methods.base import Goal, Parameters, PolicyContext, TrainingInputs
 from emvcli.methods.constrained.method import ConstrainedEmv
+from emvcli.planning.holdings import (
+    HoldingsTable,
+    Standing,
+    holdings_table,
+    standing,
+    todays_weights,
+)
 from emvcli.planning.parameters import PlanParameter, plan_parameters
 from emvcli.planning.search import needed
 from emvcli.progress import Monitor
@@ -32,6 +36,7 @@ from emvcli.store.manifest import is_run, read_manifest
 from emvcli.store.records import RunRecord
 from emvcli.stress_tests.odds import Odds, assess, short_history
 from emvcli.stress_tests.replay import Replay, StressOptions, replayable, replays, rows_of
+from emvcli.stress_tests.starts import Starts
 from emvcli.stress_tests.statistics import Row
 
 _OWN = ("policy", "best_mix", "glide_path")
@@ -64,6 +69,10 @@ class PlanResult:
     curve: Callable[[], dict[float, float]]  # slow: the odds across the first parameter's range
     years: Floats  # (closes,)
     fans: dict[str, Floats]  # (percentiles, closes) of the balance, by strategy
+    run_out: Floats  # (closes,) the share of the policy's histories whose money has run out
+    standing: Standing
+    holdings: HoldingsTable
+    starts: dict[str, Starts]  # by strategy; empty if the history is shorter than the horizon
     diagnostics: Parameters
     tested: RunRecord | None  # on real prices, if the config has a test
     scenarios: str  # in a sentence
@@ -113,7 +122,7 @@ def make_plan(
         for replay in replays(run, options, closes=closes):
             rows += [row for row, _ in rows_of(run, replay)]
             if (strategy := rows[-1]["strategy"]) in _OWN and strategy not in fans:
-                weights[strategy] = _todays_weights(replay)
+                weights[strategy] = todays_weights(replay)
                 fans[strategy] = np.percentile(replay.outcomes.balances, FAN, axis=0)
             if len(rows) == 1:
                 lead = replay
@@ -132,7 +141,7 @@ def make_plan(
         ):
             remedies.append(result)
             advance(4)
-        odds = remedies.pop()
+        odds, starts = remedies.pop(), _historical_starts(run, lead)
     # The solver's own estimate of poor odds gives way to the odds that were just measured.
     training_warnings = runner.warnings_after_training(prepared, omit={"poor_odds"})
     rates = lead.scenarios.market.rates
@@ -149,6 +158,10 @@ def make_plan(
         curve=cache(lambda: _curve(remedies[0], odds_with)),
         years=np.array(closes) * goal.period_years,
         fans=fans,
+        run_out=np.array([np.mean(lead.outcomes.lasted < close + 1) for close in closes]),
+        standing=standing(lead),
+        holdings=holdings_table(lead, fans["policy"]),
+        starts=starts,
         diagnostics=load_bundle(prepared.folder / lead.task.trainings[0].file("curves")).arrays,
         tested=tested[0] if tested and config.test else None,
         scenarios=lead.scenarios.summary(),
@@ -157,19 +170,17 @@ def make_plan(
     )
 
 
-def _todays_weights(replay: Replay) -> dict[str, float]:
-    """Return the weights to hold today. An empty account gets those of its first deposit."""
-    task, market = replay.task, replay.scenarios.market
-    assert task.goal.money is not None
-    assert market.rates is not None
-    funding = task.goal.money.expected(market.rates)
-    balances = task.goal.money.start + np.cumsum(funding.flows[:-1, 0])
-    period = int((balances > 0).argmax())
-    wealth, holdings = max(float(balances[period]), 1e-9), np.zeros(market.assets)
-    policy, rules = replay.policy_for(np.zeros(1, np.int64)), replace(task.rules, costs=FREE)
-    no_past = Panel.always_open(np.zeros((0, market.assets)), np.zeros(0))
-    trade = trade_today(policy, rules, no_past, period, wealth, holdings, funding.deflator[period])
-    return dict(zip(task.test_panel.tickers, (trade.positions[0] / wealth).tolist(), strict=False))
+def _historical_starts(run: ReopenedRun, lead: Replay) -> dict[str, Starts]:
+    """Trade the policy and its two rivals from every real start, if the history is long enough."""
+    task = lead.task
+    if task.closes is None or task.test_panel.window < task.goal.periods:
+        return {}
+    found: dict[str, Starts] = {}
+    for replay in replays(run, StressOptions(window="train", starts=True)):
+        strategy, dates = rows_of(run, replay)[0][0]["strategy"], replay.scenarios.starts
+        if strategy in _OWN and dates:
+            found.setdefault(strategy, Starts.of(dates, replay.outcomes, task.goal))
+    return found
 
 
 def _what_if(lead: Replay) -> Callable[[PlanParameter, float], float]:

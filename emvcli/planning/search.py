@@ -25,7 +25,7 @@ def needed(
     gains each trial.
     """
     sign, wanted = 1 if parameter.helps else -1, _score(confidence + _SLACK / 2)
-    slack = 0 if parameter.name == "years" else _SLACK
+    slack = 0 if parameter.in_years else _SLACK
 
     def place(value: float) -> float:
         """Map a value to a scale on which the score rises, nearly in a straight line."""

@@ -2,7 +2,8 @@
 
 The odds are the share of resampled histories that meet the goal. Those histories take the window's
 mean returns as true. So the policy is also replayed on markets whose means are bootstrap estimates,
-shifted towards cash to offset in-sample bias, and their odds give a 90% range.
+shifted towards cash to offset in-sample bias, and their odds give a 90% range and an expected
+value.
 """
 
 from collections.abc import Callable
@@ -38,6 +39,7 @@ class Odds:
     odds_low: float
     odds_high: float
     odds_if_lower: float
+    odds_expected: float  # the mean over the markets that the history leaves possible
 
 
 def assess(
@@ -55,7 +57,7 @@ def assess(
     count = histories.count
     odds = float(reached(histories).mean()) if odds is None else odds
     lower = np.full((count, histories.stocks), -LOWER * scenarios.goal.period_years)
-    ends = [*_sampling_range(odds, count)]
+    ends, expected = [*_sampling_range(odds, count)], odds
     if isinstance(market := scenarios.market, HistoricalEpisodes):
         rng, groups = (
             stream(scenarios.random_state, Purpose.PARAMETER_UNCERTAINTY, 0),
@@ -67,9 +69,9 @@ def assess(
             moved = histories.shifted(errors[groups, :-2], Rates(*errors[groups, -2:].T))
             found += list(np.bincount(groups, reached(moved)) / sizes)
         ends += list(np.percentile(found, _ENDS))
-    return Odds(
-        odds, float(min(ends)), float(max(ends)), float(reached(histories.shifted(lower)).mean())
-    )
+        expected = float(np.average(found, weights=np.tile(sizes, passes)))
+    if_lower, ends = float(reached(histories.shifted(lower)).mean()), [*ends, expected]
+    return Odds(odds, float(min(ends)), float(max(ends)), if_lower, expected)
 
 
 def _errors_of_the_means(

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from emvcli.arrays import Dates
 from emvcli.config.schema import Config
 from emvcli.config.validation import from_arguments
 from emvcli.engine.backtesting import Backtest
@@ -47,6 +48,7 @@ class Prices:
     name: str
     notes: list[str]
     warnings: list[str]
+    closes: Dates | None
 
     def window(self, own: BacktestPanel) -> tuple[Episodes, str]:
         """Return its episodes, for the seeds of the run's own test panel."""
@@ -103,7 +105,8 @@ def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Bac
             )
     dates = experiment.record.training_dates
     name = f"{market.prices}, {dates[0]} to {dates[-1]},"
-    return Prices(experiment.test, name, list(experiment.notes), [*warnings, *experiment.warnings])
+    warnings += experiment.warnings
+    return Prices(experiment.test, name, list(experiment.notes), warnings, experiment.closes)
 
 
 def _keys(

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import groupby
+from typing import Literal
 
 import numpy as np
 import scipy
@@ -31,6 +32,7 @@ from emvcli.stress_tests.scenarios import (
     window_of,
     window_rows,
 )
+from emvcli.stress_tests.starts import Starts
 from emvcli.stress_tests.statistics import Quantiles, Row, StressReport, stress_row
 
 _LARGEST_EXPOSURE = 16
@@ -44,6 +46,7 @@ class StressOptions:
     floor: float | None = None  # to measure against; by default the config's
     market: OtherMarket | None = None  # in place of a window
     rolling_histories: int | None = None  # for a method that is refitted at every close
+    starts: bool = False  # every stretch of the real history, in place of resampled ones
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,12 @@ def stress(run: ReopenedRun, options: StressOptions, monitor: Monitor) -> Stress
     """Replay the run's methods, and return the table with its notes and warnings."""
     if options.market and options.window:
         raise InputError("--window", "all of --prices is resampled.", "Leave --window out.")
+    if options.starts and (options.histories or options.block or options.rolling_histories):
+        raise InputError(
+            "--starts",
+            "it resamples nothing, and takes every start.",
+            "Leave out the counts and --block.",
+        )
     tasks, notes = replayable(run, options)
     other = None if options.market is None else read_other_market(run, options.market, tasks)
     found, scenarios = [], []
@@ -74,7 +83,7 @@ def stress(run: ReopenedRun, options: StressOptions, monitor: Monitor) -> Stress
     warnings = warnings + outdated(
         run.prepared.folder, run.stored, run.config, run.prepared.methods
     )
-    if most.goal.in_todays_money:
+    if most.goal.in_todays_money and not options.starts:
         warnings = [*warnings, *short_history(most)]
     return StressReport(
         manifest.title,
@@ -85,6 +94,10 @@ def stress(run: ReopenedRun, options: StressOptions, monitor: Monitor) -> Stress
         warnings,
         most.goal,
         [Quantiles.of(outcomes) if outcomes else None for _, outcomes in found],
+        [
+            Starts.of(most.starts, ends, most.goal) if most.starts and ends else None
+            for _, ends in found
+        ],
     )
 
 
@@ -102,6 +115,8 @@ def replayable(run: ReopenedRun, options: StressOptions) -> tuple[list[Backtest]
             why = "it holds none of the seeds' stocks"
         elif isinstance(task.method, Custom) and task.method.absence:
             why = ". ".join(task.method.absence)
+        elif options.starts and not task.method.replayable:
+            why = "it looks back, and the first starts have no past"
         elif options.market is not None and needs_the_market(task):
             why = "the other market has no factors or index"
         else:
@@ -134,15 +149,7 @@ def replays(
         first = group[0]
         if first.test_panel is not test_panel:
             test_panel = first.test_panel
-            means = believed_means(run.config, test_panel, first.goal)
-            market = (
-                other.window(test_panel)
-                if other
-                else window_of(test_panel, first.market, options.window, means)
-            )
-            usual = Scenarios(
-                *market, first.goal, first.random_state, options.histories, options.block
-            )
+            usual = _scenarios(run, first, options, other)
             shared = usual.histories()
         scenarios, histories, decided = usual, shared, dict[int, Policy]()
         if not first.method.replayable:
@@ -155,6 +162,24 @@ def replays(
                 policy_for = partial(_once, policy_for, decided)
             outcomes = histories.trade(policy_for, task.rules, closes=closes)
             yield Replay(task, policy_for, scenarios, histories, outcomes)
+
+
+def _scenarios(
+    run: ReopenedRun, task: Backtest, options: StressOptions, other: Prices | None
+) -> Scenarios:
+    """Choose the market to replay. Real starts keep their real returns, whatever is expected."""
+    window: WindowName | Literal["all"] | None = options.window
+    means = believed_means(run.config, task.test_panel, task.goal)
+    if options.starts:
+        window, means = window or "all", None
+    if other:
+        market, closes = other.window(task.test_panel), other.closes
+    else:
+        market = window_of(task.test_panel, task.market, window, means)
+        first_row = window_rows(task.test_panel, window).start
+        closes = None if task.closes is None else task.closes[first_row:]
+    scenarios = Scenarios(*market, task.goal, task.random_state, options.histories, options.block)
+    return scenarios.in_order(closes) if options.starts else scenarios
 
 
 def _once(

@@ -1,15 +1,16 @@
 """The scenarios that a policy is replayed on, which are resampled from one market."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from emvcli.arrays import Floats
+from emvcli.arrays import Dates, Floats
 from emvcli.backtest.histories import Histories
 from emvcli.config.schema import Config
-from emvcli.errors import counted
+from emvcli.errors import InputError, counted
 from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.experiment.model import BacktestPanel
 from emvcli.market.episodes import Episodes, HistoricalEpisodes
@@ -32,6 +33,7 @@ class Scenarios:
     random_state: int
     chosen_count: int | None = None
     chosen_block: int | None = None
+    starts: Sequence[str] | None = None  # their dates, if the histories are the real stretches
 
     @property
     def count(self) -> int:
@@ -51,15 +53,37 @@ class Scenarios:
         streams = partial(stream, self.random_state, Purpose.STRESS)
         return Histories.of(market, self.count, streams, self.block, self.goal.money)
 
+    def in_order(self, closes: Dates | None) -> "Scenarios":
+        """Return every stretch of the window that is as long as the horizon, from these closes."""
+        if not isinstance(self.market, HistoricalEpisodes) or closes is None:
+            raise InputError("--starts", "a simulated market has no history.", "Leave it out.")
+        if (count := self.market.window - self.goal.periods + 1) < 1:
+            raise InputError(
+                "--starts",
+                f"{self.name} has {counted(self.market.window, 'period')}, and the horizon"
+                f" {self.goal.periods}.",
+                "Give a longer history with --prices, or leave --starts out.",
+            )
+        starts = closes[:count].astype(str).tolist()
+        market = replace(self.market, in_order=True)
+        return replace(self, market=market, chosen_count=count, starts=starts)
+
     def summary(self) -> str:
+        if self.starts is not None:
+            return (
+                f"{counted(self.count, 'start')}, {self.starts[0]} to {self.starts[-1]}, each with"
+                f" the next {counted(self.goal.periods, 'period')} of {self.name} in their order."
+            )
         source = f"resampled from {self.name} in blocks of {self.block}"
         if isinstance(self.market, SimulatedMarket):
             source = "each a fresh path of the simulated market"
         return f"{self.count:,} histories of {counted(self.goal.periods, 'period')}, {source}."
 
 
-def window_rows(test_panel: BacktestPanel, window: WindowName | None) -> slice:
+def window_rows(test_panel: BacktestPanel, window: WindowName | Literal["all"] | None) -> slice:
     """Return the rows of the window to resample, which by default is the test's."""
+    if window == "all":
+        return slice(None)
     tested = window != "train" and test_panel.start < len(test_panel.panel.returns)
     return slice(test_panel.start, None) if tested else slice(test_panel.window)
 
@@ -67,16 +91,17 @@ def window_rows(test_panel: BacktestPanel, window: WindowName | None) -> slice:
 def window_of(
     test_panel: BacktestPanel,
     simulated: SimulatedMarket | None,
-    window: WindowName | None,
+    window: WindowName | Literal["all"] | None,
     means: Floats | None,
 ) -> tuple[Episodes, str]:
     """Return the market to resample, and its name. Outside a test, it has the user's `means`."""
     if simulated is not None:
         return simulated if means is None else simulated.with_means(means[: simulated.assets]), ""
     rows = window_rows(test_panel, window)
-    name, means = ("test", None) if rows.start else ("training", means)
+    name, means = ("the test window", None) if rows.start else ("the training window", means)
+    name = "the whole history" if window == "all" else name
     returns, rates = test_panel.panel.returns[rows], test_panel.panel.rates[rows]
-    return HistoricalEpisodes.of(returns, test_panel.seeds, 1, means, rates), f"the {name} window"
+    return HistoricalEpisodes.of(returns, test_panel.seeds, 1, means, rates), name
 
 
 def lead_method(config: Config) -> str | None:

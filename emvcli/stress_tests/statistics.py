@@ -12,6 +12,7 @@ from emvcli.backtest.histories import Outcomes
 from emvcli.backtest.money import meets
 from emvcli.methods.base import Goal
 from emvcli.store.manifest import Manifest
+from emvcli.stress_tests.starts import Starts, runs_out, unpaid
 
 Row = dict[str, Any]
 PERCENTILES = (1, 5, 25, 50, 75, 95)
@@ -21,7 +22,7 @@ _NEAR = 0.95
 _FIGURES = (
     *("reach_target", "near_target", "ruin", "below_floor", "terminal_mean"),
     *(f"p{level}" for level in PERCENTILES),
-    *("expected_shortfall", "max_drawdown", "max_drawdown_p95"),
+    *("expected_shortfall", "max_drawdown", "max_drawdown_p95", "runs_out_year", "unpaid"),
 )
 
 
@@ -53,6 +54,7 @@ class StressReport:
     warnings: list[str]
     goal: Goal
     quantiles: Sequence[Quantiles | None]  # each row's
+    starts: Sequence[Starts | None]  # each row's, if the histories are the real stretches
 
 
 def stress_row(
@@ -76,6 +78,10 @@ def stress_row(
     # An account with no money in it follows the paper, and may trade back from a debt.
     failed = outcomes.ruined & (goal.money is not None)
     reach, near = (meets(aim, terminal, failed) for aim in (goal.aim, _NEAR * goal.aim))
+    if failed.any():
+        row["runs_out_year"] = float(np.nanmedian(runs_out(outcomes, goal)))
+        shares = unpaid(outcomes, goal)
+        row["unpaid"] = None if shares is None else float(shares[failed].mean())
     return row | {
         "histories": len(terminal),
         "reach_target": float(reach.mean()),

@@ -29,10 +29,9 @@ def test_one_screen_from_four_flags(emv):
     lines, said = shown.splitlines(), " ".join(shown.split())
     assert len(lines) <= 36
     assert max(map(len, lines)) <= 80
-    assert (
-        f"The odds are {plan['odds']:.0%}: {plan['odds_low']:.0%} to {plan['odds_high']:.0%}"
-        in said
-    )
+    expected, low, high = (f"{plan[f'odds_{name}']:.0%}" for name in ("expected", "low", "high"))
+    assert f"The odds are {expected}, within {low} to {high}" in said
+    assert plan["odds_low"] < plan["odds_expected"] < plan["odds"]
     assert "Taxes are not modelled" in said
     assert "not investment advice" in said
     assert max(plan["odds_low"], plan["odds_if_lower"]) < plan["odds"] < plan["odds_high"]

@@ -12,6 +12,7 @@ from emvcli.planning.planner import FAN, PlanResult
 from emvcli.report.plots.charts import COLOURS, Series, new_figure, tidy
 from emvcli.report.plots.inline import Chart, as_image, new_axes, policy_charts
 from emvcli.report.plots.policy import Aim, short_sums
+from emvcli.report.plots.starts import starts_chart
 from emvcli.report.tables.plan import PARAMETERS, strategy_name
 
 _LOOKS = {
@@ -19,6 +20,7 @@ _LOOKS = {
     "best_mix": (COLOURS[1], "--"),
     "glide_path": (COLOURS[2], "--"),
 }
+_RUIN = "#b2182b"
 _GUIDE: dict[str, Any] = {"color": "0.3", "linewidth": 0.9, "linestyle": ":"}
 _Words = tuple[str, str, list[tuple[str, Series]]]  # a chart's title, caption and legend
 
@@ -33,6 +35,8 @@ def plan_charts(result: PlanResult) -> list[Chart]:
     for draw in (_fan, _odds_curve):
         title, caption, legend = draw(result, axes := new_axes())
         charts.append(Chart(title, caption, as_image(axes), legend))
+    if starts := [(strategy_name(name), each) for name, each in result.starts.items()]:
+        charts.append(starts_chart(starts, result.goal.aim))
     return charts + policy_charts(diagnostics, names, aim, "What the policy holds")
 
 
@@ -60,13 +64,31 @@ def _fan(result: PlanResult, axes: Axes) -> _Words:
         axes.axhline(result.goal.aim, **_GUIDE)
     tidy(axes)
     short_sums(axes.yaxis)
-    axes.set_ylim(bottom=min(float(fan.min()), 0))
+    # The best outcomes would flatten the bad ones, which matter more.
+    medians = max(float(each[len(FAN) // 2].max()) for each in result.fans.values())
+    top = min(float(fan.max()), max(float(fan[-2].max()), 1.2 * medians, 1.2 * result.goal.aim))
+    axes.set_ylim(min(float(fan.min()), 0), 1.05 * max(top, medians) or 1)
+    ruin = _ruin(result, axes)
     axes.set_xlabel("years from the start", fontsize=9)
     caption = (
         "In today's money. Lines are medians. The bands hold half, and nine in ten, of the"
-        f" policy's.{' The dotted line is the goal.' * bool(result.goal.aim)}"
+        f" policy's.{' The dotted line is the goal.' * bool(result.goal.aim)}{ruin}"
     )
     return "Where it may lead", caption, legend
+
+
+def _ruin(result: PlanResult, axes: Axes) -> str:
+    """Draw the share of histories that have run out, on a second axis. Returns its caption."""
+    if not result.run_out.any():
+        return ""
+    shares = axes.twinx()
+    shares.fill_between(result.years, result.run_out, color=_RUIN, alpha=0.55, linewidth=0)
+    shares.set_ylim(0, min(max(3 * result.run_out[-1], 0.05), 1))
+    shares.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    shares.tick_params(labelsize=8, colors=_RUIN)
+    shares.set_ylabel("has run out", fontsize=9, color=_RUIN)
+    shares.spines[["top", "left"]].set_visible(False)
+    return " Red is the share of its histories whose money has run out, on the right-hand scale."
 
 
 def _odds_curve(result: PlanResult, axes: Axes) -> _Words:
@@ -83,7 +105,7 @@ def _odds_curve(result: PlanResult, axes: Axes) -> _Words:
     short_sums(axes.xaxis)
     axes.set_xlabel(PARAMETERS[remedy.parameter.name], fontsize=9)
     caption = (
-        "Each point has a policy of its own. The bar is this plan and its range, and the others are"
-        f" as uncertain. The dotted line is {100 * result.confidence:g}%."
+        "At the past's mean returns, with a policy for each point. The bar is this plan and its"
+        f" range, and the others are as uncertain. The dotted line is {100 * result.confidence:g}%."
     )
     return f"The odds against {remedy.parameter.name}", caption, []

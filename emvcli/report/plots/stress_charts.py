@@ -10,8 +10,10 @@ from matplotlib.ticker import NullLocator, PercentFormatter
 from emvcli.report.plots.charts import COLOURS, Series, new_figure, plain, tidy
 from emvcli.report.plots.inline import Chart, as_image, new_axes
 from emvcli.report.plots.policy import short_sums
+from emvcli.report.plots.starts import starts_chart
 from emvcli.report.tables.cautions import cap_label
 from emvcli.report.tables.stress import row_labels
+from emvcli.stress_tests.starts import Starts
 from emvcli.stress_tests.statistics import LEVELS, StressReport
 
 _TICKS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95)
@@ -21,7 +23,7 @@ _TITLES = {"terminal": "Terminal wealth", "drawdown": "Maximum drawdown"}
 
 def stress_charts(report: StressReport) -> list[Chart]:
     """Draw terminal wealth and maximum drawdown, for each cap."""
-    charts = []
+    charts = [starts_chart(named, report.goal.aim)] if (named := _named_starts(report)) else []
     for cap in _caps(report):
         for figure, title in _TITLES.items():
             legend = _draw(axes := new_axes(), report, cap, figure)
@@ -45,6 +47,11 @@ def stress_figure(report: StressReport) -> Figure:
             bbox_to_anchor=(1, 1),
         )
     return figure
+
+
+def _named_starts(report: StressReport) -> list[tuple[str, Starts]]:
+    pairs = zip(report.rows, report.starts, strict=True)
+    return [(", cap ".join(filter(None, row_labels(row))), each) for row, each in pairs if each]
 
 
 def _caps(report: StressReport) -> list[str]:

@@ -125,3 +125,9 @@ OTHER_INTERVALS = {
     "peak leverage": _interval("peak_leverage", number),
     "yearly turnover": _interval("turnover", lambda value: number(value, 1)),
 }
+
+
+def when_it_runs_out(row: Row) -> list[str]:
+    """Write the median year, and the share of withdrawals unpaid, of the histories that run out."""
+    year, share = row["runs_out_year"], row["unpaid"]
+    return ["" if year is None else f"{year:.0f}", "" if share is None else f"{share:.0%}"]

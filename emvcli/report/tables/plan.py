@@ -1,6 +1,6 @@
 """A plan, on one screen."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from datetime import date, timedelta
 from typing import Any
@@ -11,14 +11,16 @@ from emvcli.market.synthetic.names import marked
 from emvcli.planning.flows import standard_flows, taken_for_income
 from emvcli.planning.planner import PlanResult, Remedy
 from emvcli.report.rows import Row, result_rows
-from emvcli.report.tables.cells import chance, rough
+from emvcli.report.tables.cells import chance, rough, when_it_runs_out
 from emvcli.report.tables.section import Grid, Section
 from emvcli.stress_tests.odds import LOWER, Odds
+from emvcli.stress_tests.starts import Starts
 
 NO_ADVICE = "Taxes are not modelled. This is research, and not investment advice."
 PARAMETERS = {
     "saving": "saving a month",
     "spending": "spending a month",
+    "retire_in": "years to retirement",
     "years": "years",
     "goal": "goal",
 }
@@ -29,7 +31,7 @@ _NO_INFLATION = (
     " Give --inflation 2.5%."
 )
 _OLD = timedelta(days=100)
-_SETTLED, _NOTICEABLE, _MOST_FLOWS = 0.01, 0.02, 4
+_SETTLED, _NOTICEABLE, _LIKELY, _NEXT_TO_NOTHING, _MOST_FLOWS = 0.01, 0.02, 0.9, 0.0005, 4
 
 
 def plan_fields(result: PlanResult) -> dict[str, Any]:
@@ -40,6 +42,7 @@ def plan_fields(result: PlanResult) -> dict[str, Any]:
         "rows": result.rows,
         "confidence": result.confidence,
         "needed": dict.fromkeys(PARAMETERS) | needed,
+        "history": result.starts["policy"].fields() if result.starts else None,
         "market": result.prepared.manifest.experiment.market,
         "cash_rate": cash,
         "inflation": inflation,
@@ -50,51 +53,56 @@ def plan_fields(result: PlanResult) -> dict[str, Any]:
 
 def plan_section(result: PlanResult) -> Section:
     rows, known = result.rows, result.config.market is not None
-    verdict = [odds_sentence(result.odds, known=known), *_settled(result)]
+    failed, passed = _backtested(result)
+    verdict = [*failed, odds_sentence(result.odds, known=known), *_settled(result)]
     verdict.append(f"Hold today{_cap(rows[0], rows)}: {holdings(result.weights['policy'])}.")
-    verdict += _no_inflation(result)
-    outcomes = [
-        [strategy_name(row["strategy"]) + _cap(row, rows), chance(row["reach_target"])]
-        + [rough(row[end]) for end in _ENDS]
-        for row in rows
-    ]
-    changes = [
-        [PARAMETERS[remedy.parameter.name], amount(remedy.parameter.now), _needed(remedy)]
-        for remedy in result.remedies
-    ]
-    terms = "with no inflation" if result.config.lacks_inflation else "in today's money"
-    grids = [
-        Grid(f"At the end, {terms}", ["", "odds", *_ENDS.values()], outcomes, 1),
-        Grid(
-            f"For odds of {100 * result.confidence:g}%, any one of",
-            ["", "now", "needed"],
-            changes,
-            1,
-        ),
-    ]
+    verdict += [_why(result), *_no_inflation(result)]
     notes = [
         f"The best constant mix is {holdings(result.weights['best_mix'])}. The glide path starts"
         f" at {holdings(result.weights['glide_path'])}.",
-        *_backtested(result),
+        *passed,
         *_about_the_years(result),
-        result.scenarios,
-        *result.notes,
+        " ".join([result.scenarios, *result.notes]),
         NO_ADVICE,
     ]
     title = marked(_title(result), result.prepared.manifest.experiment.market)
     ending = "" if known else f"Next: emv allocate {result.prepared.folder} --wealth W"
-    return Section(title, _gives_up(rows), grids, notes, _warnings(result), verdict, ending)
+    summary = " ".join([_against_the_mix(rows), *_from_real_starts(result)])
+    grids = [_outcomes(result), _remedies(result)]
+    return Section(title, summary, grids, notes, _warnings(result), verdict, ending)
+
+
+def holdings_grid(result: PlanResult) -> Grid:
+    """Tabulate what to hold, by balance and year."""
+    table = result.holdings
+    headers = ["balance", *(f"in year {year:.3g}" if year else "today" for year in table.years)]
+    lines = [
+        [amount(balance), *map(holdings, row)]
+        for balance, row in zip(table.balances, table.weights, strict=True)
+    ]
+    return Grid("What to hold, by the balance in today's money", headers, lines, 1)
 
 
 def odds_sentence(odds: Odds, *, known: bool = False) -> str:
-    uncertainty = "sampling error" if known else "not knowing the true returns"
     low, high = chance(odds.odds_low), chance(odds.odds_high)
-    stated, lower = chance(odds.odds), chance(odds.odds_if_lower)
-    if_lower = f"if returns are {100 * LOWER:g} points a year lower"
-    if low == high:
-        return f"The odds are {stated}, even allowing for {uncertainty}; and {lower} {if_lower}."
-    the_range = f"{low} to {high} allowing for {uncertainty}"
-    return f"The odds are {stated}: {the_range}, and {lower} {if_lower}."
+    lower = f"if returns are {100 * LOWER:g} points a year lower"
+    if low == high == chance(odds.odds_if_lower):
+        return f"The odds are {low}, even {lower}."
+    cause = "for sampling error" if known else "as the true returns are unknown"
+    the_range = f", within {low} to {high} {cause}" if low != high else ""
+    if_lower = f"{chance(odds.odds_if_lower)} {lower}"
+    at_the_means = "" if known else f"{chance(odds.odds)} at the past's mean returns, and "
+    return (
+        f"The odds are {chance(odds.odds_expected)}{the_range}. They are {at_the_means}{if_lower}."
+    )
+
+
+def worst_start(starts: Starts, show: Callable[[float], str] = rough) -> str:
+    at = starts.worst
+    end = f"ended at {show(starts.terminal[at])}"
+    if starts.runs_out[at] >= 0:
+        end = f"ran out after {starts.runs_out[at]:.1f} years"
+    return f"the worst start, {starts.dates[at]}, {end}"
 
 
 def strategy_name(strategy: str) -> str:
@@ -114,7 +122,9 @@ def _title(result: PlanResult) -> str:
     config, goal = result.config, result.goal
     flows = [_flow(flow) for flow in standard_flows(config.flows or (), goal.years)]
     aim = f"for {amount(goal.aim)} in" if goal.aim else "to last"
-    sums = listing([f"{amount(config.wealth or 0)} today", *flows], _MOST_FLOWS)
+    if len(flows) > _MOST_FLOWS:
+        flows[_MOST_FLOWS - 1 :] = [f"{len(flows) - _MOST_FLOWS + 1} more flows"]
+    sums = ", ".join([f"{amount(config.wealth or 0)} today", *flows])
     return f"Plan: {sums}, {aim} {goal.years:.3g} year{'s' * (goal.years != 1)}"
 
 
@@ -135,48 +145,129 @@ def _settled(result: PlanResult) -> list[str]:
     odds = result.odds
     if min(odds.odds_low, odds.odds_if_lower) > 1 - _SETTLED:
         return ["On these returns that is all but certain, so you could ask for more."]
-    if odds.odds < _SETTLED:
+    if odds.odds_expected < _SETTLED:
         return ["On these returns that is all but hopeless, so see below what it would take."]
     return []
 
 
-def _gives_up(rows: list[Row]) -> str:
+def _outcomes(result: PlanResult) -> Grid:
+    rows = result.rows
+    lines = [
+        [
+            strategy_name(row["strategy"]) + _cap(row, rows),
+            chance(row["reach_target"]),
+            *(rough(row[end]) for end in _ENDS),
+            f"{row['max_drawdown']:.0%}",
+            when_it_runs_out(row)[0],
+        ]
+        for row in rows
+    ]
+    terms = "with no inflation" if result.config.lacks_inflation else "in today's money"
+    headers = ["", "odds", *_ENDS.values(), "max drawdown", "out in year"]
+    means = "" if result.config.market else ", at the past's mean returns"
+    runs_out = "Out in year: when the money runs out, if it does, as a median."
+    footer = runs_out * any(line[-1] for line in lines)
+    return Grid(f"At the end, {terms}{means}", headers, lines, 1, footer=footer)
+
+
+def _remedies(result: PlanResult) -> Grid:
+    """What it would take or, where the odds are already high enough, what could be afforded."""
+    enough, odds = result.odds.odds >= result.confidence, f"{100 * result.confidence:g}%"
+    lines = [
+        [_name(remedy), amount(remedy.parameter.now), _needed(remedy)]
+        for remedy in result.remedies
+        if remedy.value != remedy.parameter.now
+        and (
+            remedy.value is not None
+            or remedy.parameter.helps
+            or remedy.parameter.name == "spending"
+        )
+    ]
+    those = "odds" if result.config.market else "those odds"
+    caption = (
+        f"To keep {those} at {odds}, you could afford" if enough else f"To raise {those} to {odds},"
+    )
+    return Grid(f"{caption} any one of", ["", "now", "could be" if enough else "needed"], lines, 1)
+
+
+def _name(remedy: Remedy) -> str:
+    unset_goal = remedy.parameter.name == "goal" and not remedy.parameter.now
+    return "left at the end" if unset_goal else PARAMETERS[remedy.parameter.name]
+
+
+def _why(result: PlanResult) -> str:
+    standing = result.standing
+    needs = f"needs {standing.return_needed:.1%} a year over cash"
+    if standing.return_needed < _NEXT_TO_NOTHING:
+        needs = "needs no more than cash has earned"
+    if standing.behind:
+        return (
+            f"The plan {needs}, and is not yet safe, so this takes risk to get there. Once safe it"
+            f" would hold {holdings(standing.when_safe)}."
+        )
+    if result.odds.odds >= _LIKELY:
+        return f"The plan is ahead: it {needs}, and takes no extra risk to get there."
+    return f"The plan {needs}, and more risk would not raise its odds."
+
+
+def _against_the_mix(rows: list[Row]) -> str:
+    """Say what the policy gains and loses beside the best constant mix, its bad tail included."""
     policy, mix = (
         next(row for row in rows if row["strategy"] == s) for s in ("policy", "best_mix")
     )
     lead = round(100 * policy["reach_target"]) - round(100 * mix["reach_target"])
-    lost = [
-        f"{1 - policy[end] / mix[end]:.0%} of the {words.split()[0]} outcome"
-        for end, words in _ENDS.items()
-        if 0 <= policy[end] < (1 - _NOTICEABLE) * mix[end]
+    odds = (
+        f"{counted(abs(lead), 'point')} {'better' if lead > 0 else 'worse'}" if lead else "the same"
+    )
+    worse = [
+        f"{name} ({rough(policy[field])} against {rough(mix[field])})"
+        for field, name in (
+            ("expected_shortfall", "worst 5% end lower"),
+            ("p50", "median is lower"),
+        )
+        if policy[field] < mix[field] - _NOTICEABLE * abs(mix[field])
     ]
-    points = f"{counted(abs(lead), 'point')} of odds"
-    given_up = " and ".join([points] * (lead < 0) + lost) or "next to nothing"
-    gain = f", and gains {points}" if lead > 0 else "" if lead else ", and has the same odds"
-    return f"Against the best constant mix it gives up {given_up}{gain}."
+    if policy["max_drawdown"] > mix["max_drawdown"] + _NOTICEABLE:
+        worse.append("drawdown is deeper")
+    if policy["unpaid"] and mix["unpaid"] and policy["unpaid"] > mix["unpaid"] + _NOTICEABLE:
+        shares = f"{policy['unpaid']:.0%} against {mix['unpaid']:.0%}"
+        worse.append(f"failures leave more of the spending unpaid ({shares})")
+    price = f" But its {', and its '.join(worse)}." if worse else ""
+    return f"Against the best constant mix its odds are {odds}.{price}"
+
+
+def _from_real_starts(result: PlanResult) -> list[str]:
+    if (starts := result.starts.get("policy")) is None:
+        return []
+    return [
+        f"From the {counted(len(starts.dates), 'real start')} that it trained on, it succeeded in"
+        f" {int(starts.met.sum()):,}; {worst_start(starts)}."
+    ]
 
 
 def _needed(remedy: Remedy) -> str:
     parameter = remedy.parameter
     if remedy.value is None:
         return (
-            f"over {parameter.most:g}"
-            if parameter.name == "years" and parameter.helps
-            else "none will do"
+            f"over {parameter.most:g}" if parameter.in_years and parameter.helps else "none will do"
         )
     lasts_on = parameter.name == "years" and remedy.value == parameter.most and not parameter.helps
     return amount(remedy.value) + " or more" * lasts_on
 
 
-def _backtested(result: PlanResult) -> list[str]:
+def _backtested(result: PlanResult) -> tuple[list[str], list[str]]:
+    """Describe any backtest, in the first list if it failed and otherwise in the second."""
     if (run := result.tested) is None or not run.test_dates:
-        return []
+        return [], []
     row = result_rows(run)[0]
     end = "ran out of money" if row["ruined"] else f"ended at {rough(row['terminal_mean'])}"
-    return [
-        f"On the real returns of {run.test_dates[0]} to {run.test_dates[-1]}, which it had not"
-        f" seen, the policy {end}: see emv report {result.prepared.folder}."
-    ]
+    said = (
+        f"real returns of {run.test_dates[0]} to {run.test_dates[-1]}, which it had not seen, the"
+        f" policy {end}: see emv report {result.prepared.folder}."
+    )
+    if row["reach_target"] < 1:
+        return [f"It failed its backtest. On the {said}"], []
+    return [], [f"On the {said}"]
 
 
 def _about_the_years(result: PlanResult) -> list[str]:

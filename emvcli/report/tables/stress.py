@@ -10,8 +10,9 @@ from emvcli.report.tables.cells import (
     number,
     percent,
     rough,
+    when_it_runs_out,
 )
-from emvcli.report.tables.plan import NO_ADVICE
+from emvcli.report.tables.plan import NO_ADVICE, worst_start
 from emvcli.report.tables.section import Grid, Section
 from emvcli.stress_tests.statistics import StressReport
 
@@ -28,6 +29,11 @@ _WEALTH = {"p1": "1st pct", "expected_shortfall": "worst 5%"} | {
 }
 _NEAR = 0.01
 _MIX = " A mix is equal weight at the fixed exposure that gives the same mean as the row above."
+
+
+def stress_fields(report: StressReport) -> dict[str, object]:
+    first = report.starts[0]
+    return {"rows": report.rows} | ({} if first is None else {"history": first.fields()})
 
 
 def stress_section(report: StressReport) -> Section:
@@ -49,11 +55,20 @@ def stress_section(report: StressReport) -> Section:
         "Worst 5% is the expected shortfall: their mean. Within 5% counts those that reach the"
         " target too." + _MIX * any(row["strategy"] == "constant_mix" for row in rows),
         *_fewer(report.rows),
-        "Resampling reorders one window's returns, and cannot show a market unlike that one.",
+        "Resampling reorders one window's returns, and cannot show a market unlike that one."
+        if report.starts[0] is None
+        else "The starts overlap, so they are few independent trials. Where they fall in the"
+        " training window they are in sample, which flatters a learner.",
     ]
+    if any(row["runs_out_year"] is not None for row in rows):
+        lines = [[*row_labels(row), *when_it_runs_out(row)] for row in rows]
+        headers = ["method", "cap", "median year", "withdrawals unpaid"]
+        grids.append(Grid("Where the money runs out", headers, lines, labels=2))
     if goal.in_todays_money:
         notes.append(f"These odds take those returns as true: emv plan gives a range. {NO_ADVICE}")
     title, verdict = f"{report.heading}: stress test", _against_its_mix(report.rows, show)
+    if (starts := report.starts[0]) is not None:
+        verdict.append(f"For {report.rows[0]['method']}, {worst_start(starts, show)}.")
     return Section(title, report.summary, grids, [*notes, *report.notes], report.warnings, verdict)
 
 

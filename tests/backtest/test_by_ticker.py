@@ -1,0 +1,59 @@
+"""Annual fees and weight limits for each asset, in the ledger and in the learners."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import emvcli
+from emvcli.backtest.account import constrain
+from emvcli.backtest.constraints import Rules
+from emvcli.backtest.costs import Costs
+from tests.builders import hold, trade
+
+TWINS = {"market": {"mu": [0.1, 0.1], "sigma": [0.2, 0.2], "steps": 6}, "target": 1.03, "seeds": 2}
+
+
+def test_a_fee_comes_out_of_long_holdings_and_needs_no_trade_to_pay():
+    costs = Costs(annual=(0.01, 0.02))
+    assert trade(hold(1, -0.5), [[1, 1], [2, 1]], costs=costs).wealth[0, 1] == approx(2 - 0.02)
+    books = trade(hold(0, 1), np.ones((3, 2)), costs=costs)
+    assert (books.wealth[0, 2], books.traded[0, 1]) == approx((0.98**2, 0))
+
+
+def test_a_year_of_fees_takes_the_stated_share_and_counts_as_a_cost(emv):
+    config = TWINS | {"methods": {"equal_weight": {}}}
+    free, charged = (emvcli.run(config | {"costs": {"annual_bps": bps}}) for bps in (0, 100))
+    assert charged.wealth("equal_weight").iloc[-1].tolist() == approx(
+        0.99 * free.wealth("equal_weight").iloc[-1]
+    )
+    assert charged.table["costs"][0] == approx(0.01, rel=0.1)
+
+
+def test_what_a_limited_stock_cannot_take_goes_to_the_others():
+    rules = Rules(max_weight=(0.2, np.inf, 0.3), fully_invested=True)
+    wanted = np.array([[1.6, 0.0, 0.4]])
+    assert constrain(wanted, np.array([2.0]), rules)[0] == approx([0.4, 1.2, 0.4], abs=1e-5)
+
+
+@pytest.mark.parametrize("method", ["constrained_emv", "best_mix"])
+def test_the_optimiser_leaves_a_fund_whose_fee_takes_its_return(emv, method):
+    keys = {"costs": {"annual_bps": {"stock_2": 1200}}, "long_only": True, "methods": {method: {}}}
+    first, second = emvcli.run(TWINS | keys).weights(method).iloc[0]
+    assert (first > 0.1, second) == (True, approx(0, abs=1e-4))
+
+
+@pytest.mark.parametrize("floor", [None, 0.5])
+@pytest.mark.parametrize("method", ["constrained_emv", "emv", "equal_weight"])
+def test_every_kind_of_method_keeps_to_a_limit_on_one_fund(emv, method, floor):
+    settings = {"episodes": 200} if method == "emv" else {}
+    keys = {"max_weight": {"stock_1": 0.1}, "floor": floor, "methods": {method: settings}}
+    weights = emvcli.run(TWINS | keys | {"target": 1.08}).weights(method).max()
+    assert weights["stock_1"] == approx(0.1, abs=2e-3)
+    assert (weights["stock_1"] <= 0.1 + 1e-12, weights["stock_2"] > 0.2) == (True, True)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"max_weight": {"AAA": 0.5}}, {"costs": {"annual_bps": {"AAA": 5}}}]
+)
+def test_drawn_stocks_cannot_be_named(emv, keys):
+    assert "each seed draws others" in emv.error("run", emv.config(**keys))

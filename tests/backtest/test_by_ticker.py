@@ -32,7 +32,7 @@ def test_a_year_of_fees_takes_the_stated_share_and_counts_as_a_cost(emv):
 def test_what_a_limited_stock_cannot_take_goes_to_the_others():
     rules = Rules(max_weight=(0.2, np.inf, 0.3), fully_invested=True)
     wanted = np.array([[1.6, 0.0, 0.4]])
-    assert constrain(wanted, np.array([2.0]), rules)[0] == approx([0.4, 1.2, 0.4], abs=1e-5)
+    assert constrain(wanted, np.array([2.0]), rules)[0] == approx([0.4, 1.0, 0.6], abs=1e-5)
 
 
 @pytest.mark.parametrize("method", ["constrained_emv", "best_mix"])

@@ -1,4 +1,4 @@
-"""A household's plan from flags: retirement, a pension, fees and limits, and the risk that it runs."""
+"""A household's plan from flags: retirement, a pension, fees and limits, and its risk."""
 
 import json
 
@@ -11,7 +11,8 @@ import emvcli
 from tests.builders import SHARED
 
 QUICK = "--histories", 300, "--set", "rebalance=yearly"
-HOUSEHOLD = ["--wealth", "250k", "--save", "1000", "--retire-in", "10", "--spend", "5000", "--income", "2200", "--years", "40"]
+HOUSEHOLD = ["--wealth", "250k", "--save", 1000, "--retire-in", 10, "--spend", 5000]
+HOUSEHOLD += ["--income", 2200, "--years", 40]
 
 
 def fields(emv, *args):

@@ -62,7 +62,10 @@ def test_what_is_needed_gives_those_odds_and_a_little_less_does_not(emv, flags):
         if saver
         else [("spend", remedy["spending"], 1.04)]
     )
-    changes.append(("years", remedy["years"], 1 + (-1 if saver else 1) / remedy["years"]))
+    if saver:
+        changes.append(("years", remedy["years"], 1 - 1 / remedy["years"]))
+    else:  # a shorter life is no remedy
+        assert remedy["years"] is None
     for flag, value, worse in changes:
         assert plan(**{flag: value * worse})["odds"] < 0.85 <= plan(**{flag: value})["odds"]
     assert remedy["spending" if saver else "saving"] is None
@@ -257,7 +260,8 @@ def test_the_page_in_a_browser(emv, width):
             "Where it may lead",
             "The odds against saving",
         ]
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 4
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 5
+        assert "What to hold, by the balance" in page.locator("article").inner_text()
         assert "<b>x" in page.locator("article").inner_text()
         (emv.folder / "again.yaml").write_text(page.locator("pre").inner_text(), encoding="utf-8")
     again = fields(emv, "plan", "again.yaml", "--histories", 1000)

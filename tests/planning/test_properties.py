@@ -41,6 +41,11 @@ def fed_back(keys, name, value):
     """The plan as a user would edit it."""
     if name in ("years", "goal"):
         return keys | {"horizon" if name == "years" else name: value}
+    if name == "retire_in":
+        saving, spending, *others = keys["flows"]
+        # A pension that would now start before the spending is still no saving.
+        others = [flow | {"kind": "income"} if flow["amount"] > 0 else flow for flow in others]
+        return keys | {"flows": [saving | {"to": value}, spending | {"from": value}, *others]}
     flows, at = list(keys["flows"]), ["saving", "spending"].index(name)
     flows[at] = flows[at] | {"amount": value * np.sign(flows[at]["amount"])}
     return keys | {"flows": flows}

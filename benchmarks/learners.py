@@ -1,10 +1,10 @@
 """The learners on simulated markets, where the optimum is known.
 
-Usage: python -m benchmarks.learners optimum [STATES [EPISODES]]
+Usage: python -m benchmarks.learners optimum [STATES [PICTURE]]
        python -m benchmarks.learners easy [PRESET [STATES [STEPS...]]]
 
-`optimum` gives each learner's distance from the optimum, and its training time; EPISODES
-shortens the paper's DDPG, which takes most of the time. `easy` counts the random
+`optimum` ranks every learner by its distance from the optimum, and draws that against its
+training time. `easy` counts the random
 states in which DDPG ends within 0.1 of its target on one stock, and fails under 95%.
 Each finished training is kept in runs/learners, so a repeat resumes; remove it to measure anew.
 """
@@ -19,6 +19,8 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
+from scipy.stats import rankdata
 
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.histories import Histories
@@ -26,21 +28,30 @@ from emvcli.backtest.policy import Policy, Positions
 from emvcli.engine.workers import InWorker
 from emvcli.files import write_whole
 from emvcli.market.simulated import SimulatedMarket
-from emvcli.methods import ConstrainedEmv, Ddpg, Emv
-from emvcli.methods.base import Goal, Learner, PolicyContext, TrainingInputs
+from emvcli.methods import ActorCritic, ConstrainedEmv, Ctrl, Ddpg, Emv, QLearning
+from emvcli.methods.actor_critic.method import TemporalDifferenceLearner
+from emvcli.methods.base import Checkpoint, Goal, Learner, PolicyContext, TrainingInputs
 from emvcli.methods.constrained.distance import sd_over_optimum
 from emvcli.progress import unheard
 from emvcli.store.keys import fingerprint
 from tests.markets import factor_market
 
 UNBROKEN = {"checkpoint_every": 10**7}
+# Like the others, the three successors get all but fresh paths, in place of their papers' 20 years.
+FRESH = {"simulated_years": 5000}
+# Each learner, and whether it sees every stock's return or only its own payoff.
 LEARNERS = {
-    "`emv`": Emv(),
-    "`emv`, `feedback: bandit`": Emv(feedback="bandit"),
-    "`constrained_emv`": ConstrainedEmv(),
-    "`ddpg`": Ddpg(**UNBROKEN),
-    "`ddpg`, `preset: tuned`": Ddpg(preset="tuned", **UNBROKEN),
+    "`emv`": (Emv(), "returns"),
+    "`emv`, bandit": (Emv(feedback="bandit"), "payoff"),
+    "`constrained_emv`": (ConstrainedEmv(), "returns"),
+    "`actor_critic`": (ActorCritic(**FRESH), "payoff"),
+    "`actor_critic`, online": (ActorCritic(online=True, **FRESH), "payoff"),
+    "`q_learning`": (QLearning(**FRESH), "payoff"),
+    "`ctrl`, not rescaled": (Ctrl(rescale=False, **FRESH), "payoff"),
+    "`ddpg`": (Ddpg(**UNBROKEN), "payoff"),
+    "`ddpg`, tuned": (Ddpg(preset="tuned", **UNBROKEN), "returns"),
 }
+NO_GAIN = 100  # where the picture puts a mean of 1 or less
 CAPS = {"none": Rules(on_ruin="continue"), "2": Rules(2.0, on_ruin="continue")}
 YEAR = Goal(1.15, 12, 1 / 12)  # within reach of the cap on every market
 PATHS = 20_000
@@ -57,6 +68,9 @@ def trained(
     method.load()
     started = time.process_time()
     result = method.train(inputs)
+    while isinstance(result, Checkpoint):
+        rng = np.random.default_rng(state)
+        result = method.train(replace(inputs, rng=rng, resume=result.state))
     if obeyed := method.calibration_rules(rules):
         result = method.calibrate(result, replace(inputs, rules=obeyed))
     return method.policy(PolicyContext(goal, [result.parameters])), time.process_time() - started
@@ -106,22 +120,66 @@ def spread(values: np.ndarray, spelling: str) -> str:
     return ("{} ({} to {})" if len(values) > 1 else "{}").format(*shown)
 
 
-def optimum(states: str = "3", episodes: str = "20000") -> int:
-    learners = LEARNERS | {"`ddpg`": Ddpg(episodes=int(episodes), **UNBROKEN)}
-    lines = [
-        "| d | Cap | Learner | Mean | Excess sd | Training |",
-        "| --: | --- | --- |" + " --: |" * 3,
-    ]
-    for assets, (cap, rules), (name, method) in product(
-        (1, 20, 100), CAPS.items(), learners.items()
-    ):
+def optimum(states: str = "3", picture: str = "runs/learners.png") -> int:
+    """Rank the learners by their mean rank over the six cases."""
+    cases, found = list(product((1, 20, 100), CAPS)), {}
+    for (assets, cap), (name, (method, _)) in product(cases, LEARNERS.items()):
         market = replace(factor_market(assets)[0], years=YEAR.years, periods=YEAR.periods)
-        measured = map(partial(kept, distance, method, market, YEAR, rules), range(int(states)))
-        means, excesses, seconds = np.array(list(measured)).T
-        cells = f"{np.median(means):.2f}", spread(excesses, "+z.1%"), f"{np.median(seconds):.1f} s"
-        lines.append(f"| {assets} | {cap} | {name} | {' | '.join(cells)} |")
-    print("", *lines, sep="\n")
+        measure = partial(kept, distance, method, market, YEAR, CAPS[cap])
+        found[name, assets, cap] = np.median(list(map(measure, range(int(states)))), axis=0)
+    excesses = np.array([[found[name, *case][1] for case in cases] for name in LEARNERS])
+    ranks = dict(zip(LEARNERS, rankdata(excesses, axis=0).mean(axis=1), strict=True))
+    headers = (f"d = {assets}" + ", cap" * (cap != "none") for assets, cap in cases)
+    print("\n| Learner | Sees | Episodes | Seconds |", " | ".join(headers), "|")
+    print("| --- | --- |" + " --: |" * (2 + len(cases)))
+    for name in sorted(ranks, key=ranks.get):
+        method, sees = LEARNERS[name]
+        episodes = getattr(method, "episodes", 0) * (
+            method.batch if isinstance(method, TemporalDifferenceLearner) else 1
+        )
+        seconds = [found[name, *case][2] for case in cases]
+        cells = [
+            name,
+            sees,
+            f"{episodes:,}" if episodes else "",
+            f"{min(seconds):.1f} to {max(seconds):.1f}",
+        ]
+        print("|", " | ".join(cells + [score(*found[name, *case][:2]) for case in cases]), "|")
+    draw(found, Path(picture))
     return 0
+
+
+def score(mean: float, excess: float) -> str:
+    """The excess sd, with a star if the mean is not within a fifth of the gain aimed at."""
+    if not np.isfinite(excess):
+        return "no gain"
+    missed = abs(mean - YEAR.target) > (YEAR.target - 1) / 5
+    return f"{excess:z,.{1 if excess < 0.1 else 0}%}" + "\\*" * bool(missed)
+
+
+def draw(found: dict[tuple[str, int, str], np.ndarray], file: Path) -> None:
+    figure = Figure(figsize=(11, 4), layout="constrained")
+    panels = dict(zip((1, 20, 100), figure.subplots(1, 3, sharex=True, sharey=True), strict=True))
+    for (name, assets, cap), (_, excess, seconds) in found.items():
+        colour = f"C{list(LEARNERS).index(name)}"
+        shape, height = ("o", max(excess, 0)) if np.isfinite(excess) else ("^", NO_GAIN)
+        label = name.replace("`", "") if (assets, cap) == (1, "none") else None
+        fill = "none" if cap != "none" else colour
+        panels[assets].plot(
+            seconds, min(height, NO_GAIN), shape, color=colour, mfc=fill, ms=7, label=label
+        )
+    for assets, axes in panels.items():
+        axes.set(title=f"d = {assets}", xscale="log", xlabel="seconds of training")
+        axes.set_yscale("symlog", linthresh=0.01)
+        axes.set_yticks(
+            [0, 0.01, 0.1, 1, 10, NO_GAIN], ["0", "1%", "10%", "100%", "1,000%", "no gain"]
+        )
+        axes.grid(alpha=0.25)
+    panels[1].set(ylabel="terminal sd above the optimum's", ylim=(-0.002, 2 * NO_GAIN))
+    figure.legend(loc="outside right center", frameon=False, title="Hollow: under a cap of 2")
+    figure.suptitle("Learners against the optimum, on simulated markets")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(file, dpi=100)
 
 
 def easy(preset: str = "tuned", states: str = "20", *steps: str) -> int:

@@ -10,6 +10,10 @@ leverage: 1.0
 on_ruin: stop
 costs: {trade_bps: 10}
 methods:
+  ctrl: {leverage: null}  # these prices are monthly, so it trains on months and not on days
+  minimum_variance: {leverage: null}
+  risk_parity: {}
+  rwpi: {leverage: null}
   emv: {shrinkage: auto, multiplier: constrained}
   emv_published: {kind: emv, shrinkage: 0, multiplier: paper}
   emv_stock: null

@@ -17,15 +17,25 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wra
 _OPTIONS["nogil"] = True
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls. With nowhere to write, each process compiles it."""
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
-def helper(function: Function) -> Function:
+def helper(function: Function, **more: Any) -> Function:
     """Compile a function that only compiled code calls."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True} | more
     return cast(Function, numba.njit(**options)(function))
+
+
+def summing(*, entry: bool = False) -> Callable[[Function], Function]:
+    """Compile a function whose sums may be taken in any order, which lets them be vectorised.
+
+    Its rounding then depends on the processor. An `entry` is one that Python calls.
+    """
+    return lambda function: (compiled if entry else helper)(
+        function, fastmath={"reassoc", "contract"}
+    )

@@ -12,6 +12,7 @@ from emvcli.experiment.data.benchmark import choose_benchmark
 from emvcli.experiment.data.halts import interruptions
 from emvcli.experiment.data.inputs import Inputs, needs_index
 from emvcli.experiment.data.panels import (
+    finest_returns,
     index_panel,
     inflation_rates,
     lag_warnings,
@@ -33,6 +34,7 @@ from emvcli.market.readers.names import plain_name, ticker_key
 from emvcli.market.readers.prices.reading import Reading
 from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
 from emvcli.market.synthetic.names import INDEX, NOTICE, any_synthetic
+from emvcli.methods.base import Learner
 
 _SP500_PRICE_INDEX = ("sp500", "gspc", "spx")
 _FEWEST_YEARS = 3
@@ -89,6 +91,7 @@ def historical_experiment(
     rates = panel.rates[:train_end], panel.rates[start:] if config.test else None
     span = f"From {str(timeline.closes[0])[:7]} to {str(timeline.closes[train_end])[:7]}"
     stoppages, holidays = interruptions(test, dates, held, timeline)
+    on_years = any(isinstance(m, Learner) and m.trains_on_years() for m in methods)
     return Experiment(
         goal=goal,
         training=TrainingWindows(
@@ -97,6 +100,7 @@ def historical_experiment(
             universe.training_seeds,
             config.seeding == "batch",
             panel.rates if goal.money else None,
+            finest_returns(inputs, test, timeline.closes, per_year) if on_years else None,
         ),
         test=test,
         tickers=tuple(tickers),

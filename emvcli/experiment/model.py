@@ -40,6 +40,15 @@ class BacktestPanel:
 
 
 @dataclass(frozen=True)
+class FinestReturns:
+    """The discounted returns at the price file's own frequency, where that is finer."""
+
+    returns: Floats  # (rows, assets)
+    first_rows: Ints  # (closes,) the row that starts at each rebalancing close
+    per_year: int
+
+
+@dataclass(frozen=True)
 class TrainingWindows:
     """The returns that learners train on, for the first fit and any refits."""
 
@@ -48,6 +57,7 @@ class TrainingWindows:
     seeds: Ints  # (seeds, stocks)
     batch: bool  # one policy for each seed, or one for all
     rates: Rates | None = None  # (periods,) for an account in money
+    finest: "FinestReturns | None" = None  # for a learner that trains on them
 
 
 @dataclass(frozen=True)
@@ -94,14 +104,24 @@ class Experiment:
 
         The episodes copy their returns, so they are made only when asked for.
         """
-        if isinstance(training := self.training, SimulatedMarket):
+        periods, training = self.goal.periods, self.training
+        if learner.trains_on_years():
+            periods = max(round(1 / self.goal.period_years), 1)
+        if isinstance(training, SimulatedMarket):
+            market = training.lasting(periods) if learner.trains_on_years() else training
             believed = learner.believed_means(self.tickers, self.goal, training.rates)
-            yield 0, 0, lambda: training if believed is None else training.with_means(believed)
+            yield 0, 0, lambda: market if believed is None else market.with_means(believed)
             return
-        seeds, periods = training.seeds[: learner.seeds], self.goal.periods
+        seeds = training.seeds[: learner.seeds]
         means = learner.believed_means(self.test.tickers, self.goal, self.test.training_rates)
         for start, span in training.spans.items():
+            returns, rates = (
+                training.returns[span],
+                training.rates[span] if training.rates else None,
+            )
+            if learner.trains_on_years() and (finest := training.finest):
+                rows = slice(finest.first_rows[span.start or 0], finest.first_rows[span.stop])
+                returns, periods, rates = finest.returns[rows], finest.per_year, None
             for number, pool in enumerate(seeds[:, None] if training.batch else [seeds]):
-                window = training.returns[span], pool, periods, means
-                rates = training.rates[span] if training.rates else None
-                yield start, number, partial(HistoricalEpisodes.of, *window, rates)
+                window = returns, pool, periods, means, rates
+                yield start, number, partial(HistoricalEpisodes.of, *window)

@@ -4,11 +4,13 @@ To add one, subclass `Method` (or `Rolling`, or `Learner`) in a module of its ow
 METHODS. docs/reference/architecture.md has the steps.
 """
 
+from emvcli.methods.actor_critic.method import ActorCritic, Ctrl, QLearning
 from emvcli.methods.base import Method
 from emvcli.methods.classical.black_litterman import BlackLitterman
 from emvcli.methods.classical.fama_french import FamaFrench
 from emvcli.methods.classical.markowitz import Markowitz
 from emvcli.methods.classical.plug_in import PlugIn
+from emvcli.methods.classical.risk_based import MinimumVariance, RiskParity
 from emvcli.methods.classical.rwpi import Rwpi
 from emvcli.methods.constrained.method import ConstrainedEmv
 from emvcli.methods.constrained.mixes import BestMix, GlidePath
@@ -22,12 +24,17 @@ from emvcli.methods.optimiser import Skfolio
 METHODS: dict[str, type[Method]] = {
     "emv": Emv,
     "constrained_emv": ConstrainedEmv,
+    "actor_critic": ActorCritic,
+    "q_learning": QLearning,
+    "ctrl": Ctrl,
     "ddpg": Ddpg,
     "markowitz": Markowitz,
     "black_litterman": BlackLitterman,
     "fama_french": FamaFrench,
     "rwpi": Rwpi,
     "plug_in": PlugIn,
+    "minimum_variance": MinimumVariance,
+    "risk_parity": RiskParity,
     "skfolio": Skfolio,
     "equal_weight": EqualWeight,
     "fixed_weights": FixedWeights,

@@ -235,6 +235,10 @@ class Learner(Method):
         """How long one training is, in units of `effort`, for the progress bar."""
         return 1
 
+    def trains_on_years(self) -> bool:
+        """Whether its episodes are single years of the finest prices, whatever the test is."""
+        return False
+
     def policy_size(self, stocks: int, periods: int) -> int:
         """Roughly how many numbers a saved policy holds."""
         return stocks**2

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from emvcli.report.tables.one_stock import one_stock_cell, one_stock_section
+from emvcli.report.tables.one_stock import one_stock_cell, one_stock_sections
 from emvcli.report.tables.paper import paper_sections
 from emvcli.report.tables.paper_lines import fits_paper_layout
 from emvcli.report.tables.results import lay_out
@@ -29,7 +29,7 @@ def sections(runs: Sequence[RunRecord], *, paper: bool, detail: bool) -> list[Se
             usual.setdefault(run.config["name"] if run.variant else len(usual), []).append(run)
     return [
         *paper_sections(as_paper, detail=detail),
-        *([one_stock_section(one_stock)] if one_stock else []),
+        *one_stock_sections(one_stock),
         *(_usual(variants, detail, paper) for variants in usual.values()),
     ]
 

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints, Mask
+from emvcli.arrays import Dates, Floats, Ints, Mask
 from emvcli.experiment.data.inputs import Inputs
+from emvcli.experiment.model import BacktestPanel, FinestReturns
 from emvcli.market.align import (
     constant_cash,
     covered,
@@ -68,3 +69,20 @@ def with_rates(inputs: Inputs, closes: Closes) -> Mask:
         if table is not None:
             found &= covered(table, closes, inputs.names[role])
     return found
+
+
+def finest_returns(
+    inputs: Inputs, test: BacktestPanel, closes: Dates, per_year: float
+) -> FinestReturns | None:
+    """Return the returns between the closes at the prices' own frequency, if that is finer.
+
+    A missing price keeps the one before, and each period's cash rate is spread over its rows.
+    """
+    prices = inputs.prices.prices[list(test.tickers)].ffill()
+    rows = np.searchsorted(days(prices.index), closes, side="right") - 1
+    if (counts := np.diff(rows)).max(initial=0) <= 1:
+        return None
+    levels = prices.to_numpy()[rows[0] : rows[-1] + 1]
+    cash_growth = np.repeat((1 + test.panel.cash) ** (1 / counts), counts)
+    returns = np.nan_to_num(levels[1:] / levels[:-1] / cash_growth[:, None] - 1)
+    return FinestReturns(returns, rows - rows[0], round(per_year * counts[: test.window].mean()))

@@ -33,6 +33,7 @@ class Rwpi(Rolling):
     delta: NonNegative | None = None  # δ; by default it is inferred from each window
     confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95  # the quantile that sets δ
     factor: Literal["journal", "preprint"] = "journal"  # which c divides it
+    sign: Literal["plus", "minus"] | None = None  # inside g; None is plus
     margin: NonNegative = 1.645  # the standard errors by which ᾱ lies under the target
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
@@ -47,6 +48,7 @@ class Rwpi(Rolling):
 
         if self.delta is None:
             multiplier = 2 * (classical.tilt + reached)  # l₁
+            multiplier *= -1 if self.sign == "minus" else 1  # g has the sign as that of 2/l₁
             with np.errstate(all="ignore"):
                 quantile = profile_quantile(returns, payoffs, multiplier, self.confidence)
                 delta = quantile / self._divisor(spectrum, mean) / returns.shape[1]

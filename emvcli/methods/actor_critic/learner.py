@@ -1,0 +1,108 @@
+"""Feed the compiled loop, a few hundred iterations at a time, and watch for divergence."""
+
+import numpy as np
+
+from emvcli.arrays import Floats, Ints
+from emvcli.market.episodes import Episodes
+from emvcli.market.simulated import SimulatedMarket
+from emvcli.methods.actor_critic import loop
+from emvcli.methods.base import Checkpoint, Parameters, Trained, TrainingInputs
+
+_AT_ONCE, _CHECKPOINT_EVERY = 500, 5000  # iterations
+# Drawing ξ would take most of the time. So each few hundred iterations share this many fresh
+# normals, and every iteration reads them from a random place.
+_NORMALS = 2**19
+_MOST_RETURNS, _MOST_EPISODES = 8_000_000, 1000
+_DIVERGED = 1e6  # in any estimate, or in a mean of wealth
+_CURVE = ("episode", "terminal_mean", "terminal_sd", "multiplier", "decay")
+DIVERGED = (
+    "training diverged, so it stopped early and kept the estimates from before that;"
+    " a smaller step may cure it"
+)
+_OFF_TARGET = "mean terminal wealth was still off the target when training ended"
+
+
+def learn(
+    inputs: TrainingInputs,
+    rule: loop.Rule,
+    start: loop.Estimates,
+    iterations: int,
+    paths: int,
+    simulated_years: float,
+) -> Trained | Checkpoint:
+    """Train up to the next checkpoint. Each batch of iterations has a random stream of its own."""
+    market, entropy = inputs.market, int(inputs.rng.integers(2**63))
+    history = _simulated_history(market, simulated_years, np.random.default_rng(entropy))
+    learnt, curve, done, diverged = start, np.empty((0, len(_CURVE))), 0, False
+    if inputs.resume is not None:
+        learnt = loop.Estimates(*(inputs.resume[name] for name in loop.Estimates._fields))
+        curve, done = inputs.resume["curve"], int(inputs.resume["curve"][-1, 0])
+
+    stocks, pause = market.assets, min(done + _CHECKPOINT_EVERY, iterations)
+    while done < pause and not diverged:
+        count, rng = min(_AT_ONCE, iterations - done), np.random.default_rng([entropy, 1 + done])
+        returns, starts = _paths(market, history, rng, (count, paths))
+        spare = min(_NORMALS, count * rule.periods * stocks * paths)
+        noise = rng.standard_normal(spare + rule.periods * stocks * paths, np.float32)
+        shapes = [(3,), (stocks,), (stocks, stocks), (3,), (4 + stocks, paths)]
+        sums, moments = loop.Sums(*(np.zeros(shape) for shape in shapes)), np.empty((count, 4))
+        stepped = loop.Estimates(*map(np.array, learnt))
+        offsets = rng.integers(spare, size=count)
+        loop.train(rule, stepped, sums, returns, starts, noise, offsets, done, moments)
+        diverged = not all((np.abs(part) < _DIVERGED).all() for part in (*stepped, moments[:, 0]))
+        if not diverged:
+            learnt, curve = stepped, np.vstack([curve, _rounds(moments, done)])
+            done += count
+        inputs.advance(count)
+
+    if done < iterations and not diverged:
+        return Checkpoint(learnt._asdict() | {"curve": curve}, done)
+    if not done:
+        curve = np.array([[0, 1, 0, learnt.multiplier[0], learnt.critic[2]]])
+    miss = abs(curve[-len(curve) // 10 :, 1].mean() - rule.target)
+    warnings = (DIVERGED,) if diverged else (_OFF_TARGET,) * bool(miss > 0.1 * (rule.target - 1))
+    columns = dict(zip(_CURVE, curve.T, strict=True))
+    return Trained(_parameters(learnt), columns, done, int(diverged), warnings)
+
+
+def _simulated_history(market: Episodes, years: float, rng: np.random.Generator) -> Floats | None:
+    """Draw the one (d, rows) history from which a simulated market's paths are cut."""
+    if not isinstance(market, SimulatedMarket):
+        return None
+    rows = min(round(years / market.period_years), _MOST_RETURNS // market.assets)
+    return np.ascontiguousarray(market.lasting(max(rows, market.periods)).draw(rng, 1)[0].T)
+
+
+def _paths(
+    market: Episodes, history: Floats | None, rng: np.random.Generator, shape: tuple[int, int]
+) -> tuple[Floats, Ints]:
+    """Return (d, rows) returns, and the row at which each path starts."""
+    if history is not None:
+        return history, rng.integers(history.shape[1] - market.periods + 1, size=shape)
+    most = max(_MOST_RETURNS // (market.periods * market.assets), 1)
+    episodes = market.draw(rng, 1 if market.fixed else min(most, _MOST_EPISODES))
+    returns = np.array(episodes.reshape(-1, market.assets).T, order="C")
+    return returns, market.periods * rng.integers(len(episodes), size=shape)
+
+
+def _rounds(moments: Floats, done: int) -> Floats:
+    """Return a row of the learning curve for each update of w."""
+    firsts = np.arange(0, len(moments), loop.ITERATIONS_FOR_W)
+    ends = np.append(firsts[1:], len(moments))
+    mean, square = np.add.reduceat(moments[:, :2], firsts).T / (ends - firsts)
+    sd = np.sqrt(np.maximum(square - mean**2, 0))
+    return np.column_stack([done + ends, mean, sd, moments[ends - 1, 2:]])
+
+
+def _parameters(learnt: loop.Estimates) -> Parameters:
+    """Return the arrays to save, under EMV's names."""
+    linear, quadratic, decay = map(np.array, learnt.critic)
+    return {
+        "slope": learnt.slope,
+        "covariance": learnt.root @ learnt.root.T,
+        "noise_decay": np.array(learnt.noise_decay[0]),
+        "decay": decay,
+        "critic_linear": linear,
+        "critic_quadratic": quadratic,
+        "multiplier": np.array(learnt.multiplier[0]),
+    }

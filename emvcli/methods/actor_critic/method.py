@@ -1,0 +1,173 @@
+"""The methods `actor_critic`, `q_learning` and `ctrl`. The defaults are their papers'."""
+
+import sys
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from emvcli.backtest.policy import Observation, Policy, Positions
+from emvcli.market.simulated import SimulatedMarket
+from emvcli.methods.base import (
+    Checkpoint,
+    Comparison,
+    EpisodicLearner,
+    Goal,
+    Parameters,
+    PolicyContext,
+    Trained,
+    TrainingInputs,
+)
+from emvcli.methods.emv import optimum
+from emvcli.methods.emv.model import Critic, EmvSolution, GaussianPolicy
+from emvcli.progress import Advance, unheard
+from emvcli.settings import Count, Fraction, Number, Positive
+
+if TYPE_CHECKING:  # it imports Numba
+    from emvcli.methods.actor_critic.loop import Estimates, Rule
+
+_Batch = Annotated[Count, Field(le=4096)]
+_NET_SHORT = "its slopes add up to zero or less, so rescaling them to 100% reverses or loses them"
+
+
+class TemporalDifferenceLearner(EpisodicLearner):
+    """What the three share. Each of the `episodes` is an iteration on a `batch` of paths."""
+
+    effort: ClassVar[float] = 1.0
+
+    batch: _Batch = 128
+    temperature: Positive = 0.1  # γ
+    step: Fraction = 0.1  # α at the first iteration
+    multiplier_step: Fraction = 0.05  # α_w
+    simulated_years: Positive = 20  # of the history that a simulated market's paths are cut from
+
+    def _rule(self, inputs: TrainingInputs) -> "Rule":
+        """Return the offline actor-critic's rule, which averages over the batch."""
+        from emvcli.methods.actor_critic.loop import Rule
+
+        goal = inputs.goal
+        return Rule(
+            q_learning=False,
+            full_covariance=False,
+            online=False,
+            step=self.step / self.batch,
+            multiplier_step=self.multiplier_step,
+            temperature=self.temperature,
+            target=float(goal.target),
+            periods=goal.periods,
+            period_years=float(goal.period_years),
+        )
+
+    def _start(self, stocks: int, rule: "Rule") -> "Estimates":
+        """Start from θ = φ = 0 and w = z."""
+        from emvcli.methods.actor_critic.loop import Estimates
+
+        root = np.eye(stocks) * (self.temperature**0.5 if rule.q_learning else 1.0)
+        return Estimates(np.zeros(3), np.zeros(stocks), root, np.zeros(1), np.array([rule.target]))
+
+    def load(self, advance: Advance = unheard) -> None:
+        """Compile the loop, or read it from the cache, by training on next to nothing."""
+        if "emvcli.methods.actor_critic.loop" not in sys.modules:
+            advance(0, "compiling")
+            market = SimulatedMarket(np.zeros(1), np.eye(1), 0.0, 1.0, 1)
+            ActorCritic(episodes=1).train(
+                TrainingInputs(market, Goal(1.0, 1, 1.0), np.random.default_rng(0))
+            )
+
+    def train(self, inputs: TrainingInputs) -> Trained | Checkpoint:
+        from emvcli.methods.actor_critic.learner import learn
+
+        rule = self._rule(inputs)
+        start = self._start(inputs.market.assets, rule)
+        return learn(inputs, rule, start, self.episodes, self.batch, self.simulated_years)
+
+    def policy(self, context: PolicyContext) -> Policy:
+        """Trade the Gaussian policy's mean, u = φ₁·(w − x)."""
+        slopes, multipliers = (
+            np.array([learnt[name] for learnt in context.learnt])
+            for name in ("slope", "multiplier")
+        )
+        mean = Positions.towards(multipliers, slopes)
+        return lambda _: mean
+
+    def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
+        policy = GaussianPolicy(learnt["slope"], learnt["covariance"], float(learnt["noise_decay"]))
+        critic = (float(learnt[name]) for name in ("decay", "critic_linear", "critic_quadratic"))
+        solution = EmvSolution(policy, Critic(*critic), float(learnt["multiplier"]))
+        return optimum.compare(solution, market, goal, self.temperature)
+
+
+class ActorCritic(TemporalDifferenceLearner):
+    online: bool = False  # step at every period, and not once an episode
+
+    def _rule(self, inputs: TrainingInputs) -> "Rule":
+        return super()._rule(inputs)._replace(online=self.online)
+
+
+class QLearning(TemporalDifferenceLearner):
+    batch: _Batch = 32
+    step: Fraction = 0.001
+    multiplier_step: Fraction = 0.005
+
+    def _rule(self, inputs: TrainingInputs) -> "Rule":
+        """It sums over the batch."""
+        return super()._rule(inputs)._replace(q_learning=True, step=self.step)
+
+
+class Ctrl(TemporalDifferenceLearner):
+    """With `rescale` it trains on single years, and trades its slopes scaled to add up to 1."""
+
+    effort: ClassVar[float] = 3.0
+
+    batch: _Batch = 16
+    step: Fraction = 0.005
+    rescale: bool = True
+    yearly_target: Annotated[Number, Field(gt=1, le=10)] = 1.15  # z, of those years
+
+    def trains_on_years(self) -> bool:
+        return self.rescale
+
+    def needs_cash(self) -> bool:
+        return not self.rescale
+
+    def takes_flows(self) -> bool:
+        return self.rescale
+
+    def _rule(self, inputs: TrainingInputs) -> "Rule":
+        rule, periods = super()._rule(inputs)._replace(full_covariance=True), inputs.market.periods
+        if not self.rescale:
+            return rule
+        return rule._replace(target=self.yearly_target, periods=periods, period_years=1 / periods)
+
+    def _start(self, stocks: int, rule: "Rule") -> "Estimates":
+        """Start from ones throughout, with C = I."""
+        from emvcli.methods.actor_critic.loop import Estimates
+
+        return Estimates(np.ones(3), np.ones(stocks), np.eye(stocks), np.ones(1), np.ones(1))
+
+    def train(self, inputs: TrainingInputs) -> Trained | Checkpoint:
+        result = super().train(inputs)
+        if isinstance(result, Trained) and self.rescale and result.parameters["slope"].sum() <= 0:
+            return replace(result, warnings=(*result.warnings, _NET_SHORT))
+        return result
+
+    def policy(self, context: PolicyContext) -> Policy:
+        if not self.rescale:
+            return super().policy(context)
+        slopes = np.array([learnt["slope"] for learnt in context.learnt])
+        totals = slopes.sum(axis=1, keepdims=True)
+        weights = slopes / np.where(totals == 0, np.inf, totals)
+
+        def positions(seen: Observation) -> Positions:
+            """A stock that cannot trade leaves its weight to the others."""
+            if seen.all_tradable:
+                return Positions.of_weights(weights)
+            own = weights * seen.tradable
+            left = own.sum(axis=1, keepdims=True)
+            return seen.invest(own / np.where(left > 0, left, np.inf))
+
+        return positions
+
+    def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
+        return [] if self.rescale else super().compare(learnt, market, goal)

@@ -28,7 +28,9 @@ BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 TEXTS = {
     path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*/*.md")]
 }
-PARSED_ONLY = re.compile(r"emv (paper|data fetch|run (monthly-d20-batch|daily-|wang-zhou|huang-))")
+PARSED_ONLY = re.compile(
+    r"emv (paper|data fetch|run (monthly-d20-batch|daily-|wang-zhou|huang-|jia-zhou))"
+)
 # The same work, on less.
 SMALLER = {
     "plan": ["--histories", "200", "--set", "rebalance=yearly"],

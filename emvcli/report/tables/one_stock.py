@@ -63,15 +63,16 @@ def _jia_zhou(runs: Sequence[RunRecord]) -> Section:
             theirs = JIA_ZHOU[kind, run.config["methods"].get(name, {}).get("online", False)]
             slope, ratio = exact.get("slope_1"), exact.get("sharpe_terminal", {}).get("learnt")
             share = f"{slope['learnt'] / slope['optimum']:z.0%}" if slope else ""
-            rows[-1] += [number(theirs[cell]), number(ratio), share]
+            diverged = name in own and bool(own[name].training[0]["fallbacks"])
+            rows[-1] += [number(theirs[cell]), number(ratio), share + "*" * diverged]
     steps = sorted({run.config["market"]["steps"] for run in runs})
     published = listing(
         f"{JIA_ZHOU_STEPS[kind]} for {kind}" for kind in dict.fromkeys(learners.values())
     )
     notes = [
         "Theirs is the published mean of 100 runs, and ours is one run, scored exactly. Slope is"
-        " ours as a share of the optimum's. In a strong market a ratio mostly shows how far the"
-        " slope has got from zero.",
+        " ours as a share of the optimum's, and * is a training that diverged. In a strong market a"
+        " ratio mostly shows how far the slope has got from zero.",
         f"Ours take {listing(steps)} steps a year, and theirs {published}. We had to guess r, the"
         " first w, and whether a batch is summed (q_learning) or averaged (actor_critic).",
     ]

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pytest import approx
+from scipy.stats import chi2
 from skfolio.moments import EquilibriumMu
 from skfolio.prior import BlackLitterman as SkfolioBlackLitterman
 from skfolio.prior import EmpiricalPrior
@@ -22,6 +23,7 @@ from emvcli.methods.classical.rwpi import profile_quantile
 GOAL = Goal(8.0, 120, 1 / 12)
 TARGET = 8 ** (1 / 120) - 1
 ROLLING = [kind for kind, method in METHODS.items() if method.__module__.count("classical")]
+NO_FRONTIER_NEEDED = ("plug_in", "minimum_variance", "risk_parity")
 
 
 def sample(stocks, periods=120, seed=0):
@@ -190,8 +192,40 @@ def test_a_singular_covariance_gives_finite_weights_and_a_fallback(kind, case):
     assert (SINGULAR in fallbacks) == (kind != "fama_french" or case in ("flat", "one period"))
 
 
-@pytest.mark.parametrize("kind", [kind for kind in ROLLING if kind != "plug_in"])
+@pytest.mark.parametrize("kind", [kind for kind in ROLLING if kind not in NO_FRONTIER_NEEDED])
 def test_one_stock_cannot_meet_the_target_and_says_so(kind):
     weights, fallbacks = fit(METHODS[kind](), *sample(1))
     assert weights == approx([1])
     assert NO_FRONTIER in fallbacks
+
+
+def test_minimum_variance_and_risk_parity_meet_their_conditions():
+    returns = np.random.default_rng(0).normal(size=(60, 5)) @ np.triu(np.full((5, 5), 0.02))
+    covariance = np.cov(returns.T)
+    least, parity = (
+        fit(METHODS[kind](), returns)[0] for kind in ("minimum_variance", "risk_parity")
+    )
+    assert (least.sum(), parity.sum(), parity.min() > 0) == (approx(1), approx(1), True)
+    assert covariance @ least == approx(np.full(5, least @ covariance @ least))
+    assert parity * (covariance @ parity) == approx(np.full(5, parity @ covariance @ parity / 5))
+
+
+def test_rwpis_minus_sign_gives_the_radius_of_scores_with_one_mean():
+    """Markowitz's first-order conditions make the mean of g the same for every stock."""
+    rng = np.random.default_rng(0)
+    returns = rng.normal(0.01, 0.05, (120, 4)) + rng.normal(0, 0.04, (120, 1))
+    mean, moment = returns.mean(axis=0), returns.T @ returns / 120
+    sides = np.column_stack([mean, np.ones(4)])
+    solved = np.linalg.solve(moment, sides)
+    halves = np.linalg.solve(sides.T @ solved, [GOAL.period_return, 1])  # l₁/2 and l₂/2
+    payoffs = (returns @ solved @ halves)[:, None]
+    scores = returns - payoffs * (returns - payoffs) / halves[0]
+    assert scores.mean(axis=0) == approx(np.full(4, GOAL.period_return))
+    k1, k2, k3 = ((np.linalg.eigvalsh(np.cov(scores.T)) ** n).sum() for n in (1, 2, 3))
+    quantile = k1 + k3 / k2 * (chi2.ppf(0.95, k2**3 / k3**2) - k2**3 / k3**2)
+    delta = quantile / (4 * (1 - mean @ solved[:, 0])) / 120
+    minus, given, plus = (
+        fit(m, returns)[0] for m in (Rwpi(sign="minus"), Rwpi(delta=delta), Rwpi())
+    )
+    assert minus == approx(given, abs=1e-8)
+    assert plus != approx(given, abs=1e-6)

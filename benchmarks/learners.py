@@ -60,8 +60,8 @@ Case = tuple[Learner, SimulatedMarket, Goal, Rules, int]
 
 def trained(
     method: Learner, market: SimulatedMarket, goal: Goal, rules: Rules, state: int
-) -> tuple[Policy, float]:
-    """Its policy, and the seconds of CPU that training and calibration took."""
+) -> tuple[Policy, float, bool]:
+    """Its policy, the seconds of CPU that training and calibration took, and if it diverged."""
     inputs = TrainingInputs(
         market, goal, np.random.default_rng(state), method.training_rules(rules)
     )
@@ -73,7 +73,9 @@ def trained(
         result = method.train(replace(inputs, rng=rng, resume=result.state))
     if obeyed := method.calibration_rules(rules):
         result = method.calibrate(result, replace(inputs, rules=obeyed))
-    return method.policy(PolicyContext(goal, [result.parameters])), time.process_time() - started
+    seconds = time.process_time() - started
+    diverged = isinstance(method, TemporalDifferenceLearner) and result.fallbacks > 0
+    return method.policy(PolicyContext(goal, [result.parameters])), seconds, diverged
 
 
 def moments(policy: Policy, market: SimulatedMarket, rules: Rules, paths: int) -> list[float]:
@@ -84,9 +86,9 @@ def moments(policy: Policy, market: SimulatedMarket, rules: Rules, paths: int) -
 
 
 def distance(*case: *Case) -> list[float]:
-    """The mean, the sd over the least at that mean less 1 (infinite with no gain), and the time."""
+    """The mean, the excess sd (infinite with no gain), the time, and 1 if it diverged."""
     _, market, goal, rules, _ = case
-    policy, seconds = trained(*case)
+    policy, seconds, diverged = trained(*case)
     mean, sd = moments(policy, market, rules, PATHS)
     if rules.unlimited:  # The tails are heavy, so the exact optimum trades the same paths.
         slope = np.linalg.solve(*market.period_moments()[::-1])
@@ -95,11 +97,11 @@ def distance(*case: *Case) -> list[float]:
     else:
         rng = np.random.default_rng(2**40)
         excess = sd_over_optimum(lambda _: policy, None, market, goal, rules, rng)
-    return [mean, np.inf if excess is None else excess, seconds]
+    return [mean, np.inf if excess is None else excess, seconds, float(diverged)]
 
 
 def ending(*case: *Case) -> list[float]:
-    policy, seconds = trained(*case)
+    policy, seconds, _ = trained(*case)
     return [*moments(policy, case[1], case[3], 2000), seconds]
 
 
@@ -144,23 +146,24 @@ def optimum(states: str = "3", picture: str = "runs/learners.png") -> int:
             f"{episodes:,}" if episodes else "",
             f"{min(seconds):.1f} to {max(seconds):.1f}",
         ]
-        print("|", " | ".join(cells + [score(*found[name, *case][:2]) for case in cases]), "|")
+        print("|", " | ".join(cells + [score(*found[name, *case]) for case in cases]), "|")
     draw(found, Path(picture))
     return 0
 
 
-def score(mean: float, excess: float) -> str:
-    """The excess sd, with a star if the mean is not within a fifth of the gain aimed at."""
+def score(mean: float, excess: float, _: float, diverged: float) -> str:
+    """The excess sd. * is a mean not within a fifth of the gain aimed at, and † a divergence."""
+    dagger = "†" if diverged else ""
     if not np.isfinite(excess):
-        return "no gain"
+        return "no gain" + dagger
     missed = abs(mean - YEAR.target) > (YEAR.target - 1) / 5
-    return f"{excess:z,.{1 if excess < 0.1 else 0}%}" + "\\*" * bool(missed)
+    return f"{excess:z,.{1 if excess < 0.1 else 0}%}" + "\\*" * bool(missed) + dagger
 
 
 def draw(found: dict[tuple[str, int, str], np.ndarray], file: Path) -> None:
     figure = Figure(figsize=(11, 4), layout="constrained")
     panels = dict(zip((1, 20, 100), figure.subplots(1, 3, sharex=True, sharey=True), strict=True))
-    for (name, assets, cap), (_, excess, seconds) in found.items():
+    for (name, assets, cap), (_, excess, seconds, _) in found.items():
         colour = f"C{list(LEARNERS).index(name)}"
         shape, height = ("o", max(excess, 0)) if np.isfinite(excess) else ("^", NO_GAIN)
         label = name.replace("`", "") if (assets, cap) == (1, "none") else None

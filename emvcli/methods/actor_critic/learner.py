@@ -15,10 +15,9 @@ _NORMALS = 2**19
 _MOST_RETURNS, _MOST_EPISODES = 8_000_000, 1000
 _DIVERGED = 1e6  # in any estimate, or in a mean of wealth
 _CURVE = ("episode", "terminal_mean", "terminal_sd", "multiplier", "decay")
-DIVERGED = (
-    "training diverged, so it stopped early and kept the estimates from before that;"
-    " a smaller step may cure it"
-)
+_MOST_RESTARTS, _STEP_CUT = 6, 4
+RESTARTED = "training diverged, so it began again with a smaller step"
+DIVERGED = "training diverged at every step that was tried, so the policy is the untrained one"
 _OFF_TARGET = "mean terminal wealth was still off the target when training ended"
 
 
@@ -30,39 +29,62 @@ def learn(
     paths: int,
     simulated_years: float,
 ) -> Trained | Checkpoint:
-    """Train up to the next checkpoint. Each batch of iterations has a random stream of its own."""
+    """Train up to the next checkpoint. Each batch of iterations has a random stream of its own.
+
+    A training that diverges begins again with a quarter of the step, and counts as a fallback.
+    """
     market, entropy = inputs.market, int(inputs.rng.integers(2**63))
     history = _simulated_history(market, simulated_years, np.random.default_rng(entropy))
-    learnt, curve, done, diverged = start, np.empty((0, len(_CURVE))), 0, False
+    no_curve = np.empty((0, len(_CURVE)))
+    learnt, curve, done, restarts = start, no_curve, 0, 0
     if inputs.resume is not None:
         learnt = loop.Estimates(*(inputs.resume[name] for name in loop.Estimates._fields))
-        curve, done = inputs.resume["curve"], int(inputs.resume["curve"][-1, 0])
+        curve, restarts = inputs.resume["curve"], int(inputs.resume["restarts"])
+        done = int(curve[-1, 0])
 
-    stocks, pause = market.assets, min(done + _CHECKPOINT_EVERY, iterations)
-    while done < pause and not diverged:
+    furthest, pause = done, min(done + _CHECKPOINT_EVERY, iterations)
+    while done < pause and restarts <= _MOST_RESTARTS:
         count, rng = min(_AT_ONCE, iterations - done), np.random.default_rng([entropy, 1 + done])
-        returns, starts = _paths(market, history, rng, (count, paths))
-        spare = min(_NORMALS, count * rule.periods * stocks * paths)
-        noise = rng.standard_normal(spare + rule.periods * stocks * paths, np.float32)
-        shapes = [(3,), (stocks,), (stocks, stocks), (3,), (4 + stocks, paths)]
-        sums, moments = loop.Sums(*(np.zeros(shape) for shape in shapes)), np.empty((count, 4))
-        stepped = loop.Estimates(*map(np.array, learnt))
-        offsets = rng.integers(spare, size=count)
-        loop.train(rule, stepped, sums, returns, starts, noise, offsets, done, moments)
-        diverged = not all((np.abs(part) < _DIVERGED).all() for part in (*stepped, moments[:, 0]))
-        if not diverged:
-            learnt, curve = stepped, np.vstack([curve, _rounds(moments, done)])
-            done += count
-        inputs.advance(count)
+        slower = rule._replace(step=rule.step / _STEP_CUT**restarts)
+        episodes = _paths(market, history, rng, (count, paths))
+        learnt, moments = _iterate(slower, learnt, *episodes, rng, done)
+        if all((np.abs(part) < _DIVERGED).all() for part in (*learnt, moments[:, 0])):
+            curve, done = np.vstack([curve, _rounds(moments, done)]), done + count
+        else:
+            learnt, curve, done, restarts = start, no_curve, 0, restarts + 1
+        inputs.advance(max(done - furthest, 0))
+        furthest = max(done, furthest)
 
-    if done < iterations and not diverged:
-        return Checkpoint(learnt._asdict() | {"curve": curve}, done)
+    if 0 < done < iterations:
+        state = {"curve": curve, "restarts": np.array(restarts)}
+        return Checkpoint(learnt._asdict() | state, done)
     if not done:
-        curve = np.array([[0, 1, 0, learnt.multiplier[0], learnt.critic[2]]])
-    miss = abs(curve[-len(curve) // 10 :, 1].mean() - rule.target)
-    warnings = (DIVERGED,) if diverged else (_OFF_TARGET,) * bool(miss > 0.1 * (rule.target - 1))
+        curve, warnings = np.array([[0, 1, 0, start.multiplier[0], start.critic[2]]]), [DIVERGED]
+    else:
+        warnings = [RESTARTED] if restarts else []
+        if abs(curve[-len(curve) // 10 :, 1].mean() - rule.target) > 0.1 * (rule.target - 1):
+            warnings.append(_OFF_TARGET)
     columns = dict(zip(_CURVE, curve.T, strict=True))
-    return Trained(_parameters(learnt), columns, done, int(diverged), warnings)
+    return Trained(_parameters(learnt), columns, done, int(restarts > 0), tuple(warnings))
+
+
+def _iterate(
+    rule: loop.Rule,
+    learnt: loop.Estimates,
+    returns: Floats,
+    starts: Ints,
+    rng: np.random.Generator,
+    done: int,
+) -> tuple[loop.Estimates, Floats]:
+    """Run an iteration for each row of `starts`. Return the new estimates, and `loop`'s moments."""
+    stocks, (count, paths) = len(returns), starts.shape
+    spare = min(_NORMALS, count * rule.periods * stocks * paths)
+    noise = rng.standard_normal(spare + rule.periods * stocks * paths, np.float32)
+    shapes = [(3,), (stocks,), (stocks, stocks), (3,), (4 + stocks, paths)]
+    sums, moments = loop.Sums(*(np.zeros(shape) for shape in shapes)), np.empty((count, 4))
+    stepped, offsets = loop.Estimates(*map(np.array, learnt)), rng.integers(spare, size=count)
+    loop.train(rule, stepped, sums, returns, starts, noise, offsets, done, moments)
+    return stepped, moments
 
 
 def _simulated_history(market: Episodes, years: float, rng: np.random.Generator) -> Floats | None:

@@ -141,10 +141,12 @@ class Ctrl(TemporalDifferenceLearner):
         return rule._replace(target=self.yearly_target, periods=periods, period_years=1 / periods)
 
     def _start(self, stocks: int, rule: "Rule") -> "Estimates":
-        """Start from ones throughout, with C = I."""
+        """Start from ones, with C = I. More than its paper's ten stocks share those ten's risk."""
         from emvcli.methods.actor_critic.loop import Estimates
 
-        return Estimates(np.ones(3), np.ones(stocks), np.eye(stocks), np.ones(1), np.ones(1))
+        share = min(10 / stocks, 1.0)
+        slope, root = np.full(stocks, share), np.eye(stocks) * share**0.5
+        return Estimates(np.ones(3), slope, root, np.ones(1), np.ones(1))
 
     def train(self, inputs: TrainingInputs) -> Trained | Checkpoint:
         result = super().train(inputs)

@@ -71,8 +71,8 @@ def _jia_zhou(runs: Sequence[RunRecord]) -> Section:
     )
     notes = [
         "Theirs is the published mean of 100 runs, and ours is one run, scored exactly. Slope is"
-        " ours as a share of the optimum's, and * is a training that diverged. In a strong market a"
-        " ratio mostly shows how far the slope has got from zero.",
+        " ours as a share of the optimum's, and * is a training that diverged and began again."
+        " In a strong market a ratio mostly shows how far the slope has got from zero.",
         f"Ours take {listing(steps)} steps a year, and theirs {published}. We had to guess r, the"
         " first w, and whether a batch is summed (q_learning) or averaged (actor_critic).",
     ]

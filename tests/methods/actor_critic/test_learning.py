@@ -58,6 +58,20 @@ def test_divergence_is_said_and_leaves_a_policy_that_trades(emv):
     assert emv.rows("report", "runs")[0]["fallbacks"] == 1
 
 
+def test_a_training_that_diverges_is_the_one_that_a_smaller_step_gives(monkeypatch):
+    wild = QLearning(step=1, batch=64, episodes=1500)
+    monkeypatch.setattr(learner, "_CHECKPOINT_EVERY", 500)
+    restarted = trained(wild)
+    assert learner.RESTARTED in restarted.warnings
+    steps = (trained(wild.model_copy(update={"step": 4.0**-cuts})) for cuts in range(7))
+    steady = next(each for each in steps if not each.fallbacks)
+    assert restarted.parameters["slope"].tolist() == steady.parameters["slope"].tolist()
+
+    monkeypatch.setattr(learner, "_MOST_RESTARTS", 0)
+    lost = trained(wild)
+    assert (lost.warnings, lost.parameters["slope"].tolist()) == ((learner.DIVERGED,), [0, 0])
+
+
 def test_ctrl_trains_on_years_of_days_and_trades_its_slopes_as_monthly_weights(emv):
     prices = random_prices(900, 3, "B")
     prices.to_csv("prices.csv")

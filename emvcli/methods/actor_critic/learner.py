@@ -14,6 +14,9 @@ _AT_ONCE, _CHECKPOINT_EVERY = 500, 5000  # iterations
 _NORMALS = 2**19
 _MOST_RETURNS, _MOST_EPISODES = 8_000_000, 1000
 _DIVERGED = 1e6  # in any estimate, or in a mean of wealth
+# A slope so large that nearly every path ends at w stops learning with finite estimates. So a
+# policy whose cost is this many times the untrained one's has diverged too.
+_WORSE = 100
 _CURVE = ("episode", "terminal_mean", "terminal_sd", "multiplier", "decay")
 _MOST_RESTARTS, _STEP_CUT = 6, 4
 RESTARTED = "training diverged, so it began again with a smaller step"
@@ -46,9 +49,13 @@ def learn(
     while done < pause and restarts <= _MOST_RESTARTS:
         count, rng = min(_AT_ONCE, iterations - done), np.random.default_rng([entropy, 1 + done])
         slower = rule._replace(step=rule.step / _STEP_CUT**restarts)
-        episodes = _paths(market, history, rng, (count, paths))
-        learnt, moments = _iterate(slower, learnt, *episodes, rng, done)
-        if all((np.abs(part) < _DIVERGED).all() for part in (*learnt, moments[:, 0])):
+        returns, starts = _paths(market, history, rng, (count, paths))
+        learnt, moments = _iterate(slower, learnt, returns, starts, rng, done)
+        steady = all((np.abs(part) < _DIVERGED).all() for part in (*learnt, moments[:, 0]))
+        if steady and done + count == iterations:
+            first, last = (_log_cost(each, returns, rule.periods) for each in (start, learnt))
+            steady = last < first + np.log(_WORSE)
+        if steady:
             curve, done = np.vstack([curve, _rounds(moments, done)]), done + count
         else:
             learnt, curve, done, restarts = start, no_curve, 0, restarts + 1
@@ -85,6 +92,11 @@ def _iterate(
     stepped, offsets = loop.Estimates(*map(np.array, learnt)), rng.integers(spare, size=count)
     loop.train(rule, stepped, sums, returns, starts, noise, offsets, done, moments)
     return stepped, moments
+
+
+def _log_cost(learnt: loop.Estimates, returns: Floats, periods: int) -> float:
+    """Return ln E[y_T²]/y_0² for the policy's mean, on independent draws of (d, rows) returns."""
+    return float(periods * np.log(np.mean((1 - learnt.slope @ returns) ** 2)))
 
 
 def _simulated_history(market: Episodes, years: float, rng: np.random.Generator) -> Floats | None:

@@ -72,6 +72,14 @@ def test_a_training_that_diverges_is_the_one_that_a_smaller_step_gives(monkeypat
     assert (lost.warnings, lost.parameters["slope"].tolist()) == ((learner.DIVERGED,), [0, 0])
 
 
+def test_a_slope_that_is_finite_but_far_too_large_has_diverged(monkeypatch):
+    def stuck(rule, learnt, returns, starts, rng, done):
+        return learnt._replace(slope=np.array([15.0, 0])), np.full((len(starts), 4), 1.4)
+
+    monkeypatch.setattr(learner, "_iterate", stuck)  # E[y_T²] is about e^(15²·0.16 − 9) of cash's
+    assert trained(ActorCritic(episodes=10)).warnings == (learner.DIVERGED,)
+
+
 def test_ctrl_trains_on_years_of_days_and_trades_its_slopes_as_monthly_weights(emv):
     prices = random_prices(900, 3, "B")
     prices.to_csv("prices.csv")

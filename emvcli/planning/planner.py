@@ -136,9 +136,9 @@ def make_plan(
         own = lead.policy_for, lead.task.rules, lead.scenarios, lead.histories
         work = [*(delayed(remedy)(each) for each in moves), delayed(assess)(*own, stated)]
         # These are independent, and spend their time in FFTs and compiled loops, outside the GIL.
-        for result in Parallel(min(len(work), cpu_count()), "threading", return_as="generator")(
-            work
-        ):
+        # Each has a thread of its own, so that no core is left idle while the last one runs.
+        threads = len(work) if cpu_count() > 1 else 1
+        for result in Parallel(threads, "threading", return_as="generator")(work):
             remedies.append(result)
             advance(4)
         odds, starts = remedies.pop(), _historical_starts(run, lead)

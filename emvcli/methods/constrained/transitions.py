@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 from scipy import fft
 
 from emvcli.arrays import Floats, Ints
@@ -73,9 +72,8 @@ class TransitionKernel:
         self._below = np.exp(grid.step * np.arange(lowest, 0))
         self._above = np.exp(grid.step * np.arange(1, highest))
         self._size = fft.next_fast_len(len(grid.nodes) + width, real=True)
-        self._spectra = np.conj(
-            fft.rfft(np.reshape(kernels, (portfolios, width)) / samples, self._size)
-        )
+        spectra = fft.rfft(np.reshape(kernels, (portfolios, width)) / samples, self._size)
+        self._spectra = np.conj(spectra).T.copy()  # so that a node's portfolios lie side by side
         self._powers = grid.nodes ** np.arange(3)[:, None]
 
     def expect(self, values: Floats, closed: tuple[float, float, float], power: int) -> Floats:
@@ -84,14 +82,20 @@ class TransitionKernel:
         An account that falls to its floor is worth the polynomial `closed` in s. Below the grid,
         values tend to that polynomial. Above it, they grow as s to the `power`.
         """
-        shape = polyval(self._grid.nodes[0] * np.append(self._below, 1), closed)
+        shape = _quadratic(self._grid.nodes[0] * np.append(self._below, 1), closed)
         below = shape[:-1] + (values[0] - shape[-1]) * self._below ** (1 if closed[1] else 2)
         padded = np.concatenate([below, values, values[-1] * self._above**power])
-        means = fft.irfft(self._spectra * fft.rfft(padded, self._size), self._size)
-        means = means[:, : len(values)]
+        spectra = self._spectra * fft.rfft(padded, self._size)[:, None]
+        means = fft.irfft(spectra, self._size, axis=0)[: len(values)].T
         if self._closing.any():
             means += (self._closing * closed) @ self._powers
         return np.asarray(means)
+
+
+def _quadratic(at: Floats, coefficients: tuple[float, float, float]) -> Floats:
+    """Return a + b·s + c·s² at each s. NumPy's polyval takes five times as long."""
+    constant, linear, square = coefficients
+    return constant + (linear + square * at) * at
 
 
 def _split(growth: Floats, step: float, smooth: bool) -> tuple[Ints, Floats]:
@@ -123,5 +127,5 @@ class Arrival:
     def before(self, values: Floats, closed: tuple[float, float, float]) -> Floats:
         """Interpolate each node's value just before the flow from those just after it."""
         moved = (values[self._nodes] * self._weights).sum(axis=0)
-        moved[self._closed] = polyval(np.maximum(self._after[self._closed], 0), closed)
+        moved[self._closed] = _quadratic(np.maximum(self._after[self._closed], 0), closed)
         return np.asarray(moved)

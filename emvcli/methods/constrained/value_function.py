@@ -111,8 +111,8 @@ def improve(problem: Problem) -> PolicyTable:
             table[period] = np.where(resting, 0.0, _vertex(levels, costs, best))
             value = _interpolator(levels, table[period])(costs)
         else:
-            value = costs.min(axis=0)
-            table[period] = levels[(costs == value).argmax(axis=0)]
+            best = costs.argmin(axis=0)
+            table[period], value = levels[best], costs[best, np.arange(len(nodes))]
     return PolicyTable(table, problem, expect)
 
 

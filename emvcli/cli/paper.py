@@ -9,6 +9,7 @@ import typer
 
 from emvcli.cli import options
 from emvcli.cli.failures import failures_as_messages
+from emvcli.cli.precompile import precompiling
 
 if TYPE_CHECKING:
     from emvcli.engine.paper import Study
@@ -45,7 +46,7 @@ def paper(
     detail: options.Detail = False,
 ) -> None:
     """Train EMV and DDPG, and print the paper's tables."""
-    with failures_as_messages():
+    with failures_as_messages(), precompiling(jobs):
         from emvcli.cli.monitor import TerminalMonitor
 
         monitor = TerminalMonitor()

@@ -89,7 +89,8 @@ def _iterate(
     noise = rng.standard_normal(spare + rule.periods * stocks * paths, np.float32)
     shapes = [(3,), (stocks,), (stocks, stocks), (3,), (4 + stocks, paths)]
     sums, moments = loop.Sums(*(np.zeros(shape) for shape in shapes)), np.empty((count, 4))
-    stepped, offsets = loop.Estimates(*map(np.array, learnt)), rng.integers(spare, size=count)
+    stepped = loop.Estimates(*map(np.array, learnt))
+    offsets = rng.integers(spare, size=int(count))
     loop.train(rule, stepped, sums, returns, starts, noise, offsets, done, moments)
     return stepped, moments
 

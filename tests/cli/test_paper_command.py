@@ -184,8 +184,8 @@ def test_frenchs_files_give_the_documented_figures(emv):
         .partition("## Without survivors")[2]
     )
     for label in ("EMV", "Equal 2×"):
-        figures = " | ".join(table[label, stocks][0] for stocks in (20, 60, 100))
-        assert f"| French's | {label} | {figures} |" in page
+        few, some, many = (table[label, stocks][0] for stocks in (20, 60, 100))
+        assert f"{label} makes {few}, {some} and {many}" in " ".join(page.split())
 
 
 def test_a_users_own_method_has_its_lines(emv):

@@ -87,8 +87,7 @@ def _iterate(
     stocks, (count, paths) = len(returns), starts.shape
     spare = min(_NORMALS, count * rule.periods * stocks * paths)
     noise = rng.standard_normal(spare + rule.periods * stocks * paths, np.float32)
-    shapes = [(3,), (stocks,), (stocks, stocks), (3,), (4 + stocks, paths)]
-    sums, moments = loop.Sums(*(np.zeros(shape) for shape in shapes)), np.empty((count, 4))
+    sums, moments = loop.Sums.zeros(stocks, paths), np.empty((count, 4))
     stepped = loop.Estimates(*map(np.array, learnt))
     offsets = rng.integers(spare, size=int(count))
     loop.train(rule, stepped, sums, returns, starts, noise, offsets, done, moments)

@@ -1,12 +1,14 @@
 """The compiled training loop, and its update rules.
 
 The exploration noise is e = u + φ₁y = e^(φ₃τ/2)·Lξ, where LL' = C and ξ is standard normal. Every
-rule is a sum over steps and paths of the error D times something, so `_play` gathers those sums,
+rule is a sum over steps and paths of the error D times something, so `play` gathers those sums,
 for all of an iteration's paths at once, and the rules turn them into steps.
 """
 
 import math
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from emvcli.arrays import Floats, Ints
 from emvcli.compiling import summing
@@ -51,6 +53,11 @@ class Sums(NamedTuple):
     others: Floats  # (3,) Σ τ·(ξ'ξ − d)·D, ΣΔ and ΣτΔ
     paths: Floats  # (4 + d, paths) each one's y, next y, D and ξ'ξ, and its returns
 
+    @classmethod
+    def zeros(cls, stocks: int, paths: int) -> "Sums":
+        shapes = [(3,), (stocks,), (stocks, stocks), (3,), (4 + stocks, paths)]
+        return cls(*(np.zeros(shape) for shape in shapes))
+
 
 @summing(entry=True)
 def train(
@@ -78,9 +85,9 @@ def train(
             gaps[path] = 1 - multiplier
         for period in range(rule.periods):
             first = offsets[iteration] + period * size
-            _play(rule, learnt, sums, returns, starts[iteration], noise[first:], period)
+            play(rule, learnt, sums, returns, starts[iteration], noise[first:], period)
             if rule.online or period == rule.periods - 1:
-                _update(rule, learnt, sums, step)
+                update(rule, learnt, sums, step)
 
         total = squares = 0.0
         for path in range(paths):
@@ -95,7 +102,7 @@ def train(
 
 
 @summing()
-def _play(
+def play(
     rule: Rule,
     learnt: Estimates,
     sums: Sums,
@@ -166,7 +173,7 @@ def _play(
 
 
 @summing()
-def _update(rule: Rule, learnt: Estimates, sums: Sums, step: float) -> None:
+def update(rule: Rule, learnt: Estimates, sums: Sums, step: float) -> None:
     """Step the critic by θ += α·Σ ∂J/∂θ·D, and then the policy, and clear the sums."""
     for at in range(2 if rule.full_covariance else 3):  # CTRL keeps θ₃ fixed
         learnt.critic[at] += step * sums.critic[at]

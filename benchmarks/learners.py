@@ -132,7 +132,7 @@ def optimum(states: str = "3", picture: str = "runs/learners.png") -> int:
     excesses = np.array([[found[name, *case][1] for case in cases] for name in LEARNERS])
     ranks = dict(zip(LEARNERS, rankdata(excesses, axis=0).mean(axis=1), strict=True))
     headers = (f"d = {assets}" + ", cap" * (cap != "none") for assets, cap in cases)
-    print("\n| Learner | Sees | Episodes | Seconds |", " | ".join(headers), "|")
+    print("\n| Learner | Sees | Paths | Seconds |", " | ".join(headers), "|")
     print("| --- | --- |" + " --: |" * (2 + len(cases)))
     for name in sorted(ranks, key=ranks.get):
         method, sees = LEARNERS[name]

@@ -25,6 +25,7 @@ Model = TypeVar("Model", bound=BaseModel)
 _EXAMPLES = {
     "data": "data: {prices: prices.csv}",
     "prices": "prices: prices.csv",
+    "yearly_target": "yearly_target: 1.15",
     "train": "train: {start: 2000-01-31, end: 2009-12-31}",
     "test": "test: {start: 2009-12-31, end: 2019-12-31}",
     "start": "start: 2000-01-31",

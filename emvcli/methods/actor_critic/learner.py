@@ -19,9 +19,12 @@ _DIVERGED = 1e6  # in any estimate, or in a mean of wealth
 _WORSE = 100
 _CURVE = ("episode", "terminal_mean", "terminal_sd", "multiplier", "decay")
 _MOST_RESTARTS, _STEP_CUT = 6, 4
-RESTARTED = "training diverged, so it began again with a smaller step"
+RESTARTED = "training diverged, so the policy is from a new start at 1/{} of the step"
 DIVERGED = "training diverged at every step that was tried, so the policy is the untrained one"
-_OFF_TARGET = "mean terminal wealth was still off the target when training ended"
+_OFF_TARGET = (
+    "mean terminal wealth was still off the target when training ended: try more episodes, or a"
+    " larger multiplier_step"
+)
 
 
 def learn(
@@ -68,7 +71,7 @@ def learn(
     if not done:
         curve, warnings = np.array([[0, 1, 0, start.multiplier[0], start.critic[2]]]), [DIVERGED]
     else:
-        warnings = [RESTARTED] if restarts else []
+        warnings = [RESTARTED.format(_STEP_CUT**restarts)] if restarts else []
         if abs(curve[-len(curve) // 10 :, 1].mean() - rule.target) > 0.1 * (rule.target - 1):
             warnings.append(_OFF_TARGET)
     columns = dict(zip(_CURVE, curve.T, strict=True))

@@ -1,6 +1,7 @@
 """The methods `actor_critic`, `q_learning` and `ctrl`. The defaults are their papers'."""
 
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
@@ -8,6 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from emvcli.backtest.policy import Observation, Policy, Positions
+from emvcli.errors import SettingError
+from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import (
     Checkpoint,
@@ -28,6 +31,11 @@ if TYPE_CHECKING:  # it imports Numba
     from emvcli.methods.actor_critic.loop import Estimates, Rule
 
 _Batch = Annotated[Count, Field(le=4096)]
+_YEARLY_TARGET = 1.15
+_FIXED_WEIGHTS = (
+    "it holds fixed weights, whatever the wealth and the target. Training starts them equal, and"
+    " often moves them little."
+)
 _NET_SHORT = "its slopes add up to zero or less, so rescaling them to 100% reverses or loses them"
 
 
@@ -123,10 +131,19 @@ class Ctrl(TemporalDifferenceLearner):
     batch: _Batch = 16
     step: Fraction = 0.005
     rescale: bool = True
-    yearly_target: Annotated[Number, Field(gt=1, le=10)] = 1.15  # z, of those years
+    yearly_target: Annotated[Number, Field(gt=1, le=10)] = _YEARLY_TARGET  # z, of those years
 
     def trains_on_years(self) -> bool:
         return self.rescale
+
+    def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> str | None:
+        if not self.rescale and self.yearly_target != _YEARLY_TARGET:
+            raise SettingError(
+                "yearly_target",
+                "with rescale: false it trains for the config's own target.",
+                "Leave yearly_target out.",
+            )
+        return _FIXED_WEIGHTS if self.rescale else None
 
     def needs_cash(self) -> bool:
         return not self.rescale

@@ -33,11 +33,12 @@ def figure_cautions(
         "The cap was nearly always binding for {}, so the cap set the exposure, not the method.": (
             lambda row: row["capped"] >= NEARLY_ALWAYS
         ),
-        "The intervals may be too narrow for {}, which reacts to its wealth: see emv stress.": (
+        "The intervals may be too narrow for {}, as positions follow wealth: see emv stress.": (
             lambda row: (
                 bool(run.rebalance)
                 and None not in (row["train_seconds"], row["sharpe_low"])
                 and row["capped"] < NEARLY_ALWAYS
+                and not _ignores_wealth(run, row)
             )
         ),
         "A few extreme seeds decide the terminal mean and the returns of {}.": (
@@ -49,6 +50,13 @@ def figure_cautions(
         for text, test in checks.items()
         if (hit := list(filter(test, rows)))
     ]
+
+
+def _ignores_wealth(run: RunRecord, row: Row) -> bool:
+    """Whether it is a learner whose weights are the same at any wealth."""
+    kind = run.by_method()[row["method"]][0].kind
+    rescaled = kind == "ctrl" and run.config["methods"][row["method"]]["rescale"]
+    return rescaled or kind in ("best_mix", "glide_path")
 
 
 def merged(by_run: Mapping[str, Sequence[str]]) -> list[str]:

@@ -62,9 +62,9 @@ def test_a_training_that_diverges_is_the_one_that_a_smaller_step_gives(monkeypat
     wild = QLearning(step=1, batch=64, episodes=1500)
     monkeypatch.setattr(learner, "_CHECKPOINT_EVERY", 500)
     restarted = trained(wild)
-    assert learner.RESTARTED in restarted.warnings
-    steps = (trained(wild.model_copy(update={"step": 4.0**-cuts})) for cuts in range(7))
-    steady = next(each for each in steps if not each.fallbacks)
+    steps = ((cut, trained(wild.model_copy(update={"step": 1 / cut}))) for cut in 4 ** np.arange(7))
+    cut, steady = next(pair for pair in steps if not pair[1].fallbacks)
+    assert restarted.warnings[0].endswith(f"a new start at 1/{cut} of the step")
     assert restarted.parameters["slope"].tolist() == steady.parameters["slope"].tolist()
 
     monkeypatch.setattr(learner, "_MOST_RESTARTS", 0)
@@ -93,6 +93,19 @@ def test_ctrl_trains_on_years_of_days_and_trades_its_slopes_as_monthly_weights(e
     weights = emvcli.run(config).weights("ctrl").to_numpy()
     slope = np.load(next(emv.folder.glob("runs/study/policies/ctrl/*")))["slope"]
     assert weights == approx(np.tile(slope / slope.sum(), (9, 1)))
+
+
+def test_ctrl_says_when_it_ignores_wealth_and_the_target(emv):
+    def config(**keys):
+        return emv.config(seeds=2, leverage=None, methods={"ctrl": {"episodes": 30} | keys})
+
+    for rescale in (True, False):
+        said = emv.said("run", config(rescale=rescale), "--detail")
+        assert ("fixed weights" in said, "positions follow wealth" in said) == (
+            rescale,
+            not rescale,
+        )
+    assert "Leave yearly_target out" in emv.error("run", config(rescale=False, yearly_target=1.5))
 
 
 @pytest.mark.parametrize("kind", ["actor_critic", "q_learning", "ctrl"])

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import shlex
 import textwrap
 import zlib
 from collections.abc import Iterator, Sequence
@@ -54,6 +55,11 @@ def from_cell(cell: str) -> str:
 def printable(text: str) -> str:
     """One line of text, with its control characters spelled out."""
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def pasteable(path: object) -> str:
+    """Quote a path for a command that we suggest, if a shell would split or expand it."""
+    return shlex.quote(str(path))
 
 
 def file_name(name: str) -> str:

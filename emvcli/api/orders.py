@@ -73,7 +73,7 @@ def allocate(
 
     Args:
         run: A run folder, or what `run` or `plan` returned.
-        wealth: The account's value now, cash included.
+        wealth: The account's value now, with its cash and after any flow that is due.
         start_wealth: Its value when the horizon began. The default is that it begins now.
         holdings: Shares by ticker, or a file or a frame of `ticker` and `shares` or `dollars`.
         prices: A file or a frame of newer prices than the run's.

@@ -9,7 +9,7 @@ import typer
 from emvcli.cli import options
 from emvcli.cli.failures import failures_as_messages, refuse_overwriting
 from emvcli.errors import InputError, counted, listing
-from emvcli.text import printable, wrapped
+from emvcli.text import pasteable, printable, wrapped
 
 if TYPE_CHECKING:
     from emvcli.market.readers.options import ReadOptions
@@ -140,7 +140,7 @@ def init(
         reading = _read_options(kind, percent, date_order, decimal, encoding)
         files = write_starters(folder) if prices is None else write_fitted(folder, prices, reading)
         print_paths(files)
-        typer.echo(f"Next: emv run {printable(str(files[0]))}", err=True)
+        typer.echo(f"Next: emv run {printable(pasteable(files[0]))}", err=True)
 
 
 def _read_options(

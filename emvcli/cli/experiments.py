@@ -8,6 +8,7 @@ import typer
 
 from emvcli.cli import options
 from emvcli.cli.failures import failures_as_messages
+from emvcli.text import pasteable
 
 if TYPE_CHECKING:
     from emvcli.engine.prepared_run import PreparedRun
@@ -70,7 +71,8 @@ def train(
         first = prepared_runs[0]
         trained = any(task.trainings for task in first.backtests)
         done = "Trained" if trained else "None of these methods needs training"
-        ahead = f"{done}. Next: emv backtest {config if len(prepared_runs) > 1 else first.folder}"
+        source = pasteable(config if len(prepared_runs) > 1 else first.folder)
+        ahead = f"{done}. Next: emv backtest {source}"
         monitor.say(ahead if first.manifest.tested else _after_a_horizon(first))
 
 
@@ -97,7 +99,7 @@ def backtest(
                 if len(prepared_runs) > 1
                 else prepared_runs[0].folder
             )
-            TerminalMonitor().say(f"Backtested. Next: emv report {folder}")
+            TerminalMonitor().say(f"Backtested. Next: emv report {pasteable(folder)}")
 
 
 def report(
@@ -180,5 +182,5 @@ def _backtest(
 
 
 def _after_a_horizon(prepared: "PreparedRun") -> str:
-    folder = prepared.folder
+    folder = pasteable(prepared.folder)
     return f"Trained, with no test. Next: emv stress {folder}, or emv allocate {folder} --wealth W"

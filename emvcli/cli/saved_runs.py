@@ -95,7 +95,12 @@ def _money(text: str) -> float:
 def allocate(
     run: _Run,
     wealth: Annotated[
-        float, typer.Option(metavar="W", parser=_money, help="The account's value now.")
+        float,
+        typer.Option(
+            metavar="W",
+            parser=_money,
+            help="The account's value now, after any flow due.",
+        ),
     ],
     start_wealth: Annotated[
         float | None,

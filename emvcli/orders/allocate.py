@@ -33,6 +33,7 @@ from emvcli.orders.updated_odds import updated_odds
 from emvcli.store.bundles import Bundle, load_bundle
 from emvcli.store.manifest import Manifest, ResultEntry
 from emvcli.store.records import training_warnings
+from emvcli.stress_tests.scenarios import whose_means
 
 _SLACK = 1.001  # for a wealth that was rounded
 
@@ -114,7 +115,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         account = trade_today(policy, free, now.panel, period, wealth, 0 * holdings, real)
         return account.weights.ravel()
 
-    odds, alerts = None, _alerts(account, holdings_value, goal.periods - now.elapsed)
+    odds, means, alerts = None, "", _alerts(account, holdings_value, goal.periods - now.elapsed)
     has_odds = goal.in_todays_money and method.replayable
     if now.elapsed < goal.periods and (has_odds or (method.trained and now.elapsed)):
         try:
@@ -128,6 +129,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
             alerts += raised_risk(weights_at, wealth / unit, goal, test, now.elapsed)
             if has_odds:
                 odds, doubts = updated_odds(config, test, goal, policy, rules, now, wealth / unit)
+                means = whose_means(config, test, goal)
                 warnings += doubts
 
     targets = zip(tickers, (unit * trade.positions[0]).tolist(), holdings.tolist(), strict=True)
@@ -166,7 +168,17 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         warnings=warnings,
         odds=odds,
         market=manifest.experiment.market,
+        means=means,
+        flow_due=_flow_due(goal, now),
     )
+
+
+def _flow_due(goal: Goal, now: LatestPrices) -> float:
+    """Return the net deposit of the latest close in money, or 0 if there is none."""
+    if (money := goal.money) is None or now.elapsed > goal.periods:
+        return 0.0
+    flow = money.indexed[now.elapsed] * now.price_level + money.fixed[now.elapsed]
+    return float(money.unit * flow)
 
 
 def _start_wealth(account: Account, goal: Goal) -> float | None:
@@ -261,7 +273,8 @@ def _cautions(
 ) -> Sequence[str]:
     seeds = len(manifest.experiment.test_seeds)
     cautions = {
-        f"{now.elapsed} of the {manifest.periods} periods have passed, and without --start-wealth"
+        f"{min(now.elapsed, manifest.periods)} of the {manifest.periods} periods have passed,"
+        " and without --start-wealth"
         " the account is taken to have earned just the cash rate in them.": (
             account.start_wealth is None and now.elapsed > 0 and not config.in_money
         ),

@@ -36,6 +36,8 @@ class Allocation:
     warnings: list[str]
     odds: Odds | None = None  # of a goal
     market: str = "historical"  # or synthetic
+    means: str = ""  # in words, the mean returns that the odds take as true
+    flow_due: float = 0.0  # at this close, and taken to be in `wealth` already
 
 
 def allocation_fields(allocation: Allocation) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Train a plan's policy, replay it, and find what would give the odds asked for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -16,11 +16,8 @@ from emvcli.engine.preparation import Request, prepare_runs
 from emvcli.engine.prepared_run import PreparedRun
 from emvcli.engine.saved_run import ReopenedRun
 from emvcli.errors import InputError
-from emvcli.experiment.design.goal import make_goal
-from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.market.rates import Rates
-from emvcli.methods.base import Goal, Parameters, PolicyContext, TrainingInputs
-from emvcli.methods.constrained.method import ConstrainedEmv
+from emvcli.methods.base import Goal, Parameters
 from emvcli.planning.holdings import (
     HoldingsTable,
     Standing,
@@ -30,12 +27,14 @@ from emvcli.planning.holdings import (
 )
 from emvcli.planning.parameters import PlanParameter, plan_parameters
 from emvcli.planning.search import needed
+from emvcli.planning.what_if import WhatIf
 from emvcli.progress import Monitor
 from emvcli.store.bundles import load_bundle
 from emvcli.store.manifest import is_run, read_manifest
 from emvcli.store.records import RunRecord
 from emvcli.stress_tests.odds import Odds, assess, short_history
 from emvcli.stress_tests.replay import Replay, StressOptions, replayable, replays, rows_of
+from emvcli.stress_tests.scenarios import whose_means
 from emvcli.stress_tests.starts import Starts
 from emvcli.stress_tests.statistics import Row
 
@@ -52,6 +51,7 @@ class Remedy:
     parameter: PlanParameter
     value: float | None
     tried: dict[float, float]  # the odds, by the parameter's value
+    odds_expected: float | None = None  # at `value`. It is slow, so only the first remedy has it
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,7 @@ class PlanResult:
     goal: Goal
     rates: Rates  # of the market that the scenarios come from
     odds: Odds
+    means: str  # in words, the mean returns that `odds` takes as true
     weights: dict[str, dict[str, float]]  # today's, by strategy and ticker
     rows: list[Row]
     confidence: float
@@ -127,11 +128,14 @@ def make_plan(
             if len(rows) == 1:
                 lead = replay
             advance(1)
-        stated, odds_with = rows[0]["reach_target"], _what_if(lead)
+        stated, what_if = rows[0]["reach_target"], WhatIf(lead)
 
         def remedy(parameter: PlanParameter) -> Remedy:
-            tried, odds_at = {parameter.now: stated}, partial(odds_with, parameter)
-            return Remedy(parameter, needed(parameter, tried, odds_at, confidence), tried)
+            tried, odds_at = {parameter.now: stated}, partial(what_if.odds, parameter)
+            value = needed(parameter, tried, odds_at, confidence)
+            if parameter is not moves[0] or value is None or value == parameter.now:
+                return Remedy(parameter, value, tried)
+            return Remedy(parameter, value, tried, what_if.expected_odds(parameter, value))
 
         own = lead.policy_for, lead.task.rules, lead.scenarios, lead.histories
         work = [*(delayed(remedy)(each) for each in moves), delayed(assess)(*own, stated)]
@@ -151,11 +155,12 @@ def make_plan(
         goal=goal,
         rates=rates,
         odds=odds,
+        means=whose_means(config, lead.task.test_panel, goal),
         weights=weights,
         rows=rows,
         confidence=confidence,
         remedies=remedies,
-        curve=cache(lambda: _curve(remedies[0], odds_with)),
+        curve=cache(lambda: _curve(remedies[0], what_if.odds)),
         years=np.array(closes) * goal.period_years,
         fans=fans,
         run_out=np.array([np.mean(lead.outcomes.lasted < close + 1) for close in closes]),
@@ -181,29 +186,6 @@ def _historical_starts(run: ReopenedRun, lead: Replay) -> dict[str, Starts]:
         if strategy in _OWN and dates:
             found.setdefault(strategy, Starts.of(dates, replay.outcomes, task.goal))
     return found
-
-
-def _what_if(lead: Replay) -> Callable[[PlanParameter, float], float]:
-    """Make a function that gives the odds at another parameter value, by training anew."""
-    task, training = lead.task, lead.task.trainings[0]
-    method, source = task.method, training.episodes()
-    assert isinstance(method, ConstrainedEmv)
-    assert source.rates is not None
-    rng = stream(task.random_state, Purpose.LEARNER, training.number)
-    market, rates = method.estimate(TrainingInputs(source, task.goal, rng))[0], source.rates
-
-    def odds(parameter: PlanParameter, value: float) -> float:
-        config, years = parameter.applied(value)
-        periods = max(round(years / task.goal.period_years), 1)
-        goal = make_goal(config, periods, task.goal.period_years, rates)
-        learnt = method.solve(market, training.rules, goal).parameters()
-        policy, histories = method.policy(PolicyContext(goal, [learnt])), lead.histories
-        if periods != task.goal.periods:
-            histories = replace(lead.scenarios, goal=goal).histories()
-        outcomes = replace(histories, money=goal.money).trade(lambda _: policy, task.rules)
-        return float(outcomes.reached(goal.aim).mean())
-
-    return odds
 
 
 def _curve(

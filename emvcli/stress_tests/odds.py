@@ -8,6 +8,7 @@ value.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,6 +43,14 @@ class Odds:
     odds_expected: float  # the mean over the markets that the history leaves possible
 
 
+class Spread(NamedTuple):
+    """The odds across markets: their 5th and 95th percentiles, and their mean."""
+
+    low: float
+    high: float
+    mean: float
+
+
 def assess(
     policy_for: Callable[[Ints], Policy],
     rules: Rules,
@@ -57,21 +66,28 @@ def assess(
     count = histories.count
     odds = float(reached(histories).mean()) if odds is None else odds
     lower = np.full((count, histories.stocks), -LOWER * scenarios.goal.period_years)
-    ends, expected = [*_sampling_range(odds, count)], odds
-    if isinstance(market := scenarios.market, HistoricalEpisodes):
-        rng, groups = (
-            stream(scenarios.random_state, Purpose.PARAMETER_UNCERTAINTY, 0),
-            np.arange(count) // _HISTORIES_EACH,
-        )
-        sizes, found = np.bincount(groups), list[float]()
-        passes = -(-_MARKETS // len(sizes))
-        for errors in np.split(_errors_of_the_means(market, rng, passes * len(sizes)), passes):
-            moved = histories.shifted(errors[groups, :-2], Rates(*errors[groups, -2:].T))
-            found += list(np.bincount(groups, reached(moved)) / sizes)
-        ends += list(np.percentile(found, _ENDS))
-        expected = float(np.average(found, weights=np.tile(sizes, passes)))
-    if_lower, ends = float(reached(histories.shifted(lower)).mean()), [*ends, expected]
-    return Odds(odds, float(min(ends)), float(max(ends)), if_lower, expected)
+    found = across_markets(policy_for, rules, scenarios, histories) or Spread(odds, odds, odds)
+    ends = [*_sampling_range(odds, count), *found]
+    if_lower = float(reached(histories.shifted(lower)).mean())
+    return Odds(odds, float(min(ends)), float(max(ends)), if_lower, found.mean)
+
+
+def across_markets(
+    policy_for: Callable[[Ints], Policy], rules: Rules, scenarios: Scenarios, histories: Histories
+) -> Spread | None:
+    """Find the odds in the markets that the history leaves possible. A simulated one has none."""
+    if not isinstance(market := scenarios.market, HistoricalEpisodes):
+        return None
+    rng = stream(scenarios.random_state, Purpose.PARAMETER_UNCERTAINTY, 0)
+    groups = np.arange(histories.count) // _HISTORIES_EACH
+    sizes, found = np.bincount(groups), list[float]()
+    passes = -(-_MARKETS // len(sizes))
+    for errors in np.split(_errors_of_the_means(market, rng, passes * len(sizes)), passes):
+        moved = histories.shifted(errors[groups, :-2], Rates(*errors[groups, -2:].T))
+        reached = moved.trade(policy_for, rules).reached(scenarios.goal.aim)
+        found += list(np.bincount(groups, reached) / sizes)
+    low, high = np.percentile(found, _ENDS)
+    return Spread(low, high, float(np.average(found, weights=np.tile(sizes, passes))))
 
 
 def _errors_of_the_means(

@@ -17,6 +17,7 @@ from emvcli.backtest.policy import Policy, Positions
 from emvcli.engine.backtesting import Backtest
 from emvcli.engine.saved_run import ReopenedRun, outdated
 from emvcli.errors import InputError, amount, listing
+from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal
 from emvcli.methods.constrained.mixes import BestMix
 from emvcli.methods.own.method import Custom
@@ -98,6 +99,7 @@ def stress(run: ReopenedRun, options: StressOptions, monitor: Monitor) -> Stress
             Starts.of(most.starts, ends, most.goal) if most.starts and ends else None
             for _, ends in found
         ],
+        simulated=isinstance(most.market, SimulatedMarket),
     )
 
 

@@ -77,6 +77,8 @@ class Scenarios:
         source = f"resampled from {self.name} in blocks of {self.block}"
         if isinstance(self.market, SimulatedMarket):
             source = "each a fresh path of the simulated market"
+        elif self.block >= self.goal.periods:
+            source = f"each one of only {self.market.window:,} stretches of {self.name}"
         return f"{self.count:,} histories of {counted(self.goal.periods, 'period')}, {source}."
 
 
@@ -100,6 +102,7 @@ def window_of(
     rows = window_rows(test_panel, window)
     name, means = ("the test window", None) if rows.start else ("the training window", means)
     name = "the whole history" if window == "all" else name
+    name += "" if means is None else " (moved to your expected returns)"
     returns, rates = test_panel.panel.returns[rows], test_panel.panel.rates[rows]
     return HistoricalEpisodes.of(returns, test_panel.seeds, 1, means, rates), name
 
@@ -116,3 +119,9 @@ def believed_means(config: Config, test_panel: BacktestPanel, goal: Goal) -> Flo
     if goal.in_todays_money and isinstance(lead, ConstrainedEmv):
         return lead.believed_means(test_panel.tickers, goal, test_panel.training_rates)
     return None
+
+
+def whose_means(config: Config, test_panel: BacktestPanel, goal: Goal) -> str:
+    """Name the mean returns of a goal's histories, for a report."""
+    own = believed_means(config, test_panel, goal) is not None
+    return "your expected returns" if own else "the past's mean returns"

@@ -55,6 +55,7 @@ class StressReport:
     goal: Goal
     quantiles: Sequence[Quantiles | None]  # each row's
     starts: Sequence[Starts | None]  # each row's, if the histories are the real stretches
+    simulated: bool = False  # whether they are fresh paths of a simulated market
 
 
 def stress_row(

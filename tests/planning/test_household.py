@@ -47,6 +47,30 @@ def test_retiring_later_is_a_remedy_and_a_shorter_life_is_none(emv):
     assert sooner < 0.9 <= later
 
 
+def test_the_first_remedy_states_the_headline_odds_that_it_gives(emv, monkeypatch):
+    flags = ["--wealth", "600k", "--income", 2400, "--years", 28, "--fee", "1%", *QUICK]
+    said, plan = (
+        emv.said("plan", *flags, "--spend", 4500),
+        fields(emv, "plan", *flags, "--spend", 4500),
+    )
+    monkeypatch.setattr("emvcli.planning.planner.plan_parameters", lambda *_: [])
+    changed = fields(emv, "plan", *flags, "--spend", plan["needed"]["spending"])
+    assert f"from {plan['odds_expected']:.0%} to {changed['odds_expected']:.0%}." in said
+
+
+@pytest.mark.usefixtures("no_remedies")
+def test_it_says_whose_returns_it_takes_and_which_deposit_is_in_the_wealth(emv):
+    flags = ["--wealth", 9000, "--save", 100, "--years", 4, "--goal", 15_000, "--out", "my house"]
+    view = "--set", "methods.constrained_emv.expected_total_returns={stocks: 0.04, bonds: 0.02}"
+    plan = emv.said("plan", *flags, *QUICK, *view)
+    assert "emv allocate 'my house' --wealth W" in plan
+    assert "each one of only 60 stretches" in plan  # the calendar years 1958 to 2017
+    orders = emv.said("allocate", "my house", "--wealth", 9100)
+    assert "after this period's deposit of 100." in orders
+    for said in (plan, orders):
+        assert ("at your expected returns" in said, "past's mean" in said) == (True, False)
+
+
 @pytest.mark.parametrize(
     ("flags", "said"),
     [

@@ -34,6 +34,7 @@ def plans(draw):
     if draw(st.booleans()):
         flows.append({"amount": -20, "at": draw(st.integers(1, years)), "indexed": False})
     keys = {"market": MARKET, "rebalance": "yearly", "inflation": 0.02, "seeds": 1}
+    keys["costs"] = {"annual_bps": draw(st.sampled_from([100, 20])), "trade_bps": 10}
     return keys | {"wealth": 100, "goal": goal, "horizon": years, "flows": flows}
 
 

@@ -104,8 +104,9 @@ def _odds_curve(result: PlanResult, axes: Axes) -> _Words:
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     short_sums(axes.xaxis)
     axes.set_xlabel(PARAMETERS[remedy.parameter.name], fontsize=9)
+    means = "the market's returns" if result.config.market else result.means
     caption = (
-        "At the past's mean returns, with a policy for each point. The bar is this plan and its"
+        f"At {means}, with a policy for each point. The bar is this plan and its"
         f" range, and the others are as uncertain. The dotted line is {100 * result.confidence:g}%."
     )
     return f"The odds against {remedy.parameter.name}", caption, []

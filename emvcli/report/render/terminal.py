@@ -5,7 +5,7 @@ from itertools import zip_longest
 
 from rich.cells import cell_len, chop_cells
 
-from emvcli.report.tables.section import Grid, Section
+from emvcli.report.tables.section import NEXT, Grid, Section
 from emvcli.text import printable, wrapped
 
 _NARROWEST, _WIDEST_TEXT = 50, 100
@@ -32,7 +32,9 @@ def _blocks(section: Section, width: int) -> Iterator[list[str]]:
         yield from parts
     footnotes = section.footnotes() if section.short_footnotes is None else section.short_footnotes
     notes = [line for note in footnotes for line in text(note, "- ", "  ")]
-    yield notes + text(section.ending)
+    # The terminal folds a long command itself, so that it can still be pasted as one line.
+    is_command = section.ending.startswith(NEXT)
+    yield notes + ([printable(section.ending)] if is_command else text(section.ending))
 
 
 def _widths(grid: Grid) -> list[int]:

@@ -36,12 +36,15 @@ def allocation_section(allocation: Allocation) -> Section:
         f" {number(fields['leverage'])} under {cap}{', which binds' if allocation.capped else ''}."
         f" The orders leave {fields['cash']:z,.0f} in cash, after {fields['fee']:,.0f} in fees."
     )
+    if due := round(allocation.flow_due):
+        flow = "deposit" if due > 0 else "withdrawal"
+        summary += f" Wealth is taken to be after this period's {flow} of {abs(due):,}."
     run = marked(allocation.experiment, allocation.market)
     title = f"{run}: {allocation.method} on {allocation.as_of}"
     notes = ["This comes from a research tool, and is not investment advice."]
     first = [f"Warning: {alert}" for alert in (*allocation.alerts, *too_dear(allocation))]
     if allocation.odds is not None:
-        first.append(odds_sentence(allocation.odds))
+        first.append(odds_sentence(allocation.odds, allocation.means))
         notes = [NO_ADVICE]
     grids = [Grid("", headers, rows, labels=1)]
     return Section(title, summary, grids, notes, allocation.warnings, first)

@@ -12,9 +12,10 @@ from emvcli.planning.flows import standard_flows, taken_for_income
 from emvcli.planning.planner import PlanResult, Remedy
 from emvcli.report.rows import Row, result_rows
 from emvcli.report.tables.cells import chance, rough, when_it_runs_out
-from emvcli.report.tables.section import Grid, Section
+from emvcli.report.tables.section import NEXT, Grid, Section
 from emvcli.stress_tests.odds import LOWER, Odds
 from emvcli.stress_tests.starts import Starts
+from emvcli.text import pasteable
 
 NO_ADVICE = "Taxes are not modelled. This is research, and not investment advice."
 PARAMETERS = {
@@ -54,7 +55,7 @@ def plan_fields(result: PlanResult) -> dict[str, Any]:
 def plan_section(result: PlanResult) -> Section:
     rows, known = result.rows, result.config.market is not None
     failed, passed = _backtested(result)
-    verdict = [*failed, odds_sentence(result.odds, known=known), *_settled(result)]
+    verdict = [*failed, odds_sentence(result.odds, result.means, known=known), *_settled(result)]
     verdict.append(f"Hold today{_cap(rows[0], rows)}: {holdings(result.weights['policy'])}.")
     verdict += [_why(result), *_no_inflation(result)]
     notes = [
@@ -66,7 +67,7 @@ def plan_section(result: PlanResult) -> Section:
         NO_ADVICE,
     ]
     title = marked(_title(result), result.prepared.manifest.experiment.market)
-    ending = "" if known else f"Next: emv allocate {result.prepared.folder} --wealth W"
+    ending = "" if known else f"{NEXT}emv allocate {pasteable(result.prepared.folder)} --wealth W"
     summary = " ".join([_against_the_mix(rows), *_from_real_starts(result)])
     grids = [_outcomes(result), _remedies(result)]
     return Section(title, summary, grids, notes, _warnings(result), verdict, ending)
@@ -80,10 +81,15 @@ def holdings_grid(result: PlanResult) -> Grid:
         [amount(balance), *map(holdings, row)]
         for balance, row in zip(table.balances, table.weights, strict=True)
     ]
-    return Grid("What to hold, by the balance in today's money", headers, lines, 1)
+    footer = (
+        "The policy takes risk to catch up when it is behind, and tends to take least when it can"
+        " just secure the goal. Further ahead it invests for growth, and more boldly while deposits"
+        " are still to come."
+    )
+    return Grid("What to hold, by the balance in today's money", headers, lines, 1, footer=footer)
 
 
-def odds_sentence(odds: Odds, *, known: bool = False) -> str:
+def odds_sentence(odds: Odds, means: str, *, known: bool = False) -> str:
     low, high = chance(odds.odds_low), chance(odds.odds_high)
     lower = f"if returns are {100 * LOWER:g} points a year lower"
     if low == high == chance(odds.odds_if_lower):
@@ -91,7 +97,7 @@ def odds_sentence(odds: Odds, *, known: bool = False) -> str:
     cause = "for sampling error" if known else "as the true returns are unknown"
     the_range = f", within {low} to {high} {cause}" if low != high else ""
     if_lower = f"{chance(odds.odds_if_lower)} {lower}"
-    at_the_means = "" if known else f"{chance(odds.odds)} at the past's mean returns, and "
+    at_the_means = "" if known else f"{chance(odds.odds)} at {means}, and "
     return (
         f"The odds are {chance(odds.odds_expected)}{the_range}. They are {at_the_means}{if_lower}."
     )
@@ -164,7 +170,7 @@ def _outcomes(result: PlanResult) -> Grid:
     ]
     terms = "with no inflation" if result.config.lacks_inflation else "in today's money"
     headers = ["", "odds", *_ENDS.values(), "max drawdown", "out in year"]
-    means = "" if result.config.market else ", at the past's mean returns"
+    means = "" if result.config.market else f", at {result.means}"
     runs_out = "Out in year: when the money runs out, if it does, as a median."
     footer = runs_out * any(line[-1] for line in lines)
     return Grid(f"At the end, {terms}{means}", headers, lines, 1, footer=footer)
@@ -183,11 +189,13 @@ def _remedies(result: PlanResult) -> Grid:
             or remedy.parameter.name == "spending"
         )
     ]
-    those = "odds" if result.config.market else "those odds"
-    caption = (
-        f"To keep {those} at {odds}, you could afford" if enough else f"To raise {those} to {odds},"
-    )
-    return Grid(f"{caption} any one of", ["", "now", "could be" if enough else "needed"], lines, 1)
+    means = "" if result.config.market else f" at {result.means}"
+    caption = f"For odds of {odds}{means}, {'you could afford ' * enough}any one of"
+    footer = ""
+    if lines and (expected := result.remedies[0].odds_expected) is not None:
+        before = chance(result.odds.odds_expected)
+        footer = f"The first would move the headline odds from {before} to {chance(expected)}."
+    return Grid(caption, ["", "now", "could be" if enough else "needed"], lines, 1, footer=footer)
 
 
 def _name(remedy: Remedy) -> str:
@@ -201,12 +209,14 @@ def _why(result: PlanResult) -> str:
     if standing.return_needed < _NEXT_TO_NOTHING:
         needs = "needs no more than cash has earned"
     if standing.behind:
+        on_course = result.odds.odds >= _LIKELY or standing.return_needed < _NEXT_TO_NOTHING
+        state = f"{needs}, but may yet miss" if on_course else f"is behind: it {needs}"
         return (
-            f"The plan {needs}, and is not yet safe, so this takes risk to get there. Once safe it"
-            f" would hold {holdings(standing.when_safe)}."
+            f"The plan {state}, so it takes more risk to raise its odds. Far ahead, it would hold"
+            f" {holdings(standing.when_safe)}."
         )
     if result.odds.odds >= _LIKELY:
-        return f"The plan is ahead: it {needs}, and takes no extra risk to get there."
+        return f"The plan is ahead: it {needs}. Any risk that it takes is for growth, and can lose."
     return f"The plan {needs}, and more risk would not raise its odds."
 
 
@@ -232,7 +242,10 @@ def _against_the_mix(rows: list[Row]) -> str:
     if policy["unpaid"] and mix["unpaid"] and policy["unpaid"] > mix["unpaid"] + _NOTICEABLE:
         shares = f"{policy['unpaid']:.0%} against {mix['unpaid']:.0%}"
         worse.append(f"failures leave more of the spending unpaid ({shares})")
-    price = f" But its {', and its '.join(worse)}." if worse else ""
+    price = ""
+    if worse:
+        *others, last = (f"its {each}" for each in worse)
+        price = f" But {', '.join(others)}{', and ' * bool(others)}{last}."
     return f"Against the best constant mix its odds are {odds}.{price}"
 
 

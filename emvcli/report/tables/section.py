@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 UNDEFINED = "n/a"
+NEXT = "Next: "  # begins an ending that is a command
 
 
 @dataclass(frozen=True)

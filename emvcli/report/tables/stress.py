@@ -55,11 +55,16 @@ def stress_section(report: StressReport) -> Section:
         "Worst 5% is the expected shortfall: their mean. Within 5% counts those that reach the"
         " target too." + _MIX * any(row["strategy"] == "constant_mix" for row in rows),
         *_fewer(report.rows),
-        "Resampling reorders one window's returns, and cannot show a market unlike that one."
-        if report.starts[0] is None
-        else "The starts overlap, so they are few independent trials. Where they fall in the"
-        " training window they are in sample, which flatters a learner.",
     ]
+    if report.starts[0] is not None:
+        notes.append(
+            "The starts overlap, so they are few independent trials. Where they fall in the"
+            " training window they are in sample, which flatters a learner."
+        )
+    elif not report.simulated:
+        notes.append(
+            "Resampling reorders one window's returns, and cannot show a market unlike that one."
+        )
     if any(row["runs_out_year"] is not None for row in rows):
         lines = [[*row_labels(row), *when_it_runs_out(row)] for row in rows]
         headers = ["method", "cap", "median year", "withdrawals unpaid"]

@@ -61,10 +61,14 @@ class Training:
         done = checkpoint.facts["episodes"] if checkpoint else 0
         return (self.learner.rounds() - done) * self.learner.effort * self.goal.periods
 
+    def inputs(self) -> TrainingInputs:
+        """Return what the learner is given, with its random stream at the start."""
+        rng = stream(self.random_state, Purpose.LEARNER, self.number)
+        return TrainingInputs(self.episodes(), self.goal, rng, self.rules)
+
     def work(self, before: Parts) -> Callable[[Advance], Parts]:
         """Return the work, which starts from the base's policy or from its own checkpoint."""
-        rng = stream(self.random_state, Purpose.LEARNER, self.number)
-        inputs = TrainingInputs(self.episodes(), self.goal, rng, self.rules)
+        inputs = self.inputs()
         if self.base is not None:
             return partial(_calibrate, self.learner, inputs, before)
         learn = partial(_learn, self.learner, inputs, self.number, before)

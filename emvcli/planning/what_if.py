@@ -5,8 +5,7 @@ from dataclasses import replace
 from emvcli.backtest.histories import Histories
 from emvcli.backtest.policy import Policy
 from emvcli.experiment.design.goal import make_goal
-from emvcli.experiment.design.random_streams import Purpose, stream
-from emvcli.methods.base import Goal, PolicyContext, TrainingInputs
+from emvcli.methods.base import Goal, PolicyContext
 from emvcli.methods.constrained.method import ConstrainedEmv
 from emvcli.planning.parameters import PlanParameter
 from emvcli.stress_tests.odds import across_markets
@@ -17,13 +16,11 @@ class WhatIf:
     """The changed plans share the first one's training sample and its histories."""
 
     def __init__(self, lead: Replay) -> None:
-        task, training = lead.task, lead.task.trainings[0]
-        method, source = task.method, training.episodes()
+        method, inputs = lead.task.method, lead.task.trainings[0].inputs()
         assert isinstance(method, ConstrainedEmv)
-        assert source.rates is not None
-        rng = stream(task.random_state, Purpose.LEARNER, training.number)
-        self._lead, self._method, self._rates = lead, method, source.rates
-        self._sample = method.estimate(TrainingInputs(source, task.goal, rng, training.rules))[0]
+        assert inputs.market.rates is not None
+        self._lead, self._method, self._rates = lead, method, inputs.market.rates
+        self._sample = method.estimate(inputs)[0]
         self._trained: dict[tuple[str, float], tuple[Goal, Policy]] = {}
 
     def odds(self, parameter: PlanParameter, value: float) -> float:

@@ -34,7 +34,6 @@ def plans(draw):
     if draw(st.booleans()):
         flows.append({"amount": -20, "at": draw(st.integers(1, years)), "indexed": False})
     keys = {"market": MARKET, "rebalance": "yearly", "inflation": 0.02, "seeds": 1}
-    keys["costs"] = {"annual_bps": draw(st.sampled_from([100, 20])), "trade_bps": 10}
     return keys | {"wealth": 100, "goal": goal, "horizon": years, "flows": flows}
 
 
@@ -59,9 +58,11 @@ def payments(config, years):
     return goal.money.indexed * goal.money.unit, goal.money.fixed * goal.money.unit, goal.aim
 
 
+@pytest.mark.parametrize("costs", [{}, {"annual_bps": 100, "trade_bps": 10}])
 @settings(max_examples=2, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(plans())
-def test_each_needed_value_gives_the_odds_when_nothing_else_is_changed(emv, keys):
+@given(keys=plans())
+def test_each_needed_value_gives_the_odds_when_nothing_else_is_changed(emv, costs, keys):
+    keys = keys | {"costs": costs}
     plan = emvcli.plan(keys, histories=300, confidence=0.8)
     for remedy in plan._result.remedies:
         if remedy.value is not None:

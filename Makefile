@@ -1,12 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
-OUT ?= runs/paper
 # INSTALLER=pip keeps uv out of it.
 INSTALLER ?= uv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 # Where `emv paper` would find them. Without them, `make run` uses the synthetic market.
-REAL_PRICES = $(shell ls "$$EMV_DATA/sp500/monthly.csv" data/sp500/monthly.csv sp500/monthly.csv 2> /dev/null)
+REAL_PRICES = $(shell for folder in "$(or $(DATA),$$EMV_DATA)" data .; do \
+	ls "$$folder/sp500/monthly.csv" "$$folder/pinned/monthly.csv" "$$folder/monthly.csv"; done 2> /dev/null)
+DATA_FLAG = $(if $(DATA),--data "$(DATA)")
 DEV_READY := $(VENV)/.dev-ready
 
 PIP_INSTALL = $(BIN)/python -m pip install -qq --disable-pip-version-check --no-compile \
@@ -37,7 +38,8 @@ test: $(DEV_READY)
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 paper: $(READY)
-	$(BIN)/emv paper --full --prices sp500 --out $(OUT) $(if $(DATA),--data "$(DATA)")
+	$(if $(REAL_PRICES),,$(BIN)/emv data fetch --pinned $(DATA_FLAG))
+	$(BIN)/emv paper --full $(if $(OUT),--out "$(OUT)") $(DATA_FLAG)
 
 # Only the benchmarks install these rivals: two have licences that emv could not pass on.
 bench: $(DEV_READY)

@@ -17,5 +17,6 @@ methods:
   emv: {shrinkage: auto, multiplier: constrained}
   emv_published: {kind: emv, shrinkage: 0, multiplier: paper}
   emv_stock: null
+  wang_zhou: null
   ddpg: null
   equal_weight_2x: null

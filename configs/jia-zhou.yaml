@@ -2,6 +2,7 @@
 # The second paper takes 25 steps a year: --set market.steps=25 --methods q_learning.
 extends: wang-zhou
 methods:
+  wang_zhou: null
   emv: null
   actor_critic: {}
   online: {kind: actor_critic, online: true}

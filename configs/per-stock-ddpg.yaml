@@ -7,6 +7,7 @@ grid:
 methods:
   emv: null
   emv_stock: null
+  wang_zhou: null
   markowitz: null
   black_litterman: null
   fama_french: null

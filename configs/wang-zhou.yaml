@@ -7,4 +7,5 @@ target: 1.4
 leverage: null
 on_ruin: continue
 methods:
+  wang_zhou: {}
   emv: {episodes: 20000, shrinkage: 0, multiplier: paper}

@@ -8,6 +8,7 @@ costs: {trade_bps: 0, borrow_bps: 0, financing_bps: 0}
 methods:
   emv: {episodes: 20000, shrinkage: 0, multiplier: paper}
   emv_stock: {kind: emv, episodes: 20000, shrinkage: 0, multiplier: paper, cap_on: stock, leverage: 2.0}
+  wang_zhou: {leverage: 2.0}
   ddpg: {episodes: 20000, leverage: 2.0}
   markowitz: {}
   black_litterman: {}

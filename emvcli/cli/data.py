@@ -63,6 +63,9 @@ def fetch(
         str | None,
         typer.Option(metavar="A,B", help="Yahoo's symbols.", show_default="all the paper needs"),
     ] = None,
+    pinned: Annotated[
+        bool, typer.Option("--pinned", help="Three public files that never change (4 MB), alone.")
+    ] = False,
     french: Annotated[
         bool, typer.Option("--french", help="Kenneth French's portfolios and factors, alone.")
     ] = False,
@@ -76,20 +79,28 @@ def fetch(
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import print_paths
-        from emvcli.market.download.fetch import fetch_french, fetch_sp500, fetch_tickers
+        from emvcli.market.download.fetch import (
+            fetch_french,
+            fetch_pinned,
+            fetch_sp500,
+            fetch_tickers,
+        )
+        from emvcli.market.download.pinned import CREDIT
 
         monitor, span = (
             TerminalMonitor(),
             (start.date() if start else None, end.date() if end else None),
         )
-        if french:
-            if tickers is not None or start or end:
+        if pinned or french:
+            if tickers is not None or start or end or (pinned and french):
                 raise InputError(
-                    "--french",
-                    "it downloads whole files, and takes no tickers or dates.",
-                    "Leave out --tickers, --start and --end.",
+                    "--pinned" if pinned else "--french",
+                    "it downloads whole files, and takes no tickers, dates or other source.",
+                    "Give it alone, or with --data.",
                 )
-            print_paths(fetch_french(data, monitor))
+            print_paths((fetch_pinned if pinned else fetch_french)(data, monitor))
+            if pinned:
+                monitor.say(f"{CREDIT} Use them with --data pinned.")
             return
         if tickers is None:
             fetched = fetch_sp500(data, *span, monitor)

@@ -99,8 +99,8 @@ DataFolder = Annotated[
         "--data",
         metavar="DIR",
         envvar="EMV_DATA",
-        help="Look for data files here first. The word synthetic puts made-up prices in the"
-        " place of sp500/.",
+        help="Look for data files here first. The words pinned and synthetic put those prices"
+        " in the place of sp500/.",
     ),
 ]
 Jobs = Annotated[

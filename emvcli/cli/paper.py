@@ -22,11 +22,11 @@ _NO_DAILY = (
 
 def paper(
     prices: Annotated[
-        Literal["sample", "synthetic", "sp500", "french"] | None,
+        Literal["sample", "synthetic", "pinned", "sp500", "french"] | None,
         typer.Option(
-            help="The 20 bundled stocks, a synthetic market at the paper's sizes, sp500/, or"
-            " Kenneth French's portfolios in french/.",
-            show_default="sp500, if it is found",
+            help="The 20 bundled stocks, a synthetic market at the paper's sizes, the real prices"
+            " in pinned/ or sp500/, or Kenneth French's portfolios in french/.",
+            show_default="sp500 or pinned, if found",
         ),
     ] = None,
     full: Annotated[
@@ -58,7 +58,7 @@ def paper(
 
         source = prices or prices_at_hand(data)
         if data is not None and not prices and source == "sample":
-            monitor.warn(f"{data} has no sp500/monthly.csv, so the bundled sample is used.")
+            monitor.warn(f"{data} has no sp500/ or pinned/, so the bundled sample is used.")
         if package := Ddpg.lacks():
             monitor.warn(f"DDPG is left out: it needs {package}, which is not installed.")
         name = "paper" + f"-{source}" * (source != "sp500") + "-brief" * (not full)
@@ -81,12 +81,12 @@ def _in_the_tables(run: "RunRecord") -> bool:
 
 def _next_step(study: "Study") -> str:
     if study.prices == "sample":
-        return "For the paper's sizes: --prices synthetic, or emv data fetch. More: --detail."
+        return "For the paper's sizes, first run emv data fetch --pinned. More: --detail."
     missing = [] if "daily" in study.frequencies else [_NO_DAILY]
     if study.full:
         return " ".join([*missing, f"The other tables and the figures are in {study.out}."])
     if study.prices == "synthetic":
-        return "More: emv paper --prices synthetic --detail. Real prices: emv data fetch."
+        return "More: emv paper --prices synthetic --detail. Real prices: make paper."
     return " ".join([*missing, "Add --detail for every note and finding, or --full to run it all."])
 
 

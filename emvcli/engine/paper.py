@@ -12,10 +12,12 @@ from emvcli.config.loading import Document, read_document
 from emvcli.engine.preparation import Request, prepare_runs
 from emvcli.engine.prepared_run import PreparedRun
 from emvcli.errors import InputError
-from emvcli.experiment.data.files import search_path, use_synthetic
+from emvcli.experiment.data.files import search_path
+from emvcli.experiment.data.stand_ins import BY_NAME, stand_in_for_sp500, use_stand_in
+from emvcli.market.pinned import PINNED
 from emvcli.market.readers.tables.files import data_files
 from emvcli.market.sample import SAMPLE
-from emvcli.market.synthetic.names import BUILT_IN, SYNTHETIC, stand_in_for_sp500
+from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.methods.ddpg.method import Ddpg
 
 FRENCH = "french"
@@ -29,6 +31,7 @@ _SAMPLE_DATA: dict[str, dict[str, Any]] = {
 }
 _FRENCH_PRICES = {"monthly": FRENCH, "daily": f"{FRENCH}/daily"}
 _IN_THE_TABLES = {"emv", "emv_stock", "ddpg", "equal_weight_2x"}
+_ONE_STOCK_OVERRIDES = ("methods.emv.", "methods.wang_zhou.")
 _ON_REAL_PRICES = {"emv", "equal_weight_2x"}
 
 
@@ -36,7 +39,7 @@ _ON_REAL_PRICES = {"emv", "equal_weight_2x"}
 class Study:
     """What `emv paper` was asked for."""
 
-    prices: str  # sample, synthetic, sp500 or french
+    prices: str  # sample, synthetic, pinned, sp500 or french
     full: bool
     out: Path
     data: Path | None
@@ -57,9 +60,10 @@ class Study:
 
 def prices_at_hand(data: Path | None) -> str:
     """Choose the default source of prices. It is synthetic only if --data says so."""
-    if stand_in_for_sp500(data) is not None:
-        return SYNTHETIC
-    return "sp500" if _found("sp500/monthly.csv", data) else SAMPLE
+    if stand_in := stand_in_for_sp500(data):
+        return stand_in.source
+    found = (name for name in ("sp500", PINNED) if _found(f"{name}/monthly.csv", data))
+    return next(found, SAMPLE)
 
 
 def _found(name: str, data: Path | None) -> Path | None:
@@ -79,11 +83,11 @@ def paper_runs(study: Study) -> list[PreparedRun]:
         documents += [_cell(study, *cell, "batch") for cell in cells]
         if isinstance(methods := documents[0].tree["methods"], dict) and methods.get("ddpg"):
             documents.append(_experiment(study, "per-stock-ddpg", "monthly", 0, ()))
-    chosen = study.prices == SYNTHETIC and stand_in_for_sp500(study.data) == BUILT_IN
-    folder = None if chosen else study.data  # or the sample's runs would warn of it
+    by_name = study.prices in BY_NAME and stand_in_for_sp500(study.data) == BY_NAME[study.prices]
+    folder = None if by_name else study.data  # or the sample's runs would warn of it
     prepared_runs = prepare_runs(documents, Request(study.experiments, folder))
     if study.full:
-        own = [text for text in study.overrides if text.startswith("methods.emv.")]
+        own = [text for text in study.overrides if text.startswith(_ONE_STOCK_OVERRIDES)]
         one_stock = read_document(bundled_configs()["wang-zhou"])
         prepared_runs += prepare_runs([one_stock], Request(study.out / "wang-zhou", overrides=own))
     return prepared_runs
@@ -149,10 +153,11 @@ def _experiment(
     if study.prices == SAMPLE:
         tree["name"] = "sample-" + name.replace(f"d{tree['stocks']}", f"d{_SAMPLE_SIZES[at]}")
         tree |= {"stocks": _SAMPLE_SIZES[at], "data": dict(_SAMPLE_DATA[rebalance])}
-    elif study.prices == SYNTHETIC:
-        tree["name"] = f"{SYNTHETIC}-{name}"
-        stand_in = stand_in_for_sp500(study.data)
-        use_synthetic(document, BUILT_IN if stand_in is None else stand_in)
+    elif study.prices in BY_NAME:
+        tree["name"] = f"{study.prices}-{name}"
+        named = stand_in_for_sp500(study.data)
+        agrees = named is not None and named.source == study.prices
+        use_stand_in(document, named if named and agrees else BY_NAME[study.prices])
     elif study.prices == FRENCH:
         tree |= {"name": f"{FRENCH}-{name}", "data": _french_data(study, rebalance)}
         absent.add("index")

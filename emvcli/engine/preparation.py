@@ -12,9 +12,8 @@ from emvcli.config.schema import Config
 from emvcli.config.validation import placed_in, validate
 from emvcli.engine.prepared_run import PreparedRun, prepare_run
 from emvcli.errors import InputError, suggest
-from emvcli.experiment.data.files import use_synthetic
+from emvcli.experiment.data.stand_ins import stand_in_for_sp500, use_stand_in
 from emvcli.experiment.setup import DataReader
-from emvcli.market.synthetic.names import stand_in_for_sp500
 from emvcli.methods import METHODS
 from emvcli.methods.base import Method
 from emvcli.store.manifest import FRAMES, MANIFEST, Manifest, check_out, is_run, read_manifest
@@ -44,7 +43,7 @@ def prepare_runs(references: Sequence[str | Document], request: Request) -> list
         add_to_grid(whole, request.grid)
         for variant, document in expand_grid(whole):
             if (stand_in := stand_in_for_sp500(request.data)) is not None:
-                use_synthetic(document, stand_in)
+                use_stand_in(document, stand_in, request.methods)
             config = validate(document, import_code=run is None or request.import_code)
             folder = _folder(config.name, run, request, alone=len(references) == 1)
             label = read_manifest(run).variant if run else None

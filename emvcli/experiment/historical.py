@@ -29,6 +29,7 @@ from emvcli.experiment.record import ExperimentRecord
 from emvcli.market.align import index_levels
 from emvcli.market.calendar import Closes, days, infer_frequency
 from emvcli.market.eligibility import exclusions
+from emvcli.market.pinned import pinned_notes
 from emvcli.market.quality import survivors_only, suspect_prices
 from emvcli.market.readers.names import plain_name, ticker_key
 from emvcli.market.readers.prices.reading import Reading
@@ -120,6 +121,7 @@ def historical_experiment(
             training_seeds=universe.named(universe.training_seeds),
             test_seeds=universe.named(universe.test_seeds),
             excluded=excluded,
+            pinned="prices" in inputs.pinned,
         ),
         warnings=(
             *money_warnings(config, goal),
@@ -134,6 +136,7 @@ def historical_experiment(
         ),
         notes=(
             *[NOTICE] * synthetic,
+            *pinned_notes(inputs.pinned),
             rates_note(config, 1 / per_year, span, *rates),
             *expected_returns_notes(config, rates[0].yearly(1 / per_year)[0]),
             *_limits(data, reading, members, len(tickers) - len(excluded)),

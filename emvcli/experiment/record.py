@@ -29,6 +29,7 @@ class ExperimentRecord(BaseModel):
     training_seeds: list[list[str]] = []
     test_seeds: list[list[str]] = []
     excluded: dict[str, str] = {}  # each ineligible ticker's reason
+    pinned: bool = False  # whether the prices are the pinned ones
 
     @property
     def market(self) -> str:

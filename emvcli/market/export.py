@@ -12,8 +12,12 @@ def write_wide(path: Path, table: pd.DataFrame) -> None:
     write_whole(path, as_csv(table))
 
 
-def as_csv(table: pd.DataFrame) -> bytes:
+def as_csv(table: pd.DataFrame, digits: int | None = None) -> bytes:
+    """Format a table, with every significant digit or with so many."""
     text = table.rename(columns=as_cell).to_csv(
-        index_label="date", date_format="%Y-%m-%d", lineterminator="\n"
+        index_label="date",
+        date_format="%Y-%m-%d",
+        lineterminator="\n",
+        float_format=None if digits is None else f"%.{digits}g",
     )
     return text.encode()

@@ -20,9 +20,11 @@ from emvcli.methods.equal_weight import EqualWeight
 from emvcli.methods.fixed_weights import FixedWeights
 from emvcli.methods.index import Index
 from emvcli.methods.optimiser import Skfolio
+from emvcli.methods.wang_zhou.method import WangZhou
 
 METHODS: dict[str, type[Method]] = {
     "emv": Emv,
+    "wang_zhou": WangZhou,
     "constrained_emv": ConstrainedEmv,
     "actor_critic": ActorCritic,
     "q_learning": QLearning,

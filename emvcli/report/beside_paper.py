@@ -8,10 +8,8 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from pathlib import PurePath
 from typing import Any
 
-from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.report.published import PAPER_CAP, TABLE, Published
 from emvcli.store.records import Outcome, RunRecord
 
@@ -19,7 +17,6 @@ from emvcli.store.records import Outcome, RunRecord
 _RUN_KEYS = {"name", "data", "methods", "train", "test", "rebalance", "stocks"}
 _METHOD_KEYS = {"kind", "checkpoint_every"}
 _CAP_KEYS = {"leverage", "cap_on"}
-FRENCH = "french/"
 
 
 @dataclass(frozen=True)
@@ -42,16 +39,6 @@ class Counterpart:
     stocks: int
     figures: Published
     departures: Sequence[Departure]
-
-
-def data_source(run: RunRecord) -> str:
-    """Name the source of a run's prices: the sample, the synthetic market, a folder or a file."""
-    if run.market == SYNTHETIC:
-        return SYNTHETIC
-    path = PurePath(run.config["data"]["prices"])
-    if path.parts in (("french",), ("french", "daily")):
-        return FRENCH
-    return f"{path.parent.name}/" if path.parent.name else path.name
 
 
 def is_tuned(run: RunRecord, outcome: Outcome) -> bool:
@@ -93,7 +80,7 @@ def _papers_size(run: RunRecord, among: Sequence[RunRecord]) -> int | None:
 
 def _departures(run: RunRecord, outcome: Outcome, stocks: int) -> Iterator[Departure]:
     theirs = _papers_config(f"{run.rebalance}-d{stocks}-universal")
-    yield Departure("prices", data_source(run), "WRDS")
+    yield Departure("prices", str(run.source), "WRDS")
     if run.stocks != stocks:
         yield Departure("d", str(run.stocks), str(stocks))
     if isinstance(listed := run.config.get("stocks"), list) or listed is None:

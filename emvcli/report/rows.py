@@ -57,4 +57,5 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
         "market": run.market,
         "cash_rate": float(books.cash_growth[-1] ** (1 / years) - 1),
         "inflation": run.inflation,
+        "prices": run.source,
     }

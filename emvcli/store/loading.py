@@ -76,6 +76,7 @@ def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> R
         benchmark=manifest.experiment.benchmark,
         market=manifest.experiment.market,
         inflation=_inflation(manifest),
+        pinned=manifest.experiment.pinned,
     )
 
 

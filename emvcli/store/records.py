@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from emvcli.backtest.books import Books
 from emvcli.backtest.constraints import BLOWN_UP
 from emvcli.errors import counted
 from emvcli.experiment.record import Benchmark
-from emvcli.market.synthetic.names import marked
+from emvcli.market.pinned import PINNED
+from emvcli.market.synthetic.names import SYNTHETIC, marked
 
+FRENCH = "french/"
 # By the figure that a policy saves when it cannot meet the target.
 SHORT_OF_TARGET = {
     "best_mean": "the target is out of reach of its one mix, whose best mean on resampled training"
@@ -87,11 +90,26 @@ class RunRecord:
     benchmark: Benchmark | None = None
     market: str = "historical"  # or synthetic, or simulated
     inflation: float | None = None  # a year, in the test, for an account in money
+    pinned: bool = False  # whether the prices are the pinned ones
 
     @property
     def heading(self) -> str:
         """The name as people are shown it."""
         return marked(self.name, self.market)
+
+    @property
+    def source(self) -> str | None:
+        """Its prices: sample, synthetic, pinned, a folder or a file. A simulation has none."""
+        if "data" not in self.config:
+            return None
+        if self.market == SYNTHETIC:
+            return SYNTHETIC
+        if self.pinned:
+            return PINNED
+        path = PurePath(self.config["data"]["prices"])
+        if path.parts in (("french",), ("french", "daily")):
+            return FRENCH
+        return f"{path.parent.name}/" if path.parent.name else path.name
 
     @property
     def aim(self) -> float:

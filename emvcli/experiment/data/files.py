@@ -4,17 +4,17 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from emvcli.config.loading import Document
 from emvcli.config.schema import Data
 from emvcli.errors import SettingError
+from emvcli.market.pinned import PINNED, recorded_hashes
 from emvcli.market.readers.tables.files import data_files
 from emvcli.market.sample import SAMPLE, SAMPLES, sample_file
 from emvcli.market.synthetic.files import built_in_file, built_in_name
 from emvcli.market.synthetic.names import BUILT_IN
 from emvcli.settings import rate_or_file
 
-_ROLES = ("prices", "factors", "index", "membership", "inflation")
-_SP500 = "sp500/"
+ROLES = ("prices", "factors", "index", "membership", "inflation")
+SP500 = "sp500/"
 
 
 def search_path(flag: Path | None, beside: Sequence[Path]) -> list[Path]:
@@ -23,27 +23,13 @@ def search_path(flag: Path | None, beside: Sequence[Path]) -> list[Path]:
 
 
 def locate_data(
-    data: Data, folders: Sequence[Path], roles: Sequence[str] = _ROLES
+    data: Data, folders: Sequence[Path], roles: Sequence[str] = ROLES
 ) -> dict[str, Path]:
     """Find each file that the config names. The sample's prices bring their own index."""
     named = data.model_dump(include=set(roles))
     if data.prices == SAMPLE and "index" in roles:
         named.setdefault("index", SAMPLE)
     return {role: _locate(role, name, folders) for role, name in named.items()}
-
-
-def use_synthetic(document: Document, stand_in: str) -> None:
-    """Turn a config that reads its prices from `sp500/` to the synthetic market's files."""
-    data = document.tree.get("data")
-    prices = data.get("prices") if isinstance(data, dict) else None
-    if isinstance(data, dict) and str(prices).startswith(_SP500):
-        for role in _ROLES:
-            if (name := str(data.get(role))).startswith(_SP500):
-                data[role] = stand_in + name.removeprefix(_SP500)
-    elif prices and stand_in == BUILT_IN and not str(prices).startswith(BUILT_IN):
-        document.warnings.append(
-            f"--data synthetic stands in for {_SP500} alone, so the prices are still {prices}."
-        )
 
 
 def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
@@ -55,11 +41,16 @@ def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
     for path in candidates:
         if path.exists():
             return path
-    if name.startswith(_SP500):
+    if name.startswith(SP500):
         raise SettingError(
             f"data.{role}",
             f"{name} was not found.",
-            "Run emv data fetch, or add --data DIR, or --data synthetic for made-up prices.",
+            "Run emv data fetch --pinned and add --data pinned, or add --data DIR, or --data"
+            " synthetic for made-up prices.",
+        )
+    if name.startswith(f"{PINNED}/") or any(name in recorded_hashes(f) for f in folders):
+        raise SettingError(
+            f"data.{role}", f"{name} was not found.", "Download it with emv data fetch --pinned."
         )
     fix = "Correct the path, or name the folder that holds it with --data DIR."
     if not isinstance(rate_or_file(name), str):

@@ -1,7 +1,7 @@
 """Read a config's data files. No later step opens a file."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from emvcli.config.schema import Data
 from emvcli.errors import InputError
+from emvcli.market.pinned import pinned_files
 from emvcli.market.readers.membership import Membership, read_membership
 from emvcli.market.readers.options import SeriesUnits
 from emvcli.market.readers.prices.reading import Reading, read_index, read_prices
@@ -33,6 +34,7 @@ class Inputs:
     membership: Membership | None
     inflation: "pd.Series[float] | None" = None  # each row's rate
     doubts: tuple[str, ...] = ()  # a warning for each file that was passed over, or read in doubt
+    pinned: Mapping[str, str] = field(default_factory=dict)  # the pinned files' names, by key
 
     def warnings(self) -> list[str]:
         """The warnings from reading the files."""
@@ -68,6 +70,7 @@ def read_inputs(
 
 def _read_files(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inputs:
     """Read the files. An index that is used only for betas may be faulty, with a warning."""
+    pinned = pinned_files(files)
     index, unread = None, []
     try:
         index = read_index(files["index"], data) if "index" in files else None
@@ -100,4 +103,5 @@ def _read_files(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inp
         read_membership(files["membership"], data) if "membership" in files else None,
         read_inflation(files["inflation"], data) if "inflation" in files else None,
         tuple(unread),
+        pinned,
     )

@@ -1,5 +1,6 @@
-"""Fill the data folder: with all that the paper's configs read, or with a list of tickers."""
+"""Fill the data folder: with what the paper's configs read, or with a list of tickers."""
 
+import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,17 +13,19 @@ from emvcli.errors import EmvError, InputError, counted, listing
 from emvcli.files import write_whole
 from emvcli.market.calendar import Frequency, closing_rows, days
 from emvcli.market.download.french import download_factors, download_portfolios
-from emvcli.market.download.members import download_members
+from emvcli.market.download.members import as_membership_file, download_members
+from emvcli.market.download.pinned import download_pinned
 from emvcli.market.download.session import PatientSession
 from emvcli.market.download.yahoo import SeriesFacts, download
 from emvcli.market.export import write_wide
+from emvcli.market.pinned import PINNED, RECORD
 from emvcli.market.quality import is_corrupt
 from emvcli.market.readers.prices.reading import read_prices
 from emvcli.progress import Monitor
 
 _FIRST, _PAPERS_LAST = date(1985, 12, 1), date(2019, 12, 31)
 _INDEX = "^GSPC"
-_RECORD, _SET_ASIDE = "fetched.json", "set_aside/prices.csv"
+_SET_ASIDE = "set_aside/prices.csv"
 _CORRUPT = "Yahoo's series is corrupt, with repeated spikes that reverse"
 
 
@@ -73,7 +76,7 @@ def fetch_sp500(data: Path, start: date | None, end: date | None, monitor: Monit
         "factors_monthly.csv": monthly_factors,
     }
     members = folder / "membership.csv"
-    write_whole(members, spells.to_csv(index=False, lineterminator="\n").encode())
+    write_whole(members, as_membership_file(spells))
     fetched = _save(folder, tables | update.set_aside, tickers, update.missing, update.facts)
     fetched.files.append(members)
     return fetched
@@ -90,28 +93,49 @@ def fetch_french(data: Path, monitor: Monitor) -> list[Path]:
     return [folder / path for path in portfolios] + _save(folder, tables, [], {}, {}).files
 
 
+def fetch_pinned(data: Path, monitor: Monitor) -> list[Path]:
+    """Download the pinned prices. Nothing is written until all three files have been checked."""
+    folder = data / PINNED
+    _refuse_own_files(folder, "**/*.csv")
+    files = download_pinned(PatientSession(monitor.say), monitor)
+    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    # The record comes first, so that a file that an interruption left behind fails its check.
+    write_whole(
+        folder / RECORD, json.dumps({"source": PINNED, "sha256": hashes}, indent=1).encode()
+    )
+    for name, content in files.items():
+        write_whole(folder / name, content)
+    return [folder / name for name in files]
+
+
 def _claim(folder: Path, written: str = "*.csv") -> Path:
-    """Refuse to write over a folder that an earlier download did not make."""
-    if not (folder / _RECORD).exists():
-        if own := sorted(file.name for file in folder.glob(written)):
-            raise InputError(
-                folder,
-                f"it holds files that were not fetched ({listing(own)}).",
-                "Move them away, or fetch into another folder with --data DIR.",
-            )
+    """Mark a folder as a download's, so that an interrupted one can be resumed."""
+    _refuse_own_files(folder, written)
+    if not (folder / RECORD).exists():
         _record(folder, {}, {})
     return folder
 
 
+def _refuse_own_files(folder: Path, written: str) -> None:
+    """Refuse to write over a folder that an earlier download did not make."""
+    own = sorted(file.name for file in folder.glob(written))
+    if own and not (folder / RECORD).exists():
+        raise InputError(
+            folder,
+            f"it holds files that were not fetched ({listing(own)}).",
+            "Move them away, or fetch into another folder with --data DIR.",
+        )
+
+
 def _record(folder: Path, missing: dict[str, str], currencies: dict[str, str]) -> None:
     record = {"missing": missing, "currencies": currencies}
-    write_whole(folder / _RECORD, json.dumps(record, indent=1).encode())
+    write_whole(folder / RECORD, json.dumps(record, indent=1).encode())
 
 
 def _recorded_currencies(folder: Path) -> dict[str, str]:
     """Read the currencies that an earlier download recorded, if it recorded any."""
     try:
-        return dict(json.loads((folder / _RECORD).read_bytes())["currencies"])
+        return dict(json.loads((folder / RECORD).read_bytes())["currencies"])
     except (OSError, ValueError, LookupError, TypeError):
         return {}
 

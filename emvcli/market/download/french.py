@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from emvcli.arrays import Floats
 from emvcli.market.download.session import PatientSession
 from emvcli.market.readers.prices.reading import read_prices
 from emvcli.market.readers.rates.factors import read_factors
@@ -12,7 +13,7 @@ from emvcli.market.readers.tables.files import open_sources
 from emvcli.progress import Monitor
 
 _LIBRARY = "https://mba.tuck.dartmouth.edu/pages/faculty/ken.french/ftp/"
-_COLUMNS = ["Mkt-RF", "SMB", "HML", "RF"]
+FACTORS = ["Mkt-RF", "SMB", "HML", "RF"]
 # A folder is read as one panel, so each frequency has its own.
 _PORTFOLIOS = {
     "49_Industry_Portfolios.csv": "49_Industry_Portfolios_CSV.zip",
@@ -30,10 +31,15 @@ def download_factors(session: PatientSession) -> tuple[pd.DataFrame, pd.DataFram
     """
     monthly = _table("F-F_Research_Data_Factors_CSV.zip", session)
     daily = _table("F-F_Research_Data_Factors_daily_CSV.zip", session)
-    months = pd.DatetimeIndex(daily.index).to_period("M")
-    rates = monthly["RF"].reindex(months.to_timestamp()).to_numpy()
-    spread = (1 + rates) ** (1 / daily.groupby(months)["RF"].transform("size").to_numpy()) - 1
+    spread = spread_over_days(monthly["RF"], pd.DatetimeIndex(daily.index))
     return monthly, daily.assign(RF=np.where(np.isnan(spread), daily["RF"], spread))
+
+
+def spread_over_days(monthly: "pd.Series[float]", dates: pd.DatetimeIndex) -> Floats:
+    """Return the daily rates that compound to each month's rate, or NaN where a month has none."""
+    months = dates.to_period("M").to_timestamp()
+    days_in_month = months.value_counts().reindex(months).to_numpy()
+    return np.asarray((1 + monthly.reindex(months).to_numpy()) ** (1 / days_in_month) - 1)
 
 
 def download_portfolios(session: PatientSession, monitor: Monitor) -> dict[str, bytes]:
@@ -54,5 +60,5 @@ def _portfolios(archive: Path) -> bytes:
 
 def _table(name: str, session: PatientSession) -> pd.DataFrame:
     return session.table(
-        _LIBRARY + name, lambda file: read_factors(file)[_COLUMNS].round(10), "factors"
+        _LIBRARY + name, lambda file: read_factors(file)[FACTORS].round(10), "factors"
     )

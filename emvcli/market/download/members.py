@@ -11,10 +11,14 @@ _SPELLS = "https://raw.githubusercontent.com/fja05680/sp500/master/sp500_ticker_
 
 
 def download_members(session: PatientSession) -> pd.DataFrame:
-    return session.table(_SPELLS, _spells, "members")
+    return session.table(_SPELLS, read_spells, "members")
 
 
-def _spells(file: Path) -> pd.DataFrame:
+def as_membership_file(spells: pd.DataFrame) -> bytes:
+    return spells.to_csv(index=False, lineterminator="\n").encode()
+
+
+def read_spells(file: Path) -> pd.DataFrame:
     """Read the spells. The source gives the first day out, and our files the last day in."""
     members = read_membership(file)
     spells = pd.DataFrame({"ticker": members.tickers, "start": members.starts, "end": members.ends})

@@ -19,7 +19,7 @@ _WAITS = (2, 4, 8, 16, 32, 64)
 _OFFLINE_WAITS = 2
 _LONGEST_WAIT = 300
 # yfinance gets along without Yahoo's cookie and crumb, so only these are worth waiting for.
-_WORTH_WAITING = ("/finance/chart/", ".zip", ".csv")
+_WORTH_WAITING = ("/finance/chart/", ".zip", ".csv", ".RData")
 
 
 class Unavailable(Exception):

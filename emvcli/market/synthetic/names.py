@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from pathlib import Path
 
 SYNTHETIC = "synthetic"
 # A config names the built-in files as it would a folder's: synthetic:monthly.csv.
@@ -29,15 +28,3 @@ def any_synthetic(tickers: Iterable[str]) -> bool:
 def marked(title: str, market: str) -> str:
     """The title of a table or a figure, which says so if its market is the synthetic one."""
     return f"{title} (synthetic prices)".lstrip() if market == SYNTHETIC else title
-
-
-def stand_in_for_sp500(data_folder: Path | None) -> str | None:
-    """What replaces `sp500/` in a config's paths, if --data names the synthetic market.
-
-    That is the word itself, unless a folder has that name, or a folder of the market's files.
-    """
-    if data_folder is None:
-        return None
-    if data_folder.is_dir():
-        return "" if (data_folder / NOTICE_FILE).is_file() else None
-    return BUILT_IN if data_folder == Path(SYNTHETIC) else None

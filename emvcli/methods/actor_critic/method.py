@@ -24,6 +24,7 @@ from emvcli.methods.base import (
 )
 from emvcli.methods.emv import optimum
 from emvcli.methods.emv.model import Critic, EmvSolution, GaussianPolicy
+from emvcli.methods.emv.trading import gaussian_trading
 from emvcli.progress import Advance, unheard
 from emvcli.settings import Count, Fraction, Number, Positive
 
@@ -92,12 +93,7 @@ class TemporalDifferenceLearner(EpisodicLearner):
 
     def policy(self, context: PolicyContext) -> Policy:
         """Trade the Gaussian policy's mean, u = φ₁·(w − x)."""
-        slopes, multipliers = (
-            np.array([learnt[name] for learnt in context.learnt])
-            for name in ("slope", "multiplier")
-        )
-        mean = Positions.towards(multipliers, slopes)
-        return lambda _: mean
+        return gaussian_trading(context)
 
     def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
         policy = GaussianPolicy(learnt["slope"], learnt["covariance"], float(learnt["noise_decay"]))

@@ -4,10 +4,10 @@ The policy holds a·(w − x) at a wealth x, and aims at a mean terminal wealth 
 returns, S their second moment, and θ the rate at which the mean of (w − x)² falls. Each round:
 
 1. Improve the policy: step the slope a towards the minimum of E(1 − a·R)²
-(`feedback.improve_slope`). 2. Explore: run wealth to the horizon under the Gaussian policy
-(`steps.explore`). 3. Evaluate the policy: move the critic towards zero mean Bellman error
-(`steps.evaluate`). 4. Meet the target: step w against the miss in mean terminal wealth
-(`multiplier`).
+   (`feedback.improve_slope`).
+2. Explore: run wealth to the horizon under the Gaussian policy (`steps.explore`).
+3. Evaluate the policy: move the critic towards zero mean Bellman error (`steps.evaluate`).
+4. Meet the target: step w against the miss in mean terminal wealth (`multiplier`).
 """
 
 from dataclasses import dataclass

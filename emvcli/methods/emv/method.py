@@ -1,7 +1,6 @@
 """The method `emv`: train it, calibrate w to the constraints, and trade its policy."""
 
 from dataclasses import replace
-from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE
-from emvcli.backtest.policy import Observation, Policy, Positions
+from emvcli.backtest.policy import Policy
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Comparison, Goal, Parameters, PolicyContext, Trained, TrainingInputs
 from emvcli.methods.emv import optimum
@@ -19,6 +18,7 @@ from emvcli.methods.emv.model import Critic, EmvSolution, GaussianPolicy
 from emvcli.methods.emv.settings import EmvSettings
 from emvcli.methods.emv.shrinkage import SINGULAR
 from emvcli.methods.emv.squared_critic import LARGEST_DECAY
+from emvcli.methods.emv.trading import gaussian_trading
 
 _FREE_ACCOUNT = Rules(on_ruin="continue")
 _OFF_TARGET = (
@@ -71,30 +71,10 @@ class Emv(EmvSettings):
         )
 
     def policy(self, context: PolicyContext) -> Policy:
-        """Trade the Gaussian policy's mean, u = a·(w − x), or with `explore` a draw from it."""
-        slopes, multipliers, decays = (
-            np.array([learnt[name] for learnt in context.learnt])
-            for name in ("slope", "multiplier", "decay")
-        )
-        mean = Positions.towards(multipliers, slopes)
         if not self.explore:
-            return lambda _: mean
+            return gaussian_trading(context)
         roots = np.linalg.cholesky([learnt["covariance"] for learnt in context.learnt])
-
-        @cache
-        def draws(seeds: int) -> Floats:
-            normal = np.empty((seeds, context.goal.periods, slopes.shape[1]))
-            for seed in range(seeds):
-                context.stream(seed).standard_normal(out=normal[seed])
-            return normal
-
-        def sample(seen: Observation) -> Positions:
-            years_left = context.goal.years - seen.period * context.goal.period_years
-            noise = (roots @ draws(len(seen.wealth))[:, seen.period, :, None])[..., 0]
-            size = np.exp(decays * years_left / 2)[:, None]
-            return mean._replace(fixed=mean.fixed + size * noise)
-
-        return sample
+        return gaussian_trading(context, roots.astype(np.float64))
 
     def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
         return optimum.compare(_from_arrays(learnt), market, goal, self.temperature)

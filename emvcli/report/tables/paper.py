@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+from emvcli.market.pinned import PINNED
 from emvcli.market.synthetic.names import SYNTHETIC
-from emvcli.report.beside_paper import FRENCH, data_source, is_tuned, table_of
+from emvcli.report.beside_paper import is_tuned, table_of
 from emvcli.report.tables.cells import (
     COLUMNS,
     UNANNUALIZED,
@@ -26,7 +27,7 @@ from emvcli.report.tables.paper_lines import (
 from emvcli.report.tables.paper_notes import all_notes, all_warnings, short_notes
 from emvcli.report.tables.paper_verdict import what_the_tables_show
 from emvcli.report.tables.section import Grid, Section
-from emvcli.store.records import RunRecord
+from emvcli.store.records import FRENCH, RunRecord
 
 _OURS = ("d", "return", "terminal Sharpe", "Sharpe", "ruined", "train time")
 _THEIRS = ("d", "return", "Sharpe", "train time")
@@ -34,6 +35,7 @@ _SOURCES = {
     "sample": "the bundled sample of 20 stocks",
     FRENCH: "Kenneth French's portfolios",
     SYNTHETIC: "synthetic prices",
+    PINNED: "the pinned S&P 500 prices",
 }
 _FOR_MORE = "Add --detail for every note, and the findings about the prices."
 
@@ -49,14 +51,14 @@ def paper_sections(runs: Sequence[RunRecord], *, detail: bool) -> list[Section]:
     )
     real = _real_beside_synthetic(ordered)
     own = [run for run in ordered if not any(run is one for one in real)] + real * detail
-    groups = grouped(own, lambda run: (data_source(run), run.config["seeding"]))
+    groups = grouped(own, lambda run: (run.source, run.config["seeding"]))
     return [_section(members, real, detail) for members in groups]
 
 
 def _real_beside_synthetic(runs: Sequence[RunRecord]) -> list[RunRecord]:
     """For each synthetic table, the sample's run of the same test, if there is just one."""
     synthetic = [_test(run) for run in runs if run.market == SYNTHETIC]
-    samples = grouped((run for run in runs if data_source(run) == "sample"), _test)
+    samples = grouped((run for run in runs if run.source == "sample"), _test)
     return [run for run, *others in samples if not others and _test(run) in synthetic]
 
 
@@ -69,7 +71,7 @@ def _section(runs: Sequence[RunRecord], real: Sequence[RunRecord], detail: bool)
     lines = [line for line in every if detail or not is_baseline(line)]
     grids = [_grid(members, real) for members in grouped(lines, lambda line: table_of(line.run))]
     totals = any(cell.endswith(UNANNUALIZED) for g in grids for row in g.rows for cell in row)
-    source, seeding = data_source(runs[0]), runs[0].config["seeding"]
+    source, seeding = str(runs[0].source), runs[0].config["seeding"]
     prices = _SOURCES.get(source, f"the prices in {source}")
     return Section(
         f"The paper's {'tables' if seeding == 'universal' else 'batch training'}, on {prices}",

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from emvcli.errors import counted
 from emvcli.market.eligibility import SURVIVORS_ONLY
 from emvcli.market.synthetic.names import SYNTHETIC
-from emvcli.report.beside_paper import FRENCH, Counterpart, data_source
+from emvcli.report.beside_paper import Counterpart
 from emvcli.report.tables.cautions import NEARLY_ALWAYS
 from emvcli.report.tables.cells import percent
 from emvcli.report.tables.paper_lines import DDPG, EMV, HYPOTHESIS, TUNED, Line, is_brief_ddpg
+from emvcli.store.records import FRENCH
 
 
 def what_the_tables_show(lines: Sequence[Line]) -> list[str]:
@@ -110,7 +111,7 @@ def _standing(emv: Sequence[Line]) -> list[str]:
     departures = {one.setting for _, paper in compared for one in paper.departures}
     if "d" in departures:
         return ["At these sizes that is an illustration, and no test of the paper."]
-    if data_source(emv[0].run) == FRENCH:
+    if emv[0].run.source == FRENCH:
         return [
             "These portfolios include the firms that failed, but they are not the paper's assets:"
             " this is a check on its figures, and no correction."

@@ -6,7 +6,9 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 # Where `emv paper` would find them. Without them, `make run` uses the synthetic market.
 REAL_PRICES = $(shell for folder in "$(or $(DATA),$$EMV_DATA)" data .; do \
-	ls "$$folder/sp500/monthly.csv" "$$folder/pinned/monthly.csv" "$$folder/monthly.csv"; done 2> /dev/null)
+	ls "$$folder/sp500/monthly.csv" "$$folder/pinned/monthly.csv"; done 2> /dev/null)
+# DATA may also name a source of prices, or the folder of its files.
+NAMED_PRICES = $(filter synthetic,$(DATA))$(wildcard $(if $(DATA),$(DATA)/monthly.csv))
 DATA_FLAG = $(if $(DATA),--data "$(DATA)")
 DEV_READY := $(VENV)/.dev-ready
 
@@ -38,7 +40,7 @@ test: $(DEV_READY)
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 paper: $(READY)
-	$(if $(REAL_PRICES),,$(BIN)/emv data fetch --pinned $(DATA_FLAG))
+	$(if $(REAL_PRICES)$(NAMED_PRICES),,$(BIN)/emv data fetch --pinned $(if $(filter-out pinned,$(DATA)),$(DATA_FLAG)))
 	$(BIN)/emv paper --full $(if $(OUT),--out "$(OUT)") $(DATA_FLAG)
 
 # Only the benchmarks install these rivals: two have licences that emv could not pass on.

@@ -92,6 +92,7 @@ Rate = Annotated[Number, BeforeValidator(rate_or_file), Field(gt=-1, lt=1)]  # a
 Whole = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1)]
 SeedCount = Annotated[Count, Field(le=100_000)]
+Label = Annotated[str, Field(min_length=1, max_length=60, coerce_numbers_to_str=True)]
 EpisodeCount = Annotated[Count, Field(le=10_000_000)]
 _Cap = Annotated[Positive | None, BeforeValidator(_none_as_null)]
 Caps = Annotated[tuple[_Cap, ...], BeforeValidator(as_list), Field(min_length=1)]

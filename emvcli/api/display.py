@@ -45,7 +45,7 @@ class JsonFields(Shown):
 
 def for_a_notebook(figure: "Figure") -> "Figure":
     """A notebook shows a bare figure only once pyplot has been used."""
-    from emvcli.report.plots.charts import as_png
+    from emvcli.report.plots.charts import as_file
 
-    figure._repr_png_ = partial(as_png, figure)  # type: ignore[attr-defined]
+    figure._repr_png_ = partial(as_file, figure)  # type: ignore[attr-defined]
     return figure

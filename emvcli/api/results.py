@@ -18,7 +18,7 @@ from emvcli.export import with_positions
 from emvcli.files import write_whole
 from emvcli.methods.own.method import Custom
 from emvcli.progress import Silent
-from emvcli.report.rows import result_rows
+from emvcli.report.rows import labelled_rows, result_rows
 from emvcli.report.sections import sections
 from emvcli.report.tables.cautions import cautions
 from emvcli.report.tables.section import Section
@@ -62,7 +62,9 @@ class Results(Shown):
     def warnings(self) -> list[str]:
         """What to know before trusting the figures, each after its run's name."""
         return [
-            f"{run.name}: {text}" for run in self._runs for text in cautions(run, result_rows(run))
+            f"{run.name}: {text}"
+            for run in self._runs
+            for text in cautions(run, labelled_rows(run))
         ]
 
     def wealth(

@@ -33,6 +33,7 @@ def run(
     detail: options.Detail = False,
     paper: options.Paper = False,
     plots: options.Plots = None,
+    plot_format: options.PlotFormat = "png",
 ) -> None:
     """Train, backtest and report, in one go."""
     with failures_as_messages():
@@ -40,7 +41,9 @@ def run(
         from emvcli.cli.output import Wanted, write_report
 
         if runs := _backtest(_plans(configs, out, data, overrides, methods), jobs, scheduler):
-            write_report(runs, Wanted(report_format, output, detail, paper, plots))
+            write_report(
+                runs, Wanted(report_format, output, detail, paper, plots, plot_format=plot_format)
+            )
         elif report_format or output or plots:
             TerminalMonitor().warn("A run with a horizon has no test, and so no report or figures.")
 
@@ -111,13 +114,17 @@ def report(
     detail: options.Detail = False,
     paper: options.Paper = False,
     plots: options.Plots = None,
+    plot_format: options.PlotFormat = "png",
 ) -> None:
     """Print tables from saved results."""
     with failures_as_messages():
         from emvcli.cli.output import Wanted, write_report
         from emvcli.store.loading import load_runs
 
-        write_report(load_runs(runs), Wanted(report_format, output, detail, paper, plots))
+        write_report(
+            load_runs(runs),
+            Wanted(report_format, output, detail, paper, plots, plot_format=plot_format),
+        )
 
 
 def sweep(

@@ -136,6 +136,7 @@ Paper = Annotated[
 ]
 Detail = Annotated[bool, typer.Option("--detail", help="Show every figure, and not only the main.")]
 Plots = Annotated[Path | None, typer.Option(metavar="DIR", help="Also draw figures, into DIR.")]
+PlotFormat = Annotated[Literal["png", "pdf", "svg"], typer.Option(help="The figures' format.")]
 
 Histories = Annotated[
     int | None,

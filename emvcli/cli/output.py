@@ -40,6 +40,7 @@ class Wanted:
     paper: bool = False
     plots: Path | None = None
     ending: str = ""  # a last line for the terminal
+    plot_format: str = "png"
 
     @property
     def as_page(self) -> bool:
@@ -51,7 +52,7 @@ class Wanted:
 
 
 def write_report(runs: Sequence[RunRecord], wanted: Wanted) -> None:
-    monitor, chosen = TerminalMonitor(), _format(wanted.format, wanted.output)
+    chosen = _format(wanted.format, wanted.output)
     if chosen == "html":
         from emvcli.report.render.page import render_page  # this imports matplotlib
 
@@ -66,7 +67,7 @@ def write_report(runs: Sequence[RunRecord], wanted: Wanted) -> None:
         text = _for_people(parts, chosen, wanted.output)
     _deliver(text, wanted.output)
     if wanted.plots is not None:
-        _write_plots(runs, wanted.plots, monitor)
+        write_plots(runs, wanted.plots, wanted)
 
 
 def write_plan(result: "PlanResult", wanted: Wanted) -> None:
@@ -93,11 +94,11 @@ def write_stress(report: "StressReport", wanted: Wanted) -> None:
         section = replace(stress_section(report), ending=wanted.ending)
         write_table(section, stress_fields(report), wanted.format, wanted.output)
     if wanted.plots is not None:
-        from emvcli.report.plots.charts import as_png
+        from emvcli.report.plots.charts import as_file
         from emvcli.report.plots.stress_charts import stress_figure
 
-        file = wanted.plots / f"{file_name(report.name)}-stress.png"
-        write_whole(file, as_png(stress_figure(report)))
+        file = wanted.plots / f"{file_name(report.name)}-stress.{wanted.plot_format}"
+        write_whole(file, as_file(stress_figure(report), wanted.plot_format))
         TerminalMonitor().say(f"Wrote {file}")
 
 
@@ -134,6 +135,9 @@ def _for_programs(fields: Mapping[str, Any], chosen: str) -> str:
 
 
 def _for_people(parts: Sequence[Section], chosen: str, output: Path | None) -> str:
+    if chosen == "latex-table":  # its tables have only the notes that their readers need
+        for warning in dict.fromkeys(warning for part in parts for warning in part.warnings):
+            TerminalMonitor().warn(warning)
     if chosen == "table":
         return render_terminal(parts, _FILE_WIDTH if output else shutil.get_terminal_size().columns)
     return _DOCUMENTS[chosen](parts)
@@ -159,12 +163,15 @@ def print_result(text: str) -> None:
     sys.stdout.flush()
 
 
-def _write_plots(runs: Sequence[RunRecord], folder: Path, monitor: TerminalMonitor) -> None:
-    from emvcli.report.plots.figures import figures  # this imports matplotlib
+def write_plots(runs: Sequence[RunRecord], folder: Path, wanted: Wanted) -> None:
+    from emvcli.report.plots.charts import as_file  # this imports matplotlib
+    from emvcli.report.plots.figures import figures
 
-    drawings = figures(runs)
+    drawings, monitor = figures(runs, paper=wanted.paper), TerminalMonitor()
     with monitor.progress("Drawing", len(drawings)) as advance:
         for name, draw in drawings.items():
-            write_whole(folder / name, draw())
+            write_whole(
+                folder / f"{name}.{wanted.plot_format}", as_file(draw(), wanted.plot_format)
+            )
             advance(1)
     monitor.say(f"Wrote {counted(len(drawings), 'figure')} to {folder}")

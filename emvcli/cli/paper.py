@@ -44,6 +44,8 @@ def paper(
     report_format: options.ReportFormat = None,
     output: options.Output = None,
     detail: options.Detail = False,
+    plots: options.Plots = None,
+    plot_format: options.PlotFormat = "png",
 ) -> None:
     """Train EMV and DDPG, and print the paper's tables."""
     with failures_as_messages(), precompiling(jobs):
@@ -51,7 +53,7 @@ def paper(
 
         monitor = TerminalMonitor()
         with monitor.waiting("Importing libraries"):
-            from emvcli.cli.output import Wanted, write_report
+            from emvcli.cli.output import Wanted, write_plots, write_report
             from emvcli.engine import runner
             from emvcli.engine.paper import Study, paper_runs, prices_at_hand
             from emvcli.methods.ddpg.method import Ddpg
@@ -66,11 +68,22 @@ def paper(
         with monitor.waiting("Reading the prices"):
             prepared_runs = paper_runs(study)
         runs = runner.backtest(prepared_runs, runner.Workers(jobs, scheduler), monitor)
-        wanted = Wanted(report_format, output, detail, paper=True, ending=_next_step(study))
+        wanted = Wanted(
+            report_format,
+            output,
+            detail,
+            paper=True,
+            ending=_next_step(study, plots),
+            plot_format=plot_format,
+        )
         if wanted.for_programs and "daily" not in study.frequencies:
             monitor.warn(_NO_DAILY)
         if full:
             _write_the_rest(study, runs)
+        if full or plots:
+            write_plots(
+                [run for run in runs if run.rebalance], plots or study.out / "figures", wanted
+            )
         shown = runs if detail or wanted.for_programs else list(filter(_in_the_tables, runs))
         write_report(shown or runs, wanted)
 
@@ -79,12 +92,13 @@ def _in_the_tables(run: "RunRecord") -> bool:
     return run.variant is None and run.config["seeding"] == "universal"
 
 
-def _next_step(study: "Study") -> str:
+def _next_step(study: "Study", plots: Path | None) -> str:
     if study.prices == "sample":
         return "For the paper's sizes, first run emv data fetch --pinned. More: --detail."
     missing = [] if "daily" in study.frequencies else [_NO_DAILY]
     if study.full:
-        return " ".join([*missing, f"The other tables and the figures are in {study.out}."])
+        rest = "tables" if plots else "tables and the figures"
+        return " ".join([*missing, f"The other {rest} are in {study.out}."])
     if study.prices == "synthetic":
         return "More: emv paper --prices synthetic --detail. Real prices: make paper."
     return " ".join([*missing, "Add --detail for every note and finding, or --full to run it all."])
@@ -97,8 +111,9 @@ def _write_the_rest(study: "Study", runs: Sequence["RunRecord"]) -> None:
     whole = Wanted(None, None, detail=True)
     for file, some, wanted in (
         ("tables.tex", runs, replace(whole, paper=True)),
+        ("latex-tables.tex", runs, Wanted("latex-table", None, paper=True)),
         ("tables.md", runs, replace(whole, paper=True)),
         ("wang-zhou.md", [run for run in runs if not run.rebalance], whole),
-        ("all-methods.md", real, replace(whole, plots=study.out / "figures")),
+        ("all-methods.md", real, whole),
     ):
         write_report(some, replace(wanted, output=study.out / file))

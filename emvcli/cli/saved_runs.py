@@ -64,6 +64,7 @@ def stress(
     report_format: options.ReportFormat = None,
     output: options.Output = None,
     plots: options.Plots = None,
+    plot_format: options.PlotFormat = "png",
 ) -> None:
     """Replay a run's methods on resampled histories."""
     with failures_as_messages():
@@ -83,7 +84,8 @@ def stress(
             TerminalMonitor(),
         )
         ending = "" if output or plots else "To draw the distributions, add --output stress.html."
-        write_stress(report, Wanted(report_format, output, plots=plots, ending=ending))
+        wanted = Wanted(report_format, output, plots=plots, ending=ending, plot_format=plot_format)
+        write_stress(report, wanted)
 
 
 def _money(text: str) -> float:

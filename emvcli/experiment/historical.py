@@ -136,7 +136,7 @@ def historical_experiment(
         ),
         notes=(
             *[NOTICE] * synthetic,
-            *pinned_notes(inputs.pinned),
+            *pinned_notes(inputs.pinned.values()),
             rates_note(config, 1 / per_year, span, *rates),
             *expected_returns_notes(config, rates[0].yearly(1 / per_year)[0]),
             *_limits(data, reading, members, len(tickers) - len(excluded)),

@@ -6,7 +6,7 @@ from the paper's data.
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from emvcli.errors import InputError
@@ -65,6 +65,6 @@ def pinned_files(files: Mapping[str, Path]) -> dict[str, str]:
     return found
 
 
-def pinned_notes(names: Mapping[str, str]) -> list[str]:
+def pinned_notes(names: Iterable[str]) -> list[str]:
     """Say whose these files are, and how they differ from the paper's."""
-    return [_NOTES[name] for name in names.values() if name in _NOTES]
+    return [_NOTES[name] for name in names if name in _NOTES]

@@ -29,7 +29,7 @@ from emvcli.market.panel import Panel
 from emvcli.market.rates import Rates
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.progress import Advance, unheard
-from emvcli.settings import Caps, EpisodeCount, SeedCount, Settings, as_list
+from emvcli.settings import Caps, EpisodeCount, Label, SeedCount, Settings, as_list
 
 Parameters = dict[str, Floats]
 # The share of the mean variance that is added to the diagonal of a singular covariance.
@@ -162,6 +162,7 @@ class Method(Settings):
     effort: ClassVar[float] = 1.0
 
     kind: str | None = None
+    label: Label | None = None  # its name in tables and figures
     # None stands for the experiment's. A null leverage in the config is the one cap "none".
     leverage: Annotated[Caps | None, BeforeValidator(as_list), Field(validate_default=False)] = None
     cap_on: CapOn | None = None
@@ -174,7 +175,7 @@ class Method(Settings):
 
     def behaviour(self) -> dict[str, object]:
         """Return the settings that affect its results. Saved work is keyed on these."""
-        settings = self.model_dump(exclude={"leverage", "cap_on", "seeds"})
+        settings = self.model_dump(exclude={"label", "leverage", "cap_on", "seeds"})
         return settings | {"revision": self.revision}
 
     def revision_on(self, ledger_revision: int) -> int:

@@ -15,7 +15,7 @@ from emvcli.store.records import Outcome, RunRecord
 
 # Keys that are compared by what came of them, or that change no figure.
 _RUN_KEYS = {"name", "data", "methods", "train", "test", "rebalance", "stocks"}
-_METHOD_KEYS = {"kind", "checkpoint_every"}
+_METHOD_KEYS = {"kind", "label", "checkpoint_every"}
 _CAP_KEYS = {"leverage", "cap_on"}
 
 

@@ -18,6 +18,11 @@ def result_rows(run: RunRecord) -> list[Row]:
     return [result_row(run, outcome) for outcome in run.outcomes]
 
 
+def labelled_rows(run: RunRecord) -> list[Row]:
+    """Return the rows with each method's `label`, which only people are shown."""
+    return [result_row(run, outcome) | {"label": outcome.label} for outcome in run.outcomes]
+
+
 def optimum_rows(run: RunRecord) -> list[Row]:
     return [
         {"experiment": run.name, "method": method, **row}

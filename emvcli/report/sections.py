@@ -29,7 +29,7 @@ def sections(runs: Sequence[RunRecord], *, paper: bool, detail: bool) -> list[Se
             usual.setdefault(run.config["name"] if run.variant else len(usual), []).append(run)
     return [
         *paper_sections(as_paper, detail=detail),
-        *one_stock_sections(one_stock),
+        *one_stock_sections(one_stock, detail=detail),
         *(_usual(variants, detail, paper) for variants in usual.values()),
     ]
 

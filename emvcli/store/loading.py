@@ -107,6 +107,7 @@ def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, cache: BooksC
     place = folder.resolve()  # the curves are read later, perhaps from another working folder
     return Outcome(
         method=entry.method,
+        label=manifest.labels[entry.method],
         kind=manifest.config["methods"][entry.method]["kind"],
         leverage=entry.leverage,
         cap_on=entry.cap_on,

@@ -10,6 +10,7 @@ from emvcli.errors import InputError
 from emvcli.experiment.record import ExperimentRecord
 from emvcli.files import MEBIBYTE, PARTIAL_SUFFIX, read_bytes, write_whole
 from emvcli.market.synthetic.names import marked
+from emvcli.store.labels import method_labels
 
 FORMAT_VERSION = 1
 MANIFEST, LOCK, FRAMES = "manifest.json", ".lock", "python-frames"
@@ -80,6 +81,11 @@ class Manifest(BaseModel):
     @property
     def hashes(self) -> dict[str, str]:
         return {role: file["sha256"] for role, file in self.data.items()}
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """Each method's name in tables and figures, by its key."""
+        return method_labels(self.config["methods"])
 
     @property
     def title(self) -> str:

@@ -38,7 +38,8 @@ SHORT_OF_TARGET = {
 class Outcome:
     """The saved result of one method under one cap."""
 
-    method: str
+    method: str  # its key in the config
+    label: str  # its name in tables and figures
     kind: str
     leverage: float | None
     cap_on: str
@@ -54,6 +55,11 @@ class Outcome:
     @property
     def books(self) -> Books:
         return self.open_books()
+
+    @property
+    def diverged(self) -> bool:
+        """Whether every training diverged, so that it holds cash and has learnt nothing."""
+        return bool(self.training) and all("diverged" in policy for policy in self.training)
 
     def warnings(self) -> list[str]:
         decisions = self.books.gross.size
@@ -148,10 +154,14 @@ class RunRecord:
 def training_warnings(policies: Sequence[Mapping[str, Any]], cap: float | None) -> list[str]:
     """List each distinct warning once, with the number of policies that gave it."""
     raised = Counter(warning for policy in policies for warning in policy["warnings"])
-    found = [f"{count} of {len(policies)} trained: {what}" for what, count in raised.items()]
+
+    def share(count: int) -> list[str]:
+        return [f"{count} of {len(policies)} trained"] * (len(policies) > 1)
+
+    found = [": ".join([*share(count), what]) for what, count in raised.items()]
     for figure, words in SHORT_OF_TARGET.items():
         if best := [policy[figure] for policy in policies if figure in policy]:
             means = " to ".join(dict.fromkeys(f"{mean:,.2f}" for mean in (min(best), max(best))))
-            where = f"cap {cap or 'none'}, {len(best)} of {len(policies)} trained"
+            where = ", ".join([f"cap {cap or 'none'}", *share(len(best))])
             found.append(f"{where}: {words.format(means)}")
     return found

@@ -100,6 +100,8 @@ def stress(run: ReopenedRun, options: StressOptions, monitor: Monitor) -> Stress
             for _, ends in found
         ],
         simulated=isinstance(most.market, SimulatedMarket),
+        methods=manifest.config["methods"],
+        market=manifest.experiment.market,
     )
 
 

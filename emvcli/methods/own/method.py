@@ -41,6 +41,7 @@ class Custom(Rolling):
     model_config = ConfigDict(extra="allow")
     effort: ClassVar[float] = 20.0
 
+    label: Any = None  # of any type, since its function may have an argument of this name
     code_sha256: str | None = None  # of its sources, so that an edit redoes its results
     asks_for: tuple[str, ...] | None = None  # found from its arguments
     agent_lookback: int | None = None  # found too, if it is an agent
@@ -67,6 +68,16 @@ class Custom(Rolling):
             "the run names this code, and a run folder's code is not imported unasked",
             "If you trust it add --import-code",
         )
+
+    def behaviour(self) -> dict[str, object]:
+        return super().behaviour() | ({} if self.label is None else {"label": self.label})
+
+    def _settings(self, function: Callable[..., Any]) -> dict[str, Any]:
+        """Return the keys for the function: the user's own, and `label` if it takes that."""
+        parameters = inspect.signature(function).parameters.values()
+        takes_label = any(p.name == "label" or p.kind is p.VAR_KEYWORD for p in parameters)
+        label = {"label": self.label} if takes_label and "label" in self.model_fields_set else {}
+        return (self.model_extra or {}) | label
 
     def reads_account(self) -> bool:
         return not set(self.asks_for or ()).isdisjoint(OF_THE_ACCOUNT)
@@ -97,7 +108,7 @@ class Custom(Rolling):
         return method._checked(function)
 
     def _checked(self, function: Callable[..., Any]) -> Self:
-        signature, settings = inspect.signature(function), self.model_extra or {}
+        signature, settings = inspect.signature(function), self._settings(function)
         asks = asked_for(function, settings)
         try:
             signature.bind(None, **settings, **dict.fromkeys(asks))
@@ -126,12 +137,13 @@ class Custom(Rolling):
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         (importer, function), weights = self._loaded, []
+        settings = self._settings(function)
         with importer.active():
             for frame, more in zip(
                 frames(window, context), extras(self.asks_for or (), window, context), strict=True
             ):
                 with self._blamed():
-                    answer = function(frame, **(self.model_extra or {}), **more)
+                    answer = function(frame, **settings, **more)
                 weights.append(self._as_weights(answer, frame.columns))
         return Fit(np.array(weights), {})
 

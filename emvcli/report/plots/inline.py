@@ -1,16 +1,14 @@
 """Charts that go inside a page, each small enough to read on a phone."""
 
 import base64
-import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emvcli.report.plots import policy
-from emvcli.report.plots.charts import Series
+from emvcli.report.plots.charts import Series, as_file
 
 _WIDTH, _HEIGHT = 4.8, 3.0
 
@@ -28,10 +26,9 @@ def new_axes(height: float = _HEIGHT) -> Axes:
 
 
 def as_image(axes: Axes) -> str:
-    buffer = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "emv"}):
-        axes.get_figure(root=True).savefig(buffer, format="svg", metadata={"Date": None})  # type: ignore[union-attr]
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    return "data:image/svg+xml;base64," + base64.b64encode(as_file(figure, "svg")).decode()
 
 
 def policy_charts(

@@ -1,9 +1,9 @@
 """The static charts of a run's web page: learning curves and policy diagnostics."""
 
 from emvcli.report.plots import policy
-from emvcli.report.plots.charts import COLOURS
 from emvcli.report.plots.figures import draw_curve, episodic_learners, policy_title
 from emvcli.report.plots.inline import Chart, as_image, new_axes, policy_charts
+from emvcli.report.plots.outcomes import colour_of
 from emvcli.store.records import Outcome, RunRecord
 
 
@@ -11,16 +11,14 @@ def page_charts(run: RunRecord) -> list[Chart]:
     names, aim, charts = policy.asset_names(run), policy.Aim.of(run), []
     for outcome in policy.with_diagnostics(run):
         charts += policy_charts(outcome.curves()[0], names, aim, policy_title(outcome))
-    return charts + [
-        _learning(outcome, run.config.get("target")) for outcome in episodic_learners(run)
-    ]
+    return charts + [_learning(run, outcome) for outcome in episodic_learners(run)]
 
 
-def _learning(outcome: Outcome, target: float | None) -> Chart:
-    axes = new_axes()
-    draw_curve(axes, outcome.curves(), "terminal_mean", COLOURS[0])
+def _learning(run: RunRecord, outcome: Outcome) -> Chart:
+    axes, target = new_axes(), run.config.get("target")
+    draw_curve(axes, outcome.curves(), "terminal_mean", colour_of(run, outcome))
     caption = "Mean terminal wealth over cash, from 1, in the training episodes."
     if target is not None:
         axes.axhline(target, color="0.45", linewidth=0.7, linestyle=":")
         caption += " The dotted line is the target."
-    return Chart(f"How {outcome.method} learnt", caption, as_image(axes))
+    return Chart(f"How {outcome.label} learnt", caption, as_image(axes))

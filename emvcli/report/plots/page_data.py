@@ -7,21 +7,22 @@ import numpy as np
 import pandas as pd
 
 from emvcli.arrays import Floats, evenly_spaced
+from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.report import paths
-from emvcli.report.plots.charts import COLOURS, Series, reach_of
+from emvcli.report.plots.charts import Series
+from emvcli.report.plots.colours import PALETTE, method_colours
+from emvcli.report.plots.wealth import reach_of
 from emvcli.report.tables.cautions import cap_label
 from emvcli.store.records import Outcome, RunRecord
 
 _MOST_POINTS, _MOST_DATES_HELD, _MOST_NAMED, _MOST_SHOWN = 800, 260, 12, 12
-_MORE_COLOURS = ("#882255", "#44AA99", "#332288", "#999933")
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
-PALETTE = COLOURS + _MORE_COLOURS
 
 
 def page_data(run: RunRecord) -> dict[str, Any]:
     """Collect the data. With many lines, only each method's first cap is shown at first."""
     labels = [cap_label({"leverage": outcome.leverage}) for outcome in run.outcomes]
-    colours = dict(zip(run.by_method(), cycle(PALETTE), strict=False))
+    colours = method_colours(run.config["methods"])
     dashes = dict(zip(dict.fromkeys(labels), cycle(_DASHES), strict=False))
     first: dict[str, str] = {}
     for outcome, cap in zip(run.outcomes, labels, strict=True):
@@ -30,19 +31,21 @@ def page_data(run: RunRecord) -> dict[str, Any]:
     times = np.array(run.test_dates or np.round(np.arange(periods + 1) * run.period_years, 4))
     return {
         "aim": run.aim,
+        "synthetic": run.market == SYNTHETIC,
         "window": paths.rolling_window(periods, 1 / run.period_years),
         "palette": PALETTE,
         "times": times[evenly_spaced(periods + 1, _MOST_POINTS)].tolist(),
         "timesHeld": times[evenly_spaced(periods, _MOST_DATES_HELD)].tolist(),
         "methods": [
-            {"name": name, "colour": colour, "on": True} for name, colour in colours.items()
+            {"name": one.label, "colour": colours[key], "on": True}
+            for key, (one, *_) in run.by_method().items()
         ],
         "caps": [
             {"name": cap, "dash": dash, "on": len(labels) <= _MOST_SHOWN or cap in first.values()}
             for cap, dash in dashes.items()
         ],
         "series": [
-            {"method": outcome.method, "cap": cap, "wild": wild} | _series(run, outcome)
+            {"method": outcome.label, "cap": cap, "wild": wild} | _series(run, outcome)
             for outcome, cap, wild in zip(run.outcomes, labels, _leave_the_chart(run), strict=True)
         ],
     }

@@ -9,7 +9,8 @@ from matplotlib.ticker import PercentFormatter
 
 from emvcli.market.synthetic.names import marked
 from emvcli.planning.planner import FAN, PlanResult
-from emvcli.report.plots.charts import COLOURS, Series, new_figure, tidy
+from emvcli.report.plots.charts import Series, mark_synthetic, new_figure, tidy
+from emvcli.report.plots.colours import COLOURS
 from emvcli.report.plots.inline import Chart, as_image, new_axes, policy_charts
 from emvcli.report.plots.policy import Aim, short_sums
 from emvcli.report.plots.starts import starts_chart
@@ -47,7 +48,7 @@ def plan_figure(result: PlanResult) -> Figure:
         axes.set_title(title, fontsize=10)
         if labels := [label for label, _ in legend]:
             axes.legend(axes.lines[: len(labels)], labels, fontsize=8, frameon=False)
-    return figure
+    return mark_synthetic(figure, result.prepared.manifest.experiment.market)
 
 
 def _fan(result: PlanResult, axes: Axes) -> _Words:

@@ -9,7 +9,8 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from emvcli.arrays import Floats
-from emvcli.report.plots.charts import COLOURS, plain, tidy
+from emvcli.report.plots.charts import plain, tidy
+from emvcli.report.plots.colours import COLOURS
 from emvcli.store.records import Outcome, RunRecord
 
 Diagnostics = Mapping[str, Floats]
@@ -17,9 +18,9 @@ FRONTIER_CAPTION = "On the training returns, drawn independently, with no costs.
 _MOST_NAMED = 6
 _SUFFIXES = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
 _CURVES = {
-    "frontier": ("constrained_emv", COLOURS[0], "-"),
+    "frontier": ("Constrained EMV", COLOURS[0], "-"),
     "mix": ("best constant mixes", COLOURS[2], "--"),
-    "clipped": ("emv's one mix", COLOURS[1], "-"),
+    "clipped": ("EMV's one mix", COLOURS[1], "-"),
 }
 
 

@@ -6,7 +6,8 @@ from itertools import cycle
 import numpy as np
 from matplotlib.axes import Axes
 
-from emvcli.report.plots.charts import COLOURS, Series, date_axis
+from emvcli.report.plots.charts import Series, date_axis
+from emvcli.report.plots.colours import COLOURS
 from emvcli.report.plots.inline import Chart, as_image, new_axes
 from emvcli.report.plots.policy import short_sums
 from emvcli.stress_tests.starts import Starts

@@ -1,13 +1,12 @@
 """The distributions of a stress test, drawn so that the tails show."""
 
-from itertools import cycle
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
-from emvcli.report.plots.charts import COLOURS, Series, new_figure, plain, tidy
+from emvcli.report.plots.charts import Series, mark_synthetic, new_figure, plain, tidy
+from emvcli.report.plots.colours import method_colours
 from emvcli.report.plots.inline import Chart, as_image, new_axes
 from emvcli.report.plots.policy import short_sums
 from emvcli.report.plots.starts import starts_chart
@@ -46,11 +45,11 @@ def stress_figure(report: StressReport) -> Figure:
             loc="upper left",
             bbox_to_anchor=(1, 1),
         )
-    return figure
+    return mark_synthetic(figure, report.market)
 
 
 def _named_starts(report: StressReport) -> list[tuple[str, Starts]]:
-    pairs = zip(report.rows, report.starts, strict=True)
+    pairs = zip(report.labelled_rows, report.starts, strict=True)
     return [(", cap ".join(filter(None, row_labels(row))), each) for row, each in pairs if each]
 
 
@@ -60,11 +59,10 @@ def _caps(report: StressReport) -> list[str]:
 
 def _draw(axes: Axes, report: StressReport, cap: str, figure: str) -> list[tuple[str, Series]]:
     """Draw one distribution for each method. A learner's constant mix is dashed, in its colour."""
-    colours = dict(
-        zip(dict.fromkeys(row["method"] for row in report.rows), cycle(COLOURS), strict=False)
-    )
+    keys = {row["method"]: {"kind": row["method"]} for row in report.rows}
+    colours = method_colours(keys | dict(report.methods))
     legend = []
-    for row, spread in zip(report.rows, report.quantiles, strict=True):
+    for row, spread in zip(report.labelled_rows, report.quantiles, strict=True):
         if spread is not None and cap_label(row) == cap:
             style = "--" if row["strategy"] == "constant_mix" else "-"
             series = Series(

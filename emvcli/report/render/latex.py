@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from emvcli.report.render.terminal import split_columns
 from emvcli.report.tables.section import Grid, Section
 from emvcli.text import printable
 
@@ -18,7 +20,8 @@ _PREAMBLE = r"""\documentclass{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{1ex}
 \begin{document}"""
-_LONGEST_TABLE = 40
+# What fits an A4 page at 12pt, in a small font, with a caption and notes.
+_MOST_ROWS, _MOST_CHARACTERS = 30, 80
 _SYMBOLS = {
     **{mark: f"\\{mark}" for mark in "#$%&_{}"},
     **{mark: f"{{{mark}}}" for mark in "[]*"},  # after a line break these would be its options
@@ -30,6 +33,7 @@ _SYMBOLS = {
     **{mark: f"$\\{name}$" for mark, name in {"δ": "delta", "×": "times", "±": "pm"}.items()},
     **{"√": r"$\surd$", "−": "$-$", "₁": "$_1$", "₂": "$_2$", "²": "$^2$"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "†": r"\dag{}"},
+    "·": r"$\cdot$",
 }
 
 
@@ -38,36 +42,65 @@ def render_latex(sections: Sequence[Section]) -> str:
     for section in sections:
         blocks += [rf"\section*{{{escape(section.title)}}}", escape(" ".join(section.verdict))]
         blocks.append(escape(section.summary))
-        for grid in _pages(section):
+        for grid in (part for whole in section.tables() for part in _parts(whole)):
             inside = [escape(grid.caption) + r"\par\medskip", _table(grid), *_footer(grid)]
             blocks.append(_environment("minipage", r"{\linewidth}", inside) + r"\medskip")
-        blocks += _notes(section)
+        blocks += _notes(section.footnotes())
     return "\n\n".join(filter(None, [*blocks, r"\end{document}"])) + "\n"
 
 
 def render_latex_tables(sections: Sequence[Section]) -> str:
-    """Write floats with no preamble. Each has all the notes, as it may be used alone."""
-    blocks = [r"% Needs \usepackage{booktabs,graphicx}"]
+    """Write floats with no preamble. Each has a label, and the notes that it needs alone."""
+    blocks, keys = [r"% Needs \usepackage{booktabs,graphicx}"], Counter[str]()
     for section in sections:
-        for grid in _pages(section):
-            caption = escape(f"{section.title}. {grid.caption or section.summary}".strip())
-            inside = [rf"\caption{{{caption}}}\medskip", _table(grid) + r"\par\medskip"]
-            blocks.append(_environment("table", "[htbp]", inside + _footer(grid) + _notes(section)))
+        for whole in section.tables():
+            parts = _parts(whole)
+            for number, grid in enumerate(parts, start=1):
+                key = re.sub(r"[^a-z0-9]+", "-", (grid.key or section.title).lower()).strip("-")
+                keys[key] += 1
+                label = f"tab:{key}" + f"-{keys[key]}" * (keys[key] > 1)
+                part = f"Part {number} of {len(parts)}" * (len(parts) > 1)
+                sentences = filter(None, (grid.title or section.title, grid.caption, part))
+                caption = " ".join(f"{sentence.removesuffix('.')}." for sentence in sentences)
+                blocks.append(_float(grid if number == len(parts) else _bare(grid), caption, label))
     return "\n\n".join(blocks) + "\n"
 
 
-def _pages(section: Section) -> Iterator[Grid]:
-    for grid in section.tables():
-        for start in range(0, len(grid.rows), _LONGEST_TABLE):
-            yield replace(grid, rows=grid.rows[start : start + _LONGEST_TABLE])
+def _float(grid: Grid, caption: str, label: str) -> str:
+    inside = [
+        rf"\caption{{{escape(caption)}}}\label{{{label}}}\medskip",
+        rf"{{\centering\footnotesize\setlength{{\tabcolsep}}{{4pt}}{_table(grid)}\par}}\medskip",
+        *_notes(filter(None, [grid.footer, *grid.notes])),
+    ]
+    return _environment("table", "[htbp]", inside)
+
+
+def _bare(grid: Grid) -> Grid:
+    return replace(grid, footer="", notes=())
+
+
+def _parts(grid: Grid) -> list[Grid]:
+    """Split a table that is too wide or too long for a page, as evenly as it goes."""
+    length = -(-len(grid.rows) // -(-len(grid.rows) // _MOST_ROWS))
+    return [
+        replace(part, rows=_with_names(part, start)[:length])
+        for part in split_columns(grid, _MOST_CHARACTERS)
+        for start in range(0, len(grid.rows), length)
+    ]
+
+
+def _with_names(grid: Grid, start: int) -> list[list[str]]:
+    """Return the rows from `start`. The first takes the name of the row above, if it has none."""
+    name = next((row[0] for row in grid.rows[start::-1] if row[0]), "")
+    return [[name, *grid.rows[start][1:]], *grid.rows[start + 1 :]]
 
 
 def _footer(grid: Grid) -> list[str]:
     return [rf"\par\smallskip {escape(grid.footer)}\par\smallskip"] if grid.footer else []
 
 
-def _notes(section: Section) -> list[str]:
-    return [rf"{{\footnotesize {escape(note)}\par}}" for note in section.footnotes()]
+def _notes(notes: Iterable[str]) -> list[str]:
+    return [rf"{{\footnotesize {escape(note)}\par}}" for note in notes]
 
 
 def _environment(name: str, options: str, lines: Iterable[str]) -> str:
@@ -90,7 +123,9 @@ def _character(character: str) -> str:
 
 def _table(grid: Grid) -> str:
     def line(cells: Iterable[str]) -> str:
-        return " & ".join(re.sub(r"^-(?=\d)", "$-$", escape(cell)) for cell in cells) + r" \\"
+        return (
+            " & ".join(re.sub(r"(?<![^ (])-(?=\d)", "$-$", escape(cell)) for cell in cells) + r" \\"
+        )
 
     words = [["", *header.split(" ", 1)][-2:] for header in grid.headers]
     headers = [line(cells) for cells in zip(*words, strict=True) if any(cells)]

@@ -26,7 +26,7 @@ def _blocks(section: Section, width: int) -> Iterator[list[str]]:
     if section.verdict:
         yield text(section.summary)
     for grid in section.tables():
-        parts = [_table(part, width) for part in _parts(grid, width)]
+        parts = [_table(part, width) for part in split_columns(grid, width)]
         parts[0][:0] = text(grid.caption)
         parts[-1] += text(grid.footer)
         yield from parts
@@ -50,7 +50,7 @@ def _header_lines(header: str) -> list[str]:
     return printable(header).split(" ", 1)
 
 
-def _parts(grid: Grid, width: int) -> list[Grid]:
+def split_columns(grid: Grid, width: int) -> list[Grid]:
     """Split the columns over the fewest tables that fit, as evenly as they go."""
     labels, figures = list(range(grid.labels)), list(range(grid.labels, len(grid.headers)))
     for count in range(1, len(figures) + 1):

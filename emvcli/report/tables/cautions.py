@@ -7,6 +7,7 @@ from emvcli.report.rows import Row
 from emvcli.store.records import RunRecord
 
 NEARLY_ALWAYS = 0.9
+RUIN = "Ruined counts the seeds that lost everything. Past 5% there is no Sharpe ratio."
 # A mean is the work of a few seeds when their sd is this many times it.
 _WILD = 5
 
@@ -74,7 +75,7 @@ def merged(by_run: Mapping[str, Sequence[str]]) -> list[str]:
 def _named(rows: Sequence[Row]) -> str:
     caps: dict[str, list[str]] = {}
     for row in rows:
-        caps.setdefault(row["method"], []).append(cap_label(row))
+        caps.setdefault(row["label"], []).append(cap_label(row))
     return listing(
         (f"{method} (cap {', '.join(some)})" for method, some in caps.items()), len(caps)
     )

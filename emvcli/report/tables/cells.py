@@ -6,6 +6,7 @@ from emvcli.errors import amount
 from emvcli.report.rows import Row
 
 UNANNUALIZED = "*"
+DIVERGED = "diverged"
 
 
 def number(value: float | None, digits: int = 2) -> str:

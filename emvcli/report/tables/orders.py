@@ -46,7 +46,7 @@ def allocation_section(allocation: Allocation) -> Section:
     if allocation.odds is not None:
         first.append(odds_sentence(allocation.odds, allocation.means))
         notes = [NO_ADVICE]
-    grids = [Grid("", headers, rows, labels=1)]
+    grids = [Grid("", headers, rows, labels=1, notes=[summary, *notes])]
     return Section(title, summary, grids, notes, allocation.warnings, first)
 
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from emvcli.market.pinned import PINNED
 from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.report.beside_paper import is_tuned, table_of
 from emvcli.report.tables.cells import (
     COLUMNS,
+    DIVERGED,
     UNANNUALIZED,
     annual_return,
     number,
@@ -24,19 +24,20 @@ from emvcli.report.tables.paper_lines import (
     is_baseline,
     paper_lines,
 )
-from emvcli.report.tables.paper_notes import all_notes, all_warnings, short_notes
+from emvcli.report.tables.paper_notes import (
+    all_notes,
+    all_warnings,
+    how_to_read,
+    short_notes,
+    stand_alone_notes,
+)
 from emvcli.report.tables.paper_verdict import what_the_tables_show
+from emvcli.report.tables.prices import prices_name
 from emvcli.report.tables.section import Grid, Section
-from emvcli.store.records import FRENCH, RunRecord
+from emvcli.store.records import RunRecord
 
 _OURS = ("d", "return", "terminal Sharpe", "Sharpe", "ruined", "train time")
-_THEIRS = ("d", "return", "Sharpe", "train time")
-_SOURCES = {
-    "sample": "the bundled sample of 20 stocks",
-    FRENCH: "Kenneth French's portfolios",
-    SYNTHETIC: "synthetic prices",
-    PINNED: "the pinned S&P 500 prices",
-}
+_THEIRS = ("d", "return", "terminal Sharpe", "train time")
 _FOR_MORE = "Add --detail for every note, and the findings about the prices."
 
 
@@ -70,18 +71,17 @@ def _section(runs: Sequence[RunRecord], real: Sequence[RunRecord], detail: bool)
     every = [line for members in grouped(runs, table_of) for line in paper_lines(members)]
     lines = [line for line in every if detail or not is_baseline(line)]
     grids = [_grid(members, real) for members in grouped(lines, lambda line: table_of(line.run))]
-    totals = any(cell.endswith(UNANNUALIZED) for g in grids for row in g.rows for cell in row)
-    source, seeding = str(runs[0].source), runs[0].config["seeding"]
-    prices = _SOURCES.get(source, f"the prices in {source}")
+    seeding = runs[0].config["seeding"]
+    what = "tables" if seeding == "universal" else "batch training"
     return Section(
-        f"The paper's {'tables' if seeding == 'universal' else 'batch training'}, on {prices}",
-        "",
+        f"The paper's {what}, on {prices_name(runs[0])}",
+        how_to_read(lines, _has_totals([row for grid in grids for row in grid.rows])),
         grids,
-        all_notes(lines, every, totals),
+        all_notes(lines, every),
         all_warnings(lines, detail),
         what_the_tables_show(lines),
         ending="" if detail else _FOR_MORE,
-        short_footnotes=None if detail else short_notes(lines, every, totals),
+        short_footnotes=None if detail else short_notes(lines, every),
     )
 
 
@@ -100,12 +100,31 @@ def _grid(lines: Sequence[Line], real: Sequence[RunRecord]) -> Grid:
     ]
     groups = ["", "", *["ours"] * len(_OURS), *["the paper's"] * len(_THEIRS)]
     headers = ["method", "run", *_OURS, *_THEIRS]
-    return Grid(_caption(lines), headers, rows, 2, groups, _on_real_prices(lines[0].run, real))
+    run = lines[0].run
+    grid = Grid(
+        _caption(lines),
+        headers,
+        rows,
+        labels=2,
+        groups=groups,
+        footer=_on_real_prices(run, real),
+        notes=stand_alone_notes(lines, _has_totals(rows)),
+        title=f"{run.config['seeding'].capitalize()} training, on {prices_name(run)}",
+        key=f"{run.source}-{run.rebalance}-{run.config['seeding']}",
+    )
+    if any(line.paper and line.paper.stocks != line.run.stocks for line in lines):
+        return grid
+    return grid.only([at for at in range(len(headers)) if at != len(headers) - len(_THEIRS)])
+
+
+def _has_totals(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether any return is given in total, and not a year."""
+    return any(cell.endswith(UNANNUALIZED) for row in rows for cell in row[1:])
 
 
 def _on_real_prices(table: RunRecord, real: Sequence[RunRecord]) -> str:
     runs = [run for run in real if table.market == SYNTHETIC and _test(run) == _test(table)]
-    lines = [line for line in paper_lines(runs) if line.label in (EMV, EQUAL)]
+    lines = [line for line in paper_lines(runs) if line.role in (EMV, EQUAL)]
     if not lines:
         return ""
     returns = ", ".join(f"{line.label} {annual_return(line.row)}" for line in lines)
@@ -122,7 +141,7 @@ def _caption(lines: Sequence[Line]) -> str:
     prices = ", synthetic" if run.market == SYNTHETIC else ""
     caption = f"{str(run.rebalance).capitalize()}{prices}, {'; '.join(tests)}."
     for label in (DDPG, TUNED):
-        if episodes := {f"{line.row['episodes']:,}": 0 for line in lines if line.label == label}:
+        if episodes := {f"{line.row['episodes']:,}": 0 for line in lines if line.role == label}:
             caption += f" {label} trained for {' or '.join(episodes)} episodes."
     return caption
 
@@ -140,6 +159,8 @@ def _in_total(line: Line) -> bool:
 
 def _ours(line: Line) -> list[str]:
     row = line.row
+    if line.outcome.diverged:
+        return [str(line.run.stocks), DIVERGED, *[""] * (len(_OURS) - 2)]
     return [
         str(line.run.stocks),
         unannualized(row) if _in_total(line) else annual_return(row),

@@ -16,11 +16,15 @@ _PAPERS_EPISODES = 20_000
 _LEARNERS = {"emv": EMV, "ddpg": DDPG}
 # The paper draws these, and gives them no table.
 _BASELINES = {"markowitz", "black_litterman", "fama_french", "rwpi", "plug_in", "index"}
-_ORDER = (EMV, DDPG, TUNED, EQUAL, *(label + HYPOTHESIS for label in (EMV, DDPG, TUNED)))
+WANG_ZHOU = "Wang-Zhou"
+_ORDER = (EMV, WANG_ZHOU, DDPG, TUNED, EQUAL, *(label + HYPOTHESIS for label in (EMV, DDPG, TUNED)))
 
 
 @dataclass(frozen=True)
 class Line:
+    """One result's line. Its `role` is what the verdict knows it by, whatever its label."""
+
+    role: str
     label: str
     run: RunRecord
     outcome: Outcome
@@ -37,14 +41,14 @@ def fits_paper_layout(run: RunRecord) -> bool:
 def is_baseline(line: Line) -> bool:
     return (
         line.outcome.method == line.outcome.kind
-        and line.label not in _ORDER
+        and line.role not in _ORDER
         and (line.outcome.kind in (*_BASELINES, "equal_weight"))
     )
 
 
 def is_brief_ddpg(line: Line) -> bool:
     """Whether it is the paper's DDPG, with less training than the paper gave it."""
-    return line.label == DDPG and line.row["episodes"] < _PAPERS_EPISODES
+    return line.role == DDPG and line.row["episodes"] < _PAPERS_EPISODES
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], object]) -> list[list[Item]]:
@@ -57,8 +61,8 @@ def grouped(items: Iterable[Item], key: Callable[[Item], object]) -> list[list[I
 def paper_lines(runs: Sequence[RunRecord]) -> list[Line]:
     """Make a line for each method of each run, by method and then in the runs' order."""
     lines = [line for run in runs for line in _lines(run, runs)]
-    order = list(dict.fromkeys([*_ORDER, *(line.label for line in lines)]))
-    return sorted(lines, key=lambda line: order.index(line.label))
+    order = list(dict.fromkeys([*_ORDER, *(line.role for line in lines)]))
+    return sorted(lines, key=lambda line: order.index(line.role))
 
 
 def _lines(run: RunRecord, among: Sequence[RunRecord]) -> Iterator[Line]:
@@ -67,23 +71,27 @@ def _lines(run: RunRecord, among: Sequence[RunRecord]) -> Iterator[Line]:
         next((outcome for outcome in group if outcome.leverage == PAPER_CAP), group[0])
         for group in run.by_method().values()
     ]
-    labels, compared = set(), set()
+    roles, compared = set(), set()
     for outcome in sorted(outcomes, key=lambda o: (o.cap_on != "gross", o.method != o.kind)):
-        label = _papers_label(run, outcome)
-        if label is None or label in labels:
+        role = label = _papers_role(run, outcome)
+        if role is None or label is None or role in roles:
             cap = "" if outcome.leverage == PAPER_CAP else f", cap {outcome.leverage or 'none'}"
-            label = outcome.method + cap
+            role, label = f"method {outcome.method}{cap}", outcome.label + cap
+        elif "label" in run.config["methods"][outcome.method]:
+            label = outcome.label + HYPOTHESIS * role.endswith(HYPOTHESIS)
         beside = None if outcome.kind in compared else counterpart(run, outcome, among)
-        labels.add(label)
+        roles.add(role)
         compared |= {outcome.kind} if beside else set()
-        yield Line(label, run, outcome, result_row(run, outcome), beside)
+        yield Line(role, label, run, outcome, result_row(run, outcome), beside)
 
 
-def _papers_label(run: RunRecord, outcome: Outcome) -> str | None:
+def _papers_role(run: RunRecord, outcome: Outcome) -> str | None:
     if outcome.leverage != PAPER_CAP:
         return None
     if outcome.kind in _LEARNERS:
         label = TUNED if is_tuned(run, outcome) else _LEARNERS[outcome.kind]
         return label + HYPOTHESIS * (outcome.cap_on == "stock")
+    if outcome.kind == "wang_zhou":
+        return WANG_ZHOU
     exposure = run.config["methods"][outcome.method].get("exposure")
     return EQUAL if (outcome.kind, exposure) == ("equal_weight", PAPER_CAP) else None

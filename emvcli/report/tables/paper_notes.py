@@ -6,49 +6,81 @@ from collections.abc import Callable, Sequence
 from emvcli.errors import counted, listing
 from emvcli.market.eligibility import SURVIVORS_ONLY
 from emvcli.report.rows import Row
-from emvcli.report.tables.cautions import figure_cautions
+from emvcli.report.tables.cautions import RUIN, figure_cautions
 from emvcli.report.tables.cells import UNANNUALIZED
-from emvcli.report.tables.paper_lines import DDPG, HYPOTHESIS, TUNED, Line, grouped, is_brief_ddpg
-from emvcli.report.tables.paper_verdict import emv_is_at_the_cap
+from emvcli.report.tables.paper_lines import (
+    DDPG,
+    HYPOTHESIS,
+    TUNED,
+    WANG_ZHOU,
+    Line,
+    grouped,
+    is_brief_ddpg,
+)
+from emvcli.report.tables.paper_verdict import emv_is_at_the_cap, speed_ratio
+from emvcli.report.tables.prices import pinned_summary, prices_notes
 
 _PAPERS_SHORT = 1000
-_TUNED = f"{TUNED} is DDPG with preset: tuned, which is ours and has no figures in the paper."
-_PER_STOCK = (
-    f"{HYPOTHESIS} A hypothesis, and no replication: each stock is capped at 200%, a reading that"
-    " we found by trying several against the paper's figures."
+_TUNED = f"{TUNED} is our own tuning of DDPG, which has no figures in the paper."
+_WANG_ZHOU = (
+    f"{WANG_ZHOU} is the algorithm that the paper refers to, on each seed's equal-weight portfolio."
+    " EMV learns its slope by a rule of our own."
 )
-_PER_STOCK_IN_SHORT = (
-    f"{HYPOTHESIS} A hypothesis: the cap is on each stock. We chose it as it fits the paper."
+_PER_STOCK = (
+    f"{HYPOTHESIS} caps each stock and not the total: a hypothesis, which we chose as it fits the"
+    " paper."
 )
 _BRIEF_DDPG = f"{DDPG} is not judged here: it had fewer than the paper's 20,000 episodes."
+_TIMES = (
+    "Our times are of CPU, and the paper's are on a MacBook Air. The update rule and the hardware"
+    " both differ."
+)
 
 
-def all_notes(lines: Sequence[Line], every: Sequence[Line], totals: bool) -> list[str]:
-    """Return every note. `every` includes hidden lines; `totals` is whether a return is a total."""
-    notes = [_how_to_read(lines, totals), *_labels(lines, _PER_STOCK)]
-    notes.append(_departures([line for line in lines if line.paper]))
+def how_to_read(lines: Sequence[Line], totals: bool) -> str:
+    """Explain the columns and the marks. `totals` is whether any return is a total."""
+    seeds = " or ".join(dict.fromkeys(f"{line.row['seeds']:,}" for line in lines if line.paper))
+    return (
+        f"Returns are a year, over cash{f' ({UNANNUALIZED} in total)' * totals}, with leverage"
+        f" capped at 200%. Terminal Sharpe is (mean − 1)/sd of terminal wealth across"
+        f" {seeds or 'the'} seeds, or sets of d stocks: we take it to be the paper's ratio. Sharpe"
+        " is the usual one."
+    ) + f" {_PER_STOCK}" * any(line.role.endswith(HYPOTHESIS) for line in lines)
+
+
+def all_notes(lines: Sequence[Line], every: Sequence[Line]) -> list[str]:
+    """Return every note. `every` includes the hidden lines."""
+    notes = [*_times(lines), *_learners(lines), _departures([ln for ln in lines if ln.paper])]
     notes += dict.fromkeys(note for line in every for note in line.run.notes)
     return notes + _left_out(lines, every)
 
 
-def short_notes(lines: Sequence[Line], every: Sequence[Line], totals: bool) -> list[str]:
-    """Return the few notes that the title, the tables and the verdict do not cover."""
-    seeds = " or ".join(dict.fromkeys(f"{line.row['seeds']:,}" for line in lines if line.paper))
-    notes = [
-        f"Returns are a year, over cash{f' ({UNANNUALIZED} in total)' * totals}. Leverage is capped"
-        " at 200%. A seed is one set of d stocks, and terminal Sharpe is across"
-        f" {seeds or 'the'} seeds.",
-        *_labels(lines, _PER_STOCK_IN_SHORT),
+def stand_alone_notes(lines: Sequence[Line], totals: bool) -> list[str]:
+    """Return what the reader of one table needs, if there is nothing else on the page."""
+    compared, ruin = [line for line in lines if line.paper], any(ln.row["ruined"] for ln in lines)
+    return [
+        how_to_read(lines, totals) + f" {RUIN}" * ruin,
+        *filter(None, [" ".join([*_learners(lines), *_times(lines)])]),
+        *prices_notes(lines[0].run),
+        *([_departures(compared)] if compared else []),
     ]
-    compared = [line for line in lines if line.paper]
+
+
+def short_notes(lines: Sequence[Line], every: Sequence[Line]) -> list[str]:
+    """Return the few notes that the title, the tables and the verdict do not cover."""
+    notes, compared = _learners(lines), [line for line in lines if line.paper]
     if not compared or any(map(_departs_unseen, compared)):
         notes.append(_departures(compared))
     elif any(map(is_brief_ddpg, lines)):
         notes.append(_BRIEF_DDPG)
+    if lines[0].run.pinned:
+        notes.append(pinned_summary([line.run for line in lines]))
+    if compared and speed_ratio(lines) is None:  # otherwise the verdict says so
+        notes.append("Training times are not like for like: the update rule and hardware differ.")
     # The verdict tells of the cap, and of ruin under the hypothesis.
     told = {"capped": 0} if emv_is_at_the_cap(lines) else {}
     rows = [
-        _row(line) | told | ({"ruined": 0} if HYPOTHESIS in line.label else {}) for line in lines
+        _row(line) | told | ({"ruined": 0} if HYPOTHESIS in line.role else {}) for line in lines
     ]
     findings = _findings(lines, detail=False)
     warnings = [*_cautions(lines, rows), *(text for text in findings if text != SURVIVORS_ONLY)]
@@ -59,9 +91,10 @@ def all_warnings(lines: Sequence[Line], detail: bool) -> list[str]:
     return [*_cautions(lines, list(map(_row, lines))), *_findings(lines, detail)]
 
 
-def _labels(lines: Sequence[Line], per_stock: str) -> list[str]:
-    notes = [per_stock] if any(line.label.endswith(HYPOTHESIS) for line in lines) else []
-    return notes + ([_TUNED] if any(line.label.startswith(TUNED) for line in lines) else [])
+def _learners(lines: Sequence[Line]) -> list[str]:
+    """Say what each learner is that the paper's tables lack."""
+    roles = {line.role.removesuffix(HYPOTHESIS) for line in lines}
+    return [note for role, note in ((WANG_ZHOU, _WANG_ZHOU), (TUNED, _TUNED)) if role in roles]
 
 
 def _left_out(lines: Sequence[Line], every: Sequence[Line]) -> list[str]:
@@ -80,19 +113,12 @@ def _departs_unseen(line: Line) -> bool:
     return bool(line.paper and any(one.setting not in seen for one in line.paper.departures))
 
 
-def _how_to_read(lines: Sequence[Line], totals: bool) -> str:
-    seeds = " or ".join(dict.fromkeys(f"{line.row['seeds']:,}" for line in lines if line.paper))
-    in_total = f", or {UNANNUALIZED} in total" if totals else ""
-    text = (
-        f"Leverage is capped at 200%. Returns are a year and over cash{in_total}. Terminal Sharpe"
-        f" is across {seeds or 'the'} seeds, as we take the paper's to be. Our times are of CPU"
-    )
-    if not seeds:
-        return text + "."
-    text += ", and the paper's on a MacBook Air."
-    if short := dict.fromkeys(line.run.stocks for line in lines if _short_as_in_the_paper(line)):
-        text += f" As there, EMV has only {_PAPERS_SHORT:,} episodes at d={listing(short)}."
-    return text
+def _times(lines: Sequence[Line]) -> list[str]:
+    if not any(line.paper for line in lines):
+        return []
+    short = dict.fromkeys(line.run.stocks for line in lines if _short_as_in_the_paper(line))
+    fewer = f" As there, EMV has only {_PAPERS_SHORT:,} episodes at d={listing(short)}."
+    return [_TIMES + fewer * bool(short)]
 
 
 def _short_as_in_the_paper(line: Line) -> bool:
@@ -136,14 +162,16 @@ def _where(some: Sequence[Line], scope: Sequence[Line]) -> str:
 
 def _row(line: Line) -> Row:
     """Return a line's row without its intervals, which this table does not show."""
-    return line.row | {"method": line.label, "sharpe_low": None}
+    return line.row | {"label": line.label, "sharpe_low": None}
 
 
 def _cautions(lines: Sequence[Line], rows: Sequence[Row]) -> list[str]:
     def named(hit: Sequence[Row]) -> str:
-        every = Counter(row["method"] for row in rows)
-        counts = Counter(row["method"] for row in hit).items()
-        return ", ".join(f"{label} ({count} of {every[label]})" for label, count in counts)
+        every = Counter(row["label"] for row in rows)
+        return ", ".join(
+            label if count == every[label] else f"{label} (in {count} of {every[label]} tests)"
+            for label, count in Counter(row["label"] for row in hit).items()
+        )
 
     return figure_cautions(lines[0].run, rows, named)
 
@@ -159,7 +187,7 @@ def _findings(lines: Sequence[Line], detail: bool) -> list[str]:
         }
 
     about_prices = placed(lambda line: line.run.warnings)
-    shown = placed(lambda line: line.outcome.warnings())
+    shown = placed(lambda line: [] if line.outcome.diverged else line.outcome.warnings())
     shown |= {text: where for text, where in about_prices.items() if detail or not where}
     texts = [f"At {where}: {text}" if where else text for text, where in shown.items()]
     if others := len(about_prices.keys() - shown):

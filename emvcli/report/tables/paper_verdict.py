@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from emvcli.errors import counted
 from emvcli.market.eligibility import SURVIVORS_ONLY
 from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.report.beside_paper import Counterpart
@@ -13,7 +12,7 @@ from emvcli.store.records import FRENCH
 
 
 def what_the_tables_show(lines: Sequence[Line]) -> list[str]:
-    emv = [line for line in lines if line.label == EMV]
+    emv = [line for line in lines if line.role == EMV]
     if not emv:
         return _about_the_prices(lines)
     returns = [
@@ -21,17 +20,17 @@ def what_the_tables_show(lines: Sequence[Line]) -> list[str]:
         for rebalance in dict.fromkeys(str(line.run.rebalance) for line in emv)
     ]
     return [
-        f"EMV {'. It '.join(returns)}.",
+        f"{emv[0].label} {'. It '.join(returns)}.",
         *_rivals(emv, lines),
-        *["The cap was nearly always binding for EMV."] * emv_is_at_the_cap(lines),
-        *_per_stock([line for line in lines if line.label == EMV + HYPOTHESIS]),
+        *["Its cap was nearly always binding."] * emv_is_at_the_cap(lines),
+        *_per_stock([line for line in lines if line.role == EMV + HYPOTHESIS]),
         *_standing(emv),
         *_about_the_prices(lines),
     ]
 
 
 def emv_is_at_the_cap(lines: Sequence[Line]) -> bool:
-    emv = [line for line in lines if line.label == EMV]
+    emv = [line for line in lines if line.role == EMV]
     return bool(emv) and all(line.row["capped"] >= NEARLY_ALWAYS for line in emv)
 
 
@@ -49,16 +48,27 @@ def _per_stock(lines: Sequence[Line]) -> list[str]:
     gains = sum(line.row["terminal_mean"] > 1 for line in lines)
     shares = [line.row["ruined"] / line.row["seeds"] for line in lines]
     ruined = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (min(shares), max(shares))))
-    ruin = f", but {ruined} of its seeds were ruined" if any(shares) else ""
-    return [
-        f"With the cap on each stock ({HYPOTHESIS}) it gained in {gains} of {len(lines)}{ruin}."
-    ]
+    ruin = f", {'but' if gains else 'and'} {ruined} of its seeds were ruined" if any(shares) else ""
+    fared = f"gained{_in_tests(gains, len(lines))}" if gains else "lost"
+    return [f"With the cap on each stock it {fared}{ruin}."]
+
+
+def _in_tests(count: int, tests: int, kind: str = "") -> str:
+    """Say in how many of the tests, unless there is only one."""
+    if tests == 1:
+        return ""
+    if count == tests:
+        return f" in both {kind}tests" if tests == 2 else f" in all {tests} {kind}tests"
+    if (count, tests) == (0, 2):
+        return f" in either {kind}test"
+    return f" in {count or 'any'} of the {tests} {kind}tests"
 
 
 def _returns(rebalance: str, lines: Sequence[Line]) -> str:
     rates = [line.row["annual_return"] for line in lines]
     if None in rates:
-        return f"ended in debt in {rates.count(None)} of {len(rates)} {rebalance} tests"
+        where = _in_tests(rates.count(None), len(rates), f"{rebalance} ")
+        return f"ended in debt{where or f' in the {rebalance} test'}"
     lost = max(rates) < 0
     ends = sorted(-rate if lost else rate for rate in (min(rates), max(rates)))
     span = " to ".join(dict.fromkeys(map(percent, ends)))
@@ -84,7 +94,7 @@ def _rivals(emv: Sequence[Line], lines: Sequence[Line]) -> list[str]:
     """Count EMV's wins. A Sharpe ratio leaves out ruined seeds, so a line with any cannot win."""
 
     def wins(label: str) -> list[bool]:
-        rivals = (line for line in lines if line.label == label and not is_brief_ddpg(line))
+        rivals = (line for line in lines if line.role == label and not is_brief_ddpg(line))
         means = {id(line.run): line.row["terminal_mean"] for line in rivals}
         return [ln.row["terminal_mean"] > means[id(ln.run)] for ln in emv if id(ln.run) in means]
 
@@ -93,33 +103,45 @@ def _rivals(emv: Sequence[Line], lines: Sequence[Line]) -> list[str]:
     contests = {
         "DDPG's return": wins(DDPG),
         "the tuned DDPG's return": wins(TUNED),
-        "equal weight's Sharpe ratio, beyond chance,": ahead,
+        "equal weight's Sharpe ratio by more than chance": ahead,
     }
-    said = [
-        f"{what} in {sum(won)} of {counted(len(won), 'test')}"
+    return [
+        f"It {'beat' if any(won) else 'did not beat'} {what}{_in_tests(sum(won), len(won))}."
         for what, won in contests.items()
         if won
     ]
-    return [f"It beat {', and '.join(said)}."] if said else []
 
 
 def _standing(emv: Sequence[Line]) -> list[str]:
-    """Say how far this tests the paper. Times are compared only for the same work."""
-    compared = [(line, line.paper) for line in emv if line.paper]
-    if not compared:
-        return []
-    departures = {one.setting for _, paper in compared for one in paper.departures}
-    if "d" in departures:
+    """Say how far this tests the paper."""
+    if "d" in _departed(emv):
         return ["At these sizes that is an illustration, and no test of the paper."]
-    if emv[0].run.source == FRENCH:
+    if emv[0].run.source == FRENCH and any(line.paper for line in emv):
         return [
             "These portfolios include the firms that failed, but they are not the paper's assets:"
             " this is a check on its figures, and no correction."
         ]
-    if "episodes" in departures:
+    if (ratio := speed_ratio(emv)) is None:
         return []
-    ratio = min(
-        3600 * p.figures.hours / max(line.row["train_seconds"], 1e-3) for line, p in compared
-    )
     unit = 10 ** max(len(str(int(ratio))) - 2, 0)
-    return [f"EMV trained at least {ratio // unit * unit:,.0f} times as fast as in the paper."]
+    return [
+        f"It trained at least {ratio // unit * unit:,.0f} times as fast as in the paper, with"
+        " another update rule and on other hardware."
+    ]
+
+
+def _departed(emv: Sequence[Line]) -> set[str]:
+    return {one.setting for line in emv if line.paper for one in line.paper.departures}
+
+
+def speed_ratio(lines: Sequence[Line]) -> float | None:
+    """Return the least of the paper's training times over EMV's, if the work was the same."""
+    emv = [line for line in lines if line.role == EMV]
+    if _departed(emv) & {"d", "episodes"} or any(line.run.source == FRENCH for line in emv):
+        return None
+    ratios = (
+        3600 * line.paper.figures.hours / max(line.row["train_seconds"], 1e-3)
+        for line in emv
+        if line.paper
+    )
+    return min(ratios, default=None)

@@ -1,7 +1,7 @@
 """A plan, on one screen."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -69,7 +69,7 @@ def plan_section(result: PlanResult) -> Section:
     title = marked(_title(result), result.prepared.manifest.experiment.market)
     ending = "" if known else f"{NEXT}emv allocate {pasteable(result.prepared.folder)} --wealth W"
     summary = " ".join([_against_the_mix(rows), *_from_real_starts(result)])
-    grids = [_outcomes(result), _remedies(result)]
+    grids = [replace(_outcomes(result), notes=[summary, NO_ADVICE]), _remedies(result)]
     return Section(title, summary, grids, notes, _warnings(result), verdict, ending)
 
 

@@ -1,13 +1,14 @@
 """A run as people read it: tables of formatted cells, and the notes that go under them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 from statistics import median_low
 from typing import Literal
 
-from emvcli.errors import counted
-from emvcli.report.rows import Row, optimum_rows, result_rows
-from emvcli.report.tables.cautions import cap_label, cautions
+from emvcli.errors import counted, listing
+from emvcli.report.rows import Row, labelled_rows, optimum_rows
+from emvcli.report.tables.cautions import RUIN, cap_label, cautions
 from emvcli.report.tables.cells import (
     COLUMNS,
     DOWNSIDE,
@@ -17,11 +18,13 @@ from emvcli.report.tables.cells import (
     in_money,
     number,
 )
+from emvcli.report.tables.prices import prices_name, prices_notes
 from emvcli.report.tables.section import Grid, Section
 from emvcli.report.tables.verdict import what_happened
 from emvcli.store.records import RunRecord
 
 FOR_MORE = "Add --detail for every figure and its interval, or --output report.html."
+_CAPPED = {"gross": "gross leverage", "net": "net leverage", "stock": "each position"}
 _MOST_SLOPES = 10
 _EQUAL_SLOPES = 100  # the shrinkage from which the slopes barely differ
 _QUANTITIES = {
@@ -39,9 +42,12 @@ _QUANTITIES = {
 
 
 def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> Section:
-    rows = result_rows(run)
+    rows = labelled_rows(run)
     grids = [table("", rows, brief_columns(run) if depth == "brief" else COLUMNS)]
     notes = [*_shrinkage_notes(run), *_reading_notes(run, rows), *run.notes]
+    grids[0] = replace(
+        grids[0], notes=stand_alone_notes(run, rows), title=f"{run.name}, on {prices_name(run)}"
+    )
     if depth != "brief":
         grids.append(table(_downside_caption(run, rows), rows, DOWNSIDE))
         resampled = "seeds" if run.rebalance is None else "blocks of time as well as seeds"
@@ -49,7 +55,7 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
         if depth == "everything":
             grids.append(table("The other figures' intervals", rows, OTHER_INTERVALS))
         for method, quantities in groupby(optimum_rows(run), key=lambda row: row["method"]):
-            grids.append(_optimum(method, list(quantities)))
+            grids.append(_optimum(run.by_method()[method][0].label, list(quantities)))
         notes = _training_notes(rows) + notes
     return Section(
         run.heading,
@@ -60,6 +66,16 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
         what_happened(run, rows),
         FOR_MORE if depth == "brief" else "",
     )
+
+
+def stand_alone_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
+    """Return what the reader of a run's main table needs, if there is nothing else on the page."""
+    notes = [run.summary + refits(run), " ".join(_reading_notes(run, rows))]
+    if any(row["ruined"] for row in rows):
+        notes.append(RUIN)
+    if diverged := dict.fromkeys(one.label for one in run.outcomes if one.diverged):
+        notes.append(f"Training diverged for {listing(diverged)}, which therefore holds cash.")
+    return notes + prices_notes(run)
 
 
 def _downside_caption(run: RunRecord, rows: Sequence[Row]) -> str:
@@ -91,7 +107,7 @@ def refits(run: RunRecord) -> str:
 def table(caption: str, rows: Sequence[Row], columns: Mapping[str, Callable[[Row], str]]) -> Grid:
     """Make a table of the rows. A method whose caps all give the same cells takes one line."""
     lines = []
-    for method, group in groupby(rows, key=lambda row: row["method"]):
+    for method, group in groupby(rows, key=lambda row: row["label"]):
         by_cap = {cap_label(row): [cell(row) for cell in columns.values()] for row in group}
         first, *others = by_cap.values()
         if others and all(cells == first for cells in others):
@@ -118,7 +134,7 @@ def _optimum(method: str, rows: Sequence[Row]) -> Grid:
 
 
 def _training_notes(rows: Sequence[Row]) -> list[str]:
-    episodes = {row["method"]: row["episodes"] for row in reversed(rows) if row["episodes"]}
+    episodes = {row["label"]: row["episodes"] for row in reversed(rows) if row["episodes"]}
     return [
         f"{method} trained for {count:,} episodes a policy. Its time is of CPU, for all policies."
         for method, count in reversed(episodes.items())
@@ -127,9 +143,10 @@ def _training_notes(rows: Sequence[Row]) -> list[str]:
 
 def _shrinkage_notes(run: RunRecord) -> list[str]:
     notes = []
-    for method, (outcome, *_) in run.by_method().items():
+    for key, (outcome, *_) in run.by_method().items():
+        method = outcome.label
         chosen = [policy["shrinkage"] for policy in outcome.training if "shrinkage" in policy]
-        if chosen and run.config["methods"][method].get("shrinkage") == "auto" and run.rebalance:
+        if chosen and run.config["methods"][key].get("shrinkage") == "auto" and run.rebalance:
             shrinkage = median_low(chosen)
             if outcome.kind in ("best_mix", "glide_path") and not shrinkage:
                 continue
@@ -150,20 +167,21 @@ def _is_set(setting: object) -> bool:
 
 def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     usual = run.config["cap_on"]
-    others = {row["method"]: row["cap_on"] for row in rows if row["cap_on"] != usual}
-    caps = "; ".join([usual, *(f"{on} for {method}" for method, on in others.items())])
-    notes = [f"Wealth starts at 1; it and the annual return are over cash. Caps: {caps}."]
+    others = {row["label"]: row["cap_on"] for row in rows if row["cap_on"] != usual}
+    exceptions = "".join(f", or {_CAPPED[on]} for {method}" for method, on in others.items())
+    caps = f"A cap limits {_CAPPED[usual]}{exceptions}."
+    notes = [f"Wealth starts at 1; it and the annual return are over cash. {caps}"]
     if money := any(map(in_money, rows)):
         notes = [
             f"Terminal wealth is {run.terms}. Returns are over cash; they and the falls are those"
-            f" of a unit value, so a deposit is no gain. Caps: {caps}."
+            f" of a unit value, so a deposit is no gain. {caps}"
         ]
     if any(row["sd_over_optimum"] is not None for row in rows):
         notes.append("Above optimum: its terminal sd over the least that has the same mean.")
     unplanned = [key for key in ("costs", "delay") if _is_set(run.config.get(key))]
     if unplanned and any(outcome.kind == "constrained_emv" for outcome in run.outcomes):
         borne = " and the ".join(unplanned)
-        notes.append(f"constrained_emv bears the {borne}, but plans as if there were none.")
+        notes.append(f"Constrained EMV bears the {borne}, but plans as if there were none.")
     if not money and any(row["annual_return"] is None for row in rows):
         notes.append(f"{UNANNUALIZED} Unannualized: no yearly rate leads to this terminal mean.")
     return notes

@@ -1,6 +1,7 @@
 """The tables of a stress test."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 from emvcli.errors import listing
@@ -37,7 +38,7 @@ def stress_fields(report: StressReport) -> dict[str, object]:
 
 
 def stress_section(report: StressReport) -> Section:
-    goal, rows = report.goal, _without_repeats(report.rows)
+    goal, rows = report.goal, _without_repeats(report.labelled_rows)
     show = rough if goal.money else number
     terms = (
         "in today's money" if goal.in_todays_money else "over cash" + ", from 1" * (not goal.money)
@@ -54,7 +55,6 @@ def stress_section(report: StressReport) -> Section:
     notes = [
         "Worst 5% is the expected shortfall: their mean. Within 5% counts those that reach the"
         " target too." + _MIX * any(row["strategy"] == "constant_mix" for row in rows),
-        *_fewer(report.rows),
     ]
     if report.starts[0] is not None:
         notes.append(
@@ -69,17 +69,19 @@ def stress_section(report: StressReport) -> Section:
         lines = [[*row_labels(row), *when_it_runs_out(row)] for row in rows]
         headers = ["method", "cap", "median year", "withdrawals unpaid"]
         grids.append(Grid("Where the money runs out", headers, lines, labels=2))
+    grids = [replace(one, notes=[report.summary, *notes]) for one in grids]
+    notes[1:1] = _fewer(report.labelled_rows)
     if goal.in_todays_money:
         notes.append(f"These odds take those returns as true: emv plan gives a range. {NO_ADVICE}")
-    title, verdict = f"{report.heading}: stress test", _against_its_mix(report.rows, show)
+    title, verdict = f"{report.heading}: stress test", _against_its_mix(report.labelled_rows, show)
     if (starts := report.starts[0]) is not None:
-        verdict.append(f"For {report.rows[0]['method']}, {worst_start(starts, show)}.")
+        verdict.append(f"For {rows[0]['label']}, {worst_start(starts, show)}.")
     return Section(title, report.summary, grids, [*notes, *report.notes], report.warnings, verdict)
 
 
 def row_labels(row: Row) -> list[str]:
     if row["strategy"] != "constant_mix":
-        return [row["method"], row.get("caps") or cap_label(row)]
+        return [row["label"], row.get("caps") or cap_label(row)]
     return [f"mix at {number(row['exposure'])}×" if row["exposure"] is not None else "no mix", ""]
 
 
@@ -103,7 +105,7 @@ def _against_its_mix(rows: Sequence[Row], show: Callable[[float], str]) -> list[
         else "better"
     )
     return [
-        f"{own['method']}, cap {cap_label(own)}, reached the target in"
+        f"{own['label']}, cap {cap_label(own)}, reached the target in"
         f" {percent(own['reach_target'])} of histories, and {rival} in"
         f" {percent(mix['reach_target'])}.",
         f"Its worst 5% were {judged}: they ended at {show(tail)} on average, against"
@@ -112,7 +114,7 @@ def _against_its_mix(rows: Sequence[Row], show: Callable[[float], str]) -> list[
 
 
 def _fewer(rows: Sequence[Row]) -> list[str]:
-    counts = {row["method"]: row["histories"] for row in rows if row["strategy"] != "constant_mix"}
+    counts = {row["label"]: row["histories"] for row in rows if row["strategy"] != "constant_mix"}
     fewer = [f"{name} {count:,}" for name, count in counts.items() if count < max(counts.values())]
     if not fewer:
         return []

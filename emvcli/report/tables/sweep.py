@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from emvcli.errors import counted
 from emvcli.market.synthetic.names import SYNTHETIC, marked
-from emvcli.report.rows import result_rows
+from emvcli.report.rows import labelled_rows
 from emvcli.report.tables.cautions import merged
 from emvcli.report.tables.cells import COLUMNS, MAIN_INTERVALS
 from emvcli.report.tables.results import brief_columns, lay_out, refits, table
@@ -24,16 +24,21 @@ def sweep_section(runs: Sequence[RunRecord], *, detail: bool) -> Section:
     rows = [
         [str(run.variant), *line]
         for run in runs
-        for line in table("", result_rows(run), columns).rows
+        for line in table("", labelled_rows(run), columns).rows
     ]
     synthetic = any(run.market == SYNTHETIC for run in runs)
     walks = set(map(refits, runs))
-    return Section(
-        marked(runs[0].config["name"], SYNTHETIC if synthetic else ""),
+    summary = (
         f"{counted(len(runs), 'variant')} tried. The best of many looks better than it is, and the"
         " intervals make no allowance for the choice: confirm it on other dates."
-        + (walks.pop() if len(walks) == 1 else " The walk-forward variants refit their learners."),
-        [Grid("", ["variant", "method", "cap", *columns], rows, labels=3)],
+    ) + (walks.pop() if len(walks) == 1 else " The walk-forward variants refit their learners.")
+    first, *others = (section.grids[0].notes for section in own)
+    shared = [note for note in first if all(note in notes for notes in others)]
+    headers = ["variant", "method", "cap", *columns]
+    return Section(
+        marked(runs[0].config["name"], SYNTHETIC if synthetic else ""),
+        summary,
+        [Grid("", headers, rows, labels=3, notes=[summary, *shared])],
         [note for note in own[0].notes if all(note in section.notes for section in own)],
         merged({str(run.variant): one.warnings for run, one in zip(runs, own, strict=True)}),
         ending=own[0].ending,

@@ -26,15 +26,20 @@ def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     end = balance(lead, lead["terminal_mean"])
     against *= bool(run.aim)
     return [
-        f"{lead['method']}, {cap}, took {start} to {end} {run.terms}"
+        f"{lead['label']}, {cap}, took {start} to {end} {run.terms}"
         f"{' on average' if lead['seeds'] > 1 else ''}{yearly}{against}.",
         f"Its maximum drawdown was {percent(lead['max_drawdown'])}"
-        f"{' on average' if lead['seeds'] > 1 else ''}, and {lead['ruined']} of {lead['seeds']}"
-        " accounts reached ruin.",
+        f"{' on average' if lead['seeds'] > 1 else ''}, and {_ruin(lead)}.",
         *_ran_out(run),
         *_against_equal_weight(lead, rows),
         _costs(run, lead),
     ]
+
+
+def _ruin(row: Row) -> str:
+    if row["seeds"] == 1:
+        return "it reached ruin" if row["ruined"] else "it never reached ruin"
+    return f"{row['ruined'] or 'none'} of its {row['seeds']:,} accounts reached ruin"
 
 
 def _ran_out(run: RunRecord) -> list[str]:
@@ -63,7 +68,7 @@ def _against_equal_weight(lead: Row, rows: Sequence[Row]) -> list[str]:
             f" {verdict}."
         )
     if judged:
-        ahead = dict.fromkeys(r["method"] for r in judged if r["sharpe_vs_equal_low"] > 0.005)
+        ahead = dict.fromkeys(r["label"] for r in judged if r["sharpe_vs_equal_low"] > 0.005)
         who = " and ".join(ahead) or "No method"
         said.append(f"{who} beat equal weight's Sharpe ratio by more than chance would explain.")
     return said
@@ -73,4 +78,4 @@ def _costs(run: RunRecord, lead: Row) -> str:
     if not any(run.config["costs"].values()):
         return "No trading or borrowing costs were charged."
     share = "under 0.1%" if 0 < (lead["costs"] or 0) < 0.0005 else percent(lead["costs"])
-    return f"Costs took {share} of {lead['method']}'s wealth a year."
+    return f"Costs took {share} of {lead['label']}'s wealth a year."

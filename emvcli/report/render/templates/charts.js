@@ -1,6 +1,7 @@
 // Draws each run's charts from its figures, and again when a switch or a choice changes.
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const GUIDE = { type: "line", line: { color: "#777", width: 1, dash: "dot" } };
+const SYNTHETIC = { text: "synthetic prices", showarrow: false, xref: "paper", yref: "paper", x: 0.5, y: 1, yanchor: "top", opacity: 0.6 };
 const PERCENT = { tickformat: ".0%", hoverformat: ".1%" };
 
 // plotly reads some tags in a name, and a user's name must stay text.
@@ -111,6 +112,7 @@ function draw(article) {
       hovermode: "x unified", hoverlabel: { namelength: -1 }, ...own,
       xaxis: { ...axis, showgrid: false, ...own.xaxis }, yaxis: { ...axis, ...own.yaxis },
     };
+    if (data.synthetic) layout.annotations = [...(layout.annotations ?? []), SYNTHETIC];
     plot.style.height = `${layout.height}px`;
     Plotly.react(plot, traces, layout, { displayModeBar: false, responsive: true });
   }

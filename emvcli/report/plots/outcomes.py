@@ -1,0 +1,71 @@
+"""Turn a run's results into the lines of a chart."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from emvcli.report.plots.charts import Series
+from emvcli.report.plots.colours import method_colours
+from emvcli.report.plots.policy import short_sums
+from emvcli.report.published import PAPER_CAP
+from emvcli.store.labels import PER_STOCK
+from emvcli.store.records import Outcome, RunRecord
+
+_CAP_STYLES = ("-", "--", ":", "-.")
+
+
+def times(run: RunRecord) -> Any:
+    if run.test_dates is not None:
+        return np.array(run.test_dates, dtype="datetime64[D]")
+    return np.arange(run.outcomes[0].books.wealth.shape[1]) * run.period_years
+
+
+def emv_by_cap(run: RunRecord) -> list[Outcome]:
+    """The first EMV method's outcomes, one for each cap."""
+    return next((group for group in run.by_method().values() if group[0].kind == "emv"), [])
+
+
+def main_outcomes(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """Choose a method's outcomes as the paper does: a learner capped and not, a rival uncapped."""
+    by_cap = {outcome.leverage: outcome for outcome in outcomes}
+    main, free = by_cap.get(PAPER_CAP, outcomes[0]), by_cap.get(None)
+    if free is None or free is main:
+        return [main]
+    return [main, free] if main.training else [free]
+
+
+def name_with_cap(outcome: Outcome) -> str:
+    if outcome.diverged:
+        return f"{outcome.label}, diverged"
+    if outcome.leverage is None:
+        return f"{outcome.label}, no cap"
+    on = {"gross": "", "net": " net", "stock": " per stock"}[outcome.cap_on]
+    return f"{outcome.label.removesuffix(PER_STOCK)}, cap {outcome.leverage:g}{on}"
+
+
+def colour_of(run: RunRecord, outcome: Outcome) -> str:
+    return method_colours(run.config["methods"])[outcome.method]
+
+
+def series_of(run: RunRecord, outcome: Outcome) -> Series:
+    """Make a result's line, in its method's colour. The dashes tell that method's caps apart."""
+    caps = [one.leverage for one in run.by_method()[outcome.method]]
+    styles = dict(zip(caps, cycle(_CAP_STYLES), strict=False))
+    return Series(
+        name_with_cap(outcome),
+        outcome.books.balance,
+        colour_of(run, outcome),
+        styles[outcome.leverage] if outcome.training else "-",
+        width=2.0 if outcome.training else 1.1,
+        whole=run.has_goal_or_flows,
+    )
+
+
+def name_wealth_axis(axes: Axes, run: RunRecord, *, named: bool = True) -> None:
+    if named:
+        axes.set_ylabel(f"mean wealth {run.terms}", fontsize=9)
+    if "wealth" in run.config and axes.get_yscale() == "linear":
+        short_sums(axes.yaxis)

@@ -77,7 +77,7 @@ def check_first_commands() -> None:
 
 def check_methods_and_report() -> None:
     Path("study.yaml").write_text(CONFIG)
-    emv("run study.yaml", "ddpg", "hrp", "least_risk")
+    emv("run study.yaml", "DDPG", "hrp", "least_risk")
     table = emvcli.read_results("runs/study").table.set_index("method")
     assert not table.loc[["hrp", "least_risk"], "fallbacks"].any(), "skfolio found no weights"
     emv("report runs/study --output report.html")
@@ -117,12 +117,21 @@ def check_offline_download() -> None:
         )
 
 
+def check_r_files() -> None:
+    """The pinned prices' R files are read by rdata, which must take a class of ours."""
+    import rdata
+
+    rdata.write_rda("table.rda", {"prices": emvcli.load_prices("sample").tail(3).to_numpy()[:, 0]})
+    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "xts": lambda values, _: values}
+    assert len(rdata.read_rda("table.rda", constructor_dict=classes)["prices"]) == 3
+
+
 def check_cluster() -> None:
     with LocalCluster(
         n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as cluster:
         emv(
-            f"run study.yaml --methods emv --out far --scheduler {cluster.scheduler_address}", "emv"
+            f"run study.yaml --methods emv --out far --scheduler {cluster.scheduler_address}", "EMV"
         )
 
 
@@ -132,5 +141,6 @@ if __name__ == "__main__":
     check_methods_and_report()
     check_environment()
     check_file_formats()
+    check_r_files()
     check_offline_download()
     check_cluster()

@@ -28,7 +28,7 @@ from emvcli.backtest.policy import Policy, Positions
 from emvcli.engine.workers import InWorker
 from emvcli.files import write_whole
 from emvcli.market.simulated import SimulatedMarket
-from emvcli.methods import ActorCritic, ConstrainedEmv, Ctrl, Ddpg, Emv, QLearning
+from emvcli.methods import ActorCritic, ConstrainedEmv, Ctrl, Ddpg, Emv, QLearning, WangZhou
 from emvcli.methods.actor_critic.method import TemporalDifferenceLearner
 from emvcli.methods.base import Checkpoint, Goal, Learner, PolicyContext, TrainingInputs
 from emvcli.methods.constrained.distance import sd_over_optimum
@@ -43,6 +43,7 @@ FRESH = {"simulated_years": 5000}
 LEARNERS = {
     "`emv`": (Emv(), "returns"),
     "`emv`, bandit": (Emv(feedback="bandit"), "payoff"),
+    "`wang_zhou`": (WangZhou(), "payoff"),
     "`constrained_emv`": (ConstrainedEmv(), "returns"),
     "`actor_critic`": (ActorCritic(**FRESH), "payoff"),
     "`actor_critic`, online": (ActorCritic(online=True, **FRESH), "payoff"),
@@ -74,7 +75,7 @@ def trained(
     if obeyed := method.calibration_rules(rules):
         result = method.calibrate(result, replace(inputs, rules=obeyed))
     seconds = time.process_time() - started
-    diverged = isinstance(method, TemporalDifferenceLearner) and result.fallbacks > 0
+    diverged = isinstance(method, TemporalDifferenceLearner | WangZhou) and result.fallbacks > 0
     return method.policy(PolicyContext(goal, [result.parameters])), seconds, diverged
 
 

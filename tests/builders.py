@@ -1,6 +1,7 @@
 """Small inputs for the tests."""
 
 import io
+import re
 import zipfile
 from pathlib import Path
 
@@ -76,3 +77,16 @@ def trained_policy(task):
         return fit.work(parts(fit.base) if fit.base else {})(unheard)
 
     return task.policy(Fits((fit.start, parts(fit)["policies"]) for fit in task.trainings))
+
+
+def paper_tables(text):
+    """The cells of the lines of each of the paper's tables, by method and d."""
+    found = []
+    for block in re.findall(r"^─+\n(.*?)\n\n", text, re.DOTALL | re.MULTILINE):
+        method, lines = "", {}
+        for line in block.partition("\nOn real prices")[0].splitlines():
+            name, stocks, rest = re.fullmatch(r"(.*?) +(\d+) +(.*)", line).groups()
+            method = name or method
+            lines[method, int(stocks)] = re.findall(r"\S+(?: [sh]\b)?", rest)
+        found.append(lines)
+    return found

@@ -4,7 +4,9 @@ import re
 
 import pytest
 import typer
+import yaml
 
+import emvcli
 from emvcli.cli.app import app
 from emvcli.config.schema import Config, CostSettings, Data, Flow, MarketSettings
 from emvcli.methods import METHODS
@@ -60,3 +62,9 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
             ], anchor
+
+
+def test_the_citation_is_of_this_version_and_names_no_person():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    assert citation["version"] == emvcli.__version__
+    assert citation["authors"] == [{"name": "The emvcli contributors"}]

@@ -29,7 +29,8 @@ TEXTS = {
     path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*/*.md")]
 }
 PARSED_ONLY = re.compile(
-    r"emv (paper|data fetch|run (monthly-d20-batch|daily-|wang-zhou|huang-|jia-zhou))"
+    r"emv (paper|data fetch|run (monthly-d20-batch|daily-|wang-zhou|huang-|jia-zhou)"
+    r"|(train|backtest|report) (\S+/)?monthly-d60-)"
 )
 # The same work, on less.
 SMALLER = {
@@ -67,7 +68,8 @@ def parse(words):
     while hasattr(command, "commands"):
         command, words = command.commands[words[0]], words[1:]
     given = command.make_context("emv", words).params
-    for name in given.get("configs", ()):
+    trained = [given["config"]] if command.name == "train" else []
+    for name in given.get("configs", trained):
         document = open_config(name)
         document.override(given["overrides"] or ())
         assert all(validate(cell) for _, cell in expand_grid(document))

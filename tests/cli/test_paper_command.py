@@ -11,26 +11,16 @@ from pytest import approx
 
 import emvcli
 from emvcli.methods import Ddpg
-from tests.builders import ROOT, SHARED
+from tests.builders import ROOT, SHARED, paper_tables
 
 NO_DDPG = ["--set", "methods.ddpg=null", "--jobs", 1]
 QUICK = ["--set", "methods.emv.episodes=50", "--set", "seeds=3"]
-README = (ROOT / "README.md").read_text("utf-8").replace("−", "-")
+GUIDE = (ROOT / "docs/guides/reproduce-the-paper.md").read_text("utf-8")
+REPLICATION = (ROOT / "docs/results/replication.md").read_text("utf-8").replace("−", "-")
 # d, and the returns of EMV and of equal weight
-ON_SP500 = re.findall(r"\| (\d+) \| (\S+%) \| \S+% \| (\S+%) \|", README)
-
-
-def tables(text):
-    """The cells of each table's lines, with the method filled in."""
-    found = []
-    for block in re.findall(r"^─+\n(.*?)\n\n", text, re.DOTALL | re.MULTILINE):
-        method, lines = "", {}
-        for line in block.partition("\nOn real prices")[0].splitlines():
-            method = line[:9].strip() or method
-            cells = re.findall(r"\S+(?: [sh]\b)?", line[9:])
-            lines[method, int(cells[0])] = cells[1:]
-        found.append(lines)
-    return found
+ON_SP500 = re.findall(
+    r"\| (\d+) \| (\S+%) \| (\S+%) \|", REPLICATION.partition("## On other prices")[2]
+)[:6]
 
 
 def test_both_tables_fit_one_screen_and_hold_the_saved_figures(emv):
@@ -43,7 +33,7 @@ def test_both_tables_fit_one_screen_and_hold_the_saved_figures(emv):
     assert "emv data fetch" in lines[-1]
     assert "Warning" not in result.stderr
 
-    monthly, daily = tables(result.stdout)
+    monthly, daily = paper_tables(result.stdout)
     rows = json.loads(emv.ok(*flags, "--format", "json").stdout)["rows"]
     labels = {"emv": "EMV", "ddpg": "DDPG", "equal_weight_2x": "Equal 2×"}
     assert len(rows) == len(monthly) + len(daily) == 18
@@ -66,13 +56,15 @@ def test_the_first_run_has_the_papers_sizes_a_line_on_real_prices_and_few_notes(
     text = emv.ok(*flags).stdout
     lines = text.splitlines()
     assert (len(lines) <= 60, max(map(len, lines)) <= 80) == (True, True)
-    verdict, *blocks, notes = text.split("\n\n")
+    verdict, how_to_read, *blocks, notes = text.split("\n\n")
     assert len(notes.splitlines()) <= 5
-    assert ("synthetic" in lines[0], "DDPG" in verdict, "fits the paper" in notes) == (1, 0, 1)
+    assert ("synthetic" in lines[0], "DDPG" in verdict, "†" in verdict) == (1, 0, 0)
+    assert all(words in " ".join(how_to_read.split()) for words in ("† caps", "the paper's ratio"))
+    assert "another update rule and on other hardware" in " ".join(verdict.split())
 
     rows = pd.DataFrame(emv.rows(*flags)).set_index(["market", "method"]).sort_index()
     sizes = {"monthly": (20, 60, 100), "daily": (50, 75, 100)}
-    for often, table, block in zip(sizes, tables(text), blocks, strict=True):
+    for often, table, block in zip(sizes, paper_tables(text), blocks, strict=True):
         own = rows[rows["experiment"].str.contains(often)]
         assert block.startswith(f"{often.capitalize()}, synthetic")
         assert list(table) == list(product(["EMV", "DDPG", "Equal 2×", "EMV†"], sizes[often]))
@@ -82,11 +74,13 @@ def test_the_first_run_has_the_papers_sizes_a_line_on_real_prices_and_few_notes(
         real = own.loc["historical", "annual_return"]
         assert f"EMV {real['emv']:.1%}, Equal 2× {real['equal_weight_2x']:.1%} a year" in block
 
-    for ours, shown in zip(tables(text), tables(README.split("```")[3]), strict=True):
+    for ours, shown in zip(
+        paper_tables(text), paper_tables(GUIDE.split("```text")[1]), strict=True
+    ):
         steady = [line for line in ours if line[0] != "DDPG"]
         assert [shown[line][:2] for line in steady] == [ours[line][:2] for line in steady]
     for at, (stocks, *real) in enumerate(ON_SP500):
-        made = (tables(text)[at // 3][label, int(stocks)][0] for label in ("EMV", "Equal 2×"))
+        made = (paper_tables(text)[at // 3][label, int(stocks)][0] for label in ("EMV", "Equal 2×"))
         gaps = [abs(float(a[:-1]) - float(b[:-1])) for a, b in zip(made, real, strict=True)]
         assert max(gaps) < (1, 2)[at // 3]  # points a year, monthly and daily
     for kind in ("md", "latex", "latex-table", "html"):
@@ -100,8 +94,9 @@ def test_a_ddpg_that_is_trained_in_full_is_judged(emv, monkeypatch):
     flags = ["run", "monthly-d20-universal", "--data", "synthetic", "--methods", "emv,ddpg"]
     flags += ["--set", "methods.ddpg.episodes=10", "--set", "leverage=2", "--paper"]
     ours, rival = emv.rows(*flags)
-    wins = int(ours["terminal_mean"] > rival["terminal_mean"])
-    assert f"It beat DDPG's return in {wins} of 1" in emv.said(*flags)
+    verb = "beat" if ours["terminal_mean"] > rival["terminal_mean"] else "did not beat"
+    said = emv.said(*flags)
+    assert (f"It {verb} DDPG's return." in said, " of 1 " in said) == (True, False)
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the S&P 500 files are absent")
@@ -109,18 +104,18 @@ def test_the_sp500_files_give_the_documented_figures(emv):
     text = emv.ok("paper", "--data", SHARED, *NO_DDPG).stdout
     assert [
         (str(stocks), cells[0], table["Equal 2×", stocks][0])
-        for table in tables(text)
+        for table in paper_tables(text)
         for (method, stocks), cells in table.items()
         if method == "EMV"
     ] == ON_SP500
-    assert ("EMV†" in text, "A hypothesis" in text) == (True, True)
+    assert ("EMV†" in text, "a hypothesis" in text) == (True, True)
 
 
 def test_sp500_is_used_when_it_is_found_and_asked_for_when_it_is_not(emv):
     fix = emv.error("paper", "--prices", "sp500").splitlines()[1]
     assert ("emv data fetch" in fix, "--data synthetic" in fix, len(fix) <= 80) == (1, 1, 1)
     assert (
-        "has no sp500/monthly.csv" in emv.ok("paper", "--data", "nowhere", *QUICK, *NO_DDPG).stderr
+        "has no sp500/ or pinned/" in emv.ok("paper", "--data", "nowhere", *QUICK, *NO_DDPG).stderr
     )
     (emv.folder / "data/sp500").mkdir(parents=True)
     emvcli.load_prices("sample").to_csv("data/sp500/monthly.csv")
@@ -151,7 +146,7 @@ def test_frenchs_portfolios_give_the_monthly_table_alone_until_there_are_daily_f
     write_portfolios(french, pd.period_range("1990-01", "2010-12", freq="M").strftime("%Y%m"))
     text = emv.ok(*flags).stdout
     assert text.startswith("The paper's tables, on Kenneth French's portfolios\n")
-    (monthly,) = tables(text)
+    (monthly,) = paper_tables(text)
     assert [stocks for method, stocks in monthly if method == "EMV"] == [20, 60, 100]
     assert "There is no daily table" in text
     assert "There is no daily table" in emv.ok(*flags, "--format", "json").stderr
@@ -165,7 +160,7 @@ def test_frenchs_portfolios_give_the_monthly_table_alone_until_there_are_daily_f
     factors = pd.DataFrame({"Mkt-RF": 0.001, "SMB": 0.0, "HML": 0.0, "RF": 0.0001}, days)
     factors.to_csv(french / "factors/factors_daily.csv", index_label="date")
     text = emv.ok(*flags).stdout
-    assert (len(tables(text)), text.count("The paper's tables"), "no daily" in text) == (
+    assert (len(paper_tables(text)), text.count("The paper's tables"), "no daily" in text) == (
         2,
         1,
         False,
@@ -177,12 +172,8 @@ def test_frenchs_portfolios_give_the_monthly_table_alone_until_there_are_daily_f
 @pytest.mark.skipif(not SHARED.is_dir(), reason="French's files are absent")
 def test_frenchs_files_give_the_documented_figures(emv):
     flags = ["--data", SHARED, *NO_DDPG, "--set", "methods.emv_stock=null"]
-    (table,) = tables(emv.ok("paper", "--prices", "french", *flags).stdout)
-    page = (
-        (ROOT / "docs/results/replication.md")
-        .read_text("utf-8")
-        .partition("## Without survivors")[2]
-    )
+    (table,) = paper_tables(emv.ok("paper", "--prices", "french", *flags).stdout)
+    page = REPLICATION.partition("## Without survivors")[2]
     for label in ("EMV", "Equal 2×"):
         few, some, many = (table[label, stocks][0] for stocks in (20, 60, 100))
         assert f"{label} makes {few}, {some} and {many}" in " ".join(page.split())
@@ -191,7 +182,7 @@ def test_frenchs_files_give_the_documented_figures(emv):
 def test_a_users_own_method_has_its_lines(emv):
     (emv.folder / "rival.py").write_text("def first(returns):\n    return {returns.columns[0]: 1}")
     own = ["--set", "methods.mine={kind: 'rival:first', seeds: 1}"]
-    for table in tables(emv.ok("paper", *QUICK, *NO_DDPG, *own).stdout):
+    for table in paper_tables(emv.ok("paper", *QUICK, *NO_DDPG, *own).stdout):
         assert [stocks for method, stocks in table if method == "mine"] == [5, 10, 15]
 
 
@@ -199,19 +190,23 @@ def test_without_tensorflow_all_but_ddpg_works(emv, monkeypatch):
     monkeypatch.setattr(Ddpg, "lacks", lambda *_: "TensorFlow")
     result = emv.ok("paper", *QUICK, "--jobs", 1)
     assert "DDPG is left out: it needs TensorFlow" in result.stderr
-    assert {method for method, _ in tables(result.stdout)[0]} == {"EMV", "Equal 2×"}
+    assert {method for method, _ in paper_tables(result.stdout)[0]} == {"EMV", "Equal 2×"}
     assert "needs TensorFlow" in emv.error("run", emv.config(methods={"ddpg": {}}))
 
 
 def test_full_runs_every_experiment_and_writes_the_other_tables(emv, monkeypatch):
     drawn = []
-    monkeypatch.setattr("emvcli.cli.output._write_plots", lambda runs, *_: drawn.extend(runs))
+    monkeypatch.setattr("emvcli.cli.output.write_plots", lambda runs, *_: drawn.extend(runs))
     sets = ["methods.emv_stock.episodes=50", "methods.rwpi=null", "leverage=2"]
+    sets.append("methods.wang_zhou.episodes=50")
     flags = [*QUICK, *NO_DDPG, *(w for s in sets for w in ("--set", s))]
-    assert len(tables(emv.ok("paper", "--full", "--out", "all", *flags).stdout)) == 2
+    assert len(paper_tables(emv.ok("paper", "--full", "--out", "all", *flags).stdout)) == 2
     assert (len(drawn), len(list(emv.folder.glob("all/wang-zhou/*/")))) == (12, 28)
     text = (emv.folder / "all/tables.md").read_text("utf-8")
     assert [
-        part for part in ("batch training", "markowitz", "Wang and Zhou") if part not in text
+        part
+        for part in ("batch training", "Markowitz", "Wang-Zhou", "Wang and Zhou")
+        if part not in text
     ] == []
-    assert all((emv.folder / "all" / name).exists() for name in ("tables.tex", "all-methods.md"))
+    others = "tables.tex", "latex-tables.tex", "all-methods.md"
+    assert all((emv.folder / "all" / name).exists() for name in others)

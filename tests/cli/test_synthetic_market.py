@@ -29,7 +29,7 @@ def test_all_twelve_configs_find_their_stocks_factors_and_index(emv):
 
 @pytest.mark.parametrize("config", ["monthly-d60-batch", "daily-d50-universal"])
 def test_every_method_trains_backtests_and_reports(emv, config):
-    brief = [f"methods.{name}.episodes=10" for name in ("emv", "emv_stock", "ddpg")]
+    brief = [f"methods.{name}.episodes=10" for name in ("emv", "emv_stock", "wang_zhou", "ddpg")]
     sets = [word for text in ("seeds=2", "leverage=2", *brief) for word in ("--set", text)]
     emv.ok("train", config, "--data", "synthetic", *sets)
     emv.ok("backtest", f"runs/{config}")  # the run remembers its market
@@ -40,20 +40,31 @@ def test_every_method_trains_backtests_and_reports(emv, config):
 
 
 def test_every_output_says_synthetic(emv, monkeypatch):
-    titles, save = [], Figure.savefig
+    marks, save = [], Figure.savefig
 
-    def noting_the_title(figure, *arguments, **keywords):
-        titles.append(figure.get_suptitle())
+    def noting_the_marks(figure, *arguments, **keywords):
+        marks.append([[text.get_text() for text in axes.texts] for axes in figure.axes])
         save(figure, *arguments, **keywords | {"dpi": 10})
 
     def says_so(*command):
         # Neither a ticker nor a file's name is enough.
         return re.search(r"[Ss]ynthetic(?!:)", emv.ok(*command).stdout) is not None
 
-    monkeypatch.setattr(Figure, "savefig", noting_the_title)
-    emv.ok("run", CONFIG, "--data", "synthetic", *SMALL, "--out", "run", "--plots", "figures")
+    monkeypatch.setattr(Figure, "savefig", noting_the_marks)
+    emv.ok(
+        "run",
+        CONFIG,
+        "--data",
+        "synthetic",
+        *SMALL,
+        "--out",
+        "run",
+        "--plots",
+        "figures",
+        "--paper",
+    )
     emv.ok("stress", "run", "--methods", "emv", "--histories", 20, "--plots", "figures")
-    assert ["synthetic" in title for title in titles] == [True] * 4
+    assert [all("synthetic prices" in texts for texts in each) for each in marks] == [True] * 5
     for flags in ([], ["--paper"], ["--detail"]):
         assert [k for k in FORMATS if not says_so("report", "run", *flags, "--format", k)] == []
     stress = ["stress", "run", "--methods", "emv", "--histories", 20]

@@ -46,6 +46,7 @@ CASES = {kind: {"usual": ({}, PRICES)} for kind in METHODS} | {
         "as published": ({"episodes": 200} | AS_PUBLISHED, PRICES | {"leverage": None}),
         "bandit": ({"episodes": 200, "feedback": "bandit"}, PRICES),
     },
+    "wang_zhou": {"usual": ({"episodes": 200}, PRICES)},
     "ddpg": {
         "usual": ({"episodes": 20}, PRICES),
         "tuned": ({"episodes": 20, "preset": "tuned"}, PRICES),

@@ -83,7 +83,7 @@ def test_a_report_leads_with_its_verdict_and_one_table_and_warns_once(emv):
     emv.prices.assign(BBB=emv.prices["AAA"]).to_csv("prices.csv")
     result = emv.ok("run", emv.config(stocks=["AAA", "BBB"], seeds=..., walk_forward={"every": 18}))
     lines, words = result.stdout.splitlines(), " ".join(result.stdout.split())
-    assert lines[1].startswith("emv, under a cap of 2, took a wealth of 1 to")
+    assert lines[1].startswith("EMV, under a cap of 2, took a wealth of 1 to")
     assert sum(line.startswith("──") for line in lines) == 1
     assert " training method " in words
     assert "refits the learners every 18 periods, on a rolling window" in words

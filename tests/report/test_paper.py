@@ -1,14 +1,7 @@
-import shutil
-import subprocess
-
 import numpy as np
 import pytest
-from matplotlib.image import imread
 
 import emvcli
-from emvcli.report.plots.charts import Series, draw_wealth, label_ends, new_figure, wealth_limits
-from emvcli.report.plots.figures import compared_series
-from emvcli.store.loading import load_runs
 
 SHORT = [
     *("--set", "data={prices: sample}", "--set", "seeds=3"),
@@ -39,7 +32,7 @@ def test_the_papers_figures_stand_beside_ours_in_columns_of_their_own(emv):
     assert figures("DDPG")[ours] == f"{rows['ddpg', 2.0]['terminal_mean'] - 1:.1%}*"
     assert figures("Equal")[ours] == f"{rows['equal_weight_2x', 2.0]['annual_return']:.1%}"
     assert [figures(m)[theirs] for m in ("EMV", "DDPG", "Equal")] == ["10.8%", "-300.1%*", ""]
-    assert "† A hypothesis" in text
+    assert text.index("† caps each stock and not the total: a hypothesis") == text.index("†")
     assert figures("EMV†")["ours: ruined"] == str(rows["emv_stock", 2.0]["ruined"]) != "0"
     assert "DDPG trained for 10 episodes" in text
 
@@ -87,89 +80,17 @@ def test_other_prices_get_a_table_of_their_own_and_a_departure_says_where_it_hol
 def test_the_one_stock_study(emv):
     grid = "grid={market.sigma: [0.2], market.mu: [-0.3, 0.3]}"
     sets = ["--set", grid, "--set", "methods.emv.episodes=4000"]
-    row = cells(emv.ok("run", "wang-zhou", *sets, "--format", "md").stdout, "| 30%")
-    assert row[:3] == ["30%", "20%", "1.387"]
-    sampled, exploring, best_exploring, mean, best = map(float, row[3:])
+    text = emv.ok("run", "wang-zhou", *sets, "--format", "md", "--detail").stdout
+    theirs, ours = (cells(part, "| 30%") for part in text.split("EMV, with λ"))
+    assert theirs[:4] == ["30%", "20%", "1.40", "1.387"]
+    sharpe, gap, _, slope, _, emvs_slope = (float(cell.rstrip("%")) for cell in theirs[4:])
+    assert gap == pytest.approx(100 * (sharpe / 1.387 - 1), abs=0.1)
+    assert (abs(gap) < 10, slope < 10, abs(emvs_slope - 100) < 10) == (True, True, True)
+    assert "their algorithm comes within 10% of the published figure in 2." in text
+
+    assert ours[:3] == ["30%", "20%", "1.387"]
+    sampled, exploring, best_exploring, mean, best = map(float, ours[3:])
     assert best == round(np.sqrt(np.expm1(1.4**2)), 3)
     assert best_exploring == round(0.4 / np.sqrt(0.4**2 / np.expm1(1.4**2) + 0.1 / 2), 3)
     assert [mean, exploring] == pytest.approx([best, best_exploring], rel=0.03)
     assert sampled == pytest.approx(exploring, rel=0.3)
-
-
-def latex_with_awkward_names(emv):
-    methods = {"emv": {"episodes": 20}, "[red]A&B_1%#$^~\\{": {"kind": "equal_weight"}}
-    emv.ok("backtest", emv.config(name="é <b>x 株", methods=methods))
-    emv.ok("backtest", "simulated", "--set", "methods.emv.episodes=20", "--set", "seeds=5")
-    return emv.ok("report", "runs", "--format", "latex").stdout
-
-
-def test_latex_uses_booktabs_and_keeps_names_as_text(emv):
-    text = latex_with_awkward_names(emv)
-    assert r"\toprule" in text
-    assert r"{[}red{]}A\&B\_1\%\#\$\textasciicircum{}\textasciitilde{}\textbackslash{}\{" in text
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is absent")
-def test_latex_compiles(emv):
-    (emv.folder / "usual.tex").write_text(latex_with_awkward_names(emv), encoding="utf-8")
-    sets = [
-        "--set",
-        "grid={market.sigma: [0.2], market.mu: [0.3]}",
-        "--set",
-        "methods.emv.episodes=20",
-    ]
-    emv.ok("backtest", "wang-zhou", *sets)
-    emv.ok("report", "runs", "--paper", "--output", "paper.tex")
-    emv.ok("backtest", "monthly-d20-universal", *SHORT[:-1], "emv,emv_stock")
-    emv.ok("report", "runs", "--paper", "--format", "latex-table", "--output", "tables.tex")
-    host = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}\input{tables}"
-    (emv.folder / "host.tex").write_text(host + r"\end{document}")
-    for name in ("usual", "paper", "host"):
-        done = subprocess.run(["pdflatex", "-halt-on-error", name], capture_output=True, input=b"")
-        assert done.returncode == 0, done.stdout[-800:]
-
-
-def test_plots(emv):
-    methods = {"emv": {"episodes": 100}, "$\\x{$": {"kind": "equal_weight", "exposure": 1e6}}
-    keys = {"methods": methods, "leverage": [2.0, None], "on_ruin": "continue"}
-    configs = [emv.config(f"{s}.yaml", seeding=s, **keys) for s in ("batch", "universal")]
-    emv.ok("run", *configs, "--plots", "figures")
-    files = {file.stem: file for file in (emv.folder / "figures").iterdir()}
-    each = {
-        f"{s}-{kind}" for s in ("batch", "universal") for kind in ("wealth", "caps", "learning")
-    }
-    assert set(files) == each | {"batch-against-universal"}
-    assert all(imread(file).std() > 0.03 for file in files.values())
-
-
-def test_a_method_that_blows_up_does_not_flatten_the_others():
-    tame, wild = (Series("", np.array([path]), "") for path in ([1, 2.0, 0.5], [1, -1e9, 1e80]))
-    low, high = wealth_limits([tame, wild], target=8.0, bands=False)
-    assert -1 < low < 0.5
-    assert 2 < high < 9
-
-
-def test_the_comparison_leaves_out_what_would_hide_it_and_keeps_the_learner_on_top(emv):
-    methods = {
-        "levered": {"kind": "equal_weight", "exposure": 2, "leverage": 2},
-        "wild": {"kind": "equal_weight", "exposure": 1e6},
-        "emv": {"episodes": 100, "multiplier": "paper"},
-    }
-    emv.ok("backtest", emv.config(methods=methods, leverage=[2.0, None], on_ruin="continue"))
-    compared, others = compared_series(*load_runs([emv.folder / "runs/study"]))
-    assert [one.label for one in compared] == ["emv, cap 2", "levered, cap 2"]
-    assert [one.label for one in others] == ["wild, no cap", "emv, no cap"]
-    axes = new_figure("", 5, 5).add_subplot()
-    draw_wealth(axes, np.arange(37), compared, 1.5, bands=False)
-    learner, yardstick = axes.lines[:2]
-    assert learner.get_zorder() > yardstick.get_zorder()
-    assert yardstick.get_linewidth() > 2 * learner.get_linewidth()
-
-
-def test_a_line_that_leaves_the_chart_ends_there_and_names_do_not_overlap():
-    paths = [1, 1.1, 1.2, 1.3], [1, 1.2, 1.1, 1.3], [1, 50, -50, 1.3]
-    series = [Series(str(at), np.array([path]), "k") for at, path in enumerate(paths)]
-    axes = new_figure("", 5, 5).add_subplot()
-    label_ends(axes, series, draw_wealth(axes, np.arange(4), series, 1.5, bands=False))
-    assert list(np.isnan(axes.lines[2].get_ydata())) == [False, False, True, True]
-    assert np.diff(sorted(text.get_position()[1] for text in axes.texts)).min() > 0.05

@@ -45,8 +45,7 @@ def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
         raise SettingError(
             f"data.{role}",
             f"{name} was not found.",
-            "Run emv data fetch --pinned and add --data pinned, or add --data DIR, or --data"
-            " synthetic for made-up prices.",
+            "Add --data pinned after emv data fetch --pinned, or --data synthetic, or a DIR.",
         )
     if name.startswith(f"{PINNED}/") or any(name in recorded_hashes(f) for f in folders):
         raise SettingError(

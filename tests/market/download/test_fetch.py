@@ -3,8 +3,7 @@
 import json
 import subprocess
 import sys
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from urllib.parse import parse_qs, unquote, urlsplit
 
 import numpy as np
@@ -12,7 +11,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from emvcli.market.download import session
 from emvcli.market.quality import is_corrupt
 from emvcli.market.readers.membership import read_membership
 from emvcli.market.readers.prices.reading import read_prices
@@ -113,16 +111,10 @@ class Services(BaseHTTPRequestHandler):
 
 
 @pytest.fixture(autouse=True)
-def server(monkeypatch):
-    with ThreadingHTTPServer(("127.0.0.1", 0), Services) as server:
-        server.faults, server.asked, server.waits = {}, [], []
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setenv(session.MIRROR, f"http://127.0.0.1:{server.server_port}")
-        for name in ("no_proxy", "NO_PROXY"):
-            monkeypatch.setenv(name, "127.0.0.1")
-        monkeypatch.setattr(session, "sleep", server.waits.append)
-        yield server
-        server.shutdown()
+def server(serve):
+    server = serve(Services)
+    server.faults, server.asked = {}, []
+    return server
 
 
 def command(tickers, end="2017-03-31"):

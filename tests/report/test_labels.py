@@ -1,0 +1,38 @@
+from emvcli.methods import METHODS
+from emvcli.store.labels import BY_KIND, method_labels
+
+
+def test_every_kind_has_a_label_and_no_two_methods_share_one():
+    assert list(BY_KIND) == list(METHODS)
+    methods = {
+        "black_litterman": {"kind": "black_litterman"},
+        "cautious": {"kind": "markowitz"},
+        "equal_weight_2x": {"kind": "equal_weight", "exposure": 2.0},
+        "a": {"kind": "emv", "label": "Mine"},
+        "b": {"kind": "emv", "label": "Mine"},
+    }
+    expected = ["Black-Litterman", "cautious", "Equal weight 2×", "Mine (a)", "Mine (b)"]
+    assert list(method_labels(methods).values()) == expected
+
+
+def test_people_see_the_label_and_programs_the_key_and_a_new_one_redoes_nothing(emv):
+    rows = emv.rows("run", emv.config())
+    saved = set(emv.folder.rglob("*.npz"))
+    assert emv.rows("run", "study.yaml", "--set", "methods.emv.label=Our learner") == rows
+    assert set(emv.folder.rglob("*.npz")) == saved
+    for command in (["report"], ["report", "--paper"], ["stress", "--histories", 20]):
+        for kind in ("table", "md", "latex-table", "html"):
+            assert "Our learner" in emv.said(*command, "runs/study", "--format", kind)
+    assert "label" in emv.error("run", "study.yaml", "--set", "methods.emv.label=''")
+
+
+def test_a_users_function_gets_the_label_only_if_it_takes_one(emv):
+    (emv.folder / "mine.py").write_text(
+        "def takes(returns, label):\n    return {label: 1}\n"
+        "def plain(returns):\n    return {'BBB': 1}\n"
+    )
+    methods = {name: {"kind": f"mine:{name}", "label": "BBB"} for name in ("takes", "plain")}
+    config = emv.config(stocks=["AAA", "BBB"], seeds=..., methods=methods)
+    takes, plain = (row["terminal_mean"] for row in emv.rows("run", config))
+    other = emv.rows("run", config, "--set", "methods.takes.label=AAA")[0]["terminal_mean"]
+    assert takes == plain != other

@@ -37,7 +37,9 @@ def main() -> int:
     ratios = []
     for assets in (20, 100):
         eager, compiled = (
-            InWorker(partial(seconds_a_step, assets, way), Ddpg().environment(assets))(unheard)
+            InWorker(partial(seconds_a_step, assets, way), partial(Ddpg().environment, assets))(
+                unheard
+            )
             for way in EPISODES
         )
         ratios.append(eager / compiled)

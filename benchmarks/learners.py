@@ -111,7 +111,9 @@ def kept(measure: Callable[..., list[float]], *case: *Case) -> list[float]:
     method, market, *_ = case
     key = fingerprint(measure.__name__, method.behaviour(), *case[1:])
     if not (file := Path("runs/learners", f"{key}.json")).exists():
-        figures = InWorker(lambda _: measure(*case), method.environment(market.assets))(unheard)
+        figures = InWorker(lambda _: measure(*case), partial(method.environment, market.assets))(
+            unheard
+        )
         write_whole(file, json.dumps(figures).encode())
         print(".", end="", file=sys.stderr, flush=True)
     return json.loads(file.read_text())

@@ -9,7 +9,7 @@ from emvcli.arrays import Floats
 from emvcli.backtest.books import Books
 from emvcli.engine.backtesting import Backtest
 from emvcli.engine.saved_run import ReopenedRun
-from emvcli.errors import InputError
+from emvcli.errors import InputError, listing
 from emvcli.files import write_whole
 from emvcli.market.export import write_wide
 from emvcli.market.synthetic.names import NOTICE, NOTICE_FILE, SYNTHETIC
@@ -25,15 +25,20 @@ def export_run(run: ReopenedRun, folder: Path, seeds: int | None, monitor: Monit
             "the run has no test dates to export.",
             "Export a backtest on real prices.",
         )
-    for task in prepared.backtests:
+    tasks = [task for task in prepared.backtests if run.was_run(task)]
+    if not tasks or len(prepared.methods) < len(run.config.methods):  # then each was asked for
+        tasks = prepared.backtests
+    for task in tasks:
         run.require_result(task)
+    if skipped := [name for name in prepared.methods if name not in {t.name for t in tasks}]:
+        monitor.warn(f"Not yet backtested, and so not exported: {listing(skipped)}.")
     dates = pd.DatetimeIndex(prepared.manifest.experiment.test_dates)
-    folders = [folder / task.label for task in prepared.backtests]
+    folders = [folder / task.label for task in tasks]
     if prepared.manifest.experiment.market == SYNTHETIC:
         for place in folders:
             write_whole(place / NOTICE_FILE, f"{NOTICE}\n".encode())
     with monitor.progress("Exporting", len(folders)) as advance:
-        for task, place in zip(prepared.backtests, folders, strict=True):
+        for task, place in zip(tasks, folders, strict=True):
             _export(run, task, dates, place, seeds)
             advance(1)
     return folders

@@ -67,16 +67,15 @@ def rate_or_file(value: Any) -> Any:
         return value
 
 
-def one_or_by_ticker(number: Any) -> PlainValidator:
-    """Accept null, one such number, or a mapping of tickers to such numbers."""
-    adapter = TypeAdapter(number, config=ConfigDict(allow_inf_nan=False))
+def one_or_by_ticker(number: Any, of_one_ticker: Any = None) -> PlainValidator:
+    """Accept null, one such number, or a mapping of tickers to numbers of either type."""
+    finite = ConfigDict(allow_inf_nan=False)
+    adapter, own = (TypeAdapter(each, config=finite) for each in (number, of_one_ticker or number))
 
     def read(value: Any) -> Any:
         try:
             if isinstance(value, dict):
-                return {
-                    str(key): adapter.validate_python(each) for key, each in value.items()
-                } or None
+                return {str(key): own.validate_python(each) for key, each in value.items()} or None
             return None if value is None else adapter.validate_python(value)
         except ValidationError as error:
             raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None

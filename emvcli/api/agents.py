@@ -14,15 +14,16 @@ from emvcli.errors import InputError
 from emvcli.methods.own.agent import Agent, observation_size
 from emvcli.settings import Count, Number, Settings, Whole
 
-_MOST_NUMBERS = 100_000_000
+_MOST_NUMBERS, _MOST_ACCOUNTS = 100_000_000, 5_000_000
 
 
 class _AgentArguments(Settings):
-    num_envs: Count | None = None
+    num_envs: Annotated[Count, Field(le=_MOST_ACCOUNTS)] | None = None
     window: Literal["train", "test"] = "train"
     lookback: Annotated[Whole, Field(le=10_000)] = 0
     reward: Literal["terminal", "shaped"] = "terminal"
     multiplier: Number | None = None
+    render_mode: None = None
 
 
 def make_env(
@@ -35,6 +36,7 @@ def make_env(
     lookback: int = 0,
     reward: Literal["terminal", "shaped"] = "terminal",
     multiplier: float | None = None,
+    render_mode: None = None,
 ) -> Any:
     """Make a Gymnasium environment that trades a config's market, under its limits and costs.
 
@@ -45,15 +47,16 @@ def make_env(
 
     Args:
         config: As for `run`. It needs no methods, and its first leverage cap applies.
-        data: A folder in which to look for the config's data files, or "synthetic".
+        data: A folder in which to look for the config's data files, "pinned" or "synthetic".
         overrides: Config values by dotted key, as `--set` takes them.
         num_envs: Give this for a `gymnasium.vector.VectorEnv` of so many accounts.
         window: "train" draws the episodes that the learners see. "test" trades the test window
-            in its own order, with the next seed in each episode.
+            in its own order, on stock set i after `reset(seed=i)`, and then on the next.
         lookback: How many periods of past returns to show.
         reward: "terminal", or "shaped" to pay the same total in steps.
         multiplier: w, as a multiple of the starting wealth. The default is the target. To
             change it between episodes, set `env.unwrapped.multiplier`.
+        render_mode: Gymnasium's tools pass this. The environment draws nothing.
 
     Example:
         >>> env = emvcli.make_env("three-funds")
@@ -64,10 +67,14 @@ def make_env(
     """
     from emvcli.environment import envs  # this imports Gymnasium
 
-    arguments = {"num_envs": num_envs, "window": window, "lookback": lookback, "reward": reward}
-    given = from_arguments(
-        "emvcli.make_env", _AgentArguments, plain(arguments | {"multiplier": multiplier})
-    )
+    arguments: dict[str, Any] = {
+        "num_envs": num_envs,
+        "window": window,
+        "lookback": lookback,
+        "reward": reward,
+    }
+    arguments |= {"multiplier": multiplier, "render_mode": render_mode}
+    given = from_arguments("emvcli.make_env", _AgentArguments, plain(arguments))
     document = override(as_document(config, "emvcli.make_env"), overrides)
     if document.tree.get("grid"):
         raise InputError(

@@ -43,8 +43,8 @@ class Plan(JsonFields):
         odds_if_lower: The odds if every fund earns two points a year less.
         weights: Today's shares of wealth, by fund. The rest is cash.
         needed: The monthly `saving` or `spending`, `retire_in`, the `years` and the `goal`
-            that would each give `odds` of `confidence`. A value is None if it does not apply, or
-            none was found.
+            that would each give `odds_expected` of `confidence`. A value is None if it does not
+            apply, or none was found.
         table: Terminal wealth under the policy and its rivals, with a row for each.
         cash_rate, inflation: Their yearly means in the history.
         run: The folder in which the policy is saved.

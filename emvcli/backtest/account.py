@@ -8,9 +8,8 @@ money,
 """
 
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import repeat
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,12 +18,19 @@ from numpy.typing import NDArray
 from emvcli.arrays import Floats, Ints, Mask
 from emvcli.backtest.constraints import Limits, Rules
 from emvcli.backtest.costs import FREE
-from emvcli.backtest.money import ROUNDING, Funding
+from emvcli.backtest.money import ROUNDING, FlowsDue, Funding
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.errors import EmvError
 from emvcli.market.panel import Panel
 
 _NO_FLOWS = np.empty(0)
+
+
+@cache
+def _compiled() -> Any:
+    from emvcli.backtest import close  # this imports Numba
+
+    return close
 
 
 class Accounts:
@@ -42,9 +48,8 @@ class Accounts:
         start: int = 0,
         funding: Funding | None = None,
     ) -> None:
-        from emvcli.backtest import close  # this imports Numba
-
-        self._compiled, self._limits = close, Limits.of(rules, seeds.shape[1])
+        self._limits = Limits.of(rules, seeds.shape[1])
+        self._cash = _plain(panel.cash if panel.cash.ndim > 1 else panel.cash[:, None])
         self._panel, self._start = panel, start
         self._returns, self._seeds = _plain(panel.returns), np.array(seeds, np.int64, order="C")
         self._past = [_read_only(rows) for rows in (self._returns, panel.factors, panel.market)]
@@ -57,17 +62,16 @@ class Accounts:
 
         self.period, self.periods = 0, len(panel.returns) - start
         self.positions, self.holdings = np.zeros(seeds.shape), np.zeros(seeds.shape)
-        self.state = np.zeros(len(seeds), close.ACCOUNT)
-        self.wealth: Floats = self.state["wealth"]
+        self.state: NDArray[np.void] = np.zeros(len(seeds), _compiled().ACCOUNT)
         self.wealth[:], self.state["solvent"] = 1.0, True
         self.state["lowest"], self.state["under_peak"] = np.inf, 1.0
         self.deflator: Floats | float = 1.0  # from a discounted dollar now to the goal's money
-        self._closes: Iterator[tuple[Floats, Floats | float]] = repeat((_NO_FLOWS, 1.0))
+        self._flows: FlowsDue | None = None
         self._unit, self._has_flows = 1.0, False
         if funding is not None:
-            money, self._closes = funding.money, funding.closes()
+            money, self._flows = funding.money, FlowsDue(funding)
             self._unit, self._has_flows = money.unit, money.has_flows
-            due, self.deflator = next(self._closes)
+            due, self.deflator = next(self._flows)
             self.state["flow"] = np.maximum(due, -money.start)
             self.state["solvent"] = money.start + due >= -ROUNDING
             self.state["lasted"] = np.where(
@@ -77,6 +81,11 @@ class Accounts:
         # Under a delay, these orders were placed at earlier closes.
         self._orders = deque([np.zeros((1, seeds.shape[1]))] * rules.delay)
         self._delayed, self._traded_at = bool(rules.delay), -1
+
+    @property
+    def wealth(self) -> Floats:
+        """Each account's discounted wealth, as a view of `state`."""
+        return self.state["wealth"]
 
     @property
     def done(self) -> bool:
@@ -127,14 +136,14 @@ class Accounts:
             self.rebalance(wanted)
         close = self._start + self.period
         self.period += 1
-        due, self.deflator = next(self._closes)
-        self._compiled.settle(
+        due, self.deflator = (_NO_FLOWS, 1.0) if self._flows is None else next(self._flows)
+        _compiled().settle(
             self.state,
             self.positions,
             self.holdings,
             self._returns[close],
             self._seeds,
-            float(self._panel.cash[close]),
+            self._cash[close],
             due,
             self._has_flows,
             self._limits,
@@ -149,7 +158,7 @@ class Accounts:
                 raise ValueError(f"a policy returned shape {part.shape}, not {shape}")
         is_open = self._panel.all_tradable[self._start + self.period]
         frozen, tradable = self._no_halts if is_open else self._halts()
-        faulty = self._compiled.rebalance(
+        faulty = _compiled().rebalance(
             self.state,
             self.positions,
             fixed,

@@ -19,7 +19,7 @@ from emvcli.backtest.constraints import BLOWN_UP, Limits
 from emvcli.backtest.money import ROUNDING
 from emvcli.compiling import compiled, helper
 
-ACCOUNT = np.dtype(
+_FIELDS = np.dtype(
     [
         ("wealth", np.float64),  # at this close, after its flow and before its trades
         ("flow", np.float64),  # paid in at this close, or out if negative
@@ -38,6 +38,7 @@ ACCOUNT = np.dtype(
     ],
     align=True,
 )
+ACCOUNT = np.dtype((np.record, _FIELDS))  # whose fields are attributes without Numba too
 Records = Any  # an array of ACCOUNT, or one element of it
 _MOST_TRIALS, _PRECISION = 40, 1e-13  # of the search for the fee
 _ROUNDING_OVER = 1 + 1e-14  # weights that add up to the cap may round to this share of it
@@ -80,7 +81,7 @@ def settle(
     holdings: Floats,
     returns: Floats,
     columns: Ints,
-    cash_rate: float,
+    cash_rates: Floats,
     flows: Floats,
     has_flows: bool,
     limits: Limits,
@@ -91,7 +92,7 @@ def settle(
     close, and are empty for accounts that are not in money. `has_flows` is whether any is ever due.
     """
     for at in range(len(accounts)):
-        account = accounts[at]
+        account, cash_rate = accounts[at], cash_rates[min(at, len(cash_rates) - 1)]
         profit = long = short = annual_fee = 0.0
         for stock in range(positions.shape[1]):
             position = positions[at, stock]

@@ -24,9 +24,15 @@ class Costs:
         borrow, financing = ((1 + rate / 1e4) ** period_years - 1 for rate in (borrow, financing))
         return cls(trade / 1e4, borrow, financing)
 
-    def after_annual_fees(self, returns: Floats) -> Floats:
-        """Return what a long holder keeps of (..., stocks) returns."""
-        return returns - (1 + returns) * np.asarray(self.annual) if self.annual else returns
+    def portfolio_returns(self, returns: Floats, weights: Floats) -> Floats:
+        """Return what (stocks, portfolios) weights earn on (..., stocks) returns, less annual fees.
+
+        As on the ledger, a long holding pays on its value at the period's end. A short pays none.
+        """
+        if not np.any(self.annual):
+            return returns @ weights
+        fees = np.reshape(self.annual, (-1, 1)) * np.maximum(weights, 0)
+        return np.asarray(returns @ (weights - fees) - fees.sum(axis=0))
 
 
 FREE = Costs()

@@ -13,6 +13,7 @@ import numpy as np
 from emvcli.arrays import Floats, Ints, Mask
 from emvcli.backtest.account import Accounts
 from emvcli.backtest.constraints import Rules
+from emvcli.backtest.costs import FREE, Costs
 from emvcli.backtest.money import Money, meets
 from emvcli.backtest.policy import Policy
 from emvcli.market.episodes import Episodes
@@ -100,12 +101,19 @@ class Histories:
         size = self.batch or max(1, RETURNS_AT_ONCE // (self.periods * self.stocks))
         return (np.arange(at, min(at + size, self.count)) for at in range(0, self.count, size))
 
-    def mixed(self, weights: Floats) -> "Histories":
-        """Return the same histories for a few portfolios with constant (stocks, funds) weights."""
+    def mixed(self, weights: Floats, costs: Costs = FREE) -> "Histories":
+        """Return the same histories for a few portfolios with constant (stocks, funds) weights.
+
+        Their returns are net of the annual fees in `costs`.
+        """
+
+        def draw(numbers: Ints) -> Floats:
+            return costs.portfolio_returns(self.draw(numbers), weights)
+
         funds, size = weights.shape[1], len(next(self.batches()))
         if self.count * self.periods * funds > _RETURNS_KEPT:
-            return replace(self, stocks=funds, draw=lambda at: self.draw(at) @ weights, batch=size)
-        returns = np.hstack([self.draw(numbers) @ weights for numbers in self.batches()])
+            return replace(self, stocks=funds, draw=draw, batch=size)
+        returns = np.hstack(list(map(draw, self.batches())))
         return replace(self, stocks=funds, draw=lambda numbers: returns[:, numbers])
 
     def shifted(self, returns: Floats, rates: Rates | None = None) -> "Histories":

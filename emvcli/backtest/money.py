@@ -66,19 +66,6 @@ class Funding:
     money: Money
     rates: Rates | ResampledRates
 
-    def closes(self) -> Iterator[tuple[Floats, Floats]]:
-        """Yield each close's flow and deflator, as (histories or 1,). Only the latest is kept."""
-        cash = prices = np.ones(1)
-        for close, (indexed, fixed) in enumerate(
-            np.c_[self.money.indexed, self.money.fixed].tolist()
-        ):
-            if close:
-                rates = self.rates[close - 1]
-                cash, prices = cash * (1 + rates.cash), prices * (1 + rates.inflation)
-            real = cash / prices
-            flow = indexed / real + fixed / cash if fixed else indexed / real
-            yield flow, real if self.money.real else np.ones(1)
-
     @cached_property
     def flows(self) -> Floats:
         """(periods + 1, histories or 1) discounted, and due at each close before its trades."""
@@ -91,4 +78,25 @@ class Funding:
 
     @cached_property
     def _at_every_close(self) -> list[Floats]:
-        return [np.array(np.broadcast_arrays(*part)) for part in zip(*self.closes(), strict=True)]
+        return [np.array(np.broadcast_arrays(*part)) for part in zip(*FlowsDue(self), strict=True)]
+
+
+class FlowsDue(Iterator[tuple[Floats, Floats]]):
+    """Each close's flow and deflator in turn, as (histories or 1,). It can be copied midway."""
+
+    def __init__(self, funding: Funding) -> None:
+        self._rates, self._in_todays_money = funding.rates, funding.money.real
+        self._amounts = np.c_[funding.money.indexed, funding.money.fixed].tolist()
+        self._close, self._cash, self._prices = 0, np.ones(1), np.ones(1)
+
+    def __next__(self) -> tuple[Floats, Floats]:
+        if self._close == len(self._amounts):
+            raise StopIteration
+        if self._close:
+            rates = self._rates[self._close - 1]
+            self._cash = self._cash * (1 + rates.cash)
+            self._prices = self._prices * (1 + rates.inflation)
+        (indexed, fixed), real = self._amounts[self._close], self._cash / self._prices
+        self._close += 1
+        flow = indexed / real + fixed / self._cash if fixed else indexed / real
+        return flow, real if self._in_todays_money else np.ones(1)

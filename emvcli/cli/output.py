@@ -80,7 +80,8 @@ def write_plan(result: "PlanResult", wanted: Wanted) -> None:
 
         _deliver(render_plan_page(result), wanted.output)
     else:
-        write_table(plan_section(result), plan_fields(result), wanted.format, wanted.output)
+        section = plan_section(result, detail=wanted.detail)
+        write_table(section, plan_fields(result), wanted.format, wanted.output)
 
 
 def write_stress(report: "StressReport", wanted: Wanted) -> None:

@@ -64,6 +64,7 @@ def plan(
     overrides: options.Overrides = None,
     report_format: options.ReportFormat = None,
     output: options.Output = None,
+    detail: options.Detail = False,
 ) -> None:
     """Give the odds of a goal in money, what to hold today, and what it would take.
 
@@ -91,4 +92,4 @@ def plan(
             confidence=confidence,
             histories=histories,
         )
-        write_plan(result, Wanted(report_format, output))
+        write_plan(result, Wanted(report_format, output, detail))

@@ -171,7 +171,9 @@ class Config(Settings):
     on_ruin: OnRuin = "stop"
     long_only: bool = False
     fully_invested: bool = False
-    max_weight: Annotated[Any, one_or_by_ticker(Annotated[Positive, Field(le=5)])] = None
+    max_weight: Annotated[
+        Any, one_or_by_ticker(Annotated[Positive, Field(le=5)], Annotated[NonNegative, Field(le=5)])
+    ] = None
     floor: Annotated[Number, Field(ge=0, lt=1)] | None = None
     delay: Annotated[Whole, Field(le=1000)] = 0
     costs: CostSettings = CostSettings()

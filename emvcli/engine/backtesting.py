@@ -132,6 +132,9 @@ class Backtest:
             return None
         learnt = {row.quantity: row.learnt for row in comparison}
         mean, sd = learnt.get("terminal_mean"), learnt.get("terminal_sd")
+        if mean is not None and self.method.behaviour().get("explore"):
+            sharpe = learnt.get("sharpe_terminal_exploring")
+            sd = (mean - 1) / sharpe if sharpe else None
         exact = None if mean is None or sd is None else (mean, sd)
         rng = stream(self.random_state, Purpose.DISTANCE, 0)
         policy = partial(self.first_fit, saved)

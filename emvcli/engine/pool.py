@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 from joblib import effective_n_jobs
 from threadpoolctl import threadpool_limits
 
-from emvcli.engine.workers import InWorker, Work, kill_busy_workers
+from emvcli.engine.workers import InWorker, Work, kill_busy_workers, release_workers
 from emvcli.progress import Advance
 
 Result = TypeVar("Result")
@@ -54,19 +54,20 @@ def run_jobs(jobs: Sequence[Job[Any]], pool: Pool | None, advance: Advance) -> N
 @contextmanager
 def local_pool(processes: int) -> Iterator[Pool | None]:
     """Yield a pool of worker processes, or None for one process."""
-    if (size := effective_n_jobs(processes)) == 1:
-        yield None
-        return
+    size = effective_n_jobs(processes)
 
     def submit(work: Work, advance: Advance) -> Future[Any]:
         return threads.submit(work if isinstance(work, InWorker) else InWorker(work), advance)
 
     with ThreadPoolExecutor(size) as threads:
         try:
-            yield Pool(submit, lambda: size)
+            yield None if size == 1 else Pool(submit, lambda: size)
         except BaseException:
-            kill_busy_workers()
+            if size > 1:
+                kill_busy_workers()
             raise
+        finally:
+            release_workers()
 
 
 @dataclass(eq=False)

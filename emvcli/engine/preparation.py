@@ -11,6 +11,7 @@ from emvcli.config.loading import Document, read_document
 from emvcli.config.schema import Config
 from emvcli.config.validation import placed_in, validate
 from emvcli.engine.prepared_run import PreparedRun, prepare_run
+from emvcli.engine.replacing import replaced
 from emvcli.errors import InputError, suggest
 from emvcli.experiment.data.stand_ins import stand_in_for_sp500, use_stand_in
 from emvcli.experiment.setup import DataReader
@@ -61,7 +62,7 @@ def prepare_runs(references: Sequence[str | Document], request: Request) -> list
             with placed_in(document):
                 setup = reader.set_up(config, document.folders)
                 prepared = prepare_run(setup, folder, label, chosen)
-            prepared.manifest.warnings[:0] = document.warnings
+            prepared.manifest.warnings[:0] = document.warnings + replaced(folder, prepared.manifest)
             prepared_runs[folder] = replace(prepared, in_grid=variant is not None)
     return list(prepared_runs.values())
 

@@ -108,7 +108,8 @@ def _backtest_jobs(
     missing = [
         (at, task)
         for at, task in tasks
-        if not is_saved(
+        if not task.method.reusable()
+        or not is_saved(
             at / task.file, monitor.warn, partial(load_result, periods=task.goal.periods)
         )
     ]

@@ -50,12 +50,19 @@ class ReopenedRun:
         files = [(fit.start, fit.file("policies")) for fit in task.trainings]
         if entry := self._unchanged(task):
             files = [(fit.start, fit.policy) for fit in self.stored.fits(entry)]
-        self._require([file for _, file in files], f"{task.name} has not been trained")
+        self._require([file for _, file in files], task, "trained")
         return Fits((start, load_bundle(self.prepared.folder / file)) for start, file in files)
+
+    def was_run(self, task: Backtest) -> bool:
+        """Whether the folder has a result of this task, on the data as it was then or is now."""
+        same = (e for e in self.stored.results if (e.method, e.leverage) == (task.name, task.cap))
+        return any(
+            (self.prepared.folder / file).exists() for file in (task.file, *(e.file for e in same))
+        )
 
     def require_result(self, task: Backtest) -> None:
         entry = self._unchanged(task)
-        self._require([entry.file if entry else task.file], f"{task.name} has not been backtested")
+        self._require([entry.file if entry else task.file], task, "backtested")
 
     def _unchanged(self, task: Backtest) -> ResultEntry | None:
         """Return the task's stored entry, if the data and the user's code are unchanged.
@@ -72,12 +79,13 @@ class ReopenedRun:
         entries = {(entry.method, entry.leverage): entry for entry in self.stored.results}
         return entries.get((task.name, task.cap)) if then == now else None
 
-    def _require(self, files: Sequence[str], problem: str) -> None:
+    def _require(self, files: Sequence[str], task: Backtest, done: str) -> None:
         folder = self.prepared.folder
         if not all((folder / file).exists() for file in files):
+            changed = "" if self._unchanged(task) else " on the data and code as they are now"
             raise InputError(
                 folder,
-                f"{problem} on the data as it is now.",
+                f"{task.name} has not been {done}{changed}.",
                 f"Run emv backtest {folder}, or leave it out with --methods.",
             )
 

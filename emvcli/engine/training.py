@@ -72,9 +72,9 @@ class Training:
         if self.base is not None:
             return partial(_calibrate, self.learner, inputs, before)
         learn = partial(_learn, self.learner, inputs, self.number, before)
-        environment = self.learner.environment(inputs.market.assets)
+        environment = partial(self.learner.environment, inputs.market.assets)
         shape = inputs.market.assets, self.goal.periods
-        return InWorker(learn, environment, shape) if environment else learn
+        return InWorker(learn, environment, shape) if environment() else learn
 
 
 def _learn(

@@ -11,7 +11,7 @@ import signal
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from threading import Lock, Thread
 from typing import Any
@@ -34,16 +34,18 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 class InWorker:
     """Work that runs in a worker process with these variables set, wherever it is called from.
 
-    It prefers a worker that has done work of the same `shape`, and so has it compiled.
+    The variables are worked out on the machine that does the work, since they may depend on what
+    is installed there. It prefers a worker that has done work of the same `shape`, and so has it
+    compiled.
     """
 
     work: Work
-    environment: Mapping[str, str] = field(default_factory=dict)
+    environment: Callable[[], Mapping[str, str]] = dict
     shape: Hashable = None
 
     def __call__(self, advance: Advance) -> Any:
         try:
-            with _borrowed(self.environment, self.shape) as worker:
+            with _borrowed(self.environment(), self.shape) as worker:
                 return worker.run(self.work, advance)
         except BrokenProcessPool as error:
             raise EmvError(
@@ -114,6 +116,17 @@ def kill_busy_workers() -> None:
     with _lock:
         busy = [worker for worker in _workers if worker.busy]
     for worker in busy:
+        worker.kill()
+
+
+def release_workers() -> None:
+    """End the idle workers if this is a child process, which could not exit while they wait."""
+    if multiprocessing.parent_process() is None:
+        return
+    with _lock:
+        idle = [worker for worker in _workers if not worker.busy]
+        _workers[:] = [worker for worker in _workers if worker.busy]
+    for worker in idle:
         worker.kill()
 
 

@@ -62,11 +62,11 @@ class _Trading:
             Box(0 * most if rules.long_only else -most, most, dtype=np.float32),
         )
 
-    def _begin(self, rng: np.random.Generator, *, afresh: bool) -> Accounts:
-        """Start the next episodes, or the first again. The multiplier is fixed until they end."""
+    def _begin(self, rng: np.random.Generator, seed: int | None = None) -> Accounts:
+        """Start the next episodes, or those from number `seed`. w is fixed until they end."""
         if not math.isfinite(self.multiplier):
             raise InputError("multiplier", f"it is {self.multiplier}.", "Give a finite number.")
-        first = 0 if afresh else self._episodes
+        first = self._episodes if seed is None else seed
         self._accounts = self._source.open(rng, first, self._count)
         self._episodes, self._w, self._paid = first + self._count, self.multiplier, 0.0
         return self._accounts
@@ -93,7 +93,7 @@ class MeanVarianceEnv(_Trading, gymnasium.Env[Any, Any]):
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
         super().reset(seed=seed)
-        accounts = self._begin(self.np_random, afresh=seed is not None)
+        accounts = self._begin(self.np_random, seed)
         return self._observe(accounts)[0], {"wealth": float(accounts.balance[0])}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, Info]:
@@ -119,14 +119,14 @@ class MeanVarianceVectorEnv(_Trading, VectorEnv[Any, Any, Any]):
         if options and not np.all(options.get("reset_mask", True)):
             raise InputError("reset_mask", "the accounts step together.", "Reset all of them.")
         super().reset(seed=seed)
-        accounts = self._begin(self.np_random, afresh=seed is not None)
+        accounts = self._begin(self.np_random, seed)
         return self._observe(accounts), self._info(accounts)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
         if (accounts := self._accounts) is None:
             raise ResetNeeded("No episode is under way. Call reset() before step().")
         if accounts.done:
-            accounts, rewards = self._begin(self.np_random, afresh=False), np.zeros(self._count)
+            accounts, rewards = self._begin(self.np_random), np.zeros(self._count)
         else:
             rewards = self._advance(accounts, actions, (self._count, self._stocks))
         ended, cut_short = np.full(self._count, accounts.done), np.zeros(self._count, dtype=bool)

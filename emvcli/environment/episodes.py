@@ -55,5 +55,6 @@ class BacktestAccounts:
 
     def open(self, rng: np.random.Generator, first: int, count: int) -> Accounts:
         """Open accounts on `count` seeds from number `first`, wrapping round after the last."""
-        seeds = self._test.seeds[np.arange(first, first + count) % len(self._test.seeds)]
+        sets = len(self._test.seeds)
+        seeds = self._test.seeds[(first % sets + np.arange(count)) % sets]
         return Accounts(self._test.panel, seeds, self._rules, self._test.start, self._funding)

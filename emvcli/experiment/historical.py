@@ -22,7 +22,7 @@ from emvcli.experiment.data.panels import (
 from emvcli.experiment.design.assumptions import expected_returns_notes, rates_note
 from emvcli.experiment.design.goal import aim_words, make_goal, money_warnings
 from emvcli.experiment.design.size_limits import check_size
-from emvcli.experiment.design.universe import Universe, choose_universe
+from emvcli.experiment.design.universe import Universe, as_the_file_names_them, choose_universe
 from emvcli.experiment.design.windows import Timeline, lay_windows
 from emvcli.experiment.model import BacktestPanel, Experiment, TrainingWindows
 from emvcli.experiment.record import ExperimentRecord
@@ -31,13 +31,14 @@ from emvcli.market.calendar import Closes, days, infer_frequency
 from emvcli.market.eligibility import exclusions
 from emvcli.market.pinned import pinned_notes
 from emvcli.market.quality import survivors_only, suspect_prices
-from emvcli.market.readers.names import plain_name, ticker_key
+from emvcli.market.readers.names import ticker_key
 from emvcli.market.readers.prices.reading import Reading
 from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
 from emvcli.market.synthetic.names import INDEX, NOTICE, any_synthetic
 from emvcli.methods.base import Learner
 
-_SP500_PRICE_INDEX = ("sp500", "gspc", "spx")
+# Yahoo's symbols for it. A column named SP500 may as well hold the total return.
+_SP500_PRICE_INDEX = ("^GSPC", "^SPX")
 _FEWEST_YEARS = 3
 
 
@@ -46,6 +47,7 @@ def historical_experiment(
 ) -> Experiment:
     """Build it. A `stored` run keeps the eligible stocks and periods a year that it had."""
     data, reading, frame = inputs.data, inputs.prices, inputs.prices.prices
+    config = as_the_file_names_them(config, reading)
     dates, tickers = days(frame.index), list(frame.columns)
     synthetic = any_synthetic(tickers)
     windows = config.rebalance, config.train or TrainingWindow(), config.test
@@ -86,7 +88,7 @@ def historical_experiment(
             levels = replace(levels, inflation=panel.inflation[start:])
         index, index_note = (
             BacktestPanel(levels, np.zeros((1, 1), np.int64), (name,)),
-            _index_note(name),
+            _index_note(name, "index" in inputs.pinned),
         )
     test = BacktestPanel(panel, universe.test_seeds, tuple(universe.tickers), start, train_end)
     rates = panel.rates[:train_end], panel.rates[start:] if config.test else None
@@ -177,10 +179,10 @@ def _year(timeline: Timeline) -> list[str]:
     return [f"A year counts as {timeline.per_year} trading days, as in the training window."]
 
 
-def _index_note(name: str) -> str:
+def _index_note(name: str, pinned: bool) -> str:
     if name == INDEX:
         return "The index is a synthetic stand-in for the S&P 500, without dividends."
-    if plain_name(name) in _SP500_PRICE_INDEX:
+    if pinned or name.upper() in _SP500_PRICE_INDEX:
         return "The index is the S&P 500 price index, which leaves out dividends."
     return f"The index is {name}. If that is a price index, it leaves out dividends."
 

@@ -78,7 +78,6 @@ class HistoricalEpisodes:
     seeds: Ints  # (seeds, assets) columns of `returns`
     periods: int
     rates: Rates | None = None
-    in_order: bool = False  # whether `paths` are the window's own stretches, and not resampled
 
     @classmethod
     def of(
@@ -151,11 +150,8 @@ class HistoricalEpisodes:
     def paths(
         self, numbers: range, streams: Streams, block: int | None
     ) -> tuple[Floats, ResampledRates | None]:
-        """History h has the stocks of seed h modulo the seeds. In order, it starts at row h."""
-        if self.in_order:
-            rows = np.arange(self.periods)[:, None] + np.array(numbers)
-        else:
-            rows = numbered_rows(numbers, streams, len(self.returns), self.periods, block)
+        """History h has the stocks of seed h modulo the seeds."""
+        rows = numbered_rows(numbers, streams, len(self.returns), self.periods, block)
         rates = None if self.rates is None else ResampledRates(self.rates, rows)
         if self.one_set:
             return self.returns[:, self.seeds[0]].take(rows, axis=0), rates

@@ -14,7 +14,7 @@ class Panel:
     """Returns by period and asset. Period k runs from close k to close k + 1. Nothing is NaN."""
 
     returns: Floats  # (periods, assets) R = (1 + r_stock)/(1 + r_cash) − 1
-    cash: Floats  # (periods,) r_cash
+    cash: Floats  # (periods,) r_cash; or (periods, accounts), where histories differ in it
     tradable: Mask  # (periods + 1, assets) there is a price at this close
     halted: Mask  # (periods + 1, assets) there is none, and the series goes on later
     factors: Floats | None = None  # (periods, 3) Mkt-RF, SMB and HML

@@ -56,17 +56,10 @@ def suspect_prices(
     prices: pd.DataFrame, frequency: Frequency, *, from_returns: bool = False
 ) -> list[str]:
     """List the likely errors that would falsify a backtest, such as splits and spikes."""
-    jumps: list[str] = []
-    wild: list[str] = []
     stale, gross, restless, large = [], [], [], []
     for ticker, dates, values in _series(prices):
         levels = np.log(values)
         moves = np.diff(levels)
-        splits = [] if from_returns else _splits(moves)
-        sizes = moves if from_returns else np.abs(moves)
-        others = np.setdiff1d(np.flatnonzero(sizes > np.log(_WILD[frequency])), splits)
-        for found, rows in ((jumps, splits), (wild, others)):
-            found += [f"{ticker} {_gain(moves[at])} on {dates[at + 1]}" for at in rows]
         # Prices wander. Values that keep springing back are something else.
         if len(moves) >= 20 and not from_returns and moves.std() > 1.2 * levels.std() > 1e-3:
             if abs(levels.mean()) < 0.1 and levels.std() < 0.3:
@@ -84,10 +77,32 @@ def suspect_prices(
         ([percentages] if 2 * sum(large) > len(large) else [])
         + _sentence("Series that look like 1 plus a return, and not like prices", gross)
         + _sentence("Series that leap about as rates or volumes do, and not as prices", restless)
-        + _sentence("Wild moves, which may be errors or a change of unit", wild)
-        + _sentence("Jumps that may be real, and look like unadjusted splits", jumps)
+        + suspect_moves(prices, frequency, from_returns)
         + _sentence("Stale prices, the same many times in a row", stale)
     )
+
+
+def suspect_moves(
+    prices: pd.DataFrame,
+    frequency: Frequency,
+    from_returns: bool,
+    since: np.datetime64 | None = None,
+) -> list[str]:
+    """List the wild moves and those that look like splits: all of them, or those from `since`."""
+    jumps: list[str] = []
+    wild: list[str] = []
+    for ticker, dates, values in _series(prices):
+        moves = np.diff(np.log(values))
+        splits = [] if from_returns else _splits(moves)
+        sizes = moves if from_returns else np.abs(moves)
+        others = np.setdiff1d(np.flatnonzero(sizes > np.log(_WILD[frequency])), splits)
+        for found, rows in ((jumps, splits), (wild, others)):
+            recent = (at for at in rows if since is None or dates[at + 1] >= since)
+            found += [f"{ticker} {_gain(moves[at])} on {dates[at + 1]}" for at in recent]
+    return [
+        *_sentence("Wild moves, which may be errors or a change of unit", wild),
+        *_sentence("Jumps that may be real, and look like unadjusted splits", jumps),
+    ]
 
 
 def is_corrupt(prices: "pd.Series[float]") -> bool:

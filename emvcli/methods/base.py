@@ -34,6 +34,7 @@ from emvcli.settings import Caps, EpisodeCount, Label, SeedCount, Settings, as_l
 Parameters = dict[str, Floats]
 # The share of the mean variance that is added to the diagonal of a singular covariance.
 FALLBACK_RIDGE = 0.01
+_WILD_RETURN = 3.0
 
 
 @dataclass(frozen=True)
@@ -129,6 +130,22 @@ class Trained:
     warnings: tuple[str, ...] = ()
     figures: dict[str, float] = field(default_factory=dict)  # for the report to mention
 
+    @classmethod
+    def diverged(
+        cls,
+        in_cash: Parameters,
+        episodes: int,
+        inputs: TrainingInputs,
+        curve: dict[str, Floats] | None = None,
+    ) -> "Trained":
+        """Record a training that diverged. `in_cash` are the parameters that hold nothing."""
+        warning = "training diverged, so it holds cash"
+        if (largest := inputs.market.sample(inputs.rng).max()) > _WILD_RETURN:
+            warning += f"; check the prices, which have a return of {largest:+,.0%} in one period"
+        flat = {"episode": 0.0, "terminal_mean": 1.0, "terminal_sd": 0.0, "multiplier": 1.0}
+        curve = curve or {name: np.array([value]) for name, value in flat.items()}
+        return cls(in_cash, curve, episodes, 1, (warning,), {"diverged": 1.0})
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -199,6 +216,10 @@ class Method(Settings):
         """The periods of past returns that a trained policy must be shown."""
         return 0
 
+    def reusable(self) -> bool:
+        """Whether its settings and the run's data decide its results, so that they can be kept."""
+        return True
+
     def reads_dates(self) -> bool:
         """Whether its policy needs the calendar dates of the past returns."""
         return False
@@ -243,6 +264,10 @@ class Learner(Method):
     def policy_size(self, stocks: int, periods: int) -> int:
         """Roughly how many numbers a saved policy holds."""
         return stocks**2
+
+    def paths_at_once(self) -> int:
+        """How many paths its training holds in memory together."""
+        return 1
 
     def believed_means(self, tickers: Sequence[str], goal: Goal, rates: Rates) -> Floats | None:
         """Return the mean returns of a period to train on. NaN keeps an asset's historical mean."""

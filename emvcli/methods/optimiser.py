@@ -21,6 +21,8 @@ from emvcli.methods.own.method import frames
 FAILED = "skfolio found no weights, so equal ones were used"
 # Only estimators from these parts of skfolio can be named, so a config runs no other code.
 _PARTS = ("optimization", "prior", "moments", "distance", "cluster", "uncertainty_set")
+_OF_TRADES = ("max_turnover", "transaction_costs")
+_OWN = "Leave it out, or call skfolio from a function of your own, which can ask for the weights."
 
 
 class Skfolio(Rolling):
@@ -95,11 +97,31 @@ def _estimator(settings: dict[str, Any], parts: tuple[str, ...]) -> Any:
             continue
         if key not in signature.parameters:
             raise SettingError(key, f"{name} has no {key}.", suggest(key, signature.parameters))
+        _refuse_unsupplied(key, value, settings)
         arguments[key] = _argument(key, value, signature.parameters[key].default)
+    target = inspect.signature(known[name].fit).parameters.get("y")
+    if target is not None and target.default is target.empty:
+        raise SettingError(
+            "estimator", f"{name} needs a benchmark or factors, and emv passes none.", _OWN
+        )
     try:
         return known[name](**arguments)
     except TypeError as error:
         raise SettingError("estimator", f"{error}.", "Give it that argument.") from error
+
+
+def _refuse_unsupplied(key: str, value: Any, settings: dict[str, Any]) -> None:
+    """Refuse a setting that needs what emv does not pass, since it would mean something else."""
+    is_set = value is not None and (value != 0 or key != "transaction_costs")
+    if is_set and key == "max_tracking_error":
+        raise SettingError(key, "it needs a benchmark, and emv passes none to skfolio.", _OWN)
+    if is_set and key in _OF_TRADES and settings.get("previous_weights") is None:
+        raise SettingError(
+            key,
+            "emv passes skfolio no previous weights, so this would apply to holdings and not to"
+            " trades.",
+            _OWN,
+        )
 
 
 def _argument(key: str, value: Any, default: Any) -> Any:

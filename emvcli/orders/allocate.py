@@ -4,6 +4,7 @@ It works from the run's manifest, so the price file may have grown or been adjus
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -76,7 +77,10 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
             ("prices",) if method.replayable else ("prices", "factors", "index")
         )
         roles += ("inflation",) if config.in_money else ()
-        files = locate_data(data, search_path(run.data, document.folders), roles)
+        folders = search_path(run.data, document.folders)
+        files = locate_data(data, folders, roles)
+    with suppress(SettingError):  # without the cash rate's file, a warning says what is assumed
+        files |= locate_data(data, folders, ["factors"])
     inputs = read_inputs(data, files, needs_index([method]), stored=True)
     now = read_latest_prices(manifest, config, inputs, method, tickers, choice.as_of)
 
@@ -116,6 +120,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         return account.weights.ravel()
 
     odds, means, alerts = None, "", _alerts(account, holdings_value, goal.periods - now.elapsed)
+    alerts[:0] = now.suspect_moves([*tickers, *held])
     has_odds = goal.in_todays_money and method.replayable
     if now.elapsed < goal.periods and (has_odds or (method.trained and now.elapsed)):
         try:
@@ -126,7 +131,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         else:
             test = setup.experiment.test
             test = replace(test, seeds=test.seeds[[choice.seed]])
-            alerts += raised_risk(weights_at, wealth / unit, goal, test, now.elapsed)
+            alerts += raised_risk(weights_at, wealth / unit, unit, goal, test, now)
             if has_odds:
                 odds, doubts = updated_odds(config, test, goal, policy, rules, now, wealth / unit)
                 means = whose_means(config, test, goal)

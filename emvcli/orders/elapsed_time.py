@@ -1,8 +1,10 @@
 """How many of a run's periods have passed on a day, and how far cash and prices have risen."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from emvcli.config.schema import Config
 from emvcli.errors import InputError
@@ -12,6 +14,7 @@ from emvcli.market.align import check_breaks
 from emvcli.market.calendar import DAY, Frequency, days, infer_frequency, row_ends
 
 _WEEKDAYS_A_YEAR = 261
+_RECENT = 0.25  # years for which a rate may be guessed without a warning
 _SHORT_MONTH = 3 * DAY
 
 
@@ -26,7 +29,7 @@ class ElapsedTime:
 def elapsed_time(
     record: ExperimentRecord, config: Config, inputs: Inputs, day: np.datetime64
 ) -> ElapsedTime:
-    """Count the run's own closes up to `day`. Past them, cash earns its last known rate."""
+    """Count the run's own closes up to `day`. Past them, the rates are those of its files."""
     closes = days(
         [config.start] if config.start else record.test_dates or record.training_dates[-1:]
     )
@@ -37,32 +40,61 @@ def elapsed_time(
     known = max(int(np.searchsorted(closes, day, side="right")) - 1, 0)
     so_far = record.rates[len(record.cash) - len(closes) + 1 :][:known]
     growth, level = (float(np.prod(1 + rate)) for rate in (so_far.cash, so_far.inflation))
-    further, warnings = 0, []
+    further, warnings = 0, list[str]()
     if day > closes[-1]:
         further = _periods_between(record, closes[-1], day, by_calendar=not config.start)
-    if further and inputs.data.factors and config.goal is None:
-        warnings.append(f"Cash after {closes[-1]} is taken to earn the rate that it did then.")
-    if further and record.inflation:
-        years = further / record.periods_a_year
+    if not further:
+        return ElapsedTime(known, growth, level, warnings)
+
+    per_year, since = record.periods_a_year, closes[-1]
+    usual_cash, usual_inflation = record.training_rates.yearly(1 / per_year)
+    cash, rate = _Known(1.0, 0.0, since, None), (1 + record.cash[-1]) ** per_year - 1
+    if inputs.factors is not None:
+        cash = _known(inputs.factors["RF"], inputs.names["factors"], since, day)
+    # A goal's policy and odds take the training window's mean rates, so its clock does too.
+    rate = usual_cash if config.goal is not None else rate if cash.rate is None else cash.rate
+    years = max(further / per_year - cash.years, 0.0)
+    growth *= cash.growth * (1 + rate) ** years
+    if inputs.data.factors and years > (0 if config.goal is None else _RECENT) + 1e-9:
+        why = "its last known rate" if config.goal is None else "as in training"
+        warnings.append(f"Cash after {cash.until} is taken to earn {rate:.1%} a year, {why}.")
+    if record.inflation:
+        prices = _Known(1.0, 0.0, since, None)
         if inputs.inflation is not None:
-            dates = days(inputs.inflation.index)
-            native = infer_frequency(dates, inputs.names["inflation"])
-            new = (native.period(dates) > native.period(closes[-1:])) & (
-                row_ends(dates, native) <= day
-            )
-            check_breaks(inputs.inflation, dates[new])
-            level *= float(np.prod(1 + inputs.inflation.to_numpy()[new]))
-            years = max(years - new.sum() / native.per_year, 0.0)
-        _, yearly = record.training_rates.yearly(1 / record.periods_a_year)
-        level *= (1 + yearly) ** years
-        if inputs.inflation is not None and years > 0.25:
+            prices = _known(inputs.inflation, inputs.names["inflation"], since, day)
+        years = max(further / per_year - prices.years, 0.0)
+        level *= prices.growth * (1 + usual_inflation) ** years
+        if inputs.inflation is not None and years > _RECENT:
             warnings.append(
                 f"The price index lacks the last {years:.2g} years, so prices are taken to have"
-                f" risen by {yearly:.1%} a year, as in training."
+                f" risen by {usual_inflation:.1%} a year, as in training."
             )
-    return ElapsedTime(
-        known + further, growth * float(1 + record.cash[-1]) ** further, level, warnings
-    )
+    return ElapsedTime(known + further, growth, level, warnings)
+
+
+class _Known(NamedTuple):
+    """What a file of rates says of the time since a close."""
+
+    growth: float
+    years: float  # that it covers
+    until: np.datetime64
+    rate: float | None  # its latest, a year
+
+
+def _known(
+    rates: "pd.Series[float]", source: str, since: np.datetime64, day: np.datetime64
+) -> _Known:
+    """Compound the rows that came after `since`, and had ended by `day`."""
+    dates = days(rates.index)
+    native = infer_frequency(dates, source)
+    ends = row_ends(dates, native)
+    new = (native.period(dates) > native.period(np.array([since]))) & (ends <= day)
+    check_breaks(rates, dates[new])
+    if not new.any():
+        return _Known(1.0, 0.0, since, None)
+    growths, until = 1 + rates.to_numpy()[new], ends[new][-1]
+    years = np.inf if day - until < DAY else len(growths) / native.per_year
+    return _Known(float(growths.prod()), years, until, float(growths[-1] ** native.per_year - 1))
 
 
 def _periods_between(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from emvcli.arrays import Dates, Floats
 from emvcli.config.schema import Config
@@ -21,6 +22,7 @@ from emvcli.market.calendar import (
     infer_frequency,
 )
 from emvcli.market.panel import Panel, build_panel
+from emvcli.market.quality import suspect_moves
 from emvcli.market.readers.names import ticker_key
 from emvcli.market.sample import SAMPLE_FUNDS
 from emvcli.methods.base import Method
@@ -41,6 +43,17 @@ class LatestPrices:
     price_level: float  # over that at the start
     warnings: list[str]
     from_returns: bool
+    history: pd.DataFrame  # of prices up to `day`, by `ticker_key`
+    native: Frequency | None  # of that, if it can be told
+    unchecked_from: np.datetime64  # the first date that training did not see, or else `day`
+
+    def suspect_moves(self, tickers: Sequence[str]) -> list[str]:
+        """List what `emv data check` finds wrong in these tickers' latest moves."""
+        names = {ticker_key(ticker): ticker for ticker in tickers}
+        prices = self.history.filter(items=list(names)).rename(columns=names)
+        frequency = self.native or Frequency.MONTHLY
+        found = suspect_moves(prices, frequency, self.from_returns, since=self.unchecked_from)
+        return [f"{text} Check the prices before you trade." for text in found]
 
     def price(self, ticker: str) -> float | None:
         """Return a ticker's price, or None if it has none or its file holds only returns."""
@@ -63,10 +76,15 @@ def read_latest_prices(
     )
     assert frequency is not None
     frame = reading.prices.rename(columns=ticker_key)
-    if missing := [ticker for ticker in tickers if ticker_key(ticker) not in frame]:
+    missing = [ticker for ticker in tickers if ticker_key(ticker) not in frame]
+    if missing and (len(missing) == len(tickers) or not method.replayable):
         raise InputError(
-            source, f"it has no prices for {listing(missing)}.", "Add them to the file."
+            source,
+            f"it has no prices for {listing(missing)}, which the run holds.",
+            "Put their columns back, with empty cells where there is no price. Or train again on"
+            " the file as it is.",
         )
+    frame = frame.assign(**dict.fromkeys(map(ticker_key, missing), np.nan))
     dates, wanted = days(frame.index), np.datetime64(as_of or date.today())
     row = int(np.searchsorted(dates, wanted, side="right")) - 1
     start = np.datetime64(manifest.experiment.training_dates[-1])
@@ -109,7 +127,17 @@ def read_latest_prices(
         clock.price_level,
         [*reading.warnings, *warnings],
         reading.from_returns,
+        frame.iloc[: row + 1],
+        _frequency(dates, source),
+        min(start + DAY, dates[row]),
     )
+
+
+def _frequency(dates: Dates, source: str) -> Frequency | None:
+    try:
+        return infer_frequency(dates, source)
+    except InputError:  # a file of today's prices may have one row
+        return None
 
 
 def _past(

@@ -88,8 +88,9 @@ def _name(flags: PlanOverrides) -> str:
     figures |= {"goal": flags.goal, "retire": flags.retire_in, "income": flags.income}
     figures |= {"from": flags.income_from, "fee": flags.fee}
     limits = flags.max_weight
+    by_fund = limits if isinstance(limits, dict) else {}
     figures |= limits if isinstance(limits, dict) else {"max": limits}
-    words = [f"{name}-{value:.15g}" for name, value in figures.items() if value]
+    words = [f"{name}-{value:.15g}" for name, value in figures.items() if value or name in by_fund]
     market = [PurePath(flags.prices).stem] if isinstance(flags.prices, str) else []
     return "-".join(["plan", *market, *(word.removeprefix("-") for word in words)])
 

@@ -1,11 +1,11 @@
 """Train a plan's policy, replay it, and find what would give the odds asked for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed
 from threadpoolctl import threadpool_limits
 
 from emvcli.arrays import Floats, evenly_spaced
@@ -32,9 +32,9 @@ from emvcli.progress import Monitor
 from emvcli.store.bundles import load_bundle
 from emvcli.store.manifest import is_run, read_manifest
 from emvcli.store.records import RunRecord
-from emvcli.stress_tests.odds import Odds, assess, short_history
-from emvcli.stress_tests.replay import Replay, StressOptions, replayable, replays, rows_of
-from emvcli.stress_tests.scenarios import whose_means
+from emvcli.stress_tests.odds import Odds, UncertainMeans, assess, short_history
+from emvcli.stress_tests.replay import Replay, StressOptions, own_row, replayable, replays
+from emvcli.stress_tests.scenarios import lead_method, whose_means
 from emvcli.stress_tests.starts import Starts
 from emvcli.stress_tests.statistics import Row
 
@@ -50,8 +50,7 @@ class Remedy:
 
     parameter: PlanParameter
     value: float | None
-    tried: dict[float, float]  # the odds, by the parameter's value
-    odds_expected: float | None = None  # at `value`. It is slow, so only the first remedy has it
+    tried: dict[float, float]  # the headline odds, by the parameter's value
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,9 @@ class PlanResult:
     odds: Odds
     means: str  # in words, the mean returns that `odds` takes as true
     weights: dict[str, dict[str, float]]  # today's, by strategy and ticker
-    rows: list[Row]
+    rows: list[Row]  # at those means
+    expected_rows: list[Row]  # with the means uncertain, as are the remedies and the fans
+    shrinkage: float
     confidence: float
     remedies: list[Remedy]
     curve: Callable[[], dict[float, float]]  # slow: the odds across the first parameter's range
@@ -115,41 +116,51 @@ def make_plan(
     config, goal = prepared.setup.config, prepared.backtests[0].goal
     closes = evenly_spaced(goal.periods + 1, _FAN_CLOSES).tolist()
     moves = plan_parameters(config, goal.years)
-    rows, weights, fans, remedies = [], {}, {}, []
+    rows, expected_rows, weights, fans = [], [], {}, {}
     options = StressOptions(histories, "train")
     tasks, left_out = replayable(run, options)
     steps = len(tasks) + 4 * (1 + len(moves))
     with monitor.progress("Planning", steps) as advance, threadpool_limits(1):
-        for replay in replays(run, options, closes=closes):
-            rows += [row for row, _ in rows_of(run, replay)]
-            if (strategy := rows[-1]["strategy"]) in _OWN and strategy not in fans:
+        for number, replay in enumerate(replays(run, options)):
+            if not number:
+                lead, means = replay, UncertainMeans(replay.scenarios)
+            uncertain, strategy = means.moved(replay.histories), _strategy(run, replay)
+            outcomes = uncertain.trade(replay.policy_for, replay.task.rules, closes=closes)
+            rows.append(own_row(run, replay, strategy))
+            expected_rows.append(own_row(run, replace(replay, outcomes=outcomes), strategy))
+            if strategy in _OWN and strategy not in fans:
                 weights[strategy] = todays_weights(replay)
-                fans[strategy] = np.percentile(replay.outcomes.balances, FAN, axis=0)
-            if len(rows) == 1:
-                lead = replay
+                fans[strategy] = np.percentile(outcomes.balances, FAN, axis=0)
+            if not number:
+                lasted = outcomes.lasted
             advance(1)
-        stated, what_if = rows[0]["reach_target"], WhatIf(lead)
+        known = rows[0]["reach_target"], expected_rows[0]["reach_target"]
+        what_if = WhatIf(lead, means)
 
         def remedy(parameter: PlanParameter) -> Remedy:
-            tried, odds_at = {parameter.now: stated}, partial(what_if.odds, parameter)
-            value = needed(parameter, tried, odds_at, confidence)
-            if parameter is not moves[0] or value is None or value == parameter.now:
-                return Remedy(parameter, value, tried)
-            return Remedy(parameter, value, tried, what_if.expected_odds(parameter, value))
+            tried, odds_at = {parameter.now: known[1]}, partial(what_if.odds, parameter)
+            return Remedy(parameter, needed(parameter, tried, odds_at, confidence), tried)
 
-        own = lead.policy_for, lead.task.rules, lead.scenarios, lead.histories
-        work = [*(delayed(remedy)(each) for each in moves), delayed(assess)(*own, stated)]
         # These are independent, and spend their time in FFTs and compiled loops, outside the GIL.
         # Each has a thread of its own, so that no core is left idle while the last one runs.
-        threads = len(work) if cpu_count() > 1 else 1
-        for result in Parallel(threads, "threading", return_as="generator")(work):
-            remedies.append(result)
-            advance(4)
-        odds, starts = remedies.pop(), _historical_starts(run, lead)
+        with ThreadPoolExecutor(len(moves) + 1) as threads:
+            try:
+                own = lead.policy_for, lead.task.rules, lead.scenarios, lead.histories
+                assessment = threads.submit(assess, *own, known)
+                searches = [threads.submit(remedy, each) for each in moves]
+                for _ in as_completed(searches):
+                    advance(4)
+                odds, remedies = assessment.result(), [search.result() for search in searches]
+            except BaseException:  # the threads must have ended before Python does
+                what_if.stopped.set()
+                raise
+        starts = _historical_starts(run, lead)
+        advance(4)
     # The solver's own estimate of poor odds gives way to the odds that were just measured.
     training_warnings = runner.warnings_after_training(prepared, omit={"poor_odds"})
     rates = lead.scenarios.market.rates
     assert rates is not None
+    policy = load_bundle(prepared.folder / lead.task.trainings[0].file("policies"))
     return PlanResult(
         prepared=prepared,
         goal=goal,
@@ -158,12 +169,14 @@ def make_plan(
         means=whose_means(config, lead.task.test_panel, goal),
         weights=weights,
         rows=rows,
+        expected_rows=expected_rows,
+        shrinkage=policy.facts["shrinkage"],
         confidence=confidence,
         remedies=remedies,
         curve=cache(lambda: _curve(remedies[0], what_if.odds)),
         years=np.array(closes) * goal.period_years,
         fans=fans,
-        run_out=np.array([np.mean(lead.outcomes.lasted < close + 1) for close in closes]),
+        run_out=np.array([np.mean(lasted < close + 1) for close in closes]),
         standing=standing(lead),
         holdings=holdings_table(lead, fans["policy"]),
         starts=starts,
@@ -175,6 +188,10 @@ def make_plan(
     )
 
 
+def _strategy(run: ReopenedRun, replay: Replay) -> str:
+    return "policy" if replay.task.name == lead_method(run.config) else replay.task.name
+
+
 def _historical_starts(run: ReopenedRun, lead: Replay) -> dict[str, Starts]:
     """Trade the policy and its two rivals from every real start, if the history is long enough."""
     task = lead.task
@@ -182,9 +199,9 @@ def _historical_starts(run: ReopenedRun, lead: Replay) -> dict[str, Starts]:
         return {}
     found: dict[str, Starts] = {}
     for replay in replays(run, StressOptions(window="train", starts=True)):
-        strategy, dates = rows_of(run, replay)[0][0]["strategy"], replay.scenarios.starts
-        if strategy in _OWN and dates:
-            found.setdefault(strategy, Starts.of(dates, replay.outcomes, task.goal))
+        strategy, starts = _strategy(run, replay), replay.scenarios.starts
+        if strategy in _OWN and starts:
+            found.setdefault(strategy, Starts.of(starts.dates, replay.outcomes, task.goal))
     return found
 
 

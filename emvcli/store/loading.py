@@ -54,9 +54,8 @@ def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> R
     entries = [entry for entry in manifest.results if methods is None or entry.method in methods]
     entries = entries if manifest.tested else []
     finished = [entry for entry in entries if (folder / entry.file).exists()]
-    warnings = list(manifest.warnings)
-    if pending := dict.fromkeys(entry.method for entry in entries if entry not in finished):
-        warnings.append(f"Not yet backtested: {listing(pending)}. Run emv backtest {folder}.")
+    pending = dict.fromkeys(entry.method for entry in entries if entry not in finished)
+    unfinished = f"Not yet backtested: {listing(pending)}. Run emv backtest {folder}."
     return RunRecord(
         name=manifest.title,
         variant=manifest.variant,
@@ -71,7 +70,8 @@ def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> R
         training_dates=manifest.experiment.training_dates,
         test_dates=manifest.experiment.test_dates,
         outcomes=[_outcome(folder, manifest, entry, cache) for entry in finished],
-        warnings=warnings,
+        warnings=manifest.warnings,
+        unfinished=[unfinished] if pending else [],
         notes=[*manifest.notes, *dict.fromkeys(entry.note for entry in finished if entry.note)],
         benchmark=manifest.experiment.benchmark,
         market=manifest.experiment.market,

@@ -97,6 +97,7 @@ class RunRecord:
     market: str = "historical"  # or synthetic, or simulated
     inflation: float | None = None  # a year, in the test, for an account in money
     pinned: bool = False  # whether the prices are the pinned ones
+    unfinished: Sequence[str] = ()  # a warning, if some methods have no results yet
 
     @property
     def heading(self) -> str:
@@ -144,7 +145,7 @@ class RunRecord:
         return {name: list(group) for name, group in groupby(self.outcomes, lambda o: o.method)}
 
     def all_warnings(self) -> list[str]:
-        return [*self.warnings, *self.method_warnings()]
+        return [*self.warnings, *self.unfinished, *self.method_warnings()]
 
     def method_warnings(self, methods: Container[str] | None = None) -> list[str]:
         chosen = (o for o in self.outcomes if methods is None or o.method in methods)

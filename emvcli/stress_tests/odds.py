@@ -1,18 +1,17 @@
 """A policy's odds of meeting its goal, with a range for parameter uncertainty.
 
-The odds are the share of resampled histories that meet the goal. Those histories take the window's
-mean returns as true. So the policy is also replayed on markets whose means are bootstrap estimates,
-shifted towards cash to offset in-sample bias, and their odds give a 90% range and an expected
-value.
+Resampled histories take the window's mean returns as true, and they are only estimates. So the
+means are drawn too, from their bootstrap distribution, shifted towards cash to offset in-sample
+bias. The headline odds give each history means of its own. The range gives the same means to a
+hundred histories at a time, and finds the odds in each such market.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints, Mask
+from emvcli.arrays import Floats, Ints
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.histories import Histories
 from emvcli.backtest.policy import Policy
@@ -27,7 +26,7 @@ _ENDS, _NORMAL_END = (5, 95), 1.645
 # A policy holds what did well in training, partly by luck. So the uncertain returns are centred
 # this many standard errors nearer to cash's, which simulated markets show to be about right.
 _IN_SAMPLE_BIAS = 0.5
-_MARKETS, _HISTORIES_EACH = 120, 100
+_MARKETS, _HISTORIES_EACH, _DRAWS = 120, 100, 2000
 # A history is short if it is under this many horizons long, or under this many years.
 _FEWEST_HORIZONS, _FEWEST_YEARS = 2, 20
 
@@ -43,12 +42,19 @@ class Odds:
     odds_expected: float  # the mean over the markets that the history leaves possible
 
 
-class Spread(NamedTuple):
-    """The odds across markets: their 5th and 95th percentiles, and their mean."""
+class UncertainMeans:
+    """Errors in a market's mean returns and rates, by history. A simulated market has none."""
 
-    low: float
-    high: float
-    mean: float
+    def __init__(self, scenarios: Scenarios) -> None:
+        self._errors = None
+        if isinstance(market := scenarios.market, HistoricalEpisodes):
+            rng = stream(scenarios.random_state, Purpose.PARAMETER_UNCERTAINTY, 1)
+            self._errors = _errors_of_the_means(market, rng, _DRAWS)
+
+    def moved(self, histories: Histories) -> Histories:
+        if self._errors is None:
+            return histories
+        return _moved(histories, self._errors[np.arange(histories.count) % _DRAWS])
 
 
 def assess(
@@ -56,38 +62,38 @@ def assess(
     rules: Rules,
     scenarios: Scenarios,
     histories: Histories,
-    odds: float | None = None,
+    known: tuple[float, float] | None = None,
 ) -> Odds:
-    """Compute the odds and their range. Pass `odds` if those on `histories` are already known."""
+    """Compute the odds and their range. Pass `odds` and `odds_expected` if they are `known`."""
 
-    def reached(some: Histories) -> Mask:
-        return some.trade(policy_for, rules).reached(scenarios.goal.aim)
+    def share(some: Histories) -> float:
+        return float(some.trade(policy_for, rules).reached(scenarios.goal.aim).mean())
 
-    count = histories.count
-    odds = float(reached(histories).mean()) if odds is None else odds
-    lower = np.full((count, histories.stocks), -LOWER * scenarios.goal.period_years)
-    found = across_markets(policy_for, rules, scenarios, histories) or Spread(odds, odds, odds)
-    ends = [*_sampling_range(odds, count), *found]
-    if_lower = float(reached(histories.shifted(lower)).mean())
-    return Odds(odds, float(min(ends)), float(max(ends)), if_lower, found.mean)
+    odds, expected = known or (share(histories), share(UncertainMeans(scenarios).moved(histories)))
+    lower = np.full((histories.count, histories.stocks), -LOWER * scenarios.goal.period_years)
+    ends = [*_sampling_range(odds, histories.count), expected]
+    ends += _across_markets(policy_for, rules, scenarios, histories)
+    return Odds(odds, float(min(ends)), float(max(ends)), share(histories.shifted(lower)), expected)
 
 
-def across_markets(
+def _across_markets(
     policy_for: Callable[[Ints], Policy], rules: Rules, scenarios: Scenarios, histories: Histories
-) -> Spread | None:
-    """Find the odds in the markets that the history leaves possible. A simulated one has none."""
+) -> list[float]:
+    """Return the 5th and 95th percentile of the odds in the markets that the history allows."""
     if not isinstance(market := scenarios.market, HistoricalEpisodes):
-        return None
+        return []
     rng = stream(scenarios.random_state, Purpose.PARAMETER_UNCERTAINTY, 0)
     groups = np.arange(histories.count) // _HISTORIES_EACH
     sizes, found = np.bincount(groups), list[float]()
     passes = -(-_MARKETS // len(sizes))
     for errors in np.split(_errors_of_the_means(market, rng, passes * len(sizes)), passes):
-        moved = histories.shifted(errors[groups, :-2], Rates(*errors[groups, -2:].T))
-        reached = moved.trade(policy_for, rules).reached(scenarios.goal.aim)
-        found += list(np.bincount(groups, reached) / sizes)
-    low, high = np.percentile(found, _ENDS)
-    return Spread(low, high, float(np.average(found, weights=np.tile(sizes, passes))))
+        outcomes = _moved(histories, errors[groups]).trade(policy_for, rules)
+        found += list(np.bincount(groups, outcomes.reached(scenarios.goal.aim)) / sizes)
+    return list(np.percentile(found, _ENDS))
+
+
+def _moved(histories: Histories, errors: Floats) -> Histories:
+    return histories.shifted(errors[:, :-2], Rates(*errors[:, -2:].T))
 
 
 def _errors_of_the_means(

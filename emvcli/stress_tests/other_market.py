@@ -1,7 +1,7 @@
 """Another market with the same assets, to replay a run's policies on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -50,11 +50,14 @@ class Prices:
     warnings: list[str]
     closes: Dates | None
 
-    def window(self, own: BacktestPanel) -> tuple[Episodes, str]:
-        """Return its episodes, for the seeds of the run's own test panel."""
+    def with_seeds(self, own: BacktestPanel) -> BacktestPanel:
+        """Return its panel, with the seeds of the run's own."""
         places = {ticker_key(ticker): at for at, ticker in enumerate(self.test_panel.tickers)}
         seeds = np.array([places[ticker_key(ticker)] for ticker in own.tickers])[own.seeds]
-        panel = self.test_panel.panel
+        return replace(self.test_panel, seeds=seeds)
+
+    def window(self, own: BacktestPanel) -> tuple[Episodes, str]:
+        panel, seeds = self.test_panel.panel, self.with_seeds(own).seeds
         return HistoricalEpisodes(panel.returns, seeds, 1, panel.rates), self.name
 
 

@@ -1,6 +1,6 @@
 """Replay a run's policies on resampled histories, each beside a constant mix of the same mean."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import groupby
@@ -19,7 +19,7 @@ from emvcli.engine.saved_run import ReopenedRun, outdated
 from emvcli.errors import InputError, amount, listing
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal
-from emvcli.methods.constrained.mixes import BestMix
+from emvcli.methods.constrained.mixes import EfficientMix
 from emvcli.methods.own.method import Custom
 from emvcli.progress import Monitor
 from emvcli.stress_tests.odds import short_history
@@ -29,7 +29,6 @@ from emvcli.stress_tests.scenarios import (
     Scenarios,
     WindowName,
     believed_means,
-    lead_method,
     window_of,
     window_rows,
 )
@@ -76,7 +75,7 @@ def stress(run: ReopenedRun, options: StressOptions, monitor: Monitor) -> Stress
     found, scenarios = [], []
     with monitor.progress("Stressing", len(tasks)) as advance, threadpool_limits(1):
         for replay in replays(run, options, other):
-            found += rows_of(run, replay, options.floor)
+            found += _rows(run, replay, options.floor)
             scenarios.append(replay.scenarios)
             advance(1)
     most, manifest = max(scenarios, key=lambda each: each.count), run.prepared.manifest
@@ -96,7 +95,7 @@ def stress(run: ReopenedRun, options: StressOptions, monitor: Monitor) -> Stress
         most.goal,
         [Quantiles.of(outcomes) if outcomes else None for _, outcomes in found],
         [
-            Starts.of(most.starts, ends, most.goal) if most.starts and ends else None
+            Starts.of(most.starts.dates, ends, most.goal) if most.starts and ends else None
             for _, ends in found
         ],
         simulated=isinstance(most.market, SimulatedMarket),
@@ -143,7 +142,6 @@ def replays(
     run: ReopenedRun,
     options: StressOptions,
     other: Prices | None = None,
-    closes: Sequence[int] = (-1,),
 ) -> Iterator[Replay]:
     """Yield each task's replay. Methods on the same seeds get the same histories."""
     tasks, test_panel = replayable(run, options)[0], None
@@ -164,7 +162,7 @@ def replays(
             policy_for = partial(task.first_fit, saved[task.label])
             if not task.method.replayable:
                 policy_for = partial(_once, policy_for, decided)
-            outcomes = histories.trade(policy_for, task.rules, closes=closes)
+            outcomes = histories.trade(policy_for, task.rules)
             yield Replay(task, policy_for, scenarios, histories, outcomes)
 
 
@@ -177,13 +175,13 @@ def _scenarios(
     if options.starts:
         window, means = window or "all", None
     if other:
-        market, closes = other.window(task.test_panel), other.closes
+        market = other.window(task.test_panel)
+        real = other.with_seeds(task.test_panel), other.closes, 0
     else:
         market = window_of(task.test_panel, task.market, window, means)
-        first_row = window_rows(task.test_panel, window).start
-        closes = None if task.closes is None else task.closes[first_row:]
+        real = task.test_panel, task.closes, window_rows(task.test_panel, window).start or 0
     scenarios = Scenarios(*market, task.goal, task.random_state, options.histories, options.block)
-    return scenarios.in_order(closes) if options.starts else scenarios
+    return scenarios.in_order(*real) if options.starts else scenarios
 
 
 def _once(
@@ -195,34 +193,32 @@ def _once(
     return decided[int(numbers[0])]
 
 
-def rows_of(
-    run: ReopenedRun, replay: Replay, floor: float | None = None
-) -> list[tuple[Row, Outcomes | None]]:
-    """Return a replay's rows. Outside a plan, a learner is followed by a constant mix."""
-    task, own = replay.task, replay.outcomes
+def own_row(run: ReopenedRun, replay: Replay, strategy: str, floor: float | None = None) -> Row:
+    task = replay.task
     floor = task.rules.floor if floor is None else floor
-    row = partial(
-        stress_row, run.prepared.manifest, task.name, task.rules.leverage, task.goal, floor
-    )
-    if any(isinstance(method, BestMix) for method in run.config.methods.values()):
-        return [
-            (
-                row(own, strategy="policy" if task.name == lead_method(run.config) else task.name),
-                own,
-            )
-        ]
-    if not task.method.trained:
-        return [(row(own), own)]
-    mix, exposure = _constant_mix(replay.histories, task.rules, own)
-    return [(row(own), own), (row(mix, exposure, strategy="constant_mix"), mix)]
+    named = run.prepared.manifest, task.name, task.rules.leverage, task.goal, floor
+    return stress_row(*named, replay.outcomes, strategy=strategy)
 
 
-def _constant_mix(
-    histories: Histories, rules: Rules, policy: Outcomes
-) -> tuple[Outcomes | None, float | None]:
+def _rows(
+    run: ReopenedRun, replay: Replay, floor: float | None
+) -> list[tuple[Row, Outcomes | None]]:
+    """Return a replay's rows. A learner that is not itself a mix is followed by a constant one."""
+    task, is_mix = replay.task, isinstance(replay.task.method, EfficientMix)
+    own = own_row(run, replay, task.name if is_mix else "policy", floor), replay.outcomes
+    if is_mix or not task.method.trained:
+        return [own]
+    mix, exposure = _constant_mix(replay)
+    floor = task.rules.floor if floor is None else floor
+    named = run.prepared.manifest, task.name, task.rules.leverage, task.goal, floor
+    return [own, (stress_row(*named, mix, exposure, strategy="constant_mix"), mix)]
+
+
+def _constant_mix(replay: Replay) -> tuple[Outcomes | None, float | None]:
     """Find the exposure at which equal weight, with costs and no cap, has the policy's mean."""
-    plain = Rules(costs=rules.costs)
-    if not (rules.costs.trade or rules.costs.annual):  # then the mix is as one fund
+    histories, costs, policy = replay.histories, replay.task.rules.costs, replay.outcomes
+    plain = Rules(costs=costs)
+    if not (costs.trade or costs.annual or replay.scenarios.starts):  # then the mix is as one fund
         histories = histories.mixed(np.full((histories.stocks, 1), 1 / histories.stocks))
 
     @cache

@@ -1,6 +1,5 @@
 """The scenarios that a policy is replayed on, which are resampled from one market."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -18,6 +17,7 @@ from emvcli.market.resampling import long_block, usual_block
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal
 from emvcli.methods.constrained.method import ConstrainedEmv
+from emvcli.stress_tests.real_starts import Stretches
 
 WindowName = Literal["test", "train"]
 _USUAL_COUNT, _MOST_COUNT, _PERIODS_IN_ALL = 2000, 20_000, 600_000
@@ -33,7 +33,7 @@ class Scenarios:
     random_state: int
     chosen_count: int | None = None
     chosen_block: int | None = None
-    starts: Sequence[str] | None = None  # their dates, if the histories are the real stretches
+    starts: Stretches | None = None  # if the histories are the real ones
 
     @property
     def count(self) -> int:
@@ -49,13 +49,18 @@ class Scenarios:
         return self.chosen_block or (long if self.goal.in_todays_money else usual_block(window))
 
     def histories(self) -> Histories:
+        if self.starts is not None:
+            return self.starts.histories(self.goal)
         market = self.market.lasting(self.goal.periods)
         streams = partial(stream, self.random_state, Purpose.STRESS)
         return Histories.of(market, self.count, streams, self.block, self.goal.money)
 
-    def in_order(self, closes: Dates | None) -> "Scenarios":
-        """Return every stretch of the window that is as long as the horizon, from these closes."""
-        if not isinstance(self.market, HistoricalEpisodes) or closes is None:
+    def in_order(self, source: BacktestPanel, closes: Dates | None, first: int) -> "Scenarios":
+        """Return every stretch of the window that is as long as the horizon, on every seed.
+
+        The window begins at close number `first` of the `source`, whose dates are `closes`.
+        """
+        if closes is None:
             raise InputError("--starts", "a simulated market has no history.", "Leave it out.")
         if (count := self.market.window - self.goal.periods + 1) < 1:
             raise InputError(
@@ -64,16 +69,16 @@ class Scenarios:
                 f" {self.goal.periods}.",
                 "Give a longer history with --prices, or leave --starts out.",
             )
-        starts = closes[:count].astype(str).tolist()
-        market = replace(self.market, in_order=True)
-        return replace(self, market=market, chosen_count=count, starts=starts)
+        starts = Stretches(source, first, closes[first : first + count].astype(str).tolist())
+        return replace(self, chosen_count=starts.count, starts=starts)
 
     def summary(self) -> str:
         if self.starts is not None:
+            dates, seeds = self.starts.dates, len(self.starts.source.seeds)
             return (
-                f"{counted(self.count, 'start')}, {self.starts[0]} to {self.starts[-1]}, each with"
-                f" the next {counted(self.goal.periods, 'period')} of {self.name} in their order."
-            )
+                f"{counted(len(dates), 'start')}, {dates[0]} to {dates[-1]}, each with the next"
+                f" {counted(self.goal.periods, 'period')} of {self.name} in their order."
+            ) + f" Each is traded on all {seeds:,} seeds, and judged by the worst." * (seeds > 1)
         source = f"resampled from {self.name} in blocks of {self.block}"
         if isinstance(self.market, SimulatedMarket):
             source = "each a fresh path of the simulated market"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emvcli.arrays import Floats, Mask
+from emvcli.arrays import Floats
 from emvcli.backtest.histories import Outcomes
 from emvcli.methods.base import Goal
 
@@ -15,13 +15,17 @@ class Starts:
     """How the horizon ended from each starting date. The stretches overlap."""
 
     dates: Sequence[str]  # ISO
-    terminal: Floats
-    met: Mask
-    runs_out: Floats  # years after the start, or NaN
+    terminal: Floats  # on the worst of the seeds
+    met: Floats  # the share of the seeds
+    runs_out: Floats  # years after the start, for the first seed to do so, or NaN
 
     @classmethod
     def of(cls, dates: Sequence[str], outcomes: Outcomes, goal: Goal) -> "Starts":
-        return cls(dates, outcomes.terminal, outcomes.reached(goal.aim), runs_out(outcomes, goal))
+        terminal, met, years = (
+            values.reshape(len(dates), -1)
+            for values in (outcomes.terminal, outcomes.reached(goal.aim), runs_out(outcomes, goal))
+        )
+        return cls(dates, terminal.min(axis=1), met.mean(axis=1), np.fmin.reduce(years, axis=1))
 
     @property
     def worst(self) -> int:

@@ -18,7 +18,7 @@ from emvcli.progress import unheard
 
 
 def variable_of_worker(environment):
-    return InWorker(lambda _: (os.environ.get("EMV_TRIAL"), os.getpid()), environment)(unheard)
+    return InWorker(lambda _: (os.environ.get("EMV_TRIAL"), os.getpid()), environment.copy)(unheard)
 
 
 def test_a_variable_reaches_only_the_work_that_asked_for_it_and_the_worker_is_kept():
@@ -33,7 +33,7 @@ def test_a_library_that_is_loaded_late_has_one_thread_too():
 
         return {(pool["user_api"], pool["num_threads"]) for pool in threadpool_info()}
 
-    assert InWorker(threads, {"EMV_TRIAL": "3"})(unheard) == {("blas", 1), ("openmp", 1)}
+    assert InWorker(threads, {"EMV_TRIAL": "3"}.copy)(unheard) == {("blas", 1), ("openmp", 1)}
 
 
 def test_a_worker_that_dies_is_one_message_and_is_replaced():
@@ -64,7 +64,9 @@ def test_a_flood_of_progress_is_sent_in_a_few_sums():
 
 def test_work_goes_to_the_worker_that_has_compiled_its_shape():
     def process(shape, advance=unheard):
-        return InWorker(lambda say: (say(0), os.getpid())[1], {"EMV_TRIAL": "2"}, shape)(advance)
+        return InWorker(lambda say: (say(0), os.getpid())[1], {"EMV_TRIAL": "2"}.copy, shape)(
+            advance
+        )
 
     second = []
     first = process(20, lambda *_: second.append(process(60)))  # while the first is busy

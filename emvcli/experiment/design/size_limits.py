@@ -21,6 +21,8 @@ def check_size(
     counts = [(m, fits * (min(m.seeds or seeds, seeds) if batch else 1)) for m in learners]
     policies = max((count for _, count in counts), default=0)
     numbers = max((count * m.policy_size(stocks, periods) for m, count in counts), default=0)
+    paths = max((method.paths_at_once() for method in learners), default=0) * periods * stocks
+    smaller = "methods", "Use a smaller batch or update_every, or fewer periods."
     refits = ("walk_forward", "Refit less often, use fewer seeds, or set seeding: universal.")
     many = refits if fits > 1 else ("seeds", "Use fewer seeds, or set seeding: universal.")
     fewer = "seeds", "Use fewer seeds, or rebalance less often."
@@ -30,6 +32,7 @@ def check_size(
         ("seeds × stocks", seeds * stocks, MOST_NAMES, ("seeds", "Use fewer seeds.")),
         ("the number of a learner's policies", policies, MOST_POLICIES, many),
         ("the count of numbers in a learner's policies", numbers, MOST_NUMBERS, many),
+        ("a learner's batch × periods × stocks", paths, MOST_POSITIONS, smaller),
     ):
         if size > most:
             raise SettingError(key, f"{what} is {size:,}, and the limit is {most:,}.", fix)

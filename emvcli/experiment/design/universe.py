@@ -10,6 +10,7 @@ from emvcli.config.schema import DEFAULT_SEEDS, Config
 from emvcli.errors import SettingError, counted, listing, suggest
 from emvcli.experiment.design.random_streams import Purpose, draw_seeds
 from emvcli.market.readers.names import ticker_key
+from emvcli.market.readers.prices.reading import Reading
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,23 @@ class Universe:
 
     def named(self, seeds: Ints) -> list[list[str]]:
         return [[self.tickers[position] for position in seed] for seed in seeds]
+
+
+def as_the_file_names_them(config: Config, reading: Reading) -> Config:
+    """Turn listed tickers into the file's own keys, where those are numbers such as PERMNOs."""
+    if not isinstance(config.stocks, tuple) or not reading.keys_by_ticker:
+        return config
+    columns, listed = set(map(ticker_key, reading.prices.columns)), []
+    for name in config.stocks:
+        keys = () if ticker_key(name) in columns else reading.keys_by_ticker.get(ticker_key(name))
+        if keys and len(keys) > 1:
+            raise SettingError(
+                "stocks",
+                f"{name} has been the ticker of several stocks: {listing(keys)}.",
+                "Name the one that you mean by its number.",
+            )
+        listed.append(keys[0] if keys else name)
+    return config.model_copy(update={"stocks": tuple(listed)})
 
 
 def choose_universe(

@@ -36,13 +36,14 @@ TICKER = listed(
     "permno, ticker, symbol, ticker symbol, tic, ric, security, code, stock, asset, instrument,"
     "name, id"
 )
+IDENTIFIER = listed("isin, isin code, sedol, cusip, figi, dscd, code, type, id")
 FIELD_COLUMN = listed("field, datatype, variable, attribute")
 ROW_NUMBER = ("", "index", "unnamed0")
 CLOSE = listed(
     "close, close/last, closing price, close price, px last, last price, price, MthPrc, DlyPrc,"
-    "prc, last, nav, p, price index, zuletzt, schluss, schlusskurs, dernier, clôture, último,"
-    "cierre, chiusura, fechamento, laatste, senaste, ostatnio, zamknięcie, şimdi, terakhir, цена,"
-    "收盘, 收盘价, 收市, 終値, 종가, nav per share, net asset value"
+    "DlyClose, prc, last, nav, p, price index, zuletzt, schluss, schlusskurs, dernier, clôture,"
+    "último, cierre, chiusura, fechamento, laatste, senaste, ostatnio, zamknięcie, şimdi, terakhir,"
+    "цена, 收盘, 收盘价, 收市, 終値, 종가, nav per share, net asset value"
 )
 _ADJUSTING = listed(
     "adj, adjusted, bereinigt, bereinigter, angepasst, angepasster, ajusté, ajustée, ajustado,"

@@ -7,11 +7,13 @@ from emvcli.market.episodes import Episodes
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.actor_critic import loop
 from emvcli.methods.base import Checkpoint, Parameters, Trained, TrainingInputs
+from emvcli.progress import Advance
 
 _AT_ONCE, _CHECKPOINT_EVERY = 500, 5000  # iterations
 # Drawing ξ would take most of the time. So each few hundred iterations share this many fresh
 # normals, and every iteration reads them from a random place.
 _NORMALS = 2**19
+_PRODUCTS_AT_ONCE = 500_000_000
 _MOST_RETURNS, _MOST_EPISODES = 8_000_000, 1000
 _DIVERGED = 1e6  # in any estimate, or in a mean of wealth
 # A slope so large that nearly every path ends at w stops learning with finite estimates. So a
@@ -53,7 +55,7 @@ def learn(
         count, rng = min(_AT_ONCE, iterations - done), np.random.default_rng([entropy, 1 + done])
         slower = rule._replace(step=rule.step / _STEP_CUT**restarts)
         returns, starts = _paths(market, history, rng, (count, paths))
-        learnt, moments = _iterate(slower, learnt, returns, starts, rng, done)
+        learnt, moments = _iterate(slower, learnt, returns, starts, rng, done, inputs.advance)
         steady = all((np.abs(part) < _DIVERGED).all() for part in (*learnt, moments[:, 0]))
         if steady and done + count == iterations:
             first, last = (_log_cost(each, returns, rule.periods) for each in (start, learnt))
@@ -85,6 +87,7 @@ def _iterate(
     starts: Ints,
     rng: np.random.Generator,
     done: int,
+    advance: Advance,
 ) -> tuple[loop.Estimates, Floats]:
     """Run an iteration for each row of `starts`. Return the new estimates, and `loop`'s moments."""
     stocks, (count, paths) = len(returns), starts.shape
@@ -93,7 +96,15 @@ def _iterate(
     sums, moments = loop.Sums.zeros(stocks, paths), np.empty((count, 4))
     stepped = loop.Estimates(*map(np.array, learnt))
     offsets = rng.integers(spare, size=int(count))
-    loop.train(rule, stepped, sums, returns, starts, noise, offsets, done, moments)
+    # Ctrl-C is heard only between calls of the loop, so each is short.
+    products = rule.periods * stocks * paths * (stocks if rule.full_covariance else 1)
+    at_once = max(_PRODUCTS_AT_ONCE // products, 1)
+    for first in range(0, count, at_once):
+        last = min(first + at_once, count)
+        loop.train(
+            rule, stepped, sums, returns, starts[:last], noise, offsets, done, first, moments
+        )
+        advance(0)
     return stepped, moments
 
 

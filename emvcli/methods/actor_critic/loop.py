@@ -69,16 +69,17 @@ def train(
     noise: Any,
     offsets: Ints,
     done: int,
+    first_row: int,
     moments: Floats,
 ) -> None:
-    """Run an iteration for each row of `starts`, after `done` earlier ones.
+    """Run an iteration for each row of `starts` from `first_row`. `done` came before its row 0.
 
     `returns` are (d, rows), and `starts` has each path's first row. An iteration's ξ are the run
     of `noise` from its offset. `moments` gets its mean x_T, mean x_T², w and θ₃.
     """
     gaps, paths = sums.paths[0], starts.shape[1]
     size = len(learnt.slope) * paths
-    for iteration in range(len(starts)):
+    for iteration in range(first_row, len(starts)):
         step = rule.step * (done + iteration + 1) ** -_STEP_DECAY
         multiplier = learnt.multiplier[0]
         for path in range(paths):

@@ -49,7 +49,11 @@ class TemporalDifferenceLearner(EpisodicLearner):
     temperature: Positive = 0.1  # γ
     step: Fraction = 0.1  # α at the first iteration
     multiplier_step: Fraction = 0.05  # α_w
-    simulated_years: Positive = 20  # of the history that a simulated market's paths are cut from
+    # The length of the history that a simulated market's paths are cut from.
+    simulated_years: Annotated[Positive, Field(le=1e9)] = 20
+
+    def paths_at_once(self) -> int:
+        return self.batch
 
     def _rule(self, inputs: TrainingInputs) -> "Rule":
         """Return the offline actor-critic's rule, which averages over the batch."""

@@ -1,6 +1,6 @@
 """Data for the charts of a policy: its weights by time and wealth, and its terminal mean and sd.
 
-All of it assumes independent draws from the training returns, and no costs.
+All of it assumes independent draws from the training returns, and no costs but annual fees.
 """
 
 from dataclasses import replace
@@ -28,7 +28,7 @@ def diagnostics(solution: ConstrainedSolution, market: ReturnSample, goal: Goal)
         return by_time_and_wealth
     curves = {"frontier": solution.terminal_frontier}
     if len(frontiers.bounds) == 1:
-        returns = schedule.growth(market.samples @ frontiers.weights[0].T) - 1
+        returns = schedule.growth(market.returns_of(frontiers.weights[0])) - 1
         mean, sd = constant_mix_moments(returns, goal.periods)
         curves["mix"] = schedule.floor + schedule.start * mean, schedule.start * sd
         if not frontiers.limits.rules.fully_invested and (schedule.cash_growth == 1).all():
@@ -62,7 +62,7 @@ def _clipped(
     portfolios = solution.frontiers.limits.fit(np.outer(_TOLERANCES, slope))
     fine = solution.grid
     grid = WealthGrid(4 * fine.step, fine.first // 4, fine.last // 4)
-    problem = Problem(1 + market.samples @ portfolios.T, _TOLERANCES, grid, goal.periods, VARIANCE)
+    problem = Problem(1 + market.returns_of(portfolios), _TOLERANCES, grid, goal.periods, VARIANCE)
     table = evaluate(problem, np.clip(1 / grid.nodes - 1, 0, _TOLERANCES[-1]))
     return replace(solution, grid=grid, table=table).terminal_frontier
 

@@ -2,11 +2,11 @@
 
 Each frontier portfolio solves, for some risk tolerance τ ≥ 0,
 
-    minimise ½φ'Sφ − τ·μ'φ  over the allowed weights φ
+    minimise ½φ'Sφ − τ·(μ'φ − f'φ⁺)  over the allowed weights φ
 
-where μ and S are the mean and the second moment of a period's returns. The solution is piecewise
-linear in τ (Markowitz's critical line), so a few solves by Clarabel trace it. Weights are shares of
-the cushion, which is wealth less the floor.
+where μ and S are the mean and the second moment of a period's returns, and f is the fee on the long
+positions φ⁺. The solution is piecewise linear in τ (Markowitz's critical line), so a few solves by
+Clarabel trace it. Weights are shares of the cushion, which is wealth less the floor.
 """
 
 from dataclasses import dataclass
@@ -30,6 +30,7 @@ LEVELS = np.append(0.0, np.exp(-4.2 * _DEPTH**2 - 2 * _DEPTH))
 MOST_LEVERAGE = 20.0
 _HIGHEST_TOLERANCE = 1e4
 _MOST_SOLVES, _EFFICIENT = 40, 1e-4
+_NEARNESS = 1e-6  # of the mean variance: among equal portfolios, it picks the nearest
 # Clarabel's settings, in the order that they are tried. Its AlmostSolved is feasible only to 1e-4,
 # and so does not count.
 _ATTEMPTS: tuple[dict[str, object], ...] = (
@@ -87,8 +88,11 @@ class AllowedWeights:
 class Program:
     """The quadratic program of one frontier, which can be solved at any τ."""
 
-    def __init__(self, mean: Floats, curvature: Floats, limits: AllowedWeights) -> None:
+    def __init__(
+        self, mean: Floats, curvature: Floats, limits: AllowedWeights, fees: Floats | float = 0.0
+    ) -> None:
         self.mean, self.curvature, self.limits = mean, curvature, limits
+        self._fees = np.broadcast_to(fees, mean.shape)
         self._matrix, self._bounds = limits.rows()
         equalities = int(limits.rules.fully_invested)
         self._cones = [clarabel.ZeroConeT(equalities)] * bool(equalities)
@@ -97,11 +101,15 @@ class Program:
             np.pad(np.triu(curvature), (0, self._matrix.shape[1] - len(mean)))
         )
 
-    def solve(self, tolerance: float) -> Floats:
+    def solve(self, tolerance: float, pull: Floats | float = 0.0) -> Floats:
+        """Return the best weights. `pull` adds pull·φ to what is minimised."""
         if not tolerance and not self.limits.rules.fully_invested:
             return np.zeros_like(self.mean)
         linear = np.zeros(self._matrix.shape[1])
-        linear[: len(self.mean)] = -tolerance * self.mean
+        linear[: len(self.mean)] = pull - tolerance * self.mean
+        # φ⁺ is φ itself when long only, and otherwise half the sum of φ and |φ|.
+        halves = len(linear) // len(self.mean)
+        linear += tolerance * np.tile(self._fees, halves) / halves
         scale = float(np.abs(linear).max() or np.diag(self.curvature).min() or 1.0)
         problem = self._upper / scale, linear / scale, self._matrix, self._bounds, self._cones
         for attempt in _ATTEMPTS:
@@ -117,40 +125,64 @@ class Program:
             "Check the prices for a wrong value, or loosen the limits.",
         )
 
+    def gain(self, weights: Floats) -> float:
+        return float(self.mean @ weights - self._fees @ np.maximum(weights, 0))
+
     def risk(self, weights: Floats) -> float:
         return float(weights @ self.curvature @ weights / 2)
 
 
-def highest_mean_weights(mean: Floats, limits: AllowedWeights) -> Floats:
-    return Program(mean, np.zeros((len(mean),) * 2), limits).solve(1.0)
+def highest_mean_weights(mean: Floats, limits: AllowedWeights, fees: Floats) -> Floats:
+    return Program(mean, np.zeros((len(mean),) * 2), limits, fees).solve(1.0)
 
 
 def efficient_frontier(
-    mean: Floats, curvature: Floats, limits: AllowedWeights, *, shrunk: bool
+    mean: Floats,
+    moment: Floats,
+    curvature: Floats,
+    fees: Floats,
+    limits: AllowedWeights,
+    *,
+    shrunk: bool,
 ) -> Floats:
     """Return the (portfolios, assets) weights of the frontier at each of the `LEVELS`.
 
-    A high enough τ would outweigh any shrinkage and buy the past's best asset. So a `shrunk`
-    frontier ends at twice the τ that would use up the leverage.
+    `curvature` is the second `moment` with any penalty added. A high enough τ would outweigh that
+    and buy the past's best asset. So a `shrunk` frontier ends at twice the τ that would use up the
+    leverage.
+
+    A fee is known, so differences in fees are not shrunk. The penalty P is first applied with the
+    same fee on every asset. Its solution φ̂ also solves the problem with no penalty and means of
+    μ − Pφ̂/τ, and that problem is then solved with each asset's own fee.
     """
-    program, top = Program(mean, curvature, limits), _HIGHEST_TOLERANCE
+    penalty = curvature - moment
+    in_two_steps = bool(penalty.any() and np.ptp(fees))
+    program = Program(mean, curvature, limits, float(fees.mean()) if in_two_steps else fees)
+    top = _HIGHEST_TOLERANCE
     if shrunk:
-        size = np.abs(np.linalg.solve(curvature, mean)).sum()
+        size = np.abs(np.linalg.solve(curvature, mean - fees.mean())).sum()
         top = min(top, 2 * limits.gross / max(size, 1e-12))
-    knots = _knots(program, top)
+    solved = _knots(program, top)
+    if in_two_steps:
+        near = _NEARNESS * np.trace(moment) / len(mean) * np.eye(len(mean))
+        program = Program(mean, moment + near, limits, fees)
+        solved = {at: program.solve(at, (penalty - near) @ first) for at, first in solved.items()}
+    knots = np.array(list(solved.values()))
     risks = np.array(list(map(program.risk, knots)))
     heights = np.maximum.accumulate(np.sqrt(np.maximum(risks - risks[0], 0)))
     return np.column_stack([np.interp(LEVELS * heights[-1], heights, each) for each in knots.T])
 
 
-def _knots(program: Program, top: float) -> Floats:
+def _knots(program: Program, top: float) -> dict[float, Floats]:
     """Solve at enough values of τ that the straight lines between the solutions are efficient."""
     solved = {tolerance: program.solve(tolerance) for tolerance in (0.0, top)}
     stretches = [(0.0, top)]
     while stretches and len(solved) < _MOST_SOLVES:
         low, high = stretches.pop(0)
         start, step = solved[low], solved[high] - solved[low]
-        if (gain := float(program.mean @ step)) <= 1e-9 * np.abs(program.mean).max():
+        if (gain := program.gain(solved[high]) - program.gain(start)) <= 1e-9 * np.abs(
+            program.mean
+        ).max():
             continue
         tolerance = (program.risk(solved[high]) - program.risk(start)) / gain
         if not low < tolerance < high:
@@ -158,7 +190,11 @@ def _knots(program: Program, top: float) -> Floats:
         # At this τ both ends are equally good, so the chord is best halfway.
         solved[tolerance] = best = program.solve(tolerance)
         chord = start + step / 2
-        loss = program.risk(chord) - program.risk(best) + tolerance * program.mean @ (best - chord)
+        loss = (
+            program.risk(chord)
+            - program.risk(best)
+            + tolerance * (program.gain(best) - program.gain(chord))
+        )
         if loss > _EFFICIENT * program.risk(best):
             stretches += pairwise((low, tolerance, high))
-    return np.array([solved[tolerance] for tolerance in sorted(solved)])
+    return dict(sorted(solved.items()))

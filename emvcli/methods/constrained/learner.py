@@ -29,7 +29,7 @@ _STANDARD_ERRORS = 2.0
 class FrontierLearner(Learner):
     """It estimates one period's returns from the training window, with shrinkage."""
 
-    revision: ClassVar[int] = 2
+    revision: ClassVar[int] = 3
     effort: ClassVar[float] = 10_000.0
 
     shrinkage: Shrinkage = "auto"  # κ
@@ -72,9 +72,11 @@ class FrontierLearner(Learner):
         ridge = FALLBACK_RIDGE if singular else 0.0
         shrinkage = self._shrinkage(source, ridge)
         penalty = penalty_shape(source.assets, shrinkage, ridge)
-        samples = inputs.rules.costs.after_annual_fees(source.sample(inputs.rng))
+        samples = source.sample(inputs.rng)
         history = source.one_set and isinstance(source, HistoricalEpisodes)
-        market = ReturnSample(samples, penalty, shrinkage > 0, source.rates, history)
+        market = ReturnSample(
+            samples, penalty, shrinkage > 0, source.rates, history, inputs.rules.costs
+        )
         return market, Trained(
             {}, {}, 0, int(singular), (SINGULAR,) * singular, {"shrinkage": shrinkage}
         )

@@ -32,7 +32,7 @@ _OVERSHOOTS = "even its safest mix has a mean above the target, so it holds that
 class ConstrainedEmv(FrontierLearner):
     """The optimal policy under the account's constraints, for one of three objectives."""
 
-    revision: ClassVar[int] = 3
+    revision: ClassVar[int] = 4
 
     objective: Literal["variance", "shortfall", "odds"] = "variance"  # with a goal, the odds
     tie_break: Annotated[NonNegative, Field(le=100)] = 1.0  # for the odds
@@ -99,7 +99,8 @@ class ConstrainedEmv(FrontierLearner):
             return {held_back or "unbounded_mean": best}
         if held_back is None and len(frontiers.bounds) > 1:
             return {"highest_mean": best}
-        returns = market.samples @ highest_mean_weights(market.mean, frontiers.limits)[:, None]
+        boldest = highest_mean_weights(market.mean, frontiers.limits, market.fees)
+        returns = market.returns_of(boldest[None])
         growth = float(constant_mix_moments(returns, goal.periods)[0][0])
         highest = max(best, frontiers.floor + (1 - frontiers.floor) * growth)
         if highest < goal.target:

@@ -24,7 +24,9 @@ _STRIDE = 2  # of the first look over the candidates
 _PERIODS_TRIED, _FEWEST_HISTORIES, _MOST_HISTORIES = 240_000, 200, 5000
 
 
-class _Mixes(FrontierLearner):
+class EfficientMix(FrontierLearner):
+    """A rival that holds efficient weights, whatever its wealth."""
+
     proportional: ClassVar[bool] = True
 
     def policy_size(self, stocks: int, periods: int) -> int:
@@ -41,10 +43,10 @@ def _efficient(market: ReturnSample, rules: Rules, levels: Floats) -> Floats:
     return np.column_stack([np.interp(levels, LEVELS, weights) for weights in frontier.T])
 
 
-class GlidePath(_Mixes):
+class GlidePath(EfficientMix):
     """From a risky efficient mix to a cautious one, by equal steps and with no borrowing."""
 
-    revision: ClassVar[int] = 3
+    revision: ClassVar[int] = 4
 
     def train(self, inputs: TrainingInputs) -> Trained:
         market, record = self.estimate(inputs)
@@ -54,7 +56,7 @@ class GlidePath(_Mixes):
         return replace(record, parameters={"first": first, "last": last})
 
 
-class BestMix(_Mixes):
+class BestMix(EfficientMix):
     """The efficient mix that meets the aim most often, on histories from the training window.
 
     Of those that tie, the one with the highest median.
@@ -71,12 +73,10 @@ class BestMix(_Mixes):
         histories = Histories.of(
             inputs.market, count, lambda at: np.random.default_rng([entropy, at]), block, goal.money
         )
-        draw, net = histories.draw, inputs.rules.costs.after_annual_fees
-        histories = replace(histories, draw=lambda numbers: net(draw(numbers)))
 
         @cache
         def merit(mix: int) -> tuple[float, float]:
-            outcomes = histories.mixed(mixes[mix, :, None]).trade(_all_in, Rules())
+            outcomes = histories.mixed(mixes[mix, :, None], market.costs).trade(_all_in, Rules())
             return outcomes.reached(goal.aim).mean(), float(np.median(outcomes.terminal))
 
         near = max(range(0, len(mixes), _STRIDE), key=merit)

@@ -12,6 +12,7 @@ import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
+from emvcli.backtest.costs import FREE, Costs
 from emvcli.market.rates import Rates
 from emvcli.methods.base import Goal, Parameters
 from emvcli.methods.constrained.cash_flows import CashFlowSchedule
@@ -38,15 +39,29 @@ class ReturnSample:
     shrunk: bool = False
     rates: Rates | None = None  # for an account in money
     in_order: bool = False  # whether the rows are one history's periods, as they came
+    costs: Costs = FREE  # of which only the annual fees count. The samples are before them
+
+    def returns_of(self, weights: Floats) -> Floats:
+        """Return the (rows, portfolios) returns of (portfolios, assets) weights, after fees."""
+        return self.costs.portfolio_returns(self.samples, weights.T)
+
+    @property
+    def fees(self) -> Floats:
+        """The mean fee of a period, for each dollar held long in each asset."""
+        return np.asarray(np.asarray(self.costs.annual) * (1 + self.mean))
 
     @cached_property
     def mean(self) -> Floats:
         return np.asarray(self.samples.mean(axis=0))
 
     @cached_property
+    def moment(self) -> Floats:
+        return self.samples.T @ self.samples / len(self.samples)
+
+    @cached_property
     def curvature(self) -> Floats:
         """The second moment S, with the shrinkage penalty added."""
-        moment = self.samples.T @ self.samples / len(self.samples)
+        moment = self.moment
         if self.penalty is None:
             return moment
         return np.asarray(moment + self.penalty * (np.trace(moment) or 1.0) / len(moment))
@@ -71,16 +86,14 @@ class EfficientFrontiers:
         plain, bounds = replace(rules, floor=None), np.ones(1)
         if floor and rules.max_weight:
             loose = AllowedWeights(replace(plain, max_weight=None), assets)
-            if (
-                room := min(loose.rules.most_in_one, loose.gross) / rules.max_weights(assets).min()
-            ) > 1:
+            each = rules.max_weights(assets)
+            tightest = each[each > 0].min(initial=np.inf)
+            if (room := min(loose.rules.most_in_one, loose.gross) / tightest) > 1:
                 bounds = np.geomspace(1, room, _FRONTIERS)
         most = (rules.max_weight and tuple(rules.max_weights(assets) * bound) for bound in bounds)
         limits = [AllowedWeights(replace(plain, max_weight=each), assets) for each in most]
-        frontiers = [
-            efficient_frontier(market.mean, market.curvature, one, shrunk=market.shrunk)
-            for one in limits
-        ]
+        moments = market.mean, market.moment, market.curvature, market.fees
+        frontiers = [efficient_frontier(*moments, one, shrunk=market.shrunk) for one in limits]
         return cls(np.array(frontiers), bounds, limits[-1], floor)
 
 
@@ -153,7 +166,7 @@ def solve(
     """Return the optimal policy for these returns, constraints and objective."""
     frontiers = EfficientFrontiers.of(market, rules)
     schedule = CashFlowSchedule.of(goal, frontiers.floor, market.rates, odds=not objective.smooth)
-    growth = schedule.growth(market.samples @ frontiers.weights.reshape(-1, len(market.mean)).T)
+    growth = schedule.growth(market.returns_of(frontiers.weights.reshape(-1, len(market.mean))))
     scale = max(schedule.aim - schedule.floor, 1e-9)
 
     step, width = _grid_resolution(growth, schedule, scale, goal.periods, objective)
@@ -232,5 +245,5 @@ def _guard(schedule: CashFlowSchedule, market: ReturnSample, goal: Goal) -> Para
     cushion = max((goal.money.aim if goal.money else goal.target) - schedule.floor, 0.0)
     return {
         "safe": schedule.safe(cushion, goal.periods),
-        "extremes": np.abs(market.samples).max(axis=0),
+        "extremes": np.abs(market.samples).max(axis=0) + market.fees,
     }

@@ -9,6 +9,7 @@ from functools import cache
 from importlib.metadata import distributions
 
 _QUIET_ON_ONE_THREAD = {
+    "CUDA_VISIBLE_DEVICES": "-1",  # the networks are too small for a GPU, and the flags are a CPU's
     "TF_CPP_MIN_LOG_LEVEL": "3",
     "TF_ENABLE_ONEDNN_OPTS": "0",
     "TF_NUM_INTRAOP_THREADS": "1",

@@ -75,7 +75,8 @@ class FullFeedback:
         risk = np.einsum("ar,ar->r", whitened, whitened).reshape(self._paths.shape[:2])
         returns = np.broadcast_to(self._paths, (count, *self._paths.shape[1:]))
         noise = self._rng.standard_normal(returns.shape[:2]) * np.sqrt(risk)
-        improve = partial(improve_slope, returns, returns, root.T @ root, penalty, 1.0)
+        traces = np.broadcast_to(risk.mean(axis=1), count)
+        improve = partial(improve_slope, returns, returns, traces, root.T @ root, penalty, 1.0)
         return Round(noise, risk.mean(axis=0), _log_det(root), improve)
 
     def settle(self, slope: Floats) -> tuple[float, Floats]:
@@ -135,7 +136,8 @@ class BanditFeedback:
         risk = np.mean(noise**2, axis=0)
         # A step s leaves the slope with noise that adds s·d²/2n to E(1 − p)²: keep that to 1%.
         longest = 0.02 * self._market.periods / self._market.assets**2
-        improve = partial(improve_slope, returns, signal, root.T @ root, self._penalty, longest)
+        seen = returns, signal, np.mean(noise**2, axis=1)
+        improve = partial(improve_slope, *seen, root.T @ root, self._penalty, longest)
         return Round(noise, risk, _log_det(root), improve)
 
     def _growth(self, draws: Floats, noise: Floats, root: Floats, step: float) -> Floats:
@@ -165,6 +167,7 @@ class BanditFeedback:
 def improve_slope(
     returns: Floats,
     signal: Floats,
+    traces: Floats,
     inverse: Floats,
     penalty: Floats | None,
     longest_step: float,
@@ -177,14 +180,24 @@ def improve_slope(
     estimate of it. `inverse` is S⁻¹, and `penalty` is the shrinkage matrix within S. Returns the
     new slope, and 1 − p as (episodes, periods), each episode under the slope that it was played
     with.
+
+    An episode with an extreme return has a far larger curvature than S, and a full step would
+    overshoot. So no step goes past its own episode's minimum. That can happen only if s times the
+    episode's mean of R'S⁻¹R, which is in `traces`, is over 1.
     """
-    kept = np.empty(returns.shape[:2])
-    for episode, step in enumerate(np.minimum(steps, longest_step)):
+    kept, steps = np.empty(returns.shape[:2]), np.minimum(steps, longest_step)
+    for episode, (step, may_overshoot) in enumerate(zip(steps, steps * traces > 1, strict=True)):
         kept[episode] = shares = 1 - returns[episode] @ slope
         gradient = shares @ signal[episode] / len(shares)
         if penalty is not None:
             gradient -= penalty @ slope
-        slope = slope + step * (inverse @ gradient)
+        direction = inverse @ gradient
+        if may_overshoot:
+            moves = signal[episode] @ direction
+            curvature = moves @ moves / len(moves)
+            if step * curvature > (gain := gradient @ direction):
+                step = gain / curvature
+        slope = slope + step * direction
     return slope, kept
 
 

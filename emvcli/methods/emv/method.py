@@ -25,13 +25,18 @@ _OFF_TARGET = (
     "mean terminal wealth was still off the target in the second half of training;"
     " more episodes may settle it"
 )
+_RUNAWAY_MULTIPLIER = 1e9
 _RUNAWAY = f"the squared critic ran to its limit of θT = ±{LARGEST_DECAY:g}"
 
 
 class Emv(EmvSettings):
     """Wang's exploratory mean-variance learner. It trains with no constraints."""
 
+    revision: ClassVar[int] = 2
     not_for_training: ClassVar[frozenset[str]] = frozenset({"explore"})
+
+    def paths_at_once(self) -> int:
+        return min(self.update_every, self.episodes)
 
     def training_rules(self, rules: Rules) -> Rules:
         return _FREE_ACCOUNT
@@ -44,7 +49,15 @@ class Emv(EmvSettings):
         return obeyed
 
     def train(self, inputs: TrainingInputs) -> Trained:
-        learnt = learn(inputs, self)
+        try:
+            with np.errstate(all="ignore"):  # a divergence is found in the result
+                learnt = learn(inputs, self)
+        except np.linalg.LinAlgError:
+            return _diverged(inputs)
+        parameters = _to_arrays(learnt.solution)
+        finite = all(np.isfinite(values).all() for values in parameters.values())
+        if not finite or abs(learnt.solution.multiplier) > _RUNAWAY_MULTIPLIER * inputs.goal.target:
+            return _diverged(inputs)
         steepest = np.abs(learnt.curve["decay"]).max() * inputs.goal.years
         flags = {
             SINGULAR: learnt.fell_back,
@@ -52,7 +65,7 @@ class Emv(EmvSettings):
             _RUNAWAY: self.critic == "squared" and np.isclose(steepest, LARGEST_DECAY),
         }
         return Trained(
-            parameters=_to_arrays(learnt.solution),
+            parameters=parameters,
             curve=learnt.curve,
             episodes=int(learnt.curve["episode"][-1]),
             fallbacks=int(learnt.fell_back),
@@ -61,6 +74,8 @@ class Emv(EmvSettings):
         )
 
     def calibrate(self, trained: Trained, inputs: TrainingInputs) -> Trained:
+        if "diverged" in trained.figures:
+            return trained
         found = calibrate(trained.parameters["slope"], inputs)
         reach = {} if found.best_mean is None else {"best_mean": found.best_mean}
         return replace(
@@ -78,6 +93,14 @@ class Emv(EmvSettings):
 
     def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
         return optimum.compare(_from_arrays(learnt), market, goal, self.temperature)
+
+
+def _diverged(inputs: TrainingInputs) -> Trained:
+    """Return a policy that holds cash, and explores by next to nothing."""
+    assets = inputs.market.assets
+    cash = GaussianPolicy(np.zeros(assets), np.finfo(float).tiny * np.eye(assets), 0.0)
+    solution = EmvSolution(cash, Critic(0.0, 0.0, 0.0), 1.0)
+    return Trained.diverged(_to_arrays(solution), 1, inputs)
 
 
 def _off_target(curve: dict[str, Floats], goal: Goal) -> bool:

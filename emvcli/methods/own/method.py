@@ -19,7 +19,7 @@ from emvcli.methods.classical.rolling import Fit, Rolling, Window
 from emvcli.methods.own.agent import Agent
 from emvcli.methods.own.extras import OF_THE_ACCOUNT, asked_for, extras
 from emvcli.methods.own.importer import Importer
-from emvcli.methods.own.live import function_digest
+from emvcli.methods.own.outside_inputs import may_read_outside
 from emvcli.methods.own.sources import ModuleSource, digest, holds_packages, read_sources
 
 if TYPE_CHECKING:  # pandas is slow to import, and most workers never need it
@@ -82,11 +82,15 @@ class Custom(Rolling):
     def reads_account(self) -> bool:
         return not set(self.asks_for or ()).isdisjoint(OF_THE_ACCOUNT)
 
+    def reusable(self) -> bool:
+        """Its results are kept if its code reads nothing else, or is not at hand to run again."""
+        return self._sources is None or not may_read_outside(self._sources)
+
     def reads_dates(self) -> bool:
         return "dates" in (self.asks_for or ())
 
     def given(self, function: Callable[..., Any]) -> Self:
-        method = self.model_copy(update={"code_sha256": function_digest(function)})
+        method = self.model_copy(update={"code_sha256": digest({})})
         method._sources, method._function = {}, function
         return method._checked(function)
 

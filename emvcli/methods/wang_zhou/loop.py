@@ -1,7 +1,12 @@
-"""The compiled training loop. `estimates` holds θ₁, θ₂, φ₁, φ₂ and w, in that order."""
+"""The compiled training loop. `estimates` holds θ₁, θ₂, φ₁, φ₂ and w, in that order.
+
+Only `train` is compiled. Called from Python, its parts are ordinary functions.
+"""
 
 import math
 from typing import NamedTuple
+
+from numba.extending import register_jitable
 
 from emvcli.arrays import Floats
 from emvcli.compiling import compiled
@@ -23,20 +28,20 @@ class Rule(NamedTuple):
     update_every: int  # N
 
 
-@compiled
+@register_jitable
 def slope(rule: Rule, estimates: Floats) -> float:
     """Return the a for which the policy's mean is a·(w − x)."""
     size = math.sqrt(2 * estimates[PHI_2] / (rule.temperature * math.pi))
     return rule.sign * size * math.exp(estimates[PHI_1] - 0.5)
 
 
-@compiled
+@register_jitable
 def final_variance(estimates: Floats) -> float:
     """Return the policy's variance at the horizon. With τ left it is e^(2φ₂τ) times this."""
     return math.exp(2 * estimates[PHI_1] - 1) / (2 * math.pi)
 
 
-@compiled
+@register_jitable
 def play(rule: Rule, estimates: Floats, returns: Floats, noise: Floats, gaps: Floats) -> None:
     """Fill the (n + 1,) `gaps` with one episode's y, from (n,) returns and standard normals."""
     periods, mean_slope = len(returns), slope(rule, estimates)
@@ -48,7 +53,7 @@ def play(rule: Rule, estimates: Floats, returns: Floats, noise: Floats, gaps: Fl
         spread *= decay
 
 
-@compiled
+@register_jitable
 def cost_gradient(rule: Rule, estimates: Floats, gaps: Floats) -> tuple[float, float, float, float]:
     """Return the gradient of one episode's cost C, in θ₁, θ₂, φ₁ and φ₂."""
     periods, step, temperature = len(gaps) - 1, rule.period_years, rule.temperature

@@ -48,6 +48,9 @@ class WangZhou(EpisodicLearner):
     def policy_size(self, stocks: int, periods: int) -> int:
         return stocks
 
+    def paths_at_once(self) -> int:
+        return min(self.update_every, self.episodes)
+
     def load(self, advance: Advance = unheard) -> None:
         """Compile the loop, or read it from the cache, by training on next to nothing."""
         if "emvcli.methods.wang_zhou.loop" not in sys.modules:
@@ -100,15 +103,8 @@ class WangZhou(EpisodicLearner):
     def _diverged(self, history: Floats, inputs: TrainingInputs) -> Trained:
         """Return a policy that holds nothing, with the learning curve as far as it went."""
         cash = _parameters(np.zeros(inputs.market.assets), 0.0, Critic(0.0, 0.0, 0.0), 1.0)
-        curve = _curve(history if len(history) else np.array([[1.0, 1.0, 0.0]]), self.update_every)
-        return Trained(
-            cash,
-            curve,
-            episodes=min(len(history) + 1, self.episodes),
-            fallbacks=1,
-            warnings=("training diverged, so it holds cash",),
-            figures={"diverged": 1.0},
-        )
+        curve = _curve(history, self.update_every) if len(history) else None
+        return Trained.diverged(cash, min(len(history) + 1, self.episodes), inputs, curve)
 
     def policy(self, context: PolicyContext) -> Policy:
         roots = np.array([learnt["noise"][:, None] for learnt in context.learnt])

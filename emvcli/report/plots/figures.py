@@ -138,13 +138,19 @@ def episodic_learners(run: RunRecord) -> list[Outcome]:
     return [outcome for outcome in learnt if outcome.training[0]["episodes"]]
 
 
+def converged_curves(outcome: Outcome) -> list[dict[str, Floats]]:
+    """Load the learning curves of the policies whose training did not diverge."""
+    pairs = list(zip(outcome.curves(), outcome.training, strict=False))
+    return [curve for curve, facts in pairs if "diverged" not in facts] or [pairs[0][0]]
+
+
 def _learning(run: RunRecord) -> Figure:
     """Draw a row of curves for each learner. Several policies give a median and a band."""
     learners = episodic_learners(run)
     figure = new_figure(f"{run.heading}: learning curves", 11, 0.5 + 2.3 * len(learners))
     rows = figure.subfigures(len(learners), 1, squeeze=False)[:, 0]
     for row, outcome in zip(rows, learners, strict=True):
-        curves = outcome.curves()
+        curves = converged_curves(outcome)
         names = [name for name in _CURVES if name in curves[0]]
         row.supylabel(plain(outcome.label), fontsize=10)
         for position, name in enumerate(names, start=1):

@@ -1,7 +1,12 @@
 """The static charts of a run's web page: learning curves and policy diagnostics."""
 
 from emvcli.report.plots import policy
-from emvcli.report.plots.figures import draw_curve, episodic_learners, policy_title
+from emvcli.report.plots.figures import (
+    converged_curves,
+    draw_curve,
+    episodic_learners,
+    policy_title,
+)
 from emvcli.report.plots.inline import Chart, as_image, new_axes, policy_charts
 from emvcli.report.plots.outcomes import colour_of
 from emvcli.store.records import Outcome, RunRecord
@@ -16,7 +21,7 @@ def page_charts(run: RunRecord) -> list[Chart]:
 
 def _learning(run: RunRecord, outcome: Outcome) -> Chart:
     axes, target = new_axes(), run.config.get("target")
-    draw_curve(axes, outcome.curves(), "terminal_mean", colour_of(run, outcome))
+    draw_curve(axes, converged_curves(outcome), "terminal_mean", colour_of(run, outcome))
     caption = "Mean terminal wealth over cash, from 1, in the training episodes."
     if target is not None:
         axes.axhline(target, color="0.45", linewidth=0.7, linestyle=":")

@@ -96,8 +96,9 @@ def _odds_curve(result: PlanResult, axes: Axes) -> _Words:
     remedy, odds = result.remedies[0], result.odds
     values, chances = np.array(sorted(result.curve().items())).T
     axes.plot(values, chances, ".-", color=COLOURS[0], linewidth=1.6, clip_on=False)
-    error_bar = [[odds.odds - odds.odds_low], [odds.odds_high - odds.odds]]
-    axes.errorbar(remedy.parameter.now, odds.odds, error_bar, fmt="o", color=COLOURS[1], capsize=3)
+    headline = odds.odds_expected
+    error_bar = [[headline - odds.odds_low], [odds.odds_high - headline]]
+    axes.errorbar(remedy.parameter.now, headline, error_bar, fmt="o", color=COLOURS[1], capsize=3)
     axes.axhline(result.confidence, **_GUIDE)
     tidy(axes)
     axes.margins(x=0.03)
@@ -105,9 +106,8 @@ def _odds_curve(result: PlanResult, axes: Axes) -> _Words:
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     short_sums(axes.xaxis)
     axes.set_xlabel(PARAMETERS[remedy.parameter.name], fontsize=9)
-    means = "the market's returns" if result.config.market else result.means
     caption = (
-        f"At {means}, with a policy for each point. The bar is this plan and its"
+        "Each point has a policy of its own. The bar is this plan and its"
         f" range, and the others are as uncertain. The dotted line is {100 * result.confidence:g}%."
     )
     return f"The odds against {remedy.parameter.name}", caption, []

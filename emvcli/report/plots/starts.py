@@ -18,8 +18,9 @@ TITLE = "The outcome by starting date"
 def starts_chart(named: Sequence[tuple[str, Starts]], aim: float) -> Chart:
     legend = draw_starts(axes := new_axes(), named, aim)
     caption = (
-        "Wealth at the end of each stretch of the real history. The dot is the first line's worst"
-        " start. The stretches overlap, and those in the training window are in sample."
+        "Wealth at the end of each stretch of the real history, on its worst seed if there are"
+        " several. The dot is the first line's worst start. The stretches overlap, and those in the"
+        " training window are in sample."
     )
     return Chart(TITLE, caption, as_image(axes), legend)
 

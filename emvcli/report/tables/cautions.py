@@ -8,6 +8,14 @@ from emvcli.store.records import RunRecord
 
 NEARLY_ALWAYS = 0.9
 RUIN = "Ruined counts the seeds that lost everything. Past 5% there is no Sharpe ratio."
+_AT_THE_CAP = (
+    "The cap was nearly always binding for {}, so the cap set the exposure, not the method."
+)
+# The cap scales the positions before max_weight clips them, which may leave them under the cap.
+_AT_THE_LIMITS = (
+    "The cap or max_weight nearly always cut the positions of {}, so those limits set the exposure,"
+    " not the method."
+)
 # A mean is the work of a few seeds when their sd is this many times it.
 _WILD = 5
 
@@ -19,7 +27,12 @@ def cap_label(row: Row) -> str:
 def cautions(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     """All of a run's warnings that bear on these rows."""
     methods = {row["method"] for row in rows}
-    return [*figure_cautions(run, rows, _named), *run.method_warnings(methods), *run.warnings]
+    return [
+        *figure_cautions(run, rows, _named),
+        *run.method_warnings(methods),
+        *run.warnings,
+        *run.unfinished,
+    ]
 
 
 def figure_cautions(
@@ -31,7 +44,7 @@ def figure_cautions(
         f"Some paths {ruin} in {{}}. Past 5% there is no Sharpe ratio.": (
             lambda row: row["ruined"] > 0
         ),
-        "The cap was nearly always binding for {}, so the cap set the exposure, not the method.": (
+        (_AT_THE_LIMITS if "max_weight" in run.config else _AT_THE_CAP): (
             lambda row: row["capped"] >= NEARLY_ALWAYS
         ),
         "The intervals may be too narrow for {}, as positions follow wealth: see emv stress.": (

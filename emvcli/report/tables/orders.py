@@ -3,8 +3,8 @@
 from emvcli.errors import counted
 from emvcli.market.synthetic.names import marked
 from emvcli.orders.order_list import Allocation, allocation_fields, too_dear
-from emvcli.report.tables.cells import number, percent
-from emvcli.report.tables.plan import NO_ADVICE, odds_sentence
+from emvcli.report.tables.cells import chance, number, percent
+from emvcli.report.tables.odds import NO_ADVICE, other_odds
 from emvcli.report.tables.section import Grid, Section
 
 
@@ -33,7 +33,7 @@ def allocation_section(allocation: Allocation) -> Section:
     summary = (
         f"{_standing(allocation)}, with {counted(allocation.periods_left, 'period')} left."
         " The target positions have a leverage of"
-        f" {number(fields['leverage'])} under {cap}{', which binds' if allocation.capped else ''}."
+        f" {number(fields['leverage'])} under {cap}{', which cut them' * allocation.capped}."
         f" The orders leave {fields['cash']:z,.0f} in cash, after {fields['fee']:,.0f} in fees."
     )
     if due := round(allocation.flow_due):
@@ -44,8 +44,8 @@ def allocation_section(allocation: Allocation) -> Section:
     notes = ["This comes from a research tool, and is not investment advice."]
     first = [f"Warning: {alert}" for alert in (*allocation.alerts, *too_dear(allocation))]
     if allocation.odds is not None:
-        first.append(odds_sentence(allocation.odds, allocation.means))
-        notes = [NO_ADVICE]
+        first.append(f"The odds of success are now {chance(allocation.odds.odds_expected)}.")
+        notes = [other_odds(allocation.odds, allocation.means), NO_ADVICE]
     grids = [Grid("", headers, rows, labels=1, notes=[summary, *notes])]
     return Section(title, summary, grids, notes, allocation.warnings, first)
 

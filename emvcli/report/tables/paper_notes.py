@@ -188,6 +188,7 @@ def _findings(lines: Sequence[Line], detail: bool) -> list[str]:
 
     about_prices = placed(lambda line: line.run.warnings)
     shown = placed(lambda line: [] if line.outcome.diverged else line.outcome.warnings())
+    shown |= dict.fromkeys((text for line in lines for text in line.run.unfinished), "")
     shown |= {text: where for text, where in about_prices.items() if detail or not where}
     texts = [f"At {where}: {text}" if where else text for text, where in shown.items()]
     if others := len(about_prices.keys() - shown):

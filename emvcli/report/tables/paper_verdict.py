@@ -31,7 +31,9 @@ def what_the_tables_show(lines: Sequence[Line]) -> list[str]:
 
 def emv_is_at_the_cap(lines: Sequence[Line]) -> bool:
     emv = [line for line in lines if line.role == EMV]
-    return bool(emv) and all(line.row["capped"] >= NEARLY_ALWAYS for line in emv)
+    return bool(emv) and all(
+        line.row["capped"] >= NEARLY_ALWAYS and "max_weight" not in line.run.config for line in emv
+    )
 
 
 def _about_the_prices(lines: Sequence[Line]) -> list[str]:

@@ -1,23 +1,20 @@
-"""A plan, on one screen."""
+"""A plan, on one screen. Every figure there is from the histories of its headline odds."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import date, timedelta
 from typing import Any
 
 from emvcli.config.schema import Flow
-from emvcli.errors import amount, counted, listing
+from emvcli.errors import amount, listing
 from emvcli.market.synthetic.names import marked
 from emvcli.planning.flows import standard_flows, taken_for_income
 from emvcli.planning.planner import PlanResult, Remedy
-from emvcli.report.rows import Row, result_rows
+from emvcli.report.tables import plan_words as words
 from emvcli.report.tables.cells import chance, rough, when_it_runs_out
+from emvcli.report.tables.odds import NO_ADVICE, other_odds, worst_start
 from emvcli.report.tables.section import NEXT, Grid, Section
-from emvcli.stress_tests.odds import LOWER, Odds
-from emvcli.stress_tests.starts import Starts
 from emvcli.text import pasteable
 
-NO_ADVICE = "Taxes are not modelled. This is research, and not investment advice."
 PARAMETERS = {
     "saving": "saving a month",
     "spending": "spending a month",
@@ -25,22 +22,24 @@ PARAMETERS = {
     "years": "years",
     "goal": "goal",
 }
-_RIVALS = {"policy": "this policy", "best_mix": "best constant mix", "glide_path": "glide path"}
-_ENDS = {"p5": "bad (5th)", "p50": "median (50th)", "p95": "good (95th)"}
+_RIVALS = {"policy": "this plan", "best_mix": "best constant mix", "glide_path": "glide path"}
+_ENDS = {"p5": "bad end", "p50": "typical end", "p95": "good end"}
 _NO_INFLATION = (
     "No inflation is counted: it is taken as 0, which flatters these figures."
     " Give --inflation 2.5%."
 )
+_FOR_MORE = "Add --detail for how sure the odds are, and what to hold later."
 _OLD = timedelta(days=100)
-_SETTLED, _NOTICEABLE, _LIKELY, _NEXT_TO_NOTHING, _MOST_FLOWS = 0.01, 0.02, 0.9, 0.0005, 4
+_MOST_FLOWS = 4
 
 
 def plan_fields(result: PlanResult) -> dict[str, Any]:
     needed = {remedy.parameter.name: remedy.value for remedy in result.remedies}
     cash, inflation = result.rates.yearly(result.goal.period_years)
+    pairs = zip(result.rows, result.expected_rows, strict=True)
     return asdict(result.odds) | {
         "weights": result.weights["policy"],
-        "rows": result.rows,
+        "rows": [row | {"odds_expected": expected["reach_target"]} for row, expected in pairs],
         "confidence": result.confidence,
         "needed": dict.fromkeys(PARAMETERS) | needed,
         "history": result.starts["policy"].fields() if result.starts else None,
@@ -52,76 +51,34 @@ def plan_fields(result: PlanResult) -> dict[str, Any]:
     }
 
 
-def plan_section(result: PlanResult) -> Section:
-    rows, known = result.rows, result.config.market is not None
-    failed, passed = _backtested(result)
-    verdict = [*failed, odds_sentence(result.odds, result.means, known=known), *_settled(result)]
-    verdict.append(f"Hold today{_cap(rows[0], rows)}: {holdings(result.weights['policy'])}.")
-    verdict += [_why(result), *_no_inflation(result)]
-    notes = [
-        f"The best constant mix is {holdings(result.weights['best_mix'])}. The glide path starts"
-        f" at {holdings(result.weights['glide_path'])}.",
-        *passed,
-        *_about_the_years(result),
-        " ".join([result.scenarios, *result.notes]),
-        NO_ADVICE,
-    ]
-    title = marked(_title(result), result.prepared.manifest.experiment.market)
-    ending = "" if known else f"{NEXT}emv allocate {pasteable(result.prepared.folder)} --wealth W"
-    summary = " ".join([_against_the_mix(rows), *_from_real_starts(result)])
-    grids = [replace(_outcomes(result), notes=[summary, NO_ADVICE]), _remedies(result)]
-    return Section(title, summary, grids, notes, _warnings(result), verdict, ending)
-
-
-def holdings_grid(result: PlanResult) -> Grid:
-    """Tabulate what to hold, by balance and year."""
-    table = result.holdings
-    headers = ["balance", *(f"in year {year:.3g}" if year else "today" for year in table.years)]
-    lines = [
-        [amount(balance), *map(holdings, row)]
-        for balance, row in zip(table.balances, table.weights, strict=True)
-    ]
-    footer = (
-        "The policy takes risk to catch up when it is behind, and tends to take least when it can"
-        " just secure the goal. Further ahead it invests for growth, and more boldly while deposits"
-        " are still to come."
+def plan_section(result: PlanResult, *, detail: bool = False) -> Section:
+    failed, passed = words.backtest(result)
+    assumptions, simulated = words.assumptions(result), result.config.market is not None
+    grids = [_remedies(result), _outcomes(result, [assumptions, NO_ADVICE])]
+    notes = [words.against_the_mix(result.expected_rows), *words.shrinkage(result), *passed]
+    if detail:
+        grids.append(_holdings(result))
+        notes += [
+            other_odds(result.odds, result.means, known=simulated),
+            *_from_real_starts(result),
+            f"The best constant mix is {words.holdings(result.weights['best_mix'])}. The glide path"
+            f" starts at {words.holdings(result.weights['glide_path'])}.",
+            *_about_the_years(result),
+        ]
+    notes += [" ".join([result.scenarios, *result.notes]), NO_ADVICE, *[_FOR_MORE] * (not detail)]
+    return Section(
+        marked(_title(result), result.prepared.manifest.experiment.market),
+        assumptions,
+        grids,
+        notes,
+        _warnings(result),
+        [*failed, *words.verdict(result), *_no_inflation(result)],
+        "" if simulated else f"{NEXT}emv allocate {pasteable(result.prepared.folder)} --wealth W",
     )
-    return Grid("What to hold, by the balance in today's money", headers, lines, 1, footer=footer)
-
-
-def odds_sentence(odds: Odds, means: str, *, known: bool = False) -> str:
-    low, high = chance(odds.odds_low), chance(odds.odds_high)
-    lower = f"if returns are {100 * LOWER:g} points a year lower"
-    if low == high == chance(odds.odds_if_lower):
-        return f"The odds are {low}, even {lower}."
-    cause = "for sampling error" if known else "as the true returns are unknown"
-    the_range = f", within {low} to {high} {cause}" if low != high else ""
-    if_lower = f"{chance(odds.odds_if_lower)} {lower}"
-    at_the_means = "" if known else f"{chance(odds.odds)} at {means}, and "
-    return (
-        f"The odds are {chance(odds.odds_expected)}{the_range}. They are {at_the_means}{if_lower}."
-    )
-
-
-def worst_start(starts: Starts, show: Callable[[float], str] = rough) -> str:
-    at = starts.worst
-    end = f"ended at {show(starts.terminal[at])}"
-    if starts.runs_out[at] >= 0:
-        end = f"ran out after {starts.runs_out[at]:.1f} years"
-    return f"the worst start, {starts.dates[at]}, {end}"
 
 
 def strategy_name(strategy: str) -> str:
     return _RIVALS.get(strategy, strategy)
-
-
-def holdings(weights: Mapping[str, float]) -> str:
-    """Describe weights in words, with the largest first and cash last."""
-    shares = [
-        *sorted(weights.items(), key=lambda pair: -abs(pair[1])),
-        ("cash", 1 - sum(weights.values())),
-    ]
-    return listing(f"{share:.0%} {name}" for name, share in shares if abs(share) >= 0.005)
 
 
 def _title(result: PlanResult) -> str:
@@ -142,43 +99,9 @@ def _flow(flow: Flow) -> str:
     return f"{verb} {'' if flow.indexed else 'a fixed '}{amount(abs(flow.amount))} {when}"
 
 
-def _cap(row: Row, rows: list[Row]) -> str:
-    several = sum(other["strategy"] == row["strategy"] for other in rows) > 1
-    return f", cap {row['leverage'] or 'none'}" if several else ""
-
-
-def _settled(result: PlanResult) -> list[str]:
-    odds = result.odds
-    if min(odds.odds_low, odds.odds_if_lower) > 1 - _SETTLED:
-        return ["On these returns that is all but certain, so you could ask for more."]
-    if odds.odds_expected < _SETTLED:
-        return ["On these returns that is all but hopeless, so see below what it would take."]
-    return []
-
-
-def _outcomes(result: PlanResult) -> Grid:
-    rows = result.rows
-    lines = [
-        [
-            strategy_name(row["strategy"]) + _cap(row, rows),
-            chance(row["reach_target"]),
-            *(rough(row[end]) for end in _ENDS),
-            f"{row['max_drawdown']:.0%}",
-            when_it_runs_out(row)[0],
-        ]
-        for row in rows
-    ]
-    terms = "with no inflation" if result.config.lacks_inflation else "in today's money"
-    headers = ["", "odds", *_ENDS.values(), "max drawdown", "out in year"]
-    means = "" if result.config.market else f", at {result.means}"
-    runs_out = "Out in year: when the money runs out, if it does, as a median."
-    footer = runs_out * any(line[-1] for line in lines)
-    return Grid(f"At the end, {terms}{means}", headers, lines, 1, footer=footer)
-
-
 def _remedies(result: PlanResult) -> Grid:
     """What it would take or, where the odds are already high enough, what could be afforded."""
-    enough, odds = result.odds.odds >= result.confidence, f"{100 * result.confidence:g}%"
+    enough, odds = result.odds.odds_expected >= result.confidence, f"{100 * result.confidence:g}%"
     lines = [
         [_name(remedy), amount(remedy.parameter.now), _needed(remedy)]
         for remedy in result.remedies
@@ -189,73 +112,17 @@ def _remedies(result: PlanResult) -> Grid:
             or remedy.parameter.name == "spending"
         )
     ]
-    means = "" if result.config.market else f" at {result.means}"
-    caption = f"For odds of {odds}{means}, {'you could afford ' * enough}any one of"
-    footer = ""
-    if lines and (expected := result.remedies[0].odds_expected) is not None:
-        before = chance(result.odds.odds_expected)
-        footer = f"The first would move the headline odds from {before} to {chance(expected)}."
-    return Grid(caption, ["", "now", "could be" if enough else "needed"], lines, 1, footer=footer)
+    if enough:
+        caption = f"You could make any one of these changes, and still have odds of {odds}"
+        return Grid(caption, ["", "now", "could be"], lines, 1)
+    return Grid(
+        f"For odds of {odds}, make any one of these changes", ["", "now", "needed"], lines, 1
+    )
 
 
 def _name(remedy: Remedy) -> str:
     unset_goal = remedy.parameter.name == "goal" and not remedy.parameter.now
     return "left at the end" if unset_goal else PARAMETERS[remedy.parameter.name]
-
-
-def _why(result: PlanResult) -> str:
-    standing = result.standing
-    needs = f"needs {standing.return_needed:.1%} a year over cash"
-    if standing.return_needed < _NEXT_TO_NOTHING:
-        needs = "needs no more than cash has earned"
-    if standing.behind:
-        on_course = result.odds.odds >= _LIKELY or standing.return_needed < _NEXT_TO_NOTHING
-        state = f"{needs}, but may yet miss" if on_course else f"is behind: it {needs}"
-        return (
-            f"The plan {state}, so it takes more risk to raise its odds. Far ahead, it would hold"
-            f" {holdings(standing.when_safe)}."
-        )
-    if result.odds.odds >= _LIKELY:
-        return f"The plan is ahead: it {needs}. Any risk that it takes is for growth, and can lose."
-    return f"The plan {needs}, and more risk would not raise its odds."
-
-
-def _against_the_mix(rows: list[Row]) -> str:
-    """Say what the policy gains and loses beside the best constant mix, its bad tail included."""
-    policy, mix = (
-        next(row for row in rows if row["strategy"] == s) for s in ("policy", "best_mix")
-    )
-    lead = round(100 * policy["reach_target"]) - round(100 * mix["reach_target"])
-    odds = (
-        f"{counted(abs(lead), 'point')} {'better' if lead > 0 else 'worse'}" if lead else "the same"
-    )
-    worse = [
-        f"{name} ({rough(policy[field])} against {rough(mix[field])})"
-        for field, name in (
-            ("expected_shortfall", "worst 5% end lower"),
-            ("p50", "median is lower"),
-        )
-        if policy[field] < mix[field] - _NOTICEABLE * abs(mix[field])
-    ]
-    if policy["max_drawdown"] > mix["max_drawdown"] + _NOTICEABLE:
-        worse.append("drawdown is deeper")
-    if policy["unpaid"] and mix["unpaid"] and policy["unpaid"] > mix["unpaid"] + _NOTICEABLE:
-        shares = f"{policy['unpaid']:.0%} against {mix['unpaid']:.0%}"
-        worse.append(f"failures leave more of the spending unpaid ({shares})")
-    price = ""
-    if worse:
-        *others, last = (f"its {each}" for each in worse)
-        price = f" But {', '.join(others)}{', and ' * bool(others)}{last}."
-    return f"Against the best constant mix its odds are {odds}.{price}"
-
-
-def _from_real_starts(result: PlanResult) -> list[str]:
-    if (starts := result.starts.get("policy")) is None:
-        return []
-    return [
-        f"From the {counted(len(starts.dates), 'real start')} that it trained on, it succeeded in"
-        f" {int(starts.met.sum()):,}; {worst_start(starts)}."
-    ]
 
 
 def _needed(remedy: Remedy) -> str:
@@ -268,19 +135,53 @@ def _needed(remedy: Remedy) -> str:
     return amount(remedy.value) + " or more" * lasts_on
 
 
-def _backtested(result: PlanResult) -> tuple[list[str], list[str]]:
-    """Describe any backtest, in the first list if it failed and otherwise in the second."""
-    if (run := result.tested) is None or not run.test_dates:
-        return [], []
-    row = result_rows(run)[0]
-    end = "ran out of money" if row["ruined"] else f"ended at {rough(row['terminal_mean'])}"
-    said = (
-        f"real returns of {run.test_dates[0]} to {run.test_dates[-1]}, which it had not seen, the"
-        f" policy {end}: see emv report {result.prepared.folder}."
+def _outcomes(result: PlanResult, notes: list[str]) -> Grid:
+    rows = result.expected_rows
+    lines = [
+        [
+            strategy_name(row["strategy"]) + words.which_cap(row, rows),
+            chance(row["reach_target"]),
+            *(rough(row[end]) for end in _ENDS),
+            f"{row['max_drawdown']:.0%}",
+            when_it_runs_out(row)[0],
+        ]
+        for row in rows
+    ]
+    terms = "with no inflation" if result.config.lacks_inflation else "in today's money"
+    footer = (
+        "One end in 20 is worse than the bad one, and one in 20 better than the good one. The"
+        " largest fall is what to expect from a peak on the way."
+    ) + " If the money runs out, it typically does so in the year shown." * any(
+        line[-1] for line in lines
     )
-    if row["reach_target"] < 1:
-        return [f"It failed its backtest. On the {said}"], []
-    return [], [f"On the {said}"]
+    headers = ["", "odds", *_ENDS.values(), "largest fall", "out in year"]
+    caption = f"What you may end with, {terms}, beside simpler ways to invest"
+    return Grid(caption, headers, lines, 1, footer=footer, notes=notes)
+
+
+def _holdings(result: PlanResult) -> Grid:
+    """Tabulate what to hold, by balance and year."""
+    table = result.holdings
+    headers = ["balance", *(f"in year {year:.3g}" if year else "today" for year in table.years)]
+    lines = [
+        [amount(balance), *map(words.holdings, row)]
+        for balance, row in zip(table.balances, table.weights, strict=True)
+    ]
+    footer = (
+        "The plan takes risk to catch up when it is behind, and tends to take least when it can"
+        " just secure the goal. With more money than that it invests for growth, and more boldly"
+        " while deposits are still to come."
+    )
+    return Grid("What to hold, by the balance in today's money", headers, lines, 1, footer=footer)
+
+
+def _from_real_starts(result: PlanResult) -> list[str]:
+    if (starts := result.starts.get("policy")) is None:
+        return []
+    return [
+        f"It succeeded from {int(starts.met.sum()):,} of the {len(starts.dates):,} real starts"
+        f" that it trained on; {worst_start(starts)}."
+    ]
 
 
 def _about_the_years(result: PlanResult) -> list[str]:

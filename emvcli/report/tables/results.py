@@ -176,9 +176,15 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
             f"Terminal wealth is {run.terms}. Returns are over cash; they and the falls are those"
             f" of a unit value, so a deposit is no gain. {caps}"
         ]
+    costs = {key for key, rate in run.config["costs"].items() if _is_set(rate)}
+    delay = ["delay"] * bool(run.config.get("delay"))
     if any(row["sd_over_optimum"] is not None for row in rows):
-        notes.append("Above optimum: its terminal sd over the least that has the same mean.")
-    unplanned = [key for key in ("costs", "delay") if _is_set(run.config.get(key))]
+        left_out = " and the ".join(["costs"] * bool(costs) + delay)
+        notes.append(
+            "Above optimum: its terminal sd over the least that has the same mean."
+            + f" Both leave out the {left_out}." * bool(left_out)
+        )
+    unplanned = ["costs of trading and borrowing"] * bool(costs - {"annual_bps"}) + delay
     if unplanned and any(outcome.kind == "constrained_emv" for outcome in run.outcomes):
         borne = " and the ".join(unplanned)
         notes.append(f"Constrained EMV bears the {borne}, but plans as if there were none.")

@@ -13,7 +13,7 @@ from emvcli.report.tables.cells import (
     rough,
     when_it_runs_out,
 )
-from emvcli.report.tables.plan import NO_ADVICE, worst_start
+from emvcli.report.tables.odds import NO_ADVICE, worst_start
 from emvcli.report.tables.section import Grid, Section
 from emvcli.stress_tests.statistics import StressReport
 
@@ -87,8 +87,10 @@ def row_labels(row: Row) -> list[str]:
 
 def _against_its_mix(rows: Sequence[Row], show: Callable[[float], str]) -> list[str]:
     """Compare the first learner with its constant mix, by its odds and by its tail."""
-    pairs = (pair for pair in pairwise(rows) if pair[1]["strategy"] in ("constant_mix", "best_mix"))
+    pairs = (pair for pair in pairwise(rows) if pair[1]["strategy"] == "constant_mix")
     own, mix = next(pairs, ({}, {}))
+    best = (r for r in rows if (r["strategy"], r["leverage"]) == ("best_mix", own.get("leverage")))
+    mix = next(best, mix) if own else mix
     if not mix.get("histories"):
         return []
     rival = (

@@ -28,9 +28,12 @@ def sweep_section(runs: Sequence[RunRecord], *, detail: bool) -> Section:
     ]
     synthetic = any(run.market == SYNTHETIC for run in runs)
     walks = set(map(refits, runs))
+    where, how = "", "on other dates"
+    if runs[0].rebalance is None:
+        where, how = " on a simulated market", "with another random_state"
     summary = (
-        f"{counted(len(runs), 'variant')} tried. The best of many looks better than it is, and the"
-        " intervals make no allowance for the choice: confirm it on other dates."
+        f"{counted(len(runs), 'variant')} tried{where}. The best of many looks better than it is,"
+        f" and the intervals make no allowance for the choice: confirm it {how}."
     ) + (walks.pop() if len(walks) == 1 else " The walk-forward variants refit their learners.")
     first, *others = (section.grids[0].notes for section in own)
     shared = [note for note in first if all(note in notes for notes in others)]

@@ -27,11 +27,12 @@ DOLLARS = listed(
     "waarde, wert, kurswert, valeur, valor, valore, värde, wartość"
 )
 _SYMBOL = tuple(
-    word + isin
+    word + code
     for word in listed("symbol, symbool, symbole, símbolo, simbolo, ticker, code")
-    for isin in ("", "isin")
+    for code in ("", "isin", "cusip", "sedol")
 )
 TICKER = (*names.TICKER[1:4], "financial instrument", *names.TICKER, *_SYMBOL)
+_PRICE, _VALUE = (*names.CLOSE, "closing"), re.compile("localvalue|valuein[a-z]{3}")
 # CASH in capitals is a stock.
 NOT_A_STOCK = re.compile(
     r"[Cc]ash\b.*|(?i:(.* )?(sub)?totals?|pending activity|(futures|[a-z]{3}) cash|\*+)"
@@ -106,11 +107,22 @@ def _named(header: Row) -> list[str]:
 def _sections(rows: Sequence[tuple[int, Row]]) -> Iterator[_Section]:
     section, after_blank = None, True
     for line, row in rows:
+        row = _with_amount_as_shares(row)
         if _is_header(row, after_blank=after_blank):
             yield (section := _Section(line, [row[0].lstrip("# "), *row[1:]]))
         elif section is not None and any(row) and _belongs(row, section):
             section.rows.append((line, row))
         after_blank = not any(row)
+
+
+def _with_amount_as_shares(row: Row) -> Row:
+    """Rename a header's Amount, which counts shares if a price and a value stand beside it."""
+    amount = best(row, ["amount"])
+    if amount is None or best(row, SHARES + DOLLARS) is not None or best(row, _PRICE) is None:
+        return row
+    if not any(_VALUE.fullmatch(names.plain_name(cell)) for cell in row):
+        return row
+    return [*row[:amount], "Quantity", *row[amount + 1 :]]
 
 
 def _is_header(row: Row, *, after_blank: bool) -> bool:

@@ -8,11 +8,12 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from emvcli.arrays import Dates, Floats
-from emvcli.errors import InputError, counted
+from emvcli.errors import InputError, counted, listing
+from emvcli.market.calendar import days
 from emvcli.market.readers.names import best
 from emvcli.market.readers.options import setting
 from emvcli.market.readers.prices.layouts import Layout
-from emvcli.market.readers.prices.returns import check_size, read_returns
+from emvcli.market.readers.prices.returns import LARGEST_USUAL, TOTAL_LOSS, check_size, read_returns
 from emvcli.market.readers.prices.vendors import Measure, Names, Vendor
 from emvcli.market.readers.tables.by_date import by_date, by_date_and_ticker
 from emvcli.market.readers.tables.numbers import read_numbers
@@ -42,7 +43,7 @@ class Columns:
 
     def read(self, measure: Measure, columns: Sequence[int]) -> Values:
         returns = measure.unit != "price"
-        frame = self._frame((self._returns if returns else self._prices)(measure, columns))
+        frame = (self._returns if returns else self._prices)(measure, columns)
         assets = zip(self.layout.assets, columns, strict=True)
         fields = [field for (_, named), column in assets if (field := named[column])]
         lacks, used = list(measure.lacks), {*columns, *self._beside(measure.delisting)}
@@ -82,37 +83,52 @@ class Columns:
     def _warn(self, finding: str) -> None:
         self.table.warnings.append(f"{self.table.source}: {finding}")
 
-    def _prices(self, measure: Measure, columns: Sequence[int]) -> Floats:
-        table = self.table
-        values = read_numbers(table, columns, percent_signs=False)
+    def _prices(self, measure: Measure, columns: Sequence[int]) -> pd.DataFrame:
+        values = read_numbers(self.table, columns, percent_signs=False)
+        if self.vendor.delisted:
+            self._check_delistings(values * np.nan)
         if measure.signed:
             values = np.where(values == 0, np.nan, np.abs(values))
-        if (values <= 0).any():
-            row, column = np.argwhere(values <= 0)[0]
-            keys = self.layout.keys
-            ticker = table.cell(row, keys[0]) if keys else self.layout.assets[column][0]
-            returns = (values < 0).sum() > 0.2 * np.isfinite(values).sum() > 2
-            flag = setting("percent", "true") if (values < -1).any() else setting("kind", "returns")
-            raise InputError(
-                table.place(row, columns[column]),
-                f"the price of {ticker} on {self.dates[row]} is {values[row, column]:g},"
-                " and prices must be above zero.",
-                f"These look like returns: set {flag}."
-                if returns
-                else "Correct the cell, or leave it empty to mark a halt.",
-            )
-        return values
+        if not (wrong := values <= 0).any():
+            return self._frame(values)
+        if not (values < 0).any():
+            frame, lost = _with_total_losses(self._frame(values))
+            if not (left := (frame <= 0).any(axis=1)).any():
+                self._warn(f"the zeros at the end of {listing(lost)} were read as a total loss.")
+                return frame
+            wrong &= (self.dates == days(frame.index)[left.to_numpy()][0])[:, None]
+        row, column = np.argwhere(wrong)[0]
+        keys = self.layout.keys
+        ticker = self.table.cell(row, keys[0]) if keys else self.layout.assets[column][0]
+        raise InputError(
+            self.table.place(row, columns[column]),
+            f"the price of {ticker} on {self.dates[row]} is {values[row, column]:g},"
+            " and prices must be above zero.",
+            _advice_for(values, in_series=not keys),
+        )
 
-    def _returns(self, measure: Measure, columns: Sequence[int]) -> Floats:
+    def _returns(self, measure: Measure, columns: Sequence[int]) -> pd.DataFrame:
         values = read_returns(self.table, columns, measure)
         check_size(self.table, values)
+        self._check_delistings(values)
         if not measure.delisting:
-            return values
+            return self._frame(values)
         found = self._beside(measure.delisting)
         last = read_returns(self.table, found, measure) if found else values * np.nan
         if measure.delisting_flag is not None:
             last = self._where_flagged(last, *measure.delisting_flag)
-        return np.where(np.isnan(last), values, (1 + np.nan_to_num(values)) * (1 + last) - 1)
+        whole = np.where(np.isnan(last), values, (1 + np.nan_to_num(values)) * (1 + last) - 1)
+        return self._frame(whole)
+
+    def _check_delistings(self, returns: Floats) -> None:
+        """Warn of the rows that are marked as a delisting's, and have none of these returns."""
+        for flag in self._beside(self.vendor.delisted)[:1]:
+            marked = pc.utf8_upper(self.table.text(flag)).to_numpy() == "Y"
+            if unknown := int((marked & np.isnan(returns[:, 0])).sum()):
+                self._warn(
+                    f"{counted(unknown, 'delisting')} flagged Y with no return will count as a sale"
+                    " at the last price, which flatters a backtest."
+                )
 
     def _where_flagged(self, last: Floats, flag: Names, lacking: Names) -> Floats:
         """The delisting returns that the period's return leaves out."""
@@ -130,3 +146,35 @@ class Columns:
                 " will count as a sale at the last price, which flatters a backtest."
             )
         return np.where(flagged, last, np.nan)
+
+
+def _with_total_losses(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """End each series whose last prices are zeros with a total loss, and list those series.
+
+    One zero alone may be a slip, and zeros in every series of several are padding. Both are kept.
+    """
+    lost, ended = [], prices.copy()
+    for ticker, series in prices.items():
+        known = series.dropna()
+        priced = np.flatnonzero(known.to_numpy() > 0)
+        if priced.size and len(zeros := known.index[priced[-1] + 1 :]) > 1:
+            ended.loc[zeros, ticker] = np.nan
+            ended.loc[zeros[0], ticker] = TOTAL_LOSS * known.iloc[priced[-1]]
+            lost.append(str(ticker))
+    return (prices, []) if len(lost) == prices.shape[1] > 1 else (ended, lost)
+
+
+def _advice_for(values: Floats, *, in_series: bool) -> str:
+    """Say what to do about values that are not all above zero, and may be returns."""
+    known = values[np.isfinite(values)]
+    size, steps = np.median(np.abs(known)), np.abs(np.diff(values, axis=0))
+    steps = steps[np.isfinite(steps)]
+    leaps = in_series and steps.size > 2 and np.median(steps) > LARGEST_USUAL * size
+    if not (known < 0).any() or not (leaps or (known < 0).sum() > 0.2 * known.size > 2):
+        return "Correct the cell, or leave it empty to mark a halt."
+    if (known < -1).any() or size > LARGEST_USUAL:
+        return (
+            "These look like returns in percent: set data.kind to returns and data.percent to true"
+            " (--kind returns --percent in data check and init)."
+        )
+    return f"These look like returns: set {setting('kind', 'returns')}."

@@ -1,6 +1,7 @@
 """Read tickers and fields from the rows over the data."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -45,6 +46,20 @@ def naming_row(table: Table, columns: Sequence[int]) -> list[str]:
     labelled = best(["".join(row[table.when :][:1]) for row in rows], names.TICKER)
     row = table.header if labelled is None else rows[labelled]
     return [from_cell(row[column]) for column in columns]
+
+
+def told_apart(table: Table, tickers: dict[int, str]) -> dict[int, str]:
+    """Add an identifier from another row, such as the ISIN, to names that several columns share."""
+    counts = Counter(tickers.values())
+    rows = [row for row in table.above if len(row) > max(tickers)]
+    found = best(["".join(row[table.when :][:1]) for row in rows], names.IDENTIFIER)
+    if found is None:
+        return tickers
+    codes = rows[found]
+    return {
+        column: f"{name} {codes[column]}" if counts[name] > 1 and codes[column] != name else name
+        for column, name in tickers.items()
+    }
 
 
 def named_above(table: Table) -> str | None:

@@ -116,4 +116,5 @@ def _wide(table: Table, columns: Sequence[int]) -> Layout:
                 "the column has values and no name.",
                 "Put its ticker in the header, or delete the column.",
             )
+    tickers = headers.told_apart(table, tickers)
     return Layout("wide table", [(t, {column: ""}) for column, t in tickers.items()], wide=True)

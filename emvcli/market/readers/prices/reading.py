@@ -1,21 +1,22 @@
 """Read prices in any layout, from a file, a folder or an archive."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from emvcli.errors import InputError, counted, listing, suggest
 from emvcli.market.readers import names
 from emvcli.market.readers.options import ReadOptions, SeriesOptions
 from emvcli.market.readers.prices.column_choice import read_values
-from emvcli.market.readers.prices.layouts import find_layout
+from emvcli.market.readers.prices.layouts import Layout, find_layout
 from emvcli.market.readers.prices.returns import compound
 from emvcli.market.readers.prices.trading_dates import one_row_a_period, trading_days
-from emvcli.market.readers.prices.vendors import FRENCH, is_titled, vendor_of
+from emvcli.market.readers.prices.vendors import FRENCH, Vendor, is_titled, vendor_of
 from emvcli.market.readers.tables.date_blocks import blocks
 from emvcli.market.readers.tables.files import Source, open_sources
 from emvcli.market.readers.tables.formats import read_table
@@ -38,6 +39,8 @@ class Reading:
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
     keeps_failures: bool = False  # as its vendor does
+    # Where assets are keyed by a number, the keys that have had each ticker, by `ticker_key`.
+    keys_by_ticker: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def column_note(self) -> str | None:
         """Which column was taken, and what that leaves out."""
@@ -47,7 +50,7 @@ class Reading:
             )
         if not self.fields:
             return None
-        plain = any(names.plain_name(field) in names.CLOSE for field in self.fields)
+        plain = any(names.plain_name(name) in names.CLOSE for name in self.fields)
         return listing(self.fields) + (", which may leave out dividends" if plain else "")
 
 
@@ -137,11 +140,12 @@ def _join(parts: Sequence[Reading], source: str, layout: str) -> Reading:
     return Reading(
         pd.concat([part.prices for part in parts], axis=1, sort=True),
         layout,
-        tuple(dict.fromkeys(field for part in parts for field in part.fields)),
+        tuple(dict.fromkeys(name for part in parts for name in part.fields)),
         any(part.from_returns for part in filled),
         tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         all(part.keeps_failures for part in parts),
+        _merged([part.keys_by_ticker for part in parts]),
     )
 
 
@@ -165,4 +169,27 @@ def _read_block(table: Table, stem: str | None, *, one_of_many: bool) -> Reading
     layout = find_layout(table, vendor, stem, one_of_many=one_of_many)
     values = read_values(table, layout, vendor)
     found = tuple(table.warnings), values.notes, vendor.keeps_failures
-    return Reading(values.frame, layout.description, values.fields, values.returns, *found)
+    keys = _keys_by_ticker(table, layout, vendor)
+    return Reading(values.frame, layout.description, values.fields, values.returns, *found, keys)
+
+
+def _keys_by_ticker(table: Table, layout: Layout, vendor: Vendor) -> dict[str, tuple[str, ...]]:
+    column = table.find(vendor.other_names)
+    if column is None or len(layout.keys) != 1 or column in layout.keys:
+        return {}
+    both = pa.table({"ticker": table.text(column), "key": table.text(layout.keys[0])})
+    pairs = both.group_by(["ticker", "key"], use_threads=False).aggregate([]).to_pylist()
+    return _merged(
+        [
+            {names.ticker_key(p["ticker"]): (names.ticker_key(p["key"]),)}
+            for p in pairs
+            if p["ticker"]
+        ]
+    )
+
+
+def _merged(parts: Sequence[Mapping[str, tuple[str, ...]]]) -> dict[str, tuple[str, ...]]:
+    merged: dict[str, tuple[str, ...]] = {}
+    for ticker, keys in (pair for part in parts for pair in part.items()):
+        merged[ticker] = tuple(dict.fromkeys(merged.get(ticker, ()) + keys))
+    return merged

@@ -18,7 +18,7 @@ _CRSP_MISSING, _FRENCH_MISSING = (-44, -55, -66, -77, -88, -99), (-99.99, -999)
 # As fractions, no market's returns are usually this large.
 LARGEST_USUAL = 0.25
 # Prices must stay above zero, so a total loss leaves this share.
-_TOTAL_LOSS = 1e-12
+TOTAL_LOSS = 1e-12
 
 
 def read_returns(table: Table, columns: Sequence[int], measure: Measure) -> Floats:
@@ -64,7 +64,7 @@ def compound(returns: pd.DataFrame, source: str) -> pd.DataFrame:
     values[len(dates) - len(returns) :] = returns
     known = ~np.isnan(values)
     with np.errstate(over="ignore", under="ignore"):
-        prices = np.cumprod(np.where(known, np.maximum(1 + values, _TOTAL_LOSS), 1.0), axis=0)
+        prices = np.cumprod(np.where(known, np.maximum(1 + values, TOTAL_LOSS), 1.0), axis=0)
     listed = np.flatnonzero(known.any(axis=0))
     known[known.argmax(axis=0)[listed] - 1, listed] = True
     prices[~known] = np.nan

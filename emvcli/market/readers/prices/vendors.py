@@ -37,6 +37,8 @@ class Vendor:
     measures: Sequence[Measure] = ()  # the best first; the usual ones follow
     keys: Sequence[Names] = ()  # the columns that name an asset together, where no ticker does
     one_asset: str = ""  # the name of the only asset that its file holds
+    other_names: Names = ()  # a column by which `stocks` may name an asset that has another key
+    delisted: Names = ()  # a column that is Y in the row of a delisting return
     wide: Measure | None = None  # what its tables of one column an asset hold, if not prices
     keeps_failures: bool = False  # its series never end, and yet count the firms that failed
     caveat: str = ""
@@ -51,7 +53,11 @@ _DELISTING = listed("dlret, DelRet, delisting return, delisting total return")
 _UNADJUSTED = ("splits", "dividends")
 CRSP = Vendor(
     "CRSP",
-    marks=[listed("permno, prc, MthPrc, DlyPrc, MthRet, DlyRet, price or bid/ask average, dlret")],
+    marks=[
+        listed(
+            "permno, prc, MthPrc, DlyPrc, DlyClose, MthRet, DlyRet, price or bid/ask average, dlret"
+        )
+    ],
     measures=[
         Measure(
             listed("MthRet, monthly total return"),
@@ -66,7 +72,10 @@ CRSP = Vendor(
             listed("retx, MthRetx, DlyRetx, returns without dividends"), "fraction", ("dividends",)
         ),
         Measure(
-            listed("prc, MthPrc, DlyPrc, price or bid/ask average, monthly price, daily price"),
+            listed(
+                "prc, MthPrc, DlyPrc, price or bid/ask average, monthly price, daily price,"
+                "DlyClose, daily close"
+            ),
             lacks=_UNADJUSTED,
             split_factor=listed(
                 "cfacpr, MthCumFacPr, DlyCumFacPr, cumulative factor to adjust prices"
@@ -74,6 +83,8 @@ CRSP = Vendor(
             signed=True,
         ),
     ],
+    other_names=listed("ticker, ticker symbol, trading symbol"),
+    delisted=listed("DlyDelFlg, daily delisting flag"),
     advice="export its returns",
 )
 COMPUSTAT = Vendor(

@@ -11,19 +11,20 @@ import pyarrow.compute as pc
 from emvcli.errors import InputError, listing
 from emvcli.market.readers import names
 from emvcli.market.readers.options import ReadOptions, setting
+from emvcli.market.readers.tables.dates import looks_like_date
 from emvcli.market.readers.tables.delimited import read_delimited
 from emvcli.market.readers.tables.files import Source, damaged, open_sources
 from emvcli.market.readers.tables.header_row import NoTable, date_column
 from emvcli.market.readers.tables.markup import is_markup
 from emvcli.market.readers.tables.non_data_rows import first_table
 from emvcli.market.readers.tables.reshaping import finest_rows, upright, with_whole_dates
-from emvcli.market.readers.tables.table import Table, as_text, check_cells
+from emvcli.market.readers.tables.table import Table, as_text, check_cells, is_number
 from emvcli.market.readers.tables.workbooks import XLS, XLSX, sheets_as_csv
 from emvcli.text import decodings
 
 PARQUET = b"PAR1"
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gbk", "cp932", "cp949", "big5", "latin-1")
-_HEAD = 4096
+_HEAD, _FIRST_ROWS, _FIRST_COLUMNS = 4096, 50, 200
 
 
 def one_source(path: Path) -> Source:
@@ -59,15 +60,40 @@ def texts(source: Source, options: ReadOptions) -> Iterator[tuple[bytes, list[st
 
 
 def _first_with_a_table(source: Source, options: ReadOptions, anchors: Sequence[str]) -> Table:
-    failure = NoTable(source.name, "the workbook has no sheets.", "Export it again.")
+    """Read the first sheet that has dated numbers or, failing that, any table."""
+    failure: InputError = NoTable(source.name, "the workbook has no sheets.", "Export it again.")
+    first = None
     for content, warnings in texts(source, options):
         try:
-            return replace(
+            table = replace(
                 read_delimited(content, source.name, options, anchors), warnings=warnings
             )
-        except NoTable as error:
+        except InputError as error:
+            if first is None and not isinstance(error, NoTable):
+                raise
             failure = error
-    raise failure
+            continue
+        if anchors is not names.DATE or _has_dated_numbers(table):
+            return table
+        first = first or table
+    if first is None:
+        raise failure
+    return first
+
+
+def _has_dated_numbers(table: Table) -> bool:
+    """Whether its first rows have numbers beside their dates, or it has dates across the top."""
+    if sum(looks_like_date(name) or is_number(name) for name in table.header[:30]) > 1:
+        return True
+    rows = zip(
+        *(as_text(column[:_FIRST_ROWS]).to_pylist() for column in table.columns[:_FIRST_COLUMNS]),
+        strict=True,
+    )
+    return table.when >= _FIRST_COLUMNS or any(
+        (looks_like_date(row[table.when]) or is_number(row[table.when]))
+        and any(map(is_number, row[: table.when] + row[table.when + 1 :]))
+        for row in rows
+    )
 
 
 def _as_utf8(source: Source, options: ReadOptions) -> tuple[bytes, list[str]]:

@@ -3,6 +3,7 @@
 A row that holds a date or a number is never dropped without a warning.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -23,6 +24,9 @@ from emvcli.market.readers.tables.table import (
     is_missing,
     is_number,
 )
+
+# A span of years, such as 2018-2021, labels a summary.
+_SPAN = re.compile(r"(1[89]|20)\d\d ?(-|–|to) ?((1[89]|20)\d\d|present|today)", re.IGNORECASE)
 
 
 def is_note(row: Row) -> bool:
@@ -86,7 +90,8 @@ def without_notes(table: Table) -> Table:
         if is_note(row) or row == list(table.header) or row in table.above:
             continue
         unlabelled = is_missing(label) or not label[0].isdigit()
-        if _is_comment(row) or (at > last_dated and unlabelled and not _may_be_date(label)):
+        summary = _SPAN.fullmatch(label) or (unlabelled and not _may_be_date(label))
+        if _is_comment(row) or (at > last_dated and summary):
             left_out.append((int(table.lines[at]), row))
         else:
             keep[at] = True  # reading the dates will name it

@@ -1,0 +1,91 @@
+"""Orders after the files have changed since training."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from tests.builders import FAULTS, ROOT
+
+PRICES = pd.read_csv(ROOT / "data/example/prices.csv", index_col=0, parse_dates=True)
+ORDERS = ["allocate", "runs/live", "--wealth", 55000, "--start-wealth", 50000]
+ORDERS += ["--as-of", "2023-12-29"]
+
+
+@pytest.fixture
+def live(emv):
+    """It is trained a year ago, and the file has grown since."""
+    (emv.folder / "live.yaml").write_text((FAULTS / "live_account.yaml").read_text())
+    PRICES[:-12].to_csv("prices.csv")
+    emv.ok("train", "live.yaml")
+    PRICES.to_csv("prices.csv")
+    return emv
+
+
+def fields(emv, *command):
+    return json.loads(emv.ok(*command, "--format", "json").stdout)
+
+
+@pytest.mark.parametrize(("rows", "factor"), [(1, 0.01), (1, 100), (5, 0.5), (1, 0.003)])
+def test_a_mistyped_price_or_a_split_is_the_first_warning(live, rows, factor):
+    assert not any("Check the prices" in text for text in fields(live, *ORDERS)["warnings"])
+    wrong = PRICES.copy()
+    wrong.iloc[-rows:, 0] = wrong.iloc[-rows - 1, 0] * factor
+    wrong.to_csv("prices.csv")
+    first = fields(live, *ORDERS)["warnings"][0].removesuffix(" Check the prices before you trade.")
+    assert f"AAA {factor - 1:+,.0%} on {wrong.index[-rows].date()}" in first
+    assert first in live.said("data", "check", "prices.csv")
+    assert live.ok(*ORDERS).stdout.splitlines()[1].startswith(f"Warning: {first[:30]}")
+
+
+def test_training_again_says_that_the_horizon_restarted_and_how_to_keep_it(live):
+    assert fields(live, *ORDERS)["periods_left"] == 48
+    then = PRICES.index[-13].date()
+    assert f"restarted: it now counts from 2023-12-29, and it counted from {then}" in live.said(
+        "train", "live.yaml"
+    )
+    assert "restarted" not in live.said("train", "live.yaml", "--set", f"start={then}")
+    assert fields(live, *ORDERS)["periods_left"] == 48
+
+
+def test_a_ticker_that_has_left_the_file_has_no_price_today(live):
+    PRICES.drop(columns="AAA").to_csv("prices.csv")
+    result = fields(live, *ORDERS)
+    assert [row["dollars"] for row in result["rows"] if row["ticker"] == "AAA"] == [0]
+    assert "No price on 2023-12-29, so no new position: AAA." in result["warnings"]
+    PRICES.rename(columns=lambda name: f"X{name}").to_csv("prices.csv")
+    assert "Put their columns back" in live.error(*ORDERS)
+
+
+@pytest.mark.parametrize("known", [12, 4, 0])
+def test_cash_earns_the_rates_that_are_known_and_the_message_names_the_rest(live, known):
+    cash = pd.DataFrame({"RF": np.linspace(0.001, 0.004, len(PRICES)).round(6)}, PRICES.index)
+    PRICES[:-12].to_csv("prices.csv")
+    cash[:-12].to_csv("cash.csv")
+    live.ok("train", "live.yaml", "--set", "data={prices: prices.csv, factors: cash.csv}")
+    PRICES.to_csv("prices.csv")
+    (so_far := cash[: len(cash) - 12 + known]).to_csv("cash.csv")
+    result, last = fields(live, *ORDERS), so_far["RF"].iloc[-1]
+    growth = np.prod(1 + so_far["RF"][len(cash) - 12 :]) * (1 + last) ** (12 - known)
+    assert result["target_wealth"] == approx(1.3 * 50000 * growth)
+    said = (
+        f"Cash after {so_far.index[-1].date()} is taken to earn {(1 + last) ** 12 - 1:.1%} a year"
+    )
+    about_cash = [text[: len(said)] for text in result["warnings"] if text.startswith("Cash")]
+    assert about_cash == [said] * (known < 12)
+
+
+def test_a_plan_that_is_behind_warns_of_its_risk_with_a_figure_that_can_be_checked(
+    emv, no_remedies
+):
+    plan = ["plan", "--wealth", "1000k", "--spend", 3333, "--years", 30, "--histories", 200]
+    made = fields(emv, *plan, "--set", "start=2020-01-31", "--out", "plan")
+    growth, prices = ((1 + made[key]) ** (1 / 12) for key in ("cash_rate", "inflation"))
+    in_cash = 1e6 - 3333
+    for month in range(1, 121):
+        in_cash = in_cash * growth - 3333 * prices**month
+    said = emv.said("allocate", "plan", "--wealth", 770_000, "--as-of", "2030-01-31")
+    behind = f"{1 - 770_000 / in_cash:.0%} behind the {in_cash:,.0f} that cash would have left at"
+    assert f"{behind} {made['cash_rate']:.1%} a year, and the policy takes more risk" in said

@@ -45,7 +45,8 @@ class Plan(JsonFields):
         needed: The monthly `saving` or `spending`, `retire_in`, the `years` and the `goal`
             that would each give `odds_expected` of `confidence`. A value is None if it does not
             apply, or none was found.
-        table: Terminal wealth under the policy and its rivals, with a row for each.
+        table: Terminal wealth under the policy and its rivals, at the history's mean returns.
+        expected_rows: The same rows as dicts, on the histories of `odds_expected`.
         cash_rate, inflation: Their yearly means in the history.
         run: The folder in which the policy is saved.
         warnings: What to know before trusting the figures.

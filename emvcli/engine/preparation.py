@@ -62,6 +62,7 @@ def prepare_runs(references: Sequence[str | Document], request: Request) -> list
             with placed_in(document):
                 setup = reader.set_up(config, document.folders)
                 prepared = prepare_run(setup, folder, label, chosen)
+            prepared.manifest.plan = run is not None and read_manifest(run).is_plan
             prepared.manifest.warnings[:0] = document.warnings + replaced(folder, prepared.manifest)
             prepared_runs[folder] = replace(prepared, in_grid=variant is not None)
     return list(prepared_runs.values())

@@ -82,7 +82,7 @@ class ReopenedRun:
     def _require(self, files: Sequence[str], task: Backtest, done: str) -> None:
         folder = self.prepared.folder
         if not all((folder / file).exists() for file in files):
-            changed = "" if self._unchanged(task) else " on the data and code as they are now"
+            changed = "" if self._unchanged(task) else " on the data as it is now"
             raise InputError(
                 folder,
                 f"{task.name} has not been {done}{changed}.",

@@ -76,15 +76,13 @@ def read_latest_prices(
     )
     assert frequency is not None
     frame = reading.prices.rename(columns=ticker_key)
-    missing = [ticker for ticker in tickers if ticker_key(ticker) not in frame]
-    if missing and (len(missing) == len(tickers) or not method.replayable):
+    if missing := [ticker for ticker in tickers if ticker_key(ticker) not in frame]:
         raise InputError(
             source,
             f"it has no prices for {listing(missing)}, which the run holds.",
-            "Put their columns back, with empty cells where there is no price. Or train again on"
-            " the file as it is.",
+            "Put back a column for each, and leave it empty if there is no price. Or run emv train"
+            " on this file, which starts a policy without them.",
         )
-    frame = frame.assign(**dict.fromkeys(map(ticker_key, missing), np.nan))
     dates, wanted = days(frame.index), np.datetime64(as_of or date.today())
     row = int(np.searchsorted(dates, wanted, side="right")) - 1
     start = np.datetime64(manifest.experiment.training_dates[-1])

@@ -33,8 +33,15 @@ from emvcli.store.bundles import load_bundle
 from emvcli.store.manifest import is_run, read_manifest
 from emvcli.store.records import RunRecord
 from emvcli.stress_tests.odds import Odds, UncertainMeans, assess, short_history
-from emvcli.stress_tests.replay import Replay, StressOptions, own_row, replayable, replays
-from emvcli.stress_tests.scenarios import lead_method, whose_means
+from emvcli.stress_tests.replay import (
+    Replay,
+    StressOptions,
+    own_row,
+    replayable,
+    replays,
+    strategy_of,
+)
+from emvcli.stress_tests.scenarios import whose_means
 from emvcli.stress_tests.starts import Starts
 from emvcli.stress_tests.statistics import Row
 
@@ -111,6 +118,7 @@ def make_plan(
         and read_manifest(prepared.folder).config != prepared.manifest.config
     ):
         monitor.say(f"This plan takes the place of another in {prepared.folder}. --out keeps both.")
+    prepared.manifest.plan = True
     tested = runner.backtest([prepared], runner.Workers(), monitor)
     run = ReopenedRun(prepared, prepared.manifest)
     config, goal = prepared.setup.config, prepared.backtests[0].goal
@@ -124,10 +132,10 @@ def make_plan(
         for number, replay in enumerate(replays(run, options)):
             if not number:
                 lead, means = replay, UncertainMeans(replay.scenarios)
-            uncertain, strategy = means.moved(replay.histories), _strategy(run, replay)
+            uncertain, strategy = means.moved(replay.histories), strategy_of(run, replay)
             outcomes = uncertain.trade(replay.policy_for, replay.task.rules, closes=closes)
-            rows.append(own_row(run, replay, strategy))
-            expected_rows.append(own_row(run, replace(replay, outcomes=outcomes), strategy))
+            rows.append(own_row(run, replay))
+            expected_rows.append(own_row(run, replace(replay, outcomes=outcomes)))
             if strategy in _OWN and strategy not in fans:
                 weights[strategy] = todays_weights(replay)
                 fans[strategy] = np.percentile(outcomes.balances, FAN, axis=0)
@@ -188,10 +196,6 @@ def make_plan(
     )
 
 
-def _strategy(run: ReopenedRun, replay: Replay) -> str:
-    return "policy" if replay.task.name == lead_method(run.config) else replay.task.name
-
-
 def _historical_starts(run: ReopenedRun, lead: Replay) -> dict[str, Starts]:
     """Trade the policy and its two rivals from every real start, if the history is long enough."""
     task = lead.task
@@ -199,7 +203,7 @@ def _historical_starts(run: ReopenedRun, lead: Replay) -> dict[str, Starts]:
         return {}
     found: dict[str, Starts] = {}
     for replay in replays(run, StressOptions(window="train", starts=True)):
-        strategy, starts = _strategy(run, replay), replay.scenarios.starts
+        strategy, starts = strategy_of(run, replay), replay.scenarios.starts
         if strategy in _OWN and starts:
             found.setdefault(strategy, Starts.of(starts.dates, replay.outcomes, task.goal))
     return found

@@ -58,6 +58,7 @@ class Manifest(BaseModel):
     notes: list[str]
     policies: list[PolicyEntry]
     results: list[ResultEntry]
+    plan: bool | None = None  # whether `emv plan` made it. Earlier releases did not say
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -77,6 +78,12 @@ class Manifest(BaseModel):
     def tested(self) -> bool:
         """Whether it has a test. A run with a horizon has policies and no results."""
         return "horizon" not in self.config
+
+    @property
+    def is_plan(self) -> bool:
+        if self.plan is not None:
+            return self.plan
+        return "goal" in self.config and {"best_mix", "glide_path"} <= set(self.config["methods"])
 
     @property
     def hashes(self) -> dict[str, str]:

@@ -19,7 +19,6 @@ from emvcli.engine.saved_run import ReopenedRun, outdated
 from emvcli.errors import InputError, amount, listing
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal
-from emvcli.methods.constrained.mixes import EfficientMix
 from emvcli.methods.own.method import Custom
 from emvcli.progress import Monitor
 from emvcli.stress_tests.odds import short_history
@@ -29,6 +28,7 @@ from emvcli.stress_tests.scenarios import (
     Scenarios,
     WindowName,
     believed_means,
+    lead_method,
     window_of,
     window_rows,
 )
@@ -193,25 +193,33 @@ def _once(
     return decided[int(numbers[0])]
 
 
-def own_row(run: ReopenedRun, replay: Replay, strategy: str, floor: float | None = None) -> Row:
+def strategy_of(run: ReopenedRun, replay: Replay) -> str:
+    """Name its row. In a plan, one method is the policy and the others are its rivals."""
+    is_rival = run.stored.is_plan and replay.task.name != lead_method(run.config)
+    return replay.task.name if is_rival else "policy"
+
+
+def own_row(run: ReopenedRun, replay: Replay, floor: float | None = None) -> Row:
+    return _row_maker(run, replay, floor)(replay.outcomes, strategy=strategy_of(run, replay))
+
+
+def _row_maker(run: ReopenedRun, replay: Replay, floor: float | None) -> Callable[..., Row]:
     task = replay.task
     floor = task.rules.floor if floor is None else floor
-    named = run.prepared.manifest, task.name, task.rules.leverage, task.goal, floor
-    return stress_row(*named, replay.outcomes, strategy=strategy)
+    return partial(
+        stress_row, run.prepared.manifest, task.name, task.rules.leverage, task.goal, floor
+    )
 
 
 def _rows(
     run: ReopenedRun, replay: Replay, floor: float | None
 ) -> list[tuple[Row, Outcomes | None]]:
-    """Return a replay's rows. A learner that is not itself a mix is followed by a constant one."""
-    task, is_mix = replay.task, isinstance(replay.task.method, EfficientMix)
-    own = own_row(run, replay, task.name if is_mix else "policy", floor), replay.outcomes
-    if is_mix or not task.method.trained:
+    """Return a replay's rows. Outside a plan, a learner is followed by a constant mix."""
+    own = own_row(run, replay, floor), replay.outcomes
+    if run.stored.is_plan or not replay.task.method.trained:
         return [own]
     mix, exposure = _constant_mix(replay)
-    floor = task.rules.floor if floor is None else floor
-    named = run.prepared.manifest, task.name, task.rules.leverage, task.goal, floor
-    return [own, (stress_row(*named, mix, exposure, strategy="constant_mix"), mix)]
+    return [own, (_row_maker(run, replay, floor)(mix, exposure, strategy="constant_mix"), mix)]
 
 
 def _constant_mix(replay: Replay) -> tuple[Outcomes | None, float | None]:

@@ -8,10 +8,7 @@ import pandas as pd
 import pytest
 
 import emvcli
-from emvcli.methods.own.live import function_digest
 from tests.builders import random_prices
-
-SCALE = 1.0
 
 
 def config(emv, **keys):
@@ -26,7 +23,7 @@ def config(emv, **keys):
 
 def calm(returns, power=1):
     weights = returns.std() ** -power
-    return SCALE * weights / weights.sum()
+    return weights / weights.sum()
 
 
 def test_a_mapping_with_a_frame_and_functions_equals_a_file_with_a_module(emv):
@@ -63,57 +60,15 @@ def test_a_frame_is_checked_like_a_file(emv):
         )
 
 
-def test_a_changed_function_is_run_again_and_an_unchanged_one_is_not(emv, monkeypatch):
-    def saved(function):
-        emvcli.run(config(emv, methods={"m": function}), out="run")
-        return len(list(emv.folder.glob("run/results/m/*")))
+def test_a_function_that_is_handed_over_is_run_every_time(emv):
+    share = {"size": 0.1}
 
-    def scaled(size):
-        return lambda returns: size * calm(returns)
+    def steady(returns):
+        return [share["size"], 0, 0]
 
-    assert [saved(scaled(size)) for size in (1, 1, 0.5, 1)] == [1, 1, 2, 2]
-    monkeypatch.setitem(globals(), "SCALE", 0.9)
-    assert saved(scaled(1)) == 3
-
-    class Model:
-        def weights(self, returns):
-            return calm(returns)
-
-    model = Model()
-    assert [saved(lambda returns: model.weights(returns)) for _ in range(2)] == [4, 5]
-
-
-def test_all_that_a_function_refers_to_is_in_its_digest():
-    def closing(value):
-        return lambda: [np.sum(value) for _ in "a"]
-
-    frame = pd.DataFrame({"a": [1.0, 2.0]})
-    values = [
-        1,
-        1.0,
-        True,
-        [1],
-        (1,),
-        {"a": 1},
-        {"b": 1},
-        np.ones(2),
-        np.ones((2, 1)),
-        frame,
-        frame + 1,
-    ]
-    values += [
-        frame.rename(columns=str.upper),
-        frame[::-1],
-        np.mean,
-        np.median,
-        partial(calm, power=2),
-    ]
-    functions = [*map(closing, values), calm, partial(calm, power=3), lambda x=1: x, lambda x=2: x]
-    digests = list(map(function_digest, functions))
-    assert len(set(digests)) == len(functions)
-    assert digests == list(map(function_digest, functions))
-    for unknown in (closing(np.random.default_rng(0)), closing(emvcli), lambda: open("file")):  # noqa: PTH123, SIM115
-        assert function_digest(unknown) != function_digest(unknown)
+    for share["size"] in (0.1, 0.2):
+        table = emvcli.run(config(emv, methods={"steady": steady})).table
+        assert table["peak_leverage"][0] == pytest.approx(share["size"])
 
 
 def test_a_function_that_asks_for_its_wealth_can_be_emv_under_every_cap(emv):

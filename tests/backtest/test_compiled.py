@@ -83,13 +83,16 @@ def test_a_policy_is_asked_once_at_each_close_whatever_the_fee():
 
 @pytest.mark.skipif(os.name != "posix", reason="it blocks folders in a POSIX way")
 def test_it_compiles_where_no_cache_can_be_written(tmp_path):
-    """A file stands where each cache folder would go, which stops even root."""
+    """A file stands where each cache folder would go, which stops even root.
+
+    Only compiled integers overflow.
+    """
     (tmp_path / "__pycache__").touch()
     (tmp_path / "home").touch()
     code = "from emvcli.compiling import compiled\n\n@compiled\ndef twice(x):\n    return 2 * x\n"
-    (tmp_path / "loop.py").write_text(code + "\nprint(twice(21), len(twice.signatures))")
+    (tmp_path / "loop.py").write_text(code + "\nprint(twice(2**62))")
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
     variables = os.environ | blocked | {"PYTHONPATH": str(ROOT)}
-    assert (
-        subprocess.check_output([sys.executable, tmp_path / "loop.py"], env=variables) == b"42 1\n"
-    )
+    assert subprocess.check_output(
+        [sys.executable, tmp_path / "loop.py"], env=variables
+    ) == b"%d\n" % -(2**63)

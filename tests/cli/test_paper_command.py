@@ -113,7 +113,7 @@ def test_the_sp500_files_give_the_documented_figures(emv):
 
 def test_sp500_is_used_when_it_is_found_and_asked_for_when_it_is_not(emv):
     fix = emv.error("paper", "--prices", "sp500").splitlines()[1]
-    assert ("emv data fetch" in fix, "--data synthetic" in fix, len(fix) <= 80) == (1, 1, 1)
+    assert ("emv data fetch" in fix, "--data synthetic" in fix, "--data pinned" in fix) == (1, 1, 1)
     assert (
         "has no sp500/ or pinned/" in emv.ok("paper", "--data", "nowhere", *QUICK, *NO_DDPG).stderr
     )

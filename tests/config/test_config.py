@@ -74,7 +74,7 @@ def test_the_papers_twelve_have_the_papers_settings():
         assert config.leverage == (2.0, 1.5, 1.0, None)
         assert config.methods["emv"].episodes == (1000 if stocks == 100 else 20_000)
         assert (config.methods["emv"].shrinkage, config.methods["emv"].multiplier) == (0, "paper")
-        assert set(config.methods) & set(METHODS) == {"emv", "ddpg", *BASELINES}
+        assert set(config.methods) & set(METHODS) == {"emv", "wang_zhou", "ddpg", *BASELINES}
         ddpg = config.methods["ddpg"]
         assert (ddpg.episodes, ddpg.leverage) == (20_000, (2.0,))
         assert ddpg.seeds == (8 if seeding == "batch" else None)

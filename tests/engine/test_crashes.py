@@ -16,6 +16,9 @@ import pytest
 from distributed import Client
 
 from emvcli.engine import cluster
+from emvcli.market.simulated import SimulatedMarket
+from emvcli.methods import Ctrl
+from emvcli.methods.base import Goal, TrainingInputs
 from tests.builders import AS_PUBLISHED
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="these tests send POSIX signals")
@@ -162,3 +165,33 @@ def test_a_scheduler_that_is_not_there_is_one_message(emv, monkeypatch):
         unanswered.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
         assert "no Dask scheduler answers" in emv.error("run", emv.config(), "--scheduler", address)
+
+
+def interrupted(process, after_line):
+    """Press Ctrl-C once it has printed this, and return its exit code."""
+    for line in process.stderr:
+        if after_line in line:
+            break
+    os.killpg(process.pid, signal.SIGINT)
+    assert "Interrupted" in process.communicate(timeout=60)[1]
+    return process.returncode
+
+
+def test_ctrl_c_in_a_plans_search_ends_it_in_the_usual_way(emv):
+    flags = ["--wealth", 50_000, "--save", 500, "--years", 40, "--goal", 900_000]
+    assert interrupted(start("plan", *flags), "Planning") == 1
+
+
+def test_a_long_compiled_training_is_made_of_short_calls(monkeypatch):
+    """Ctrl-C is heard between calls of the loop, and cutting it up changes no figure."""
+    market = SimulatedMarket(np.full(3, 0.1), np.eye(3) / 25, 0.0, 1.0, 12)
+
+    def train():
+        heard = []
+        rng = np.random.default_rng(0)
+        inputs = TrainingInputs(market, Goal(1.1, 12, 1 / 12), rng, advance=heard.append)
+        return list(Ctrl(episodes=30, rescale=False).train(inputs).parameters["slope"]), len(heard)
+
+    slope, _ = train()
+    monkeypatch.setattr("emvcli.methods.actor_critic.learner._PRODUCTS_AT_ONCE", 7 * 12 * 9 * 16)
+    assert train() == (slope, 5 + 1)

@@ -2,9 +2,11 @@
 
 import json
 import os
+import pickle
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 from threadpoolctl import threadpool_info
@@ -107,3 +109,31 @@ def test_only_a_tested_tensorflow_and_a_small_network_get_xla_flags(monkeypatch)
     assert "small_while_loop" in flags("2.22", stocks=100)
     assert "ynn" not in flags("2.20")  # which would end the process
     assert flags("2.99") == flags("2.22", stocks=500) == flags("2.22", preset="tuned") == ""
+
+
+def test_a_workers_variables_are_chosen_where_the_work_is_done(monkeypatch):
+    """So a cluster's worker gets the flags of its own TensorFlow, and not the client's."""
+    monkeypatch.setattr(environment, "_tensorflow_version", lambda: "2.22")
+    sent = pickle.dumps(InWorker(print, partial(Ddpg().environment, 20)))
+    monkeypatch.setattr(environment, "_tensorflow_version", lambda: "2.20")
+    variables = pickle.loads(sent).environment()
+    assert ("ynn" in variables["XLA_FLAGS"], variables["CUDA_VISIBLE_DEVICES"]) == (False, "-1")
+
+
+def test_a_run_in_a_child_process_leaves_no_worker_for_it_to_wait_for(emv):
+    program = """
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
+def run():
+    import emvcli
+    emvcli.run("study.yaml", jobs=2)
+    return len(multiprocessing.active_children())
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(1) as pool:
+        print(pool.submit(run).result())
+"""
+    emv.config(seeds=2)
+    (emv.folder / "program.py").write_text(program)
+    assert subprocess.check_output([sys.executable, "program.py"], timeout=300) == b"0\n"

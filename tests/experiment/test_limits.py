@@ -1,6 +1,5 @@
 """What is too large, or in the wrong unit, is refused at once; and no failure is a traceback."""
 
-import numpy as np
 import pytest
 from pytest import approx
 
@@ -54,7 +53,7 @@ def test_working_in_pieces_gives_the_same_figures(emv, monkeypatch):
 
 @pytest.mark.parametrize(
     ("error", "message"),
-    [(MemoryError(), "ran out of memory"), (np.linalg.LinAlgError("odd"), "(LinAlgError: odd)")],
+    [(MemoryError(), "ran out of memory"), (KeyError("odd"), "(KeyError: 'odd')")],
 )
 def test_any_failure_is_a_message(emv, monkeypatch, error, message):
     def fail(*args):

@@ -119,7 +119,8 @@ def test_a_folder_of_tickers_gives_the_wide_files_figures(emv):
     for ticker, column in emv.prices.items():
         column.rename("Close")[::-1].to_csv(f"each/{ticker}.csv")
     wide = emv.rows("run", emv.config(), "--out", "wide")
-    assert emv.rows("run", "study.yaml", "--set", "data.prices=each") == wide
+    each = emv.rows("run", "study.yaml", "--set", "data.prices=each")
+    assert each == [row | {"prices": "each"} for row in wide]
 
 
 def test_missing_months_are_reported(emv):

@@ -189,8 +189,26 @@ def test_each_run_has_its_own_code_as_it_is_now(emv, files):
     assert [row["peak_leverage"] for row in emv.rows("run", a, b)] == approx([0.1, 0.2])
     write_method(emv, "a", files, 0.3)
     assert emvcli.run(a).table["peak_leverage"][0] == approx(0.3)
-    assert "reusing 1 saved result" in emv.ok("run", a).stderr
+    only_calculates = not any(name in str(files) for name in ("importlib", "sys"))
+    assert ("reusing 1 saved result" in emv.ok("run", a).stderr) == only_calculates
     assert not {"my", "base"} & sys.modules.keys()
+
+
+READERS = {
+    "pandas": "import pandas as pd\nf = lambda r: [pd.read_csv('share.csv').iloc[0, 0], 0, 0]",
+    "numpy": "from numpy import loadtxt as get\nf = lambda r: [get('share.csv', skiprows=1), 0, 0]",
+    "at import": "share = float(open('share.csv').read()[2:])\nf = lambda r: [share, 0, 0]",
+    "native": "from pyarrow import csv\n"
+    "f = lambda r: [csv.open_csv('share.csv').read_all()[0][0].as_py(), 0, 0]",
+}
+
+
+@pytest.mark.parametrize("code", READERS.values(), ids=READERS)
+def test_an_edit_to_a_file_that_the_function_reads_gives_new_results(emv, code):
+    config = write_method(emv, "a", {"my.py": code}, 0)
+    for share in (0.1, 0.2):
+        (emv.folder / "share.csv").write_text(f"x\n{share}\n")
+        assert emv.rows("run", config)[0]["peak_leverage"] == approx(share)
 
 
 def test_the_bytes_that_were_hashed_are_run_though_the_file_changes_meanwhile(emv):

@@ -14,7 +14,7 @@ from emvcli.methods.base import Goal, TrainingInputs
 from emvcli.methods.wang_zhou import loop
 from emvcli.report.published import ONE_STOCK
 
-RULE = loop.Rule(-1.0, 1.5, 1.4, 0.25, 0.002, 0.003, 0.05, 2)
+RULE = loop.UpdateRule(-1.0, 1.5, 1.4, 0.25, 0.002, 0.003, 0.05, 2)
 TIMES = 0.25 * np.arange(9)
 LEFT = TIMES[-1] - TIMES
 YEAR = Goal(1.4, 252, 1 / 252)

@@ -61,7 +61,7 @@ def test_a_past_date_gives_the_backtests_positions(emv, method, keys):
 @pytest.fixture
 def trained(emv):
     """Equal weight in two stocks, trained up to the latest date."""
-    emv.prices.iloc[-1, :3] = [30, 70, 10]
+    emv.prices.iloc[:, :3] = emv.prices.iloc[:, :3] / emv.prices.iloc[-1, :3] * [30, 70, 10]
     emv.prices.to_csv("prices.csv")
     keys = {"train": ..., "test": ..., "horizon": 2, "stocks": ["AAA", "BBB"], "seeds": ...}
     result = emv.ok("run", emv.config(methods={"equal_weight": {}} | SHORT, **keys))

@@ -50,13 +50,13 @@ def test_training_again_says_that_the_horizon_restarted_and_how_to_keep_it(live)
     assert fields(live, *ORDERS)["periods_left"] == 48
 
 
-def test_a_ticker_that_has_left_the_file_has_no_price_today(live):
+def test_a_ticker_that_has_left_the_file_is_refused_with_a_fix_that_works(live):
     PRICES.drop(columns="AAA").to_csv("prices.csv")
+    assert "leave it empty if there is no price" in live.error(*ORDERS)
+    PRICES.assign(AAA=np.nan).to_csv("prices.csv")
     result = fields(live, *ORDERS)
     assert [row["dollars"] for row in result["rows"] if row["ticker"] == "AAA"] == [0]
     assert "No price on 2023-12-29, so no new position: AAA." in result["warnings"]
-    PRICES.rename(columns=lambda name: f"X{name}").to_csv("prices.csv")
-    assert "Put their columns back" in live.error(*ORDERS)
 
 
 @pytest.mark.parametrize("known", [12, 4, 0])

@@ -40,29 +40,35 @@ def test_retiring_later_is_a_remedy_and_a_shorter_life_is_none(emv):
     flags = [*HOUSEHOLD, "--income-from", 12, *QUICK]
     plan = fields(emv, "plan", *flags)
     year = plan["needed"]["retire_in"]
-    assert (plan["odds"] < 0.9, year > 10, plan["needed"]["years"]) == (True, True, None)
+    assert (plan["odds_expected"] < 0.9, year > 10, plan["needed"]["years"]) == (True, True, None)
     later, sooner = (
-        fields(emv, "plan", *flags, "--retire-in", at)["odds"] for at in (year, year - 1)
+        fields(emv, "plan", *flags, "--retire-in", at)["odds_expected"] for at in (year, year - 1)
     )
     assert sooner < 0.9 <= later
 
 
-def test_the_first_remedy_states_the_headline_odds_that_it_gives(emv, monkeypatch):
-    flags = ["--wealth", "600k", "--income", 2400, "--years", 28, "--fee", "1%", *QUICK]
-    said, plan = (
-        emv.said("plan", *flags, "--spend", 4500),
-        fields(emv, "plan", *flags, "--spend", 4500),
-    )
+def test_every_remedy_gives_the_headline_odds_that_it_promises(emv, monkeypatch):
+    flags = ["plan", *HOUSEHOLD, "--fee", "1%", *QUICK]
+    needed = fields(emv, *flags)["needed"]
     monkeypatch.setattr("emvcli.planning.planner.plan_parameters", lambda *_: [])
-    changed = fields(emv, "plan", *flags, "--spend", plan["needed"]["spending"])
-    assert f"from {plan['odds_expected']:.0%} to {changed['odds_expected']:.0%}." in said
+    for flag, name in (("--save", "saving"), ("--spend", "spending")):
+        assert 0.9 <= fields(emv, *flags, flag, needed[name])["odds_expected"] < 0.91
 
 
-@pytest.mark.usefixtures("no_remedies")
+def test_a_plan_that_fails_says_so_first_and_states_its_fee_and_limits(emv):
+    flags = ["plan", "--wealth", "60k", "--spend", 900, "--years", 20, "--fee", "0.4%", *QUICK]
+    flags += ["--max-weight", "stocks=0"]
+    plan, said = fields(emv, *flags), emv.said(*flags)
+    mend = f"For odds of 90%, spend {plan['needed']['spending']:g} a month."
+    assert said.index("likely to fail") < said.index(mend) < said.index("it would hold")
+    assert "a fee of 0.4% a year, nothing in stocks and no borrowing" in said
+    assert plan["weights"]["stocks"] == 0
+
+
 def test_it_says_whose_returns_it_takes_and_which_deposit_is_in_the_wealth(emv):
     flags = ["--wealth", 9000, "--save", 100, "--years", 4, "--goal", 15_000, "--out", "my house"]
     view = "--set", "methods.constrained_emv.expected_total_returns={stocks: 0.04, bonds: 0.02}"
-    plan = emv.said("plan", *flags, *QUICK, *view)
+    plan = emv.said("plan", *flags, *QUICK, *view, "--detail")
     assert "emv allocate 'my house' --wealth W" in plan
     assert "each one of only 60 stretches" in plan  # the calendar years 1958 to 2017
     orders = emv.said("allocate", "my house", "--wealth", 9100)
@@ -139,7 +145,7 @@ def test_a_failed_backtest_comes_first_and_a_loss_that_raises_risk_is_named(emv)
         .startswith("It failed")
     )
     orders = "allocate", "runs/goal", "--as-of", "2011-01-31", "--wealth"
-    assert "20% behind what cash would have given" in emv.said(*orders, 80)
+    assert "20% behind the 100 that cash would have left" in emv.said(*orders, 80)
     assert "behind" not in emv.said(*orders, 110)
 
 

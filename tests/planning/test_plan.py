@@ -27,16 +27,20 @@ def fields(emv, *args):
 def test_one_screen_from_four_flags(emv):
     shown, plan = emv.ok("plan", *SAVER).stdout, fields(emv, "plan", *SAVER)
     lines, said = shown.splitlines(), " ".join(shown.split())
-    assert len(lines) <= 36
+    assert len(lines) <= 40
     assert max(map(len, lines)) <= 80
     expected, low, high = (f"{plan[f'odds_{name}']:.0%}" for name in ("expected", "low", "high"))
-    assert f"The odds are {expected}, within {low} to {high}" in said
+    assert f"The odds of reaching the goal are {expected}." in said
+    assert (f"this plan {expected}" in said, f"{plan['odds']:.0%}" in said) == (True, False)
+    assert f"lie between {low} and {high}" in emv.said("plan", *SAVER, "--detail")
     assert plan["odds_low"] < plan["odds_expected"] < plan["odds"]
     assert "Taxes are not modelled" in said
     assert "not investment advice" in said
     assert max(plan["odds_low"], plan["odds_if_lower"]) < plan["odds"] < plan["odds_high"]
     odds = {row["strategy"]: row["reach_target"] for row in plan["rows"]}
     assert plan["odds"] == odds["policy"] > odds["best_mix"] > odds["glide_path"]
+    assert plan["expected_rows"][0]["reach_target"] == plan["odds_expected"]
+    emv.ok("train", plan["run"])  # which leaves it a plan
     assert plan["rows"] == fields(emv, "stress", plan["run"], "--histories", 1000)["rows"]
     orders = fields(emv, "allocate", plan["run"], "--wealth", 50_500)
     assert {row["ticker"]: row["weight"] for row in orders["rows"]} == pytest.approx(
@@ -67,7 +71,8 @@ def test_what_is_needed_gives_those_odds_and_a_little_less_does_not(emv, flags):
     else:  # a shorter life is no remedy
         assert remedy["years"] is None
     for flag, value, worse in changes:
-        assert plan(**{flag: value * worse})["odds"] < 0.85 <= plan(**{flag: value})["odds"]
+        less, enough = (plan(**{flag: each})["odds_expected"] for each in (value * worse, value))
+        assert less < 0.85 <= enough
     assert remedy["spending" if saver else "saving"] is None
 
 
@@ -205,7 +210,7 @@ def test_a_plan_with_a_test_is_backtested_and_its_odds_see_no_test_price(emv):
     assert fields(emv, "plan", config, *quick) == before
 
 
-@pytest.mark.parametrize(("goal", "said"), [("10k", "all but certain"), ("9m", "all but hopeless")])
+@pytest.mark.parametrize(("goal", "said"), [("10k", "all but certain"), ("9m", "likely to fail")])
 def test_a_goal_that_is_settled_already(emv, goal, said):
     assert said in emv.said("plan", *SAVER, "--goal", goal)
 

@@ -39,7 +39,7 @@ def test_the_page_in_a_browser(emv, page_file, width):
         page.locator("[data-chart=wealth]").hover()
         page.wait_for_selector(".hoverlayer .legendtext")
         read = page.locator(".hoverlayer .legendtext").all_text_contents()
-        assert {text.partition(", cap")[0] for text in read} == {"emv", *NAMES}
+        assert {text.partition(", cap")[0] for text in read} == {"EMV", *NAMES}
         table = page.locator("table").first
         assert table.locator("td:first-child").all_inner_texts() == ["emv", *NAMES]
         for descending in (True, False):
@@ -80,10 +80,10 @@ def test_charts_come_before_tables_and_follow_the_switches(emv):
         ]
         assert tops == sorted(tops)
         assert len(traces("wealth")) == 4
-        shown.get_by_label("equal_weight", exact=True).uncheck()
+        shown.get_by_label("Equal weight", exact=True).uncheck()
         shown.get_by_label("1.0", exact=True).uncheck()
         (name,) = traces("wealth")
-        assert name == "markowitz, cap 2.0"
+        assert name == "Markowitz, cap 2.0"
 
         returns, wealth = (
             results.returns("markowitz", 2),

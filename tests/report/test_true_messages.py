@@ -28,7 +28,7 @@ def test_a_run_of_some_methods_is_exported_and_reported_as_that(emv):
     assert "equal_weight has not been backtested.\n" in error
     emv.ok("backtest", emv.config("other.yaml", stocks=4))
     said = emv.said("report", "runs", "--paper")
-    assert ("Not yet backtested: equal_weight" in said, "about the prices" in said) == (True, False)
+    assert ("Not yet backtested: equal_weight" in said, "more finding" in said) == (True, False)
 
 
 def test_synthetic_prices_do_not_take_over_a_real_runs_folder_in_silence(emv):

@@ -83,8 +83,9 @@ CHAINS = 12
 
 
 def test_the_changes_cover_every_key():
-    """Those left out replace the data, only say how to read it, or rule out emv."""
+    """Those left out replace the data, only say how to read or show it, or rule out emv."""
     apart = {
+        "label",
         "fully_invested",
         "market",
         "horizon",

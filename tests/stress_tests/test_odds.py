@@ -84,8 +84,8 @@ def test_the_sampling_range_is_wilsons(wins, count):
 
 
 def test_odds_that_are_known_are_kept_and_lie_in_the_range():
-    found = assess(scenarios(count=200), hold(0.1), known=0.01)
-    assert found.odds_low < found.odds == 0.01 < 0.7 < found.odds_high
+    found = assess(scenarios(count=200), hold(0.1), known=(0.01, 0.02))
+    assert found.odds_low < found.odds == 0.01 < found.odds_expected == 0.02 < 0.7 < found.odds_high
 
 
 @pytest.mark.parametrize(

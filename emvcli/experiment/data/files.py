@@ -45,7 +45,7 @@ def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
         raise SettingError(
             f"data.{role}",
             f"{name} was not found.",
-            "Add --data pinned after emv data fetch --pinned, or --data synthetic, or a DIR.",
+            "Add --data DIR, or --data synthetic, or --data pinned after emv data fetch --pinned.",
         )
     if name.startswith(f"{PINNED}/") or any(name in recorded_hashes(f) for f in folders):
         raise SettingError(

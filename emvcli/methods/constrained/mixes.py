@@ -24,7 +24,7 @@ _STRIDE = 2  # of the first look over the candidates
 _PERIODS_TRIED, _FEWEST_HISTORIES, _MOST_HISTORIES = 240_000, 200, 5000
 
 
-class EfficientMix(FrontierLearner):
+class _Mixes(FrontierLearner):
     """A rival that holds efficient weights, whatever its wealth."""
 
     proportional: ClassVar[bool] = True
@@ -43,7 +43,7 @@ def _efficient(market: ReturnSample, rules: Rules, levels: Floats) -> Floats:
     return np.column_stack([np.interp(levels, LEVELS, weights) for weights in frontier.T])
 
 
-class GlidePath(EfficientMix):
+class GlidePath(_Mixes):
     """From a risky efficient mix to a cautious one, by equal steps and with no borrowing."""
 
     revision: ClassVar[int] = 4
@@ -56,7 +56,7 @@ class GlidePath(EfficientMix):
         return replace(record, parameters={"first": first, "last": last})
 
 
-class BestMix(EfficientMix):
+class BestMix(_Mixes):
     """The efficient mix that meets the aim most often, on histories from the training window.
 
     Of those that tie, the one with the highest median.

@@ -15,7 +15,7 @@ THETA_1, THETA_2, PHI_1, PHI_2, MULTIPLIER = range(5)
 _LEAST_PHI_2 = 1e-8
 
 
-class Rule(NamedTuple):
+class UpdateRule(NamedTuple):
     """What stays the same throughout a training."""
 
     sign: float  # of the Sharpe ratio ρ, which the algorithm cannot learn
@@ -29,7 +29,7 @@ class Rule(NamedTuple):
 
 
 @register_jitable
-def slope(rule: Rule, estimates: Floats) -> float:
+def slope(rule: UpdateRule, estimates: Floats) -> float:
     """Return the a for which the policy's mean is a·(w − x)."""
     size = math.sqrt(2 * estimates[PHI_2] / (rule.temperature * math.pi))
     return rule.sign * size * math.exp(estimates[PHI_1] - 0.5)
@@ -42,7 +42,7 @@ def final_variance(estimates: Floats) -> float:
 
 
 @register_jitable
-def play(rule: Rule, estimates: Floats, returns: Floats, noise: Floats, gaps: Floats) -> None:
+def play(rule: UpdateRule, estimates: Floats, returns: Floats, noise: Floats, gaps: Floats) -> None:
     """Fill the (n + 1,) `gaps` with one episode's y, from (n,) returns and standard normals."""
     periods, mean_slope = len(returns), slope(rule, estimates)
     decay = math.exp(-estimates[PHI_2] * rule.period_years)
@@ -54,7 +54,9 @@ def play(rule: Rule, estimates: Floats, returns: Floats, noise: Floats, gaps: Fl
 
 
 @register_jitable
-def cost_gradient(rule: Rule, estimates: Floats, gaps: Floats) -> tuple[float, float, float, float]:
+def cost_gradient(
+    rule: UpdateRule, estimates: Floats, gaps: Floats
+) -> tuple[float, float, float, float]:
     """Return the gradient of one episode's cost C, in θ₁, θ₂, φ₁ and φ₂."""
     periods, step, temperature = len(gaps) - 1, rule.period_years, rule.temperature
     growth = math.exp(2 * estimates[PHI_2] * step)
@@ -74,7 +76,12 @@ def cost_gradient(rule: Rule, estimates: Floats, gaps: Floats) -> tuple[float, f
 
 @compiled
 def train(
-    rule: Rule, estimates: Floats, returns: Floats, noise: Floats, gaps: Floats, history: Floats
+    rule: UpdateRule,
+    estimates: Floats,
+    returns: Floats,
+    noise: Floats,
+    gaps: Floats,
+    history: Floats,
 ) -> None:
     """Update `estimates` on (episodes, n) returns and normals, in whole rounds of N episodes.
 

@@ -25,7 +25,7 @@ from emvcli.progress import Advance, unheard
 from emvcli.settings import Count, Fraction, Positive
 
 if TYPE_CHECKING:  # it imports Numba
-    from emvcli.methods.wang_zhou.loop import Rule
+    from emvcli.methods.wang_zhou.loop import UpdateRule
 
 _MOST_RETURNS = 1_000_000  # drawn at once
 _RUNAWAY = 1e6  # in any estimate, or in wealth
@@ -86,10 +86,10 @@ class WangZhou(EpisodicLearner):
         )
         return Trained(learnt, _curve(history, self.update_every), self.episodes)
 
-    def _rule(self, inputs: TrainingInputs) -> "Rule":
-        from emvcli.methods.wang_zhou.loop import Rule
+    def _rule(self, inputs: TrainingInputs) -> "UpdateRule":
+        from emvcli.methods.wang_zhou.loop import UpdateRule
 
-        return Rule(
+        return UpdateRule(
             sign=-1.0 if inputs.market.sample(inputs.rng).mean() < 0 else 1.0,
             temperature=float(self.temperature),
             target=float(inputs.goal.target),

@@ -22,7 +22,7 @@ def what_the_tables_show(lines: Sequence[Line]) -> list[str]:
     return [
         f"{emv[0].label} {'. It '.join(returns)}.",
         *_rivals(emv, lines),
-        *["Its cap was nearly always binding."] * emv_is_at_the_cap(lines),
+        *[f"The cap was nearly always binding for {emv[0].label}."] * emv_is_at_the_cap(lines),
         *_per_stock([line for line in lines if line.role == EMV + HYPOTHESIS]),
         *_standing(emv),
         *_about_the_prices(lines),

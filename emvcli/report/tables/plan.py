@@ -36,10 +36,10 @@ _MOST_FLOWS = 4
 def plan_fields(result: PlanResult) -> dict[str, Any]:
     needed = {remedy.parameter.name: remedy.value for remedy in result.remedies}
     cash, inflation = result.rates.yearly(result.goal.period_years)
-    pairs = zip(result.rows, result.expected_rows, strict=True)
     return asdict(result.odds) | {
         "weights": result.weights["policy"],
-        "rows": [row | {"odds_expected": expected["reach_target"]} for row, expected in pairs],
+        "rows": result.rows,
+        "expected_rows": result.expected_rows,
         "confidence": result.confidence,
         "needed": dict.fromkeys(PARAMETERS) | needed,
         "history": result.starts["policy"].fields() if result.starts else None,

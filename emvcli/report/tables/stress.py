@@ -87,10 +87,8 @@ def row_labels(row: Row) -> list[str]:
 
 def _against_its_mix(rows: Sequence[Row], show: Callable[[float], str]) -> list[str]:
     """Compare the first learner with its constant mix, by its odds and by its tail."""
-    pairs = (pair for pair in pairwise(rows) if pair[1]["strategy"] == "constant_mix")
+    pairs = (pair for pair in pairwise(rows) if pair[1]["strategy"] in ("constant_mix", "best_mix"))
     own, mix = next(pairs, ({}, {}))
-    best = (r for r in rows if (r["strategy"], r["leverage"]) == ("best_mix", own.get("leverage")))
-    mix = next(best, mix) if own else mix
     if not mix.get("histories"):
         return []
     rival = (

@@ -57,7 +57,7 @@ def _saved(objects):
 @cache
 def made_up_files():
     monthly = RETURNS.reset_index(drop=True)
-    monthly.insert(0, "Date", pd.array(MONTHS.strftime("%Y-%m-%d"), "string"))
+    monthly.insert(0, "Date", pd.array(MONTHS.strftime("%Y-%m-%d"), "string[python]"))
     monthly.index += 1
     daily = {"stocks": Xts(CLOSES.iloc[:, 1:]), "index": Xts(CLOSES.iloc[:, :1])}
     spells = ["ticker,start_date,end_date", *(f"{ticker},1996-01-02," for ticker in TICKERS)]

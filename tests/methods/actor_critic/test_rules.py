@@ -36,7 +36,7 @@ def compiled(critic, slope, root, decay, **kind):
     learnt = loop.Estimates(*map(np.array, (critic, slope, root, [decay], [W])))
     sums = loop.Sums(*map(np.zeros, (3, STOCKS, (STOCKS, STOCKS), 3, (4 + STOCKS, PATHS))))
     offsets, moments = np.zeros(1, np.int64), np.empty((1, 4))
-    loop.train(rule, learnt, sums, RETURNS, STARTS, NOISE.ravel(), offsets, 0, moments)
+    loop.train(rule, learnt, sums, RETURNS, STARTS, NOISE.ravel(), offsets, 0, 0, moments)
     return learnt
 
 

@@ -187,7 +187,7 @@ def test_on_prices_it_has_its_own_line_and_none_of_the_papers_figures(emv):
     flags += ["--methods", "emv,ddpg", "--paper"]
     text = emv.said("run", "monthly-d20-universal", *flags)
     assert "Tuned trained for 20 episodes" in text
-    assert "It beat the tuned DDPG's return in" in text
+    assert "It beat the tuned DDPG's return." in text
     assert [row["paper_return"] for row in emv.rows("report", "runs", "--paper")] == [0.108, None]
     wrong = emv.config(methods={"ddpg": {"preset": "tuned", "noise_reversion": 0.5}})
     assert "must be 1 with preset: tuned" in emv.error("run", wrong)

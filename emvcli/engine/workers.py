@@ -75,7 +75,8 @@ class _Worker:
         # Python lets no daemon, such as a Dask worker, start a process that might outlive it.
         # Ours leave with their parent.
         multiprocessing.current_process().daemon = False
-        future = self._executor.submit(_run, work)
+        with _deaf_to_ctrl_c():  # as a process that starts now then is, from its first moment
+            future = self._executor.submit(_run, work)
         future.add_done_callback(lambda _: self._theirs.send(None))
         while (report := self._ours.recv()) is not None:
             advance(*report)
@@ -83,6 +84,18 @@ class _Worker:
 
     def kill(self) -> None:
         self._executor.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    if not hasattr(signal, "pthread_sigmask"):  # Windows
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 _workers: list[_Worker] = []
@@ -104,29 +117,28 @@ def _borrowed(environment: Mapping[str, str], shape: Hashable) -> Iterator[_Work
     try:
         yield worker
     except BaseException:
-        with _lock:
-            _workers.remove(worker)
-        worker.kill()
+        _end(lambda one: one is worker)
         raise
     worker.busy = False
 
 
 def kill_busy_workers() -> None:
     """End the work in hand, so that the threads that wait for it return."""
-    with _lock:
-        busy = [worker for worker in _workers if worker.busy]
-    for worker in busy:
-        worker.kill()
+    _end(lambda worker: worker.busy)
 
 
 def release_workers() -> None:
     """End the idle workers if this is a child process, which could not exit while they wait."""
-    if multiprocessing.parent_process() is None:
-        return
+    if multiprocessing.parent_process() is not None:
+        _end(lambda worker: not worker.busy)
+
+
+def _end(chosen: Callable[[_Worker], bool]) -> None:
+    """Take workers off the list before killing them, so that each is killed once and never lent."""
     with _lock:
-        idle = [worker for worker in _workers if not worker.busy]
-        _workers[:] = [worker for worker in _workers if worker.busy]
-    for worker in idle:
+        ended = list(filter(chosen, _workers))
+        _workers[:] = [worker for worker in _workers if worker not in ended]
+    for worker in ended:
         worker.kill()
 
 

@@ -11,6 +11,7 @@ from functools import partial
 import pytest
 from threadpoolctl import threadpool_info
 
+from emvcli.engine import workers
 from emvcli.engine.pool import Job, local_pool, run_jobs
 from emvcli.engine.workers import InWorker
 from emvcli.errors import EmvError
@@ -137,3 +138,9 @@ if __name__ == "__main__":
     emv.config(seeds=2)
     (emv.folder / "program.py").write_text(program)
     assert subprocess.check_output([sys.executable, "program.py"], timeout=300) == b"0\n"
+
+
+def test_a_worker_that_is_killed_as_its_work_ends_is_not_lent_again():
+    with workers._borrowed({"EMV_TRIAL": "4"}, None):
+        workers.kill_busy_workers()
+    assert InWorker(lambda _: 3, {"EMV_TRIAL": "4"}.copy)(unheard) == 3

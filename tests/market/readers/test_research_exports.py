@@ -56,7 +56,9 @@ def test_a_last_run_of_zeros_is_a_total_loss_and_any_other_zero_an_error(saved):
             read_prices(saved(text))
 
 
-def test_an_isin_tells_equal_names_apart():
+def test_an_isin_tells_equal_names_apart(saved):
+    lower = (FAULTS / "ri_same_name.csv").read_text().replace("ALPHA", "Alpha", 1)
+    assert list(read_prices(saved(lower)).prices) == ["Alpha XX0000000001", "ALPHA YY0000000002"]
     prices = read_prices(FAULTS / "ri_same_name.csv").prices
     assert prices.iloc[-1].to_dict() == {"ALPHA XX0000000001": 125, "ALPHA YY0000000002": 60}
 

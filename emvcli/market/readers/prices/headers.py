@@ -50,14 +50,16 @@ def naming_row(table: Table, columns: Sequence[int]) -> list[str]:
 
 def told_apart(table: Table, tickers: dict[int, str]) -> dict[int, str]:
     """Add an identifier from another row, such as the ISIN, to names that several columns share."""
-    counts = Counter(tickers.values())
+    counts = Counter(map(names.ticker_key, tickers.values()))
     rows = [row for row in table.above if len(row) > max(tickers)]
     found = best(["".join(row[table.when :][:1]) for row in rows], names.IDENTIFIER)
     if found is None:
         return tickers
     codes = rows[found]
     return {
-        column: f"{name} {codes[column]}" if counts[name] > 1 and codes[column] != name else name
+        column: f"{name} {codes[column]}"
+        if counts[names.ticker_key(name)] > 1 and codes[column] != name
+        else name
         for column, name in tickers.items()
     }
 

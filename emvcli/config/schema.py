@@ -199,7 +199,7 @@ class Config(Settings):
         costs = self.costs.trade_bps, self.costs.borrow_bps, self.costs.financing_bps
         annual = self.costs.annual_bps or 0.0
         if isinstance(annual, dict):  # which names no index
-            annual = 0.0 if method.trades_index else in_order(annual, tickers, 0.0)
+            annual = 0.0 if method.traits().trades_index else in_order(annual, tickers, 0.0)
         fees = (1 - (1 - np.asarray(annual) / 1e4) ** period_years).tolist()
         rates = Costs.from_basis_points(*costs, period_years)
         rates = replace(rates, annual=tuple(fees) if isinstance(fees, list) else fees)
@@ -207,7 +207,9 @@ class Config(Settings):
         if isinstance(most, dict):
             most = tuple(in_order(most, tickers, np.inf).tolist())
         on_ruin: OnRuin = "stop" if self.flows else self.on_ruin
-        if method.trades_index:  # it is bought and held, so no constraint may make it trade
+        if (
+            method.traits().trades_index
+        ):  # it is bought and held, so no constraint may make it trade
             cap = cap if cap is not None and cap >= 1 else None
             return Rules(cap, method.cap_on or self.cap_on, on_ruin, costs=rates)
         return Rules(
@@ -243,15 +245,15 @@ class Config(Settings):
             raise SettingError(
                 "", "it names its assets, and each seed draws others.", "List them under stocks."
             )
-        if self.flows and not method.takes_flows():
+        if self.flows and not method.traits().takes_flows:
             raise SettingError(
                 "",
                 "it cannot handle flows: it would take a deposit for a gain.",
                 "Use constrained_emv, or remove flows.",
             )
-        if not self.fully_invested or method.trades_index:
+        if not self.fully_invested or method.traits().trades_index:
             return
-        if method.needs_cash():
+        if method.traits().needs_cash:
             raise SettingError(
                 "",
                 "it holds or borrows cash, which fully_invested rules out.",

@@ -54,7 +54,7 @@ class Backtest:
         behaviour = self.method.behaviour() | {"revision": self.revision}
         method = behaviour, [(fit.start, fit.key) for fit in self.trainings]
         ledger = self.test_panel, self.stocks, self.rules, self.ledger_revision
-        dated = [self.closes] if self.method.reads_dates() else []
+        dated = [self.closes] if self.method.traits().reads_dates else []
         key = fingerprint(method, ledger, self.goal, self.random_state, *dated)
         return f"results/{self.label}-{key}.npz"
 
@@ -63,10 +63,10 @@ class Backtest:
         cap = "none" if self.cap is None else f"{self.cap:g}"
         return f"{file_name(self.name)}/cap-{cap}"
 
-    @property
+    @cached_property
     def effort(self) -> float:
         """The rough cost of its decisions, for the progress bar. A method's caps share them."""
-        own = 1.0 if isinstance(self.method, Learner) else self.method.effort
+        own = 1.0 if isinstance(self.method, Learner) else self.method.traits().effort
         return own * self.test_panel.seeds.size * self.goal.periods
 
     def context(self, policies: Sequence[Bundle] = ()) -> PolicyContext:
@@ -105,7 +105,7 @@ class Backtest:
     def first_fit(self, saved: Fits[Bundle], numbers: Ints) -> Policy:
         """Make the policy for resampled histories. It uses no refit, as those saw the test."""
         test_panel, context = self.test_panel, self.context(saved.chosen(0, numbers))
-        if not self.method.replayable:  # it sees each history's columns, after one window
+        if self.method.traits().looks_back:  # it sees each history's columns, after one window
             columns = test_panel.seeds[numbers % len(test_panel.seeds)].ravel()
             context = replace(
                 context,
@@ -128,17 +128,17 @@ class Backtest:
 
     def distance(self, saved: Fits[Bundle], comparison: Sequence[Comparison]) -> float | None:
         """Score a learner against the constrained optimum, if the market is simulated."""
-        if self.market is None or self.goal.money or not self.method.trained:
+        if self.market is None or self.goal.money or not self.method.traits().trained:
             return None
         learnt = {row.quantity: row.learnt for row in comparison}
         mean, sd = learnt.get("terminal_mean"), learnt.get("terminal_sd")
-        if mean is not None and self.method.behaviour().get("explore"):
+        if mean is not None and self.method.traits().explores:
             sharpe = learnt.get("sharpe_terminal_exploring")
             sd = (mean - 1) / sharpe if sharpe else None
         exact = None if mean is None or sd is None else (mean, sd)
         rng = stream(self.random_state, Purpose.DISTANCE, 0)
         policy = partial(self.first_fit, saved)
-        past = self.method.periods_seen()
+        past = self.method.traits().periods_seen
         found = sd_over_optimum(policy, exact, self.market, self.goal, self.rules, rng, past)
         return found if found is not None and math.isfinite(found) else None
 

@@ -12,7 +12,7 @@ from emvcli.backtest import ledger
 from emvcli.backtest.constraints import Rules
 from emvcli.config.schema import Config
 from emvcli.engine.backtesting import Backtest
-from emvcli.engine.training import Training
+from emvcli.engine.training import Training, revision_on
 from emvcli.errors import SettingError
 from emvcli.experiment.model import Experiment
 from emvcli.experiment.setup import Setup
@@ -45,7 +45,7 @@ def prepare_run(
     config, experiment = setup.config, setup.experiment
     ledger_revision = stored.ledger_revision if stored else ledger.REVISION
     revisions = {
-        name: stored.revisions.get(name, 1) if stored else method.revision_on(ledger_revision)
+        name: stored.revisions.get(name, 1) if stored else revision_on(method, ledger_revision)
         for name, method in config.methods.items()
     }
     notes = {name: _check(name, config, experiment, chosen) for name in config.methods}
@@ -69,6 +69,7 @@ def prepare_run(
         data_folders=list(dict.fromkeys(str(folder.resolve()) for folder in setup.folders)),
         ledger_revision=ledger_revision,
         revisions=revisions,
+        traits={name: method.traits() for name, method in config.methods.items()},
         summary=experiment.summary,
         stocks=experiment.test.seeds.shape[1],
         periods=experiment.goal.periods,
@@ -108,7 +109,7 @@ def _check(name: str, config: Config, experiment: Experiment, chosen: Sequence[s
     method = config.methods[name]
     try:
         config.check_limits(method, experiment.test.seeds.shape[1])
-        if not method.trades_index:
+        if not method.traits().trades_index:
             test_panel = experiment.first(method.seeds)
             note = method.check(test_panel.panel, experiment.tickers, test_panel.tickers)
             return note and f"{name}: {note}"
@@ -129,7 +130,7 @@ def _tasks(name: str, setup: Setup, revision: int, ledger_revision: int) -> Iter
     config, experiment = setup.config, setup.experiment
     method, goal, random_state = config.methods[name], experiment.goal, config.random_state
     stocks = experiment.first(method.seeds)
-    test_panel = experiment.index if method.trades_index else stocks
+    test_panel = experiment.index if method.traits().trades_index else stocks
     if test_panel is None:
         return
 

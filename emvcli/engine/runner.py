@@ -108,7 +108,7 @@ def _backtest_jobs(
     missing = [
         (at, task)
         for at, task in tasks
-        if not task.method.reusable()
+        if not task.method.traits().reusable
         or not is_saved(
             at / task.file, monitor.warn, partial(load_result, periods=task.goal.periods)
         )

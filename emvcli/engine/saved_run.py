@@ -11,6 +11,7 @@ from emvcli.engine.backtesting import Backtest
 from emvcli.engine.fits import Fits
 from emvcli.engine.preparation import chosen_methods, run_document
 from emvcli.engine.prepared_run import PreparedRun, prepare_run
+from emvcli.engine.training import revision_on
 from emvcli.errors import InputError, listing
 from emvcli.experiment.setup import DataReader
 from emvcli.methods.base import Learner, Method
@@ -136,7 +137,7 @@ def outdated(folder: Path, stored: Manifest, config: Config, names: Iterable[str
         name
         for name in names
         if isinstance(method := config.methods[name], Learner)
-        and stored.revisions.get(name, 1) < method.revision_on(stored.ledger_revision)
+        and stored.revisions.get(name, 1) < revision_on(method, stored.ledger_revision)
     ]
     warning = f"An earlier release trained {listing(old)}. For today's, run emv train {folder}."
     return [warning] if old else []

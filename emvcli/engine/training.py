@@ -13,7 +13,7 @@ from emvcli.engine.workers import InWorker
 from emvcli.errors import EmvError
 from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.market.episodes import Episodes
-from emvcli.methods.base import Checkpoint, Goal, Learner, Trained, TrainingInputs
+from emvcli.methods.base import Checkpoint, Goal, Learner, Method, Trained, TrainingInputs
 from emvcli.progress import Advance
 from emvcli.store.bundles import Bundle
 from emvcli.store.keys import fingerprint
@@ -47,19 +47,26 @@ class Training:
         return self._key(self.revision)
 
     def _key(self, revision: int) -> str:
-        behaviour = self.learner.training_behaviour() | {"revision": revision}
+        settings, unaffected = self.learner.behaviour(), self.learner.training().unaffected_by
+        behaviour = {k: v for k, v in settings.items() if k not in unaffected} | {
+            "revision": revision
+        }
         inputs = behaviour, self.episodes(), self.goal, self.rules
         ledger = [self.ledger_revision] if self.ledger_revision > 1 else []
         return fingerprint(*inputs, self.random_state, self.number, *ledger)
 
     def file(self, part: Part) -> str:
-        earlier = self.learner.shares_checkpoints.get(self.revision)
+        earlier = self.learner.training().shares_checkpoints.get(self.revision)
         key = self._key(earlier) if earlier and part == "checkpoints" else self.key
         return f"{part}/{file_name(str(self.learner.kind))}/{self.number:03d}-{key}.npz"
 
     def effort(self, checkpoint: Bundle | None = None) -> float:
         done = checkpoint.facts["episodes"] if checkpoint else 0
-        return (self.learner.rounds() - done) * self.learner.effort * self.goal.periods
+        return (
+            (self.learner.training().rounds - done)
+            * self.learner.traits().effort
+            * self.goal.periods
+        )
 
     def inputs(self) -> TrainingInputs:
         """Return what the learner is given, with its random stream at the start."""
@@ -77,11 +84,17 @@ class Training:
         return InWorker(learn, environment, shape) if environment() else learn
 
 
+def revision_on(method: Method, ledger_revision: int) -> int:
+    """Return the revision of a method's saved files, with the ledger's if it trains on that."""
+    on_ledger = isinstance(method, Learner) and method.training().on_ledger
+    return method.revision + (ledger_revision - 1) * on_ledger
+
+
 def _learn(
     learner: Learner, inputs: TrainingInputs, number: int, before: Parts, advance: Advance
 ) -> Parts:
     """Train up to the next checkpoint, or to the finished policy."""
-    checkpoint, effort = before.get("checkpoints"), learner.effort * inputs.goal.periods
+    checkpoint, effort = before.get("checkpoints"), learner.traits().effort * inputs.goal.periods
     inputs = replace(
         inputs,
         resume=checkpoint.arrays if checkpoint else None,

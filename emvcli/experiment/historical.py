@@ -76,12 +76,14 @@ def historical_experiment(
     universe = choose_universe(config, tickers, excluded, data.prices)
 
     methods, held = config.methods.values(), frame[universe.tickers].to_numpy()
-    panel = stock_panel(inputs, held, timeline.rows, closes, any(m.reads_market for m in methods))
+    panel = stock_panel(
+        inputs, held, timeline.rows, closes, any(m.traits().reads_market for m in methods)
+    )
     if config.in_money:
         panel = replace(panel, inflation=inflation_rates(inputs, config.inflation or 0.0, closes))
     goal = make_goal(config, periods, 1 / per_year, panel.rates[:train_end])
     index = index_note = None
-    if inputs.index is not None and any(method.trades_index for method in methods):
+    if inputs.index is not None and any(method.traits().trades_index for method in methods):
         name = str(inputs.index.name)
         levels = index_panel(inputs, closes.since(start), panel.cash[start:])
         if panel.inflation is not None:
@@ -94,7 +96,7 @@ def historical_experiment(
     rates = panel.rates[:train_end], panel.rates[start:] if config.test else None
     span = f"From {str(timeline.closes[0])[:7]} to {str(timeline.closes[train_end])[:7]}"
     stoppages, holidays = interruptions(test, dates, held, timeline)
-    on_years = any(isinstance(m, Learner) and m.trains_on_years() for m in methods)
+    on_years = any(isinstance(m, Learner) and m.training().on_years for m in methods)
     return Experiment(
         goal=goal,
         training=TrainingWindows(

@@ -105,10 +105,10 @@ class Experiment:
         The episodes copy their returns, so they are made only when asked for.
         """
         periods, training = self.goal.periods, self.training
-        if learner.trains_on_years():
+        if learner.training().on_years:
             periods = max(round(1 / self.goal.period_years), 1)
         if isinstance(training, SimulatedMarket):
-            market = training.lasting(periods) if learner.trains_on_years() else training
+            market = training.lasting(periods) if learner.training().on_years else training
             believed = learner.believed_means(self.tickers, self.goal, training.rates)
             yield 0, 0, lambda: market if believed is None else market.with_means(believed)
             return
@@ -119,7 +119,7 @@ class Experiment:
                 training.returns[span],
                 training.rates[span] if training.rates else None,
             )
-            if learner.trains_on_years() and (finest := training.finest):
+            if learner.training().on_years and (finest := training.finest):
                 rows = slice(finest.first_rows[span.start or 0], finest.first_rows[span.stop])
                 returns, periods, rates = finest.returns[rows], finest.per_year, None
             for number, pool in enumerate(seeds[:, None] if training.batch else [seeds]):

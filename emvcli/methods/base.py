@@ -12,7 +12,7 @@ A "seed" is the paper's word for one set of d stocks.
 import math
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Self
 
@@ -30,6 +30,7 @@ from emvcli.market.rates import Rates
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.progress import Advance, unheard
 from emvcli.settings import Caps, EpisodeCount, Label, SeedCount, Settings, as_list
+from emvcli.traits import Traits
 
 Parameters = dict[str, Floats]
 # The share of the mean variance that is added to the diagonal of a singular covariance.
@@ -157,26 +158,25 @@ class Comparison:
     discrete_optimum: float | None  # trading at the market's steps
 
 
+@dataclass(frozen=True)
+class TrainingNeeds:
+    """What the engine must know of a learner's training."""
+
+    rounds: int = 1  # how long one training is, in units of its effort
+    paths_at_once: int = 1  # that it holds in memory together
+    on_years: bool = False  # its episodes are single years of the finest prices, whatever the test
+    on_ledger: bool = False  # it trades on the ledger, so a corrected ledger changes its policy
+    unaffected_by: tuple[str, ...] = ()  # its keys that leave the learnt policy as it is
+    # For a revision that kept the algorithm: the earlier one whose checkpoints it goes on from.
+    shares_checkpoints: Mapping[int, int] = field(default_factory=dict)
+
+
 class Method(Settings):
     """A way to choose positions. A subclass's fields are its keys in the config."""
 
     # Raise this when a correction changes the method's results, so that saved ones are redone.
     # tests/methods/test_revisions.py fails when its figures change and this does not.
     revision: ClassVar[int] = 1
-    # Whether its training trades on the ledger, so that a corrected ledger changes its policy.
-    trains_on_ledger: ClassVar[bool] = False
-    # Whether it trades the index, once, in place of each seed's stocks.
-    trades_index: ClassVar[bool] = False
-    # Whether its policy needs no past returns, and so is quick to replay on made-up histories.
-    replayable: ClassVar[bool] = True
-    # Whether it holds shares of wealth, and so is not misled by a deposit.
-    proportional: ClassVar[bool] = False
-    # Whether it was trained to reach the target, and so is compared with the optimum.
-    trained: ClassVar[bool] = False
-    # Whether it looks at the market's past returns.
-    reads_market: ClassVar[bool] = False
-    # The rough cost of one period of one seed or episode, for the estimate of the time left.
-    effort: ClassVar[float] = 1.0
 
     kind: str | None = None
     label: Label | None = None  # its name in tables and figures
@@ -195,9 +195,9 @@ class Method(Settings):
         settings = self.model_dump(exclude={"label", "leverage", "cap_on", "seeds"})
         return settings | {"revision": self.revision}
 
-    def revision_on(self, ledger_revision: int) -> int:
-        """Return the revision for its saved files, counting the ledger's if it trains on that."""
-        return self.revision + (ledger_revision - 1) * self.trains_on_ledger
+    def traits(self) -> Traits:
+        """Say what it needs and how it is to be judged. A subclass replaces some of the fields."""
+        return Traits()
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> str | None:
         """Check its settings against the data, and return a note for the report or None.
@@ -208,32 +208,9 @@ class Method(Settings):
         """
         return None
 
-    def needs_cash(self) -> bool:
-        """Whether it works by moving between its assets and cash, and so cannot do without."""
-        return False
-
-    def periods_seen(self) -> int:
-        """The periods of past returns that a trained policy must be shown."""
-        return 0
-
-    def reusable(self) -> bool:
-        """Whether its settings and the run's data decide its results, so that they can be kept."""
-        return True
-
-    def reads_dates(self) -> bool:
-        """Whether its policy needs the calendar dates of the past returns."""
-        return False
-
     def for_a_goal(self) -> Self:
         """Return a copy with the defaults that suit a goal in money, where those differ."""
         return self
-
-    def takes_flows(self) -> bool:
-        """Whether it can run an account with deposits and withdrawals.
-
-        A policy that steers wealth to a fixed w cannot: it would take a deposit for a gain.
-        """
-        return self.proportional
 
     @abstractmethod
     def policy(self, context: PolicyContext) -> Policy:
@@ -247,27 +224,15 @@ class Method(Settings):
 class Learner(Method):
     """A method that is trained before the test."""
 
-    trained: ClassVar[bool] = True
-    # Its keys that leave the learnt policy as it is.
-    not_for_training: ClassVar[frozenset[str]] = frozenset()
-    # For a revision that kept the algorithm: the earlier one whose checkpoints it goes on from.
-    shares_checkpoints: ClassVar[dict[int, int]] = {}
+    def traits(self) -> Traits:
+        return Traits(trained=True)
 
-    def rounds(self) -> int:
-        """How long one training is, in units of `effort`, for the progress bar."""
-        return 1
-
-    def trains_on_years(self) -> bool:
-        """Whether its episodes are single years of the finest prices, whatever the test is."""
-        return False
+    def training(self) -> TrainingNeeds:
+        return TrainingNeeds()
 
     def policy_size(self, stocks: int, periods: int) -> int:
         """Roughly how many numbers a saved policy holds."""
         return stocks**2
-
-    def paths_at_once(self) -> int:
-        """How many paths its training holds in memory together."""
-        return 1
 
     def believed_means(self, tickers: Sequence[str], goal: Goal, rates: Rates) -> Floats | None:
         """Return the mean returns of a period to train on. NaN keeps an asset's historical mean."""
@@ -293,10 +258,6 @@ class Learner(Method):
         """Return the constraints that `calibrate` obeys, or None if it needs no calibration."""
         return None
 
-    def training_behaviour(self) -> dict[str, object]:
-        """Return the settings that affect training. Saved policies are keyed on these."""
-        return {k: v for k, v in self.behaviour().items() if k not in self.not_for_training}
-
     @abstractmethod
     def train(self, inputs: TrainingInputs) -> Trained | Checkpoint:
         """Learn one policy, or go as far as the next checkpoint."""
@@ -315,8 +276,8 @@ class EpisodicLearner(Learner):
 
     episodes: EpisodeCount = 20_000
 
-    def rounds(self) -> int:
-        return self.episodes
+    def traits(self) -> Traits:
+        return Traits(trained=True, needs_cash=True)
 
-    def needs_cash(self) -> bool:
-        return True
+    def training(self) -> TrainingNeeds:
+        return TrainingNeeds(rounds=self.episodes)

@@ -1,24 +1,27 @@
 """The 1/N portfolio: the same dollars in every stock, rebalanced at every close."""
 
+from dataclasses import replace
 from functools import cache
-from typing import ClassVar
 
 import numpy as np
 
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.methods.base import Method, PolicyContext
 from emvcli.settings import Positive
+from emvcli.traits import Traits
 
 
 class EqualWeight(Method):
     """Hold `exposure` times wealth. What is not in halted stocks is split among the rest."""
 
-    proportional: ClassVar[bool] = True
-
     exposure: Positive = 1.0
 
-    def needs_cash(self) -> bool:
-        return self.exposure != 1
+    def traits(self) -> Traits:
+        name = "Equal weight" + f" {self.exposure:g}×" * (self.exposure != 1)
+        needs_cash = self.exposure != 1
+        return replace(
+            super().traits(), name=name, needs_cash=needs_cash, takes_flows=True, equal_weights=True
+        )
 
     def policy(self, context: PolicyContext) -> Policy:
         def positions(seen: Observation) -> Positions:

@@ -1,7 +1,8 @@
 """Shares of wealth that the user sets: constant, or gliding from one mix to another."""
 
 from collections.abc import Sequence
-from typing import Annotated, ClassVar
+from dataclasses import replace
+from typing import Annotated
 
 from pydantic import Field
 
@@ -11,6 +12,7 @@ from emvcli.market.panel import Panel
 from emvcli.methods.base import Method, PolicyContext
 from emvcli.methods.by_ticker import check_tickers, in_order
 from emvcli.settings import Number
+from emvcli.traits import Traits
 
 _Weights = Annotated[dict[str, Annotated[Number, Field(ge=-5, le=5)]], Field(min_length=1)]
 
@@ -18,17 +20,19 @@ _Weights = Annotated[dict[str, Annotated[Number, Field(ge=-5, le=5)]], Field(min
 class FixedWeights(Method):
     """Hold the given shares of wealth in each asset, and the rest in cash."""
 
-    proportional: ClassVar[bool] = True
-
     weights: _Weights  # in the first period
     to: _Weights | None = None  # in the last, by equal steps
+
+    def traits(self) -> Traits:
+        mixes = filter(None, (self.weights, self.to))
+        needs_cash = any(abs(sum(mix.values()) - 1) > 1e-3 for mix in mixes)
+        return replace(
+            super().traits(), name="Fixed weights", needs_cash=needs_cash, takes_flows=True
+        )
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
         check_tickers("weights", self.weights, held)
         check_tickers("to", self.to or {}, held)
-
-    def needs_cash(self) -> bool:
-        return any(abs(sum(mix.values()) - 1) > 1e-3 for mix in (self.weights, self.to) if mix)
 
     def policy(self, context: PolicyContext) -> Policy:
         # Every seed holds the same assets, in the order of the first of `context.tickers`.

@@ -3,10 +3,11 @@
 import inspect
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import Enum
 from functools import cache
 from importlib import import_module
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from pydantic import ConfigDict
@@ -17,6 +18,7 @@ from emvcli.market.panel import Panel
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
 from emvcli.methods.own.method import frames
+from emvcli.traits import Traits
 
 FAILED = "skfolio found no weights, so equal ones were used"
 # Only estimators from these parts of skfolio can be named, so a config runs no other code.
@@ -29,9 +31,11 @@ class Skfolio(Rolling):
     """Its other keys are the estimator's arguments. They may nest other estimators."""
 
     model_config = ConfigDict(extra="allow")
-    effort: ClassVar[float] = 2000.0
 
     estimator: str
+
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="skfolio", effort=2000.0)
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
         self._build()

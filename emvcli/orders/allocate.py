@@ -74,7 +74,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         )
     with placed_in(document):
         roles: tuple[str, ...] = (
-            ("prices",) if method.replayable else ("prices", "factors", "index")
+            ("prices", "factors", "index") if method.traits().looks_back else ("prices",)
         )
         roles += ("inflation",) if config.in_money else ()
         folders = search_path(run.data, document.folders)
@@ -121,8 +121,8 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
 
     odds, means, alerts = None, "", _alerts(account, holdings_value, goal.periods - now.elapsed)
     alerts[:0] = now.suspect_moves([*tickers, *held])
-    has_odds = goal.in_todays_money and method.replayable
-    if now.elapsed < goal.periods and (has_odds or (method.trained and now.elapsed)):
+    has_odds = goal.in_todays_money and not method.traits().looks_back
+    if now.elapsed < goal.periods and (has_odds or (method.traits().trained and now.elapsed)):
         try:
             setup = DataReader(run.data).set_up(config, document.folders, manifest.experiment)
         except InputError as error:
@@ -200,7 +200,11 @@ def _start_wealth(account: Account, goal: Goal) -> float | None:
 
 
 def _entry(manifest: Manifest, config: Config, choice: Choice) -> ResultEntry:
-    usable = [entry for entry in manifest.results if not config.methods[entry.method].trades_index]
+    usable = [
+        entry
+        for entry in manifest.results
+        if not config.methods[entry.method].traits().trades_index
+    ]
     names = list(dict.fromkeys(entry.method for entry in usable))
     name = choice.method or next(iter(names), "")
     if name not in names:

@@ -109,7 +109,7 @@ def read_latest_prices(
     if row == len(dates) - 1:  # the file cannot yet tell a halt from a delisting
         today = replace(today, halted=~today.tradable)
     closes = None
-    if not method.replayable:
+    if method.traits().looks_back:
         past, closes = _past(manifest, inputs, frequency, method, prices, dates, row)
         shape = len(past.returns) + 1, len(tickers)
         tradable, halted = (np.broadcast_to(flag, shape) for flag in (today.tradable, today.halted))
@@ -163,4 +163,4 @@ def _past(
             "Give it the whole history.",
         )
     closes = Closes.of(dates[rows], native, frequency, manifest.experiment.periods_a_year)
-    return stock_panel(inputs, prices, rows, closes, method.reads_market), closes.dates
+    return stock_panel(inputs, prices, rows, closes, method.traits().reads_market), closes.dates

@@ -109,6 +109,7 @@ def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, cache: BooksC
         method=entry.method,
         label=manifest.labels[entry.method],
         kind=manifest.config["methods"][entry.method]["kind"],
+        traits=manifest.traits[entry.method],
         leverage=entry.leverage,
         cap_on=entry.cap_on,
         open_books=cache.keep(books, folder / entry.file),

@@ -11,6 +11,7 @@ from emvcli.experiment.record import ExperimentRecord
 from emvcli.files import MEBIBYTE, PARTIAL_SUFFIX, read_bytes, write_whole
 from emvcli.market.synthetic.names import marked
 from emvcli.store.labels import method_labels
+from emvcli.traits import Traits
 
 FORMAT_VERSION = 1
 MANIFEST, LOCK, FRAMES = "manifest.json", ".lock", "python-frames"
@@ -47,6 +48,7 @@ class Manifest(BaseModel):
     data_folders: list[str]  # where relative data paths were looked for
     ledger_revision: int = 1  # that the files' keys were made with
     revisions: dict[str, int] = {}  # the same, by method; 1 where there is none
+    traits: dict[str, Traits] = {}  # by method; `read_manifest` adds those of an earlier release
     summary: str
     stocks: int
     periods: int
@@ -92,7 +94,7 @@ class Manifest(BaseModel):
     @property
     def labels(self) -> dict[str, str]:
         """Each method's name in tables and figures, by its key."""
-        return method_labels(self.config["methods"])
+        return method_labels(self.config["methods"], self.traits)
 
     @property
     def title(self) -> str:
@@ -118,13 +120,25 @@ def read_manifest(folder: Path) -> Manifest:
                 f"the run has format {version}, and this emv reads up to {FORMAT_VERSION}.",
                 "Upgrade emvcli.",
             )
-        return Manifest.model_validate(fields)
+        manifest = Manifest.model_validate(fields)
+        for key, settings in manifest.config["methods"].items():
+            if key not in manifest.traits:
+                manifest.traits[key] = _traits_of(settings)
+        return manifest
     except (ValidationError, ValueError, KeyError, TypeError) as error:
         raise InputError(
             path,
             "the file is damaged, or is not the manifest of an emv run.",
             "Run the config again, with another --out.",
         ) from error
+
+
+def _traits_of(settings: dict[str, Any]) -> Traits:
+    """Work out the traits of a method that was stored without them."""
+    from emvcli.methods import METHODS  # which no newer run's report needs
+
+    method = METHODS.get(settings["kind"])
+    return method.model_validate(settings).traits() if method else Traits()
 
 
 def check_out(folder: Path) -> None:

@@ -16,6 +16,7 @@ from emvcli.errors import counted
 from emvcli.experiment.record import Benchmark
 from emvcli.market.pinned import PINNED
 from emvcli.market.synthetic.names import SYNTHETIC, marked
+from emvcli.traits import Traits
 
 FRENCH = "french/"
 # By the figure that a policy saves when it cannot meet the target.
@@ -41,6 +42,7 @@ class Outcome:
     method: str  # its key in the config
     label: str  # its name in tables and figures
     kind: str
+    traits: Traits
     leverage: float | None
     cap_on: str
     open_books: Callable[[], Books]
@@ -137,7 +139,7 @@ class RunRecord:
 
     def held_names(self, outcome: Outcome) -> Sequence[str]:
         """Name the assets that the outcome's first seed may hold."""
-        if outcome.kind == "index":
+        if outcome.traits.trades_index:
             return ["index"]
         return self.first_seed or [f"stock_{place}" for place in range(1, self.stocks + 1)]
 

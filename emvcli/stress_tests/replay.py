@@ -100,6 +100,7 @@ def stress(run: ReopenedRun, options: StressOptions, monitor: Monitor) -> Stress
         ],
         simulated=isinstance(most.market, SimulatedMarket),
         methods=manifest.config["methods"],
+        labels=manifest.labels,
         market=manifest.experiment.market,
     )
 
@@ -113,12 +114,12 @@ def aim_sentence(goal: Goal) -> str:
 def replayable(run: ReopenedRun, options: StressOptions) -> tuple[list[Backtest], list[str]]:
     """List the tasks to replay, with rolling methods last, and note those left out."""
     tasks, left_out = [], dict[str, dict[str, None]]()
-    for task in sorted(run.prepared.backtests, key=lambda task: not task.method.replayable):
-        if task.method.trades_index:
+    for task in sorted(run.prepared.backtests, key=lambda task: task.method.traits().looks_back):
+        if task.method.traits().trades_index:
             why = "it holds none of the seeds' stocks"
         elif isinstance(task.method, Custom) and task.method.absence:
             why = ". ".join(task.method.absence)
-        elif options.starts and not task.method.replayable:
+        elif options.starts and task.method.traits().looks_back:
             why = "it looks back, and the first starts have no past"
         elif options.market is not None and needs_the_market(task):
             why = "the other market has no factors or index"
@@ -154,13 +155,13 @@ def replays(
             usual = _scenarios(run, first, options, other)
             shared = usual.histories()
         scenarios, histories, decided = usual, shared, dict[int, Policy]()
-        if not first.method.replayable:
+        if first.method.traits().looks_back:
             count = options.rolling_histories or min(affordable(first), usual.count)
             scenarios = replace(usual, chosen_count=count)
             histories = after_a_window(first, scenarios, window_rows(test_panel, options.window))
         for task in group:
             policy_for = partial(task.first_fit, saved[task.label])
-            if not task.method.replayable:
+            if task.method.traits().looks_back:
                 policy_for = partial(_once, policy_for, decided)
             outcomes = histories.trade(policy_for, task.rules)
             yield Replay(task, policy_for, scenarios, histories, outcomes)
@@ -216,7 +217,7 @@ def _rows(
 ) -> list[tuple[Row, Outcomes | None]]:
     """Return a replay's rows. Outside a plan, a learner is followed by a constant mix."""
     own = own_row(run, replay, floor), replay.outcomes
-    if run.stored.is_plan or not replay.task.method.trained:
+    if run.stored.is_plan or not replay.task.method.traits().trained:
         return [own]
     mix, exposure = _constant_mix(replay)
     return [own, (_row_maker(run, replay, floor)(mix, exposure, strategy="constant_mix"), mix)]

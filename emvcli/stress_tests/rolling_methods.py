@@ -45,12 +45,14 @@ def _series(panel: Panel) -> Floats:
 
 def needs_the_market(task: Backtest) -> bool:
     """Whether it reads the market's returns, so that its histories must trade one by one."""
-    return task.method.reads_market and task.test_panel.panel.market is not None
+    return task.method.traits().reads_market and task.test_panel.panel.market is not None
 
 
 def affordable(task: Backtest) -> int:
     """How many histories it can trade in a few seconds."""
-    effort = task.method.effort * task.goal.periods * (_ALONE if needs_the_market(task) else 1)
+    effort = (
+        task.method.traits().effort * task.goal.periods * (_ALONE if needs_the_market(task) else 1)
+    )
     return max(
         int(_EFFORT / effort / max(task.test_panel.seeds.shape[1] / _USUAL_STOCKS, 1)), _FEWEST
     )

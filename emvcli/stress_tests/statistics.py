@@ -11,7 +11,6 @@ from emvcli.backtest.downside import tail_mean
 from emvcli.backtest.histories import Outcomes
 from emvcli.backtest.money import meets
 from emvcli.methods.base import Goal
-from emvcli.store.labels import method_labels
 from emvcli.store.manifest import Manifest
 from emvcli.stress_tests.starts import Starts, runs_out, unpaid
 
@@ -58,13 +57,13 @@ class StressReport:
     starts: Sequence[Starts | None]  # each row's, if the histories are the real stretches
     simulated: bool = False  # whether they are fresh paths of a simulated market
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # as in the config
+    labels: Mapping[str, str] = field(default_factory=dict)  # each method's name, by its key
     market: str = "historical"  # or synthetic, or simulated
 
     @property
     def labelled_rows(self) -> list[Row]:
         """The rows with each method's `label`, which only people are shown."""
-        labels = method_labels(self.methods)
-        return [row | {"label": labels.get(row["method"], row["method"])} for row in self.rows]
+        return [row | {"label": self.labels.get(row["method"], row["method"])} for row in self.rows]
 
 
 def stress_row(

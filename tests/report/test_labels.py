@@ -1,9 +1,11 @@
 from emvcli.methods import METHODS
-from emvcli.store.labels import BY_KIND, method_labels
+from emvcli.store.labels import method_labels
 
 
 def test_every_kind_has_a_label_and_no_two_methods_share_one():
-    assert list(BY_KIND) == list(METHODS)
+    required = {"skfolio": {"estimator": "MeanRisk"}, "fixed_weights": {"weights": {"A": 1}}}
+    names = {method(**required.get(kind, {})).traits().name for kind, method in METHODS.items()}
+    assert len(names - {None}) == len(METHODS)
     methods = {
         "black_litterman": {"kind": "black_litterman"},
         "cautious": {"kind": "markowitz"},
@@ -12,7 +14,8 @@ def test_every_kind_has_a_label_and_no_two_methods_share_one():
         "b": {"kind": "emv", "label": "Mine"},
     }
     expected = ["Black-Litterman", "cautious", "Equal weight 2×", "Mine (a)", "Mine (b)"]
-    assert list(method_labels(methods).values()) == expected
+    traits = {key: METHODS[one["kind"]](**one).traits() for key, one in methods.items()}
+    assert list(method_labels(methods, traits).values()) == expected
 
 
 def test_people_see_the_label_and_programs_the_key_and_a_new_one_redoes_nothing(emv):

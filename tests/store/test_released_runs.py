@@ -78,6 +78,7 @@ def test_a_corrected_ledger_retrains_the_mix_that_was_chosen_on_it(emv, monkeypa
 def test_on_its_own_ledger_every_policy_and_result_has_the_same_key(emv, stored, monkeypatch):
     monkeypatch.setattr(ledger, "REVISION", 1)
     monkeypatch.setattr(Ddpg, "revision", 1)
+    monkeypatch.setattr(Emv, "revision", 1)
     old = json.loads((emv.folder / "run/manifest.json").read_text())
     new = prepare_runs(["run"], Request())[0].manifest.model_dump()
     said = emv.ok("backtest", "run").stderr

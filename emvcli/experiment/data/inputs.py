@@ -49,7 +49,7 @@ class Inputs:
 
 def needs_index(methods: Iterable[Method]) -> bool:
     """Whether any method trades the index, or reads the market's returns from it."""
-    return any(method.trades_index or method.reads_market for method in methods)
+    return any(method.traits().trades_index or method.traits().reads_market for method in methods)
 
 
 def read_inputs(

@@ -21,7 +21,9 @@ def check_size(
     counts = [(m, fits * (min(m.seeds or seeds, seeds) if batch else 1)) for m in learners]
     policies = max((count for _, count in counts), default=0)
     numbers = max((count * m.policy_size(stocks, periods) for m, count in counts), default=0)
-    paths = max((method.paths_at_once() for method in learners), default=0) * periods * stocks
+    paths = (
+        max((method.training().paths_at_once for method in learners), default=0) * periods * stocks
+    )
     smaller = "methods", "Use a smaller batch or update_every, or fewer periods."
     refits = ("walk_forward", "Refit less often, use fewer seeds, or set seeding: universal.")
     many = refits if fits > 1 else ("seeds", "Use fewer seeds, or set seeding: universal.")

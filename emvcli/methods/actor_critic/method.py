@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from pydantic import Field
@@ -21,12 +21,14 @@ from emvcli.methods.base import (
     PolicyContext,
     Trained,
     TrainingInputs,
+    TrainingNeeds,
 )
 from emvcli.methods.emv import optimum
 from emvcli.methods.emv.model import Critic, EmvSolution, GaussianPolicy
 from emvcli.methods.emv.trading import gaussian_trading
 from emvcli.progress import Advance, unheard
 from emvcli.settings import Count, Fraction, Number, Positive
+from emvcli.traits import Traits
 
 if TYPE_CHECKING:  # it imports Numba
     from emvcli.methods.actor_critic.loop import Estimates, Rule
@@ -43,8 +45,6 @@ _NET_SHORT = "its slopes add up to zero or less, so rescaling them to 100% rever
 class TemporalDifferenceLearner(EpisodicLearner):
     """What the three share. Each of the `episodes` is an iteration on a `batch` of paths."""
 
-    effort: ClassVar[float] = 1.0
-
     batch: _Batch = 128
     temperature: Positive = 0.1  # γ
     step: Fraction = 0.1  # α at the first iteration
@@ -52,8 +52,8 @@ class TemporalDifferenceLearner(EpisodicLearner):
     # The length of the history that a simulated market's paths are cut from.
     simulated_years: Annotated[Positive, Field(le=1e9)] = 20
 
-    def paths_at_once(self) -> int:
-        return self.batch
+    def training(self) -> TrainingNeeds:
+        return replace(super().training(), paths_at_once=self.batch)
 
     def _rule(self, inputs: TrainingInputs) -> "Rule":
         """Return the offline actor-critic's rule, which averages over the batch."""
@@ -109,6 +109,9 @@ class TemporalDifferenceLearner(EpisodicLearner):
 class ActorCritic(TemporalDifferenceLearner):
     online: bool = False  # step at every period, and not once an episode
 
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="Actor-critic")
+
     def _rule(self, inputs: TrainingInputs) -> "Rule":
         return super()._rule(inputs)._replace(online=self.online)
 
@@ -118,6 +121,9 @@ class QLearning(TemporalDifferenceLearner):
     step: Fraction = 0.001
     multiplier_step: Fraction = 0.005
 
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="q-learning")
+
     def _rule(self, inputs: TrainingInputs) -> "Rule":
         """It sums over the batch."""
         return super()._rule(inputs)._replace(q_learning=True, step=self.step)
@@ -126,15 +132,24 @@ class QLearning(TemporalDifferenceLearner):
 class Ctrl(TemporalDifferenceLearner):
     """With `rescale` it trains on single years, and trades its slopes scaled to add up to 1."""
 
-    effort: ClassVar[float] = 3.0
-
     batch: _Batch = 16
     step: Fraction = 0.005
     rescale: bool = True
     yearly_target: Annotated[Number, Field(gt=1, le=10)] = _YEARLY_TARGET  # z, of those years
 
-    def trains_on_years(self) -> bool:
-        return self.rescale
+    def traits(self) -> Traits:
+        fixed = self.rescale  # then it holds fixed weights
+        return replace(
+            super().traits(),
+            name="CTRL",
+            effort=3.0,
+            needs_cash=not fixed,
+            takes_flows=fixed,
+            ignores_wealth=fixed,
+        )
+
+    def training(self) -> TrainingNeeds:
+        return replace(super().training(), on_years=self.rescale)
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> str | None:
         if not self.rescale and self.yearly_target != _YEARLY_TARGET:
@@ -144,12 +159,6 @@ class Ctrl(TemporalDifferenceLearner):
                 "Leave yearly_target out.",
             )
         return _FIXED_WEIGHTS if self.rescale else None
-
-    def needs_cash(self) -> bool:
-        return not self.rescale
-
-    def takes_flows(self) -> bool:
-        return self.rescale
 
     def _rule(self, inputs: TrainingInputs) -> "Rule":
         rule, periods = super()._rule(inputs)._replace(full_covariance=True), inputs.market.periods

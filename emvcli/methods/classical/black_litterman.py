@@ -11,7 +11,7 @@ stays the sample's.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -24,6 +24,7 @@ from emvcli.methods.classical.estimate import Estimate, centred, sample_estimate
 from emvcli.methods.classical.markowitz import Markowitz
 from emvcli.methods.classical.rolling import Window
 from emvcli.settings import Number, Positive, Settings
+from emvcli.traits import Traits
 
 
 class View(Settings):
@@ -35,10 +36,11 @@ class View(Settings):
 
 
 class BlackLitterman(Markowitz):
-    reads_market: ClassVar[bool] = True
-
     market_values: dict[str, Positive] | None = None
     views: tuple[View, ...] = ()
+
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="Black-Litterman", reads_market=True)
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> str | None:
         for ticker in (ticker for view in self.views for ticker in view.weights):

@@ -5,7 +5,8 @@ factors' covariance F and the diagonal D of residual variances, V = BFB' + D.
 """
 
 from collections.abc import Sequence
-from typing import ClassVar, Literal
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -15,12 +16,14 @@ from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.estimate import Estimate, centred, sample_covariance
 from emvcli.methods.classical.markowitz import Markowitz
 from emvcli.methods.classical.rolling import Window
+from emvcli.traits import Traits
 
 
 class FamaFrench(Markowitz):
-    reads_market: ClassVar[bool] = True
-
     mean: Literal["sample", "factors"] = "sample"
+
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="Fama-French", reads_market=True)
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
         if panel.factors is None:

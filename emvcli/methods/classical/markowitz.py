@@ -6,7 +6,7 @@ The first-order condition is Vφ = αμ + β1. So φ is the minimum-variance por
 α times a self-financing portfolio, with α set by the target m. Shorts are allowed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from emvcli.arrays import Floats, Mask
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.estimate import SINGULAR, Estimate, sample_estimate
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
+from emvcli.traits import Traits
 
 NO_FRONTIER = "every portfolio had the same mean, so the target gave way to the least variance"
 
@@ -43,6 +44,9 @@ def least_variance(estimate: Estimate, target: float) -> Frontier:
 
 class Markowitz(Rolling):
     """Fully invested, shorts allowed, and aiming at the return that compounds to the target."""
+
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="Markowitz")
 
     def estimate(self, window: Window, context: PolicyContext) -> Estimate:
         return sample_estimate(window.returns)

@@ -4,22 +4,21 @@ It holds u = a·(w − x), where a = V⁻¹μ, θT = n·μ'a and w = (z e^{θT} 
 what EMV's policy does when it is estimated in place of being learnt.
 """
 
-from typing import ClassVar
+from dataclasses import replace
 
 import numpy as np
 
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.estimate import SINGULAR, sample_estimate
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
+from emvcli.traits import Traits
 
 NO_PREMIUM = "no stock showed any return over cash, so nothing was held"
 
 
 class PlugIn(Rolling):
-    proportional: ClassVar[bool] = False
-
-    def needs_cash(self) -> bool:
-        return True
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="Plug-in", needs_cash=True, takes_flows=False)
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         """Return the slope a as the weights, and w as their multiplier."""

@@ -6,18 +6,22 @@
 The second is the minimum of ½φ'Vφ − Σ ln φᵢ, rescaled (Spinu, 2013), which Newton's method finds.
 """
 
-from typing import ClassVar
+from dataclasses import replace
 
 import numpy as np
 
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.estimate import SINGULAR, sample_estimate
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
+from emvcli.traits import Traits
 
 _MOST_STEPS, _PRECISION = 200, 1e-9
 
 
 class MinimumVariance(Rolling):
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="Minimum variance")
+
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         estimate = sample_estimate(window.returns)
         solved = np.linalg.solve(estimate.covariance, np.ones_like(estimate.mean)[..., None])[
@@ -27,7 +31,8 @@ class MinimumVariance(Rolling):
 
 
 class RiskParity(Rolling):
-    effort: ClassVar[float] = 25.0
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="Risk parity", effort=25.0)
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         estimate = sample_estimate(window.returns)

@@ -6,14 +6,14 @@ every close, for several seeds at once, and never sees a stock that cannot trade
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from emvcli.arrays import Floats, Ints, Mask
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.methods.base import Method, PolicyContext
+from emvcli.traits import Traits
 
 _NUMBERS_AT_ONCE = 120_000  # few enough to stay in the cache
 
@@ -49,9 +49,8 @@ class Fit:
 class Rolling(Method):
     """A method that chooses its weights afresh at every close."""
 
-    effort: ClassVar[float] = 5.0
-    replayable: ClassVar[bool] = False
-    proportional: ClassVar[bool] = True  # unless its fits have a multiplier
+    def traits(self) -> Traits:
+        return replace(super().traits(), effort=5.0, looks_back=True, takes_flows=True)
 
     @abstractmethod
     def fit(self, window: Window, context: PolicyContext) -> Fit:

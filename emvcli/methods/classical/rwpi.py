@@ -9,7 +9,8 @@ of the sample's. That is equivalent to the regularised problem
 target. `ridge_path` solves the problem. docs/methods/classical.md says which parts are in doubt.
 """
 
-from typing import Annotated, ClassVar, Literal
+from dataclasses import replace
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -22,19 +23,21 @@ from emvcli.methods.classical.markowitz import NO_FRONTIER, least_variance
 from emvcli.methods.classical.ridge_path import solve_robust
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
 from emvcli.settings import NonNegative, Number
+from emvcli.traits import Traits
 
 UNSOLVED = "the robust problem had no solution, so Markowitz's weights were used"
 NO_RADIUS = "the rule for δ gave no positive number, so δ was 0"
 
 
 class Rwpi(Rolling):
-    effort: ClassVar[float] = 25.0
-
     delta: NonNegative | None = None  # δ; by default it is inferred from each window
     confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95  # the quantile that sets δ
     factor: Literal["journal", "preprint"] = "journal"  # which c divides it
     sign: Literal["plus", "minus"] | None = None  # inside g; None is plus
     margin: NonNegative = 1.645  # the standard errors by which ᾱ lies under the target
+
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="Robust (RWPI)", effort=25.0)
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         """Choose δ and ᾱ from the window, and solve the robust problem."""

@@ -20,6 +20,7 @@ from emvcli.methods.constrained.solver import ReturnSample
 from emvcli.methods.emv.settings import Shrinkage
 from emvcli.methods.emv.shrinkage import SINGULAR, choose_shrinkage, penalty_shape
 from emvcli.settings import Rate
+from emvcli.traits import Traits
 
 FEW_ASSETS = 5
 # Under a binding cap the frontier tilts further than EMV's slope, so a tilt needs more evidence.
@@ -30,11 +31,13 @@ class FrontierLearner(Learner):
     """It estimates one period's returns from the training window, with shrinkage."""
 
     revision: ClassVar[int] = 3
-    effort: ClassVar[float] = 10_000.0
 
     shrinkage: Shrinkage = "auto"  # κ
     expected_returns: dict[str, Rate] | None = None  # a year, over cash
     expected_total_returns: dict[str, Rate] | None = None  # a year, with cash's rate included
+
+    def traits(self) -> Traits:
+        return replace(super().traits(), effort=10_000.0, takes_flows=True)
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
         over_cash, total = self.expected_returns or {}, self.expected_total_returns or {}
@@ -57,9 +60,6 @@ class FrontierLearner(Learner):
         if not (view := self.view(rates.yearly(goal.period_years)[0])):
             return None
         return (1 + in_order(view, tickers, np.nan)) ** goal.period_years - 1
-
-    def takes_flows(self) -> bool:
-        return True
 
     def training_rules(self, rules: Rules) -> Rules:
         """Training ignores the delay and all costs but annual fees, and always stops at ruin."""

@@ -18,6 +18,7 @@ from emvcli.methods.constrained.objectives import SHORTFALL, VARIANCE, odds
 from emvcli.methods.constrained.solver import ConstrainedSolution, ReturnSample, solve
 from emvcli.methods.constrained.trading import PolicyTables
 from emvcli.settings import NonNegative, Positive
+from emvcli.traits import Traits
 
 RISK_AVERSION = 4.0
 _POOR_ODDS = 0.1
@@ -38,6 +39,9 @@ class ConstrainedEmv(FrontierLearner):
     tie_break: Annotated[NonNegative, Field(le=100)] = 1.0  # for the odds
     risk_aversion: Annotated[Positive, Field(le=20)] | None = None  # γ in that; by default 4
     temperature: NonNegative = 0.0  # λ, for a cost that is 1 at the floor
+
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="Constrained EMV", optimises=True)
 
     def for_a_goal(self) -> Self:
         chosen = "objective" in self.model_fields_set

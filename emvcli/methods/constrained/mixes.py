@@ -11,11 +11,12 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.histories import Histories
 from emvcli.backtest.policy import Policy, Positions
 from emvcli.market.resampling import long_block
-from emvcli.methods.base import PolicyContext, Trained, TrainingInputs
+from emvcli.methods.base import PolicyContext, Trained, TrainingInputs, TrainingNeeds
 from emvcli.methods.constrained.frontier import LEVELS
 from emvcli.methods.constrained.learner import FrontierLearner
 from emvcli.methods.constrained.solver import EfficientFrontiers, ReturnSample
 from emvcli.methods.fixed_weights import gliding
+from emvcli.traits import Traits
 
 # Shares of the risk of the riskiest efficient mix.
 _GLIDE_FROM, _GLIDE_TO, _CANDIDATES = 0.9, 0.35, np.linspace(0, 1, 21)
@@ -27,7 +28,8 @@ _PERIODS_TRIED, _FEWEST_HISTORIES, _MOST_HISTORIES = 240_000, 200, 5000
 class _Mixes(FrontierLearner):
     """A rival that holds efficient weights, whatever its wealth."""
 
-    proportional: ClassVar[bool] = True
+    def traits(self) -> Traits:
+        return replace(super().traits(), ignores_wealth=True)
 
     def policy_size(self, stocks: int, periods: int) -> int:
         return 2 * stocks
@@ -48,6 +50,9 @@ class GlidePath(_Mixes):
 
     revision: ClassVar[int] = 4
 
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="Glide path")
+
     def train(self, inputs: TrainingInputs) -> Trained:
         market, record = self.estimate(inputs)
         rules = replace(inputs.rules, leverage=min(inputs.rules.leverage or 1, 1), cap_on="gross")
@@ -62,7 +67,11 @@ class BestMix(_Mixes):
     Of those that tie, the one with the highest median.
     """
 
-    trains_on_ledger: ClassVar[bool] = True
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="Best mix")
+
+    def training(self) -> TrainingNeeds:
+        return replace(super().training(), on_ledger=True)
 
     def train(self, inputs: TrainingInputs) -> Trained:
         market, record = self.estimate(inputs)

@@ -12,13 +12,14 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.errors import EmvError
-from emvcli.methods.base import Checkpoint, PolicyContext, Trained, TrainingInputs
+from emvcli.methods.base import Checkpoint, PolicyContext, Trained, TrainingInputs, TrainingNeeds
 from emvcli.methods.ddpg import network
 from emvcli.methods.ddpg.environment import training_environment
 from emvcli.methods.ddpg.settings import DdpgSettings
 from emvcli.methods.ddpg.tuned.actor import FEATURES, Actors
 from emvcli.methods.multiplier_search import least_multiplier, training_histories
 from emvcli.progress import Advance, unheard
+from emvcli.traits import Traits
 
 _SHORT = (
     "it falls short of the target on resampled training histories at every w, so it trades at the"
@@ -32,9 +33,14 @@ _MOST_WEIGHTS_IN_ONE_KERNEL = 3000
 class Ddpg(DdpgSettings):
     # Revision 2 rounds differently, which is enough to move the figures of a long training.
     revision: ClassVar[int] = 2
-    shares_checkpoints: ClassVar[dict[int, int]] = {2: 1}
-    effort: ClassVar[float] = 35.0
-    not_for_training: ClassVar[frozenset[str]] = frozenset({"checkpoint_every"})
+
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="Tuned DDPG" if self.preset else "DDPG", effort=35.0)
+
+    def training(self) -> TrainingNeeds:
+        return replace(
+            super().training(), unaffected_by=("checkpoint_every",), shares_checkpoints={2: 1}
+        )
 
     @classmethod
     def lacks(cls) -> str | None:

@@ -10,7 +10,15 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE
 from emvcli.backtest.policy import Policy
 from emvcli.market.simulated import SimulatedMarket
-from emvcli.methods.base import Comparison, Goal, Parameters, PolicyContext, Trained, TrainingInputs
+from emvcli.methods.base import (
+    Comparison,
+    Goal,
+    Parameters,
+    PolicyContext,
+    Trained,
+    TrainingInputs,
+    TrainingNeeds,
+)
 from emvcli.methods.emv import optimum
 from emvcli.methods.emv.calibration import calibrate
 from emvcli.methods.emv.learner import learn
@@ -19,6 +27,7 @@ from emvcli.methods.emv.settings import EmvSettings
 from emvcli.methods.emv.shrinkage import SINGULAR
 from emvcli.methods.emv.squared_critic import LARGEST_DECAY
 from emvcli.methods.emv.trading import gaussian_trading
+from emvcli.traits import Traits
 
 _FREE_ACCOUNT = Rules(on_ruin="continue")
 _OFF_TARGET = (
@@ -33,10 +42,16 @@ class Emv(EmvSettings):
     """Wang's exploratory mean-variance learner. It trains with no constraints."""
 
     revision: ClassVar[int] = 2
-    not_for_training: ClassVar[frozenset[str]] = frozenset({"explore"})
 
-    def paths_at_once(self) -> int:
-        return min(self.update_every, self.episodes)
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="EMV", explores=self.explore)
+
+    def training(self) -> TrainingNeeds:
+        return replace(
+            super().training(),
+            paths_at_once=min(self.update_every, self.episodes),
+            unaffected_by=("explore",),
+        )
 
     def training_rules(self, rules: Rules) -> Rules:
         return _FREE_ACCOUNT

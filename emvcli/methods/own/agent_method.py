@@ -1,27 +1,27 @@
 """An agent from `emvcli.from_agent`, as a method."""
 
-from typing import ClassVar
+from dataclasses import replace
 
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.own.agent import as_positions, observations
 from emvcli.methods.own.method import Custom
+from emvcli.traits import Traits
 
 
 class AgentMethod(Custom):
     """It is loaded and hashed as any function of the user's, and called once for all seeds."""
 
-    effort: ClassVar[float] = 0.1
-    trained: ClassVar[bool] = True
-
-    def periods_seen(self) -> int:
-        return self.agent_lookback or 0
+    def traits(self) -> Traits:
+        return replace(
+            super().traits(), effort=0.1, trained=True, periods_seen=self.agent_lookback or 0
+        )
 
     def _policy(self, context: PolicyContext) -> Policy:
         importer, predict = self._loaded
 
         def positions(seen: Observation) -> Positions:
-            rows = observations(seen, context.goal, self.periods_seen())
+            rows = observations(seen, context.goal, self.agent_lookback or 0)
             with importer.active(), self._blamed():
                 actions = predict(rows)
             place = f"{self.kind}, period {seen.period + 1}"
@@ -36,4 +36,5 @@ def as_agent_if_one(method: Custom) -> Custom:
         return method
     agent = AgentMethod.model_construct(method.model_fields_set, **dict(method))
     agent._sources, agent._function = method._sources, method._function
+    agent._reusable = method._reusable
     return agent

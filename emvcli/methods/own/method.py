@@ -4,9 +4,10 @@ import inspect
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import ConfigDict, PrivateAttr
@@ -21,6 +22,7 @@ from emvcli.methods.own.extras import OF_THE_ACCOUNT, asked_for, extras
 from emvcli.methods.own.importer import Importer
 from emvcli.methods.own.outside_inputs import may_read_outside
 from emvcli.methods.own.sources import ModuleSource, digest, holds_packages, read_sources
+from emvcli.traits import Traits
 
 if TYPE_CHECKING:  # pandas is slow to import, and most workers never need it
     import pandas as pd
@@ -39,7 +41,6 @@ class Custom(Rolling):
     """A user's function, with the other keys as its arguments. Only `trusted` imports it."""
 
     model_config = ConfigDict(extra="allow")
-    effort: ClassVar[float] = 20.0
 
     label: Any = None  # of any type, since its function may have an argument of this name
     code_sha256: str | None = None  # of its sources, so that an edit redoes its results
@@ -47,8 +48,18 @@ class Custom(Rolling):
     agent_lookback: int | None = None  # found too, if it is an agent
     # The very bytes that were hashed. They travel with the method, to workers too.
     _sources: dict[str, ModuleSource] | None = PrivateAttr(None)
+    # Its results are kept if its code reads nothing else, or is not at hand to run again.
+    _reusable: bool = PrivateAttr(True)
     _function: Any = PrivateAttr(None)  # or the function itself, which travels too
     _loaded: Any = PrivateAttr(None)  # the importer and the function, on the copy in a policy
+
+    def traits(self) -> Traits:
+        return replace(
+            super().traits(),
+            effort=20.0,
+            reads_dates="dates" in (self.asks_for or ()),
+            reusable=self._reusable,
+        )
 
     @staticmethod
     def kind_of(function: Callable[..., Any]) -> str:
@@ -82,16 +93,9 @@ class Custom(Rolling):
     def reads_account(self) -> bool:
         return not set(self.asks_for or ()).isdisjoint(OF_THE_ACCOUNT)
 
-    def reusable(self) -> bool:
-        """Its results are kept if its code reads nothing else, or is not at hand to run again."""
-        return self._sources is None or not may_read_outside(self._sources)
-
-    def reads_dates(self) -> bool:
-        return "dates" in (self.asks_for or ())
-
     def given(self, function: Callable[..., Any]) -> Self:
         method = self.model_copy(update={"code_sha256": digest({})})
-        method._sources, method._function = {}, function
+        method._sources, method._function, method._reusable = {}, function, False
         return method._checked(function)
 
     def trusted(self, folders: Sequence[Path]) -> Self:
@@ -109,6 +113,7 @@ class Custom(Rolling):
             if not added:
                 break
             roots += added
+        method._reusable = not may_read_outside(sources)
         return method._checked(function)
 
     def _checked(self, function: Callable[..., Any]) -> Self:

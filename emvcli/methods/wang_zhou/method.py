@@ -1,7 +1,8 @@
 """The method `wang_zhou`. With several stocks, its one asset is their equal-weight portfolio."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from pydantic import Field
@@ -17,12 +18,14 @@ from emvcli.methods.base import (
     PolicyContext,
     Trained,
     TrainingInputs,
+    TrainingNeeds,
 )
 from emvcli.methods.emv import optimum
 from emvcli.methods.emv.model import Critic, EmvSolution, GaussianPolicy
 from emvcli.methods.emv.trading import gaussian_trading
 from emvcli.progress import Advance, unheard
 from emvcli.settings import Count, Fraction, Positive
+from emvcli.traits import Traits
 
 if TYPE_CHECKING:  # it imports Numba
     from emvcli.methods.wang_zhou.loop import UpdateRule
@@ -35,9 +38,6 @@ _CURVE = ("episode", "terminal_mean", "terminal_sd", "multiplier", "decay")
 class WangZhou(EpisodicLearner):
     """Wang and Zhou's Algorithm 1. The defaults are theirs, and it trains with no constraints."""
 
-    not_for_training: ClassVar[frozenset[str]] = frozenset({"explore"})
-    effort: ClassVar[float] = 0.1
-
     temperature: Positive = 2.0  # λ
     critic_step: Fraction = 0.0005  # for θ
     policy_step: Fraction = 0.0005  # for φ
@@ -45,11 +45,18 @@ class WangZhou(EpisodicLearner):
     update_every: Annotated[Count, Field(le=1000)] = 10  # N, the episodes between updates of w
     explore: bool = False  # in the test, sample the policy and don't trade its mean
 
+    def traits(self) -> Traits:
+        return replace(super().traits(), name="Wang-Zhou", effort=0.1, explores=self.explore)
+
+    def training(self) -> TrainingNeeds:
+        return replace(
+            super().training(),
+            paths_at_once=min(self.update_every, self.episodes),
+            unaffected_by=("explore",),
+        )
+
     def policy_size(self, stocks: int, periods: int) -> int:
         return stocks
-
-    def paths_at_once(self) -> int:
-        return min(self.update_every, self.episodes)
 
     def load(self, advance: Advance = unheard) -> None:
         """Compile the loop, or read it from the cache, by training on next to nothing."""

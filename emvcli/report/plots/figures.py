@@ -72,7 +72,7 @@ def compared_series(run: RunRecord) -> tuple[list[Series], list[Series]]:
             others.append(one)
         elif outcome.training:
             learners.append(one)
-        elif outcome.kind == "equal_weight" and outcome.leverage and not yardsticks:
+        elif outcome.traits.equal_weights and outcome.leverage and not yardsticks:
             yardsticks.append(replace(one, width=5))
         else:
             rivals.append(one)

@@ -53,7 +53,7 @@ def short_sums(axis: Axis, ticks: int = 6) -> None:
 
 
 def with_diagnostics(run: RunRecord) -> list[Outcome]:
-    return [outcome for outcome in run.outcomes if outcome.kind == "constrained_emv"]
+    return [outcome for outcome in run.outcomes if outcome.traits.optimises]
 
 
 def asset_names(run: RunRecord) -> Sequence[str]:

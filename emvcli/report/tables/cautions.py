@@ -52,7 +52,7 @@ def figure_cautions(
                 bool(run.rebalance)
                 and None not in (row["train_seconds"], row["sharpe_low"])
                 and row["capped"] < NEARLY_ALWAYS
-                and not _ignores_wealth(run, row)
+                and not run.by_method()[row["method"]][0].traits.ignores_wealth
             )
         ),
         "A few extreme seeds decide the terminal mean and the returns of {}.": (
@@ -64,13 +64,6 @@ def figure_cautions(
         for text, test in checks.items()
         if (hit := list(filter(test, rows)))
     ]
-
-
-def _ignores_wealth(run: RunRecord, row: Row) -> bool:
-    """Whether it is a learner whose weights are the same at any wealth."""
-    kind = run.by_method()[row["method"]][0].kind
-    rescaled = kind == "ctrl" and run.config["methods"][row["method"]]["rescale"]
-    return rescaled or kind in ("best_mix", "glide_path")
 
 
 def merged(by_run: Mapping[str, Sequence[str]]) -> list[str]:

@@ -148,9 +148,9 @@ def _shrinkage_notes(run: RunRecord) -> list[str]:
         chosen = [policy["shrinkage"] for policy in outcome.training if "shrinkage" in policy]
         if chosen and run.config["methods"][key].get("shrinkage") == "auto" and run.rebalance:
             shrinkage = median_low(chosen)
-            if outcome.kind in ("best_mix", "glide_path") and not shrinkage:
+            if outcome.traits.ignores_wealth and not shrinkage:
                 continue
-            if outcome.kind == "constrained_emv" and not shrinkage:
+            if outcome.traits.optimises and not shrinkage:
                 notes.append(f"{method}: no shrinkage, as suits a few funds or your own means.")
                 continue
             level = ", so it holds equal weights and learns only how much to hold"
@@ -185,9 +185,11 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
             + f" Both leave out the {left_out}." * bool(left_out)
         )
     unplanned = ["costs of trading and borrowing"] * bool(costs - {"annual_bps"}) + delay
-    if unplanned and any(outcome.kind == "constrained_emv" for outcome in run.outcomes):
-        borne = " and the ".join(unplanned)
-        notes.append(f"Constrained EMV bears the {borne}, but plans as if there were none.")
+    optimisers = dict.fromkeys(one.label for one in run.outcomes if one.traits.optimises)
+    for label in optimisers if unplanned else ():
+        notes.append(
+            f"{label} bears the {' and the '.join(unplanned)}, but plans as if there were none."
+        )
     if not money and any(row["annual_return"] is None for row in rows):
         notes.append(f"{UNANNUALIZED} Unannualized: no yearly rate leads to this terminal mean.")
     return notes

@@ -192,7 +192,9 @@ def easy(preset: str = "tuned", states: str = "20", *steps: str) -> int:
     method, shares = Ddpg(preset=preset, **UNBROKEN), []
     lines = ["| Steps | μ | Within 0.1 | Mean | Terminal sd |", "|" + " --: |" * 5]
     for periods, drift in product(map(int, steps or (12, 252)), (0.3, -0.3)):
-        market = SimulatedMarket(np.array([drift - 0.02]), np.array([[0.01]]), 0.02, 1.0, periods)
+        market = SimulatedMarket(
+            np.array([drift - 0.02]), np.array([[0.01]]), rate=0.02, years=1.0, periods=periods
+        )
         case = method, market, Goal(1.4, periods, 1 / periods), Rules(2.0)
         means, sds, _ = np.array([kept(ending, *case, state) for state in range(int(states))]).T
         hits = int((np.abs(means - 1.4) <= 0.1).sum())

@@ -163,7 +163,7 @@ def replay(who: str, overrides: PlanOverrides, fee: float) -> Row:
 
         returns = plan.backtests[0].test_panel.panel.returns
         theirs = seconds(lambda: rivals.monteplan_mix(returns, overrides, paths))
-        return Row(f"5,000 paths of {who}", "monteplan", seconds(ours), theirs, 5, peak(ours))
+        return Row(f"5,000 paths of {who}", "monteplan", seconds(ours), theirs, 2.5, peak(ours))
 
 
 def plans() -> Iterator[Row]:

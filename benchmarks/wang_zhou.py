@@ -17,7 +17,9 @@ YEAR = Goal(1.4, 252, 1 / 252)
 
 def gap(mu: float, sigma: float, state: int) -> float:
     """Our ratio over the last 2,000 episodes, over theirs, less 1. NaN is a divergence."""
-    market = SimulatedMarket(np.array([mu - 0.02]), np.array([[sigma**2]]), 0.02, 1.0, 252)
+    market = SimulatedMarket(
+        np.array([mu - 0.02]), np.array([[sigma**2]]), rate=0.02, years=1.0, periods=252
+    )
     result = WangZhou().train(TrainingInputs(market, YEAR, np.random.default_rng(state)))
     if result.fallbacks:
         return np.nan

@@ -18,6 +18,7 @@ class Traits:
     periods_seen: int = 0  # of past returns, that a trained policy must be shown
     reads_market: bool = False  # the market's past returns
     reads_dates: bool = False  # the calendar dates of the past returns
+    signals: tuple[str, ...] | None = ()  # those that it reads, or None for all that there are
     reusable: bool = True  # nothing else decides its results, so saved ones can be kept
 
     # What it can trade.

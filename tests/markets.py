@@ -27,7 +27,7 @@ def factor_market(assets, draw=0):
         betas, own = rng.uniform(0.5, 1.5, assets), rng.uniform(0.15, 0.35, assets)
         drift = 0.06 * betas + rng.normal(0, 0.03, assets)
         covariance = 0.16**2 * np.outer(betas, betas) + np.diag(own**2)
-    market = SimulatedMarket(drift, covariance, 0.02, years, periods)
+    market = SimulatedMarket(drift, covariance, rate=0.02, years=years, periods=periods)
     return market, Goal(target, periods, years / periods)
 
 
@@ -62,7 +62,7 @@ def three_funds(years=10, steps=120, rate=0.02):
     """Das, Ostrov, Radhakrishnan and Srivastav's."""
     covariance = [[17, -17, -21], [-17, 396, 309], [-21, 309, 392]]
     drift = np.array([0.0493, 0.0770, 0.0886]) - rate
-    return SimulatedMarket(drift, np.array(covariance) / 1e4, rate, years, steps)
+    return SimulatedMarket(drift, np.array(covariance) / 1e4, rate=rate, years=years, periods=steps)
 
 
 def plain_induction(returns, weights_at, cost, periods, wealth, floor=0.0):

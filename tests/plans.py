@@ -6,6 +6,7 @@ from emvcli.backtest.histories import Histories
 from emvcli.config.loading import Document
 from emvcli.config.validation import validate
 from emvcli.experiment.simulated import simulated_experiment
+from emvcli.market.interface import Paths
 from emvcli.methods.base import PolicyContext, TrainingInputs
 from tests.markets import three_funds
 
@@ -35,7 +36,7 @@ def on_fresh_paths(market, goal, policy, rules, count):
     paths = market.draw(np.random.default_rng(1), count).transpose(1, 0, 2)
     rates = market.rates.usual(goal.periods)
     size = count, goal.periods, market.assets
-    histories = Histories(*size, 0.0, lambda at: paths[:, at], None, goal.money, lambda _: rates)
+    histories = Histories(*size, 0.0, lambda at: Paths(paths[:, at], None, rates), None, goal.money)
     return histories.trade(lambda _: policy, rules)
 
 

@@ -105,6 +105,7 @@ def config(emv, text):
 def follow(emv, page):
     """Returns the names that its Python examples define."""
     shutil.copytree(ROOT / "data/example", emv.folder, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "configs", emv.folder / "configs", dirs_exist_ok=True)  # as in a clone
     names, text = {}, TEXTS[page]
     for block in BLOCK.finditer(text):
         language, code = block.groups()

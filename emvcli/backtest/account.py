@@ -112,7 +112,7 @@ class Accounts:
         if not (all_tradable := bool(self._panel.all_tradable[close])):
             frozen, tradable = self._halts()
             all_tradable = bool(tradable.all())
-        returns, factors, market = self._past
+        (returns, factors, market), signals = self._past, self._panel.signals
         return Observation(
             self.period,
             wealth,
@@ -125,6 +125,7 @@ class Accounts:
             None if market is None else market[:close],
             self.deflator,
             all_tradable,
+            None if signals is None else signals.values[close][seeds],
         )
 
     def step(self, wanted: Positions) -> None:

@@ -1,6 +1,6 @@
 """The constraints and costs that an account trades under. `close` applies them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ OnRuin = Literal["stop", "continue"]
 # An account whose wealth or debt gets this far is closed there, before its figures overflow.
 BLOWN_UP = 1e100
 NO_LIMIT = 1e6  # times wealth in one stock, where a limit must be finite
+# Where the rules leave gross leverage unbounded, an optimiser stops at this.
+MOST_LEVERAGE = 20.0
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,13 @@ class Rules:
         """Return the largest share in each stock, under `max_weight` and any cap on each stock."""
         own = self.leverage if self.cap_on == "stock" else None
         return np.minimum(self.max_weights(stocks), own or np.inf)
+
+    @property
+    def scales_whole_sides(self) -> bool:
+        """Whether its limits only ever scale all the longs together, and all the shorts."""
+        sides = Rules(self.leverage, self.cap_on, self.on_ruin, self.long_only, None, self.floor)
+        rest = replace(self, delay=0, costs=FREE, fully_invested=False)
+        return self.cap_on != "stock" and rest == sides
 
     @property
     def unlimited(self) -> bool:

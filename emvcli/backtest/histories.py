@@ -6,7 +6,6 @@ Each history goes through the ledger as a seed of its own, in batches that bound
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -16,10 +15,10 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE, Costs
 from emvcli.backtest.money import Money, meets
 from emvcli.backtest.policy import Policy
-from emvcli.market.episodes import Episodes
+from emvcli.market.interface import Market, Paths
 from emvcli.market.panel import Panel
-from emvcli.market.rates import Rates, ResampledRates
-from emvcli.market.resampling import Streams
+from emvcli.market.rates import Rates
+from emvcli.market.resampling import AtRandom, Numbered
 
 RETURNS_AT_ONCE, _RETURNS_KEPT = 8_000_000, 60_000_000
 _TO_A_STREAM = 500
@@ -48,22 +47,21 @@ class Outcomes:
 class Histories:
     """A reproducible set of histories, which are drawn a batch at a time.
 
-    `draw` takes the numbers of one batch, and gives its (periods, histories, stocks) returns.
+    `draw` takes the numbers of one batch, and gives its paths. With `money` they need rates.
     """
 
     count: int
     periods: int
     stocks: int
     cash: float  # a period
-    draw: Callable[[Ints], Floats]
+    draw: Callable[[Ints], Paths]
     batch: int | None = None  # histories at once, where `draw` needs a certain number
     money: Money | None = None
-    rates: Callable[[Ints], ResampledRates] | None = None  # like `draw`, and needed with `money`
 
     @classmethod
     def of(
         cls,
-        market: Episodes,
+        market: Market,
         count: int,
         stream: Callable[[int], np.random.Generator],
         block: int | None,
@@ -74,58 +72,69 @@ class Histories:
         History h is the same however many are drawn. `block` is the bootstrap's block length.
         """
         # With no goal each history has its own random stream, as in runs that users have stored.
-        streams = Streams(stream, _TO_A_STREAM if money and money.real else 1)
+        sharing = _TO_A_STREAM if money and money.real else 1
 
         @lru_cache(maxsize=1)
-        def paths(first: int, last: int) -> Any:
-            return market.paths(range(first, last + 1), streams, block)
+        def paths(first: int, last: int) -> Paths:
+            return market.paths(Numbered(range(first, last + 1), stream, block, sharing))
 
-        def part(which: int) -> Callable[[Ints], Any]:
-            return lambda numbers: paths(int(numbers[0]), int(numbers[-1]))[which]
+        def draw(numbers: Ints) -> Paths:
+            return paths(int(numbers[0]), int(numbers[-1]))
 
         cash = float(market.rates.cash.mean()) if market.rates else 0.0
-        return cls(count, market.periods, market.assets, cash, part(0), None, money, part(1))
+        return cls(count, market.periods, market.assets, cash, draw, _batch(market), money)
 
     @classmethod
-    def resampled(cls, market: Episodes, count: int, rng: np.random.Generator) -> "Histories":
-        """Make histories of returns alone, for calibrating or scoring a learner."""
+    def resampled(
+        cls, market: Market, count: int, rng: np.random.Generator, lookback: int = 0
+    ) -> "Histories":
+        """Make histories with no money in them, for calibrating or scoring a learner."""
         entropy = int(rng.integers(2**63))
 
-        def draw(numbers: Ints) -> Floats:
+        def draw(numbers: Ints) -> Paths:
             own = np.random.default_rng([entropy, numbers[0]])
-            return market.resample(own, len(numbers)).transpose(1, 0, 2)
+            return market.paths(AtRandom(own, len(numbers)), lookback)
 
-        return cls(count, market.periods, market.assets, 0.0, draw)
+        return cls(count, market.periods, market.assets, 0.0, draw, _batch(market))
 
     def batches(self) -> Iterator[Ints]:
         size = self.batch or max(1, RETURNS_AT_ONCE // (self.periods * self.stocks))
         return (np.arange(at, min(at + size, self.count)) for at in range(0, self.count, size))
+
+    def mapped(self, change: Callable[[Paths], Paths], stocks: int) -> "Histories":
+        """Change each batch's paths into ones of this many stocks. Small ones are made once."""
+
+        def draw(numbers: Ints) -> Paths:
+            paths = self.draw(numbers)
+            return replace(change(paths), rates=paths.rates if self.money else None)
+
+        if self.count * self.periods * stocks > _RETURNS_KEPT:
+            return replace(self, stocks=stocks, draw=draw, batch=len(next(self.batches())))
+        whole = Paths.joined(list(map(draw, self.batches())))
+        return replace(self, stocks=stocks, draw=whole.take, batch=None)
 
     def mixed(self, weights: Floats, costs: Costs = FREE) -> "Histories":
         """Return the same histories for a few portfolios with constant (stocks, funds) weights.
 
         Their returns are net of the annual fees in `costs`.
         """
-
-        def draw(numbers: Ints) -> Floats:
-            return costs.portfolio_returns(self.draw(numbers), weights)
-
-        funds, size = weights.shape[1], len(next(self.batches()))
-        if self.count * self.periods * funds > _RETURNS_KEPT:
-            return replace(self, stocks=funds, draw=draw, batch=size)
-        returns = np.hstack(list(map(draw, self.batches())))
-        return replace(self, stocks=funds, draw=lambda numbers: returns[:, numbers])
+        funds = weights.shape[1]
+        return self.mapped(lambda p: Paths(costs.portfolio_returns(p.returns, weights)), funds)
 
     def shifted(self, returns: Floats, rates: Rates | None = None) -> "Histories":
         """Add (histories, stocks) `returns`, and (histories,) `rates`, to every period."""
-        moved = replace(self, draw=lambda numbers: self.draw(numbers) + returns[numbers])
-        if rates is None or (own := self.rates) is None:
-            return moved
-        return replace(moved, rates=lambda numbers: replace(own(numbers), added=rates[numbers]))
 
-    def panel(self, numbers: Ints) -> Panel:
+        def draw(numbers: Ints) -> Paths:
+            paths = self.draw(numbers)
+            if rates is not None and paths.rates is not None:
+                paths = replace(paths, rates=replace(paths.rates, added=rates[numbers]))
+            return replace(paths, returns=paths.returns + returns[numbers])
+
+        return replace(self, draw=draw)
+
+    def panel(self, numbers: Ints, paths: Paths) -> Panel:
         """Lay a batch of histories side by side, as one panel for the ledger."""
-        return Panel.side_by_side(self.draw(numbers), self.cash)[0]
+        return paths.panel(self.cash)[0]
 
     def trade(
         self,
@@ -146,9 +155,9 @@ class Histories:
         self, numbers: Ints, policy: Policy, rules: Rules, closes: list[int]
     ) -> tuple[Floats, Floats, Mask, Floats, Floats]:
         """Return the fields of `Outcomes`. Only they are kept, and not every period's books."""
-        panel = self.panel(numbers)
+        panel = self.panel(numbers, paths := self.draw(numbers))
         seeds = np.arange(len(numbers) * self.stocks).reshape(len(numbers), self.stocks)
-        funding = self.money.funding(self.rates(numbers)) if self.money and self.rates else None
+        funding = self.money.funding(paths.rates) if self.money and paths.rates else None
         accounts = Accounts(panel, seeds, rules, len(panel.cash) - self.periods, funding)
         balances = {0: accounts.balance}
         while not accounts.done:
@@ -160,3 +169,9 @@ class Histories:
         ruined = lowest <= 0 if funding is None else ~state["solvent"]
         at_closes = np.column_stack([balances[at] for at in closes])
         return at_closes, lowest, ruined, state["drawdown"], state["lasted"]
+
+
+def _batch(market: Market) -> int | None:
+    """Return how many histories fit in memory at once, where signals take room too."""
+    numbers = market.periods * market.assets * (1 + len(market.offered))
+    return max(1, RETURNS_AT_ONCE // numbers) if market.offered else None

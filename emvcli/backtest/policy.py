@@ -57,6 +57,7 @@ class Observation(NamedTuple):
     market: Floats | None  # (periods so far,) the market's return over cash
     deflator: Floats | float = 1.0  # (seeds,) from discounted dollars to the goal's money
     all_tradable: bool = False  # and so nothing is frozen
+    signals: Floats | None = None  # (seeds, stocks, signals) at this close; NaN where missing
 
     def invest(self, weights: Floats, exposure: float = 1.0) -> Positions:
         """Hold `weights` of what halted holdings leave free of `exposure` times wealth."""

@@ -9,7 +9,6 @@ import typer
 
 from emvcli.cli import options
 from emvcli.cli.failures import failures_as_messages
-from emvcli.cli.precompile import precompiling
 
 if TYPE_CHECKING:
     from emvcli.engine.paper import Study
@@ -48,7 +47,7 @@ def paper(
     plot_format: options.PlotFormat = "png",
 ) -> None:
     """Train EMV and DDPG, and print the paper's tables."""
-    with failures_as_messages(), precompiling(jobs):
+    with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
 
         monitor = TerminalMonitor()

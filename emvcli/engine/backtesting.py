@@ -19,7 +19,7 @@ from emvcli.engine.fits import Fits
 from emvcli.engine.training import STREAM, Training
 from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.experiment.model import BacktestPanel
-from emvcli.market.simulated import SimulatedMarket
+from emvcli.market.simulation import Simulation
 from emvcli.methods.base import Comparison, Goal, Learner, Method, PolicyContext
 from emvcli.methods.constrained.distance import sd_over_optimum
 from emvcli.methods.equal_weight import EqualWeight
@@ -45,7 +45,7 @@ class Backtest:
     goal: Goal
     rules: Rules
     random_state: int
-    market: SimulatedMarket | None
+    market: Simulation | None
     ledger_revision: int
     closes: Dates | None = None  # of the stocks' panel, on real prices
 
@@ -173,8 +173,9 @@ def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> li
 
     books = [task.trade(watched) for task in tasks]
     comparison = []
-    if first.market is not None and isinstance(first.method, Learner):
-        comparison = first.method.compare(saved.all()[0].arrays, first.market, first.goal)
+    optimum = first.market.optimum() if first.market and first.method.traits().trained else None
+    if optimum and optimum.constant and isinstance(first.method, Learner):
+        comparison = first.method.compare(saved.all()[0].arrays, optimum.constant, first.goal)
     facts = {
         "training": [
             {name: fact for name, fact in policy.facts.items() if name != STREAM}

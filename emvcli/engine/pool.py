@@ -10,7 +10,8 @@ from typing import Any, Generic, TypeVar
 from joblib import effective_n_jobs
 from threadpoolctl import threadpool_limits
 
-from emvcli.engine.workers import InWorker, Work, kill_busy_workers, release_workers
+from emvcli.engine.worker import Work
+from emvcli.engine.workers import InWorker, kill_busy_workers
 from emvcli.progress import Advance
 
 Result = TypeVar("Result")
@@ -66,8 +67,6 @@ def local_pool(processes: int) -> Iterator[Pool | None]:
             if size > 1:
                 kill_busy_workers()
             raise
-        finally:
-            release_workers()
 
 
 @dataclass(eq=False)

@@ -12,7 +12,7 @@ from emvcli.backtest.constraints import Rules
 from emvcli.engine.workers import InWorker
 from emvcli.errors import EmvError
 from emvcli.experiment.design.random_streams import Purpose, stream
-from emvcli.market.episodes import Episodes
+from emvcli.market.interface import Market
 from emvcli.methods.base import Checkpoint, Goal, Learner, Method, Trained, TrainingInputs
 from emvcli.progress import Advance
 from emvcli.store.bundles import Bundle
@@ -33,7 +33,7 @@ class Training:
 
     learner: Learner
     revision: int  # the learner's, or that of the release which stored the run
-    episodes: Callable[[], Episodes]
+    episodes: Callable[[], Market]
     goal: Goal
     rules: Rules
     random_state: int

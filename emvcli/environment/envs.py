@@ -13,12 +13,11 @@ from gymnasium.vector.utils import batch_space
 
 from emvcli.arrays import Floats
 from emvcli.backtest.account import Accounts
-from emvcli.backtest.constraints import Rules
+from emvcli.backtest.constraints import MOST_LEVERAGE, Rules
 from emvcli.environment.episodes import BacktestAccounts, TrainingAccounts
 from emvcli.environment.rewards import potential
 from emvcli.errors import InputError
 from emvcli.experiment.model import Experiment
-from emvcli.methods.constrained.frontier import MOST_LEVERAGE
 from emvcli.methods.own import agent
 
 Info = dict[str, Any]

@@ -1,15 +1,12 @@
 """Open the accounts of an environment's episodes, on the training window or on the test."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from emvcli.backtest.account import Accounts
 from emvcli.backtest.constraints import Rules
 from emvcli.errors import InputError
 from emvcli.experiment.model import Experiment
-from emvcli.market.panel import Panel
-from emvcli.market.resampling import Streams, long_block
+from emvcli.market.resampling import AtRandom, Numbered, long_block
 
 
 class TrainingAccounts:
@@ -20,25 +17,25 @@ class TrainingAccounts:
 
     def __init__(self, experiment: Experiment, rules: Rules, lookback: int) -> None:
         self._goal, self._rules, self._lookback = experiment.goal, rules, lookback
-        self._market = experiment.pooled_episodes().lasting(lookback + self._goal.periods)
+        self._market = experiment.pooled_episodes()
         self._cash = float(experiment.test.panel.cash[: experiment.test.window].mean())
 
     def open(self, rng: np.random.Generator, first: int, count: int) -> Accounts:
         """Open `count` accounts on random episodes. `first` makes no difference here."""
         market, money, funding = self._market, self._goal.money, None
         if money is not None and (money.real or money.has_flows):
-            block = long_block(market.window, self._goal.period_years)
+            history = market.history
+            block = long_block(history.window, self._goal.period_years) if history else None
             offset = int(rng.integers(2**31))  # a history's number decides its stocks
-            returns, rates = market.paths(
-                range(offset, offset + count), Streams(lambda _: rng), block
-            )
-            assert rates is not None
-            funding = money.funding(replace(rates, rows=rates.rows[self._lookback :]))
+            sampling = Numbered(range(offset, offset + count), lambda _: rng, block)
+            paths = market.paths(sampling, self._lookback)
+            assert paths.rates is not None
+            funding = money.funding(paths.rates)
         else:
-            returns = market.draw(rng, count).transpose(1, 0, 2)
+            paths = market.paths(AtRandom(rng, count, in_order=True), self._lookback)
             if money is not None and market.rates is not None:
                 funding = money.expected(market.rates)
-        panel, seeds = Panel.side_by_side(returns, self._cash)
+        panel, seeds = paths.panel(self._cash)
         return Accounts(panel, seeds, self._rules, self._lookback, funding)
 
 

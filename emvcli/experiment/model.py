@@ -1,15 +1,17 @@
 """What an experiment's methods train and trade on, whether real or simulated."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 from emvcli.arrays import Dates, Floats, Ints
 from emvcli.experiment.record import ExperimentRecord
-from emvcli.market.episodes import Episodes, HistoricalEpisodes
+from emvcli.market.episodes import HistoricalEpisodes
+from emvcli.market.interface import Market
 from emvcli.market.panel import Panel, used_columns
 from emvcli.market.rates import Rates
-from emvcli.market.simulated import SimulatedMarket
+from emvcli.market.signals import Signals
+from emvcli.market.simulation import Simulation
 from emvcli.methods.base import Goal, Learner
 
 
@@ -58,6 +60,20 @@ class TrainingWindows:
     batch: bool  # one policy for each seed, or one for all
     rates: Rates | None = None  # (periods,) for an account in money
     finest: "FinestReturns | None" = None  # for a learner that trains on them
+    signals: Signals | None = None  # (periods + 1, assets)
+
+    def episodes(
+        self,
+        span: slice,
+        seeds: Ints,
+        periods: int,
+        means: Floats | None = None,
+        signals: Sequence[str] | None = None,
+    ) -> HistoricalEpisodes:
+        """Return the episodes of one fit's rows, with the named signals or with all."""
+        named = self.signals and self.signals.during(span).named(signals)
+        rates = self.rates and self.rates[span]
+        return HistoricalEpisodes.of(self.returns[span], seeds, periods, means, rates, named)
 
 
 @dataclass(frozen=True)
@@ -65,10 +81,11 @@ class Experiment:
     """A goal, the returns to train on, and the panel to test on."""
 
     goal: Goal
-    training: TrainingWindows | SimulatedMarket
+    training: TrainingWindows | None  # on real prices
     test: BacktestPanel
     tickers: tuple[str, ...]  # every name in the data, eligible or not
     summary: str  # the experiment in a sentence or two
+    market: Simulation | None = None  # in place of real prices
     closes: Dates | None = None  # of the test's panel, on real prices
     index: BacktestPanel | None = None
     index_note: str | None = None
@@ -85,43 +102,36 @@ class Experiment:
             self._test_panels[seed_count] = self.test.first(seed_count)
         return self._test_panels[seed_count]
 
-    @property
-    def market(self) -> SimulatedMarket | None:
-        return self.training if isinstance(self.training, SimulatedMarket) else None
-
-    def pooled_episodes(self) -> Episodes:
+    def pooled_episodes(self) -> Market:
         """Return the first training window's episodes, each on any one of the training seeds."""
-        if isinstance(training := self.training, SimulatedMarket):
-            return training
-        span = training.spans[0]
-        window = training.returns[span], training.seeds, self.goal.periods
-        return HistoricalEpisodes.of(
-            *window, rates=training.rates[span] if training.rates else None
-        )
+        if (windows := self.training) is None:
+            assert self.market is not None
+            return self.market
+        return windows.episodes(windows.spans[0], windows.seeds, self.goal.periods)
 
-    def sources(self, learner: Learner) -> Iterator[tuple[int, int, Callable[[], Episodes]]]:
-        """List the policies to train: each one's first test period, number and episodes.
+    def sources(self, learner: Learner) -> Iterator[tuple[int, int, Callable[[], Market]]]:
+        """List the policies to train: each one's first test period, number and market.
 
-        The episodes copy their returns, so they are made only when asked for.
+        A window's episodes copy their returns, so they are made only when asked for.
         """
-        periods, training = self.goal.periods, self.training
-        if learner.training().on_years:
+        periods, windows, on_years = self.goal.periods, self.training, learner.training().on_years
+        if on_years:
             periods = max(round(1 / self.goal.period_years), 1)
-        if isinstance(training, SimulatedMarket):
-            market = training.lasting(periods) if learner.training().on_years else training
-            believed = learner.believed_means(self.tickers, self.goal, training.rates)
+        if windows is None:
+            assert self.market is not None
+            market = self.market.lasting(periods) if on_years else self.market
+            believed = learner.believed_means(self.tickers, self.goal, self.market.rates)
             yield 0, 0, lambda: market if believed is None else market.with_means(believed)
             return
-        seeds = training.seeds[: learner.seeds]
+        seeds = windows.seeds[: learner.seeds]
         means = learner.believed_means(self.test.tickers, self.goal, self.test.training_rates)
-        for start, span in training.spans.items():
-            returns, rates = (
-                training.returns[span],
-                training.rates[span] if training.rates else None,
-            )
-            if learner.training().on_years and (finest := training.finest):
-                rows = slice(finest.first_rows[span.start or 0], finest.first_rows[span.stop])
-                returns, periods, rates = finest.returns[rows], finest.per_year, None
-            for number, pool in enumerate(seeds[:, None] if training.batch else [seeds]):
-                window = returns, pool, periods, means, rates
-                yield start, number, partial(HistoricalEpisodes.of, *window)
+        for start, span in windows.spans.items():
+            for number, pool in enumerate(seeds[:, None] if windows.batch else [seeds]):
+                episodes = partial(
+                    windows.episodes, span, pool, periods, means, learner.traits().signals
+                )
+                if on_years and (finest := windows.finest):
+                    rows = slice(finest.first_rows[span.start or 0], finest.first_rows[span.stop])
+                    year = finest.returns[rows], pool, finest.per_year, means
+                    episodes = partial(HistoricalEpisodes.of, *year)
+                yield start, number, episodes

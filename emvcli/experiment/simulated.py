@@ -1,6 +1,7 @@
 """Build the experiment of a config that has a simulated `market`."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from emvcli.experiment.design.goal import aim_words, make_goal, money_warnings
 from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.experiment.design.size_limits import check_size
 from emvcli.experiment.model import BacktestPanel, Experiment
-from emvcli.market.panel import Panel
+from emvcli.market.resampling import Numbered
 from emvcli.market.simulated import SimulatedMarket
 
 _MOST_RETURNS = 100_000_000
@@ -31,14 +32,11 @@ def simulated_experiment(config: Config, settings: MarketSettings) -> Experiment
     goal = make_goal(config, market.periods, market.period_years, market.rates)
     # Each seed takes columns of its own in one wide panel: a lead-in for the methods that look
     # back, and then the test path.
-    streams = (stream(config.random_state, Purpose.TEST_SEED, seed) for seed in range(count))
-    returns = np.hstack([np.vstack(list(market.draw(rng, 2))) for rng in streams])
-    rates = market.rates[np.zeros(len(returns), dtype=np.int64)]
-    panel = replace(
-        Panel.always_open(returns, rates.cash), inflation=rates.inflation if goal.money else None
-    )
+    streams = partial(stream, config.random_state, Purpose.TEST_SEED)
+    panel, seeds = market.paths(Numbered(range(count), streams), market.periods).panel()
+    rates = market.rates[np.zeros(len(panel.returns), dtype=np.int64)]
+    panel = replace(panel, cash=rates.cash, inflation=rates.inflation if goal.money else None)
     tickers = tuple(f"stock_{asset}" for asset in range(1, market.assets + 1))
-    seeds = np.arange(count * market.assets).reshape(count, market.assets)
     return Experiment(
         goal=goal,
         warnings=tuple(money_warnings(config, goal)),
@@ -46,7 +44,8 @@ def simulated_experiment(config: Config, settings: MarketSettings) -> Experiment
             rates_note(config, market.period_years, "", market.rates),
             *expected_returns_notes(config, market.rates.yearly(market.period_years)[0]),
         ),
-        training=market,
+        training=None,
+        market=market,
         test=BacktestPanel(panel, seeds, tickers * count, market.periods, market.periods),
         tickers=tickers,
         summary=(
@@ -74,7 +73,9 @@ def _market(settings: MarketSettings) -> SimulatedMarket:
             )
     covariance = _correlation(settings, assets) * np.outer(settings.sigma, settings.sigma)
     drift = np.array(settings.mu) - settings.rate
-    return SimulatedMarket(drift, covariance, settings.rate, settings.years, settings.steps)
+    return SimulatedMarket(
+        drift, covariance, rate=settings.rate, years=settings.years, periods=settings.steps
+    )
 
 
 def _correlation(settings: MarketSettings, assets: int) -> Floats:

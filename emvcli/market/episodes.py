@@ -1,83 +1,29 @@
-"""Training episodes: runs of discounted returns as long as the test window."""
+"""A window of history as a market: its paths are stretches or resampled blocks of the window."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from emvcli.arrays import Floats, Ints
+from emvcli.market.interface import Market, Paths
 from emvcli.market.panel import used_columns
 from emvcli.market.rates import Rates, ResampledRates
-from emvcli.market.resampling import Streams, block_rows, numbered_rows
+from emvcli.market.resampling import Sampling
+from emvcli.market.signals import Signal, Signals
 
 _MOST_ROWS, _MOST_NUMBERS = 30_000, 16_000_000
 
 
-class Episodes(Protocol):
-    """A market as a learner sees it: a source of returns, with no true parameters."""
-
-    @property
-    def assets(self) -> int: ...
-
-    @property
-    def periods(self) -> int: ...
-
-    @property
-    def window(self) -> int:
-        """The number of periods in its training window."""
-
-    @property
-    def fixed(self) -> bool:
-        """Whether every episode is the same path."""
-
-    @property
-    def one_set(self) -> bool:
-        """Whether every episode has the same assets."""
-
-    @property
-    def singular(self) -> bool:
-        """Whether some mix of the assets shows no risk at all."""
-
-    @property
-    def rates(self) -> Rates | None:
-        """The cash rate and inflation, by period or as one row for all. Only a goal needs them."""
-
-    def lasting(self, periods: int) -> "Episodes":
-        """Return the same market, with episodes of another length."""
-
-    def paths(
-        self, numbers: range, streams: Streams, block: int | None
-    ) -> tuple[Floats, ResampledRates | None]:
-        """Draw numbered histories: (periods, histories, assets) returns, and their rates.
-
-        A history depends on its number alone, and a longer one begins as a shorter one does.
-        """
-
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """Draw training episodes, as (count, periods, assets) discounted returns."""
-
-    def resample(self, rng: np.random.Generator, count: int) -> Floats:
-        """Draw episodes as `draw` does, but always resampled, never in the window's order."""
-
-    def sample(self, rng: np.random.Generator) -> Floats:
-        """Return (rows, assets) equally likely one-period returns that stand for the market.
-
-        The rows are grouped by period, with equally many for each of the `rates`.
-        """
-
-    def fold_moments(self, folds: int) -> tuple[Ints, Floats, Floats] | None:
-        """Each consecutive fold's periods, mean R and mean RR'; None if there is no one window."""
-
-
 @dataclass(frozen=True)
-class HistoricalEpisodes:
-    """Episodes from one training window, each on one of the seeds, chosen at random."""
+class HistoricalEpisodes(Market):
+    """Episodes from one window, each on one of the seeds."""
 
     returns: Floats  # (window, universe)
     seeds: Ints  # (seeds, assets) columns of `returns`
     periods: int
     rates: Rates | None = None
+    signals: Signals | None = None  # (window + 1, universe)
 
     @classmethod
     def of(
@@ -87,6 +33,7 @@ class HistoricalEpisodes:
         periods: int,
         means: Floats | None = None,
         rates: Rates | None = None,
+        signals: Signals | None = None,
     ) -> "HistoricalEpisodes":
         """Make them from the columns that the seeds use, so that no other affects a policy.
 
@@ -96,10 +43,19 @@ class HistoricalEpisodes:
         returns = returns[:, used]
         if means is not None:
             returns = returns + np.nan_to_num(means[used] - returns.mean(axis=0))
-        return cls(returns, columns, periods, rates)
+        return cls(returns, columns, periods, rates, signals and signals[:, used])
+
+    @property
+    def history(self) -> "HistoricalEpisodes":
+        return self
+
+    @property
+    def offered(self) -> tuple[Signal, ...]:
+        return self.signals.described if self.signals else ()
 
     @property
     def one_set(self) -> bool:
+        """Whether every episode has the same assets."""
         return len(self.seeds) == 1
 
     @property
@@ -112,10 +68,12 @@ class HistoricalEpisodes:
 
     @property
     def fixed(self) -> bool:
+        """Whether every training episode is the same path."""
         return len(self.seeds) == 1 and len(self.returns) == self.periods
 
     @property
     def singular(self) -> bool:
+        """Whether some mix of the assets shows no risk at all."""
         mean = self.returns.mean(axis=0)[self.seeds].mean(axis=0)
         centred = (self.returns[:, seed] - mean for seed in self.seeds)
         spread = np.linalg.eigvalsh(sum((rows.T @ rows for rows in centred), np.zeros(())))
@@ -126,37 +84,25 @@ class HistoricalEpisodes:
     def _by_asset(self) -> Floats:
         return np.ascontiguousarray(self.returns.T)
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """Draw the whole window, a random stretch of a longer one, or blocks of a shorter one."""
-        window = len(self.returns)
-        if window < self.periods:
-            return self.resample(rng, count)
-        chosen = self.seeds[rng.integers(len(self.seeds), size=count)]
-        starts = rng.integers(window - self.periods + 1, size=(count, 1))
-        stretches = np.lib.stride_tricks.sliding_window_view(self._by_asset, self.periods, 1)
-        # Laid out by asset, the episodes are one matrix with no further copy.
-        return stretches[np.ascontiguousarray(chosen.T), starts.T].transpose(1, 2, 0)
-
-    def resample(self, rng: np.random.Generator, count: int) -> Floats:
-        chosen = self.seeds[rng.integers(len(self.seeds), size=count)]
-        rows = block_rows(rng, len(self.returns), self.periods, count)
-        if len(self.seeds) == 1:  # whole rows are much quicker to gather
-            return self.returns[:, self.seeds[0]].take(rows, axis=0)
-        return self.returns[rows[:, :, None], chosen[:, None, :]]
-
     def lasting(self, periods: int) -> "HistoricalEpisodes":
         return replace(self, periods=periods)
 
-    def paths(
-        self, numbers: range, streams: Streams, block: int | None
-    ) -> tuple[Floats, ResampledRates | None]:
-        """History h has the stocks of seed h modulo the seeds."""
-        rows = numbered_rows(numbers, streams, len(self.returns), self.periods, block)
-        rates = None if self.rates is None else ResampledRates(self.rates, rows)
-        if self.one_set:
-            return self.returns[:, self.seeds[0]].take(rows, axis=0), rates
-        seeds = self.seeds[np.array(numbers) % len(self.seeds)]
-        return self.returns[rows[..., None], seeds], rates
+    def paths(self, sampling: Sampling, lookback: int = 0) -> Paths:
+        """The rows are chosen once, and serve the returns, the signals and the rates."""
+        periods = lookback + self.periods
+        rows, chosen = sampling.rows(self.window, periods, len(self.seeds))
+        columns = self.seeds[chosen]
+        if sampling.in_order and periods <= self.window:
+            # Laid out by asset, the episodes are one matrix with no further copy.
+            stretches = np.lib.stride_tricks.sliding_window_view(self._by_asset, periods, 1)
+            returns = stretches[np.ascontiguousarray(columns.T), rows[:1]].T
+        elif self.one_set:  # whole rows are much quicker to gather
+            returns = self.returns[:, self.seeds[0]].take(rows, axis=0)
+        else:
+            returns = self.returns[rows[..., None], columns]
+        signals = self.signals and self.signals[np.vstack([rows, rows[-1] + 1])[..., None], columns]
+        rates = ResampledRates(self.rates, rows[lookback:]) if self.rates else None
+        return Paths(returns, signals, rates, rows, chosen)
 
     def sample(self, rng: np.random.Generator) -> Floats:
         """Every period of every seed or, where that is too many, of the first seeds."""
@@ -165,6 +111,7 @@ class HistoricalEpisodes:
         return self.returns[:, seeds].reshape(-1, self.assets)
 
     def fold_moments(self, folds: int) -> tuple[Ints, Floats, Floats]:
+        """Return each consecutive fold's number of periods, mean R and mean RR'."""
         blocks = np.array_split(self.returns, folds)
         pooled = (block[:, self.seeds].reshape(-1, self.assets) for block in blocks)
         sums = [(rows.sum(axis=0), rows.T @ rows) for rows in pooled]

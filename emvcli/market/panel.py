@@ -7,6 +7,7 @@ import numpy as np
 
 from emvcli.arrays import Floats, Ints, Mask
 from emvcli.market.rates import Rates
+from emvcli.market.signals import Signals
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Panel:
     factors: Floats | None = None  # (periods, 3) Mkt-RF, SMB and HML
     market: Floats | None = None  # (periods,) Mkt-RF or, failing that, the index's R
     inflation: Floats | None = None  # (periods,) only for an account in money
+    signals: Signals | None = None  # (periods + 1, assets) known at each close
 
     @property
     def rates(self) -> Rates:
@@ -36,21 +38,28 @@ class Panel:
             returns=self.returns[:, assets],
             tradable=self.tradable[:, assets],
             halted=self.halted[:, assets],
+            signals=self.signals and self.signals[:, assets],
         )
 
     @classmethod
-    def always_open(cls, returns: Floats, cash: Floats) -> "Panel":
+    def always_open(cls, returns: Floats, cash: Floats, signals: Signals | None = None) -> "Panel":
         """A panel with no halts and no delistings."""
         shape = len(returns) + 1, returns.shape[1]
-        panel = cls(returns, cash, np.broadcast_to(True, shape), np.broadcast_to(False, shape))
+        open_, halted = np.broadcast_to(True, shape), np.broadcast_to(False, shape)
+        panel = cls(returns, cash, open_, halted, signals=signals)
         vars(panel)["all_tradable"] = np.ones(shape[0], dtype=bool)  # known without a search
         return panel
 
     @classmethod
-    def side_by_side(cls, returns: Floats, cash: float = 0.0) -> tuple["Panel", Ints]:
+    def side_by_side(
+        cls, returns: Floats, cash: float = 0.0, signals: Signals | None = None
+    ) -> tuple["Panel", Ints]:
         """Lay (periods, paths, stocks) returns out as one panel, and give each path's columns."""
         periods, paths, stocks = returns.shape
-        panel = cls.always_open(returns.reshape(periods, -1), np.full(periods, cash))
+        if signals is not None:
+            values = signals.values.reshape(periods + 1, paths * stocks, -1)
+            signals = replace(signals, values=values)
+        panel = cls.always_open(returns.reshape(periods, -1), np.full(periods, cash), signals)
         return panel, np.arange(paths * stocks).reshape(paths, stocks)
 
 

@@ -47,3 +47,15 @@ class ResampledRates:
         if added is None:
             return rates
         return Rates(rates.cash + added.cash, rates.inflation + added.inflation)
+
+    def take(self, numbers: Ints) -> "ResampledRates":
+        """Keep the histories at these places."""
+        rows = self.rows[:, numbers % self.rows.shape[1]]
+        return ResampledRates(self.window, rows, self.added and self.added[numbers])
+
+    @classmethod
+    def joined(cls, parts: list["ResampledRates"]) -> "ResampledRates":
+        """Put together batches of histories from one window."""
+        rows = np.hstack([part.rows for part in parts])
+        added = [(part.added.cash, part.added.inflation) for part in parts if part.added]
+        return cls(parts[0].window, rows, Rates(*np.hstack(added)) if added else None)

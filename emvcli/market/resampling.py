@@ -1,6 +1,6 @@
-"""The circular block bootstrap, for many histories of any length at once."""
+"""How paths are chosen: the circular block bootstrap of a window, or a model's random streams."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,13 +10,64 @@ from numpy.lib.stride_tricks import sliding_window_view
 from emvcli.arrays import Ints
 
 _LONG_YEARS, _FEWEST_BLOCKS = 5, 5
+# A random stream, how many paths to draw from it, and which of those to keep.
+Batch = tuple[np.random.Generator, int, slice]
 
 
-class Streams(NamedTuple):
-    """Random streams for numbered histories. Several may share one, as each is slow to start."""
+class AtRandom(NamedTuple):
+    """Paths from one random stream, each on a set of stocks that is chosen at random."""
 
-    of: Callable[[int], np.random.Generator]  # by number
-    histories_each: int = 1
+    rng: np.random.Generator
+    paths: int
+    in_order: bool = False  # whole stretches of a window that is long enough, in place of blocks
+
+    def rows(self, window: int, periods: int, seeds: int) -> tuple[Ints, Ints]:
+        """Choose (periods, paths) rows of a window, and each path's set of stocks."""
+        chosen = self.rng.integers(seeds, size=self.paths)
+        if not self.in_order or window < periods:
+            return block_rows(self.rng, window, periods, self.paths).T, chosen
+        starts = self.rng.integers(window - periods + 1, size=self.paths)
+        return np.arange(periods)[:, None] + starts, chosen
+
+    def batches(self, together: int) -> Iterator[Batch]:
+        yield self.rng, self.paths, slice(None)
+
+
+class Numbered(NamedTuple):
+    """Paths that each depend on their number alone. Path h has seed h modulo the seeds.
+
+    From a window, a longer path begins as a shorter one does.
+    """
+
+    numbers: range
+    stream: Callable[[int], np.random.Generator]
+    block: int | None = None
+    sharing: int = 1  # bootstrapped paths to a stream, since each stream is slow to start
+    in_order: bool = False
+
+    def rows(self, window: int, periods: int, seeds: int) -> tuple[Ints, Ints]:
+        """Choose (periods, paths) rows of a window, and each path's set of stocks."""
+        block, count = self.block or usual_block(window), len(self.numbers)
+        shape, batches = (-(-periods // block), self.sharing), self.batches(self.sharing)
+        starts = np.hstack([rng.integers(window, size=shape)[:, kept] for rng, _, kept in batches])
+        steps = np.ascontiguousarray(_blocks(window, min(block, periods)).T)
+        rows = np.empty((len(starts), len(steps), count), np.int64)
+        for first, block_of_rows in zip(starts, rows, strict=True):
+            steps.take(first, axis=1, out=block_of_rows, mode="clip")
+        return rows.reshape(-1, count)[:periods], np.array(self.numbers) % seeds
+
+    def batches(self, together: int) -> Iterator[Batch]:
+        """Give each run of `together` numbers a stream of its own."""
+        first, end = self.numbers.start, self.numbers.stop
+        for start in range(first - first % together, end, together):
+            yield (
+                self.stream(start // together),
+                together,
+                slice(max(first - start, 0), end - start),
+            )
+
+
+Sampling = AtRandom | Numbered
 
 
 def usual_block(window: int) -> int:
@@ -31,22 +82,6 @@ def block_rows(
     block = block or usual_block(window)
     starts = rng.integers(window, size=(count, -(-periods // block)))
     return _blocks(window, min(block, periods)).take(starts, 0).reshape(count, -1)[:, :periods]
-
-
-def numbered_rows(
-    numbers: range, streams: Streams, window: int, periods: int, block: int | None
-) -> Ints:
-    """(periods, histories) as `block_rows`, but each history depends on its number alone."""
-    block, each = block or usual_block(window), streams.histories_each
-    groups = range(numbers[0] // each, numbers[-1] // each + 1)
-    shape = -(-periods // block), each
-    starts = np.hstack([streams.of(group).integers(window, size=shape) for group in groups])
-    starts = starts[:, numbers[0] % each :][:, : len(numbers)]
-    steps = np.ascontiguousarray(_blocks(window, min(block, periods)).T)
-    rows = np.empty((len(starts), *steps.shape[:1], len(numbers)), np.int64)
-    for first, block_of_rows in zip(starts, rows, strict=True):
-        steps.take(first, axis=1, out=block_of_rows, mode="clip")
-    return rows.reshape(-1, len(numbers))[:periods]
 
 
 @lru_cache(maxsize=4)

@@ -24,7 +24,7 @@ from emvcli.backtest.constraints import CapOn, Rules
 from emvcli.backtest.money import Money
 from emvcli.backtest.policy import Policy
 from emvcli.errors import SettingError
-from emvcli.market.episodes import Episodes
+from emvcli.market.interface import Market
 from emvcli.market.panel import Panel
 from emvcli.market.rates import Rates
 from emvcli.market.simulated import SimulatedMarket
@@ -91,7 +91,7 @@ class Goal:
 class TrainingInputs:
     """What a learner is given to train one policy."""
 
-    market: Episodes
+    market: Market
     goal: Goal
     rng: np.random.Generator
     rules: Rules = field(default_factory=Rules)  # from its `training_rules`

@@ -47,7 +47,7 @@ class UncertainMeans:
 
     def __init__(self, scenarios: Scenarios) -> None:
         self._errors = None
-        if isinstance(market := scenarios.market, HistoricalEpisodes):
+        if market := scenarios.market.history:
             rng = stream(scenarios.random_state, Purpose.PARAMETER_UNCERTAINTY, 1)
             self._errors = _errors_of_the_means(market, rng, _DRAWS)
 
@@ -80,7 +80,7 @@ def _across_markets(
     policy_for: Callable[[Ints], Policy], rules: Rules, scenarios: Scenarios, histories: Histories
 ) -> list[float]:
     """Return the 5th and 95th percentile of the odds in the markets that the history allows."""
-    if not isinstance(market := scenarios.market, HistoricalEpisodes):
+    if (market := scenarios.market.history) is None:
         return []
     rng = stream(scenarios.random_state, Purpose.PARAMETER_UNCERTAINTY, 0)
     groups = np.arange(histories.count) // _HISTORIES_EACH
@@ -127,10 +127,8 @@ def _sampling_range(share: float, count: int) -> tuple[float, float]:
 
 def short_history(scenarios: Scenarios) -> list[str]:
     """Warn if the history is too short for the odds to be trusted."""
-    years, ahead = scenarios.market.window * scenarios.goal.period_years, scenarios.goal.years
-    if not isinstance(scenarios.market, HistoricalEpisodes) or years >= max(
-        _FEWEST_HORIZONS * ahead, _FEWEST_YEARS
-    ):
+    years, ahead = scenarios.window * scenarios.goal.period_years, scenarios.goal.years
+    if not years or years >= max(_FEWEST_HORIZONS * ahead, _FEWEST_YEARS):
         return []
     return [
         f"The history is short: {years:.3g} years, for a horizon of {ahead:.3g}. The odds replay"

@@ -15,7 +15,8 @@ from emvcli.engine.saved_run import ReopenedRun
 from emvcli.errors import InputError, SettingError
 from emvcli.experiment.model import BacktestPanel, Experiment
 from emvcli.experiment.setup import DataReader
-from emvcli.market.episodes import Episodes, HistoricalEpisodes
+from emvcli.market.episodes import HistoricalEpisodes
+from emvcli.market.interface import Market
 from emvcli.market.readers.names import ticker_key
 from emvcli.methods.equal_weight import EqualWeight
 from emvcli.settings import rate_or_file
@@ -56,9 +57,9 @@ class Prices:
         seeds = np.array([places[ticker_key(ticker)] for ticker in own.tickers])[own.seeds]
         return replace(self.test_panel, seeds=seeds)
 
-    def window(self, own: BacktestPanel) -> tuple[Episodes, str]:
+    def window(self, own: BacktestPanel) -> tuple[Market, str]:
         panel, seeds = self.test_panel.panel, self.with_seeds(own).seeds
-        return HistoricalEpisodes(panel.returns, seeds, 1, panel.rates), self.name
+        return HistoricalEpisodes(panel.returns, seeds, 1, panel.rates, panel.signals), self.name
 
 
 def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Backtest]) -> Prices:

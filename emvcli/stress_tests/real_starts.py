@@ -1,12 +1,14 @@
 """Histories that are the real one's stretches, with its halts, delistings and cash rates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints
+from emvcli.arrays import Ints
 from emvcli.backtest.histories import Histories
 from emvcli.experiment.model import BacktestPanel
+from emvcli.market.interface import Paths
 from emvcli.market.panel import Panel
 from emvcli.market.rates import ResampledRates
 from emvcli.methods.base import Goal
@@ -25,36 +27,34 @@ class Stretches:
         return len(self.dates) * len(self.source.seeds)
 
     def histories(self, goal: Goal) -> Histories:
-        stocks = self.source.seeds.shape[1]
+        sizes = self.count, goal.periods, self.source.seeds.shape[1]
+        return _RealHistories(
+            *sizes, 0.0, partial(self.paths, goal.periods), money=goal.money, stretches=self
+        )
 
-        def draw(numbers: Ints) -> Floats:
-            returns = self.panel(numbers, goal.periods).returns
-            return returns.reshape(goal.periods, len(numbers), stocks)
+    def paths(self, periods: int, numbers: Ints) -> Paths:
+        real, (closes, columns) = self.source.panel, self.cells(periods, numbers)
+        signals = real.signals and real.signals[closes, columns]
+        rates = ResampledRates(real.rates, closes[:-1, :, 0])
+        return Paths(real.returns[closes[:-1], columns], signals, rates)
 
-        def rates(numbers: Ints) -> ResampledRates:
-            return ResampledRates(self.source.panel.rates, self._closes(numbers, goal.periods)[:-1])
-
-        sizes = self.count, goal.periods, stocks
-        return _RealHistories(*sizes, 0.0, draw, money=goal.money, rates=rates, stretches=self)
-
-    def panel(self, numbers: Ints, periods: int) -> Panel:
-        """Lay these histories side by side, each with the cash rates of its own dates."""
-        real, seeds = self.source.panel, self.source.seeds
-        closes, columns = self._closes(numbers, periods), seeds[numbers % len(seeds)]
-        cells, shape = (closes[..., None], columns), (periods + 1, -1)
-        returns = real.returns[closes[:-1, :, None], columns].reshape(periods, -1)
-        tradable, halted = real.tradable[cells].reshape(shape), real.halted[cells].reshape(shape)
-        return Panel(returns, real.cash[closes[:-1]], tradable, halted)
-
-    def _closes(self, numbers: Ints, periods: int) -> Ints:
-        """(periods + 1, histories) the real panel's closes."""
-        starts = self.first_close + numbers // len(self.source.seeds)
-        return np.arange(periods + 1)[:, None] + starts
+    def cells(self, periods: int, numbers: Ints) -> tuple[Ints, Ints]:
+        """Return their (periods + 1, histories, 1) closes in the real panel, and their columns."""
+        seeds = self.source.seeds
+        closes = np.arange(periods + 1)[:, None] + self.first_close + numbers // len(seeds)
+        return closes[..., None], seeds[numbers % len(seeds)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class _RealHistories(Histories):
     stretches: Stretches
 
-    def panel(self, numbers: Ints) -> Panel:
-        return self.stretches.panel(numbers, self.periods)
+    def panel(self, numbers: Ints, paths: Paths) -> Panel:
+        """Each history has the halts and the cash rates of its own dates."""
+        real, cells = self.stretches.source.panel, self.stretches.cells(self.periods, numbers)
+        return replace(
+            super().panel(numbers, paths),
+            cash=real.cash[cells[0][:-1, :, 0]],
+            tradable=real.tradable[cells].reshape(self.periods + 1, -1),
+            halted=real.halted[cells].reshape(self.periods + 1, -1),
+        )

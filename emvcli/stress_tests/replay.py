@@ -17,7 +17,6 @@ from emvcli.backtest.policy import Policy, Positions
 from emvcli.engine.backtesting import Backtest
 from emvcli.engine.saved_run import ReopenedRun, outdated
 from emvcli.errors import InputError, amount, listing
-from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal
 from emvcli.methods.own.method import Custom
 from emvcli.progress import Monitor
@@ -98,7 +97,7 @@ def stress(run: ReopenedRun, options: StressOptions, monitor: Monitor) -> Stress
             Starts.of(most.starts.dates, ends, most.goal) if most.starts and ends else None
             for _, ends in found
         ],
-        simulated=isinstance(most.market, SimulatedMarket),
+        simulated=not most.window,
         methods=manifest.config["methods"],
         labels=manifest.labels,
         market=manifest.experiment.market,

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints
+from emvcli.arrays import Ints
 from emvcli.backtest.histories import RETURNS_AT_ONCE, Histories
 from emvcli.engine.backtesting import Backtest
 from emvcli.experiment.model import BacktestPanel
-from emvcli.market.episodes import HistoricalEpisodes
+from emvcli.market.interface import Paths
 from emvcli.market.panel import Panel
 from emvcli.stress_tests.scenarios import Scenarios
 
@@ -20,27 +20,21 @@ _EFFORT, _FEWEST, _USUAL_STOCKS, _ALONE = 300_000, 10, 20, 5
 class _AfterAWindow(Histories):
     test_panel: BacktestPanel
     past: slice  # its rows
-    series: Histories | None = None  # the market and any factors, on the histories' own rows
+    rows: slice | None  # those that are resampled, if the market's returns go with the stocks'
 
-    def panel(self, numbers: Ints) -> Panel:
-        own, seeds = (
-            self.test_panel.panel,
-            self.test_panel.seeds[numbers % len(self.test_panel.seeds)],
-        )
-        returns = np.vstack(
-            [own.returns[self.past][:, seeds.ravel()], super().panel(numbers).returns]
-        )
-        panel = Panel.always_open(returns, np.full(len(returns), self.cash))
-        if self.series is None:
+    def panel(self, numbers: Ints, paths: Paths) -> Panel:
+        real, drawn = self.test_panel.panel, super().panel(numbers, paths)
+        columns = self.test_panel.seeds[numbers % len(self.test_panel.seeds)].ravel()
+        returns = np.vstack([real.returns[self.past][:, columns], drawn.returns])
+        signals = drawn.signals  # of which a policy is shown only the latest
+        signals = signals and signals[np.arange(-self.test_panel.window, self.periods + 1).clip(0)]
+        panel = Panel.always_open(returns, np.full(len(returns), self.cash), signals)
+        if self.rows is None or paths.rows is None:
             return panel
-        series = np.vstack([_series(own)[self.past], self.series.draw(numbers)[:, 0]])
-        return replace(
-            panel, market=series[:, 0], factors=None if own.factors is None else series[:, 1:]
-        )
-
-
-def _series(panel: Panel) -> Floats:
-    return np.column_stack([each for each in (panel.market, panel.factors) if each is not None])
+        every = np.arange(len(real.returns))
+        rows = np.append(every[self.past], every[self.rows][paths.rows[:, 0]])
+        market, factors = (None if s is None else s[rows] for s in (real.market, real.factors))
+        return replace(panel, market=market, factors=factors)
 
 
 def needs_the_market(task: Backtest) -> bool:
@@ -62,15 +56,9 @@ def after_a_window(task: Backtest, scenarios: Scenarios, rows: slice) -> Histori
     """Put the real window that the method starts with in front of each resampled history."""
     test_panel, plain = task.test_panel, scenarios.histories()
     end = test_panel.start if rows.start else test_panel.window
-    batch, series = (
-        RETURNS_AT_ONCE // ((test_panel.window + plain.periods) * plain.stocks) or 1,
-        None,
-    )
-    if needs_the_market(task):
-        columns = _series(test_panel.panel)[rows]
-        market = HistoricalEpisodes(columns, np.arange(columns.shape[1])[None], 1)
-        batch, series = 1, replace(scenarios, market=market).histories()
-    past = slice(end - test_panel.window, end)
+    batch = RETURNS_AT_ONCE // ((test_panel.window + plain.periods) * plain.stocks) or 1
+    alone, past = needs_the_market(task), slice(end - test_panel.window, end)
+    plain = replace(plain, batch=1 if alone else batch)
     return _AfterAWindow(
-        **vars(replace(plain, batch=batch)), test_panel=test_panel, past=past, series=series
+        **vars(plain), test_panel=test_panel, past=past, rows=rows if alone else None
     )

@@ -12,9 +12,10 @@ from emvcli.config.schema import Config
 from emvcli.errors import InputError, counted
 from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.experiment.model import BacktestPanel
-from emvcli.market.episodes import Episodes, HistoricalEpisodes
+from emvcli.market.episodes import HistoricalEpisodes
+from emvcli.market.interface import Market
 from emvcli.market.resampling import long_block, usual_block
-from emvcli.market.simulated import SimulatedMarket
+from emvcli.market.simulation import Simulation
 from emvcli.methods.base import Goal
 from emvcli.methods.constrained.method import ConstrainedEmv
 from emvcli.stress_tests.real_starts import Stretches
@@ -27,7 +28,7 @@ _USUAL_COUNT, _MOST_COUNT, _PERIODS_IN_ALL = 2000, 20_000, 600_000
 class Scenarios:
     """A market, and how to resample it. A goal gets long blocks by default."""
 
-    market: Episodes
+    market: Market
     name: str  # of the window
     goal: Goal
     random_state: int
@@ -43,8 +44,13 @@ class Scenarios:
         return self.chosen_count or (quick if self.goal.in_todays_money else _USUAL_COUNT)
 
     @property
+    def window(self) -> int:
+        """The periods of history that are resampled. A simulated market has none."""
+        return self.market.history.window if self.market.history else 0
+
+    @property
     def block(self) -> int:
-        window = self.market.window
+        window = self.window
         long = long_block(window, self.goal.period_years)
         return self.chosen_block or (long if self.goal.in_todays_money else usual_block(window))
 
@@ -62,10 +68,10 @@ class Scenarios:
         """
         if closes is None:
             raise InputError("--starts", "a simulated market has no history.", "Leave it out.")
-        if (count := self.market.window - self.goal.periods + 1) < 1:
+        if (count := self.window - self.goal.periods + 1) < 1:
             raise InputError(
                 "--starts",
-                f"{self.name} has {counted(self.market.window, 'period')}, and the horizon"
+                f"{self.name} has {counted(self.window, 'period')}, and the horizon"
                 f" {self.goal.periods}.",
                 "Give a longer history with --prices, or leave --starts out.",
             )
@@ -80,10 +86,10 @@ class Scenarios:
                 f" {counted(self.goal.periods, 'period')} of {self.name} in their order."
             ) + f" Each is traded on all {seeds:,} seeds, and judged by the worst." * (seeds > 1)
         source = f"resampled from {self.name} in blocks of {self.block}"
-        if isinstance(self.market, SimulatedMarket):
+        if not self.window:
             source = "each a fresh path of the simulated market"
         elif self.block >= self.goal.periods:
-            source = f"each one of only {self.market.window:,} stretches of {self.name}"
+            source = f"each one of only {self.window:,} stretches of {self.name}"
         return f"{self.count:,} histories of {counted(self.goal.periods, 'period')}, {source}."
 
 
@@ -97,10 +103,10 @@ def window_rows(test_panel: BacktestPanel, window: WindowName | Literal["all"] |
 
 def window_of(
     test_panel: BacktestPanel,
-    simulated: SimulatedMarket | None,
+    simulated: Simulation | None,
     window: WindowName | Literal["all"] | None,
     means: Floats | None,
-) -> tuple[Episodes, str]:
+) -> tuple[Market, str]:
     """Return the market to resample, and its name. Outside a test, it has the user's `means`."""
     if simulated is not None:
         return simulated if means is None else simulated.with_means(means[: simulated.assets]), ""
@@ -108,8 +114,9 @@ def window_of(
     name, means = ("the test window", None) if rows.start else ("the training window", means)
     name = "the whole history" if window == "all" else name
     name += "" if means is None else " (moved to your expected returns)"
-    returns, rates = test_panel.panel.returns[rows], test_panel.panel.rates[rows]
-    return HistoricalEpisodes.of(returns, test_panel.seeds, 1, means, rates), name
+    panel = test_panel.panel
+    past = panel.returns[rows], test_panel.seeds, 1, means, panel.rates[rows]
+    return HistoricalEpisodes.of(*past, panel.signals and panel.signals.during(rows)), name
 
 
 def lead_method(config: Config) -> str | None:

@@ -17,6 +17,7 @@ from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.metrics import max_drawdown
 from emvcli.backtest.money import Money
 from emvcli.backtest.policy import Positions
+from emvcli.market.interface import Paths
 from emvcli.market.panel import Panel, build_panel
 from emvcli.market.rates import Rates
 from tests.backtest.reference import wealth_path
@@ -58,7 +59,9 @@ def test_a_replay_keeps_the_figures_that_the_books_give(flow, on_ruin):
     returns = np.random.default_rng(0).normal(0, 0.2, (10, 50, 2))
     rates, rules = Rates(np.full(10, 0.01), np.full(10, 0.03)), Rules(None, "gross", on_ruin)
     money = None if flow is None else Money(5.0, 1.0, np.full(11, flow), np.zeros(11), 1.0, True)
-    histories = Histories(50, 10, 2, 0.01, lambda at: returns[:, at], None, money, lambda _: rates)
+    histories = Histories(
+        50, 10, 2, 0.01, lambda at: Paths(returns[:, at], None, rates), None, money
+    )
     outcomes = histories.trade(lambda _: hold(2, 1), rules, closes=(0, 4, -1))
     panel, funding = Panel.side_by_side(returns, 0.01), money and money.funding(rates)
     books = run_ledger(hold(2, 1), *panel, rules, funding=funding)

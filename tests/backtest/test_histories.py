@@ -9,6 +9,7 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
 from emvcli.backtest.histories import Histories
 from emvcli.backtest.policy import Positions
+from emvcli.market.interface import Paths
 from tests.builders import hold
 
 PERIODS, COUNT, STOCKS, CASH = 5, 7, 4, 0.01
@@ -21,7 +22,7 @@ def histories(drawn):
 
     def draw(numbers):
         drawn.append(numbers.tolist())
-        return RETURNS[:, numbers]
+        return Paths(RETURNS[:, numbers])
 
     return Histories(COUNT, PERIODS, STOCKS, CASH, draw)
 
@@ -56,7 +57,7 @@ def test_funds_earn_their_stocks_returns_and_are_drawn_once_if_they_fit(monkeypa
 
 def test_funds_too_large_to_keep_are_drawn_in_the_same_batches(monkeypatch):
     def draw(numbers):
-        return np.random.default_rng(numbers[0]).normal(0, 0.1, (5, len(numbers), 3))
+        return Paths(np.random.default_rng(numbers[0]).normal(0, 0.1, (5, len(numbers), 3)))
 
     def terminal():
         funds = Histories(9, 5, 3, 0.0, draw).mixed(np.array([[1, 0], [0, 1], [0, 1.0]]))

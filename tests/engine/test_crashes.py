@@ -8,8 +8,6 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
-from functools import partial
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -145,20 +143,6 @@ def test_a_scheduler_that_is_lost_is_one_message(emv, dask):
     assert said.splitlines()[-2].startswith(f"--scheduler {address}: the cluster failed"), said
 
 
-def test_an_array_that_many_jobs_hold_is_sent_once(emv):
-    client = Mock(**{"submit.side_effect": lambda load, packed, key: load(packed)})
-    client.get_executor().submit = lambda run, *args: (run(*args), len(args[0]))
-    sender, returns = cluster._Sender(client), np.arange(50_000.0)
-    for scale in (1, 2, 3):
-        total, job_size = sender.submit(partial(scaled_sum, returns.copy(), scale))
-        assert (total, job_size < 1000) == (scale * returns.sum(), True)
-    assert client.submit.call_count == 1
-
-
-def scaled_sum(values, scale, advance):
-    return scale * values.sum()
-
-
 def test_a_scheduler_that_is_not_there_is_one_message(emv, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.5)
     with socket.socket() as unanswered:
@@ -184,7 +168,7 @@ def test_ctrl_c_in_a_plans_search_ends_it_in_the_usual_way(emv):
 
 def test_a_long_compiled_training_is_made_of_short_calls(monkeypatch):
     """Ctrl-C is heard between calls of the loop, and cutting it up changes no figure."""
-    market = SimulatedMarket(np.full(3, 0.1), np.eye(3) / 25, 0.0, 1.0, 12)
+    market = SimulatedMarket(np.full(3, 0.1), np.eye(3) / 25, rate=0.0, years=1.0, periods=12)
 
     def train():
         heard = []

@@ -36,7 +36,7 @@ def test_a_shorter_window_gives_blocks_that_use_every_period_equally():
 
 def test_simulated_returns_have_their_exact_moments():
     covariance = np.array([[0.04, -0.03], [-0.03, 0.09]])
-    market = SimulatedMarket(np.array([0.1, -0.2]), covariance, 0.02, years=2.0, periods=4)
+    market = SimulatedMarket(np.array([0.1, -0.2]), covariance, rate=0.02, years=2.0, periods=4)
     rows = market.draw(np.random.default_rng(0), 200_000).reshape(-1, 2)
     mean, moment = market.period_moments()
     assert_allclose(mean, np.exp([0.05, -0.1]) - 1)

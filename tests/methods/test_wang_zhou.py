@@ -47,7 +47,9 @@ def trained(market, goal=YEAR, state=0, **settings):
 
 
 def one_stock(mu, sigma):
-    return SimulatedMarket(np.array([mu - 0.02]), np.array([[sigma**2]]), 0.02, 1.0, 252)
+    return SimulatedMarket(
+        np.array([mu - 0.02]), np.array([[sigma**2]]), rate=0.02, years=1.0, periods=252
+    )
 
 
 @pytest.mark.parametrize("state", range(5))

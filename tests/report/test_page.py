@@ -41,7 +41,7 @@ def test_the_page_in_a_browser(emv, page_file, width):
         read = page.locator(".hoverlayer .legendtext").all_text_contents()
         assert {text.partition(", cap")[0] for text in read} == {"EMV", *NAMES}
         table = page.locator("table").first
-        assert table.locator("td:first-child").all_inner_texts() == ["emv", *NAMES]
+        assert table.locator("td:first-child").all_inner_texts() == ["EMV", *NAMES]
         for descending in (True, False):
             table.get_by_role("button", name="volatility").click()
             cells = table.locator("td:nth-child(10)").all_inner_texts()
@@ -80,7 +80,7 @@ def test_charts_come_before_tables_and_follow_the_switches(emv):
         ]
         assert tops == sorted(tops)
         assert len(traces("wealth")) == 4
-        shown.get_by_label("Equal weight", exact=True).uncheck()
+        shown.get_by_label("Equal weight 2×", exact=True).uncheck()
         shown.get_by_label("1.0", exact=True).uncheck()
         (name,) = traces("wealth")
         assert name == "Markowitz, cap 2.0"

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
+from emvcli.errors import InputError
 from emvcli.settings import Settings
 
 
@@ -49,6 +50,10 @@ class SeriesOptions(ReadOptions):
 
     columns: SeriesColumns | None = None
     units: SeriesUnits | None = None
+
+
+class WrongKindError(InputError):
+    """The values may be returns that were read as prices, or the reverse, or percentages."""
 
 
 def setting(key: str, *values: str) -> str:

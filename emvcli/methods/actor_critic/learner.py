@@ -3,8 +3,7 @@
 import numpy as np
 
 from emvcli.arrays import Floats, Ints
-from emvcli.market.episodes import Episodes
-from emvcli.market.simulated import SimulatedMarket
+from emvcli.market.interface import Market
 from emvcli.methods.actor_critic import loop
 from emvcli.methods.base import Checkpoint, Parameters, Trained, TrainingInputs
 from emvcli.progress import Advance
@@ -42,7 +41,8 @@ def learn(
     A training that diverges begins again with a quarter of the step, and counts as a fallback.
     """
     market, entropy = inputs.market, int(inputs.rng.integers(2**63))
-    history = _simulated_history(market, simulated_years, np.random.default_rng(entropy))
+    periods = simulated_years / inputs.goal.period_years
+    history = _simulated_history(market, periods, np.random.default_rng(entropy))
     no_curve = np.empty((0, len(_CURVE)))
     learnt, curve, done, restarts = start, no_curve, 0, 0
     if inputs.resume is not None:
@@ -113,22 +113,24 @@ def _log_cost(learnt: loop.Estimates, returns: Floats, periods: int) -> float:
     return float(periods * np.log(np.mean((1 - learnt.slope @ returns) ** 2)))
 
 
-def _simulated_history(market: Episodes, years: float, rng: np.random.Generator) -> Floats | None:
+def _simulated_history(market: Market, periods: float, rng: np.random.Generator) -> Floats | None:
     """Draw the one (d, rows) history from which a simulated market's paths are cut."""
-    if not isinstance(market, SimulatedMarket):
+    if market.history:
         return None
-    rows = min(round(years / market.period_years), _MOST_RETURNS // market.assets)
+    rows = min(round(periods), _MOST_RETURNS // market.assets)
     return np.ascontiguousarray(market.lasting(max(rows, market.periods)).draw(rng, 1)[0].T)
 
 
 def _paths(
-    market: Episodes, history: Floats | None, rng: np.random.Generator, shape: tuple[int, int]
+    market: Market, history: Floats | None, rng: np.random.Generator, shape: tuple[int, int]
 ) -> tuple[Floats, Ints]:
     """Return (d, rows) returns, and the row at which each path starts."""
     if history is not None:
         return history, rng.integers(history.shape[1] - market.periods + 1, size=shape)
     most = max(_MOST_RETURNS // (market.periods * market.assets), 1)
-    episodes = market.draw(rng, 1 if market.fixed else min(most, _MOST_EPISODES))
+    episodes = market.draw(
+        rng, 1 if market.history and market.history.fixed else min(most, _MOST_EPISODES)
+    )
     returns = np.array(episodes.reshape(-1, market.assets).T, order="C")
     return returns, market.periods * rng.integers(len(episodes), size=shape)
 

@@ -83,7 +83,7 @@ class TemporalDifferenceLearner(EpisodicLearner):
         """Compile the loop, or read it from the cache, by training on next to nothing."""
         if "emvcli.methods.actor_critic.loop" not in sys.modules:
             advance(0, "compiling")
-            market = SimulatedMarket(np.zeros(1), np.eye(1), 0.0, 1.0, 1)
+            market = SimulatedMarket(np.zeros(1), np.eye(1), rate=0.0, years=1.0, periods=1)
             ActorCritic(episodes=1).train(
                 TrainingInputs(market, Goal(1.0, 1, 1.0), np.random.default_rng(0))
             )

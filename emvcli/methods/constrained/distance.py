@@ -10,7 +10,7 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE
 from emvcli.backtest.histories import Histories
 from emvcli.backtest.policy import Policy
-from emvcli.market.simulated import SimulatedMarket
+from emvcli.market.interface import Market
 from emvcli.methods.base import Goal
 from emvcli.methods.constrained.objectives import VARIANCE
 from emvcli.methods.constrained.solver import ReturnSample, solve
@@ -23,7 +23,7 @@ _RISKLESS = 1e-6
 def sd_over_optimum(
     policy_for: Callable[[Ints], Policy],
     exact: tuple[float, float] | None,
-    market: SimulatedMarket,
+    market: Market,
     goal: Goal,
     rules: Rules,
     rng: np.random.Generator,
@@ -36,9 +36,10 @@ def sd_over_optimum(
     has them. Returns None if the policy's mean is no better than the safest portfolio's.
     """
     rules = replace(rules, costs=FREE, delay=0)
+    if (optimum := market.optimum()) is None:
+        return None
     count = int(np.clip(_RETURNS // (goal.periods * market.assets), _FEWEST_PATHS, _MOST_PATHS))
-    histories = Histories.resampled(market.lasting(lookback + goal.periods), count, rng)
-    histories = replace(histories, periods=goal.periods)  # the policy first sees `lookback` more
+    histories = Histories.resampled(market, count, rng, lookback)
 
     def moments(policy_for: Callable[[Ints], Policy]) -> tuple[float, float]:
         terminal = histories.trade(policy_for, rules).terminal
@@ -46,8 +47,7 @@ def sd_over_optimum(
 
     if rules.unlimited:
         mean, sd = exact or moments(policy_for)
-        first, second = market.period_moments()
-        left = (1 - first @ np.linalg.solve(second, first)) ** goal.periods
+        left = optimum.gap_left
         least = (mean - 1) * np.sqrt(left / max(1 - left, 1e-300))
         return float(sd / least - 1) if least > 0 and left < 1 else None
 

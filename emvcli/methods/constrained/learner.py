@@ -10,7 +10,7 @@ from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
 from emvcli.errors import SettingError, listing
-from emvcli.market.episodes import Episodes, HistoricalEpisodes
+from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.panel import Panel
 from emvcli.market.rates import Rates
 from emvcli.market.readers.names import ticker_key
@@ -68,23 +68,26 @@ class FrontierLearner(Learner):
     def estimate(self, inputs: TrainingInputs) -> tuple[ReturnSample, Trained]:
         """Return the sample of one period's returns, and a record of the shrinkage used."""
         source = inputs.market
-        singular = source.singular
+        history = source.history
+        singular = bool(history and history.singular)
         ridge = FALLBACK_RIDGE if singular else 0.0
-        shrinkage = self._shrinkage(source, ridge)
+        shrinkage = self._shrinkage(history, ridge)
         penalty = penalty_shape(source.assets, shrinkage, ridge)
         samples = source.sample(inputs.rng)
-        history = source.one_set and isinstance(source, HistoricalEpisodes)
+        one_path = bool(history and history.one_set)
         market = ReturnSample(
-            samples, penalty, shrinkage > 0, source.rates, history, inputs.rules.costs
+            samples, penalty, shrinkage > 0, source.rates, one_path, inputs.rules.costs
         )
         return market, Trained(
             {}, {}, 0, int(singular), (SINGULAR,) * singular, {"shrinkage": shrinkage}
         )
 
-    def _shrinkage(self, source: Episodes, ridge: float) -> float:
+    def _shrinkage(self, source: HistoricalEpisodes | None, ridge: float) -> float:
         """Choose κ. A few asset classes, or the user's own means, are not shrunk."""
         if self.shrinkage != "auto":
             return float(self.shrinkage)
+        if source is None:
+            return 0.0
         viewed = len(self.view(0.0)) >= source.assets
         if source.one_set and (source.assets <= FEW_ASSETS or viewed):
             return 0.0

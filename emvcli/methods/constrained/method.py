@@ -6,12 +6,12 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from emvcli.backtest.constraints import Rules
+from emvcli.backtest.constraints import MOST_LEVERAGE, Rules
 from emvcli.backtest.policy import Policy
 from emvcli.methods.base import Goal, PolicyContext, Trained, TrainingInputs
 from emvcli.methods.constrained.cash_flows import CashFlowSchedule
 from emvcli.methods.constrained.diagnostics import constant_mix_moments, diagnostics
-from emvcli.methods.constrained.frontier import MOST_LEVERAGE, highest_mean_weights
+from emvcli.methods.constrained.frontier import highest_mean_weights
 from emvcli.methods.constrained.learner import FrontierLearner
 from emvcli.methods.constrained.long_run import long_run_returns
 from emvcli.methods.constrained.objectives import SHORTFALL, VARIANCE, odds

@@ -78,7 +78,8 @@ class BestMix(_Mixes):
         mixes, goal = _efficient(market, inputs.rules, _CANDIDATES), inputs.goal
         count = int(np.clip(_PERIODS_TRIED // goal.periods, _FEWEST_HISTORIES, _MOST_HISTORIES))
         entropy = int(inputs.rng.integers(2**63))
-        block = long_block(inputs.market.window, goal.period_years)
+        history = inputs.market.history
+        block = long_block(history.window, goal.period_years) if history else None
         histories = Histories.of(
             inputs.market, count, lambda at: np.random.default_rng([entropy, at]), block, goal.money
         )

@@ -11,12 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from emvcli.arrays import Floats
+from emvcli.backtest.allowed import AllowedWeights
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE, Costs
 from emvcli.market.rates import Rates
 from emvcli.methods.base import Goal, Parameters
 from emvcli.methods.constrained.cash_flows import CashFlowSchedule
-from emvcli.methods.constrained.frontier import LEVELS, AllowedWeights, efficient_frontier
+from emvcli.methods.constrained.frontier import LEVELS, efficient_frontier
 from emvcli.methods.constrained.objectives import Objective
 from emvcli.methods.constrained.trading import frontier_shares
 from emvcli.methods.constrained.transitions import WealthGrid

@@ -11,8 +11,7 @@ from emvcli.methods.multiplier_search import Calibration, least_multiplier, trai
 def calibrate(slope: Floats, inputs: TrainingInputs) -> Calibration:
     """Find the least w at which the policy u = slope·(w − x) meets the target on the ledger."""
     rules, histories = inputs.rules, training_histories(inputs)
-    if rules.cap_on != "stock" and rules.max_weight is None:
-        # The other constraints scale the long side and the short side whole, so each is one fund.
+    if rules.scales_whole_sides:  # so each side is one fund
         sides = np.column_stack([np.maximum(slope, 0), np.minimum(slope, 0)])
         sides = sides[:, sides.any(axis=0)] if slope.any() else sides
         slope = sides.sum(axis=0)

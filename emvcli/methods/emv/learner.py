@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emvcli.arrays import Floats
-from emvcli.market.episodes import Episodes
+from emvcli.market.interface import Market
 from emvcli.methods.base import FALLBACK_RIDGE, Goal, TrainingInputs
 from emvcli.methods.emv import squared_critic, steps
 from emvcli.methods.emv.averages import Average
@@ -53,10 +53,11 @@ def learn(inputs: TrainingInputs, settings: EmvSettings) -> Learnt:
     is the mean of the second half of the iterates or, once a fixed path has converged, the last.
     """
     market, goal, temperature = inputs.market, inputs.goal, settings.temperature
-    fell_back = market.singular
+    history = market.history
+    fell_back = bool(history and history.singular)
     ridge, shrinkage = FALLBACK_RIDGE if fell_back else 0.0, settings.shrinkage
     if shrinkage == "auto":
-        shrinkage = choose_shrinkage(market, ridge)
+        shrinkage = choose_shrinkage(history, ridge) if history else 0.0
     penalty_matrix = penalty_shape(market.assets, shrinkage, ridge)
     feedback = _feedback(market, settings, penalty_matrix, inputs.rng)
     slope, critic = np.zeros(market.assets), np.zeros(3)  # a, and (θ, θ₁, θ₂)
@@ -97,7 +98,7 @@ def learn(inputs: TrainingInputs, settings: EmvSettings) -> Learnt:
         curve.append((done + count, terminal_mean, terminal_sd, multiplier.value, *critic, size))
         inputs.advance(count)
         converged = (
-            market.fixed
+            bool(history and history.fixed)
             and settings.feedback == "full"
             and np.linalg.norm(slope - before) < settings.tolerance * round_step * size
             and abs(terminal_mean - goal.target) < settings.tolerance * goal.target
@@ -123,7 +124,7 @@ def learn(inputs: TrainingInputs, settings: EmvSettings) -> Learnt:
 
 
 def _feedback(
-    market: Episodes, settings: EmvSettings, penalty_matrix: Floats | None, rng: np.random.Generator
+    market: Market, settings: EmvSettings, penalty_matrix: Floats | None, rng: np.random.Generator
 ) -> Feedback:
     if settings.feedback == "bandit":
         return BanditFeedback(market, penalty_matrix, rng)

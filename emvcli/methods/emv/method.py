@@ -73,18 +73,13 @@ class Emv(EmvSettings):
         finite = all(np.isfinite(values).all() for values in parameters.values())
         if not finite or abs(learnt.solution.multiplier) > _RUNAWAY_MULTIPLIER * inputs.goal.target:
             return _diverged(inputs)
-        steepest = np.abs(learnt.curve["decay"]).max() * inputs.goal.years
-        flags = {
-            SINGULAR: learnt.fell_back,
-            _OFF_TARGET: _off_target(learnt.curve, inputs.goal),
-            _RUNAWAY: self.critic == "squared" and np.isclose(steepest, LARGEST_DECAY),
-        }
+        warnings = self._warnings(learnt.curve, inputs.goal, fell_back=learnt.fell_back)
         return Trained(
             parameters=parameters,
             curve=learnt.curve,
             episodes=int(learnt.curve["episode"][-1]),
             fallbacks=int(learnt.fell_back),
-            warnings=tuple(warning for warning, raised in flags.items() if raised),
+            warnings=warnings + (_OFF_TARGET,) * _off_target(learnt.curve, inputs.goal),
             figures={"shrinkage": learnt.shrinkage},
         )
 
@@ -96,9 +91,15 @@ class Emv(EmvSettings):
         return replace(
             trained,
             parameters=trained.parameters | {"multiplier": np.array(found.value)},
-            warnings=tuple(warning for warning in trained.warnings if warning != _OFF_TARGET),
+            warnings=self._warnings(trained.curve, inputs.goal, fell_back=bool(trained.fallbacks)),
             figures=trained.figures | reach,
         )
+
+    def _warnings(self, curve: Parameters, goal: Goal, *, fell_back: bool) -> tuple[str, ...]:
+        """List the warnings that still hold once w has been calibrated."""
+        steepest = np.abs(curve["decay"]).max() * goal.years
+        ran_away = self.critic == "squared" and bool(np.isclose(steepest, LARGEST_DECAY))
+        return (SINGULAR,) * fell_back + (_RUNAWAY,) * ran_away
 
     def policy(self, context: PolicyContext) -> Policy:
         if not self.explore:

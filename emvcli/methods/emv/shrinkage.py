@@ -7,7 +7,7 @@ plug-in estimate, which overfits. As κ grows it tends to equal weights. The pap
 import numpy as np
 
 from emvcli.arrays import Floats
-from emvcli.market.episodes import Episodes
+from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.methods.base import FALLBACK_RIDGE
 
 CANDIDATES = (0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 10_000.0)
@@ -25,17 +25,13 @@ def penalty_shape(assets: int, shrinkage: float, ridge: float) -> Floats | None:
     return (shrinkage + ridge) * np.eye(assets) - shrinkage / assets
 
 
-def choose_shrinkage(market: Episodes, ridge: float, errors: float = 1.0) -> float:
+def choose_shrinkage(market: HistoricalEpisodes, ridge: float, errors: float = 1.0) -> float:
     """Return the largest κ whose cross-validated loss is close to the best.
 
     Close means within `errors` standard errors. The folds are consecutive blocks of the training
-    window. A simulated market's fresh paths cannot be overfitted, so it gets κ = 0. A window too
-    short for five folds gets the largest κ.
+    window. A window too short for five folds gets the largest κ.
     """
-    folds = market.fold_moments(_FOLDS)
-    if folds is None:
-        return 0.0
-    sizes, means, moments = folds
+    sizes, means, moments = market.fold_moments(_FOLDS)
     if sizes.min() < 1:
         return CANDIDATES[-1]
     assets, losses = market.assets, np.empty((len(CANDIDATES), _FOLDS))

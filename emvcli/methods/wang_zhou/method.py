@@ -62,7 +62,7 @@ class WangZhou(EpisodicLearner):
         """Compile the loop, or read it from the cache, by training on next to nothing."""
         if "emvcli.methods.wang_zhou.loop" not in sys.modules:
             advance(0, "compiling")
-            market = SimulatedMarket(np.zeros(1), np.eye(1), 0.0, 1.0, 1)
+            market = SimulatedMarket(np.zeros(1), np.eye(1), rate=0.0, years=1.0, periods=1)
             WangZhou(episodes=1).train(
                 TrainingInputs(market, Goal(1.0, 1, 1.0), np.random.default_rng(0))
             )

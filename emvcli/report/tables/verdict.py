@@ -12,7 +12,7 @@ def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     """Describe the first method under its first cap. Equal weight, the yardstick, comes last."""
     if not run.outcomes:
         return []
-    lead = min(rows, key=lambda row: row["method"] == "equal_weight")
+    lead = min(zip(run.outcomes, rows, strict=True), key=lambda o: o[0].traits.equal_weights)[1]
     cap = "with no cap" if lead["leverage"] is None else f"under a cap of {lead['leverage']:g}"
     yearly = (
         "" if lead["annual_return"] is None else f", or {percent(lead['annual_return'])} a year"

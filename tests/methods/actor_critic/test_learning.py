@@ -12,7 +12,9 @@ from emvcli.methods.actor_critic import learner
 from emvcli.methods.base import Goal, Trained, TrainingInputs
 from tests.builders import random_prices
 
-MARKET = SimulatedMarket(np.array([0.3, -0.2]), np.array([[0.16, 0.03], [0.03, 0.12]]), 0, 1, 25)
+MARKET = SimulatedMarket(
+    np.array([0.3, -0.2]), np.array([[0.16, 0.03], [0.03, 0.12]]), rate=0, years=1, periods=25
+)
 GOAL, FRESH = Goal(1.4, 25, 1 / 25), {"simulated_years": 20_000}
 
 

@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import emvcli
+from emvcli.backtest.allowed import AllowedWeights
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
 from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.policy import Positions
 from emvcli.market.panel import Panel
-from emvcli.methods.constrained.frontier import AllowedWeights, Program
+from emvcli.methods.constrained.frontier import Program
 from emvcli.methods.constrained.solver import EfficientFrontiers, ReturnSample
 from emvcli.methods.emv.shrinkage import penalty_shape
 from tests.builders import FAULTS

@@ -12,6 +12,7 @@ from scipy.stats import norm
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.histories import Histories
 from emvcli.market.episodes import HistoricalEpisodes
+from emvcli.market.interface import Paths
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import ConstrainedEmv, Emv
 from emvcli.methods.base import Goal, PolicyContext, TrainingInputs
@@ -43,7 +44,7 @@ def train(market, target, rules, years=None, **settings):
 
 def terminal(policy, paths, rules):
     periods, count, assets = paths.shape
-    histories = Histories(count, periods, assets, 0.0, lambda numbers: paths[:, numbers])
+    histories = Histories(count, periods, assets, 0.0, Paths(paths).take)
     return histories.trade(lambda _: policy, rules).terminal
 
 
@@ -167,7 +168,9 @@ def test_its_spread_is_below_the_clipped_policys_and_the_drawn_curve_is_that_pol
 
 
 def test_under_a_loose_cap_it_is_the_papers_policy():
-    market = SimulatedMarket(np.array([0.06, -0.02]), np.diag([0.04, 0.02]), 0.0, 2.0, 24)
+    market = SimulatedMarket(
+        np.array([0.06, -0.02]), np.diag([0.04, 0.02]), rate=0.0, years=2.0, periods=24
+    )
     mean, moment = market.period_moments()
     slope = np.linalg.solve(moment, mean)
     left = (1 - slope @ mean) ** 24
@@ -197,7 +200,7 @@ def test_the_odds_are_das_and_others(years, goal, odds):
 
 
 def test_a_rising_cap_approaches_brownes_bound_on_the_odds():
-    market = SimulatedMarket(np.array([0.06]), np.array([[0.04]]), 0.0, 4.0, 200)
+    market = SimulatedMarket(np.array([0.06]), np.array([[0.04]]), rate=0.0, years=4.0, periods=200)
     paths, bound = fresh_paths(market, 20_000), norm.cdf(norm.ppf(1 / 1.5) + 0.3 * 2)
     odds = [
         np.mean(
@@ -217,7 +220,9 @@ def test_a_temperature_meets_the_target_with_more_spread_and_tends_to_the_best_r
 
 
 def test_a_very_calm_asset_gets_a_grid_of_its_own_size():
-    market = SimulatedMarket(np.array([0.005]), np.array([[0.005**2]]), 0.0, 1.0, 104)
+    market = SimulatedMarket(
+        np.array([0.005]), np.array([[0.005**2]]), rate=0.0, years=1.0, periods=104
+    )
     paths = fresh_paths(market, 10_000)
     held = (1 + paths[..., 0]).prod(axis=0)
     by_variance, by_odds = (

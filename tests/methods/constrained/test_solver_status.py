@@ -6,9 +6,10 @@ import clarabel
 import numpy as np
 import pytest
 
+from emvcli.backtest.allowed import AllowedWeights
 from emvcli.backtest.constraints import Rules
 from emvcli.errors import EmvError
-from emvcli.methods.constrained.frontier import AllowedWeights, Program
+from emvcli.methods.constrained.frontier import Program
 
 
 @pytest.mark.parametrize("failures", [1, 2, 3])

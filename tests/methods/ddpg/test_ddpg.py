@@ -15,8 +15,10 @@ from emvcli.methods.ddpg.agent import PapersAgent, tf
 from emvcli.methods.ddpg.learner import draw_round
 
 GOAL, CAP = Goal(1.4, 12, 1 / 12), Rules(2.0)
-EASY = SimulatedMarket(np.array([0.3]), np.array([[0.01]]), 0.0, 1.0, 12)
-PAIR = SimulatedMarket(np.array([0.3, -0.1]), np.diag([0.01, 0.04]), 0.0, 1.0, 12)
+EASY = SimulatedMarket(np.array([0.3]), np.array([[0.01]]), rate=0.0, years=1.0, periods=12)
+PAIR = SimulatedMarket(
+    np.array([0.3, -0.1]), np.diag([0.01, 0.04]), rate=0.0, years=1.0, periods=12
+)
 TINY = {"episodes": 30, "checkpoint_every": 10}
 
 
@@ -87,7 +89,7 @@ def test_terminal_transitions_are_replayed_by_their_priority():
 
 
 def test_an_update_that_overflows_is_left_out_and_counted():
-    wild = SimulatedMarket(np.array([900.0]), np.array([[0.01]]), 0.0, 1.0, 12)
+    wild = SimulatedMarket(np.array([900.0]), np.array([[0.01]]), rate=0.0, years=1.0, periods=12)
     trained = Ddpg(episodes=20).train(TrainingInputs(wild, GOAL, np.random.default_rng(0), CAP))
     assert trained.fallbacks > 0
     assert all(np.isfinite(values).all() for values in trained.parameters.values())

@@ -38,7 +38,7 @@ RULES = [
 
 
 def one_stock(drift):
-    return SimulatedMarket(np.array([drift]), np.array([[0.01]]), 0.0, 1.0, 12)
+    return SimulatedMarket(np.array([drift]), np.array([[0.01]]), rate=0.0, years=1.0, periods=12)
 
 
 def learn(market, goal=GOAL, rules=CAP):

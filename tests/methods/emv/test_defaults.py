@@ -8,12 +8,15 @@ from sklearn.model_selection import KFold
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.histories import Histories
 from emvcli.market.episodes import HistoricalEpisodes
+from emvcli.market.interface import Paths
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import Emv
 from emvcli.methods.base import Goal, PolicyContext, TrainingInputs
 from emvcli.methods.emv.shrinkage import CANDIDATES, choose_shrinkage
 
-MARKET = SimulatedMarket(np.array([0.15, -0.1, 0.1]), np.diag([0.04, 0.09, 0.06]), 0.0, 2.0, 24)
+MARKET = SimulatedMarket(
+    np.array([0.15, -0.1, 0.1]), np.diag([0.04, 0.09, 0.06]), rate=0.0, years=2.0, periods=24
+)
 
 
 @pytest.mark.parametrize(("spread", "chosen"), [(0.0, 10_000), (0.015, None), (0.05, None)])
@@ -42,7 +45,7 @@ def mean_wealth(multiplier, target, rules):
     if method.calibration_rules(rules):
         trained = method.calibrate(trained, inputs)
     paths = MARKET.draw(np.random.default_rng(1), 20_000).transpose(1, 0, 2)
-    fresh = Histories(20_000, 24, 3, 0.0, lambda numbers: paths[:, numbers])
+    fresh = Histories(20_000, 24, 3, 0.0, Paths(paths).take)
     outcomes = fresh.trade(
         lambda _: method.policy(PolicyContext(goal, [trained.parameters])), rules
     )

@@ -18,7 +18,7 @@ from tests.markets import HORIZONS, factor_market
 class Blind:
     """A market with its parameters taken away: the learner can only draw returns from it."""
 
-    fixed = singular = False
+    history, offered = None, ()
 
     def __init__(self, market):
         self.assets, self.periods = market.assets, market.periods
@@ -66,13 +66,15 @@ def test_emv_learns_theorem_1(assets):
 
 
 def test_emv_finds_a_negative_drift_and_goes_short():
-    market = SimulatedMarket(np.array([-0.32]), np.array([[0.04]]), 0.02, 1.0, 252)
+    market = SimulatedMarket(
+        np.array([-0.32]), np.array([[0.04]]), rate=0.02, years=1.0, periods=252
+    )
     learnt = train(Blind(market), Goal(1.4, 252, 1 / 252), episodes=4000).solution
     assert learnt.policy.slope[0] == approx(-0.32 / 0.04, rel=0.05)
 
 
 def test_the_multiplier_nears_its_closed_form_in_a_weak_market():
-    market = SimulatedMarket(np.array([0.05]), np.array([[0.04]]), 0.0, 1.0, 52)
+    market = SimulatedMarket(np.array([0.05]), np.array([[0.04]]), rate=0.0, years=1.0, periods=52)
     learnt = train(market, Goal(1.4, 52, 1 / 52)).solution
     assert learnt.multiplier == approx((1.4 * np.exp(0.0625) - 1) / np.expm1(0.0625), rel=0.15)
 
@@ -169,7 +171,9 @@ def test_explored_wealth_matches_a_plain_loop_over_a_mirrored_pair():
 
 
 def test_the_learning_curve_shows_the_variance_that_exploration_adds():
-    market = SimulatedMarket(np.array([0.06, 0.1]), np.diag([0.04, 0.09]), 0.0, 1.0, 52)
+    market = SimulatedMarket(
+        np.array([0.06, 0.1]), np.diag([0.04, 0.09]), rate=0.0, years=1.0, periods=52
+    )
     curve = train(market, Goal(1.05, 52, 1 / 52), episodes=10_000).curve
     variance = theory.terminal_variance(0.09 + 1 / 9, 1.0, 1.05) + 0.1 * 2 / 2
     assert np.mean(curve["terminal_sd"][500:] ** 2) == approx(variance, rel=0.08)

@@ -128,7 +128,7 @@ def test_terminal_moments_solve_the_wealth_equations_moments():
 
 
 def test_sampled_actions_on_sampled_prices_give_theorem_1s_mean_and_variance():
-    market = SimulatedMarket(DRIFT / 2, COVARIANCE, 0.0, YEARS, 100)
+    market = SimulatedMarket(DRIFT / 2, COVARIANCE, rate=0.0, years=YEARS, periods=100)
     best = optimum.continuous_optimum(market, Goal(TARGET, 100, 0.02), TEMPERATURE)
     rng, paths = np.random.default_rng(1), 40_000
     wealth = np.ones(paths)
@@ -143,15 +143,21 @@ def test_sampled_actions_on_sampled_prices_give_theorem_1s_mean_and_variance():
 
 
 def test_the_discrete_optimum_tends_to_theorem_1():
-    market, goal = SimulatedMarket(*MARKET, 0.0, YEARS, 20_000), Goal(TARGET, 20_000, 1e-4)
+    market, goal = (
+        SimulatedMarket(*MARKET, rate=0.0, years=YEARS, periods=20_000),
+        Goal(TARGET, 20_000, 1e-4),
+    )
     stepped = optimum.discrete_optimum(market, goal, TEMPERATURE)
     for row in optimum.compare(stepped, market, goal, TEMPERATURE):
         assert row.discrete_optimum == approx(row.optimum, rel=1e-3), row.quantity
 
 
 def test_a_market_without_drift_has_no_multiplier():
-    market, goal = SimulatedMarket(*MARKET, 0.0, 1.0, 12), Goal(TARGET, 12, 1 / 12)
-    flat = SimulatedMarket(np.zeros(3), COVARIANCE, 0.0, 1.0, 12)
+    market, goal = (
+        SimulatedMarket(*MARKET, rate=0.0, years=1.0, periods=12),
+        Goal(TARGET, 12, 1 / 12),
+    )
+    flat = SimulatedMarket(np.zeros(3), COVARIANCE, rate=0.0, years=1.0, periods=12)
     learnt = optimum.discrete_optimum(market, goal, TEMPERATURE)
     rows = {row.quantity: row for row in optimum.compare(learnt, flat, goal, TEMPERATURE)}
     assert rows["multiplier"].optimum is None

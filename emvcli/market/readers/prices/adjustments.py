@@ -11,7 +11,7 @@ from emvcli.arrays import Dates, Floats
 from emvcli.errors import InputError, counted, listing
 from emvcli.market.calendar import days
 from emvcli.market.readers.names import best
-from emvcli.market.readers.options import setting
+from emvcli.market.readers.options import WrongKindError, setting
 from emvcli.market.readers.prices.layouts import Layout
 from emvcli.market.readers.prices.returns import LARGEST_USUAL, TOTAL_LOSS, check_size, read_returns
 from emvcli.market.readers.prices.vendors import Measure, Names, Vendor
@@ -100,11 +100,12 @@ class Columns:
         row, column = np.argwhere(wrong)[0]
         keys = self.layout.keys
         ticker = self.table.cell(row, keys[0]) if keys else self.layout.assets[column][0]
-        raise InputError(
+        advice = _advice_on_returns(values, in_series=not keys)
+        raise (WrongKindError if advice else InputError)(
             self.table.place(row, columns[column]),
             f"the price of {ticker} on {self.dates[row]} is {values[row, column]:g},"
             " and prices must be above zero.",
-            _advice_for(values, in_series=not keys),
+            advice or "Correct the cell, or leave it empty to mark a halt.",
         )
 
     def _returns(self, measure: Measure, columns: Sequence[int]) -> pd.DataFrame:
@@ -164,14 +165,14 @@ def _with_total_losses(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     return (prices, []) if len(lost) == prices.shape[1] > 1 else (ended, lost)
 
 
-def _advice_for(values: Floats, *, in_series: bool) -> str:
-    """Say what to do about values that are not all above zero, and may be returns."""
+def _advice_on_returns(values: Floats, *, in_series: bool) -> str | None:
+    """Say what to do about values that are not all above zero, if they look like returns."""
     known = values[np.isfinite(values)]
     size, steps = np.median(np.abs(known)), np.abs(np.diff(values, axis=0))
     steps = steps[np.isfinite(steps)]
     leaps = in_series and steps.size > 2 and np.median(steps) > LARGEST_USUAL * size
     if not (known < 0).any() or not (leaps or (known < 0).sum() > 0.2 * known.size > 2):
-        return "Correct the cell, or leave it empty to mark a halt."
+        return None
     if (known < -1).any() or size > LARGEST_USUAL:
         return (
             "These look like returns in percent: set data.kind to returns and data.percent to true"

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from emvcli.errors import InputError, counted, listing, suggest
 from emvcli.market.readers import names
-from emvcli.market.readers.options import ReadOptions, SeriesOptions
+from emvcli.market.readers.options import ReadOptions, SeriesOptions, WrongKindError
 from emvcli.market.readers.prices.column_choice import read_values
 from emvcli.market.readers.prices.layouts import Layout, find_layout
 from emvcli.market.readers.prices.returns import compound
@@ -92,9 +92,7 @@ def read_index(path: Path, options: SeriesOptions) -> "pd.Series[float]":
     own = options.model_copy(update={"kind": kind, "percent": units == "percent"})
     try:
         reading = read_prices(path, own, column)
-    except InputError as error:
-        if "data.kind" not in error.fix and "data.percent" not in error.fix:
-            raise
+    except WrongKindError as error:
         fix = "Correct the file, or set data.units.index to level, fraction or percent."
         raise InputError(error.place, error.problem, fix) from error
     prices = reading.prices

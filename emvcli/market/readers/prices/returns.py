@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from emvcli.arrays import Floats
-from emvcli.errors import InputError
 from emvcli.market.calendar import Frequency, days, infer_frequency
-from emvcli.market.readers.options import setting
+from emvcli.market.readers.options import WrongKindError, setting
 from emvcli.market.readers.prices.vendors import Measure
 from emvcli.market.readers.tables.numbers import has_percent_signs, read_numbers
 from emvcli.market.readers.tables.table import Table
@@ -35,7 +34,7 @@ def read_returns(table: Table, columns: Sequence[int], measure: Measure) -> Floa
         return np.expm1(np.minimum(values, 700))
     if (values < -1).any():
         row, column = np.argwhere(values < -1)[0]
-        raise InputError(
+        raise WrongKindError(
             table.place(row, columns[column]),
             f"the return is {values[row, column]:g}, a loss of more than everything.",
             f"Correct the cell or, for percentages, set {setting('percent', 'true')}.",
@@ -48,7 +47,7 @@ def check_size(table: Table, returns: Floats) -> None:
     usual = np.quantile(known, 0.5, method="lower") if known.size > 2 else 0
     if usual > LARGEST_USUAL * (1 if known.size >= 10 else 2):
         fix = "remove data.kind" if table.options.kind else f"set {setting('kind', 'prices')}"
-        raise InputError(
+        raise WrongKindError(
             table.source,
             f"the usual value is {usual:g}, too large for a return as a fraction.",
             f"For percentages set {setting('percent', 'true')}; for prices {fix}.",

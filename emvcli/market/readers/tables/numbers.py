@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from emvcli.arrays import Floats
 from emvcli.errors import InputError
-from emvcli.market.readers.options import setting
+from emvcli.market.readers.options import WrongKindError, setting
 from emvcli.market.readers.tables.table import MISSING, Column, Table, first_row
 
 _CURRENCY = r"R\$|US\$|USD|EUR|GBP|CHF|JPY|CAD|AUD|PLN|zł|kr"
@@ -81,7 +81,7 @@ def _read_column(
             "Write a plain number such as 1234.5, or leave the cell empty if there is none.",
         )
     if not percent_signs and pc.any(signed := pc.ends_with(cells, "%")).as_py():
-        raise InputError(
+        raise WrongKindError(
             table.place(first_row(signed), column),
             f"{table.cell(first_row(signed), column)} is a percentage, and not a price.",
             f"Correct the cell or, for returns, set {setting('kind', 'returns')}.",

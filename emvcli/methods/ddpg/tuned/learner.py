@@ -7,6 +7,7 @@ import numpy as np
 from emvcli.arrays import Floats
 from emvcli.backtest.account import Accounts
 from emvcli.market.panel import Panel
+from emvcli.market.resampling import AtRandom
 from emvcli.methods.base import Checkpoint, Parameters, Trained, TrainingInputs
 from emvcli.methods.ddpg.learner import CURVE, OVERFLOW, restored
 from emvcli.methods.ddpg.settings import DdpgSettings
@@ -48,7 +49,7 @@ def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoin
         count = min(settings.update_every, most, settings.episodes - done)
         rng = np.random.default_rng([entropy, 1 + done])
         # On the window as it was, the time in the state would tell the actor each next return.
-        returns = market.resample(rng, count)
+        returns = np.ascontiguousarray(market.paths(AtRandom(rng, count)).returns.swapaxes(0, 1))
         wealth = play(Actors([learnt()], settings.actor_layers), returns, inputs)
         replay = _remember(replay, wealth, returns, fixed["units"], settings.buffer)
 

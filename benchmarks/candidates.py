@@ -152,7 +152,7 @@ def main(phase: str, data: str) -> None:
         }
         for name, (learner, wrap) in CANDIDATES.items():
             task, policy = policies[learner]
-            found = task.uncertainty(task.trade(changed(policy, wrap, task)))
+            found = task.uncertainty(task.trade(changed(policy, wrap, task)), task.equal_weight())
             low, high = found["intervals"]["sharpe_vs_equal"]
             cells[name].append(f"{found['sharpe_vs_equal']:+z.2f} ({low:+z.2f} to {high:+z.2f})")
     print("| EMV |", " | ".join(WINDOWS[phase]), "|\n| --- | --: | --: | --: |")

@@ -104,7 +104,7 @@ def main(folder: str) -> None:
         diverged = sum(len(own) < task.goal.periods for own in by_seed)
         weights = np.array([own.take(range(task.goal.periods), 0, mode="clip") for own in by_seed])
         books = task.trade(lambda seen, held=weights: Positions.of_weights(held[:, seen.period]))
-        found = task.uncertainty(books)
+        found = task.uncertainty(books, task.equal_weight())
         low, high = found["intervals"]["sharpe_vs_equal"]
         margin = f"{found['sharpe_vs_equal']:+z.3f} ({low:+z.3f} to {high:+z.3f})"
         moved = np.median(np.abs(weights[:, -1] - weights[:, 0]))

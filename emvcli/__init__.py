@@ -30,6 +30,7 @@ from emvcli.registration import register_with_gymnasium
 if TYPE_CHECKING:
     from emvcli.api import (
         EmvFit,
+        LearntPolicy,
         Orders,
         Plan,
         Results,
@@ -50,6 +51,7 @@ __all__ = [
     "EmvError",
     "EmvFit",
     "InputError",
+    "LearntPolicy",
     "Orders",
     "Plan",
     "Results",

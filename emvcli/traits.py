@@ -32,3 +32,4 @@ class Traits:
     ignores_wealth: bool = False  # it is trained, and yet holds the same weights at any wealth
     equal_weights: bool = False  # so it is the yardstick for the others
     optimises: bool = False  # it solves for the best policy without trading costs, and charts that
+    no_effect: tuple[tuple[str, str], ...] = ()  # its keys that cannot move its results, and why

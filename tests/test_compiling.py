@@ -31,7 +31,7 @@ from tests.builders import hold, trade
 prices = [[1, 1], [1.1, np.nan], [0.9, 1.2], [1, 1]]
 print(*trade(hold(2, -1), prices, 0.01, leverage=2.0, costs=Costs(0.01, 0.02)).wealth[0].round(10))
 for method in (WangZhou(episodes=10), ActorCritic(episodes=10, batch=2)):
-    market = SimulatedMarket(np.array([0.2]), np.eye(1) / 25, 0.0, 1.0, 4)
+    market = SimulatedMarket(np.array([0.2]), np.eye(1) / 25, rate=0.0, years=1.0, periods=4)
     learnt = method.train(TrainingInputs(market, Goal(1.2, 4, 0.25), np.random.default_rng(0)))
     print(learnt.parameters["slope"].round(4))
 """

@@ -9,6 +9,7 @@ import pandas as pd
 
 from emvcli.api.display import Shown, for_a_notebook
 from emvcli.api.inputs import AnyConfig, AnyPath, as_document, override, request_for
+from emvcli.api.policies import LearntPolicy
 from emvcli.engine import runner
 from emvcli.engine.preparation import prepare_runs
 from emvcli.engine.prepared_run import PreparedRun
@@ -18,7 +19,8 @@ from emvcli.export import with_positions
 from emvcli.files import write_whole
 from emvcli.methods.own.method import Custom
 from emvcli.progress import Silent
-from emvcli.report.rows import labelled_rows, result_rows
+from emvcli.report.comparing import compared
+from emvcli.report.rows import CONTEST_FIELDS, labelled_rows, result_rows
 from emvcli.report.sections import sections
 from emvcli.report.tables.cautions import cautions
 from emvcli.report.tables.section import Section
@@ -51,7 +53,7 @@ class Results(Shown):
     """
 
     def __init__(self, runs: Sequence[RunRecord], sources: Sequence[SavedRun] = ()) -> None:
-        self._runs, self._sources = runs, sources
+        self._saved, self._runs, self._sources = runs, compared(runs), sources
 
     @property
     def table(self) -> pd.DataFrame:
@@ -66,6 +68,49 @@ class Results(Shown):
             for run in self._runs
             for text in cautions(run, labelled_rows(run))
         ]
+
+    def compare(self, against: str | None = None) -> pd.DataFrame:
+        """Test every row against a reference, paired on seeds and dates, as `--against` does.
+
+        The columns are the difference in Sharpe ratio with its interval, the p-value alone and
+        adjusted for all the rows, the tracking error, the information ratio and alpha.
+
+        Args:
+            against: A method's name, or RUN:METHOD for another run's. The default is equal weight.
+        """
+        runs = compared(self._saved, against)
+        rows = pd.DataFrame([row for run in runs for row in result_rows(run)])
+        swept = [key for run in runs for key in run.swept]
+        names = ["experiment", *swept, "method", "leverage", *CONTEST_FIELDS]
+        return rows.reindex(columns=list(dict.fromkeys(names)))
+
+    def policy(
+        self,
+        method: str,
+        seed: int = 0,
+        *,
+        leverage: float | None = FIRST,
+        experiment: str | None = None,
+        refit: int = 0,
+    ) -> LearntPolicy:
+        """Return what a learner learnt: its slope, its multiplier w and its learning curve.
+
+        Args:
+            method: The method's name in the config.
+            seed: Which set of stocks, from 0. Under universal seeding all share one policy.
+            leverage: Its cap, where None is no cap. The default is the first.
+            experiment: The run's name, which is needed only if there are several.
+            refit: Under `walk_forward`, which fit, from 0 for the first.
+        """
+        run, outcome = self._find(method, leverage, experiment)
+        if not outcome.policies:
+            raise InputError(
+                "method", f"{method} is not trained here.", "Use weights() for what it held."
+            )
+        _check_number("seed", seed, len(outcome.books.wealth))
+        _check_number("refit", refit, len(outcome.policies))
+        fits = outcome.policies[refit]
+        return LearntPolicy._of(*fits[seed % len(fits)](), run.held_names(outcome, seed))
 
     def wealth(
         self, method: str, leverage: float | None = FIRST, experiment: str | None = None
@@ -115,10 +160,7 @@ class Results(Shown):
         """
         run, outcome = self._find(method, leverage, experiment)
         books, names = outcome.books, run.held_names(outcome)
-        if not 0 <= seed < len(books.wealth):
-            raise InputError(
-                "seed", f"there is no seed {seed}.", f"Choose from 0 to {len(books.wealth) - 1}."
-            )
+        _check_number("seed", seed, len(books.wealth))
         if (held := books.held) is None or seed:
             source = self._sources[[each is run for each in self._runs].index(True)]
             opened = reopen(source, [method])
@@ -174,6 +216,11 @@ class Results(Shown):
             fix = f"Name the experiment: {listing(matches)}." if matches else suggest(wanted, found)
             raise InputError("Results", f"{len(matches)} results match.", fix)
         return next(iter(matches.values()))
+
+
+def _check_number(name: str, number: int, count: int) -> None:
+    if not 0 <= number < count:
+        raise InputError(name, f"there is no {name} {number}.", f"Choose from 0 to {count - 1}.")
 
 
 def _dates(run: RunRecord) -> "pd.Index[Any]":

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from emvcli.api.inputs import (
     AnyPath,
@@ -11,10 +10,6 @@ from emvcli.api.inputs import (
 from emvcli.api.planning import Plan
 from emvcli.api.results import Results
 from emvcli.engine.saved_run import SavedRun
-
-if TYPE_CHECKING:
-    pass
-
 
 AnyRun = AnyPath | Results | Plan
 

@@ -1,6 +1,6 @@
 """The record that the ledger keeps of every account: wealth, trades and costs by period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,12 +29,26 @@ class Books:
     solvent: Mask | None = None  # (seeds, periods + 1) it has not been ruined so far
     deflator: Floats | None = None  # (seeds or 1, periods + 1) from discounted to the goal's money
     held: Floats | None = None  # (periods, stocks) the first seed's u; early releases kept none
+    # Equal weight's on the same stocks and under the same rules, which early releases left out.
+    equal_value: Floats | None = None  # (its seeds, periods + 1) the unit value
+    equal_ruined: Mask | None = None  # (its seeds, 1)
 
     @property
     def arrays(self) -> dict[str, Floats]:
         """The fields that it has, under the names that they are saved with."""
         fields = vars(self).items()
         return {SAVED_AS.get(name, name): values for name, values in fields if values is not None}
+
+    def beside(self, equal: "Books") -> "Books":
+        """Return a copy that keeps enough of equal weight's books to be compared with them."""
+        return replace(self, equal_value=equal.unit_value, equal_ruined=equal.ruined[:, None])
+
+    @property
+    def of_equal_weight(self) -> "Books | None":
+        """Those books, of which only the unit value and ruin mean anything."""
+        if self.equal_value is None or self.equal_ruined is None:
+            return None
+        return replace(self, wealth=self.equal_value, flows=None, solvent=~self.equal_ruined)
 
     @property
     def lowest(self) -> Floats:

@@ -34,6 +34,7 @@ def run(
     paper: options.Paper = False,
     plots: options.Plots = None,
     plot_format: options.PlotFormat = "png",
+    against: options.Against = None,
 ) -> None:
     """Train, backtest and report, in one go."""
     with failures_as_messages():
@@ -42,7 +43,7 @@ def run(
 
         if runs := _backtest(_plans(configs, out, data, overrides, methods), jobs, scheduler):
             write_report(
-                runs, Wanted(report_format, output, detail, paper, plots, plot_format=plot_format)
+                runs, Wanted(report_format, output, detail, paper, plots, "", plot_format, against)
             )
         elif report_format or output or plots:
             TerminalMonitor().warn("A run with a horizon has no test, and so no report or figures.")
@@ -115,6 +116,7 @@ def report(
     paper: options.Paper = False,
     plots: options.Plots = None,
     plot_format: options.PlotFormat = "png",
+    against: options.Against = None,
 ) -> None:
     """Print tables from saved results."""
     with failures_as_messages():
@@ -123,7 +125,7 @@ def report(
 
         write_report(
             load_runs(runs),
-            Wanted(report_format, output, detail, paper, plots, plot_format=plot_format),
+            Wanted(report_format, output, detail, paper, plots, "", plot_format, against),
         )
 
 
@@ -141,6 +143,7 @@ def sweep(
     report_format: options.ReportFormat = None,
     output: options.Output = None,
     detail: options.Detail = False,
+    against: options.Against = None,
 ) -> None:
     """Run every combination of some settings, and report them in one table."""
     with failures_as_messages():
@@ -148,7 +151,7 @@ def sweep(
 
         prepared_runs = _plans([config], out, data, overrides, methods, grid=grid)
         if runs := _backtest(prepared_runs, jobs, scheduler):
-            write_report(runs, Wanted(report_format, output, detail))
+            write_report(runs, Wanted(report_format, output, detail, against=against))
 
 
 def _plans(

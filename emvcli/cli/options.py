@@ -134,6 +134,14 @@ ImportCode = Annotated[
 Paper = Annotated[
     bool, typer.Option("--paper", help="Use the paper's layout, with its figures beside ours.")
 ]
+Against = Annotated[
+    str | None,
+    typer.Option(
+        metavar="METHOD|RUN:METHOD",
+        help="Compare every row with this.",
+        show_default="equal weight",
+    ),
+]
 Detail = Annotated[bool, typer.Option("--detail", help="Show every figure, and not only the main.")]
 Plots = Annotated[Path | None, typer.Option(metavar="DIR", help="Also draw figures, into DIR.")]
 PlotFormat = Annotated[Literal["png", "pdf", "svg"], typer.Option(help="The figures' format.")]

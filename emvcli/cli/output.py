@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from emvcli.cli.monitor import TerminalMonitor
 from emvcli.errors import InputError, counted
 from emvcli.files import write_whole
+from emvcli.report.comparing import compared
 from emvcli.report.render.latex import render_latex, render_latex_tables
 from emvcli.report.render.machine import render_csv, render_json, report_fields
 from emvcli.report.render.markdown import render_markdown
@@ -41,6 +42,7 @@ class Wanted:
     plots: Path | None = None
     ending: str = ""  # a last line for the terminal
     plot_format: str = "png"
+    against: str | None = None  # the reference, as the user wrote it
 
     @property
     def as_page(self) -> bool:
@@ -52,7 +54,7 @@ class Wanted:
 
 
 def write_report(runs: Sequence[RunRecord], wanted: Wanted) -> None:
-    chosen = _format(wanted.format, wanted.output)
+    chosen, runs = _format(wanted.format, wanted.output), compared(runs, wanted.against)
     if chosen == "html":
         from emvcli.report.render.page import render_page  # this imports matplotlib
 

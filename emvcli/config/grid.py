@@ -6,6 +6,7 @@ from copy import deepcopy
 from dataclasses import dataclass
 from itertools import product
 from math import prod
+from typing import Any
 
 from emvcli.config.loading import Document
 from emvcli.config.yaml_tree import parse_yaml
@@ -19,6 +20,7 @@ _MOST_VARIANTS = 1000
 class Variant:
     label: str  # such as "mu=0.1 sigma=0.2"
     folder: str
+    values: dict[str, Any]  # by dotted key
 
 
 def add_to_grid(document: Document, assignments: Iterable[str]) -> None:
@@ -65,4 +67,4 @@ def expand_grid(whole: Document) -> Iterator[tuple[Variant | None, Document]]:
             shown = value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
             words.append(f"{key[-1] if alone else path}={shown}")
         label = " ".join(words)
-        yield Variant(label, file_name(label)), document
+        yield Variant(label, file_name(label), dict(zip(grid, values, strict=True))), document

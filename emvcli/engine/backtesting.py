@@ -142,11 +142,14 @@ class Backtest:
         found = sd_over_optimum(policy, exact, self.market, self.goal, self.rules, rng, past)
         return found if found is not None and math.isfinite(found) else None
 
-    def uncertainty(self, books: Books) -> dict[str, object]:
-        """Compute the intervals, and the Sharpe ratio less equal weight's under the same rules."""
-        stocks, per_year = self.stocks, 1 / self.goal.period_years
-        rival = replace(self, test_panel=stocks, method=EqualWeight())
-        equal = rival.trade(rival.method.policy(self.context()))
+    def equal_weight(self) -> Books:
+        """Trade equal weight on the same stocks, under the same rules."""
+        rival = replace(self, test_panel=self.stocks, method=EqualWeight())
+        return rival.trade(rival.method.policy(self.context()))
+
+    def uncertainty(self, books: Books, equal: Books) -> dict[str, object]:
+        """Compute the intervals, and the Sharpe ratio less equal weight's."""
+        per_year = 1 / self.goal.period_years
         rng = stream(self.random_state, Purpose.INTERVALS, 0)
         return {
             "sharpe_vs_equal": sharpe_difference(books, equal, per_year),
@@ -184,10 +187,9 @@ def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> li
         "fallbacks": dict(+fallbacks),
         "optimum": [asdict(row) for row in comparison],
     }
-    return [
-        Bundle(
-            kept.arrays,
-            facts | task.uncertainty(kept) | {"sd_over_optimum": task.distance(saved, comparison)},
-        )
-        for task, kept in zip(tasks, books, strict=True)
-    ]
+    results = []
+    for task, kept in zip(tasks, books, strict=True):
+        equal, distance = task.equal_weight(), task.distance(saved, comparison)
+        own = task.uncertainty(kept, equal) | {"sd_over_optimum": distance}
+        results.append(Bundle(kept.beside(equal).arrays, facts | own))
+    return results

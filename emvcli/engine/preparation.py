@@ -47,10 +47,11 @@ def prepare_runs(references: Sequence[str | Document], request: Request) -> list
                 use_stand_in(document, stand_in, request.methods)
             config = validate(document, import_code=run is None or request.import_code)
             folder = _folder(config.name, run, request, alone=len(references) == 1)
-            label = read_manifest(run).variant if run else None
+            stored = read_manifest(run) if run else None
+            label, swept = (stored.variant, stored.swept) if stored else (None, {})
             if variant is not None:
                 _check_not_run(folder)
-                folder, label = folder / variant.folder, variant.label
+                folder, label, swept = folder / variant.folder, variant.label, variant.values
             if folder in prepared_runs:
                 raise InputError(
                     document.place(("name",)),
@@ -62,7 +63,8 @@ def prepare_runs(references: Sequence[str | Document], request: Request) -> list
             with placed_in(document):
                 setup = reader.set_up(config, document.folders)
                 prepared = prepare_run(setup, folder, label, chosen)
-            prepared.manifest.plan = run is not None and read_manifest(run).is_plan
+            prepared.manifest.plan = stored is not None and stored.is_plan
+            prepared.manifest.swept = swept
             prepared.manifest.warnings[:0] = document.warnings + replaced(folder, prepared.manifest)
             prepared_runs[folder] = replace(prepared, in_grid=variant is not None)
     return list(prepared_runs.values())

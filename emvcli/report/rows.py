@@ -1,17 +1,22 @@
 """The report's rows: one for each experiment, method and cap."""
 
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 
+from emvcli.backtest.comparison import Contest
 from emvcli.backtest.downside import downside
 from emvcli.backtest.metrics import few_are_ruined, measure, yearly_costs
 from emvcli.backtest.money import meets
 from emvcli.store.records import Outcome, RunRecord
 
 Row = dict[str, Any]
+CONTEST_FIELDS = (
+    *("against", "measure", "difference", "difference_low", "difference_high"),
+    *("p_value", "p_adjusted", "tracking_error", "information_ratio", "alpha"),
+)
 
 
 def result_rows(run: RunRecord) -> list[Row]:
@@ -54,7 +59,7 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
     for name, ends in outcome.intervals.items():
         defined = ends is not None and row[name] is not None
         row[f"{name}_low"], row[f"{name}_high"] = ends if ends and defined else (None, None)
-    return row | {
+    row |= {
         "sd_over_optimum": outcome.sd_over_optimum,
         "reach_target": float(meets(run.aim, books.balance[:, -1], books.ruined).mean()),
         "net_flows": books.net_flows,
@@ -63,4 +68,16 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
         "cash_rate": float(books.cash_growth[-1] ** (1 / years) - 1),
         "inflation": run.inflation,
         "prices": run.source,
+        **_contest_fields(outcome.contest),
     }
+    return row | {key: value for key, value in run.swept.items() if key not in row}
+
+
+def _contest_fields(contest: Contest | None) -> Row:
+    if contest is None:
+        return {}
+    estimate = contest.estimate
+    low, high = (estimate.interval if estimate else None) or (None, None)
+    tests = estimate.value if estimate else None, low, high, contest.p_value, contest.p_adjusted
+    values = contest.against, contest.measure, *tests, *astuple(contest.tracking)
+    return dict(zip(CONTEST_FIELDS, values, strict=True))

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from emvcli.report.rows import labelled_rows
 from emvcli.report.tables.one_stock import one_stock_cell, one_stock_sections
 from emvcli.report.tables.paper import paper_sections
 from emvcli.report.tables.paper_lines import fits_paper_layout
-from emvcli.report.tables.results import lay_out
+from emvcli.report.tables.results import contest_grids, lay_out
 from emvcli.report.tables.section import Section
 from emvcli.report.tables.sweep import sweep_section
 from emvcli.store.records import RunRecord
@@ -30,6 +31,11 @@ def sections(runs: Sequence[RunRecord], *, paper: bool, detail: bool) -> list[Se
     return [
         *paper_sections(as_paper, detail=detail),
         *one_stock_sections(one_stock, detail=detail),
+        *(
+            Section(run.heading, "", grids, [])
+            for run in (*as_paper, *one_stock)
+            if (grids := contest_grids(run, labelled_rows(run), detail=False))
+        ),
         *(_usual(variants, detail, paper) for variants in usual.values()),
     ]
 

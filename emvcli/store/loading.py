@@ -1,13 +1,21 @@
 """Find run folders and read their saved results. Nothing here imports a method."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from functools import cache, partial
+from itertools import groupby
 from pathlib import Path
 
 from emvcli.errors import InputError, listing
 from emvcli.store.bundles import load_bundle
-from emvcli.store.manifest import MANIFEST, Manifest, ResultEntry, is_run, read_manifest
-from emvcli.store.records import Outcome, RunRecord
+from emvcli.store.manifest import (
+    MANIFEST,
+    Manifest,
+    PolicyEntry,
+    ResultEntry,
+    is_run,
+    read_manifest,
+)
+from emvcli.store.records import Arrays, Outcome, RunRecord
 from emvcli.store.results import BooksCache, load_result
 from emvcli.store.sweeps import latest_cells
 from emvcli.text import natural_order
@@ -64,7 +72,7 @@ def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> R
         hashes=manifest.hashes,
         packages=manifest.packages,
         stocks=manifest.stocks,
-        first_seed=next(iter(manifest.experiment.test_seeds), []),
+        seeds=manifest.experiment.test_seeds,
         period_years=manifest.period_years,
         rebalance=manifest.experiment.rebalance,
         training_dates=manifest.experiment.training_dates,
@@ -77,6 +85,7 @@ def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> R
         market=manifest.experiment.market,
         inflation=_inflation(manifest),
         pinned=manifest.experiment.pinned,
+        swept=manifest.swept_values,
     )
 
 
@@ -122,4 +131,12 @@ def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, cache: BooksC
         curves=lambda: [
             load_bundle(place / fit.curve).arrays for fit in manifest.fits(entry) if not fit.start
         ],
+        policies=[
+            [partial(_policy, place, fit) for fit in fits]
+            for _, fits in groupby(manifest.fits(entry), lambda fit: fit.start)
+        ],
     )
+
+
+def _policy(folder: Path, fit: PolicyEntry) -> tuple[Arrays, Arrays]:
+    return load_bundle(folder / fit.policy).arrays, load_bundle(folder / fit.curve).arrays

@@ -1,6 +1,7 @@
 """The manifest, which is a run folder's index. docs/reference/run-folder.md gives the format."""
 
 import json
+import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -42,6 +43,7 @@ class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
     name: str
     variant: str | None = None  # its values, when it is one cell of a grid
+    swept: dict[str, Any] = {}  # the same, by dotted key. Earlier releases did not say
     config: dict[str, Any]
     packages: dict[str, str]
     data: dict[str, dict[str, str]]  # each file's path and sha256
@@ -88,6 +90,14 @@ class Manifest(BaseModel):
         return "goal" in self.config and {"best_mix", "glide_path"} <= set(self.config["methods"])
 
     @property
+    def swept_values(self) -> dict[str, Any]:
+        """Its values in a grid. An earlier release's are read from its label."""
+        if self.swept or self.variant is None:
+            return self.swept
+        _, *parts = re.split(r"(?:^| )([^\s=]+)=", self.variant)
+        return {key: _from_json(text) for key, text in zip(parts[::2], parts[1::2], strict=True)}
+
+    @property
     def hashes(self) -> dict[str, str]:
         return {role: file["sha256"] for role, file in self.data.items()}
 
@@ -104,6 +114,13 @@ class Manifest(BaseModel):
     def heading(self) -> str:
         """The title as people are shown it."""
         return marked(self.title, self.experiment.market)
+
+
+def _from_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
 
 
 def is_run(folder: Path) -> bool:

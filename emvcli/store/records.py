@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Container, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import PurePath
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.backtest.books import Books
+from emvcli.backtest.comparison import Contest
 from emvcli.backtest.constraints import BLOWN_UP
 from emvcli.errors import counted
 from emvcli.experiment.record import Benchmark
@@ -18,6 +19,7 @@ from emvcli.market.pinned import PINNED
 from emvcli.market.synthetic.names import SYNTHETIC, marked
 from emvcli.traits import Traits
 
+Arrays = dict[str, Floats]
 FRENCH = "french/"
 # By the figure that a policy saves when it cannot meet the target.
 SHORT_OF_TARGET = {
@@ -53,6 +55,9 @@ class Outcome:
     sharpe_vs_equal: float | None
     intervals: Mapping[str, Sequence[float] | None]
     curves: Callable[[], list[dict[str, Floats]]]  # loads each policy's learning curve
+    # By fit and then by seed, what loads each policy's parameters and its learning curve.
+    policies: Sequence[Sequence[Callable[[], tuple[Arrays, Arrays]]]] = ()
+    contest: Contest | None = None  # against a report's reference
 
     @property
     def books(self) -> Books:
@@ -87,7 +92,7 @@ class RunRecord:
     hashes: Mapping[str, str]  # of each data file
     packages: Mapping[str, str]
     stocks: int
-    first_seed: Sequence[str]  # its tickers, on real prices
+    seeds: Sequence[Sequence[str]]  # each one's tickers, on real prices
     period_years: float
     rebalance: str | None  # None on a simulated market, like the dates
     training_dates: Sequence[str]
@@ -100,6 +105,11 @@ class RunRecord:
     inflation: float | None = None  # a year, in the test, for an account in money
     pinned: bool = False  # whether the prices are the pinned ones
     unfinished: Sequence[str] = ()  # a warning, if some methods have no results yet
+    swept: Mapping[str, Any] = field(default_factory=dict)  # a grid's values, by dotted key
+
+    @property
+    def first_seed(self) -> Sequence[str]:
+        return self.seeds[0] if self.seeds else []
 
     @property
     def heading(self) -> str:
@@ -137,11 +147,13 @@ class RunRecord:
         """Whether it has either, so that its balance does not measure its return."""
         return "goal" in self.config or "flows" in self.config
 
-    def held_names(self, outcome: Outcome) -> Sequence[str]:
-        """Name the assets that the outcome's first seed may hold."""
+    def held_names(self, outcome: Outcome, seed: int = 0) -> Sequence[str]:
+        """Name the assets that one of the outcome's seeds may hold."""
         if outcome.traits.trades_index:
             return ["index"]
-        return self.first_seed or [f"stock_{place}" for place in range(1, self.stocks + 1)]
+        if self.seeds:
+            return self.seeds[seed]
+        return [f"stock_{place}" for place in range(1, self.stocks + 1)]
 
     def by_method(self) -> dict[str, list[Outcome]]:
         return {name: list(group) for name, group in groupby(self.outcomes, lambda o: o.method)}

@@ -67,7 +67,10 @@ def load_result(path: Path, periods: int) -> tuple[Books, Facts]:
     shapes = {"wealth": (seeds, periods + 1), "cash": (periods,)} | in_money
     if books.held is not None:
         shapes["held"] = (periods, max(books.held.size // periods, 1))
-    if books.solvent is not None and books.solvent.dtype != bool:
+    if books.equal_ruined is not None:
+        count = max(books.equal_ruined.size, 1)
+        shapes |= {"equal_value": (count, periods + 1), "equal_ruined": (count, 1)}
+    if any(mask is not None and mask.dtype != bool for mask in (books.solvent, books.equal_ruined)):
         raise damaged(path)
     for name, values in saved.arrays.items():
         fits = values.shape == shapes.get(name, (seeds, periods)) and values.dtype.kind in "fb"

@@ -34,6 +34,7 @@ _OFF_TARGET = (
     "mean terminal wealth was still off the target in the second half of training;"
     " more episodes may settle it"
 )
+_ONLY_EXPLORES = "λ does not move EMV's slope, and shows only with explore: true"
 _RUNAWAY_MULTIPLIER = 1e9
 _RUNAWAY = f"the squared critic ran to its limit of θT = ±{LARGEST_DECAY:g}"
 
@@ -44,7 +45,8 @@ class Emv(EmvSettings):
     revision: ClassVar[int] = 2
 
     def traits(self) -> Traits:
-        return replace(super().traits(), name="EMV", explores=self.explore)
+        no_effect = () if self.explore else (("temperature", _ONLY_EXPLORES),)
+        return replace(super().traits(), name="EMV", explores=self.explore, no_effect=no_effect)
 
     def training(self) -> TrainingNeeds:
         return replace(

@@ -29,8 +29,10 @@ def page_data(run: RunRecord) -> dict[str, Any]:
         first.setdefault(outcome.method, cap)
     periods = len(run.outcomes[0].books.cash)
     times = np.array(run.test_dates or np.round(np.arange(periods + 1) * run.period_years, 4))
+    contests = (outcome.contest for outcome in run.outcomes)
     return {
         "aim": run.aim,
+        "against": next((c.label for c in contests if c and c.relative_wealth is not None), None),
         "synthetic": run.market == SYNTHETIC,
         "window": paths.rolling_window(periods, 1 / run.period_years),
         "palette": PALETTE,
@@ -67,9 +69,11 @@ def _series(run: RunRecord, outcome: Outcome) -> dict[str, Any]:
     if run.test_dates is not None:
         ends = pd.DatetimeIndex(list(run.test_dates[1:]))
         years, months = ends.year.to_numpy(), 100 * ends.year + ends.month
+    relative = outcome.contest.relative_wealth if outcome.contest else None
     falls = np.minimum.reduceat(paths.drawdowns(books), np.append(0, shown[:-1] + 1))
     return {
         "wealth": _listed(mean[shown]),
+        "relative": None if relative is None else _listed(relative[shown]),
         "drawdown": _listed(falls),
         "leverage": _listed(np.append(paths.leverage(books), np.nan)[shown]),
         "sharpe": _listed(

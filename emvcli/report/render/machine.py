@@ -35,8 +35,13 @@ def render_csv(rows: Sequence[Row]) -> str:
     """Write the rows as CSV, with an empty cell for an undefined value."""
     sheet = io.StringIO()
     writer = csv.writer(sheet, lineterminator="\n")
-    writer.writerows(rows[:1])
-    writer.writerows(
-        [as_cell(v) if isinstance(v, str) else v for v in row.values()] for row in rows
-    )
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    writer.writerows([map(as_cell, keys)] if rows else [])
+    writer.writerows([_cell(row.get(key)) for key in keys] for row in rows)
     return sheet.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, list | dict):  # a sweep's
+        return json.dumps(value)
+    return as_cell(value) if isinstance(value, str) else value

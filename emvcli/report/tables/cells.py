@@ -105,16 +105,9 @@ def _interval(name: str, show: Callable[[float], str]) -> Callable[[Row], str]:
     return cell
 
 
-def _versus_equal(row: Row) -> str:
-    if row["sharpe_vs_equal"] is None:
-        return "n/a"
-    return f"{row['sharpe_vs_equal']:+z.2f} ({_interval('sharpe_vs_equal', number)(row)})"
-
-
 MAIN_INTERVALS = {
     "annual return": _interval("annual_return", lambda value: number(100 * value, 0) + "%"),
     "Sharpe": _interval("sharpe", number),
-    "Sharpe minus equal weight": _versus_equal,
 }
 OTHER_INTERVALS = {
     "terminal mean": _interval("terminal_mean", number),

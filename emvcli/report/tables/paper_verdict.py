@@ -7,6 +7,7 @@ from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.report.beside_paper import Counterpart
 from emvcli.report.tables.cautions import NEARLY_ALWAYS
 from emvcli.report.tables.cells import percent
+from emvcli.report.tables.contests import is_ahead
 from emvcli.report.tables.paper_lines import DDPG, EMV, HYPOTHESIS, TUNED, Line, is_brief_ddpg
 from emvcli.store.records import FRENCH
 
@@ -100,12 +101,12 @@ def _rivals(emv: Sequence[Line], lines: Sequence[Line]) -> list[str]:
         means = {id(line.run): line.row["terminal_mean"] for line in rivals}
         return [ln.row["terminal_mean"] > means[id(ln.run)] for ln in emv if id(ln.run) in means]
 
-    judged = [line.row for line in emv if line.row["sharpe_vs_equal_low"] is not None]
-    ahead = [row["sharpe_vs_equal_low"] > 0 and not row["ruined"] for row in judged]
+    tested = [(line.outcome, one) for line in emv if (one := line.outcome.contest) and one.tests]
+    reference = tested[0][1].label if tested else ""
     contests = {
         "DDPG's return": wins(DDPG),
         "the tuned DDPG's return": wins(TUNED),
-        "equal weight's Sharpe ratio by more than chance": ahead,
+        f"{reference}'s Sharpe ratio by more than chance": [is_ahead(one) for one, _ in tested],
     }
     return [
         f"It {'beat' if any(won) else 'did not beat'} {what}{_in_tests(sum(won), len(won))}."

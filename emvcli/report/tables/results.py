@@ -18,6 +18,7 @@ from emvcli.report.tables.cells import (
     in_money,
     number,
 )
+from emvcli.report.tables.contests import TESTS, TRACKING, caption
 from emvcli.report.tables.prices import prices_name, prices_notes
 from emvcli.report.tables.section import Grid, Section
 from emvcli.report.tables.verdict import what_happened
@@ -48,6 +49,7 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
     grids[0] = replace(
         grids[0], notes=stand_alone_notes(run, rows), title=f"{run.name}, on {prices_name(run)}"
     )
+    grids += contest_grids(run, rows, detail=depth != "brief")
     if depth != "brief":
         grids.append(table(_downside_caption(run, rows), rows, DOWNSIDE))
         resampled = "seeds" if run.rebalance is None else "blocks of time as well as seeds"
@@ -66,6 +68,16 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
         what_happened(run, rows),
         FOR_MORE if depth == "brief" else "",
     )
+
+
+def contest_grids(run: RunRecord, rows: Sequence[Row], *, detail: bool) -> list[Grid]:
+    """Tabulate the comparison with the reference, if the user asked for either or for detail."""
+    contest = run.outcomes[0].contest if run.outcomes else None
+    if contest is None or not (detail or contest.chosen):
+        return []
+    others = [row for row in rows if row["tracking_error"] != 0]
+    grids = [table(caption(contest), others, TESTS)]
+    return grids + [table(f"Against {contest.label}, a year", others, TRACKING)] * detail
 
 
 def stand_alone_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:

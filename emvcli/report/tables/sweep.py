@@ -1,48 +1,136 @@
 """The variants of one config in one table."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Callable, Mapping, Sequence
+from statistics import fmean, stdev
 
-from emvcli.errors import counted
+import numpy as np
+
+from emvcli.errors import counted, listing
 from emvcli.market.synthetic.names import SYNTHETIC, marked
-from emvcli.report.rows import labelled_rows
-from emvcli.report.tables.cautions import merged
-from emvcli.report.tables.cells import COLUMNS, MAIN_INTERVALS
+from emvcli.report.rows import Row, labelled_rows
+from emvcli.report.tables.cautions import cap_label, merged
+from emvcli.report.tables.cells import COLUMNS, number, percent
+from emvcli.report.tables.contests import TESTS, TRACKING, caption, winners
+from emvcli.report.tables.paper_lines import grouped
 from emvcli.report.tables.results import brief_columns, lay_out, refits, table
 from emvcli.report.tables.section import Grid, Section
-from emvcli.store.records import RunRecord
+from emvcli.store.records import Outcome, RunRecord
 
-_VERSUS = "Sharpe minus equal weight"
+_RANDOM_STATE = "random_state"
+_Rows = Sequence[tuple[RunRecord, Sequence[Row]]]
 
 
 def sweep_section(runs: Sequence[RunRecord], *, detail: bool) -> Section:
     """Make the table, with the notes that all variants share and all of their warnings."""
     own = [lay_out(run, "detail" if detail else "brief") for run in runs]
-    columns = COLUMNS | {_VERSUS: MAIN_INTERVALS[_VERSUS]} if detail else brief_columns(runs[0])
+    columns = dict(COLUMNS) if detail else brief_columns(runs[0])
     if not detail and runs[0].rebalance:  # the labels need room
         in_money = any(run.has_goal_or_flows for run in runs)
         del columns["training time" if in_money else "terminal mean"]
-    rows = [
-        [str(run.variant), *line]
-        for run in runs
-        for line in table("", labelled_rows(run), columns).rows
-    ]
-    synthetic = any(run.market == SYNTHETIC for run in runs)
     walks = set(map(refits, runs))
     where, how = "", "on other dates"
     if runs[0].rebalance is None:
         where, how = " on a simulated market", "with another random_state"
     summary = (
         f"{counted(len(runs), 'variant')} tried{where}. The best of many looks better than it is,"
-        f" and the intervals make no allowance for the choice: confirm it {how}."
+        f" and only the adjusted p-values allow for the choice: confirm it {how}."
     ) + (walks.pop() if len(walks) == 1 else " The walk-forward variants refit their learners.")
     first, *others = (section.grids[0].notes for section in own)
     shared = [note for note in first if all(note in notes for notes in others)]
-    headers = ["variant", "method", "cap", *columns]
+    rows = [(run, labelled_rows(run)) for run in runs]
+    grids = [_grid("", rows, columns, [summary, *shared]), *_across_random_states(rows)]
+    contest = next((one.contest for run in runs for one in run.outcomes), None)
+    if contest and (detail or contest.chosen):
+        rows = [(run, [row for row in some if row["tracking_error"] != 0]) for run, some in rows]
+        grids.append(_grid(caption(contest), rows, TESTS | (TRACKING if detail else {})))
+    named = {
+        f"{group[0].label} at {run.variant}": group
+        for run in runs
+        for group in run.by_method().values()
+    }
+    synthetic = any(run.market == SYNTHETIC for run in runs)
     return Section(
         marked(runs[0].config["name"], SYNTHETIC if synthetic else ""),
         summary,
-        [Grid("", headers, rows, labels=3, notes=[summary, *shared])],
+        grids,
         [note for note in own[0].notes if all(note in section.notes for section in own)],
         merged({str(run.variant): one.warnings for run, one in zip(runs, own, strict=True)}),
-        ending=own[0].ending,
+        [*_identical(runs), *winners(named, "No variant")],
+        own[0].ending,
+    )
+
+
+def _grid(
+    words: str, rows: _Rows, columns: Mapping[str, Callable[[Row], str]], notes: Sequence[str] = ()
+) -> Grid:
+    lines = [
+        [str(run.variant), *line] for run, some in rows for line in table("", some, columns).rows
+    ]
+    return Grid(words, ["variant", "method", "cap", *columns], lines, labels=3, notes=notes)
+
+
+def _but(run: RunRecord, key: str) -> str:
+    """Write a variant's values, but for one key's."""
+    others = ((name.rpartition(".")[2], value) for name, value in run.swept.items() if name != key)
+    return " ".join(f"{name}={json.dumps(value).strip(chr(34))}" for name, value in others)
+
+
+def _across_random_states(rows: _Rows) -> list[Grid]:
+    """Give the mean and sd of the main figures, over runs that differ only in `random_state`."""
+    figures: dict[str, tuple[str, Callable[[float], str]]] = {
+        "terminal mean": ("terminal_mean", number)
+    }
+    if rows[0][0].rebalance:
+        figures |= {"annual return": ("annual_return", percent), "Sharpe": ("sharpe", number)}
+    else:
+        figures["terminal Sharpe"] = "sharpe_terminal", number
+
+    def spread(values: list[float | None], show: Callable[[float], str]) -> str:
+        known = [value for value in values if value is not None]
+        return f"{show(fmean(known))} ± {show(stdev(known))}" if known == values else "n/a"
+
+    every = [
+        ([_but(run, _RANDOM_STATE), row["label"], cap_label(row)], row)
+        for run, some in rows
+        for row in some
+        if _RANDOM_STATE in run.swept
+    ]
+    lines = [
+        [
+            *group[0][0],
+            *(spread([row[key] for _, row in group], show) for key, show in figures.values()),
+        ]
+        for group in grouped(every, lambda each: tuple(each[0]))
+        if len(group) > 1
+    ]
+    words = "Across the random states: the mean ± the standard deviation of the runs"
+    return [Grid(words, ["variant", "method", "cap", *figures], lines, labels=3)] * bool(lines)
+
+
+def _identical(runs: Sequence[RunRecord]) -> list[str]:
+    """Say which swept keys changed nothing, and why if the method knows."""
+    said = []
+    for key in runs[0].swept:
+        groups = [some for some in grouped(runs, lambda run: _but(run, key)) if some[1:]]  # noqa: B023
+        if not groups or not all(
+            _same(some[0].outcomes, run.outcomes) for some in groups for run in some[1:]
+        ):
+            continue
+        # An earlier release kept only the last part of the key.
+        *owner, setting = key.split(".")
+        outcomes = (one for one in runs[0].outcomes if owner in ([], ["methods", one.method]))
+        reasons = dict.fromkeys(dict(one.traits.no_effect).get(setting) for one in outcomes)
+        why = listing(filter(None, reasons))
+        said.append(f"The rows are identical for every value of {setting}{f': {why}' * bool(why)}.")
+    return said
+
+
+def _same(some: Sequence[Outcome], others: Sequence[Outcome]) -> bool:
+    pairs = (
+        (one.books.balance, other.books.balance) for one, other in zip(some, others, strict=True)
+    )
+    return len(some) == len(others) and all(
+        one.shape == other.shape and np.allclose(one, other, rtol=1e-7, atol=0)
+        for one, other in pairs
     )

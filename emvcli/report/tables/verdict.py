@@ -4,15 +4,23 @@ from collections.abc import Sequence
 
 from emvcli.errors import amount
 from emvcli.report.rows import Row
-from emvcli.report.tables.cells import balance, in_money, number, percent
+from emvcli.report.tables.cells import balance, in_money, percent
+from emvcli.report.tables.contests import standing, winners
 from emvcli.store.records import RunRecord
 
 
 def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
-    """Describe the first method under its first cap. Equal weight, the yardstick, comes last."""
+    """Describe the first method under its first cap. The reference and equal weight come last."""
     if not run.outcomes:
         return []
-    lead = min(zip(run.outcomes, rows, strict=True), key=lambda o: o[0].traits.equal_weights)[1]
+    pairs = zip(run.outcomes, rows, strict=True)
+    outcome, lead = min(
+        pairs,
+        key=lambda pair: (
+            pair[1]["method"] == pair[1].get("against"),
+            pair[0].traits.equal_weights,
+        ),
+    )
     cap = "with no cap" if lead["leverage"] is None else f"under a cap of {lead['leverage']:g}"
     yearly = (
         "" if lead["annual_return"] is None else f", or {percent(lead['annual_return'])} a year"
@@ -31,7 +39,9 @@ def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         f"Its maximum drawdown was {percent(lead['max_drawdown'])}"
         f"{' on average' if lead['seeds'] > 1 else ''}, and {_ruin(lead)}.",
         *_ran_out(run),
-        *_against_equal_weight(lead, rows),
+        *_above_optimum(lead),
+        *standing(outcome, lead),
+        *winners({group[0].label: group for group in run.by_method().values()}),
         _costs(run, lead),
     ]
 
@@ -55,23 +65,12 @@ def _ran_out(run: RunRecord) -> list[str]:
     return [f"The money {'first ' * (len(solvent) > 1)}ran out {when}."]
 
 
-def _against_equal_weight(lead: Row, rows: Sequence[Row]) -> list[str]:
-    """Compare its Sharpe ratio with equal weight's, unless a seed was ruined."""
-    judged = [row for row in rows if row["sharpe_vs_equal_low"] is not None and not row["ruined"]]
-    said = []
-    if lead in judged and abs(lead["sharpe_vs_equal"]) > 1e-9:
-        low, high = lead["sharpe_vs_equal_low"], lead["sharpe_vs_equal_high"]
-        verdict = "ahead" if low > 0 else "behind" if high < 0 else "too close to tell apart"
-        said.append(
-            f"Its Sharpe ratio of {number(lead['sharpe'])} differs from equal weight's by"
-            f" {lead['sharpe_vs_equal']:+z.2f} (95% interval {low:+z.2f} to {high:+z.2f}):"
-            f" {verdict}."
-        )
-    if judged:
-        ahead = dict.fromkeys(r["label"] for r in judged if r["sharpe_vs_equal_low"] > 0.005)
-        who = " and ".join(ahead) or "No method"
-        said.append(f"{who} beat equal weight's Sharpe ratio by more than chance would explain.")
-    return said
+def _above_optimum(lead: Row) -> list[str]:
+    if (above := lead["sd_over_optimum"]) is None:
+        return []
+    if above < 0.0005:
+        return ["Its terminal sd is as low as any policy's with the same mean."]
+    return [f"Its terminal sd is {percent(above)} above the least that has the same mean."]
 
 
 def _costs(run: RunRecord, lead: Row) -> str:

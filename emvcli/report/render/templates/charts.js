@@ -36,6 +36,13 @@ const CHARTS = {
       shapes: near ? [{ ...GUIDE, xref: "paper", x0: 0, x1: 1, y0: data.aim, y1: data.aim }] : [],
     }];
   },
+  relative: (data, shown) => {
+    const known = shown.filter((one) => one.relative);
+    return [lines(data, known, "relative"), {
+      yaxis: { hoverformat: ".3f", ...tameRange(known, (one) => [1, ...one.relative]) },
+      shapes: [{ ...GUIDE, xref: "paper", x0: 0, x1: 1, y0: 1, y1: 1 }],
+    }];
+  },
   drawdown: (data, shown) => [lines(data, shown, "drawdown"), { yaxis: PERCENT }],
   sharpe: (data, shown) => [lines(data, shown, "sharpe"), { yaxis: { hoverformat: ".2f" } }],
   leverage: (data, shown) => {

@@ -1,0 +1,89 @@
+"""Put the comparison with a reference into a table, and into words."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from emvcli.backtest.comparison import FEWEST, LEVEL, Contest
+from emvcli.errors import listing
+from emvcli.report.rows import Row
+from emvcli.report.tables.cells import number, percent
+from emvcli.store.records import Outcome
+
+MEASURES = {"sharpe": "Sharpe ratio", "sharpe_terminal": "terminal Sharpe ratio"}
+
+
+def _p(value: float | None) -> str:
+    return "n/a" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def _interval(row: Row) -> str:
+    low, high = row["difference_low"], row["difference_high"]
+    return "n/a" if low is None else f"{_signed(low)} to {_signed(high)}"
+
+
+def _signed(value: float | None) -> str:
+    return "+" * (value is not None and value >= 0.005) + number(value)
+
+
+TESTS: dict[str, Callable[[Row], str]] = {
+    "difference": lambda row: _signed(row["difference"]),
+    "95% interval": _interval,
+    "p": lambda row: _p(row["p_value"]),
+    "adjusted p": lambda row: _p(row["p_adjusted"]),
+}
+TRACKING: dict[str, Callable[[Row], str]] = {
+    "tracking error": lambda row: percent(row["tracking_error"]),
+    "information ratio": lambda row: number(row["information_ratio"]),
+    "alpha": lambda row: percent(row["alpha"]),
+}
+
+
+def caption(contest: Contest) -> str:
+    return (
+        f"Against {contest.label}: the difference in {MEASURES[contest.measure]}. p tests that a"
+        " row"
+        " is no better, and the adjusted p allows for all the rows of the report."
+    )
+
+
+def is_ahead(outcome: Outcome) -> bool:
+    """Whether it beat its reference beyond chance.
+
+    A Sharpe ratio on prices leaves out ruined seeds, so there a result with any cannot.
+    """
+    contest = outcome.contest
+    if contest is None or contest.p_adjusted is None or contest.p_adjusted > LEVEL:
+        return False
+    return contest.measure == "sharpe_terminal" or not outcome.books.ruined.any()
+
+
+def standing(outcome: Outcome, row: Row) -> list[str]:
+    """Say how one result compares with its reference."""
+    contest = outcome.contest
+    if contest is None or contest.estimate is None or abs(contest.estimate.value) < 1e-9:
+        return []
+    said = (
+        f"Its {MEASURES[contest.measure]} of {number(row[contest.measure])} differs from"
+        f" {contest.label}'s by {_signed(row['difference'])}"
+    )
+    if contest.p_behind is None:
+        short = "periods" if contest.measure == "sharpe" else "paths"
+        return [f"{said}, which cannot be tested on fewer than {FEWEST} {short}."]
+    verdict = "behind" if contest.p_behind <= LEVEL else "too close to tell apart"
+    if contest.measure == "sharpe" and row["ruined"]:
+        verdict = "that leaves out its ruined seeds"
+    return [f"{said} (95% interval {_interval(row)}): {'ahead' if is_ahead(outcome) else verdict}."]
+
+
+def winners(named: Mapping[str, Sequence[Outcome]], nobody: str = "No method") -> list[str]:
+    """Name those with a result that beat the reference, allowing for all the comparisons."""
+    tested = (one.contest for group in named.values() for one in group)
+    contest = next((one for one in tested if one and one.tests), None)
+    if contest is None:
+        return []
+    ahead = [name for name, group in named.items() if any(map(is_ahead, group))]
+    who = " and ".join(ahead) if len(ahead) < 3 else listing(ahead, 5)
+    allowing = f", allowing for {contest.tests:,} comparisons" * (contest.tests > 1)
+    return [
+        f"{who or nobody} beat {contest.label}'s {MEASURES[contest.measure]} by more than"
+        f" chance would explain{allowing}."
+    ]

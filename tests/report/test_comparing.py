@@ -1,0 +1,104 @@
+"""`--against`, the verdicts that rest on it, and sweeps."""
+
+import shutil
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import emvcli
+from tests.builders import FAULTS, ROOT
+
+METHODS = {"markowitz": {}, "minimum_variance": {}, "risk_parity": {"seeds": 2}}
+
+
+def test_the_default_reference_is_equal_weight_though_the_run_lacks_it(emv):
+    for row in emv.rows("run", emv.config(methods=METHODS)):
+        assert (row["against"], row["measure"]) == ("equal_weight", "sharpe")
+        assert row["difference"] == approx(row["sharpe_vs_equal"])
+        assert row["difference_low"] < row["difference"] < row["difference_high"]
+        assert 0 < row["p_value"] <= row["p_adjusted"] <= 1
+
+
+def test_any_method_is_a_reference_on_the_seeds_that_both_have(emv):
+    results = emvcli.run(emv.config(methods=METHODS))
+    table = results.compare("minimum_variance").set_index("method")
+    theirs = results.returns("minimum_variance")
+
+    for method in ("markowitz", "risk_parity"):
+        own = results.returns(method)
+        sharpe, other = (12**0.5 * r.mean() / r.std() for r in (own, theirs[own.columns]))
+        assert table.loc[method, "difference"] == approx((sharpe - other).mean())
+        assert table.loc[method, "tracking_error"] == approx((own - theirs).std().mean() * 12**0.5)
+    assert table.loc["minimum_variance", "difference"] == 0
+    assert np.isnan(table.loc["minimum_variance", "p_value"])
+    said = emv.said("report", "runs/study", "--against", "minimum_variance", "--detail")
+    assert "Against Minimum variance: the difference in Sharpe ratio" in said
+    assert "allowing for 2 comparisons" in said
+
+
+def test_the_index_meets_every_seed(emv):
+    emv.prices.iloc[:, 0].to_csv("index.csv")
+    data = {"prices": "prices.csv", "index": "index.csv"}
+    config = emv.config(data=data, methods={"equal_weight": {}, "index": {}})
+    equal, index = emv.rows("run", config, "--against", "index")
+    assert equal["difference"] == approx(equal["sharpe"] - index["sharpe"])
+
+
+def test_another_runs_method_is_a_reference_if_the_dates_agree(emv):
+    (one,) = emv.rows("run", emv.config(methods={"markowitz": {}}), "--out", "a")
+    (other,) = emv.rows("run", emv.config(methods={"risk_parity": {}}), "--out", "b")
+    (row,) = emv.rows("report", "a", "--against", "b:risk_parity")
+    assert row["against"] == "b:risk_parity"
+    assert row["difference"] == approx(one["sharpe"] - other["sharpe"])
+    emv.ok("run", "study.yaml", "--out", "c", "--set", "test.end=2005-01-31")
+    assert "not on the same dates" in emv.error("report", "a", "--against", "c:risk_parity")
+    assert "Did you mean risk_parity?" in emv.error("report", "a", "--against", "b:risk_party")
+    assert "no run folder d" in emv.error("report", "a", "--against", "d:emv")
+    assert "no results of ddpg" in emv.error("report", "a", "--against", "ddpg")
+
+
+def test_a_released_run_is_compared_from_its_saved_results(emv):
+    shutil.copytree(ROOT / "tests/stored/format-1-prices/run", "old")
+    rows = [row for row in emv.rows("report", "old") if row["sharpe_vs_equal"]]
+    assert rows
+    assert [row["difference"] for row in rows] == approx([row["sharpe_vs_equal"] for row in rows])
+    assert all(row["p_adjusted"] for row in rows)
+
+
+def test_on_a_simulated_market_the_optimum_is_not_behind(emv):
+    best, equal = emv.rows("run", FAULTS / "optimum_behind.yaml", "--out", "run")
+    assert best["measure"] == "sharpe_terminal"
+    assert best["difference"] == approx(best["sharpe_terminal"] - equal["sharpe_terminal"])
+    said = emv.said("report", "run")
+    assert "Its terminal Sharpe ratio of" in said
+    assert ": ahead." in said
+
+
+def test_a_sweep_adjusts_for_every_cell_and_has_a_column_for_each_key(emv):
+    config = emv.config(methods={"markowitz": {}})
+    grid = "--grid", "random_state=0,1,2", "--grid", "costs.trade_bps=0,50"
+    rows = emv.rows("sweep", config, *grid)
+    assert [(row["random_state"], row["costs.trade_bps"]) for row in rows] == [
+        (state, fee) for state in range(3) for fee in (0, 50)
+    ]
+    assert all(row["p_adjusted"] >= row["p_value"] for row in rows)
+    said, free = emv.said("report", "runs/study-sweep"), [row["sharpe"] for row in rows[::2]]
+    assert "allowing for 6 comparisons" in said
+    assert f"{np.mean(free):.2f} ± {np.std(free, ddof=1):.2f}" in said
+    assert "identical" not in said
+
+
+def test_a_sweep_of_the_temperature_says_why_its_rows_are_identical(emv):
+    said = emv.said("sweep", emv.config(seeds=2), "--grid", "methods.emv.temperature=0.1,2")
+    assert "identical for every value of temperature: λ does not move EMV's slope" in said
+
+
+def test_a_policy_gives_the_weights_that_were_traded(emv):
+    results = emvcli.run(emv.config(leverage=None))
+    learnt = results.policy("emv", seed=1)
+    first = results.weights("emv", seed=1).iloc[0]
+    assert (learnt.slope * (learnt.multiplier - 1)).to_dict() == approx(first.to_dict())
+    assert learnt.curve.index.name == "episode"
+    with pytest.raises(emvcli.InputError, match="equal_weight is not trained"):
+        results.policy("equal_weight")

@@ -1,10 +1,11 @@
 """The learners on simulated markets, where the optimum is known.
 
 Usage: python -m benchmarks.learners optimum [STATES [PICTURE]]
+       python -m benchmarks.learners states [STATES]
        python -m benchmarks.learners easy [PRESET [STATES [STEPS...]]]
 
 `optimum` ranks every learner by its distance from the optimum, and draws that against its
-training time. `easy` counts the random
+training time. `states` gives that distance on markets with a state. `easy` counts the random
 states in which DDPG ends within 0.1 of its target on one stock, and fails under 95%.
 Each finished training is kept in runs/learners, so a repeat resumes; remove it to measure anew.
 """
@@ -35,6 +36,7 @@ from emvcli.methods.constrained.distance import sd_over_optimum
 from emvcli.progress import unheard
 from emvcli.store.keys import fingerprint
 from tests.markets import factor_market
+from tests.markets_with_a_state import MARKETS
 
 UNBROKEN = {"checkpoint_every": 10**7}
 # Like the others, the three successors get all but fresh paths, in place of their papers' 20 years.
@@ -52,7 +54,7 @@ LEARNERS = {
     "`ddpg`": (Ddpg(**UNBROKEN), "payoff"),
     "`ddpg`, tuned": (Ddpg(preset="tuned", **UNBROKEN), "returns"),
 }
-NO_GAIN = 100  # where the picture puts a mean of 1 or less
+NO_GAIN = 1000  # where the picture puts a mean of 1 or less
 CAPS = {"none": Rules(on_ruin="continue"), "2": Rules(2.0, on_ruin="continue")}
 YEAR = Goal(1.15, 12, 1 / 12)  # within reach of the cap on every market
 PATHS = 20_000
@@ -76,7 +78,11 @@ def trained(
         result = method.calibrate(result, replace(inputs, rules=obeyed))
     seconds = time.process_time() - started
     diverged = isinstance(method, TemporalDifferenceLearner | WangZhou) and result.fallbacks > 0
-    return method.policy(PolicyContext(goal, [result.parameters])), seconds, diverged
+    return (
+        method.policy(PolicyContext(goal, [result.parameters], signals=market.offered)),
+        seconds,
+        diverged,
+    )
 
 
 def moments(policy: Policy, market: SimulatedMarket, rules: Rules, paths: int) -> list[float]:
@@ -92,8 +98,13 @@ def distance(*case: *Case) -> list[float]:
     policy, seconds, diverged = trained(*case)
     mean, sd = moments(policy, market, rules, PATHS)
     if rules.unlimited:  # The tails are heavy, so the exact optimum trades the same paths.
-        slope = np.linalg.solve(*market.period_moments()[::-1])
-        best = moments(lambda _: Positions.towards(2, slope[None]), market, rules, PATHS)
+        slope = market.optimum().slope
+        best = moments(
+            lambda seen: Positions.towards(2, slope(seen.period, seen.signals)),
+            market,
+            rules,
+            PATHS,
+        )
         excess = sd / (mean - 1) * (best[0] - 1) / best[1] - 1 if mean > 1 else None
     else:
         rng = np.random.default_rng(2**40)
@@ -154,6 +165,20 @@ def optimum(states: str = "3", picture: str = "runs/learners.png") -> int:
     return 0
 
 
+def with_a_state(states: str = "3") -> int:
+    """Only `emv` is shown the state. With no cap, since the optimum under one is not known."""
+    markets = {name: MARKETS[name] for name in ("Two regimes", "One stock", "20 stocks")}
+    lines = [f"| Learner | {' | '.join(markets)} |", "| --- |" + " --: |" * len(markets)]
+    for name, (method, _) in ({"`emv`, `signals: []`": (Emv(signals=()), "")} | LEARNERS).items():
+        measures = (
+            partial(kept, distance, method, one, YEAR, CAPS["none"]) for one in markets.values()
+        )
+        medians = (np.median(list(map(each, range(int(states)))), axis=0) for each in measures)
+        lines.append(f"| {name} | {' | '.join(score(*each) for each in medians)} |")
+    print("", *lines, sep="\n")
+    return 0
+
+
 def score(mean: float, excess: float, _: float, diverged: float) -> str:
     """The excess sd. * is a mean not within a fifth of the gain aimed at, and † a divergence."""
     dagger = "†" if diverged else ""
@@ -178,7 +203,8 @@ def draw(found: dict[tuple[str, int, str], np.ndarray], file: Path) -> None:
         axes.set(title=f"d = {assets}", xscale="log", xlabel="seconds of training")
         axes.set_yscale("symlog", linthresh=0.01)
         axes.set_yticks(
-            [0, 0.01, 0.1, 1, 10, NO_GAIN], ["0", "1%", "10%", "100%", "1,000%", "no gain"]
+            [0, 0.01, 0.1, 1, 10, 100, NO_GAIN],
+            ["0", "1%", "10%", "100%", "1,000%", "10,000%", "no gain"],
         )
         axes.grid(alpha=0.25)
     panels[1].set(ylabel="terminal sd above the optimum's", ylim=(-0.002, 2 * NO_GAIN))
@@ -206,4 +232,6 @@ def easy(preset: str = "tuned", states: str = "20", *steps: str) -> int:
 
 
 if __name__ == "__main__":
-    raise SystemExit({"optimum": optimum, "easy": easy}[sys.argv[1]](*sys.argv[2:]))
+    raise SystemExit(
+        {"optimum": optimum, "states": with_a_state, "easy": easy}[sys.argv[1]](*sys.argv[2:])
+    )

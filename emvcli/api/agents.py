@@ -41,9 +41,9 @@ def make_env(
     """Make a Gymnasium environment that trades a config's market, under its limits and costs.
 
     An action is the share of wealth to hold in each stock. An observation is wealth over the
-    target, the share of time left, today's weights and the last `lookback` returns. The reward is
-    −(x − w)² at the end, for a final wealth x that started at 1; with a goal in money, it is 1 if
-    the goal is met. `info["wealth"]` is wealth as a backtest counts it.
+    target, the share of time left, today's weights, the last `lookback` returns and any signals.
+    The reward is −(x − w)² at the end, for a final wealth x that started at 1. With a goal in money
+    it is 1 if the goal is met. `info["wealth"]` is wealth as a backtest counts it.
 
     Args:
         config: As for `run`. It needs no methods, and its first leverage cap applies.
@@ -89,6 +89,7 @@ def make_env(
     size = observation_size(
         experiment.test.seeds.shape[1], given.lookback + experiment.goal.periods
     )
+    size *= 1 + len(experiment.test.offered)
     if size * (given.num_envs or 1) > _MOST_NUMBERS:
         raise InputError(
             "emvcli.make_env, num_envs",

@@ -57,6 +57,8 @@ def _header(level: "pd.Index[str]", role: str, levels: int) -> str:
 
 def _cells(values: "pd.Index[str]") -> "pd.Index[str]":
     """Dates as days, unless they have times, which may show that they were converted to UTC."""
+    if values.inferred_type == "boolean":
+        return values.map(float, na_action="ignore")
     if isinstance(values, pd.PeriodIndex):
         values = values.to_timestamp(how="end").normalize()
     if isinstance(values, pd.DatetimeIndex) and values.equals(values.normalize()):

@@ -93,13 +93,20 @@ def request_for(
 
 
 def _keep_frames(document: Document, folder: Path) -> None:
-    """Write each frame under `data` into the run folder, which every command can then read."""
-    data = document.tree.get("data")
-    for role, value in data.items() if isinstance(data, dict) else ():
-        if isinstance(value, pd.DataFrame | pd.Series):
+    """Write each frame under `data` or `signals` into the run folder, for every command to read."""
+
+    def keep(holder: Any, key: str, role: str) -> None:
+        if isinstance(holder, dict) and isinstance(holder.get(key), pd.DataFrame | pd.Series):
             check_out(folder)
-            data[role] = write_frame(value, role, folder).relative_to(folder).as_posix()  # type: ignore[index]
+            holder[key] = write_frame(holder[key], role, folder).relative_to(folder).as_posix()
             document.folders = list(dict.fromkeys([folder.resolve(), *document.folders]))
+
+    data, signals = (document.tree.get(key) for key in ("data", "signals"))
+    for role in data if isinstance(data, dict) else ():
+        keep(data, role, role)
+    for name, settings in signals.items() if isinstance(signals, dict) else ():
+        keep(signals, name, "signal")
+        keep(settings, "file", "signal")
 
 
 @contextmanager

@@ -20,7 +20,7 @@ from emvcli.files import write_whole
 from emvcli.methods.own.method import Custom
 from emvcli.progress import Silent
 from emvcli.report.comparing import compared
-from emvcli.report.rows import CONTEST_FIELDS, labelled_rows, result_rows
+from emvcli.report.rows import CONTEST_FIELDS, labelled_rows, result_rows, signal_rows
 from emvcli.report.sections import sections
 from emvcli.report.tables.cautions import cautions
 from emvcli.report.tables.section import Section
@@ -42,6 +42,7 @@ class Results(Shown):
     Attributes:
         table: The metrics, with a row for each experiment, method and cap. Returns, volatility
             and drawdown are fractions. docs/reference/metrics.md defines every column.
+        signals: What each signal got in training, and what it added in the test.
         warnings: What to know before trusting the figures.
 
     Example:
@@ -59,6 +60,11 @@ class Results(Shown):
     def table(self) -> pd.DataFrame:
         """The metrics, with a row for each experiment, method and cap."""
         return pd.DataFrame([row for run in self._runs for row in result_rows(run)])
+
+    @property
+    def signals(self) -> pd.DataFrame:
+        """What each signal got and what it added, with a row for each method, cap and signal."""
+        return pd.DataFrame([row for run in self._runs for row in signal_rows(run)])
 
     @property
     def warnings(self) -> list[str]:
@@ -270,7 +276,11 @@ def source_of(prepared: PreparedRun, data: Path | None) -> SavedRun:
     methods = prepared.setup.config.methods
     own = {name: method for name, method in methods.items() if isinstance(method, Custom)}
     return SavedRun(
-        prepared.folder.resolve(), data and data.resolve(), own=own, manifest=prepared.manifest
+        prepared.folder.resolve(),
+        data and data.resolve(),
+        own=own,
+        manifest=prepared.manifest,
+        market=prepared.setup.config.market,
     )
 
 

@@ -107,6 +107,18 @@ def excess_returns(
     return (own[alive], other[alive]) if alive.any() else None
 
 
+def estimate(
+    books: Books, reference: Books, per_year: float, *, terminal: bool, one_for_all: bool = False
+) -> Estimate | None:
+    """Estimate the difference in the Sharpe ratio, or in that of `terminal` wealth."""
+    with np.errstate(all="ignore"):  # wealth may have run away
+        if terminal:
+            ends = books.unit_value[:, -1], reference.unit_value[:, -1]
+            return terminal_estimate(*paired(*ends, one_for_all=one_for_all))
+        returns = excess_returns(books, reference, one_for_all=one_for_all)
+        return None if returns is None else sharpe_estimate(*returns, per_year)
+
+
 def sharpe_estimate(own: Floats, other: Floats, per_year: float) -> Estimate | None:
     """Estimate the mean difference in Sharpe ratio, of seeds that live through one history."""
     risky = (sample_sd(own) > 0) & (sample_sd(other) > 0)

@@ -101,14 +101,16 @@ class Histories:
         size = self.batch or max(1, RETURNS_AT_ONCE // (self.periods * self.stocks))
         return (np.arange(at, min(at + size, self.count)) for at in range(0, self.count, size))
 
-    def mapped(self, change: Callable[[Paths], Paths], stocks: int) -> "Histories":
+    def mapped(
+        self, change: Callable[[Paths], Paths], stocks: int, signals: int = 0
+    ) -> "Histories":
         """Change each batch's paths into ones of this many stocks. Small ones are made once."""
 
         def draw(numbers: Ints) -> Paths:
             paths = self.draw(numbers)
             return replace(change(paths), rates=paths.rates if self.money else None)
 
-        if self.count * self.periods * stocks > _RETURNS_KEPT:
+        if self.count * self.periods * stocks * (1 + signals) > _RETURNS_KEPT:
             return replace(self, stocks=stocks, draw=draw, batch=len(next(self.batches())))
         whole = Paths.joined(list(map(draw, self.batches())))
         return replace(self, stocks=stocks, draw=whole.take, batch=None)

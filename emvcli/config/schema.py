@@ -11,6 +11,8 @@ from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny
 from emvcli.backtest.constraints import CapOn, OnRuin, Rules
 from emvcli.backtest.costs import Costs
 from emvcli.config.amounts import Amount, SignedAmount
+from emvcli.config.markets import MarketSettings
+from emvcli.config.signals import SignalName, SignalSettings, in_full
 from emvcli.errors import SettingError
 from emvcli.market.calendar import Frequency
 from emvcli.market.readers.options import SeriesOptions
@@ -52,15 +54,6 @@ def _stocks(value: Any) -> int | tuple[str, ...] | None:
     return tuple(tickers)
 
 
-def _correlation(value: Any) -> float | tuple[tuple[float, ...], ...]:
-    try:
-        if isinstance(value, list):
-            return tuple(tuple(map(float, row)) for row in value)
-        return float(value)
-    except (TypeError, ValueError):
-        raise ValueError("it must be one number for all pairs, or a list of rows") from None
-
-
 def _every(value: object) -> object:
     return value.lower().removesuffix("ly") if isinstance(value, str) else value
 
@@ -93,15 +86,6 @@ class TrainingWindow(Settings):
 
     start: Day | None = None
     end: Annotated[Day | None, BeforeValidator(lambda end: None if end == "latest" else end)] = None
-
-
-class MarketSettings(Settings):
-    mu: Annotated[tuple[Number, ...], BeforeValidator(as_list), Field(min_length=1)]
-    sigma: Annotated[tuple[Positive, ...], BeforeValidator(as_list), Field(min_length=1)]
-    correlation: Annotated[Any, PlainValidator(_correlation)] = 0.0
-    rate: Rate = 0.0
-    years: Positive = 1.0
-    steps: Annotated[Count, Field(le=100_000)] = 252
 
 
 class CostSettings(Settings):
@@ -178,6 +162,7 @@ class Config(Settings):
     delay: Annotated[Whole, Field(le=1000)] = 0
     costs: CostSettings = CostSettings()
     walk_forward: Annotated[WalkForward | None, BeforeValidator(_walk_forward)] = None
+    signals: Annotated[dict[SignalName, SignalSettings] | None, BeforeValidator(in_full)] = None
     methods: dict[str, SerializeAsAny[Method]]
 
     @property

@@ -18,6 +18,7 @@ from emvcli.market.calendar import Frequency
 from emvcli.methods import METHODS
 from emvcli.methods.base import Method
 from emvcli.methods.own.agent_method import as_agent_if_one
+from emvcli.methods.own.code import OwnCode
 from emvcli.methods.own.method import Custom, installed_methods
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -48,6 +49,13 @@ _EXAMPLES = {
     "estimator": "estimator: HierarchicalRiskParity",
     "weights": "weights: {stocks: 0.6, bonds: 0.4}",
     "expected_returns": "expected_returns: {stocks: 0.04} for 4% a year over cash",
+    "signals": "signals: {momentum: {}, value: {file: value.csv, lag: 3}}",
+    "listed signals": "signals: [momentum], or signals: [] for none",
+    "regimes": "regimes: [{mu: 0.15, sigma: 0.12, leave: 0.5}, {mu: -0.2, sigma: 0.3, leave: 2}]",
+    "leave": "leave: 0.5 for a regime that lasts two years on average",
+    "drift": "drift: {sd: 0.1, reversion: 1}",
+    "sd": "sd: 0.1",
+    "reversion": "reversion: 1 for a state that fades in about a year",
     "mu": "mu: [0.08, 0.12]",
     "sigma": "sigma: [0.2, 0.3]",
 }
@@ -69,8 +77,21 @@ def validate(document: Document, *, import_code: bool = True) -> Config:
             for name, settings in tree["methods"].items()
             if settings is not None
         }
+    code = None
+    if isinstance(market := tree.get("market"), dict) and callable(market.get("paths")):
+        code = OwnCode.given(market["paths"])
+        tree["market"] = market | {"paths": code.name}
     config = _model(document, Config, tree, ())
     with placed_in(document):
+        if config.market is not None:
+            config.market.check_together()
+            if code or import_code:
+                market = (
+                    config.market.with_code(code)
+                    if code
+                    else config.market.trusted([*document.folders, Path.cwd()])
+                )
+                config = config.model_copy(update={"market": market})
         config = _on_the_market(checked_money(config))
         _check_together(config)
     if config.goal is None:
@@ -92,7 +113,10 @@ def placed_in(document: Document, root: Key = ()) -> Iterator[None]:
         yield
     except SettingError as error:
         parts = [part for part in error.place.split(".") if part]
-        key = (*root, *(int(p) if p.isdigit() and parts[0] == "flows" else p for p in parts))
+        key = (
+            *root,
+            *(int(p) if p.isdigit() and {"flows", "regimes"} & set(parts) else p for p in parts),
+        )
         raise InputError(document.place(key), error.problem, error.fix) from error
 
 
@@ -166,9 +190,10 @@ def _method(document: Document, name: str, settings: Any, import_code: bool) -> 
     key = ("methods", name)
     settings = {"kind": settings} if callable(settings) else settings
     if isinstance(settings, dict) and callable(function := settings.get("kind")):
-        custom = _model(document, Custom, settings | {"kind": Custom.kind_of(function)}, key)
+        code = OwnCode.given(function)
+        custom = _model(document, Custom, settings | {"kind": code.name}, key)
         with placed_in(document, key):
-            return as_agent_if_one(custom.given(function))
+            return as_agent_if_one(custom.with_code(code))
     if not isinstance(settings, dict):
         raise InputError(
             document.place(key),
@@ -210,6 +235,7 @@ def _explain(model: type[BaseModel], error: ErrorDetails) -> tuple[str, str]:
     name = next(part for part in reversed(error["loc"]) if isinstance(part, str))
     # Under these the keys are tickers.
     by_ticker = {"weights": "weights", "to": "weights", "expected_returns": "expected_returns"}
+    by_ticker["signals"] = "signals" if model is Config else "listed signals"
     example = _EXAMPLES.get(by_ticker.get(str(error["loc"][0]), name))
     if error["type"] == "extra_forbidden":
         known = _keys(model, error["loc"][:-1])
@@ -229,8 +255,12 @@ def _explain(model: type[BaseModel], error: ErrorDetails) -> tuple[str, str]:
 
 def _keys(model: type[BaseModel], key: Key) -> list[str]:
     """The keys that belong under `key`."""
+    by_name = False
     for part in (part for part in key if isinstance(part, str)):
-        model = next(_models_in(model.model_fields[part].annotation))
+        if not by_name:
+            annotation = model.model_fields[part].annotation
+            model = next(_models_in(annotation))
+        by_name = not by_name and part == "signals"  # its keys are the user's own
     own = [field.alias or name for name, field in model.model_fields.items()]
     return [*own, *(["extends", "grid"] if model is Config else [])]
 

@@ -16,6 +16,7 @@ from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.metrics import sharpe_difference
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.engine.fits import Fits
+from emvcli.engine.signal_effects import signal_facts
 from emvcli.engine.training import STREAM, Training
 from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.experiment.model import BacktestPanel
@@ -79,6 +80,7 @@ class Backtest:
             self.test_panel.tickers,
             actions,
             closes=self.closes,
+            signals=self.test_panel.offered,
         )
 
     def policy(self, saved: Fits[Bundle], fallbacks: Counter[str] | None = None) -> Policy:
@@ -191,5 +193,6 @@ def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> li
     for task, kept in zip(tasks, books, strict=True):
         equal, distance = task.equal_weight(), task.distance(saved, comparison)
         own = task.uncertainty(kept, equal) | {"sd_over_optimum": distance}
+        own |= signal_facts(task, saved, kept)
         results.append(Bundle(kept.beside(equal).arrays, facts | own))
     return results

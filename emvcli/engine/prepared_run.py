@@ -13,7 +13,7 @@ from emvcli.backtest.constraints import Rules
 from emvcli.config.schema import Config
 from emvcli.engine.backtesting import Backtest
 from emvcli.engine.training import Training, revision_on
-from emvcli.errors import SettingError
+from emvcli.errors import SettingError, suggest
 from emvcli.experiment.model import Experiment
 from emvcli.experiment.setup import Setup
 from emvcli.methods.base import Learner
@@ -110,7 +110,8 @@ def _check(name: str, config: Config, experiment: Experiment, chosen: Sequence[s
     try:
         config.check_limits(method, experiment.test.seeds.shape[1])
         if not method.traits().trades_index:
-            test_panel = experiment.first(method.seeds)
+            _check_signals(method.traits().signals or (), experiment)
+            test_panel = experiment.first(method.seeds, method.traits().signals)
             note = method.check(test_panel.panel, experiment.tickers, test_panel.tickers)
             return note and f"{name}: {note}"
         if experiment.index is None:
@@ -126,10 +127,18 @@ def _check(name: str, config: Config, experiment: Experiment, chosen: Sequence[s
     return experiment.index_note
 
 
+def _check_signals(names: Sequence[str], experiment: Experiment) -> None:
+    offered = [signal.name for signal in experiment.test.offered]
+    for name in names:
+        if name not in offered:
+            fix = suggest(name, offered) if offered else "Add it under the config's own signals."
+            raise SettingError("signals", f"there is no signal {name}.", fix)
+
+
 def _tasks(name: str, setup: Setup, revision: int, ledger_revision: int) -> Iterator[Backtest]:
     config, experiment = setup.config, setup.experiment
     method, goal, random_state = config.methods[name], experiment.goal, config.random_state
-    stocks = experiment.first(method.seeds)
+    stocks = experiment.first(method.seeds, method.traits().signals)
     test_panel = experiment.index if method.traits().trades_index else stocks
     if test_panel is None:
         return

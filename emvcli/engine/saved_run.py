@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from emvcli.config.loading import Document
+from emvcli.config.markets import MarketSettings
 from emvcli.config.schema import Config
 from emvcli.config.validation import placed_in, validate
 from emvcli.engine.backtesting import Backtest
@@ -33,6 +34,7 @@ class SavedRun:
     import_code: bool = False  # whether the methods that it names may be imported
     own: Mapping[str, Method] = field(default_factory=dict)  # users' methods that are at hand
     manifest: Manifest | None = None  # by default the folder's, as it is now
+    market: MarketSettings | None = None  # with the user's simulator, if that is at hand
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ class ReopenedRun:
             (
                 manifest.hashes,
                 manifest.config["methods"][task.name].get("code_sha256"),
+                manifest.config.get("market", {}).get("code_sha256"),
             )
             for manifest in (self.stored, self.prepared.manifest)
         )
@@ -103,7 +106,8 @@ def open_run(saved: SavedRun) -> tuple[Manifest, Document, Config]:
         for name, method in saved.own.items()
         if name in config.methods and method.model_dump() == config.methods[name].model_dump()
     }
-    return manifest, document, config.model_copy(update={"methods": config.methods | same})
+    at_hand = {"methods": config.methods | same, "market": saved.market or config.market}
+    return manifest, document, config.model_copy(update=at_hand)
 
 
 def reopen(saved: SavedRun, methods: Sequence[str] = ()) -> ReopenedRun:

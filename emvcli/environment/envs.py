@@ -53,11 +53,17 @@ class _Trading:
             agent.ledger_aim(self._goal) if problem.multiplier is None else problem.multiplier
         )
 
-        size = agent.observation_size(self._stocks, problem.lookback)
+        self._signals = experiment.test.offered
+        bounds = np.full(
+            agent.observation_size(self._stocks, problem.lookback, len(self._signals)),
+            agent.LARGEST_SIGNAL,
+            np.float32,
+        )
+        bounds[: agent.observation_size(self._stocks, problem.lookback)] = agent.LARGEST
         most = rules.most_in_each(self._stocks).clip(max=rules.leverage or MOST_LEVERAGE)
         most = most.astype(np.float32)
         self._spaces = (
-            Box(-agent.LARGEST, agent.LARGEST, (size,), np.float32),
+            Box(-bounds, bounds, dtype=np.float32),
             Box(0 * most if rules.long_only else -most, most, dtype=np.float32),
         )
 
@@ -80,7 +86,7 @@ class _Trading:
         return rewards
 
     def _observe(self, accounts: Accounts) -> Any:
-        return agent.observations(accounts.observe(), self._goal, self._lookback)
+        return agent.observations(accounts.observe(), self._goal, self._lookback, self._signals)
 
 
 class MeanVarianceEnv(_Trading, gymnasium.Env[Any, Any]):

@@ -1,7 +1,9 @@
 """Build the experiment of a config that has price `data`."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -19,6 +21,8 @@ from emvcli.experiment.data.panels import (
     stock_panel,
     with_rates,
 )
+from emvcli.experiment.data.signal_checks import foresight, gaps
+from emvcli.experiment.data.signals import signals_at, stacked
 from emvcli.experiment.design.assumptions import expected_returns_notes, rates_note
 from emvcli.experiment.design.goal import aim_words, make_goal, money_warnings
 from emvcli.experiment.design.size_limits import check_size
@@ -29,11 +33,13 @@ from emvcli.experiment.record import ExperimentRecord
 from emvcli.market.align import index_levels
 from emvcli.market.calendar import Closes, days, infer_frequency
 from emvcli.market.eligibility import exclusions
+from emvcli.market.panel import Panel
 from emvcli.market.pinned import pinned_notes
 from emvcli.market.quality import survivors_only, suspect_prices
 from emvcli.market.readers.names import ticker_key
 from emvcli.market.readers.prices.reading import Reading
 from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
+from emvcli.market.signals import Signals
 from emvcli.market.synthetic.names import INDEX, NOTICE, any_synthetic
 from emvcli.methods.base import Learner
 
@@ -43,7 +49,10 @@ _FEWEST_YEARS = 3
 
 
 def historical_experiment(
-    config: Config, inputs: Inputs, stored: ExperimentRecord | None = None
+    config: Config,
+    inputs: Inputs,
+    signal_files: Mapping[str, Path],
+    stored: ExperimentRecord | None = None,
 ) -> Experiment:
     """Build it. A `stored` run keeps the eligible stocks and periods a year that it had."""
     data, reading, frame = inputs.data, inputs.prices, inputs.prices.prices
@@ -81,6 +90,8 @@ def historical_experiment(
     )
     if config.in_money:
         panel = replace(panel, inflation=inflation_rates(inputs, config.inflation or 0.0, closes))
+    signals, signal_warnings = _signals(config, inputs, signal_files, universe, timeline, panel)
+    panel = replace(panel, signals=signals)
     goal = make_goal(config, periods, 1 / per_year, panel.rates[:train_end])
     index = index_note = None
     if inputs.index is not None and any(method.traits().trades_index for method in methods):
@@ -106,6 +117,7 @@ def historical_experiment(
             config.seeding == "batch",
             panel.rates if goal.money else None,
             finest_returns(inputs, test, timeline.closes, per_year) if on_years else None,
+            signals,
         ),
         test=test,
         tickers=tuple(tickers),
@@ -125,6 +137,7 @@ def historical_experiment(
             training_seeds=universe.named(universe.training_seeds),
             test_seeds=universe.named(universe.test_seeds),
             excluded=excluded,
+            signals=list(test.offered),
             pinned="prices" in inputs.pinned,
         ),
         warnings=(
@@ -136,6 +149,7 @@ def historical_experiment(
             *([] if synthetic else _suspect_prices(reading, universe, timeline)),
             *([] if synthetic else _suspect_index(inputs, timeline)),
             *stoppages,
+            *signal_warnings,
             *survivors_only(reading),
         ),
         notes=(
@@ -150,6 +164,32 @@ def historical_experiment(
             *timeline.notes,
         ),
     )
+
+
+def _signals(
+    config: Config,
+    inputs: Inputs,
+    files: Mapping[str, Path],
+    universe: Universe,
+    timeline: Timeline,
+    panel: Panel,
+) -> tuple[Signals | None, list[str]]:
+    """Return the config's signals at the panel's closes, and the warnings about them."""
+    if not config.signals:
+        return None, []
+    rows, window = np.append(timeline.earlier_rows, timeline.rows), timeline.train_end
+    every = signals_at(config.signals, files, inputs, universe.tickers, rows, timeline.per_year)
+    found = [one.latest(len(timeline.rows)) for one in every]
+    signals, warnings = stacked(found, [one.described(window) for one in found]), []
+    used = panel.tradable & np.isin(
+        np.arange(len(universe.tickers)), [universe.training_seeds, universe.test_seeds]
+    )
+    returns = np.where(used[:-1], panel.returns, np.nan)
+    for one, signal in zip(found, signals.described, strict=True):
+        warnings += gaps(one, used[:-1], timeline.closes, universe.tickers, window)
+        if config.signals[one.name].file:
+            warnings += foresight(signal, one.values[:-1], returns)
+    return signals, warnings
 
 
 def _usable(config: Config, inputs: Inputs, closes: Closes) -> Mask:

@@ -10,7 +10,7 @@ from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.interface import Market
 from emvcli.market.panel import Panel, used_columns
 from emvcli.market.rates import Rates
-from emvcli.market.signals import Signals
+from emvcli.market.signals import Signal, Signals
 from emvcli.market.simulation import Simulation
 from emvcli.methods.base import Goal, Learner
 
@@ -28,6 +28,17 @@ class BacktestPanel:
     @property
     def training_rates(self) -> Rates:
         return self.panel.rates[: self.window]
+
+    @property
+    def offered(self) -> tuple[Signal, ...]:
+        """The signals in its panel."""
+        return self.panel.signals.described if self.panel.signals else ()
+
+    def showing(self, signals: Sequence[str] | None) -> "BacktestPanel":
+        """Keep only the named signals, or all."""
+        if self.panel.signals is None:
+            return self
+        return replace(self, panel=replace(self.panel, signals=self.panel.signals.named(signals)))
 
     @property
     def first_tickers(self) -> list[str]:
@@ -92,15 +103,20 @@ class Experiment:
     record: ExperimentRecord = field(default_factory=ExperimentRecord)
     warnings: tuple[str, ...] = ()  # what was dropped or looks wrong
     notes: tuple[str, ...] = ()  # limits of the data
-    _test_panels: dict[int | None, BacktestPanel] = field(
-        default_factory=dict, init=False, repr=False
-    )
+    _test_panels: dict[object, BacktestPanel] = field(default_factory=dict, init=False, repr=False)
 
-    def first(self, seed_count: int | None) -> BacktestPanel:
-        """Return the test panel of the first seeds. It is a copy, so methods share it."""
-        if seed_count not in self._test_panels:
-            self._test_panels[seed_count] = self.test.first(seed_count)
-        return self._test_panels[seed_count]
+    def first(
+        self, seed_count: int | None, signals: tuple[str, ...] | None = None
+    ) -> BacktestPanel:
+        """Return the test panel of the first seeds. It is a copy, so methods share it.
+
+        On real prices it has only the named signals, so that no other can change a saved result's
+        key. A simulated market's paths always carry all of its signals.
+        """
+        key = seed_count, signals if self.market is None and self.test.offered else None
+        if key not in self._test_panels:
+            self._test_panels[key] = self.test.showing(key[1]).first(seed_count)
+        return self._test_panels[key]
 
     def pooled_episodes(self) -> Market:
         """Return the first training window's episodes, each on any one of the training seeds."""

@@ -5,6 +5,7 @@ from pydantic import BaseModel, FiniteFloat
 
 from emvcli.market.calendar import Frequency
 from emvcli.market.rates import Rates
+from emvcli.market.signals import Signal
 from emvcli.market.synthetic.names import SYNTHETIC, any_synthetic
 
 
@@ -29,6 +30,7 @@ class ExperimentRecord(BaseModel):
     training_seeds: list[list[str]] = []
     test_seeds: list[list[str]] = []
     excluded: dict[str, str] = {}  # each ineligible ticker's reason
+    signals: list[Signal] = []
     pinned: bool = False  # whether the prices are the pinned ones
 
     @property

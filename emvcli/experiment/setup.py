@@ -6,7 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from emvcli.config.schema import Config, Data
-from emvcli.experiment.data.files import describe_files, locate_data, search_path
+from emvcli.experiment.data.files import describe_files, locate_data, locate_signals, search_path
 from emvcli.experiment.data.inputs import Inputs, needs_index, read_inputs
 from emvcli.experiment.historical import historical_experiment
 from emvcli.experiment.model import Experiment
@@ -42,10 +42,11 @@ class DataReader:
         files = locate_data(config.data, folders)
         index = needs_index(config.methods.values())
         inputs = self._read(config.data, tuple(files.items()), index, stored is not None)
+        signal_files = locate_signals(config.signals, folders)
         return Setup(
             config,
-            historical_experiment(config, inputs, stored),
-            self._describe(tuple(files.items())),
+            historical_experiment(config, inputs, signal_files, stored),
+            self._describe(tuple((files | signal_files).items())),
             folders,
         )
 

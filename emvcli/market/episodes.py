@@ -104,6 +104,11 @@ class HistoricalEpisodes(Market):
         rates = ResampledRates(self.rates, rows[lookback:]) if self.rates else None
         return Paths(returns, signals, rates, rows, chosen)
 
+    def in_order(self, seeds: slice) -> Paths:
+        """Return the whole window as it came, with a path for each of these seeds."""
+        columns = self.seeds[seeds]
+        return Paths(self.returns[:, columns], self.signals and self.signals[:, columns])
+
     def sample(self, rng: np.random.Generator) -> Floats:
         """Every period of every seed or, where that is too many, of the first seeds."""
         rows = min(_MOST_ROWS, _MOST_NUMBERS // self.assets)

@@ -27,6 +27,7 @@ from emvcli.errors import SettingError
 from emvcli.market.interface import Market
 from emvcli.market.panel import Panel
 from emvcli.market.rates import Rates
+from emvcli.market.signals import Signal
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.progress import Advance, unheard
 from emvcli.settings import Caps, EpisodeCount, Label, SeedCount, Settings, as_list
@@ -118,6 +119,7 @@ class PolicyContext:
     stream: Callable[[int], np.random.Generator] = np.random.default_rng  # a seed's random numbers
     fallbacks: Counter[str] = field(default_factory=Counter)  # the policy counts each, by reason
     closes: Dates | None = None  # the dates of the past closes, on real prices
+    signals: Sequence[Signal] = ()  # those in an observation
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ from emvcli.market.readers.names import ticker_key
 from emvcli.methods.base import Goal, PolicyContext
 from emvcli.orders.after_a_loss import raised_risk
 from emvcli.orders.latest_prices import LatestPrices, read_latest_prices
+from emvcli.orders.latest_signals import with_signals
 from emvcli.orders.order_list import Allocation, Position
 from emvcli.orders.updated_odds import updated_odds
 from emvcli.store.bundles import Bundle, load_bundle
@@ -83,6 +84,8 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         files |= locate_data(data, folders, ["factors"])
     inputs = read_inputs(data, files, needs_index([method]), stored=True)
     now = read_latest_prices(manifest, config, inputs, method, tickers, choice.as_of)
+    with placed_in(document):
+        now = with_signals(now, config, manifest.experiment, method, inputs, tickers, folders)
 
     goal = make_goal(
         config, manifest.periods, manifest.period_years, manifest.experiment.training_rates
@@ -103,6 +106,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         tickers,
         lambda seed: actions,
         closes=now.closes,
+        signals=now.panel.signals.described if now.panel.signals else (),
     )
     try:
         note = method.check(now.panel, manifest.experiment.tickers, tickers)
@@ -129,7 +133,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
             lacking = "There are no odds" if has_odds else "Its risk is not checked"
             warnings.append(f"{lacking}, for want of the training prices: {error.problem}")
         else:
-            test = setup.experiment.test
+            test = setup.experiment.test.showing(method.traits().signals)
             test = replace(test, seeds=test.seeds[[choice.seed]])
             alerts += raised_risk(weights_at, wealth / unit, unit, goal, test, now)
             if has_odds:

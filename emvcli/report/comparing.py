@@ -160,15 +160,14 @@ def _check_same_test(run: RunRecord, other: RunRecord, notes: list[str]) -> None
 
 
 def _measured(contest: Contest, books: Books, other: Books, run: RunRecord, index: bool) -> Contest:
-    per_year, estimate, figures = 1 / run.period_years, None, Tracking()
+    per_year, figures = 1 / run.period_years, Tracking()
     values = comparison.paired(books.unit_value, other.unit_value, one_for_all=index)
     with np.errstate(all="ignore"):  # wealth may have run away
         if returns := comparison.excess_returns(books, other, one_for_all=index):
             figures = comparison.tracking(*returns, per_year)
-        if contest.measure == "sharpe_terminal":
-            estimate = comparison.terminal_estimate(*(value[:, -1] for value in values))
-        elif returns:
-            estimate = comparison.sharpe_estimate(*returns, per_year)
+    estimate = comparison.estimate(
+        books, other, per_year, terminal=not run.rebalance, one_for_all=index
+    )
     return replace(contest, estimate=estimate, tracking=figures, relative_wealth=_relative(*values))
 
 

@@ -36,6 +36,28 @@ def optimum_rows(run: RunRecord) -> list[Row]:
     ]
 
 
+def signal_rows(run: RunRecord) -> list[Row]:
+    """Return a row for each result and each term of its signals, as means over its policies."""
+    rows = []
+    for outcome in run.outcomes:
+        figures: dict[tuple[str, str], dict[str, list[float]]] = {}
+        for key, value in (fact for policy in outcome.training for fact in policy.items()):
+            if key.startswith("signal:"):
+                _, figure, part, name = key.split(":", 3)
+                figures.setdefault((name, part), {}).setdefault(figure, []).append(value)
+        for name, effect in outcome.signals.items():
+            low, high = effect.interval or (None, None)
+            for part, found in ((key[1], each) for key, each in figures.items() if key[0] == name):
+                means = {figure: fmean(values) for figure, values in found.items()}
+                rows.append(
+                    {"experiment": run.name, "method": outcome.method, "leverage": outcome.leverage}
+                    | {"signal": name, "part": part, "t_statistic": means.get("t")}
+                    | {"kept": means.get("kept", 1.0), "tilt": means["tilt"]}
+                    | {"added": effect.added, "added_low": low, "added_high": high}
+                )
+    return rows
+
+
 def result_row(run: RunRecord, outcome: Outcome) -> Row:
     policies, books = outcome.training, outcome.books
     market = None if run.benchmark is None else np.array(run.benchmark.returns)

@@ -9,6 +9,7 @@ from emvcli.report.tables.paper import paper_sections
 from emvcli.report.tables.paper_lines import fits_paper_layout
 from emvcli.report.tables.results import contest_grids, lay_out
 from emvcli.report.tables.section import Section
+from emvcli.report.tables.signals import signal_grids, unseen_signals
 from emvcli.report.tables.sweep import sweep_section
 from emvcli.store.records import RunRecord
 
@@ -32,9 +33,12 @@ def sections(runs: Sequence[RunRecord], *, paper: bool, detail: bool) -> list[Se
         *paper_sections(as_paper, detail=detail),
         *one_stock_sections(one_stock, detail=detail),
         *(
-            Section(run.heading, "", grids, [])
+            Section(run.heading, "", grids, unseen_signals(run))
             for run in (*as_paper, *one_stock)
-            if (grids := contest_grids(run, labelled_rows(run), detail=False))
+            if (
+                grids := signal_grids(run, detail=detail)
+                + contest_grids(run, labelled_rows(run), detail=False)
+            )
         ),
         *(_usual(variants, detail, paper) for variants in usual.values()),
     ]

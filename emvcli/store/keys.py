@@ -18,7 +18,7 @@ def _plain(value: object) -> object:
         return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
     if is_dataclass(value):
         # A field at its default is left out, so that adding one keeps saved work valid.
-        parts = ((field, getattr(value, field.name)) for field in fields(value))
+        parts = ((field, getattr(value, field.name)) for field in fields(value) if field.compare)
         return {
             field.name: part
             for field, part in parts

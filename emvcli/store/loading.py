@@ -85,6 +85,7 @@ def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> R
         market=manifest.experiment.market,
         inflation=_inflation(manifest),
         pinned=manifest.experiment.pinned,
+        signals=manifest.experiment.signals,
         swept=manifest.swept_values,
     )
 
@@ -128,6 +129,7 @@ def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, cache: BooksC
         sd_over_optimum=facts.sd_over_optimum,
         sharpe_vs_equal=facts.sharpe_vs_equal,
         intervals=facts.intervals,
+        signals=facts.signals,
         curves=lambda: [
             load_bundle(place / fit.curve).arrays for fit in manifest.fits(entry) if not fit.start
         ],

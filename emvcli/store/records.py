@@ -16,7 +16,9 @@ from emvcli.backtest.constraints import BLOWN_UP
 from emvcli.errors import counted
 from emvcli.experiment.record import Benchmark
 from emvcli.market.pinned import PINNED
+from emvcli.market.signals import Signal
 from emvcli.market.synthetic.names import SYNTHETIC, marked
+from emvcli.store.results import SignalEffect
 from emvcli.traits import Traits
 
 Arrays = dict[str, Floats]
@@ -57,6 +59,7 @@ class Outcome:
     curves: Callable[[], list[dict[str, Floats]]]  # loads each policy's learning curve
     # By fit and then by seed, what loads each policy's parameters and its learning curve.
     policies: Sequence[Sequence[Callable[[], tuple[Arrays, Arrays]]]] = ()
+    signals: Mapping[str, SignalEffect] = field(default_factory=dict)
     contest: Contest | None = None  # against a report's reference
 
     @property
@@ -105,6 +108,7 @@ class RunRecord:
     inflation: float | None = None  # a year, in the test, for an account in money
     pinned: bool = False  # whether the prices are the pinned ones
     unfinished: Sequence[str] = ()  # a warning, if some methods have no results yet
+    signals: Sequence[Signal] = ()
     swept: Mapping[str, Any] = field(default_factory=dict)  # a grid's values, by dotted key
 
     @property

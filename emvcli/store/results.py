@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, FiniteFloat
+from pydantic import AfterValidator, BaseModel, ConfigDict, FiniteFloat, model_validator
 
 from emvcli.backtest.books import SAVED_AS, Books
 from emvcli.backtest.intervals import FIGURES
@@ -39,11 +39,28 @@ class _Comparison(BaseModel):
     discrete_optimum: FiniteFloat | None
 
 
+class SignalEffect(BaseModel):
+    """What one signal added to the Sharpe ratio, and the holdings at some of its values."""
+
+    added: FiniteFloat | None = None
+    interval: tuple[FiniteFloat, FiniteFloat] | None = None
+    values: list[FiniteFloat] = []
+    held: list[FiniteFloat] = []
+    optimal: list[FiniteFloat] = []
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        if len(self.held) != len(self.values) or len(self.optimal) not in (0, len(self.values)):
+            raise ValueError("its lists differ in length")
+        return self
+
+
 class Facts(BaseModel):
     training: list[_Policy]
     fallbacks: dict[str, int]
     optimum: list[_Comparison]
     sd_over_optimum: FiniteFloat | None = None
+    signals: dict[str, SignalEffect] = {}
     sharpe_vs_equal: FiniteFloat | None
     intervals: dict[Annotated[str, AfterValidator(_figure)], tuple[FiniteFloat, FiniteFloat] | None]
 

@@ -55,10 +55,13 @@ class Prices:
         """Return its panel, with the seeds of the run's own."""
         places = {ticker_key(ticker): at for at, ticker in enumerate(self.test_panel.tickers)}
         seeds = np.array([places[ticker_key(ticker)] for ticker in own.tickers])[own.seeds]
-        return replace(self.test_panel, seeds=seeds)
+        shown = self.test_panel.showing([signal.name for signal in own.offered]).panel
+        signals = shown.signals and replace(shown.signals, described=own.offered)
+        return replace(self.test_panel, panel=replace(shown, signals=signals), seeds=seeds)
 
     def window(self, own: BacktestPanel) -> tuple[Market, str]:
-        panel, seeds = self.test_panel.panel, self.with_seeds(own).seeds
+        ours = self.with_seeds(own)
+        panel, seeds = ours.panel, ours.seeds
         return HistoricalEpisodes(panel.returns, seeds, 1, panel.rates, panel.signals), self.name
 
 
@@ -72,7 +75,8 @@ def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Bac
     tickers = list(dict.fromkeys(ticker for task in tasks for ticker in task.test_panel.tickers))
     cash, inflation = record.training_rates.yearly(1 / record.periods_a_year)
     own = config.data.factors or cash, config.data.inflation or inflation
-    reader = DataReader(None)
+    reader, read = DataReader(None), {one.name for task in tasks for one in task.test_panel.offered}
+    signals = {name: one for name, one in (config.signals or {}).items() if name in read}
 
     def laid_out(cash: float | str, inflation: float | str) -> Experiment:
         given = {"cash": market.cash, "inflation": market.inflation}
@@ -83,11 +87,13 @@ def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Bac
         keys = _keys(config, market.prices, own_files, **rates)
         keys |= {"stocks": tickers, "rebalance": record.rebalance, "horizon": 1}
         changed = from_arguments("--prices", Config, keys).model_copy(
-            update={"methods": {"any": EqualWeight()}}
+            update={"methods": {"any": EqualWeight()}, "signals": signals}
         )
         try:
             return reader.set_up(changed, [Path(), *run.prepared.setup.folders]).experiment
         except SettingError as error:
+            if error.place.startswith("signals."):
+                raise InputError(f"--prices, {error.place}", error.problem, error.fix) from error
             fix = "Give a file that has every asset of the run, under the same name."
             raise InputError(
                 "--prices", error.problem, fix if error.place == "stocks" else error.fix

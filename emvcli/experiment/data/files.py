@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from emvcli.config.schema import Data
+from emvcli.config.signals import SignalSettings
 from emvcli.errors import SettingError
 from emvcli.market.pinned import PINNED, recorded_hashes
 from emvcli.market.readers.tables.files import data_files
@@ -15,6 +16,7 @@ from emvcli.settings import rate_or_file
 
 ROLES = ("prices", "factors", "index", "membership", "inflation")
 SP500 = "sp500/"
+_CORRECT_IT = "Correct the path, or name the folder that holds it with --data DIR."
 
 
 def search_path(flag: Path | None, beside: Sequence[Path]) -> list[Path]:
@@ -32,12 +34,37 @@ def locate_data(
     return {role: _locate(role, name, folders) for role, name in named.items()}
 
 
+def locate_signals(
+    signals: Mapping[str, SignalSettings] | None, folders: Sequence[Path]
+) -> dict[str, Path]:
+    """Find each signal's file, by its key in the config."""
+    found = {}
+    for name, settings in (signals or {}).items():
+        if settings.file is not None:
+            candidates = _candidates(settings.file, folders)
+            if (path := next(filter(Path.exists, candidates), None)) is None:
+                raise SettingError(
+                    f"signals.{name}.file", _not_found(settings.file, candidates), _CORRECT_IT
+                )
+            found[f"signals.{name}"] = path
+    return found
+
+
+def _candidates(name: str, folders: Sequence[Path]) -> list[Path]:
+    return list(dict.fromkeys(folder / Path(name).expanduser() for folder in folders))
+
+
+def _not_found(name: str, candidates: Sequence[Path]) -> str:
+    places = ", ".join(dict.fromkeys(str(path.absolute()) for path in candidates))
+    return f"{name} was not found (tried {places})."
+
+
 def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
     if name in SAMPLES:
         return sample_file(role, name)
     if name.startswith(BUILT_IN):
         return built_in_file(role, name)
-    candidates = list(dict.fromkeys(folder / Path(name).expanduser() for folder in folders))
+    candidates = _candidates(name, folders)
     for path in candidates:
         if path.exists():
             return path
@@ -51,12 +78,11 @@ def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
         raise SettingError(
             f"data.{role}", f"{name} was not found.", "Download it with emv data fetch --pinned."
         )
-    fix = "Correct the path, or name the folder that holds it with --data DIR."
+    fix = _CORRECT_IT
     if not isinstance(rate_or_file(name), str):
         key = "inflation" if role == "inflation" else "data.cash_rate"
         fix = f"It names a file. For one yearly rate, remove it and set {key} to {name}."
-    places = ", ".join(dict.fromkeys(str(path.absolute()) for path in candidates))
-    raise SettingError(f"data.{role}", f"{name} was not found (tried {places}).", fix)
+    raise SettingError(f"data.{role}", _not_found(name, candidates), fix)
 
 
 def describe_files(files: Mapping[str, Path]) -> dict[str, dict[str, str]]:

@@ -6,13 +6,14 @@ from emvcli.methods.base import Learner
 
 MOST_ACCOUNT_PERIODS = 20_000_000
 MOST_POSITIONS = 300_000_000
+MOST_SIGNAL_VALUES = 100_000_000  # on a simulated market, where each seed has its own
 MOST_NAMES = 5_000_000
 MOST_POLICIES = 25_000
 MOST_NUMBERS = 100_000_000
 
 
 def check_size(
-    config: Config, seeds: int, stocks: int, periods: int, window: int, fits: int
+    config: Config, seeds: int, stocks: int, periods: int, window: int, fits: int, signals: int = 0
 ) -> None:
     """Raise an error past a limit. `fits` is how often each policy is trained."""
     caps = max(len(config.caps(method)) for method in config.methods.values())
@@ -31,6 +32,12 @@ def check_size(
     for what, size, most, (key, fix) in (
         ("seeds × periods × caps", seeds * periods * caps, MOST_ACCOUNT_PERIODS, fewer),
         ("seeds × periods × stocks", seeds * max(periods, window) * stocks, MOST_POSITIONS, fewer),
+        (
+            "seeds × periods × stocks × signals",
+            seeds * periods * stocks * signals,
+            MOST_SIGNAL_VALUES,
+            fewer,
+        ),
         ("seeds × stocks", seeds * stocks, MOST_NAMES, ("seeds", "Use fewer seeds.")),
         ("the number of a learner's policies", policies, MOST_POLICIES, many),
         ("the count of numbers in a learner's policies", numbers, MOST_NUMBERS, many),

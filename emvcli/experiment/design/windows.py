@@ -32,6 +32,7 @@ class Timeline:
     train_end: int  # the number of the last training close, and so the training periods
     test_start: int  # the number of the first test close
     per_year: int  # by the training window's calendar
+    earlier_rows: Ints  # of the closes before the first
     notes: tuple[str, ...] = ()
 
     @property
@@ -113,7 +114,7 @@ def lay_windows(
     test_start = last = train_end
     if test is not None:
         test_start, last = window(test.start, test.end, "test")
-    rows = rows[first : last + 1]
+    earlier, rows = rows[:first], rows[first : last + 1]
     per_year = periods_a_year(closes[first : train_end + 1], frequency)
     ends_at = train_end - first, test_start - first
-    return Timeline(native, frequency, rows, dates[rows], *ends_at, per_year, notes)
+    return Timeline(native, frequency, rows, dates[rows], *ends_at, per_year, earlier, notes)

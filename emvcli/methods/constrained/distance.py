@@ -9,7 +9,7 @@ from emvcli.arrays import Ints
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE
 from emvcli.backtest.histories import Histories
-from emvcli.backtest.policy import Policy
+from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.market.interface import Market
 from emvcli.methods.base import Goal
 from emvcli.methods.constrained.objectives import VARIANCE
@@ -33,10 +33,12 @@ def sd_over_optimum(
 
     The policy and the optimum trade the same fresh paths, without costs or delay. With no
     constraints the optimum is a closed form, and the policy's `exact` mean and sd are used if it
-    has them. Returns None if the policy's mean is no better than the safest portfolio's.
+    has them. Returns None if no optimum is known, or if the policy's mean is no better than the
+    safest portfolio's.
     """
     rules = replace(rules, costs=FREE, delay=0)
-    if (optimum := market.optimum()) is None:
+    optimum = market.optimum()
+    if optimum is None or not (optimum.constant or rules.unlimited):
         return None
     count = int(np.clip(_RETURNS // (goal.periods * market.assets), _FEWEST_PATHS, _MOST_PATHS))
     histories = Histories.resampled(market, count, rng, lookback)
@@ -44,6 +46,14 @@ def sd_over_optimum(
     def moments(policy_for: Callable[[Ints], Policy]) -> tuple[float, float]:
         terminal = histories.trade(policy_for, rules).terminal
         return float(terminal.mean()), float(terminal.std())
+
+    if optimum.constant is None:
+        # With no limits a Sharpe ratio is the same at any w, and on the same paths both share luck.
+        def best_policy(seen: Observation) -> Positions:
+            return Positions.towards(2.0, optimum.slope(seen.period, seen.signals))
+
+        (mean, sd), (best_mean, best_sd) = moments(policy_for), moments(lambda _: best_policy)
+        return sd / (mean - 1) * (best_mean - 1) / best_sd - 1 if min(mean, best_mean) > 1 else None
 
     if rules.unlimited:
         mean, sd = exact or moments(policy_for)

@@ -18,10 +18,19 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from emvcli.arrays import Floats
-from emvcli.market.interface import Market
 from emvcli.methods.emv.averages import Average
 
 _EVALUATION_ROUNDS = 40
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """What EMV trains on: the stocks, and after them any portfolios that signals manage."""
+
+    draw: Callable[[np.random.Generator, int], Floats]  # gives (count, periods, assets) returns
+    assets: int
+    periods: int
+    fixed: bool  # every episode is the same path
 
 
 @dataclass(frozen=True)
@@ -51,10 +60,9 @@ class FullFeedback:
     """The learner sees every stock's return, so S is a running mean of RR'."""
 
     def __init__(
-        self, market: Market, penalty_matrix: Floats | None, rng: np.random.Generator
+        self, market: Episodes, penalty_matrix: Floats | None, rng: np.random.Generator
     ) -> None:
         self._market, self._pull, self._rng = market, penalty_matrix, rng
-        self._fixed = bool(market.history and market.history.fixed)
         self._paths = market.draw(rng, 1)
         self._moments = _moments(self._paths)
         # S starts large, so that the first steps are short whatever the correlations are.
@@ -63,7 +71,7 @@ class FullFeedback:
         self._whitened: Floats = np.empty(0)  # kept between rounds: fresh memory is slow to touch
 
     def play(self, count: int, step: float, averaged: bool) -> Round:
-        if not self._fixed:
+        if not self._market.fixed:
             self._paths = self._market.draw(self._rng, count)
             self._moments = _moments(self._paths)
         root, penalty = self._move_curvature(count, step, averaged)
@@ -81,7 +89,7 @@ class FullFeedback:
         return Round(noise, risk.mean(axis=0), _log_det(root), improve)
 
     def settle(self, slope: Floats) -> tuple[float, Floats]:
-        mean, moment = self._moments if self._fixed else self._average.means()
+        mean, moment = self._moments if self._market.fixed else self._average.means()
         return float(1 - 2 * slope @ mean + slope @ moment @ slope), self._penalized(moment)[0]
 
     def _move_curvature(
@@ -114,7 +122,7 @@ class BanditFeedback:
     """
 
     def __init__(
-        self, market: Market, penalty_matrix: Floats | None, rng: np.random.Generator
+        self, market: Episodes, penalty_matrix: Floats | None, rng: np.random.Generator
     ) -> None:
         self._market, self._rng = market, rng
         path = market.draw(rng, 1)

@@ -3,14 +3,18 @@
 The policy holds a·(w − x) at a wealth x, and aims at a mean terminal wealth of z. R is a period's
 returns, S their second moment, and θ the rate at which the mean of (w − x)² falls. Each round:
 
-1. Improve the policy: step the slope a towards the minimum of E(1 − a·R)²
-   (`feedback.improve_slope`).
-2. Explore: run wealth to the horizon under the Gaussian policy (`steps.explore`).
-3. Evaluate the policy: move the critic towards zero mean Bellman error (`steps.evaluate`).
-4. Meet the target: step w against the miss in mean terminal wealth (`multiplier`).
+1. Improve the policy: step the slope a towards the minimum of E(1 − a·R)². See `feedback`.
+
+2. Explore: run wealth to the horizon under the Gaussian policy. See `steps.explore`.
+
+3. Evaluate the policy: move the critic towards zero mean Bellman error. See `steps.evaluate`.
+
+4. Meet the target: step w against the miss in mean terminal wealth. See `multiplier`.
+
+Signals add their `managed` portfolios to R, and the loop is otherwise the same.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,10 +25,12 @@ from emvcli.methods.emv import squared_critic, steps
 from emvcli.methods.emv.averages import Average
 from emvcli.methods.emv.feedback import (
     BanditFeedback,
+    Episodes,
     Feedback,
     FullFeedback,
     Round,
 )
+from emvcli.methods.emv.managed import ManagedPortfolios
 from emvcli.methods.emv.model import Critic, EmvSolution
 from emvcli.methods.emv.multiplier import Multiplier
 from emvcli.methods.emv.settings import EmvSettings
@@ -46,19 +52,20 @@ class Learnt:
     shrinkage: float
 
 
-def learn(inputs: TrainingInputs, settings: EmvSettings) -> Learnt:
+def learn(
+    inputs: TrainingInputs, settings: EmvSettings, managed: ManagedPortfolios | None = None
+) -> Learnt:
     """Train from a = 0, θ = 0 and w = z, in rounds of N episodes.
 
     The slope moves after every episode; S, the critic and w move after every round. The result
     is the mean of the second half of the iterates or, once a fixed path has converged, the last.
     """
-    market, goal, temperature = inputs.market, inputs.goal, settings.temperature
-    history = market.history
+    history, goal, temperature = inputs.market.history, inputs.goal, settings.temperature
     fell_back = bool(history and history.singular)
     ridge, shrinkage = FALLBACK_RIDGE if fell_back else 0.0, settings.shrinkage
     if shrinkage == "auto":
         shrinkage = choose_shrinkage(history, ridge) if history else 0.0
-    penalty_matrix = penalty_shape(market.assets, shrinkage, ridge)
+    market, penalty_matrix = _problem(inputs.market, managed, shrinkage, ridge)
     feedback = _feedback(market, settings, penalty_matrix, inputs.rng)
     slope, critic = np.zeros(market.assets), np.zeros(3)  # a, and (θ, θ₁, θ₂)
     multiplier = Multiplier(goal.target, settings.multiplier_step)
@@ -98,7 +105,7 @@ def learn(inputs: TrainingInputs, settings: EmvSettings) -> Learnt:
         curve.append((done + count, terminal_mean, terminal_sd, multiplier.value, *critic, size))
         inputs.advance(count)
         converged = (
-            bool(history and history.fixed)
+            market.fixed
             and settings.feedback == "full"
             and np.linalg.norm(slope - before) < settings.tolerance * round_step * size
             and abs(terminal_mean - goal.target) < settings.tolerance * goal.target
@@ -123,8 +130,22 @@ def learn(inputs: TrainingInputs, settings: EmvSettings) -> Learnt:
     )
 
 
+def _problem(
+    market: Market, managed: ManagedPortfolios | None, shrinkage: float, ridge: float
+) -> tuple[Episodes, Floats | None]:
+    """Return the episodes to train on, and the shape of the penalty on their slopes."""
+    stocks, history = market.assets, market.history
+    penalty, fixed = penalty_shape(stocks, shrinkage, ridge), bool(history and history.fixed)
+    if managed is None or not managed.held.size:
+        bare = replace(history, signals=None) if history else market
+        return Episodes(bare.draw, stocks, market.periods, fixed), penalty
+    whole = np.diag(np.append(np.zeros(stocks), managed.ridge[managed.held]))
+    whole[:stocks, :stocks] = 0.0 if penalty is None else penalty
+    return Episodes(managed.episodes(market), len(whole), market.periods, fixed), whole
+
+
 def _feedback(
-    market: Market, settings: EmvSettings, penalty_matrix: Floats | None, rng: np.random.Generator
+    market: Episodes, settings: EmvSettings, penalty_matrix: Floats | None, rng: np.random.Generator
 ) -> Feedback:
     if settings.feedback == "bandit":
         return BanditFeedback(market, penalty_matrix, rng)

@@ -21,7 +21,9 @@ from emvcli.methods.base import (
 )
 from emvcli.methods.emv import optimum
 from emvcli.methods.emv.calibration import calibrate
+from emvcli.methods.emv.hedging import hedge
 from emvcli.methods.emv.learner import learn
+from emvcli.methods.emv.managed import HURDLE, ManagedPortfolios, SlopeFromSignals, uses_signals
 from emvcli.methods.emv.model import Critic, EmvSolution, GaussianPolicy
 from emvcli.methods.emv.settings import EmvSettings
 from emvcli.methods.emv.shrinkage import SINGULAR
@@ -46,7 +48,14 @@ class Emv(EmvSettings):
 
     def traits(self) -> Traits:
         no_effect = () if self.explore else (("temperature", _ONLY_EXPLORES),)
-        return replace(super().traits(), name="EMV", explores=self.explore, no_effect=no_effect)
+        return replace(
+            super().traits(),
+            name="EMV",
+            explores=self.explore,
+            no_effect=no_effect,
+            signals=self.signals,
+            learns_signals=True,
+        )
 
     def training(self) -> TrainingNeeds:
         return replace(
@@ -66,15 +75,18 @@ class Emv(EmvSettings):
         return obeyed
 
     def train(self, inputs: TrainingInputs) -> Trained:
+        hurdle = HURDLE if self.hurdle is None else self.hurdle
+        managed = ManagedPortfolios.of(inputs.market, self.signals, hurdle)
         try:
             with np.errstate(all="ignore"):  # a divergence is found in the result
-                learnt = learn(inputs, self)
+                learnt = learn(inputs, self, managed)
+                parameters, figures = _with_signals(learnt.solution, managed, inputs.market.assets)
+                parameters |= self._hedged(parameters, inputs)
         except np.linalg.LinAlgError:
-            return _diverged(inputs)
-        parameters = _to_arrays(learnt.solution)
+            return _diverged(inputs, managed)
         finite = all(np.isfinite(values).all() for values in parameters.values())
         if not finite or abs(learnt.solution.multiplier) > _RUNAWAY_MULTIPLIER * inputs.goal.target:
-            return _diverged(inputs)
+            return _diverged(inputs, managed)
         warnings = self._warnings(learnt.curve, inputs.goal, fell_back=learnt.fell_back)
         return Trained(
             parameters=parameters,
@@ -82,13 +94,13 @@ class Emv(EmvSettings):
             episodes=int(learnt.curve["episode"][-1]),
             fallbacks=int(learnt.fell_back),
             warnings=warnings + (_OFF_TARGET,) * _off_target(learnt.curve, inputs.goal),
-            figures={"shrinkage": learnt.shrinkage},
+            figures={"shrinkage": learnt.shrinkage} | figures,
         )
 
     def calibrate(self, trained: Trained, inputs: TrainingInputs) -> Trained:
         if "diverged" in trained.figures:
             return trained
-        found = calibrate(trained.parameters["slope"], inputs)
+        found = calibrate(trained.parameters, self.signals, inputs)
         reach = {} if found.best_mean is None else {"best_mean": found.best_mean}
         return replace(
             trained,
@@ -96,6 +108,16 @@ class Emv(EmvSettings):
             warnings=self._warnings(trained.curve, inputs.goal, fell_back=bool(trained.fallbacks)),
             figures=trained.figures | reach,
         )
+
+    def _hedged(self, learnt: Parameters, inputs: TrainingInputs) -> Parameters:
+        """Return the critic's steps and the w that goes with them, if there is a state to hedge."""
+        if not uses_signals([learnt]):
+            return {}
+        slope = SlopeFromSignals([learnt], self.signals, inputs.market.offered)
+        if (found := hedge(slope, inputs.market, inputs.rng)) is None:
+            return {}
+        multiplier = np.asarray(1 + (learnt["multiplier"] - 1) * found[1])
+        return {"hedge": found[0], "multiplier": multiplier, "free_multiplier": multiplier}
 
     def _warnings(self, curve: Parameters, goal: Goal, *, fell_back: bool) -> tuple[str, ...]:
         """List the warnings that still hold once w has been calibrated."""
@@ -105,20 +127,40 @@ class Emv(EmvSettings):
 
     def policy(self, context: PolicyContext) -> Policy:
         if not self.explore:
-            return gaussian_trading(context)
+            return gaussian_trading(context, signals=self.signals)
         roots = np.linalg.cholesky([learnt["covariance"] for learnt in context.learnt])
-        return gaussian_trading(context, roots.astype(np.float64))
+        return gaussian_trading(context, roots.astype(np.float64), self.signals)
 
     def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
+        if uses_signals([learnt]):  # the closed forms are for a constant slope
+            return []
         return optimum.compare(_from_arrays(learnt), market, goal, self.temperature)
 
 
-def _diverged(inputs: TrainingInputs) -> Trained:
+def _with_signals(
+    solution: EmvSolution, managed: ManagedPortfolios | None, stocks: int
+) -> tuple[Parameters, dict[str, float]]:
+    """Return the arrays to save and what each signal got.
+
+    The policy explores in the stocks alone.
+    """
+    parameters = _to_arrays(solution)
+    if managed is None:
+        return parameters, {}
+    base, slopes = np.split(solution.policy.slope, [stocks])
+    if slopes.size:
+        precision = np.linalg.inv(solution.policy.covariance)[:stocks, :stocks]
+        parameters |= {"slope": base, "covariance": np.linalg.inv(precision).astype(np.float64)}
+    return parameters | managed.parameters(slopes), managed.figures(slopes, base)
+
+
+def _diverged(inputs: TrainingInputs, managed: ManagedPortfolios | None) -> Trained:
     """Return a policy that holds cash, and explores by next to nothing."""
     assets = inputs.market.assets
     cash = GaussianPolicy(np.zeros(assets), np.finfo(float).tiny * np.eye(assets), 0.0)
     solution = EmvSolution(cash, Critic(0.0, 0.0, 0.0), 1.0)
-    return Trained.diverged(_to_arrays(solution), 1, inputs)
+    unused = managed.parameters(np.zeros(managed.held.size)) if managed else {}
+    return Trained.diverged(_to_arrays(solution) | unused, 1, inputs)
 
 
 def _off_target(curve: dict[str, Floats], goal: Goal) -> bool:

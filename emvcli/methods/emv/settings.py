@@ -4,10 +4,10 @@ from abc import ABC
 from contextlib import suppress
 from typing import Annotated, Any, Literal
 
-from pydantic import PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator
 
 from emvcli.methods.base import EpisodicLearner
-from emvcli.settings import Count, Fraction, NonNegative, Positive
+from emvcli.settings import Count, Fraction, Label, NonNegative, Positive, as_list
 
 
 def _shrinkage(value: Any) -> float | str:
@@ -35,3 +35,6 @@ class EmvSettings(EpisodicLearner, ABC):
     critic: Literal["mean", "squared"] = "mean"  # which of the Bellman error to work on
     critic_rate: Positive = 0.0005  # the squared critic's learning rate
     explore: bool = False  # in the test, sample the policy and don't trade its mean
+    # These are None by default, so that the keys of policies saved before them still hold.
+    signals: Annotated[tuple[Label, ...], BeforeValidator(as_list)] | None = None  # None is all
+    hurdle: Annotated[NonNegative, Field(le=100)] | None = None  # the t-statistic; by default 2

@@ -6,11 +6,12 @@ An observation is a row of float32 numbers:
     the share of the horizon that is left
     the weight now held in each stock
     the last `lookback` periods' returns over cash, oldest first, stock by stock within a period
+    the signals, if there are any: each stock's in turn, in the config's order
 
 An action is the share of wealth to hold in each stock.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,10 +20,11 @@ from numpy.typing import NDArray
 
 from emvcli.backtest.policy import Observation, Positions
 from emvcli.errors import InputError
+from emvcli.market.signals import Signal, with_gaps_filled
 from emvcli.methods.base import Goal
 
 # Observations are clipped here, far beyond any solvent account, so that their space is bounded.
-LARGEST = 1e6
+LARGEST, LARGEST_SIGNAL = 1e6, 1e30
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,8 @@ class Agent:
         return self.predict(observations)
 
 
-def observation_size(stocks: int, lookback: int) -> int:
-    return 2 + stocks * (1 + lookback)
+def observation_size(stocks: int, lookback: int, signals: int = 0) -> int:
+    return 2 + stocks * (1 + lookback + signals)
 
 
 def ledger_aim(goal: Goal) -> float:
@@ -45,7 +47,9 @@ def ledger_aim(goal: Goal) -> float:
     return goal.target if goal.money is None else goal.money.aim
 
 
-def observations(seen: Observation, goal: Goal, lookback: int) -> NDArray[np.float32]:
+def observations(
+    seen: Observation, goal: Goal, lookback: int, signals: Sequence[Signal] = ()
+) -> NDArray[np.float32]:
     """Return each account's observation. With no goal but to last, wealth is over its start."""
     accounts, stocks = seen.holdings.shape
     rows = np.empty((accounts, observation_size(stocks, lookback)))
@@ -63,7 +67,11 @@ def observations(seen: Observation, goal: Goal, lookback: int) -> NDArray[np.flo
             )
         past = seen.returns[-lookback:, seen.seeds]
         rows[:, 2 + stocks :] = past.transpose(1, 0, 2).reshape(accounts, -1)
-    return rows.clip(-LARGEST, LARGEST, out=rows).astype(np.float32)
+    rows.clip(-LARGEST, LARGEST, out=rows)
+    if seen.signals is not None:
+        values = with_gaps_filled(seen.signals, seen.tradable, signals).reshape(accounts, -1)
+        rows = np.hstack([rows, values.clip(-LARGEST_SIGNAL, LARGEST_SIGNAL)])
+    return rows.astype(np.float32)
 
 
 def as_positions(actions: Any, shape: tuple[int, ...], place: str) -> Positions:

@@ -14,16 +14,21 @@ class AgentMethod(Custom):
 
     def traits(self) -> Traits:
         return replace(
-            super().traits(), effort=0.1, trained=True, periods_seen=self.agent_lookback or 0
+            super().traits(),
+            effort=0.1,
+            trained=True,
+            signals=None,
+            periods_seen=self.agent_lookback or 0,
         )
 
     def _policy(self, context: PolicyContext) -> Policy:
-        importer, predict = self._loaded
+        predict = self._code
+        assert predict is not None
 
         def positions(seen: Observation) -> Positions:
-            rows = observations(seen, context.goal, self.agent_lookback or 0)
-            with importer.active(), self._blamed():
-                actions = predict(rows)
+            actions = predict(
+                observations(seen, context.goal, self.agent_lookback or 0, context.signals)
+            )
             place = f"{self.kind}, period {seen.period + 1}"
             return as_positions(actions, seen.holdings.shape, place)
 
@@ -35,6 +40,5 @@ def as_agent_if_one(method: Custom) -> Custom:
     if method.agent_lookback is None:
         return method
     agent = AgentMethod.model_construct(method.model_fields_set, **dict(method))
-    agent._sources, agent._function = method._sources, method._function
-    agent._reusable = method._reusable
+    agent._code = method._code
     return agent

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from emvcli.errors import InputError
+from emvcli.market.signals import with_gaps_filled
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.rolling import Window
 
 OF_THE_ACCOUNT = ("wealth", "holdings")
-_EXTRAS = (*OF_THE_ACCOUNT, "dates", "periods_left", "target")
+_EXTRAS = (*OF_THE_ACCOUNT, "dates", "periods_left", "target", "signals")
 
 
 def asked_for(function: Callable[..., Any], settings: Collection[str]) -> tuple[str, ...]:
@@ -40,12 +41,24 @@ def extras(
         shared["dates"] = pd.DatetimeIndex(
             context.closes[1 : len(seen.returns) + 1][-context.window :]
         )
+    if "signals" in names:
+        if seen.signals is None:
+            raise InputError(
+                "signals",
+                "a function asks for them, and the config has none.",
+                "Add some, as signals: {momentum: {}}.",
+            )
+        values = with_gaps_filled(seen.signals, seen.tradable, context.signals)
     deflator = np.broadcast_to(
         seen.deflator * (goal.money.unit if goal.money else 1.0), len(seen.wealth)
     )
     for seed, stocks, columns in zip(*window.places, window.columns, strict=True):
         own = shared | {"wealth": float(seen.wealth[seed] * deflator[seed])}
+        tickers = [context.tickers[column] for column in columns]
+        if "signals" in names:
+            own["signals"] = pd.DataFrame(
+                values[seed, stocks], tickers, [one.name for one in context.signals]
+            )
         if "holdings" in names:
-            tickers = [context.tickers[column] for column in columns]
             own["holdings"] = pd.Series(seen.holdings[seed, stocks] * deflator[seed], tickers)
         yield {name: own[name] for name in names}

@@ -21,6 +21,7 @@ from emvcli.report.plots.outcomes import (
     times,
 )
 from emvcli.report.plots.paper_figures import both_seedings, paper_figures, seeding_pairs
+from emvcli.report.plots.signals import CAPTION, draw_response, responses
 from emvcli.report.plots.wealth import draw_wealth, label_ends, reach_of
 from emvcli.store.records import Outcome, RunRecord
 from emvcli.text import file_name
@@ -47,6 +48,8 @@ def figures(runs: Sequence[RunRecord], *, paper: bool) -> dict[str, Callable[[],
             drawings[f"{name}-caps"] = partial(_by_cap, run)
         if episodic_learners(run):
             drawings[f"{name}-learning"] = partial(_learning, run)
+        if responses(run):
+            drawings[f"{name}-signals"] = partial(_signals, run)
         for outcome in policy.with_diagnostics(run):
             own = file_name(f"{outcome.method}-cap-{outcome.leverage or 'none'}")
             drawings[f"{name}-{own}-policy"] = partial(_policy, run, outcome)
@@ -124,6 +127,21 @@ def _policy(run: RunRecord, outcome: Outcome) -> Figure:
     risk.set_title("The risk that it takes." + target.line, fontsize=9)
     panels = bottom.subplots(1, 3, sharey=True, squeeze=False)[0]
     policy.draw_mixes(list(panels), diagnostics, policy.asset_names(run), target)
+    return mark_synthetic(figure, run.market)
+
+
+def _signals(run: RunRecord) -> Figure:
+    every = responses(run)
+    across = min(len(every), 3)
+    rows = -(-len(every) // across)
+    figure = new_figure(
+        f"{run.heading}: the policy against the state", max(3.7 * across, 7), 0.8 + 3.2 * rows
+    )
+    figure.supxlabel(CAPTION, fontsize=9)
+    for position, (outcome, name) in enumerate(every, start=1):
+        axes = figure.add_subplot(rows, across, position)
+        draw_response(axes, run, outcome, name)
+        axes.set_title(plain(policy_title(outcome)), fontsize=9)
     return mark_synthetic(figure, run.market)
 
 

@@ -9,6 +9,7 @@ from emvcli.report.plots.figures import (
 )
 from emvcli.report.plots.inline import Chart, as_image, new_axes, policy_charts
 from emvcli.report.plots.outcomes import colour_of
+from emvcli.report.plots.signals import CAPTION, draw_response, responses
 from emvcli.store.records import Outcome, RunRecord
 
 
@@ -16,6 +17,9 @@ def page_charts(run: RunRecord) -> list[Chart]:
     names, aim, charts = policy.asset_names(run), policy.Aim.of(run), []
     for outcome in policy.with_diagnostics(run):
         charts += policy_charts(outcome.curves()[0], names, aim, policy_title(outcome))
+    for outcome, name in responses(run):
+        draw_response(axes := new_axes(), run, outcome, name)
+        charts.append(Chart(f"{policy_title(outcome)}, against {name}", CAPTION, as_image(axes)))
     return charts + [_learning(run, outcome) for outcome in episodic_learners(run)]
 
 

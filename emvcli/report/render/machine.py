@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from emvcli.report.beside_paper import paper_fields
-from emvcli.report.rows import Row, optimum_rows, result_row
+from emvcli.report.rows import Row, optimum_rows, result_row, signal_rows
 from emvcli.store.records import RunRecord
 from emvcli.text import as_cell
 
@@ -24,6 +24,8 @@ def report_fields(runs: Sequence[RunRecord], *, paper: bool) -> dict[str, Any]:
         fields["variants"] = variants
     if optimum := [row for run in runs for row in optimum_rows(run)]:
         fields["optimum"] = optimum
+    if signals := [row for run in runs for row in signal_rows(run)]:
+        fields["signals"] = signals
     return fields
 
 

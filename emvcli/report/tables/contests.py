@@ -17,15 +17,15 @@ def _p(value: float | None) -> str:
 
 def _interval(row: Row) -> str:
     low, high = row["difference_low"], row["difference_high"]
-    return "n/a" if low is None else f"{_signed(low)} to {_signed(high)}"
+    return "n/a" if low is None else f"{signed(low)} to {signed(high)}"
 
 
-def _signed(value: float | None) -> str:
+def signed(value: float | None) -> str:
     return "+" * (value is not None and value >= 0.005) + number(value)
 
 
 TESTS: dict[str, Callable[[Row], str]] = {
-    "difference": lambda row: _signed(row["difference"]),
+    "difference": lambda row: signed(row["difference"]),
     "95% interval": _interval,
     "p": lambda row: _p(row["p_value"]),
     "adjusted p": lambda row: _p(row["p_adjusted"]),
@@ -63,7 +63,7 @@ def standing(outcome: Outcome, row: Row) -> list[str]:
         return []
     said = (
         f"Its {MEASURES[contest.measure]} of {number(row[contest.measure])} differs from"
-        f" {contest.label}'s by {_signed(row['difference'])}"
+        f" {contest.label}'s by {signed(row['difference'])}"
     )
     if contest.p_behind is None:
         short = "periods" if contest.measure == "sharpe" else "paths"

@@ -23,6 +23,8 @@ def one_stock_cell(run: RunRecord) -> tuple[float, float] | None:
     market = run.config.get("market")
     if market is None or run.stocks != 1 or run.aim != ONE_STOCK_TARGET:
         return None
+    if "mu" not in market or "drift" in market or "signals" in run.config:
+        return None
     cell = market["mu"][0], market["sigma"][0]
     same = all(market[key] == ONE_STOCK_MARKET[key] for key in ("rate", "years"))
     return cell if same and cell in ONE_STOCK and (learners(run) or _successors(run)) else None

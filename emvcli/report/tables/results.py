@@ -21,6 +21,7 @@ from emvcli.report.tables.cells import (
 from emvcli.report.tables.contests import TESTS, TRACKING, caption
 from emvcli.report.tables.prices import prices_name, prices_notes
 from emvcli.report.tables.section import Grid, Section
+from emvcli.report.tables.signals import signal_grids, unseen_signals
 from emvcli.report.tables.verdict import what_happened
 from emvcli.store.records import RunRecord
 
@@ -45,10 +46,11 @@ _QUANTITIES = {
 def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> Section:
     rows = labelled_rows(run)
     grids = [table("", rows, brief_columns(run) if depth == "brief" else COLUMNS)]
-    notes = [*_shrinkage_notes(run), *_reading_notes(run, rows), *run.notes]
+    notes = [*_shrinkage_notes(run), *_reading_notes(run, rows), *unseen_signals(run), *run.notes]
     grids[0] = replace(
         grids[0], notes=stand_alone_notes(run, rows), title=f"{run.name}, on {prices_name(run)}"
     )
+    grids += signal_grids(run, detail=depth != "brief")
     grids += contest_grids(run, rows, detail=depth != "brief")
     if depth != "brief":
         grids.append(table(_downside_caption(run, rows), rows, DOWNSIDE))
@@ -166,6 +168,8 @@ def _shrinkage_notes(run: RunRecord) -> list[str]:
                 notes.append(f"{method}: no shrinkage, as suits a few funds or your own means.")
                 continue
             level = ", so it holds equal weights and learns only how much to hold"
+            if outcome.signals:
+                level = ", so it holds equal weights but for its signals"
             notes.append(
                 f"{method}: cross-validation chose a median shrinkage of {shrinkage:,g}"
                 f"{level if shrinkage >= _EQUAL_SLOPES else ''}."

@@ -1,0 +1,94 @@
+"""Warn of signals that are missing, stale or constant, or that seem to have seen the future."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from emvcli.arrays import Dates, Floats, Mask
+from emvcli.errors import SettingError, listing
+from emvcli.experiment.data.signals import SignalAtCloses
+from emvcli.market.signals import Signal
+
+# No honest signal is this closely correlated with the next returns, this many standard errors out.
+_SUSPECT_CORRELATION, _SUSPECT_ERRORS = 0.2, 6.0
+
+
+def gaps(
+    one: SignalAtCloses, used: Mask, closes: Dates, tickers: Sequence[str], window: int
+) -> list[str]:
+    """Report on the (periods, stocks) values that are `used`. Training needs some of them."""
+    name, closes = one.name, closes[:-1]
+    missing, stale = np.isnan(one.values[:-1]) & used, one.stale[:-1] & used
+    training = one.values[:window][(used & ~missing)[:window]]
+    if not training.size:
+        raise SettingError(
+            f"signals.{name}",
+            f"it has no value for these stocks from {closes[0]} to {closes[window - 1]}, where"
+            " training needs some.",
+            "Give a longer history, shorten its lag or lookback, or move the training window.",
+        )
+    found = list(one.warnings)
+    if missing.any():
+        never = [
+            t
+            for t, lacks in zip(tickers, missing.sum(0) == used.sum(0).clip(1), strict=True)
+            if lacks
+        ]
+        found.append(
+            f"The signal {name} is missing {missing.sum():,} of its {used.sum():,} values, which"
+            " count as neutral." + f" It has none for {listing(never, 5)}." * bool(never)
+        )
+    if stale.any():
+        who = "" if one.one_series else f" for {listing(np.array(tickers)[stale.any(axis=0)], 5)}"
+        found.append(
+            f"The signal {name} is stale{who}, first on {closes[stale.any(axis=1)][0]}: an old"
+            " value"
+            f" is held at {stale.any(axis=1).sum():,} of {len(closes):,} closes."
+        )
+    if np.ptp(training) == 0:
+        found.append(
+            f"The signal {name} is constant in the training window, so nothing can be learnt from"
+            " it."
+        )
+    return found
+
+
+def foresight(signal: Signal, values: Floats, returns: Floats) -> list[str]:
+    """Warn if the (periods, ..., stocks) values predict the returns beside them too well.
+
+    A return that is NaN is left out. Ranks are compared: over time, and across the stocks.
+    """
+    stocks = returns.shape[-1]
+    both = ~np.isnan(values + returns)
+    pair = [
+        pd.DataFrame(np.where(both, each, np.nan).reshape(-1, stocks)) for each in (values, returns)
+    ]
+    found = [_correlation(*(frame.mean(axis=1).to_frame().T for frame in pair))]
+    if stocks > 1 and not signal.common:
+        found.append(_correlation(*pair))
+    suspect = [
+        c for c, errors in found if abs(c) > _SUSPECT_CORRELATION and errors > _SUSPECT_ERRORS
+    ]
+    if not suspect:
+        return []
+    return [
+        f"The signal {signal.name} has a rank correlation of {max(suspect, key=abs):+.2f} with the"
+        " next"
+        " period's returns, which is so high that it has probably seen the future. Check that each"
+        " value was known on its date, or give it a lag."
+    ]
+
+
+def _correlation(values: pd.DataFrame, returns: pd.DataFrame) -> tuple[float, float]:
+    """Return the mean of the rows' rank correlations, and its size in standard errors."""
+    ranks = [frame.rank(axis=1).to_numpy() for frame in (values, returns)]
+    counts = np.isfinite(ranks[0]).sum(axis=1, keepdims=True)
+    one, other = (np.nan_to_num(each - (counts + 1) / 2) for each in ranks)
+    sizes = np.sqrt(np.vecdot(one, one) * np.vecdot(other, other))
+    if not (varies := sizes > 0).any():
+        return 0.0, 0.0
+    mean = float(np.mean(np.vecdot(one, other)[varies] / sizes[varies]))
+    if len(sizes) == 1:
+        return mean, abs(mean) * float((counts.item() - 2) / max(1 - mean**2, 1e-3)) ** 0.5
+    return mean, abs(mean) * float((counts[varies] - 1).sum()) ** 0.5

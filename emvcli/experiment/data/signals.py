@@ -1,0 +1,131 @@
+"""Bring a config's signals onto the rebalancing dates, so that no close has a later value."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from emvcli.arrays import Dates, Floats, Ints, Mask
+from emvcli.config.signals import SignalSettings
+from emvcli.errors import SettingError, counted, listing
+from emvcli.experiment.data.inputs import Inputs
+from emvcli.market.calendar import DAY, days
+from emvcli.market.panel import latest_quote
+from emvcli.market.price_signals import lagged
+from emvcli.market.readers.names import spelling_among, ticker_key
+from emvcli.market.readers.prices.reading import Reading
+from emvcli.market.readers.signals import SignalFile, read_signal
+from emvcli.market.signals import Signal, Signals
+
+# A value is stale once it is this many times as old as the series' usual spacing, and a week more.
+_STALE_SPACINGS, _WEEK = 3, 7
+
+
+@dataclass(frozen=True)
+class SignalAtCloses:
+    """One signal's values, with what a user should know of them."""
+
+    name: str
+    values: Floats  # (closes, stocks) NaN where missing
+    stale: Mask  # (closes, stocks)
+    one_series: bool = False
+    warnings: tuple[str, ...] = ()
+
+    def latest(self, closes: int) -> "SignalAtCloses":
+        return replace(self, values=self.values[-closes:], stale=self.stale[-closes:])
+
+    def described(self, window: int) -> Signal:
+        """Describe it from the training window alone, which has this many periods."""
+        known = self.values[: window + 1]
+        counts = np.isfinite(known).sum(axis=1)
+        several = known[counts > 1]
+        alike = (
+            len(several) > 0 and (np.nanmax(several, axis=1) == np.nanmin(several, axis=1)).all()
+        )
+        usual = float(np.nanmean(known)) if counts.any() else 0.0
+        return Signal(self.name, self.one_series or bool(alike), usual=usual)
+
+
+def signals_at(
+    signals: Mapping[str, SignalSettings],
+    files: Mapping[str, Path],
+    inputs: Inputs,
+    tickers: Sequence[str],
+    rows: Ints,
+    per_year: int,
+) -> list[SignalAtCloses]:
+    """Work out each signal at these rows of the prices, which are all the closes from the first."""
+    frame = inputs.prices.prices.rename(columns=ticker_key)[list(map(ticker_key, tickers))]
+    prices, closes, found = frame.ffill().to_numpy()[rows], days(frame.index)[rows], []
+    for name, settings in signals.items():
+        if settings.kind is not None:
+            values = settings.rule(name, per_year).values(prices)
+            found.append(SignalAtCloses(name, values, np.zeros(values.shape, bool)))
+            continue
+        known = [*inputs.prices.prices.columns, *inputs.prices.keys_by_ticker]
+        file = read_signal(files[f"signals.{name}"], inputs.data, name, settings.column, known)
+        table, warnings = _by_stock(name, file, inputs.prices, tickers)
+        values, stale = _latest_known(table, closes)
+        values, stale = (
+            np.broadcast_to(lagged(each, settings.lag), prices.shape) for each in (values, stale)
+        )
+        found.append(
+            SignalAtCloses(name, values, stale == 1, file.one_series, (*file.warnings, *warnings))
+        )
+    return found
+
+
+def stacked(found: Sequence[SignalAtCloses], described: Sequence[Signal]) -> Signals:
+    """Put the signals together. One that is common to all stocks is shared among them."""
+    values = np.stack([one.values for one in found], axis=-1)
+    for at, signal in enumerate(described):
+        if signal.common:
+            own = values[..., at]
+            own[:] = np.where(np.isnan(own), np.fmax.reduce(own, axis=1, keepdims=True), own)
+    return Signals(tuple(described), values)
+
+
+def _by_stock(
+    name: str, file: SignalFile, reading: Reading, tickers: Sequence[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Give the file's columns the prices' names, and put them in the order of `tickers`."""
+    if file.one_series:
+        return file.values, []
+    priced = {ticker_key(ticker): ticker for ticker in reading.prices.columns}
+
+    def match(column: str) -> str | None:
+        keys = reading.keys_by_ticker.get(ticker_key(column), ())
+        exact = priced.get(ticker_key(column)) or (priced.get(keys[0]) if len(keys) == 1 else None)
+        return exact or spelling_among(column, priced.values())
+
+    matched = {column: match(column) for column in file.values.columns}
+    unknown = [column for column, ticker in matched.items() if ticker is None]
+    if len(unknown) == len(matched):
+        raise SettingError(
+            f"signals.{name}",
+            f"none of its columns ({listing(unknown, 4)}) is a ticker of the prices"
+            f" ({listing(priced.values(), 4)}).",
+            "Name the stocks as the prices do. For one series of several, set column.",
+        )
+    columns = {ticker_key(ticker): column for column, ticker in reversed(matched.items()) if ticker}
+    table = file.values.reindex(columns=[columns.get(ticker_key(ticker)) for ticker in tickers])
+    lacking = f"{counted(len(unknown), 'ticker')} that the prices lack: {listing(unknown, 5)}"
+    warning = f"The signal {name} has {lacking}."
+    return table, [warning] * bool(unknown)
+
+
+def _latest_known(table: pd.DataFrame, closes: Dates) -> tuple[Floats, Floats]:
+    """Return each column's latest value on or before each close, and 1 where that is stale."""
+    dates, values = days(table.index), table.to_numpy(np.float64)
+    latest = latest_quote(values)
+    at = np.searchsorted(dates, closes, side="right") - 1
+    rows = np.where(at[:, None] >= 0, latest[at], -1)
+    known = np.where(rows >= 0, np.take_along_axis(values, rows, axis=0), np.nan)
+    follows = ~np.isnan(values[1:]) & (latest[:-1] >= 0)
+    gaps = ((dates[1:, None] - dates[latest[:-1]]) / DAY)[follows]
+    longest = _STALE_SPACINGS * (float(np.median(gaps)) if gaps.size else 365) + _WEEK
+    return known, ((rows >= 0) & ((closes[:, None] - dates[rows]) / DAY > longest)).astype(
+        np.float64
+    )

@@ -1,0 +1,142 @@
+"""Make the simulated market that a config describes."""
+
+import uuid
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.config.markets import MarketSettings
+from emvcli.config.schema import Config
+from emvcli.errors import InputError, SettingError, counted
+from emvcli.market.drifting import DriftingMarket
+from emvcli.market.own import OwnMarket, checked_draw
+from emvcli.market.price_signals import WithPriceSignals
+from emvcli.market.regimes import RegimeMarket
+from emvcli.market.signals import Signal
+from emvcli.market.simulated import SimulatedMarket
+from emvcli.market.simulation import Simulation
+from emvcli.methods.own.code import why_absent
+
+_Clock = dict[str, Any]  # the fields that every simulation has
+
+
+def make_market(config: Config, settings: MarketSettings) -> Simulation:
+    """Return the market, with the config's signals after any of its own."""
+    clock: _Clock = {"rate": settings.rate, "years": settings.years, "periods": settings.steps}
+    clock["inflation"] = config.inflation or 0.0
+    kind = _own if settings.paths else _regimes if settings.regimes else _diffusion
+    market, rules = kind(settings, clock), []
+    for name, signal in (config.signals or {}).items():
+        if signal.file is not None:
+            raise SettingError(
+                f"signals.{name}",
+                "a simulated market has no dates to match a file's.",
+                "Use a kind such as momentum, or draw the signal in a simulator of your own.",
+            )
+        if name in (own.name for own in market.offered):
+            raise SettingError(
+                f"signals.{name}", "the market has a signal of this name.", "Rename it."
+            )
+        rules.append(signal.rule(name, 1 / market.period_years))
+    return WithPriceSignals(market, tuple(rules), **clock) if rules else market
+
+
+def _diffusion(settings: MarketSettings, clock: _Clock) -> Simulation:
+    assert settings.mu is not None
+    assert settings.sigma is not None
+    assets = settings.stocks or len(settings.mu)
+    if settings.stocks is None and len(settings.sigma) != assets:
+        raise SettingError(
+            "market.sigma",
+            f"it has {counted(len(settings.sigma), 'value')}, and mu has {assets}.",
+            "Give one of each for every stock, or set market.stocks to repeat a single one.",
+        )
+    excess, covariance = _moments("market", settings.mu, settings.sigma, settings, assets)
+    if (drift := settings.drift) is None:
+        return SimulatedMarket(excess, covariance, **clock)
+    spread = _by_stock("market.drift.sd", drift.sd, assets)
+    return DriftingMarket(excess, covariance, spread, drift.reversion, drift.correlation, **clock)
+
+
+def _regimes(settings: MarketSettings, clock: _Clock) -> Simulation:
+    regimes = settings.regimes or ()
+    assets = settings.stocks or max(len(each) for one in regimes for each in (one.mu, one.sigma))
+    moments = [
+        _moments(f"market.regimes.{at}", one.mu, one.sigma, settings, assets)
+        for at, one in enumerate(regimes)
+    ]
+    drifts, covariances = map(np.array, zip(*moments, strict=True))
+    return RegimeMarket(drifts, covariances, np.array([one.leave for one in regimes]), **clock)
+
+
+def _own(settings: MarketSettings, clock: _Clock) -> Simulation:
+    """Call the user's simulator, to see what it gives and that it repeats itself."""
+    if (code := settings.code) is None:
+        why, fix = why_absent(str(settings.paths))
+        raise InputError(settings.paths, f"{why}.", f"{fix}.")
+    trials = (
+        checked_draw(code.name, code, np.random.default_rng(0), 3, 2 * settings.steps)
+        for _ in range(2)
+    )
+    (returns, signals), (again, _) = trials
+    if not np.array_equal(returns, again):
+        raise InputError(
+            code.name,
+            "it gave other paths from the same random generator, so no result could be repeated.",
+            "Draw every random number from its first argument, rng.",
+        )
+    stocks = returns.shape[2]
+    described = tuple(
+        Signal(name, common=values.shape[2] < stocks) for name, values in signals.items()
+    )
+    # Code that may read more than its own sources can change unseen, so its policies are not kept.
+    identity = code.sha256 if code.reusable else uuid.uuid4().hex
+    return OwnMarket(code.name, identity, stocks, described, code, **clock)
+
+
+def _moments(
+    key: str, mu: Sequence[float], sigma: Sequence[float], settings: MarketSettings, assets: int
+) -> tuple[Floats, Floats]:
+    """Return the excess drifts and their covariance."""
+    drifts, sds = _by_stock(f"{key}.mu", mu, assets), _by_stock(f"{key}.sigma", sigma, assets)
+    return drifts - settings.rate, _correlation(settings, assets) * np.outer(sds, sds)
+
+
+def _by_stock(key: str, rates: Sequence[float], assets: int) -> Floats:
+    if len(rates) not in (1, assets):
+        raise SettingError(
+            key,
+            f"it has {len(rates)} values, and the market has {counted(assets, 'stock')}.",
+            "Give one for every stock, or one for all.",
+        )
+    if (largest := max(map(abs, rates))) > 3:
+        raise SettingError(
+            key,
+            f"{largest:g} is {largest:.0%} a year, and the limit is 300%.",
+            "Write rates as fractions: 0.2 for 20%.",
+        )
+    return np.full(assets, rates, np.float64)
+
+
+def _correlation(settings: MarketSettings, assets: int) -> Floats:
+    given = settings.correlation
+    if isinstance(given, float):
+        matrix = np.where(np.eye(assets, dtype=bool), 1.0, given)
+    elif len(given) == assets and all(len(row) == assets for row in given):
+        matrix = np.array(given)
+    else:
+        raise SettingError(
+            "market.correlation",
+            f"the matrix is not {assets} by {assets}.",
+            "Give one row and one column for each stock, or one number for all pairs.",
+        )
+    symmetric = np.isfinite(matrix).all() and np.allclose(matrix, matrix.T)
+    if not (symmetric and np.allclose(np.diag(matrix), 1) and np.linalg.eigvalsh(matrix)[0] > 1e-9):
+        raise SettingError(
+            "market.correlation",
+            "these are not the correlations of any market with distinct stocks.",
+            "Make the matrix symmetric and positive definite, with ones on its diagonal.",
+        )
+    return matrix

@@ -1,0 +1,144 @@
+"""Read a signal: dates by tickers, a long table, a file for each ticker, or one series."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from emvcli.arrays import Floats
+from emvcli.errors import InputError, counted, listing, suggest
+from emvcli.market.readers import names
+from emvcli.market.readers.options import ReadOptions
+from emvcli.market.readers.prices.layouts import find_layout, is_filler
+from emvcli.market.readers.prices.vendors import vendor_of
+from emvcli.market.readers.tables.by_date import by_date, by_date_and_ticker
+from emvcli.market.readers.tables.date_blocks import blocks
+from emvcli.market.readers.tables.dates import read_dates
+from emvcli.market.readers.tables.files import Source, open_sources
+from emvcli.market.readers.tables.formats import read_table
+from emvcli.market.readers.tables.non_data_rows import other_tables, without_notes
+from emvcli.market.readers.tables.numbers import holds_only_words, read_numbers
+from emvcli.market.readers.tables.reshaping import with_field_columns
+from emvcli.market.readers.tables.table import Table
+
+_MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
+_IDENTIFIERS = frozenset((*names.TICKER, *names.IDENTIFIER, "gvkey", "permco"))
+
+
+@dataclass(frozen=True)
+class SignalFile:
+    """A signal as its file has it."""
+
+    values: pd.DataFrame  # by date, oldest first, and by ticker; NaN where there is none
+    one_series: bool  # and so the same for every stock
+    warnings: tuple[str, ...]
+
+
+def read_signal(
+    path: Path, options: ReadOptions, name: str, column: str | None, tickers: Collection[str]
+) -> SignalFile:
+    """Read the signal `name`.
+
+    Where a table has several values for a date and ticker, `column` picks.
+
+    The prices' `tickers` show which column names the stocks, if a long table has several.
+    """
+    reader = _Reader(name, column, set(map(names.ticker_key, tickers)))
+    frames = [frame for source in open_sources(path) for frame in reader.frames(source, options)]
+    values = pd.concat(frames, axis=1, sort=True)
+    if column and not reader.picked:
+        if (found := names.spelling_among(column, values.columns)) is None:
+            raise InputError(path, f"there is no column {column}.", suggest(column, values.columns))
+        values, reader.by_ticker = values[[found]], False
+    if (twice := pd.Index(map(names.ticker_key, values.columns)).duplicated()).any():
+        raise InputError(path, f"{values.columns[twice][0]} appears more than once.", "Keep one.")
+    if (coded := values.isin(_MISSING_CODES)).any(axis=None):
+        count, code = int(coded.to_numpy().sum()), values.to_numpy()[coded.to_numpy()][0]
+        reader.warnings.append(
+            f"{path}: {counted(count, 'value')} such as {code:g} count as missing."
+        )
+        values = values.mask(coded)
+    if values.isna().all(axis=None):
+        raise InputError(path, "every value is empty.", "Export the file again.")
+    one_series = values.shape[1] == 1 and not reader.by_ticker
+    return SignalFile(values, one_series, tuple(dict.fromkeys(reader.warnings)))
+
+
+class _Reader:
+    """Reads the tables of one signal, and notes what it found."""
+
+    def __init__(self, name: str, column: str | None, keys: set[str]) -> None:
+        self._name, self._column, self._keys = name, column, keys
+        self.warnings: list[str] = []
+        self.by_ticker = False  # a table says which stock each value is of
+        self.picked = False  # `column` chose among a stock's fields
+
+    def frames(self, source: Source, options: ReadOptions) -> list[pd.DataFrame]:
+        whole = read_table(source, options)
+        split = blocks(whole)
+        self.warnings += other_tables(whole)
+        return [self._frame(block, source, alone=len(split) == 1) for block in split]
+
+    def _frame(self, table: Table, source: Source, *, alone: bool) -> pd.DataFrame:
+        table = with_field_columns(without_notes(table))
+        dates, others = read_dates(table, table.when), range(len(table.header))
+        columns = [c for c in others if c != table.when and not is_filler(table, c)]
+        if (key := self._key(table, columns)) is not None:
+            self.by_ticker = True
+            chosen = self._field(table, {c: table.header[c] for c in columns if c != key})
+            frame = by_date_and_ticker(table, dates, _numbers(table, [chosen])[:, 0], [key])
+        else:
+            stem = source.stem if alone else None
+            layout = find_layout(
+                table, vendor_of(table), stem, one_of_many=source.one_of_many and alone
+            )
+            self.by_ticker |= source.one_of_many
+            chosen_columns = [self._field(table, fields) for _, fields in layout.assets]
+            tickers = [ticker for ticker, _ in layout.assets]
+            frame = by_date(table, dates, _numbers(table, chosen_columns), tickers)
+        self.warnings += table.warnings
+        return frame
+
+    def _key(self, table: Table, columns: Sequence[int]) -> int | None:
+        """Find the column of a long table that names the most of the prices' stocks."""
+
+        def matches(column: int) -> int:
+            cells = table.text(column).unique().to_pylist()
+            return len(self._keys.intersection(map(names.ticker_key, cells)))
+
+        repeats = len(table.text(table.when).unique()) <= len(table.lines) / 2
+        named = [c for c in columns if names.plain_name(table.header[c]) in _IDENTIFIERS]
+        words = [c for c in columns[:30] if holds_only_words(table, c)]
+        # In a wide table, TIC or ID may be a ticker.
+        keys = [c for c in dict.fromkeys(named + words) if (repeats or matches(c)) and columns[1:]]
+        return max(keys, key=matches, default=None)
+
+    def _field(self, table: Table, fields: dict[int, str]) -> int:
+        """Choose the column of values among one stock's."""
+        by_name = {names.plain_name(field): column for column, field in reversed(fields.items())}
+        if (wanted := names.plain_name(self._column or self._name)) in by_name:
+            self.picked = True
+            return by_name[wanted]
+        numeric = {
+            column: field
+            for column, field in fields.items()
+            if names.plain_name(field) not in _IDENTIFIERS and not holds_only_words(table, column)
+        } or fields
+        if len(numeric) == 1 and not (self._column and any(numeric.values())):
+            return next(iter(numeric))
+        problem = (
+            f"there is no column {self._column}"
+            if self._column
+            else "it has several columns of values"
+        )
+        raise InputError(
+            table.source,
+            f"{problem}.",
+            f"Set signals.{self._name}.column to one of: {listing(numeric.values())}.",
+        )
+
+
+def _numbers(table: Table, columns: Sequence[int]) -> Floats:
+    return np.asarray(read_numbers(table, columns, letters_missing=True))

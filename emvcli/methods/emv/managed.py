@@ -1,0 +1,205 @@
+"""Signals as managed portfolios, which EMV learns to hold as it does any stock.
+
+If the slope is linear in the scores B, then a·R = a₀·R + Σ θ_k·(B_k·R). Each B_k·R is the return of
+a portfolio that the signal manages (Brandt, Santa-Clara and Valkanov, 2009), so θ is learnt as a
+few more slopes. On a window of history each θ is first shrunk by its evidence: it keeps the share
+1 − (hurdle/t)² of itself, and none if its t-statistic is under the hurdle.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emvcli.arrays import Floats, Ints, Mask
+from emvcli.market.by_close import tabulated, with_figures
+from emvcli.market.interface import Market, Paths
+from emvcli.market.resampling import AtRandom
+from emvcli.market.signals import Signal, places_of
+from emvcli.methods.base import Parameters
+from emvcli.methods.emv.scores import FEWEST_STOCKS, Scores, terms
+
+HURDLE = 2.0
+_LEAST_RIDGE = 1e-6  # so that two signals that are the same can both be held
+_CLOSES_FITTED, _NUMBERS_FITTED = 20_000, 2_000_000
+
+
+@dataclass(frozen=True)
+class ManagedPortfolios:
+    """Those across stocks, and then one for each market-wide score and direction."""
+
+    scores: Scores
+    places: list[int]  # of its signals among the market's
+    # (stocks, directions) what a market-wide score trades: equal weights or, where fresh paths
+    # cannot be overfitted and the stocks are few, each stock alone.
+    directions: Floats
+    scale: Floats  # (portfolios,) makes each as volatile as a stock
+    kept: Floats  # (portfolios,) the share of each θ that the evidence supports
+    ridge: Floats  # (portfolios,) the penalty that shrinks it so
+    evidence: Floats | None  # (portfolios,) t-statistics, on a window of history
+
+    @classmethod
+    def of(
+        cls, market: Market, names: Sequence[str] | None, hurdle: float
+    ) -> "ManagedPortfolios | None":
+        """Set up the named signals' portfolios, or return None if there are no such signals."""
+        if not (places := places_of(names, market.offered)):
+            return None
+        sample, stocks, history = _sample(market), market.assets, market.history
+        assert sample.signals is not None
+        scores = Scores.fitted(
+            [market.offered[at] for at in places], sample.signals.values[:-1, ..., places]
+        )
+        alone = history is None and stocks < FEWEST_STOCKS
+        directions = np.eye(stocks) if alone else np.full((stocks, 1), 1 / stocks)
+
+        def beside_equal_weight(paths: Paths) -> Floats:
+            managed = _returns(paths, scores, places, directions)
+            return np.concatenate([paths.returns.mean(axis=-1, keepdims=True), managed], axis=-1)
+
+        table = (
+            beside_equal_weight(sample)
+            if history is None
+            else tabulated(history, beside_equal_weight)
+        )
+        assert table is not None
+        rows = table.reshape(-1, table.shape[-1])
+        sizes = np.mean(rows[:, 1:] ** 2, axis=0)
+        scale = np.sqrt(np.mean(sample.returns**2) / np.where(sizes > 0, sizes, np.inf))
+        evidence, kept = None, (sizes > 0).astype(np.float64)
+        if history is not None:  # seeds share their dates, so only the dates count as evidence
+            evidence = _t_statistics(table.mean(axis=1))
+            kept = np.maximum(1 - hurdle**2 / np.maximum(evidence**2, 1e-12), 0) * kept
+        # The share of each one's second moment that equal weight does not explain.
+        shared = (rows[:, 0] @ rows[:, 1:] / len(rows)) ** 2 / (np.mean(rows[:, 0] ** 2) or 1.0)
+        own = np.maximum(1 - shared / np.where(sizes > 0, sizes, 1.0), 0)
+        ridge = own * (1 / np.maximum(kept, 1e-12) - 1) + _LEAST_RIDGE
+        return cls(scores, places, directions, scale, kept, ridge, evidence)
+
+    @property
+    def held(self) -> Ints:
+        """The portfolios that are learnt."""
+        return np.flatnonzero(self.kept)
+
+    def episodes(self, market: Market) -> Callable[[np.random.Generator, int], Floats]:
+        """Return a function that draws episodes of the stocks and the portfolios that are held."""
+        held = self.held
+
+        def figures(paths: Paths) -> Floats:
+            returns = _returns(paths, self.scores, self.places, self.directions)
+            return np.asarray(returns[..., held] * self.scale[held])
+
+        source = with_figures(market, figures)
+
+        def draw(rng: np.random.Generator, count: int) -> Floats:
+            stocks, managed = source(AtRandom(rng, count, in_order=True))
+            columns = np.empty((market.assets + len(held), count, market.periods))
+            columns[: market.assets], columns[market.assets :] = stocks.T, managed.T
+            return columns.transpose(1, 2, 0)  # laid out by asset, as a window's stretches are
+
+        return draw
+
+    def parameters(self, slopes: Floats) -> Parameters:
+        """Return what trading needs, given the slopes of the portfolios that are held."""
+        tilts, timing = self._split(self._all(slopes))
+        scales = {name: getattr(self.scores, name) for name in ("dispersion", "centre", "spread")}
+        return {"tilts": tilts, "timing": timing @ self.directions.T, **scales}
+
+    def figures(self, slopes: Floats, base: Floats) -> dict[str, float]:
+        """Say what each term got, for the report.
+
+        Its tilt is beside the stocks' own `base` slope.
+        """
+        across, wide = terms(self.scores.signals, len(base))
+        tilts, timing = self._split(self._all(slopes))
+        size = float(np.abs(base).sum()) or 1.0
+        columns = {"tilt": np.append(tilts * len(base), timing.sum(axis=1)) / size}
+        if self.evidence is not None:
+            columns |= {"t": self.evidence, "kept": self.kept}
+        return {
+            f"signal:{figure}:{term.part}:{self.scores.signals[term.signal].name}": float(value)
+            for figure, values in columns.items()
+            for term, value in zip(across + wide, values, strict=True)
+        }
+
+    def _all(self, slopes: Floats) -> Floats:
+        every = np.zeros(len(self.kept))
+        every[self.held] = slopes
+        return every * self.scale
+
+    def _split(self, values: Floats) -> tuple[Floats, Floats]:
+        """Split (portfolios,) values into those across stocks, and (scores, directions) ones."""
+        count = len(self.scores.dispersion)
+        return values[:count], values[count:].reshape(-1, self.directions.shape[1])
+
+
+def uses_signals(learnt: Sequence[Parameters]) -> bool:
+    """Whether any of these policies has a slope that a signal moves."""
+    return any(one[key].any() for one in learnt for key in ("tilts", "timing") if key in one)
+
+
+class SlopeFromSignals:
+    """The slope of one saved policy, or of one for each seed, as the signals move it."""
+
+    def __init__(
+        self, learnt: Sequence[Parameters], names: Sequence[str] | None, offered: Sequence[Signal]
+    ) -> None:
+        self._places = places_of(names, offered)
+        keys = "slope", "tilts", "timing", "dispersion", "centre", "spread"
+        self._base, self._tilts, self.timing, *scales = (
+            np.array([one[key] for one in learnt]) for key in keys
+        )
+        self._scores = Scores([offered[at] for at in self._places], *scales)
+        # (periods, policies, 1 + scores) the critic's step in each period, if any policy has one.
+        self.hedges: Floats | None = None
+        if some := [one["hedge"] for one in learnt if "hedge" in one]:
+            self.hedges = np.stack([one.get("hedge", 0 * some[0]) for one in learnt], axis=1)
+
+    def __call__(self, period: int | slice, values: Floats, tradable: Mask | None = None) -> Floats:
+        """Return the slope at (seeds, stocks, signals) values, or at a run of periods' values."""
+        slope, scores = self.with_scores(values, tradable)
+        if self.hedges is None:
+            return slope
+        steps = self.hedges[period]
+        held = steps[..., 0] + np.vecdot(steps[..., 1:], scores)
+        return np.asarray(slope + held[..., None] / slope.shape[-1])
+
+    def with_scores(self, values: Floats, tradable: Mask | None = None) -> tuple[Floats, Floats]:
+        """Return the slope before any hedge, and the market-wide scores."""
+        across, wide = self._scores.of(_own(values, self._places), tradable)
+        moved = self._tilts[:, None] @ across + wide[..., None, :] @ self.timing
+        return self._base + moved[..., 0, :], wide
+
+
+def _own(values: Floats, places: list[int]) -> Floats:
+    return values if len(places) == values.shape[-1] else values[..., places]
+
+
+def _sample(market: Market) -> Paths:
+    """Return paths to find the scales on. They use none of the learner's random numbers."""
+    numbers = market.assets * (1 + len(market.offered))
+    closes = min(_CLOSES_FITTED, _NUMBERS_FITTED // numbers)
+    if market.history is not None:
+        return market.history.in_order(slice(max(closes // market.history.window, 1)))
+    return market.paths(AtRandom(np.random.default_rng(0), max(closes // market.periods, 10)))
+
+
+def _returns(paths: Paths, scores: Scores, places: list[int], directions: Floats) -> Floats:
+    """Return the managed portfolios' (periods, paths, portfolios) returns."""
+    assert paths.signals is not None
+    returns, (across, wide) = paths.returns, scores.of(_own(paths.signals.values[:-1], places))
+    timed = wide[..., None] * (returns @ directions)[..., None, :]
+    tilted = np.vecdot(across, returns[..., None, :])
+    return np.concatenate([tilted, timed.reshape(*returns.shape[:2], -1)], axis=-1)
+
+
+def _t_statistics(by_date: Floats) -> Floats:
+    """Return the t-statistic of each portfolio's alpha over equal weight, which is column 0."""
+    if len(by_date) < 4:
+        return np.zeros(by_date.shape[1] - 1)
+    market, design = by_date[:, 0], np.column_stack([np.ones(len(by_date)), by_date[:, 0]])
+    fitted = np.linalg.lstsq(design, by_date[:, 1:])[0]
+    alphas, residuals = fitted[0], by_date[:, 1:] - design @ fitted
+    leverage = 1 + market.mean() ** 2 / (market.var() or np.inf)
+    errors = np.sqrt((residuals**2).sum(axis=0) / (len(by_date) - 2) * leverage / len(by_date))
+    return np.asarray(alphas / np.maximum(errors, 1e-6 * np.abs(alphas) + 1e-300))

@@ -1,0 +1,111 @@
+"""A user's function, for a method or a market: named in a config, or handed over in Python."""
+
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import EntryPoint
+from pathlib import Path
+from typing import Any
+
+from emvcli.errors import InputError
+from emvcli.methods.own.importer import Importer
+from emvcli.methods.own.outside_inputs import may_read_outside
+from emvcli.methods.own.sources import ModuleSource, digest, holds_packages, read_sources
+
+# How the name of a function that was handed over in Python begins. Nothing can import it.
+HANDED_OVER = "function "
+
+
+@dataclass(frozen=True)
+class OwnCode:
+    """The function's sources, or the function itself. Either travels with it to workers."""
+
+    name: str  # as the config has it
+    path: str  # module:function
+    sources: dict[str, ModuleSource]  # the very bytes that were hashed
+    function: Any = None
+
+    @classmethod
+    def given(cls, function: Callable[..., Any]) -> "OwnCode":
+        return cls(
+            HANDED_OVER + getattr(function, "__name__", type(function).__name__), "", {}, function
+        )
+
+    @classmethod
+    def read(cls, name: str, path: str, folders: Sequence[Path]) -> "OwnCode":
+        """Read and import the function, looking in `folders` first."""
+        module, roots = path.partition(":")[0].strip(), list(folders)
+        while True:  # the code may itself name more folders to import from
+            code = cls(name, path, read_sources(module, roots))
+            paths = (Path(each).resolve() for each in code.loaded[0].added_paths)
+            if not (
+                added := [each for each in paths if each not in roots and not holds_packages(each)]
+            ):
+                return code
+            roots += added
+
+    @property
+    def sha256(self) -> str:
+        return digest(self.sources)
+
+    @cached_property
+    def reusable(self) -> bool:
+        """Whether its sources are all that it reads, so that saved results of it can be kept."""
+        return self.function is None and not may_read_outside(self.sources)
+
+    @cached_property
+    def loaded(self) -> tuple[Importer, Callable[..., Any]]:
+        """The function and its importer.
+
+        A copy loads it afresh, with no state from earlier calls.
+        """
+        importer = Importer(self.sources)
+        if self.function is not None:
+            return importer, self.function
+        with importer.active(), self._blamed():
+            function = EntryPoint("", self.path, "").load()
+        if not callable(function):
+            raise InputError(self.name, "this is not a function.", "Name one, as module:function.")
+        return importer, function
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "loaded"}
+
+    def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
+        importer, function = self.loaded
+        with importer.active(), self._blamed():
+            return function(*arguments, **keywords)
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        """Report a failure in the user's code with the line of theirs that it came from."""
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            files = {str(source.path) for source in self.sources.values()}
+            function = getattr(self.function, "predict", self.function)
+            files |= {getattr(getattr(function, "__code__", None), "co_filename", "")}
+            stack = traceback.extract_tb(error.__traceback__)
+            theirs = [frame for frame in stack if frame.filename in files]
+            raise InputError(
+                f"{theirs[-1].filename}, line {theirs[-1].lineno}" if theirs else self.name,
+                f"{type(error).__name__}: {error}",
+                "Put the module beside the config, or install it."
+                if isinstance(error, ImportError)
+                else f"Correct {self.name}.",
+            ) from error
+
+
+def why_absent(name: str) -> tuple[str, str]:
+    """Say why the code that a run folder names is not available, and what to do."""
+    if name.startswith(HANDED_OVER):
+        return (
+            "it was handed over in Python, so the run folder does not hold it",
+            "Use the results of emvcli.run in Python",
+        )
+    return (
+        "the run names this code, and a run folder's code is not imported unasked",
+        "If you trust it add --import-code",
+    )

@@ -1,0 +1,57 @@
+"""Say what each signal got, what it added, and which methods cannot use signals."""
+
+from emvcli.errors import listing
+from emvcli.report.rows import Row, signal_rows
+from emvcli.report.tables.cautions import cap_label
+from emvcli.report.tables.cells import number
+from emvcli.report.tables.contests import MEASURES, signed
+from emvcli.report.tables.section import Grid
+from emvcli.store.records import RunRecord
+
+_PARTS = {"across stocks": "", "market": " (market)"}
+
+
+def signal_grids(run: RunRecord, *, detail: bool) -> list[Grid]:
+    """Tabulate the signals of each method under its first cap or, in detail, under every cap."""
+    firsts, rows = {name: group[0] for name, group in run.by_method().items()}, signal_rows(run)
+    rows = [row for row in rows if detail or row["leverage"] == firsts[row["method"]].leverage]
+    lines, told = [], set()
+    for row in rows:
+        result = row["method"], row["leverage"], row["signal"]
+        several = sum((r["method"], r["leverage"], r["signal"]) == result for r in rows) > 1
+        name = row["signal"] + _PARTS.get(row["part"], f" ({row['part']})") * (
+            several or row["part"] not in _PARTS
+        )
+        evidence = (
+            ["", ""]
+            if row["t_statistic"] is None
+            else [number(row["t_statistic"], 1), f"{row['kept']:.0%}"]
+        )
+        added = ["", ""] if result in told else _added(row)
+        told.add(result)
+        tilt = "+" * (row["tilt"] >= 0.005) + number(100 * row["tilt"], 0) + "%"
+        lines.append([firsts[row["method"]].label, cap_label(row), name, *evidence, tilt, *added])
+    measure = MEASURES["sharpe" if run.rebalance else "sharpe_terminal"]
+    kept = "Kept is the share that its t-statistic in training earned. " * bool(run.rebalance)
+    footer = (
+        f"{kept}Tilt is how far one standard deviation of the signal moves the slope, as a share of"
+        " its mean size. Added is"
+        f" the test's {measure} less the same policy's without it."
+    )
+    headers = ["method", "cap", "signal", "t", "kept", "tilt", "added", "95% interval"]
+    return [Grid("Signals", headers, lines, labels=3, footer=footer, notes=[footer])] * bool(lines)
+
+
+def _added(row: Row) -> list[str]:
+    low, high = row["added_low"], row["added_high"]
+    return [signed(row["added"]), "" if low is None else f"{signed(low)} to {signed(high)}"]
+
+
+def unseen_signals(run: RunRecord) -> list[str]:
+    """Name the methods that cannot use the run's signals."""
+    blind = [
+        group[0].label
+        for group in run.by_method().values()
+        if group[0].traits.signals == () and not group[0].traits.learns_signals
+    ]
+    return [f"{listing(blind, len(blind))} cannot use signals."] * bool(run.signals and blind)

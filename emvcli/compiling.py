@@ -56,6 +56,11 @@ def helper(function: Function, **more: Any) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
+def subroutine(function: Function) -> Function:
+    """Compile a helper that is too large, or called from too many places, to be inlined."""
+    return helper(function, forceinline=False)
+
+
 def summing(*, entry: bool = False) -> Callable[[Function], Function]:
     """Compile a function whose sums may be taken in any order, which lets them be vectorised.
 

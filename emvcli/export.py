@@ -19,7 +19,7 @@ from emvcli.progress import Monitor
 def export_run(run: ReopenedRun, folder: Path, seeds: int | None, monitor: Monitor) -> list[Path]:
     """Write a folder for each method and cap, with all of its seeds or the first `seeds`."""
     prepared = run.prepared
-    if not prepared.manifest.experiment.test_dates:
+    if not (prepared.manifest.tested and prepared.manifest.experiment.test_dates):
         raise InputError(
             prepared.folder,
             "the run has no test dates to export.",

@@ -93,7 +93,7 @@ def request_for(
 
 
 def _keep_frames(document: Document, folder: Path) -> None:
-    """Write each frame under `data` or `signals` into the run folder, for every command to read."""
+    """Write each of a config's frames into the run folder, for every command to read."""
 
     def keep(holder: Any, key: str, role: str) -> None:
         if isinstance(holder, dict) and isinstance(holder.get(key), pd.DataFrame | pd.Series):
@@ -102,6 +102,7 @@ def _keep_frames(document: Document, folder: Path) -> None:
             document.folders = list(dict.fromkeys([folder.resolve(), *document.folders]))
 
     data, signals = (document.tree.get(key) for key in ("data", "signals"))
+    keep(document.tree, "groups", "groups")
     for role in data if isinstance(data, dict) else ():
         keep(data, role, role)
     for name, settings in signals.items() if isinstance(signals, dict) else ():

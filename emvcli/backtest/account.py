@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from emvcli.arrays import Floats, Ints, Mask
 from emvcli.backtest.constraints import Limits, Rules
-from emvcli.backtest.costs import FREE
+from emvcli.backtest.mandate import Mandate
 from emvcli.backtest.money import ROUNDING, FlowsDue, Funding
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.errors import EmvError
@@ -49,6 +49,10 @@ class Accounts:
         funding: Funding | None = None,
     ) -> None:
         self._limits = Limits.of(rules, seeds.shape[1])
+        self._rules, self._mandate = (
+            rules,
+            Mandate.of(rules, seeds.shape[1]) if rules.has_mandate else None,
+        )
         self._cash = _plain(panel.cash if panel.cash.ndim > 1 else panel.cash[:, None])
         self._panel, self._start = panel, start
         self._returns, self._seeds = _plain(panel.returns), np.array(seeds, np.int64, order="C")
@@ -79,7 +83,7 @@ class Accounts:
             )
             self.wealth[:] = money.start + self.state["flow"]
         # Under a delay, these orders were placed at earlier closes.
-        self._orders = deque([np.zeros((1, seeds.shape[1]))] * rules.delay)
+        self._orders = deque([Positions.of_dollars(np.zeros((1, seeds.shape[1])))] * rules.delay)
         self._delayed, self._traded_at = bool(rules.delay), -1
 
     @property
@@ -132,7 +136,8 @@ class Accounts:
         """Trade to the wanted positions, or order them under a delay, and go to the next close."""
         if self._delayed:
             self._fill_the_order_due()
-            self._orders.append(wanted.at(self.wealth - self.state["fee"]))
+            dollars = wanted.at(self.wealth - self.state["fee"])
+            self._orders.append(Positions.of_dollars(dollars)._replace(band=wanted.band))
         else:
             self.rebalance(wanted)
         close = self._start + self.period
@@ -168,6 +173,7 @@ class Accounts:
             frozen,
             tradable,
             self._limits,
+            self._mandate if wanted.band is None else self._with_band(wanted.band),
         )
         if faulty >= 0:
             raise EmvError(
@@ -177,9 +183,14 @@ class Accounts:
                 " away, set a leverage cap or on_ruin: stop.",
             )
 
+    def _with_band(self, bands: Floats) -> Mandate:
+        if self._mandate is None:
+            self._mandate = Mandate.of(self._rules, self._seeds.shape[1])
+        return self._mandate._replace(bands=np.maximum(bands, self._rules.band, dtype=np.float64))
+
     def _fill_the_order_due(self) -> None:
         if self._traded_at < self.period:
-            self.rebalance(Positions.of_dollars(self._orders.popleft()))
+            self.rebalance(self._orders.popleft())
             self._traded_at = self.period
 
     def _halts(self) -> tuple[Floats, Mask]:
@@ -205,6 +216,7 @@ def trade_today(
     stocks = np.arange(len(holdings))[None]
     account = Accounts(panel, stocks, replace(rules, delay=0), len(panel.returns))
     account.wealth[:], account.holdings[:] = wealth, holdings
+    account.state["has_bought"] = holdings.any()
     account.rebalance(policy(account.observe()._replace(period=period, deflator=deflator)))
     return account
 
@@ -213,7 +225,7 @@ def constrain(wanted: Floats, wealth: Floats, rules: Rules) -> Floats:
     """Cut (accounts, stocks) dollar positions to the constraints, at each account's wealth."""
     count, stocks = wanted.shape
     no_prices = Panel.always_open(np.zeros((0, stocks)), np.zeros(0))
-    only_limits = replace(rules, costs=FREE, delay=0, on_ruin="continue")
+    only_limits = replace(rules.on_holdings, on_ruin="continue")
     accounts = Accounts(no_prices, np.zeros((count, stocks), np.int64), only_limits)
     accounts.wealth[:] = wealth
     accounts.rebalance(Positions.of_dollars(wanted))

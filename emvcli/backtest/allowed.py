@@ -1,14 +1,18 @@
 """The account's limits as linear constraints on weights, which every optimiser solves under."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy import sparse
 
 from emvcli.arrays import Floats
-from emvcli.backtest.account import constrain
 from emvcli.backtest.constraints import MOST_LEVERAGE, Rules
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,6 @@ class AllowedWeights:
     def gross(self) -> float:
         return MOST_LEVERAGE if np.isinf(self.allowed_gross) else self.allowed_gross
 
-    def fit(self, weights: Floats) -> Floats:
-        """Cut (portfolios, assets) weights to the constraints, as the ledger would."""
-        return constrain(weights, np.ones(len(weights)), self.rules)
-
     def rows(self) -> tuple[Any, Floats]:
         """Return A and b of the linear constraints A·(φ, |φ|) ≤ b.
 
@@ -51,6 +51,76 @@ class AllowedWeights:
             rows += [(ones, None, rules.leverage), (-ones, None, rules.leverage)]
         if (most := np.minimum(rules.most_in_each(self.assets), self.gross)).min() < self.gross:
             rows += [(eye, None, most), (-eye, None, most)]
+        for group in rules.groups:
+            members = sparse.coo_matrix(np.isin(np.arange(self.assets), group.members)[None] * 1.0)
+            ends = (members, None, group.most), (-members, None, -group.least)
+            rows += [row for row in ends if row[2] < np.inf]
         blocks: Any = [list(row[: 1 if rules.long_only else 2]) for row in rows]
         bounds = [np.full(left.shape[0], bound) for left, _, bound in rows]
         return sparse.bmat(blocks, format="csc"), np.concatenate(bounds)
+
+    def inside(self) -> Floats | None:
+        """Return allowed weights that are well clear of the limits, or None if none are allowed."""
+        return _inside(self)
+
+    def highest(self, gains: Floats) -> float | None:
+        """Return the most that gains·φ can be, or None if no weights are allowed."""
+        matrix, bounds = self.rows()
+        found = self._program(-np.pad(gains, (0, matrix.shape[1] - self.assets)), matrix, bounds)
+        return None if found is None else float(gains @ found[: self.assets])
+
+    def conflict(self) -> list[str]:
+        """Name limits that cannot all be met, though the rest could without any one of them."""
+        if self.inside() is not None:
+            return []
+        rules, needed = self.rules, []
+        for name, without in _each_left_out(self.rules):
+            if replace(self, rules=without(rules)).inside() is None:
+                rules = without(rules)
+            else:
+                needed.append(name)
+        return needed
+
+    def _program(self, costs: Floats, matrix: Any, bounds: Floats) -> Floats | None:
+        """Minimise a linear cost under rows such as these."""
+        rows, first = sparse.csr_matrix(matrix), int(self.rules.fully_invested)
+        equal: Any = (rows[:1], bounds[:1]) if first else (None, None)
+        linprog: Any = scipy.optimize.linprog
+        found = linprog(costs, rows[first:], bounds[first:], *equal, bounds=(None, None))
+        return np.asarray(found.x) if found.status == 0 else None
+
+
+@lru_cache(maxsize=64)
+def _inside(allowed: AllowedWeights) -> Floats | None:
+    """Maximise the least slack of any limit, as a share of that limit's size."""
+    matrix, bounds = allowed.rows()
+    slack = np.abs(bounds).clip(0.01, 1.0)[:, None]
+    slack[: allowed.rules.fully_invested] = 0.0
+    blocks: Any = [[matrix, sparse.coo_matrix(slack)], [None, sparse.identity(1)]]
+    rows: Any = sparse.bmat(blocks)
+    found = allowed._program(
+        np.append(np.zeros(matrix.shape[1]), -1.0), rows, np.append(bounds, 0.5)
+    )
+    return found[: allowed.assets] if found is not None and found[-1] > -_ROUNDING else None
+
+
+def _each_left_out(rules: Rules) -> Iterator[tuple[str, Callable[[Rules], Rules]]]:
+    """Name each limit as a config does, with the function that takes it out of some rules."""
+
+    def without_end(name: str, end: dict[str, Any], some: Rules) -> Rules:
+        groups = (replace(one, **end) if one.name == name else one for one in some.groups)
+        return replace(some, groups=tuple(groups))
+
+    yield f"leverage {rules.leverage or 0:g}", partial(replace, leverage=None)
+    yield "max_weight", partial(replace, max_weight=None)
+    yield "long_only", partial(replace, long_only=False)
+    yield "fully_invested", partial(replace, fully_invested=False)
+    for one in rules.groups:
+        yield (
+            f"min_group {one.least:g} for {one.name}",
+            partial(without_end, one.name, {"least": -np.inf}),
+        )
+        yield (
+            f"max_group {one.most:g} for {one.name}",
+            partial(without_end, one.name, {"most": np.inf}),
+        )

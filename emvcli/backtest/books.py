@@ -29,6 +29,9 @@ class Books:
     solvent: Mask | None = None  # (seeds, periods + 1) it has not been ruined so far
     deflator: Floats | None = None  # (seeds or 1, periods + 1) from discounted to the goal's money
     held: Floats | None = None  # (periods, stocks) the first seed's u; early releases kept none
+    overridden: Mask | None = None  # (seeds, periods) limits on holdings overrode those on trades
+    breached: Mask | None = None  # (seeds, periods) a group's limit could not be met
+    next_step: Floats | None = None  # (2, stocks) the first seed's holdings now, and its next u
     # Equal weight's on the same stocks and under the same rules, which early releases left out.
     equal_value: Floats | None = None  # (its seeds, periods + 1) the unit value
     equal_ruined: Mask | None = None  # (its seeds, 1)

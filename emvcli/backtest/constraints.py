@@ -1,5 +1,10 @@
-"""The constraints and costs that an account trades under. `close` applies them."""
+"""The constraints and costs that an account trades under.
 
+`Rules` is the one description of them. The ledger reads it as `Limits` and a `Mandate`, and the
+optimisers as `AllowedWeights`.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -18,6 +23,16 @@ MOST_LEVERAGE = 20.0
 
 
 @dataclass(frozen=True)
+class Group:
+    """Limits on the net share of wealth in some stocks together."""
+
+    name: str
+    members: tuple[int, ...]  # their places in a seed
+    least: float = -np.inf
+    most: float = np.inf
+
+
+@dataclass(frozen=True)
 class Rules:
     """The constraints and costs of an account."""
 
@@ -30,6 +45,37 @@ class Rules:
     delay: int = 0  # periods between a decision and its trade
     costs: Costs = FREE
     fully_invested: bool = False  # cash is not an asset
+    groups: tuple[Group, ...] = ()
+    max_turnover: float | None = None  # bought plus sold at one close, over wealth
+    band: float = 0.0  # of wealth, in each stock: it trades only to this near the wanted position
+
+    @property
+    def has_mandate(self) -> bool:
+        """Whether the ledger needs a `Mandate` beside its `Limits`."""
+        on_trades = self.max_turnover is not None or self.band > 0
+        return on_trades or bool(self.groups) or isinstance(self.costs.trade, tuple)
+
+    @property
+    def on_holdings(self) -> "Rules":
+        """These rules without any that concern trading: its costs, its delay and its limits."""
+        return replace(self, costs=FREE, delay=0, max_turnover=None, band=0.0)
+
+    @property
+    def allows_only_cash(self) -> bool:
+        """Whether an account may hold no stock at all."""
+        return not self.fully_invested and all(one.least <= 0 <= one.most for one in self.groups)
+
+    def among(self, places: Sequence[int]) -> "Rules":
+        """Return the limits on holdings of an account that has only the stocks at these places."""
+        most = self.max_weight
+        groups = (
+            replace(
+                one, members=tuple(at for at, place in enumerate(places) if place in one.members)
+            )
+            for one in self.groups
+        )
+        own = tuple(most[place] for place in places) if isinstance(most, tuple) else most
+        return replace(self.on_holdings, max_weight=own, groups=tuple(groups))
 
     @property
     def most_in_one(self) -> float:
@@ -47,9 +93,9 @@ class Rules:
 
     @property
     def scales_whole_sides(self) -> bool:
-        """Whether its limits only ever scale all the longs together, and all the shorts."""
+        """Whether it has no costs, and its limits only scale all the longs, and all the shorts."""
         sides = Rules(self.leverage, self.cap_on, self.on_ruin, self.long_only, None, self.floor)
-        rest = replace(self, delay=0, costs=FREE, fully_invested=False)
+        rest = replace(self, delay=0, fully_invested=False)
         return self.cap_on != "stock" and rest == sides
 
     @property
@@ -71,7 +117,7 @@ class Limits(NamedTuple):
     max_weights: Floats  # (stocks,)
     fully_invested: bool
     stop_at_ruin: bool
-    fee_rate: float
+    fee_rate: float  # or the mean of a `Mandate`'s
     borrow_rate: float
     financing_rate: float
     annual_fees: Floats  # (stocks,) a period
@@ -89,7 +135,7 @@ class Limits(NamedTuple):
             max_weights=np.minimum(rules.max_weights(stocks), NO_LIMIT),
             fully_invested=bool(rules.fully_invested),
             stop_at_ruin=rules.on_ruin == "stop",
-            fee_rate=float(rules.costs.trade),
+            fee_rate=float(np.mean(rules.costs.trade)),
             borrow_rate=float(rules.costs.borrow),
             financing_rate=float(rules.costs.financing),
             annual_fees=np.full(stocks, rules.costs.annual, np.float64),

@@ -11,18 +11,19 @@ from emvcli.arrays import Floats
 class Costs:
     """Proportional costs, as fractions."""
 
-    trade: float = 0.0  # of the dollars bought or sold
+    trade: float | tuple[float, ...] = 0.0  # of the dollars bought or sold, in any stock or in each
     borrow: float = 0.0  # a period, of the dollars short
     financing: float = 0.0  # a period and over the cash rate, of negative cash
     annual: float | tuple[float, ...] = 0.0  # a period, of each long holding at its end
 
     @classmethod
     def from_basis_points(
-        cls, trade: float, borrow: float, financing: float, period_years: float
+        cls, trade: float | Floats, borrow: float, financing: float, period_years: float
     ) -> "Costs":
         """Convert a config's basis points. `borrow` and `financing` are given a year."""
         borrow, financing = ((1 + rate / 1e4) ** period_years - 1 for rate in (borrow, financing))
-        return cls(trade / 1e4, borrow, financing)
+        rates = np.divide(trade, 1e4).tolist()
+        return cls(tuple(rates) if isinstance(rates, list) else rates, borrow, financing)
 
     def portfolio_returns(self, returns: Floats, weights: Floats) -> Floats:
         """Return what (stocks, portfolios) weights earn on (..., stocks) returns, less annual fees.

@@ -29,11 +29,13 @@ def run_ledger(
     start: int = 0,
     funding: Funding | None = None,
     positions_out: list[Floats] | None = None,
+    goes_on: bool = False,
 ) -> Books:
     """Trade `policy` on each seed's columns of `panel`, from close `start` to the panel's end.
 
     With no `funding`, wealth starts at 1. The positions held after each close are appended to
-    `positions_out`, when it is given.
+    `positions_out`, when it is given. If the horizon `goes_on` past the panel, the books have the
+    trades of its last close too.
     """
     accounts = Accounts(panel, seeds, rules, start, funding)
     states = np.empty((accounts.periods + 1, len(seeds)), accounts.state.dtype)
@@ -49,6 +51,15 @@ def run_ledger(
 
     by_period = {field: states[name][1:].copy().T for field, name in _OF_A_PERIOD.items()}
     books = Books(states["wealth"].copy().T, **by_period, cash=panel.cash[start:], held=held)
+    for name in ("overridden", "breached"):
+        if states[name].any() and (
+            rules.max_turnover is not None or rules.band or name == "breached"
+        ):
+            books = replace(books, **{name: states[name][1:].copy().T})
+    if goes_on and not rules.delay:
+        holdings = accounts.holdings[0].copy()
+        accounts.rebalance(policy(accounts.observe()))
+        books = replace(books, next_step=np.array([holdings, accounts.positions[0]]))
     if funding is None:
         return books
     flows, solvent = (states[name].copy().T for name in ("flow", "solvent"))

@@ -40,6 +40,10 @@ class Money:
         """Discount the flows at these rates' means, which is all that a policy may assume."""
         return self.funding(rates.usual(len(self.indexed) - 1))
 
+    def until(self, close: int) -> "Money":
+        """Return the same account, with the flows only up to a close."""
+        return replace(self, indexed=self.indexed[: close + 1], fixed=self.fixed[: close + 1])
+
     def after(self, close: int, wealth: float, cash: float, prices: float) -> "Money":
         """Return the goal that remains from a close onwards.
 

@@ -17,6 +17,7 @@ class Positions(NamedTuple):
 
     fixed: Floats
     per_dollar: Floats
+    band: Floats | None = None  # (seeds or 1,) its own no-trade band, if wider than the account's
 
     @classmethod
     def of_weights(cls, weights: Floats) -> "Positions":

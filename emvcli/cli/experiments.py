@@ -46,7 +46,7 @@ def run(
                 runs, Wanted(report_format, output, detail, paper, plots, "", plot_format, against)
             )
         elif report_format or output or plots:
-            TerminalMonitor().warn("A run with a horizon has no test, and so no report or figures.")
+            TerminalMonitor().warn("None of the horizon has been tested, so there is no report.")
 
 
 def train(
@@ -117,14 +117,21 @@ def report(
     plots: options.Plots = None,
     plot_format: options.PlotFormat = "png",
     against: options.Against = None,
+    account: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Add your real account, from its dates, balances and any flows."
+        ),
+    ] = None,
 ) -> None:
     """Print tables from saved results."""
     with failures_as_messages():
         from emvcli.cli.output import Wanted, write_report
+        from emvcli.report.real_account import with_account
         from emvcli.store.loading import load_runs
 
         write_report(
-            load_runs(runs),
+            load_runs(runs) if account is None else with_account(load_runs(runs), account, against),
             Wanted(report_format, output, detail, paper, plots, "", plot_format, against),
         )
 

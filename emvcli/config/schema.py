@@ -8,9 +8,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny
 
+from emvcli.arrays import Floats
 from emvcli.backtest.constraints import CapOn, OnRuin, Rules
 from emvcli.backtest.costs import Costs
 from emvcli.config.amounts import Amount, SignedAmount
+from emvcli.config.mandate import Groups, GroupShares, limited_groups
 from emvcli.config.markets import MarketSettings
 from emvcli.config.signals import SignalName, SignalSettings, in_full
 from emvcli.errors import SettingError
@@ -18,6 +20,7 @@ from emvcli.market.calendar import Frequency
 from emvcli.market.readers.options import SeriesOptions
 from emvcli.methods.base import Method
 from emvcli.methods.by_ticker import check_tickers, in_order
+from emvcli.methods.constrained.method import ConstrainedEmv
 from emvcli.methods.fixed_weights import FixedWeights
 from emvcli.settings import (
     Caps,
@@ -34,6 +37,7 @@ from emvcli.settings import (
 )
 
 DEFAULT_SEEDS = 100
+DEFAULT = "default"  # under costs.trade_bps, it stands for the tickers that are not named
 
 
 def _day(value: object) -> date:
@@ -76,23 +80,33 @@ class Data(SeriesOptions):
     cash_rate: Rate = 0.0
 
 
+LastDay = Annotated[Day | None, BeforeValidator(lambda end: None if end == "latest" else end)]
+
+
 class DateWindow(Settings):
     start: Day
-    end: Day
+    end: LastDay  # None is the latest close
 
 
 class TrainingWindow(Settings):
     """With a horizon either end may be left out, for the prices' first or latest date."""
 
     start: Day | None = None
-    end: Annotated[Day | None, BeforeValidator(lambda end: None if end == "latest" else end)] = None
+    end: LastDay = None
 
 
 class CostSettings(Settings):
-    trade_bps: BasisPoints = 0.0
+    trade_bps: Annotated[Any, one_or_by_ticker(BasisPoints)] = 0.0
     borrow_bps: BasisPoints = 0.0
     financing_bps: BasisPoints = 0.0
-    annual_bps: Annotated[Any, one_or_by_ticker(Annotated[BasisPoints, Field(le=5000)])] = None
+    annual_bps: Annotated[Any, one_or_by_ticker(BasisPoints)] = None
+
+    def trade_bps_of(self, tickers: Sequence[str]) -> float | Floats:
+        """Return the cost of trading these stocks, or with none given, that of any other."""
+        if not isinstance(self.trade_bps, dict):
+            return float(self.trade_bps or 0.0)
+        usual = float(self.trade_bps.get(DEFAULT, 0.0))
+        return in_order(self.trade_bps, tickers, usual) if tickers else usual
 
 
 class Flow(Settings):
@@ -137,7 +151,7 @@ class Config(Settings):
     rebalance: Frequency | None = None
     train: TrainingWindow | None = None
     test: DateWindow | None = None
-    horizon: Annotated[Positive, Field(le=100)] | None = None  # years, in place of a test
+    horizon: Annotated[Positive, Field(le=100)] | None = None  # years
     start: Day | None = None  # of the horizon; by default the last training date
     target: Annotated[Number, Field(ge=1, le=1e15)] | None = None
     wealth: Amount | None = None  # 1, unless it is given
@@ -159,6 +173,11 @@ class Config(Settings):
         Any, one_or_by_ticker(Annotated[Positive, Field(le=5)], Annotated[NonNegative, Field(le=5)])
     ] = None
     floor: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    groups: Groups = None
+    max_group: GroupShares = None
+    min_group: GroupShares = None
+    max_turnover: Annotated[NonNegative, Field(le=10)] | None = None
+    no_trade_band: Annotated[NonNegative, Field(le=1)] | None = None
     delay: Annotated[Whole, Field(le=1000)] = 0
     costs: CostSettings = CostSettings()
     walk_forward: Annotated[WalkForward | None, BeforeValidator(_walk_forward)] = None
@@ -181,7 +200,8 @@ class Config(Settings):
         self, method: Method, cap: float | None, period_years: float, tickers: Sequence[str]
     ) -> Rules:
         """Return a method's rules under one cap. `tickers` are a seed's, in its own order."""
-        costs = self.costs.trade_bps, self.costs.borrow_bps, self.costs.financing_bps
+        trade = self.costs.trade_bps_of(() if method.traits().trades_index else tickers)
+        costs = trade, self.costs.borrow_bps, self.costs.financing_bps
         annual = self.costs.annual_bps or 0.0
         if isinstance(annual, dict):  # which names no index
             annual = 0.0 if method.traits().trades_index else in_order(annual, tickers, 0.0)
@@ -192,9 +212,7 @@ class Config(Settings):
         if isinstance(most, dict):
             most = tuple(in_order(most, tickers, np.inf).tolist())
         on_ruin: OnRuin = "stop" if self.flows else self.on_ruin
-        if (
-            method.traits().trades_index
-        ):  # it is bought and held, so no constraint may make it trade
+        if method.traits().trades_index:  # it is bought and held, so no limit may make it trade
             cap = cap if cap is not None and cap >= 1 else None
             return Rules(cap, method.cap_on or self.cap_on, on_ruin, costs=rates)
         return Rules(
@@ -207,6 +225,9 @@ class Config(Settings):
             self.delay,
             rates,
             self.fully_invested,
+            limited_groups(self.groups, self.min_group, self.max_group, tickers),
+            self.max_turnover,
+            self.no_trade_band or 0.0,
         )
 
     def check_tickers(self, held: Sequence[str]) -> None:
@@ -214,15 +235,18 @@ class Config(Settings):
         for key, values in (
             ("max_weight", self.max_weight),
             ("costs.annual_bps", self.costs.annual_bps),
+            ("costs.trade_bps", self.costs.trade_bps),
+            ("groups", self.groups),
         ):
             if isinstance(values, dict):
                 if isinstance(self.stocks, int):
                     raise SettingError(
                         key,
                         "it names assets, and each seed draws others.",
-                        "Give one number for all, or list the assets under stocks.",
+                        "List the assets under stocks, or leave stocks out to hold them all.",
                     )
-                check_tickers(key, values, held)
+                if key != "groups":
+                    check_tickers(key, {t: v for t, v in values.items() if t != DEFAULT}, held)
 
     def check_limits(self, method: Method, stocks: int) -> None:
         """Raise a SettingError, placed at the method, if it cannot work under this config."""
@@ -235,6 +259,16 @@ class Config(Settings):
                 "",
                 "it cannot handle flows: it would take a deposit for a gain.",
                 "Use constrained_emv, or remove flows.",
+            )
+        if (
+            isinstance(method, ConstrainedEmv)
+            and method.plan_for_costs
+            and (method.objective == "odds" or self.flows or self.goal)
+        ):
+            raise SettingError(
+                "plan_for_costs",
+                "it sets w to meet a target, and cannot plan for a goal's odds or for flows.",
+                "Remove it, or give a target with no flows.",
             )
         if not self.fully_invested or method.traits().trades_index:
             return

@@ -39,6 +39,12 @@ _EXAMPLES = {
     "stocks": "stocks: 20, or stocks: [AAPL, MSFT]",
     "max_weight": "max_weight: 0.1 for a tenth of wealth, or max_weight: {stocks: 0.7}",
     "annual_bps": "annual_bps: 30 for 0.3% a year, or annual_bps: {stocks: 7, bonds: 15}",
+    "groups": "groups: {tech: [AAPL, MSFT]}, or groups: sectors.csv",
+    "max_group": "max_group: 0.3 for every group, or max_group: {tech: 0.3}",
+    "min_group": "min_group: {banks: 0.05}",
+    "max_turnover": "max_turnover: 0.2 for a fifth of wealth, bought plus sold",
+    "no_trade_band": "no_trade_band: 0.02 for 2% of wealth in each stock",
+    "trade_bps": "trade_bps: 10 for 0.1%, or trade_bps: {AAPL: 2, default: 10}",
     "floor": "floor: 0.8 to protect 80% of the starting wealth",
     "horizon": "horizon: 5 for five years",
     "wealth": "wealth: 50000",
@@ -164,9 +170,15 @@ def _check_together(config: Config) -> None:
             "train.start": train.start,
             "train.end": train.end,
         }
-    elif test is not None or config.walk_forward is not None:
-        key = "walk_forward" if test is None else "test"
-        raise SettingError(key, "a config with a horizon has no test.", f"Remove {key} or horizon.")
+    elif test is None and config.walk_forward is not None:
+        raise SettingError(
+            "walk_forward",
+            "it refits during a test, and there is none.",
+            "Add the part of the horizon that has passed, as test:"
+            " {start: 2020-12-31, end: latest}.",
+        )
+    elif test is not None and config.start is not None:
+        raise SettingError("start", "the horizon starts with the test.", "Remove start.")
     for key, value in needed.items():
         if value is None:
             example = _EXAMPLES[key.rpartition(".")[2]]

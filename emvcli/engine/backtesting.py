@@ -11,6 +11,7 @@ import numpy as np
 from emvcli.arrays import Dates, Floats, Ints
 from emvcli.backtest.books import Books
 from emvcli.backtest.constraints import Rules
+from emvcli.backtest.costs import FREE, Costs
 from emvcli.backtest.intervals import intervals
 from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.metrics import sharpe_difference
@@ -56,8 +57,19 @@ class Backtest:
         method = behaviour, [(fit.start, fit.key) for fit in self.trainings]
         ledger = self.test_panel, self.stocks, self.rules, self.ledger_revision
         dated = [self.closes] if self.method.traits().reads_dates else []
-        key = fingerprint(method, ledger, self.goal, self.random_state, *dated)
+        solved = ["solved under its limits"] * bool(self.limits)
+        key = fingerprint(method, ledger, self.goal, self.random_state, *dated, *solved)
         return f"results/{self.label}-{key}.npz"
+
+    @property
+    def limits(self) -> Rules | None:
+        """Those that its policy solves under. Caps that give the same ones share a policy."""
+        return self.method.solves_under(self.rules)
+
+    @property
+    def periods(self) -> int:
+        """The periods that it trades, which are fewer than the goal's in a horizon under way."""
+        return len(self.test_panel.panel.returns) - self.test_panel.start
 
     @property
     def label(self) -> str:
@@ -81,6 +93,7 @@ class Backtest:
             actions,
             closes=self.closes,
             signals=self.test_panel.offered,
+            limits=self.limits,
         )
 
     def policy(self, saved: Fits[Bundle], fallbacks: Counter[str] | None = None) -> Policy:
@@ -100,8 +113,9 @@ class Backtest:
             seeds,
             self.rules,
             start=start,
-            funding=money.funding(panel.rates[start:]) if money else None,
+            funding=money.until(self.periods).funding(panel.rates[start:]) if money else None,
             positions_out=positions_out,
+            goes_on=self.periods < self.goal.periods,
         )
 
     def first_fit(self, saved: Fits[Bundle], numbers: Ints) -> Policy:
@@ -149,6 +163,15 @@ class Backtest:
         rival = replace(self, test_panel=self.stocks, method=EqualWeight())
         return rival.trade(rival.method.policy(self.context()))
 
+    def without_costs(self, saved: Fits[Bundle]) -> dict[str, object]:
+        """Find the mean that a learner which planned for no costs would have had without them."""
+        traits = self.method.traits()
+        free = Costs(annual=self.rules.costs.annual) if traits.optimises else FREE
+        if not traits.could_plan_for_costs or self.rules.costs == free:
+            return {}
+        books = replace(self, rules=replace(self.rules, costs=free)).trade(self.policy(saved))
+        return {"mean_without_costs": float(books.balance[:, -1].mean())}
+
     def uncertainty(self, books: Books, equal: Books) -> dict[str, object]:
         """Compute the intervals, and the Sharpe ratio less equal weight's."""
         per_year = 1 / self.goal.period_years
@@ -193,6 +216,6 @@ def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> li
     for task, kept in zip(tasks, books, strict=True):
         equal, distance = task.equal_weight(), task.distance(saved, comparison)
         own = task.uncertainty(kept, equal) | {"sd_over_optimum": distance}
-        own |= signal_facts(task, saved, kept)
+        own |= signal_facts(task, saved, kept) | task.without_costs(saved)
         results.append(Bundle(kept.beside(equal).arrays, facts | own))
     return results

@@ -9,11 +9,12 @@ from pathlib import Path
 
 from emvcli import __version__
 from emvcli.backtest import ledger
+from emvcli.backtest.allowed import AllowedWeights
 from emvcli.backtest.constraints import Rules
 from emvcli.config.schema import Config
 from emvcli.engine.backtesting import Backtest
 from emvcli.engine.training import Training, revision_on
-from emvcli.errors import SettingError, suggest
+from emvcli.errors import SettingError, listing, suggest
 from emvcli.experiment.model import Experiment
 from emvcli.experiment.setup import Setup
 from emvcli.methods.base import Learner
@@ -57,6 +58,8 @@ def prepare_run(
     fits = {(fit.start, fit.key, fit.number): fit for task in backtests for fit in task.trainings}
     positions = {identity: position for position, identity in enumerate(fits)}
     resolved = config.resolved()
+    if config.test and config.test.end is None:
+        resolved["test"]["end"] = "latest"
     if config.horizon is not None:  # so that the run stays as it is when the prices grow
         dates = experiment.record.training_dates
         resolved["train"] = {"start": dates[0], "end": dates[-1]}
@@ -135,6 +138,18 @@ def _check_signals(names: Sequence[str], experiment: Experiment) -> None:
             raise SettingError("signals", f"there is no signal {name}.", fix)
 
 
+def _check_mandate(rules: Rules, stocks: int) -> None:
+    if rules.groups and (limits := AllowedWeights(rules.on_holdings, stocks).conflict()):
+        empty = [group.name for group in rules.groups if not group.members]
+        none_held = f" No stock of {listing(empty)} can be held." * bool(empty)
+        raise SettingError(
+            "groups",
+            f"no portfolio meets {'these limits together' if limits[1:] else 'this limit'}:"
+            f" {', '.join(limits)}.{none_held}",
+            "Loosen one of them.",
+        )
+
+
 def _tasks(name: str, setup: Setup, revision: int, ledger_revision: int) -> Iterator[Backtest]:
     config, experiment = setup.config, setup.experiment
     method, goal, random_state = config.methods[name], experiment.goal, config.random_state
@@ -154,6 +169,7 @@ def _tasks(name: str, setup: Setup, revision: int, ledger_revision: int) -> Iter
     config.check_tickers(stocks.first_tickers)
     for cap in config.caps(method):
         rules = config.rules(method, cap, goal.period_years, stocks.first_tickers)
+        _check_mandate(rules, stocks.seeds.shape[1])
         fits: tuple[Training, ...] = ()
         if isinstance(method, Learner):
             fits = trained(method.training_rules(rules))

@@ -27,6 +27,6 @@ def replaced(folder: Path, new: Manifest) -> list[str]:
 
 
 def _horizon_start(manifest: Manifest) -> str | None:
-    if manifest.tested or not manifest.experiment.training_dates:
+    if "test" in manifest.config or not manifest.experiment.training_dates:
         return None
     return str(manifest.config.get("start") or manifest.experiment.training_dates[-1])

@@ -109,16 +109,16 @@ def _backtest_jobs(
         (at, task)
         for at, task in tasks
         if not task.method.traits().reusable
-        or not is_saved(
-            at / task.file, monitor.warn, partial(load_result, periods=task.goal.periods)
-        )
+        or not is_saved(at / task.file, monitor.warn, partial(load_result, periods=task.periods))
     ]
     reused = len(tasks) - len(missing)
     doing = [f"running {counted(len(missing), 'backtest')}"] if missing else []
     doing += [f"reusing {counted(reused, 'saved result')}"] if reused else []
     if doing:
         monitor.say(f"{_title(prepared_runs)}: {', '.join(doing)}")
-    groups = groupby(missing, lambda one: (one[0], one[1].name, [t.key for t in one[1].trainings]))
+    groups = groupby(
+        missing, lambda one: (one[0], one[1].name, one[1].limits, [t.key for t in one[1].trainings])
+    )
     return [_backtest_job(key[0], [task for _, task in group]) for key, group in groups]
 
 

@@ -11,7 +11,6 @@ from emvcli.backtest import comparison
 from emvcli.backtest.account import Accounts
 from emvcli.backtest.books import Books
 from emvcli.backtest.constraints import Rules
-from emvcli.backtest.costs import FREE
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.engine.fits import Fits
 from emvcli.market.interface import Paths
@@ -82,7 +81,7 @@ def _response(task: "Backtest", saved: Fits[Bundle], signals: Signals, at: int) 
         weights: Floats = accounts.weights
         return (weights.sum(axis=1) if signals.described[at].common else weights[:, 0]).tolist()  # type: ignore[no-any-return]
 
-    free = replace(task.rules, costs=FREE, delay=0)
+    free = task.rules.on_holdings
     policy = _blind(task.first_fit(saved, np.zeros(len(values), np.int64)), others)
     found = {"values": values[:, 0, at].tolist(), "held": held(policy, free)}
     optimum = task.market.optimum() if task.market and free.unlimited and not others else None

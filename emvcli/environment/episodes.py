@@ -48,7 +48,8 @@ class BacktestAccounts:
             raise InputError(
                 "window", "the config has a horizon, and no test.", 'Use window="train".'
             )
-        self._funding = money.funding(self._test.panel.rates[self._test.start :]) if money else None
+        rates = self._test.panel.rates[self._test.start :]
+        self._funding = money.until(len(rates.cash)).funding(rates) if money else None
 
     def open(self, rng: np.random.Generator, first: int, count: int) -> Accounts:
         """Open accounts on `count` seeds from number `first`, wrapping round after the last."""

@@ -27,7 +27,7 @@ from emvcli.experiment.design.assumptions import expected_returns_notes, rates_n
 from emvcli.experiment.design.goal import aim_words, make_goal, money_warnings
 from emvcli.experiment.design.size_limits import check_size
 from emvcli.experiment.design.universe import Universe, as_the_file_names_them, choose_universe
-from emvcli.experiment.design.windows import Timeline, lay_windows
+from emvcli.experiment.design.windows import Timeline, horizon_periods, lay_windows
 from emvcli.experiment.model import BacktestPanel, Experiment, TrainingWindows
 from emvcli.experiment.record import ExperimentRecord
 from emvcli.market.align import index_levels
@@ -61,7 +61,7 @@ def historical_experiment(
     synthetic = any_synthetic(tickers)
     windows = config.rebalance, config.train or TrainingWindow(), config.test
     timeline = lay_windows(
-        dates, inputs.names["prices"], *windows, partial(_usable, config, inputs)
+        dates, inputs.names["prices"], *windows, partial(_usable, config, inputs), config.horizon
     )
     train_end, start = timeline.train_end, timeline.test_start
     members = None
@@ -77,8 +77,9 @@ def historical_experiment(
         excluded = stored.excluded | added
 
     per_year, closes = timeline.per_year, timeline.schedule
-    periods = timeline.test_periods or max(round((config.horizon or 0) * per_year), 1)
-    spans = timeline.training_spans(config.walk_forward)
+    tested = timeline.test_periods > 0
+    periods = horizon_periods(config.horizon, per_year) if config.horizon else timeline.test_periods
+    spans = timeline.training_spans(config.walk_forward, periods)
     check_size(
         config, *_extent(config, len(tickers) - len(excluded)), periods, train_end, len(spans)
     )
@@ -104,7 +105,7 @@ def historical_experiment(
             _index_note(name, "index" in inputs.pinned),
         )
     test = BacktestPanel(panel, universe.test_seeds, tuple(universe.tickers), start, train_end)
-    rates = panel.rates[:train_end], panel.rates[start:] if config.test else None
+    rates = panel.rates[:train_end], panel.rates[start:] if tested else None
     span = f"From {str(timeline.closes[0])[:7]} to {str(timeline.closes[train_end])[:7]}"
     stoppages, holidays = interruptions(test, dates, held, timeline)
     on_years = any(isinstance(m, Learner) and m.training().on_years for m in methods)
@@ -132,7 +133,7 @@ def historical_experiment(
             test_dates=list(map(str, timeline.closes[start:])) if config.test else None,
             cash=panel.cash.tolist(),
             inflation=[] if panel.inflation is None else panel.inflation.tolist(),
-            benchmark=choose_benchmark(inputs, test, closes) if config.test else None,
+            benchmark=choose_benchmark(inputs, test, closes) if tested else None,
             tickers=tickers,
             training_seeds=universe.named(universe.training_seeds),
             test_seeds=universe.named(universe.test_seeds),
@@ -234,7 +235,9 @@ def _summary(config: Config, universe: Universe, timeline: Timeline) -> str:
     closes = timeline.closes
     ahead = f"tested on {closes[timeline.test_start]} to {closes[-1]}"
     if config.horizon is not None:
-        ahead = f"for the {config.horizon:g} years from {config.start or 'then'}"
+        start = closes[timeline.test_start] if config.test else config.start or "then"
+        so_far = f", tested to {closes[-1]}" * bool(timeline.test_periods)
+        ahead = f"for the {config.horizon:g} years from {start}{so_far}"
     stock = "synthetic stock" if any_synthetic(universe.tickers) else "stock"
     return (
         f"{counted(seeds, 'seed')} of {counted(stocks, stock)}, {config.seeding} seeding,"

@@ -8,6 +8,7 @@ from pathlib import Path
 from emvcli.config.schema import Config, Data
 from emvcli.experiment.data.files import describe_files, locate_data, locate_signals, search_path
 from emvcli.experiment.data.inputs import Inputs, needs_index, read_inputs
+from emvcli.experiment.design.groups import with_groups
 from emvcli.experiment.historical import historical_experiment
 from emvcli.experiment.model import Experiment
 from emvcli.experiment.record import ExperimentRecord
@@ -38,14 +39,16 @@ class DataReader:
         folders = search_path(self._data_folder, beside)
         if config.data is None:
             assert config.market is not None
-            return Setup(config, simulated_experiment(config, config.market), {}, folders)
+            experiment = simulated_experiment(config, config.market)
+            return Setup(*with_groups(config, experiment, folders), {}, folders)
         files = locate_data(config.data, folders)
         index = needs_index(config.methods.values())
         inputs = self._read(config.data, tuple(files.items()), index, stored is not None)
         signal_files = locate_signals(config.signals, folders)
         return Setup(
-            config,
-            historical_experiment(config, inputs, signal_files, stored),
+            *with_groups(
+                config, historical_experiment(config, inputs, signal_files, stored), folders
+            ),
             self._describe(tuple((files | signal_files).items())),
             folders,
         )

@@ -120,6 +120,7 @@ class PolicyContext:
     fallbacks: Counter[str] = field(default_factory=Counter)  # the policy counts each, by reason
     closes: Dates | None = None  # the dates of the past closes, on real prices
     signals: Sequence[Signal] = ()  # those in an observation
+    limits: Rules | None = None  # from its `solves_under`
 
 
 @dataclass(frozen=True)
@@ -214,12 +215,16 @@ class Method(Settings):
         """Return a copy with the defaults that suit a goal in money, where those differ."""
         return self
 
+    def solves_under(self, rules: Rules) -> Rules | None:
+        """Return the limits to tell its policy, if that solves under them at each close."""
+        return None
+
     @abstractmethod
     def policy(self, context: PolicyContext) -> Policy:
         """Return the function from an observation to the positions that it wants.
 
-        The same function is run once for each leverage cap, so it may cache only what does not
-        depend on wealth.
+        The same function is run once for each leverage cap that gives the same `solves_under`, so
+        it may cache only what does not depend on wealth.
         """
 
 

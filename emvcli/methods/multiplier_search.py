@@ -5,19 +5,26 @@ Under a leverage cap the mean rises with w and then levels off, so a target may 
 EMV, the tuned DDPG and `constrained_emv` all set w here.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
+import numpy as np
 import scipy
 
+from emvcli.arrays import Floats
+from emvcli.backtest.costs import FREE
 from emvcli.backtest.histories import Histories
-from emvcli.backtest.policy import Policy
-from emvcli.methods.base import TrainingInputs
+from emvcli.backtest.policy import Observation, Policy, Positions
+from emvcli.methods.base import Parameters, Trained, TrainingInputs
 
 # A larger w that adds less than this share to the mean only adds risk.
 PLATEAU = 1e-3
 _HISTORIES, _DOUBLINGS = 2000, 14
+# The no-trade bands that are tried for one stock. With d stocks they are d^(−2/3) times as wide.
+_BANDS = (0.0, 0.03, 0.06, 0.12, 0.25, 0.5)
+_STEPS_NEAR, _FLAT = (0.8, 1.2, *(2.0**doubling for doubling in range(1, _DOUBLINGS))), 1e-3
+_MOST_HISTORIES, _RETURNS_WITH_COSTS, _FEWER = 10_000, 4_000_000, 4
 
 
 @dataclass(frozen=True)
@@ -26,14 +33,20 @@ class Calibration:
 
     value: float
     best_mean: float | None  # the highest mean seen, given only when the target is out of reach
+    band: float = 0.0  # the no-trade band that goes with it
 
 
 def least_with_mean(
-    mean_at: Callable[[float], float], target: float, candidates: Iterable[float], within: float
+    mean_at: Callable[[float], float],
+    target: float,
+    candidates: Iterable[float],
+    within: float,
+    flat: float = 0.0,
 ) -> Calibration:
     """Find the least value whose mean is the target or, if there is none, is nearly the highest.
 
     The rising `candidates` bracket the root, and Brent's method finds it `within` a relative error.
+    The search ends early at a candidate that moves the mean by no more than `flat`.
     """
     mean = cache(mean_at)
     tried: list[float] = []
@@ -45,7 +58,7 @@ def least_with_mean(
                 lambda between: mean(between) - target, tried[-1], value, xtol=1e-9, rtol=within
             )
             return Calibration(float(root), None)
-        if tried and mean(value) == mean(tried[-1]):  # the cap always binds, so more adds nothing
+        if tried and abs(mean(value) - mean(tried[-1])) <= flat:  # the cap always binds
             break
         tried.append(value)
     best = max(map(mean, tried))
@@ -54,7 +67,14 @@ def least_with_mean(
 
 def training_histories(inputs: TrainingInputs) -> Histories:
     """Resample the training window into the histories on which w is chosen."""
-    return Histories.resampled(inputs.market, _HISTORIES, inputs.rng)
+    count, market = _HISTORIES, inputs.market
+    if inputs.rules.costs != FREE:  # what costs take is small beside the noise of few histories
+        count = int(
+            np.clip(_RETURNS_WITH_COSTS // (market.periods * market.assets), count, _MOST_HISTORIES)
+        )
+    if inputs.rules.has_mandate:  # which takes the ledger ten times as long
+        count //= _FEWER
+    return Histories.resampled(market, count, inputs.rng)
 
 
 def least_multiplier(
@@ -62,8 +82,12 @@ def least_multiplier(
     histories: Histories,
     inputs: TrainingInputs,
     within: float = 1e-5,
+    near: float | None = None,
 ) -> Calibration:
-    """Find w by trading `policy_at(w)` on the ledger. The policy must hold nothing at x = w."""
+    """Find w by trading `policy_at(w)` on the ledger. The policy must hold nothing at x = w.
+
+    The search is shorter if w is known to be `near` some value.
+    """
     target = inputs.goal.target
 
     def mean(gap: float) -> float:  # the gap is w − 1
@@ -72,5 +96,60 @@ def least_multiplier(
         return float(histories.trade(lambda _: policy_at(1 + gap), inputs.rules).terminal.mean())
 
     gaps = [0.0, *((target - 1) * 2**doubling for doubling in range(_DOUBLINGS))]
-    found = least_with_mean(mean, target, gaps, within)
+    flat = 0.0
+    if near is not None and near > 1:
+        gaps, flat = [0.0, *((near - 1) * step for step in _STEPS_NEAR)], _FLAT * (target - 1)
+    found = least_with_mean(mean, target, gaps, within, flat)
     return Calibration(1 + found.value, found.best_mean)
+
+
+def after_costs(
+    policy_at: Callable[[float], Policy], histories: Histories, inputs: TrainingInputs
+) -> Calibration:
+    """Choose w and a no-trade band, with the costs in `inputs.rules` charged.
+
+    Each band gets the w that meets the target. The bands widen until terminal wealth's sd stops
+    falling or, where the target is out of reach, until its mean stops rising.
+    """
+    histories = histories.mapped(lambda paths: paths, histories.stocks, len(inputs.market.offered))
+    few = replace(histories, count=histories.count // _FEWER)
+
+    def with_band(band: float, multiplier: float) -> Policy:
+        return _banded(policy_at(multiplier), np.array([band]))
+
+    best, least, near = 0.0, (np.inf, 0.0), None
+    for band in _BANDS if np.any(inputs.rules.costs.trade) else ():
+        width = band * histories.stocks ** (-2 / 3)
+        found = least_multiplier(partial(with_band, width), few, inputs, 1e-2, near)
+        if found.best_mean is None:
+            policy = with_band(width, found.value)
+            terminal = few.trade(lambda _: policy, inputs.rules).terminal  # noqa: B023
+            loss = 0.0, float(terminal.std() / max(terminal.mean() - 1, 1e-12))
+        else:
+            loss = inputs.goal.target - found.best_mean, 0.0
+        if loss >= least:
+            break
+        best, least, near = width, loss, found.value
+    found = least_multiplier(partial(with_band, best), histories, inputs, 1e-3, near)
+    return replace(found, band=best)
+
+
+def planned(trained: Trained, found: Calibration) -> Trained:
+    """Record the band that `after_costs` chose, and any shortfall."""
+    short = {} if found.best_mean is None else {"mean_after_costs": found.best_mean}
+    parameters = trained.parameters | {"band": np.array(found.band)}
+    return replace(
+        trained, parameters=parameters, figures=trained.figures | short | {"band": found.band}
+    )
+
+
+def with_saved_bands(policy: Policy, learnt: Sequence[Parameters]) -> Policy:
+    """Give a policy the bands that were chosen for it, if any were."""
+    return _banded(policy, np.array([float(one.get("band", 0.0)) for one in learnt]))
+
+
+def _banded(policy: Policy, bands: Floats) -> Policy:
+    def positions(seen: Observation) -> Positions:
+        return policy(seen)._replace(band=bands)
+
+    return positions if bands.any() else policy

@@ -16,7 +16,9 @@ from threadpoolctl import ThreadpoolController
 from emvcli.errors import InputError, SettingError, suggest
 from emvcli.market.panel import Panel
 from emvcli.methods.base import PolicyContext
-from emvcli.methods.classical.rolling import Fit, Rolling, Window
+from emvcli.methods.classical.limited import Limited
+from emvcli.methods.classical.optimising import Optimising, seed_limits
+from emvcli.methods.classical.rolling import Fit, Window
 from emvcli.methods.own.method import frames
 from emvcli.traits import Traits
 
@@ -27,7 +29,7 @@ _OF_TRADES = ("max_turnover", "transaction_costs")
 _OWN = "Leave it out, or call skfolio from a function of your own, which can ask for the weights."
 
 
-class Skfolio(Rolling):
+class Skfolio(Optimising):
     """Its other keys are the estimator's arguments. They may nest other estimators."""
 
     model_config = ConfigDict(extra="allow")
@@ -47,10 +49,14 @@ class Skfolio(Rolling):
 
     def _fit(self, window: Window, context: PolicyContext) -> Fit:
         weights = np.full(window.columns.shape, np.nan)
+        allowed = None if context.limits is None else seed_limits(window, context.limits)
         for seed, frame in enumerate(frames(window, context)):
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    weights[seed] = self._build().fit(frame).weights_
+                    estimator = self._build()
+                    if allowed is not None:
+                        estimator.set_params(**self._limits_for(estimator, allowed[seed]))
+                    weights[seed] = estimator.fit(frame).weights_
             except (TypeError, AttributeError) as error:
                 raise InputError(
                     f"skfolio's {self.estimator}", f"{error}", "Check the method's settings."
@@ -62,6 +68,18 @@ class Skfolio(Rolling):
         failed = ~np.isfinite(weights).all(axis=1)
         weights[failed] = 1 / len(weights[0])
         return Fit(weights, {FAILED: failed})
+
+    def _limits_for(self, estimator: Any, limits: Limited) -> dict[str, Any]:
+        """Put the account's limits into the arguments that the estimator has and the user left."""
+        rules, stocks = limits.allowed.rules, limits.allowed.assets
+        found: dict[str, Any] = {"max_weights": rules.most_in_each(stocks).clip(max=1.0)}
+        if rules.groups:
+            plain = ~limits.matrix[:, stocks:].any(axis=1)
+            found["left_inequality"] = limits.matrix[plain, :stocks]
+            found["right_inequality"] = limits.bounds[plain]
+        given, known = set(self.model_extra or ()), estimator.get_params(deep=False)
+        given |= {"left_inequality", "right_inequality"} if "left_inequality" in given else set()
+        return {key: value for key, value in found.items() if key in known and key not in given}
 
     def _build(self) -> Any:
         return _estimator({"estimator": self.estimator, **(self.model_extra or {})}, _PARTS[:1])

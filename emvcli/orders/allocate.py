@@ -13,6 +13,7 @@ import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.backtest.account import trade_today
+from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import FREE
 from emvcli.config.schema import Config, Data
 from emvcli.config.validation import placed_in
@@ -98,6 +99,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
     holdings_value = sum(held.values())
     holdings = np.array([held.pop(ticker_key(ticker), 0.0) for ticker in tickers])
     saved = _saved(folder, manifest, entry, choice.seed, now.elapsed)
+    rules = config.rules(method, entry.leverage, goal.period_years, tickers)
     actions = stream(config.random_state, Purpose.ACTIONS, choice.seed)
     context = PolicyContext(
         goal,
@@ -107,14 +109,15 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         lambda seed: actions,
         closes=now.closes,
         signals=now.panel.signals.described if now.panel.signals else (),
+        limits=method.solves_under(rules),
     )
     try:
         note = method.check(now.panel, manifest.experiment.tickers, tickers)
     except SettingError as error:
         raise InputError(entry.method, error.problem, error.fix) from error
-    rules = config.rules(method, entry.leverage, goal.period_years, tickers)
     # What is held outside the run's stocks is sold first, and its fee leaves less to invest.
-    wealth = account.wealth - rules.costs.trade * sum(map(abs, held.values()))
+    rates = np.full(len(tickers) + len(held), config.costs.trade_bps_of([*tickers, *held])) / 1e4
+    wealth = account.wealth - float(rates[len(tickers) :] @ np.abs(list(held.values())))
     policy, period = method.policy(context), min(now.elapsed, goal.periods - 1)
     trade = trade_today(policy, rules, now.panel, period, wealth / unit, holdings / unit, real)
 
@@ -152,6 +155,8 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         *_cautions(manifest, config, account, now, choice.seed),
     ]
     warnings += outdated(folder, manifest, config, [entry.method])
+    warnings += _of_the_mandate(trade.state[0], account, rules)
+    warnings += _refit_due(manifest, config, entry, now.elapsed, folder)
     if untraded:
         warnings.append(f"No price on {now.day}, so no new position: {listing(untraded)}.")
     if held:
@@ -171,8 +176,10 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         target_wealth=(goal.money.aim if goal.money else goal.target) * unit / real,
         periods_left=max(goal.periods - now.elapsed, 0),
         capped=bool(trade.state["capped"][0]),
-        positions=[Position(ticker, now.price(ticker), *dollars) for ticker, *dollars in lines],
-        fee_rate=rules.costs.trade,
+        positions=[
+            Position(ticker, now.price(ticker), target, before, rate)
+            for (ticker, target, before), rate in zip(lines, rates.tolist(), strict=True)
+        ],
         alerts=alerts,
         warnings=warnings,
         odds=odds,
@@ -180,6 +187,34 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         means=means,
         flow_due=_flow_due(goal, now),
     )
+
+
+def _of_the_mandate(state: np.void, account: Account, rules: Rules) -> list[str]:
+    on_trades = rules.max_turnover is not None or rules.band > 0
+    cautions = {
+        "The limits on holdings call for more trading than max_turnover or the band allows.": (
+            on_trades and state["overridden"]
+        ),
+        "A group's limit cannot be met today, for a stock with no price or for the floor.": state[
+            "breached"
+        ],
+        "Without --holdings this is a first purchase, free of max_turnover and the band.": (
+            on_trades and account.holdings is None
+        ),
+    }
+    return [caution for caution, applies in cautions.items() if applies]
+
+
+def _refit_due(
+    manifest: Manifest, config: Config, entry: ResultEntry, elapsed: int, folder: Path
+) -> list[str]:
+    if config.walk_forward is None or not entry.policies:
+        return []
+    due = manifest.fits(entry)[-1].start + (
+        config.walk_forward.every or manifest.experiment.periods_a_year
+    )
+    warning = f"A refit is due, and these orders are without it. Run emv backtest {folder}."
+    return [warning] * (due <= elapsed < manifest.periods)
 
 
 def _flow_due(goal: Goal, now: LatestPrices) -> float:

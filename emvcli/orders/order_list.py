@@ -18,6 +18,7 @@ class Position:
     price: float | None
     dollars: float  # the target
     held_dollars: float
+    fee_rate: float = 0.0  # of the dollars traded
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,6 @@ class Allocation:
     periods_left: int
     capped: bool
     positions: Sequence[Position]
-    fee_rate: float  # of the dollars traded
     alerts: list[str]  # the warnings that put the orders themselves in doubt
     warnings: list[str]
     odds: Odds | None = None  # of a goal
@@ -47,7 +47,7 @@ def allocation_fields(allocation: Allocation) -> dict[str, Any]:
     left = allocation.wealth - _fee(allocation, targets)
     shares = _whole_shares(allocation)
     ordered = _dollars(positions, shares)
-    hidden = ("positions", "fee_rate", "alerts", "odds")
+    hidden = ("positions", "alerts", "odds")
     return {name: value for name, value in vars(allocation).items() if name not in hidden} | {
         "warnings": [*allocation.alerts, *too_dear(allocation), *allocation.warnings],
         "gap": allocation.target_wealth - allocation.wealth,
@@ -75,7 +75,7 @@ def too_dear(allocation: Allocation) -> list[str]:
 
 def _fee(allocation: Allocation, dollars: Sequence[float]) -> float:
     pairs = zip(dollars, allocation.positions, strict=True)
-    return allocation.fee_rate * sum(abs(new - old.held_dollars) for new, old in pairs)
+    return sum(old.fee_rate * abs(new - old.held_dollars) for new, old in pairs)
 
 
 def _cash(allocation: Allocation, dollars: Sequence[float]) -> float:
@@ -99,7 +99,7 @@ def _whole_shares(allocation: Allocation) -> list[float | None]:
             break
         count, position = shares[at], positions[at]
         if count and count > 0 and position.price and position.dollars != position.held_dollars:
-            fewer = math.ceil(lacking / (position.price * (1 - allocation.fee_rate)))
+            fewer = math.ceil(lacking / (position.price * (1 - position.fee_rate)))
             shares[at] = max(count - fewer, 0)
     return shares
 

@@ -36,6 +36,20 @@ def optimum_rows(run: RunRecord) -> list[Row]:
     ]
 
 
+def next_step_rows(run: RunRecord) -> list[Row]:
+    """Return the first seed's weights before and after the trades of a horizon's latest close."""
+    rows = []
+    for outcome in run.outcomes:
+        if (books := outcome.books).next_step is not None and books.wealth[0, -1] > 0:
+            weights = (books.next_step / books.wealth[0, -1]).T.tolist()
+            rows += [
+                {"experiment": run.name, "method": outcome.method, "leverage": outcome.leverage}
+                | {"ticker": ticker, "held": held, "wanted": wanted}
+                for ticker, (held, wanted) in zip(run.held_names(outcome), weights, strict=True)
+            ]
+    return rows
+
+
 def signal_rows(run: RunRecord) -> list[Row]:
     """Return a row for each result and each term of its signals, as means over its policies."""
     rows = []
@@ -83,13 +97,17 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
         row[f"{name}_low"], row[f"{name}_high"] = ends if ends and defined else (None, None)
     row |= {
         "sd_over_optimum": outcome.sd_over_optimum,
-        "reach_target": float(meets(run.aim, books.balance[:, -1], books.ruined).mean()),
+        "reach_target": None
+        if run.periods_left
+        else float(meets(run.aim, books.balance[:, -1], books.ruined).mean()),
         "net_flows": books.net_flows,
         **asdict(downside(books, 1 / run.period_years, market)),
         "market": run.market,
         "cash_rate": float(books.cash_growth[-1] ** (1 / years) - 1),
         "inflation": run.inflation,
         "prices": run.source,
+        "periods_left": run.periods_left,
+        "overridden": 0 if books.overridden is None else int(books.overridden.sum()),
         **_contest_fields(outcome.contest),
     }
     return row | {key: value for key, value in run.swept.items() if key not in row}

@@ -86,6 +86,7 @@ def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> R
         inflation=_inflation(manifest),
         pinned=manifest.experiment.pinned,
         signals=manifest.experiment.signals,
+        periods_left=manifest.periods - manifest.test_periods,
         swept=manifest.swept_values,
     )
 
@@ -93,14 +94,16 @@ def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> R
 def _inflation(manifest: Manifest) -> float | None:
     if not manifest.experiment.inflation:
         return manifest.config.get("inflation") if manifest.experiment.rebalance is None else None
-    return manifest.experiment.rates[-manifest.periods :].yearly(manifest.period_years)[1]
+    return manifest.experiment.rates[-(manifest.test_periods or manifest.periods) :].yearly(
+        manifest.period_years
+    )[1]
 
 
 def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
     folders = find_runs(paths)
     records = load_records((folder, None) for folder in folders)
     if not any(record.outcomes for record in records):
-        if "horizon" in records[0].config:
+        if not read_manifest(folders[0]).tested:
             raise InputError(
                 folders[0],
                 "the run has a horizon and no test, so it has no results.",
@@ -113,7 +116,7 @@ def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
 
 
 def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, cache: BooksCache) -> Outcome:
-    books, facts = load_result(folder / entry.file, manifest.periods)
+    books, facts = load_result(folder / entry.file, manifest.test_periods)
     place = folder.resolve()  # the curves are read later, perhaps from another working folder
     return Outcome(
         method=entry.method,
@@ -130,6 +133,7 @@ def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, cache: BooksC
         sharpe_vs_equal=facts.sharpe_vs_equal,
         intervals=facts.intervals,
         signals=facts.signals,
+        mean_without_costs=facts.mean_without_costs,
         curves=lambda: [
             load_bundle(place / fit.curve).arrays for fit in manifest.fits(entry) if not fit.start
         ],

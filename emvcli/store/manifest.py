@@ -69,7 +69,7 @@ class Manifest(BaseModel):
         named = all(entry.method in self.config["methods"] for entry in self.results)
         listed = all(0 <= p < len(self.policies) for entry in self.results for p in entry.policies)
         market = self.experiment.benchmark
-        listed &= market is None or len(market.returns) == self.periods
+        listed &= market is None or len(market.returns) == self.test_periods
         aimed = "target" in self.config or "goal" in self.config
         if not (named and listed and aimed and set(self.config) >= _REPORTED_KEYS):
             raise ValueError("its parts do not agree")
@@ -80,8 +80,19 @@ class Manifest(BaseModel):
 
     @property
     def tested(self) -> bool:
-        """Whether it has a test. A run with a horizon has policies and no results."""
-        return "horizon" not in self.config
+        """Whether any period has been traded. If not, it has policies and no results."""
+        return self.test_periods > 0
+
+    @property
+    def test_periods(self) -> int:
+        """The periods of its test, which are fewer than its `periods` while it is `under_way`."""
+        if "horizon" not in self.config:
+            return self.periods
+        return len(self.experiment.test_dates or [None]) - 1
+
+    @property
+    def under_way(self) -> bool:
+        return 0 < self.test_periods < self.periods
 
     @property
     def is_plan(self) -> bool:

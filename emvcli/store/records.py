@@ -23,6 +23,8 @@ from emvcli.traits import Traits
 
 Arrays = dict[str, Floats]
 FRENCH = "french/"
+_OVERRIDDEN = "the limits on holdings came before max_turnover or the no-trade band"
+_BREACHED = "a group's limit could not be met, for a stock that could not trade or for the floor"
 # By the figure that a policy saves when it cannot meet the target.
 SHORT_OF_TARGET = {
     "best_mean": "the target is out of reach of its one mix, whose best mean on resampled training"
@@ -34,6 +36,8 @@ SHORT_OF_TARGET = {
     "warm_mean": "it falls short of the target, at a mean of {}, since its temperature is so high",
     "unbounded_mean": "it falls short of the target, at a mean of {}, where its leverage ends",
     "edge_mean": "it falls just short of a target at the edge of what is possible, at {}",
+    "mean_after_costs": "after costs it falls short of the target, at a mean of {} on resampled"
+    " training histories",
     "money_mean": "it falls short of its aim, at a mean of {} on the training returns",
     "poor_odds": "its chance of reaching the target is only {} on the training returns",
 }
@@ -60,6 +64,7 @@ class Outcome:
     # By fit and then by seed, what loads each policy's parameters and its learning curve.
     policies: Sequence[Sequence[Callable[[], tuple[Arrays, Arrays]]]] = ()
     signals: Mapping[str, SignalEffect] = field(default_factory=dict)
+    mean_without_costs: float | None = None  # of a learner that could have planned for them
     contest: Contest | None = None  # against a report's reference
 
     @property
@@ -79,9 +84,23 @@ class Outcome:
             found.append(
                 f"{counted(fee_unconverged, 'trade')}: too levered to be sized net of the fee"
             )
+        for flags, what in ((self.books.overridden, _OVERRIDDEN), (self.books.breached, _BREACHED)):
+            if flags is not None:
+                found.append(f"{int(flags.sum()):,} of {decisions:,} decisions: {what}")
         if blown := int((np.abs(self.books.wealth[:, -1]) >= BLOWN_UP).sum()):
             found.append(f"{counted(blown, 'seed')}: wealth was stopped at ±{BLOWN_UP:g}")
         return [f"{self.method}, {warning}." for warning in found]
+
+
+@dataclass(frozen=True)
+class RealAccount:
+    """The user's own account, over the closes that it shares with a run's test."""
+
+    outcome: Outcome  # its books hold its unit value, from 1
+    first_close: int
+    balance: float  # at its last close, in nominal money
+    net_flows: float
+    backtest: Outcome  # the result that it is set beside
 
 
 @dataclass(frozen=True)
@@ -109,6 +128,8 @@ class RunRecord:
     pinned: bool = False  # whether the prices are the pinned ones
     unfinished: Sequence[str] = ()  # a warning, if some methods have no results yet
     signals: Sequence[Signal] = ()
+    periods_left: int = 0  # of a horizon that is under way
+    account: RealAccount | None = None
     swept: Mapping[str, Any] = field(default_factory=dict)  # a grid's values, by dotted key
 
     @property

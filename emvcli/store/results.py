@@ -60,6 +60,7 @@ class Facts(BaseModel):
     fallbacks: dict[str, int]
     optimum: list[_Comparison]
     sd_over_optimum: FiniteFloat | None = None
+    mean_without_costs: FiniteFloat | None = None
     signals: dict[str, SignalEffect] = {}
     sharpe_vs_equal: FiniteFloat | None
     intervals: dict[Annotated[str, AfterValidator(_figure)], tuple[FiniteFloat, FiniteFloat] | None]
@@ -84,6 +85,8 @@ def load_result(path: Path, periods: int) -> tuple[Books, Facts]:
     shapes = {"wealth": (seeds, periods + 1), "cash": (periods,)} | in_money
     if books.held is not None:
         shapes["held"] = (periods, max(books.held.size // periods, 1))
+    if books.next_step is not None:
+        shapes["next_step"] = (2, shapes.get("held", (0, 0))[-1])
     if books.equal_ruined is not None:
         count = max(books.equal_ruined.size, 1)
         shapes |= {"equal_value": (count, periods + 1), "equal_ruined": (count, 1)}

@@ -69,6 +69,8 @@ def stress(run: ReopenedRun, options: StressOptions, monitor: Monitor) -> Stress
             "it resamples nothing, and takes every start.",
             "Leave out the counts and --block.",
         )
+    if run.stored.under_way and not (options.window or options.market or options.starts):
+        options = replace(options, window="train")  # the test so far is too short to stand for it
     tasks, notes = replayable(run, options)
     other = None if options.market is None else read_other_market(run, options.market, tasks)
     found, scenarios = [], []
@@ -146,7 +148,7 @@ def replays(
     """Yield each task's replay. Methods on the same seeds get the same histories."""
     tasks, test_panel = replayable(run, options)[0], None
     saved = {task.label: run.policies(task) for task in tasks}
-    for _, caps in groupby(tasks, lambda task: task.name):
+    for _, caps in groupby(tasks, lambda task: (task.name, task.limits)):
         group = list(caps)
         first = group[0]
         if first.test_panel is not test_panel:

@@ -38,16 +38,16 @@ def locate_signals(
     signals: Mapping[str, SignalSettings] | None, folders: Sequence[Path]
 ) -> dict[str, Path]:
     """Find each signal's file, by its key in the config."""
-    found = {}
-    for name, settings in (signals or {}).items():
-        if settings.file is not None:
-            candidates = _candidates(settings.file, folders)
-            if (path := next(filter(Path.exists, candidates), None)) is None:
-                raise SettingError(
-                    f"signals.{name}.file", _not_found(settings.file, candidates), _CORRECT_IT
-                )
-            found[f"signals.{name}"] = path
-    return found
+    named = {f"signals.{name}": settings.file for name, settings in (signals or {}).items()}
+    return {key: locate(key, file, folders) for key, file in named.items() if file is not None}
+
+
+def locate(key: str, name: str, folders: Sequence[Path]) -> Path:
+    """Find the file that the config's `key` names."""
+    candidates = _candidates(name, folders)
+    if (path := next(filter(Path.exists, candidates), None)) is None:
+        raise SettingError(key, _not_found(name, candidates), _CORRECT_IT)
+    return path
 
 
 def _candidates(name: str, folders: Sequence[Path]) -> list[Path]:

@@ -20,6 +20,8 @@ from emvcli.market.calendar import (
     window_rows,
 )
 
+_CUT_SHORT = "The test ends before the prices do, where the cash rate or inflation ends."
+
 
 @dataclass(frozen=True)
 class Timeline:
@@ -43,12 +45,15 @@ class Timeline:
     def test_periods(self) -> int:
         return len(self.closes) - 1 - self.test_start
 
-    def training_spans(self, walk: WalkForward | None) -> dict[int, slice]:
-        """Map the test period at which each fit starts to the periods that it trains on."""
+    def training_spans(self, walk: WalkForward | None, horizon: int) -> dict[int, slice]:
+        """Map the test period at which each fit starts to the periods that it trains on.
+
+        If the `horizon` has more periods than the test, a fit may start at the test's last close.
+        """
         spans = {0: slice(self.train_end)}
         if walk is not None:
             every = walk.every or self.per_year
-            for period in range(every, self.test_periods, every):
+            for period in range(every, min(self.test_periods + 1, horizon), every):
                 now = self.test_start + period
                 spans[period] = slice(now - self.train_end if walk.window == "rolling" else 0, now)
         return spans
@@ -73,6 +78,10 @@ class Timeline:
         return found
 
 
+def horizon_periods(years: float, per_year: int) -> int:
+    return max(round(years * per_year), 1)
+
+
 def lay_windows(
     dates: Dates,
     source: str,
@@ -80,8 +89,12 @@ def lay_windows(
     train: TrainingWindow,
     test: DateWindow | None,
     covered: Callable[[Closes], Mask],
+    horizon: float | None = None,
 ) -> Timeline:
-    """Choose the closes. A missing training date becomes the first or last `covered` one."""
+    """Choose the closes. A missing training date becomes the first or last `covered` one.
+
+    A test stops at the `horizon`, which is in years, and may not have reached it yet.
+    """
     native = infer_frequency(dates, source)
     frequency = rebalance or native
     if native.coarser_than(frequency):
@@ -107,14 +120,23 @@ def lay_windows(
             closes, frequency, np.datetime64(start) if start else usable[0], until, key
         )
 
-    first, train_end = window(train.start, train.end, "train")
+    first, train_end = window(train.start, train.end or (test.start if test else None), "train")
     notes: tuple[str, ...] = ()
-    if (not train.start and first > 0) or (not train.end and train_end < len(closes) - 1):
+    if (not train.start and first > 0) or (not (train.end or test) and train_end < len(closes) - 1):
         notes = ("Training keeps to the dates that all of its data covers.",)
     test_start = last = train_end
-    if test is not None:
-        test_start, last = window(test.start, test.end, "test")
-    earlier, rows = rows[:first], rows[first : last + 1]
     per_year = periods_a_year(closes[first : train_end + 1], frequency)
+    if test is not None:
+        end, now = test.end, frequency.period(np.array([np.datetime64(test.start), closes[-1]]))
+        if horizon and end and np.datetime64(end) > closes[-1]:
+            end = None  # its date has not come yet
+        if horizon and end is None and now[0] == now[1]:
+            test_start = last = len(closes) - 1
+        else:
+            test_start, last = window(test.start, end, "test")
+            notes += (_CUT_SHORT,) * bool(end is None and last < len(closes) - 1)
+        if horizon:
+            last = min(last, test_start + horizon_periods(horizon, per_year))
+    earlier, rows = rows[:first], rows[first : last + 1]
     ends_at = train_end - first, test_start - first
     return Timeline(native, frequency, rows, dates[rows], *ends_at, per_year, earlier, notes)

@@ -4,6 +4,7 @@
 
 The first-order condition is Vφ = αμ + β1. So φ is the minimum-variance portfolio V⁻¹1/1'V⁻¹1, plus
 α times a self-financing portfolio, with α set by the target m. Shorts are allowed.
+Under the account's limits the same problem is solved numerically.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +14,8 @@ import numpy as np
 from emvcli.arrays import Floats, Mask
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.estimate import SINGULAR, Estimate, sample_estimate
-from emvcli.methods.classical.rolling import Fit, Rolling, Window
+from emvcli.methods.classical.optimising import Optimising, within_limits
+from emvcli.methods.classical.rolling import Fit, Window
 from emvcli.traits import Traits
 
 NO_FRONTIER = "every portfolio had the same mean, so the target gave way to the least variance"
@@ -42,7 +44,7 @@ def least_variance(estimate: Estimate, target: float) -> Frontier:
     return Frontier(minimum_variance + tilt[:, None] * direction, tilt, flat)
 
 
-class Markowitz(Rolling):
+class Markowitz(Optimising):
     """Fully invested, shorts allowed, and aiming at the return that compounds to the target."""
 
     def traits(self) -> Traits:
@@ -52,6 +54,17 @@ class Markowitz(Rolling):
         return sample_estimate(window.returns)
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
-        estimate = self.estimate(window, context)
-        frontier = least_variance(estimate, context.goal.period_return)
-        return Fit(frontier.weights, {SINGULAR: estimate.singular, NO_FRONTIER: frontier.flat})
+        estimate, target = self.estimate(window, context), context.goal.period_return
+
+        def free() -> Fit:
+            frontier = least_variance(estimate, target)
+            return Fit(frontier.weights, {NO_FRONTIER: frontier.flat})
+
+        return within_limits(
+            window,
+            context,
+            free,
+            lambda seed, allowed: allowed.least_variance(
+                estimate.covariance[seed], estimate.mean[seed], target
+            ),
+        ).noting({SINGULAR: estimate.singular})

@@ -2,30 +2,59 @@
 
 It holds u = a·(w − x), where a = V⁻¹μ, θT = n·μ'a and w = (z e^{θT} − 1)/(e^{θT} − 1). It shows
 what EMV's policy does when it is estimated in place of being learnt.
+
+That u minimises ½u'Vu − (w − x)·μ'u, and under limits the same is minimised within them. With
+`long_only`, w is that of the best slope that has no shorts.
 """
 
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
+from emvcli.arrays import Floats
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.estimate import SINGULAR, sample_estimate
-from emvcli.methods.classical.rolling import Fit, Rolling, Window
+from emvcli.methods.classical.limited import Limited
+from emvcli.methods.classical.optimising import Optimising, within_limits
+from emvcli.methods.classical.rolling import Fit, Window
 from emvcli.traits import Traits
 
 NO_PREMIUM = "no stock showed any return over cash, so nothing was held"
 
 
-class PlugIn(Rolling):
+class PlugIn(Optimising):
     def traits(self) -> Traits:
         return replace(super().traits(), name="Plug-in", needs_cash=True, takes_flows=False)
 
+    def reads_account(self, context: PolicyContext) -> bool:
+        return context.limits is not None
+
     def fit(self, window: Window, context: PolicyContext) -> Fit:
-        """Return the slope a as the weights, and w as their multiplier."""
+        """Return the slope a and its multiplier w or, under limits, the weights at this wealth."""
         estimate = sample_estimate(window.returns)
-        slope = np.linalg.solve(estimate.covariance, estimate.mean[..., None])[..., 0]
+        slope = np.linalg.solve(estimate.covariance, estimate.mean[..., None])[..., 0].astype(
+            np.float64
+        )
+        if context.limits is not None and context.limits.long_only:
+            roots = np.linalg.cholesky(estimate.covariance)
+            aims = np.linalg.solve(roots, estimate.mean[..., None])[..., 0]
+            slope = np.array(
+                [scipy.optimize.nnls(*each)[0] for each in zip(roots.mT, aims, strict=True)]
+            )
         gap_closed = -np.expm1(-context.goal.periods * np.vecdot(estimate.mean, slope))
         no_premium = gap_closed < 1e-12
         multiplier = 1 + (context.goal.target - 1) / np.where(no_premium, np.inf, gap_closed)
         fallbacks = {SINGULAR: estimate.singular, NO_PREMIUM: no_premium}
-        return Fit(np.where(no_premium[:, None], 0.0, slope), fallbacks, multiplier)
+        slope[no_premium] = 0.0
+        if context.limits is None or window.seen is None or window.places is None:
+            return Fit(slope, fallbacks, multiplier)
+        wealth = window.seen.wealth[window.places[0]]
+        gaps = (multiplier - wealth) / np.where((wealth > 0) & ~no_premium, wealth, np.inf)
+
+        def solve(seed: int, allowed: Limited) -> tuple[Floats | None, bool]:
+            gains = gaps[seed] * estimate.mean[seed]
+            return allowed.best_beside_cash(estimate.covariance[seed], gains), False
+
+        clipped = Fit(gaps[:, None] * slope, {})
+        return within_limits(window, context, lambda: clipped, solve, spent=False).noting(fallbacks)

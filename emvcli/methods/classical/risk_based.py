@@ -4,33 +4,49 @@
     risk parity        φ > 0, with the same contribution φᵢ·(Vφ)ᵢ to the variance from each stock
 
 The second is the minimum of ½φ'Vφ − Σ ln φᵢ, rescaled (Spinu, 2013), which Newton's method finds.
+Under limits it is the same minimum, among the portfolios that are within them once rescaled.
 """
 
 from dataclasses import replace
 
+import clarabel
 import numpy as np
+from scipy import sparse
 
+from emvcli.arrays import Floats
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.estimate import SINGULAR, sample_estimate
-from emvcli.methods.classical.rolling import Fit, Rolling, Window
+from emvcli.methods.classical.limited import Limited, limited
+from emvcli.methods.classical.optimising import Optimising, within_limits
+from emvcli.methods.classical.rolling import Fit, Window
+from emvcli.methods.conic import solve_conic
 from emvcli.traits import Traits
 
 _MOST_STEPS, _PRECISION = 200, 1e-9
 
 
-class MinimumVariance(Rolling):
+class MinimumVariance(Optimising):
     def traits(self) -> Traits:
         return replace(super().traits(), name="Minimum variance")
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         estimate = sample_estimate(window.returns)
-        solved = np.linalg.solve(estimate.covariance, np.ones_like(estimate.mean)[..., None])[
-            ..., 0
-        ]
-        return Fit(solved / solved.sum(axis=1, keepdims=True), {SINGULAR: estimate.singular})
+
+        def free() -> Fit:
+            solved = np.linalg.solve(estimate.covariance, np.ones_like(estimate.mean)[..., None])[
+                ..., 0
+            ]
+            return Fit(solved / solved.sum(axis=1, keepdims=True), {})
+
+        return within_limits(
+            window,
+            context,
+            free,
+            lambda seed, allowed: allowed.least_variance(estimate.covariance[seed]),
+        ).noting({SINGULAR: estimate.singular})
 
 
-class RiskParity(Rolling):
+class RiskParity(Optimising):
     def traits(self) -> Traits:
         return replace(super().traits(), name="Risk parity", effort=25.0)
 
@@ -48,4 +64,44 @@ class RiskParity(Rolling):
             weights -= step / (1 + decrement[:, None])  # damped so, it keeps every weight positive
             if decrement.max() < _PRECISION:
                 break
-        return Fit(weights / weights.sum(axis=1, keepdims=True), {SINGULAR: estimate.singular})
+        weights /= weights.sum(axis=1, keepdims=True)
+
+        def solve(seed: int, allowed: Limited) -> tuple[Floats | None, bool]:
+            if allowed.allows(own := weights[seed] * allowed.budget):
+                return own, False
+            return _parity_within(covariance[seed], allowed), False
+
+        return within_limits(window, context, lambda: Fit(weights, {}), solve).noting(
+            {SINGULAR: estimate.singular}
+        )
+
+
+def _parity_within(covariance: Floats, allowed: Limited) -> Floats | None:
+    """Minimise ½y'Vy − Σ ln yᵢ over the y whose weights, budget·y/Σy, are allowed."""
+    rules, stocks = allowed.allowed.rules, len(covariance)
+    open_ = rules.most_in_each(stocks) > 0
+    for group in rules.groups:
+        open_[list(group.members)] &= group.most > 0
+    size, places = int(open_.sum()), np.flatnonzero(open_).tolist()
+    if (
+        not size
+        or not (longs := limited(replace(rules.among(places), long_only=True), size)).feasible
+    ):
+        return None
+    covariance = covariance[np.ix_(open_, open_)] * stocks / covariance.trace()
+    # The variables are y and t, and each (tᵢ, 1, yᵢ) lies in the exponential cone: tᵢ ≤ ln yᵢ.
+    rows = np.pad(longs.matrix - longs.bounds[:, None] / longs.budget, ((0, 0), (0, size)))
+    cones = np.zeros((size, 3, 2 * size))
+    cones[:, 0, size:], cones[:, 2, :size] = -np.eye(size), -np.eye(size)
+    solution, _ = solve_conic(
+        sparse.csc_matrix(np.pad(np.triu(covariance), (0, size))),
+        np.repeat([0.0, -1.0], size),
+        sparse.csc_matrix(np.vstack([rows, cones.reshape(-1, 2 * size)])),
+        np.append(np.zeros(len(rows)), np.tile([0.0, 1.0, 0.0], size)),
+        [clarabel.NonnegativeConeT(len(rows)), *[clarabel.ExponentialConeT()] * size],
+    )
+    if solution is None:
+        return None
+    weights = np.zeros(stocks)
+    weights[open_] = solution[:size] * longs.budget / solution[:size].sum()
+    return weights

@@ -45,6 +45,9 @@ class Fit:
     fallbacks: dict[str, Mask]  # by reason, the seeds that needed one
     multiplier: Floats | None = None  # (seeds,)
 
+    def noting(self, fallbacks: dict[str, Mask]) -> "Fit":
+        return replace(self, fallbacks=fallbacks | self.fallbacks)
+
 
 class Rolling(Method):
     """A method that chooses its weights afresh at every close."""
@@ -56,7 +59,7 @@ class Rolling(Method):
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         """Choose the weights of each seed in the window."""
 
-    def reads_account(self) -> bool:
+    def reads_account(self, context: PolicyContext) -> bool:
         """Whether its weights depend on wealth or holdings, and so differ from cap to cap."""
         return False
 
@@ -64,7 +67,7 @@ class Rolling(Method):
         decided: dict[int, tuple[Floats, Floats | None]] = {}
 
         def positions(seen: Observation) -> Positions:
-            if self.reads_account() or seen.period not in decided:
+            if self.reads_account(context) or seen.period not in decided:
                 decided[seen.period] = self._decide(seen, context)
             weights, multipliers = decided[seen.period]
             if multipliers is None:
@@ -92,7 +95,7 @@ class Rolling(Method):
                 multipliers = np.zeros(len(weights)) if multipliers is None else multipliers
                 multipliers[seeds] = fit.multiplier
             context.fallbacks.update(
-                {why: int(where.sum()) for why, where in fit.fallbacks.items()}
+                {why: int(np.count_nonzero(where)) for why, where in fit.fallbacks.items()}
             )
         return weights, multipliers
 

@@ -7,11 +7,13 @@ of the sample's. That is equivalent to the regularised problem
 
 δ is a quantile of the profile function's limiting distribution, and ᾱ lies a margin under the
 target. `ridge_path` solves the problem. docs/methods/classical.md says which parts are in doubt.
+Under the account's limits δ is the same, and ᾱ is set from Markowitz's portfolio within them.
 """
 
 from dataclasses import replace
 from typing import Annotated, Literal
 
+import clarabel
 import numpy as np
 from pydantic import Field
 from scipy.special import chdtri
@@ -19,9 +21,11 @@ from scipy.special import chdtri
 from emvcli.arrays import Floats
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.estimate import SINGULAR, sample_covariance, sample_estimate
+from emvcli.methods.classical.limited import Limited
 from emvcli.methods.classical.markowitz import NO_FRONTIER, least_variance
+from emvcli.methods.classical.optimising import Optimising, within_limits
 from emvcli.methods.classical.ridge_path import solve_robust
-from emvcli.methods.classical.rolling import Fit, Rolling, Window
+from emvcli.methods.classical.rolling import Fit, Window
 from emvcli.settings import NonNegative, Number
 from emvcli.traits import Traits
 
@@ -29,7 +33,7 @@ UNSOLVED = "the robust problem had no solution, so Markowitz's weights were used
 NO_RADIUS = "the rule for δ gave no positive number, so δ was 0"
 
 
-class Rwpi(Rolling):
+class Rwpi(Optimising):
     delta: NonNegative | None = None  # δ; by default it is inferred from each window
     confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.95  # the quantile that sets δ
     factor: Literal["journal", "preprint"] = "journal"  # which c divides it
@@ -59,20 +63,36 @@ class Rwpi(Rolling):
             delta = np.full(len(returns), self.delta)
         undefined = ~(np.isfinite(delta) & (delta >= 0))
         radius = np.sqrt(np.where(undefined, 0.0, delta))
-        floor = reached - radius * np.linalg.norm(classical.weights, axis=1)
-        floor -= self.margin * payoffs.std(axis=1) / np.sqrt(returns.shape[1])
 
-        rotated, unsolved = solve_robust(spectrum, ones, mean, radius, floor)
-        weights = (vectors @ rotated[..., None])[..., 0]
-        return Fit(
-            np.where(unsolved[:, None], classical.weights, weights),
-            {
-                SINGULAR: estimate.singular,
-                NO_FRONTIER: classical.flat,
-                NO_RADIUS: undefined,
-                UNSOLVED: unsolved,
-            },
-        )
+        def floor_under(weights: Floats, seeds: slice | int) -> Floats:
+            """ᾱ: the worst mean of Markowitz's weights, less the margin."""
+            errors = (returns[seeds] @ weights[..., None])[..., 0].std(axis=-1) / np.sqrt(
+                returns.shape[1]
+            )
+            worst = np.vecdot(estimate.mean[seeds], weights) - radius[seeds] * np.linalg.norm(
+                weights, axis=-1
+            )
+            return np.asarray(worst - self.margin * errors)
+
+        def free() -> Fit:
+            floor = floor_under(classical.weights, slice(None))
+            rotated, unsolved = solve_robust(spectrum, ones, mean, radius, floor)
+            weights = np.where(
+                unsolved[:, None], classical.weights, (vectors @ rotated[..., None])[..., 0]
+            )
+            return Fit(weights, {NO_FRONTIER: classical.flat, UNSOLVED: unsolved})
+
+        def solve(seed: int, allowed: Limited) -> tuple[Floats | None, bool]:
+            moments = estimate.covariance[seed], estimate.mean[seed]
+            plain, missed = allowed.least_variance(*moments, target)
+            if plain is None:
+                return None, False
+            return _robust_within(
+                allowed, *moments, radius[seed], float(floor_under(plain, seed))
+            ), missed
+
+        fallbacks = {SINGULAR: estimate.singular, NO_RADIUS: undefined}
+        return within_limits(window, context, free, solve).noting(fallbacks)
 
     def _divisor(self, spectrum: Floats, mean: Floats) -> Floats:
         """Return the constant c in δ's rule. `mean` is μ in V's eigenvectors, and S = V + μμ'."""
@@ -80,6 +100,23 @@ class Rwpi(Rolling):
             return np.asarray(4 / (1 + np.vecdot(mean, mean / spectrum)))
         risk = np.vecdot(mean, mean * spectrum)  # 1 − ‖μ‖⁴/μ'Sμ
         return np.asarray(risk / (risk + np.vecdot(mean, mean) ** 2))
+
+
+def _robust_within(
+    allowed: Limited, covariance: Floats, mean: Floats, radius: float, floor: float
+) -> Floats | None:
+    """Solve the robust problem over φ and two more variables, which bound √(φ'Vφ) and ‖φ‖."""
+    size, unit = len(mean), float(covariance.trace() / len(mean)) ** 0.5
+    rows = np.zeros((3 + 2 * size, size + 2))
+    rows[0] = np.append(-mean, [0.0, radius]) / unit
+    rows[1, size], rows[2 : 2 + size, :size] = -1.0, np.linalg.cholesky(covariance).T / unit
+    rows[2 + size, size + 1], rows[3 + size :, :size] = -1.0, np.eye(size)
+    cones = [clarabel.NonnegativeConeT(1), *[clarabel.SecondOrderConeT(1 + size)] * 2]
+    costs, ends = (
+        np.append(np.zeros(size), [1.0, radius / unit]),
+        np.append(-floor / unit, np.zeros(2 + 2 * size)),
+    )
+    return allowed.conic(np.zeros((size, size)), costs, rows, ends, cones)
 
 
 def profile_quantile(returns: Floats, payoffs: Floats, multiplier: Floats, level: float) -> Floats:

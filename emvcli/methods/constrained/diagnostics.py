@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from emvcli.arrays import Floats
+from emvcli.backtest.account import constrain
 from emvcli.methods.base import Goal, Parameters
 from emvcli.methods.constrained.objectives import VARIANCE
 from emvcli.methods.constrained.solver import ConstrainedSolution, ReturnSample
@@ -31,7 +32,7 @@ def diagnostics(solution: ConstrainedSolution, market: ReturnSample, goal: Goal)
         returns = schedule.growth(market.returns_of(frontiers.weights[0])) - 1
         mean, sd = constant_mix_moments(returns, goal.periods)
         curves["mix"] = schedule.floor + schedule.start * mean, schedule.start * sd
-        if not frontiers.limits.rules.fully_invested and (schedule.cash_growth == 1).all():
+        if frontiers.limits.rules.allows_only_cash and (schedule.cash_growth == 1).all():
             curves["clipped"] = _clipped(solution, market, goal)
     drawn = {
         name: unit * np.array(curve)[:, :: max(len(curve[0]) // _POINTS, 1)]
@@ -59,7 +60,8 @@ def _clipped(
 ) -> tuple[Floats, Floats]:
     """Return the terminal frontier of EMV's policy, once the ledger has cut it to the limits."""
     slope = np.linalg.lstsq(market.curvature, market.mean)[0]
-    portfolios = solution.frontiers.limits.fit(np.outer(_TOLERANCES, slope))
+    rules = solution.frontiers.limits.rules
+    portfolios = constrain(np.outer(_TOLERANCES, slope), np.ones(len(_TOLERANCES)), rules)
     fine = solution.grid
     grid = WealthGrid(4 * fine.step, fine.first // 4, fine.last // 4)
     problem = Problem(1 + market.returns_of(portfolios), _TOLERANCES, grid, goal.periods, VARIANCE)

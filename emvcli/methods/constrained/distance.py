@@ -7,7 +7,6 @@ import numpy as np
 
 from emvcli.arrays import Ints
 from emvcli.backtest.constraints import Rules
-from emvcli.backtest.costs import FREE
 from emvcli.backtest.histories import Histories
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.market.interface import Market
@@ -31,12 +30,12 @@ def sd_over_optimum(
 ) -> float | None:
     """Return the policy's terminal sd over the least possible at the same mean, less 1.
 
-    The policy and the optimum trade the same fresh paths, without costs or delay. With no
-    constraints the optimum is a closed form, and the policy's `exact` mean and sd are used if it
+    The policy and the optimum trade the same fresh paths, under the limits on holdings alone.
+    With no limits the optimum is a closed form, and the policy's `exact` mean and sd are used if it
     has them. Returns None if no optimum is known, or if the policy's mean is no better than the
     safest portfolio's.
     """
-    rules = replace(rules, costs=FREE, delay=0)
+    rules = rules.on_holdings
     optimum = market.optimum()
     if optimum is None or not (optimum.constant or rules.unlimited):
         return None

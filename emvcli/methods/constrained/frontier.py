@@ -16,8 +16,10 @@ import numpy as np
 from scipy import sparse
 
 from emvcli.arrays import Floats
+from emvcli.backtest.account import constrain
 from emvcli.backtest.allowed import AllowedWeights
 from emvcli.errors import EmvError
+from emvcli.methods.conic import solve_conic
 
 # A frontier portfolio's level is its risk above the safest's, as a share of the riskiest's. Levels
 # are 4% apart at the top, where the mix changes, and 22% at the bottom, where only its size does.
@@ -26,13 +28,6 @@ LEVELS = np.append(0.0, np.exp(-4.2 * _DEPTH**2 - 2 * _DEPTH))
 _HIGHEST_TOLERANCE = 1e4
 _MOST_SOLVES, _EFFICIENT = 40, 1e-4
 _NEARNESS = 1e-6  # of the mean variance: among equal portfolios, it picks the nearest
-# Clarabel's settings, in the order that they are tried. Its AlmostSolved is feasible only to 1e-4,
-# and so does not count.
-_ATTEMPTS: tuple[dict[str, object], ...] = (
-    {},
-    {"equilibrate_enable": False, "max_step_fraction": 0.9},
-    dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), 1e-6),
-)
 
 
 class Program:
@@ -53,7 +48,7 @@ class Program:
 
     def solve(self, tolerance: float, pull: Floats | float = 0.0) -> Floats:
         """Return the best weights. `pull` adds pull·φ to what is minimised."""
-        if not tolerance and not self.limits.rules.fully_invested:
+        if not tolerance and self.limits.rules.allows_only_cash:
             return np.zeros_like(self.mean)
         linear = np.zeros(self._matrix.shape[1])
         linear[: len(self.mean)] = pull - tolerance * self.mean
@@ -62,16 +57,14 @@ class Program:
         linear += tolerance * np.tile(self._fees, halves) / halves
         scale = float(np.abs(linear).max() or np.diag(self.curvature).min() or 1.0)
         problem = self._upper / scale, linear / scale, self._matrix, self._bounds, self._cones
-        for attempt in _ATTEMPTS:
-            settings = clarabel.DefaultSettings()
-            for name, value in ({"verbose": False, "max_threads": 1} | attempt).items():
-                setattr(settings, name, value)
-            solution = clarabel.DefaultSolver(*problem, settings).solve()
-            if str(solution.status) == "Solved":
-                return self.limits.fit(np.array([solution.x[: len(self.mean)]]))[0]  # type: ignore[no-any-return]
+        solution, status = solve_conic(*problem)
+        if solution is not None:
+            return np.asarray(
+                constrain(solution[None, : len(self.mean)], np.ones(1), self.limits.rules)[0]
+            )
         raise EmvError(
             "constrained_emv",
-            f"no efficient portfolio was found (the solver says {solution.status}).",
+            f"no efficient portfolio was found (the solver says {status}).",
             "Check the prices for a wrong value, or loosen the limits.",
         )
 

@@ -62,8 +62,8 @@ class FrontierLearner(Learner):
         return (1 + in_order(view, tickers, np.nan)) ** goal.period_years - 1
 
     def training_rules(self, rules: Rules) -> Rules:
-        """Training ignores the delay and all costs but annual fees, and always stops at ruin."""
-        return replace(rules, costs=Costs(annual=rules.costs.annual), delay=0, on_ruin="stop")
+        """Training obeys the limits on holdings, pays the annual fees, and always stops at ruin."""
+        return replace(rules.on_holdings, costs=Costs(annual=rules.costs.annual), on_ruin="stop")
 
     def estimate(self, inputs: TrainingInputs) -> tuple[ReturnSample, Trained]:
         """Return the sample of one period's returns, and a record of the shrinkage used."""

@@ -7,8 +7,16 @@ import numpy as np
 from pydantic import Field
 
 from emvcli.backtest.constraints import MOST_LEVERAGE, Rules
+from emvcli.backtest.costs import Costs
 from emvcli.backtest.policy import Policy
-from emvcli.methods.base import Goal, PolicyContext, Trained, TrainingInputs
+from emvcli.methods.base import (
+    Goal,
+    Parameters,
+    PolicyContext,
+    Trained,
+    TrainingInputs,
+    TrainingNeeds,
+)
 from emvcli.methods.constrained.cash_flows import CashFlowSchedule
 from emvcli.methods.constrained.diagnostics import constant_mix_moments, diagnostics
 from emvcli.methods.constrained.frontier import highest_mean_weights
@@ -17,6 +25,12 @@ from emvcli.methods.constrained.long_run import long_run_returns
 from emvcli.methods.constrained.objectives import SHORTFALL, VARIANCE, odds
 from emvcli.methods.constrained.solver import ConstrainedSolution, ReturnSample, solve
 from emvcli.methods.constrained.trading import PolicyTables
+from emvcli.methods.multiplier_search import (
+    after_costs,
+    planned,
+    training_histories,
+    with_saved_bands,
+)
 from emvcli.settings import NonNegative, Positive
 from emvcli.traits import Traits
 
@@ -39,9 +53,37 @@ class ConstrainedEmv(FrontierLearner):
     tie_break: Annotated[NonNegative, Field(le=100)] = 1.0  # for the odds
     risk_aversion: Annotated[Positive, Field(le=20)] | None = None  # γ in that; by default 4
     temperature: NonNegative = 0.0  # λ, for a cost that is 1 at the floor
+    plan_for_costs: bool | None = None  # choose w and a no-trade band with the costs charged
 
     def traits(self) -> Traits:
-        return replace(super().traits(), name="Constrained EMV", optimises=True)
+        could = not self.plan_for_costs and self.objective != "odds"
+        return replace(
+            super().traits(), name="Constrained EMV", optimises=True, could_plan_for_costs=could
+        )
+
+    def training(self) -> TrainingNeeds:
+        return replace(super().training(), unaffected_by=("plan_for_costs",))
+
+    def calibration_rules(self, rules: Rules) -> Rules | None:
+        """Its tables allow for annual fees already."""
+        unplanned = rules.costs != Costs(annual=rules.costs.annual)
+        return rules if self.plan_for_costs and unplanned else None
+
+    def calibrate(self, trained: Trained, inputs: TrainingInputs) -> Trained:
+        """The tables are of the cushion over w's, so another w only stretches them."""
+        saved = trained.parameters
+
+        def aimed_at(multiplier: float) -> Parameters:
+            stretch = (multiplier - saved["floor"]) / (saved["multiplier"] - saved["floor"])
+            return saved | {
+                "multiplier": np.array(multiplier),
+                "first_cushion": np.asarray(saved["first_cushion"] * stretch),
+            }
+
+        found = after_costs(
+            lambda w: PolicyTables([aimed_at(w)]).policy, training_histories(inputs), inputs
+        )
+        return planned(replace(trained, parameters=aimed_at(found.value)), found)
 
     def for_a_goal(self) -> Self:
         chosen = "objective" in self.model_fields_set
@@ -84,7 +126,7 @@ class ConstrainedEmv(FrontierLearner):
         )
 
     def policy(self, context: PolicyContext) -> Policy:
-        return PolicyTables(context.learnt).policy
+        return with_saved_bands(PolicyTables(context.learnt).policy, context.learnt)
 
     def _shortfall(
         self, solution: ConstrainedSolution, market: ReturnSample, goal: Goal

@@ -191,7 +191,7 @@ def solve(
         levels, zero = solution.table.levels, -solution.grid.first
         if schedule.flows is None and (schedule.cash_growth == 1).all():
             levels[:, zero - 1] = levels[:, zero]
-        elif np.ptp(schedule.cash_growth) < _STEADY and not rules.fully_invested:
+        elif np.ptp(schedule.cash_growth) < _STEADY and rules.allows_only_cash:
             return replace(solution, guard=_guard(schedule, market, goal))
         return solution
     if schedule.flows is not None:

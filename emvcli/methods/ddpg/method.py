@@ -71,7 +71,7 @@ class Ddpg(DdpgSettings):
 
     def training_rules(self, rules: Rules) -> Rules:
         if self.preset:
-            return replace(rules, costs=FREE, delay=0)
+            return replace(rules.on_holdings, groups=())
         return Rules(rules.leverage, rules.cap_on)
 
     def calibration_rules(self, rules: Rules) -> Rules | None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from emvcli.arrays import Floats, Ints
+from emvcli.backtest.costs import FREE
 from emvcli.backtest.histories import Histories
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.market.by_close import with_figures
@@ -14,7 +15,12 @@ from emvcli.market.resampling import AtRandom
 from emvcli.market.signals import Signal, Signals
 from emvcli.methods.base import Parameters, TrainingInputs
 from emvcli.methods.emv.managed import SlopeFromSignals, uses_signals
-from emvcli.methods.multiplier_search import Calibration, least_multiplier, training_histories
+from emvcli.methods.multiplier_search import (
+    Calibration,
+    after_costs,
+    least_multiplier,
+    training_histories,
+)
 
 _PolicyAt = Callable[[float], Policy]
 
@@ -23,10 +29,11 @@ def calibrate(
     learnt: Parameters, signals: Sequence[str] | None, inputs: TrainingInputs
 ) -> Calibration:
     """Find the least w at which the policy u = slope·(w − x) meets the target on the ledger."""
+    search = least_multiplier if inputs.rules.costs == FREE else after_costs
     if uses_signals([learnt]):
         slope_at = SlopeFromSignals([learnt], signals, inputs.market.offered)
-        return least_multiplier(*_with_a_moving_slope(slope_at, inputs), inputs)
-    return least_multiplier(*_with_one_slope(learnt["slope"], inputs), inputs)
+        return search(*_with_a_moving_slope(slope_at, inputs), inputs)
+    return search(*_with_one_slope(learnt["slope"], inputs), inputs)
 
 
 def _with_one_slope(slope: Floats, inputs: TrainingInputs) -> tuple[_PolicyAt, Histories]:
@@ -34,7 +41,7 @@ def _with_one_slope(slope: Floats, inputs: TrainingInputs) -> tuple[_PolicyAt, H
     histories = training_histories(
         replace(inputs, market=replace(history, signals=None)) if history else inputs
     )
-    if inputs.rules.scales_whole_sides and not inputs.rules.costs.trade:  # so each side is one fund
+    if inputs.rules.scales_whole_sides:  # so each side is one fund
         sides = np.column_stack([np.maximum(slope, 0), np.minimum(slope, 0)])
         sides = sides[:, sides.any(axis=0)] if slope.any() else sides
         slope = sides.sum(axis=0)
@@ -51,7 +58,7 @@ def _with_a_moving_slope(
     slope_at: SlopeFromSignals, inputs: TrainingInputs
 ) -> tuple[_PolicyAt, Histories]:
     """Work out the slope at every close once, and show it to the policy as its only signal."""
-    as_funds = inputs.rules.scales_whole_sides and not inputs.rules.costs.trade
+    as_funds = inputs.rules.scales_whole_sides
 
     def figures(paths: Paths) -> Floats:
         assert paths.signals is not None

@@ -29,6 +29,7 @@ from emvcli.methods.emv.settings import EmvSettings
 from emvcli.methods.emv.shrinkage import SINGULAR
 from emvcli.methods.emv.squared_critic import LARGEST_DECAY
 from emvcli.methods.emv.trading import gaussian_trading
+from emvcli.methods.multiplier_search import planned, with_saved_bands
 from emvcli.traits import Traits
 
 _FREE_ACCOUNT = Rules(on_ruin="continue")
@@ -55,20 +56,23 @@ class Emv(EmvSettings):
             no_effect=no_effect,
             signals=self.signals,
             learns_signals=True,
+            could_plan_for_costs=not self.plan_for_costs,
         )
 
     def training(self) -> TrainingNeeds:
         return replace(
             super().training(),
             paths_at_once=min(self.update_every, self.episodes),
-            unaffected_by=("explore",),
+            unaffected_by=("explore", "plan_for_costs"),
         )
 
     def training_rules(self, rules: Rules) -> Rules:
         return _FREE_ACCOUNT
 
     def calibration_rules(self, rules: Rules) -> Rules | None:
-        """With `multiplier: constrained`, w allows for every constraint, and not for costs."""
+        """With `multiplier: constrained`, w allows for every constraint, and on request costs."""
+        if self.plan_for_costs and rules.costs != FREE:
+            return rules
         obeyed = replace(rules, costs=FREE)
         if self.multiplier == "paper" or obeyed.unlimited:
             return None
@@ -102,6 +106,8 @@ class Emv(EmvSettings):
             return trained
         found = calibrate(trained.parameters, self.signals, inputs)
         reach = {} if found.best_mean is None else {"best_mean": found.best_mean}
+        if inputs.rules.costs != FREE:
+            trained, reach = planned(trained, found), {}
         return replace(
             trained,
             parameters=trained.parameters | {"multiplier": np.array(found.value)},
@@ -126,10 +132,12 @@ class Emv(EmvSettings):
         return (SINGULAR,) * fell_back + (_RUNAWAY,) * ran_away
 
     def policy(self, context: PolicyContext) -> Policy:
-        if not self.explore:
-            return gaussian_trading(context, signals=self.signals)
-        roots = np.linalg.cholesky([learnt["covariance"] for learnt in context.learnt])
-        return gaussian_trading(context, roots.astype(np.float64), self.signals)
+        roots = None
+        if self.explore:
+            roots = np.linalg.cholesky([one["covariance"] for one in context.learnt]).astype(
+                np.float64
+            )
+        return with_saved_bands(gaussian_trading(context, roots, self.signals), context.learnt)
 
     def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
         if uses_signals([learnt]):  # the closed forms are for a constant slope

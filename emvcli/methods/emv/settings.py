@@ -38,3 +38,4 @@ class EmvSettings(EpisodicLearner, ABC):
     # These are None by default, so that the keys of policies saved before them still hold.
     signals: Annotated[tuple[Label, ...], BeforeValidator(as_list)] | None = None  # None is all
     hurdle: Annotated[NonNegative, Field(le=100)] | None = None  # the t-statistic; by default 2
+    plan_for_costs: bool | None = None  # choose w and a no-trade band with the costs charged

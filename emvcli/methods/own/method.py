@@ -68,7 +68,7 @@ class Custom(Rolling):
         label = {"label": self.label} if takes_label and "label" in self.model_fields_set else {}
         return (self.model_extra or {}) | label
 
-    def reads_account(self) -> bool:
+    def reads_account(self, context: PolicyContext) -> bool:
         return not set(self.asks_for or ()).isdisjoint(OF_THE_ACCOUNT)
 
     def trusted(self, folders: Sequence[Path]) -> Self:

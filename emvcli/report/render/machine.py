@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from emvcli.report.beside_paper import paper_fields
-from emvcli.report.rows import Row, optimum_rows, result_row, signal_rows
+from emvcli.report.real_account import account_rows
+from emvcli.report.rows import Row, next_step_rows, optimum_rows, result_row, signal_rows
 from emvcli.store.records import RunRecord
 from emvcli.text import as_cell
 
@@ -22,10 +23,14 @@ def report_fields(runs: Sequence[RunRecord], *, paper: bool) -> dict[str, Any]:
     }
     if variants := sum(run.variant is not None for run in runs):
         fields["variants"] = variants
-    if optimum := [row for run in runs for row in optimum_rows(run)]:
-        fields["optimum"] = optimum
-    if signals := [row for run in runs for row in signal_rows(run)]:
-        fields["signals"] = signals
+    fields["rows"] += [row for run in runs for row in account_rows(run)]
+    for name, rows_of in (
+        ("optimum", optimum_rows),
+        ("signals", signal_rows),
+        ("next_step", next_step_rows),
+    ):
+        if rows := [row for run in runs for row in rows_of(run)]:
+            fields[name] = rows
     return fields
 
 

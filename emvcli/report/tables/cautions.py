@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from emvcli.errors import listing
+from emvcli.errors import amount, listing
 from emvcli.report.rows import Row
 from emvcli.store.records import RunRecord
 
@@ -18,10 +18,11 @@ _AT_THE_LIMITS = (
 )
 # A mean is the work of a few seeds when their sd is this many times it.
 _WILD = 5
+_NOTICEABLE, _MUCH_OF_A_MISS = 0.03, 0.25
 
 
 def cap_label(row: Row) -> str:
-    return "none" if row["leverage"] is None else str(row["leverage"])
+    return str(row.get("cap", "none" if row["leverage"] is None else row["leverage"]))
 
 
 def cautions(run: RunRecord, rows: Sequence[Row]) -> list[str]:
@@ -29,10 +30,28 @@ def cautions(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     methods = {row["method"] for row in rows}
     return [
         *figure_cautions(run, rows, _named),
+        *_missed_for_costs(run, rows),
         *run.method_warnings(methods),
         *run.warnings,
         *run.unfinished,
     ]
+
+
+def _missed_for_costs(run: RunRecord, rows: Sequence[Row]) -> list[str]:
+    """Warn where costs took a noticeable part of the gain aimed at, and explain much of a miss."""
+    free = {(one.method, one.leverage): one.mean_without_costs for one in run.outcomes}
+    gain, found = run.aim - run.config.get("wealth", 1), []
+    for row in rows if "target" in run.config and not run.periods_left else ():
+        if (without := free.get((row["method"], row["leverage"]))) is not None:
+            taken, miss = without - row["terminal_mean"], run.aim - row["terminal_mean"]
+            if miss > 0 and taken > max(_NOTICEABLE * gain, _MUCH_OF_A_MISS * miss):
+                found.append(
+                    f"Costs took the terminal mean of {_named([row])} from"
+                    f" {amount(round(without, 3))} to"
+                    f" {amount(round(row['terminal_mean'], 3))}, under its target. With"
+                    " plan_for_costs: true it allows for them."
+                )
+    return found
 
 
 def figure_cautions(

@@ -35,7 +35,12 @@ class Line:
 def fits_paper_layout(run: RunRecord) -> bool:
     """Whether a run goes in the paper's tables. A grid's variants have their own table."""
     learners = (o for o in run.outcomes if o.kind in _LEARNERS and o.leverage == PAPER_CAP)
-    return run.rebalance is not None and run.variant is None and any(learners)
+    return (
+        run.rebalance is not None
+        and run.variant is None
+        and not (run.periods_left or run.account)
+        and any(learners)
+    )
 
 
 def is_baseline(line: Line) -> bool:

@@ -83,9 +83,10 @@ def assumptions(result: PlanResult) -> str:
         terms = [f"a fee of {bps / 100:g}% a year on {fund}" for fund, bps in fees.items()]
     elif fees:
         terms = [f"a fee of {fees / 100:g}% a year"]
-    terms += [f"a cost of {config.costs.trade_bps / 100:g}% on each trade"] * bool(
-        config.costs.trade_bps
-    )
+    if isinstance(trade := config.costs.trade_bps, dict):
+        terms.append("each fund's own cost on a trade")
+    elif trade:
+        terms.append(f"a cost of {trade / 100:g}% on each trade")
     if isinstance(most, dict):
         terms += [
             f"at most {100 * share:g}% in {fund}" if share else f"nothing in {fund}"

@@ -22,10 +22,12 @@ from emvcli.report.tables.contests import TESTS, TRACKING, caption
 from emvcli.report.tables.prices import prices_name, prices_notes
 from emvcli.report.tables.section import Grid, Section
 from emvcli.report.tables.signals import signal_grids, unseen_signals
+from emvcli.report.tables.under_way import gap_to_the_backtest, labelled_account, next_trades
 from emvcli.report.tables.verdict import what_happened
-from emvcli.store.records import RunRecord
+from emvcli.store.records import Outcome, RunRecord
 
 FOR_MORE = "Add --detail for every figure and its interval, or --output report.html."
+_FOR_ORDERS = "For orders in shares, run emv allocate with --wealth, --start-wealth and --holdings."
 _CAPPED = {"gross": "gross leverage", "net": "net leverage", "stock": "each position"}
 _MOST_SLOPES = 10
 _EQUAL_SLOPES = 100  # the shrinkage from which the slopes barely differ
@@ -45,11 +47,14 @@ _QUANTITIES = {
 
 def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> Section:
     rows = labelled_rows(run)
-    grids = [table("", rows, brief_columns(run) if depth == "brief" else COLUMNS)]
+    grids = [
+        table("", rows + labelled_account(run), brief_columns(run) if depth == "brief" else COLUMNS)
+    ]
     notes = [*_shrinkage_notes(run), *_reading_notes(run, rows), *unseen_signals(run), *run.notes]
     grids[0] = replace(
         grids[0], notes=stand_alone_notes(run, rows), title=f"{run.name}, on {prices_name(run)}"
     )
+    grids += next_trades(run, detail=depth != "brief")
     grids += signal_grids(run, detail=depth != "brief")
     grids += contest_grids(run, rows, detail=depth != "brief")
     if depth != "brief":
@@ -67,8 +72,8 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
         grids,
         notes,
         cautions(run, rows),
-        what_happened(run, rows),
-        FOR_MORE if depth == "brief" else "",
+        [*gap_to_the_backtest(run), *what_happened(run, rows)],
+        (_FOR_ORDERS if run.periods_left else FOR_MORE) if depth == "brief" else "",
     )
 
 
@@ -177,6 +182,11 @@ def _shrinkage_notes(run: RunRecord) -> list[str]:
     return notes
 
 
+def _band(outcome: Outcome) -> list[float]:
+    """List the no-trade band that each policy chose, if it planned for its costs."""
+    return [policy["band"] for policy in outcome.training if "band" in policy]
+
+
 def _is_set(setting: object) -> bool:
     return any(setting.values()) if isinstance(setting, dict) else bool(setting)
 
@@ -194,6 +204,9 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         ]
     costs = {key for key, rate in run.config["costs"].items() if _is_set(rate)}
     delay = ["delay"] * bool(run.config.get("delay"))
+    delay += ["limits on trades"] * bool(
+        "max_turnover" in run.config or run.config.get("no_trade_band")
+    )
     if any(row["sd_over_optimum"] is not None for row in rows):
         left_out = " and the ".join(["costs"] * bool(costs) + delay)
         notes.append(
@@ -201,11 +214,19 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
             + f" Both leave out the {left_out}." * bool(left_out)
         )
     unplanned = ["costs of trading and borrowing"] * bool(costs - {"annual_bps"}) + delay
-    optimisers = dict.fromkeys(one.label for one in run.outcomes if one.traits.optimises)
+    optimisers = dict.fromkeys(
+        one.label for one in run.outcomes if one.traits.optimises and not _band(one)
+    )
     for label in optimisers if unplanned else ():
         notes.append(
             f"{label} bears the {' and the '.join(unplanned)}, but plans as if there were none."
         )
+    for group in run.by_method().values():
+        if bands := _band(group[0]):
+            chosen = f"a no-trade band of {median_low(bands):.1%}" if any(bands) else "no band"
+            notes.append(f"{group[0].label} planned for its costs, and chose {chosen}.")
+    if run.periods_left:
+        notes.append("The horizon is under way, so terminal figures are those of the latest close.")
     if not money and any(row["annual_return"] is None for row in rows):
         notes.append(f"{UNANNUALIZED} Unannualized: no yearly rate leads to this terminal mean.")
     return notes

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from emvcli.errors import amount
+from emvcli.errors import amount, counted
 from emvcli.report.rows import Row
 from emvcli.report.tables.cells import balance, in_money, percent
 from emvcli.report.tables.contests import standing, winners
@@ -33,6 +33,8 @@ def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         yearly = f", earning {percent(lead['annual_return'])} a year over cash"
     end = balance(lead, lead["terminal_mean"])
     against *= bool(run.aim)
+    if run.periods_left:
+        against += f", with {counted(run.periods_left, 'period')} to go"
     return [
         f"{lead['label']}, {cap}, took {start} to {end} {run.terms}"
         f"{' on average' if lead['seeds'] > 1 else ''}{yearly}{against}.",

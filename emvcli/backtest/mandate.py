@@ -1,0 +1,45 @@
+"""A mandate as plain numbers: its limits on groups and on trades, and each stock's cost."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emvcli.arrays import Floats, Mask
+from emvcli.backtest.constraints import NO_LIMIT, Rules
+
+
+class Mandate(NamedTuple):
+    """For compiled code. Every limit is a share of the wealth after the fee."""
+
+    members: Mask  # (groups, stocks)
+    least: Floats  # (groups,) net
+    most: Floats
+    inside: Floats  # (stocks,) weights well within all the limits on holdings; empty if none are
+    max_turnover: float
+    bands: Floats  # (accounts or 1,)
+    fee_rates: Floats  # (stocks,)
+    work: Floats  # (3, stocks) room to work in, since compiled code allocates nothing
+    zeros: Floats  # (stocks,)
+    movable: Mask  # (stocks,) more room to work in
+
+    @classmethod
+    def of(cls, rules: Rules, stocks: int) -> "Mandate":
+        members, inside = np.zeros((len(rules.groups), stocks), bool), None
+        for row, group in zip(members, rules.groups, strict=True):
+            row[list(group.members)] = True
+        if rules.groups:
+            from emvcli.backtest.allowed import AllowedWeights  # this imports SciPy's solvers
+
+            inside = AllowedWeights(rules.on_holdings, stocks).inside()
+        return cls(
+            members,
+            np.array([max(group.least, -NO_LIMIT) for group in rules.groups], np.float64),
+            np.array([min(group.most, NO_LIMIT) for group in rules.groups], np.float64),
+            np.zeros(0) if inside is None else inside.copy(),
+            float(np.inf if rules.max_turnover is None else rules.max_turnover),
+            np.array([rules.band], np.float64),
+            np.full(stocks, rules.costs.trade, np.float64),
+            np.zeros((3, stocks)),
+            np.zeros(stocks),
+            np.zeros(stocks, bool),
+        )

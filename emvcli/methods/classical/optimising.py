@@ -1,0 +1,76 @@
+"""The base of the classical methods that solve their problem under the account's limits."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.backtest.constraints import Rules
+from emvcli.methods.base import PolicyContext
+from emvcli.methods.classical.limited import Limited, limited
+from emvcli.methods.classical.rolling import Fit, Rolling, Window
+
+NO_SOLUTION = "it found no weights within the limits, so its unlimited ones were clipped"
+PART_INVESTED = "the limits rule out weights that add up to 1, so it took the nearest sum"
+OUT_OF_REACH = "the target was out of reach within the limits, so it took the nearest mean"
+# One seed's weights or None, and whether its target was out of reach.
+Solve = Callable[[int, Limited], tuple[Floats | None, bool]]
+
+
+class Optimising(Rolling):
+    """With `limits: clip` it is solved freely, and the ledger then cuts its weights."""
+
+    limits: Literal["solve", "clip"] = "solve"
+
+    @classmethod
+    def as_written(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        """A run that was stored before this key existed goes on as it was."""
+        return {"limits": "clip"} | stored
+
+    def behaviour(self) -> dict[str, object]:
+        """`limits` counts through `solves_under`, and so only where it makes a difference."""
+        return {key: value for key, value in super().behaviour().items() if key != "limits"}
+
+    def solves_under(self, rules: Rules) -> Rules | None:
+        """A leverage cap alone only scales the weights, as in the paper."""
+        if self.limits == "clip" or not (rules.long_only or rules.max_weight or rules.groups):
+            return None
+        return replace(rules.on_holdings, floor=None, on_ruin="stop")
+
+
+def seed_limits(window: Window, rules: Rules) -> list[Limited]:
+    """Return each seed's allowed weights, among the stocks that it can trade."""
+    seeds, stocks = window.columns.shape
+    by_place = rules.groups or isinstance(rules.max_weight, tuple)
+    if window.places is None or window.seen is None or window.seen.all_tradable or not by_place:
+        return [limited(rules, stocks)] * seeds
+    return [limited(rules.among(places), stocks) for places in window.places[1].tolist()]
+
+
+def within_limits(
+    window: Window,
+    context: PolicyContext,
+    free: Callable[[], Fit],
+    solve: Solve,
+    *,
+    spent: bool = True,
+) -> Fit:
+    """Solve each seed under the context's limits or, if there are none, return the `free` fit."""
+    if context.limits is None:
+        return free()
+    weights = np.empty(window.columns.shape)
+    failed, missed, partly = np.zeros((3, len(weights)), bool)
+    for seed, allowed in enumerate(seed_limits(window, context.limits)):
+        found, missed[seed] = solve(seed, allowed) if allowed.feasible else (None, False)
+        failed[seed], partly[seed] = (
+            found is None,
+            spent and found is not None and allowed.budget != 1,
+        )
+        weights[seed] = 0.0 if found is None else found
+    if failed.any():
+        weights[failed] = free().weights[failed]
+    return Fit(
+        weights, {NO_SOLUTION: failed, OUT_OF_REACH: missed & ~failed, PART_INVESTED: partly}
+    )

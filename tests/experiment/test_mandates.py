@@ -1,0 +1,197 @@
+"""Mandates, planning for costs and a horizon under way, through the commands."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import emvcli
+from tests.builders import FAULTS
+
+ALL = {"stocks": ..., "seeds": ...}
+GROUPS = {"tech": ["AAA", "BBB", "CCC"], "banks": ["DDD", "EEE"]}
+MANDATE = {"groups": GROUPS, "max_group": {"tech": 0.2}, "min_group": {"banks": 0.3}}
+MANDATE |= {"long_only": True, "leverage": 1, "max_turnover": 0.1, "no_trade_band": 0.01}
+MANDATE |= {"costs": {"trade_bps": {"AAA": 2, "HHH": 40, "default": 10}}}
+ONE_STOCK = {
+    "market": {"mu": 0.08, "sigma": 0.2, "years": 3, "steps": 36},
+    "target": 1.2,
+    "seeds": 5000,
+}
+ONE_STOCK |= {"costs": {"trade_bps": 100}}
+
+
+def test_every_method_is_held_to_the_mandate(emv):
+    methods = {name: {} for name in ("constrained_emv", "markowitz", "risk_parity", "equal_weight")}
+    config = emv.config(methods=methods | {"emv": {"episodes": 200}}, **ALL, **MANDATE)
+    agent = emvcli.from_agent(lambda seen: np.cos(np.arange(8) + 50 * seen[:, 1:2]))
+    results = emvcli.run(config, overrides={"methods.agent": agent})
+    for method in results.table["method"]:
+        weights = results.weights(method)
+        assert weights[GROUPS["tech"]].sum(axis=1).max() <= 0.2 + 1e-9
+        assert weights[GROUPS["banks"]].sum(axis=1).min() >= 0.3 - 1e-9
+    assert "the limits on holdings came before max_turnover" in " ".join(results.warnings)
+    # constrained_emv's own portfolios are within the limits, before the ledger sees them.
+    frontier = results.policy("constrained_emv").parameters["ladders"][0]
+    assert (
+        frontier[:, :3].sum(axis=1).max()
+        <= 0.2 + 1e-9
+        < 0.3 - 1e-9
+        <= frontier[:, 3:5].sum(axis=1).min()
+    )
+
+
+def test_a_file_of_groups_is_the_same_as_a_list(emv):
+    keys = {"methods": {"minimum_variance": {}}, "max_group": 0.2, **ALL}
+    listed = emv.rows("run", emv.config(groups=GROUPS, **keys))
+    rows = [
+        f"{ticker.lower()};x;{name}" for name, each in GROUPS.items() for ticker in [*each, name]
+    ]
+    (emv.folder / "sectors.csv").write_text("\n".join(["Symbol;Security;GICS Sector", *rows]))
+    assert emv.rows("run", emv.config(groups="sectors.csv", **keys)) == listed
+    assert "gives no group for FFF, GGG, HHH" in emv.said("report", "runs/study")
+    series = pd.Series({ticker: name for name, each in GROUPS.items() for ticker in each})
+    assert (
+        emvcli.run("study.yaml", overrides={"groups": series}).table["sharpe"][0]
+        == listed[0]["sharpe"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        (
+            {"min_group": 0.6, "leverage": 1},
+            "leverage 1, min_group 0.6 for tech, min_group 0.6 for banks",
+        ),
+        ({"max_group": {"tek": 0.3}}, "there is no group tek"),
+        ({"groups": None, "max_group": 0.3}, "there are no groups"),
+        ({"groups": {"tech": ["AAB"]}}, "AAB is not among the assets"),
+        ({"stocks": 3, "max_group": 0.3}, "each seed draws others"),
+        ({"costs": {"trade_bps": {"ZZZ": 2}}}, "ZZZ is not among the assets"),
+    ],
+)
+def test_a_wrong_mandate_is_refused_before_any_work(emv, keys, said):
+    assert said in emv.error("run", emv.config(**ALL | {"groups": GROUPS} | keys))
+    assert not (emv.folder / "runs").exists()
+
+
+def test_a_run_stored_before_optimisers_solved_under_limits_goes_on_clipping(emv):
+    clip = "--set", "methods.minimum_variance.limits=clip"
+    before = emv.rows("run", FAULTS / "long_only.yaml", "--out", "run", *clip)
+    manifest = json.loads((emv.folder / "run/manifest.json").read_text())
+    del manifest["config"]["methods"]["minimum_variance"]["limits"]
+    (emv.folder / "run/manifest.json").write_text(json.dumps(manifest))
+    assert "reusing 1 saved result" in emv.said("backtest", "run")
+    assert emv.rows("report", "run") == before
+
+
+@pytest.mark.parametrize("kind", ["emv", "constrained_emv"])
+def test_planning_for_costs_meets_the_target_after_them(emv, kind):
+    settings = {"kind": kind} | ({"episodes": 1000} if kind == "emv" else {})
+    results = emvcli.run(
+        ONE_STOCK | {"methods": {"plain": settings, "planned": settings | {"plan_for_costs": True}}}
+    )
+    plain, planned = results.table.to_dict("records")
+    assert plain["terminal_mean"] < 1.18
+    assert planned["terminal_mean"] == approx(1.2, abs=0.012)
+    assert results.policy("planned").parameters["band"] > 0.05
+    assert planned["sharpe_terminal"] > plain["sharpe_terminal"]
+    assert ["plain" in text for text in results.warnings if "plan_for_costs" in text] == [True]
+
+
+def under_way(emv, until, **keys):
+    emv.prices[:until].to_csv("prices.csv")
+    methods = {
+        "emv": {"episodes": 200, "hurdle": 0, "plan_for_costs": True},
+        "minimum_variance": {},
+    }
+    usual = {
+        "horizon": 1.5,
+        "test": {"start": "2003-01-31", "end": "latest"},
+        "walk_forward": "expanding",
+        "methods": methods,
+    }
+    return emv.config(**ALL | usual | {"signals": {"momentum": {"lookback": 3}}} | keys)
+
+
+def test_each_month_is_the_start_of_the_finished_backtest_and_orders_are_its_next_step(emv):
+    keys = MANDATE | {"target": 1.05, "data": {"prices": "prices.csv", "cash_rate": 0.03}}
+    whole = {"horizon": ..., "test": {"start": "2003-01-31", "end": "2004-07-30"}}
+    finished = emvcli.run(under_way(emv, "2007", **keys | whole), out="finished")
+    assert "no test" in emv.said("run", under_way(emv, "2003-01", **keys))
+    for month, trained in (
+        ("2003-02", "reusing emv"),
+        ("2004-01", "training emv (1 policy, 1 more saved)"),
+        ("2004-05", "reusing emv"),
+    ):
+        assert trained in emv.said("run", under_way(emv, month, **keys))
+        so_far = emvcli.read_results("runs/study")
+        steps = pd.DataFrame(
+            json.loads(emv.ok("report", "runs/study", "--format", "json").stdout)["next_step"]
+        )
+        for method in ("emv", "minimum_variance"):
+            wealth = so_far.wealth(method)[0]
+            assert wealth.tolist() == approx(finished.wealth(method)[0][:month].tolist())
+            day, step = wealth.index[-1], steps[steps["method"] == method].set_index("ticker")
+            money = 1e6 * (1 + so_far.returns(method)[0]).prod()
+            (money * step["held"]).rename("dollars").to_csv("held.csv")
+            account = "--wealth", money, "--start-wealth", 1e6, "--holdings", "held.csv"
+            orders = emv.rows(
+                "allocate", "runs/study", "--method", method, "--as-of", day.date(), *account
+            )
+            assert [row["dollars"] / money for row in orders] == approx(step["wanted"].tolist())
+            assert [row["weight"] for row in orders] == approx(
+                finished.weights(method).loc[day].tolist(), abs=1e-4
+            )
+    said = emv.said("report", "runs/study")
+    assert "with 2 periods to go" in said
+    assert "trades on 2004-05-31" in said
+    assert "training window" in emv.said(
+        "stress", "runs/study", "--histories", 20, "--methods", "emv"
+    )
+    assert emv.rows("run", under_way(emv, "2007", **keys))[0]["terminal_mean"] == approx(
+        finished.table["terminal_mean"][0]
+    )
+
+
+def test_a_goal_with_flows_can_be_under_way(emv):
+    keys = {"target": ..., "wealth": 1000, "goal": 2000, "flows": {"amount": 20, "every": "month"}}
+    keys |= {
+        "methods": {"constrained_emv": {}},
+        "walk_forward": ...,
+        "signals": ...,
+        "inflation": 0.02,
+        "long_only": True,
+    }
+    finished = emvcli.run(under_way(emv, "2007", **keys)).wealth("constrained_emv")[0]
+    so_far = emvcli.run(under_way(emv, "2003-09", **keys))
+    assert so_far.wealth("constrained_emv")[0].tolist() == approx(finished[:"2003-09"].tolist())
+    assert so_far.table["reach_target"][0] is None
+
+
+def test_the_real_account_is_a_row_with_its_gap_and_deposits_are_no_gain(emv):
+    returns = emvcli.run(
+        under_way(emv, "2004-01", methods={"equal_weight": {}}, signals=...)
+    ).returns("equal_weight")[0]
+    rows, balance = ["Date,Balance,Deposit", "2003-03-31,1000,"], 1000.0
+    for day, gain in returns["2003-04":].items():
+        flow = 500 * (day.month % 3 == 0)
+        balance = balance * (1 + gain) * 0.999 + flow
+        rows.append(f"{day + pd.offsets.MonthEnd(0):%Y-%m-%d},{balance},{flow or ''}")
+    (emv.folder / "balances.csv").write_text("\n".join(rows))
+    *_, row = emv.rows("report", "runs/study", "--account", "balances.csv")
+    assert (row["method"], row["start"], row["gap"]) == (
+        "account",
+        "2003-03-31",
+        approx(0.999**10 - 1),
+    )
+    assert row["terminal_mean"] == approx((1 + returns["2003-04":]).prod() * 0.999**10)
+    said = emv.said("report", "runs/study", "--account", "balances.csv", "--detail")
+    assert "your account is 1.0% behind the backtest of Equal weight" in said
+    assert "Your account" in said
+    emv.ok("report", "runs/study", "--account", "balances.csv", "--output", "page.html")
+    (emv.folder / "balances.csv").write_text("date,balance\n2010-01-29,1\n2010-02-26,2\n")
+    assert "a balance at 0 closes" in emv.error("report", "runs/study", "--account", "balances.csv")

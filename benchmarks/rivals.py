@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from emvcli.arrays import Floats, Ints
+from emvcli.backtest.constraints import Rules
 from emvcli.methods.base import Goal
 from emvcli.planning.config import PlanOverrides
 
@@ -93,6 +94,18 @@ def skfolio_markowitz(returns: Floats, goal: Goal) -> float:
     from skfolio.optimization import MeanRisk
 
     model = MeanRisk(min_weights=None, max_weights=None, min_return=goal.period_return)
+    windows = WalkForward(train_size=goal.periods, test_size=1)
+    return np.prod(1 + cross_val_predict(model, dated(returns), cv=windows).returns)
+
+
+def skfolio_minimum_variance(returns: Floats, goal: Goal, rules: Rules) -> float:
+    """Long only, with a limit on each weight and on each group."""
+    from skfolio.model_selection import WalkForward, cross_val_predict
+    from skfolio.optimization import MeanRisk
+
+    rows = [np.isin(np.arange(returns.shape[1]), group.members) * 1.0 for group in rules.groups]
+    most = [group.most for group in rules.groups]
+    model = MeanRisk(max_weights=rules.max_weight, left_inequality=rows, right_inequality=most)
     windows = WalkForward(train_size=goal.periods, test_size=1)
     return np.prod(1 + cross_val_predict(model, dated(returns), cv=windows).returns)
 

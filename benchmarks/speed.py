@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import rivals
 from benchmarks.processes import measure
-from emvcli.backtest.constraints import Rules
+from emvcli.backtest.constraints import Group, Rules
 from emvcli.backtest.costs import Costs
 from emvcli.backtest.ledger import run_ledger
 from emvcli.engine import runner
@@ -88,19 +88,27 @@ def backtests() -> Iterator[Row]:
         theirs: Callable[[], object],
         target: int,
         fee: float = 0,
+        limits: Rules | None = None,
+        count: int = SEEDS,
     ) -> Row:
         """A rival gives the first seed's terminal wealth, or every seed's."""
 
         def ours() -> np.ndarray:
-            policy = method.policy(PolicyContext(GOAL, window=120))
+            policy = method.policy(PolicyContext(GOAL, window=120, limits=limits))
             rules = Rules(2.0, costs=Costs(fee)) if fee else Rules(on_ruin="continue")
-            books = run_ledger(policy, panel, seeds, rules, start=120)
+            books = run_ledger(
+                policy,
+                panel.select(seeds[0]) if count == 1 else panel,
+                np.arange(20)[None] if count == 1 else seeds,
+                limits or rules,
+                start=120,
+            )
             return books.wealth[:, -1]
 
         ends = np.atleast_1d(theirs())
         np.testing.assert_allclose(ours()[: len(ends)], ends, rtol=1e-3)  # they do the same work
         return Row(
-            work, rival, seconds(ours) / SEEDS, seconds(theirs) / len(ends), target, peak(ours)
+            work, rival, seconds(ours) / count, seconds(theirs) / len(ends), target, peak(ours)
         )
 
     ledger = "Ledger at 10 bp, a seed", METHODS["equal_weight"]()
@@ -113,6 +121,22 @@ def backtests() -> Iterator[Row]:
             yield row(*ledger, rival, theirs, target, FEE)
     markowitz = "Rolling Markowitz, a seed", METHODS["markowitz"]()
     yield row(*markowitz, "skfolio", lambda: rivals.skfolio_markowitz(first, GOAL), 500)
+    groups = tuple(Group(str(at), tuple(range(at, at + 5)), most=0.27) for at in range(0, 20, 5))
+    limits = Rules(1.0, long_only=True, max_weight=0.1, groups=groups)
+    for work, count in (("a seed of 100", SEEDS), ("one account", 1)):
+        safest = (
+            f"Minimum variance under a mandate, {work}",
+            METHODS["minimum_variance"](),
+            "skfolio",
+        )
+        yield row(
+            *safest,
+            lambda: rivals.skfolio_minimum_variance(first, GOAL, limits),
+            150,
+            0,
+            limits,
+            count,
+        )
     rwpi = "RWPI, 120 windows", METHODS["rwpi"](delta=0.0017)
     yield row(*rwpi, "cvxpy with Clarabel", lambda: rivals.cvxpy_rwpi(first, GOAL, 0.0017), 20)
 

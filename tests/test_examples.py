@@ -37,6 +37,7 @@ SMALLER = {
     "plan": ["--histories", "200", "--set", "rebalance=yearly"],
     "sweep": ["--set", "seeds=2", "--set", "methods.emv.episodes=100", "--set", "leverage=1"],
     "run monthly-": ["--set", "seeds=3", "--set", "methods.emv.episodes=100"],
+    "run regimes": ["--set", "seeds=50", "--methods", "equal_weight"],
     "run three-funds": ["--set", "seeds=50", "--set", "market.steps=10"],
 }
 BASE = {

@@ -8,7 +8,9 @@ import yaml
 
 import emvcli
 from emvcli.cli.app import app
-from emvcli.config.schema import Config, CostSettings, Data, Flow, MarketSettings
+from emvcli.config.markets import MarketSettings
+from emvcli.config.schema import Config, CostSettings, Data, Flow
+from emvcli.config.signals import SignalSettings
 from emvcli.methods import METHODS
 from emvcli.methods.base import Method
 from tests.builders import ROOT
@@ -26,7 +28,15 @@ def test_every_key_flag_and_field_is_documented(emv):
 
     keys = {
         field.alias or key
-        for model in (Config, Data, MarketSettings, CostSettings, Flow, *METHODS.values())
+        for model in (
+            Config,
+            Data,
+            MarketSettings,
+            SignalSettings,
+            CostSettings,
+            Flow,
+            *METHODS.values(),
+        )
         for key, field in model.model_fields.items()
     }
     fields = {f for f in emv.rows("run", emv.config())[0] if not f.endswith(("_low", "_high"))}

@@ -14,7 +14,6 @@ from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import stdtrit
 
 from emvcli.arrays import Floats, Ints
 from emvcli.backtest.books import Books
@@ -58,9 +57,12 @@ class Estimate:
         """Approximate one from a saved interval. Those with different numbers are independent."""
         if ends is None or ends[1] - ends[0] < _SAME:
             return cls(value)
-        shares = np.random.default_rng(number).permutation(REPLICATES) + 0.5
         degrees = max(periods // usual_block(periods) - 1, 1)
-        return cls(value, (ends[1] - ends[0]) / 3.92, stdtrit(degrees, shares / REPLICATES))
+        return cls(
+            value,
+            (ends[1] - ends[0]) / 3.92,
+            np.random.default_rng(number).standard_t(degrees, REPLICATES),
+        )
 
 
 @dataclass(frozen=True)

@@ -127,11 +127,15 @@ def report(
     """Print tables from saved results."""
     with failures_as_messages():
         from emvcli.cli.output import Wanted, write_report
-        from emvcli.report.real_account import with_account
         from emvcli.store.loading import load_runs
 
+        records = load_runs(runs)
+        if account is not None:
+            from emvcli.report.real_account import with_account  # this imports pandas
+
+            records = with_account(records, account, against)
         write_report(
-            load_runs(runs) if account is None else with_account(load_runs(runs), account, against),
+            records,
             Wanted(report_format, output, detail, paper, plots, "", plot_format, against),
         )
 

@@ -31,12 +31,15 @@ class PriceSignal:
 
     def values(self, prices: Floats) -> Floats:
         """Work it out at each close of (closes, ...) prices. It is NaN until there are enough."""
-        if self.kind == "volatility":
-            found = self._volatility(prices / lagged(prices, 1) - 1)
-        else:
-            month = round(self.per_year / 12)
-            skipped = month if self.kind == "momentum" and self.lookback > month else 0
-            found = lagged(prices, skipped) / lagged(prices, self.lookback) - 1
+        match self.kind:
+            case "volatility":
+                found = self._volatility(prices / lagged(prices, 1) - 1)
+            case "reversal":
+                found = prices / lagged(prices, self.lookback) - 1
+            case "momentum":
+                month = round(self.per_year / 12)
+                skipped = month if self.lookback > month else 0
+                found = lagged(prices, skipped) / lagged(prices, self.lookback) - 1
         return lagged(found, self.lag)
 
     def _volatility(self, returns: Floats) -> Floats:

@@ -9,7 +9,7 @@ import emvcli
 def test_the_public_names():
     """Programs depend on these: add to them, and never take one away."""
     names = "EmvError EmvFit InputError Results __version__ fit_emv load_prices read_results run"
-    names += " Orders Plan Stress allocate plan stress from_agent make_env"
+    names += " Orders Plan Stress allocate plan stress from_agent make_env LearntPolicy"
     assert {name for name in emvcli.__all__ if getattr(emvcli, name)} == set(names.split())
 
 

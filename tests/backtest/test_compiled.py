@@ -48,7 +48,7 @@ def test_it_agrees_with_the_plain_ledger_through_halts_flows_and_costs(seed, rul
     money = Money(1.0, 1.0, np.zeros(9), rng.uniform(-0.03, 0.05, 9), 1.0, real=False)
     books = run_ledger(lambda _: wanted, panel, seeds, rules, funding=money.funding(panel.rates))
     flows = money.fixed / 1.004 ** np.arange(9)
-    for path, columns, fixed, slope in zip(books.wealth, seeds, *wanted, strict=True):
+    for path, columns, fixed, slope in zip(books.wealth, seeds, *wanted[:2], strict=True):
         plain = wealth_path(lambda x, a=fixed, b=slope: a + b * x, panel, columns, rules, flows)
         assert_allclose(path, plain, rtol=1e-11)
 

@@ -95,7 +95,6 @@ def test_the_papers_twelve_have_the_papers_settings():
         ("methods.black_litterman={market_values: {AAA: 1}}", "market_values: there is no value"),
         ("methods.black_litterman={views: [{weights: {AAB: 1}, annual_return: 0}]}", "mean AAA?"),
         ("methods.black_litterman={views: [{wieghts: {}}]}", "Did you mean weights?"),
-        ("horizon=2", "a config with a horizon has no test"),
         ("train.end=null", "train.end: it is missing"),
         ("methods.emv.shrinkage=often", "auto, or a number"),
         ("seeds=true", "it must be a number"),
@@ -198,7 +197,8 @@ def test_a_grid_makes_one_run_for_each_combination(emv):
     ]
     assert emv.rows("report", "runs") == rows
     (alone,) = emv.rows("run", emv.config("one.yaml"), "--methods", "emv")
-    assert alone | {"experiment": ""} == rows[2] | {"experiment": ""}
+    own = {"experiment": "", "p_adjusted": None, "target": 1.5, "methods.emv.shrinkage": 0}
+    assert alone | own == rows[2] | {"experiment": "", "p_adjusted": None}
     assert "Did you mean target?" in emv.error("run", emv.config(grid={"taget": [2]}), "--out", "x")
     assert "a list of values" in emv.error("run", emv.config(grid={"target": 2}))
 

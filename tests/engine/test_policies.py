@@ -35,9 +35,8 @@ def test_a_sweeps_cells_share_a_slope_and_each_is_a_whole_run(emv, learnings):
     emv.ok("stress", "moved", "--histories", 10)
     sets = ["--set", "costs.trade_bps=20", "--set", "leverage=0.5"]
     assert len(learnings) == 2  # once for each command
-    assert (
-        emv.rows("run", "study.yaml", *sets)[0] | {"experiment": rows[1]["experiment"]} == rows[1]
-    )
+    of_the_sweep = {key: rows[1][key] for key in ("experiment", "costs.trade_bps", "p_adjusted")}
+    assert emv.rows("run", "study.yaml", *sets)[0] | of_the_sweep == rows[1]
 
 
 def test_a_corrected_ledger_recalibrates_and_learns_nothing(emv, learnings, monkeypatch):

@@ -105,7 +105,7 @@ def watch(files, rebalance):
         )
         names = dict.fromkeys(files, "")
         experiment = historical_experiment(
-            config, Inputs(data, names, reading, factors, files["index"], None)
+            config, Inputs(data, names, reading, factors, files["index"], None), {}
         )
         closes = experiment.record.test_dates
         for test_panel in (experiment.test, experiment.index):

@@ -192,10 +192,8 @@ def test_rounding_to_shares_never_overdraws(seed, rate):
     targets = rng.normal(0, 4000, 5)
     targets[0] = np.abs(targets).sum()
     wealth = targets.sum() + rate * np.abs(targets - held * prices).sum()
-    positions = list(map(Position, "ABCDE", prices, targets, held * prices))
-    fields = allocation_fields(
-        Allocation("", "", 1, "", wealth, 1, 1, False, positions, rate, [], [])
-    )
+    positions = list(map(Position, "ABCDE", prices, targets, held * prices, [rate] * 5))
+    fields = allocation_fields(Allocation("", "", 1, "", wealth, 1, 1, False, positions, [], []))
     orders = np.array([row["order_shares"] for row in fields["rows"]]) * prices
     left = wealth - held @ prices - orders.sum() - rate * np.abs(orders).sum()
     assert fields["cash"] == approx(left, abs=1e-6)

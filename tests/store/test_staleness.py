@@ -13,7 +13,7 @@ from tests.builders import random_prices
 
 MINE = "from helper import power\n\ntilt = lambda r, scale=1: scale * r.std() ** power * 3"
 METHODS = {
-    "emv": {"episodes": 40},
+    "emv": {"episodes": 40, "hurdle": 0},
     "mine": {"kind": "mine:tilt"},
     "black_litterman": {},
     "equal_weight": {},
@@ -25,6 +25,7 @@ BASE = {
     "test": {"start": "2001-06-30", "end": "2002-03-31"},
     "target": 1.1,
     "seeds": 2,
+    "signals": {"value": {"file": "value.csv"}},
     "methods": METHODS,
 }
 # Each key's other values, in YAML.
@@ -46,6 +47,10 @@ CHANGES = {
     "max_weight": [0.3],
     "floor": [0, 0.7],
     "delay": [1],
+    "max_turnover": [0.1],
+    "no_trade_band": [0.02],
+    "signals.value.lag": [1],
+    "signals.reversal": ["{}"],
     "walk_forward": ["{every: 5}", "{every: 5, window: expanding}"],
     **{f"costs.{key}": [300] for key in CostSettings.model_fields},
     "data.prices": ["other.csv"],
@@ -74,17 +79,21 @@ CHANGES = {
             "critic": ["squared"],
             "critic_rate": [0.01],
             "explore": ["true"],
+            "signals": ["[]"],
+            "hurdle": [0.5],
+            "plan_for_costs": ["true"],
         }.items()
     },
 }
-FILES = ["prices.csv", "factors.csv", "index.csv", "mine.py", "helper.py"]
+FILES = ["prices.csv", "value.csv", "factors.csv", "index.csv", "mine.py", "helper.py"]
 EDITS = [*CHANGES, *FILES]
 CHAINS = 12
 
 
 def test_the_changes_cover_every_key():
-    """Those left out replace the data, only say how to read or show it, or rule out emv."""
+    """Those left out replace the data, say how to read or show it, or rule out emv or seeds."""
     apart = {
+        *("groups", "max_group", "min_group"),
         "label",
         "fully_invested",
         "market",
@@ -108,6 +117,7 @@ def write_inputs():
     prices = random_prices(600, 12, "B")
     prices.iloc[:, :5].to_csv("prices.csv")
     (prices.iloc[:, :5] ** 1.1).to_csv("other.csv")
+    (prices.iloc[::-1, :5].set_axis(prices.index)).to_csv("value.csv")
     prices.iloc[:, 6].to_csv("index.csv")
     prices.iloc[:, 7].to_csv("other_index.csv")
     factors = prices.iloc[:, 8:].pct_change()[1:].set_axis(["Mkt-RF", "SMB", "HML", "RF"], axis=1)

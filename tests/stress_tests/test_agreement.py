@@ -57,7 +57,8 @@ def test_a_methods_rows_do_not_depend_on_the_other_methods(emv, names):
     found = []
     for folder, chosen in (("all", METHODS), ("some", names)):
         config = emv.config(methods={name: METHODS[name] for name in chosen}, **keys)
-        rows = emv.rows("run", config, "--out", folder)
+        # The adjusted p-value is the one figure that is meant to allow for the other rows.
+        rows = [row | {"p_adjusted": None} for row in emv.rows("run", config, "--out", folder)]
         rows += emv.rows("stress", folder, "--histories", 20)
         found.append({name: [row for row in rows if row["method"] == name] for name in names})
     assert found[0] == found[1]

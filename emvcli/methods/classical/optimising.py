@@ -35,9 +35,9 @@ class Optimising(Rolling):
 
     def solves_under(self, rules: Rules) -> Rules | None:
         """A leverage cap alone only scales the weights, as in the paper."""
-        if self.limits == "clip" or not (rules.long_only or rules.max_weight or rules.groups):
-            return None
-        return replace(rules.on_holdings, floor=None, on_ruin="stop")
+        limits = replace(rules.on_holdings, floor=None, on_ruin="stop")
+        cap_alone = Rules(rules.leverage, rules.cap_on, fully_invested=rules.fully_invested)
+        return None if self.limits == "clip" or limits == cap_alone else limits
 
 
 def seed_limits(window: Window, rules: Rules) -> list[Limited]:

@@ -9,10 +9,10 @@ import pandas as pd
 from emvcli.arrays import Floats, evenly_spaced
 from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.report import paths
+from emvcli.report.account_row import beside
 from emvcli.report.plots.charts import Series
 from emvcli.report.plots.colours import PALETTE, method_colours
 from emvcli.report.plots.wealth import reach_of
-from emvcli.report.real_account import beside
 from emvcli.report.tables.cautions import cap_label
 from emvcli.store.records import Outcome, RunRecord
 

@@ -6,8 +6,8 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from emvcli.report.account_row import account_rows
 from emvcli.report.beside_paper import paper_fields
-from emvcli.report.real_account import account_rows
 from emvcli.report.rows import Row, next_step_rows, optimum_rows, result_row, signal_rows
 from emvcli.store.records import RunRecord
 from emvcli.text import as_cell

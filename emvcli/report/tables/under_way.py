@@ -1,6 +1,6 @@
 """What a report adds while a horizon is under way: the next trades, and the user's own account."""
 
-from emvcli.report.real_account import account_rows
+from emvcli.report.account_row import account_rows
 from emvcli.report.rows import Row, next_step_rows
 from emvcli.report.tables.cells import percent
 from emvcli.report.tables.section import Grid

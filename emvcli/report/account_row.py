@@ -1,0 +1,64 @@
+"""The report's row for the user's real account, with its gap to the backtest."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emvcli.arrays import Floats
+from emvcli.backtest import comparison
+from emvcli.backtest.books import Books
+from emvcli.backtest.metrics import annualize
+from emvcli.report.rows import Row, result_row
+from emvcli.store.records import RealAccount, RunRecord
+
+# What balances alone cannot show.
+_UNKNOWN = ("peak_leverage", "turnover", "capped", "costs", "cap_on", "fallbacks", "reach_target")
+
+
+def beside(account: RealAccount) -> Books:
+    """Return the backtest's mean unit value over the account's closes, from 1."""
+    books, periods = account.backtest.books, len(account.outcome.books.cash)
+    first = account.first_close
+    value = books.unit_value.mean(axis=0)[first : first + periods + 1]
+    return books_of(
+        value / (value[0] if value[0] > 0 else np.nan),
+        books.cash[first : first + periods],
+        discounted=True,
+    )
+
+
+def account_rows(run: RunRecord) -> list[Row]:
+    """Return the account's row, if the run has one.
+
+    `gap` is its growth over the backtest's, less 1.
+    """
+    if (account := run.account) is None:
+        return []
+    books, theirs, first = account.outcome.books, beside(account), account.first_close
+    last, benchmark = first + len(books.cash), run.benchmark
+    if benchmark is not None:
+        benchmark = benchmark.model_copy(update={"returns": benchmark.returns[first:last]})
+    row = dict.fromkeys(result_row(run, account.backtest))
+    row |= result_row(replace(run, benchmark=benchmark), account.outcome) | dict.fromkeys(_UNKNOWN)
+    whole = account.backtest.books
+    if whole.deflator is not None:  # the other rows are in money
+        scale = whole.deflator[0, last] / whole.deflator[0, 0] / whole.cash_growth[last]
+        row |= {"terminal_mean": float(account.balance * scale), "net_flows": account.net_flows}
+    end = theirs.wealth[0, -1]
+    ratio = float(books.wealth[0, -1] / end) if end > 0 else None
+    row |= {"against": account.backtest.method, "gap": None if ratio is None else ratio - 1}
+    row["annual_gap"] = (
+        None if ratio is None else annualize(ratio, len(books.cash) * run.period_years)
+    )
+    if ratio is not None and (
+        returns := comparison.excess_returns(books, theirs, one_for_all=False)
+    ):
+        row |= vars(comparison.tracking(*returns, 1 / run.period_years))
+    return [row | {"start": (run.test_dates or ())[first], "end": (run.test_dates or ())[last]}]
+
+
+def books_of(value: Floats, cash: Floats, *, discounted: bool) -> Books:
+    """Make the books of one account, of which only the unit value is known."""
+    wealth = value if discounted else value / np.cumprod(np.append(1.0, 1 + cash))
+    none = np.zeros((1, len(cash)))
+    return Books(wealth[None], none, none, none, none, none > 0, none > 0, cash)

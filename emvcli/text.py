@@ -85,3 +85,7 @@ def wrapped(text: str, width: int, first: str = "", rest: str = "") -> list[str]
         break_on_hyphens=False,
         break_long_words=False,
     )
+
+
+def possessive(name: str) -> str:
+    return name + ("'" if name.endswith("s") else "'s")

@@ -7,6 +7,7 @@ from emvcli.errors import listing
 from emvcli.report.rows import Row
 from emvcli.report.tables.cells import number, percent
 from emvcli.store.records import Outcome
+from emvcli.text import possessive
 
 MEASURES = {"sharpe": "Sharpe ratio", "sharpe_terminal": "terminal Sharpe ratio"}
 
@@ -63,15 +64,22 @@ def standing(outcome: Outcome, row: Row) -> list[str]:
         return []
     said = (
         f"Its {MEASURES[contest.measure]} of {number(row[contest.measure])} differs from"
-        f" {contest.label}'s by {signed(row['difference'])}"
+        f" {possessive(contest.label)} by {signed(row['difference'])}"
     )
     if contest.p_behind is None:
         short = "periods" if contest.measure == "sharpe" else "paths"
         return [f"{said}, which cannot be tested on fewer than {FEWEST} {short}."]
-    verdict = "behind" if contest.p_behind <= LEVEL else "too close to tell apart"
-    if contest.measure == "sharpe" and row["ruined"]:
+    verdict = "too close to tell apart"
+    if is_ahead(outcome):
+        # The test is one-sided, so the interval may reach just past zero.
+        verdict = "ahead" + f", with an adjusted p of {_p(contest.p_adjusted)}" * (
+            row["difference_low"] <= 0
+        )
+    elif contest.measure == "sharpe" and row["ruined"]:
         verdict = "that leaves out its ruined seeds"
-    return [f"{said} (95% interval {_interval(row)}): {'ahead' if is_ahead(outcome) else verdict}."]
+    elif contest.p_behind <= LEVEL and row["difference_high"] < 0:
+        verdict = "behind"
+    return [f"{said} (95% interval {_interval(row)}): {verdict}."]
 
 
 def winners(named: Mapping[str, Sequence[Outcome]], nobody: str = "No method") -> list[str]:
@@ -84,6 +92,6 @@ def winners(named: Mapping[str, Sequence[Outcome]], nobody: str = "No method") -
     who = " and ".join(ahead) if len(ahead) < 3 else listing(ahead, 5)
     allowing = f", allowing for {contest.tests:,} comparisons" * (contest.tests > 1)
     return [
-        f"{who or nobody} beat {contest.label}'s {MEASURES[contest.measure]} by more than"
+        f"{who or nobody} beat {possessive(contest.label)} {MEASURES[contest.measure]} by more than"
         f" chance would explain{allowing}."
     ]

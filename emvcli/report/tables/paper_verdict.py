@@ -10,6 +10,7 @@ from emvcli.report.tables.cells import percent
 from emvcli.report.tables.contests import is_ahead
 from emvcli.report.tables.paper_lines import DDPG, EMV, HYPOTHESIS, TUNED, Line, is_brief_ddpg
 from emvcli.store.records import FRENCH
+from emvcli.text import possessive
 
 
 def what_the_tables_show(lines: Sequence[Line]) -> list[str]:
@@ -106,7 +107,9 @@ def _rivals(emv: Sequence[Line], lines: Sequence[Line]) -> list[str]:
     contests = {
         "DDPG's return": wins(DDPG),
         "the tuned DDPG's return": wins(TUNED),
-        f"{reference}'s Sharpe ratio by more than chance": [is_ahead(one) for one, _ in tested],
+        f"{possessive(reference)} Sharpe ratio by more than chance": [
+            is_ahead(one) for one, _ in tested
+        ],
     }
     return [
         f"It {'beat' if any(won) else 'did not beat'} {what}{_in_tests(sum(won), len(won))}."

@@ -225,6 +225,11 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         if bands := _band(group[0]):
             chosen = f"a no-trade band of {median_low(bands):.1%}" if any(bands) else "no band"
             notes.append(f"{group[0].label} planned for its costs, and chose {chosen}.")
+    if run.account and (
+        run.account.first_close
+        or len(run.account.outcome.books.cash) < len(run.account.backtest.books.cash)
+    ):
+        notes.append("Your account's row covers only its own dates, and not the whole test.")
     if run.periods_left:
         notes.append("The horizon is under way, so terminal figures are those of the latest close.")
     if not money and any(row["annual_return"] is None for row in rows):

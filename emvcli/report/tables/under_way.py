@@ -5,6 +5,7 @@ from emvcli.report.rows import Row, next_step_rows
 from emvcli.report.tables.cells import percent
 from emvcli.report.tables.section import Grid
 from emvcli.store.records import RunRecord
+from emvcli.text import possessive
 
 _LARGEST_TRADES = 5
 
@@ -32,7 +33,7 @@ def next_trades(run: RunRecord, *, detail: bool) -> list[Grid]:
     ]
     which = "trades" if len(shown) == len(rows) else "largest trades"
     seed = " in its first seed" * (len(lead.books.wealth) > 1)
-    caption = f"{lead.label}'s {which} on {dates[-1]}{seed}, as shares of wealth"
+    caption = f"{possessive(lead.label)} {which} on {dates[-1]}{seed}, as shares of wealth"
     return [Grid(caption, ["ticker", "held", "wanted", "trade"], lines, labels=1)]
 
 

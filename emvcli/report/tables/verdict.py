@@ -7,6 +7,7 @@ from emvcli.report.rows import Row
 from emvcli.report.tables.cells import balance, in_money, percent
 from emvcli.report.tables.contests import standing, winners
 from emvcli.store.records import RunRecord
+from emvcli.text import possessive
 
 
 def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
@@ -79,4 +80,4 @@ def _costs(run: RunRecord, lead: Row) -> str:
     if not any(run.config["costs"].values()):
         return "No trading or borrowing costs were charged."
     share = "under 0.1%" if 0 < (lead["costs"] or 0) < 0.0005 else percent(lead["costs"])
-    return f"Costs took {share} of {lead['label']}'s wealth a year."
+    return f"Costs took {share} of {possessive(lead['label'])} wealth a year."

@@ -94,6 +94,21 @@ def check_environment() -> None:
     assert (envs.step(envs.action_space.sample())[4]["wealth"] != 1).all()
 
 
+def check_mandate() -> None:
+    limits = {
+        "seeds": 2,
+        "leverage": 1,
+        "long_only": True,
+        "max_weight": 0.15,
+        "methods.minimum_variance": {},
+    }
+    results = emvcli.run(
+        "quickstart", methods=["minimum_variance"], overrides=limits, out="mandate"
+    )
+    assert results.table["fallbacks"][0] == 0
+    assert (abs(results.weights("minimum_variance").sum(axis=1) - 1) < 1e-6).all()
+
+
 def check_file_formats() -> None:
     prices = emvcli.load_prices("sample").tail(50)
     prices.to_excel("prices.xlsx")
@@ -140,6 +155,7 @@ if __name__ == "__main__":
     check_first_commands()
     check_methods_and_report()
     check_environment()
+    check_mandate()
     check_file_formats()
     check_r_files()
     check_offline_download()

@@ -205,6 +205,10 @@ class Results(Shown):
     def _find(
         self, method: str | None, leverage: float | None, experiment: str | None
     ) -> tuple[RunRecord, Outcome]:
+        if not self._runs:
+            raise InputError(
+                "Results", "no period has been tested.", "Give this to stress or allocate."
+            )
         found = {
             f"{run.name}, {outcome.method}, {outcome.leverage}": (run, outcome)
             for run in self._runs

@@ -192,6 +192,8 @@ class Accounts:
         if self._traded_at < self.period:
             self.rebalance(self._orders.popleft())
             self._traded_at = self.period
+            # What the limits make it buy while it waits is not the policy's first purchase.
+            self.state["has_bought"] &= self.period >= self._rules.delay
 
     def _halts(self) -> tuple[Floats, Mask]:
         """Return each account's halted holdings, and which of its stocks can trade."""

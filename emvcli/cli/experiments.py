@@ -204,4 +204,7 @@ def _backtest(
 
 def _after_a_horizon(prepared: "PreparedRun") -> str:
     folder = pasteable(prepared.folder)
-    return f"Trained, with no test. Next: emv stress {folder}, or emv allocate {folder} --wealth W"
+    untested = "no period of the test passed yet" if prepared.setup.config.test else "no test"
+    return (
+        f"Trained, with {untested}. Next: emv stress {folder}, or emv allocate {folder} --wealth W"
+    )

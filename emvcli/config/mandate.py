@@ -11,6 +11,7 @@ from emvcli.errors import SettingError, suggest
 from emvcli.market.readers.names import ticker_key
 from emvcli.settings import Number, one_or_by_ticker
 
+DEFAULT = "default"  # among values by ticker or by group, it stands for those that are not named
 Members = Mapping[str, Sequence[str]]
 Shares = float | Mapping[str, float] | None
 
@@ -24,7 +25,7 @@ def _groups(value: Any) -> str | dict[str, list[str]] | None:
             for name, each in value.items()
         }
         if all(
-            isinstance(each, list) and all(type(t) in (str, int) for t in each)
+            isinstance(each, list) and each and all(type(t) in (str, int) for t in each)
             for each in listed.values()
         ):
             return {name: [str(t).strip() for t in each] for name, each in listed.items()} or None
@@ -49,11 +50,11 @@ def limited_groups(
                 "Add them, as groups: {tech: [AAPL, MSFT]} or as a file.",
             )
         for name in shares if isinstance(shares, Mapping) else ():
-            if members and name not in members:
+            if members and name not in (*members, DEFAULT):
                 raise SettingError(key, f"there is no group {name}.", suggest(name, members))
 
     def limit(shares: Shares, name: str, otherwise: float) -> float:
-        share = shares.get(name) if isinstance(shares, Mapping) else shares
+        share = shares.get(name, shares.get(DEFAULT)) if isinstance(shares, Mapping) else shares
         return otherwise if share is None else share
 
     found = []

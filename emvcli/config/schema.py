@@ -12,7 +12,7 @@ from emvcli.arrays import Floats
 from emvcli.backtest.constraints import CapOn, OnRuin, Rules
 from emvcli.backtest.costs import Costs
 from emvcli.config.amounts import Amount, SignedAmount
-from emvcli.config.mandate import Groups, GroupShares, limited_groups
+from emvcli.config.mandate import DEFAULT, Groups, GroupShares, limited_groups
 from emvcli.config.markets import MarketSettings
 from emvcli.config.signals import SignalName, SignalSettings, in_full
 from emvcli.errors import SettingError
@@ -37,7 +37,6 @@ from emvcli.settings import (
 )
 
 DEFAULT_SEEDS = 100
-DEFAULT = "default"  # under costs.trade_bps, it stands for the tickers that are not named
 
 
 def _day(value: object) -> date:
@@ -204,13 +203,14 @@ class Config(Settings):
         costs = trade, self.costs.borrow_bps, self.costs.financing_bps
         annual = self.costs.annual_bps or 0.0
         if isinstance(annual, dict):  # which names no index
-            annual = 0.0 if method.traits().trades_index else in_order(annual, tickers, 0.0)
+            usual = annual.get(DEFAULT, 0.0)
+            annual = usual if method.traits().trades_index else in_order(annual, tickers, usual)
         fees = (1 - (1 - np.asarray(annual) / 1e4) ** period_years).tolist()
         rates = Costs.from_basis_points(*costs, period_years)
         rates = replace(rates, annual=tuple(fees) if isinstance(fees, list) else fees)
         most = self.max_weight
         if isinstance(most, dict):
-            most = tuple(in_order(most, tickers, np.inf).tolist())
+            most = tuple(in_order(most, tickers, most.get(DEFAULT, np.inf)).tolist())
         on_ruin: OnRuin = "stop" if self.flows else self.on_ruin
         if method.traits().trades_index:  # it is bought and held, so no limit may make it trade
             cap = cap if cap is not None and cap >= 1 else None
@@ -280,9 +280,9 @@ class Config(Settings):
             )
         each = stocks if (method.cap_on or self.cap_on) == "stock" else 1
         most = self.max_weight or 1
-        in_all = (
-            sum(most.values()) + stocks - len(most) if isinstance(most, dict) else most * stocks
-        )
+        limits = most if isinstance(most, dict) else {DEFAULT: most}
+        named = [limit for ticker, limit in limits.items() if ticker != DEFAULT]
+        in_all = sum(named) + (stocks - len(named)) * limits.get(DEFAULT, 1)
         room = [cap * each for cap in self.caps(method) if cap] + [in_all]
         if min(room) < 1 - 1e-9:
             raise SettingError(

@@ -30,7 +30,7 @@ _EXAMPLES = {
     "train": "train: {start: 2000-01-31, end: 2009-12-31}",
     "test": "test: {start: 2009-12-31, end: 2019-12-31}",
     "start": "start: 2000-01-31",
-    "end": "end: 2009-12-31",
+    "end": "end: 2009-12-31, or for a test end: latest",
     "target": "target: 1.4 for a gain of 40% over cash",
     "methods": "methods: {emv: {}, equal_weight: {}}",
     "leverage": "leverage: [2.0, 1.0, null], where 2.0 is 200% and null is no cap",
@@ -182,6 +182,8 @@ def _check_together(config: Config) -> None:
     for key, value in needed.items():
         if value is None:
             example = _EXAMPLES[key.rpartition(".")[2]]
+            if key == "train.end" and "end" in train.model_fields_set:
+                raise SettingError(key, "latest needs a horizon.", "Give a date, or add horizon.")
             raise SettingError(key, "it is missing.", f"Add it, as {example}.")
     for key, window in (("train", train), ("test", test)):
         if window and window.start and window.end and window.end <= window.start:

@@ -139,7 +139,15 @@ def _check_signals(names: Sequence[str], experiment: Experiment) -> None:
 
 
 def _check_mandate(rules: Rules, stocks: int) -> None:
-    if rules.groups and (limits := AllowedWeights(rules.on_holdings, stocks).conflict()):
+    """Refuse group limits that cannot be met, even on the first day above a floor."""
+    if not rules.groups:
+        return
+    limits = AllowedWeights(rules.on_holdings, stocks).conflict()
+    if not limits and rules.floor and rules.leverage:
+        at_first = replace(rules.on_holdings, leverage=rules.leverage * (1 - rules.floor))
+        limits = AllowedWeights(at_first, stocks).conflict()
+        limits[:1] = [f"leverage {rules.leverage:g} above floor {rules.floor:g}"] * bool(limits)
+    if limits:
         empty = [group.name for group in rules.groups if not group.members]
         none_held = f" No stock of {listing(empty)} can be held." * bool(empty)
         raise SettingError(

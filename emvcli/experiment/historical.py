@@ -91,6 +91,8 @@ def historical_experiment(
     )
     if config.in_money:
         panel = replace(panel, inflation=inflation_rates(inputs, config.inflation or 0.0, closes))
+    if tested and timeline.test_periods < periods:  # today's gap is a halt until shown otherwise
+        panel.halted[-1] |= panel.tradable[-2] & ~panel.tradable[-1]
     signals, signal_warnings = _signals(config, inputs, signal_files, universe, timeline, panel)
     panel = replace(panel, signals=signals)
     goal = make_goal(config, periods, 1 / per_year, panel.rates[:train_end])

@@ -154,6 +154,20 @@ def closing_rows(dates: Dates, native: Frequency, frequency: Frequency) -> Ints:
     return rows
 
 
+def unfinished(dates: Dates, close: np.datetime64, native: Frequency, frequency: Frequency) -> bool:
+    """Whether the prices' last close may yet be replaced, since its period has weekdays left.
+
+    Coarser prices get the allowance for a holiday, or they would wait a whole row for the answer.
+    """
+    if frequency is Frequency.DAILY or _stamped_at(dates, native) != "end":
+        return False
+    left = np.busday_count(
+        close + DAY, frequency.first_day(frequency.period(np.array([close])) + 1)
+    )[0]
+    allowed = 0 if native is Frequency.DAILY else 2 if native.nests_in(frequency) else 4
+    return bool(close == dates[-1] and left > allowed)
+
+
 def window_rows(
     closes: Dates, frequency: Frequency, start: np.datetime64, end: np.datetime64, key: str
 ) -> tuple[int, int]:

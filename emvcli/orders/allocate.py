@@ -19,7 +19,7 @@ from emvcli.config.schema import Config, Data
 from emvcli.config.validation import placed_in
 from emvcli.engine.fits import Fits
 from emvcli.engine.saved_run import SavedRun, open_run, outdated
-from emvcli.errors import InputError, SettingError, amount, listing, suggest
+from emvcli.errors import InputError, SettingError, amount, counted, listing, suggest
 from emvcli.experiment.data.files import locate_data, search_path
 from emvcli.experiment.data.inputs import needs_index, read_inputs
 from emvcli.experiment.design.goal import make_goal
@@ -33,6 +33,7 @@ from emvcli.orders.latest_prices import LatestPrices, read_latest_prices
 from emvcli.orders.latest_signals import with_signals
 from emvcli.orders.order_list import Allocation, Position
 from emvcli.orders.updated_odds import updated_odds
+from emvcli.orders.within_mandate import OrderLimits
 from emvcli.store.bundles import Bundle, load_bundle
 from emvcli.store.manifest import Manifest, ResultEntry
 from emvcli.store.records import training_warnings
@@ -144,6 +145,9 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
                 means = whose_means(config, test, goal)
                 warnings += doubts
 
+    limits, left = None, wealth - unit * float(trade.state["fee"][0])
+    if (rules.groups or rules.max_turnover is not None) and left > 0:
+        limits = OrderLimits(rules, left, holdings, unit * trade.positions[0])
     targets = zip(tickers, (unit * trade.positions[0]).tolist(), holdings.tolist(), strict=True)
     lines = [*targets, *((ticker, 0.0, dollars) for ticker, dollars in held.items())]
     untraded = [
@@ -186,6 +190,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         market=manifest.experiment.market,
         means=means,
         flow_due=_flow_due(goal, now),
+        limits=limits,
     )
 
 
@@ -328,6 +333,7 @@ def _cautions(
         ),
         f"These are the stocks of seed {seed} of {seeds}, a random draw. To choose your own, list"
         " them under stocks in the config.": seeds > 1,
-        f"The backtest filled such orders {config.delay} closes later.": config.delay > 0,
+        f"The backtest filled such orders {counted(config.delay, 'close')} later.": config.delay
+        > 0,
     }
     return [caution for caution, applies in cautions.items() if applies]

@@ -11,7 +11,7 @@ from emvcli.arrays import Dates, Floats
 from emvcli.config.schema import Config
 from emvcli.errors import InputError, listing
 from emvcli.experiment.data.inputs import Inputs
-from emvcli.experiment.data.panels import stock_panel
+from emvcli.experiment.data.panels import stock_panel, with_rates
 from emvcli.market.calendar import (
     DAY,
     Closes,
@@ -163,4 +163,12 @@ def _past(
             "Give it the whole history.",
         )
     closes = Closes.of(dates[rows], native, frequency, manifest.experiment.periods_a_year)
-    return stock_panel(inputs, prices, rows, closes, method.traits().reads_market), closes.dates
+    known = int(with_rates(replace(inputs, inflation=None), closes).sum())
+    if method.traits().reads_market or not 1 < known < window:
+        return stock_panel(inputs, prices, rows, closes, method.traits().reads_market), closes.dates
+    # The file of rates lags the prices, so cash goes on at its last known rate.
+    cash = stock_panel(
+        inputs, prices, rows[:known], replace(closes, dates=closes.dates[:known]), False
+    ).cash
+    fresh = first_fresh_rows(dates, rows, frequency)
+    return build_panel(prices, rows, np.pad(cash, (0, window - known), "edge"), fresh), closes.dates

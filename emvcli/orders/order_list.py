@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
+from emvcli.orders.within_mandate import OrderLimits
 from emvcli.stress_tests.odds import Odds
 
 Row = dict[str, Any]
@@ -38,6 +41,7 @@ class Allocation:
     market: str = "historical"  # or synthetic
     means: str = ""  # in words, the mean returns that the odds take as true
     flow_due: float = 0.0  # at this close, and taken to be in `wealth` already
+    limits: OrderLimits | None = None  # if it has limits on groups or on turnover
 
 
 def allocation_fields(allocation: Allocation) -> dict[str, Any]:
@@ -47,7 +51,7 @@ def allocation_fields(allocation: Allocation) -> dict[str, Any]:
     left = allocation.wealth - _fee(allocation, targets)
     shares = _whole_shares(allocation)
     ordered = _dollars(positions, shares)
-    hidden = ("positions", "alerts", "odds")
+    hidden = ("positions", "alerts", "odds", "limits")
     return {name: value for name, value in vars(allocation).items() if name not in hidden} | {
         "warnings": [*allocation.alerts, *too_dear(allocation), *allocation.warnings],
         "gap": allocation.target_wealth - allocation.wealth,
@@ -60,16 +64,18 @@ def allocation_fields(allocation: Allocation) -> dict[str, Any]:
 
 
 def too_dear(allocation: Allocation) -> list[str]:
-    """Warn if whole shares fall well short of the targets."""
+    """Warn if whole shares fall well short of the targets, or break a mandate."""
     positions = allocation.positions
     ordered = _dollars(positions, _whole_shares(allocation))
     missed = {p.ticker: abs(p.dollars - got) for p, got in zip(positions, ordered, strict=True)}
+    breaches = allocation.limits.breaches(ordered) if allocation.limits else []
     if (total := sum(missed.values())) <= _MUCH * allocation.wealth:
-        return []
+        return breaches
     return [
+        *breaches,
         f"Whole shares miss the targets by {total:,.0f}, most of all in"
         f" {max(missed, key=missed.__getitem__)}. Buy fractions, by the target dollars; or, if"
-        " these prices are index levels, give the real ones with --prices."
+        " these prices are index levels, give the real ones with --prices.",
     ]
 
 
@@ -90,7 +96,10 @@ def _dollars(positions: Sequence[Position], shares: Sequence[float | None]) -> l
 
 
 def _whole_shares(allocation: Allocation) -> list[float | None]:
-    """Round towards zero. If smaller shorts then leave too little cash, trim the largest longs."""
+    """Round towards zero. If smaller shorts then leave too little cash, trim the largest longs.
+
+    Under a mandate, a position is then rounded the other way where that keeps to its limits.
+    """
     positions = allocation.positions
     shares = list(map(_towards_zero, positions))
     least = min(_cash(allocation, [position.dollars for position in positions]), 0.0)
@@ -101,6 +110,13 @@ def _whole_shares(allocation: Allocation) -> list[float | None]:
         if count and count > 0 and position.price and position.dollars != position.held_dollars:
             fewer = math.ceil(lacking / (position.price * (1 - position.fee_rate)))
             shares[at] = max(count - fewer, 0)
+    if (limits := allocation.limits) is not None:
+        own = positions[: len(limits.held)]
+        prices = np.array([(p.price or 0.0) * (p.dollars != p.held_dollars) for p in own])
+        before = np.array(_dollars(positions, shares)[: len(own)])
+        for at, move in enumerate(limits.rounded(before, prices) - before):
+            if move and (count := shares[at]) is not None:
+                shares[at] = count + round(move / prices[at])
     return shares
 
 

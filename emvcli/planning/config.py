@@ -187,6 +187,12 @@ def _check_kind(document: Document) -> None:
             "it is missing.",
             "Add it, as horizon: 20 for twenty years, or give --years.",
         ),
+        (
+            "test",
+            tree.get("horizon") is not None and tree.get("test") is not None,
+            "a plan has a horizon or a test, and not both.",
+            "Remove one. For the odds of a horizon under way, use emv run and emv allocate.",
+        ),
     ):
         if wrong:
             raise InputError(document.place((key,)), problem, fix)

@@ -11,6 +11,7 @@ from emvcli.backtest.metrics import annualize
 from emvcli.report.rows import Row, result_row
 from emvcli.store.records import RealAccount, RunRecord
 
+_OF_EVERY_CLOSE = ("sharpe", "volatility", "sortino", "calmar", "expected_shortfall", "beta")
 # What balances alone cannot show.
 _UNKNOWN = ("peak_leverage", "turnover", "capped", "costs", "cap_on", "fallbacks", "reach_target")
 
@@ -50,10 +51,13 @@ def account_rows(run: RunRecord) -> list[Row]:
     row["annual_gap"] = (
         None if ratio is None else annualize(ratio, len(books.cash) * run.period_years)
     )
-    if ratio is not None and (
-        returns := comparison.excess_returns(books, theirs, one_for_all=False)
-    ):
-        row |= vars(comparison.tracking(*returns, 1 / run.period_years))
+    returns = comparison.excess_returns(books, theirs, one_for_all=False) if ratio else None
+    figures = comparison.Tracking()
+    if not account.every_close:  # a balance that was interpolated hides the risk between two
+        row |= dict.fromkeys(_OF_EVERY_CLOSE)
+    elif returns:
+        figures = comparison.tracking(*returns, 1 / run.period_years)
+    row |= vars(figures)
     return [row | {"start": (run.test_dates or ())[first], "end": (run.test_dates or ())[last]}]
 
 

@@ -70,16 +70,31 @@ def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> 
         (read.flows.index > dates[rows[first]]) & (read.flows.index <= dates[rows[last]])
     ]
     account = RealAccount(
-        outcome, first, float(read.balances.iloc[rows[last]]), float(during.sum()), rival
+        outcome,
+        first,
+        float(read.balances.iloc[rows[last]]),
+        float(during.sum()),
+        rival,
+        len(near) == len(shared),
     )
 
     warnings = list(read.warnings)
     if lacking := len(shared) - len(near):
         warnings.append(
-            f"{path} has no balance at {counted(lacking, 'close')}, so its risk is understated."
+            f"{path} has no balance at {counted(lacking, 'close')}, so the account has no Sharpe"
+            " ratio or tracking error, and its drawdown may be understated."
+        )
+    if (
+        (flows := rival.books.flows) is not None
+        and flows[:, first + 1 : last + 1].any()
+        and not during.any()
+    ):
+        warnings.append(
+            f"The config has flows and {path} has none, so any that you made count as gains or"
+            " losses. Give them in a column named flow."
         )
     gaps = np.abs(books.returns[0] - beside(account).returns[0])
-    if (gaps > _SUSPECT_GAP).any():
+    if not lacking and (gaps > _SUSPECT_GAP).any():
         when = closes[first + 1 + int(np.nanargmax(gaps))]
         warnings.append(
             f"The account moved far from the backtest in the period to {when}: {path} may lack a"

@@ -106,7 +106,9 @@ def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
         if not read_manifest(folders[0]).tested:
             raise InputError(
                 folders[0],
-                "the run has a horizon and no test, so it has no results.",
+                "no period of its test has passed yet, so it has no results."
+                if "test" in records[0].config
+                else "the run has a horizon and no test, so it has no results.",
                 "Use emv stress or emv allocate on it.",
             )
         raise InputError(

@@ -101,6 +101,7 @@ class RealAccount:
     balance: float  # at its last close, in nominal money
     net_flows: float
     backtest: Outcome  # the result that it is set beside
+    every_close: bool  # whether it has a balance at each
 
 
 @dataclass(frozen=True)

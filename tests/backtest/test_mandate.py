@@ -79,6 +79,7 @@ def test_any_policy_is_held_to_any_mandate_that_can_be_met(rules, number):
     orders = np.abs(positions - np.vstack([0 * positions[:1], (positions * (1 + returns))[:-1]]))
     assert_allclose(books.fees.T, (orders * rules.costs.trade).sum(axis=-1), atol=1e-12)
     turnover = orders.sum(axis=-1) / wealth
+    turnover[: rules.delay] = 0  # it has not yet had an order from its policy
     later = np.cumsum(turnover, axis=0) > turnover  # than the first purchase
     over = later & (turnover > (rules.max_turnover or np.inf) + slack)
     assert not (over if books.overridden is None else over & ~books.overridden.T).any()

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import emvcli
-from tests.builders import FAULTS
+from tests.builders import FAULTS, random_prices
 
 ALL = {"stocks": ..., "seeds": ...}
 GROUPS = {"tech": ["AAA", "BBB", "CCC"], "banks": ["DDD", "EEE"]}
@@ -49,6 +49,7 @@ def test_a_file_of_groups_is_the_same_as_a_list(emv):
     rows = [
         f"{ticker.lower()};x;{name}" for name, each in GROUPS.items() for ticker in [*each, name]
     ]
+    rows[1] = rows[1].upper()
     (emv.folder / "sectors.csv").write_text("\n".join(["Symbol;Security;GICS Sector", *rows]))
     assert emv.rows("run", emv.config(groups="sectors.csv", **keys)) == listed
     assert "gives no group for FFF, GGG, HHH" in emv.said("report", "runs/study")
@@ -67,6 +68,10 @@ def test_a_file_of_groups_is_the_same_as_a_list(emv):
             "leverage 1, min_group 0.6 for tech, min_group 0.6 for banks",
         ),
         ({"max_group": {"tek": 0.3}}, "there is no group tek"),
+        (
+            {"min_group": {"banks": 0.2}, "floor": 0.9, "leverage": 1},
+            "leverage 1 above floor 0.9, min_group",
+        ),
         ({"groups": None, "max_group": 0.3}, "there are no groups"),
         ({"groups": {"tech": ["AAB"]}}, "AAB is not among the assets"),
         ({"stocks": 3, "max_group": 0.3}, "each seed draws others"),
@@ -121,7 +126,7 @@ def test_each_month_is_the_start_of_the_finished_backtest_and_orders_are_its_nex
     keys = MANDATE | {"target": 1.05, "data": {"prices": "prices.csv", "cash_rate": 0.03}}
     whole = {"horizon": ..., "test": {"start": "2003-01-31", "end": "2004-07-30"}}
     finished = emvcli.run(under_way(emv, "2007", **keys | whole), out="finished")
-    assert "no test" in emv.said("run", under_way(emv, "2003-01", **keys))
+    assert "no period of the test passed yet" in emv.said("run", under_way(emv, "2003-01", **keys))
     for month, trained in (
         ("2003-02", "reusing emv"),
         ("2004-01", "training emv (1 policy, 1 more saved)"),
@@ -195,3 +200,121 @@ def test_the_real_account_is_a_row_with_its_gap_and_deposits_are_no_gain(emv):
     emv.ok("report", "runs/study", "--account", "balances.csv", "--output", "page.html")
     (emv.folder / "balances.csv").write_text("date,balance\n2010-01-29,1\n2010-02-26,2\n")
     assert "a balance at 0 closes" in emv.error("report", "runs/study", "--account", "balances.csv")
+
+
+def test_default_stands_for_the_rest_wherever_values_are_by_name(emv):
+    def first_row(name):
+        keys = {
+            "max_weight": name(0.1),
+            "costs": {"annual_bps": name(300)},
+            "max_group": name(0.15),
+        }
+        return emv.rows(
+            "run", emv.config(methods={"equal_weight": {}}, groups=GROUPS, **ALL, **keys)
+        )
+
+    assert first_row(lambda value: {"default": value}) == first_row(lambda value: value)
+
+
+def test_a_purchase_forced_during_a_delay_leaves_the_first_order_free(emv):
+    keys = {"groups": GROUPS, "min_group": {"banks": 0.01}, "delay": 1, "max_turnover": 0.05}
+    weights = emvcli.run(emv.config(methods={"equal_weight": {}}, **ALL, **keys)).weights(
+        "equal_weight"
+    )
+    assert weights.sum(axis=1)[:2].tolist() == approx([0.01, 1], abs=0.005)
+
+
+def test_an_optimiser_goes_on_solving_when_a_group_loses_its_stocks(emv):
+    emv.prices.loc["2003-06":, "DDD"] = np.nan
+    emv.prices.to_csv("prices.csv")
+    keys = {"groups": GROUPS, "min_group": {"banks": 0.3}, "max_weight": 0.2, "long_only": True}
+    results = emvcli.run(emv.config(methods={"minimum_variance": {}}, **ALL, **keys))
+    last = results.weights("minimum_variance").iloc[-1]
+    assert (last.sum(), last["EEE"]) == approx((1, 0.2))
+    assert "a group's limit could not be met" in " ".join(results.warnings)
+
+
+@pytest.mark.parametrize("wealth", [3000, 10_000, 50_000])
+def test_whole_shares_keep_to_the_mandate_or_say_that_they_do_not(emv, wealth):
+    keys = MANDATE | {"no_trade_band": ..., "costs": ..., "max_turnover": 0.15}
+    emv.ok("run", emv.config(methods={"minimum_variance": {}}, **ALL, **keys))
+    prices = emv.prices.iloc[-1].rename_axis("ticker")
+    (wealth * np.array([6, 6, 6, 16, 16, 30, 10, 8]) / 100 // prices).rename("shares").to_csv(
+        "held.csv"
+    )
+    asked = (
+        "allocate",
+        "runs/study",
+        "--wealth",
+        wealth,
+        "--holdings",
+        "held.csv",
+        "--format",
+        "json",
+    )
+    orders = json.loads(emv.ok(*asked).stdout)
+    rows = pd.DataFrame(orders["rows"]).set_index("ticker")
+    weights = rows["shares"] * prices / wealth
+    over = (
+        rows["order_dollars"].abs().sum() / wealth - 0.15,
+        weights[GROUPS["tech"]].sum() - 0.2,
+        0.3 - weights[GROUPS["banks"]].sum(),
+    )
+    said = any("In whole shares" in text for text in orders["warnings"])
+    assert (max(over) >= 5e-5) == said
+    assert orders["cash"] >= 0
+    assert wealth < 50_000 or not said
+
+
+def test_an_unfinished_period_is_no_close_and_a_missing_price_is_not_sold(emv):
+    daily = random_prices(900, 3, "B")
+    keys = {
+        "data": {"prices": "daily.csv"},
+        "rebalance": "weekly",
+        "methods": {"equal_weight": {}},
+        "signals": ...,
+    }
+    daily.loc["2003-03-03":, "CCC"] = np.nan
+    daily[:"2003-03-12"].to_csv("daily.csv")  # a Wednesday
+    said = emv.said("run", under_way(emv, "2007", **keys))
+    assert "trades on 2003-03-07" in said
+    assert "the period of 2003-03-12 seems unfinished" in said
+    last = json.loads(emv.ok("report", "runs/study", "--format", "json").stdout)["next_step"][-1]
+    assert last["wanted"] == last["held"] > 0.3
+
+
+def test_orders_do_not_wait_for_a_file_of_rates_that_lags(emv):
+    pd.Series(0.002, emv.prices.index, name="RF")[:"2004-01"].to_csv("cash.csv")
+    keys = {"methods": {"minimum_variance": {}}, "signals": ...}
+    lagging, level = (
+        {"prices": "prices.csv"} | more
+        for more in ({"factors": "cash.csv"}, {"cash_rate": 1.002**12 - 1})
+    )
+    assert "The test ends on 2004-01-30" in emv.said(
+        "run", under_way(emv, "2004-05", data=lagging, **keys)
+    )
+    ours = emv.rows("allocate", "runs/study", "--wealth", 1e6)
+    emv.ok("run", under_way(emv, "2004-05", data=level, **keys))
+    theirs = emv.rows("allocate", "runs/study", "--wealth", 1e6)
+    assert [row["weight"] for row in ours] == approx([row["weight"] for row in theirs])
+    assert "a horizon or a test" in emv.error("plan", "study.yaml", "--wealth", 5, "--goal", 9)
+
+
+@pytest.mark.parametrize(
+    "dates", [["2003-02-28", "2003-03-31"], ["2003-01-31", "2003-04-30", "2003-07-31"]]
+)
+def test_few_balances_give_a_gap_and_no_tracking_error(emv, dates):
+    keys = {
+        "methods": {"equal_weight": {}},
+        "signals": ...,
+        "wealth": 1000,
+        "flows": {"amount": 1, "every": "month"},
+    }
+    emvcli.run(under_way(emv, "2004-01", **keys)).wealth("equal_weight")[0][dates].rename(
+        "balance"
+    ).to_csv("balances.csv")
+    *_, row = emv.rows("report", "runs/study", "--account", "balances.csv")
+    assert (row["tracking_error"], row["sharpe"], row["gap"]) == (None, None, approx(0, abs=0.01))
+    assert "The config has flows and balances.csv has none" in emv.said(
+        "report", "runs/study", "--account", "balances.csv"
+    )

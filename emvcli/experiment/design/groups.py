@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from emvcli.config.schema import DEFAULT, Config
+from emvcli.config.mandate import DEFAULT
+from emvcli.config.schema import Config
 from emvcli.errors import SettingError, listing, suggest
 from emvcli.experiment.data.files import locate
 from emvcli.experiment.model import Experiment
@@ -49,6 +50,8 @@ def with_groups(
             ticker for ticker in held if not any(ticker in each for each in matched.values())
         ]:
             warnings.append(f"{config.groups} gives no group for {listing(left)}.")
+    if matched and config.max_group is None and config.min_group is None:
+        warnings.append("The groups have no effect, since there is no max_group or min_group.")
     if isinstance(costs := config.costs.trade_bps, dict) and DEFAULT not in costs:
         named = set(map(ticker_key, costs))
         if free := [ticker for ticker in held if ticker_key(ticker) not in named]:

@@ -17,10 +17,11 @@ from emvcli.market.calendar import (
     holes,
     infer_frequency,
     periods_a_year,
+    unfinished,
     window_rows,
 )
 
-_CUT_SHORT = "The test ends before the prices do, where the cash rate or inflation ends."
+_UNFINISHED = "the period of {} seems unfinished. If that day was its close, make it test.end"
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Timeline:
     per_year: int  # by the training window's calendar
     earlier_rows: Ints  # of the closes before the first
     notes: tuple[str, ...] = ()
+    cut_short: str | None = None  # a warning, if a test to the latest price stops before it
 
     @property
     def schedule(self) -> Closes:
@@ -60,7 +62,7 @@ class Timeline:
 
     def warnings(self) -> list[str]:
         """Warn if the periods are not the length that they are counted as."""
-        found = []
+        found = [self.cut_short] if self.cut_short else []
         if (gaps := holes(self.closes, self.frequency)).size:
             found.append(
                 f"The prices have {counted(gaps.size, 'gap')}, the first from"
@@ -126,17 +128,33 @@ def lay_windows(
         notes = ("Training keeps to the dates that all of its data covers.",)
     test_start = last = train_end
     per_year = periods_a_year(closes[first : train_end + 1], frequency)
+    cut_short = None
     if test is not None:
-        end, now = test.end, frequency.period(np.array([np.datetime64(test.start), closes[-1]]))
+        end, latest = test.end, len(closes) - 1
         if horizon and end and np.datetime64(end) > closes[-1]:
             end = None  # its date has not come yet
-        if horizon and end is None and now[0] == now[1]:
-            test_start = last = len(closes) - 1
+        if end is None and unfinished(dates, closes[-1], native, frequency):
+            latest -= 1
+        start, now = frequency.period(np.array([np.datetime64(test.start), closes[latest]]))
+        if horizon and end is None and now <= start <= frequency.period(closes)[-1]:
+            test_start = last = latest + int(start > now)
         else:
-            test_start, last = window(test.start, end, "test")
-            notes += (_CUT_SHORT,) * bool(end is None and last < len(closes) - 1)
+            test_start, last = window(
+                test.start, end or min(usable[-1], closes[latest]).item(), "test"
+            )
+        if end is None and last < min(
+            len(closes) - 1, test_start + horizon_periods(horizon or 100, per_year)
+        ):
+            why = (
+                _UNFINISHED.format(closes[-1])
+                if last == latest
+                else "the cash rate or inflation ends there"
+            )
+            cut_short = f"The test ends on {closes[last]}, before the prices do, since {why}."
         if horizon:
             last = min(last, test_start + horizon_periods(horizon, per_year))
     earlier, rows = rows[:first], rows[first : last + 1]
     ends_at = train_end - first, test_start - first
-    return Timeline(native, frequency, rows, dates[rows], *ends_at, per_year, earlier, notes)
+    return Timeline(
+        native, frequency, rows, dates[rows], *ends_at, per_year, earlier, notes, cut_short
+    )

@@ -1,5 +1,6 @@
 """Read a file that gives each ticker its group, such as its sector."""
 
+import unicodedata
 from pathlib import Path
 
 from emvcli.errors import InputError, listing
@@ -48,6 +49,7 @@ def read_groups(path: Path, options: ReadOptions) -> tuple[dict[str, list[str]],
             "Rename the right one.",
         )
     groups: dict[str, dict[str, None]] = {}
+    spellings: dict[str, str] = {}  # Tech and TECH are one group, under the first spelling
     for line, row in rows[top + 1 :]:
         if any(row[len(header) :]):
             raise InputError(
@@ -57,16 +59,12 @@ def read_groups(path: Path, options: ReadOptions) -> tuple[dict[str, list[str]],
             )
         ticker, group = (from_cell([*row, *[""] * len(header)][at]) for at in (key, column))
         if ticker and not is_missing(group):
-            groups.setdefault(group, {})[ticker] = None
+            plain = unicodedata.normalize("NFKC", group).casefold().rstrip(".")
+            groups.setdefault(spellings.setdefault(plain, group), {})[ticker] = None
         elif not ticker and group:
             raise InputError(f"{path}, line {line}", "the ticker is missing.", "Fill it in.")
     if not groups:
         raise InputError(path, "no ticker has a group.", "Give it the columns ticker and group.")
-    folded = [name.casefold() for name in groups]
-    if alike := [name for name in groups if folded.count(name.casefold()) > 1]:
-        raise InputError(
-            path, f"the groups {listing(alike)} differ only in case.", "Spell each one way."
-        )
     return {name: list(tickers) for name, tickers in groups.items()}, warnings
 
 

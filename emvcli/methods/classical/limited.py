@@ -5,6 +5,7 @@ cone, or that breaks a cap on gross leverage, goes to Clarabel.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -18,7 +19,7 @@ from emvcli.backtest.allowed import AllowedWeights
 from emvcli.backtest.constraints import Rules
 from emvcli.methods.conic import solve_conic
 
-_FAR, _TOLERANCE, _EQUALITY = 1e30, 1e-10, 5
+_FAR, _TOLERANCE, _SLACK, _EQUALITY = 1e30, 1e-10, 1e-8, 5
 # A pull on the mean that is this many times the variance leaves none of the mean unclaimed.
 _PULL = 1e6
 
@@ -127,3 +128,19 @@ class Limited:
 @lru_cache(maxsize=64)
 def limited(rules: Rules, stocks: int) -> Limited:
     return Limited(AllowedWeights(rules, stocks))
+
+
+@lru_cache(maxsize=64)
+def loosened(rules: Rules, stocks: int) -> Limited:
+    """Move each group's limits, in turn, to the nearest that these stocks can meet."""
+    met = replace(rules, groups=())
+    for group in rules.groups:
+        allowed, members = (
+            AllowedWeights(met, stocks),
+            np.isin(np.arange(stocks), group.members).astype(np.float64),
+        )
+        most, least = allowed.highest(members), allowed.highest(-members)
+        if most is not None and least is not None:
+            ends = min(group.least, most - _SLACK), max(group.most, _SLACK - least)
+            met = replace(met, groups=(*met.groups, replace(group, least=ends[0], most=ends[1])))
+    return limited(met, stocks)

@@ -9,7 +9,7 @@ import numpy as np
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
 from emvcli.methods.base import PolicyContext
-from emvcli.methods.classical.limited import Limited, limited
+from emvcli.methods.classical.limited import Limited, limited, loosened
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
 
 NO_SOLUTION = "it found no weights within the limits, so its unlimited ones were clipped"
@@ -46,7 +46,11 @@ def seed_limits(window: Window, rules: Rules) -> list[Limited]:
     by_place = rules.groups or isinstance(rules.max_weight, tuple)
     if window.places is None or window.seen is None or window.seen.all_tradable or not by_place:
         return [limited(rules, stocks)] * seeds
-    return [limited(rules.among(places), stocks) for places in window.places[1].tolist()]
+    # With some stocks gone, a group's limit may be out of reach. The ledger counts that.
+    own = [rules.among(places) for places in window.places[1].tolist()]
+    return [
+        found if (found := limited(one, stocks)).feasible else loosened(one, stocks) for one in own
+    ]
 
 
 def within_limits(

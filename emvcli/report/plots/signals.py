@@ -28,7 +28,7 @@ def draw_response(axes: Axes, run: RunRecord, outcome: Outcome, name: str) -> No
         axes.scatter(
             effect.values, effect.optimal, size, "k", marker="+", linewidths=0.6, label="optimum"
         )
-        axes.legend(frameon=False, fontsize=8)
+        axes.legend(fontsize=8)
     if signal.categories:
         axes.set_xticks(range(signal.categories))
     whose = "all stocks" if signal.common else run.held_names(outcome)[0]
@@ -36,4 +36,5 @@ def draw_response(axes: Axes, run: RunRecord, outcome: Outcome, name: str) -> No
     axes.set_ylabel(plain(f"share of wealth in {whose}"), fontsize=8)
     axes.axhline(0, color="0.6", linewidth=0.6)
     tidy(axes)
+    axes.margins(x=0.4 if signal.categories else 0.04)
     axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:z.3g}%")

@@ -10,6 +10,8 @@ from emvcli.store.records import Outcome
 from emvcli.text import possessive
 
 MEASURES = {"sharpe": "Sharpe ratio", "sharpe_terminal": "terminal Sharpe ratio"}
+# A learner that all but copies its reference can differ from it significantly, and by nothing.
+_VISIBLE = 0.005
 
 
 def _p(value: float | None) -> str:
@@ -22,7 +24,7 @@ def _interval(row: Row) -> str:
 
 
 def signed(value: float | None) -> str:
-    return "+" * (value is not None and value >= 0.005) + number(value)
+    return "+" * (value is not None and value >= _VISIBLE) + number(value)
 
 
 TESTS: dict[str, Callable[[Row], str]] = {
@@ -54,6 +56,8 @@ def is_ahead(outcome: Outcome) -> bool:
     contest = outcome.contest
     if contest is None or contest.p_adjusted is None or contest.p_adjusted > LEVEL:
         return False
+    if contest.estimate is None or contest.estimate.value < _VISIBLE:
+        return False
     return contest.measure == "sharpe_terminal" or not outcome.books.ruined.any()
 
 
@@ -77,7 +81,9 @@ def standing(outcome: Outcome, row: Row) -> list[str]:
         )
     elif contest.measure == "sharpe" and row["ruined"]:
         verdict = "that leaves out its ruined seeds"
-    elif contest.p_behind <= LEVEL and row["difference_high"] < 0:
+    elif (
+        contest.p_behind <= LEVEL and row["difference_high"] < 0 and row["difference"] <= -_VISIBLE
+    ):
         verdict = "behind"
     return [f"{said} (95% interval {_interval(row)}): {verdict}."]
 

@@ -232,6 +232,9 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         notes.append("Your account's row covers only its own dates, and not the whole test.")
     if run.periods_left:
         notes.append("The horizon is under way, so terminal figures are those of the latest close.")
+        notes += ["With a delay, only emv allocate gives the next orders."] * bool(
+            run.config["delay"]
+        )
     if not money and any(row["annual_return"] is None for row in rows):
         notes.append(f"{UNANNUALIZED} Unannualized: no yearly rate leads to this terminal mean.")
     return notes

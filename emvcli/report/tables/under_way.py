@@ -12,7 +12,8 @@ _LARGEST_TRADES = 5
 
 def next_trades(run: RunRecord, *, detail: bool) -> list[Grid]:
     """Tabulate the first method's trades at the latest close: the largest or, in detail, all."""
-    lead, dates = run.outcomes[0] if run.outcomes else None, run.test_dates or ()
+    lead = next((one for one in run.outcomes if not one.traits.trades_index), None)
+    dates = run.test_dates or ()
     rows = [
         row
         for row in next_step_rows(run)

@@ -31,7 +31,7 @@ const CHARTS = {
   wealth: (data, shown) => {
     const highest = Math.max(...shown.filter((one) => !one.wild).flatMap((one) => Math.max(...one.wealth)));
     const near = data.aim > 0 && data.aim < 2 * highest;
-    const account = data.account ? [{ x: data.times, y: data.account, name: "Your account", mode: "lines", line: { color: "#000", width: 2 } }] : [];
+    const account = data.account ? [{ x: data.times, y: data.account, name: "Your account", mode: "lines", line: { color: "#000", width: 2, dash: "dash" } }] : [];
     return [[...lines(data, shown, "wealth"), ...account], {
       yaxis: { ...sums(data), ...tameRange(shown, (one) => one.wealth) },
       shapes: near ? [{ ...GUIDE, xref: "paper", x0: 0, x1: 1, y0: data.aim, y1: data.aim }] : [],

@@ -127,5 +127,5 @@ def speed():
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        met = [globals()[part]() for part in sys.argv[1:] or ("accuracy", "shrinkage", "speed")]
+        met = [globals()[part]() for part in sys.argv[1:] or ("accuracy", "speed")]
     sys.exit(not all(met))

@@ -1,7 +1,7 @@
 """What a learner learnt, for a user to look at."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -26,8 +26,8 @@ class LearntPolicy:
 
     slope: "pd.Series[float] | None"
     multiplier: float | None
-    curve: pd.DataFrame
-    parameters: dict[str, Floats]
+    curve: pd.DataFrame = field(repr=False)
+    parameters: dict[str, Floats] = field(repr=False)
 
     @classmethod
     def _of(

@@ -209,23 +209,30 @@ class Results(Shown):
             raise InputError(
                 "Results", "no period has been tested.", "Give this to stress or allocate."
             )
-        found = {
-            f"{run.name}, {outcome.method}, {outcome.leverage}": (run, outcome)
-            for run in self._runs
-            for outcome in run.outcomes
-        }
-        matches = {
-            run.name: (run, outcome)
-            for run, outcome in reversed(found.values())
-            if method in (None, outcome.method)
-            and leverage in (FIRST, outcome.leverage)
-            and experiment in (None, run.name)
-        }
-        if len(matches) != 1:
-            wanted = f"{experiment or ''}, {method or ''}, {'' if leverage is FIRST else leverage}"
-            fix = f"Name the experiment: {listing(matches)}." if matches else suggest(wanted, found)
-            raise InputError("Results", f"{len(matches)} results match.", fix)
-        return next(iter(matches.values()))
+        found = [(run, outcome) for run in self._runs for outcome in run.outcomes]
+        if experiment is not None:
+            found = _having("experiment", experiment, found, [run.name for run, _ in found])
+        if method is not None:
+            found = _having("method", method, found, [one.method for _, one in found])
+        if leverage is not FIRST:
+            found = _having("leverage", leverage, found, [one.leverage for _, one in found])
+        if len(runs := dict.fromkeys(run.name for run, _ in found)) != 1:
+            raise InputError(
+                "Results", f"{len(runs)} results match.", f"Name the experiment: {listing(runs)}."
+            )
+        return found[0]
+
+
+def _having(
+    key: str, wanted: object, found: Sequence[tuple[RunRecord, Outcome]], values: Sequence[object]
+) -> list[tuple[RunRecord, Outcome]]:
+    """Keep the results whose value is the one wanted, and refuse if there are none."""
+    if wanted not in values:
+        known = dict.fromkeys(map(str, values))
+        raise InputError(
+            key, f"there are no results with {key} {wanted}.", suggest(str(wanted), known)
+        )
+    return [one for one, value in zip(found, values, strict=True) if value == wanted]
 
 
 def _check_number(name: str, number: int, count: int) -> None:

@@ -260,7 +260,8 @@ def _explain(model: type[BaseModel], error: ErrorDetails) -> tuple[str, str]:
     if error["type"] in ("model_type", "dict_type"):
         need = "it must hold keys and values"
     elif error["type"] in ("too_short", "string_too_short"):
-        need = "it must not be empty"
+        least = error.get("ctx", {}).get("min_length", 1)
+        need = "it must not be empty" if least == 1 else f"it must have at least {least} entries"
     shown = "empty" if error["input"] is None else repr(error["input"])
     shown = shown if len(shown) <= 60 else shown[:57] + "..."
     fix = f"Write it as {example}." if example else "Change the value."

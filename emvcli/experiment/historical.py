@@ -93,7 +93,9 @@ def historical_experiment(
         panel = replace(panel, inflation=inflation_rates(inputs, config.inflation or 0.0, closes))
     if tested and timeline.test_periods < periods:  # today's gap is a halt until shown otherwise
         panel.halted[-1] |= panel.tradable[-2] & ~panel.tradable[-1]
-    signals, signal_warnings = _signals(config, inputs, signal_files, universe, timeline, panel)
+    signals, from_files, signal_warnings = _signals(
+        config, inputs, signal_files, universe, timeline, panel
+    )
     panel = replace(panel, signals=signals)
     goal = make_goal(config, periods, 1 / per_year, panel.rates[:train_end])
     index = index_note = None
@@ -141,6 +143,7 @@ def historical_experiment(
             test_seeds=universe.named(universe.test_seeds),
             excluded=excluded,
             signals=list(test.offered),
+            signals_in_training=from_files,
             pinned="prices" in inputs.pinned,
         ),
         warnings=(
@@ -176,10 +179,10 @@ def _signals(
     universe: Universe,
     timeline: Timeline,
     panel: Panel,
-) -> tuple[Signals | None, list[str]]:
-    """Return the config's signals at the panel's closes, and the warnings about them."""
+) -> tuple[Signals | None, dict[str, dict[str, float]], list[str]]:
+    """Return the signals at the panel's closes, the files' at training's last, and any warnings."""
     if not config.signals:
-        return None, []
+        return None, {}, []
     rows, window = np.append(timeline.earlier_rows, timeline.rows), timeline.train_end
     every = signals_at(config.signals, files, inputs, universe.tickers, rows, timeline.per_year)
     found = [one.latest(len(timeline.rows)) for one in every]
@@ -187,12 +190,13 @@ def _signals(
     used = panel.tradable & np.isin(
         np.arange(len(universe.tickers)), [universe.training_seeds, universe.test_seeds]
     )
-    returns = np.where(used[:-1], panel.returns, np.nan)
+    returns, from_files = np.where(used[:-1], panel.returns, np.nan), {}
     for one, signal in zip(found, signals.described, strict=True):
         warnings += gaps(one, used[:-1], timeline.closes, universe.tickers, window)
         if config.signals[one.name].file:
             warnings += foresight(signal, one.values[:-1], returns)
-    return signals, warnings
+            from_files[one.name] = one.by_ticker(window, universe.tickers)
+    return signals, from_files, warnings
 
 
 def _usable(config: Config, inputs: Inputs, closes: Closes) -> Mask:

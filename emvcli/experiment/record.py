@@ -31,6 +31,9 @@ class ExperimentRecord(BaseModel):
     test_seeds: list[list[str]] = []
     excluded: dict[str, str] = {}  # each ineligible ticker's reason
     signals: list[Signal] = []
+    # Each file's values at training's last close, by ticker, to show if it has been rewritten.
+    signals_in_training: dict[str, dict[str, FiniteFloat]] = {}
+    about_optimum: list[str] = []  # notes for the table that sets results against it
     pinned: bool = False  # whether the prices are the pinned ones
 
     @property

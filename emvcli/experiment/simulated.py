@@ -44,9 +44,10 @@ def simulated_experiment(config: Config, settings: MarketSettings) -> Experiment
     return Experiment(
         goal=goal,
         warnings=(*money_warnings(config, goal), *(_doubts(paths) if settings.paths else ())),
-        record=ExperimentRecord(signals=list(market.offered)),
+        record=ExperimentRecord(
+            signals=list(market.offered), about_optimum=_about_the_optimum(market)
+        ),
         notes=(
-            *_about_the_optimum(market),
             rates_note(config, market.period_years, "", market.rates),
             *expected_returns_notes(config, market.rates.yearly(market.period_years)[0]),
         ),
@@ -69,8 +70,8 @@ def _about_the_optimum(market: Market) -> list[str]:
         return []
     return [
         f"The optimum's terminal Sharpe ratio is {optimum.sharpe:.2f}, with leverage: null and"
-        " on_ruin: continue, and a sample of paths may show more. Under limits no optimum is known,"
-        " so none is shown."
+        " on_ruin: continue, and a sample of paths may show more. A row under limits is not set"
+        " against it, since no optimum is known there."
     ]
 
 
@@ -83,6 +84,10 @@ def _doubts(paths: Paths) -> list[str]:
     found = []
     for at, signal in enumerate(paths.signals.described):
         found += foresight(signal, values[..., at], returns)
+        if np.nanmin(values[..., at], initial=np.inf) == np.nanmax(
+            values[..., at], initial=-np.inf
+        ):
+            found.append(f"The signal {signal.name} is constant, so nothing can be learnt from it.")
         if missing := np.isnan(values[..., at]).mean():
             found.append(
                 f"The signal {signal.name} is missing {missing:.1%} of its values, which count as"

@@ -63,6 +63,10 @@ def checked_draw(
     has_signals = (
         isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], Mapping | None)
     )
+    if isinstance(answer, tuple) and len(answer) == 2 != count and not has_signals:
+        raise InputError(
+            name, "its signals have no names.", 'Return them in a dict: returns, {"name": values}.'
+        )
     given, signals = answer if has_signals else (answer, None)
     returns = _numbers(name, "its returns", given)
     if returns.ndim != 3 or returns.shape[:2] != (count, periods) or not returns.size:

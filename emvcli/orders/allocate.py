@@ -128,7 +128,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         return account.weights.ravel()
 
     odds, means, alerts = None, "", _alerts(account, holdings_value, goal.periods - now.elapsed)
-    alerts[:0] = now.suspect_moves([*tickers, *held])
+    alerts[:0] = [*now.suspect_moves([*tickers, *held]), *now.alerts]
     has_odds = goal.in_todays_money and not method.traits().looks_back
     if now.elapsed < goal.periods and (has_odds or (method.traits().trained and now.elapsed)):
         try:

@@ -46,6 +46,7 @@ class LatestPrices:
     history: pd.DataFrame  # of prices up to `day`, by `ticker_key`
     native: Frequency | None  # of that, if it can be told
     unchecked_from: np.datetime64  # the first date that training did not see, or else `day`
+    alerts: tuple[str, ...] = ()  # what else puts the orders in doubt
 
     def suspect_moves(self, tickers: Sequence[str]) -> list[str]:
         """List what `emv data check` finds wrong in these tickers' latest moves."""

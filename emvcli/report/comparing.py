@@ -96,6 +96,8 @@ def _contest(
     if not (group := theirs.by_method().get(reference.method)):
         notes.append(f"It has no results of {reference.method} to compare with.")
         return Contest(reference.name, reference.method, measure, chosen=True)
+    if theirs is run and len(run.by_method()) == 1:
+        notes.append(f"It has no other method to compare with {reference.method}.")
     rival = next((one for one in group if one.leverage == outcome.leverage), group[0])
     label = rival.label if theirs is run else f"{theirs.name}:{rival.label}"
     if theirs.name == run.name and theirs is not run:

@@ -51,7 +51,10 @@ def next_step_rows(run: RunRecord) -> list[Row]:
 
 
 def signal_rows(run: RunRecord) -> list[Row]:
-    """Return a row for each result and each term of its signals, as means over its policies."""
+    """Return a row for each result and each term of its signals, as means over its policies.
+
+    What a signal added is the whole signal's, and so is the same on each of its terms.
+    """
     rows = []
     for outcome in run.outcomes:
         figures: dict[tuple[str, str], dict[str, list[float]]] = {}

@@ -80,7 +80,11 @@ def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> R
         outcomes=[_outcome(folder, manifest, entry, cache) for entry in finished],
         warnings=manifest.warnings,
         unfinished=[unfinished] if pending else [],
-        notes=[*manifest.notes, *dict.fromkeys(entry.note for entry in finished if entry.note)],
+        notes=[
+            *manifest.experiment.about_optimum,
+            *manifest.notes,
+            *dict.fromkeys(entry.note for entry in finished if entry.note),
+        ],
         benchmark=manifest.experiment.benchmark,
         market=manifest.experiment.market,
         inflation=_inflation(manifest),

@@ -82,9 +82,13 @@ class Scenarios:
         if self.starts is not None:
             dates, seeds = self.starts.dates, len(self.starts.source.seeds)
             return (
-                f"{counted(len(dates), 'start')}, {dates[0]} to {dates[-1]}, each with the next"
-                f" {counted(self.goal.periods, 'period')} of {self.name} in their order."
-            ) + f" Each is traded on all {seeds:,} seeds, and judged by the worst." * (seeds > 1)
+                (
+                    f"{counted(len(dates), 'start')}, {dates[0]} to {dates[-1]}, each with the next"
+                    f" {counted(self.goal.periods, 'period')} of {self.name} in their order."
+                )
+                + f" Each is traded on all {seeds:,} seeds. The table pools them, and a single"
+                " start is judged by its worst seed." * (seeds > 1)
+            )
         source = f"resampled from {self.name} in blocks of {self.block}"
         if not self.window:
             source = "each a fresh path of the simulated market"

@@ -25,8 +25,8 @@ def test_run_gives_the_commands_figures_as_frames(emv, capsys):
     wealth = emvcli.read_results("runs").wealth("equal_weight", None)
     expected = (1 + emv.prices[["AAA", "BBB"]].pct_change().mean(axis=1))[37:73].cumprod()
     assert wealth[0][1:].to_dict() == approx(expected.to_dict())
-    with pytest.raises(emvcli.InputError, match="0 results match"):
-        results.wealth("emv", 3.0)
+    with pytest.raises(emvcli.InputError, match="no results with leverage 3"):
+        results.wealth("equal_weight", 3.0)
 
 
 def test_fit_emv_on_a_frame(emv):

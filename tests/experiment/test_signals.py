@@ -69,6 +69,57 @@ def test_a_value_is_known_at_the_first_close_on_or_after_its_date_and_then_holds
     assert signals.described[0].common
 
 
+@pytest.mark.parametrize("spelling", ["%Y-%m", "%Y%m", "%b %Y", "%m/%Y"])
+@pytest.mark.parametrize("rebalance", ["daily", "weekly", "monthly"])
+def test_a_month_with_no_day_is_known_at_its_last_close(emv, spelling, rebalance):
+    days = pd.bdate_range("2000-01-03", "2006-03-31").drop(pd.Timestamp("2002-03-29"))  # a holiday
+    moves = np.random.default_rng(0).normal(0, 0.01, (len(days), 2))
+    pd.DataFrame(np.exp(moves.cumsum(axis=0)), days, ["AAA", "BBB"]).to_csv("prices.csv")
+    months = pd.period_range("1999-12", "2006-03", freq="M")
+    pd.Series(months.asi8, months.strftime(spelling).rename("date"), name="x").to_csv("x.csv")
+    found = experiment(emv, signals={"x": "x.csv"}, rebalance=rebalance)
+    last_closes = days.to_series().groupby(days.to_period("M")).max()
+    closes = pd.DatetimeIndex(found.closes)
+    expected = closes.to_period("M").asi8 - ~closes.isin(last_closes)
+    assert_array_equal(found.test.panel.signals.values[:, 0, 0], expected)
+    assert not [text for text in found.warnings if "The signal" in text]
+
+    months.to_timestamp().to_series().dt.month.rename_axis("date").rename("x").to_csv("x.csv")
+    said = " ".join(experiment(emv, signals={"x": "x.csv"}, rebalance=rebalance).warnings)
+    assert ("dated the first of the month" in said) == (rebalance != "monthly")
+
+
+def test_a_frame_by_month_is_on_time_and_one_by_calendar_month_end_is_said_to_be_late(emv, value):
+    config = emv.config(methods={"emv": {"episodes": 50, "hurdle": 0}})
+
+    def run(index):
+        return emvcli.run(config, overrides={"signals": {"value": value.set_axis(index)}})
+
+    months = value.index.to_period("M")
+    assert_array_equal(run(months).wealth("emv"), run(value.index).wealth("emv"))
+    assert "just after a close" in " ".join(
+        run(months.to_timestamp(how="end").normalize()).warnings
+    )
+
+
+def test_a_lone_column_named_after_a_stock_is_said_to_be_market_wide(emv, value):
+    value[["AAA"]].to_csv("value.csv")
+    assert "for the whole market" in " ".join(experiment(emv, signals={"v": "value.csv"}).warnings)
+
+
+def test_orders_say_when_a_signal_is_overdue_or_has_been_rewritten(emv, value):
+    emv.ok("run", emv.config(methods=EMV, signals={"value": "value.csv"}, seeds=1))
+
+    def warnings():
+        return " ".join(emvcli.allocate("runs/study", wealth=1000, as_of="2004-09-30").warnings)
+
+    assert "The signal" not in warnings()
+    value[:"2004-08"].to_csv("value.csv")
+    assert "value was 30 days old at the close of 2004-09-30" in warnings()
+    (100 * value).to_csv("value.csv")
+    assert "value has changed since training" in warnings()
+
+
 def test_gaps_strangers_stale_constant_and_prophetic_signals_are_reported(emv, value):
     value.drop(columns="AAA").assign(ZZZ=1.0)[:"2004-12"].to_csv("value.csv")
     (0 * value).to_csv("flat.csv")
@@ -92,7 +143,7 @@ def test_gaps_strangers_stale_constant_and_prophetic_signals_are_reported(emv, v
         ({"value": "absent.csv"}, EMV, "signals.value"),
         ({"value": {"fiel": "value.csv"}}, EMV, "Did you mean file?"),
         ({"value": {}}, EMV, "either a file or a kind"),
-        ({"value": {"file": "value.csv", "lag": 40}}, EMV, "training needs some"),
+        ({"value": {"file": "value.csv", "lag": 40}}, EMV, "no value for these stocks"),
         ({"value": "value.csv"}, {"emv": {"signals": ["valu"]}}, "Did you mean value?"),
     ],
 )
@@ -181,7 +232,7 @@ def test_the_report_gives_what_a_signal_added_and_draws_the_policy(emv):
     assert (emv.folder / "figures/python-signals.png").exists()
     capped = emvcli.run(simulated({"regimes": REGIMES}, leverage=2))
     assert capped.table["sd_over_optimum"][0] is None
-    assert "Under limits no optimum is known" in " ".join(repr(capped).split())
+    assert "no optimum is known there" in " ".join(repr(capped).split())
 
 
 def test_the_environment_ends_with_the_signals_that_an_agent_sees(emv):
@@ -235,6 +286,12 @@ def test_a_users_simulator_is_a_market_in_every_command(emv):
             "same random generator",
         ),
         (lambda rng, count, periods: (rng.random((count, periods, 1)), {"x": [1]}), "the signal x"),
+        (lambda rng, count, periods: (rng.random((count, periods, 1)), [1]), "have no names"),
+        (lambda rng, count, periods: rng.normal(1, 0.05, (count, periods, 1)), "subtract 1"),
+        (
+            lambda rng, count, periods: np.random.default_rng(0).random((count, periods, 1)),
+            "another random generator",
+        ),
         (lambda rng, count, periods: 1 / 0, "ZeroDivisionError"),
     ],
 )

@@ -24,9 +24,8 @@ def gaps(
     if not training.size:
         raise SettingError(
             f"signals.{name}",
-            f"it has no value for these stocks from {closes[0]} to {closes[window - 1]}, where"
-            " training needs some.",
-            "Give a longer history, shorten its lag or lookback, or move the training window.",
+            f"it has no value for these stocks from {closes[0]} to {closes[window - 1]}.",
+            "Give it values for those dates, shorten its lag or lookback, or choose other dates.",
         )
     found = list(one.warnings)
     if missing.any():

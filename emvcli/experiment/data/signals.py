@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from emvcli.arrays import Dates, Floats, Ints, Mask
+from emvcli.arrays import Floats, Ints, Mask
 from emvcli.config.signals import SignalSettings
 from emvcli.errors import SettingError, counted, listing
 from emvcli.experiment.data.inputs import Inputs
-from emvcli.market.calendar import DAY, days
-from emvcli.market.panel import latest_quote
+from emvcli.experiment.data.signal_dates import doubts, latest_known, month_ends
+from emvcli.market.calendar import days
 from emvcli.market.price_signals import lagged
 from emvcli.market.readers.names import spelling_among, ticker_key
 from emvcli.market.readers.prices.reading import Reading
@@ -29,12 +29,25 @@ class SignalAtCloses:
 
     name: str
     values: Floats  # (closes, stocks) NaN where missing
-    stale: Mask  # (closes, stocks)
+    ages: Floats  # (closes, stocks) in days, before any lag
+    spacing: float = np.inf  # the usual days between its values
     one_series: bool = False
     warnings: tuple[str, ...] = ()
 
+    @property
+    def stale(self) -> Mask:
+        return self.ages > _STALE_SPACINGS * self.spacing + _WEEK
+
+    def by_ticker(self, close: int, tickers: Sequence[str]) -> dict[str, float]:
+        """Return the values that are known at one close."""
+        return {
+            t: v
+            for t, v in zip(tickers, self.values[close].tolist(), strict=True)
+            if np.isfinite(v)
+        }
+
     def latest(self, closes: int) -> "SignalAtCloses":
-        return replace(self, values=self.values[-closes:], stale=self.stale[-closes:])
+        return replace(self, values=self.values[-closes:], ages=self.ages[-closes:])
 
     def described(self, window: int) -> Signal:
         """Describe it from the training window alone, which has this many periods."""
@@ -62,17 +75,23 @@ def signals_at(
     for name, settings in signals.items():
         if settings.kind is not None:
             values = settings.rule(name, per_year).values(prices)
-            found.append(SignalAtCloses(name, values, np.zeros(values.shape, bool)))
+            found.append(SignalAtCloses(name, values, np.zeros(values.shape)))
             continue
         known = [*inputs.prices.prices.columns, *inputs.prices.keys_by_ticker]
         file = read_signal(files[f"signals.{name}"], inputs.data, name, settings.column, known)
         table, warnings = _by_stock(name, file, inputs.prices, tickers)
-        values, stale = _latest_known(table, closes)
-        values, stale = (
-            np.broadcast_to(lagged(each, settings.lag), prices.shape) for each in (values, stale)
+        dates = days(table.index)
+        if file.by_month:
+            dates = month_ends(dates, days(frame.index))
+        held, ages, spacing = latest_known(dates, table.to_numpy(np.float64), closes)
+        values, ages = (
+            np.broadcast_to(lagged(each, settings.lag), prices.shape) for each in (held, ages)
         )
+        warnings += doubts(name, dates, closes, spacing, settings.lag)
         found.append(
-            SignalAtCloses(name, values, stale == 1, file.one_series, (*file.warnings, *warnings))
+            SignalAtCloses(
+                name, values, ages, spacing, file.one_series, (*file.warnings, *warnings)
+            )
         )
     return found
 
@@ -114,18 +133,3 @@ def _by_stock(
     lacking = f"{counted(len(unknown), 'ticker')} that the prices lack: {listing(unknown, 5)}"
     warning = f"The signal {name} has {lacking}."
     return table, [warning] * bool(unknown)
-
-
-def _latest_known(table: pd.DataFrame, closes: Dates) -> tuple[Floats, Floats]:
-    """Return each column's latest value on or before each close, and 1 where that is stale."""
-    dates, values = days(table.index), table.to_numpy(np.float64)
-    latest = latest_quote(values)
-    at = np.searchsorted(dates, closes, side="right") - 1
-    rows = np.where(at[:, None] >= 0, latest[at], -1)
-    known = np.where(rows >= 0, np.take_along_axis(values, rows, axis=0), np.nan)
-    follows = ~np.isnan(values[1:]) & (latest[:-1] >= 0)
-    gaps = ((dates[1:, None] - dates[latest[:-1]]) / DAY)[follows]
-    longest = _STALE_SPACINGS * (float(np.median(gaps)) if gaps.size else 365) + _WEEK
-    return known, ((rows >= 0) & ((closes[:, None] - dates[rows]) / DAY > longest)).astype(
-        np.float64
-    )

@@ -77,15 +77,29 @@ def _own(settings: MarketSettings, clock: _Clock) -> Simulation:
         why, fix = why_absent(str(settings.paths))
         raise InputError(settings.paths, f"{why}.", f"{fix}.")
     trials = (
-        checked_draw(code.name, code, np.random.default_rng(0), 3, 2 * settings.steps)
-        for _ in range(2)
+        checked_draw(code.name, code, np.random.default_rng(seed), 3, 2 * settings.steps)
+        for seed in (0, 0, 1)
     )
-    (returns, signals), (again, _) = trials
+    (returns, signals), (again, _), (other, _) = trials
     if not np.array_equal(returns, again):
         raise InputError(
             code.name,
             "it gave other paths from the same random generator, so no result could be repeated.",
             "Draw every random number from its first argument, rng.",
+        )
+    if np.array_equal(returns, other) and np.ptp(returns, axis=1).any():
+        raise InputError(
+            code.name,
+            "it gave the same paths from another random generator, so training would see the"
+            " test's.",
+            "Draw every random number from its first argument, rng.",
+        )
+    if returns.min() > 0 and abs(np.median(returns) - 1) < 0.25:
+        raise InputError(
+            code.name,
+            f"its returns are all positive and near {np.median(returns):.2f}, as gross returns"
+            " are.",
+            "Give simple returns over cash: subtract 1.",
         )
     stocks = returns.shape[2]
     described = tuple(

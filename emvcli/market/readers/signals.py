@@ -15,7 +15,7 @@ from emvcli.market.readers.prices.layouts import find_layout, is_filler
 from emvcli.market.readers.prices.vendors import vendor_of
 from emvcli.market.readers.tables.by_date import by_date, by_date_and_ticker
 from emvcli.market.readers.tables.date_blocks import blocks
-from emvcli.market.readers.tables.dates import read_dates
+from emvcli.market.readers.tables.dates import name_only_months, read_dates
 from emvcli.market.readers.tables.files import Source, open_sources
 from emvcli.market.readers.tables.formats import read_table
 from emvcli.market.readers.tables.non_data_rows import other_tables, without_notes
@@ -33,6 +33,7 @@ class SignalFile:
 
     values: pd.DataFrame  # by date, oldest first, and by ticker; NaN where there is none
     one_series: bool  # and so the same for every stock
+    by_month: bool  # its dates name no day, and are given here as the first of each month
     warnings: tuple[str, ...]
 
 
@@ -45,7 +46,8 @@ def read_signal(
 
     The prices' `tickers` show which column names the stocks, if a long table has several.
     """
-    reader = _Reader(name, column, set(map(names.ticker_key, tickers)))
+    keys = set(map(names.ticker_key, tickers))
+    reader = _Reader(name, column, keys)
     frames = [frame for source in open_sources(path) for frame in reader.frames(source, options)]
     values = pd.concat(frames, axis=1, sort=True)
     if column and not reader.picked:
@@ -63,7 +65,18 @@ def read_signal(
     if values.isna().all(axis=None):
         raise InputError(path, "every value is empty.", "Export the file again.")
     one_series = values.shape[1] == 1 and not reader.by_ticker
-    return SignalFile(values, one_series, tuple(dict.fromkeys(reader.warnings)))
+    if (
+        one_series
+        and not column
+        and names.ticker_key(values.columns[0]) in keys
+        and keys - {names.ticker_key(values.columns[0])}
+    ):
+        reader.warnings.append(
+            f"{path}: its one column is named after the stock {values.columns[0]}, and is read as a"
+            " signal for the whole market. If it is that stock's alone, give it as a table of"
+            " date, ticker and value."
+        )
+    return SignalFile(values, one_series, reader.by_month, tuple(dict.fromkeys(reader.warnings)))
 
 
 class _Reader:
@@ -73,6 +86,7 @@ class _Reader:
         self._name, self._column, self._keys = name, column, keys
         self.warnings: list[str] = []
         self.by_ticker = False  # a table says which stock each value is of
+        self.by_month = True  # no table's dates name a day
         self.picked = False  # `column` chose among a stock's fields
 
     def frames(self, source: Source, options: ReadOptions) -> list[pd.DataFrame]:
@@ -84,6 +98,7 @@ class _Reader:
     def _frame(self, table: Table, source: Source, *, alone: bool) -> pd.DataFrame:
         table = with_field_columns(without_notes(table))
         dates, others = read_dates(table, table.when), range(len(table.header))
+        self.by_month &= name_only_months(table.text(table.when).unique().to_pylist())
         columns = [c for c in others if c != table.when and not is_filler(table, c)]
         if (key := self._key(table, columns)) is not None:
             self.by_ticker = True

@@ -20,6 +20,10 @@ from emvcli.methods.emv.managed import SlopeFromSignals
 _CLOSES, _NUMBERS_AT_ONCE, _FEWEST_PATHS = 200_000, 2_000_000, 200
 _MOST_STATES = 4
 _STANDARD_ERRORS = 3.0  # by which a state's shocks must be correlated with the returns
+# On one short history a fitted critic can come near zero, and a step weighted by it has no bound.
+# So its curvature must be this share of the unweighted one, and a step's risk at most this many
+# times the policy's.
+_LEAST_CURVATURE, _MOST_RISK = 0.25, 1.5
 
 
 def hedge(
@@ -27,7 +31,8 @@ def hedge(
 ) -> tuple[Floats, float] | None:
     """Return each period's step as coefficients of 1 and the scores, and a factor for w − 1.
 
-    That factor keeps the mean at the target. Returns None if there is nothing to hedge.
+    That factor keeps the mean at the target. Returns None if there is nothing to hedge, or if the
+    critic cannot be trusted.
     """
     traded = np.flatnonzero(policy.timing[0].any(axis=1))
     if not traded.size:
@@ -44,10 +49,11 @@ def hedge(
     if not (states := traded[strongest[evidence[strongest] > _STANDARD_ERRORS]]).size:
         return None
 
+    found = _steps(rows[:, 0], rows[:, 1], now[:, states], later[:, states], market.periods)
+    if found is None:
+        return None
     steps = np.zeros((market.periods, 1 + count))
-    steps[:, [0, *(1 + states)]] = _steps(
-        rows[:, 0], rows[:, 1], now[:, states], later[:, states], market.periods
-    )
+    steps[:, [0, *(1 + states)]] = found
     held = steps[:, :1] + np.vecdot(table[..., 2 : 2 + count], steps[:, None, 1:])
     before, after = (
         1 - kept.prod(axis=0).mean()
@@ -81,7 +87,9 @@ def _correlation(now: Floats, later: Floats, returns: Floats) -> float:
     return float(abs(moments[0, 1]) / np.sqrt(moments[0, 0] * moments[1, 1] + 1e-300))
 
 
-def _steps(kept: Floats, returns: Floats, now: Floats, later: Floats, periods: int) -> Floats:
+def _steps(
+    kept: Floats, returns: Floats, now: Floats, later: Floats, periods: int
+) -> Floats | None:
     """Work back from L_T = 1. Every expectation is a contraction of one table of moments."""
     ones = np.ones((len(now), 1))
     before, after = (np.hstack([ones, scores, scores**2]) for scores in (now, later))
@@ -93,13 +101,17 @@ def _steps(kept: Floats, returns: Floats, now: Floats, later: Floats, periods: i
     regress = np.linalg.pinv(before.T @ before / len(now), 1e-10)
     expected = regress @ (before.T @ after / len(now))  # from L' to its mean given the state
 
+    unweighted, own_risk = moments[0, 0, 1:, 1:], np.mean((1 - kept) ** 2)
     critic, steps = np.eye(before.shape[1])[0], np.zeros((periods, payoffs.shape[1] - 1))
     for period in reversed(range(periods)):
         weighted = np.tensordot(moments, critic, (1, 0))
         # Only the surprise in L' counts, so that the step does not undo the slope's shrinkage.
         gradient = weighted[0, 0, 1:] - (expected @ critic) @ moments[:, 0, 0, 1:]
-        if np.linalg.eigvalsh(weighted[0, 1:, 1:])[0] > 0:
-            steps[period] = -np.linalg.solve(weighted[0, 1:, 1:], gradient)
+        if not np.linalg.eigvalsh(weighted[0, 1:, 1:] - _LEAST_CURVATURE * unweighted)[0] > 0:
+            return None
+        steps[period] = -np.linalg.solve(weighted[0, 1:, 1:], gradient)
+        if steps[period] @ unweighted @ steps[period] > _MOST_RISK**2 * own_risk:
+            return None
         mix = np.append(1.0, steps[period])
         critic = regress @ (weighted @ mix @ mix)
         critic = critic / (before.mean(axis=0) @ critic)

@@ -92,10 +92,13 @@ class OwnCode:
             raise InputError(
                 f"{theirs[-1].filename}, line {theirs[-1].lineno}" if theirs else self.name,
                 f"{type(error).__name__}: {error}",
-                "Put the module beside the config, or install it."
-                if isinstance(error, ImportError)
-                else f"Correct {self.name}.",
+                self._fix_import() if isinstance(error, ImportError) else f"Correct {self.name}.",
             ) from error
+
+    def _fix_import(self) -> str:
+        if ".py:" in self.path:
+            return f"Name the module without .py: {self.path.replace('.py:', ':')}."
+        return "Put the module beside the config, or install it."
 
 
 def why_absent(name: str) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """What all figures share: a line's look, the axes' look, and saving."""
 
 import io
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,7 +62,9 @@ def new_figure(title: str, width: float, height: float) -> Figure:
 def as_file(figure: Figure, plot_format: str = "png") -> bytes:
     """Save a figure as png, pdf or svg."""
     buffer, dpi = io.BytesIO(), max(_FEWEST_DOTS, _FEWEST_ACROSS / figure.get_figwidth())
-    with matplotlib.rc_context(_SAVING):
+    with matplotlib.rc_context(_SAVING), warnings.catch_warnings():
+        # A letter that the font lacks is drawn as a box, and an SVG leaves it to the viewer.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(buffer, format=plot_format, dpi=dpi, metadata=_METADATA[plot_format])
     return buffer.getvalue()
 

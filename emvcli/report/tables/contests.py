@@ -88,13 +88,26 @@ def standing(outcome: Outcome, row: Row) -> list[str]:
     return [f"{said} (95% interval {_interval(row)}): {verdict}."]
 
 
+def is_compared(row: Row) -> bool:
+    """Whether a row has a place in the comparison, as all have but the reference itself."""
+    return bool(row["method"] != row["against"] or row["tracking_error"] != 0)
+
+
+def _caps_ahead(group: Sequence[Outcome]) -> str:
+    """Name the caps under which a method is ahead, unless that is all of them."""
+    caps = [f"{one.leverage or 'none'}" for one in group if is_ahead(one)]
+    return f" (cap {' or '.join(caps)})" * (len(caps) < len(group))
+
+
 def winners(named: Mapping[str, Sequence[Outcome]], nobody: str = "No method") -> list[str]:
     """Name those with a result that beat the reference, allowing for all the comparisons."""
     tested = (one.contest for group in named.values() for one in group)
     contest = next((one for one in tested if one and one.tests), None)
     if contest is None:
         return []
-    ahead = [name for name, group in named.items() if any(map(is_ahead, group))]
+    ahead = [
+        name + _caps_ahead(group) for name, group in named.items() if any(map(is_ahead, group))
+    ]
     who = " and ".join(ahead) if len(ahead) < 3 else listing(ahead, 5)
     allowing = f", allowing for {contest.tests:,} comparisons" * (contest.tests > 1)
     return [

@@ -18,7 +18,7 @@ from emvcli.report.tables.cells import (
     in_money,
     number,
 )
-from emvcli.report.tables.contests import TESTS, TRACKING, caption
+from emvcli.report.tables.contests import TESTS, TRACKING, caption, is_compared
 from emvcli.report.tables.prices import prices_name, prices_notes
 from emvcli.report.tables.section import Grid, Section
 from emvcli.report.tables.signals import signal_grids, unseen_signals
@@ -82,7 +82,8 @@ def contest_grids(run: RunRecord, rows: Sequence[Row], *, detail: bool) -> list[
     contest = run.outcomes[0].contest if run.outcomes else None
     if contest is None or not (detail or contest.chosen):
         return []
-    others = [row for row in rows if row["tracking_error"] != 0]
+    if not (others := list(filter(is_compared, rows))):
+        return []
     grids = [table(caption(contest), others, TESTS)]
     return grids + [table(f"Against {contest.label}, a year", others, TRACKING)] * detail
 

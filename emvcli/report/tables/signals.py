@@ -35,7 +35,7 @@ def signal_grids(run: RunRecord, *, detail: bool) -> list[Grid]:
     kept = "Kept is the share that its t-statistic in training earned. " * bool(run.rebalance)
     footer = (
         f"{kept}Tilt is how far one standard deviation of the signal moves the slope, as a share of"
-        " its mean size. Added is"
+        " its mean size. With several policies, these are their means. Added is"
         f" the test's {measure} less the same policy's without it."
     )
     headers = ["method", "cap", "signal", "t", "kept", "tilt", "added", "95% interval"]

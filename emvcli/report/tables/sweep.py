@@ -11,7 +11,7 @@ from emvcli.market.synthetic.names import SYNTHETIC, marked
 from emvcli.report.rows import Row, labelled_rows
 from emvcli.report.tables.cautions import cap_label, merged
 from emvcli.report.tables.cells import COLUMNS, number, percent
-from emvcli.report.tables.contests import TESTS, TRACKING, caption, winners
+from emvcli.report.tables.contests import TESTS, TRACKING, caption, is_compared, winners
 from emvcli.report.tables.paper_lines import grouped
 from emvcli.report.tables.results import brief_columns, lay_out, refits, table
 from emvcli.report.tables.section import Grid, Section
@@ -42,7 +42,7 @@ def sweep_section(runs: Sequence[RunRecord], *, detail: bool) -> Section:
     grids = [_grid("", rows, columns, [summary, *shared]), *_across_random_states(rows)]
     contest = next((one.contest for run in runs for one in run.outcomes), None)
     if contest and (detail or contest.chosen):
-        rows = [(run, [row for row in some if row["tracking_error"] != 0]) for run, some in rows]
+        rows = [(run, list(filter(is_compared, some))) for run, some in rows]
         grids.append(_grid(caption(contest), rows, TESTS | (TRACKING if detail else {})))
     named = {
         f"{group[0].label} at {run.variant}": group

@@ -12,6 +12,7 @@ from emvcli.backtest.histories import Histories
 from emvcli.market.signals import Signal
 from emvcli.methods import Emv
 from emvcli.methods.base import Goal, PolicyContext, TrainingInputs
+from emvcli.methods.emv import hedging
 from emvcli.methods.emv.scores import Scores
 from tests.markets_with_a_state import MARKETS, drifting, learnt_slope, one_history, terminal_sharpe
 
@@ -98,3 +99,16 @@ def test_scores_ignore_units_and_take_gaps_and_halts_as_neutral():
     found = scores.of(changed, np.arange(12)[None] != 1)[0][:, 0, 0]
     assert not found[:, :2].any()
     assert found[:, 2:] == approx(stats.zscore(values[:, 0, 2:, 0], axis=1))
+
+
+@pytest.mark.parametrize("state", range(12))
+def test_a_hedge_from_a_short_history_is_no_riskier_than_the_policy_allows(state):
+    rng = np.random.default_rng(state)
+    returns = 0.002 + 0.015 * rng.standard_t(3, 79)
+    scores = (returns[:, None] - returns.mean()) / returns.std()  # a reversal signal
+    drawn = rng.integers(1, 79, 20_000)
+    now, later, earned = scores[drawn - 1], scores[drawn], returns[drawn]
+    slopes = 20 - 15 * now[:, 0]
+    steps = hedging._steps(1 - slopes * earned, earned, now, later, 78)
+    held = np.zeros((1, 1)) if steps is None else steps[:, :1] + steps[:, 1:] * now[:, 0]
+    assert np.mean((held * earned) ** 2, axis=1).max() <= 1.5**2 * np.mean((slopes * earned) ** 2)

@@ -46,6 +46,15 @@ def are_dates(cells: Sequence[str]) -> Mask:
     return np.asarray(~np.isnat(both_readings(cells)).all(axis=1))
 
 
+def name_only_months(cells: Sequence[str]) -> bool:
+    """Whether these dates have no day, as 2021-03, 202103 and March 2021 have none."""
+    respelt = _fractional_years(cells)
+    parts = [_parts(respelt.get(cell, cell)) for cell in cells]
+    return not period_ends(cells) and all(
+        len(numbers) + bool(word) == 2 or list(map(len, numbers)) == [6] for numbers, word in parts
+    )
+
+
 def read_dates(table: Table, column: int, *, allow_empty: bool = False) -> Dates:
     """The dates as written, unless they are midnights in UTC. Missing ones are NaT."""
     cells, codes = distinct(table.text(column))

@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from benchmarks.processes import measure
 
-TARGET, REPEATS, DAYS = 3, 3, 30 * 252
+TARGET, REPEATS, DAYS = 3, 5, 30 * 252
 READERS = {
     "pandas": ("import pandas", "pandas.read_csv(path, index_col=0, parse_dates=True)"),
     "emv": ("from emvcli.market.readers.prices.reading import read_prices", "read_prices(path)"),
@@ -30,15 +30,21 @@ def write(path: Path, assets: int) -> None:
     pyarrow.csv.write_csv(pa.table(columns), path)
 
 
-def cost(reader: str, path: Path) -> np.ndarray:
-    """The seconds and the MiB that reading adds to importing, each at its least."""
-    imports, call = READERS[reader]
-    program = f"import pathlib, sys; path = pathlib.Path(sys.argv[1]); {imports}"
-    before, after = (
-        np.min([measure([sys.executable, "-c", code, path]) for _ in range(REPEATS)], axis=0)
-        for code in (program, f"{program}; {call}")
-    )
-    return np.subtract(after, before)
+def costs(path: Path) -> np.ndarray:
+    """The seconds and the MiB that reading adds to importing, for pandas and then for emv.
+
+    Each is the least of several runs. They take turns, so that a slow spell falls on both.
+    """
+    programs = [
+        f"import pathlib, sys; path = pathlib.Path(sys.argv[1]); {imports}{then}"
+        for imports, call in (READERS["pandas"], READERS["emv"])
+        for then in ("", f"; {call}")
+    ]
+    runs = [
+        [measure([sys.executable, "-c", code, path]) for code in programs] for _ in range(REPEATS)
+    ]
+    least = np.min(runs, axis=0)
+    return least[1::2] - least[::2]
 
 
 def main() -> int:
@@ -46,13 +52,13 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         for assets in (1250, 2500, 5000):
             write(path := Path(folder) / "prices.csv", assets)
-            theirs, ours = cost("pandas", path), cost("emv", path)
+            theirs, ours = costs(path)
             ratios = np.divide(ours, theirs)
-            costs = " | ".join(
+            cells = " | ".join(
                 f"{seconds:.1f} s, {size:,.0f} MiB" for seconds, size in (theirs, ours)
             )
             size = f"{path.stat().st_size / 2**20:.0f} MiB"
-            print(f"| {assets:,} | {size} | {costs} | {ratios[0]:.1f} | {ratios[1]:.1f} |")
+            print(f"| {assets:,} | {size} | {cells} | {ratios[0]:.1f} | {ratios[1]:.1f} |")
     return int(ratios.max() > TARGET)
 
 

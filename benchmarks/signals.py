@@ -1,6 +1,8 @@
 """EMV with signals, on simulated markets: its accuracy, its shrinkage and its speed.
 
 Usage: python -m benchmarks.signals [accuracy] [shrinkage] [speed]
+
+The default is accuracy and speed, which have targets.
 """
 
 import sys

@@ -46,14 +46,19 @@ class Row:
     memory: float  # MiB
 
 
-def seconds(work: Callable[[], object]) -> float:
-    """The least of three runs or more, over three seconds or more, since a shared core stalls."""
+def seconds(work: Callable[[], object], least: int = 3) -> float:
+    """The fastest of at least so many runs, over as many seconds, since a shared core stalls."""
     times: list[float] = []
-    while len(times) < 3 or sum(times) < 3:
+    while len(times) < least or sum(times) < least:
         started = time.process_time()
         work()
         times.append(time.process_time() - started)
     return min(times)
+
+
+def in_turns(*works: Callable[[], object]) -> list[float]:
+    """Time each piece of work three times, in turns, so that a slow spell falls on them all."""
+    return np.min([[seconds(work, 1) for work in works] for _ in range(3)], axis=0).tolist()
 
 
 def peak(work: Callable[[], object]) -> float:
@@ -107,9 +112,8 @@ def backtests() -> Iterator[Row]:
 
         ends = np.atleast_1d(theirs())
         np.testing.assert_allclose(ours()[: len(ends)], ends, rtol=1e-3)  # they do the same work
-        return Row(
-            work, rival, seconds(ours) / count, seconds(theirs) / len(ends), target, peak(ours)
-        )
+        own, other = in_turns(ours, theirs)
+        return Row(work, rival, own / count, other / len(ends), target, peak(ours))
 
     ledger = "Ledger at 10 bp, a seed", METHODS["equal_weight"]()
     for rival, theirs, target in (
@@ -186,8 +190,8 @@ def replay(who: str, overrides: PlanOverrides, fee: float) -> Row:
             return next(replays(ReopenedRun(plan, plan.manifest), StressOptions(paths)))
 
         returns = plan.backtests[0].test_panel.panel.returns
-        theirs = seconds(lambda: rivals.monteplan_mix(returns, overrides, paths))
-        return Row(f"5,000 paths of {who}", "monteplan", seconds(ours), theirs, 2.5, peak(ours))
+        own, theirs = in_turns(ours, lambda: rivals.monteplan_mix(returns, overrides, paths))
+        return Row(f"5,000 paths of {who}", "monteplan", own, theirs, 2.5, peak(ours))
 
 
 def plans() -> Iterator[Row]:

@@ -27,15 +27,21 @@ class Estimate:
         """Add the fallback's ridge where the covariance is found, or known, to be singular."""
         if covariance.shape != (*mean.shape, mean.shape[-1]):
             raise ValueError(f"means {mean.shape} do not fit covariances {covariance.shape}")
-        identity = np.eye(mean.shape[-1])
-        variance = np.einsum("sii->s", covariance) / len(identity)
-        scale = np.where(variance > 1e-20, variance, 1.0)[:, None, None]
-        root = np.linalg.cholesky(covariance + 1e-4 * _UNEXPLAINED * scale * identity)
-        pivots = np.einsum("sii->si", root) ** 2
-        found = (pivots < _UNEXPLAINED * scale[:, 0]).any(axis=1) | singular
-        if found.any():
-            covariance = covariance + found[:, None, None] * FALLBACK_RIDGE * scale * identity
+        variance = covariance.trace(axis1=1, axis2=2) / mean.shape[-1]
+        scale = np.where(variance > 1e-20, variance, 1.0)
+        root = np.linalg.cholesky(_with_ridge(covariance, 1e-4 * _UNEXPLAINED * scale))
+        least_pivot = root.diagonal(axis1=1, axis2=2).min(axis=1) ** 2
+        found = (least_pivot < _UNEXPLAINED * scale) | singular
+        if np.count_nonzero(found):
+            covariance = _with_ridge(covariance, found * FALLBACK_RIDGE * scale)
         return cls(mean, covariance, found)
+
+
+def _with_ridge(covariance: Floats, ridge: Floats) -> Floats:
+    """Add each seed's number to the diagonal of its matrix."""
+    raised, stocks = covariance.copy(), covariance.shape[-1]
+    raised.reshape(len(ridge), -1)[:, :: stocks + 1] += ridge[:, None]
+    return raised
 
 
 def centred(returns: Floats) -> Floats:
@@ -44,12 +50,16 @@ def centred(returns: Floats) -> Floats:
 
 
 def sample_covariance(returns: Floats, ddof: int = 1) -> Floats:
-    deviations = centred(returns)
-    return deviations.mT @ deviations / max(returns.shape[-2] - ddof, 1)
+    return _second_moment(centred(returns), ddof)
+
+
+def _second_moment(deviations: Floats, ddof: int) -> Floats:
+    return deviations.mT @ deviations / max(deviations.shape[-2] - ddof, 1)
 
 
 def sample_estimate(returns: Floats, ddof: int = 1) -> Estimate:
     """Return the sample mean and covariance of (seeds, periods, d) returns."""
     _, periods, stocks = returns.shape
-    covariance = sample_covariance(returns, ddof)
-    return Estimate.of(returns.mean(axis=1), covariance, singular=stocks >= periods)
+    mean = returns.sum(axis=1) / periods
+    covariance = _second_moment(returns - mean[:, None], ddof)
+    return Estimate.of(mean, covariance, singular=stocks >= periods)

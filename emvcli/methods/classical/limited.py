@@ -39,17 +39,24 @@ class Limited:
         # For DAQP: bounds on each weight, and the other rows that have no |φ| in them.
         plain = ~self.matrix[:, self._size :].any(axis=1)
         rows, ends = self.matrix[plain, : self._size], self.bounds[plain]
-        self._lower, self._upper = -_FAR * ones, _FAR * ones
+        lower, upper = -_FAR * ones, _FAR * ones
         alone = np.count_nonzero(rows, axis=1) == 1
         for row, end in zip(rows[alone], ends[alone], strict=True):
             at = int(np.abs(row).argmax())
             if row[at] > 0:
-                self._upper[at] = min(self._upper[at], end / row[at])
+                upper[at] = min(upper[at], end / row[at])
             else:
-                self._lower[at] = max(self._lower[at], end / row[at])
+                lower[at] = max(lower[at], end / row[at])
         whole = (rows == rows[:, :1]).all(axis=1)  # the budget stands for these
-        self._rows, self._ends = rows[~alone & ~whole], ends[~alone & ~whole]
-        self._sums = -(least or 0.0), most or 0.0
+        rows, ends = np.vstack([rows[~alone & ~whole], ones]), ends[~alone & ~whole]
+
+        def summing_to(low: float, high: float, kind: int) -> tuple[Floats, Floats, Floats, Any]:
+            kinds = np.array([0] * (self._size + len(ends)) + [kind], np.intc)
+            below = np.concatenate([lower, np.full(len(ends), -_FAR), [low]])
+            return rows, np.concatenate([upper, ends, [high]]), below, kinds
+
+        self._spending = summing_to(self.budget, self.budget, _EQUALITY)
+        self._beside_cash = summing_to(-(least or 0.0), most or 0.0, 0)
 
     def least_variance(
         self, covariance: Floats, mean: Floats | None = None, target: float = 0.0
@@ -105,23 +112,26 @@ class Limited:
         *,
         spent: bool = True,
     ) -> Floats | None:
-        means = np.zeros((0, self._size)) if mean is None else mean[None]
-        targets, (least, most) = [target] * len(means), (self.budget,) * 2 if spent else self._sums
-        rows = np.concatenate([self._rows, np.ones((1, self._size)), means])
-        upper = np.concatenate([self._upper, self._ends, [most], targets])
-        lower = np.concatenate([self._lower, np.full(len(self._ends), -_FAR), [least], targets])
-        kinds = np.zeros(len(upper), np.intc)
-        kinds[len(upper) - len(means) - spent :] = _EQUALITY
+        rows, upper, lower, kinds = self._spending if spent else self._beside_cash
+        if mean is not None:
+            rows, kinds = np.vstack([rows, mean]), np.append(kinds, np.intc(_EQUALITY))
+            upper, lower = np.append(upper, target), np.append(lower, target)
         weights, _, status, _ = daqp.solve(
-            curvature, linear, rows, upper, lower, kinds, primal_tol=_TOLERANCE
+            curvature, linear, rows, upper, lower, kinds.copy(), primal_tol=_TOLERANCE
         )
         if status == -1:  # no weights meet even these limits
             return None
         if status == 1 and (self.allowed.rules.long_only or self.allows(weights)):
             return np.asarray(weights)
+        means = np.zeros((0, self._size)) if mean is None else mean[None]
         scale, cones = max(float(np.abs(linear).max()), 1.0), [clarabel.ZeroConeT(1)] * len(means)
         return self.conic(
-            curvature / scale, linear / scale, means, np.array(targets), cones, spent=spent
+            curvature / scale,
+            linear / scale,
+            means,
+            np.full(len(means), target),
+            cones,
+            spent=spent,
         )
 
 

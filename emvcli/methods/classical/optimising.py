@@ -65,16 +65,13 @@ def within_limits(
     if context.limits is None:
         return free()
     weights = np.empty(window.columns.shape)
-    failed, missed, partly = np.zeros((3, len(weights)), bool)
+    failed, missed, partly = (np.zeros(len(weights), bool) for _ in range(3))
     for seed, allowed in enumerate(seed_limits(window, context.limits)):
-        found, missed[seed] = solve(seed, allowed) if allowed.feasible else (None, False)
-        failed[seed], partly[seed] = (
-            found is None,
-            spent and found is not None and allowed.budget != 1,
-        )
-        weights[seed] = 0.0 if found is None else found
-    if failed.any():
+        found, short = solve(seed, allowed) if allowed.feasible else (None, False)
+        if found is None:
+            failed[seed] = True
+        else:
+            weights[seed], missed[seed], partly[seed] = found, short, spent and allowed.budget != 1
+    if np.count_nonzero(failed):
         weights[failed] = free().weights[failed]
-    return Fit(
-        weights, {NO_SOLUTION: failed, OUT_OF_REACH: missed & ~failed, PART_INVESTED: partly}
-    )
+    return Fit(weights, {NO_SOLUTION: failed, OUT_OF_REACH: missed, PART_INVESTED: partly})

@@ -46,7 +46,7 @@ class Fit:
     multiplier: Floats | None = None  # (seeds,)
 
     def noting(self, fallbacks: dict[str, Mask]) -> "Fit":
-        return replace(self, fallbacks=fallbacks | self.fallbacks)
+        return Fit(self.weights, fallbacks | self.fallbacks, self.multiplier)
 
 
 class Rolling(Method):
@@ -94,17 +94,17 @@ class Rolling(Method):
             if fit.multiplier is not None:
                 multipliers = np.zeros(len(weights)) if multipliers is None else multipliers
                 multipliers[seeds] = fit.multiplier
-            context.fallbacks.update(
-                {why: int(np.count_nonzero(where)) for why, where in fit.fallbacks.items()}
-            )
+            for why, where in fit.fallbacks.items():
+                context.fallbacks[why] += int(np.count_nonzero(where))
         return weights, multipliers
 
 
 def _groups(tradable: Mask, window: int) -> Iterator[tuple[Ints, Ints]]:
     """Seeds with equally many tradable stocks, a few at a time, and those stocks."""
     counts = tradable.sum(axis=1)
-    for count in np.unique(counts[counts > 0]):
-        alike = np.flatnonzero(counts == count)
+    for count in sorted(set(counts.tolist()) - {0}):
+        (alike,) = (counts == count).nonzero()
         size = max(1, _NUMBERS_AT_ONCE // (count * max(count, window)))
-        for seeds in np.split(alike, range(size, len(alike), size)):
-            yield seeds, np.nonzero(tradable[seeds])[1].reshape(len(seeds), count)
+        for first in range(0, len(alike), size):
+            seeds = alike[first : first + size]
+            yield seeds, tradable[seeds].nonzero()[1].reshape(len(seeds), count)

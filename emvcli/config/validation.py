@@ -183,7 +183,9 @@ def _check_together(config: Config) -> None:
         if value is None:
             example = _EXAMPLES[key.rpartition(".")[2]]
             if key == "train.end" and "end" in train.model_fields_set:
-                raise SettingError(key, "latest needs a horizon.", "Give a date, or add horizon.")
+                raise SettingError(
+                    key, "with no horizon, it must be a date.", "Give one, or add horizon."
+                )
             raise SettingError(key, "it is missing.", f"Add it, as {example}.")
     for key, window in (("train", train), ("test", test)):
         if window and window.start and window.end and window.end <= window.start:

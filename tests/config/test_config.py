@@ -95,7 +95,7 @@ def test_the_papers_twelve_have_the_papers_settings():
         ("methods.black_litterman={market_values: {AAA: 1}}", "market_values: there is no value"),
         ("methods.black_litterman={views: [{weights: {AAB: 1}, annual_return: 0}]}", "mean AAA?"),
         ("methods.black_litterman={views: [{wieghts: {}}]}", "Did you mean weights?"),
-        ("train.end=null", "train.end: it is missing"),
+        ("train.end=null", "train.end: with no horizon, it must be a date"),
         ("methods.emv.shrinkage=often", "auto, or a number"),
         ("seeds=true", "it must be a number"),
         ("seeds", "not of the form key=value"),

@@ -32,7 +32,12 @@ def start(*args, module="emvcli", cwd=None):
         "stdout": subprocess.DEVNULL,
         "stderr": subprocess.PIPE if module == "emvcli" else subprocess.DEVNULL,
     }
-    return subprocess.Popen(command, cwd=cwd, text=True, start_new_session=True, **pipes)
+    # A shell's background job ignores Ctrl-C, and would pass that on. A terminal's does not.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, cwd=cwd, text=True, start_new_session=True, **pipes)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def wait_for(condition):

@@ -23,7 +23,8 @@ _CONNECT_SECONDS = 10
 @contextmanager
 def cluster_pool(address: str, monitor: Monitor) -> Iterator[Pool]:
     """Connect to a Dask scheduler, and yield a pool that runs jobs on it."""
-    for name in ("distributed", "distributed.client"):  # Dask gives each a level of its own
+    # Dask gives each of its loggers a level. Tornado's logs a result that is lost on its way here.
+    for name in ("distributed", "distributed.client", "tornado.application"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -50,10 +50,14 @@ class Rules:
     band: float = 0.0  # of wealth, in each stock: it trades only to this near the wanted position
 
     @property
+    def limits_trades(self) -> bool:
+        """Whether it has a turnover limit or a no-trade band."""
+        return self.max_turnover is not None or self.band > 0
+
+    @property
     def has_mandate(self) -> bool:
         """Whether the ledger needs a `Mandate` beside its `Limits`."""
-        on_trades = self.max_turnover is not None or self.band > 0
-        return on_trades or bool(self.groups) or isinstance(self.costs.trade, tuple)
+        return self.limits_trades or bool(self.groups) or isinstance(self.costs.trade, tuple)
 
     @property
     def on_holdings(self) -> "Rules":

@@ -51,10 +51,8 @@ def run_ledger(
 
     by_period = {field: states[name][1:].copy().T for field, name in _OF_A_PERIOD.items()}
     books = Books(states["wealth"].copy().T, **by_period, cash=panel.cash[start:], held=held)
-    for name in ("overridden", "breached"):
-        if states[name].any() and (
-            rules.max_turnover is not None or rules.band or name == "breached"
-        ):
+    for name in ("overridden", "breached") if rules.limits_trades else ("breached",):
+        if states[name].any():
             books = replace(books, **{name: states[name][1:].copy().T})
     if goes_on and not rules.delay:
         holdings = accounts.holdings[0].copy()

@@ -74,9 +74,7 @@ class Skfolio(Optimising):
         rules, stocks = limits.allowed.rules, limits.allowed.assets
         found: dict[str, Any] = {"max_weights": rules.most_in_each(stocks).clip(max=1.0)}
         if rules.groups:
-            plain = ~limits.matrix[:, stocks:].any(axis=1)
-            found["left_inequality"] = limits.matrix[plain, :stocks]
-            found["right_inequality"] = limits.bounds[plain]
+            found["left_inequality"], found["right_inequality"] = limits.linear_rows()
         given, known = set(self.model_extra or ()), estimator.get_params(deep=False)
         given |= {"left_inequality", "right_inequality"} if "left_inequality" in given else set()
         return {key: value for key, value in found.items() if key in known and key not in given}

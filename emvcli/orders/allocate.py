@@ -195,16 +195,15 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
 
 
 def _of_the_mandate(state: np.void, account: Account, rules: Rules) -> list[str]:
-    on_trades = rules.max_turnover is not None or rules.band > 0
     cautions = {
         "The limits on holdings call for more trading than max_turnover or the band allows.": (
-            on_trades and state["overridden"]
+            rules.limits_trades and state["overridden"]
         ),
         "A group's limit cannot be met today, for a stock with no price or for the floor.": state[
             "breached"
         ],
         "Without --holdings this is a first purchase, free of max_turnover and the band.": (
-            on_trades and account.holdings is None
+            rules.limits_trades and account.holdings is None
         ),
     }
     return [caution for caution, applies in cautions.items() if applies]

@@ -37,8 +37,7 @@ class Limited:
         self.budget = round(min(max(1.0, -(least or 0.0)), most or 0.0), 12)
 
         # For DAQP: bounds on each weight, and the other rows that have no |φ| in them.
-        plain = ~self.matrix[:, self._size :].any(axis=1)
-        rows, ends = self.matrix[plain, : self._size], self.bounds[plain]
+        rows, ends = self.linear_rows()
         lower, upper = -_FAR * ones, _FAR * ones
         alone = np.count_nonzero(rows, axis=1) == 1
         for row, end in zip(rows[alone], ends[alone], strict=True):
@@ -57,6 +56,11 @@ class Limited:
 
         self._spending = summing_to(self.budget, self.budget, _EQUALITY)
         self._beside_cash = summing_to(-(least or 0.0), most or 0.0, 0)
+
+    def linear_rows(self) -> tuple[Floats, Floats]:
+        """Return A and b of the limits A·φ ≤ b, which are those that have no |φ| in them."""
+        plain = ~self.matrix[:, self._size :].any(axis=1)
+        return self.matrix[plain, : self._size], self.bounds[plain]
 
     def least_variance(
         self, covariance: Floats, mean: Floats | None = None, target: float = 0.0

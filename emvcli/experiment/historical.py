@@ -9,7 +9,7 @@ import numpy as np
 
 from emvcli.arrays import Mask
 from emvcli.config.schema import DEFAULT_SEEDS, Config, Data, TrainingWindow
-from emvcli.errors import InputError, counted
+from emvcli.errors import counted
 from emvcli.experiment.data.benchmark import choose_benchmark
 from emvcli.experiment.data.halts import interruptions
 from emvcli.experiment.data.inputs import Inputs, needs_index
@@ -21,6 +21,7 @@ from emvcli.experiment.data.panels import (
     stock_panel,
     with_rates,
 )
+from emvcli.experiment.data.price_checks import check_prices
 from emvcli.experiment.data.signal_checks import foresight, gaps
 from emvcli.experiment.data.signals import signals_at, stacked
 from emvcli.experiment.design.assumptions import expected_returns_notes, rates_note
@@ -30,12 +31,10 @@ from emvcli.experiment.design.universe import Universe, as_the_file_names_them, 
 from emvcli.experiment.design.windows import Timeline, horizon_periods, lay_windows
 from emvcli.experiment.model import BacktestPanel, Experiment, TrainingWindows
 from emvcli.experiment.record import ExperimentRecord
-from emvcli.market.align import index_levels
-from emvcli.market.calendar import Closes, days, infer_frequency
+from emvcli.market.calendar import Closes, days
 from emvcli.market.eligibility import exclusions
 from emvcli.market.panel import Panel
 from emvcli.market.pinned import pinned_notes
-from emvcli.market.quality import survivors_only, suspect_prices
 from emvcli.market.readers.names import ticker_key
 from emvcli.market.readers.prices.reading import Reading
 from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
@@ -84,6 +83,7 @@ def historical_experiment(
         config, *_extent(config, len(tickers) - len(excluded)), periods, train_end, len(spans)
     )
     universe = choose_universe(config, tickers, excluded, data.prices)
+    price_warnings = check_prices(inputs, universe, timeline)
 
     methods, held = config.methods.values(), frame[universe.tickers].to_numpy()
     panel = stock_panel(
@@ -152,11 +152,9 @@ def historical_experiment(
             *lag_warnings(inputs, closes, needs_index(methods)),
             *timeline.warnings(),
             *universe.warnings,
-            *([] if synthetic else _suspect_prices(reading, universe, timeline)),
-            *([] if synthetic else _suspect_index(inputs, timeline)),
+            *price_warnings,
             *stoppages,
             *signal_warnings,
-            *survivors_only(reading),
         ),
         notes=(
             *[NOTICE] * synthetic,
@@ -251,27 +249,6 @@ def _summary(config: Config, universe: Universe, timeline: Timeline) -> str:
         f" Trained on {closes[0]} to {closes[timeline.train_end]},"
         f" {ahead}."
     )
-
-
-def _suspect_prices(reading: Reading, universe: Universe, timeline: Timeline) -> list[str]:
-    """Warn of what looks wrong in the prices that the experiment uses."""
-    used = np.unique([universe.training_seeds, universe.test_seeds])
-    window = reading.prices.iloc[timeline.rows[0] : timeline.rows[-1] + 1]
-    prices = window[[universe.tickers[column] for column in used]]
-    return suspect_prices(prices, timeline.native, from_returns=reading.from_returns)
-
-
-def _suspect_index(inputs: Inputs, timeline: Timeline) -> list[str]:
-    """Warn of what looks wrong in the index, over the experiment's dates."""
-    if inputs.index is None:
-        return []
-    levels = inputs.index.loc[timeline.closes[0] : timeline.closes[-1]].to_frame()
-    try:
-        native = infer_frequency(days(levels.index), inputs.names["index"])
-        index_levels(inputs.index, timeline.schedule.since(timeline.test_start), "")
-    except InputError as error:
-        return [f"data.index was not used: {error.problem}"] if timeline.test_periods else []
-    return [f"The index: {text}" for text in suspect_prices(levels, native, from_returns=False)]
 
 
 def _limits(

@@ -4,7 +4,8 @@ To first order, the error in a difference of Sharpe ratios is a sum of one term 
 one for each seed. Resampling those terms, the dates in blocks, gives replicates of the error. Each
 replicate is divided by its own standard error (Ledoit and Wolf, 2008), since a few dozen blocks
 give only a rough one. Every comparison gets the same draws, so the step-down of Romano and Wolf
-(2005) can allow for how many were made, and for how alike they are.
+(2005) can allow for how many were made, and for how alike they are. It works on p-values, as in
+Westfall and Young (1993), so that a comparison with wild replicates counts as one and no more.
 """
 
 from collections.abc import Sequence
@@ -190,17 +191,22 @@ def p_values(estimates: Sequence[Estimate]) -> tuple[Floats, Floats]:
 def step_down(statistics: Floats, replicates: Floats) -> tuple[Floats, Floats]:
     """Return the plain and the adjusted p-values, from (tests, replicates) draws under the null.
 
-    A statistic is set against the largest replicate among the tests that are no stronger than it.
+    A test's p-value is set against each replicate's least p-value, among the tests that are no
+    stronger than it. The statistic counts as one more replicate, so at most a share p of a test's
+    replicates have a p-value of p or less, and the adjusted p is never above Holm's.
     """
-
-    def share_above(draws: Floats, values: Floats) -> Floats:
-        return np.asarray((1 + (draws >= values[:, None]).sum(axis=1)) / (1 + draws.shape[1]))
-
-    weakest_first, adjusted = np.argsort(statistics), np.empty(len(statistics))
-    largest = np.maximum.accumulate(replicates[weakest_first])
-    strongest_first = share_above(largest, statistics[weakest_first])[::-1]
-    adjusted[weakest_first] = np.maximum.accumulate(strongest_first)[::-1]
-    return share_above(replicates, statistics), adjusted
+    draws = np.column_stack([statistics, replicates])
+    count = draws.shape[1]
+    as_high = np.array([count - np.searchsorted(np.sort(row), row) for row in draws])
+    # Between equal p-values the larger statistic is the stronger. Otherwise no test among hundreds
+    # could pass, since no p-value is under 1/count. The second term spans less than 1.
+    strength = -as_high + np.arctan(draws) / 4
+    weakest_first = np.argsort(strength[:, 0])
+    ordered = strength[weakest_first]
+    shares = (np.maximum.accumulate(ordered) >= ordered[:, :1]).mean(axis=1)
+    adjusted = np.empty(len(statistics))
+    adjusted[weakest_first] = np.maximum.accumulate(shares[::-1])[::-1]
+    return as_high[:, 0] / count, adjusted
 
 
 def _ratios(values: Floats) -> tuple[Floats, Floats]:

@@ -75,3 +75,45 @@ def test_tracking_is_that_of_a_regression():
     assert found.alpha == approx(12 * stats.linregress(other, own).intercept)
     assert found.tracking_error == approx(error)
     assert found.information_ratio == approx(12 * (own - other).mean() / error)
+
+
+def holm(plain):
+    order = np.argsort(plain)
+    adjusted = np.empty(len(plain))
+    adjusted[order] = np.maximum.accumulate(plain[order] * np.arange(len(plain), 0, -1))
+    return adjusted
+
+
+def unlike_draws(rng, count):
+    """Draw ten correlated statistics under the null. The last two have very heavy tails."""
+    draws = (rng.standard_normal((10, count)) + rng.standard_normal(count)) / 2**0.5
+    draws[-2:] = np.sinh(3 * draws[-2:])
+    return draws
+
+
+def test_the_adjusted_p_is_never_above_holms_however_wild_some_replicates_are():
+    rng = np.random.default_rng(0)
+    for digits in [1, 9] * 25:  # with ties, and without
+        draws = unlike_draws(rng, 500).round(digits)
+        plain, adjusted = step_down(draws[:, 0] + rng.integers(5, size=10), draws[:, 1:])
+        assert (plain <= adjusted).all()
+        assert (adjusted <= holm(plain) + 1e-12).all()
+
+
+@pytest.mark.parametrize("real", [0, 4])
+def test_true_nulls_are_rejected_in_one_family_of_twenty(real):
+    rng, errors = np.random.default_rng(real), []
+    for _ in range(2000):
+        draws = unlike_draws(rng, 200)
+        draws[:real, 0] += 10
+        adjusted = step_down(draws[:, 0], draws[:, 1:])[1]
+        errors.append((adjusted[real:] <= 0.05).any())
+    assert np.mean(errors) == approx(0.05, abs=0.015)  # three standard errors
+
+
+def test_a_clear_winner_is_found_among_more_rows_than_holms_could_allow_for():
+    draws = np.random.default_rng(0).standard_normal((300, 2000))
+    draws[0, 0] = 8.0
+    plain, adjusted = step_down(draws[:, 0], draws[:, 1:])
+    assert holm(plain)[0] > 0.05
+    assert adjusted[0] == 1 / 2000

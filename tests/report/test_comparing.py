@@ -1,12 +1,16 @@
 """`--against`, the verdicts that rest on it, and sweeps."""
 
 import shutil
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from pytest import approx
 
 import emvcli
+from emvcli.backtest.comparison import Contest, Estimate
+from emvcli.report.tables.contests import is_ahead, standing
 from tests.builders import FAULTS, ROOT
 
 METHODS = {"markowitz": {}, "minimum_variance": {}, "risk_parity": {"seeds": 2}}
@@ -102,3 +106,29 @@ def test_a_policy_gives_the_weights_that_were_traded(emv):
     assert learnt.curve.index.name == "episode"
     with pytest.raises(emvcli.InputError, match="equal_weight is not trained"):
         results.policy("equal_weight")
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "adjusted", "verdict"),
+    [
+        (0.5, 0.1, 0.01, "ahead"),
+        (-0.5, 0.1, 0.01, "behind"),
+        (0.18, 0.1, 0.04, "too close to tell apart"),
+        (-0.18, 0.1, 0.04, "too close to tell apart"),
+        (0.21, 0.1, 0.2, "ahead when taken alone, but not after allowing for 12 comparisons"),
+        (-0.45, 0.2, 0.2, "behind when taken alone, but not after allowing for 12 comparisons"),
+        (0.004, 0.001, 0.01, "ahead, but by too little to matter"),
+    ],
+)
+def test_a_verdict_follows_its_interval(value, error, adjusted, verdict):
+    estimate = Estimate(value, error, np.random.default_rng(0).standard_normal(1999))
+    contest = Contest(
+        "batch", "Batch", "sharpe_terminal", estimate, p_adjusted=adjusted, p_behind=adjusted
+    )
+    outcome = SimpleNamespace(contest=replace(contest, tests=12))
+    low, high = estimate.interval
+    row = {"sharpe_terminal": 1, "difference": value, "difference_low": low}
+    (said,) = standing(outcome, row | {"difference_high": high})
+    assert said.endswith(f"): {verdict}.")
+    assert ("too close" in said) == (low < 0 < high)
+    assert is_ahead(outcome) == (verdict == "ahead")

@@ -1,6 +1,7 @@
 """Put the comparison with a reference into a table, and into words."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Literal
 
 from emvcli.backtest.comparison import FEWEST, LEVEL, Contest
 from emvcli.errors import listing
@@ -12,6 +13,7 @@ from emvcli.text import possessive
 MEASURES = {"sharpe": "Sharpe ratio", "sharpe_terminal": "terminal Sharpe ratio"}
 # A learner that all but copies its reference can differ from it significantly, and by nothing.
 _VISIBLE = 0.005
+_TOO_CLOSE = "too close to tell apart"
 
 
 def _p(value: float | None) -> str:
@@ -48,17 +50,40 @@ def caption(contest: Contest) -> str:
     )
 
 
+def _side(contest: Contest) -> Literal["ahead", "behind"] | None:
+    """Say on which side of zero the whole interval lies, if it is on one."""
+    if contest.estimate is None or contest.estimate.interval is None:
+        return None
+    low, high = contest.estimate.interval
+    if low > 0:
+        return "ahead"
+    return "behind" if high < 0 else None
+
+
+def _verdict(outcome: Outcome) -> str:
+    """Put the interval into words, and then say what else stands in the way of a claim."""
+    contest = outcome.contest
+    if contest is None or contest.estimate is None:
+        return _TOO_CLOSE
+    if contest.measure == "sharpe" and outcome.books.ruined.any():
+        return "that leaves out its ruined seeds"
+    side = _side(contest)
+    adjusted = contest.p_adjusted if side == "ahead" else contest.p_behind
+    if side is None or adjusted is None:
+        return _TOO_CLOSE
+    if abs(contest.estimate.value) < _VISIBLE:
+        return f"{side}, but by too little to matter"
+    if adjusted > LEVEL:
+        return f"{side} when taken alone, but not after allowing for {contest.tests:,} comparisons"
+    return side
+
+
 def is_ahead(outcome: Outcome) -> bool:
     """Whether it beat its reference beyond chance.
 
     A Sharpe ratio on prices leaves out ruined seeds, so there a result with any cannot.
     """
-    contest = outcome.contest
-    if contest is None or contest.p_adjusted is None or contest.p_adjusted > LEVEL:
-        return False
-    if contest.estimate is None or contest.estimate.value < _VISIBLE:
-        return False
-    return contest.measure == "sharpe_terminal" or not outcome.books.ruined.any()
+    return _verdict(outcome) == "ahead"
 
 
 def standing(outcome: Outcome, row: Row) -> list[str]:
@@ -73,19 +98,7 @@ def standing(outcome: Outcome, row: Row) -> list[str]:
     if contest.p_behind is None:
         short = "periods" if contest.measure == "sharpe" else "paths"
         return [f"{said}, which cannot be tested on fewer than {FEWEST} {short}."]
-    verdict = "too close to tell apart"
-    if is_ahead(outcome):
-        # The test is one-sided, so the interval may reach just past zero.
-        verdict = "ahead" + f", with an adjusted p of {_p(contest.p_adjusted)}" * (
-            row["difference_low"] <= 0
-        )
-    elif contest.measure == "sharpe" and row["ruined"]:
-        verdict = "that leaves out its ruined seeds"
-    elif (
-        contest.p_behind <= LEVEL and row["difference_high"] < 0 and row["difference"] <= -_VISIBLE
-    ):
-        verdict = "behind"
-    return [f"{said} (95% interval {_interval(row)}): {verdict}."]
+    return [f"{said} (95% interval {_interval(row)}): {_verdict(outcome)}."]
 
 
 def is_compared(row: Row) -> bool:

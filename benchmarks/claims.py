@@ -32,7 +32,7 @@ def figures(seeding: str, data: str, runs: str) -> dict[str, str]:
         "No cap: terminal mean": f"{free.wealth[:, -1].mean():.2f}",
         "No cap: terminal sd": f"{free.wealth[:, -1].std(ddof=1):.2g}",
         "No cap: seeds ruined on the way": f"{free.ruined.sum()}",
-        "No cap: the lowest wealth": f"{free.lowest.min():,.1f}",
+        "No cap: the lowest wealth": f"{free.wealth.min():,.1f}",
         "No cap: the highest sd from October 2007 on": (
             f"{free.wealth[:, peak:].std(axis=0, ddof=1).max():.2f}"
         ),

@@ -5,6 +5,8 @@ constraints and the fee is charged, and only then are the period's returns R rea
 money,
 
     x' = x − fee + u·R − carry + flow
+
+Where the panel has prices between its closes, drawdown and ruin are judged at each of them too.
 """
 
 from collections import deque
@@ -38,6 +40,7 @@ class Accounts:
 
     With no `funding`, wealth starts at 1. `state` has a record for each account, whose fields are
     those of `close.ACCOUNT`. `positions` are the (seeds, stocks) dollars after the latest trades.
+    If the panel has marks, `ranges` has a record of `marking.RANGE` for each account too.
     """
 
     def __init__(
@@ -69,6 +72,10 @@ class Accounts:
         self.state: NDArray[np.void] = np.zeros(len(seeds), _compiled().ACCOUNT)
         self.wealth[:], self.state["solvent"] = 1.0, True
         self.state["lowest"], self.state["under_peak"] = np.inf, 1.0
+        self.ranges: NDArray[np.void] | None = None
+        if panel.marks is not None:
+            self._marks = _compiled().PeriodMarks.of(panel.marks, self._seeds)
+            self.ranges = self._marks.ranges
         self.deflator: Floats | float = 1.0  # from a discounted dollar now to the goal's money
         self._flows: FlowsDue | None = None
         self._unit, self._has_flows = 1.0, False
@@ -153,6 +160,7 @@ class Accounts:
             due,
             self._has_flows,
             self._limits,
+            self._marks_after(close),
         )
 
     def rebalance(self, wanted: Positions) -> None:
@@ -182,6 +190,15 @@ class Accounts:
                 "Check the method for a NaN, and the prices for a wrong value. If wealth has run"
                 " away, set a leverage cap or on_ruin: stop.",
             )
+
+    def _marks_after(self, close: int) -> Any:
+        """Return the `PeriodMarks` of the period that starts at this close, or None."""
+        marks = self._panel.marks
+        if marks is None:
+            return None
+        return self._marks._replace(
+            first_rows=marks.first_rows[close].copy(), counts=marks.counts[close].copy()
+        )
 
     def _with_band(self, bands: Floats) -> Mandate:
         if self._mandate is None:

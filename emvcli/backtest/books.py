@@ -32,6 +32,14 @@ class Books:
     overridden: Mask | None = None  # (seeds, periods) limits on holdings overrode those on trades
     breached: Mask | None = None  # (seeds, periods) a group's limit could not be met
     next_step: Floats | None = None  # (2, stocks) the first seed's holdings now, and its next u
+    net: Floats | None = None  # (seeds, periods) Σu after each close's trades
+    # Where there are prices between closes: the nominal unit value at each price of a period, as a
+    # multiple of the period's first.
+    high: Floats | None = None  # (seeds, periods)
+    low: Floats | None = None  # (seeds, periods)
+    fall: Floats | None = None  # (seeds, periods) its largest fall from a peak of that period
+    drawdown: Floats | None = None  # (seeds, periods) and from any earlier peak
+    longest_under_water: Floats | None = None  # (seeds, 1) in periods
     # Equal weight's on the same stocks and under the same rules, which early releases left out.
     equal_value: Floats | None = None  # (its seeds, periods + 1) the unit value
     equal_ruined: Mask | None = None  # (its seeds, 1)
@@ -54,15 +62,29 @@ class Books:
         return replace(self, wealth=self.equal_value, flows=None, solvent=~self.equal_ruined)
 
     @property
-    def lowest(self) -> Floats:
-        """(seeds,) the least wealth, whether before a close's fee or after it."""
-        after_fees = (self.wealth[:, :-1] - self.fees).min(axis=1)
-        return np.asarray(np.minimum(after_fees, self.wealth[:, -1]))
-
-    @property
     def ruined(self) -> Mask:
         """(seeds,) whether wealth ever reached zero, or a withdrawal went unpaid."""
-        return self.lowest <= 0 if self.solvent is None else ~self.solvent[:, -1]
+        if self.solvent is not None:
+            return ~self.solvent[:, -1]
+        return np.asarray(self._wiped_out.any(axis=1) | (self.wealth[:, -1] <= 0))
+
+    @property
+    def _wiped_out(self) -> Mask:
+        """(seeds, periods) whether wealth was at or under zero, after the fee or at a mark."""
+        after_fee = self.wealth[:, :-1] <= self.fees
+        return after_fee if self.low is None else after_fee | (self.low <= 0)
+
+    @property
+    def drawdowns(self) -> Floats:
+        """(seeds, periods + 1) the deepest fall from a peak since the close before, as a share.
+
+        A debt takes it past 1.
+        """
+        if self.drawdown is not None:
+            return np.pad(self.drawdown, ((0, 0), (1, 0)))
+        value = self.nominal_value
+        peaks = accumulate(np.maximum, value.T.copy(order="K")).T
+        return np.asarray(1 - np.divide(value, peaks, out=peaks))
 
     @property
     def cash_growth(self) -> Floats:
@@ -84,7 +106,7 @@ class Books:
         """(seeds, periods) nominal, of the unit value; NaN for an empty account, and after ruin."""
         value, open_ = self.nominal_value, self.wealth[:, :-1] > 0
         if self.solvent is None:
-            open_[:, 1:] &= np.logical_and.accumulate(self.wealth[:, :-1] > self.fees, 1)[:, :-1]
+            open_[:, 1:] &= np.logical_and.accumulate(~self._wiped_out, axis=1)[:, :-1]
         else:
             open_ &= self.solvent[:, :-1]
         return np.asarray(value[:, 1:] / np.where(open_, value[:, :-1], np.nan) - 1)

@@ -18,6 +18,7 @@ from emvcli.arrays import Floats, Ints, Mask
 from emvcli.backtest.constraints import BLOWN_UP, Limits
 from emvcli.backtest.mandate import Mandate
 from emvcli.backtest.mandate_trades import obey
+from emvcli.backtest.marking import PeriodMarks, mark
 from emvcli.backtest.money import ROUNDING
 from emvcli.backtest.sizing import shrink, size
 from emvcli.compiling import compiled, helper
@@ -27,10 +28,11 @@ _FIELDS = np.dtype(
         ("wealth", np.float64),  # at this close, after its flow and before its trades
         ("flow", np.float64),  # paid in at this close, or out if negative
         ("gross", np.float64),  # Σ|positions| after the latest trades
+        ("net", np.float64),  # Σ positions
         ("traded", np.float64),  # dollars bought and sold in those
         ("fee", np.float64),
         ("carry", np.float64),  # the latest period's cost of shorts, loans and annual fees
-        ("lowest", np.float64),  # the least wealth after any fee so far
+        ("lowest", np.float64),  # the least wealth so far, after a fee or between closes
         ("under_peak", np.float64),  # the unit value, in nominal money, over its highest so far
         ("drawdown", np.float64),  # the largest fall of that so far
         ("lasted", np.float64),  # the closes whose flows it has paid, and its share of the next
@@ -90,11 +92,13 @@ def settle(
     flows: Floats,
     has_flows: bool,
     limits: Limits,
+    marks: PeriodMarks | None,
 ) -> None:
     """Move each account to the next close, and let its `holdings` drift from its positions.
 
     `columns` places each account's stocks in the period's `returns`. `flows` are due at that next
     close, and are empty for accounts that are not in money. `has_flows` is whether any is ever due.
+    `marks` has the prices between the two closes, if there are any.
     """
     for at in range(len(accounts)):
         account, cash_rate = accounts[at], cash_rates[min(at, len(cash_rates) - 1)]
@@ -112,10 +116,16 @@ def settle(
         loan = max(long - short - after_fee, 0.0)  # the proceeds of short sales count as cash
         carry = (limits.borrow_rate * short + limits.financing_rate * loan) / (1 + cash_rate)
         account.gross = long + short
+        account.net = long - short
         account.carry = 0.0 if account.closed else carry + annual_fee
         wealth = after_fee + profit - account.carry
         account.lowest = min(account.lowest, after_fee)
         invested = account.wealth > 0 or (account.wealth < 0 and not has_flows)
+        if marks is not None:
+            stops = limits.stop_at_ruin
+            wealth = mark(account, at, positions[at], wealth, cash_rate, invested, stops, marks)
+            if account.closed:
+                shrink(holdings[at], 0.0, 0.0)
         growth = wealth / account.wealth if invested else 1.0
         account.under_peak = min(account.under_peak * growth * (1 + cash_rate), 1.0)
         account.drawdown = max(account.drawdown, 1 - account.under_peak)

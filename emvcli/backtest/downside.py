@@ -6,7 +6,7 @@ import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.backtest.books import Books
-from emvcli.backtest.metrics import defined_mean, few_are_ruined, max_drawdown, over_cash
+from emvcli.backtest.metrics import defined_mean, few_are_ruined, max_drawdowns, over_cash
 
 TAIL = 0.05
 _ROUNDING = 1e-12
@@ -26,7 +26,7 @@ class Downside:
 def downside(books: Books, per_year: float, market: Floats | None) -> Downside:
     """Compute the measures. `market` is the benchmark's (periods,) returns over cash."""
     value = books.nominal_value
-    longest = _longest_drawdown(value).mean() / per_year
+    longest = _longest_drawdown(books).mean() / per_year
     if not few_are_ruined(books):
         return Downside(None, None, None, float(longest), None)
     returns, value = over_cash(books)[~books.ruined], value[~books.ruined]
@@ -39,7 +39,7 @@ def downside(books: Books, per_year: float, market: Floats | None) -> Downside:
         beta = _ratio(returns @ centred, np.full(len(returns), centred @ centred))
     return Downside(
         sortino=_ratio(returns.mean(axis=1) * per_year**0.5, falls),
-        calmar=_ratio(yearly, max_drawdown(value)),
+        calmar=_ratio(yearly, max_drawdowns(books)[~books.ruined]),
         expected_shortfall=float(-tail_mean(returns + books.cash).mean()),
         longest_drawdown=float(longest),
         beta=beta,
@@ -53,8 +53,11 @@ def tail_mean(values: Floats) -> Floats:
     return np.asarray(np.sort(values, axis=-1)[..., : len(shares)] @ shares)
 
 
-def _longest_drawdown(value: Floats) -> Floats:
-    """(seeds,) the most closes in a row under an earlier peak."""
+def _longest_drawdown(books: Books) -> Floats:
+    """(seeds,) the most periods in a row under an earlier peak."""
+    if books.longest_under_water is not None:
+        return books.longest_under_water[:, 0]
+    value = books.nominal_value
     closes = np.arange(value.shape[1])
     at_a_peak = value >= np.maximum.accumulate(value, axis=1) * (1 - _ROUNDING)
     return np.asarray((closes - np.maximum.accumulate(closes * at_a_peak, axis=1)).max(axis=1))

@@ -11,7 +11,7 @@ from emvcli.backtest.books import Books
 from emvcli.backtest.metrics import (
     annualize,
     few_are_ruined,
-    max_drawdown,
+    max_drawdowns,
     over_cash,
     over_wealth,
     sharpe_ratios,
@@ -117,7 +117,7 @@ def _wealth_replicates(books: Books, ruined: Mask, draw: _Resampler) -> dict[str
     value = books.unit_value
     logs = np.where(ruined[:, None], 0.0, np.diff(np.log(np.abs(value)), axis=1))
     terminal = np.where(ruined, value[:, -1], np.exp(draw.over_time(logs) * logs.shape[1]))
-    drawdowns = max_drawdown(value * books.cash_growth)
+    drawdowns = max_drawdowns(books)
     replicates = {_GROWTH: draw.over_seeds(terminal)}
     if draw.rows is None:
         return replicates | {
@@ -126,12 +126,8 @@ def _wealth_replicates(books: Books, ruined: Mask, draw: _Resampler) -> dict[str
         }
 
     picks = draw.picks[:, :_PATH_SEEDS] % len(logs)
-    nominal = np.ascontiguousarray((logs + np.log1p(books.cash)).T)
-    below, deepest = np.zeros((2, *picks.shape))
-    for rows in draw.rows.T:
-        np.minimum(below + nominal.take(rows[:, None] * len(logs) + picks), 0, out=below)
-        np.minimum(deepest, below, out=deepest)
-    resampled = np.where(ruined[picks], drawdowns[picks], -np.expm1(deepest))
+    resampled = _resampled_drawdowns(books, logs + np.log1p(books.cash), draw.rows, picks)
+    resampled = np.where(ruined[picks], drawdowns[picks], resampled)
     ends = replicates[_GROWTH]
     if books.flows is not None and books.flows.any():
         ends = _with_flows(books, books.flows, np.exp(logs.T), draw.rows, picks).mean(axis=1)
@@ -139,6 +135,24 @@ def _wealth_replicates(books: Books, ruined: Mask, draw: _Resampler) -> dict[str
         "terminal_mean": ends if books.deflator is None else ends * books.deflator[0, -1],
         "max_drawdown": resampled.mean(axis=1),
     }
+
+
+def _resampled_drawdowns(books: Books, log_returns: Floats, rows: Ints, picks: Ints) -> Floats:
+    """(replicates, seeds) maximum drawdowns with the periods reordered, each with its own marks."""
+    nominal = np.ascontiguousarray(log_returns.T)
+    marks = None
+    if books.high is not None and books.low is not None and books.fall is not None:
+        marks = [np.log(each.T, order="C") for each in (books.high, books.low, 1 - books.fall)]
+    below, deepest = np.zeros((2, *picks.shape))  # logs of the value over its peak
+    for row in rows.T:
+        cells = row[:, None] * len(log_returns) + picks
+        if marks is not None:
+            high, low, fall = (each.take(cells) for each in marks)
+            np.minimum(deepest, np.minimum(below + low, fall), out=deepest)
+            np.minimum(below, -high, out=below)  # the period may set a new peak
+        np.minimum(below + nominal.take(cells), 0, out=below)
+        np.minimum(deepest, below, out=deepest)
+    return np.asarray(-np.expm1(deepest))
 
 
 def _with_flows(books: Books, flows: Floats, growth: Floats, rows: Ints, picks: Ints) -> Floats:

@@ -14,10 +14,19 @@ from emvcli.market.panel import Panel
 
 # Raise this when a correction changes the ledger's results, so that all saved work that went
 # through it is redone.
-REVISION = 3
+REVISION = 4
 # The fields of the books that have a value for each period, with their names in an account.
-_OF_A_PERIOD = {name: name for name in ("gross", "traded", "carry", "capped", "fee_unconverged")}
-_OF_A_PERIOD["fees"] = "fee"
+_OF_A_PERIOD = {
+    "gross": "gross",
+    "net": "net",
+    "traded": "traded",
+    "fees": "fee",
+    "carry": "carry",
+    "capped": "capped",
+    "fee_unconverged": "fee_unconverged",
+}
+# Those that come from the prices between closes, which have the same names in `Accounts.ranges`.
+_BETWEEN_CLOSES = ("high", "low", "fall", "drawdown")
 
 
 def run_ledger(
@@ -40,16 +49,25 @@ def run_ledger(
     accounts = Accounts(panel, seeds, rules, start, funding)
     states = np.empty((accounts.periods + 1, len(seeds)), accounts.state.dtype)
     held = np.empty((accounts.periods, seeds.shape[1]))
+    ranges = accounts.ranges
+    marked = () if ranges is None else _BETWEEN_CLOSES
+    between = {name: np.empty((accounts.periods, len(seeds))) for name in marked}
     # NumPy copies bytes much faster than it copies records.
     saved, current = states.view(np.uint8), accounts.state.view(np.uint8)
     saved[0] = current
     for period in range(accounts.periods):
         accounts.step(policy(accounts.observe()))
         saved[period + 1], held[period] = current, accounts.positions[0]
+        if ranges is not None:
+            for name, values in between.items():
+                values[period] = ranges[name]
         if positions_out is not None:
             positions_out.append(accounts.positions.copy())
 
     by_period = {field: states[name][1:].copy().T for field, name in _OF_A_PERIOD.items()}
+    if ranges is not None:
+        by_period |= {name: values.T for name, values in between.items()}
+        by_period["longest_under_water"] = ranges["longest_under_water"][:, None].copy()
     books = Books(states["wealth"].copy().T, **by_period, cash=panel.cash[start:], held=held)
     for name in ("overridden", "breached") if rules.limits_trades else ("breached",):
         if states[name].any():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emvcli.arrays import Floats, accumulate
+from emvcli.arrays import Floats
 from emvcli.backtest.books import Books
 
 # A spread this small, relative to a wealth of about 1, is rounding or a learner's tolerance.
@@ -28,6 +28,7 @@ class Metrics:
     ruined: int
     peak_leverage: float
     turnover: float
+    net_exposure: float | None
 
 
 def measure(books: Books, periods_per_year: float) -> Metrics:
@@ -48,10 +49,11 @@ def measure(books: Books, periods_per_year: float) -> Metrics:
         sharpe_terminal=(mean - 1) / spread if spread else None,
         sharpe=defined_mean(sharpe),
         volatility=defined_mean(volatility),
-        max_drawdown=float(max_drawdown(books.nominal_value).mean()),
+        max_drawdown=float(max_drawdowns(books).mean()),
         ruined=int(books.ruined.sum()),
         peak_leverage=float(np.median(over_wealth(books.gross, books).max(axis=1))),
         turnover=float(over_wealth(books.traded, books).sum(axis=1).mean() / years),
+        net_exposure=net_exposure(books),
     )
 
 
@@ -107,10 +109,17 @@ def defined_mean(values: Floats) -> float | None:
     return float(defined.mean()) if defined.size else None
 
 
-def max_drawdown(wealth: Floats) -> Floats:
-    """Return each path's largest fall from a peak, as a share of it. A debt takes it past 1."""
-    peaks = accumulate(np.maximum, wealth.T.copy(order="K")).T
-    return np.asarray(1 - np.divide(wealth, peaks, out=peaks).min(axis=-1))
+def max_drawdowns(books: Books) -> Floats:
+    """(seeds,) the largest fall from a peak, as a share of it. A debt takes it past 1."""
+    return np.asarray(books.drawdowns.max(axis=1))
+
+
+def net_exposure(books: Books) -> float | None:
+    """Return the mean of Σu over wealth, at the closes where there is any wealth."""
+    has_wealth = books.wealth[:, :-1] > books.fees
+    if books.net is None or not has_wealth.any():
+        return None
+    return float(over_wealth(books.net, books)[has_wealth].mean())
 
 
 def over_wealth(dollars: Floats, books: Books) -> Floats:

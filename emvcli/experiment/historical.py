@@ -14,7 +14,6 @@ from emvcli.experiment.data.benchmark import choose_benchmark
 from emvcli.experiment.data.halts import interruptions
 from emvcli.experiment.data.inputs import Inputs, needs_index
 from emvcli.experiment.data.panels import (
-    finest_returns,
     index_panel,
     inflation_rates,
     lag_warnings,
@@ -40,7 +39,6 @@ from emvcli.market.readers.prices.reading import Reading
 from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
 from emvcli.market.signals import Signals
 from emvcli.market.synthetic.names import INDEX, NOTICE, any_synthetic
-from emvcli.methods.base import Learner
 
 # Yahoo's symbols for it. A column named SP500 may as well hold the total return.
 _SP500_PRICE_INDEX = ("^GSPC", "^SPX")
@@ -112,7 +110,6 @@ def historical_experiment(
     rates = panel.rates[:train_end], panel.rates[start:] if tested else None
     span = f"From {str(timeline.closes[0])[:7]} to {str(timeline.closes[train_end])[:7]}"
     stoppages, holidays = interruptions(test, dates, held, timeline)
-    on_years = any(isinstance(m, Learner) and m.training().on_years for m in methods)
     return Experiment(
         goal=goal,
         training=TrainingWindows(
@@ -121,7 +118,7 @@ def historical_experiment(
             universe.training_seeds,
             config.seeding == "batch",
             panel.rates if goal.money else None,
-            finest_returns(inputs, test, timeline.closes, per_year) if on_years else None,
+            panel.marks,
             signals,
         ),
         test=test,

@@ -8,6 +8,7 @@ from emvcli.arrays import Dates, Floats, Ints
 from emvcli.experiment.record import ExperimentRecord
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.interface import Market
+from emvcli.market.marks import Marks
 from emvcli.market.panel import Panel, used_columns
 from emvcli.market.rates import Rates
 from emvcli.market.signals import Signal, Signals
@@ -53,15 +54,6 @@ class BacktestPanel:
 
 
 @dataclass(frozen=True)
-class FinestReturns:
-    """The discounted returns at the price file's own frequency, where that is finer."""
-
-    returns: Floats  # (rows, assets)
-    first_rows: Ints  # (closes,) the row that starts at each rebalancing close
-    per_year: int
-
-
-@dataclass(frozen=True)
 class TrainingWindows:
     """The returns that learners train on, for the first fit and any refits."""
 
@@ -70,7 +62,7 @@ class TrainingWindows:
     seeds: Ints  # (seeds, stocks)
     batch: bool  # one policy for each seed, or one for all
     rates: Rates | None = None  # (periods,) for an account in money
-    finest: "FinestReturns | None" = None  # for a learner that trains on them
+    marks: Marks | None = None  # for a learner that trains at the price file's own frequency
     signals: Signals | None = None  # (periods + 1, assets)
 
     def episodes(
@@ -146,8 +138,9 @@ class Experiment:
                 episodes = partial(
                     windows.episodes, span, pool, periods, means, learner.traits().signals
                 )
-                if on_years and (finest := windows.finest):
-                    rows = slice(finest.first_rows[span.start or 0], finest.first_rows[span.stop])
-                    year = finest.returns[rows], pool, finest.per_year, means
+                if on_years and (marks := windows.marks):
+                    rows_a_period = marks.counts[windows.spans[0]].mean()
+                    rows_a_year = round(rows_a_period / self.goal.period_years)
+                    year = marks.rows_of(span), pool, rows_a_year, means
                     episodes = partial(HistoricalEpisodes.of, *year)
                 yield start, number, episodes

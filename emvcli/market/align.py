@@ -107,8 +107,8 @@ def factor_returns(table: pd.DataFrame, closes: Closes, source: str) -> Floats |
     return np.column_stack([market - cash, size, value])
 
 
-def index_levels(levels: "pd.Series[float]", closes: Closes, source: str) -> Floats:
-    """The index at each close: that of the same week or month, or its latest known level."""
+def index_rows(levels: "pd.Series[float]", closes: Closes, source: str) -> Ints:
+    """Return the index's row at each close: that of the same week or month, or its latest."""
     dates, frequency = days(levels.index), closes.frequency
     native = infer_frequency(dates, source)
     if native.coarser_than(frequency):
@@ -126,7 +126,7 @@ def index_levels(levels: "pd.Series[float]", closes: Closes, source: str) -> Flo
         found = closes.dates - ends[rows] <= _STALE[native]
     if not (found := found & (rows >= 0)).all():
         raise _uncovered(source, dates, closes.dates[~found])
-    return np.asarray(levels, dtype=np.float64)[rows]
+    return rows
 
 
 def _latest(known: Dates | Ints, wanted: Dates | Ints) -> Ints:

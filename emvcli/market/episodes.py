@@ -7,6 +7,7 @@ import numpy as np
 
 from emvcli.arrays import Floats, Ints
 from emvcli.market.interface import Market, Paths
+from emvcli.market.marks import Marks
 from emvcli.market.panel import used_columns
 from emvcli.market.rates import Rates, ResampledRates
 from emvcli.market.resampling import Sampling
@@ -24,6 +25,7 @@ class HistoricalEpisodes(Market):
     periods: int
     rates: Rates | None = None
     signals: Signals | None = None  # (window + 1, universe)
+    marks: Marks | None = None  # for the drawdowns of a replay; training has none
 
     @classmethod
     def of(
@@ -34,6 +36,7 @@ class HistoricalEpisodes(Market):
         means: Floats | None = None,
         rates: Rates | None = None,
         signals: Signals | None = None,
+        marks: Marks | None = None,
     ) -> "HistoricalEpisodes":
         """Make them from the columns that the seeds use, so that no other affects a policy.
 
@@ -43,7 +46,14 @@ class HistoricalEpisodes(Market):
         returns = returns[:, used]
         if means is not None:
             returns = returns + np.nan_to_num(means[used] - returns.mean(axis=0))
-        return cls(returns, columns, periods, rates, signals and signals[:, used])
+        return cls(
+            returns,
+            columns,
+            periods,
+            rates,
+            signals and signals[:, used],
+            marks and marks.select(used),
+        )
 
     @property
     def history(self) -> "HistoricalEpisodes":
@@ -102,7 +112,8 @@ class HistoricalEpisodes(Market):
             returns = self.returns[rows[..., None], columns]
         signals = self.signals and self.signals[np.vstack([rows, rows[-1] + 1])[..., None], columns]
         rates = ResampledRates(self.rates, rows[lookback:]) if self.rates else None
-        return Paths(returns, signals, rates, rows, chosen)
+        marks = self.marks and self.marks.resampled(rows, columns)
+        return Paths(returns, signals, rates, rows, chosen, marks)
 
     def in_order(self, seeds: slice) -> Paths:
         """Return the whole window as it came, with a path for each of these seeds."""

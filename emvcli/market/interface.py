@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from emvcli.arrays import Floats, Ints
+from emvcli.market.marks import Marks
 from emvcli.market.panel import Panel
 from emvcli.market.rates import Rates, ResampledRates
 from emvcli.market.resampling import AtRandom, Sampling
@@ -30,10 +31,11 @@ class Paths:
     rates: ResampledRates | None = None  # of the periods after the lead-in
     rows: Ints | None = None  # (periods, paths) where in a window of history each was found
     seeds: Ints | None = None  # (paths,) and on which of its sets of stocks
+    marks: Marks | None = None  # the prices between closes, if the window was given any
 
     def panel(self, cash: float = 0.0) -> tuple[Panel, Ints]:
         """Lay them side by side as one panel for the ledger, and give each path's columns."""
-        return Panel.side_by_side(self.returns, cash, self.signals)
+        return Panel.side_by_side(self.returns, cash, self.signals, self.marks)
 
     def take(self, numbers: Ints) -> "Paths":
         """Keep the paths at these places."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from emvcli.arrays import Floats, Ints, Mask
+from emvcli.market.marks import Marks
 from emvcli.market.rates import Rates
 from emvcli.market.signals import Signals
 
@@ -22,6 +23,7 @@ class Panel:
     market: Floats | None = None  # (periods,) Mkt-RF or, failing that, the index's R
     inflation: Floats | None = None  # (periods,) only for an account in money
     signals: Signals | None = None  # (periods + 1, assets) known at each close
+    marks: Marks | None = None  # if there are prices between the closes
 
     @property
     def rates(self) -> Rates:
@@ -39,27 +41,40 @@ class Panel:
             tradable=self.tradable[:, assets],
             halted=self.halted[:, assets],
             signals=self.signals and self.signals[:, assets],
+            marks=self.marks and self.marks.select(assets),
         )
 
     @classmethod
-    def always_open(cls, returns: Floats, cash: Floats, signals: Signals | None = None) -> "Panel":
+    def always_open(
+        cls,
+        returns: Floats,
+        cash: Floats,
+        signals: Signals | None = None,
+        marks: Marks | None = None,
+    ) -> "Panel":
         """A panel with no halts and no delistings."""
         shape = len(returns) + 1, returns.shape[1]
         open_, halted = np.broadcast_to(True, shape), np.broadcast_to(False, shape)
-        panel = cls(returns, cash, open_, halted, signals=signals)
+        panel = cls(returns, cash, open_, halted, signals=signals, marks=marks)
         vars(panel)["all_tradable"] = np.ones(shape[0], dtype=bool)  # known without a search
         return panel
 
     @classmethod
     def side_by_side(
-        cls, returns: Floats, cash: float = 0.0, signals: Signals | None = None
+        cls,
+        returns: Floats,
+        cash: float = 0.0,
+        signals: Signals | None = None,
+        marks: Marks | None = None,
     ) -> tuple["Panel", Ints]:
         """Lay (periods, paths, stocks) returns out as one panel, and give each path's columns."""
         periods, paths, stocks = returns.shape
         if signals is not None:
             values = signals.values.reshape(periods + 1, paths * stocks, -1)
             signals = replace(signals, values=values)
-        panel = cls.always_open(returns.reshape(periods, -1), np.full(periods, cash), signals)
+        panel = cls.always_open(
+            returns.reshape(periods, -1), np.full(periods, cash), signals, marks
+        )
         return panel, np.arange(paths * stocks).reshape(paths, stocks)
 
 
@@ -68,14 +83,18 @@ def build_panel(prices: Floats, closes: Ints, cash: Floats, fresh: Ints | None =
 
     A halted asset keeps its last price. One whose series has ended is sold at its last price, so
     from the next close on it earns what cash does. `fresh` gives each close's earliest row whose
-    price can be traded at; by default that is its own.
+    price can be traded at; by default that is its own. The rows between closes become the marks.
     """
     latest = latest_quote(prices)
     last = np.take_along_axis(prices, np.maximum(latest[closes], 0), axis=0)
     tradable = latest[closes] >= (closes if fresh is None else fresh)[:, None]
     goes_on = (latest[closes] >= 0) & (latest[-1] > closes[:, None])
     returns = np.where(goes_on[:-1], last[1:] / last[:-1] / (1 + cash[:, None]) - 1, 0.0)
-    return Panel(returns, cash, tradable, goes_on & ~tradable)
+    marks = None
+    if (np.diff(closes) > 1).any():
+        quoted = np.maximum(latest[closes[0] : closes[-1] + 1], 0)
+        marks = Marks.of(np.take_along_axis(prices, quoted, axis=0), closes, cash)
+    return Panel(returns, cash, tradable, goes_on & ~tradable, marks=marks)
 
 
 def latest_quote(prices: Floats) -> Ints:

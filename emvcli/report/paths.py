@@ -11,9 +11,8 @@ _ROLLING_YEARS, _FEWEST_PERIODS, _ROLLING_SEEDS = 3, 6, 500
 
 
 def drawdowns(books: Books) -> Floats:
-    """(closes,) the mean fall from the last peak, as a negative share."""
-    value = books.nominal_value
-    return np.asarray(np.maximum(value / np.maximum.accumulate(value, axis=1) - 1, -1).mean(axis=0))
+    """(closes,) the mean of each period's deepest fall from a peak, as a negative share."""
+    return np.asarray(0 - np.minimum(books.drawdowns, 1).mean(axis=0))
 
 
 def leverage(books: Books) -> Floats:

@@ -83,6 +83,7 @@ def load_result(path: Path, periods: int) -> tuple[Books, Facts]:
         "worth": (1, periods + 1),
     }
     shapes = {"wealth": (seeds, periods + 1), "cash": (periods,)} | in_money
+    shapes["longest_under_water"] = (seeds, 1)
     if books.held is not None:
         shapes["held"] = (periods, max(books.held.size // periods, 1))
     if books.next_step is not None:

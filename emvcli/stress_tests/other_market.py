@@ -62,7 +62,10 @@ class Prices:
     def window(self, own: BacktestPanel) -> tuple[Market, str]:
         ours = self.with_seeds(own)
         panel, seeds = ours.panel, ours.seeds
-        return HistoricalEpisodes(panel.returns, seeds, 1, panel.rates, panel.signals), self.name
+        market = HistoricalEpisodes(
+            panel.returns, seeds, 1, panel.rates, panel.signals, panel.marks
+        )
+        return market, self.name
 
 
 def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Backtest]) -> Prices:

@@ -36,7 +36,8 @@ class Stretches:
         real, (closes, columns) = self.source.panel, self.cells(periods, numbers)
         signals = real.signals and real.signals[closes, columns]
         rates = ResampledRates(real.rates, closes[:-1, :, 0])
-        return Paths(real.returns[closes[:-1], columns], signals, rates)
+        marks = real.marks and real.marks.resampled(closes[:-1, :, 0], columns)
+        return Paths(real.returns[closes[:-1], columns], signals, rates, marks=marks)
 
     def cells(self, periods: int, numbers: Ints) -> tuple[Ints, Ints]:
         """Return their (periods + 1, histories, 1) closes in the real panel, and their columns."""

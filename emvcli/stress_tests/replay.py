@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from emvcli.arrays import Ints
 from emvcli.backtest.constraints import Rules
+from emvcli.backtest.costs import Costs
 from emvcli.backtest.histories import Histories, Outcomes
 from emvcli.backtest.policy import Policy, Positions
 from emvcli.engine.backtesting import Backtest
@@ -226,18 +227,33 @@ def _rows(
 
 def _constant_mix(replay: Replay) -> tuple[Outcomes | None, float | None]:
     """Find the exposure at which equal weight, with costs and no cap, has the policy's mean."""
-    histories, costs, policy = replay.histories, replay.task.rules.costs, replay.outcomes
-    plain = Rules(costs=costs)
-    if not (costs.trade or costs.annual or replay.scenarios.starts):  # then the mix is as one fund
-        histories = histories.mixed(np.full((histories.stocks, 1), 1 / histories.stocks))
+    histories, costs = replay.histories, replay.task.rules.costs
+    mean = float(replay.outcomes.terminal.mean())
+    if not (costs.trade or costs.annual or replay.scenarios.starts):
+        # The mix is then as one fund, which is much quicker to search on but has no marks.
+        one_fund = histories.mixed(np.full((histories.stocks, 1), 1 / histories.stocks))
+        at_closes, exposure = _mix_with_mean(mean, one_fund, costs)
+        if at_closes is None or exposure is None or not replay.scenarios.has_marks:
+            return at_closes, exposure
+        marked = _trade_mix(histories, costs, exposure)
+        if not marked.ruined.any():  # so the marks left its mean as it was
+            return marked, exposure
+    return _mix_with_mean(mean, histories, costs)
 
-    @cache
-    def outcomes(exposure: float) -> Outcomes:
-        mix = Positions.of_weights(np.full((1, histories.stocks), exposure / histories.stocks))
-        return histories.trade(lambda _: lambda _: mix, plain)
+
+def _trade_mix(histories: Histories, costs: Costs, exposure: float) -> Outcomes:
+    mix = Positions.of_weights(np.full((1, histories.stocks), exposure / histories.stocks))
+    return histories.trade(lambda _: lambda _: mix, Rules(costs=costs))
+
+
+def _mix_with_mean(
+    mean: float, histories: Histories, costs: Costs
+) -> tuple[Outcomes | None, float | None]:
+    """Return the outcomes and the exposure of the mix that has this mean, if one has."""
+    outcomes = cache(partial(_trade_mix, histories, costs))
 
     def excess(exposure: float) -> float:
-        return float(outcomes(exposure).terminal.mean() - policy.terminal.mean())
+        return float(outcomes(exposure).terminal.mean() - mean)
 
     # Go the way that moves the mean towards the policy's, in steps that double.
     near, far = 0.0, 0.25 if (excess(0.25) - excess(0.0)) * excess(0.0) <= 0 else -0.25

@@ -28,7 +28,8 @@ class _AfterAWindow(Histories):
         returns = np.vstack([real.returns[self.past][:, columns], drawn.returns])
         signals = drawn.signals  # of which a policy is shown only the latest
         signals = signals and signals[np.arange(-self.test_panel.window, self.periods + 1).clip(0)]
-        panel = Panel.always_open(returns, np.full(len(returns), self.cash), signals)
+        marks = drawn.marks and drawn.marks.after(self.test_panel.window)
+        panel = Panel.always_open(returns, np.full(len(returns), self.cash), signals, marks)
         if self.rows is None or paths.rows is None:
             return panel
         every = np.arange(len(real.returns))

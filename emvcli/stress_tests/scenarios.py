@@ -49,6 +49,11 @@ class Scenarios:
         return self.market.history.window if self.market.history else 0
 
     @property
+    def has_marks(self) -> bool:
+        """Whether its histories have prices between their closes."""
+        return bool(self.market.history and self.market.history.marks)
+
+    @property
     def block(self) -> int:
         window = self.window
         long = long_block(window, self.goal.period_years)
@@ -120,7 +125,9 @@ def window_of(
     name += "" if means is None else " (moved to your expected returns)"
     panel = test_panel.panel
     past = panel.returns[rows], test_panel.seeds, 1, means, panel.rates[rows]
-    return HistoricalEpisodes.of(*past, panel.signals and panel.signals.during(rows)), name
+    signals = panel.signals and panel.signals.during(rows)
+    marks = panel.marks and panel.marks.during(rows)
+    return HistoricalEpisodes.of(*past, signals, marks), name
 
 
 def lead_method(config: Config) -> str | None:

@@ -14,7 +14,7 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
 from emvcli.backtest.histories import Histories
 from emvcli.backtest.ledger import run_ledger
-from emvcli.backtest.metrics import max_drawdown
+from emvcli.backtest.metrics import max_drawdowns
 from emvcli.backtest.money import Money
 from emvcli.backtest.policy import Positions
 from emvcli.market.interface import Paths
@@ -68,8 +68,8 @@ def test_a_replay_keeps_the_figures_that_the_books_give(flow, on_ruin):
     assert 0 < books.ruined.sum() < 50
     assert outcomes.ruined.tolist() == books.ruined.tolist()
     assert_allclose(outcomes.balances, books.balance[:, [0, 4, -1]])
-    assert_allclose(outcomes.lowest, books.lowest)
-    assert_allclose(outcomes.drawdown, max_drawdown(books.nominal_value))
+    assert_allclose(outcomes.lowest, books.wealth.min(axis=1))
+    assert_allclose(outcomes.drawdown, max_drawdowns(books))
 
 
 def test_a_policy_is_asked_once_at_each_close_whatever_the_fee():

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from emvcli.errors import InputError
-from emvcli.market.align import index_levels, period_returns
+from emvcli.market.align import index_rows, period_returns
 from emvcli.market.calendar import (
     Closes,
     Frequency,
@@ -81,7 +81,7 @@ def test_a_week_that_ends_after_the_month_counts_in_the_next(stamp):
     weeks = pd.date_range("2021-02-22", "2021-04-30", freq=stamp)
     closes = Closes(days(["2021-02-26", "2021-03-31", "2021-04-30"]), MONTHLY, 12)
     assert_allclose(period_returns(series(0.01, weeks), closes, ""), [1.01**4 - 1, 1.01**5 - 1])
-    assert_array_equal(index_levels(series(range(10), weeks), closes, ""), [0, 4, 9])
+    assert_array_equal(index_rows(series(range(10), weeks), closes, ""), [0, 4, 9])
 
 
 @pytest.mark.parametrize(
@@ -114,6 +114,7 @@ def test_rates_that_leave_a_month_out_are_refused(kept, message):
 
 def test_the_index_is_taken_at_each_close_and_never_later():
     levels = series(np.arange(len(WEEKDAYS)), WEEKDAYS).drop(pd.Timestamp("2000-01-12"))
-    assert_array_equal(index_levels(levels, Closes(WEEKDAYS[2:17:5], WEEKLY, 52), ""), [2, 6, 12])
+    rows = index_rows(levels, Closes(WEEKDAYS[2:17:5], WEEKLY, 52), "")
+    assert_array_equal(levels.iloc[rows], [2, 6, 12])
     with pytest.raises(InputError, match="does not cover 2000-11-30 to 2000-12-29"):
-        index_levels(levels[:"2000-11-10"], MONTHS, "index.csv")
+        index_rows(levels[:"2000-11-10"], MONTHS, "index.csv")

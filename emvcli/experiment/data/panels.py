@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from emvcli.arrays import Dates, Floats, Ints, Mask
+from emvcli.arrays import Floats, Ints, Mask
 from emvcli.experiment.data.inputs import Inputs
-from emvcli.experiment.model import BacktestPanel, FinestReturns
 from emvcli.market.align import (
     constant_cash,
     covered,
     factor_returns,
-    index_levels,
+    index_rows,
     lags,
     period_returns,
 )
@@ -39,8 +38,9 @@ def stock_panel(
 def index_panel(inputs: Inputs, closes: Closes, cash: Floats) -> Panel:
     """Build the panel on which the index itself is traded."""
     assert inputs.index is not None
-    levels = index_levels(inputs.index, closes, inputs.names["index"])
-    return build_panel(levels[:, None], np.arange(len(levels)), cash)
+    rows = index_rows(inputs.index, closes, inputs.names["index"])
+    levels = np.asarray(inputs.index, dtype=np.float64)[: rows[-1] + 1, None]
+    return build_panel(levels, rows, cash)
 
 
 def lag_warnings(inputs: Inputs, closes: Closes, with_index: bool) -> list[str]:
@@ -69,20 +69,3 @@ def with_rates(inputs: Inputs, closes: Closes) -> Mask:
         if table is not None:
             found &= covered(table, closes, inputs.names[role])
     return found
-
-
-def finest_returns(
-    inputs: Inputs, test: BacktestPanel, closes: Dates, per_year: float
-) -> FinestReturns | None:
-    """Return the returns between the closes at the prices' own frequency, if that is finer.
-
-    A missing price keeps the one before, and each period's cash rate is spread over its rows.
-    """
-    prices = inputs.prices.prices[list(test.tickers)].ffill()
-    rows = np.searchsorted(days(prices.index), closes, side="right") - 1
-    if (counts := np.diff(rows)).max(initial=0) <= 1:
-        return None
-    levels = prices.to_numpy()[rows[0] : rows[-1] + 1]
-    cash_growth = np.repeat((1 + test.panel.cash) ** (1 / counts), counts)
-    returns = np.nan_to_num(levels[1:] / levels[:-1] / cash_growth[:, None] - 1)
-    return FinestReturns(returns, rows - rows[0], round(per_year * counts[: test.window].mean()))

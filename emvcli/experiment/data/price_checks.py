@@ -6,7 +6,7 @@ from emvcli.errors import InputError
 from emvcli.experiment.data.inputs import Inputs
 from emvcli.experiment.design.universe import Universe
 from emvcli.experiment.design.windows import Timeline
-from emvcli.market.align import index_levels
+from emvcli.market.align import index_rows
 from emvcli.market.calendar import days, infer_frequency
 from emvcli.market.quality import survivors_only, suspect_prices
 from emvcli.market.readers.prices.reading import Reading
@@ -40,7 +40,7 @@ def _suspect_index(inputs: Inputs, timeline: Timeline) -> list[str]:
     levels = inputs.index.loc[timeline.closes[0] : timeline.closes[-1]].to_frame()
     try:
         native = infer_frequency(days(levels.index), inputs.names["index"])
-        index_levels(inputs.index, timeline.schedule.since(timeline.test_start), "")
+        index_rows(inputs.index, timeline.schedule.since(timeline.test_start), "")
     except InputError as error:
         return [f"data.index was not used: {error.problem}"] if timeline.test_periods else []
     return [f"The index: {text}" for text in suspect_prices(levels, native, from_returns=False)]

@@ -143,7 +143,8 @@ class Accounts:
         """Trade to the wanted positions, or order them under a delay, and go to the next close."""
         if self._delayed:
             self._fill_the_order_due()
-            dollars = wanted.at(self.wealth - self.state["fee"])
+            wealth = self.wealth - self.state["fee"]
+            dollars = (wanted.unreversed(wealth) if self._rules.long_only else wanted).at(wealth)
             self._orders.append(Positions.of_dollars(dollars)._replace(band=wanted.band))
         else:
             self.rebalance(wanted)
@@ -165,6 +166,8 @@ class Accounts:
 
     def rebalance(self, wanted: Positions) -> None:
         """Trade to the wanted positions at this close, within the constraints and after the fee."""
+        if self._rules.long_only:
+            wanted = wanted.unreversed(self.wealth)
         fixed, per_dollar = _plain(wanted.fixed), _plain(wanted.per_dollar)
         shape = len(self.state), self._seeds.shape[1]
         for part in (fixed, per_dollar):  # compiled code checks no index

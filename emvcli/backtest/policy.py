@@ -18,6 +18,9 @@ class Positions(NamedTuple):
     fixed: Floats
     per_dollar: Floats
     band: Floats | None = None  # (seeds or 1,) its own no-trade band, if wider than the account's
+    multiplier: Floats | float | None = (
+        None  # the wealth w that it steers to, for all seeds or each
+    )
 
     @classmethod
     def of_weights(cls, weights: Floats) -> "Positions":
@@ -37,7 +40,20 @@ class Positions(NamedTuple):
     @classmethod
     def towards(cls, multiplier: Floats | float, slope: Floats) -> "Positions":
         """Hold slope·(w − x), as a mean-variance policy with the multiplier w does."""
-        return cls.above(multiplier, -slope)
+        return cls.above(multiplier, -slope)._replace(multiplier=multiplier)
+
+    def unreversed(self, wealth: Floats) -> "Positions":
+        """Hold cash in the seeds whose wealth has passed w.
+
+        There a mean-variance policy turns round, to lose its way back to w. An account that cannot
+        sell short would be left with the half of that bet which buys the worst stocks.
+        """
+        if self.multiplier is None or not (past := wealth >= self.multiplier).any():
+            return self
+        return self._replace(
+            fixed=np.where(past[:, None], 0.0, self.fixed),
+            per_dollar=np.where(past[:, None], 0.0, self.per_dollar),
+        )
 
     def at(self, wealth: Floats) -> Floats:
         """Return the (seeds, stocks) dollars at each seed's wealth."""

@@ -4,7 +4,7 @@ It holds u = a·(w − x), where a = V⁻¹μ, θT = n·μ'a and w = (z e^{θT} 
 what EMV's policy does when it is estimated in place of being learnt.
 
 That u minimises ½u'Vu − (w − x)·μ'u, and under limits the same is minimised within them. With
-`long_only`, w is that of the best slope that has no shorts.
+`long_only`, w is that of the best slope that has no shorts, and past w it holds cash.
 """
 
 from dataclasses import replace
@@ -51,6 +51,8 @@ class PlugIn(Optimising):
             return Fit(slope, fallbacks, multiplier)
         wealth = window.seen.wealth[window.places[0]]
         gaps = (multiplier - wealth) / np.where((wealth > 0) & ~no_premium, wealth, np.inf)
+        if context.limits.long_only:
+            gaps = np.maximum(gaps, 0.0)
 
         def solve(seed: int, allowed: Limited) -> tuple[Floats | None, bool]:
             gains = gaps[seed] * estimate.mean[seed]

@@ -114,6 +114,7 @@ class Ddpg(DdpgSettings):
             features = np.dstack([gaps, np.full_like(gaps, seen.period / context.goal.periods)])
             dollars = network.forward(parts, features, lambda x: np.maximum(x, 0))
             slope = (dollars[:, 0] - dollars[:, 1]) / nudge
-            return Positions(dollars[:, 0] - slope * seen.wealth[:, None], slope)
+            fixed = dollars[:, 0] - slope * seen.wealth[:, None]
+            return Positions(fixed, slope, multiplier=multipliers)
 
         return positions

@@ -82,7 +82,8 @@ def play(actors: Actors, returns: Floats, inputs: TrainingInputs) -> Floats:
     accounts = Accounts(*Panel.side_by_side(returns.transpose(1, 0, 2)), inputs.rules)
     wealth = np.ones((periods + 1, count))
     for period in range(periods):
-        accounts.step(actors.positions(wealth[period], period / periods))
+        wanted = actors.positions(wealth[period], period / periods)
+        accounts.step(wanted._replace(multiplier=None))  # the critic values its actions past w too
         wealth[period + 1] = accounts.wealth
     return wealth.T
 

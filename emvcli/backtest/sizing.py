@@ -7,7 +7,9 @@ from emvcli.backtest.constraints import Limits
 from emvcli.compiling import helper
 
 _ROUNDING_OVER = 1 + 1e-14  # weights that add up to the cap may round to this share of it
-_NOT_BINDING = 1 - 1e-9  # a cap that leaves this share of the positions
+# A cap that leaves this share of the positions has cut only the rounding in a method's weights,
+# such as that of single precision, of a solver's tolerance or of a few decimals.
+_NOT_BINDING = 1 - 1e-3
 
 
 @helper

@@ -15,11 +15,11 @@ from emvcli.config.amounts import Amount, SignedAmount
 from emvcli.config.mandate import DEFAULT, Groups, GroupShares, limited_groups
 from emvcli.config.markets import MarketSettings
 from emvcli.config.signals import SignalName, SignalSettings, in_full
-from emvcli.errors import SettingError
+from emvcli.errors import SettingError, listing
 from emvcli.market.calendar import Frequency
 from emvcli.market.readers.options import SeriesOptions
 from emvcli.methods.base import Method
-from emvcli.methods.by_ticker import check_tickers, in_order
+from emvcli.methods.by_ticker import absent, check_tickers, in_order
 from emvcli.methods.constrained.method import ConstrainedEmv
 from emvcli.methods.fixed_weights import FixedWeights
 from emvcli.settings import (
@@ -101,11 +101,10 @@ class CostSettings(Settings):
     annual_bps: Annotated[Any, one_or_by_ticker(BasisPoints)] = None
 
     def trade_bps_of(self, tickers: Sequence[str]) -> float | Floats:
-        """Return the cost of trading these stocks, or with none given, that of any other."""
+        """Return the cost of trading these stocks."""
         if not isinstance(self.trade_bps, dict):
             return float(self.trade_bps or 0.0)
-        usual = float(self.trade_bps.get(DEFAULT, 0.0))
-        return in_order(self.trade_bps, tickers, usual) if tickers else usual
+        return in_order(self.trade_bps, tickers, self.trade_bps.get(DEFAULT, 0.0))
 
 
 class Flow(Settings):
@@ -199,22 +198,20 @@ class Config(Settings):
         self, method: Method, cap: float | None, period_years: float, tickers: Sequence[str]
     ) -> Rules:
         """Return a method's rules under one cap. `tickers` are a seed's, in its own order."""
-        trade = self.costs.trade_bps_of(() if method.traits().trades_index else tickers)
-        costs = trade, self.costs.borrow_bps, self.costs.financing_bps
+        on_ruin: OnRuin = "stop" if self.flows else self.on_ruin
+        if method.traits().trades_index:  # a benchmark bears no costs, and no limit makes it trade
+            cap = cap if cap is not None and cap >= 1 else None
+            return Rules(cap, method.cap_on or self.cap_on, on_ruin)
+        costs = self.costs.trade_bps_of(tickers), self.costs.borrow_bps, self.costs.financing_bps
         annual = self.costs.annual_bps or 0.0
-        if isinstance(annual, dict):  # which names no index
-            usual = annual.get(DEFAULT, 0.0)
-            annual = usual if method.traits().trades_index else in_order(annual, tickers, usual)
+        if isinstance(annual, dict):
+            annual = in_order(annual, tickers, annual.get(DEFAULT, 0.0))
         fees = (1 - (1 - np.asarray(annual) / 1e4) ** period_years).tolist()
         rates = Costs.from_basis_points(*costs, period_years)
         rates = replace(rates, annual=tuple(fees) if isinstance(fees, list) else fees)
         most = self.max_weight
         if isinstance(most, dict):
             most = tuple(in_order(most, tickers, most.get(DEFAULT, np.inf)).tolist())
-        on_ruin: OnRuin = "stop" if self.flows else self.on_ruin
-        if method.traits().trades_index:  # it is bought and held, so no limit may make it trade
-            cap = cap if cap is not None and cap >= 1 else None
-            return Rules(cap, method.cap_on or self.cap_on, on_ruin, costs=rates)
         return Rules(
             cap,
             method.cap_on or self.cap_on,
@@ -230,8 +227,11 @@ class Config(Settings):
             self.no_trade_band or 0.0,
         )
 
-    def check_tickers(self, held: Sequence[str]) -> None:
-        """Raise a SettingError if a fee or a limit is for a ticker that the account cannot hold."""
+    def check_tickers(self, known: Sequence[str], held: Sequence[str]) -> None:
+        """Raise a SettingError if a setting by ticker does not fit the data.
+
+        It may name any `known` ticker, and counts only for those that are `held`.
+        """
         for key, values in (
             ("max_weight", self.max_weight),
             ("costs.annual_bps", self.costs.annual_bps),
@@ -246,9 +246,16 @@ class Config(Settings):
                         "List the assets under stocks, or leave stocks out to hold them all.",
                     )
                 if key != "groups":
-                    check_tickers(key, {t: v for t, v in values.items() if t != DEFAULT}, held)
+                    check_tickers(key, {t: v for t, v in values.items() if t != DEFAULT}, known)
+        costs = self.costs.trade_bps
+        if isinstance(costs, dict) and DEFAULT not in costs and (left := absent(held, costs)):
+            raise SettingError(
+                "costs.trade_bps",
+                f"it gives no cost for {listing(left)}.",
+                f"Add a {DEFAULT} for the stocks that it does not name, such as {DEFAULT}: 10.",
+            )
 
-    def check_limits(self, method: Method, stocks: int) -> None:
+    def check_limits(self, method: Method, held: Sequence[str]) -> None:
         """Raise a SettingError, placed at the method, if it cannot work under this config."""
         if isinstance(method, FixedWeights) and isinstance(self.stocks, int):
             raise SettingError(
@@ -278,11 +285,10 @@ class Config(Settings):
                 "it holds or borrows cash, which fully_invested rules out.",
                 "Use constrained_emv or weights that add up to 1, or remove fully_invested.",
             )
-        each = stocks if (method.cap_on or self.cap_on) == "stock" else 1
+        each = len(held) if (method.cap_on or self.cap_on) == "stock" else 1
         most = self.max_weight or 1
         limits = most if isinstance(most, dict) else {DEFAULT: most}
-        named = [limit for ticker, limit in limits.items() if ticker != DEFAULT]
-        in_all = sum(named) + (stocks - len(named)) * limits.get(DEFAULT, 1)
+        in_all = float(in_order(limits, held, limits.get(DEFAULT, 1)).sum())
         room = [cap * each for cap in self.caps(method) if cap] + [in_all]
         if min(room) < 1 - 1e-9:
             raise SettingError(

@@ -8,6 +8,7 @@ from pathlib import Path
 from emvcli.config.bundled import find_config
 from emvcli.config.grid import add_to_grid, expand_grid
 from emvcli.config.loading import Document, read_document
+from emvcli.config.mandate import DEFAULT
 from emvcli.config.schema import Config
 from emvcli.config.validation import placed_in, validate
 from emvcli.engine.prepared_run import PreparedRun, prepare_run
@@ -84,6 +85,9 @@ def run_document(folder: Path, manifest: Manifest) -> Document:
     tree = deepcopy(manifest.config)
     for name, settings in tree["methods"].items():
         tree["methods"][name] = METHODS.get(settings["kind"], Method).as_written(settings)
+    # A run that was stored with costs for only some of its stocks keeps the costs that it had.
+    if any(warning.startswith("Trading costs nothing in ") for warning in manifest.warnings):
+        tree["costs"]["trade_bps"][DEFAULT] = 0.0
     return Document(str(folder / MANIFEST), tree, [*folders, *moved], run=folder)
 
 

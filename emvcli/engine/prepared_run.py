@@ -111,7 +111,7 @@ def _check(name: str, config: Config, experiment: Experiment, chosen: Sequence[s
     """Check a method against the data, and return its note. Only a chosen method can fail."""
     method = config.methods[name]
     try:
-        config.check_limits(method, experiment.test.seeds.shape[1])
+        config.check_limits(method, experiment.test.first_tickers)
         if not method.traits().trades_index:
             _check_signals(method.traits().signals or (), experiment)
             test_panel = experiment.first(method.seeds, method.traits().signals)
@@ -174,7 +174,7 @@ def _tasks(name: str, setup: Setup, revision: int, ledger_revision: int) -> Iter
             for start, number, episodes in experiment.sources(method)
         )
 
-    config.check_tickers(stocks.first_tickers)
+    config.check_tickers(experiment.tickers, stocks.first_tickers)
     for cap in config.caps(method):
         rules = config.rules(method, cap, goal.period_years, stocks.first_tickers)
         _check_mandate(rules, stocks.seeds.shape[1])

@@ -1,6 +1,6 @@
 """Read settings that give a number for each ticker. BRK.B and brk-b are the same ticker."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -24,3 +24,9 @@ def in_order(values: Mapping[str, float], tickers: Sequence[str], otherwise: flo
     """Return the values in the order of `tickers`, with `otherwise` for those not named."""
     by_key = {ticker_key(ticker): value for ticker, value in values.items()}
     return np.array([by_key.get(ticker_key(ticker), otherwise) for ticker in tickers])
+
+
+def absent(tickers: Iterable[str], among: Iterable[str]) -> list[str]:
+    """Return the tickers that are not `among` the others, each once."""
+    keys = set(map(ticker_key, among))
+    return [ticker for ticker in dict.fromkeys(tickers) if ticker_key(ticker) not in keys]

@@ -8,9 +8,10 @@ from pydantic import Field
 
 from emvcli.arrays import Floats
 from emvcli.backtest.policy import Observation, Policy, Positions
+from emvcli.errors import SettingError
 from emvcli.market.panel import Panel
 from emvcli.methods.base import Method, PolicyContext
-from emvcli.methods.by_ticker import check_tickers, in_order
+from emvcli.methods.by_ticker import absent, check_tickers, in_order
 from emvcli.settings import Number
 from emvcli.traits import Traits
 
@@ -31,8 +32,16 @@ class FixedWeights(Method):
         )
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
-        check_tickers("weights", self.weights, held)
-        check_tickers("to", self.to or {}, held)
+        for key, mix in (("weights", self.weights), ("to", self.to or {})):
+            check_tickers(key, mix, tickers)
+            # Ignoring such a weight would leave its share of wealth in cash.
+            if left_out := absent((ticker for ticker in mix if mix[ticker]), held):
+                raise SettingError(
+                    key,
+                    f"{left_out[0]} is not among the assets that this run can hold, though it is"
+                    " in the data.",
+                    "Remove the weight, or choose stocks and dates under which it is eligible.",
+                )
 
     def policy(self, context: PolicyContext) -> Policy:
         # Every seed holds the same assets, in the order of the first of `context.tickers`.

@@ -1,5 +1,7 @@
 """Annual fees and weight limits for each asset, in the ledger and in the learners."""
 
+import json
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -57,3 +59,62 @@ def test_every_kind_of_method_keeps_to_a_limit_on_one_fund(emv, method, floor):
 )
 def test_drawn_stocks_cannot_be_named(emv, keys):
     assert "each seed draws others" in emv.error("run", emv.config(**keys))
+
+
+def without_hhh(emv, **keys):
+    """Write a config whose prices have HHH, which is too young to be eligible."""
+    emv.prices.assign(HHH=emv.prices["HHH"].iloc[-3:]).to_csv("prices.csv")
+    return emv.config(**{"stocks": ..., "seeds": ..., "methods": {"equal_weight": {}}} | keys)
+
+
+def test_settings_for_an_ineligible_ticker_are_ignored(emv):
+    usual = {"costs": {"trade_bps": 10, "annual_bps": 20}, "max_weight": 0.1}
+    by_ticker = {"trade_bps": {"HHH": 5, "default": 10}, "annual_bps": {"hhh": 5, "default": 20}}
+    named = {"costs": by_ticker, "max_weight": {"HHH": 0.01, "default": 0.1}}
+    (plain,), (row,) = (emv.rows("run", without_hhh(emv, **keys)) for keys in (usual, named))
+    assert row["terminal_mean"] == approx(plain["terminal_mean"])
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"fully_invested": True, "max_weight": {"HHH": 1, "default": 0.1}}, "room for 70%"),
+        ({"methods": {"fixed_weights": {"weights": {"HHH": 0.5}}}}, "though it is in the data"),
+        ({"costs": {"trade_bps": {"AAA": 5}}}, "Add a default for the stocks"),
+    ],
+)
+def test_no_stock_is_left_out_or_traded_free_in_silence(emv, keys, said):
+    assert said in emv.error("run", without_hhh(emv, **keys))
+
+
+def test_costs_that_name_every_eligible_stock_need_no_default(emv):
+    each = dict.fromkeys(emv.prices.columns.drop("HHH"), 10)
+    rows = [emv.rows("run", without_hhh(emv, costs={"trade_bps": bps})) for bps in (each, 10)]
+    assert rows[0][0]["terminal_mean"] == approx(rows[1][0]["terminal_mean"])
+
+
+def test_a_run_that_was_stored_with_some_stocks_free_keeps_its_costs(emv):
+    config = without_hhh(emv, costs={"trade_bps": {"AAA": 50, "default": 0}})
+    before = emv.rows("run", config, "--out", "run")
+    manifest = json.loads((emv.folder / "run/manifest.json").read_text())
+    del manifest["config"]["costs"]["trade_bps"]["default"]
+    manifest["warnings"].append("Trading costs nothing in BBB: give costs.trade_bps a default.")
+    (emv.folder / "run/manifest.json").write_text(json.dumps(manifest))
+    assert "reusing 1 saved result" in emv.said("backtest", "run")
+    assert emv.rows("report", "run") == before
+
+
+def test_the_index_bears_no_costs(emv):
+    emv.prices[["AAA"]].to_csv("index.csv")
+    config = emv.config(methods={"index": {}})
+    index = "--set", "data.index=index.csv"
+    (free,) = emv.rows("run", config, *index)
+    (row,) = emv.rows("run", config, *index, "--set", "costs={trade_bps: 50, annual_bps: 50}")
+    assert (row["terminal_mean"], row["costs"]) == (free["terminal_mean"], 0)
+
+
+@pytest.mark.parametrize(("total", "binds"), [(1 + 1e-8, False), (1.0002, False), (1.01, True)])
+def test_a_cap_that_cuts_only_rounding_is_not_binding(total, binds):
+    books = trade(hold(total / 2, total / 2), np.ones((2, 2)), leverage=1.0)
+    assert books.capped[0, 0] == binds
+    assert books.gross[0, 0] == approx(1, abs=1e-12)

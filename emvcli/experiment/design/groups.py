@@ -1,10 +1,9 @@
-"""Match a config's groups and its costs by ticker with the stocks that there are."""
+"""Match a config's groups with the stocks that there are."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from emvcli.config.mandate import DEFAULT
 from emvcli.config.schema import Config
 from emvcli.errors import SettingError, listing, suggest
 from emvcli.experiment.data.files import locate
@@ -52,12 +51,5 @@ def with_groups(
             warnings.append(f"{config.groups} gives no group for {listing(left)}.")
     if matched and config.max_group is None and config.min_group is None:
         warnings.append("The groups have no effect, since there is no max_group or min_group.")
-    if isinstance(costs := config.costs.trade_bps, dict) and DEFAULT not in costs:
-        named = set(map(ticker_key, costs))
-        if free := [ticker for ticker in held if ticker_key(ticker) not in named]:
-            warnings.append(
-                f"Trading costs nothing in {listing(free)}: give costs.trade_bps a {DEFAULT} for"
-                " them."
-            )
     experiment = replace(experiment, warnings=(*experiment.warnings, *warnings))
     return config.model_copy(update={"groups": matched or None}), experiment

@@ -17,9 +17,10 @@ import numpy as np
 from pydantic import Field
 
 from emvcli.arrays import Floats
-from emvcli.errors import SettingError, listing, suggest
+from emvcli.errors import SettingError, listing
 from emvcli.market.panel import Panel
 from emvcli.methods.base import PolicyContext
+from emvcli.methods.by_ticker import absent, check_tickers, in_order
 from emvcli.methods.classical.estimate import Estimate, centred, sample_estimate
 from emvcli.methods.classical.markowitz import Markowitz
 from emvcli.methods.classical.rolling import Window
@@ -43,11 +44,10 @@ class BlackLitterman(Markowitz):
         return replace(super().traits(), name="Black-Litterman", reads_market=True)
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> str | None:
-        for ticker in (ticker for view in self.views for ticker in view.weights):
-            if ticker not in tickers:
-                raise SettingError("views", f"the data has no {ticker}.", suggest(ticker, tickers))
+        for view in self.views:
+            check_tickers("views", view.weights, tickers)
         values = self.market_values
-        if values is not None and (missing := [t for t in dict.fromkeys(held) if t not in values]):
+        if values is not None and (missing := absent(held, values)):
             raise SettingError(
                 "market_values",
                 f"there is no value for {listing(missing)}.",
@@ -92,4 +92,4 @@ class BlackLitterman(Markowitz):
 
 def _by_ticker(values: Mapping[str, float], window: Window, context: PolicyContext) -> Floats:
     """(seeds, d) each stock's value, or zero when it has none."""
-    return np.array([values.get(ticker, 0.0) for ticker in context.tickers])[window.columns]
+    return in_order(values, context.tickers, 0.0)[window.columns]

@@ -16,17 +16,17 @@ from emvcli.market.download.french import download_factors, download_portfolios
 from emvcli.market.download.members import as_membership_file, download_members
 from emvcli.market.download.pinned import download_pinned
 from emvcli.market.download.session import PatientSession
-from emvcli.market.download.yahoo import SeriesFacts, download
+from emvcli.market.download.yahoo import SPIKES, SeriesFacts, download
 from emvcli.market.export import write_wide
 from emvcli.market.pinned import PINNED, RECORD
 from emvcli.market.quality import is_corrupt
 from emvcli.market.readers.prices.reading import read_prices
 from emvcli.progress import Monitor
+from emvcli.text import from_cell
 
 _FIRST, _PAPERS_LAST = date(1985, 12, 1), date(2019, 12, 31)
 _INDEX = "^GSPC"
 _SET_ASIDE = "set_aside/prices.csv"
-_CORRUPT = "Yahoo's series is corrupt, with repeated spikes that reverse"
 
 
 @dataclass(frozen=True)
@@ -143,6 +143,7 @@ def _recorded_currencies(folder: Path) -> dict[str, str]:
 def _findings(facts: dict[str, SeriesFacts], currencies: dict[str, str]) -> list[str]:
     repaired = [f"{t} ({counted(one.repaired, 'day')})" for t, one in facts.items() if one.repaired]
     unchecked = [ticker for ticker, one in facts.items() if one.repaired is None]
+    zeros = [f"{t} ({counted(one.zeros, 'day')})" for t, one in facts.items() if one.zeros]
     groups = [
         f"{currency} ({listing((t for t in currencies if currencies[t] == currency), 3)})"
         for currency in dict.fromkeys(currencies.values())
@@ -152,6 +153,7 @@ def _findings(facts: dict[str, SeriesFacts], currencies: dict[str, str]) -> list
         " backtest would leave out the moves in their exchange rates.": groups[1:],
         f"yfinance repaired what it took for Yahoo's errors in {listing(repaired)}.": repaired,
         f"yfinance could not check {listing(unchecked)} for Yahoo's errors.": unchecked,
+        f"Yahoo sent closes of zero, which were left out, for {listing(zeros)}.": zeros,
     }
     return [finding for finding, applies in found.items() if applies]
 
@@ -174,6 +176,17 @@ def _save(
 
 def _stored(file: Path) -> pd.DataFrame:
     return read_prices(file).prices if file.exists() else pd.DataFrame()
+
+
+def _set_aside(file: Path) -> pd.DataFrame:
+    """Read the corrupt series as they were written, since they may not pass as prices."""
+    if not file.exists():
+        return pd.DataFrame()
+    try:
+        table = pd.read_csv(file, index_col="date")
+        return table.set_axis(pd.to_datetime(table.index)).rename(columns=from_cell)
+    except ValueError as error:
+        raise InputError(file, f"the file cannot be read ({error}).", "Delete it.") from error
 
 
 def _updated(
@@ -204,7 +217,7 @@ def _updated(
         for t, series in (corrupt | downloads.corrupt).items()
         if t not in downloads.prices
     }
-    missing = downloads.missing | dict.fromkeys(corrupt, _CORRUPT)
+    missing = downloads.missing | {t: SPIKES for t in corrupt if t not in downloads.corrupt}
     if not downloads.prices:
         raise EmvError(
             "Yahoo Finance",
@@ -215,7 +228,7 @@ def _updated(
     columns = {str(ticker): series for ticker, series in held.items()} | downloads.prices
     set_aside = {}
     if corrupt:
-        earlier = _stored(file.parent / _SET_ASIDE)
+        earlier = _set_aside(file.parent / _SET_ASIDE)
         kept = {str(ticker): series for ticker, series in earlier.items()} | corrupt
         set_aside[_SET_ASIDE] = pd.concat(kept, axis=1, sort=True)
     return _Update(pd.concat(columns, axis=1, sort=True), missing, set_aside, downloads.facts)

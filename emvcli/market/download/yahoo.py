@@ -3,9 +3,10 @@
 import json
 import logging
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -35,6 +36,12 @@ _UNKNOWN_TO_YAHOO = ("Not Found", "Bad Request")
 # Prices in pence, South African cents and agorot are turned into the currency itself.
 _HUNDREDTHS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ILA": "ILS"}
 _CHANGED = 1e-4  # a day's return that moves by more was repaired
+# Yahoo's quotes are delayed, and a closing auction takes a while.
+_SETTLING = timedelta(hours=1)
+# A day is over in every time zone this long after it began in UTC.
+_OVER_EVERYWHERE = timedelta(hours=36)
+SPIKES = "Yahoo's series is corrupt, with repeated spikes that reverse"
+_NEGATIVE = "Yahoo's series is corrupt, with adjusted closes below zero"
 
 
 class SeriesFacts(BaseModel):
@@ -42,13 +49,14 @@ class SeriesFacts(BaseModel):
 
     currency: str
     repaired: int | None  # how many days' returns yfinance changed; None if it could not check
+    zeros: int = 0  # how many days were left out for a close of zero
 
 
 @dataclass
 class Downloads:
     prices: dict[str, "pd.Series[float]"] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)  # each ticker's reason
-    corrupt: dict[str, "pd.Series[float]"] = field(default_factory=dict)
+    corrupt: dict[str, "pd.Series[float]"] = field(default_factory=dict)  # these are missing too
     facts: dict[str, SeriesFacts] = field(default_factory=dict)
 
 
@@ -77,16 +85,19 @@ def download(
         for ticker in tickers:
             file = cache / f"{span[0]}_{span[1]}" / f"{quote(ticker, safe='')}.csv"
             try:
-                if (found := _cached(file)) is None:
+                if (found := _cached(file, span[1])) is None:
                     found = _downloaded(ticker, *span, session)
                     _check_complete(found[0], held.get(ticker))
                     write_wide(file, found[0].to_frame("Adj Close"))
                     write_whole(file.with_suffix(".json"), found[1].model_dump_json().encode())
                 closes, downloads.facts[ticker] = found
-                (
-                    (downloads.corrupt if is_corrupt(closes) else downloads.prices)[ticker],
-                    failures,
-                ) = closes, 0
+                failures = 0
+                if (closes < 0).any():
+                    downloads.corrupt[ticker], downloads.missing[ticker] = closes, _NEGATIVE
+                elif is_corrupt(closes):
+                    downloads.corrupt[ticker], downloads.missing[ticker] = closes, SPIKES
+                else:
+                    downloads.prices[ticker] = closes
             except _NotDownloaded as error:
                 downloads.missing[ticker] = str(error)
             except Unavailable as error:
@@ -98,9 +109,12 @@ def download(
     return downloads
 
 
-def _cached(file: Path) -> "tuple[pd.Series[float], SeriesFacts] | None":
-    """Read a cached series, or return None if it is missing or damaged."""
+def _cached(file: Path, end: date) -> "tuple[pd.Series[float], SeriesFacts] | None":
+    """Read a cached series, unless it is missing, damaged, or was saved before `end` was over."""
     try:
+        saved = datetime.fromtimestamp(file.stat().st_mtime, UTC)
+        if saved - _OVER_EVERYWHERE < datetime.combine(end, time(), UTC):
+            return None
         facts = SeriesFacts.model_validate_json(file.with_suffix(".json").read_bytes())
         return read_prices(file).prices.iloc[:, 0], facts
     except (InputError, OSError, ValueError):
@@ -126,18 +140,43 @@ def _downloaded(
     result = json.loads(session.last_reply.content)["chart"]["result"][0]
     if "adjclose" not in result["indicators"]:
         raise _NotDownloaded("Yahoo sent no prices that are adjusted for dividends")
+    raw = raw.loc[: _last_finished_day(result["meta"])]
+    zeros = int((raw == 0).sum())
+    raw = raw[raw != 0]
+    if raw.empty:
+        raise _NotDownloaded(_NO_PRICES)
     quoted = str(result["meta"].get("currency") or "unknown")
     unit, currency = (100, _HUNDREDTHS[quoted]) if quoted in _HUNDREDTHS else (1, quoted)
+    unchecked = raw / unit, SeriesFacts(currency=currency, repaired=None, zeros=zeros)
+    if (raw < 0).any():
+        return unchecked
     try:
-        closes = _closes(ticker, start, end, session, repair=True).reindex(raw.index).dropna()
+        closes = _closes(ticker, start, end, session, repair=True).reindex(raw.index)
     except Exception as error:  # the repairs have no one error of their own
         if isinstance(error, Unavailable) and error.everywhere:
             raise
-        return raw / unit, SeriesFacts(currency=currency, repaired=None)
+        return unchecked
+    if not (closes > 0).all():
+        return unchecked
     repaired = int(((closes.pct_change() - raw.pct_change()).abs() > _CHANGED).sum())
     # Whether a repaired series is still in hundredths depends on yfinance's version.
     closes = closes * 100.0 ** round(math.log((raw / closes).median(), 100)) if repaired else raw
-    return closes / unit, SeriesFacts(currency=currency, repaired=repaired)
+    return closes / unit, SeriesFacts(currency=currency, repaired=repaired, zeros=zeros)
+
+
+def _now(zone: str) -> pd.Timestamp:
+    return pd.Timestamp.now(zone)
+
+
+def _last_finished_day(meta: dict[str, Any]) -> pd.Timestamp:
+    """Yesterday at the exchange, or today if Yahoo says that today's session is over."""
+    now = _now(meta["exchangeTimezoneName"])
+    today = now.tz_localize(None).normalize()
+    if end := meta.get("currentTradingPeriod", {}).get("regular", {}).get("end"):
+        close = pd.Timestamp(end, unit="s", tz=now.tz)
+        if close.date() == now.date() and close + _SETTLING <= now:
+            return today
+    return today - timedelta(1)
 
 
 def _closes(
@@ -157,7 +196,7 @@ def _closes(
         closes: pd.Series[float] = history["Adj Close"].astype(float)
     except (YFException, HTTPError, OSError, ValueError, LookupError, TypeError) as error:
         raise _failure(session.last_reply) from error
-    if (closes := closes[closes > 0]).empty:
+    if (closes := closes.dropna()).empty:
         raise _failure(session.last_reply)
     closes.index = pd.DatetimeIndex(closes.index).tz_localize(None).normalize()
     return closes[~closes.index.duplicated(keep="last")]
@@ -182,11 +221,10 @@ def _failure(reply: Response | None) -> Exception:
 def _is_empty(result: Any) -> bool:
     series = result.get("indicators", {}).get("adjclose") or [{}]
     return not result.get("timestamp") or (
-        "adjclose" in series[0] and not any((close or 0) > 0 for close in series[0]["adjclose"])
+        "adjclose" in series[0] and not any(series[0]["adjclose"])
     )
 
 
 def _yahoo_symbol(ticker: str) -> str:
-    """Yahoo writes the share class BRK.B as BRK-B, and keeps the dot for exchanges, as in BP.L."""
-    stem, _, suffix = ticker.rpartition(".")
-    return f"{stem}-{suffix}" if stem and suffix in ("A", "B", "C") else ticker
+    """Yahoo writes the share classes BRK.B and BRK/B as BRK-B. A dot is for exchanges: BP.L."""
+    return re.sub(r"(?<=\w)(\.(?=[ABC]$)|/(?=\w))", "-", ticker)

@@ -1,6 +1,7 @@
 """`emv data fetch`, through the real yfinance and curl, against a server on loopback."""
 
 import json
+import os
 import subprocess
 import sys
 from http.server import BaseHTTPRequestHandler
@@ -11,6 +12,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from emvcli.market.download import yahoo
 from emvcli.market.quality import is_corrupt
 from emvcli.market.readers.membership import read_membership
 from emvcli.market.readers.prices.reading import read_prices
@@ -265,7 +267,7 @@ def test_a_corrupt_series_is_set_aside_and_so_is_the_copy_of_an_earlier_fetch(em
     earlier = fetched().assign(GONE=closes("SPIKY"), PG=closes("SPIKY"))
     earlier.to_csv("data/yahoo/prices.csv")
     said = emv.said(*command("SPIKY,GONE,PG"))
-    assert "repeated spikes that reverse: GONE, SPIKY." in said
+    assert "repeated spikes that reverse: SPIKY, GONE." in said
     assert "Downloaded 1 ticker." in said
     assert list(fetched().columns) == ["KO", "PG"]
     assert fetched()["PG"].equals(closes("PG")[fetched().index].rename("PG"))
@@ -326,3 +328,58 @@ def test_frenchs_portfolios_come_without_yahoo_and_each_folder_is_one_panel(emv,
         assert_allclose(reading.prices.iloc[:3, 2:].T, [[1, 1.02, 1.0098], [np.nan, 1, 1.005]])
     assert_allclose(fetched("french/factors/factors_monthly.csv")["RF"], 0.001)
     assert "takes no tickers" in emv.error("data", "fetch", "--french", "--end", "2020-01-01")
+
+
+def test_a_share_class_with_a_slash_is_asked_for_with_a_hyphen(emv, server):
+    emv.ok(*command("XY/B"))
+    assert set(server.asked) == {"XY-B"}
+    assert fetched()["XY/B"].to_dict() == closes("XY-B")["2017-01-03":"2017-03-31"].to_dict()
+
+
+def first_closes(value):
+    def change(result):
+        result["indicators"]["adjclose"][0]["adjclose"][:3] = [value] * 3
+
+    return edited(change)
+
+
+def test_a_series_with_negative_closes_is_set_aside_whole(emv, server):
+    for ticker in ("GE", "HD"):
+        server.faults[ticker] = [first_closes(-1.5)]
+        assert f"adjusted closes below zero: {ticker}." in emv.said(*command(f"KO,{ticker}"))
+    assert list(fetched()) == ["KO"]
+    aside = fetched("yahoo/set_aside/prices.csv")
+    assert aside.count().to_dict() == {"GE": 64, "HD": 64}
+    assert aside.iloc[0].tolist() == [-1.5, -1.5]
+
+
+def test_closes_of_zero_are_left_out_and_counted(emv, server):
+    server.faults["KO"] = [first_closes(0)]
+    assert "closes of zero, which were left out, for KO (3 days)" in emv.said(*command("KO"))
+    assert len(fetched()) == 61
+
+
+@pytest.mark.parametrize(("clock", "last"), [("12:00", "2017-03-30"), ("18:00", "2017-03-31")])
+def test_a_day_is_kept_only_once_its_session_is_over(emv, server, monkeypatch, clock, last):
+    now = pd.Timestamp(f"2017-03-31 {clock}", tz="America/New_York")
+    monkeypatch.setattr(yahoo, "_now", now.tz_convert)
+    start, end = (int(now.replace(hour=hour).timestamp()) for hour in (9, 16))
+    sessions = {
+        name: {"start": start, "end": end, "gmtoffset": -14400, "timezone": "EDT"}
+        for name in ("pre", "regular", "post")
+    }
+    server.faults["KO"] = [
+        edited(lambda result: result["meta"].update(currentTradingPeriod=sessions))
+    ]
+    emv.ok(*command("KO"))
+    assert fetched().index[-1] == pd.Timestamp(last)
+
+
+def test_a_reply_that_was_cached_during_its_last_day_is_asked_for_again(emv, server):
+    emv.ok(*command("KO"))
+    (cached,) = emv.folder.glob("data/yahoo/cache/*/KO.csv")
+    cached.write_text(cached.read_text().rpartition(",")[0] + ",12.5\n")
+    noon = pd.Timestamp("2017-03-31 12:00", tz="America/New_York").timestamp()
+    os.utime(cached, (noon, noon))
+    emv.ok(*command("KO"))
+    assert fetched()["KO"].iloc[-1] == closes("KO")["2017-03-31"]

@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -25,6 +27,8 @@ from emvcli.text import decodings
 PARQUET = b"PAR1"
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gbk", "cp932", "cp949", "big5", "latin-1")
 _HEAD, _FIRST_ROWS, _FIRST_COLUMNS = 4096, 50, 200
+# Whole numbers below this are neither years nor dates.
+_FIRST_YEAR = 1800
 
 
 def one_source(path: Path) -> Source:
@@ -56,7 +60,7 @@ def texts(source: Source, options: ReadOptions) -> Iterator[tuple[bytes, list[st
         source = replace(source, content=content)
     for name, others, content in sheets_as_csv(source):
         skipped = f"Only the sheet {name} of {source.name} was read, and not {listing(others)}."
-        yield content, warnings + [skipped] * bool(others)
+        yield content, [*warnings, skipped] if others else warnings
 
 
 def _first_with_a_table(source: Source, options: ReadOptions, anchors: Sequence[str]) -> Table:
@@ -123,14 +127,14 @@ def read_parquet(source: Source, options: ReadOptions, anchors: Sequence[str]) -
     try:
         file = pq.ParquetFile(pa.BufferReader(source.content))
         check_cells(source.name, file.metadata.num_rows, file.metadata.num_columns)
-        data = file.read()
+        data = _as_pandas_wrote(source) if file.schema_arrow.pandas_metadata else file.read()
         columns = [
             column if pa.types.is_floating(column.type) else _parquet_text(column)
             for column in data.columns
         ]
-        header = ["" if name.startswith("__index_level_") else name for name in data.column_names]
+        header = data.column_names
         pa.table(columns, header).validate(full=True)
-    except (pa.ArrowException, OSError, ValueError) as error:
+    except (pa.ArrowException, OSError, ValueError, TypeError, LookupError) as error:
         raise damaged(source, error) from error
     if not data.num_rows or not columns:
         raise NoTable(source.name, "the file holds no rows.", "Export it again.")
@@ -139,6 +143,36 @@ def read_parquet(source: Source, options: ReadOptions, anchors: Sequence[str]) -
     return Table(
         source.name, options, header, [header], columns, np.arange(data.num_rows) + 1, when
     )
+
+
+def _as_pandas_wrote(source: Source) -> pa.Table:
+    """Read a frame, with each level of its index as a column and each period as its last day."""
+    frame = pd.read_parquet(pa.BufferReader(source.content))
+    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    named = [("" if level.name is None else str(level.name), level) for level in levels]
+    named += [(_label(name), pd.Index(column)) for name, column in frame.items()]
+    if _numbers_the_rows(levels[0], [values for _, values in named[1:]]):
+        del named[0]
+    columns = [pa.array(_last_days(values), from_pandas=True) for _, values in named]
+    return pa.table(columns, [name for name, _ in named])
+
+
+def _label(name: object) -> str:
+    return str(name.end_time.date() if isinstance(name, pd.Period) else name)
+
+
+def _last_days(values: "pd.Index[Any]") -> "pd.Index[Any]":
+    if isinstance(values, pd.PeriodIndex):
+        return values.to_timestamp(how="end").normalize()
+    return values
+
+
+def _numbers_the_rows(index: "pd.Index[Any]", others: Sequence["pd.Index[Any]"]) -> bool:
+    """Whole numbers with no name do, unless they can be dates and no other column holds dates."""
+    if index.name is not None or index.dtype.kind not in "iu" or index.empty:
+        return False
+    firsts = (str(_last_days(values[:1])[0]) for values in others if values.dtype.kind != "f")
+    return index.min() < _FIRST_YEAR or any(map(looks_like_date, firsts))
 
 
 def _parquet_text(column: pa.ChunkedArray) -> pa.ChunkedArray:

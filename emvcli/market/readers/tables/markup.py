@@ -10,6 +10,8 @@ _START = re.compile(
     rb"(?:\xef\xbb\xbf|\s)*<(?:\?xml|!doctype|html|table|meta|(?:\w+:)?workbook)", re.I
 )
 _ROWS, _CELLS = ("row", "tr"), ("cell", "td", "th")
+# What a workbook says in the options that follow a hidden sheet's table.
+_HIDDEN = ("SheetHidden", "SheetVeryHidden")
 
 
 @dataclass
@@ -23,6 +25,7 @@ class Cell:
 class MarkedSheet:
     name: str
     rows: list[list[Cell]] = field(default_factory=list)
+    hidden: bool = False
 
 
 def is_markup(content: bytes) -> bool:
@@ -76,6 +79,8 @@ class _Tables(HTMLParser):
     def handle_data(self, data: str) -> None:
         if self._cell:
             self._cell.text += data
+        elif self.sheets and data in _HIDDEN:
+            self.sheets[-1].hidden = True
 
     def _add_cell(self, row: list[Cell], given: dict[str, str]) -> None:
         """A cell may skip to a later column, and may span several."""

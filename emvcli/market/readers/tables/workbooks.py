@@ -2,25 +2,33 @@
 
 import csv
 import io
+import re
 import warnings
 from collections.abc import Iterator, Sequence
+from datetime import date
 from typing import Any
 
-from emvcli.errors import InputError
+from emvcli.errors import InputError, listing
 from emvcli.market.readers.tables.files import Source, damaged
 from emvcli.market.readers.tables.markup import Cell, is_markup, marked_sheets
 from emvcli.market.readers.tables.table import check_cells
 
 XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-Sheet = tuple[str, Sequence[str], Sequence[Sequence[object]]]  # its name, all names, and its rows
+# Its name, the names of the visible sheets, and its rows.
+Sheet = tuple[str, Sequence[str], Sequence[Sequence[object]]]
+# A formula that belongs in a title or a row of totals.
+_SUMMARY = re.compile(r"(?i)=(SUM|AVERAGE|MEDIAN|STDEV|MIN|MAX|COUNT|TODAY|NOW)")
 
 
 def sheets_as_csv(source: Source) -> Iterator[tuple[str, list[str], bytes]]:
-    """Each sheet's name, the other sheets' names, and its text. Markup must be in UTF-8."""
+    """Each sheet's name, the other visible sheets' names, and its text.
+
+    Hidden sheets come last. Markup must be in UTF-8.
+    """
     if is_markup(source.content):
         sheets = _markup(source)
     else:
-        sheets = (_xls if source.content.startswith(XLS) else _xlsx)(source.content)
+        sheets = _xls(source.content) if source.content.startswith(XLS) else _xlsx(source)
     while True:
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -40,14 +48,51 @@ def sheets_as_csv(source: Source) -> Iterator[tuple[str, list[str], bytes]]:
         yield name, others, text.getvalue().encode(errors="replace")
 
 
-def _xlsx(content: bytes) -> Iterator[Sheet]:
+def _xlsx(source: Source) -> Iterator[Sheet]:
     import openpyxl
 
-    book: Any = openpyxl.load_workbook(io.BytesIO(content), True, data_only=True)
-    for sheet in book.worksheets:
+    book: Any = openpyxl.load_workbook(io.BytesIO(source.content), True, data_only=True)
+    visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    for sheet in sorted(book.worksheets, key=lambda sheet: sheet.title not in visible):
         sheet.reset_dimensions()
-        rows = [[_shown(cell.value, cell.number_format) for cell in row] for row in sheet.rows]
-        yield sheet.title, book.sheetnames, rows
+        cells = list(sheet.rows)
+        _check_formulas(source, sheet.title, cells)
+        rows = [[_shown(cell.value, cell.number_format) for cell in row] for row in cells]
+        yield sheet.title, visible, rows
+
+
+def _check_formulas(source: Source, title: str, cells: Sequence[Sequence[Any]]) -> None:
+    """Refuse formulas that no spreadsheet has worked out, as in a workbook that a program wrote.
+
+    openpyxl saves no value with them, and XlsxWriter saves a zero with every one.
+    """
+    import openpyxl
+    from openpyxl.cell.read_only import EMPTY_CELL
+
+    if all(cell is EMPTY_CELL or cell.value for row in cells for cell in row):
+        return
+    book: Any = openpyxl.load_workbook(io.BytesIO(source.content), True)
+    sheet = book[title]
+    sheet.reset_dimensions()
+    formulas = []
+    for saved, written in zip(cells, sheet.rows, strict=True):
+        is_data = any(isinstance(cell.value, int | float | date) and cell.value for cell in saved)
+        formulas += [
+            cell
+            for cell, formula in zip(saved, written, strict=True)
+            if formula.data_type == "f" and (is_data or not _SUMMARY.match(str(formula.value)))
+        ]
+    # A formula that gave an empty text has the type of a text.
+    unsaved = [cell for cell in formulas if cell.value is None and cell.data_type == "n"]
+    left_to_calculate = book.calculation and book.calculation.fullCalcOnLoad
+    if left_to_calculate and all(cell.value == 0 for cell in formulas):
+        unsaved = formulas
+    if unsaved:
+        raise InputError(
+            f"{source.name}, sheet {title}",
+            f"the formulas in {listing(cell.coordinate for cell in unsaved)} have no saved value.",
+            "Open the workbook in a spreadsheet, let it calculate, and save it.",
+        )
 
 
 def _xls(content: bytes) -> Iterator[Sheet]:
@@ -67,8 +112,9 @@ def _xls(content: bytes) -> Iterator[Sheet]:
         style = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
         return _shown(int(cell.value) if cell.value.is_integer() else cell.value, style)
 
-    for sheet in book.sheets():
-        yield sheet.name, book.sheet_names(), [list(map(value, row)) for row in sheet.get_rows()]
+    visible = [sheet.name for sheet in book.sheets() if not sheet.visibility]
+    for sheet in sorted(book.sheets(), key=lambda sheet: sheet.name not in visible):
+        yield sheet.name, visible, [list(map(value, row)) for row in sheet.get_rows()]
 
 
 def _markup(source: Source) -> Iterator[Sheet]:
@@ -77,12 +123,9 @@ def _markup(source: Source) -> Iterator[Sheet]:
         return _shown(float(text), cell.style) if cell.is_number and text and cell.style else text
 
     sheets = marked_sheets(source.content.decode(), source.name)
-    for sheet in sheets:
-        yield (
-            sheet.name,
-            [one.name for one in sheets],
-            [list(map(value, row)) for row in sheet.rows],
-        )
+    visible = [sheet.name for sheet in sheets if not sheet.hidden]
+    for sheet in sorted(sheets, key=lambda sheet: sheet.hidden):
+        yield sheet.name, visible, [list(map(value, row)) for row in sheet.rows]
 
 
 def _shown(value: Any, style: str | None) -> object:

@@ -12,6 +12,7 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.policy import Positions
 from emvcli.engine.fits import Fits
+from emvcli.market.calendar import Closes, Frequency, days
 from emvcli.market.panel import build_panel
 from emvcli.progress import unheard
 
@@ -31,6 +32,10 @@ def random_prices(periods=85, assets=8, frequency="BME", seed=0):
     dates = pd.date_range("2000-01-03", periods=periods, freq=frequency, name="date")
     tickers = [chr(ord("A") + asset) * 3 for asset in range(assets)]
     return pd.DataFrame(100 * np.cumprod(1 + returns, axis=0), index=dates, columns=tickers)
+
+
+def closes_on(*dates):
+    return Closes(days(dates), Frequency.DAILY, 252)
 
 
 def hold(*weights):

@@ -20,10 +20,10 @@ def write_frame(values: "pd.DataFrame | pd.Series[float]", role: str, folder: Pa
         frame = frame.set_axis([_joined(labels) for labels in frame.columns], axis=1)
     frame = frame.rename(columns=lambda name: as_cell(str(name)))
     levels = [frame.index.get_level_values(at) for at in range(frame.index.nlevels)]
-    columns = [(_header(level, role, len(levels)), _cells(level, role)) for level in levels]
+    columns = [(_header(level, role, len(levels)), _cells(level)) for level in levels]
     if len(levels) == 1 and _are_row_numbers(frame):
         columns = []
-    columns += [(str(name), _cells(pd.Index(column), role)) for name, column in frame.items()]
+    columns += [(str(name), _cells(pd.Index(column))) for name, column in frame.items()]
     table = pd.DataFrame(dict(enumerate(cells for _, cells in columns)))
     table = table.set_axis([name for name, _ in columns], axis=1)
     content = table.to_csv(index=False, lineterminator="\n").encode()
@@ -57,13 +57,11 @@ def _header(level: "pd.Index[str]", role: str, levels: int) -> str:
     return "ticker" if level.name is None else as_cell(str(level.name))
 
 
-def _cells(values: "pd.Index[str]", role: str) -> "pd.Index[str]":
+def _cells(values: "pd.Index[str]") -> "pd.Index[str]":
     """Dates as days, unless they have times, which may show that they were converted to UTC."""
     if values.inferred_type == "boolean":
         return values.map(float, na_action="ignore")
     if isinstance(values, pd.PeriodIndex):
-        if role == "signal" and values.freqstr == "M":  # known at the month's last close
-            return values.strftime("%Y-%m")
         values = values.to_timestamp(how="end").normalize()
     if isinstance(values, pd.DatetimeIndex) and values.equals(values.normalize()):
         return values.strftime("%Y-%m-%d")

@@ -90,6 +90,7 @@ class Contest:
     p_behind: float | None = None  # adjusted too, for "it is no worse than the reference"
     tests: int = 0  # how many the adjustment allowed for
     chosen: bool = False  # whether the user named the reference
+    look_ahead: tuple[str, ...] = ()  # the result's signals that have probably seen the future
 
 
 def paired(own: Floats, other: Floats, *, one_for_all: bool) -> tuple[Floats, Floats]:

@@ -18,14 +18,15 @@ class SignalSettings(Settings):
     lookback: Annotated[Count, Field(le=10_000)] | None = None
     file: Annotated[str, Field(min_length=1)] | None = None
     column: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    date_column: Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)] | None = None
     lag: Annotated[Whole, Field(le=10_000)] = 0
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.kind is None) == (self.file is None):
             raise ValueError(f"it must have either a file or a kind ({', '.join(get_args(Kind))})")
-        if (self.file and self.lookback) or (self.kind and self.column):
-            raise ValueError("a lookback goes with a kind, and a column with a file")
+        if (self.file and self.lookback) or (self.kind and (self.column or self.date_column)):
+            raise ValueError("a lookback goes with a kind, and a column or date_column with a file")
         if self.kind == "volatility" and self.lookback == 1:
             raise ValueError("a volatility needs a lookback of at least 2")
         return self

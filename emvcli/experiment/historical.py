@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from emvcli.arrays import Mask
-from emvcli.config.schema import DEFAULT_SEEDS, Config, Data, TrainingWindow
+from emvcli.config.schema import DEFAULT_SEEDS, Config, Data
 from emvcli.errors import counted
 from emvcli.experiment.data.benchmark import choose_benchmark
 from emvcli.experiment.data.halts import interruptions
@@ -18,23 +17,21 @@ from emvcli.experiment.data.panels import (
     inflation_rates,
     lag_warnings,
     stock_panel,
-    with_rates,
 )
 from emvcli.experiment.data.price_checks import check_prices
 from emvcli.experiment.data.signal_checks import foresight, gaps
 from emvcli.experiment.data.signals import signals_at, stacked
 from emvcli.experiment.design.assumptions import expected_returns_notes, rates_note
 from emvcli.experiment.design.goal import aim_words, make_goal, money_warnings
+from emvcli.experiment.design.placing import place_in_time
 from emvcli.experiment.design.size_limits import check_size
 from emvcli.experiment.design.universe import Universe, as_the_file_names_them, choose_universe
-from emvcli.experiment.design.windows import Timeline, horizon_periods, lay_windows
+from emvcli.experiment.design.windows import Timeline, horizon_periods
 from emvcli.experiment.model import BacktestPanel, Experiment, TrainingWindows
 from emvcli.experiment.record import ExperimentRecord
-from emvcli.market.calendar import Closes, days
-from emvcli.market.eligibility import exclusions
+from emvcli.market.calendar import days
 from emvcli.market.panel import Panel
 from emvcli.market.pinned import pinned_notes
-from emvcli.market.readers.names import ticker_key
 from emvcli.market.readers.prices.reading import Reading
 from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
 from emvcli.market.signals import Signals
@@ -42,7 +39,6 @@ from emvcli.market.synthetic.names import INDEX, NOTICE, any_synthetic
 
 # Yahoo's symbols for it. A column named SP500 may as well hold the total return.
 _SP500_PRICE_INDEX = ("^GSPC", "^SPX")
-_FEWEST_YEARS = 3
 
 
 def historical_experiment(
@@ -51,27 +47,13 @@ def historical_experiment(
     signal_files: Mapping[str, Path],
     stored: ExperimentRecord | None = None,
 ) -> Experiment:
-    """Build it. A `stored` run keeps the eligible stocks and periods a year that it had."""
+    """Build it. A `stored` run keeps the dates, eligible stocks and periods a year that it had."""
+    config = as_the_file_names_them(config, inputs.prices)
+    inputs, timeline, excluded, members = place_in_time(config, inputs, stored)
     data, reading, frame = inputs.data, inputs.prices, inputs.prices.prices
-    config = as_the_file_names_them(config, reading)
     dates, tickers = days(frame.index), list(frame.columns)
     synthetic = any_synthetic(tickers)
-    windows = config.rebalance, config.train or TrainingWindow(), config.test
-    timeline = lay_windows(
-        dates, inputs.names["prices"], *windows, partial(_usable, config, inputs), config.horizon
-    )
     train_end, start = timeline.train_end, timeline.test_start
-    members = None
-    if inputs.membership is not None:
-        members = inputs.membership.on(timeline.closes[train_end], tickers)
-    if stored is None:
-        rows = timeline.rows[: train_end + 1], int(timeline.rows[start])
-        calendar = timeline.native, timeline.frequency
-        excluded = exclusions(tickers, dates, frame.to_numpy(), *calendar, *rows, members)
-    else:
-        timeline = replace(timeline, per_year=stored.periods_a_year)
-        added = dict.fromkeys(sorted(set(tickers) - set(stored.tickers)), "new since the run")
-        excluded = stored.excluded | added
 
     per_year, closes = timeline.per_year, timeline.schedule
     tested = timeline.test_periods > 0
@@ -91,10 +73,8 @@ def historical_experiment(
         panel = replace(panel, inflation=inflation_rates(inputs, config.inflation or 0.0, closes))
     if tested and timeline.test_periods < periods:  # today's gap is a halt until shown otherwise
         panel.halted[-1] |= panel.tradable[-2] & ~panel.tradable[-1]
-    signals, from_files, signal_warnings = _signals(
-        config, inputs, signal_files, universe, timeline, panel
-    )
-    panel = replace(panel, signals=signals)
+    checked = _signals(config, inputs, signal_files, universe, timeline, panel, stored is not None)
+    panel = replace(panel, signals=checked.signals)
     goal = make_goal(config, periods, 1 / per_year, panel.rates[:train_end])
     index = index_note = None
     if inputs.index is not None and any(method.traits().trades_index for method in methods):
@@ -119,12 +99,13 @@ def historical_experiment(
             config.seeding == "batch",
             panel.rates if goal.money else None,
             panel.marks,
-            signals,
+            panel.signals,
         ),
         test=test,
         tickers=tuple(tickers),
         summary=_summary(config, universe, timeline),
         closes=timeline.closes,
+        training_closes=closes.until(train_end),
         index=index,
         index_note=index_note,
         record=ExperimentRecord(
@@ -140,18 +121,19 @@ def historical_experiment(
             test_seeds=universe.named(universe.test_seeds),
             excluded=excluded,
             signals=list(test.offered),
-            signals_in_training=from_files,
+            signals_in_training=checked.in_training,
+            look_ahead=checked.look_ahead,
             pinned="prices" in inputs.pinned,
         ),
         warnings=(
             *money_warnings(config, goal),
             *inputs.warnings(),
             *lag_warnings(inputs, closes, needs_index(methods)),
-            *timeline.warnings(),
+            *([timeline.cut_short] if timeline.cut_short else []),
             *universe.warnings,
             *price_warnings,
             *stoppages,
-            *signal_warnings,
+            *checked.warnings,
         ),
         notes=(
             *[NOTICE] * synthetic,
@@ -167,6 +149,13 @@ def historical_experiment(
     )
 
 
+class _CheckedSignals(NamedTuple):
+    signals: Signals | None
+    in_training: dict[str, dict[str, float]]  # each file's values at training's last close
+    look_ahead: list[str]  # those that have probably seen the future
+    warnings: list[str]
+
+
 def _signals(
     config: Config,
     inputs: Inputs,
@@ -174,40 +163,29 @@ def _signals(
     universe: Universe,
     timeline: Timeline,
     panel: Panel,
-) -> tuple[Signals | None, dict[str, dict[str, float]], list[str]]:
-    """Return the signals at the panel's closes, the files' at training's last, and any warnings."""
+    stored: bool,
+) -> _CheckedSignals:
+    """Bring the signals onto the panel's closes, and check them."""
     if not config.signals:
-        return None, {}, []
+        return _CheckedSignals(None, {}, [], [])
     rows, window = np.append(timeline.earlier_rows, timeline.rows), timeline.train_end
-    every = signals_at(config.signals, files, inputs, universe.tickers, rows, timeline.per_year)
+    closes = replace(timeline.schedule, dates=days(inputs.prices.prices.index)[rows])
+    every = signals_at(config.signals, files, inputs, universe.tickers, rows, closes, stored=stored)
     found = [one.latest(len(timeline.rows)) for one in every]
     signals, warnings = stacked(found, [one.described(window) for one in found]), []
     used = panel.tradable & np.isin(
         np.arange(len(universe.tickers)), [universe.training_seeds, universe.test_seeds]
     )
-    returns, from_files = np.where(used[:-1], panel.returns, np.nan), {}
+    returns = np.where(used[:-1], panel.returns, np.nan)
+    from_files, look_ahead = {}, []
     for one, signal in zip(found, signals.described, strict=True):
         warnings += gaps(one, used[:-1], timeline.closes, universe.tickers, window)
         if config.signals[one.name].file:
-            warnings += foresight(signal, one.values[:-1], returns)
+            if suspicion := foresight(signal, one.values[:-1], returns):
+                warnings.append(suspicion)
+                look_ahead.append(one.name)
             from_files[one.name] = one.by_ticker(window, universe.tickers)
-    return signals, from_files, warnings
-
-
-def _usable(config: Config, inputs: Inputs, closes: Closes) -> Mask:
-    """Select the closes that a training window with no dates may use.
-
-    Funds that were chosen by name or for a goal are all kept, by starting when the youngest did.
-    """
-    usable, frame = with_rates(inputs, closes), inputs.prices.prices
-    if isinstance(config.stocks, tuple):
-        listed = set(map(ticker_key, config.stocks))
-        frame = frame[[ticker for ticker in frame.columns if ticker_key(ticker) in listed]]
-    elif config.goal is None or config.stocks is not None:
-        return usable
-    born = days(frame.index)[frame.notna().to_numpy().argmax(axis=0)]
-    shared = usable & (closes.dates >= born.max(initial=days(frame.index)[0]))
-    return shared if shared.sum() > _FEWEST_YEARS * closes.per_year else usable
+    return _CheckedSignals(signals, from_files, look_ahead, warnings)
 
 
 def _extent(config: Config, eligible: int) -> tuple[int, int]:

@@ -6,6 +6,7 @@ from functools import partial
 
 from emvcli.arrays import Dates, Floats, Ints
 from emvcli.experiment.record import ExperimentRecord
+from emvcli.market.calendar import Closes
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.interface import Market
 from emvcli.market.marks import Marks
@@ -90,6 +91,7 @@ class Experiment:
     summary: str  # the experiment in a sentence or two
     market: Simulation | None = None  # in place of real prices
     closes: Dates | None = None  # of the test's panel, on real prices
+    training_closes: Closes | None = None  # likewise, up to the end of training
     index: BacktestPanel | None = None
     index_note: str | None = None
     record: ExperimentRecord = field(default_factory=ExperimentRecord)

@@ -33,6 +33,7 @@ class ExperimentRecord(BaseModel):
     signals: list[Signal] = []
     # Each file's values at training's last close, by ticker, to show if it has been rewritten.
     signals_in_training: dict[str, dict[str, FiniteFloat]] = {}
+    look_ahead: list[str] = []  # the signals that have probably seen the future
     about_optimum: list[str] = []  # notes for the table that sets results against it
     pinned: bool = False  # whether the prices are the pinned ones
 
@@ -42,6 +43,12 @@ class ExperimentRecord(BaseModel):
         if self.rebalance is None:
             return "simulated"
         return SYNTHETIC if any_synthetic(self.tickers) else "historical"
+
+    def investable(self, stocks: int | tuple[str, ...] | None) -> list[str]:
+        """Return the tickers that may be held, under the config's `stocks`."""
+        if isinstance(stocks, tuple):
+            return self.test_seeds[0]
+        return [ticker for ticker in self.tickers if ticker not in self.excluded]
 
     @property
     def rates(self) -> Rates:

@@ -41,11 +41,14 @@ def simulated_experiment(config: Config, settings: MarketSettings) -> Experiment
     rates = market.rates[np.zeros(len(panel.returns), dtype=np.int64)]
     panel = replace(panel, cash=rates.cash, inflation=rates.inflation if goal.money else None)
     tickers = tuple(f"stock_{asset}" for asset in range(1, market.assets + 1))
+    doubts, look_ahead = _doubts(paths) if settings.paths else ([], [])
     return Experiment(
         goal=goal,
-        warnings=(*money_warnings(config, goal), *(_doubts(paths) if settings.paths else ())),
+        warnings=(*money_warnings(config, goal), *doubts),
         record=ExperimentRecord(
-            signals=list(market.offered), about_optimum=_about_the_optimum(market)
+            signals=list(market.offered),
+            look_ahead=look_ahead,
+            about_optimum=_about_the_optimum(market),
         ),
         notes=(
             rates_note(config, market.period_years, "", market.rates),
@@ -75,15 +78,20 @@ def _about_the_optimum(market: Market) -> list[str]:
     ]
 
 
-def _doubts(paths: Paths) -> list[str]:
-    """Check the signals of a user's simulator, which may be paired with the wrong returns."""
+def _doubts(paths: Paths) -> tuple[list[str], list[str]]:
+    """Check the signals of a user's simulator, which may be paired with the wrong returns.
+
+    Returns the warnings, and the names of the signals that have probably seen the future.
+    """
     if paths.signals is None:
-        return []
+        return [], []
     some = slice(max(_RETURNS_CHECKED // paths.returns[:, 0].size, 1))
     values, returns = paths.signals.values[:-1, some], paths.returns[:, some]
-    found = []
+    found, look_ahead = [], []
     for at, signal in enumerate(paths.signals.described):
-        found += foresight(signal, values[..., at], returns)
+        if suspicion := foresight(signal, values[..., at], returns):
+            found.append(suspicion)
+            look_ahead.append(signal.name)
         if np.nanmin(values[..., at], initial=np.inf) == np.nanmax(
             values[..., at], initial=-np.inf
         ):
@@ -93,4 +101,4 @@ def _doubts(paths: Paths) -> list[str]:
                 f"The signal {signal.name} is missing {missing:.1%} of its values, which count as"
                 " neutral."
             )
-    return found
+    return found, look_ahead

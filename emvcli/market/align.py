@@ -1,11 +1,14 @@
 """Bring the cash rate, the factors and the index onto the rebalancing dates."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from emvcli.arrays import Dates, Floats, Ints, Mask
 from emvcli.errors import InputError
-from emvcli.market.calendar import DAY, Closes, Frequency, days, holes, infer_frequency, row_ends
+from emvcli.market.calendar import DAY, Closes, Frequency, days, holes, infer_frequency
+from emvcli.market.row_dates import RowDates
 
 # The oldest that the latest row may be. Holidays differ between markets.
 _STALE = {Frequency.DAILY: 5 * DAY, Frequency.WEEKLY: 7 * DAY} | {
@@ -22,9 +25,8 @@ def period_returns(
 ) -> Floats:
     """Compound a series of rates, such as RF, into the return between consecutive closes.
 
-    Rates of the closes' own frequency are matched by calendar period, however they are dated.
-    Otherwise a close knows only the rows that have ended. Since the last of those, a rate that
-    `accrues` is taken to have stayed the same, and the next row to end makes up the difference.
+    A close knows only the rows that have ended. Since the last of those, a rate that `accrues` is
+    taken to have stayed the same, and the next row to end makes up the difference.
     """
     dates = days(rates.index)
     native = infer_frequency(dates, source)
@@ -35,10 +37,7 @@ def period_returns(
     _check_no_holes(dates, native, moments, source)
     first, last = native.period(closes.dates[[0, -1]])
     check_breaks(rates, dates[(first < periods) & (periods <= last)])
-    if matched:
-        ended = _latest(periods, native.period(closes.dates)) + 1
-    else:
-        ended = _latest(row_ends(dates, native), closes.dates) + 1
+    ended = RowDates.of_series(dates).latest_rows(closes) + 1
     level = np.cumsum(logs)[ended]
     if accrues and not matched and native is not Frequency.DAILY:
         running = periods[np.maximum(ended - 1, 0)] + 1
@@ -62,9 +61,9 @@ def _matches(native: Frequency, closes: Closes) -> bool:
 def lags(table: "pd.DataFrame | pd.Series[float]", closes: Closes, source: str) -> bool:
     """Whether its rows are as long as the closes' periods, and end on other days."""
     dates = days(table.index)
-    if closes.whole or (native := infer_frequency(dates, source)) is not closes.frequency:
+    if closes.whole or infer_frequency(dates, source) is not closes.frequency:
         return False
-    return bool(np.isin(closes.dates, row_ends(dates, native)).mean() < 0.9)
+    return bool(np.isin(closes.dates, RowDates.of_series(dates).days).mean() < 0.9)
 
 
 def covered(rates: "pd.DataFrame | pd.Series[float]", closes: Closes, source: str) -> Mask:
@@ -117,20 +116,16 @@ def index_rows(levels: "pd.Series[float]", closes: Closes, source: str) -> Ints:
             f"the index is {native}, and the rebalancing is {frequency}.",
             f"Use an index that is at least {frequency}, or drop the index method.",
         )
+    known = RowDates.of_series(dates)
+    # An index that trades at weekends is measured on the very day that a close is dated.
+    rows = known.latest_rows(replace(closes, native=Frequency.DAILY))
     if _matches(native, closes):
-        rows = _latest(native.period(dates), native.period(closes.dates))
         found = native.period(dates[rows]) == native.period(closes.dates)
     else:
-        ends = row_ends(dates, native)
-        rows = _latest(ends, closes.dates)
-        found = closes.dates - ends[rows] <= _STALE[native]
+        found = closes.dates - known.days[rows] <= _STALE[native]
     if not (found := found & (rows >= 0)).all():
         raise _uncovered(source, dates, closes.dates[~found])
     return rows
-
-
-def _latest(known: Dates | Ints, wanted: Dates | Ints) -> Ints:
-    return np.searchsorted(known, wanted, side="right") - 1
 
 
 def _uncovered(source: str, dates: Dates, needed: Dates) -> InputError:

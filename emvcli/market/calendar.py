@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import Literal
 
 import numpy as np
 
@@ -12,9 +11,19 @@ from emvcli.errors import InputError, SettingError
 DAY = np.timedelta64(1, "D")
 # A market's usual holiday, from its last close to its last closed day, and its longest.
 HOLIDAY, LONGEST_HOLIDAY = 4 * DAY, 10 * DAY
+# Rows that are further apart than this have a hole between them, and not a closed market.
+LONGEST_CLOSURE = 2 * LONGEST_HOLIDAY
 _DAYS_A_YEAR = 365.25
 # The trading days of a year, by those of a week. A calendar this near to one counts as it.
 _USUAL_YEARS, _NEAR = {5: 252, 6: 302, 7: 365}, 0.02
+
+_SPACINGS = {
+    "daily": (1, 4),
+    "weekly": (5, 9),
+    "monthly": (26, 35),
+    "quarterly": (85, 97),
+    "yearly": (358, 372),
+}
 
 
 class Frequency(StrEnum):
@@ -33,6 +42,11 @@ class Frequency(StrEnum):
     def months(self) -> int:
         """The months in a period, or 0 for one that is not made of months."""
         return 12 // self.per_year
+
+    @property
+    def usual_spacing(self) -> tuple[int, int]:
+        """The fewest and the most days between its rows, allowing for weekends and holidays."""
+        return _SPACINGS[self]
 
     def nests_in(self, other: "Frequency") -> bool:
         """Whether each of the other's periods is a whole number of these."""
@@ -54,6 +68,19 @@ class Frequency(StrEnum):
             return (periods * self.months).astype("datetime64[M]").astype("datetime64[D]")
         return (periods * 7 - 3 if self is Frequency.WEEKLY else periods).astype("datetime64[D]")
 
+    def last_day(self, dates: Dates) -> Dates:
+        """Return the last calendar day of each date's period."""
+        ends = self.first_day(self.period(dates) + 1) - DAY
+        return np.where(np.isnat(dates), dates, ends)
+
+    def usually_at_start(self, dates: Dates) -> bool:
+        """Whether most of these dates are no later than their period's first weekday."""
+        return bool(np.median(np.busday_count(self.first_day(self.period(dates)), dates)) < 1)
+
+    def usually_at_end(self, dates: Dates) -> bool:
+        """Whether most of these dates are no earlier than their period's last weekday."""
+        return bool(np.median(np.busday_count(dates + DAY, self.last_day(dates) + DAY)) < 1)
+
 
 @dataclass(frozen=True)
 class Closes:
@@ -63,17 +90,48 @@ class Closes:
     frequency: Frequency
     per_year: int
     whole: bool = True  # whether each ends its calendar period, as a month's last Friday does not
+    native: Frequency = Frequency.DAILY  # that of the prices
 
     @classmethod
     def of(cls, dates: Dates, native: Frequency, frequency: Frequency, per_year: int) -> "Closes":
         """Make closes from dates. `native` is the frequency of the prices that they came from."""
         whole = native is Frequency.DAILY or (
-            native.nests_in(frequency) and _stamped_at(dates, native) != "middle"
+            native.nests_in(frequency) and native.usually_at_end(dates)
         )
-        return cls(dates, frequency, per_year, whole)
+        return cls(dates, frequency, per_year, whole, native)
 
     def since(self, close: int) -> "Closes":
         return replace(self, dates=self.dates[close:])
+
+    def until(self, close: int) -> "Closes":
+        """Keep the closes up to this one, which is included."""
+        return replace(self, dates=self.dates[: close + 1])
+
+    @property
+    def trading_days(self) -> Dates:
+        """The day of each close's prices. A month that is dated on a Sunday closed on Friday."""
+        return last_weekday(self.dates) if self.native.months else self.dates
+
+    @property
+    def last_days(self) -> Dates:
+        """The last calendar day that each close stands for: its weekend's, or its period's."""
+        open_at_weekends = self.native is Frequency.DAILY and not np.is_busday(self.dates).all()
+        ends = self.dates
+        if not open_at_weekends:
+            ends = np.busday_offset(self.dates, 1, roll="backward") - DAY
+        if self.frequency is Frequency.DAILY and not open_at_weekends:
+            eve = np.append(self.dates[1:] - DAY, ends[-1:])  # of the next close
+            one_holiday = np.busday_count(self.dates + DAY, eve + DAY) <= 1
+            return np.where(one_holiday, eve, ends)
+        return np.maximum(ends, self.frequency.last_day(self.dates)) if self.whole else ends
+
+
+def last_weekday(dates: Dates) -> Dates:
+    """Move each date that is at a weekend back to Friday."""
+    known = ~np.isnat(dates)
+    moved = dates.copy()
+    moved[known] = np.busday_offset(dates[known], 0, roll="backward")
+    return moved
 
 
 def periods_a_year(closes: Dates, frequency: Frequency) -> int:
@@ -81,31 +139,13 @@ def periods_a_year(closes: Dates, frequency: Frequency) -> int:
     if frequency is not Frequency.DAILY:
         return frequency.per_year
     steps = np.diff(closes) / DAY
-    steps = steps[steps <= 2 * LONGEST_HOLIDAY / DAY]  # a longer one is a hole in the file
+    steps = steps[steps <= LONGEST_CLOSURE / DAY]
     if steps.sum() < 0.9 * _DAYS_A_YEAR:
         weekdays = np.bincount(closes.astype(np.int64) % 7)
         return _USUAL_YEARS[max(int((2 * weekdays >= weekdays.max()).sum()), 5)]
     counted = _DAYS_A_YEAR / steps.mean()
     near = (year for year in _USUAL_YEARS.values() if abs(counted / year - 1) <= _NEAR)
     return next(near, round(counted))
-
-
-def row_ends(dates: Dates, native: Frequency) -> Dates:
-    """Return the day on which each row is known. Some vendors date a period by its first day."""
-    if _stamped_at(dates, native) != "start":
-        return dates
-    last = native.first_day(native.period(dates) + 1) - DAY
-    return np.maximum(np.busday_offset(last, 0, roll="backward"), dates)
-
-
-def _stamped_at(dates: Dates, native: Frequency) -> Literal["start", "middle", "end"]:
-    """Where in their week or month the dates usually lie."""
-    if native is Frequency.DAILY:
-        return "end"
-    periods = native.period(dates)
-    if np.median(np.busday_count(dates + DAY, native.first_day(periods + 1))) < 1:
-        return "end"
-    return "start" if np.median(np.busday_count(native.first_day(periods), dates)) < 1 else "middle"
 
 
 def first_fresh_rows(dates: Dates, rows: Ints, frequency: Frequency) -> Ints:
@@ -122,9 +162,8 @@ def infer_frequency(dates: Dates, source: str) -> Frequency:
     if len(dates) < 2:
         raise InputError(source, "the file has only one date.", "Export a longer history.")
     gap = float(np.quantile(np.diff(dates) / DAY, 0.5, method="lower"))
-    for frequency, least, most in zip(
-        Frequency, (1, 5, 26, 85, 358), (4, 9, 35, 97, 372), strict=True
-    ):
+    for frequency in Frequency:
+        least, most = frequency.usual_spacing
         if least <= gap <= most:
             return frequency
     raise InputError(
@@ -148,7 +187,7 @@ def closing_rows(dates: Dates, native: Frequency, frequency: Frequency) -> Ints:
         if weekdays_left[0] > 2:
             return rows[:-1]
     elif frequency.months > 1:
-        month = Frequency.MONTHLY.period(row_ends(dates, native)[-1:])[0]
+        month = Frequency.MONTHLY.period(dates[-1:])[0]
         if (month + 1) % frequency.months and native is not frequency:
             return rows[:-1]
     return rows
@@ -159,7 +198,7 @@ def unfinished(dates: Dates, close: np.datetime64, native: Frequency, frequency:
 
     Coarser prices get the allowance for a holiday, or they would wait a whole row for the answer.
     """
-    if frequency is Frequency.DAILY or _stamped_at(dates, native) != "end":
+    if frequency is Frequency.DAILY or not native.usually_at_end(dates):
         return False
     left = np.busday_count(
         close + DAY, frequency.first_day(frequency.period(np.array([close])) + 1)

@@ -22,6 +22,7 @@ from emvcli.engine.saved_run import SavedRun, open_run, outdated
 from emvcli.errors import InputError, SettingError, amount, counted, listing, suggest
 from emvcli.experiment.data.files import locate_data, search_path
 from emvcli.experiment.data.inputs import needs_index, read_inputs
+from emvcli.experiment.data.trading_days import TradingDays
 from emvcli.experiment.design.goal import make_goal
 from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.experiment.setup import DataReader
@@ -85,7 +86,9 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
     with suppress(SettingError):  # without the cash rate's file, a warning says what is assumed
         files |= locate_data(data, folders, ["factors"])
     inputs = read_inputs(data, files, needs_index([method]), stored=True)
-    now = read_latest_prices(manifest, config, inputs, method, tickers, choice.as_of)
+    calendar = TradingDays.of(inputs.prices.prices, manifest.experiment.investable(config.stocks))
+    inputs, as_of = calendar.applied(inputs), calendar.meant_by(choice.as_of)
+    now = read_latest_prices(manifest, config, inputs, method, tickers, as_of)
     with placed_in(document):
         now = with_signals(now, config, manifest.experiment, method, inputs, tickers, folders)
 

@@ -11,7 +11,8 @@ from emvcli.errors import InputError
 from emvcli.experiment.data.inputs import Inputs
 from emvcli.experiment.record import ExperimentRecord
 from emvcli.market.align import check_breaks
-from emvcli.market.calendar import DAY, Frequency, days, infer_frequency, row_ends
+from emvcli.market.calendar import DAY, Frequency, days, infer_frequency
+from emvcli.market.row_dates import RowDates
 
 _WEEKDAYS_A_YEAR = 261
 _RECENT = 0.25  # years for which a rate may be guessed without a warning
@@ -87,7 +88,7 @@ def _known(
     """Compound the rows that came after `since`, and had ended by `day`."""
     dates = days(rates.index)
     native = infer_frequency(dates, source)
-    ends = row_ends(dates, native)
+    ends = RowDates.of_series(dates).days
     new = (native.period(dates) > native.period(np.array([since]))) & (ends <= day)
     check_breaks(rates, dates[new])
     if not new.any():

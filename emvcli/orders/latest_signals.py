@@ -13,7 +13,7 @@ from emvcli.experiment.data.files import locate_signals
 from emvcli.experiment.data.inputs import Inputs
 from emvcli.experiment.data.signals import SignalAtCloses, signals_at, stacked
 from emvcli.experiment.record import ExperimentRecord
-from emvcli.market.calendar import closing_rows, days
+from emvcli.market.calendar import Closes, closing_rows, days
 from emvcli.market.signals import places_of
 from emvcli.methods.base import Method
 from emvcli.orders.latest_prices import LatestPrices
@@ -48,7 +48,9 @@ def with_signals(
             source, f"the signals need its {record.rebalance} closes.", "Give it the whole history."
         )
     files = locate_signals(settings, folders)
-    every = signals_at(settings, files, inputs, tickers, rows, record.periods_a_year)
+    assert now.native is not None
+    closes = Closes.of(dates[rows], now.native, record.rebalance, record.periods_a_year)
+    every = signals_at(settings, files, inputs, tickers, rows, closes, stored=True)
     alerts = tuple(text for one in every for text in _rewritten(one, record, tickers, dates[rows]))
     found = [one.latest(1) for one in every]
     close, tradable, warnings = dates[rows[-1]], now.panel.tradable[-1], list(now.warnings)

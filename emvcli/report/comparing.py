@@ -46,11 +46,23 @@ def compared(runs: Sequence[RunRecord], against: str | None = None) -> list[RunR
     contests = _tested([_contest(runs[at], one, reference, notes[at]) for at, one in places])
     outcomes: list[list[Outcome]] = [[] for _ in runs]
     for (at, one), contest in zip(places, contests, strict=True):
-        outcomes[at].append(replace(one, contest=contest))
+        read = one.traits.signals
+        look_ahead = tuple(name for name in runs[at].look_ahead if read is None or name in read)
+        outcomes[at].append(replace(one, contest=replace(contest, look_ahead=look_ahead)))
     return [
         replace(run, outcomes=own, notes=[*run.notes, *dict.fromkeys(more)])
         for run, own, more in zip(runs, outcomes, notes, strict=True)
     ]
+
+
+def reference_outcome(run: RunRecord, against: str | None) -> Outcome:
+    """Return the first result of the method that `against` names, or else the run's first."""
+    reference = _reference([run], against)
+    if reference is None:
+        return run.outcomes[0]
+    theirs = reference.run or run
+    _check_same_test(run, theirs, [])
+    return theirs.by_method()[reference.method][0]
 
 
 def _reference(runs: Sequence[RunRecord], against: str | None) -> _Reference | None:

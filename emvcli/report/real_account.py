@@ -10,13 +10,17 @@ from emvcli.arrays import Dates, Floats
 from emvcli.errors import InputError, counted, listing
 from emvcli.market.calendar import DAY, HOLIDAY, days
 from emvcli.market.readers.balances import Balances, read_balances
+from emvcli.market.row_dates import RowDates
 from emvcli.report.account_row import beside, books_of
+from emvcli.report.comparing import reference_outcome
 from emvcli.store.records import Outcome, RealAccount, RunRecord
 from emvcli.traits import Traits
 
 ACCOUNT = "account"
 # A period's return that is this far from the backtest's may be a flow that the file lacks.
 _SUSPECT_GAP = 0.25
+# An account that holds under this share of a period's most cannot have made the period's gain.
+_NEARLY_EMPTY = 0.1
 
 
 def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> list[RunRecord]:
@@ -32,7 +36,8 @@ def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> 
         raise InputError(
             "--account", "a simulated market has no dates.", "Use a run on real prices."
         )
-    closes, dates = days(run.test_dates), days(read.balances.index)
+    closes = RowDates.of_series(days(run.test_dates)).days
+    dates = days(read.balances.index)
     # A statement may be dated a weekend or a holiday away from its close.
     reach = HOLIDAY if run.period_years > 0.05 else 2 * DAY if run.period_years > 0.01 else 0 * DAY
     apart = np.abs(closes[:, None] - dates)
@@ -48,7 +53,7 @@ def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> 
     first, last = int(near[0]), int(near[-1])
     shared = np.arange(first, last + 1)
     value = np.exp(np.interp(shared, near, np.log(_unit_values(read, dates)[rows[near]])))
-    rival = next((one for one in run.outcomes if one.method == against), run.outcomes[0])
+    rival = reference_outcome(run, against)
     books = books_of(value / value[0], rival.books.cash[first:last], discounted=False)
     outcome = Outcome(
         ACCOUNT,
@@ -100,24 +105,25 @@ def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> 
             f"The account moved far from the backtest in the period to {when}: {path} may lack a"
             " flow."
         )
-    return [replace(run, account=account, warnings=[*run.warnings, *warnings])]
+    return [
+        replace(
+            run,
+            account=account,
+            warnings=[*run.warnings, *warnings],
+            notes=[*run.notes, *read.notes],
+        )
+    ]
 
 
 def _unit_values(read: Balances, dates: Dates) -> Floats:
-    """Link the returns between balances. A flow counts for the days that it was in the account."""
-    balances, paid, amounts = (
-        read.balances.to_numpy(),
-        days(read.flows.index),
-        read.flows.to_numpy(),
-    )
+    """Link the returns between balances."""
+    balances = read.balances.to_numpy()
+    paid, amounts = days(read.flows.index), read.flows.to_numpy()
     growth = np.ones(len(dates))
     for at in range(1, len(dates)):
         inside = (paid > dates[at - 1]) & (paid <= dates[at])
-        invested = balances[at - 1] + amounts[inside] @ (
-            (dates[at] - paid[inside]) / (dates[at] - dates[at - 1])
-        )
-        if invested > 0:
-            growth[at] += (balances[at] - balances[at - 1] - amounts[inside].sum()) / invested
+        lengths = np.diff([dates[at - 1], *paid[inside], dates[at]]) / DAY
+        growth[at] += _dietz_return(balances[at - 1], balances[at], amounts[inside], lengths)
     if (growth <= 0).any():
         raise InputError(
             "--account",
@@ -126,3 +132,17 @@ def _unit_values(read: Balances, dates: Dates) -> Floats:
             "Give withdrawals as negative flows, and end the file before the account was lost.",
         )
     return np.cumprod(growth, dtype=np.float64)
+
+
+def _dietz_return(opening: float, closing: float, flows: Floats, lengths: Floats) -> float:
+    """Return the modified Dietz return, over the days on which there was money in the account.
+
+    `lengths` are the days before, between and after the `flows`.
+    """
+    gain = closing - opening - flows.sum()
+    capital = opening + np.append(0.0, np.cumsum(flows))
+    # The gain came at some time, so the account held between `capital` and that plus the gain.
+    in_use = (np.minimum(capital, capital + gain) > _NEARLY_EMPTY * capital.max()) & (lengths > 0)
+    weights = np.where(in_use, lengths, 0.0) if in_use.any() else lengths
+    invested = float(np.average(capital, weights=weights))
+    return float(gain / invested) if invested > 0 else 0.0

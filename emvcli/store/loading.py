@@ -90,6 +90,7 @@ def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> R
         inflation=_inflation(manifest),
         pinned=manifest.experiment.pinned,
         signals=manifest.experiment.signals,
+        look_ahead=manifest.experiment.look_ahead,
         periods_left=manifest.periods - manifest.test_periods,
         swept=manifest.swept_values,
     )

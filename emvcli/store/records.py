@@ -129,6 +129,7 @@ class RunRecord:
     pinned: bool = False  # whether the prices are the pinned ones
     unfinished: Sequence[str] = ()  # a warning, if some methods have no results yet
     signals: Sequence[Signal] = ()
+    look_ahead: Sequence[str] = ()  # the signals that have probably seen the future
     periods_left: int = 0  # of a horizon that is under way
     account: RealAccount | None = None
     swept: Mapping[str, Any] = field(default_factory=dict)  # a grid's values, by dotted key

@@ -69,9 +69,9 @@ def test_a_value_is_known_at_the_first_close_on_or_after_its_date_and_then_holds
     assert signals.described[0].common
 
 
-@pytest.mark.parametrize("spelling", ["%Y-%m", "%Y%m", "%b %Y", "%m/%Y"])
+@pytest.mark.parametrize("spelling", ["%Y-%m", "%Y%m", "%b %Y", "%m/%Y", "%Y-%m-01", "%Y-%m-%d"])
 @pytest.mark.parametrize("rebalance", ["daily", "weekly", "monthly"])
-def test_a_month_with_no_day_is_known_at_its_last_close(emv, spelling, rebalance):
+def test_a_month_is_known_at_its_last_close(emv, spelling, rebalance):
     days = pd.bdate_range("2000-01-03", "2006-03-31").drop(pd.Timestamp("2002-03-29"))  # a holiday
     moves = np.random.default_rng(0).normal(0, 0.01, (len(days), 2))
     pd.DataFrame(np.exp(moves.cumsum(axis=0)), days, ["AAA", "BBB"]).to_csv("prices.csv")
@@ -84,22 +84,17 @@ def test_a_month_with_no_day_is_known_at_its_last_close(emv, spelling, rebalance
     assert_array_equal(found.test.panel.signals.values[:, 0, 0], expected)
     assert not [text for text in found.warnings if "The signal" in text]
 
-    months.to_timestamp().to_series().dt.month.rename_axis("date").rename("x").to_csv("x.csv")
-    said = " ".join(experiment(emv, signals={"x": "x.csv"}, rebalance=rebalance).warnings)
-    assert ("dated the first of the month" in said) == (rebalance != "monthly")
 
-
-def test_a_frame_by_month_is_on_time_and_one_by_calendar_month_end_is_said_to_be_late(emv, value):
+def test_a_frame_is_on_time_whether_it_is_by_month_or_by_the_months_first_or_last_day(emv, value):
     config = emv.config(methods={"emv": {"episodes": 50, "hurdle": 0}})
 
     def run(index):
         return emvcli.run(config, overrides={"signals": {"value": value.set_axis(index)}})
 
     months = value.index.to_period("M")
-    assert_array_equal(run(months).wealth("emv"), run(value.index).wealth("emv"))
-    assert "just after a close" in " ".join(
-        run(months.to_timestamp(how="end").normalize()).warnings
-    )
+    expected = run(value.index).wealth("emv")
+    for index in (months, months.to_timestamp(), months.to_timestamp(how="end")):
+        assert_array_equal(run(index).wealth("emv"), expected)
 
 
 def test_a_lone_column_named_after_a_stock_is_said_to_be_market_wide(emv, value):

@@ -53,7 +53,7 @@ def gaps(
     return found
 
 
-def foresight(signal: Signal, values: Floats, returns: Floats) -> list[str]:
+def foresight(signal: Signal, values: Floats, returns: Floats) -> str | None:
     """Warn if the (periods, ..., stocks) values predict the returns beside them too well.
 
     A return that is NaN is left out. Ranks are compared: over time, and across the stocks.
@@ -70,13 +70,12 @@ def foresight(signal: Signal, values: Floats, returns: Floats) -> list[str]:
         c for c, errors in found if abs(c) > _SUSPECT_CORRELATION and errors > _SUSPECT_ERRORS
     ]
     if not suspect:
-        return []
-    return [
+        return None
+    return (
         f"The signal {signal.name} has a rank correlation of {max(suspect, key=abs):+.2f} with the"
-        " next"
-        " period's returns, which is so high that it has probably seen the future. Check that each"
-        " value was known on its date, or give it a lag."
-    ]
+        " next period's returns, which is so high that it has probably seen the future. Check that"
+        " each value was known on its date, or give it a lag."
+    )
 
 
 def _correlation(values: pd.DataFrame, returns: pd.DataFrame) -> tuple[float, float]:

@@ -11,12 +11,13 @@ from emvcli.arrays import Floats, Ints, Mask
 from emvcli.config.signals import SignalSettings
 from emvcli.errors import SettingError, counted, listing
 from emvcli.experiment.data.inputs import Inputs
-from emvcli.experiment.data.signal_dates import doubts, latest_known, month_ends
-from emvcli.market.calendar import days
+from emvcli.market.calendar import DAY, Closes
+from emvcli.market.panel import latest_quote
 from emvcli.market.price_signals import lagged
 from emvcli.market.readers.names import spelling_among, ticker_key
 from emvcli.market.readers.prices.reading import Reading
 from emvcli.market.readers.signals import SignalFile, read_signal
+from emvcli.market.row_dates import RowDates
 from emvcli.market.signals import Signal, Signals
 
 # A value is stale once it is this many times as old as the series' usual spacing, and a week more.
@@ -67,33 +68,54 @@ def signals_at(
     inputs: Inputs,
     tickers: Sequence[str],
     rows: Ints,
-    per_year: int,
+    closes: Closes,
+    *,
+    stored: bool,
 ) -> list[SignalAtCloses]:
-    """Work out each signal at these rows of the prices, which are all the closes from the first."""
+    """Work out each signal at all the `closes` from the first, which are these rows of the prices.
+
+    `stored` is whether they are for a run that already exists.
+    """
     frame = inputs.prices.prices.rename(columns=ticker_key)[list(map(ticker_key, tickers))]
-    prices, closes, found = frame.ffill().to_numpy()[rows], days(frame.index)[rows], []
+    prices, found = frame.ffill().to_numpy()[rows], []
     for name, settings in signals.items():
         if settings.kind is not None:
-            values = settings.rule(name, per_year).values(prices)
+            values = settings.rule(name, closes.per_year).values(prices)
             found.append(SignalAtCloses(name, values, np.zeros(values.shape)))
             continue
-        known = [*inputs.prices.prices.columns, *inputs.prices.keys_by_ticker]
-        file = read_signal(files[f"signals.{name}"], inputs.data, name, settings.column, known)
+        file = read_signal(
+            files[f"signals.{name}"],
+            inputs.data,
+            name,
+            settings.column,
+            [*inputs.prices.prices.columns, *inputs.prices.keys_by_ticker],
+            settings.date_column,
+            stored=stored,
+        )
         table, warnings = _by_stock(name, file, inputs.prices, tickers)
-        dates = days(table.index)
-        if file.by_month:
-            dates = month_ends(dates, days(frame.index))
-        held, ages, spacing = latest_known(dates, table.to_numpy(np.float64), closes)
+        held, ages, spacing = _latest_known(file.known, table.to_numpy(np.float64), closes)
         values, ages = (
             np.broadcast_to(lagged(each, settings.lag), prices.shape) for each in (held, ages)
         )
-        warnings += doubts(name, dates, closes, spacing, settings.lag)
         found.append(
             SignalAtCloses(
                 name, values, ages, spacing, file.one_series, (*file.warnings, *warnings)
             )
         )
     return found
+
+
+def _latest_known(dates: RowDates, values: Floats, closes: Closes) -> tuple[Floats, Floats, float]:
+    """Return each column's latest value at each close, its age in days, and the usual spacing."""
+    latest, days = latest_quote(values), dates.days
+    at = dates.latest_rows(closes)
+    rows = np.where(at[:, None] >= 0, latest[at], -1)
+    known = np.where(rows >= 0, np.take_along_axis(values, rows, axis=0), np.nan)
+    ages = np.maximum((closes.trading_days[:, None] - days[rows]) / DAY, 0.0)
+    follows = ~np.isnan(values[1:]) & (latest[:-1] >= 0)
+    gaps = ((days[1:, None] - days[latest[:-1]]) / DAY)[follows]
+    spacing = float(np.median(gaps)) if gaps.size else 365.0
+    return known, np.where(rows >= 0, ages, np.nan), spacing
 
 
 def stacked(found: Sequence[SignalAtCloses], described: Sequence[Signal]) -> Signals:

@@ -28,7 +28,9 @@ def with_groups(
 
     if from_file := isinstance(groups, str):
         groups, warnings = read_groups(
-            locate("groups", groups, folders), config.data or ReadOptions()
+            locate("groups", groups, folders),
+            config.data or ReadOptions(),
+            experiment.training_closes,
         )
     matched = {}
     for name, listed in (groups or {}).items():

@@ -8,9 +8,10 @@ import numpy as np
 
 from emvcli.arrays import Dates, Ints, Mask
 from emvcli.config.schema import DateWindow, TrainingWindow, WalkForward
-from emvcli.errors import SettingError, counted
+from emvcli.errors import InputError, SettingError
 from emvcli.market.calendar import (
     DAY,
+    LONGEST_CLOSURE,
     Closes,
     Frequency,
     closing_rows,
@@ -22,6 +23,9 @@ from emvcli.market.calendar import (
 )
 
 _UNFINISHED = "the period of {} seems unfinished. If that day was its close, make it test.end"
+# A window may have this share more or fewer periods than its length implies, and this many besides.
+_UNEVEN_YEARS = 0.05
+_HOLIDAYS_TOGETHER = 10
 
 
 @dataclass(frozen=True)
@@ -60,28 +64,48 @@ class Timeline:
                 spans[period] = slice(now - self.train_end if walk.window == "rolling" else 0, now)
         return spans
 
-    def warnings(self) -> list[str]:
-        """Warn if the periods are not the length that they are counted as."""
-        found = [self.cut_short] if self.cut_short else []
-        if (gaps := holes(self.closes, self.frequency)).size:
-            found.append(
-                f"The prices have {counted(gaps.size, 'gap')}, the first from"
-                f" {self.closes[gaps[0]]} to {self.closes[gaps[0] + 1]}; each counts as one"
-                " period, which overstates yearly figures."
-            )
+    def check_lengths(self, dates: Dates, source: str) -> None:
+        """Raise an error if the periods are not as long as every yearly figure takes them to be.
+
+        `dates` are those of all the prices' rows.
+        """
+        for close in holes(self.closes, self.frequency):
+            around = dates[self.rows[close] : self.rows[close + 1] + 1]
+            row = np.diff(around).argmax()
+            if around[row + 1] - around[row] > LONGEST_CLOSURE:
+                raise InputError(
+                    source,
+                    f"there is a gap from {around[row]} to {around[row + 1]}, which would count as"
+                    f" one {self.frequency} period.",
+                    "Add the missing rows, or move train and test to one side of the gap.",
+                )
         closes = self.closes[self.test_start if self.test_periods else 0 :]
         years = float((closes[-1] - closes[0]) / DAY) / 365.25
-        per_year = (len(closes) - 1) / years
-        if years > 0.5 and abs(per_year / self.per_year - 1) > 0.05:
-            found.append(
-                f"The prices have {per_year:.0f} periods a year, and yearly figures assume"
-                f" {self.per_year}."
+        expected = years * self.per_year
+        if abs(len(closes) - 1 - expected) > _UNEVEN_YEARS * expected + _HOLIDAYS_TOGETHER:
+            raise SettingError(
+                "rebalance",
+                f"from {closes[0]} to {closes[-1]}, {source} has {(len(closes) - 1) / years:.0f}"
+                f" {self.frequency} periods a year, and yearly figures would assume"
+                f" {self.per_year}.",
+                "Rebalance less often, or choose stocks and dates that have one trading calendar.",
             )
-        return found
 
 
 def horizon_periods(years: float, per_year: int) -> int:
     return max(round(years * per_year), 1)
+
+
+def _opening(start: date | None, dates: Dates, closes: Dates, frequency: Frequency) -> date | None:
+    """Move a start on a period's first day to the close before, so that the period is included.
+
+    A day that has a row of prices names that row, and stays.
+    """
+    if start is None or frequency is Frequency.DAILY or np.datetime64(start) in dates:
+        return start
+    period, before = frequency.period(np.datetime64(start) - np.arange(2) * DAY)
+    earlier = closes[frequency.period(closes) == before]
+    return earlier[0].item() if period > before and earlier.size else start
 
 
 def lay_windows(
@@ -111,6 +135,9 @@ def lay_windows(
             "rebalance", f"{source} holds no whole {frequency} period.", "Rebalance more often."
         )
     closes = dates[rows]
+    train = train.model_copy(update={"start": _opening(train.start, dates, closes, frequency)})
+    if test is not None:
+        test = test.model_copy(update={"start": _opening(test.start, dates, closes, frequency)})
     usable = closes[covered(Closes.of(closes, native, frequency, frequency.per_year))]
     usable = usable if len(usable) > 1 else closes  # then the file that falls short is named later
 

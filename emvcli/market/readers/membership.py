@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from emvcli.arrays import Dates
 from emvcli.errors import InputError
+from emvcli.market.calendar import Closes
 from emvcli.market.readers.names import ticker_key
 from emvcli.market.readers.options import ReadOptions
-from emvcli.market.readers.tables.dates import read_dates
 from emvcli.market.readers.tables.formats import one_source, read_table
 from emvcli.market.readers.tables.non_data_rows import other_tables, without_notes
+from emvcli.market.readers.tables.time_stamps import read_time_stamps
+from emvcli.market.row_dates import RowDates
 
 _TICKER = ("ticker", "symbol", "permno", "ticker symbol", "tic", "co tic")
 _START = ("start", "start date", "mbrstartdt", "from")
@@ -26,20 +27,21 @@ class Membership:
     """The periods for which tickers were in an index, both ends included. NaT is no end yet."""
 
     tickers: tuple[str, ...]
-    starts: Dates
-    ends: Dates
+    starts: RowDates
+    ends: RowDates
     other_names: tuple[tuple[str, ...], ...] = ()  # such as a column of PERMNOs beside the tickers
     warnings: tuple[str, ...] = ()
 
-    def on(self, date: np.datetime64, priced: Iterable[str] = ()) -> set[str]:
-        """Return a date's members as `ticker_key`s, under the names that `priced` mostly uses."""
+    def at(self, closes: Closes, priced: Iterable[str] = ()) -> set[str]:
+        """Return the last close's members as `ticker_key`s, under the names that `priced` uses."""
         keys = set(map(ticker_key, priced))
         names = max(
             (self.tickers, *self.other_names),
             key=lambda names: len(keys.intersection(map(ticker_key, names))),
         )
-        inside = (self.starts <= date) & (np.isnat(self.ends) | (date <= self.ends))
-        return {ticker_key(names[spell]) for spell in np.flatnonzero(inside)}
+        joined = self.starts.first_closes(closes) < len(closes.dates)
+        left = np.fmax(self.ends.days, self.ends.period_ends) < closes.trading_days[-1]
+        return {ticker_key(names[spell]) for spell in np.flatnonzero(joined & ~left)}
 
 
 def read_membership(path: Path, options: ReadOptions | None = None) -> Membership:
@@ -52,10 +54,13 @@ def read_membership(path: Path, options: ReadOptions | None = None) -> Membershi
         if not any(spellings):
             raise InputError(table.place(row, named[0]), "the ticker is missing.", "Fill it in.")
     end = table.require(*_END)
-    starts = read_dates(table, table.require(*_START))
-    ends = read_dates(table, end, allow_empty=True)
-    if (ends < starts).any():
-        row = int((ends < starts).argmax())
+    first = read_time_stamps(table, table.require(*_START))
+    last = read_time_stamps(table, end, allow_empty=True)
+    starts, ends = first.dates, last.dates
+    both = RowDates.of_events(np.append(starts, ends), np.append(first.no_day, last.no_day))
+    joins, leaves = both[: len(starts)], both[len(starts) :]
+    if (backwards := np.fmax(ends, leaves.period_ends) < starts).any():
+        row = int(backwards.argmax())
         raise InputError(
             table.place(row, end),
             f"the spell of {tickers[row]} ends on {ends[row]}, before it starts on {starts[row]}.",
@@ -67,4 +72,4 @@ def read_membership(path: Path, options: ReadOptions | None = None) -> Membershi
             f"{path} dates {undated} members to {_PLACEHOLDER}, a placeholder. Many joined much"
             " later, which is look-ahead: emv data fetch downloads a better list."
         )
-    return Membership(tickers, starts, ends, tuple(other_names), tuple(warnings))
+    return Membership(tickers, joins, leaves, tuple(other_names), tuple(warnings))

@@ -7,21 +7,29 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from emvcli.arrays import Floats
+from emvcli.arrays import Dates, Floats
 from emvcli.errors import InputError, counted, listing, suggest
+from emvcli.market.calendar import days
 from emvcli.market.readers import names
 from emvcli.market.readers.options import ReadOptions
 from emvcli.market.readers.prices.layouts import find_layout, is_filler
 from emvcli.market.readers.prices.vendors import vendor_of
+from emvcli.market.readers.signal_dates import (
+    DateColumns,
+    SeveralDates,
+    SignalDates,
+    has_publication_dates,
+    without_unpublished,
+)
 from emvcli.market.readers.tables.by_date import by_date, by_date_and_ticker
 from emvcli.market.readers.tables.date_blocks import blocks
-from emvcli.market.readers.tables.dates import name_only_months, read_dates
 from emvcli.market.readers.tables.files import Source, open_sources
 from emvcli.market.readers.tables.formats import read_table
 from emvcli.market.readers.tables.non_data_rows import other_tables, without_notes
 from emvcli.market.readers.tables.numbers import holds_only_words, read_numbers
 from emvcli.market.readers.tables.reshaping import with_field_columns
-from emvcli.market.readers.tables.table import Table
+from emvcli.market.readers.tables.table import Table, distinct
+from emvcli.market.row_dates import RowDates
 
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
 _IDENTIFIERS = frozenset((*names.TICKER, *names.IDENTIFIER, "gvkey", "permco"))
@@ -32,22 +40,29 @@ class SignalFile:
     """A signal as its file has it."""
 
     values: pd.DataFrame  # by date, oldest first, and by ticker; NaN where there is none
+    known: RowDates  # of its rows
     one_series: bool  # and so the same for every stock
-    by_month: bool  # its dates name no day, and are given here as the first of each month
     warnings: tuple[str, ...]
 
 
 def read_signal(
-    path: Path, options: ReadOptions, name: str, column: str | None, tickers: Collection[str]
+    path: Path,
+    options: ReadOptions,
+    name: str,
+    column: str | None,
+    tickers: Collection[str],
+    date_column: str | None = None,
+    *,
+    stored: bool = False,
 ) -> SignalFile:
     """Read the signal `name`.
 
-    Where a table has several values for a date and ticker, `column` picks.
-
-    The prices' `tickers` show which column names the stocks, if a long table has several.
+    Where a table has several values for a date and ticker, `column` picks, and where it has several
+    dates, `date_column` does. A run that is already `stored` needs no such choice of dates. The
+    prices' `tickers` show which column names the stocks, if a long table has several.
     """
     keys = set(map(names.ticker_key, tickers))
-    reader = _Reader(name, column, keys)
+    reader = _Reader(name, column, date_column, keys, stored)
     frames = [frame for source in open_sources(path) for frame in reader.frames(source, options)]
     values = pd.concat(frames, axis=1, sort=True)
     if column and not reader.picked:
@@ -76,34 +91,49 @@ def read_signal(
             " signal for the whole market. If it is that stock's alone, give it as a table of"
             " date, ticker and value."
         )
-    return SignalFile(values, one_series, reader.by_month, tuple(dict.fromkeys(reader.warnings)))
+    known = reader.known(days(values.index))
+    return SignalFile(values, known, one_series, tuple(dict.fromkeys(reader.warnings)))
 
 
 class _Reader:
     """Reads the tables of one signal, and notes what it found."""
 
-    def __init__(self, name: str, column: str | None, keys: set[str]) -> None:
-        self._name, self._column, self._keys = name, column, keys
+    def __init__(
+        self, name: str, column: str | None, date_column: str | None, keys: set[str], stored: bool
+    ) -> None:
+        self._name = name
+        self._column = column
+        self._date_column = date_column
+        self._keys = keys
+        self._stored = stored
+        self._periods: list[pd.DataFrame] = []  # each table's days, with the ends of their periods
         self.warnings: list[str] = []
         self.by_ticker = False  # a table says which stock each value is of
-        self.by_month = True  # no table's dates name a day
         self.picked = False  # `column` chose among a stock's fields
 
     def frames(self, source: Source, options: ReadOptions) -> list[pd.DataFrame]:
         whole = read_table(source, options)
-        split = blocks(whole)
+        split = [whole] if has_publication_dates(whole) else blocks(whole)
         self.warnings += other_tables(whole)
         return [self._frame(block, source, alone=len(split) == 1) for block in split]
 
+    def known(self, dates: Dates) -> RowDates:
+        """Say what these days of its frames stand for. One that tables disagree on is a day."""
+        pairs = pd.concat(self._periods).drop_duplicates()
+        agreed = pairs.drop_duplicates("day", keep=False).set_index("day")["end"]
+        return RowDates(dates, days(agreed.reindex(pd.DatetimeIndex(dates))))
+
     def _frame(self, table: Table, source: Source, *, alone: bool) -> pd.DataFrame:
-        table = with_field_columns(without_notes(table))
-        dates, others = read_dates(table, table.when), range(len(table.header))
-        self.by_month &= name_only_months(table.text(table.when).unique().to_pylist())
+        table, dates = self._dated(with_field_columns(without_notes(table)))
+        known = dates.known
+        self._periods.append(pd.DataFrame({"day": known.days, "end": known.period_ends}))
+        others = range(len(table.header))
         columns = [c for c in others if c != table.when and not is_filler(table, c)]
         if (key := self._key(table, columns)) is not None:
             self.by_ticker = True
             chosen = self._field(table, {c: table.header[c] for c in columns if c != key})
-            frame = by_date_and_ticker(table, dates, _numbers(table, [chosen])[:, 0], [key])
+            values = dates.newest(_numbers(table, [chosen]), distinct(table.text(key))[1])
+            frame = by_date_and_ticker(table, known.days, values[:, 0], [key])
         else:
             stem = source.stem if alone else None
             layout = find_layout(
@@ -112,9 +142,24 @@ class _Reader:
             self.by_ticker |= source.one_of_many
             chosen_columns = [self._field(table, fields) for _, fields in layout.assets]
             tickers = [ticker for ticker, _ in layout.assets]
-            frame = by_date(table, dates, _numbers(table, chosen_columns), tickers)
+            values = dates.newest(_numbers(table, chosen_columns))
+            frame = by_date(table, known.days, values, tickers)
         self.warnings += table.warnings
         return frame
+
+    def _dated(self, table: Table) -> tuple[Table, SignalDates]:
+        """Read when each row is known, and keep only one of the table's columns of dates."""
+        try:
+            found = DateColumns.of(table, self._date_column, f"signals.{self._name}.date_column")
+        except SeveralDates as doubt:
+            if not self._stored:
+                raise
+            self.warnings.append(f"{doubt.place}: {doubt.problem} The first is used.")
+            found = DateColumns([table.when], None)
+        if found.known is not None:
+            table = without_unpublished(table, found.known)
+        kept = [c for c in range(len(table.header)) if c == table.when or c not in found.every]
+        return table.select(kept), SignalDates.of(table, found)
 
     def _key(self, table: Table, columns: Sequence[int]) -> int | None:
         """Find the column of a long table that names the most of the prices' stocks."""

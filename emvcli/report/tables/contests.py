@@ -71,6 +71,8 @@ def _verdict(outcome: Outcome) -> str:
     adjusted = contest.p_adjusted if side == "ahead" else contest.p_behind
     if side is None or adjusted is None:
         return _TOO_CLOSE
+    if side == "ahead" and contest.look_ahead:
+        return f"no evidence, since {listing(contest.look_ahead)} has probably seen the future"
     if abs(contest.estimate.value) < _VISIBLE:
         return f"{side}, but by too little to matter"
     if adjusted > LEVEL:
@@ -121,6 +123,8 @@ def winners(named: Mapping[str, Sequence[Outcome]], nobody: str = "No method") -
     ahead = [
         name + _caps_ahead(group) for name, group in named.items() if any(map(is_ahead, group))
     ]
+    if any(one.contest and one.contest.look_ahead for group in named.values() for one in group):
+        nobody += " that is free of look-ahead"
     who = " and ".join(ahead) if len(ahead) < 3 else listing(ahead, 5)
     allowing = f", allowing for {contest.tests:,} comparisons" * (contest.tests > 1)
     return [

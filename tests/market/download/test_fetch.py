@@ -16,7 +16,7 @@ from emvcli.market.download import yahoo
 from emvcli.market.quality import is_corrupt
 from emvcli.market.readers.membership import read_membership
 from emvcli.market.readers.prices.reading import read_prices
-from tests.builders import SHARED, french_file, zipped
+from tests.builders import SHARED, closes_on, french_file, zipped
 
 DAYS = pd.bdate_range("2016-12-01", "2019-01-31")
 OPENS = (DAYS + pd.Timedelta(hours=9.5)).tz_localize("America/New_York").as_unit("s").asi8
@@ -300,7 +300,7 @@ def test_the_default_fetch_gives_all_that_the_papers_configs_read(emv, server):
     assert list(fetched("sp500/daily.csv").columns) == ["AA", "BRK.B", "GE", "KO", "PG"]
     assert "SPIKY" in json.loads((emv.folder / "data/sp500/fetched.json").read_text())["missing"]
     members = read_membership(emv.folder / "data/sp500/membership.csv")
-    assert ["AA" in members.on(np.datetime64(f"2018-01-0{day}")) for day in (7, 8)] == [True, False]
+    assert ["AA" in members.at(closes_on(f"2018-01-0{day}")) for day in (7, 8)] == [True, False]
     assert fetched("sp500/monthly.csv").loc["2017-04-28", "KO"] == closes("KO")["2017-04-28"]
     assert_allclose((1 + fetched("sp500/factors_daily.csv").loc["2017-05", "RF"]).prod(), 1.001)
     small = ["--set", "stocks=3", "--set", "seeds=2", "--methods", "fama_french,index"]

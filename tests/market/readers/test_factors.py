@@ -1,4 +1,3 @@
-import numpy as np
 import pandas as pd
 import pytest
 from arch.data import frenchdata
@@ -8,7 +7,7 @@ from emvcli.errors import InputError
 from emvcli.market.readers.membership import read_membership
 from emvcli.market.readers.rates.factors import read_factors
 from emvcli.market.sample import sample_file
-from tests.builders import french_file
+from tests.builders import closes_on, french_file
 
 
 def test_the_sample_is_what_its_package_loads():
@@ -36,7 +35,7 @@ def test_membership_spells(saved):
     spells = "ticker,start,end\nNA,2000-01-03,2001-06-29\nNA,2005-01-03,\nB,2001-06-29,"
     membership = read_membership(saved(spells))
     dates = ["1999-12-31", "2001-06-29", "2003-01-02", "2020-01-02"]
-    assert [membership.on(np.datetime64(d)) for d in dates] == [
+    assert [membership.at(closes_on(d)) for d in dates] == [
         set(),
         {"NA", "B"},
         {"B"},

@@ -15,7 +15,7 @@ from emvcli.market.readers.membership import read_membership
 from emvcli.market.readers.options import ReadOptions, SeriesOptions
 from emvcli.market.readers.prices.reading import read_index, read_prices
 from emvcli.market.readers.rates.factors import read_factors
-from tests.builders import FAULTS, SHARED, random_prices
+from tests.builders import FAULTS, SHARED, closes_on, random_prices
 
 nan = np.nan
 TWO_ROWS = "date,A,B\n2020-01-02,1.5,2.5\n2020-01-03,1.6,2.6\n"
@@ -328,9 +328,9 @@ def test_members_go_by_the_names_that_the_prices_use(saved):
     text = (
         "PERMNO,Ticker,MbrStartDt,MbrEndDt\n10078.0,SUNW,1992-08-20,NA\n\n10104.0,ORCL,1989-08-03,"
     )
-    members, day = read_membership(saved(text)), np.datetime64("2000-08-31")
-    assert members.on(day, ["10078", "77777"]) == {"10078", "10104"}
-    assert members.on(day, ["orcl"]) == members.on(day) == {"SUNW", "ORCL"}
+    members, day = read_membership(saved(text)), closes_on("2000-08-31")
+    assert members.at(day, ["10078", "77777"]) == {"10078", "10104"}
+    assert members.at(day, ["orcl"]) == members.at(day) == {"SUNW", "ORCL"}
 
 
 def test_the_membership_of_an_earlier_fetch_opens_and_is_called_doubtful(saved):

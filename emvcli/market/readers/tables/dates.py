@@ -28,6 +28,8 @@ _YEARS = range(1800, 2200)
 # A spreadsheet's day counts from 1927 to 2119, and its day zero.
 _SERIALS, _SERIAL_ZERO = range(10_000, 80_000), date(1899, 12, 30)
 _LONGEST = 60
+# The last dates of databases, of pandas and of spreadsheets, which stand for no end.
+_NEVER = re.compile(r"\b(9999|2999|3000|4712|2262)(\d{4})?\b|^2958465(\.0*)?$")
 _FIX = "Write every date as year-month-day, such as 2020-01-31."
 
 Readings = tuple[date | None, date | None]
@@ -46,22 +48,39 @@ def are_dates(cells: Sequence[str]) -> Mask:
     return np.asarray(~np.isnat(both_readings(cells)).all(axis=1))
 
 
-def name_only_months(cells: Sequence[str]) -> bool:
-    """Whether these dates have no day, as 2021-03, 202103 and March 2021 have none."""
+def have_no_day(cells: Sequence[str]) -> Mask:
+    """Select the dates that name a longer period, as 2021-03, 202103 and 2021 Q1 do."""
     respelt = _fractional_years(cells)
-    parts = [_parts(respelt.get(cell, cell)) for cell in cells]
-    return not period_ends(cells) and all(
-        len(numbers) + bool(word) == 2 or list(map(len, numbers)) == [6] for numbers, word in parts
-    )
+    years_and_quarters = period_ends(cells)
+
+    def has_none(cell: str) -> bool:
+        numbers, word = _parts(respelt.get(cell, cell))
+        is_month = len(numbers) + bool(word) == 2 or list(map(len, numbers)) == [6]
+        return is_month or cell in years_and_quarters
+
+    return np.array(list(map(has_none, cells)), dtype=bool)
+
+
+def with_iso_times(cells: Sequence[str]) -> list[str]:
+    """Return the cells, with any Unix times spelt out."""
+    times = _unix_times(cells)
+    return [times.get(cell, cell) for cell in cells]
 
 
 def read_dates(table: Table, column: int, *, allow_empty: bool = False) -> Dates:
-    """The dates as written, unless they are midnights in UTC. Missing ones are NaT."""
+    """The dates as written, unless they are midnights in UTC.
+
+    With `allow_empty`, a missing date is NaT, and so is one that stands for never: 9999-12-31.
+    """
+    return read_days(table, column, allow_empty)[0]
+
+
+def read_days(table: Table, column: int, allow_empty: bool) -> tuple[Dates, Mask]:
+    """Return what `read_dates` does, and which rows it moved on for being midnights in UTC."""
     cells, codes = distinct(table.text(column))
     both = both_readings(cells)
-    unread = (
-        np.isnat(both) & ~np.array([allow_empty and is_missing(c) for c in cells], bool)[:, None]
-    )
+    empty = [allow_empty and (is_missing(cell) or _means_never(cell)) for cell in cells]
+    unread = np.isnat(both) & ~np.array(empty, bool)[:, None]
 
     def refuse(which: int, problem: str, fix: str) -> InputError:
         return InputError(table.place(int((codes == which).argmax()), column), problem, fix)
@@ -82,15 +101,19 @@ def read_dates(table: Table, column: int, *, allow_empty: bool = False) -> Dates
                 " shows whether the day or the month comes first.",
                 f"Set {setting('date_order', 'day-first', 'month-first')}.",
             )
-    dates, times = both[:, fits[0]], _unix_times(cells)
-    if (early := a_day_early([times.get(cell, cell) for cell in cells], dates)).any():
+    dates = both[:, fits[0]]
+    if (early := a_day_early(with_iso_times(cells), dates)).any():
         first = int(early.argmax())
         finding = (
             f"{table.source}: its times are a market's midnights in UTC, so {cells[first]} was"
             f" read as {dates[first] + 1}. To keep the days as written, remove the times."
         )
         table.warnings.extend({finding} - set(table.warnings))
-    return np.asarray((dates + early)[codes])
+    return (dates + early)[codes], early[codes]
+
+
+def _means_never(cell: str) -> bool:
+    return _NEVER.search(cell) is not None
 
 
 def both_readings(cells: Sequence[str]) -> Dates:

@@ -1,0 +1,86 @@
+"""Put the prices on the calendar of the assets that may be held."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from emvcli.arrays import Dates, Mask
+from emvcli.experiment.data.inputs import Inputs
+from emvcli.market.calendar import LONGEST_HOLIDAY, Frequency, days, last_weekday
+from emvcli.market.readers.names import ticker_key
+from emvcli.market.readers.prices.trading_dates import trading_days
+from emvcli.market.row_dates import RowDates, week_or_month
+
+
+@dataclass(frozen=True)
+class TradingDays:
+    """The rows of a price file that are trading days, and the day on which each row closed."""
+
+    written: Dates  # as the file has them
+    closed: Dates
+    kept: Mask
+
+    @classmethod
+    def of(
+        cls, prices: pd.DataFrame, tickers: Collection[str], closes: Sequence[str] = ()
+    ) -> "TradingDays":
+        """Find those of these tickers. The rows of a stored run's `closes` are kept as well."""
+        written = days(prices.index)
+        # A period that is still under way has closed no later than today.
+        today = np.datetime64(date.today())
+        closed = np.maximum(np.minimum(RowDates.of_series(written).days, today), written)
+        kept = np.append(closed[:-1] < closed[1:], True)
+
+        keys = set(map(ticker_key, tickers))
+        held = [ticker for ticker in prices.columns if ticker_key(ticker) in keys]
+        if 0 < len(held) < prices.shape[1] and _are_daily(written):
+            kept &= _market_is_open(prices[held]) | np.isin(written, days(closes))
+        return cls(written, closed, kept)
+
+    def applied(self, inputs: Inputs) -> Inputs:
+        """Return the inputs with only these rows of prices, each dated by its close."""
+        prices = inputs.prices.prices
+        prices = prices.set_axis(pd.DatetimeIndex(self.closed, name=prices.index.name))
+        if not self.kept.all():
+            prices = prices[self.kept]
+        return replace(inputs, prices=replace(inputs.prices, prices=prices))
+
+    def meant_by(self, day: date | None) -> date | None:
+        """Return the closing day of the row that a user's date names, or else that date."""
+        if day is None:
+            return None
+        wanted = np.datetime64(day)
+        names = self.written == wanted
+        if week_or_month(self.closed) is Frequency.MONTHLY:
+            # A month that is dated on a Sunday is named by its Friday too.
+            names |= (last_weekday(self.closed) <= wanted) & (wanted <= self.closed)
+        return date.fromisoformat(str(self.closed[names][-1])) if names.any() else day
+
+
+def _are_daily(dates: Dates) -> bool:
+    return week_or_month(dates) is None
+
+
+def _market_is_open(held: pd.DataFrame) -> Mask:
+    """Select the daily rows that a file of only these assets would have.
+
+    Where none has a price for longer than a holiday, they are halted or delisted, and time goes on.
+    """
+    dates, priced = days(held.index), held.notna().to_numpy().any(axis=1)
+    if priced.sum() < 2:
+        return np.ones(len(dates), dtype=bool)
+    if not _are_daily(dates[priced]):
+        return np.asarray(priced)
+    weekdays = dates.astype(np.int64) % 7
+    counts = np.bincount(weekdays[priced], minlength=7)
+    on_a_usual_weekday = 2 * counts[weekdays] >= counts.max()
+
+    quotes = dates[priced]
+    following = np.searchsorted(quotes, dates)
+    inside = (following > 0) & (following < len(quotes))
+    pause = np.diff(quotes)[np.clip(following - 1, 0, len(quotes) - 2)]
+    on_holiday = inside & (pause <= LONGEST_HOLIDAY)
+    return np.asarray(trading_days(held)[0] | (~priced & ~on_holiday & on_a_usual_weekday))

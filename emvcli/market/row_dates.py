@@ -45,6 +45,8 @@ class RowDates:
             # A row that stops short by more than a holiday is of a period that is not over.
             ends = unit.last_day(dates)
             whole = last_weekday(ends) - dates <= HOLIDAY
+            if unit is _MONTH:  # nobody names a month by a Saturday that is not its last day
+                whole &= (dates <= last_weekday(ends)) | (dates == ends)
             return cls(dates, np.where(whole, ends, np.datetime64("NaT")))
         return cls.of_days(dates) if months is None else cls._of_months(dates, months)
 

@@ -123,10 +123,12 @@ def test_a_folder_of_tickers_gives_the_wide_files_figures(emv):
     assert each == [row | {"prices": "each"} for row in wide]
 
 
-def test_missing_months_are_reported(emv):
-    emv.prices.drop(emv.prices.index[40:43]).to_csv("prices.csv")
-    warnings = emv.ok("backtest", emv.config(methods=EQUAL)).stderr
-    assert "1 gap, the first from 2003-04-30 to 2003-08-29" in warnings
+def test_a_test_with_more_trading_days_a_year_than_training_had_is_refused(emv):
+    prices = random_prices(2300, 2, "D")
+    prices[(prices.index.dayofweek < 5) | (prices.index.year > 2002)].to_csv("prices.csv")
+    config = emv.config(methods=EQUAL, stocks=...)
+    assert "has 365 daily periods a year" in emv.error("backtest", config)
+    emv.ok("backtest", config, "--set", "rebalance=weekly")
 
 
 def test_data_is_looked_for_under_the_flag_then_beside_the_config_then_in_data(emv, monkeypatch):

@@ -16,7 +16,8 @@ from emvcli.methods.base import Method
 from tests.builders import ROOT
 
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md"))]
-PAGES = {path: path.read_text("utf-8") for path in [*MANUAL, ROOT / "data/README.md"]}
+CHANGELOG = ROOT / "CHANGELOG.md"
+PAGES = {path: path.read_text("utf-8") for path in [*MANUAL, ROOT / "data/README.md", CHANGELOG]}
 DOCS = "\n".join(PAGES.values())
 
 
@@ -77,4 +78,5 @@ def test_links_lead_somewhere(page):
 def test_the_citation_is_of_this_version_and_names_no_person():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
     assert citation["version"] == emvcli.__version__
+    assert re.findall(r"^## (.*)", PAGES[CHANGELOG], re.MULTILINE)[0] == emvcli.__version__
     assert citation["authors"] == [{"name": "The emvcli contributors"}]

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from emvcli import __version__
+from emvcli.cli import allocate, experiments, paper, plan, saved_runs
 from emvcli.cli import data as data_commands
-from emvcli.cli import experiments, paper, plan, saved_runs
 from emvcli.garbage import collect_less_often
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -33,16 +33,17 @@ def main(
 
 
 for command in (
-    *(
-        paper.paper,
-        plan.plan,
-        experiments.run,
-        experiments.train,
-        experiments.backtest,
-        experiments.report,
-        experiments.sweep,
-    ),
-    *(saved_runs.stress, saved_runs.allocate, saved_runs.export, data_commands.init),
+    paper.paper,
+    plan.plan,
+    experiments.run,
+    experiments.train,
+    experiments.backtest,
+    experiments.report,
+    experiments.sweep,
+    saved_runs.stress,
+    allocate.allocate,
+    saved_runs.export,
+    data_commands.init,
 ):
     app.command()(command)
 app.add_typer(data_commands.app, name="data")

@@ -85,6 +85,7 @@ def _workers(jobs: int) -> int:
     return jobs
 
 
+Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
 Out = Annotated[
     Path | None,
     typer.Option(

@@ -6,11 +6,11 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-import scipy
 from scipy import sparse
 
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import MOST_LEVERAGE, Rules
+from emvcli.solvers import Program, Rows, by_highs, solve
 
 _ROUNDING = 1e-9
 
@@ -83,11 +83,8 @@ class AllowedWeights:
 
     def _program(self, costs: Floats, matrix: Any, bounds: Floats) -> Floats | None:
         """Minimise a linear cost under rows such as these."""
-        rows, first = sparse.csr_matrix(matrix), int(self.rules.fully_invested)
-        equal: Any = (rows[:1], bounds[:1]) if first else (None, None)
-        linprog: Any = scipy.optimize.linprog
-        found = linprog(costs, rows[first:], bounds[first:], *equal, bounds=(None, None))
-        return np.asarray(found.x) if found.status == 0 else None
+        program = Program(None, costs, Rows(matrix, bounds), int(self.rules.fully_invested))
+        return solve(program, by_highs)
 
 
 @lru_cache(maxsize=64)

@@ -1,25 +1,22 @@
 """Solve a classical method's problem under the account's limits.
 
-A quadratic problem goes to DAQP, an active-set solver that takes microseconds. One that needs a
-cone, or that breaks a cap on gross leverage, goes to Clarabel.
+A quadratic problem is first solved without any cap on gross leverage, since that needs a second
+variable for each stock. The cap is added only if the answer breaks it.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
-import clarabel
-import daqp
 import numpy as np
-from scipy import sparse
 
 from emvcli.arrays import Floats
 from emvcli.backtest.allowed import AllowedWeights
 from emvcli.backtest.constraints import Rules
-from emvcli.methods.conic import solve_conic
+from emvcli.solvers import Program, Rows, attempt, by_daqp, solve
 
-_FAR, _TOLERANCE, _SLACK, _EQUALITY = 1e30, 1e-10, 1e-8, 5
+_ROUNDING = 1e-9  # weights this far past a limit meet it
+_SLACK = 1e-8  # the room that a limit gets when it is moved to the nearest that can be met
+_SAME_MEANS = 1e-14  # means this close differ only by rounding
 # A pull on the mean that is this many times the variance leaves none of the mean unclaimed.
 _PULL = 1e6
 
@@ -36,107 +33,85 @@ class Limited:
         self.feasible = most is not None and least is not None
         self.budget = round(min(max(1.0, -(least or 0.0)), most or 0.0), 12)
 
-        # For DAQP: bounds on each weight, and the other rows that have no |φ| in them.
+        # A row that has one stock in it is quicker as a bound on that stock's weight.
         rows, ends = self.linear_rows()
-        lower, upper = -_FAR * ones, _FAR * ones
+        self._lower, self._upper = -np.inf * ones, np.inf * ones
         alone = np.count_nonzero(rows, axis=1) == 1
         for row, end in zip(rows[alone], ends[alone], strict=True):
             at = int(np.abs(row).argmax())
             if row[at] > 0:
-                upper[at] = min(upper[at], end / row[at])
+                self._upper[at] = min(self._upper[at], end / row[at])
             else:
-                lower[at] = max(lower[at], end / row[at])
-        whole = (rows == rows[:, :1]).all(axis=1)  # the budget stands for these
-        rows, ends = np.vstack([rows[~alone & ~whole], ones]), ends[~alone & ~whole]
+                self._lower[at] = max(self._lower[at], end / row[at])
+        whole = (rows == rows[:, :1]).all(axis=1)  # the limits on Σφ stand for these
+        rows, ends = rows[~alone & ~whole], ends[~alone & ~whole]
+        self._spending = Rows(np.vstack([ones, rows]), np.append(self.budget, ends))
+        sums = [most or 0.0, least or 0.0]
+        self._beside_cash = Rows(np.vstack([ones, -ones, rows]), np.append(sums, ends))
 
-        def summing_to(low: float, high: float, kind: int) -> tuple[Floats, Floats, Floats, Any]:
-            kinds = np.array([0] * (self._size + len(ends)) + [kind], np.intc)
-            below = np.concatenate([lower, np.full(len(ends), -_FAR), [low]])
-            return rows, np.concatenate([upper, ends, [high]]), below, kinds
-
-        self._spending = summing_to(self.budget, self.budget, _EQUALITY)
-        self._beside_cash = summing_to(-(least or 0.0), most or 0.0, 0)
-
-    def linear_rows(self) -> tuple[Floats, Floats]:
+    def linear_rows(self) -> Rows:
         """Return A and b of the limits A·φ ≤ b, which are those that have no |φ| in them."""
         plain = ~self.matrix[:, self._size :].any(axis=1)
-        return self.matrix[plain, : self._size], self.bounds[plain]
+        return Rows(self.matrix[plain, : self._size], self.bounds[plain])
 
     def least_variance(
         self, covariance: Floats, mean: Floats | None = None, target: float = 0.0
     ) -> tuple[Floats | None, bool]:
         """Minimise φ'Vφ at a mean of `target`, or else at the nearest. Says if that was needed."""
-        covariance, still = covariance / covariance.trace() * self._size, np.zeros(self._size)
-        if mean is None or not (spread := np.ptp(mean)) > 1e-14:
-            return self._quadratic(covariance, still), False
+        covariance = covariance / covariance.trace() * self._size
+        variance = self._program(covariance, np.zeros(self._size))
+        if mean is None or not (spread := np.ptp(mean)) > _SAME_MEANS:
+            return self._quadratic(variance), False
         scaled, aim = (mean - mean.mean()) / spread, (target - self.budget * mean.mean()) / spread
-        if (weights := self._quadratic(covariance, still, scaled, aim)) is not None:
+        rows = Rows(np.vstack([scaled, self._spending.matrix]), np.append(aim, self._spending.ends))
+        at_target = replace(variance, rows=rows, equalities=2)
+        weights = attempt(at_target, by_daqp)
+        if weights is not None and self.allows(weights):
             return weights, False
-        if (safest := self._quadratic(covariance, still)) is None:
+        if weights is not None and (weights := self.solve(at_target)) is not None:
+            return weights, False
+
+        # The target is often out of reach, and the furthest mean shows that soonest.
+        if (safest := self._quadratic(variance)) is None:
             return None, False
-        return self._quadratic(covariance, -_PULL * np.sign(aim - scaled @ safest) * scaled), True
+        direction = np.sign(aim - scaled @ safest)
+        furthest = self._quadratic(replace(variance, linear=-_PULL * direction * scaled))
+        if furthest is None or direction * (aim - scaled @ furthest) > -_ROUNDING:
+            return furthest, True
+        return self.solve(at_target), False
 
     def best_beside_cash(self, covariance: Floats, gains: Floats) -> Floats | None:
         """Minimise ½φ'Vφ − gains·φ, with the rest of wealth in cash."""
         scale = covariance.trace() / self._size
-        return self._quadratic(covariance / scale, -gains / scale, spent=False)
+        program = self._program(covariance / scale, -gains / scale)
+        return self._quadratic(replace(program, rows=self._beside_cash, equalities=0))
 
-    def conic(
-        self,
-        curvature: Floats,
-        linear: Floats,
-        rows: Floats,
-        ends: Floats,
-        cones: Sequence[Any],
-        *,
-        spent: bool = True,
-    ) -> Floats | None:
-        """Minimise over φ and more variables, where `ends` − `rows`·(φ, more) is in the cones."""
-        size, sizes = self._size, self.matrix.shape[1] - self._size
-        own = np.insert(self.matrix, [size] * (len(linear) - size), 0.0, axis=1)
-        budget = (np.arange(len(linear)) < size)[None][: int(spent)]
-        matrix = np.vstack([np.pad(np.vstack([budget, rows]), ((0, 0), (0, sizes))), own])
-        upper = np.pad(np.triu(curvature), (0, matrix.shape[1] - size))
-        every = [clarabel.ZeroConeT(1)] * spent + [*cones, clarabel.NonnegativeConeT(len(own))]
-        bounds = np.concatenate([[self.budget] * spent, ends, self.bounds])
-        problem = sparse.csc_matrix(upper), np.pad(linear, (0, sizes)), sparse.csc_matrix(matrix)
-        solution = solve_conic(*problem, bounds, every)[0]
+    def solve(self, program: Program) -> Floats | None:
+        """Return the φ that solves a program over φ and more variables, under all the limits."""
+        size, (matrix, ends) = self._size, program.rows
+        added = self.matrix.shape[1] - size  # the variables for |φ|
+        own = np.insert(self.matrix, [size] * (len(program.linear) - size), 0.0, axis=1)
+        matrix = np.insert(np.pad(matrix, ((0, 0), (0, added))), program.equalities, own, axis=0)
+        rows = Rows(matrix, np.insert(ends, program.equalities, self.bounds))
+        scale = max(float(np.abs(program.linear).max()), 1.0)
+        curvature = program.curvature
+        if curvature is not None:
+            curvature = np.pad(curvature / scale, (0, added))
+        linear = np.pad(program.linear / scale, (0, added))
+        solution = solve(Program(curvature, linear, rows, program.equalities, program.cones))
         return None if solution is None else solution[:size]
 
     def allows(self, weights: Floats) -> bool:
         both = np.append(weights, np.abs(weights))[: self.matrix.shape[1]]
-        return bool((self.matrix @ both <= self.bounds + 1e-9).all())
+        return bool((self.matrix @ both <= self.bounds + _ROUNDING).all())
 
-    def _quadratic(
-        self,
-        curvature: Floats,
-        linear: Floats,
-        mean: Floats | None = None,
-        target: float = 0.0,
-        *,
-        spent: bool = True,
-    ) -> Floats | None:
-        rows, upper, lower, kinds = self._spending if spent else self._beside_cash
-        if mean is not None:
-            rows, kinds = np.vstack([rows, mean]), np.append(kinds, np.intc(_EQUALITY))
-            upper, lower = np.append(upper, target), np.append(lower, target)
-        weights, _, status, _ = daqp.solve(
-            curvature, linear, rows, upper, lower, kinds.copy(), primal_tol=_TOLERANCE
-        )
-        if status == -1:  # no weights meet even these limits
-            return None
-        if status == 1 and (self.allowed.rules.long_only or self.allows(weights)):
-            return np.asarray(weights)
-        means = np.zeros((0, self._size)) if mean is None else mean[None]
-        scale, cones = max(float(np.abs(linear).max()), 1.0), [clarabel.ZeroConeT(1)] * len(means)
-        return self.conic(
-            curvature / scale,
-            linear / scale,
-            means,
-            np.full(len(means), target),
-            cones,
-            spent=spent,
-        )
+    def _program(self, curvature: Floats, linear: Floats) -> Program:
+        """Spend the budget, under all the limits but the one on gross leverage."""
+        return Program(curvature, linear, self._spending, 1, lower=self._lower, upper=self._upper)
+
+    def _quadratic(self, program: Program) -> Floats | None:
+        weights = attempt(program, by_daqp)
+        return weights if weights is not None and self.allows(weights) else self.solve(program)
 
 
 @lru_cache(maxsize=64)

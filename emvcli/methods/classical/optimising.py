@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -21,6 +21,8 @@ Solve = Callable[[int, Limited], tuple[Floats | None, bool]]
 
 class Optimising(Rolling):
     """With `limits: clip` it is solved freely, and the ledger then cuts its weights."""
+
+    revision: ClassVar[int] = 2
 
     limits: Literal["solve", "clip"] = "solve"
 

@@ -10,14 +10,15 @@ That u minimises ½u'Vu − (w − x)·μ'u, and under limits the same is minimi
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from emvcli.arrays import Floats
+from emvcli.errors import EmvError
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.estimate import SINGULAR, sample_estimate
 from emvcli.methods.classical.limited import Limited
 from emvcli.methods.classical.optimising import Optimising, within_limits
 from emvcli.methods.classical.rolling import Fit, Window
+from emvcli.solvers import Program, Rows, by_daqp, solve
 from emvcli.traits import Traits
 
 NO_PREMIUM = "no stock showed any return over cash, so nothing was held"
@@ -37,11 +38,7 @@ class PlugIn(Optimising):
             np.float64
         )
         if context.limits is not None and context.limits.long_only:
-            roots = np.linalg.cholesky(estimate.covariance)
-            aims = np.linalg.solve(roots, estimate.mean[..., None])[..., 0]
-            slope = np.array(
-                [scipy.optimize.nnls(*each)[0] for each in zip(roots.mT, aims, strict=True)]
-            )
+            slope = np.array(list(map(_long_slope, estimate.covariance, estimate.mean)))
         gap_closed = -np.expm1(-context.goal.periods * np.vecdot(estimate.mean, slope))
         no_premium = gap_closed < 1e-12
         multiplier = 1 + (context.goal.target - 1) / np.where(no_premium, np.inf, gap_closed)
@@ -54,9 +51,21 @@ class PlugIn(Optimising):
         if context.limits.long_only:
             gaps = np.maximum(gaps, 0.0)
 
-        def solve(seed: int, allowed: Limited) -> tuple[Floats | None, bool]:
+        def within(seed: int, allowed: Limited) -> tuple[Floats | None, bool]:
             gains = gaps[seed] * estimate.mean[seed]
             return allowed.best_beside_cash(estimate.covariance[seed], gains), False
 
         clipped = Fit(gaps[:, None] * slope, {})
-        return within_limits(window, context, lambda: clipped, solve, spent=False).noting(fallbacks)
+        return within_limits(window, context, lambda: clipped, within, spent=False).noting(
+            fallbacks
+        )
+
+
+def _long_slope(covariance: Floats, mean: Floats) -> Floats:
+    """Minimise ½a'Va − μ'a over the slopes a that have no shorts."""
+    stocks = len(mean)
+    scale, no_rows = covariance.trace() / stocks, Rows(np.zeros((0, stocks)), np.zeros(0))
+    program = Program(covariance / scale, -mean / scale, no_rows, lower=np.zeros(stocks))
+    if (slope := solve(program, by_daqp)) is None:
+        raise EmvError("plug_in", "no slope was found.", "Check the prices for a wrong value.")
+    return np.maximum(slope, 0.0)

@@ -11,18 +11,23 @@ from dataclasses import replace
 
 import clarabel
 import numpy as np
-from scipy import sparse
 
 from emvcli.arrays import Floats
+from emvcli.backtest.constraints import Rules
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.estimate import SINGULAR, sample_estimate
 from emvcli.methods.classical.limited import Limited, limited
 from emvcli.methods.classical.optimising import Optimising, within_limits
 from emvcli.methods.classical.rolling import Fit, Window
-from emvcli.methods.conic import solve_conic
+from emvcli.solvers import Program, Rows, solve
 from emvcli.traits import Traits
 
-_MOST_STEPS, _PRECISION = 200, 1e-9
+NO_PARITY = "no weights had equal risks, so equal weights were used"
+_MOST_STEPS = 200  # Newton's method usually takes a dozen
+# Newton's decrement bounds each weight's relative error. The steps stop at the first of these, and
+# an answer that is not within the second goes to Clarabel.
+_PRECISION = 1e-9
+_SOLVED = 1e-6
 
 
 class MinimumVariance(Optimising):
@@ -65,15 +70,19 @@ class RiskParity(Optimising):
             if decrement.max() < _PRECISION:
                 break
         weights /= weights.sum(axis=1, keepdims=True)
+        unsolved = ~(decrement < _SOLVED)
+        for seed in np.flatnonzero(unsolved):
+            found = _parity_within(covariance[seed], limited(Rules(), len(identity)))
+            unsolved[seed] = found is None
+            weights[seed] = 1 / len(identity) if found is None else found
 
-        def solve(seed: int, allowed: Limited) -> tuple[Floats | None, bool]:
+        def within(seed: int, allowed: Limited) -> tuple[Floats | None, bool]:
             if allowed.allows(own := weights[seed] * allowed.budget):
                 return own, False
             return _parity_within(covariance[seed], allowed), False
 
-        return within_limits(window, context, lambda: Fit(weights, {}), solve).noting(
-            {SINGULAR: estimate.singular}
-        )
+        fallbacks = {SINGULAR: estimate.singular, NO_PARITY: unsolved}
+        return within_limits(window, context, lambda: Fit(weights, {}), within).noting(fallbacks)
 
 
 def _parity_within(covariance: Floats, allowed: Limited) -> Floats | None:
@@ -93,13 +102,14 @@ def _parity_within(covariance: Floats, allowed: Limited) -> Floats | None:
     rows = np.pad(longs.matrix - longs.bounds[:, None] / longs.budget, ((0, 0), (0, size)))
     cones = np.zeros((size, 3, 2 * size))
     cones[:, 0, size:], cones[:, 2, :size] = -np.eye(size), -np.eye(size)
-    solution, _ = solve_conic(
-        sparse.csc_matrix(np.pad(np.triu(covariance), (0, size))),
+    ends = np.append(np.zeros(len(rows)), np.tile([0.0, 1.0, 0.0], size))
+    program = Program(
+        np.pad(covariance, (0, size)),
         np.repeat([0.0, -1.0], size),
-        sparse.csc_matrix(np.vstack([rows, cones.reshape(-1, 2 * size)])),
-        np.append(np.zeros(len(rows)), np.tile([0.0, 1.0, 0.0], size)),
-        [clarabel.NonnegativeConeT(len(rows)), *[clarabel.ExponentialConeT()] * size],
+        Rows(np.vstack([rows, cones.reshape(-1, 2 * size)]), ends),
+        cones=[clarabel.ExponentialConeT()] * size,
     )
+    solution = solve(program)
     if solution is None:
         return None
     weights = np.zeros(stocks)

@@ -27,6 +27,7 @@ from emvcli.methods.classical.optimising import Optimising, within_limits
 from emvcli.methods.classical.ridge_path import solve_robust
 from emvcli.methods.classical.rolling import Fit, Window
 from emvcli.settings import NonNegative, Number
+from emvcli.solvers import Program, Rows, solve
 from emvcli.traits import Traits
 
 UNSOLVED = "the robust problem had no solution, so Markowitz's weights were used"
@@ -77,22 +78,25 @@ class Rwpi(Optimising):
         def free() -> Fit:
             floor = floor_under(classical.weights, slice(None))
             rotated, unsolved = solve_robust(spectrum, ones, mean, radius, floor)
-            weights = np.where(
-                unsolved[:, None], classical.weights, (vectors @ rotated[..., None])[..., 0]
-            )
+            weights = (vectors @ rotated[..., None])[..., 0]
+            for seed in np.flatnonzero(unsolved):
+                moments = estimate.covariance[seed], estimate.mean[seed]
+                found = solve(_robust_program(*moments, radius[seed], floor[seed], 1.0))
+                unsolved[seed] = found is None
+                weights[seed] = classical.weights[seed] if found is None else found[:-2]
             return Fit(weights, {NO_FRONTIER: classical.flat, UNSOLVED: unsolved})
 
-        def solve(seed: int, allowed: Limited) -> tuple[Floats | None, bool]:
+        def within(seed: int, allowed: Limited) -> tuple[Floats | None, bool]:
             moments = estimate.covariance[seed], estimate.mean[seed]
             plain, missed = allowed.least_variance(*moments, target)
             if plain is None:
                 return None, False
-            return _robust_within(
-                allowed, *moments, radius[seed], float(floor_under(plain, seed))
-            ), missed
+            floor = float(floor_under(plain, seed))
+            program = _robust_program(*moments, radius[seed], floor, allowed.budget)
+            return allowed.solve(program), missed
 
         fallbacks = {SINGULAR: estimate.singular, NO_RADIUS: undefined}
-        return within_limits(window, context, free, solve).noting(fallbacks)
+        return within_limits(window, context, free, within).noting(fallbacks)
 
     def _divisor(self, spectrum: Floats, mean: Floats) -> Floats:
         """Return the constant c in δ's rule. `mean` is μ in V's eigenvectors, and S = V + μμ'."""
@@ -102,21 +106,24 @@ class Rwpi(Optimising):
         return np.asarray(risk / (risk + np.vecdot(mean, mean) ** 2))
 
 
-def _robust_within(
-    allowed: Limited, covariance: Floats, mean: Floats, radius: float, floor: float
-) -> Floats | None:
-    """Solve the robust problem over φ and two more variables, which bound √(φ'Vφ) and ‖φ‖."""
+def _robust_program(
+    covariance: Floats, mean: Floats, radius: float, floor: float, budget: float
+) -> Program:
+    """State the robust problem over φ and two more variables, which bound √(φ'Vφ) and ‖φ‖."""
     size, unit = len(mean), float(covariance.trace() / len(mean)) ** 0.5
-    rows = np.zeros((3 + 2 * size, size + 2))
-    rows[0] = np.append(-mean, [0.0, radius]) / unit
-    rows[1, size], rows[2 : 2 + size, :size] = -1.0, np.linalg.cholesky(covariance).T / unit
-    rows[2 + size, size + 1], rows[3 + size :, :size] = -1.0, np.eye(size)
-    cones = [clarabel.NonnegativeConeT(1), *[clarabel.SecondOrderConeT(1 + size)] * 2]
-    costs, ends = (
+    spent = np.append(np.ones(size), [0.0, 0.0])
+    above_floor = np.append(-mean, [0.0, radius]) / unit
+    risk, length = np.zeros((2, 1 + size, size + 2))
+    risk[0, size], risk[1:, :size] = -1.0, np.linalg.cholesky(covariance).T / unit
+    length[0, size + 1], length[1:, :size] = -1.0, np.eye(size)
+    ends = np.append([budget, -floor / unit], np.zeros(2 + 2 * size))
+    return Program(
+        None,
         np.append(np.zeros(size), [1.0, radius / unit]),
-        np.append(-floor / unit, np.zeros(2 + 2 * size)),
+        Rows(np.vstack([spent, above_floor, risk, length]), ends),
+        equalities=1,
+        cones=[clarabel.SecondOrderConeT(1 + size)] * 2,
     )
-    return allowed.conic(np.zeros((size, size)), costs, rows, ends, cones)
 
 
 def profile_quantile(returns: Floats, payoffs: Floats, multiplier: Floats, level: float) -> Floats:

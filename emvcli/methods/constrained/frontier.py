@@ -11,15 +11,14 @@ Clarabel trace it. Weights are shares of the cushion, which is wealth less the f
 
 from itertools import pairwise
 
-import clarabel
 import numpy as np
 from scipy import sparse
 
+from emvcli import solvers
 from emvcli.arrays import Floats
 from emvcli.backtest.account import constrain
 from emvcli.backtest.allowed import AllowedWeights
 from emvcli.errors import EmvError
-from emvcli.methods.conic import solve_conic
 
 # A frontier portfolio's level is its risk above the safest's, as a share of the riskiest's. Levels
 # are 4% apart at the top, where the mix changes, and 22% at the bottom, where only its size does.
@@ -38,33 +37,30 @@ class Program:
     ) -> None:
         self.mean, self.curvature, self.limits = mean, curvature, limits
         self._fees = np.broadcast_to(fees, mean.shape)
-        self._matrix, self._bounds = limits.rows()
-        equalities = int(limits.rules.fully_invested)
-        self._cones = [clarabel.ZeroConeT(equalities)] * bool(equalities)
-        self._cones.append(clarabel.NonnegativeConeT(len(self._bounds) - equalities))
-        self._upper = sparse.csc_matrix(
-            np.pad(np.triu(curvature), (0, self._matrix.shape[1] - len(mean)))
-        )
+        self._rows = solvers.Rows(*limits.rows())
+        added = self._rows.matrix.shape[1] - len(mean)  # the variables for |φ|
+        self._padded = sparse.csc_matrix(np.pad(curvature, (0, added)))
 
     def solve(self, tolerance: float, pull: Floats | float = 0.0) -> Floats:
         """Return the best weights. `pull` adds pull·φ to what is minimised."""
         if not tolerance and self.limits.rules.allows_only_cash:
             return np.zeros_like(self.mean)
-        linear = np.zeros(self._matrix.shape[1])
+        linear = np.zeros(self._rows.matrix.shape[1])
         linear[: len(self.mean)] = pull - tolerance * self.mean
         # φ⁺ is φ itself when long only, and otherwise half the sum of φ and |φ|.
         halves = len(linear) // len(self.mean)
         linear += tolerance * np.tile(self._fees, halves) / halves
         scale = float(np.abs(linear).max() or np.diag(self.curvature).min() or 1.0)
-        problem = self._upper / scale, linear / scale, self._matrix, self._bounds, self._cones
-        solution, status = solve_conic(*problem)
+        equalities = int(self.limits.rules.fully_invested)
+        program = solvers.Program(self._padded / scale, linear / scale, self._rows, equalities)
+        solution = solvers.solve(program)
         if solution is not None:
             return np.asarray(
                 constrain(solution[None, : len(self.mean)], np.ones(1), self.limits.rules)[0]
             )
         raise EmvError(
             "constrained_emv",
-            f"no efficient portfolio was found (the solver says {status}).",
+            "no efficient portfolio was found.",
             "Check the prices for a wrong value, or loosen the limits.",
         )
 

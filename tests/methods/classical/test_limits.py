@@ -12,7 +12,8 @@ from emvcli.backtest.ledger import run_ledger
 from emvcli.market.panel import Panel
 from emvcli.methods import METHODS
 from emvcli.methods.base import Goal, PolicyContext
-from emvcli.methods.classical.optimising import OUT_OF_REACH, PART_INVESTED
+from emvcli.methods.classical.optimising import NO_SOLUTION, OUT_OF_REACH, PART_INVESTED
+from emvcli.methods.optimiser import LEFT_OUT
 from tests.builders import FAULTS
 
 RNG = np.random.default_rng(0)
@@ -127,3 +128,65 @@ def test_long_only_minimum_variance_borrows_nothing_unless_it_is_clipped(emv):
     assert solving.weights("minimum_variance").sum(axis=1).tolist() == approx([1] * 12)
     assert clipping.table["peak_leverage"][0] > 1.5
     assert solving.table["volatility"][0] < 0.7 * clipping.table["volatility"][0]
+
+
+def test_limits_that_repeat_each_other_are_still_solved(emv):
+    results = emvcli.run(FAULTS / "sixty_forty.yaml", methods=["black_litterman"])
+    assert results.table["terminal_mean"][0] == approx(2.651, abs=5e-4)
+    exact = emvcli.run(FAULTS / "exact_group.yaml")
+    assert exact.weights("markowitz").sum(axis=1).tolist() == approx([1] * 24)
+    assert NO_SOLUTION not in " ".join([*results.warnings, *exact.warnings])
+
+
+@pytest.mark.parametrize("status", [-1, 1], ids=["says infeasible", "says solved"])
+@pytest.mark.parametrize("kind", ["markowitz", "minimum_variance", "plug_in"])
+def test_a_wrong_answer_from_daqp_changes_no_weights(kind, status, monkeypatch):
+    weights, fallbacks = first_weights(kind, MANDATES["long only"])
+
+    def equal_weights(curvature, linear, rows, upper, *others, **settings):
+        return np.full(8, 1 / 8), 0.0, status, {"lam": np.zeros(len(upper))}
+
+    monkeypatch.setattr("daqp.solve", equal_weights)
+    assert first_weights(kind, MANDATES["long only"]) == (approx(weights, abs=1e-4), fallbacks)
+
+
+@pytest.mark.parametrize(
+    ("kind", "steps"), [("risk_parity", "risk_based._MOST_STEPS"), ("rwpi", "ridge_path._HALVINGS")]
+)
+def test_a_search_of_our_own_that_stops_short_goes_to_clarabel(kind, steps, monkeypatch):
+    weights, fallbacks = first_weights(kind, Rules())
+    monkeypatch.setattr(f"emvcli.methods.classical.{steps}", 2)
+    assert first_weights(kind, Rules()) == (approx(weights, abs=5e-4), fallbacks)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "kind"), [("MeanRisk", "minimum_variance"), ("RiskBudgeting", "risk_parity")]
+)
+def test_skfolio_spends_only_what_the_limits_allow(estimator, kind):
+    halves = Group("a", (0, 1, 2, 3), most=0.4), Group("b", (4, 5, 6, 7), most=0.4)
+    rules = Rules(2.0, long_only=True, max_weight=0.25, groups=halves)
+    ours = approx(first_weights(kind, rules)[0], abs=2e-3)
+    assert first_weights("skfolio", rules, estimator=estimator) == (ours, {PART_INVESTED})
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"linear_constraints": ["AAB >= 0.5"]}, "AAB is neither an asset nor a group"),
+        ({"linear_constraints": ["tek <= 0.5"], "groups": {"AAA": "tech"}}, "HHH, tech."),
+        ({"linear_constraints": ["AAA 0.5"]}, "skfolio cannot read it"),
+        ({"group_cardinalities": {"tek": 1}}, "tek is neither"),
+        ({"min_weights": {"AAB": 0.1}}, "AAB is not among the assets"),
+        ({"prior_estimator": {"estimator": "BlackLitterman", "views": ["AAB == 0"]}}, "AAB is"),
+    ],
+)
+def test_a_name_that_skfolio_would_drop_is_an_error(emv, settings, said):
+    methods = {"skfolio": {"estimator": "MeanRisk"} | settings}
+    assert said in emv.error("run", emv.config(methods=methods))
+
+
+def test_a_constraint_that_skfolio_leaves_out_is_counted():
+    settings = {"estimator": "MeanRisk", "linear_constraints": ["H >= 0.5", "GONE <= 0.1"]}
+    weights, fallbacks = first_weights("skfolio", Rules(), **settings)
+    assert weights[-1] == approx(0.5, abs=1e-4)
+    assert fallbacks == {LEFT_OUT}

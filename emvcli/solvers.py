@@ -1,0 +1,206 @@
+"""Solve a convex program, and check the answer.
+
+    minimise ½x'Px + q'x  subject to  Ax = b,  Cx ≤ d,  lower ≤ x ≤ upper,  f − Ex in some cones
+
+No solver is taken at its word. An answer counts only if it meets the limits and, with its
+multipliers, the conditions of Karush, Kuhn and Tucker, which prove that it is the minimum. A
+quicker solver may go first: DAQP for a small dense quadratic program, or HiGHS for a linear one.
+Whatever that fails to solve goes to Clarabel. This includes what it calls infeasible, since DAQP
+says the same of limits that merely repeat each other.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import clarabel
+import daqp
+import numpy as np
+import scipy
+from scipy import sparse
+
+from emvcli.arrays import Floats
+
+# Both are relative, in a program that is scaled to be of the order of 1. A sound answer is a
+# hundred times nearer, and an error of this size shows in no figure.
+_FEASIBLE = 1e-6
+_OPTIMAL = 1e-5
+_DAQP_TOLERANCE = 1e-10  # by default it would break a limit by 1e-6
+_DAQP_EQUALITY = 5  # its flag for a row that is always active
+# Clarabel's settings, in the order that they are tried.
+_ATTEMPTS: tuple[dict[str, object], ...] = (
+    {},
+    {"equilibrate_enable": False, "max_step_fraction": 0.9},
+    dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), 1e-6),
+)
+
+
+class Rows(NamedTuple):
+    """A matrix, dense or sparse, with the right-hand side of each of its rows."""
+
+    matrix: Any
+    ends: Floats
+
+
+@dataclass(frozen=True)
+class Program:
+    """The problem above. Its rows are the `equalities`, then the inequalities, then the cones'."""
+
+    curvature: Any  # P, dense or sparse; None in a linear program
+    linear: Floats  # q
+    rows: Rows
+    equalities: int = 0
+    cones: Sequence[Any] = ()  # Clarabel's second-order and exponential cones
+    lower: Floats | None = None
+    upper: Floats | None = None
+
+    @property
+    def linear_rows(self) -> int:
+        """How many rows are equalities or inequalities."""
+        return len(self.rows.ends) - sum(map(_size, self.cones))
+
+    def box(self) -> tuple[Floats, Floats]:
+        """Return the lower and upper bounds on x, which are infinite where it has none."""
+        size = len(self.linear)
+        lower = np.full(size, -np.inf) if self.lower is None else self.lower
+        upper = np.full(size, np.inf) if self.upper is None else self.upper
+        return lower, upper
+
+
+class Answer(NamedTuple):
+    """What a solver claims."""
+
+    point: Floats
+    multipliers: Floats  # of the rows
+
+
+Solver = Callable[[Program], Answer | None]
+
+
+def solve(program: Program, first: Solver | None = None) -> Floats | None:
+    """Return the minimum, or None if no solver finds one, as when no x meets the limits."""
+    for solver in _in_turn(first):
+        point = attempt(program, solver)
+        if point is not None:
+            return point
+    return None
+
+
+def attempt(program: Program, solver: Solver) -> Floats | None:
+    """Return one solver's answer if it is the minimum. None says nothing about the program."""
+    answer = solver(program)
+    return answer.point if answer is not None and is_minimum(program, answer) else None
+
+
+def is_minimum(program: Program, answer: Answer) -> bool:
+    """Check the limits, and the conditions of optimality. A NaN fails every comparison."""
+    point, (matrix, ends), (lower, upper) = answer.point, program.rows, program.box()
+    equalities, linear_rows = program.equalities, program.linear_rows
+    slack = ends - matrix @ point
+    past = np.concatenate([slack[:equalities], -slack[:linear_rows], lower - point, point - upper])
+    allowed = _FEASIBLE * max(np.abs(point).max(), 1.0)
+    if not (past.max() <= allowed and _in_cones(slack[linear_rows:], program.cones, allowed)):
+        return False
+
+    # An inequality can only push one way, so a multiplier of the wrong sign explains nothing.
+    multipliers = answer.multipliers.copy()
+    multipliers[equalities:linear_rows] = np.maximum(multipliers[equalities:linear_rows], 0.0)
+    gradient = program.linear
+    if program.curvature is not None:
+        gradient = gradient + program.curvature @ point
+    scale = max(np.abs(gradient).max(), np.abs(program.linear).max(), 1.0)
+    downhill = point - (gradient + matrix.T @ multipliers) / scale
+    step = np.minimum(np.maximum(downhill, lower), upper) - point
+    gap = multipliers[equalities:] @ slack[equalities:] / scale
+    return bool(np.abs(step).max() <= _OPTIMAL and gap <= _OPTIMAL * max(np.abs(point).sum(), 1.0))
+
+
+def by_daqp(program: Program) -> Answer | None:
+    """An active-set method, which takes microseconds. It needs dense matrices, and no cones."""
+    (matrix, ends), (lower, upper) = program.rows, program.box()
+    size, equalities = len(lower), program.equalities
+    below = np.concatenate([lower, ends])
+    below[size + equalities :] = -np.inf
+    kinds = np.zeros(len(below), np.intc)
+    kinds[size : size + equalities] = _DAQP_EQUALITY
+    point, _, status, details = daqp.solve(
+        program.curvature,
+        program.linear,
+        matrix,
+        np.concatenate([upper, ends]),
+        below,
+        kinds,
+        primal_tol=_DAQP_TOLERANCE,
+    )
+    return Answer(np.asarray(point), np.asarray(details["lam"])[size:]) if status == 1 else None
+
+
+def by_highs(program: Program) -> Answer | None:
+    """The simplex method, whose answer is an exact corner. It needs a linear program."""
+    matrix, ends = sparse.csr_matrix(program.rows.matrix), program.rows.ends
+    first = program.equalities
+    linprog: Any = scipy.optimize.linprog
+    found = linprog(
+        program.linear,
+        A_ub=matrix[first:],
+        b_ub=ends[first:],
+        A_eq=matrix[:first],
+        b_eq=ends[:first],
+        bounds=np.column_stack(program.box()),
+    )
+    if found.status != 0:
+        return None
+    return Answer(found.x, -np.concatenate([found.eqlin.marginals, found.ineqlin.marginals]))
+
+
+def _by_clarabel(changes: dict[str, object], program: Program) -> Answer | None:
+    """An interior-point method. It has no bounds on x, so those become the last rows."""
+    size, (lower, upper) = len(program.linear), program.box()
+    matrix, ends = sparse.csc_matrix(program.rows.matrix), program.rows.ends
+    cones = [
+        clarabel.ZeroConeT(program.equalities),
+        clarabel.NonnegativeConeT(program.linear_rows - program.equalities),
+        *program.cones,
+    ]
+    box = np.concatenate([-lower, upper])
+    if (finite := np.isfinite(box)).any():
+        eye = sparse.identity(size)
+        both_ways = sparse.vstack([-eye, eye], format="csr")
+        matrix = sparse.vstack([matrix, both_ways[finite]], format="csc")
+        ends = np.append(ends, box[finite])
+        cones.append(clarabel.NonnegativeConeT(int(finite.sum())))
+    curvature = sparse.csc_matrix((size, size)) if program.curvature is None else program.curvature
+    settings = clarabel.DefaultSettings()
+    for name, value in ({"verbose": False, "max_threads": 1} | changes).items():
+        setattr(settings, name, value)
+    triangle = sparse.triu(curvature, format="csc")
+    found = clarabel.DefaultSolver(triangle, program.linear, matrix, ends, cones, settings).solve()
+    if str(found.status) != "Solved":
+        return None
+    return Answer(np.array(found.x), np.array(found.z)[: len(program.rows.ends)])
+
+
+def _in_turn(first: Solver | None) -> Iterator[Solver]:
+    if first is not None:
+        yield first
+    for changes in _ATTEMPTS:
+        yield partial(_by_clarabel, changes)
+
+
+def _size(cone: Any) -> int:
+    return 3 if isinstance(cone, clarabel.ExponentialConeT) else int(cone.dim)
+
+
+def _in_cones(slack: Floats, cones: Sequence[Any], allowed: float) -> bool:
+    first = 0
+    for cone in cones:
+        own = slack[first : first + _size(cone)]
+        first += len(own)
+        if isinstance(cone, clarabel.ExponentialConeT):
+            past = own[1] * np.exp(own[0] / own[1]) - own[2]
+        else:
+            past = np.linalg.norm(own[1:]) - own[0]
+        if not past <= allowed:
+            return False
+    return True

@@ -4,8 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emvcli.arrays import Floats, Mask
+from emvcli.arrays import Floats, Ints, Mask
 from emvcli.backtest.constraints import NO_LIMIT, Rules
+
+MOVES = 3  # of a stock in `least_trade`: towards zero, on past zero, and away from zero
+
+
+class Simplex(NamedTuple):
+    """Room for a linear program. Its variables are the columns, and then the rows."""
+
+    table: Floats  # (rows + 1, columns) each row's variable, and last the cost, by the columns'
+    values: Floats  # (variables,)
+    lower: Floats
+    upper: Floats
+    order: Ints  # (variables,) the variable that each column, and then each row, now stands for
+
+    @classmethod
+    def of(cls, rows: int, columns: int) -> "Simplex":
+        values, lower, upper = np.zeros((3, rows + columns))
+        order = np.zeros(rows + columns, np.int64)
+        return cls(np.zeros((rows + 1, columns)), values, lower, upper, order)
 
 
 class Mandate(NamedTuple):
@@ -18,9 +36,10 @@ class Mandate(NamedTuple):
     max_turnover: float
     bands: Floats  # (accounts or 1,)
     fee_rates: Floats  # (stocks,)
-    work: Floats  # (3, stocks) room to work in, since compiled code allocates nothing
+    work: Floats  # (4, stocks) room to work in, since compiled code allocates nothing
     zeros: Floats  # (stocks,)
     movable: Mask  # (stocks,) more room to work in
+    simplex: Simplex
 
     @classmethod
     def of(cls, rules: Rules, stocks: int) -> "Mandate":
@@ -39,7 +58,8 @@ class Mandate(NamedTuple):
             float(np.inf if rules.max_turnover is None else rules.max_turnover),
             np.array([rules.band], np.float64),
             np.full(stocks, rules.costs.trade, np.float64),
-            np.zeros((3, stocks)),
+            np.zeros((4, stocks)),
             np.zeros(stocks),
             np.zeros(stocks, bool),
+            Simplex.of(len(rules.groups) + 2, MOVES * stocks),  # with net and gross exposure
         )

@@ -1,7 +1,8 @@
 """Hold one account's trades to a no-trade band and a turnover limit, in compiled code.
 
 The limits on holdings come first. So a stock that has drifted past one is always brought back, and
-only the turnover that is then left goes towards the positions that the method wants.
+only the turnover that is then left goes towards the positions that the method wants. Holdings
+are scaled back in proportion or, if that would break the turnover limit, by the least trade.
 """
 
 import math
@@ -9,6 +10,7 @@ import math
 from emvcli.arrays import Floats, Mask
 from emvcli.backtest.constraints import Limits
 from emvcli.backtest.group_limits import within_groups
+from emvcli.backtest.least_trade import least_trade
 from emvcli.backtest.mandate import Mandate
 from emvcli.backtest.sizing import size
 from emvcli.compiling import subroutine
@@ -57,6 +59,8 @@ def obey(
     room = mandate.max_turnover * wealth - sold
     if _distance(positions, kept) > room:
         met &= _comply(least, kept, wealth, halts, limits, mandate)
+        if _distance(least, kept) > room + _ROUNDING * wealth:
+            _trade_less(least, kept, positions, wealth, halts, limits, mandate)
         share = 0.0
         if _distance(least, kept) > room + _ROUNDING * wealth:
             overridden = True
@@ -79,6 +83,30 @@ def _comply(
     """Fill in `positions` with the `wanted` dollars, cut to all the limits on holdings."""
     size(positions, (wanted, mandate.zeros), wealth, halts, limits)
     return within_groups(positions, wealth, halts, limits, mandate)
+
+
+@subroutine
+def _trade_less(
+    positions: Floats,
+    holdings: Floats,
+    wanted: Floats,
+    wealth: float,
+    halts: tuple[Floats, Mask],
+    limits: Limits,
+    mandate: Mandate,
+) -> None:
+    """Replace `positions` with the allowed ones nearest the holdings, if those are any nearer.
+
+    The solver's answer is cut to the limits like any other, so an error in it cannot break one.
+    """
+    allowed, found = mandate.work[1], mandate.work[3]
+    if (
+        least_trade(found, holdings, wanted, wealth, halts, limits, mandate)
+        and _comply(allowed, found, wealth, halts, limits, mandate)
+        and _distance(allowed, holdings) < _distance(positions, holdings) - _ROUNDING * wealth
+    ):
+        for stock in range(len(positions)):
+            positions[stock] = allowed[stock]
 
 
 @subroutine

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -115,6 +116,35 @@ def test_turnover_goes_first_to_the_limits_on_holdings():
     # Selling 0.15 restores the limit, and the last 0.05 goes towards the wanted weights.
     assert today(replace(rules, max_weight=0.35), [0.5, 0.1], 0.35, 0.3) == ([0.35, 0.15], False)
     assert today(replace(rules, max_weight=0.25), [0.5, 0.1], 0.2, 0.2) == ([0.25, 0.1], True)
+
+
+def least_turnover(rules, holdings):
+    weights, cap = cp.Variable(len(holdings)), rules.leverage or 99
+    sizes = {"gross": cp.norm1(weights), "net": cp.abs(cp.sum(weights)), "stock": cp.abs(weights)}
+    limits = [sizes[rules.cap_on] <= cap, cp.abs(weights) <= (rules.max_weight or 99)]
+    if rules.long_only:
+        limits.append(weights >= 0)
+    if rules.fully_invested:
+        limits.append(cp.sum(weights) == 1)
+    for group in rules.groups:
+        net = cp.sum(weights[list(group.members)])
+        limits += [net >= max(group.least, -99), net <= min(group.most, 99)]
+    return cp.Problem(cp.Minimize(cp.norm1(weights - holdings)), limits).solve(solver="CLARABEL")
+
+
+@settings(max_examples=150)
+@given(mandates(), st.integers(0, 10_000))
+def test_the_turnover_limit_gives_way_only_by_as_much_as_it_must(rules, number):
+    rules = rules.on_holdings
+    assume(not AllowedWeights(rules, STOCKS).conflict())
+    holdings, wanted = np.random.default_rng(number).normal(0.15, 0.25, (2, STOCKS))
+    least = least_turnover(rules, holdings)
+    panel = Panel.always_open(np.zeros((0, STOCKS)), np.zeros(0))
+    for limit in (0.9 * least, least + 1e-5):
+        limited = replace(rules, max_turnover=limit)
+        account = trade_today(hold(*wanted), limited, panel, 0, 1.0, holdings.copy(), 1.0)
+        assert np.abs(account.positions[0] - holdings).sum() <= max(limit, least) + 1e-6
+        assert account.state["overridden"][0] == (limit < least - 1e-6)
 
 
 def test_a_group_whose_stock_is_delisted_is_counted_and_the_cap_still_holds():

@@ -25,7 +25,7 @@ from scipy.stats import rankdata
 
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.histories import Histories
-from emvcli.backtest.policy import Policy, Positions
+from emvcli.backtest.policy import Policy
 from emvcli.engine.workers import InWorker
 from emvcli.files import write_whole
 from emvcli.market.simulated import SimulatedMarket
@@ -96,20 +96,9 @@ def distance(*case: *Case) -> list[float]:
     """The mean, the excess sd (infinite with no gain), the time, and 1 if it diverged."""
     _, market, goal, rules, _ = case
     policy, seconds, diverged = trained(*case)
-    mean, sd = moments(policy, market, rules, PATHS)
-    if rules.unlimited:  # The tails are heavy, so the exact optimum trades the same paths.
-        slope = market.optimum().slope
-        best = moments(
-            lambda seen: Positions.towards(2, slope(seen.period, seen.signals)),
-            market,
-            rules,
-            PATHS,
-        )
-        excess = sd / (mean - 1) * (best[0] - 1) / best[1] - 1 if mean > 1 else None
-    else:
-        rng = np.random.default_rng(2**40)
-        excess = sd_over_optimum(lambda _: policy, None, market, goal, rules, rng)
-    return [mean, np.inf if excess is None else excess, seconds, float(diverged)]
+    mean, _ = moments(policy, market, rules, PATHS)
+    found = sd_over_optimum(lambda _: policy, market, goal, rules, np.random.default_rng(2**40))
+    return [mean, np.inf if found is None else found.value, seconds, float(diverged)]
 
 
 def ending(*case: *Case) -> list[float]:

@@ -31,7 +31,6 @@ class Traits:
     explores: bool = False  # it samples its policy in the test
     ignores_wealth: bool = False  # it is trained, and yet holds the same weights at any wealth
     learns_signals: bool = False  # it takes a missing signal as neutral, so each can be left out
-    could_plan_for_costs: bool = False  # it has the key plan_for_costs, and that is off
     equal_weights: bool = False  # so it is the yardstick for the others
-    optimises: bool = False  # it solves for the best policy without trading costs, and charts that
+    optimises: bool = False  # it solves for the best policy under its limits, and charts that
     no_effect: tuple[tuple[str, str], ...] = ()  # its keys that cannot move its results, and why

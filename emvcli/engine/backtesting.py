@@ -1,6 +1,5 @@
 """The task that backtests one method. It carries all its inputs, and touches no file."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -11,7 +10,6 @@ import numpy as np
 from emvcli.arrays import Dates, Floats, Ints
 from emvcli.backtest.books import Books
 from emvcli.backtest.constraints import Rules
-from emvcli.backtest.costs import FREE, Costs
 from emvcli.backtest.intervals import intervals
 from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.metrics import sharpe_difference
@@ -22,7 +20,7 @@ from emvcli.engine.training import STREAM, Training
 from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.experiment.model import BacktestPanel
 from emvcli.market.simulation import Simulation
-from emvcli.methods.base import Comparison, Goal, Learner, Method, PolicyContext
+from emvcli.methods.base import Goal, Learner, Method, PolicyContext
 from emvcli.methods.constrained.distance import sd_over_optimum
 from emvcli.methods.equal_weight import EqualWeight
 from emvcli.progress import Advance
@@ -53,7 +51,7 @@ class Backtest:
 
     @cached_property
     def file(self) -> str:
-        behaviour = self.method.behaviour() | {"revision": self.revision}
+        behaviour = self.method.behaviour_at(self.revision)
         method = behaviour, [(fit.start, fit.key) for fit in self.trainings]
         ledger = self.test_panel, self.stocks, self.rules, self.ledger_revision
         dated = [self.closes] if self.method.traits().reads_dates else []
@@ -142,35 +140,22 @@ class Backtest:
             known, known[-1] + np.round(ahead * self.goal.period_years * 365.25).astype(int)
         )
 
-    def distance(self, saved: Fits[Bundle], comparison: Sequence[Comparison]) -> float | None:
+    def distance(self, saved: Fits[Bundle]) -> dict[str, object]:
         """Score a learner against the constrained optimum, if the market is simulated."""
         if self.market is None or self.goal.money or not self.method.traits().trained:
-            return None
-        learnt = {row.quantity: row.learnt for row in comparison}
-        mean, sd = learnt.get("terminal_mean"), learnt.get("terminal_sd")
-        if mean is not None and self.method.traits().explores:
-            sharpe = learnt.get("sharpe_terminal_exploring")
-            sd = (mean - 1) / sharpe if sharpe else None
-        exact = None if mean is None or sd is None else (mean, sd)
+            return {}
         rng = stream(self.random_state, Purpose.DISTANCE, 0)
         policy = partial(self.first_fit, saved)
         past = self.method.traits().periods_seen
-        found = sd_over_optimum(policy, exact, self.market, self.goal, self.rules, rng, past)
-        return found if found is not None and math.isfinite(found) else None
+        found = sd_over_optimum(policy, self.market, self.goal, self.rules, rng, past)
+        if found is None:
+            return {}
+        return {"sd_over_optimum": found.value, "sd_over_optimum_interval": found.interval}
 
     def equal_weight(self) -> Books:
         """Trade equal weight on the same stocks, under the same rules."""
         rival = replace(self, test_panel=self.stocks, method=EqualWeight())
         return rival.trade(rival.method.policy(self.context()))
-
-    def without_costs(self, saved: Fits[Bundle]) -> dict[str, object]:
-        """Find the mean that a learner which planned for no costs would have had without them."""
-        traits = self.method.traits()
-        free = Costs(annual=self.rules.costs.annual) if traits.optimises else FREE
-        if not traits.could_plan_for_costs or self.rules.costs == free:
-            return {}
-        books = replace(self, rules=replace(self.rules, costs=free)).trade(self.policy(saved))
-        return {"mean_without_costs": float(books.balance[:, -1].mean())}
 
     def uncertainty(self, books: Books, equal: Books) -> dict[str, object]:
         """Compute the intervals, and the Sharpe ratio less equal weight's."""
@@ -205,17 +190,21 @@ def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> li
     if optimum and optimum.constant and isinstance(first.method, Learner):
         comparison = first.method.compare(saved.all()[0].arrays, optimum.constant, first.goal)
     facts = {
-        "training": [
-            {name: fact for name, fact in policy.facts.items() if name != STREAM}
-            for policy in saved.all()
-        ],
+        "training": [_training_facts(policy) for policy in saved.all()],
         "fallbacks": dict(+fallbacks),
         "optimum": [asdict(row) for row in comparison],
     }
     results = []
     for task, kept in zip(tasks, books, strict=True):
-        equal, distance = task.equal_weight(), task.distance(saved, comparison)
-        own = task.uncertainty(kept, equal) | {"sd_over_optimum": distance}
-        own |= signal_facts(task, saved, kept) | task.without_costs(saved)
+        equal = task.equal_weight()
+        own = task.uncertainty(kept, equal) | task.distance(saved) | signal_facts(task, saved, kept)
         results.append(Bundle(kept.beside(equal).arrays, facts | own))
     return results
+
+
+def _training_facts(policy: Bundle) -> dict[str, object]:
+    """Return what a report may say of one policy, with the w that it steers to if it has one."""
+    facts = {name: fact for name, fact in policy.facts.items() if name != STREAM}
+    if "multiplier" in policy.arrays:
+        facts["multiplier"] = float(policy.arrays["multiplier"])
+    return facts

@@ -13,7 +13,7 @@ from emvcli.backtest.allowed import AllowedWeights
 from emvcli.backtest.constraints import Rules
 from emvcli.config.schema import Config
 from emvcli.engine.backtesting import Backtest
-from emvcli.engine.training import Training, revision_on
+from emvcli.engine.training import Training, calibration_rules, revision_on
 from emvcli.errors import SettingError, listing, suggest
 from emvcli.experiment.model import Experiment
 from emvcli.experiment.setup import Setup
@@ -181,7 +181,7 @@ def _tasks(name: str, setup: Setup, revision: int, ledger_revision: int) -> Iter
         fits: tuple[Training, ...] = ()
         if isinstance(method, Learner):
             fits = trained(method.training_rules(rules))
-            if obeyed := method.calibration_rules(rules):
+            if obeyed := calibration_rules(method, rules, ledger_revision):
                 fits = tuple(
                     replace(fit, rules=obeyed, base=fit, ledger_revision=ledger_revision)
                     for fit in fits

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from emvcli.backtest.constraints import Rules
+from emvcli.backtest.costs import FREE, Costs
 from emvcli.engine.workers import InWorker
 from emvcli.errors import EmvError
 from emvcli.experiment.design.random_streams import Purpose, stream
@@ -25,6 +26,7 @@ FINISHED: tuple[Part, ...] = ("curves", "policies")
 # The fact that says where training left its random stream. A calibration goes on from there.
 STREAM = "stream"
 _NOT_FIGURES = ("episodes", "seconds", "fallbacks", "warnings", STREAM)
+_W_AFTER_COSTS = 4  # the first revision of the ledger under which every w was set after costs
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,12 @@ class Training:
         return self._key(self.revision)
 
     def _key(self, revision: int) -> str:
-        settings, unaffected = self.learner.behaviour(), self.learner.training().unaffected_by
-        behaviour = {k: v for k, v in settings.items() if k not in unaffected} | {
-            "revision": revision
-        }
+        needs = self.learner.training()
+        unread = set(needs.unaffected_by)
+        if self.base and self.ledger_revision >= _W_AFTER_COSTS:
+            unread -= set(needs.calibrated_by)
+        settings = self.learner.behaviour_at(revision)
+        behaviour = {key: value for key, value in settings.items() if key not in unread}
         inputs = behaviour, self.episodes(), self.goal, self.rules
         ledger = [self.ledger_revision] if self.ledger_revision > 1 else []
         return fingerprint(*inputs, self.random_state, self.number, *ledger)
@@ -82,6 +86,16 @@ class Training:
         environment = partial(self.learner.environment, inputs.market.assets)
         shape = inputs.market.assets, self.goal.periods
         return InWorker(learn, environment, shape) if environment() else learn
+
+
+def calibration_rules(learner: Learner, rules: Rules, ledger_revision: int) -> Rules | None:
+    """Return the rules under which w is set or, in a stored run, was set: they name its files."""
+    if ledger_revision >= _W_AFTER_COSTS:
+        return learner.calibration_rules(rules)
+    planned = learner.behaviour().get("plan_for_costs")
+    if learner.traits().optimises:
+        return rules if planned and rules.costs != Costs(annual=rules.costs.annual) else None
+    return learner.calibration_rules(rules if planned else replace(rules, costs=FREE))
 
 
 def revision_on(method: Method, ledger_revision: int) -> int:

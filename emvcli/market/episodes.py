@@ -26,6 +26,9 @@ class HistoricalEpisodes(Market):
     rates: Rates | None = None
     signals: Signals | None = None  # (window + 1, universe)
     marks: Marks | None = None  # for the drawdowns of a replay; training has none
+    # Whether a stretch may run on from the window's end to its start. If not, stretches hold the
+    # middle periods more often than the ends, and so have another mean than the window's.
+    wraps: bool = False
 
     @classmethod
     def of(
@@ -92,7 +95,8 @@ class HistoricalEpisodes(Market):
 
     @cached_property
     def _by_asset(self) -> Floats:
-        return np.ascontiguousarray(self.returns.T)
+        """The window by asset, and then the window again if stretches may wrap round."""
+        return np.ascontiguousarray(np.tile(self.returns.T, 2 if self.wraps else 1))
 
     def lasting(self, periods: int) -> "HistoricalEpisodes":
         return replace(self, periods=periods)
@@ -100,7 +104,11 @@ class HistoricalEpisodes(Market):
     def paths(self, sampling: Sampling, lookback: int = 0) -> Paths:
         """The rows are chosen once, and serve the returns, the signals and the rates."""
         periods = lookback + self.periods
-        rows, chosen = sampling.rows(self.window, periods, len(self.seeds))
+        if self.wraps and sampling.in_order and periods < self.window:
+            rows, chosen = sampling.rows(self.window + periods - 1, periods, len(self.seeds))
+            rows %= self.window
+        else:
+            rows, chosen = sampling.rows(self.window, periods, len(self.seeds))
         columns = self.seeds[chosen]
         if sampling.in_order and periods <= self.window:
             # Laid out by asset, the episodes are one matrix with no further copy.

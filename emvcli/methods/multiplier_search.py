@@ -2,7 +2,7 @@
 
 A mean-variance policy steers wealth towards w, and a larger w buys a higher mean with more risk.
 Under a leverage cap the mean rises with w and then levels off, so a target may be out of reach.
-EMV, the tuned DDPG and `constrained_emv` all set w here.
+EMV, the tuned DDPG and `constrained_emv` all set w here, with the account's costs charged.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -25,6 +25,10 @@ _HISTORIES, _DOUBLINGS = 2000, 14
 _BANDS = (0.0, 0.03, 0.06, 0.12, 0.25, 0.5)
 _STEPS_NEAR, _FLAT = (0.8, 1.2, *(2.0**doubling for doubling in range(1, _DOUBLINGS))), 1e-3
 _MOST_HISTORIES, _RETURNS_WITH_COSTS, _FEWER = 10_000, 4_000_000, 4
+# Relative errors in w − 1.
+_ROUGH = 1e-2  # of a first search, on a few histories
+_CLOSE = 1e-3  # where trading is slow; it is well inside the noise of the histories
+_EXACT = 1e-5
 
 
 @dataclass(frozen=True)
@@ -77,21 +81,43 @@ def training_histories(inputs: TrainingInputs) -> Histories:
     return Histories.resampled(market, count, inputs.rng)
 
 
-def least_multiplier(
+def calibrated(
     policy_at: Callable[[float], Policy],
     histories: Histories,
     inputs: TrainingInputs,
-    within: float = 1e-5,
+    *,
+    with_band: bool = False,
+    within: float = _EXACT,
+) -> Calibration:
+    """Find w by trading `policy_at(w)` on the ledger, under the limits and costs of `inputs.rules`.
+
+    `with_band` chooses a no-trade band too. w − 1 is found `within` a relative error.
+    """
+    if inputs.rules.costs == FREE and not inputs.rules.has_mandate:  # the ledger is then quick
+        return _least_multiplier(policy_at, histories, inputs, within)
+    histories = histories.mapped(lambda paths: paths, histories.stocks, len(inputs.market.offered))
+    few = replace(histories, count=histories.count // _FEWER)
+    if with_band and np.any(inputs.rules.costs.trade):
+        rough = _best_band(policy_at, few, inputs)
+    else:
+        rough = _least_multiplier(policy_at, few, inputs, _ROUGH)
+    banded = partial(_banded_at, policy_at, rough.band)
+    found = _least_multiplier(banded, histories, inputs, max(within, _CLOSE), near=rough.value)
+    return replace(found, band=rough.band)
+
+
+def _least_multiplier(
+    policy_at: Callable[[float], Policy],
+    histories: Histories,
+    inputs: TrainingInputs,
+    within: float,
     near: float | None = None,
 ) -> Calibration:
-    """Find w by trading `policy_at(w)` on the ledger. The policy must hold nothing at x = w.
-
-    The search is shorter if w is known to be `near` some value.
-    """
+    """Find w on these histories. The search is shorter if w is known to be `near` some value."""
     target = inputs.goal.target
 
     def mean(gap: float) -> float:  # the gap is w − 1
-        if not gap:
+        if not gap and inputs.rules.allows_only_cash:  # at x = w it holds nothing
             return 1.0
         return float(histories.trade(lambda _: policy_at(1 + gap), inputs.rules).terminal.mean())
 
@@ -103,49 +129,52 @@ def least_multiplier(
     return Calibration(1 + found.value, found.best_mean)
 
 
-def after_costs(
+def _best_band(
     policy_at: Callable[[float], Policy], histories: Histories, inputs: TrainingInputs
 ) -> Calibration:
-    """Choose w and a no-trade band, with the costs in `inputs.rules` charged.
+    """Choose a no-trade band, and roughly its w.
 
     Each band gets the w that meets the target. The bands widen until terminal wealth's sd stops
     falling or, where the target is out of reach, until its mean stops rising.
     """
-    histories = histories.mapped(lambda paths: paths, histories.stocks, len(inputs.market.offered))
-    few = replace(histories, count=histories.count // _FEWER)
-
-    def with_band(band: float, multiplier: float) -> Policy:
-        return _banded(policy_at(multiplier), np.array([band]))
-
-    best, least, near = 0.0, (np.inf, 0.0), None
-    for band in _BANDS if np.any(inputs.rules.costs.trade) else ():
+    best, least = Calibration(1.0, None), (np.inf, 0.0)
+    for band in _BANDS:
         width = band * histories.stocks ** (-2 / 3)
-        found = least_multiplier(partial(with_band, width), few, inputs, 1e-2, near)
+        banded = partial(_banded_at, policy_at, width)
+        found = _least_multiplier(banded, histories, inputs, _ROUGH, near=best.value)
         if found.best_mean is None:
-            policy = with_band(width, found.value)
-            terminal = few.trade(lambda _: policy, inputs.rules).terminal  # noqa: B023
+            policy = banded(found.value)
+            terminal = histories.trade(lambda _: policy, inputs.rules).terminal  # noqa: B023
             loss = 0.0, float(terminal.std() / max(terminal.mean() - 1, 1e-12))
         else:
             loss = inputs.goal.target - found.best_mean, 0.0
         if loss >= least:
             break
-        best, least, near = width, loss, found.value
-    found = least_multiplier(partial(with_band, best), histories, inputs, 1e-3, near)
-    return replace(found, band=best)
+        best, least = replace(found, band=width), loss
+    return best
 
 
-def planned(trained: Trained, found: Calibration) -> Trained:
-    """Record the band that `after_costs` chose, and any shortfall."""
-    short = {} if found.best_mean is None else {"mean_after_costs": found.best_mean}
-    parameters = trained.parameters | {"band": np.array(found.band)}
-    return replace(
-        trained, parameters=parameters, figures=trained.figures | short | {"band": found.band}
-    )
+def with_calibration(
+    trained: Trained, found: Calibration, *, short: str, with_band: bool = False
+) -> Trained:
+    """Record the w that was found and any band. A shortfall becomes the figure named `short`."""
+    parameters = trained.parameters | {"multiplier": np.array(found.value)}
+    figures = dict(trained.figures)
+    if found.best_mean is not None:
+        figures[short] = found.best_mean
+    if with_band:
+        parameters["band"] = np.array(found.band)
+        figures["band"] = found.band
+    return replace(trained, parameters=parameters, figures=figures)
 
 
 def with_saved_bands(policy: Policy, learnt: Sequence[Parameters]) -> Policy:
     """Give a policy the bands that were chosen for it, if any were."""
     return _banded(policy, np.array([float(one.get("band", 0.0)) for one in learnt]))
+
+
+def _banded_at(policy_at: Callable[[float], Policy], band: float, multiplier: float) -> Policy:
+    return _banded(policy_at(multiplier), np.array([band]))
 
 
 def _banded(policy: Policy, bands: Floats) -> Policy:

@@ -14,6 +14,7 @@ from emvcli.settings import rate_or_file
 
 _EXAMPLE = "emv plan --wealth 50000 --save 500 --years 20 --goal 300000"
 _LEAD = "constrained_emv"
+_WITH_A_PRIOR = (_LEAD, "emv")
 _RIVALS, _SHARED = (
     ("best_mix", "glide_path"),
     {"shrinkage", "expected_returns", "expected_total_returns"},
@@ -201,8 +202,8 @@ def _check_kind(document: Document) -> None:
 def _add_methods(document: Document) -> None:
     """Add the policy and its rivals, which get the policy's expected returns.
 
-    They are scored on those returns, so they must train on them. A key that the user gave a rival
-    is kept.
+    All are scored on those returns, so they must train on them, and no prior may move them. A key
+    that the user gave is kept.
     """
     own = document.tree.get("methods") or {}
     if not isinstance(own, dict):
@@ -226,4 +227,6 @@ def _add_methods(document: Document) -> None:
     for name, keys in methods.items():
         if isinstance(keys, dict) and keys.get("kind", name) in _RIVALS:
             methods[name] = keys | shared if document.run else shared | keys
+        elif isinstance(keys, dict) and keys.get("kind", name) in _WITH_A_PRIOR:
+            methods[name] = {"prior": None} | keys
     document.tree["methods"] = methods

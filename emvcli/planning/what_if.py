@@ -16,11 +16,13 @@ class WhatIf:
     """The changed plans share the first one's training sample and its histories."""
 
     def __init__(self, lead: Replay, means: UncertainMeans) -> None:
-        method, inputs = lead.task.method, lead.task.trainings[0].inputs()
+        method, training = lead.task.method, lead.task.trainings[0]
+        inputs = (training.base or training).inputs()
         assert isinstance(method, ConstrainedEmv)
         assert inputs.market.rates is not None
         self._lead, self._method, self._rates = lead, method, inputs.market.rates
         self._sample, self._means = method.estimate(inputs)[0], means
+        self._rules = inputs.rules
         self.stopped = Event()  # set it to end the searches that other threads are making
 
     def odds(self, parameter: PlanParameter, value: float) -> float:
@@ -30,7 +32,7 @@ class WhatIf:
         task, (config, years) = self._lead.task, parameter.applied(value)
         periods = max(round(years / task.goal.period_years), 1)
         goal = make_goal(config, periods, task.goal.period_years, self._rates)
-        learnt = self._method.solve(self._sample, task.trainings[0].rules, goal).parameters()
+        learnt = self._method.solve(self._sample, self._rules, goal).parameters()
         policy = self._method.policy(PolicyContext(goal, [learnt]))
         histories = replace(self._lead.histories, money=goal.money)
         if periods != task.goal.periods:

@@ -1,7 +1,7 @@
 """The report's rows: one for each experiment, method and cap."""
 
 from dataclasses import asdict, astuple
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any
 
 import numpy as np
@@ -80,13 +80,15 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
     market = None if run.benchmark is None else np.array(run.benchmark.returns)
     years = len(books.cash) * run.period_years
     fallbacks = sum(p["fallbacks"] for p in policies) + sum(outcome.fallbacks.values())
+    figures = asdict(measure(books, 1 / run.period_years))
+    net_exposure = figures.pop("net_exposure")  # it goes further on, as scripts count the columns
     row = {
         "experiment": run.name,
         "method": outcome.method,
         "leverage": outcome.leverage,
         "stocks": run.stocks,
         "seeds": len(books.wealth),
-        **asdict(measure(books, 1 / run.period_years)),
+        **figures,
         "episodes": (round(fmean(p["episodes"] for p in policies)) or None) if policies else None,
         "train_seconds": sum(p["seconds"] for p in policies) if policies else None,
         "fallbacks": fallbacks + int(books.fee_unconverged.sum()),
@@ -98,6 +100,7 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
     for name, ends in outcome.intervals.items():
         defined = ends is not None and row[name] is not None
         row[f"{name}_low"], row[f"{name}_high"] = ends if ends and defined else (None, None)
+    low, high = outcome.sd_over_optimum_interval or (None, None)
     row |= {
         "sd_over_optimum": outcome.sd_over_optimum,
         "reach_target": None
@@ -111,9 +114,21 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
         "prices": run.source,
         "periods_left": run.periods_left,
         "overridden": 0 if books.overridden is None else int(books.overridden.sum()),
+        "net_exposure": net_exposure,
+        "sd_over_optimum_low": low,
+        "sd_over_optimum_high": high,
+        "multiplier": _multiplier(run, outcome),
         **_contest_fields(outcome.contest),
     }
     return row | {key: value for key, value in run.swept.items() if key not in row}
+
+
+def _multiplier(run: RunRecord, outcome: Outcome) -> float | None:
+    """Return the median w of its policies, over the starting wealth, if they steer to one."""
+    found = [policy["multiplier"] for policy in outcome.training if "multiplier" in policy]
+    if not found or outcome.traits.ignores_wealth or run.has_goal_or_flows:
+        return None
+    return None if run.aims_at_odds(outcome) else float(median(found))
 
 
 def _contest_fields(contest: Contest | None) -> Row:

@@ -137,10 +137,10 @@ def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, cache: BooksC
         fallbacks=facts.fallbacks,
         optimum=[row.model_dump() for row in facts.optimum],
         sd_over_optimum=facts.sd_over_optimum,
+        sd_over_optimum_interval=facts.sd_over_optimum_interval,
         sharpe_vs_equal=facts.sharpe_vs_equal,
         intervals=facts.intervals,
         signals=facts.signals,
-        mean_without_costs=facts.mean_without_costs,
         curves=lambda: [
             load_bundle(place / fit.curve).arrays for fit in manifest.fits(entry) if not fit.start
         ],

@@ -64,7 +64,7 @@ class Outcome:
     # By fit and then by seed, what loads each policy's parameters and its learning curve.
     policies: Sequence[Sequence[Callable[[], tuple[Arrays, Arrays]]]] = ()
     signals: Mapping[str, SignalEffect] = field(default_factory=dict)
-    mean_without_costs: float | None = None  # of a learner that could have planned for them
+    sd_over_optimum_interval: tuple[float, float] | None = None  # 95%
     contest: Contest | None = None  # against a report's reference
 
     @property
@@ -173,6 +173,11 @@ class RunRecord:
     def has_goal_or_flows(self) -> bool:
         """Whether it has either, so that its balance does not measure its return."""
         return "goal" in self.config or "flows" in self.config
+
+    def aims_at_odds(self, outcome: Outcome) -> bool:
+        """Whether its method maximises the chance of the aim, and so has no multiplier w."""
+        settings = self.config["methods"].get(outcome.method, {})
+        return bool(settings.get("objective") == "odds")
 
     def held_names(self, outcome: Outcome, seed: int = 0) -> Sequence[str]:
         """Name the assets that one of the outcome's seeds may hold."""

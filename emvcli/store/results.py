@@ -60,7 +60,7 @@ class Facts(BaseModel):
     fallbacks: dict[str, int]
     optimum: list[_Comparison]
     sd_over_optimum: FiniteFloat | None = None
-    mean_without_costs: FiniteFloat | None = None
+    sd_over_optimum_interval: tuple[FiniteFloat, FiniteFloat] | None = None
     signals: dict[str, SignalEffect] = {}
     sharpe_vs_equal: FiniteFloat | None
     intervals: dict[Annotated[str, AfterValidator(_figure)], tuple[FiniteFloat, FiniteFloat] | None]

@@ -94,17 +94,17 @@ def test_a_run_stored_before_optimisers_solved_under_limits_goes_on_clipping(emv
 
 
 @pytest.mark.parametrize("kind", ["emv", "constrained_emv"])
-def test_planning_for_costs_meets_the_target_after_them(emv, kind):
+def test_the_target_is_met_after_costs_and_a_planned_band_lessens_the_risk(emv, kind):
     settings = {"kind": kind} | ({"episodes": 1000} if kind == "emv" else {})
     results = emvcli.run(
         ONE_STOCK | {"methods": {"plain": settings, "planned": settings | {"plan_for_costs": True}}}
     )
     plain, planned = results.table.to_dict("records")
-    assert plain["terminal_mean"] < 1.18
+    assert plain["terminal_mean"] == approx(1.2, abs=0.012)
+    assert "band" not in results.policy("plain").parameters
     assert planned["terminal_mean"] == approx(1.2, abs=0.012)
     assert results.policy("planned").parameters["band"] > 0.05
     assert planned["sharpe_terminal"] > plain["sharpe_terminal"]
-    assert ["plain" in text for text in results.warnings if "plan_for_costs" in text] == [True]
 
 
 def under_way(emv, until, **keys):

@@ -2,11 +2,13 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import pytest
 from pytest import approx
 
 from emvcli.backtest import ledger
+from emvcli.backtest.costs import FREE
 from emvcli.engine.preparation import Request, prepare_runs
 from emvcli.methods import Ddpg, Emv
 from tests.builders import ROOT
@@ -21,6 +23,15 @@ COMMANDS = {
 @pytest.fixture(params=sorted((ROOT / "tests/stored").glob("format-*/")), ids=lambda p: p.name)
 def stored(emv, request):
     shutil.copytree(request.param, emv.folder, dirs_exist_ok=True)
+
+
+@pytest.fixture
+def w_before_costs(monkeypatch):
+    """Those releases set EMV's w with no costs charged. Nothing else in its training has moved."""
+    usual = Emv.calibration_rules
+    monkeypatch.setattr(
+        Emv, "calibration_rules", lambda emv, rules: usual(emv, replace(rules, costs=FREE))
+    )
 
 
 def check_figures(emv, retrained=False):
@@ -40,11 +51,20 @@ def check_figures(emv, retrained=False):
 def test_it_reports_stresses_and_allocates_with_the_same_figures(emv, stored):
     check_figures(emv)
     emv.ok("report", "run", "--output", "page.html", "--plots", "plots")
-    emv.ok("backtest", "run")
-    check_figures(emv, retrained=True)
 
 
-def test_a_corrected_ledger_leaves_it_open_and_redoes_it_on_request(emv, stored, monkeypatch):
+def test_its_policies_still_serve_when_the_prices_have_grown(emv):
+    shutil.copytree(ROOT / "tests/stored/format-1-prices", emv.folder, dirs_exist_ok=True)
+    before = emv.rows("stress", "run", "--histories", 20)
+    *_, last = (emv.folder / "prices.csv").read_text().splitlines()
+    with (emv.folder / "prices.csv").open("a") as prices:
+        prices.write(f"2024-01-31,{last.partition(',')[2]}\n")
+    assert emv.rows("stress", "run", "--histories", 20) == before
+
+
+def test_a_corrected_ledger_leaves_it_open_and_redoes_it_on_request(
+    emv, stored, w_before_costs, monkeypatch
+):
     monkeypatch.setattr(ledger, "REVISION", ledger.REVISION + 1)
     check_figures(emv)
     said = emv.ok("backtest", "run").stderr

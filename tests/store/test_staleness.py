@@ -81,6 +81,7 @@ CHANGES = {
             "explore": ["true"],
             "signals": ["[]"],
             "hurdle": [0.5],
+            "prior": ["{sharpe: 1}", "null"],
             "plan_for_costs": ["true"],
         }.items()
     },

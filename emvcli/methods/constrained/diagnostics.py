@@ -41,6 +41,17 @@ def diagnostics(solution: ConstrainedSolution, market: ReturnSample, goal: Goal)
     return drawn | {"chosen": unit * np.array(solution.moments())} | by_time_and_wealth
 
 
+def stretched(drawn: Parameters, floor: float, stretch: float) -> Parameters:
+    """Redraw the policy for a w that is `stretch` times as far above the floor."""
+    wealth = floor + (drawn["wealth"] - floor) * stretch
+    scale = stretch * drawn["wealth"] / wealth  # the dollars held grow with the cushion
+    return drawn | {
+        "wealth": wealth,
+        "volatility": drawn["volatility"] * scale,
+        "weights": (drawn["weights"] * scale[:, None]).astype(np.float32),
+    }
+
+
 def constant_mix_moments(returns: Floats, periods: int) -> tuple[Floats, Floats]:
     """Return the terminal mean and sd of each column of returns. A debt closes the account."""
     moments = []

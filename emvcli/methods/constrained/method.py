@@ -1,14 +1,16 @@
 """The method `constrained_emv`: solve for its policy, and say why a target is missed."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from emvcli.backtest.constraints import MOST_LEVERAGE, Rules
-from emvcli.backtest.costs import Costs
 from emvcli.backtest.policy import Policy
+from emvcli.errors import SettingError
+from emvcli.market.panel import Panel
 from emvcli.methods.base import (
     Goal,
     Parameters,
@@ -18,17 +20,18 @@ from emvcli.methods.base import (
     TrainingNeeds,
 )
 from emvcli.methods.constrained.cash_flows import CashFlowSchedule
-from emvcli.methods.constrained.diagnostics import constant_mix_moments, diagnostics
+from emvcli.methods.constrained.diagnostics import constant_mix_moments, diagnostics, stretched
 from emvcli.methods.constrained.frontier import highest_mean_weights
 from emvcli.methods.constrained.learner import FrontierLearner
 from emvcli.methods.constrained.long_run import long_run_returns
 from emvcli.methods.constrained.objectives import SHORTFALL, VARIANCE, odds
 from emvcli.methods.constrained.solver import ConstrainedSolution, ReturnSample, solve
 from emvcli.methods.constrained.trading import PolicyTables
+from emvcli.methods.emv.prior import Prior, PriorSetting, chosen_prior, with_prior
 from emvcli.methods.multiplier_search import (
-    after_costs,
-    planned,
+    calibrated,
     training_histories,
+    with_calibration,
     with_saved_bands,
 )
 from emvcli.settings import NonNegative, Positive
@@ -42,48 +45,98 @@ _UNBOUNDED = (
     " with no limits at all, emv is the optimum"
 )
 _OVERSHOOTS = "even its safest mix has a mean above the target, so it holds that mix throughout"
+# The figures by which the solver says that a target is missed even without costs.
+_CAUSES = {"highest_mean", "shrunk_mean", "warm_mean", "unbounded_mean", "edge_mean"}
 
 
 class ConstrainedEmv(FrontierLearner):
     """The optimal policy under the account's constraints, for one of three objectives."""
 
-    revision: ClassVar[int] = 4
+    revision: ClassVar[int] = 5
+    added_in: ClassVar[Mapping[str, int]] = {"prior": 5}
 
     objective: Literal["variance", "shortfall", "odds"] = "variance"  # with a goal, the odds
     tie_break: Annotated[NonNegative, Field(le=100)] = 1.0  # for the odds
     risk_aversion: Annotated[Positive, Field(le=20)] | None = None  # γ in that; by default 4
     temperature: NonNegative = 0.0  # λ, for a cost that is 1 at the floor
-    plan_for_costs: bool | None = None  # choose w and a no-trade band with the costs charged
+    prior: PriorSetting = "auto"  # on equal weight's Sharpe ratio
+    plan_for_costs: bool | None = None  # choose a no-trade band along with w
+
+    @classmethod
+    def as_written(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        """A plan has no prior, and one that was stored before that key existed does not say so."""
+        return {"prior": None} | stored if stored.get("objective") == "odds" else stored
 
     def traits(self) -> Traits:
-        could = not self.plan_for_costs and self.objective != "odds"
-        return replace(
-            super().traits(), name="Constrained EMV", optimises=True, could_plan_for_costs=could
-        )
+        return replace(super().traits(), name="Constrained EMV", optimises=True)
 
     def training(self) -> TrainingNeeds:
-        return replace(super().training(), unaffected_by=("plan_for_costs",))
+        return replace(
+            super().training(), unaffected_by=("plan_for_costs",), calibrated_by=("plan_for_costs",)
+        )
+
+    def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
+        super().check(panel, tickers, held)
+        if isinstance(self.prior, Prior) and self.view(0.0):
+            raise SettingError(
+                "prior",
+                "it would move the expected returns that you gave.",
+                "Leave out either the prior or the expected returns.",
+            )
+
+    def _prior(self) -> Prior | None:
+        """A few funds are not shrunk, and need the prior as much as many stocks do."""
+        return chosen_prior(self.prior, by_default=self.shrinkage == "auto" and not self.view(0.0))
+
+    def estimate(self, inputs: TrainingInputs) -> tuple[ReturnSample, Trained]:
+        inputs, premium = with_prior(inputs, self._prior())
+        market, record = super().estimate(inputs)
+        return market, replace(record, figures=record.figures | premium)
 
     def calibration_rules(self, rules: Rules) -> Rules | None:
-        """Its tables allow for annual fees already."""
-        unplanned = rules.costs != Costs(annual=rules.costs.annual)
-        return rules if self.plan_for_costs and unplanned else None
+        """Its tables leave out trading and borrowing costs, a delay and the limits on trades."""
+        solved_already = replace(rules, on_ruin="stop") == self.training_rules(rules)
+        return None if solved_already or self.objective == "odds" else rules
 
     def calibrate(self, trained: Trained, inputs: TrainingInputs) -> Trained:
-        """The tables are of the cushion over w's, so another w only stretches them."""
-        saved = trained.parameters
+        """Set w again on the ledger.
+
+        The tables are indexed by the cushion as a share of the cushion at w, so they serve any w.
+        That does not hold with flows or in today's money, where w stays as it was solved.
+        """
+        if (money := inputs.goal.money) and (money.real or money.has_flows):
+            return trained
+        inputs, _ = with_prior(inputs, self._prior())
+        saved, with_band = trained.parameters, bool(self.plan_for_costs)
+
+        def stretch(multiplier: float) -> float:
+            return float((multiplier - saved["floor"]) / (saved["multiplier"] - saved["floor"]))
 
         def aimed_at(multiplier: float) -> Parameters:
-            stretch = (multiplier - saved["floor"]) / (saved["multiplier"] - saved["floor"])
-            return saved | {
-                "multiplier": np.array(multiplier),
-                "first_cushion": np.asarray(saved["first_cushion"] * stretch),
-            }
+            return saved | {"first_cushion": saved["first_cushion"] * stretch(multiplier)}
 
-        found = after_costs(
-            lambda w: PolicyTables([aimed_at(w)]).policy, training_histories(inputs), inputs
+        found = calibrated(
+            lambda multiplier: PolicyTables([aimed_at(multiplier)]).policy,
+            training_histories(inputs),
+            inputs,
+            with_band=with_band,
         )
-        return planned(replace(trained, parameters=aimed_at(found.value)), found)
+        figures = trained.figures
+        if found.best_mean is None:
+            figures = {name: value for name, value in figures.items() if name not in _CAUSES}
+        elif _CAUSES & set(figures):  # one warning is enough, and that one names the cause
+            found = replace(found, best_mean=None)
+        floor = float(saved["floor"]) * (money.unit if money else 1.0)
+        moved = replace(
+            trained,
+            parameters=aimed_at(found.value),
+            curve=stretched(trained.curve, floor, stretch(found.value)),
+            warnings=tuple(
+                one for one in trained.warnings if one != _OVERSHOOTS or found.value == 1
+            ),
+            figures=figures,
+        )
+        return with_calibration(moved, found, short="mean_after_costs", with_band=with_band)
 
     def for_a_goal(self) -> Self:
         chosen = "objective" in self.model_fields_set

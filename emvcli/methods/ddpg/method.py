@@ -9,7 +9,6 @@ from typing import ClassVar
 import numpy as np
 
 from emvcli.backtest.constraints import Rules
-from emvcli.backtest.costs import FREE
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.errors import EmvError
 from emvcli.methods.base import Checkpoint, PolicyContext, Trained, TrainingInputs, TrainingNeeds
@@ -17,7 +16,7 @@ from emvcli.methods.ddpg import network
 from emvcli.methods.ddpg.environment import training_environment
 from emvcli.methods.ddpg.settings import DdpgSettings
 from emvcli.methods.ddpg.tuned.actor import FEATURES, Actors
-from emvcli.methods.multiplier_search import least_multiplier, training_histories
+from emvcli.methods.multiplier_search import calibrated, training_histories
 from emvcli.progress import Advance, unheard
 from emvcli.traits import Traits
 
@@ -75,7 +74,7 @@ class Ddpg(DdpgSettings):
         return Rules(rules.leverage, rules.cap_on)
 
     def calibration_rules(self, rules: Rules) -> Rules | None:
-        return replace(rules, costs=FREE) if self.preset else None
+        return rules if self.preset else None
 
     def train(self, inputs: TrainingInputs) -> Trained | Checkpoint:
         # These import TensorFlow.
@@ -91,7 +90,7 @@ class Ddpg(DdpgSettings):
             learnt = trained.parameters | {"multiplier": np.array(multiplier)}
             return self.policy(PolicyContext(inputs.goal, [learnt]))
 
-        found = least_multiplier(policy_at, training_histories(inputs), inputs, within=1e-3)
+        found = calibrated(policy_at, training_histories(inputs), inputs, within=1e-3)
         return replace(
             trained,
             parameters=trained.parameters | {"multiplier": np.array(found.value)},

@@ -1,4 +1,4 @@
-"""Set the multiplier w for the policy as it will be traded: under its cap and its constraints."""
+"""Set the multiplier w for the policy as it will be traded: under its limits and after costs."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from emvcli.arrays import Floats, Ints
-from emvcli.backtest.costs import FREE
 from emvcli.backtest.histories import Histories
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.market.by_close import with_figures
@@ -15,25 +14,21 @@ from emvcli.market.resampling import AtRandom
 from emvcli.market.signals import Signal, Signals
 from emvcli.methods.base import Parameters, TrainingInputs
 from emvcli.methods.emv.managed import SlopeFromSignals, uses_signals
-from emvcli.methods.multiplier_search import (
-    Calibration,
-    after_costs,
-    least_multiplier,
-    training_histories,
-)
+from emvcli.methods.multiplier_search import Calibration, calibrated, training_histories
 
 _PolicyAt = Callable[[float], Policy]
 
 
 def calibrate(
-    learnt: Parameters, signals: Sequence[str] | None, inputs: TrainingInputs
+    learnt: Parameters, signals: Sequence[str] | None, inputs: TrainingInputs, *, with_band: bool
 ) -> Calibration:
     """Find the least w at which the policy u = slope·(w − x) meets the target on the ledger."""
-    search = least_multiplier if inputs.rules.costs == FREE else after_costs
     if uses_signals([learnt]):
         slope_at = SlopeFromSignals([learnt], signals, inputs.market.offered)
-        return search(*_with_a_moving_slope(slope_at, inputs), inputs)
-    return search(*_with_one_slope(learnt["slope"], inputs), inputs)
+        policy_at, histories = _with_a_moving_slope(slope_at, inputs)
+    else:
+        policy_at, histories = _with_one_slope(learnt["slope"], inputs)
+    return calibrated(policy_at, histories, inputs, with_band=with_band)
 
 
 def _with_one_slope(slope: Floats, inputs: TrainingInputs) -> tuple[_PolicyAt, Histories]:

@@ -1,5 +1,6 @@
 """The method `emv`: train it, calibrate w to the constraints, and trade its policy."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
@@ -25,11 +26,12 @@ from emvcli.methods.emv.hedging import hedge
 from emvcli.methods.emv.learner import learn
 from emvcli.methods.emv.managed import HURDLE, ManagedPortfolios, SlopeFromSignals, uses_signals
 from emvcli.methods.emv.model import Critic, EmvSolution, GaussianPolicy
+from emvcli.methods.emv.prior import Prior, chosen_prior, with_prior
 from emvcli.methods.emv.settings import EmvSettings
 from emvcli.methods.emv.shrinkage import SINGULAR
 from emvcli.methods.emv.squared_critic import LARGEST_DECAY
 from emvcli.methods.emv.trading import gaussian_trading
-from emvcli.methods.multiplier_search import planned, with_saved_bands
+from emvcli.methods.multiplier_search import with_calibration, with_saved_bands
 from emvcli.traits import Traits
 
 _FREE_ACCOUNT = Rules(on_ruin="continue")
@@ -45,7 +47,8 @@ _RUNAWAY = f"the squared critic ran to its limit of θT = ±{LARGEST_DECAY:g}"
 class Emv(EmvSettings):
     """Wang's exploratory mean-variance learner. It trains with no constraints."""
 
-    revision: ClassVar[int] = 2
+    revision: ClassVar[int] = 3
+    added_in: ClassVar[Mapping[str, int]] = {"prior": 3}
 
     def traits(self) -> Traits:
         no_effect = () if self.explore else (("temperature", _ONLY_EXPLORES),)
@@ -56,7 +59,6 @@ class Emv(EmvSettings):
             no_effect=no_effect,
             signals=self.signals,
             learns_signals=True,
-            could_plan_for_costs=not self.plan_for_costs,
         )
 
     def training(self) -> TrainingNeeds:
@@ -64,21 +66,26 @@ class Emv(EmvSettings):
             super().training(),
             paths_at_once=min(self.update_every, self.episodes),
             unaffected_by=("explore", "plan_for_costs"),
+            calibrated_by=("plan_for_costs",),
         )
 
     def training_rules(self, rules: Rules) -> Rules:
         return _FREE_ACCOUNT
 
     def calibration_rules(self, rules: Rules) -> Rules | None:
-        """With `multiplier: constrained`, w allows for every constraint, and on request costs."""
-        if self.plan_for_costs and rules.costs != FREE:
+        """With `multiplier: constrained`, w allows for every constraint and for the costs."""
+        if self._chooses_band(rules) or (self.multiplier == "constrained" and not rules.unlimited):
             return rules
-        obeyed = replace(rules, costs=FREE)
-        if self.multiplier == "paper" or obeyed.unlimited:
-            return None
-        return obeyed
+        return None
+
+    def _chooses_band(self, rules: Rules) -> bool:
+        return bool(self.plan_for_costs) and rules.costs != FREE
+
+    def _prior(self) -> Prior | None:
+        return chosen_prior(self.prior, by_default=self.shrinkage == "auto")
 
     def train(self, inputs: TrainingInputs) -> Trained:
+        inputs, premium = with_prior(inputs, self._prior())
         hurdle = HURDLE if self.hurdle is None else self.hurdle
         managed = ManagedPortfolios.of(inputs.market, self.signals, hurdle)
         try:
@@ -98,21 +105,19 @@ class Emv(EmvSettings):
             episodes=int(learnt.curve["episode"][-1]),
             fallbacks=int(learnt.fell_back),
             warnings=warnings + (_OFF_TARGET,) * _off_target(learnt.curve, inputs.goal),
-            figures={"shrinkage": learnt.shrinkage} | figures,
+            figures={"shrinkage": learnt.shrinkage} | premium | figures,
         )
 
     def calibrate(self, trained: Trained, inputs: TrainingInputs) -> Trained:
         if "diverged" in trained.figures:
             return trained
-        found = calibrate(trained.parameters, self.signals, inputs)
-        reach = {} if found.best_mean is None else {"best_mean": found.best_mean}
-        if inputs.rules.costs != FREE:
-            trained, reach = planned(trained, found), {}
+        inputs, _ = with_prior(inputs, self._prior())
+        with_band = self._chooses_band(inputs.rules)
+        found = calibrate(trained.parameters, self.signals, inputs, with_band=with_band)
+        short = "best_mean" if inputs.rules.costs == FREE else "mean_after_costs"
         return replace(
-            trained,
-            parameters=trained.parameters | {"multiplier": np.array(found.value)},
+            with_calibration(trained, found, short=short, with_band=with_band),
             warnings=self._warnings(trained.curve, inputs.goal, fell_back=bool(trained.fallbacks)),
-            figures=trained.figures | reach,
         )
 
     def _hedged(self, learnt: Parameters, inputs: TrainingInputs) -> Parameters:

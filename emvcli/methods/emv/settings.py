@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from emvcli.methods.base import EpisodicLearner
+from emvcli.methods.emv.prior import PriorSetting
 from emvcli.settings import Count, Fraction, Label, NonNegative, Positive, as_list
 
 
@@ -29,7 +30,8 @@ class EmvSettings(EpisodicLearner, ABC):
     multiplier_step: Fraction = 0.05  # α
     update_every: Count = 10  # N, the episodes between updates of w, S and the critic
     shrinkage: Shrinkage = "auto"  # κ
-    multiplier: Literal["constrained", "paper"] = "constrained"  # whether w allows for the cap
+    prior: PriorSetting = "auto"  # on equal weight's Sharpe ratio
+    multiplier: Literal["constrained", "paper"] = "constrained"  # w allows for limits and costs
     tolerance: NonNegative = 1e-7  # stops training on one fixed path; 0 never does
     feedback: Literal["full", "bandit"] = "full"  # every stock's return, or the payoffs alone
     critic: Literal["mean", "squared"] = "mean"  # which of the Bellman error to work on
@@ -38,4 +40,4 @@ class EmvSettings(EpisodicLearner, ABC):
     # These are None by default, so that the keys of policies saved before them still hold.
     signals: Annotated[tuple[Label, ...], BeforeValidator(as_list)] | None = None  # None is all
     hurdle: Annotated[NonNegative, Field(le=100)] | None = None  # the t-statistic; by default 2
-    plan_for_costs: bool | None = None  # choose w and a no-trade band with the costs charged
+    plan_for_costs: bool | None = None  # choose a no-trade band along with w

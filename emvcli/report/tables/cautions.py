@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from emvcli.errors import amount, listing
+from emvcli.errors import listing
 from emvcli.report.rows import Row
 from emvcli.store.records import RunRecord
 
@@ -18,7 +18,6 @@ _AT_THE_LIMITS = (
 )
 # A mean is the work of a few seeds when their sd is this many times it.
 _WILD = 5
-_NOTICEABLE, _MUCH_OF_A_MISS = 0.03, 0.25
 
 
 def cap_label(row: Row) -> str:
@@ -29,29 +28,11 @@ def cautions(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     """All of a run's warnings that bear on these rows."""
     methods = {row["method"] for row in rows}
     return [
-        *figure_cautions(run, rows, _named),
-        *_missed_for_costs(run, rows),
+        *figure_cautions(run, rows, named_with_caps),
         *run.method_warnings(methods),
         *run.warnings,
         *run.unfinished,
     ]
-
-
-def _missed_for_costs(run: RunRecord, rows: Sequence[Row]) -> list[str]:
-    """Warn where costs took a noticeable part of the gain aimed at, and explain much of a miss."""
-    free = {(one.method, one.leverage): one.mean_without_costs for one in run.outcomes}
-    gain, found = run.aim - run.config.get("wealth", 1), []
-    for row in rows if "target" in run.config and not run.periods_left else ():
-        if (without := free.get((row["method"], row["leverage"]))) is not None:
-            taken, miss = without - row["terminal_mean"], run.aim - row["terminal_mean"]
-            if miss > 0 and taken > max(_NOTICEABLE * gain, _MUCH_OF_A_MISS * miss):
-                found.append(
-                    f"Costs took the terminal mean of {_named([row])} from"
-                    f" {amount(round(without, 3))} to"
-                    f" {amount(round(row['terminal_mean'], 3))}, under its target. With"
-                    " plan_for_costs: true it allows for them."
-                )
-    return found
 
 
 def figure_cautions(
@@ -97,7 +78,7 @@ def merged(by_run: Mapping[str, Sequence[str]]) -> list[str]:
     ]
 
 
-def _named(rows: Sequence[Row]) -> str:
+def named_with_caps(rows: Sequence[Row]) -> str:
     caps: dict[str, list[str]] = {}
     for row in rows:
         caps.setdefault(row["label"], []).append(cap_label(row))

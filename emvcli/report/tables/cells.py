@@ -78,11 +78,13 @@ COLUMNS: dict[str, Callable[[Row], str]] = {
     "volatility": lambda row: percent(row["volatility"]),
     "max drawdown": lambda row: percent(row["max_drawdown"]),
     "peak leverage": lambda row: number(row["peak_leverage"]),
+    "net exposure": lambda row: number(row["net_exposure"]),
     "yearly turnover": lambda row: number(row["turnover"], 1),
     "yearly costs": lambda row: percent(row["costs"]) if row["costs"] else "",
     "above optimum": lambda row: (
         "" if row["sd_over_optimum"] is None else percent(row["sd_over_optimum"])
     ),
+    "multiplier w": lambda row: "" if row["multiplier"] is None else number(row["multiplier"], 3),
     "training time": training_time,
 }
 
@@ -108,6 +110,9 @@ def _interval(name: str, show: Callable[[float], str]) -> Callable[[Row], str]:
 MAIN_INTERVALS = {
     "annual return": _interval("annual_return", lambda value: number(100 * value, 0) + "%"),
     "Sharpe": _interval("sharpe", number),
+    "above optimum": lambda row: (
+        "" if row["sd_over_optimum"] is None else _interval("sd_over_optimum", percent)(row)
+    ),
 }
 OTHER_INTERVALS = {
     "terminal mean": _interval("terminal_mean", number),

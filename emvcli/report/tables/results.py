@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
-from statistics import median_low
+from statistics import fmean, median_low
 from typing import Literal
 
 from emvcli.errors import counted, listing
@@ -50,7 +50,8 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
     grids = [
         table("", rows + labelled_account(run), brief_columns(run) if depth == "brief" else COLUMNS)
     ]
-    notes = [*_shrinkage_notes(run), *_reading_notes(run, rows), *unseen_signals(run), *run.notes]
+    notes = [*_shrinkage_notes(run), *_prior_notes(run), *_reading_notes(run, rows)]
+    notes += [*unseen_signals(run), *run.notes]
     grids[0] = replace(
         grids[0], notes=stand_alone_notes(run, rows), title=f"{run.name}, on {prices_name(run)}"
     )
@@ -183,6 +184,23 @@ def _shrinkage_notes(run: RunRecord) -> list[str]:
     return notes
 
 
+def _prior_notes(run: RunRecord) -> list[str]:
+    """Say how far the prior moved the training returns, once for methods that agree."""
+    methods: dict[str, list[str]] = {}
+    for outcome, *_ in run.by_method().values():
+        if moved := [policy for policy in outcome.training if "sharpe_seen" in policy]:
+            seen = fmean(policy["sharpe_seen"] for policy in moved)
+            believed = fmean(policy["sharpe_believed"] for policy in moved)
+            change = f"from {number(seen)} to {number(believed)}"
+            methods.setdefault(f"{change}, on average" if moved[1:] else change, []).append(
+                outcome.label
+            )
+    return [
+        f"{listing(labels)}: the prior took equal weight's Sharpe ratio in training {change}."
+        for change, labels in methods.items()
+    ]
+
+
 def _band(outcome: Outcome) -> list[float]:
     """List the no-trade band that each policy chose, if it planned for its costs."""
     return [policy["band"] for policy in outcome.training if "band" in policy]
@@ -215,13 +233,12 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
             + f" Both leave out the {left_out}." * bool(left_out)
         )
     unplanned = ["costs of trading and borrowing"] * bool(costs - {"annual_bps"}) + delay
-    optimisers = dict.fromkeys(
-        one.label for one in run.outcomes if one.traits.optimises and not _band(one)
-    )
-    for label in optimisers if unplanned else ():
-        notes.append(
-            f"{label} bears the {' and the '.join(unplanned)}, but plans as if there were none."
-        )
+    for outcome, *_ in run.by_method().values() if unplanned else ():
+        if outcome.traits.optimises and (run.aims_at_odds(outcome) or run.has_goal_or_flows):
+            notes.append(
+                f"{outcome.label} bears the {' and the '.join(unplanned)}, but plans as if there"
+                " were none."
+            )
     for group in run.by_method().values():
         if bands := _band(group[0]):
             chosen = f"a no-trade band of {median_low(bands):.1%}" if any(bands) else "no band"

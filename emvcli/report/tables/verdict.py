@@ -4,10 +4,14 @@ from collections.abc import Sequence
 
 from emvcli.errors import amount, counted
 from emvcli.report.rows import Row
+from emvcli.report.tables.cautions import named_with_caps
 from emvcli.report.tables.cells import balance, in_money, percent
 from emvcli.report.tables.contests import standing, winners
 from emvcli.store.records import RunRecord
 from emvcli.text import possessive
+
+_NOTICEABLY_SHORT = 0.01  # of wealth. Less is what drift leaves in a neutral book
+_SHOWN_AS_ZERO = 0.0005  # in a percentage with one decimal
 
 
 def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
@@ -41,6 +45,7 @@ def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         f"{' on average' if lead['seeds'] > 1 else ''}{yearly}{against}.",
         f"Its maximum drawdown was {percent(lead['max_drawdown'])}"
         f"{' on average' if lead['seeds'] > 1 else ''}, and {_ruin(lead)}.",
+        *_net_short(rows),
         *_ran_out(run),
         *_above_optimum(lead),
         *standing(outcome, lead),
@@ -68,16 +73,33 @@ def _ran_out(run: RunRecord) -> list[str]:
     return [f"The money {'first ' * (len(solvent) > 1)}ran out {when}."]
 
 
+def _net_short(rows: Sequence[Row]) -> list[str]:
+    """Name every method that bet against the market, whichever one the verdict describes."""
+    short = [row for row in rows if (row["net_exposure"] or 0) <= -_NOTICEABLY_SHORT]
+    if not short:
+        return []
+    sizes = sorted(-row["net_exposure"] for row in short)
+    size = " to ".join(dict.fromkeys(f"{each:,.0%}" for each in (sizes[0], sizes[-1])))
+    verb = "was" if len({row["label"] for row in short}) == 1 else "were"
+    return [f"{named_with_caps(short)} {verb} net short, by {size} of wealth on average."]
+
+
 def _above_optimum(lead: Row) -> list[str]:
     if (above := lead["sd_over_optimum"]) is None:
         return []
-    if above < 0.0005:
-        return ["Its terminal sd is as low as any policy's with the same mean."]
-    return [f"Its terminal sd is {percent(above)} above the least that has the same mean."]
+    low, high = lead["sd_over_optimum_low"], lead["sd_over_optimum_high"]
+    interval = ""
+    if low is not None and max(-low, high) >= _SHOWN_AS_ZERO:
+        interval = f" (95% interval {percent(low)} to {percent(high)} above)"
+    if above < _SHOWN_AS_ZERO:
+        return [f"Its terminal sd is as low as any policy's with the same mean{interval}."]
+    return [
+        f"Its terminal sd is {percent(above)} above the least that has the same mean{interval}."
+    ]
 
 
 def _costs(run: RunRecord, lead: Row) -> str:
     if not any(run.config["costs"].values()):
         return "No trading or borrowing costs were charged."
-    share = "under 0.1%" if 0 < (lead["costs"] or 0) < 0.0005 else percent(lead["costs"])
+    share = "under 0.1%" if 0 < (lead["costs"] or 0) < _SHOWN_AS_ZERO else percent(lead["costs"])
     return f"Costs took {share} of {possessive(lead['label'])} wealth a year."

@@ -71,9 +71,11 @@ def test_auto_shrinks_lists_of_stocks_and_not_a_few_funds_and_says_which(emv):
 
 
 def test_what_it_cannot_plan_for_is_said(emv):
-    config = emv.config(methods=OURS, leverage=None, delay=1, costs={"trade_bps": 5}, seeds=1)
+    methods = OURS | {"odds": {"kind": "constrained_emv", "objective": "odds", "label": "Odds"}}
+    config = emv.config(methods=methods, leverage=None, delay=1, costs={"trade_bps": 5}, seeds=1)
     said = emv.said("run", config)
-    assert "bears the costs of trading and borrowing and the delay" in said
+    assert "Odds bears the costs of trading and borrowing and the delay" in said
+    assert "Constrained EMV bears" not in said
     assert "nothing limits its gross leverage" in said
 
 

@@ -49,7 +49,7 @@ def learn(market, goal=GOAL, rules=CAP):
             market, goal, np.random.default_rng(0), CAP, result and result.state
         )
         result = SHORT.train(inputs)
-    return SHORT.calibrate(result, replace(inputs, rules=rules))
+    return SHORT.calibrate(result, replace(inputs, rules=SHORT.calibration_rules(rules)))
 
 
 def terminal(trained, market, rules=CAP):
@@ -71,7 +71,7 @@ def test_it_meets_the_target_close_to_the_least_variance_at_either_sign_of_the_d
     trained = learn(market)
     assert terminal(trained, market).mean() == approx(1.4, abs=0.01)
     policy, rng = SHORT.policy(PolicyContext(GOAL, [trained.parameters])), np.random.default_rng(2)
-    assert sd_over_optimum(lambda _: policy, None, market, GOAL, CAP, rng) < 0.1
+    assert sd_over_optimum(lambda _: policy, market, GOAL, CAP, rng).value < 0.1
     assert (trained.warnings, trained.fallbacks) == ((), 0)
 
 
@@ -79,6 +79,12 @@ def test_w_is_calibrated_under_rules_that_training_left_out():
     market, late = one_stock(0.3), replace(CAP, delay=3)
     assert terminal(learn(market), market, late).mean() != approx(1.4, abs=0.02)
     assert terminal(learn(market, rules=late), market, late).mean() == approx(1.4, abs=0.01)
+
+
+def test_w_is_set_after_costs():
+    market, dear = one_stock(0.3), replace(CAP, costs=Costs(trade=0.01))
+    assert terminal(learn(market), market, dear).mean() < 1.394
+    assert terminal(learn(market, rules=dear), market, dear).mean() == approx(1.4, abs=0.003)
 
 
 def test_a_target_out_of_reach_is_said_and_w_does_not_run_away():

@@ -17,8 +17,9 @@ from emvcli.config.loading import Document, extended
 from emvcli.config.validation import from_arguments
 from emvcli.engine.preparation import Request, open_config, usual_folder
 from emvcli.errors import InputError
+from emvcli.market.quality import check_file
 from emvcli.market.readers.options import ReadOptions
-from emvcli.market.sample_funds import read_named_prices
+from emvcli.market.sample_funds import is_sample, read_named_prices
 from emvcli.store.manifest import check_out
 
 AnyPath = str | PathLike[str]
@@ -29,20 +30,28 @@ AnyData = AnyPath | pd.DataFrame | pd.Series
 def load_prices(path: AnyData, **options: Any) -> pd.DataFrame:
     """Read and check prices, and return them with a row for each date and a column for each ticker.
 
-    Anything doubtful, such as a likely split, is raised as a warning.
+    What would stop a run is an `InputError`. Anything else that looks wrong, such as a likely
+    split, is raised as a warning.
 
     Args:
         path: A price file or a folder of them, a frame, or "sample" for 20 US stocks.
-        options: Any of `kind`, `percent`, `date_order`, `decimal` and `encoding`, as under
-            `data` in a config. They are needed only if the file is ambiguous.
+        options: Any of `kind`, `percent`, `date_order`, `decimal`, `encoding`, `price_column`,
+            `adjusted` and `accept`, as under `data` in a config. They are needed only if the file
+            is ambiguous.
 
     Example:
         >>> emvcli.load_prices("sample").columns[:3].tolist()
         ['AAPL', 'AMD', 'BAC']
     """
+    settings = from_arguments("load_prices", ReadOptions, options)
     with as_files(prices=path) as (file,):
-        reading = read_named_prices(Path(file), from_arguments("load_prices", ReadOptions, options))
-    for warning in reading.warnings:
+        if is_sample(Path(file)):  # its odd prices are known, and `emv data check` lists them
+            settings = settings.model_copy(update={"accept": True})
+        reading = read_named_prices(Path(file), settings)
+        found = check_file(reading, settings, str(file))
+        if found.doubts:
+            raise found.doubts[0]
+    for warning in found.warnings:
         warnings.warn(warning, stacklevel=2)
     return reading.prices
 

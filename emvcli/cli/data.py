@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -21,6 +21,16 @@ app = typer.Typer(
 _Day = Annotated[
     datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Included.")
 ]
+_PriceColumn = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The column to take, if an asset has several.")
+]
+_Adjusted = Annotated[
+    Literal["none", "splits", "all"] | None,
+    typer.Option(help="Which of the splits and dividends beside a close it has in it already."),
+]
+_Accept = Annotated[
+    list[str] | None, typer.Option(metavar="TICKER", help="Its odd prices are real. Repeatable.")
+]
 
 
 @app.command()
@@ -36,6 +46,9 @@ def check(
     date_order: options.DateOrder = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
+    price_column: _PriceColumn = None,
+    adjusted: _Adjusted = None,
+    accept: _Accept = None,
 ) -> None:
     """Say how a price file is read, and what looks wrong in it."""
     with failures_as_messages():
@@ -45,14 +58,24 @@ def check(
         from emvcli.market.sample_funds import read_named_prices
 
         refuse_overwriting(output, path)
-        reading = read_named_prices(
-            path, _read_options(kind, percent, date_order, decimal, encoding)
+        settings = _read_options(
+            kind=kind,
+            percent=percent,
+            date_order=date_order,
+            decimal=decimal,
+            encoding=encoding,
+            price_column=price_column,
+            adjusted=adjusted,
+            accept=accept,
         )
+        reading = read_named_prices(path, settings)
         lines = [printable(str(path))]
-        for label, text in describe(reading, str(path)):
+        for label, text in describe(reading, str(path), settings):
             lines += wrapped(text, 80, f"  {label:<11}", " " * 13)
         print_result("\n".join(lines) + "\n")
         if output is not None:
+            if reading.doubts:  # a clean table would hide them from a run
+                raise reading.doubts[0]
             write_wide(output, reading.prices)
             typer.echo(f"Wrote {printable(str(output))}", err=True)
 
@@ -142,27 +165,32 @@ def init(
     date_order: options.DateOrder = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
+    price_column: _PriceColumn = None,
+    adjusted: _Adjusted = None,
+    accept: _Accept = None,
 ) -> None:
     """Write starter configs."""
     with failures_as_messages():
         from emvcli.cli.output import print_paths
         from emvcli.config.starters import write_fitted, write_starters
 
-        reading = _read_options(kind, percent, date_order, decimal, encoding)
+        reading = _read_options(
+            kind=kind,
+            percent=percent,
+            date_order=date_order,
+            decimal=decimal,
+            encoding=encoding,
+            price_column=price_column,
+            adjusted=adjusted,
+            accept=accept,
+        )
         files = write_starters(folder) if prices is None else write_fitted(folder, prices, reading)
         print_paths(files)
         typer.echo(f"Next: emv run {printable(pasteable(files[0]))}", err=True)
 
 
-def _read_options(
-    kind: str | None,
-    percent: bool,
-    date_order: str | None,
-    decimal: str | None,
-    encoding: str | None,
-) -> "ReadOptions":
+def _read_options(**flags: object) -> "ReadOptions":
     from emvcli.config.validation import from_arguments
     from emvcli.market.readers.options import ReadOptions
 
-    spelling = {"date_order": date_order, "decimal": decimal, "encoding": encoding}
-    return from_arguments("the flags", ReadOptions, {"kind": kind, "percent": percent} | spelling)
+    return from_arguments("the flags", ReadOptions, flags)

@@ -48,7 +48,10 @@ def write_starters(folder: Path) -> list[Path]:
 
 def write_fitted(folder: Path, prices_path: Path, options: ReadOptions) -> list[Path]:
     """Write a config that trains on the first half of the prices and tests on the second."""
-    frame = read_prices(prices_path, options).prices
+    reading = read_prices(prices_path, options)
+    if reading.doubts:
+        raise reading.doubts[0]
+    frame = reading.prices
     dates, prices, tickers = days(frame.index), frame.to_numpy(), list(frame.columns)
     native = infer_frequency(dates, str(prices_path))
     coarsest = native if native.months else Frequency.MONTHLY

@@ -103,6 +103,8 @@ def _scalar(node: yaml.Node, key: Key) -> object:
         key = ("stocks", *key[3:])
     if key[:1] == ("stocks",) and (len(key) > 1 or kind == "bool"):
         return text
+    if key[:2] == ("data", "accept") and (len(key) > 2 or kind == "int"):
+        return text
     if kind == "null":
         return None
     if key == ("name",):

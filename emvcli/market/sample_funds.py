@@ -15,9 +15,13 @@ from emvcli.market.sample import SAMPLE_FUNDS, SAMPLES, sample_file
 _MATURITY_YEARS = 20
 
 
+def is_sample(path: Path) -> bool:
+    return str(path) in SAMPLES and not path.exists()
+
+
 def read_named_prices(path: Path, options: ReadOptions) -> Reading:
     """Read a price file or, if there is none of that name, the sample of that name."""
-    if str(path) not in SAMPLES or path.exists():
+    if not is_sample(path):
         return read_prices(path, options)
     return (
         read_sample_funds()

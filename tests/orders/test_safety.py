@@ -35,8 +35,9 @@ def test_a_mistyped_price_or_a_split_is_the_first_warning(live, rows, factor):
     wrong.iloc[-rows:, 0] = wrong.iloc[-rows - 1, 0] * factor
     wrong.to_csv("prices.csv")
     first = fields(live, *ORDERS)["warnings"][0].removesuffix(" Check the prices before you trade.")
-    assert f"AAA {factor - 1:+,.0%} on {wrong.index[-rows].date()}" in first
-    assert first in live.said("data", "check", "prices.csv")
+    move = f"AAA {factor - 1:+,.0%} on {wrong.index[-rows].date()}"
+    assert move in first
+    assert move in live.said("data", "check", "prices.csv")
     assert live.ok(*ORDERS).stdout.splitlines()[1].startswith(f"Warning: {first[:30]}")
 
 

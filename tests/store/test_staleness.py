@@ -107,6 +107,9 @@ def test_the_changes_cover_every_key():
         "date_order",
         "decimal",
         "encoding",
+        "price_column",
+        "adjusted",
+        "accept",
         "columns",
         "units",
     }

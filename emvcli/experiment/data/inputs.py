@@ -1,6 +1,6 @@
 """Read a config's data files. No later step opens a file."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -35,6 +35,13 @@ class Inputs:
     inflation: "pd.Series[float] | None" = None  # each row's rate
     doubts: tuple[str, ...] = ()  # a warning for each file that was passed over, or read in doubt
     pinned: Mapping[str, str] = field(default_factory=dict)  # the pinned files' names, by key
+    stored: bool = False  # whether they are those of a run that exists already
+
+    def settle(self, doubts: Sequence[InputError]) -> list[str]:
+        """Stop at the first doubt. A stored run must still open, so it gets them as warnings."""
+        if doubts and not self.stored:
+            raise doubts[0]
+        return [f"{doubt.place}: {doubt.problem} {doubt.fix}" for doubt in doubts]
 
     def warnings(self) -> list[str]:
         """The warnings from reading the files."""
@@ -55,9 +62,9 @@ def needs_index(methods: Iterable[Method]) -> bool:
 def read_inputs(
     data: Data, files: Mapping[str, Path], needs_index: bool, *, stored: bool = False
 ) -> Inputs:
-    """Read every file. Ambiguous units are an error, except in a run that is already `stored`."""
+    """Read every file. A doubt is an error, except in a run that is already `stored`."""
     try:
-        return _read_files(data, files, needs_index)
+        inputs = replace(_read_files(data, files, needs_index), stored=stored)
     except UnitsInDoubt as doubt:
         if not stored:
             raise
@@ -66,6 +73,9 @@ def read_inputs(
         inputs = read_inputs(as_then, files, needs_index, stored=True)
         warning = f"{doubt.place}: {doubt.problem} It is read as when the run was made."
         return replace(inputs, doubts=(*inputs.doubts, warning))
+    of_the_index = () if inputs.index is None else inputs.index.attrs["doubts"]
+    warnings = inputs.settle([*inputs.prices.doubts, *of_the_index])
+    return replace(inputs, doubts=(*inputs.doubts, *warnings))
 
 
 def _read_files(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inputs:

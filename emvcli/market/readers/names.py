@@ -71,6 +71,16 @@ RETURN = listed(
     "rentabilidade, avkastning, stopa zwrotu, getiri, доходность, 收益率, リターン, 수익률"
 )
 LOG_RETURN = listed("log return, log returns, log ret")
+SPLIT = listed(
+    "split factor, split coefficient, split ratio, stock splits, stock split, splits, split"
+)
+# Cash for each share. A fund's capital gains are paid beside its dividends.
+DIVIDEND = listed(
+    "div cash, dividend amount, ex dividend, cash dividend, cash dividends, dividend per share,"
+    "dividend, dividends, div, divs, divamt, distribution, distributions, dividende, dividendo,"
+    "dividendos, dywidenda"
+)
+CAPITAL_GAIN = listed("capital gains, capital gain")
 # Columns that come with a price, and are not one.
 COMPANION = listed(
     "open, high, low, volume, vol, change, change %, dividends, stock splits, capital gains,"

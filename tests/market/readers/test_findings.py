@@ -159,24 +159,24 @@ def test_the_column_that_counts_the_split_is_taken(saved, header, second):
 def test_returns_that_add_nothing_or_do_not_fit_leave_the_price(saved):
     same = read_prices(saved(split("Close,Return", ("", 0.02, -0.495, 0.03))))
     assert (same.from_returns, same.warnings) == (False, ())
-    ahead = read_prices(saved(split("Close,Return", (0.02, -0.495, 0.3, ""))))
+    ahead = read_prices(saved(split("Close,Return", (0.02, -0.495, 0.03, ""))))
     assert not ahead.from_returns
-    assert "Return does not follow Close" in ahead.warnings[0]
+    assert ahead.doubts == ()
+    other = saved(split("Close,Return", (0.3, 0.2, 0.1, -0.2)))
+    assert "Return does not follow Close" in findings(other, "Problem")
+    assert gains(other, price_column="Return") == {"prices": [0.3, 0.2, 0.1, -0.2]}
 
 
 @pytest.mark.parametrize(
     ("content", "warning"),
     [
-        (split("Close,Oikaistu", ADJUSTED), "Oikaistu moves with Close"),
         (
             "date,Price,KO,PG\n2020-01-02,1.5,2.5,9\n2020-01-03,1.6,2,9",
             "under KO, PG were not used",
         ),
-        ("date,Close,Close\n2020-01-02,1.5,2.5\n2020-01-03,1.6,2", "a second column of"),
         ("date,A,Change\n2020-01-02,1.5,1%\n2020-01-03,1.6,6.7%", "left out Change"),
         ("Name,A,#ERROR\n2020-01-02,1.5,$$ER: E100\n2020-01-03,1.6,", "headed #ERROR: 3"),
         ("Summary,A,B\nMean,1.55,2.55\n\n" + TWO_ROWS, "ahead of the table (Mean 1.55 2.55)"),
-        ("id,2020-01-02,2020-01-03\nA,1.5,1.6\nB,1,1\nTotal,2.5,2.6", "Total counts as an asset"),
         (TWO_ROWS + ",1.7,2.7", "line 4: left out 1 line"),
         (TWO_ROWS + 'Mean,"$1,000.55",5%', "line 4: left out 1 line"),
         (TWO_ROWS + "Mean,1.55", "line 4: left out 1 line"),
@@ -198,6 +198,25 @@ def test_what_is_left_out_is_named(saved, content, warning):
     assert warning in findings(saved(content))
     assert read_prices(saved(content)).prices.iloc[:2, 0].tolist() in ([1.5, 1.6], [100, 102])
     assert "Only" not in warning or len(read_prices(saved(content)).prices) == 2
+
+
+def test_a_rival_to_the_close_must_be_chosen_or_passed_over(saved):
+    path = saved(split("Close,Oikaistu", ADJUSTED), "KO.csv")
+    assert "Oikaistu moves with Close" in findings(path, "Problem")
+    assert gains(path, price_column="oikaistu") == {"KO": [0.02, 0.01, 0.03]}
+    assert findings(path, "Problem", price_column="Close") == ""
+    with pytest.raises(InputError, match="Did you mean Oikaistu"):
+        gains(path, price_column="Oikaist")
+    twice = "date,Close,Close\n2020-01-02,1.5,1.5\n2020-01-03,1.6,"
+    assert "a second column of" in findings(saved(twice + "2"), "Problem")
+    assert findings(saved(twice + "1.6"), "Findings") == "none"
+
+
+def test_a_total_is_no_asset(saved):
+    rows = "id,2020-01-02,2020-01-03\nA,1.5,1.6\nB,1,1\nTotal,"
+    assert list(gains(saved(rows + "2.5,2.6"))) == ["A", "B"]
+    assert "data.accept to [Total]" in findings(saved(rows + "40,41"), "Problem")
+    assert findings(saved(rows + "40,41"), "Findings", accept=["total"]) == "none"
 
 
 def test_downloads_pasted_together_are_one_table(saved):
@@ -248,15 +267,15 @@ def test_a_cell_that_excel_shows_as_a_percentage_is_a_return(saved):
 
 
 def test_wild_moves_and_values_that_are_no_prices(saved):
-    assert "Wild moves, which may be errors or a change of unit: AAA -99%" in findings(
-        FAULTS / "pence.csv"
-    )
+    assert "pence to pounds: AAA -99%" in findings(FAULTS / "pence.csv", "Problem")
     returns = random_prices(40, 2).pct_change().iloc[1:]
-    assert "leap about as rates" in findings(saved((100 * returns.abs()).to_csv()))
-    assert "none is a loss" in findings(saved(returns.abs().map("{:.2%}".format).to_csv()))
-    assert "may be percentages" in findings(
-        saved((np.sign(returns) / 4.5).to_csv()), kind="returns"
-    )
+    assert "leap about as rates" in findings(saved((100 * returns.abs()).to_csv()), "Problem")
+    gains_only = saved(returns.abs().map("{:.2%}".format).to_csv())
+    assert "none is a loss" in findings(gains_only, "Problem")
+    assert findings(gains_only, "Problem", kind="returns") == ""
+    large = saved((np.sign(returns) / 4.5).to_csv())
+    assert "may be percentages" in findings(large, "Problem", kind="returns")
+    assert findings(large, "Problem", kind="returns", percent=True) == ""
     returns.iloc[20] = -0.5, -0.99
     assert findings(saved(returns.to_csv()), kind="returns") == ""
 
@@ -296,7 +315,7 @@ def test_a_delisting_return_counts_once(saved):
     assert gains(saved(CURRENT)) == {"1": [0.1, -0.4], "2": [0.1, -0.4], "3": [0.1, 0.2]}
     assert "1 delisting flagged M or G with no DelRet" in findings(saved(CURRENT))
     unflagged = saved(CURRENT.replace("MthDelFlg", "Other"))
-    assert (gains(unflagged)["1"], "Export MthDelFlg" in findings(unflagged)) == ([0.1, 0.2], True)
+    assert gains(unflagged) == {"1": [0.1, 0.2], "2": [0.1, -0.4], "3": [0.1, 0.2]}
     labelled = "PERMNO,Names Date,Returns,Delisting Return\n1,20200131,0.1,\n1,20200228,0.2,-0.5"
     assert gains(saved(labelled)) == {"1": [0.1, -0.4]}
 

@@ -286,7 +286,7 @@ def shiller(prices):
         [
             round(d.year + d.month / 100, 2),
             p,
-            0.3,
+            0.0,
             0.4,
             12.5,
             d.year + (d.month - 0.5) / 12,

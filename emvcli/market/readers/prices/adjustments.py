@@ -1,7 +1,7 @@
 """Read the chosen columns as prices or returns, with the adjustments that their vendor declares."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,15 @@ from emvcli.errors import InputError, counted, listing
 from emvcli.market.calendar import days
 from emvcli.market.readers.names import best
 from emvcli.market.readers.options import WrongKindError, setting
+from emvcli.market.readers.prices import delistings, events
 from emvcli.market.readers.prices.layouts import Layout
-from emvcli.market.readers.prices.returns import LARGEST_USUAL, TOTAL_LOSS, check_size, read_returns
+from emvcli.market.readers.prices.returns import (
+    LARGEST_USUAL,
+    TOTAL_LOSS,
+    are_gross,
+    check_size,
+    read_returns,
+)
 from emvcli.market.readers.prices.vendors import Measure, Names, Vendor
 from emvcli.market.readers.tables.by_date import by_date, by_date_and_ticker
 from emvcli.market.readers.tables.numbers import read_numbers
@@ -27,6 +34,8 @@ class Values:
     fields: tuple[str, ...]
     used: set[int]  # the columns that went into it
     notes: tuple[str, ...] = ()
+    lacks: Names = ()  # what its vendor is known to leave out of it
+    has_dividends: bool = False  # whether a close is known to have them
 
 
 @dataclass(frozen=True)
@@ -37,34 +46,64 @@ class Columns:
     layout: Layout
     vendor: Vendor
     dates: Dates
+    doubts: list[InputError] = field(default_factory=list)  # each stops a run
 
     def as_written(self, columns: Sequence[int]) -> pd.DataFrame:
         return self._frame(read_numbers(self.table, columns, letters_missing=True))
 
     def read(self, measure: Measure, columns: Sequence[int]) -> Values:
-        returns = measure.unit != "price"
-        frame = (self._returns if returns else self._prices)(measure, columns)
         assets = zip(self.layout.assets, columns, strict=True)
-        fields = [field for (_, named), column in assets if (field := named[column])]
-        lacks, used = list(measure.lacks), {*columns, *self._beside(measure.delisting)}
-        if factors := self._beside(measure.split_factor):
-            splits = self.as_written(factors)
-            frame, used = frame / splits.where(splits > 0), used | {*factors}
-            fields.append(self.table.header[factors[0]])
-            lacks.remove("splits")
-        if factors := self._beside(measure.dividend_factor):
-            # Compustat leaves the factor empty where a stock pays nothing.
-            dividends = self.as_written(factors)
-            frame = frame * dividends.where(dividends > 0).ffill().bfill().fillna(1.0)
-            used |= {*factors}
-            fields.append(self.table.header[factors[0]])
-            lacks.remove("dividends")
-        if lacks:
-            self._warn(
-                f"{self.vendor.name}'s figures in {fields[0]} leave out {' and '.join(lacks)};"
-                f" {self.vendor.advice}."
+        fields = tuple(dict.fromkeys(name for (_, named), c in assets if (name := named[c])))
+        used = {*columns, *self._beside(measure.delisting)}
+        if measure.unit == "price":
+            values = self._adjusted(
+                measure, Values(self._prices(measure, columns), False, fields, used)
             )
-        return Values(frame, returns, tuple(dict.fromkeys(fields)), used)
+        else:
+            values = Values(
+                self._returns(measure, columns), True, fields, used, lacks=measure.lacks
+            )
+        if values.lacks:
+            self._warn(
+                f"{self.vendor.name}'s figures in {fields[0]} leave out"
+                f" {' and '.join(values.lacks)}; {self.vendor.advice}."
+            )
+        return values
+
+    def _adjusted(self, measure: Measure, close: Values) -> Values:
+        """Put into a close what the columns beside it say of splits, dividends and delistings."""
+        frame, fields, used = close.frame, list(close.fields), set(close.used)
+        split_factors = self._beside(measure.split_factor)
+        dividend_factors = self._beside(measure.dividend_factor)
+        rates = self._beside(measure.yearly_dividends)
+        has_dividends = bool(dividend_factors or rates)
+        if split_factors:
+            splits = self.as_written(split_factors)
+            frame = frame / splits.where(splits > 0)
+        if dividend_factors:
+            # Compustat leaves the factor empty where a stock pays nothing.
+            dividends = self.as_written(dividend_factors)
+            frame = frame * dividends.where(dividends > 0).ffill().bfill().fillna(1.0)
+        if rates:
+            frame = events.with_gains(frame, events.accrued(self.as_written(rates), close.frame))
+        for columns in filter(None, (split_factors, dividend_factors, rates)):
+            fields.append(self.table.header[columns[0]])
+            used.update(columns)
+        if measure.dividends and not has_dividends:
+            found = events.read_events(self.table, self.layout, measure, close.frame, self._frame)
+            if found.fields:
+                frame = events.with_gains(frame, found.log_gains)
+            if found.doubt:
+                self.doubts.append(found.doubt)
+            fields += found.fields
+            used.update(found.columns)
+            has_dividends = found.has_dividends
+        if last := self._beside(measure.delisting):
+            delisting = self._frame(read_returns(self.table, last, measure))
+            frame = delistings.with_payoffs(frame, delisting)
+        known = {"splits": bool(split_factors), "dividends": has_dividends}
+        lacks = tuple(lack for lack in measure.lacks if not known[lack])
+        return Values(frame, False, tuple(dict.fromkeys(fields)), used, (), lacks, has_dividends)
 
     def _frame(self, values: Floats) -> pd.DataFrame:
         if self.layout.keys:
@@ -110,16 +149,43 @@ class Columns:
 
     def _returns(self, measure: Measure, columns: Sequence[int]) -> pd.DataFrame:
         values = read_returns(self.table, columns, measure)
+        if not (values < 0).any() and are_gross(self._frame(values)):
+            values -= 1
         check_size(self.table, values)
-        self._check_delistings(values)
-        if not measure.delisting:
-            return self._frame(values)
         found = self._beside(measure.delisting)
         last = read_returns(self.table, found, measure) if found else values * np.nan
+        self._check_delistings(values)
         if measure.delisting_flag is not None:
-            last = self._where_flagged(last, *measure.delisting_flag)
-        whole = np.where(np.isnan(last), values, (1 + np.nan_to_num(values)) * (1 + last) - 1)
-        return self._frame(whole)
+            flag, lacking = measure.delisting_flag
+            if flags := self._beside(flag):
+                last = self._where_flagged(last, flags[0], lacking)
+            elif found:
+                return self._where_left_out(self._frame(values), self._frame(last), found[0])
+        if np.isnan(last).all():
+            return self._frame(values)
+        returns = self._frame(values)
+        last = delistings.in_last_rows(returns, self._frame(last))
+        return delistings.compounded(returns, last)
+
+    def _where_left_out(
+        self, returns: pd.DataFrame, delisting: pd.DataFrame, column: int
+    ) -> pd.DataFrame:
+        """Add the delisting returns that the returns cannot hold, where no flag says which."""
+        last = delistings.in_last_rows(returns, delisting)
+        certain, doubtful = delistings.left_out(returns.to_numpy(), last)
+        if doubtful.any():
+            name, assets = (
+                self.table.header[column],
+                returns.columns[np.flatnonzero(doubtful.any(axis=0))],
+            )
+            self.doubts.append(
+                InputError(
+                    self.table.source,
+                    f"the last return of {listing(assets)} may or may not hold its {name}.",
+                    "Export CRSP's MthDelFlg or DlyDelFlg too, which says where it does.",
+                )
+            )
+        return delistings.compounded(returns, np.where(certain, last, np.nan))
 
     def _check_delistings(self, returns: Floats) -> None:
         """Warn of the rows that are marked as a delisting's, and have none of these returns."""
@@ -131,16 +197,9 @@ class Columns:
                     " at the last price, which flatters a backtest."
                 )
 
-    def _where_flagged(self, last: Floats, flag: Names, lacking: Names) -> Floats:
+    def _where_flagged(self, last: Floats, flag: int, lacking: Names) -> Floats:
         """The delisting returns that the period's return leaves out."""
-        if not (flags := self._beside(flag)):
-            if not np.isnan(last).all():
-                self._warn(
-                    "the delisting returns were not applied, since most are in the monthly return"
-                    " already. Export MthDelFlg too, which marks those that are not."
-                )
-            return last * np.nan
-        flagged = np.isin(pc.utf8_upper(self.table.text(flags[0])).to_numpy(), lacking)[:, None]
+        flagged = np.isin(pc.utf8_upper(self.table.text(flag)).to_numpy(), lacking)[:, None]
         if unknown := int((flagged & np.isnan(last)).sum()):
             self._warn(
                 f"{counted(unknown, 'delisting')} flagged {' or '.join(lacking)} with no DelRet"

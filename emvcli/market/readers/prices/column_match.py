@@ -7,12 +7,16 @@ from emvcli.arrays import Floats
 from emvcli.market.readers.prices.vendors import Unit
 
 # It follows the price if it usually misses by less than this share of the usual move.
-_FOLLOWS = 0.5
+FOLLOWS = 0.5
+# An adjusted price misses by less than this, and a bid or an average price by more.
+CLOSELY = 0.15
 # It has more to tell if it gains this much more in all, or is ever this far away.
 _DIVIDENDS, _SPLIT = 0.01, 0.2
 
 
-def match_column(close: pd.DataFrame, other: pd.DataFrame) -> tuple[Unit | None, bool]:
+def match_column(
+    close: pd.DataFrame, other: pd.DataFrame, within: float = FOLLOWS
+) -> tuple[Unit | None, bool]:
     """The unit in which `other` follows the price, if any, and whether it then adds anything."""
     values = other.to_numpy()
     with np.errstate(all="ignore"):
@@ -25,7 +29,7 @@ def match_column(close: pd.DataFrame, other: pd.DataFrame) -> tuple[Unit | None,
         }
         gaps = {unit: reading - moves for unit, reading in readings.items()}
         unit = min(gaps, key=lambda unit: _usual(gaps[unit]))
-        if not _usual(gaps[unit]) <= _FOLLOWS * _usual(moves) < np.inf:
+        if not _usual(gaps[unit]) <= within * _usual(moves) < np.inf:
             return None, False
         gap = np.nan_to_num(gaps[unit], posinf=0, neginf=0)
         return unit, bool(gap.sum(axis=0).max() > _DIVIDENDS or np.abs(gap).max() > _SPLIT)

@@ -9,14 +9,13 @@ from emvcli.market.readers import names
 from emvcli.market.readers.names import best, plain_name
 from emvcli.market.readers.prices import headers
 from emvcli.market.readers.prices.vendors import Vendor
-from emvcli.market.readers.tables.numbers import holds_only_words
+from emvcli.market.readers.tables.numbers import holds_only_words, read_numbers
 from emvcli.market.readers.tables.table import Table
 
 # In a folder, a file with fewer columns than this, one of them a price, is one asset's.
 _FEW = 8
 # Datastream's name for a series that it could not give.
 _FAILED = "#ERROR"
-_SUMMARY = re.compile(r"(?i:(grand )?totals?|average)|Sum|Mean")
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,8 @@ def find_layout(table: Table, vendor: Vendor, stem: str | None, *, one_of_many: 
             "long table", [("", {c: f for c, f in fields.items() if c not in keys})], keys
         )
     header = list(fields.values())
+    if stem is not None and _are_returns_by_asset(table, header):
+        return _wide(table, columns)
     if (
         headers.are_fields(header)
         or (stem is None and not any(header))
@@ -73,6 +74,21 @@ def is_filler(table: Table, column: int) -> bool:
     if all(cell.isdecimal() for cell in cells) and column == 0:
         return True
     return not table.header[column] and not cells
+
+
+def _are_returns_by_asset(table: Table, header: Sequence[str]) -> bool:
+    """Whether the user says returns, and the only name like a field's is a price's.
+
+    It is then an asset's, as when portfolios are named Accruals, Price and Size.
+    """
+    options = table.options
+    if options.price_column or not (options.kind == "returns" or options.percent):
+        return False
+    fields = [name for name in map(plain_name, header) if name in names.FIELD]
+    if len(header) < 2 or len(fields) != 1 or fields[0] not in names.CLOSE:
+        return False
+    column = table.header.index(next(name for name in header if plain_name(name) in fields))
+    return bool((read_numbers(table, [column]) < 0).any())
 
 
 def _is_one_asset(table: Table, columns: Sequence[int]) -> bool:
@@ -105,10 +121,6 @@ def _wide(table: Table, columns: Sequence[int]) -> Layout:
     if 0 < len(words) < len(columns):  # when all are words, reading the numbers will name a cell
         left_out = listing([tickers.pop(column) or f"column {column + 1}" for column in words])
         table.warnings.append(f"{table.source}: left out {left_out}, having no numbers.")
-    if _SUMMARY.fullmatch(last := [*tickers.values()][-1]) and len(tickers) > 2:
-        table.warnings.append(
-            f"{table.source}: {last} counts as an asset, and may sum up the rest."
-        )
     for column, ticker in tickers.items():
         if not ticker:
             raise InputError(

@@ -11,11 +11,21 @@ import pyarrow as pa
 
 from emvcli.errors import InputError, counted, listing, suggest
 from emvcli.market.readers import names
-from emvcli.market.readers.options import ReadOptions, SeriesOptions, WrongKindError
+from emvcli.market.readers.options import (
+    ReadOptions,
+    SeriesOptions,
+    WrongKindError,
+    accepting,
+    setting,
+)
 from emvcli.market.readers.prices.column_choice import read_values
 from emvcli.market.readers.prices.layouts import Layout, find_layout
-from emvcli.market.readers.prices.returns import compound
-from emvcli.market.readers.prices.trading_dates import one_row_a_period, trading_days
+from emvcli.market.readers.prices.returns import are_gross, compound
+from emvcli.market.readers.prices.trading_dates import (
+    one_row_a_period,
+    trading_days,
+    without_padding,
+)
 from emvcli.market.readers.prices.vendors import FRENCH, Vendor, is_titled, vendor_of
 from emvcli.market.readers.tables.date_blocks import blocks
 from emvcli.market.readers.tables.files import Source, open_sources
@@ -26,6 +36,9 @@ from emvcli.market.readers.tables.table import Table, check_cells
 
 # No market goes this many periods without a loss.
 _NO_LOSSES = 24
+# Over fewer rows than this, a price may seem to spring back by chance.
+_FEWEST_TO_JUDGE = 20
+_INDEX_UNITS = "Correct the file, or set data.units.index to level, fraction or percent."
 
 
 @dataclass(frozen=True)
@@ -41,6 +54,9 @@ class Reading:
     keeps_failures: bool = False  # as its vendor does
     # Where assets are keyed by a number, the keys that have had each ticker, by `ticker_key`.
     keys_by_ticker: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    doubts: tuple[InputError, ...] = ()  # what the file leaves open, and a run must not guess
+    lacks_splits: bool = False  # as its vendor is known to
+    has_dividends: bool = False  # whether the closes are known to have them
 
     def column_note(self) -> str | None:
         """Which column was taken, and what that leaves out."""
@@ -50,17 +66,17 @@ class Reading:
             )
         if not self.fields:
             return None
-        plain = any(names.plain_name(name) in names.CLOSE for name in self.fields)
-        return listing(self.fields) + (", which may leave out dividends" if plain else "")
+        if self.has_dividends or not any(names.plain_name(f) in names.CLOSE for f in self.fields):
+            return listing(self.fields)
+        return f"{listing(self.fields)}, which may leave out dividends"
 
 
 def read_prices(
     path: Path, options: ReadOptions | None = None, column: str | None = None
 ) -> Reading:
     """Read prices, with notes and warnings. If a table has the named `column`, read that alone."""
-    parts = [
-        _read_source(source, options or ReadOptions(), column) for source in open_sources(path)
-    ]
+    options = options or ReadOptions()
+    parts = [_read_source(source, options, column) for source in open_sources(path)]
     single = all(part.prices.shape[1] == 1 for part in parts)
     files = f"{counted(len(parts), 'file')}, {'one for each ticker' if single else 'side by side'}"
     whole = _join(parts, str(path), files)
@@ -73,28 +89,30 @@ def read_prices(
     if whole.prices.isna().all(axis=None):
         raise InputError(path, "every value is empty.", "Export the file again.")
     prices, merged = one_row_a_period(whole.prices)
+    doubts = whole.doubts + _doubts_of_kind(prices, whole.from_returns, options, path)
     if whole.from_returns:
-        merged += _never_losing(prices, path)
         prices = compound(prices, str(path))
     _check_bounded(prices, path)
     kept, warnings = trading_days(prices)
-    return replace(
-        whole,
-        prices=prices if kept.all() else prices[kept],
-        warnings=whole.warnings + merged + warnings,
-    )
+    prices, padded = without_padding(prices if kept.all() else prices[kept], options)
+    if padded:
+        warnings += (
+            f"{path}: the last price of {listing(padded)} is repeated to the end, which was read"
+            f" as a delisting. If it still trades, set {accepting(padded)}.",
+        )
+    return replace(whole, prices=prices, warnings=whole.warnings + merged + warnings, doubts=doubts)
 
 
 def read_index(path: Path, options: SeriesOptions) -> "pd.Series[float]":
-    """A benchmark's levels, with the warnings in `attrs`. It is read as one asset's prices are."""
+    """A benchmark's levels, with warnings and doubts in `attrs`. It is read as prices are."""
     column, units = getattr(options.columns, "index", None), getattr(options.units, "index", None)
     kind = units and ("prices" if units == "level" else "returns")
-    own = options.model_copy(update={"kind": kind, "percent": units == "percent"})
+    update = {"kind": kind, "percent": units == "percent", "price_column": None}
+    own = options.model_copy(update=update)
     try:
         reading = read_prices(path, own, column)
     except WrongKindError as error:
-        fix = "Correct the file, or set data.units.index to level, fraction or percent."
-        raise InputError(error.place, error.problem, fix) from error
+        raise _about_the_index(error) from error
     prices = reading.prices
     if column and (ticker := names.spelling_among(column, prices.columns)):
         prices = prices[[ticker]].dropna()
@@ -108,7 +126,17 @@ def read_index(path: Path, options: SeriesOptions) -> "pd.Series[float]":
         )
     levels = prices.iloc[:, 0]
     levels.attrs["warnings"] = reading.warnings
+    levels.attrs["doubts"] = tuple(map(_about_the_index, reading.doubts))
     return levels
+
+
+def _about_the_index(error: InputError) -> InputError:
+    """Name the index's own keys in place of those of the prices."""
+    if isinstance(error, WrongKindError):
+        return InputError(error.place, error.problem, _INDEX_UNITS)
+    if "data.price_column" in error.fix:
+        return InputError(error.place, error.problem, "Name the right one in data.columns.index.")
+    return error
 
 
 def _check_bounded(prices: pd.DataFrame, path: Path) -> None:
@@ -121,10 +149,20 @@ def _check_bounded(prices: pd.DataFrame, path: Path) -> None:
         )
 
 
-def _never_losing(returns: pd.DataFrame, path: Path) -> tuple[str, ...]:
-    if len(returns) < _NO_LOSSES or (returns < 0).any(axis=None):
+def _doubts_of_kind(
+    values: pd.DataFrame, as_returns: bool, options: ReadOptions, path: Path
+) -> tuple[InputError, ...]:
+    """Doubt returns that look like levels, and prices that look like returns, unless told."""
+    if options.kind or options.percent or len(values) <= _FEWEST_TO_JUDGE:
         return ()
-    return (f"{path} was read as returns, and none is a loss: they may be yields or levels.",)
+    if as_returns and len(values) >= _NO_LOSSES and not (values < 0).any(axis=None):
+        problem = "it was read as returns, and none is a loss: they may be yields or levels."
+    elif not as_returns and are_gross(values):
+        problem = "the values look like 1 plus a return, and not like prices."
+    else:
+        return ()
+    fix = f"Say which they are: set {setting('kind', 'returns', 'prices')}."
+    return (WrongKindError(path, problem, fix),)
 
 
 def _join(parts: Sequence[Reading], source: str, layout: str) -> Reading:
@@ -144,6 +182,9 @@ def _join(parts: Sequence[Reading], source: str, layout: str) -> Reading:
         tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         all(part.keeps_failures for part in parts),
         _merged([part.keys_by_ticker for part in parts]),
+        tuple(doubt for part in parts for doubt in part.doubts),
+        any(part.lacks_splits for part in parts),
+        all(part.has_dividends for part in filled),
     )
 
 
@@ -165,10 +206,20 @@ def _read_block(table: Table, stem: str | None, *, one_of_many: bool) -> Reading
     table = with_field_columns(without_notes(table))
     vendor = vendor_of(table)
     layout = find_layout(table, vendor, stem, one_of_many=one_of_many)
-    values = read_values(table, layout, vendor)
-    found = tuple(table.warnings), values.notes, vendor.keeps_failures
-    keys = _keys_by_ticker(table, layout, vendor)
-    return Reading(values.frame, layout.description, values.fields, values.returns, *found, keys)
+    values, doubts = read_values(table, layout, vendor)
+    return Reading(
+        values.frame,
+        layout.description,
+        values.fields,
+        values.returns,
+        tuple(table.warnings),
+        values.notes,
+        vendor.keeps_failures,
+        _keys_by_ticker(table, layout, vendor),
+        tuple(doubts),
+        "splits" in values.lacks,
+        values.has_dividends,
+    )
 
 
 def _keys_by_ticker(table: Table, layout: Layout, vendor: Vendor) -> dict[str, tuple[str, ...]]:

@@ -18,6 +18,8 @@ _CRSP_MISSING, _FRENCH_MISSING = (-44, -55, -66, -77, -88, -99), (-99.99, -999)
 LARGEST_USUAL = 0.25
 # Prices must stay above zero, so a total loss leaves this share.
 TOTAL_LOSS = 1e-12
+# The steps between independent values are 1.41 times their spread. A price's are far smaller.
+_SPRINGING = 1.15
 
 
 def read_returns(table: Table, columns: Sequence[int], measure: Measure) -> Floats:
@@ -40,6 +42,15 @@ def read_returns(table: Table, columns: Sequence[int], measure: Measure) -> Floa
             f"Correct the cell or, for percentages, set {setting('percent', 'true')}.",
         )
     return values
+
+
+def are_gross(values: pd.DataFrame) -> bool:
+    """Whether most series look like 1 plus a return: they stay near 1, and do not wander."""
+    with np.errstate(all="ignore"):
+        spread, steps = values.std(), values.diff().std()
+        near_one = ((values.median() - 1).abs() < LARGEST_USUAL) & ~(values < 0).any()
+    springs_back = (steps > _SPRINGING * spread) & (spread < 2 * LARGEST_USUAL)
+    return bool(2 * (near_one & springs_back).sum() > spread.count())
 
 
 def check_size(table: Table, returns: Floats) -> None:

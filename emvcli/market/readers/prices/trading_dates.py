@@ -6,6 +6,12 @@ import pandas as pd
 from emvcli.arrays import Mask
 from emvcli.errors import InputError, counted
 from emvcli.market.calendar import Frequency, days, infer_frequency
+from emvcli.market.readers.options import ReadOptions
+
+# A price that is repeated this often, after at least this many moves, has stopped.
+_PADDED, _LIVELY = 5, 12
+# A traded price stands still in fewer than this share of its rows, and falls in more.
+_STILL = 0.15
 
 
 def one_row_a_period(table: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
@@ -34,6 +40,29 @@ def one_row_a_period(table: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]
     return merged, (
         f"The {frequency} series close on different days, and are taken together on the last.",
     )
+
+
+def without_padding(prices: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
+    """End each dead series that was padded with its last price, and list those series.
+
+    Such a series once rose and fell in nearly every row, and stands still while others move.
+    """
+    if len(prices) <= _PADDED + _LIVELY:
+        return prices, []
+    steps = np.diff(prices.to_numpy()[-_PADDED - 1 :], axis=0)
+    if not (np.abs(steps[-1]) > 0).any():
+        return prices, []
+    ends = {}
+    for at in np.flatnonzero((steps == 0).all(axis=0)):
+        series = prices.iloc[:, int(at)].dropna()
+        moves = np.trim_zeros(np.diff(series.to_numpy()), "b")
+        lively = len(moves) >= _LIVELY and (moves == 0).mean() < _STILL < (moves < 0).mean()
+        if lively and not options.accepts(str(series.name)):
+            ends[str(series.name)] = series.index[len(moves)]
+    ended = prices.copy() if ends else prices
+    for ticker, end in ends.items():
+        ended.loc[ended.index > end, ticker] = np.nan
+    return ended, list(ends)
 
 
 def trading_days(prices: pd.DataFrame) -> tuple[Mask, tuple[str, ...]]:

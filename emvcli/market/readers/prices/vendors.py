@@ -22,10 +22,14 @@ class Measure:
     lacks: Names = ()  # what it is known to leave out, unless a factor below puts that back
     split_factor: Names = ()  # to divide by
     dividend_factor: Names = ()  # to multiply by
+    splits: Names = ()  # the ratio of each split
+    dividends: Names = ()  # the cash that each row pays on a share
+    yearly_dividends: Names = ()  # or that cash as a yearly rate
     signed: bool = False  # a negative price is a quote midpoint, and zero is none
     missing: tuple[float, ...] = ()  # codes for no return, beside the usual ones
     delisting: Names = ()  # the return to compound it with
     # A column, and its values in the rows that lack their delisting return. None is all rows.
+    # Where the file has no such column, the returns must show it.
     delisting_flag: tuple[Names, Names] | None = None
 
 
@@ -45,11 +49,13 @@ class Vendor:
     advice: str = ""  # how to get what a measure lacks
 
 
-ADJUSTED, CLOSE = Measure(names.ADJUSTED), Measure(names.CLOSE)
-RETURN, LOG_RETURN = Measure(names.RETURN, "fraction"), Measure(names.LOG_RETURN, "log")
+_DELISTING = listed("dlret, DelRet, delisting return, delisting total return")
+ADJUSTED = Measure(names.ADJUSTED, delisting=_DELISTING)
+CLOSE = Measure(names.CLOSE, splits=names.SPLIT, dividends=names.DIVIDEND, delisting=_DELISTING)
+RETURN = Measure(names.RETURN, "fraction", delisting=_DELISTING)
+LOG_RETURN = Measure(names.LOG_RETURN, "log")
 USUAL = (ADJUSTED, Measure(names.BLOOMBERG_RETURN, "percent"), CLOSE, RETURN, LOG_RETURN)
 
-_DELISTING = listed("dlret, DelRet, delisting return, delisting total return")
 _UNADJUSTED = ("splits", "dividends")
 CRSP = Vendor(
     "CRSP",
@@ -65,12 +71,21 @@ CRSP = Vendor(
             delisting=_DELISTING,
             delisting_flag=(listed("MthDelFlg, monthly delisting flag"), ("M", "G")),
         ),
-        Measure(listed("DlyRet, daily total return"), "fraction"),
+        Measure(
+            listed("DlyRet, daily total return"),
+            "fraction",
+            delisting=_DELISTING,
+            delisting_flag=(listed("DlyDelFlg, daily delisting flag"), ()),
+        ),
         Measure((*names.RETURN, "holding period return"), "fraction", delisting=_DELISTING),
         ADJUSTED,
         Measure(
-            listed("retx, MthRetx, DlyRetx, returns without dividends"), "fraction", ("dividends",)
+            listed("retx, returns without dividends"),
+            "fraction",
+            ("dividends",),
+            delisting=("dlretx", *_DELISTING),
         ),
+        Measure(listed("MthRetx, DlyRetx"), "fraction", ("dividends",)),
         Measure(
             listed(
                 "prc, MthPrc, DlyPrc, price or bid/ask average, monthly price, daily price,"
@@ -80,7 +95,9 @@ CRSP = Vendor(
             split_factor=listed(
                 "cfacpr, MthCumFacPr, DlyCumFacPr, cumulative factor to adjust prices"
             ),
+            dividends=listed("divamt, dividend cash amount, DlyOrdDivAmt"),
             signed=True,
+            delisting=_DELISTING,
         ),
     ],
     other_names=listed("ticker, ticker symbol, trading symbol"),
@@ -99,6 +116,7 @@ COMPUSTAT = Vendor(
             dividend_factor=listed(
                 "trfd, trfm, daily total return factor, monthly total return factor"
             ),
+            dividends=listed("divd, dvpsxm"),
         ),
     ],
     keys=[listed("gvkey, global company key"), listed("iid, issue id")],
@@ -107,9 +125,9 @@ COMPUSTAT = Vendor(
 SHILLER = Vendor(
     "Robert Shiller",
     marks=[("p",), ("d",), ("e",), ("cpi",)],
-    measures=[Measure(("p",))],
+    measures=[Measure(("p",), yearly_dividends=("d",))],
     one_asset="S&P Composite",
-    caveat="P leaves out dividends, and is each month's average, which hides part of the risk",
+    caveat="P is each month's average, which hides part of the risk",
 )
 MSCI = Vendor(
     "MSCI",

@@ -1,12 +1,14 @@
 """Whether a table with one column for each asset holds prices or returns."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from emvcli.errors import listing
+from emvcli.errors import InputError, listing
 from emvcli.market.readers.names import says_percent
+from emvcli.market.readers.options import accepting
 from emvcli.market.readers.prices.adjustments import Columns, Values
 from emvcli.market.readers.prices.vendors import Measure, Vendor, is_titled
 from emvcli.market.readers.tables.numbers import has_percent_signs, read_numbers
@@ -14,9 +16,37 @@ from emvcli.market.readers.tables.table import Table
 
 # Returns in percent are usually larger than this, even a day's, and a month's fractions smaller.
 _SMALLEST_PERCENT = 0.1
+_SUMMARY = re.compile(r"(?i:(grand )?totals?|average)|Sum|Mean")
+# A sum of rounded numbers misses by less than this share of its size.
+_ROUNDING = 0.02
 
 
 def read_wide(columns: Columns) -> Values:
+    """Read the assets' columns. A last column that sums up the others is no asset."""
+    table, assets = columns.table, columns.layout.assets
+    if table.options.price_column:
+        raise InputError(
+            table.source,
+            "the table has one column for each asset, so there is none to choose.",
+            "Remove data.price_column. To hold only some assets, list them under stocks.",
+        )
+    last = assets[-1][0]
+    if len(assets) < 3 or not _SUMMARY.fullmatch(last) or table.options.accepts(last):
+        return _read_assets(columns)
+    values = columns.as_written([column for _, fields in assets for column in fields])
+    rest, summary = values.iloc[:, :-1], values.iloc[:, -1]
+    misses = ((summary - one).abs().max() for one in (rest.sum(axis=1), rest.mean(axis=1)))
+    if min(misses) < _ROUNDING * summary.abs().mean():
+        read = _read_assets(replace(columns, layout=replace(columns.layout, assets=assets[:-1])))
+        note = f"{table.source}: left out {last}, which sums up the other columns."
+        return replace(read, notes=(*read.notes, note))
+    problem = f"the last column, {last}, may sum up the others and be no asset."
+    fix = f"Delete it or, if it is an asset, set {accepting([last])}."
+    columns.doubts.append(InputError(table.source, problem, fix))
+    return _read_assets(columns)
+
+
+def _read_assets(columns: Columns) -> Values:
     """Read them as prices, unless the user, percent signs or the vendor say returns."""
     table, options = columns.table, columns.table.options
     taken = [column for _, fields in columns.layout.assets for column in fields]

@@ -100,6 +100,13 @@ def test_an_adjusted_close_is_not_adjusted_again(saved, splits):
         assert reading.doubts == ()
 
 
+def test_one_split_that_a_vendor_missed_does_not_count_the_dividends_again(saved):
+    table = account(splits=(4, 2, 3))
+    close = table.worth * np.where(np.arange(len(table)) < 7, 4, 1)
+    yfinance = renamed("Dividends", "Stock Splits")(table.assign(close=close))
+    assert_allclose(read(saved, yfinance.drop(columns="worth")).prices.iloc[:, 0], table.worth)
+
+
 def test_dividends_that_a_close_may_have_already_are_asked_about(saved):
     table = account()
     later = table.splitFactor.prod() / table.splitFactor.cumprod()

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from emvcli.arrays import Floats
 from emvcli.errors import InputError
@@ -93,7 +94,8 @@ def read_events(
         fix = f"Keep only the payments or, if these are they, set {setting('adjusted', 'none')}."
     elif not stated and (is_raw is False or (is_raw is None and as_yfinance)):
         problem = f"the price may or may not have the cash under {paid.fields[0]} in it already."
-        fix = f"Set {setting('adjusted', 'all')} if it has, and to splits if it has not."
+        without = "none" if is_raw is None else "splits"
+        fix = f"Set {setting('adjusted', 'all')} if it has, and to {without} if it has not."
     else:
         fields += [name for kind in payments if (kind.values > 0).any() for name in kind.fields]
         return Events(gains + np.log1p(yields), fields, columns, has_dividends=True)
@@ -142,9 +144,10 @@ def _holds_amounts(table: Table, column: int, name: str) -> bool:
 
 def _amounts(table: Table, column: int) -> Floats:
     """A column's numbers or ratios, with NaN for none."""
-    cells, codes = distinct(table.text(column))
-    ratios = [_RATIO.fullmatch(cell) for cell in cells]
-    if any(ratios):
+    text = table.text(column)
+    if pc.any(pc.match_substring_regex(text, f"^{_RATIO.pattern}$")).as_py():
+        cells, codes = distinct(text)
+        ratios = map(_RATIO.fullmatch, cells)
         values = np.array([float(one[1]) / float(one[2]) if one else 0.0 for one in ratios])[codes]
     else:
         values = read_numbers(table, [column], letters_missing=True)[:, 0]
@@ -160,7 +163,7 @@ def _amounts(table: Table, column: int) -> Floats:
 def _missing_splits(
     ratios: EventColumn, prices: Floats, *, stated_raw: bool
 ) -> tuple[Floats, bool | None]:
-    """The log gains from the splits that the close lacks, and whether it shows that it lacks any.
+    """The log gains from the splits that the close lacks, and whether it shows that it lacks most.
 
     A split shows as 1 where the close falls by its ratio, as 0 where the close has it already, and
     as -1 where the close rises by it, since the ratio is of old shares to new. One that is too
@@ -178,7 +181,7 @@ def _missing_splits(
         has_them = ratios.is_named(_YFINANCE_SPLITS) and not stated_raw
         return np.zeros_like(splits) if has_them else splits, None
     others = np.quantile(shown[clear], 0.5, method="higher")
-    return splits * np.where(clear, shown, others), bool(shown[clear].any())
+    return splits * np.where(clear, shown, others), bool(others)
 
 
 def _log_splits(ratios: Floats, prices: Floats) -> Floats:

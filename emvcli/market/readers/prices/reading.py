@@ -93,14 +93,16 @@ def read_prices(
     if whole.from_returns:
         prices = compound(prices, str(path))
     _check_bounded(prices, path)
-    kept, warnings = trading_days(prices)
+    kept, left_out = trading_days(prices)
     prices, padded = without_padding(prices if kept.all() else prices[kept], options)
+    warnings = whole.warnings
     if padded:
         warnings += (
             f"{path}: the last price of {listing(padded)} is repeated to the end, which was read"
             f" as a delisting. If it still trades, set {accepting(padded)}.",
         )
-    return replace(whole, prices=prices, warnings=whole.warnings + merged + warnings, doubts=doubts)
+    notes = whole.notes + merged + left_out
+    return replace(whole, prices=prices, warnings=warnings, notes=notes, doubts=doubts)
 
 
 def read_index(path: Path, options: SeriesOptions) -> "pd.Series[float]":

@@ -20,6 +20,8 @@ LARGEST_USUAL = 0.25
 TOTAL_LOSS = 1e-12
 # The steps between independent values are 1.41 times their spread. A price's are far smaller.
 _SPRINGING = 1.15
+# This many series show what a table holds.
+_ENOUGH_SERIES = 100
 
 
 def read_returns(table: Table, columns: Sequence[int], measure: Measure) -> Floats:
@@ -46,6 +48,7 @@ def read_returns(table: Table, columns: Sequence[int], measure: Measure) -> Floa
 
 def are_gross(values: pd.DataFrame) -> bool:
     """Whether most series look like 1 plus a return: they stay near 1, and do not wander."""
+    values = values.iloc[:, :_ENOUGH_SERIES]
     with np.errstate(all="ignore"):
         spread, steps = values.std(), values.diff().std()
         near_one = ((values.median() - 1).abs() < LARGEST_USUAL) & ~(values < 0).any()

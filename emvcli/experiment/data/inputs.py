@@ -75,7 +75,8 @@ def read_inputs(
         return replace(inputs, doubts=(*inputs.doubts, warning))
     of_the_index = () if inputs.index is None else inputs.index.attrs["doubts"]
     warnings = inputs.settle([*inputs.prices.doubts, *of_the_index])
-    return replace(inputs, doubts=(*inputs.doubts, *warnings))
+    prices = replace(inputs.prices, warnings=(*inputs.prices.warnings, *warnings))
+    return replace(inputs, prices=prices)
 
 
 def _read_files(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inputs:

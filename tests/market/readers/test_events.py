@@ -237,17 +237,19 @@ def test_one_split_stops_a_price_that_is_known_to_lack_them(saved):
     )
 
 
-def test_a_stored_run_opens_with_its_doubts_as_warnings(emv):
-    scaled(calm(), (50, 0, 10)).to_csv("prices.csv")
-    data = {"prices": "prices.csv", "accept": True}
+def test_a_stored_run_opens_and_its_orders_name_the_doubt(emv):
+    prices = calm()
+    (prices / prices.shift()).fillna(1.0).to_csv("prices.csv")
+    data = {"prices": "prices.csv", "kind": "prices"}
     config = emv.config(data=data, stocks=..., seeds=..., methods={"equal_weight": {}})
     emv.ok("run", config, "--out", "old")
     file = emv.folder / "old/manifest.json"
     manifest = json.loads(file.read_text())
-    del manifest["config"]["data"]["accept"]
+    del manifest["config"]["data"]["kind"]
     file.write_text(json.dumps(manifest))
     emv.ok("report", "old")
     emv.ok("stress", "old")
+    assert "1 plus a return" in emv.said("allocate", "old", "--wealth", "1000")
 
 
 def test_the_flags_of_init_reach_its_config(emv):

@@ -21,7 +21,7 @@ from emvcli.methods.base import Goal, PolicyContext, TrainingInputs
 VOLATILITY = 0.16
 GOAL = Goal(1.05, 12, 1 / 12)
 RULES = Rules(2.0)
-SHARPE_RATIOS = (-0.3, 0.0, 0.3, 0.6)
+SHARPE_RATIOS = (-0.3, 0.3, 0.6)  # at 0, no policy gains or loses
 TRAINING_YEARS = (1, 10)
 PRIORS = {
     "None": None,
@@ -32,7 +32,7 @@ PRIORS = {
     "0.5, 10 years": {"sharpe": 0.5, "years": 10},
 }
 EPISODES = 300  # enough for one asset
-FRESH_YEARS = 2000
+FRESH_YEARS = 1000
 
 
 def cell(prior: dict[str, float] | None, sharpe: float, years: int, histories: int) -> str:
@@ -53,7 +53,7 @@ def cell(prior: dict[str, float] | None, sharpe: float, years: int, histories: i
     return f"{np.mean(gains):+z.1%}, {np.mean(gains) / np.std(gains):+z.2f}, {np.mean(short):.0%}"
 
 
-def main(histories: str = "200") -> None:
+def main(histories: str = "100") -> None:
     print("| Years | Prior |", " | ".join(f"True {each:g}" for each in SHARPE_RATIOS), "|")
     print("| --: | --- |" + " --: |" * len(SHARPE_RATIOS))
     for years in TRAINING_YEARS:

@@ -15,7 +15,7 @@ from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.readers.prices.returns import LARGEST_USUAL
 from emvcli.methods.base import Goal, TrainingInputs
 from emvcli.methods.emv.method import Emv
-from emvcli.store.records import SHORT_OF_TARGET
+from emvcli.store.records import SHORT_OF_TARGET, UNDER_THE_PRIOR
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,8 @@ def fit_emv(
         periods_per_year: 12 for monthly rows, and 252 for daily ones.
         leverage: The cap on gross exposure over wealth, or None for no cap.
         random_state: Seeds the random numbers.
-        settings: Any of EMV's config keys, such as `episodes` or `shrinkage`.
+        settings: Any of EMV's config keys, such as `episodes`, `shrinkage` or `prior`. By
+            default a prior pulls equal weight's Sharpe ratio towards 0.3; `prior=None` has none.
 
     Example:
         >>> prices = emvcli.load_prices("sample").loc["2010":"2019", ["KO", "PEP"]]
@@ -115,7 +116,9 @@ def fit_emv(
         trained = method.calibrate(trained, replace(inputs, rules=rules))
     problems += trained.warnings
     if "best_mean" in trained.figures:
-        problems.append(SHORT_OF_TARGET["best_mean"].format(f"{trained.figures['best_mean']:.2f}"))
+        short = SHORT_OF_TARGET["best_mean"].format(f"{trained.figures['best_mean']:.2f}")
+        moved = "sharpe_believed" in trained.figures
+        problems.append(f"{UNDER_THE_PRIOR}, {short}" if moved else short)
     for problem in problems:
         warnings.warn(problem, stacklevel=2)
     learnt, tickers = trained.parameters, returns.columns

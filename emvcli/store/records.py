@@ -25,6 +25,7 @@ Arrays = dict[str, Floats]
 FRENCH = "french/"
 _OVERRIDDEN = "the limits on holdings came before max_turnover or the no-trade band"
 _BREACHED = "a group's limit could not be met, for a stock that could not trade or for the floor"
+UNDER_THE_PRIOR = "under the prior"  # which moves the training returns that a warning speaks of
 # By the figure that a policy saves when it cannot meet the target.
 SHORT_OF_TARGET = {
     "best_mean": "the target is out of reach of its one mix, whose best mean on resampled training"
@@ -210,5 +211,7 @@ def training_warnings(policies: Sequence[Mapping[str, Any]], cap: float | None) 
         if best := [policy[figure] for policy in policies if figure in policy]:
             means = " to ".join(dict.fromkeys(f"{mean:,.2f}" for mean in (min(best), max(best))))
             where = ", ".join([f"cap {cap or 'none'}", *share(len(best))])
+            if any("sharpe_believed" in policy for policy in policies):
+                where += f", {UNDER_THE_PRIOR}"
             found.append(f"{where}: {words.format(means)}")
     return found

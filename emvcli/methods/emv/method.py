@@ -85,9 +85,11 @@ class Emv(EmvSettings):
         return chosen_prior(self.prior, by_default=self.shrinkage == "auto")
 
     def train(self, inputs: TrainingInputs) -> Trained:
-        inputs, premium = with_prior(inputs, self._prior())
         hurdle = HURDLE if self.hurdle is None else self.hurdle
+        # A signal's evidence comes before the prior, whose shift would look like alpha in any
+        # portfolio that has a beta.
         managed = ManagedPortfolios.of(inputs.market, self.signals, hurdle)
+        inputs, premium = with_prior(inputs, self._prior())
         try:
             with np.errstate(all="ignore"):  # a divergence is found in the result
                 learnt = learn(inputs, self, managed)

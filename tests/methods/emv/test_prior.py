@@ -123,6 +123,11 @@ def test_settings_that_speak_for_the_means_turn_it_off(emv, flat, keys, applies)
     assert ("the prior took" in emv.said("run", flat(2, {"mine": keys}))) == applies
 
 
+def test_a_target_out_of_reach_is_said_to_be_so_under_the_prior(emv):
+    said = emv.said("run", emv.config(seeds=1, leverage=0.5, methods={"constrained_emv": {}}))
+    assert "cap 0.5, under the prior: the target is out of reach" in said
+
+
 def test_bad_settings_are_refused(emv, flat):
     both = {"prior": {}, "expected_returns": {"AAA": 0.04}}
     assert "would move the expected" in emv.error("run", flat(2, {"constrained_emv": both}))
@@ -142,6 +147,16 @@ def test_each_refit_weighs_its_own_window(emv, flat):
     )
 
 
+def test_it_is_no_evidence_for_a_signal(emv):
+    config = emv.config(stocks=..., seeds=1, signals={"volatility": {"lookback": 6}})
+    found = []
+    for prior in (None, {"sharpe": -2}):
+        keys = {"methods": {"emv": {"episodes": 50, "prior": prior}}, "train.start": "2000-12-29"}
+        found.append(emvcli.run(config, overrides=keys).signals["t_statistic"].tolist())
+    assert found[0] == found[1]
+    assert all(found[0])
+
+
 def test_a_plan_has_none():
     document = Document("plan", {"name": "plan", "methods": {"rival": {"kind": "emv"}}}, [])
     flags = PlanOverrides(wealth=100, years=5, goal=150)
@@ -150,7 +165,7 @@ def test_a_plan_has_none():
     assert methods["rival"].prior is None
 
 
-@pytest.mark.filterwarnings("ignore:the target is out of reach")
+@pytest.mark.filterwarnings("ignore:.*the target is out of reach")
 def test_fit_emv_trains_and_sets_w_on_the_shifted_returns():
     returns = pd.DataFrame(months(24, 3, -0.5))
     keys = {"target": 1.03, "periods": 24, "episodes": 200}

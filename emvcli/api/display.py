@@ -1,13 +1,17 @@
 """How a result shows itself, in a terminal and in a notebook."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from emvcli.files import write_whole
+from emvcli.guard import Guard, claim, guarding
 from emvcli.report.render.html import fill
 from emvcli.report.render.terminal import render_terminal
 from emvcli.report.tables.section import Section
@@ -49,3 +53,10 @@ def for_a_notebook(figure: "Figure") -> "Figure":
 
     figure._repr_png_ = partial(as_file, figure)  # type: ignore[attr-defined]
     return figure
+
+
+def write_page(path: str | PathLike[str], render: Callable[[], str], made_in: Guard) -> None:
+    """Write a result's page, unless that would change a file that the result was made from."""
+    with guarding(made_in):
+        claim(Path(path))
+        write_whole(Path(path), render().encode())

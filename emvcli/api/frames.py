@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from emvcli.files import write_whole
+from emvcli.guard import unguarded
 from emvcli.market.readers.names import FIELD, TICKER, plain_name
 from emvcli.store.manifest import FRAMES
 from emvcli.text import as_cell
@@ -28,7 +29,8 @@ def write_frame(values: "pd.DataFrame | pd.Series[float]", role: str, folder: Pa
     table = table.set_axis([name for name, _ in columns], axis=1)
     content = table.to_csv(index=False, lineterminator="\n").encode()
     file = folder / FRAMES / f"{role}-{hashlib.sha256(content).hexdigest()[:16]}.csv"
-    write_whole(file, content)
+    with unguarded():  # a file of this name has this content already
+        write_whole(file, content)
     return file
 
 

@@ -15,7 +15,8 @@ import pandas as pd
 from emvcli.api.frames import write_frame
 from emvcli.config.loading import Document, extended
 from emvcli.config.validation import from_arguments
-from emvcli.engine.preparation import Request, open_config, usual_folder
+from emvcli.engine.preparation import Request, open_config
+from emvcli.engine.replacing import usual_folder
 from emvcli.errors import InputError
 from emvcli.market.quality import check_file
 from emvcli.market.readers.options import ReadOptions
@@ -63,7 +64,7 @@ def optional_path(path: AnyPath | None) -> Path | None:
 def as_document(config: AnyConfig, caller: str) -> Document:
     """Open a config. A mapping is copied, and treated as a file named `python` would be."""
     if isinstance(config, Mapping):
-        return extended(Document(caller, plain(config), [Path.cwd()]), Path("python"))
+        return extended(Document(caller, plain(config), [Path()]), Path("python"))
     if not isinstance(config, str | PathLike):
         raise InputError(
             caller,
@@ -95,10 +96,9 @@ def plain(value: Any) -> Any:
 def request_for(
     document: Document, out: AnyPath | None, data: AnyPath | None, methods: Sequence[str] = ()
 ) -> Request:
-    """Choose the run folder, and save the config's frames in it."""
-    folder = optional_path(out) or usual_folder(str(document.tree.get("name")), document.run)
-    _keep_frames(document, folder)
-    return Request(folder, optional_path(data), methods=methods)
+    """Save the config's frames in its run folder, and gather the arguments."""
+    _keep_frames(document, optional_path(out) or usual_folder(document))
+    return Request(optional_path(out), optional_path(data), methods=methods)
 
 
 def _keep_frames(document: Document, folder: Path) -> None:
@@ -108,7 +108,7 @@ def _keep_frames(document: Document, folder: Path) -> None:
         if isinstance(holder, dict) and isinstance(holder.get(key), pd.DataFrame | pd.Series):
             check_out(folder)
             holder[key] = write_frame(holder[key], role, folder).relative_to(folder).as_posix()
-            document.folders = list(dict.fromkeys([folder.resolve(), *document.folders]))
+            document.folders = list(dict.fromkeys([folder, *document.folders]))
 
     data, signals = (document.tree.get(key) for key in ("data", "signals"))
     keep(document.tree, "groups", "groups")

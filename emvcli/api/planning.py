@@ -1,13 +1,12 @@
 """`emvcli.plan`: the odds of a goal in money."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from emvcli.api.arguments import checked_arguments
-from emvcli.api.display import JsonFields, for_a_notebook
+from emvcli.api.display import JsonFields, for_a_notebook, write_page
 from emvcli.api.inputs import (
     AnyConfig,
     AnyData,
@@ -19,7 +18,7 @@ from emvcli.api.inputs import (
 )
 from emvcli.api.results import source_of
 from emvcli.engine.saved_run import SavedRun
-from emvcli.files import write_whole
+from emvcli.guard import Guard, guarding
 from emvcli.planning.config import PlanOverrides, plan_document
 from emvcli.planning.planner import PlanResult, make_plan
 from emvcli.progress import Silent
@@ -65,10 +64,11 @@ class Plan(JsonFields):
     history: dict[str, Any] | None
     needed: dict[str, float | None]
 
-    def __init__(self, result: PlanResult, source: SavedRun) -> None:
+    def __init__(self, result: PlanResult, source: SavedRun, guard: Guard) -> None:
         super().__init__(plan_fields(result), plan_section(result))
         self.weights = pd.Series(result.weights["policy"])
         self._result, self._run = result, source
+        self._guard = guard
 
     def plot(self) -> "Figure":
         """Draw wealth's percentiles over time, and the odds against saving or spending."""
@@ -80,7 +80,7 @@ class Plan(JsonFields):
         """Write the plan, with its charts, as one web page at `path`."""
         from emvcli.report.render.plan_and_stress_pages import render_plan_page
 
-        write_whole(Path(path), render_plan_page(self._result).encode())
+        write_page(path, lambda: render_plan_page(self._result), self._guard)
 
 
 def plan(
@@ -123,7 +123,8 @@ def plan(
         max_weight: The largest share of wealth in any fund, or by fund.
         prices: A file or a frame of your funds' prices. The default is US stocks and bonds.
         cash: The cash rate, as a number, a file or a Series. With `prices` the default is 0.
-        inflation: The same, of inflation or a price index.
+        inflation: The same, of inflation or a price index. With `prices` and no config, it must
+            be given.
         confidence: The odds for which `Plan.needed` is found.
         histories: How many resampled histories to replay. The default is 2,000 to 20,000.
         out: The run folder. The default is under `runs/`.
@@ -142,12 +143,13 @@ def plan(
         **given.model_dump(include=set(sums)),
         **plain({"prices": prices, "cash": cash, "inflation": inflation, "max_weight": max_weight}),
     )
-    base = None if config is None else as_document(config, "emvcli.plan")
-    document = plan_document(
-        base, flags, (lambda document: override(document, overrides)) if overrides else None
-    )
-    request = request_for(document, out, data)
-    result = make_plan(
-        document, request, Silent(), confidence=given.confidence, histories=given.histories
-    )
-    return Plan(result, source_of(result.prepared, request.data))
+    with guarding() as guard:
+        base = None if config is None else as_document(config, "emvcli.plan")
+        document = plan_document(
+            base, flags, (lambda document: override(document, overrides)) if overrides else None
+        )
+        request = request_for(document, out, data)
+        result = make_plan(
+            document, request, Silent(), confidence=given.confidence, histories=given.histories
+        )
+    return Plan(result, source_of(result.prepared, request.data), guard)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from emvcli.api.display import Shown, for_a_notebook
+from emvcli.api.display import Shown, for_a_notebook, write_page
 from emvcli.api.inputs import AnyConfig, AnyPath, as_document, override, request_for
 from emvcli.api.policies import LearntPolicy
 from emvcli.engine import runner
@@ -16,7 +16,8 @@ from emvcli.engine.prepared_run import PreparedRun
 from emvcli.engine.saved_run import SavedRun, reopen
 from emvcli.errors import InputError, listing, suggest
 from emvcli.export import with_positions
-from emvcli.files import write_whole
+from emvcli.files import short_path
+from emvcli.guard import Guard, guarding
 from emvcli.methods.own.method import Custom
 from emvcli.progress import Silent
 from emvcli.report.comparing import compared
@@ -44,6 +45,7 @@ class Results(Shown):
             and drawdown are fractions. docs/reference/metrics.md defines every column.
         signals: What each signal got in training, and what it added in the test.
         warnings: What to know before trusting the figures.
+        folders: The run folders.
 
     Example:
         >>> results.table[["method", "seeds", "ruined"]]
@@ -53,8 +55,16 @@ class Results(Shown):
         (13, 1)
     """
 
-    def __init__(self, runs: Sequence[RunRecord], sources: Sequence[SavedRun] = ()) -> None:
+    def __init__(
+        self, runs: Sequence[RunRecord], sources: Sequence[SavedRun], guard: Guard
+    ) -> None:
         self._saved, self._runs, self._sources = runs, compared(runs), sources
+        self._guard = guard
+
+    @property
+    def folders(self) -> list[Path]:
+        """The run folders."""
+        return [short_path(source.folder) for source in self._sources]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -187,7 +197,7 @@ class Results(Shown):
         """Write the report, with its charts, as one web page at `path`."""
         from emvcli.report.render.page import render_page
 
-        write_whole(Path(path), render_page(self._runs, paper=False).encode())
+        write_page(path, lambda: render_page(self._runs, paper=False), self._guard)
 
     def _sections(self) -> Sequence[Section]:
         if not self._runs:
@@ -261,7 +271,8 @@ def run(
     Args:
         config: A YAML file, the name of a bundled config, or a mapping of the same keys. In a
             mapping, a frame may stand for a data file, and a function for a method.
-        out: The run folder. The default is under `runs/`, by the config's name.
+        out: The run folder. The default is under `runs/`, by the config's name. With a
+            `horizon`, `overrides` make a variant, whose name has them in it.
         data: A folder in which to look for the data files that the config names.
         jobs: How many processes to use, where -1 is one for each core.
         scheduler: The address of a Dask scheduler, to run on a cluster.
@@ -276,11 +287,12 @@ def run(
         >>> results.table["leverage"].tolist()  # a cap of 200%, and none
         [2.0, nan]
     """
-    document = override(as_document(config, "emvcli.run"), overrides)
-    request = request_for(document, out, data, names(methods))
-    prepared_runs = prepare_runs([document], request)
+    with guarding() as guard:
+        document = override(as_document(config, "emvcli.run"), overrides)
+        request = request_for(document, out, data, names(methods))
+        prepared_runs = prepare_runs([document], request)
     runs = runner.backtest(prepared_runs, runner.Workers(jobs, scheduler), Silent())
-    return Results(runs, [source_of(prepared, request.data) for prepared in prepared_runs])
+    return Results(runs, [source_of(prepared, request.data) for prepared in prepared_runs], guard)
 
 
 def source_of(prepared: PreparedRun, data: Path | None) -> SavedRun:
@@ -309,6 +321,7 @@ def read_results(*folders: AnyPath) -> Results:
         >>> emvcli.read_results("runs/python").table["method"].tolist()
         ['equal_weight']
     """
-    runs = find_runs([Path(folder) for folder in folders])
-    sources = [SavedRun(folder.resolve(), manifest=read_manifest(folder)) for folder in runs]
-    return Results(load_runs(runs), sources)
+    with guarding() as guard:
+        runs = find_runs([Path(folder) for folder in folders])
+        sources = [SavedRun(folder.resolve(), manifest=read_manifest(folder)) for folder in runs]
+    return Results(load_runs(runs), sources, guard)

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from emvcli.api.arguments import checked_arguments
-from emvcli.api.display import JsonFields, for_a_notebook
+from emvcli.api.display import JsonFields, for_a_notebook, write_page
 from emvcli.api.inputs import (
     AnyData,
     AnyPath,
@@ -15,7 +14,7 @@ from emvcli.api.inputs import (
 from emvcli.api.results import names
 from emvcli.api.runs import AnyRun, saved_run
 from emvcli.engine.saved_run import reopen
-from emvcli.files import write_whole
+from emvcli.guard import Guard, guarding
 from emvcli.progress import Silent
 from emvcli.report.tables.stress import stress_fields, stress_section
 from emvcli.stress_tests.other_market import OtherMarket
@@ -43,11 +42,12 @@ class Stress(JsonFields):
         True
     """
 
-    def __init__(self, report: StressReport) -> None:
+    def __init__(self, report: StressReport, guard: Guard) -> None:
         super().__init__(
             stress_fields(report) | {"warnings": report.warnings}, stress_section(report)
         )
         self._report = report
+        self._guard = guard
 
     def plot(self) -> "Figure":
         """Draw the distributions of terminal wealth and of maximum drawdown."""
@@ -59,7 +59,7 @@ class Stress(JsonFields):
         """Write the table and the charts as one web page at `path`."""
         from emvcli.report.render.plan_and_stress_pages import render_stress_page
 
-        write_whole(Path(path), render_stress_page(self._report).encode())
+        write_page(path, lambda: render_stress_page(self._report), self._guard)
 
 
 def stress(
@@ -102,10 +102,10 @@ def stress(
     """
     counts = {"histories": histories, "rolling_histories": rolling_histories}
     given = checked_arguments("stress", **counts, window=window, block=block, floor=floor)
-    opened = reopen(saved_run(run, data, import_code), names(methods))
-    with as_files(prices=prices, factors=cash, inflation=inflation) as files:
+    with guarding() as guard, as_files(prices=prices, factors=cash, inflation=inflation) as files:
+        opened = reopen(saved_run(run, data, import_code), names(methods))
         other = OtherMarket.of(*files)
         options = StressOptions(
             given.histories, given.window, given.block, given.floor, other, given.rolling_histories
         )
-        return Stress(run_stress(opened, replace(options, starts=starts), Silent()))
+        return Stress(run_stress(opened, replace(options, starts=starts), Silent()), guard)

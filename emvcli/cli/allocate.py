@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from emvcli.cli import options
-from emvcli.cli.failures import failures_as_messages, refuse_overwriting
+from emvcli.cli.failures import failures_as_messages
 
 
 def _money(text: str) -> float:
@@ -70,7 +70,6 @@ def allocate(
         from emvcli.orders.order_list import allocation_fields
         from emvcli.report.tables.orders import allocation_section
 
-        refuse_overwriting(output, holdings, prices)
         day = as_of.date() if as_of else None
         choice = allocation.Choice(method, leverage, seed, prices, day)
         result = allocation.allocate(

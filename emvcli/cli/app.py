@@ -8,6 +8,7 @@ from emvcli import __version__
 from emvcli.cli import allocate, experiments, paper, plan, saved_runs
 from emvcli.cli import data as data_commands
 from emvcli.garbage import collect_less_often
+from emvcli.guard import guarding
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -20,6 +21,7 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def main(
+    context: typer.Context,
     version: Annotated[
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
@@ -30,6 +32,7 @@ def main(
     Start with: emv paper, or for a goal of your own, emv plan --help
     """
     collect_less_often()
+    context.with_resource(guarding())
 
 
 for command in (

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from emvcli.cli import options
-from emvcli.cli.failures import failures_as_messages, refuse_overwriting
+from emvcli.cli.failures import failures_as_messages
 from emvcli.errors import InputError, counted, listing
+from emvcli.guard import unguarded
 from emvcli.text import pasteable, printable, wrapped
 
 if TYPE_CHECKING:
@@ -39,7 +40,12 @@ def check(
         Path, typer.Argument(metavar="PATH", help="A file, a folder, or a sample's name.")
     ],
     output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the prices as a clean wide CSV.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            callback=options.file_to_write,
+            help="Write the prices as a clean wide CSV.",
+        ),
     ] = None,
     kind: options.Kind = None,
     percent: options.Percent = False,
@@ -57,7 +63,6 @@ def check(
         from emvcli.market.quality import describe
         from emvcli.market.sample_funds import read_named_prices
 
-        refuse_overwriting(output, path)
         settings = _read_options(
             kind=kind,
             percent=percent,
@@ -99,7 +104,8 @@ def fetch(
     ] = Path("data"),
 ) -> None:
     """Download prices, factors and index membership. The sources' terms of use apply."""
-    with failures_as_messages():
+    # It updates the downloads that it reads, and refuses a folder that holds any other prices.
+    with failures_as_messages(), unguarded():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import print_paths
         from emvcli.market.download.fetch import (
@@ -170,7 +176,8 @@ def init(
     accept: _Accept = None,
 ) -> None:
     """Write starter configs."""
-    with failures_as_messages():
+    # It replaces no file, and a config may lie in the folder of its prices.
+    with failures_as_messages(), unguarded():
         from emvcli.cli.output import print_paths
         from emvcli.config.starters import write_fitted, write_starters
 

@@ -1,6 +1,7 @@
 """The commands that train, backtest and report."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,6 +9,7 @@ import typer
 
 from emvcli.cli import options
 from emvcli.cli.failures import failures_as_messages
+from emvcli.files import names_for_a_report, renamed
 from emvcli.text import pasteable
 
 if TYPE_CHECKING:
@@ -133,7 +135,11 @@ def report(
         if account is not None:
             from emvcli.report.real_account import with_account  # this imports pandas
 
-            records = with_account(records, account, against)
+            (record,) = with_account(records, account, against)
+            names = names_for_a_report([account])
+            warnings = [renamed(warning, names) for warning in record.warnings]
+            notes = [renamed(note, names) for note in record.notes]
+            records = [replace(record, warnings=warnings, notes=notes)]
         write_report(
             records,
             Wanted(report_format, output, detail, paper, plots, "", plot_format, against),
@@ -175,10 +181,15 @@ def _plans(
     grid: Sequence[str] = (),
     import_code: bool = False,
 ) -> list["PreparedRun"]:
+    from emvcli.cli.monitor import TerminalMonitor
     from emvcli.engine.preparation import Request, prepare_runs
 
     request = Request(out, data, overrides or (), options.names(methods), grid, import_code)
-    return prepare_runs(references, request)
+    prepared_runs = prepare_runs(references, request)
+    for prepared in prepared_runs:
+        if prepared.is_variant:
+            TerminalMonitor().say(f"This variant has a run folder of its own: {prepared.folder}")
+    return prepared_runs
 
 
 def _backtest(

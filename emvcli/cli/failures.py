@@ -4,11 +4,10 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import typer
 
-from emvcli.errors import EmvError, InputError
+from emvcli.errors import EmvError
 from emvcli.text import printable
 
 _OUT_OF_MEMORY = (
@@ -40,11 +39,3 @@ def failures_as_messages() -> Iterator[None]:
         problem = printable(f"emv failed unexpectedly ({type(error).__name__}: {error}).")
         print(problem, _PLEASE_REPORT, sep="\n", file=sys.stderr)
         raise typer.Exit(1) from None
-
-
-def refuse_overwriting(output: Path | None, *inputs: Path | None) -> None:
-    """Raise an error if the output is one of the inputs, or lies in an input folder."""
-    if output and any(
-        p and p.resolve() in (output.resolve(), output.resolve().parent) for p in inputs
-    ):
-        raise InputError(output, "this would change the input.", "Write it somewhere else.")

@@ -2,12 +2,16 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 import typer
 
+from emvcli.cli.failures import failures_as_messages
+from emvcli.guard import claim, claim_folder
+
 TableFormats = Literal["table", "md", "latex", "latex-table", "csv", "json"]
 Formats = Literal["table", "md", "latex", "latex-table", "csv", "json", "html"]
+PlotFormats = Literal["png", "pdf", "svg"]
 
 
 def names(listed: str | None) -> list[str]:
@@ -24,7 +28,34 @@ def complete_config(incomplete: str) -> list[str]:
 def _text_file(path: Path | None) -> Path | None:
     if path is not None and path.suffix.lower() in (".xlsx", ".xls", ".pdf", ".docx", ".png"):
         raise typer.BadParameter("end the name in .txt, .md, .tex, .csv, .json or .html.")
+    return file_to_write(path)
+
+
+def file_to_write(path: Path | None) -> Path | None:
+    """Claim it as the flag is parsed, so that it is refused as soon as it is read as an input."""
+    if path is not None:
+        with failures_as_messages():
+            claim(path)
     return path
+
+
+def _folder_of_figures(folder: Path | None) -> Path | None:
+    if folder is not None:
+        with failures_as_messages():
+            for suffix in get_args(PlotFormats):
+                claim_folder(folder, f"*.{suffix}")
+    return folder
+
+
+def _reference(against: str | None) -> str | None:
+    """Open the run of a RUN:METHOD now, which protects its files before any work is done."""
+    if against and (folder := against.rpartition(":")[0]):
+        from emvcli.store.manifest import is_run, read_manifest
+
+        with failures_as_messages():
+            if is_run(Path(folder)):
+                read_manifest(Path(folder))
+    return against
 
 
 def money(text: str) -> float:
@@ -139,13 +170,17 @@ Against = Annotated[
     str | None,
     typer.Option(
         metavar="METHOD|RUN:METHOD",
+        callback=_reference,
         help="Compare every row with this.",
         show_default="equal weight",
     ),
 ]
 Detail = Annotated[bool, typer.Option("--detail", help="Show every figure, and not only the main.")]
-Plots = Annotated[Path | None, typer.Option(metavar="DIR", help="Also draw figures, into DIR.")]
-PlotFormat = Annotated[Literal["png", "pdf", "svg"], typer.Option(help="The figures' format.")]
+Plots = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", callback=_folder_of_figures, help="Also draw figures, into DIR."),
+]
+PlotFormat = Annotated[PlotFormats, typer.Option(help="The figures' format.")]
 
 Histories = Annotated[
     int | None,

@@ -9,6 +9,7 @@ import typer
 
 from emvcli.cli import options
 from emvcli.cli.failures import failures_as_messages
+from emvcli.guard import claim_folder
 
 if TYPE_CHECKING:
     from emvcli.engine.paper import Study
@@ -64,6 +65,10 @@ def paper(
             monitor.warn(f"DDPG is left out: it needs {package}, which is not installed.")
         name = "paper" + f"-{source}" * (source != "sp500") + "-brief" * (not full)
         study = Study(source, full, out or Path("runs", name), data, overrides or ())
+        claim_folder(study.out)
+        if full:
+            claim_folder(study.out, "*.md")
+            claim_folder(study.out, "*.tex")
         with monitor.waiting("Reading the prices"):
             prepared_runs = paper_runs(study)
         runs = runner.backtest(prepared_runs, runner.Workers(jobs, scheduler), monitor)

@@ -1,12 +1,11 @@
 """`emv plan`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from emvcli.cli import options
-from emvcli.cli.failures import failures_as_messages, refuse_overwriting
+from emvcli.cli.failures import failures_as_messages
 
 
 def _sum(text: str) -> Any:
@@ -77,9 +76,6 @@ def plan(
         from emvcli.planning.config import PlanOverrides, plan_document
         from emvcli.planning.planner import make_plan
 
-        refuse_overwriting(
-            output, *(Path(name) for name in (config, prices, cash, inflation) if name)
-        )
         flags = PlanOverrides(
             *(wealth, save, spend, years, goal, prices, cash, inflation),
             *(retire_in, income, income_from, fee, options.max_weights(max_weight)),

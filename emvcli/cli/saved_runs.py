@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 import typer
 
 from emvcli.cli import options
-from emvcli.cli.failures import failures_as_messages, refuse_overwriting
+from emvcli.cli.failures import failures_as_messages
+from emvcli.guard import claim_folder
 
 
 def stress(
@@ -72,7 +73,6 @@ def stress(
         from emvcli.stress_tests.replay import StressOptions
         from emvcli.stress_tests.replay import stress as run_stress
 
-        refuse_overwriting(output, Path(prices) if prices else None)
         other = OtherMarket.of(prices, cash, inflation)
         chosen = StressOptions(histories, window, block, floor, other, rolling_histories, starts)
         report = run_stress(
@@ -103,5 +103,10 @@ def export(
         from emvcli.engine.saved_run import SavedRun, reopen
         from emvcli.export import export_run
 
+        folder = folder or run / "export"
         reopened = reopen(SavedRun(run, data, import_code), options.names(methods))
-        print_paths(export_run(reopened, folder or run / "export", seeds, TerminalMonitor()))
+        claim_folder(folder)
+        for task in reopened.prepared.backtests:
+            claim_folder(folder / task.label, "*.csv")
+            claim_folder(folder / task.label / "positions", "*.csv")
+        print_paths(export_run(reopened, folder, seeds, TerminalMonitor()))

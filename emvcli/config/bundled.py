@@ -8,10 +8,17 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def bundled_configs() -> dict[str, Path]:
-    """Find the bundled configs: inside the package in a wheel, and beside it in a checkout."""
+    return {path.stem: path for path in sorted(_folder().glob("*.yaml"))}
+
+
+def is_bundled(path: Path) -> bool:
+    return path.is_relative_to(_folder())
+
+
+def _folder() -> Path:
+    """The bundled configs lie inside the package in a wheel, and beside it in a checkout."""
     inside = _PACKAGE / "configs"
-    folder = inside if inside.is_dir() else _PACKAGE.parent / "configs"
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    return inside if inside.is_dir() else _PACKAGE.parent / "configs"
 
 
 def find_config(reference: str, folder: Path = Path(), place: str | None = None) -> Path:

@@ -1,5 +1,8 @@
 """A config before validation: its files merged through `extends`, and `--set` applied."""
 
+import json
+import re
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,7 +11,7 @@ from typing import Any
 from emvcli.config.bundled import find_config
 from emvcli.config.yaml_tree import Key, parse_yaml
 from emvcli.errors import InputError, listing
-from emvcli.files import MEBIBYTE, read_bytes
+from emvcli.files import MEBIBYTE, read_bytes, short_path
 from emvcli.text import decodings
 
 _LARGEST = 2 * MEBIBYTE
@@ -24,6 +27,13 @@ class Document:
     places: dict[Key, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     run: Path | None = None  # the run folder that it was read from, whose code is not trusted
+    files: list[Path] = field(default_factory=list)  # its own, and those that it extends
+    changes: dict[str, str] = field(default_factory=dict)  # by dotted key, each value as a word
+
+    @property
+    def code_folders(self) -> list[Path]:
+        """Where its modules may lie. These are absolute, since a worker may start elsewhere."""
+        return [folder.resolve() for folder in (*self.folders, Path())]
 
     def place(self, key: Key) -> str:
         """Say where `key`, or else its nearest parent, was set, for an error message."""
@@ -60,9 +70,28 @@ class Document:
                     f"{dotted(key[:depth])} has no keys inside it.",
                     f"Set {dotted(key[:depth])} as a whole.",
                 )
+        if as_word(value) != as_word(parent.get(key[-1])):
+            self.changes[dotted(key)] = as_word(value)
         parent[key[-1]] = value
         self.places = {k: place for k, place in self.places.items() if k[: len(key)] != key}
         self.places[key] = origin
+
+
+def as_word(value: object) -> str:
+    """Write a value for a folder's name: itself if it is a number or a word, or else a checksum."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return f"{value:.15g}" if isinstance(value, float) else str(value)
+    text = json.dumps(value, default=_as_text, skipkeys=True)
+    if re.fullmatch(r'"?[\w.-]+"?', text):
+        return text.strip('"')
+    return f"{zlib.crc32(text.encode()):08x}"
+
+
+def _as_text(value: Any) -> str:
+    """Stand in for what JSON lacks: a frame, a function or a date."""
+    if hasattr(value, "to_csv"):
+        return str(value.to_csv())
+    return getattr(value, "__name__", type(value).__name__) if callable(value) else str(value)
 
 
 def dotted(key: Key) -> str:
@@ -80,10 +109,11 @@ def read_document(path: Path, extending: tuple[Path, ...] = ()) -> Document:
             "It needs data, train, test, target and methods, or a line such as"
             " extends: quickstart.",
         )
-    document = Document(str(path), parsed.value, [path.resolve().parent], parsed.places)
+    folder = short_path(path.resolve().parent) if path.is_symlink() else path.parent
+    document = Document(str(path), parsed.value, [folder], parsed.places, files=[path])
     if not encoding.startswith("utf") and (doubtful := _beyond_ascii(parsed.value)):
         document.warnings.append(
-            f"{path} is not UTF-8, and was read as Western European, which gives"
+            f"{path.name} is not UTF-8, and was read as Western European, which gives"
             f" {listing(doubtful, 3)}. If that is wrong, save it as UTF-8."
         )
     return extended(document, path, extending)
@@ -114,6 +144,7 @@ def extended(document: Document, path: Path, extending: tuple[Path, ...] = ()) -
         list(dict.fromkeys(document.folders + base.folders)),
         base.places | document.places,
         base.warnings + document.warnings,
+        files=document.files + base.files,
     )
 
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -95,7 +94,7 @@ def validate(document: Document, *, import_code: bool = True) -> Config:
                 market = (
                     config.market.with_code(code)
                     if code
-                    else config.market.trusted([*document.folders, Path.cwd()])
+                    else config.market.trusted(document.code_folders)
                 )
                 config = config.model_copy(update={"market": market})
         config = _on_the_market(checked_money(config))
@@ -222,7 +221,7 @@ def _method(document: Document, name: str, settings: Any, import_code: bool) -> 
     ):
         custom = _model(document, Custom, settings | {"kind": kind}, key)
         with placed_in(document, key):
-            folders = [*document.folders, Path.cwd()]
+            folders = document.code_folders
             return as_agent_if_one(custom.trusted(folders) if import_code else custom)
     if kind not in METHODS:
         named = "kind" in settings

@@ -6,19 +6,37 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from emvcli.config.bundled import find_config
-from emvcli.config.grid import add_to_grid, expand_grid
+from emvcli.config.grid import Variant, add_to_grid, expand_grid
 from emvcli.config.loading import Document, read_document
 from emvcli.config.mandate import DEFAULT
 from emvcli.config.schema import Config
 from emvcli.config.validation import placed_in, validate
 from emvcli.engine.prepared_run import PreparedRun, prepare_run
-from emvcli.engine.replacing import replaced
+from emvcli.engine.replacing import (
+    check_deadline,
+    is_variant,
+    later_plan,
+    own_name,
+    replaced,
+    usual_folder,
+)
 from emvcli.errors import InputError, suggest
 from emvcli.experiment.data.stand_ins import stand_in_for_sp500, use_stand_in
 from emvcli.experiment.setup import DataReader
+from emvcli.guard import claim_folder, guarding
 from emvcli.methods import METHODS
 from emvcli.methods.base import Method
-from emvcli.store.manifest import FRAMES, MANIFEST, Manifest, check_out, is_run, read_manifest
+from emvcli.store.manifest import (
+    FRAMES,
+    MANIFEST,
+    Manifest,
+    check_out,
+    is_run,
+    protect_run,
+    read_manifest,
+)
+from emvcli.store.paths import RUNS, located
+from emvcli.store.sweeps import reserve_sweep
 from emvcli.text import file_name
 
 
@@ -40,35 +58,57 @@ def prepare_runs(references: Sequence[str | Document], request: Request) -> list
     reader = DataReader(request.data)
     for reference in references:
         whole = reference if isinstance(reference, Document) else open_config(reference)
-        run = whole.run
         whole.override(request.overrides)
+        folder, apart = _folder(whole, request, alone=len(references) == 1)
+        if apart:
+            whole = replace(whole, tree=whole.tree | {"name": own_name(whole)})
         add_to_grid(whole, request.grid)
         for variant, document in expand_grid(whole):
-            if (stand_in := stand_in_for_sp500(request.data)) is not None:
-                use_stand_in(document, stand_in, request.methods)
-            config = validate(document, import_code=run is None or request.import_code)
-            folder = _folder(config.name, run, request, alone=len(references) == 1)
-            stored = read_manifest(run) if run else None
-            label, swept = (stored.variant, stored.swept) if stored else (None, {})
             if variant is not None:
                 _check_not_run(folder)
-                folder, label, swept = folder / variant.folder, variant.label, variant.values
-            if folder in prepared_runs:
+                reserve_sweep(folder)
+            prepared = _prepare(document, folder, variant, request, reader)
+            if prepared.folder in prepared_runs:
                 raise InputError(
                     document.place(("name",)),
-                    f"two configs would share the run folder {folder}.",
+                    f"two configs would share the run folder {prepared.folder}.",
                     "Give each a name of its own.",
                 )
-            check_out(folder)
-            chosen = chosen_methods(config, document, request.methods)
-            with placed_in(document):
-                setup = reader.set_up(config, document.folders)
-                prepared = prepare_run(setup, folder, label, chosen)
-            prepared.manifest.plan = stored is not None and stored.is_plan
-            prepared.manifest.swept = swept
-            prepared.manifest.warnings[:0] = document.warnings + replaced(folder, prepared.manifest)
-            prepared_runs[folder] = replace(prepared, in_grid=variant is not None)
+            is_apart = apart or (variant is None and prepared.folder != folder)
+            prepared_runs[prepared.folder] = replace(prepared, is_variant=is_apart)
+        claim_folder(request.out or folder)
     return list(prepared_runs.values())
+
+
+def _prepare(
+    document: Document, folder: Path, variant: Variant | None, request: Request, reader: DataReader
+) -> PreparedRun:
+    """Prepare one run, which is in `folder` or, as a cell of a grid, in a folder under it."""
+    run = document.run
+    if (stand_in := stand_in_for_sp500(request.data)) is not None:
+        use_stand_in(document, stand_in, request.methods)
+    with guarding() as modules:
+        config = validate(document, import_code=run is None or request.import_code)
+    sources = [*document.files, *(module.name for module in modules.inputs.values())]
+    stored = read_manifest(run) if run else None
+    label, swept = (stored.variant, stored.swept) if stored else (None, {})
+    if variant is not None:
+        folder, label, swept = folder / variant.folder, variant.label, variant.values
+    check_out(folder)
+    chosen = chosen_methods(config, document, request.methods)
+    with placed_in(document):
+        setup = reader.set_up(config, document.folders)
+        prepared = prepare_run(setup, folder, label, chosen, sources=sources)
+        if request.out is None and (later := later_plan(folder, prepared.manifest)):
+            check_out(later)
+            prepared = prepare_run(setup, later, label, chosen, sources=sources)
+        check_deadline(prepared.folder, prepared.manifest, config)
+    manifest = prepared.manifest
+    manifest.plan = stored is not None and stored.is_plan
+    manifest.swept = swept
+    manifest.warnings[:0] = document.warnings + replaced(prepared.folder, manifest)
+    protect_run(prepared.folder, manifest)
+    return replace(prepared, in_grid=variant is not None)
 
 
 def open_config(reference: str) -> Document:
@@ -80,15 +120,17 @@ def open_config(reference: str) -> Document:
 
 def run_document(folder: Path, manifest: Manifest) -> Document:
     """Read the config that a run folder stores."""
-    folders = [Path(name) for name in manifest.data_folders]
-    moved = [folder] * (folder / FRAMES).is_dir()  # then its data travels with it
+    folders = [located(folder, name) for name in manifest.data_folders]
+    if (folder / FRAMES).is_dir():  # then its data travels with it
+        folders.append(folder)
+    sources = [located(folder, name) for name in manifest.sources or ()]
     tree = deepcopy(manifest.config)
     for name, settings in tree["methods"].items():
         tree["methods"][name] = METHODS.get(settings["kind"], Method).as_written(settings)
     # A run that was stored with costs for only some of its stocks keeps the costs that it had.
     if any(warning.startswith("Trading costs nothing in ") for warning in manifest.warnings):
         tree["costs"]["trade_bps"][DEFAULT] = 0.0
-    return Document(str(folder / MANIFEST), tree, [*folders, *moved], run=folder)
+    return Document(str(folder / MANIFEST), tree, folders, run=folder, files=sources)
 
 
 def chosen_methods(config: Config, document: Document, wanted: Sequence[str]) -> list[str]:
@@ -100,17 +142,15 @@ def chosen_methods(config: Config, document: Document, wanted: Sequence[str]) ->
     return [name for name in config.methods if not wanted or name in wanted]
 
 
-def _folder(name: str, run: Path | None, request: Request, *, alone: bool) -> Path:
+def _folder(document: Document, request: Request, *, alone: bool) -> tuple[Path, bool]:
+    """Return a config's folder, and whether that is a variant's own."""
+    if request.out is not None and alone:
+        return request.out, False
     if request.out is not None:
-        return request.out if alone else request.out / file_name(name)
+        return request.out / file_name(own_name(document)), is_variant(document)
     if request.grid:
-        return Path("runs", f"{file_name(name)}-sweep")
-    return usual_folder(name, run)
-
-
-def usual_folder(name: str, run: Path | None) -> Path:
-    """Return the run folder that a config was read from, or else `runs/` and its name."""
-    return run or Path("runs", file_name(name))
+        return Path(RUNS, f"{file_name(str(document.tree.get('name')))}-sweep"), False
+    return usual_folder(document), is_variant(document)
 
 
 def _check_not_run(folder: Path) -> None:

@@ -19,6 +19,7 @@ from emvcli.experiment.model import Experiment
 from emvcli.experiment.setup import Setup
 from emvcli.methods.base import Learner
 from emvcli.store.manifest import Manifest, PolicyEntry, ResultEntry
+from emvcli.store.paths import make_relative
 
 _PACKAGES = ("numpy", "scipy", "pandas", "skfolio", "arch")
 
@@ -33,6 +34,7 @@ class PreparedRun:
     methods: list[str]
     backtests: list[Backtest]
     in_grid: bool = False  # whether this command's grid made it
+    is_variant: bool = False  # whether it was given a folder of its own, to spare its config's
 
 
 def prepare_run(
@@ -41,8 +43,12 @@ def prepare_run(
     variant: str | None,
     chosen: list[str],
     stored: Manifest | None = None,
+    sources: Sequence[Path] = (),
 ) -> PreparedRun:
-    """Build a run's tasks and manifest. A `stored` run keeps the file names that it has."""
+    """Build a run's tasks and manifest. A `stored` run keeps the file names that it has.
+
+    The `sources` are the configs and the modules that it was read from.
+    """
     config, experiment = setup.config, setup.experiment
     ledger_revision = stored.ledger_revision if stored else ledger.REVISION
     revisions = {
@@ -63,13 +69,16 @@ def prepare_run(
     if config.horizon is not None:  # so that the run stays as it is when the prices grow
         dates = experiment.record.training_dates
         resolved["train"] = {"start": dates[0], "end": dates[-1]}
+    if setup.groups_file is not None:
+        resolved["groups"] = setup.groups_file
     manifest = Manifest(
         name=config.name,
         variant=variant,
         config=resolved,
         packages=_package_versions(),
         data=setup.files,
-        data_folders=list(dict.fromkeys(str(folder.resolve()) for folder in setup.folders)),
+        data_folders=list(map(str, setup.folders)),
+        sources=list(map(str, sources)),
         ledger_revision=ledger_revision,
         revisions=revisions,
         traits={name: method.traits() for name, method in config.methods.items()},
@@ -96,6 +105,7 @@ def prepare_run(
             for task in backtests
         ],
     )
+    make_relative(manifest, folder)
     return PreparedRun(
         folder, manifest, setup, chosen, [task for task in backtests if task.name in chosen]
     )

@@ -1,29 +1,91 @@
-"""Warn when a run takes over a folder in a way that its user may not expect."""
+"""Choose a run's folder, so that a run which someone may be trading is never replaced unawares.
 
+Orders come from a run that has a `horizon`. Its folder is taken over only by its own config, or by
+a command that names the folder with `--out`.
+"""
+
+import zlib
 from pathlib import Path
 
+from emvcli.config.loading import Document
+from emvcli.config.schema import Config
+from emvcli.errors import SettingError
 from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.store.manifest import Manifest, is_run, read_manifest
+from emvcli.store.paths import RUNS
+from emvcli.text import file_name
+
+_LONGEST_NAME = 44  # so that "Next: emv allocate runs/NAME --wealth W" fits in 80 columns
+
+
+def is_variant(document: Document) -> bool:
+    """Whether flags have changed a config that has, or had, a horizon."""
+    has_horizon = document.tree.get("horizon") is not None or "horizon" in document.changes
+    return has_horizon and bool(document.changes)
+
+
+def own_name(document: Document) -> str:
+    """Return the config's name, to which a variant adds its changes unless it was named too."""
+    name = str(document.tree.get("name"))
+    if not is_variant(document) or "name" in document.changes:
+        return name
+    return _with_changes(name, document)
+
+
+def usual_folder(document: Document) -> Path:
+    """Return where a run goes without `--out`. A run folder's variant goes beside it."""
+    run = document.run
+    if run is None:
+        return Path(RUNS, file_name(own_name(document)))
+    if not is_variant(document):
+        return run
+    run = run.resolve() if run.name in ("", "..") else run
+    return run.with_name(_with_changes(run.name, document))
+
+
+def _with_changes(name: str, document: Document) -> str:
+    changes = (f"{key}={word}" for key, word in sorted(document.changes.items()))
+    whole = "-".join([name, *changes])
+    if len(whole) <= _LONGEST_NAME:
+        return file_name(whole)
+    checksum = f"{zlib.crc32(whole.encode(errors='replace')):08x}"
+    start = whole[: _LONGEST_NAME - len(checksum)].rsplit("-", 1)[0]
+    return file_name(f"{start}-{checksum}")
+
+
+def later_plan(folder: Path, new: Manifest) -> Path | None:
+    """A plan starts on the day that it is made. Return a folder that spares an earlier one."""
+    if not is_run(folder) or not (old := read_manifest(folder)).is_plan:
+        return None
+    then, now = _horizon_start(old), _horizon_start(new)
+    return folder.with_name(f"{folder.name}-from-{now}") if then and now and then != now else None
+
+
+def check_deadline(folder: Path, new: Manifest, config: Config) -> None:
+    """Refuse to restart a horizon merely because the prices have grown."""
+    follows_the_prices = config.start is None and not (config.train and config.train.end)
+    if not follows_the_prices or not is_run(folder) or (old := read_manifest(folder)).is_plan:
+        return
+    then, now = _horizon_start(old), _horizon_start(new)
+    if then and now and then != now:
+        raise SettingError(
+            "start",
+            f"the horizon of {folder} counts from {then}, and these prices would restart it.",
+            f"Add start: {then} to the config to keep its deadline, or start: {now} to begin anew.",
+        )
 
 
 def replaced(folder: Path, new: Manifest) -> list[str]:
-    """List what is lost of the run that the folder holds now, if it holds one."""
+    """Warn if synthetic prices take the place of real ones in a folder, or the reverse."""
     if not is_run(folder):
         return []
-    old, found = read_manifest(folder), []
-    then, now = _horizon_start(old), _horizon_start(new)
-    if then and now and then != now and "start" not in new.config:
-        found.append(
-            f"The horizon has restarted: it now counts from {now}, and it counted from {then}. To"
-            f" keep the old end, set start: {then} and train again."
-        )
-    if (old.experiment.market == SYNTHETIC) != (new.experiment.market == SYNTHETIC):
-        found.append(
-            f"This run on {new.experiment.market} prices took the place of one on"
-            f" {old.experiment.market} prices in {folder}. Running that one again brings its saved"
-            " results back, and --out keeps the two apart."
-        )
-    return found
+    then, now = read_manifest(folder).experiment.market, new.experiment.market
+    if (then == SYNTHETIC) == (now == SYNTHETIC):
+        return []
+    return [
+        f"This run on {now} prices took the place of one on {then} prices in its folder. Running"
+        " that one again brings its saved results back, and --out keeps the two apart."
+    ]
 
 
 def _horizon_start(manifest: Manifest) -> str | None:

@@ -18,7 +18,8 @@ from emvcli.experiment.setup import DataReader
 from emvcli.methods.base import Learner, Method
 from emvcli.store.bundles import Bundle, load_bundle
 from emvcli.store.loading import not_a_run
-from emvcli.store.manifest import Manifest, ResultEntry, is_run, read_manifest
+from emvcli.store.manifest import Manifest, ResultEntry, is_run, protect_run, read_manifest
+from emvcli.store.paths import in_a_command
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,7 @@ def open_run(saved: SavedRun) -> tuple[Manifest, Document, Config]:
     if not is_run(saved.folder):
         raise not_a_run(saved.folder)
     manifest = saved.manifest or read_manifest(saved.folder)
+    protect_run(saved.folder, manifest)
     document = run_document(saved.folder, manifest)
     config = validate(document, import_code=saved.import_code)
     same = {
@@ -125,11 +127,11 @@ def reopen(saved: SavedRun, methods: Sequence[str] = ()) -> ReopenedRun:
 def _check_same_data(run: ReopenedRun) -> None:
     """A file may have grown, but the returns and rates that the run used must be as they were."""
     then, now = run.stored, run.prepared.manifest
-    changed = [now.data[role]["path"] for role in now.data if now.hashes[role] != then.hashes[role]]
+    changed = [role for role in now.data if now.hashes[role] != then.hashes[role]]
     files = {entry.file for entry in then.results}
     if changed and any(task.file not in files for task in run.prepared.backtests):
         raise InputError(
-            changed[0],
+            run.prepared.setup.files[changed[0]]["path"],
             "it has changed since these results were made from it.",
             "Run the config again, and use the new results.",
         )
@@ -143,5 +145,5 @@ def outdated(folder: Path, stored: Manifest, config: Config, names: Iterable[str
         if isinstance(method := config.methods[name], Learner)
         and stored.revisions.get(name, 1) < revision_on(method, stored.ledger_revision)
     ]
-    warning = f"An earlier release trained {listing(old)}. For today's, run emv train {folder}."
-    return [warning] if old else []
+    fix = f"For today's, run emv train {in_a_command(folder)}."
+    return [f"An earlier release trained {listing(old)}. {fix}"] if old else []

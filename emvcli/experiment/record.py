@@ -20,6 +20,7 @@ class ExperimentRecord(BaseModel):
     """Dates are ISO text, and seeds are lists of tickers. A simulated market has neither."""
 
     rebalance: Frequency | None = None
+    native: Frequency | None = None  # that of the prices
     per_year: int | None = None  # periods; None is the usual number
     training_dates: list[str] = []
     test_dates: list[str] | None = None  # None also for a run with a horizon

@@ -24,6 +24,7 @@ from emvcli.experiment.data.files import locate_data, search_path
 from emvcli.experiment.data.inputs import needs_index, read_inputs
 from emvcli.experiment.data.trading_days import TradingDays
 from emvcli.experiment.design.goal import make_goal
+from emvcli.experiment.design.groups import with_todays_groups
 from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.experiment.setup import DataReader
 from emvcli.market.readers.holdings.positions import read_holdings
@@ -83,6 +84,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         roles += ("inflation",) if config.in_money else ()
         folders = search_path(run.data, document.folders)
         files = locate_data(data, folders, roles)
+        config = with_todays_groups(config, manifest.experiment, folders)
     with suppress(SettingError):  # without the cash rate's file, a warning says what is assumed
         files |= locate_data(data, folders, ["factors"])
     inputs = read_inputs(data, files, needs_index([method]), stored=True)

@@ -8,11 +8,13 @@ from pathlib import PurePath
 from typing import Any
 
 from emvcli.config.loading import Document
+from emvcli.config.schema import Config
 from emvcli.errors import InputError
 from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
 from emvcli.settings import rate_or_file
 
 _EXAMPLE = "emv plan --wealth 50000 --save 500 --years 20 --goal 300000"
+_FLAGS_ALONE = "emv plan"  # what a plan with no config is called in a message
 _LEAD = "constrained_emv"
 _WITH_A_PRIOR = (_LEAD, "emv")
 _RIVALS, _SHARED = (
@@ -46,11 +48,14 @@ def plan_document(
     edit: Callable[[Document], object] | None = None,
 ) -> Document:
     """Apply the flags and any `edit`, and add a plan's defaults, policy and two rivals."""
+    flags_alone = document is None
     if document is None:
         if edit is None:
             _check_enough(flags)
-        document = Document("emv plan", {"name": _name(flags)}, [])
+        document = Document(_FLAGS_ALONE, {"name": _name(flags)}, [])
     _assign(document, flags)
+    if flags_alone:
+        document.changes = _not_in_the_name(document.changes, flags)
     if edit is not None:
         edit(document)
     tree = document.tree
@@ -83,6 +88,17 @@ def _check_enough(flags: PlanOverrides) -> None:
         )
 
 
+def check_inflation(document: Document, config: Config) -> None:
+    """Flags alone must give the inflation of any prices but the stand-in funds'."""
+    own_funds = config.data is not None and config.data.prices != SAMPLE_FUNDS
+    if document.source == _FLAGS_ALONE and own_funds and config.lacks_inflation:
+        raise InputError(
+            "--inflation",
+            "the sums are in today's prices, so a plan on your own funds needs their inflation.",
+            "Give a yearly rate, as --inflation 2.5%, or a file such as the CPI. For none, give 0.",
+        )
+
+
 def _name(flags: PlanOverrides) -> str:
     """Name the run after its flags, so that other figures do not replace an earlier plan."""
     figures = {"": flags.wealth, "save": flags.save, "spend": flags.spend, "years": flags.years}
@@ -94,6 +110,14 @@ def _name(flags: PlanOverrides) -> str:
     words = [f"{name}-{value:.15g}" for name, value in figures.items() if value or name in by_fund]
     market = [PurePath(flags.prices).stem] if isinstance(flags.prices, str) else []
     return "-".join(["plan", *market, *(word.removeprefix("-") for word in words)])
+
+
+def _not_in_the_name(changes: dict[str, str], flags: PlanOverrides) -> dict[str, str]:
+    """Keep what sets a plan apart from others of its name: its rates, and where its prices are."""
+    keys = {"inflation", "data.inflation", "data.cash_rate", "data.factors"}
+    if not isinstance(flags.prices, str) or len(PurePath(flags.prices).parts) > 1:
+        keys.add("data.prices")
+    return {key: word for key, word in changes.items() if key in keys}
 
 
 def _assign(document: Document, flags: PlanOverrides) -> None:

@@ -18,6 +18,7 @@ from emvcli.engine.saved_run import ReopenedRun
 from emvcli.errors import InputError
 from emvcli.market.rates import Rates
 from emvcli.methods.base import Goal, Parameters
+from emvcli.planning.config import check_inflation
 from emvcli.planning.holdings import (
     HoldingsTable,
     Standing,
@@ -113,6 +114,7 @@ def make_plan(
             f"funds × periods is {size:,}, and a plan's limit is {_MOST_FUND_PERIODS:,}.",
             "List fewer funds under stocks, or rebalance less often.",
         )
+    check_inflation(document, prepared.setup.config)
     if (
         is_run(prepared.folder)
         and read_manifest(prepared.folder).config != prepared.manifest.config

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from emvcli.errors import InputError
 from emvcli.files import MEBIBYTE, write_whole
+from emvcli.guard import unguarded
 
 _FACTS = "facts"
 _UNPACKED = 256 * MEBIBYTE  # ours are not compressed, so only a small one may unpack to more
@@ -38,14 +39,15 @@ def save_bundle(path: Path, bundle: Bundle) -> None:
     members: dict[str, Any] = bundle.arrays | {_FACTS: np.array(json.dumps(bundle.facts))}
     buffer = io.BytesIO()
     np.savez(buffer, **members)
-    write_whole(path, buffer.getvalue())
+    with unguarded():
+        write_whole(path, buffer.getvalue())
 
 
 def load_bundle(path: Path) -> Bundle:
     try:
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()
-            if sum(member.file_size for member in members) > max(path.stat().st_size, _UNPACKED):
+            if _claims_too_much(archive, path):
                 raise ValueError("it claims more than it can hold")
             arrays = {m.filename.removesuffix(".npy"): _array(archive, m) for m in members}
         if not isinstance(facts := json.loads(str(arrays.pop(_FACTS))), dict):
@@ -53,6 +55,11 @@ def load_bundle(path: Path) -> Bundle:
         return Bundle(arrays, facts)
     except _UNREADABLE as error:
         raise damaged(path) from error
+
+
+def _claims_too_much(archive: zipfile.ZipFile, path: Path) -> bool:
+    unpacked = sum(member.file_size for member in archive.infolist())
+    return unpacked > max(path.stat().st_size, _UNPACKED)
 
 
 def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:
@@ -70,6 +77,15 @@ def damaged(path: Path) -> InputError:
     return InputError(
         path, "the file is damaged.", "Run emv backtest on its run folder to make it again."
     )
+
+
+def is_damaged(path: Path) -> bool:
+    """Whether a file is there and fails its checksums. This is quicker than loading it."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _claims_too_much(archive, path) or archive.testzip() is not None
+    except _UNREADABLE:
+        return path.exists()
 
 
 def is_saved(

@@ -1,12 +1,13 @@
 """Find run folders and read their saved results. Nothing here imports a method."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from itertools import groupby
 from pathlib import Path
 
 from emvcli.errors import InputError, listing
-from emvcli.store.bundles import load_bundle
+from emvcli.store.bundles import is_damaged, load_bundle
 from emvcli.store.manifest import (
     MANIFEST,
     Manifest,
@@ -15,6 +16,7 @@ from emvcli.store.manifest import (
     is_run,
     read_manifest,
 )
+from emvcli.store.paths import RUNS, in_a_command
 from emvcli.store.records import Arrays, Outcome, RunRecord
 from emvcli.store.results import BooksCache, load_result
 from emvcli.store.sweeps import latest_cells
@@ -43,7 +45,7 @@ def _left_over(run: Path, cells_of: Callable[[Path], list[str] | None]) -> bool:
 
 
 def not_a_run(path: Path) -> InputError:
-    guess = Path("runs") / path.stem
+    guess = Path(RUNS, path.stem)
     return InputError(
         path,
         "this is not a run folder." if path.exists() else "there is no such folder.",
@@ -63,7 +65,7 @@ def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> R
     entries = entries if manifest.tested else []
     finished = [entry for entry in entries if (folder / entry.file).exists()]
     pending = dict.fromkeys(entry.method for entry in entries if entry not in finished)
-    unfinished = f"Not yet backtested: {listing(pending)}. Run emv backtest {folder}."
+    unfinished = f"Not yet backtested: {listing(pending)}. Run emv backtest {in_a_command(folder)}."
     return RunRecord(
         name=manifest.title,
         variant=manifest.variant,
@@ -119,7 +121,22 @@ def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
         raise InputError(
             folders[0], "there are no results yet.", f"Run emv backtest {folders[0]} first."
         )
-    return records
+    return [
+        replace(record, unfinished=[*record.unfinished, *_damaged_policies(folder)])
+        for folder, record in zip(folders, records, strict=True)
+    ]
+
+
+def _damaged_policies(folder: Path) -> list[str]:
+    """The results stand without their policies, which only orders, replays and plots need."""
+    files = (file for fit in read_manifest(folder).policies for file in (fit.policy, fit.curve))
+    damaged = [file for file in files if is_damaged(folder / file)]
+    if not damaged:
+        return []
+    return [
+        f"The run folder has damaged files: {listing(damaged, 3)}. To make them again, run emv"
+        f" backtest {in_a_command(folder)}."
+    ]
 
 
 def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, cache: BooksCache) -> Outcome:

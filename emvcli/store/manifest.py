@@ -10,13 +10,16 @@ from pydantic import AliasChoices, BaseModel, Field, ValidationError, model_vali
 from emvcli.errors import InputError
 from emvcli.experiment.record import ExperimentRecord
 from emvcli.files import MEBIBYTE, PARTIAL_SUFFIX, read_bytes, write_whole
+from emvcli.guard import protect, unguarded
 from emvcli.market.synthetic.names import marked
 from emvcli.store.labels import method_labels
+from emvcli.store.paths import from_an_earlier_release, protect_inputs
 from emvcli.traits import Traits
 
 FORMAT_VERSION = 1
 MANIFEST, LOCK, FRAMES = "manifest.json", ".lock", "python-frames"
 
+_SAVED_WORK = ("policies", "curves", "results", "checkpoints", FRAMES)
 _REPORTED_KEYS = {"name", "seeding", "cap_on", "on_ruin", "costs"}
 # A manifest can name files inside its own folder only.
 SavedFile = Annotated[str, Field(pattern=r"^(policies|curves|results)/[\w-]+/[\w.+-]+\.npz$")]
@@ -38,7 +41,10 @@ class ResultEntry(BaseModel):
 
 
 class Manifest(BaseModel):
-    """The config and every file that it calls for. A task is finished when its file exists."""
+    """The config and every file that it calls for. A task is finished when its file exists.
+
+    Every path in it leads from the run's folder.
+    """
 
     format_version: int = FORMAT_VERSION
     name: str
@@ -47,7 +53,8 @@ class Manifest(BaseModel):
     config: dict[str, Any]
     packages: dict[str, str]
     data: dict[str, dict[str, str]]  # each file's path and sha256
-    data_folders: list[str]  # where relative data paths were looked for
+    data_folders: list[str]  # where relative data paths are looked for
+    sources: list[str] | None = None  # its configs and modules. Earlier releases did not say
     ledger_revision: int = 1  # that the files' keys were made with
     revisions: dict[str, int] = {}  # the same, by method; 1 where there is none
     traits: dict[str, Traits] = {}  # by method; `read_manifest` adds those of an earlier release
@@ -152,13 +159,25 @@ def read_manifest(folder: Path) -> Manifest:
         for key, settings in manifest.config["methods"].items():
             if key not in manifest.traits:
                 manifest.traits[key] = _traits_of(settings)
+        if manifest.sources is None:
+            from_an_earlier_release(manifest, folder)
+        protect_run(folder, manifest)
         return manifest
-    except (ValidationError, ValueError, KeyError, TypeError) as error:
+    except (ValidationError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(
             path,
             "the file is damaged, or is not the manifest of an emv run.",
             "Run the config again, with another --out.",
         ) from error
+
+
+def protect_run(folder: Path, manifest: Manifest) -> None:
+    """Keep every output off a run's own files, and off the files that it was made from."""
+    protect(folder / MANIFEST)
+    protect(folder / LOCK)
+    for name in _SAVED_WORK:
+        protect(folder / name, nested=True)
+    protect_inputs(folder, manifest)
 
 
 def _traits_of(settings: dict[str, Any]) -> Traits:
@@ -183,4 +202,5 @@ def check_out(folder: Path) -> None:
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    write_whole(folder / MANIFEST, manifest.model_dump_json(indent=1, by_alias=True).encode())
+    with unguarded():
+        write_whole(folder / MANIFEST, manifest.model_dump_json(indent=1, by_alias=True).encode())

@@ -8,8 +8,22 @@ from pydantic import TypeAdapter, ValidationError
 
 from emvcli.errors import InputError
 from emvcli.files import MEBIBYTE, read_bytes, write_whole
+from emvcli.guard import protect, unguarded
 
 SWEEP = "sweep.json"
+
+
+def reserve_sweep(folder: Path) -> None:
+    """Refuse a folder in which a file of the user's has the record's name. Protect the record."""
+    try:
+        latest_cells(folder)
+    except InputError as error:
+        raise InputError(
+            folder / SWEEP,
+            "a sweep keeps its record under this name, and the file is not one.",
+            "Move it away, or give --out another folder.",
+        ) from error
+    protect(folder / SWEEP)
 
 
 def write_sweeps(cells: Iterable[Path]) -> None:
@@ -17,7 +31,8 @@ def write_sweeps(cells: Iterable[Path]) -> None:
     for cell in cells:
         by_folder.setdefault(cell.parent, []).append(cell.name)
     for folder, names in by_folder.items():
-        write_whole(folder / SWEEP, json.dumps({"cells": names}, indent=1).encode())
+        with unguarded():
+            write_whole(folder / SWEEP, json.dumps({"cells": names}, indent=1).encode())
 
 
 def latest_cells(folder: Path) -> list[str] | None:
@@ -27,4 +42,6 @@ def latest_cells(folder: Path) -> list[str] | None:
     try:
         return TypeAdapter(dict[str, list[str]]).validate_json(read_bytes(path, MEBIBYTE))["cells"]
     except (ValidationError, KeyError) as error:
-        raise InputError(path, "the file is damaged.", "Run the sweep again.") from error
+        raise InputError(
+            path, "the file is damaged.", "Delete it, and run the sweep again."
+        ) from error

@@ -15,6 +15,7 @@ from emvcli.engine.saved_run import ReopenedRun
 from emvcli.errors import InputError, SettingError
 from emvcli.experiment.model import BacktestPanel, Experiment
 from emvcli.experiment.setup import DataReader
+from emvcli.files import names_for_a_report, renamed
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.interface import Market
 from emvcli.market.readers.names import ticker_key
@@ -80,6 +81,7 @@ def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Bac
     own = config.data.factors or cash, config.data.inflation or inflation
     reader, read = DataReader(None), {one.name for task in tasks for one in task.test_panel.offered}
     signals = {name: one for name, one in (config.signals or {}).items() if name in read}
+    paths = [market.prices]
 
     def laid_out(cash: float | str, inflation: float | str) -> Experiment:
         given = {"cash": market.cash, "inflation": market.inflation}
@@ -93,7 +95,7 @@ def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Bac
             update={"methods": {"any": EqualWeight()}, "signals": signals}
         )
         try:
-            return reader.set_up(changed, [Path(), *run.prepared.setup.folders]).experiment
+            setup = reader.set_up(changed, [Path(), *run.prepared.setup.folders])
         except SettingError as error:
             if error.place.startswith("signals."):
                 raise InputError(f"--prices, {error.place}", error.problem, error.fix) from error
@@ -101,6 +103,8 @@ def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Bac
             raise InputError(
                 "--prices", error.problem, fix if error.place == "stocks" else error.fix
             ) from error
+        paths.extend(file["path"] for file in setup.files.values())
+        return setup.experiment
 
     experiment, warnings = laid_out(cash, inflation), []
     if own != (cash, inflation):
@@ -119,7 +123,14 @@ def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Bac
     dates = experiment.record.training_dates
     name = f"{market.prices}, {dates[0]} to {dates[-1]},"
     warnings += experiment.warnings
-    return Prices(experiment.test, name, list(experiment.notes), warnings, experiment.closes)
+    names = names_for_a_report(paths)
+    return Prices(
+        experiment.test,
+        renamed(name, names),
+        [renamed(note, names) for note in experiment.notes],
+        [renamed(warning, names) for warning in warnings],
+        experiment.closes,
+    )
 
 
 def _keys(

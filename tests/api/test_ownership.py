@@ -66,11 +66,11 @@ def test_interleaved_runs_and_plans_in_one_folder_answer_as_they_do_alone(emv, o
         assert answers(result) == ALONE[at]
 
 
-def test_unnamed_runs_and_plans_that_share_their_usual_folder(emv):
+def test_unnamed_runs_and_plans_keep_their_own_policies(emv):
     first, _ = MAKERS[0](), MAKERS[1]()
     assert set(emvcli.allocate(first, 1000).weights.index) == {"AAA", "BBB"}
     cheap, dear = plan(inflation=0.0), plan(inflation=0.06)
-    assert cheap.run == dear.run
+    assert cheap.run != dear.run
     assert emvcli.allocate(cheap, 1000).odds == pytest.approx(cheap.odds, abs=0.15)
     assert emvcli.allocate(cheap, 1000).odds > emvcli.allocate(dear, 1000).odds + 0.05
 
@@ -101,5 +101,6 @@ def test_a_price_file_may_grow_but_not_change_under_a_result(emv):
 
 def test_the_command_says_when_a_plan_replaces_another(emv):
     flags = ["plan", "--wealth", 1000, "--years", 2, "--goal", 1100, "--histories", 100]
+    flags += ["--out", "shared"]
     said = [emv.ok(*flags, "--inflation", rate).stderr for rate in ("1%", "1%", "5%")]
     assert ["takes the place of another" in text for text in said] == [False, False, True]

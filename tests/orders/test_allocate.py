@@ -165,7 +165,7 @@ def test_the_cash_that_is_printed_is_what_whole_shares_leave(emv):
 
 @pytest.mark.usefixtures("trained")
 def test_selling_a_stock_from_outside_the_run_pays_its_fee(emv):
-    emv.ok("train", RUN, "--set", "costs.trade_bps=100", "--set", "leverage=1")
+    emv.ok("train", RUN, "--set", "costs.trade_bps=100", "--set", "leverage=1", "--out", RUN)
     (emv.folder / "held.csv").write_text("ticker,shares\nCCC,10000")
     orders = allocate(emv, "--wealth", 100_000, "--holdings", "held.csv")
     assert sum(row["dollars"] for row in orders["rows"]) == approx(99_000 / 1.01)

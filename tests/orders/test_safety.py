@@ -41,16 +41,6 @@ def test_a_mistyped_price_or_a_split_is_the_first_warning(live, rows, factor):
     assert live.ok(*ORDERS).stdout.splitlines()[1].startswith(f"Warning: {first[:30]}")
 
 
-def test_training_again_says_that_the_horizon_restarted_and_how_to_keep_it(live):
-    assert fields(live, *ORDERS)["periods_left"] == 48
-    then = PRICES.index[-13].date()
-    assert f"restarted: it now counts from 2023-12-29, and it counted from {then}" in live.said(
-        "train", "live.yaml"
-    )
-    assert "restarted" not in live.said("train", "live.yaml", "--set", f"start={then}")
-    assert fields(live, *ORDERS)["periods_left"] == 48
-
-
 def test_a_ticker_that_has_left_the_file_is_refused_with_a_fix_that_works(live):
     PRICES.drop(columns="AAA").to_csv("prices.csv")
     assert "leave it empty if there is no price" in live.error(*ORDERS)
@@ -65,7 +55,8 @@ def test_cash_earns_the_rates_that_are_known_and_the_message_names_the_rest(live
     cash = pd.DataFrame({"RF": np.linspace(0.001, 0.004, len(PRICES)).round(6)}, PRICES.index)
     PRICES[:-12].to_csv("prices.csv")
     cash[:-12].to_csv("cash.csv")
-    live.ok("train", "live.yaml", "--set", "data={prices: prices.csv, factors: cash.csv}")
+    with_cash = "data={prices: prices.csv, factors: cash.csv}"
+    live.ok("train", "live.yaml", "--set", with_cash, "--out", ORDERS[1])
     PRICES.to_csv("prices.csv")
     (so_far := cash[: len(cash) - 12 + known]).to_csv("cash.csv")
     result, last = fields(live, *ORDERS), so_far["RF"].iloc[-1]

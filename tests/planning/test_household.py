@@ -181,7 +181,7 @@ def test_historical_starts_are_those_of_a_plain_loop(emv):
         in emv.ok("stress", "runs/study", "--starts", "--format", "html").stdout
     )
     assert "resamples nothing" in emv.error("stress", "runs/study", "--starts", "--block", 3)
-    emv.ok("train", "study.yaml", "--set", "horizon=8")
+    emv.ok("train", "study.yaml", "--set", "horizon=8", "--out", "runs/study")
     assert "has 84 periods, and the horizon 96" in emv.error("stress", "runs/study", "--starts")
 
 

@@ -115,6 +115,8 @@ OWN = (
     5,
     "--goal",
     2200,
+    "--inflation",
+    0,
     "--out",
     "run",
 )

@@ -184,6 +184,7 @@ def test_a_rival_that_is_named_still_expects_what_the_policy_does(emv):
 @pytest.mark.usefixtures("no_remedies")
 def test_no_inflation_is_said_beside_the_answer(emv):
     flags = ["plan", "--wealth", 100, "--years", 2, "--goal", 110, "--histories", 100]
-    text = emv.ok(*flags, "--prices", "prices.csv").stdout
+    (emv.folder / "mine.yaml").write_text("data: {prices: prices.csv}")
+    text = emv.ok(*flags, "mine.yaml").stdout
     assert "it is taken as 0" in " ".join(text.partition("\n\n")[0].split())
     assert "today's money" not in text

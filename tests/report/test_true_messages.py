@@ -48,5 +48,5 @@ def test_a_sweep_on_a_simulated_market_says_so(emv):
 def test_no_page_keeps_a_tickers_escape_character(emv):
     emv.prices.iloc[:, :2].rename(columns={"AAA": "A\x1b[2J"}).to_csv("prices.csv")
     plan = ["plan", "--prices", "prices.csv", "--wealth", 100, "--goal", 130, "--years", 2]
-    page = emv.ok(*plan, "--histories", 50, "--format", "html").stdout
+    page = emv.ok(*plan, "--inflation", 0, "--histories", 50, "--format", "html").stdout
     assert ("\x1b" in page, "A\\x1b[2J" in page) == (False, True)

@@ -46,3 +46,14 @@ def test_a_result_is_named_as_damaged_and_made_again(emv, damage):
     damage(file)
     assert f"{file.name}: the file is damaged" in emv.error("report", "runs", "--format", "csv")
     assert emv.rows("run", "study.yaml") == rows
+
+
+@pytest.mark.parametrize("part", ["policies", "curves"])
+def test_a_report_names_a_truncated_policy_and_a_backtest_makes_it_again(emv, part):
+    rows = emv.rows("run", emv.config(seeds=1, methods={"best_mix": {}}))
+    (file,) = emv.folder.glob(f"runs/study/{part}/*/*")
+    file.write_bytes(file.read_bytes()[:100])
+    assert f"damaged files: {part}/best_mix/{file.name}." in emv.said("report", "runs/study")
+    assert emv.rows("report", "runs/study") == rows
+    emv.ok("backtest", "runs/study")
+    assert "damaged" not in emv.said("report", "runs/study")

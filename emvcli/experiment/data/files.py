@@ -7,16 +7,17 @@ from pathlib import Path
 from emvcli.config.schema import Data
 from emvcli.config.signals import SignalSettings
 from emvcli.errors import SettingError
+from emvcli.files import short_path
+from emvcli.guard import protect
 from emvcli.market.pinned import PINNED, recorded_hashes
 from emvcli.market.readers.tables.files import data_files
 from emvcli.market.sample import SAMPLE, SAMPLES, sample_file
-from emvcli.market.synthetic.files import built_in_file, built_in_name
+from emvcli.market.synthetic.files import built_in_file
 from emvcli.market.synthetic.names import BUILT_IN
 from emvcli.settings import rate_or_file
 
 ROLES = ("prices", "factors", "index", "membership", "inflation")
 SP500 = "sp500/"
-_CORRECT_IT = "Correct the path, or name the folder that holds it with --data DIR."
 
 
 def search_path(flag: Path | None, beside: Sequence[Path]) -> list[Path]:
@@ -46,7 +47,8 @@ def locate(key: str, name: str, folders: Sequence[Path]) -> Path:
     """Find the file that the config's `key` names."""
     candidates = _candidates(name, folders)
     if (path := next(filter(Path.exists, candidates), None)) is None:
-        raise SettingError(key, _not_found(name, candidates), _CORRECT_IT)
+        raise SettingError(key, _not_found(name, candidates), _how_to_find(name))
+    protect(path)
     return path
 
 
@@ -55,8 +57,14 @@ def _candidates(name: str, folders: Sequence[Path]) -> list[Path]:
 
 
 def _not_found(name: str, candidates: Sequence[Path]) -> str:
-    places = ", ".join(dict.fromkeys(str(path.absolute()) for path in candidates))
+    places = ", ".join(dict.fromkeys(str(short_path(path)) for path in candidates))
     return f"{name} was not found (tried {places})."
+
+
+def _how_to_find(name: str) -> str:
+    if name.startswith(".."):
+        return "Correct the path in the config, and run that again."
+    return "Correct the path, or name the folder that holds it with --data DIR."
 
 
 def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
@@ -67,6 +75,7 @@ def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
     candidates = _candidates(name, folders)
     for path in candidates:
         if path.exists():
+            protect(path)
             return path
     if name.startswith(SP500):
         raise SettingError(
@@ -78,7 +87,7 @@ def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
         raise SettingError(
             f"data.{role}", f"{name} was not found.", "Download it with emv data fetch --pinned."
         )
-    fix = _CORRECT_IT
+    fix = _how_to_find(name)
     if not isinstance(rate_or_file(name), str):
         key = "inflation" if role == "inflation" else "data.cash_rate"
         fix = f"It names a file. For one yearly rate, remove it and set {key} to {name}."
@@ -87,10 +96,7 @@ def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
 
 def describe_files(files: Mapping[str, Path]) -> dict[str, dict[str, str]]:
     """Record each file's place and hash, for the manifest."""
-    return {
-        role: {"path": built_in_name(path) or str(path.resolve()), "sha256": _sha256(path)}
-        for role, path in files.items()
-    }
+    return {role: {"path": str(path), "sha256": _sha256(path)} for role, path in files.items()}
 
 
 def _sha256(path: Path) -> str:

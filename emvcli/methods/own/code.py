@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from emvcli.errors import InputError
+from emvcli.files import short_path
 from emvcli.methods.own.importer import Importer
 from emvcli.methods.own.outside_inputs import may_read_outside
 from emvcli.methods.own.sources import ModuleSource, digest, holds_packages, read_sources
@@ -89,8 +90,11 @@ class OwnCode:
             files |= {getattr(getattr(function, "__code__", None), "co_filename", "")}
             stack = traceback.extract_tb(error.__traceback__)
             theirs = [frame for frame in stack if frame.filename in files]
+            place = self.name
+            if theirs:
+                place = f"{short_path(Path(theirs[-1].filename))}, line {theirs[-1].lineno}"
             raise InputError(
-                f"{theirs[-1].filename}, line {theirs[-1].lineno}" if theirs else self.name,
+                place,
                 f"{type(error).__name__}: {error}",
                 self._fix_import() if isinstance(error, ImportError) else f"Correct {self.name}.",
             ) from error

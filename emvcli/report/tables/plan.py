@@ -13,7 +13,7 @@ from emvcli.report.tables import plan_words as words
 from emvcli.report.tables.cells import chance, rough, when_it_runs_out
 from emvcli.report.tables.odds import NO_ADVICE, other_odds, worst_start
 from emvcli.report.tables.section import NEXT, Grid, Section
-from emvcli.text import pasteable
+from emvcli.store.paths import in_a_command
 
 PARAMETERS = {
     "saving": "saving a month",
@@ -73,7 +73,9 @@ def plan_section(result: PlanResult, *, detail: bool = False) -> Section:
         notes,
         _warnings(result),
         [*failed, *words.verdict(result), *_no_inflation(result)],
-        "" if simulated else f"{NEXT}emv allocate {pasteable(result.prepared.folder)} --wealth W",
+        ""
+        if simulated
+        else f"{NEXT}emv allocate {in_a_command(result.prepared.folder)} --wealth W",
     )
 
 

@@ -6,6 +6,7 @@ from emvcli.errors import amount, counted, listing
 from emvcli.planning.planner import PlanResult, Remedy
 from emvcli.report.rows import Row, result_rows
 from emvcli.report.tables.cells import chance, rough
+from emvcli.store.paths import in_a_command
 
 _FAILING, _LIKELY, _ALL_BUT_SURE = 0.5, 0.9, 0.99
 _NOTICEABLE, _NEXT_TO_NOTHING = 0.02, 0.0005
@@ -166,7 +167,7 @@ def backtest(result: PlanResult) -> tuple[list[str], list[str]]:
     end = "ran out of money" if row["ruined"] else f"ended at {rough(row['terminal_mean'])}"
     said = (
         f"real returns of {run.test_dates[0]} to {run.test_dates[-1]}, which it had not seen, the"
-        f" policy {end}: see emv report {result.prepared.folder}."
+        f" policy {end}: see emv report {in_a_command(result.prepared.folder)}."
     )
     if row["reach_target"] < 1:
         return [f"It failed its backtest. On the {said}"], []

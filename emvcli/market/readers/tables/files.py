@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 
 from emvcli.errors import InputError
 from emvcli.files import MEBIBYTE, read_bytes
+from emvcli.guard import protect
 
 LARGEST = 2048 * MEBIBYTE
 # Real tables pack to no less than a fiftieth or so; what packs far better is not worth unpacking.
@@ -46,6 +47,7 @@ class Source:
 
 
 def open_sources(path: Path) -> Iterator[Source]:
+    protect(path)
     for file in data_files(path) if path.is_dir() else [path]:
         yield from _unpack(Source(str(file), read_bytes(file, LARGEST), path.is_dir()))
 

@@ -21,6 +21,8 @@ def as_membership_file(spells: pd.DataFrame) -> bytes:
 def read_spells(file: Path) -> pd.DataFrame:
     """Read the spells. The source gives the first day out, and our files the last day in."""
     members = read_membership(file)
-    spells = pd.DataFrame({"ticker": members.tickers, "start": members.starts, "end": members.ends})
+    spells = pd.DataFrame(
+        {"ticker": members.tickers, "start": members.starts.days, "end": members.ends.days}
+    )
     spells["end"] -= pd.Timedelta(days=1)
     return spells[~(spells["end"] < spells["start"])]

@@ -1,8 +1,7 @@
 """`emvcli.allocate`: today's orders from a trained policy."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -14,15 +13,13 @@ from emvcli.api.inputs import (
     as_files,
     optional_path,
 )
-from emvcli.api.results import FIRST
+from emvcli.api.results import FIRST, names
 from emvcli.api.runs import AnyRun, saved_run
 from emvcli.errors import InputError
-from emvcli.orders import allocate as allocation
+from emvcli.orders.allocate import allocate as make_orders
+from emvcli.orders.choice import Account, Choice
 from emvcli.orders.order_list import Allocation, allocation_fields
 from emvcli.report.tables.orders import allocation_section
-
-if TYPE_CHECKING:
-    pass
 
 
 class Orders(JsonFields):
@@ -60,12 +57,15 @@ def allocate(
     wealth: float,
     *,
     start_wealth: float | None = None,
+    account: AnyData | None = None,
     holdings: AnyData | Mapping[str, float] | None = None,
     prices: AnyData | None = None,
     as_of: date | str | None = None,
     method: str | None = None,
     leverage: float | None = FIRST,
     seed: int = 0,
+    accept: Sequence[str] = (),
+    owes: bool = False,
     data: AnyPath | None = None,
     import_code: bool = False,
 ) -> Orders:
@@ -74,15 +74,22 @@ def allocate(
     Args:
         run: A run folder, or what `run` or `plan` returned.
         wealth: The account's value now, with its cash and after any flow that is due.
-        start_wealth: Its value when the horizon began. The default is that it begins now.
+        start_wealth: Its value when the horizon began. After that, a policy that reads wealth
+            needs it.
+        account: A file or a frame of its past balances and flows, so that a deposit is no gain.
         holdings: Shares by ticker, or a file or a frame of `ticker` and `shares` or `dollars`.
         prices: A file or a frame of newer prices than the run's.
         as_of: Use the latest prices up to this date. The default is today.
         method: The name of the method to trade. The default is the first.
         leverage: Which of its caps to use, where None is no cap. The default is the first.
         seed: Which of the run's sets of stocks to trade, from 0.
+        accept: The tickers whose latest moves are real, however odd they look.
+        owes: The account really owes what its holdings exceed its wealth by.
         data: A folder in which to look for the data files that the config names.
         import_code: Allow a run folder to import the code of your own methods.
+
+    Raises:
+        InputError: The orders might be wrong. The message says what would settle it.
 
     Example:
         >>> orders = emvcli.allocate(results, 10_000, as_of="2015-12-31", holdings={"KO": 500})
@@ -97,14 +104,10 @@ def allocate(
             "emvcli.allocate, wealth", "there is nothing to invest.", "Give an amount above zero."
         )
     if isinstance(holdings, Mapping | pd.Series):
-        holdings = (
-            pd.DataFrame(list(holdings.items()), columns=["ticker", "shares"])
-            if len(holdings)
-            else None
-        )
+        holdings = pd.DataFrame(list(holdings.items()), columns=["ticker", "shares"])
     source, cap = saved_run(run, data, import_code), None if leverage is FIRST else str(leverage)
-    with as_files(holdings=holdings, prices=prices) as files:
-        held, newer = map(optional_path, files)
-        choice = allocation.Choice(method, cap, given.seed, newer, given.as_of)
-        account = allocation.Account(given.wealth, given.start_wealth, held)
-        return Orders(allocation.allocate(source, account, choice))
+    with as_files(holdings=holdings, prices=prices, account=account) as files:
+        held, newer, balances = map(optional_path, files)
+        choice = Choice(method, cap, given.seed, newer, given.as_of, names(accept))
+        own = Account(given.wealth, given.start_wealth, held, owes, balances)
+        return Orders(make_orders(source, own, choice))

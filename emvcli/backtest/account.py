@@ -230,15 +230,17 @@ def trade_today(
     wealth: float,
     holdings: Floats,
     deflator: Floats | float,
+    has_bought: bool = False,
 ) -> Accounts:
     """Rebalance one account at the panel's last close, `period` periods into its horizon.
 
-    `wealth` and the (stocks,) `holdings` are in discounted dollars.
+    `wealth` and the (stocks,) `holdings` are in discounted dollars. Unless it `has_bought` before,
+    this is its first purchase.
     """
     stocks = np.arange(len(holdings))[None]
     account = Accounts(panel, stocks, replace(rules, delay=0), len(panel.returns))
     account.wealth[:], account.holdings[:] = wealth, holdings
-    account.state["has_bought"] = holdings.any()
+    account.state["has_bought"] = has_bought
     account.rebalance(policy(account.observe()._replace(period=period, deflator=deflator)))
     return account
 

@@ -31,8 +31,13 @@ def allocate(
         typer.Option(
             metavar="W0",
             parser=_money,
-            help="Its value at the start.",
-            show_default="it starts now",
+            help="Its value at the start. After that, a policy that reads wealth needs it.",
+        ),
+    ] = None,
+    account: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Its past balances and flows, so that a deposit is no gain."
         ),
     ] = None,
     holdings: Annotated[
@@ -57,6 +62,14 @@ def allocate(
     seed: Annotated[
         int, typer.Option(min=0, metavar="K", help="Which of the run's stock sets.")
     ] = 0,
+    accept: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TICKER", help="Its latest move is real. Repeatable."),
+    ] = None,
+    owes: Annotated[
+        bool,
+        typer.Option("--owes", help="The account owes what its holdings exceed its wealth by."),
+    ] = False,
     data: options.DataFolder = None,
     import_code: options.ImportCode = False,
     report_format: options.TableFormat = None,
@@ -66,15 +79,16 @@ def allocate(
     with failures_as_messages():
         from emvcli.cli.output import write_table
         from emvcli.engine.saved_run import SavedRun
-        from emvcli.orders import allocate as allocation
+        from emvcli.orders.allocate import allocate as make_orders
+        from emvcli.orders.choice import Account, Choice
         from emvcli.orders.order_list import allocation_fields
         from emvcli.report.tables.orders import allocation_section
 
         day = as_of.date() if as_of else None
-        choice = allocation.Choice(method, leverage, seed, prices, day)
-        result = allocation.allocate(
+        accepted = [ticker for listed in accept or () for ticker in options.names(listed)]
+        result = make_orders(
             SavedRun(run, data, import_code),
-            allocation.Account(wealth, start_wealth, holdings),
-            choice,
+            Account(wealth, start_wealth, holdings, owes, account),
+            Choice(method, leverage, seed, prices, day, accepted),
         )
         write_table(allocation_section(result), allocation_fields(result), report_format, output)

@@ -94,13 +94,24 @@ class Backtest:
             limits=self.limits,
         )
 
-    def policy(self, saved: Fits[Bundle], fallbacks: Counter[str] | None = None) -> Policy:
-        """Make the policy for all seeds and the whole test. It counts `fallbacks` by reason."""
+    def policy(
+        self, saved: Fits[Bundle], fallbacks: Counter[str] | None = None, first_seed: int = 0
+    ) -> Policy:
+        """Make the policy for all seeds and the whole test. It counts `fallbacks` by reason.
+
+        `first_seed` is the number in the run of its panel's first seed.
+        """
         counts = Counter() if fallbacks is None else fallbacks
-        return saved.in_turn(
-            range(len(self.test_panel.seeds)),
-            lambda policies: self.method.policy(replace(self.context(policies), fallbacks=counts)),
-        )
+
+        def of_one_fit(policies: list[Bundle]) -> Policy:
+            context = self.context(policies)
+            return self.method.policy(
+                replace(
+                    context, fallbacks=counts, stream=lambda at: context.stream(first_seed + at)
+                )
+            )
+
+        return saved.in_turn(range(len(self.test_panel.seeds)), of_one_fit)
 
     def trade(self, policy: Policy, positions_out: list[Floats] | None = None) -> Books:
         panel, seeds, start = self.test_panel.panel, self.test_panel.seeds, self.test_panel.start

@@ -66,13 +66,11 @@ def historical_experiment(
     price_warnings = check_prices(inputs, universe, timeline)
 
     methods, held = config.methods.values(), frame[universe.tickers].to_numpy()
-    panel = stock_panel(
-        inputs, held, timeline.rows, closes, any(m.traits().reads_market for m in methods)
-    )
+    reads_market = any(method.traits().reads_market for method in methods)
+    live = config.horizon is not None
+    panel = stock_panel(inputs, held, timeline.rows, closes, reads_market, live=live)
     if config.in_money:
         panel = replace(panel, inflation=inflation_rates(inputs, config.inflation or 0.0, closes))
-    if tested and timeline.test_periods < periods:  # today's gap is a halt until shown otherwise
-        panel.halted[-1] |= panel.tradable[-2] & ~panel.tradable[-1]
     checked = _signals(config, inputs, signal_files, universe, timeline, panel, stored is not None)
     panel = replace(panel, signals=checked.signals)
     goal = make_goal(config, periods, 1 / per_year, panel.rates[:train_end])

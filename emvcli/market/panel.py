@@ -78,17 +78,29 @@ class Panel:
         return panel, np.arange(paths * stocks).reshape(paths, stocks)
 
 
-def build_panel(prices: Floats, closes: Ints, cash: Floats, fresh: Ints | None = None) -> Panel:
+def build_panel(
+    prices: Floats,
+    closes: Ints,
+    cash: Floats,
+    fresh: Ints | None = None,
+    longest_halt: int | None = None,
+) -> Panel:
     """Sample (dates, assets) prices, NaN where missing, at the rows `closes`.
 
     A halted asset keeps its last price. One whose series has ended is sold at its last price, so
-    from the next close on it earns what cash does. `fresh` gives each close's earliest row whose
-    price can be traded at; by default that is its own. The rows between closes become the marks.
+    from the next close on it earns what cash does. Later rows tell the two apart or, if it is
+    given, the `longest_halt` in closes does. `fresh` gives each close's earliest row whose price
+    can be traded at; by default that is its own. The rows between closes become the marks.
     """
     latest = latest_quote(prices)
     last = np.take_along_axis(prices, np.maximum(latest[closes], 0), axis=0)
     tradable = latest[closes] >= (closes if fresh is None else fresh)[:, None]
-    goes_on = (latest[closes] >= 0) & (latest[-1] > closes[:, None])
+    if longest_halt is None:
+        goes_on = (latest[closes] >= 0) & (latest[-1] > closes[:, None])
+    else:
+        number = np.arange(len(closes))[:, None]
+        last_traded = np.maximum.accumulate(np.where(tradable, number, 0))
+        goes_on = (latest[closes] >= 0) & (number - last_traded <= longest_halt)
     returns = np.where(goes_on[:-1], last[1:] / last[:-1] / (1 + cash[:, None]) - 1, 0.0)
     marks = None
     if (np.diff(closes) > 1).any():

@@ -32,8 +32,9 @@ _NEAR, _NEAR_AT_MOST = 0.04, 0.1
 # A split comes out of calm: it is this many times the typical move among its neighbours on each
 # side. The crashes of the S&P 500's stocks since 1985 hardly ever reach it.
 _OUT_OF_CALM, _NEIGHBOURS = 12, 6
-# Orders put real money on the latest move, so the bar is lower for them.
-_OUT_OF_CALM_FOR_ORDERS = 5
+# Orders put real money on the latest move, so the bar is lower for them. Each pair is a size in
+# logarithm, near a split of 3 for 2 or of 2 for 1, and the multiple of the noise that it must pass.
+_DOUBTFUL = ((np.log(1.5) - _NEAR, 6), (np.log(2) - 2 * _NEAR_AT_MOST, 3))
 # Falls of a split's size on this many dates, and this many for each other such fall, are splits.
 _MANY_SPLITS = 3
 # Pence and pounds, or cents and dollars.
@@ -90,7 +91,9 @@ class Findings:
 
 
 @dataclass(frozen=True)
-class _Move:
+class Move:
+    """One asset's move from one price to the next."""
+
     ticker: str
     date: np.datetime64
     size: float  # in logarithms
@@ -121,7 +124,7 @@ def check_values(
     """Find what would falsify a backtest, in the series that the user has not accepted."""
     accepted = [ticker for ticker in reading.prices.columns if options.accepts(ticker)]
     prices = reading.prices.drop(columns=accepted)
-    moves = list(_large_moves(prices, frequency, reading.from_returns, _OUT_OF_CALM))
+    moves = list(_large_moves(prices, frequency, reading.from_returns))
     spikes, units, splits, wild, crashes = (
         [move for move in moves if move.kind == kind]
         for kind in ("spike", "unit", "split", "wild", "crash")
@@ -161,28 +164,37 @@ def check_values(
 
 
 def suspect_moves(
-    prices: pd.DataFrame,
-    frequency: Frequency,
-    from_returns: bool,
-    since: np.datetime64 | None = None,
-) -> list[str]:
-    """List the wild moves and those that look like splits: all of them, or those from `since`."""
-    found = _large_moves(prices, frequency, from_returns, _OUT_OF_CALM_FOR_ORDERS)
-    moves = [move for move in found if since is None or move.date >= since]
-    wild = [move for move in moves if move.kind in ("spike", "unit", "wild")]
-    return _describe_moves(wild, [move for move in moves if move.kind == "split"])
+    prices: pd.DataFrame, frequency: Frequency, from_returns: bool, since: np.datetime64
+) -> list[Move]:
+    """List the moves from `since` on that are too doubtful to put money on."""
+    found = []
+    for ticker, dates, values in _series(prices):
+        moves = np.diff(np.log(values))
+        large = (dates[1:] >= since) & (np.abs(moves) > _DOUBTFUL[0][0])
+        for at in np.flatnonzero(large).tolist():
+            move, noise = float(moves[at]), _noise(moves, at)
+            is_sudden = any(abs(move) > max(size, times * noise) for size, times in _DOUBTFUL)
+            if (move if from_returns else abs(move)) > np.log(_WILD[frequency]):
+                found.append(Move(ticker, dates[at + 1], move, "wild"))
+            elif is_sudden and not from_returns:  # a vendor's returns have their splits in them
+                found.append(Move(ticker, dates[at + 1], move, "split"))
+    return found
 
 
-def _describe_moves(wild: Sequence[_Move], splits: Sequence[_Move]) -> list[str]:
+def _noise(moves: Floats, at: int) -> float:
+    """Return the typical size of the moves on each side of this one."""
+    around = np.r_[moves[:at][-_NEIGHBOURS:], moves[at + 1 :][:_NEIGHBOURS]]
+    return float(np.sqrt(np.mean(around**2))) if around.size else 0.0
+
+
+def _describe_moves(wild: Sequence[Move], splits: Sequence[Move]) -> list[str]:
     return [
         *_sentence("Wild moves, which may be errors", wild),
         *_sentence("Jumps that may be real, and look like unadjusted splits", splits),
     ]
 
 
-def _large_moves(
-    prices: pd.DataFrame, frequency: Frequency, from_returns: bool, out_of_calm: float
-) -> Iterator[_Move]:
+def _large_moves(prices: pd.DataFrame, frequency: Frequency, from_returns: bool) -> Iterator[Move]:
     """The moves that are wild, or that come out of calm and nearly halve or double a price."""
     wild = np.log(_WILD[frequency])
     for ticker, dates, values in _series(prices):
@@ -192,11 +204,10 @@ def _large_moves(
             move, size = float(moves[at]), abs(moves[at])
             if at == way_back or move < np.log(TOTAL_LOSS) + _NEAR:
                 continue
-            around = np.r_[moves[:at][-_NEIGHBOURS:], moves[at + 1 :][:_NEIGHBOURS]]
-            noise = np.sqrt(np.mean(around**2)) if around.size else 0.0
+            noise = _noise(moves, at)
             near = np.clip(2 * noise, _NEAR, _NEAR_AT_MOST)
-            is_calm, goes_on = size > out_of_calm * noise, at + 1 < len(moves)
-            found = partial(_Move, ticker, dates[at + 1], move)
+            is_calm, goes_on = size > _OUT_OF_CALM * noise, at + 1 < len(moves)
+            found = partial(Move, ticker, dates[at + 1], move)
             if size > wild and goes_on and abs(move + moves[at + 1]) < _UNDONE * wild:
                 way_back = at + 1
                 yield found("spike")
@@ -213,7 +224,7 @@ def _large_moves(
                 yield found("crash")
 
 
-def _are_many(splits: Sequence[_Move], crashes: Sequence[_Move]) -> bool:
+def _are_many(splits: Sequence[Move], crashes: Sequence[Move]) -> bool:
     """Whether sudden falls land on the ratios of splits too often for chance."""
     dates, other_dates = ({m.date for m in some if m.size < 0} for some in (splits, crashes))
     return len(dates) >= _MANY_SPLITS * max(len(other_dates), 1)

@@ -196,6 +196,15 @@ class Method(Settings):
         """Turn its settings in a run folder back into those that a user may go on to edit."""
         return stored
 
+    def reads_wealth(self) -> bool:
+        """Whether its weights depend on how the account has done since the start."""
+        traits = self.traits()
+        return not traits.takes_flows or (traits.trained and not traits.ignores_wealth)
+
+    def has_horizon(self) -> bool:
+        """Whether it aims at a date, and so has nothing to say after it."""
+        return self.reads_wealth()
+
     def behaviour(self) -> dict[str, object]:
         """Return the settings that affect its results. Saved work is keyed on these."""
         settings = self.model_dump(exclude={"label", "leverage", "cap_on", "seeds"})

@@ -1,229 +1,176 @@
-"""Compute today's positions from a saved policy, with the backtest's own trading code.
+"""Turn a saved policy into today's orders: the backtest's next step, or a refusal."""
 
-It works from the run's manifest, so the price file may have grown or been adjusted since training.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from datetime import date
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from emvcli.arrays import Floats
-from emvcli.backtest.account import trade_today
-from emvcli.backtest.constraints import Rules
-from emvcli.backtest.costs import FREE
-from emvcli.config.schema import Config, Data
+from emvcli.arrays import Mask
+from emvcli.backtest.account import Accounts
+from emvcli.config.loading import Document
 from emvcli.config.validation import placed_in
-from emvcli.engine.fits import Fits
 from emvcli.engine.saved_run import SavedRun, open_run, outdated
-from emvcli.errors import InputError, SettingError, amount, counted, listing, suggest
+from emvcli.errors import InputError, SettingError, counted, listing
 from emvcli.experiment.data.files import locate_data, search_path
 from emvcli.experiment.data.inputs import needs_index, read_inputs
 from emvcli.experiment.data.trading_days import TradingDays
-from emvcli.experiment.design.goal import make_goal
 from emvcli.experiment.design.groups import with_todays_groups
-from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.experiment.setup import DataReader
 from emvcli.market.readers.holdings.positions import read_holdings
 from emvcli.market.readers.names import ticker_key
-from emvcli.methods.base import Goal, PolicyContext
+from emvcli.methods.base import Goal
 from emvcli.orders.after_a_loss import raised_risk
+from emvcli.orders.choice import Account, Choice, Chosen
+from emvcli.orders.doubts import refuse_if_in_doubt
 from emvcli.orders.latest_prices import LatestPrices, read_latest_prices
 from emvcli.orders.latest_signals import with_signals
-from emvcli.orders.order_list import Allocation, Position
+from emvcli.orders.next_step import NextStep, backtest_today, method_notes
+from emvcli.orders.order_list import Allocation
+from emvcli.orders.start_wealth import start_wealth
 from emvcli.orders.updated_odds import updated_odds
-from emvcli.orders.within_mandate import OrderLimits
-from emvcli.store.bundles import Bundle, load_bundle
-from emvcli.store.manifest import Manifest, ResultEntry
+from emvcli.orders.whole_shares import OrderLimits, Targets
 from emvcli.store.records import training_warnings
+from emvcli.stress_tests.odds import Odds
 from emvcli.stress_tests.scenarios import whose_means
-
-_SLACK = 1.001  # for a wealth that was rounded
-
-
-@dataclass(frozen=True)
-class Account:
-    """The user's wealth, and their holdings, today."""
-
-    wealth: float
-    start_wealth: float | None = None  # by default the plan starts now
-    holdings: Path | None = None
-
-
-@dataclass(frozen=True)
-class Choice:
-    """Which result to trade, and on what prices. None means the first, or the run's own."""
-
-    method: str | None = None
-    leverage: str | None = None
-    seed: int = 0
-    prices: Path | None = None
-    as_of: date | None = None
 
 
 def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
     """Return the target positions, with the odds if the run has a goal."""
-    folder, (manifest, document, config) = run.folder, open_run(run)
-    if (data := config.data) is None:
+    manifest, document, config = open_run(run)
+    if config.data is None:
         raise InputError(
-            folder, "a simulated market has nothing to buy.", "Use a run on real prices."
+            run.folder, "a simulated market has nothing to buy.", "Use a run on real prices."
         )
-    entry = _entry(manifest, config, choice)
-    method, tickers = config.methods[entry.method], _tickers(manifest, config, entry, choice.seed)
-    if choice.prices is not None:  # the run's own file may have held returns
-        data = data.model_copy(
-            update={"prices": str(choice.prices.resolve()), "kind": None, "percent": False}
-        )
+    folders = search_path(run.data, document.folders)
     with placed_in(document):
-        roles: tuple[str, ...] = (
-            ("prices", "factors", "index") if method.traits().looks_back else ("prices",)
-        )
-        roles += ("inflation",) if config.in_money else ()
-        folders = search_path(run.data, document.folders)
-        files = locate_data(data, folders, roles)
         config = with_todays_groups(config, manifest.experiment, folders)
-    with suppress(SettingError):  # without the cash rate's file, a warning says what is assumed
-        files |= locate_data(data, folders, ["factors"])
-    inputs = read_inputs(data, files, needs_index([method]), stored=True)
-    calendar = TradingDays.of(inputs.prices.prices, manifest.experiment.investable(config.stocks))
-    inputs, as_of = calendar.applied(inputs), calendar.meant_by(choice.as_of)
-    now = read_latest_prices(manifest, config, inputs, method, tickers, as_of)
-    with placed_in(document):
-        now = with_signals(now, config, manifest.experiment, method, inputs, tickers, folders)
-
-    goal = make_goal(
-        config, manifest.periods, manifest.period_years, manifest.experiment.training_rates
+        chosen = Chosen.of(run.folder, manifest, config, choice)
+        now = _market_today(chosen, choice, folders)
+    now, held = _with_holdings(chosen, now, account.holdings)
+    task = backtest_today(chosen, now)
+    goal, tickers = task.goal, chosen.tickers
+    start = start_wealth(account, goal, now)
+    flow_due = _flow_due(goal, now)
+    refuse_if_in_doubt(
+        chosen,
+        task.rules,
+        replace(account, start_wealth=start),
+        now,
+        held,
+        flow_due,
+        choice.accepted,
     )
+
     # One discounted dollar of the backtest is this many of today's.
-    start = _start_wealth(account, goal)
     unit = account.wealth if start is None else start * now.growth
-    real = now.growth / now.price_level if goal.in_todays_money else 1.0
-    held, warnings = _held(account.holdings, data, now)
-    holdings_value = sum(held.values())
+    deflator = now.growth / now.price_level if goal.in_todays_money else 1.0
     holdings = np.array([held.pop(ticker_key(ticker), 0.0) for ticker in tickers])
-    saved = _saved(folder, manifest, entry, choice.seed, now.elapsed)
-    rules = config.rules(method, entry.leverage, goal.period_years, tickers)
-    actions = stream(config.random_state, Purpose.ACTIONS, choice.seed)
-    context = PolicyContext(
-        goal,
-        [policy.arrays for policy in saved],
-        len(now.panel.returns),
-        tickers,
-        lambda seed: actions,
-        closes=now.closes,
-        signals=now.panel.signals.described if now.panel.signals else (),
-        limits=method.solves_under(rules),
-    )
-    try:
-        note = method.check(now.panel, manifest.experiment.tickers, tickers)
-    except SettingError as error:
-        raise InputError(entry.method, error.problem, error.fix) from error
+    others = np.array(list(held.values()))
     # What is held outside the run's stocks is sold first, and its fee leaves less to invest.
-    rates = np.full(len(tickers) + len(held), config.costs.trade_bps_of([*tickers, *held])) / 1e4
-    wealth = account.wealth - float(rates[len(tickers) :] @ np.abs(list(held.values())))
-    policy, period = method.policy(context), min(now.elapsed, goal.periods - 1)
-    trade = trade_today(policy, rules, now.panel, period, wealth / unit, holdings / unit, real)
-
-    def weights_at(wealth: float) -> Floats:
-        free = replace(rules, costs=FREE)
-        account = trade_today(policy, free, now.panel, period, wealth, 0 * holdings, real)
-        return account.weights.ravel()
-
-    odds, means, alerts = None, "", _alerts(account, holdings_value, goal.periods - now.elapsed)
-    alerts[:0] = [*now.suspect_moves([*tickers, *held]), *now.alerts]
-    has_odds = goal.in_todays_money and not method.traits().looks_back
-    if now.elapsed < goal.periods and (has_odds or (method.traits().trained and now.elapsed)):
-        try:
-            setup = DataReader(run.data).set_up(config, document.folders, manifest.experiment)
-        except InputError as error:
-            lacking = "There are no odds" if has_odds else "Its risk is not checked"
-            warnings.append(f"{lacking}, for want of the training prices: {error.problem}")
-        else:
-            test = setup.experiment.test.showing(method.traits().signals)
-            test = replace(test, seeds=test.seeds[[choice.seed]])
-            alerts += raised_risk(weights_at, wealth / unit, unit, goal, test, now)
-            if has_odds:
-                odds, doubts = updated_odds(config, test, goal, policy, rules, now, wealth / unit)
-                means = whose_means(config, test, goal)
-                warnings += doubts
-
-    limits, left = None, wealth - unit * float(trade.state["fee"][0])
-    if (rules.groups or rules.max_turnover is not None) and left > 0:
-        limits = OrderLimits(rules, left, holdings, unit * trade.positions[0])
-    targets = zip(tickers, (unit * trade.positions[0]).tolist(), holdings.tolist(), strict=True)
-    lines = [*targets, *((ticker, 0.0, dollars) for ticker, dollars in held.items())]
-    untraded = [
-        t for t, tradable in zip(tickers, now.panel.tradable[-1], strict=True) if not tradable
-    ]
-    warnings += [
-        *now.warnings,
-        *inputs.doubts,
-        *_cautions(manifest, config, account, now, choice.seed),
-    ]
-    warnings += outdated(folder, manifest, config, [entry.method])
-    warnings += _of_the_mandate(trade.state[0], account, rules)
-    warnings += _refit_due(manifest, config, entry, now.elapsed, folder)
-    if untraded:
-        warnings.append(f"No price on {now.day}, so no new position: {listing(untraded)}.")
-    if held:
-        warnings.append(f"Not among the run's stocks, and so sold: {listing(held)}.")
-    warnings += [f"{entry.method}: {note}"] if note else []
-    reasons = (
-        *training_warnings([policy.facts for policy in saved], entry.leverage),
-        *+context.fallbacks,
+    fee_rates = (
+        np.full(len(tickers) + len(held), config.costs.trade_bps_of([*tickers, *held])) / 1e4
     )
-    warnings += [f"{entry.method}, {reason}." for reason in reasons]
+    wealth = account.wealth - float(fee_rates[len(tickers) :] @ np.abs(others))
+
+    notes = method_notes(chosen, now)
+    has_bought = bool(holdings.any()) or (
+        account.holdings is not None and chosen.has_bought_before(now.elapsed)
+    )
+    period = min(now.elapsed, goal.periods - 1)
+    step = NextStep(task, chosen.policies(now.elapsed), chosen.seed, period, deflator, has_bought)
+    traded, held_back = step.trade_without_adding_to(now.former, wealth / unit, holdings / unit)
+    target = unit * traded.positions[0]
+
+    limits, after_fee = None, wealth - unit * float(traded.state["fee"][0])
+    if (task.rules.groups or task.rules.max_turnover is not None) and after_fee > 0:
+        limits = OrderLimits(task.rules, after_fee, holdings, target, has_bought)
+    warnings = [
+        *now.warnings,
+        *_of_the_stocks(chosen, now, held_back, list(held)),
+        *_of_the_mandate(step, traded, account),
+        *_of_the_run(chosen, step),
+        *notes,
+    ]
+    outlook = _outlook(run, document, chosen, step, now, wealth / unit, unit)
+    aim = goal.money.aim if goal.money else goal.target
     return Allocation(
         experiment=manifest.title,
-        method=entry.method,
-        cap=entry.leverage,
+        method=task.name,
+        cap=task.cap,
         as_of=str(now.day),
-        wealth=account.wealth,
-        target_wealth=(goal.money.aim if goal.money else goal.target) * unit / real,
+        target_wealth=None if start is None else aim * unit / deflator,
         periods_left=max(goal.periods - now.elapsed, 0),
-        capped=bool(trade.state["capped"][0]),
-        positions=[
-            Position(ticker, now.price(ticker), target, before, rate)
-            for (ticker, target, before), rate in zip(lines, rates.tolist(), strict=True)
-        ],
-        alerts=alerts,
-        warnings=warnings,
-        odds=odds,
+        capped=bool(traded.state["capped"][0]),
+        tickers=[*tickers, *held],
+        targets=Targets(
+            wealth=account.wealth,
+            prices=np.array([now.quote(ticker) for ticker in (*tickers, *held)]),
+            dollars=np.append(target, np.zeros(len(held))),
+            held_dollars=np.append(holdings, others),
+            fee_rates=fee_rates,
+        ),
+        alerts=[*now.alerts, *outlook.alerts],
+        warnings=[*warnings, *outlook.warnings],
+        odds=outlook.odds,
         market=manifest.experiment.market,
-        means=means,
-        flow_due=_flow_due(goal, now),
+        means=outlook.means,
+        flow_due=flow_due,
         limits=limits,
     )
 
 
-def _of_the_mandate(state: np.void, account: Account, rules: Rules) -> list[str]:
-    cautions = {
-        "The limits on holdings call for more trading than max_turnover or the band allows.": (
-            rules.limits_trades and state["overridden"]
-        ),
-        "A group's limit cannot be met today, for a stock with no price or for the floor.": state[
-            "breached"
-        ],
-        "Without --holdings this is a first purchase, free of max_turnover and the band.": (
-            rules.limits_trades and account.holdings is None
-        ),
-    }
-    return [caution for caution, applies in cautions.items() if applies]
+def _market_today(chosen: Chosen, choice: Choice, folders: Sequence[Path]) -> LatestPrices:
+    """Read the files that the method needs, as they are now."""
+    config, method, data = chosen.config, chosen.method, chosen.config.data
+    assert data is not None
+    if choice.prices is not None:  # the run's own file may have held returns
+        newer = {"prices": str(choice.prices.resolve()), "kind": None, "percent": False}
+        data = data.model_copy(update=newer)
+    roles = ["prices", "membership"]
+    if method.traits().looks_back:
+        roles += ["factors", "index"]
+    if config.in_money:
+        roles.append("inflation")
+    files = locate_data(data, folders, roles)
+    with suppress(SettingError):  # without the cash rate's file, a warning says what is assumed
+        files |= locate_data(data, folders, ["factors"])
+    inputs = read_inputs(data, files, needs_index([method]), stored=True)
+
+    record = chosen.manifest.experiment
+    calendar = TradingDays.of(inputs.prices.prices, record.investable(config.stocks))
+    inputs, as_of = calendar.applied(inputs), calendar.meant_by(choice.as_of)
+    now = read_latest_prices(chosen, inputs, files["prices"], as_of)
+    return with_signals(now, chosen, inputs, folders)
 
 
-def _refit_due(
-    manifest: Manifest, config: Config, entry: ResultEntry, elapsed: int, folder: Path
-) -> list[str]:
-    if config.walk_forward is None or not entry.policies:
-        return []
-    due = manifest.fits(entry)[-1].start + (
-        config.walk_forward.every or manifest.experiment.periods_a_year
-    )
-    warning = f"A refit is due, and these orders are without it. Run emv backtest {folder}."
-    return [warning] * (due <= elapsed < manifest.periods)
+def _with_holdings(
+    chosen: Chosen, now: LatestPrices, path: Path | None
+) -> tuple[LatestPrices, dict[str, float]]:
+    """Read the holdings as dollars by `ticker_key`. Their warnings and doubts join the prices'."""
+    if path is None:
+        return now, {}
+    assert chosen.config.data is not None
+    holdings = read_holdings(path, chosen.config.data, list(now.history.columns))
+    dollars: dict[str, float] = {}
+    for ticker, size in holdings.amounts.items():
+        price = now.quote(ticker) if holdings.in_shares and size else 1.0
+        if np.isnan(price):
+            has_levels = ticker_key(ticker) in now.history and not now.quotes
+            raise InputError(
+                path,
+                f"there is no price for {ticker} on {now.day}, so its shares have no value.",
+                "Give the holdings in a column named dollars, or real prices with --prices."
+                if has_levels
+                else "Give its prices with --prices, or take it out of the file and of --wealth.",
+            )
+        dollars[ticker_key(ticker)] = dollars.get(ticker_key(ticker), 0.0) + size * price
+    warnings, doubts = [*holdings.warnings, *now.warnings], [*now.doubts, *holdings.doubts]
+    own = set(map(ticker_key, chosen.tickers))
+    held = {ticker: worth for ticker, worth in dollars.items() if worth or ticker in own}
+    return replace(now, warnings=warnings, doubts=doubts), held
 
 
 def _flow_due(goal: Goal, now: LatestPrices) -> float:
@@ -234,110 +181,76 @@ def _flow_due(goal: Goal, now: LatestPrices) -> float:
     return float(money.unit * flow)
 
 
-def _start_wealth(account: Account, goal: Goal) -> float | None:
-    """Return the starting wealth in money, if it is known."""
-    if (money := goal.money) is None or not (money.real or money.has_flows):
-        return account.start_wealth or (money.unit if money else None)
-    if account.start_wealth not in (None, money.start * money.unit):
-        raise InputError(
-            "--start-wealth",
-            f"the run started with {amount(money.start * money.unit)}, and its goal is in money.",
-            "Leave the flag out: --wealth alone says how the account stands.",
-        )
-    return money.unit
+class _Outlook(NamedTuple):
+    """What the training prices say of the account from here on."""
+
+    odds: Odds | None = None
+    means: str = ""
+    alerts: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
-def _entry(manifest: Manifest, config: Config, choice: Choice) -> ResultEntry:
-    usable = [
-        entry
-        for entry in manifest.results
-        if not config.methods[entry.method].traits().trades_index
-    ]
-    names = list(dict.fromkeys(entry.method for entry in usable))
-    name = choice.method or next(iter(names), "")
-    if name not in names:
-        raise InputError(
-            "--method", f"the run has no method {name} that holds stocks.", suggest(name, names)
-        )
-    by_cap = {str(entry.leverage).lower(): entry for entry in usable if entry.method == name}
-    if choice.leverage is None:
-        return next(iter(by_cap.values()))
+def _outlook(
+    run: SavedRun,
+    document: Document,
+    chosen: Chosen,
+    step: NextStep,
+    now: LatestPrices,
+    wealth: float,
+    unit: float,
+) -> _Outlook:
+    """Work out the odds of a goal, and the risk after a loss. `wealth` is discounted."""
+    config, goal, traits = chosen.config, step.task.goal, chosen.method.traits()
+    has_odds = goal.in_todays_money and not traits.looks_back
+    may_chase_a_loss = traits.trained and chosen.reads_wealth and now.elapsed > 0
+    if now.elapsed >= goal.periods or not (has_odds or may_chase_a_loss):
+        return _Outlook()
     try:
-        return by_cap[
-            "none" if choice.leverage.lower() in ("none", "null") else str(float(choice.leverage))
-        ]
-    except (KeyError, ValueError):
-        raise InputError(
-            "--leverage",
-            f"{name} has no cap of {choice.leverage}.",
-            f"Choose from: {listing(by_cap)}.",
-        ) from None
+        setup = DataReader(run.data).set_up(config, document.folders, chosen.manifest.experiment)
+    except InputError as error:
+        lacking = "There are no odds" if has_odds else "Its risk is not checked"
+        return _Outlook(warnings=[f"{lacking}, for want of the training prices: {error.problem}"])
+    test = setup.experiment.test.showing(traits.signals)
+    test = replace(test, seeds=test.seeds[[chosen.seed]])
+    alerts = raised_risk(step.weights_at, wealth, unit, goal, test, now)
+    if not has_odds:
+        return _Outlook(alerts=alerts)
+    odds, warnings = updated_odds(config, test, goal, step.policy(), step.task.rules, now, wealth)
+    return _Outlook(odds, whose_means(config, test, goal), alerts, warnings)
 
 
-def _tickers(manifest: Manifest, config: Config, entry: ResultEntry, seed: int) -> list[str]:
-    seeds = manifest.experiment.test_seeds[: config.methods[entry.method].seeds]
-    if seed >= len(seeds):
-        raise InputError(
-            "--seed", f"there is no seed {seed}.", f"Choose from 0 to {len(seeds) - 1}."
+def _of_the_stocks(
+    chosen: Chosen, now: LatestPrices, held_back: Mask, others: Sequence[str]
+) -> Iterator[str]:
+    tickers = np.array(chosen.tickers)
+    if (untraded := ~now.panel.tradable[-1]).any():
+        yield f"No price on {now.day}, so no new position: {listing(tickers[untraded])}."
+    if held_back.any():
+        yield f"No longer in the index, and so not added to: {listing(tickers[held_back])}."
+    if others:
+        yield f"Not among the run's stocks, and so sold: {listing(others)}."
+
+
+def _of_the_mandate(step: NextStep, traded: Accounts, account: Account) -> Iterator[str]:
+    limits_trades = step.task.rules.limits_trades
+    if limits_trades and traded.state["overridden"][0]:
+        yield "The limits on holdings call for more trading than max_turnover or the band allows."
+    if traded.state["breached"][0]:
+        yield "A group's limit cannot be met today, for a stock that cannot be bought or the floor."
+    if limits_trades and account.holdings is None:
+        yield "Without --holdings this is a first purchase, free of max_turnover and the band."
+
+
+def _of_the_run(chosen: Chosen, step: NextStep) -> Iterator[str]:
+    manifest, config, name = chosen.manifest, chosen.config, chosen.entry.method
+    if (seeds := len(manifest.experiment.test_seeds)) > 1:
+        yield (
+            f"These are the stocks of seed {chosen.seed} of {seeds}, a random draw. To choose your"
+            " own, list them under stocks in the config."
         )
-    return seeds[seed]
-
-
-def _saved(
-    folder: Path, manifest: Manifest, entry: ResultEntry, seed: int, elapsed: int
-) -> list[Bundle]:
-    fits = Fits((fit.start, folder / fit.policy) for fit in manifest.fits(entry))
-    files = fits.chosen(elapsed, [seed])
-    if not all(file.exists() for file in files):
-        raise InputError(
-            folder, f"{entry.method} has not been trained.", f"Run emv train {folder}."
-        )
-    return [load_bundle(file) for file in files]
-
-
-def _held(path: Path | None, data: Data, now: LatestPrices) -> tuple[dict[str, float], list[str]]:
-    """Read the holdings as dollars by `ticker_key`, with the file's warnings."""
-    if path is None:
-        return {}, []
-    holdings = read_holdings(path, data, now.prices)
-    dollars: dict[str, float] = {}
-    for ticker, size in holdings.amounts.items():
-        price = now.price(ticker) if holdings.in_shares else 1.0
-        if price is None:
-            raise InputError(
-                path,
-                f"there is no price for {ticker}, so its shares have no value.",
-                "Give the holdings in a column named dollars."
-                if now.from_returns
-                else "Give its prices with --prices, or take it out of the file and of --wealth.",
-            )
-        dollars[ticker_key(ticker)] = dollars.get(ticker_key(ticker), 0.0) + size * price
-    return dollars, holdings.warnings
-
-
-def _alerts(account: Account, holdings_value: float, periods_left: int) -> list[str]:
-    alerts = {
-        "The horizon has passed, so these orders aim at nothing: train again.": periods_left <= 0,
-        f"The holdings are worth {holdings_value:,.0f}, more than the --wealth of"
-        f" {account.wealth:,.0f}, so the account is taken to owe the difference. If it does not,"
-        " correct --wealth.": holdings_value > _SLACK * account.wealth,
-    }
-    return [alert for alert, applies in alerts.items() if applies]
-
-
-def _cautions(
-    manifest: Manifest, config: Config, account: Account, now: LatestPrices, seed: int
-) -> Sequence[str]:
-    seeds = len(manifest.experiment.test_seeds)
-    cautions = {
-        f"{min(now.elapsed, manifest.periods)} of the {manifest.periods} periods have passed,"
-        " and without --start-wealth"
-        " the account is taken to have earned just the cash rate in them.": (
-            account.start_wealth is None and now.elapsed > 0 and not config.in_money
-        ),
-        f"These are the stocks of seed {seed} of {seeds}, a random draw. To choose your own, list"
-        " them under stocks in the config.": seeds > 1,
-        f"The backtest filled such orders {counted(config.delay, 'close')} later.": config.delay
-        > 0,
-    }
-    return [caution for caution, applies in cautions.items() if applies]
+    if config.delay:
+        yield f"The backtest filled such orders {counted(config.delay, 'close')} later."
+    yield from outdated(chosen.folder, manifest, config, [name])
+    facts = [policy.facts for policy in step.saved]
+    for reason in (*training_warnings(facts, chosen.entry.leverage), *+step.fallbacks):
+        yield f"{name}, {reason}."

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from emvcli.arrays import Dates
 from emvcli.config.schema import Config
 from emvcli.errors import InputError
 from emvcli.experiment.data.inputs import Inputs
@@ -27,13 +28,21 @@ class ElapsedTime:
     warnings: list[str]
 
 
+def _closes(record: ExperimentRecord, config: Config) -> Dates:
+    """Return the closes of the horizon that the run has seen."""
+    return days([config.start] if config.start else record.test_dates or record.training_dates[-1:])
+
+
+def first_day(record: ExperimentRecord, config: Config) -> np.datetime64:
+    """Return the day from which the horizon is counted."""
+    return np.datetime64(_closes(record, config)[0])
+
+
 def elapsed_time(
     record: ExperimentRecord, config: Config, inputs: Inputs, day: np.datetime64
 ) -> ElapsedTime:
     """Count the run's own closes up to `day`. Past them, the rates are those of its files."""
-    closes = days(
-        [config.start] if config.start else record.test_dates or record.training_dates[-1:]
-    )
+    closes = _closes(record, config)
     if config.start and day < closes[0]:
         raise InputError(
             "--as-of", f"the plan starts on {closes[0]}, after {day}.", "Choose a later date."

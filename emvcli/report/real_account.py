@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from emvcli.arrays import Dates, Floats
 from emvcli.errors import InputError, counted, listing
 from emvcli.market.calendar import DAY, HOLIDAY, days
-from emvcli.market.readers.balances import Balances, read_balances
+from emvcli.market.readers.balances import read_balances
 from emvcli.market.row_dates import RowDates
+from emvcli.market.time_weighted import unit_values
 from emvcli.report.account_row import beside, books_of
 from emvcli.report.comparing import reference_outcome
 from emvcli.store.records import Outcome, RealAccount, RunRecord
@@ -19,8 +19,6 @@ from emvcli.traits import Traits
 ACCOUNT = "account"
 # A period's return that is this far from the backtest's may be a flow that the file lacks.
 _SUSPECT_GAP = 0.25
-# An account that holds under this share of a period's most cannot have made the period's gain.
-_NEARLY_EMPTY = 0.1
 
 
 def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> list[RunRecord]:
@@ -52,7 +50,8 @@ def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> 
         )
     first, last = int(near[0]), int(near[-1])
     shared = np.arange(first, last + 1)
-    value = np.exp(np.interp(shared, near, np.log(_unit_values(read, dates)[rows[near]])))
+    known = unit_values(read.balances, read.flows)[rows[near]]
+    value = np.exp(np.interp(shared, near, np.log(known)))
     rival = reference_outcome(run, against)
     books = books_of(value / value[0], rival.books.cash[first:last], discounted=False)
     outcome = Outcome(
@@ -89,14 +88,13 @@ def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> 
             f"{path} has no balance at {counted(lacking, 'close')}, so the account has no Sharpe"
             " ratio or tracking error, and its drawdown may be understated."
         )
-    if (
-        (flows := rival.books.flows) is not None
-        and flows[:, first + 1 : last + 1].any()
-        and not during.any()
-    ):
-        warnings.append(
-            f"The config has flows and {path} has none, so any that you made count as gains or"
-            " losses. Give them in a column named flow."
+    planned = rival.books.flows
+    if planned is not None and planned[:, first + 1 : last + 1].any() and not read.has_flows:
+        raise InputError(
+            path,
+            "the config has deposits or withdrawals, and the file has no column of them, so they"
+            " would count as gains or losses.",
+            "Add a column named flow. Leave it empty if you made none.",
         )
     gaps = np.abs(books.returns[0] - beside(account).returns[0])
     if not lacking and (gaps > _SUSPECT_GAP).any():
@@ -113,36 +111,3 @@ def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> 
             notes=[*run.notes, *read.notes],
         )
     ]
-
-
-def _unit_values(read: Balances, dates: Dates) -> Floats:
-    """Link the returns between balances."""
-    balances = read.balances.to_numpy()
-    paid, amounts = days(read.flows.index), read.flows.to_numpy()
-    growth = np.ones(len(dates))
-    for at in range(1, len(dates)):
-        inside = (paid > dates[at - 1]) & (paid <= dates[at])
-        lengths = np.diff([dates[at - 1], *paid[inside], dates[at]]) / DAY
-        growth[at] += _dietz_return(balances[at - 1], balances[at], amounts[inside], lengths)
-    if (growth <= 0).any():
-        raise InputError(
-            "--account",
-            "the balances and flows imply a loss of everything by"
-            f" {dates[(growth <= 0).argmax()]}.",
-            "Give withdrawals as negative flows, and end the file before the account was lost.",
-        )
-    return np.cumprod(growth, dtype=np.float64)
-
-
-def _dietz_return(opening: float, closing: float, flows: Floats, lengths: Floats) -> float:
-    """Return the modified Dietz return, over the days on which there was money in the account.
-
-    `lengths` are the days before, between and after the `flows`.
-    """
-    gain = closing - opening - flows.sum()
-    capital = opening + np.append(0.0, np.cumsum(flows))
-    # The gain came at some time, so the account held between `capital` and that plus the gain.
-    in_use = (np.minimum(capital, capital + gain) > _NEARLY_EMPTY * capital.max()) & (lengths > 0)
-    weights = np.where(in_use, lengths, 0.0) if in_use.any() else lengths
-    invested = float(np.average(capital, weights=weights))
-    return float(gain / invested) if invested > 0 else 0.0

@@ -68,7 +68,7 @@ def test_interleaved_runs_and_plans_in_one_folder_answer_as_they_do_alone(emv, o
 
 def test_unnamed_runs_and_plans_keep_their_own_policies(emv):
     first, _ = MAKERS[0](), MAKERS[1]()
-    assert set(emvcli.allocate(first, 1000).weights.index) == {"AAA", "BBB"}
+    assert set(emvcli.allocate(first, 1000, as_of="2003-01-31").weights.index) == {"AAA", "BBB"}
     cheap, dear = plan(inflation=0.0), plan(inflation=0.06)
     assert cheap.run != dear.run
     assert emvcli.allocate(cheap, 1000).odds == pytest.approx(cheap.odds, abs=0.15)

@@ -36,7 +36,7 @@ def test_check_finds_what_is_wrong_and_a_run_shows_the_serious_part(emv):
     others = ["2000-07-31 to 2000-09-01", "CCC 3 dates from 2001-02-05", "DDD on 2001-03-01"]
     others.append("BBB 12 times from 2000-04-03.")
     assert [finding for finding in serious + others if finding not in report] == []
-    prices.to_csv("prices.csv")
+    prices.to_csv("prices.csv")  # with no gap, which would stop the run
     config = emv.config(
         train={"start": "2000-01-03", "end": "2000-12-29"},
         test={"start": "2000-12-29", "end": "2001-06-29"},

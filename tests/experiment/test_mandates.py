@@ -310,11 +310,7 @@ def test_few_balances_give_a_gap_and_no_tracking_error(emv, dates):
         "wealth": 1000,
         "flows": {"amount": 1, "every": "month"},
     }
-    emvcli.run(under_way(emv, "2004-01", **keys)).wealth("equal_weight")[0][dates].rename(
-        "balance"
-    ).to_csv("balances.csv")
+    wealth = emvcli.run(under_way(emv, "2004-01", **keys)).wealth("equal_weight")[0]
+    pd.DataFrame({"balance": wealth[dates], "flow": 1.0}, wealth.index).to_csv("balances.csv")
     *_, row = emv.rows("report", "runs/study", "--account", "balances.csv")
-    assert (row["tracking_error"], row["sharpe"], row["gap"]) == (None, None, approx(0, abs=0.01))
-    assert "The config has flows and balances.csv has none" in emv.said(
-        "report", "runs/study", "--account", "balances.csv"
-    )
+    assert (row["tracking_error"], row["sharpe"], row["gap"]) == (None, None, approx(0, abs=1e-3))

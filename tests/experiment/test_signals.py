@@ -102,19 +102,6 @@ def test_a_lone_column_named_after_a_stock_is_said_to_be_market_wide(emv, value)
     assert "for the whole market" in " ".join(experiment(emv, signals={"v": "value.csv"}).warnings)
 
 
-def test_orders_say_when_a_signal_is_overdue_or_has_been_rewritten(emv, value):
-    emv.ok("run", emv.config(methods=EMV, signals={"value": "value.csv"}, seeds=1))
-
-    def warnings():
-        return " ".join(emvcli.allocate("runs/study", wealth=1000, as_of="2004-09-30").warnings)
-
-    assert "The signal" not in warnings()
-    value[:"2004-08"].to_csv("value.csv")
-    assert "value was 30 days old at the close of 2004-09-30" in warnings()
-    (100 * value).to_csv("value.csv")
-    assert "value has changed since training" in warnings()
-
-
 def test_gaps_strangers_stale_constant_and_prophetic_signals_are_reported(emv, value):
     value.drop(columns="AAA").assign(ZZZ=1.0)[:"2004-12"].to_csv("value.csv")
     (0 * value).to_csv("flat.csv")

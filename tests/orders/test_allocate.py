@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from emvcli.orders.order_list import Allocation, Position, allocation_fields
+from emvcli.backtest.constraints import Group, Rules
+from emvcli.orders.order_list import Allocation, allocation_fields
+from emvcli.orders.whole_shares import OrderLimits, Targets, whole_shares
 
 RUN = "runs/study"
 SHORT = {"emv": {"episodes": 200}}
@@ -106,8 +108,9 @@ def test_newer_prices_need_no_training_and_the_clock_runs_on(emv):
             [11, 22],
             left,
         )
-        assert ("horizon has passed" in str(orders["warnings"])) == (left == 0)
 
+    assert "the horizon of emv is over" in emv.error("allocate", RUN, *flags, "--method", "emv")
+    (emv.folder / "new.csv").write_text("date,AAA,BBB\n2009-01-15,50,25")
     before = allocate(emv, *flags, "--method", "emv")
     (emv.prices * np.linspace(0.9, 1, 85)[:, None]).to_csv("prices.csv")  # adjusted anew
     assert allocate(emv, *flags, "--method", "emv") == before
@@ -150,7 +153,6 @@ def test_holdings_as_brokers_export_them(emv):
         [-20, 3],
         ["held.csv gives no amount for SWEEP**."],
     )
-    assert held("ticker,shares\nAAA,n/a\nBBB,3") == ([0, 3], ["held.csv gives no amount for AAA."])
     assert held("ticker,shares\n") == ([0, 0], [])
     flags = ["--holdings", "held.csv", "--output", "held.csv"]
     assert "would change the input" in emv.error("allocate", RUN, "--wealth", 1000, *flags)
@@ -173,17 +175,6 @@ def test_selling_a_stock_from_outside_the_run_pays_its_fee(emv):
     assert (orders["fee"], 0 <= orders["cash"] < 101) == (approx(1980, abs=1), True)
 
 
-@pytest.mark.usefixtures("trained")
-def test_what_puts_the_orders_in_doubt_is_said_first(emv):
-    (emv.folder / "held.csv").write_text("ticker,shares\nAAA,600")
-    text = emv.ok("allocate", RUN, "--wealth", 5000, "--holdings", "held.csv").stdout
-    assert text.splitlines()[1].startswith("Warning: The holdings are worth 18,000, more than")
-    (emv.folder / "new.csv").write_text("date,AAA,BBB\n2012-01-31,50,25")
-    text = emv.ok("allocate", RUN, "--wealth", 5000, "--prices", "new.csv").stdout
-    assert text.splitlines()[1].startswith("Warning: The horizon has passed")
-    assert text.count("horizon has passed") == 1
-
-
 @given(st.integers(0, 10_000), st.sampled_from([0.0, 0.001, 0.05]))
 def test_rounding_to_shares_never_overdraws(seed, rate):
     """Long and short targets that use up exactly all of the wealth."""
@@ -192,9 +183,21 @@ def test_rounding_to_shares_never_overdraws(seed, rate):
     targets = rng.normal(0, 4000, 5)
     targets[0] = np.abs(targets).sum()
     wealth = targets.sum() + rate * np.abs(targets - held * prices).sum()
-    positions = list(map(Position, "ABCDE", prices, targets, held * prices, [rate] * 5))
-    fields = allocation_fields(Allocation("", "", 1, "", wealth, 1, 1, False, positions, [], []))
+    sums = Targets(wealth, prices, targets, held * prices, np.full(5, rate))
+    fields = allocation_fields(Allocation("", "", 1, "", 1, 1, False, "ABCDE", sums, [], []))
     orders = np.array([row["order_shares"] for row in fields["rows"]]) * prices
     left = wealth - held @ prices - orders.sum() - rate * np.abs(orders).sum()
     assert fields["cash"] == approx(left, abs=1e-6)
     assert -0.005 <= left < 1.1 * prices.sum()
+
+
+@given(st.integers(0, 10_000))
+def test_whole_shares_meet_tight_limits_on_many_groups_within_a_share_of_each_target(seed):
+    prices = np.random.default_rng(seed).uniform(5, 300, 200)
+    groups = tuple(Group(f"{at}", tuple(range(at, 200, 10)), 0.0999) for at in range(10))
+    target, nothing = np.full(200, 5000.0), np.zeros(200)
+    limits = OrderLimits(Rules(1.0, groups=groups), 1e6, nothing, target, False)
+    dollars = whole_shares(Targets(1e6, prices, target, nothing, nothing), limits) * prices
+    assert (np.abs(dollars - target) <= prices).all()
+    assert dollars.reshape(20, 10).sum(axis=0).min() > 99_900 - 50
+    assert dollars.sum() < 1e6 + 50

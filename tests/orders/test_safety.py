@@ -28,17 +28,21 @@ def fields(emv, *command):
     return json.loads(emv.ok(*command, "--format", "json").stdout)
 
 
-@pytest.mark.parametrize(("rows", "factor"), [(1, 0.01), (1, 100), (5, 0.5), (1, 0.003)])
-def test_a_mistyped_price_or_a_split_is_the_first_warning(live, rows, factor):
-    assert not any("Check the prices" in text for text in fields(live, *ORDERS)["warnings"])
+@pytest.mark.parametrize(
+    ("rows", "factor"), [(1, 0.01), (1, 100), (1, 0.5), (1, 0.58), (5, 0.5), (1, 0.003)]
+)
+def test_a_mistyped_price_or_a_split_gives_no_orders_until_it_is_accepted(live, rows, factor):
+    live.ok(*ORDERS)
     wrong = PRICES.copy()
     wrong.iloc[-rows:, 0] = wrong.iloc[-rows - 1, 0] * factor
     wrong.to_csv("prices.csv")
-    first = fields(live, *ORDERS)["warnings"][0].removesuffix(" Check the prices before you trade.")
-    move = f"AAA {factor - 1:+,.0%} on {wrong.index[-rows].date()}"
-    assert move in first
-    assert move in live.said("data", "check", "prices.csv")
-    assert live.ok(*ORDERS).stdout.splitlines()[1].startswith(f"Warning: {first[:30]}")
+    said = live.error(*ORDERS, "--output", "orders.csv")
+    assert f"AAA {factor - 1:+,.0%} on {wrong.index[-rows].date()}" in said
+    assert "--accept AAA" in said
+    assert not (live.folder / "orders.csv").exists()
+    live.error(*ORDERS, "--accept", "BBB")
+    assert "Did you mean AAA?" in live.error(*ORDERS, "--accept", "AAAA")
+    live.ok(*ORDERS, "--accept", "aaa")
 
 
 def test_a_ticker_that_has_left_the_file_is_refused_with_a_fix_that_works(live):

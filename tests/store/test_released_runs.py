@@ -10,7 +10,7 @@ from pytest import approx
 from emvcli.backtest import ledger
 from emvcli.backtest.costs import FREE
 from emvcli.engine.preparation import Request, prepare_runs
-from emvcli.methods import Ddpg, Emv
+from emvcli.methods import Ddpg, Emv, Markowitz
 from tests.builders import ROOT
 
 COMMANDS = {
@@ -81,7 +81,7 @@ def test_an_outdated_policy_is_named_and_still_serves_when_the_prices_have_grown
     with (emv.folder / "prices.csv").open("a") as prices:
         prices.write("2007-02-28" + ",100" * 8 + "\n")
     assert emv.rows(*stress) == before
-    for command in (stress, ["allocate", "runs/study", "--wealth", 1000]):
+    for command in (stress, ["allocate", "runs/study", "--wealth", 1000, "--as-of", "2003-01-31"]):
         assert "An earlier release trained emv." in emv.said(*command)
     assert "training emv" in emv.ok("train", "runs/study").stderr
     assert "earlier release" not in emv.said(*stress)
@@ -99,6 +99,7 @@ def test_on_its_own_ledger_every_policy_and_result_has_the_same_key(emv, stored,
     monkeypatch.setattr(ledger, "REVISION", 1)
     monkeypatch.setattr(Ddpg, "revision", 1)
     monkeypatch.setattr(Emv, "revision", 1)
+    monkeypatch.setattr(Markowitz, "revision", 1)
     old = json.loads((emv.folder / "run/manifest.json").read_text())
     new = prepare_runs(["run"], Request())[0].manifest.model_dump()
     said = emv.ok("backtest", "run").stderr

@@ -17,11 +17,24 @@ from emvcli.market.align import (
 from emvcli.market.calendar import Closes, days, first_fresh_rows
 from emvcli.market.panel import Panel, build_panel
 
+# In a live run, a stock that has had no price for this many years, and closes, has been delisted.
+_LONGEST_HALT = 0.25
+_FEWEST_CLOSES = 2
+
 
 def stock_panel(
-    inputs: Inputs, prices: Floats, rows: Ints, closes: Closes, reads_market: bool
+    inputs: Inputs,
+    prices: Floats,
+    rows: Ints,
+    closes: Closes,
+    reads_market: bool,
+    *,
+    live: bool = False,
 ) -> Panel:
-    """Build the panel of `prices` at these rows, with the cash rate, factors and market."""
+    """Build the panel of `prices` at these rows, with the cash rate, factors and market.
+
+    A `live` run is repeated as the prices grow, so no later row may change its past.
+    """
     cash, factors, market = constant_cash(inputs.data.cash_rate, closes), None, None
     if inputs.factors is not None:
         source = inputs.names["factors"]
@@ -32,7 +45,9 @@ def stock_panel(
     elif reads_market and inputs.index is not None:
         market = index_panel(inputs, closes, cash).returns[:, 0]
     fresh = first_fresh_rows(days(inputs.prices.prices.index), rows, closes.frequency)
-    return replace(build_panel(prices, rows, cash, fresh), factors=factors, market=market)
+    longest_halt = max(round(_LONGEST_HALT * closes.per_year), _FEWEST_CLOSES) if live else None
+    panel = build_panel(prices, rows, cash, fresh, longest_halt)
+    return replace(panel, factors=factors, market=market)
 
 
 def index_panel(inputs: Inputs, closes: Closes, cash: Floats) -> Panel:

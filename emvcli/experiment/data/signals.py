@@ -31,6 +31,7 @@ class SignalAtCloses:
     name: str
     values: Floats  # (closes, stocks) NaN where missing
     ages: Floats  # (closes, stocks) in days, before any lag
+    row_ages: Floats  # (closes,) likewise, of the file's latest row, which may be empty
     spacing: float = np.inf  # the usual days between its values
     one_series: bool = False
     warnings: tuple[str, ...] = ()
@@ -48,7 +49,12 @@ class SignalAtCloses:
         }
 
     def latest(self, closes: int) -> "SignalAtCloses":
-        return replace(self, values=self.values[-closes:], ages=self.ages[-closes:])
+        return replace(
+            self,
+            values=self.values[-closes:],
+            ages=self.ages[-closes:],
+            row_ages=self.row_ages[-closes:],
+        )
 
     def described(self, window: int) -> Signal:
         """Describe it from the training window alone, which has this many periods."""
@@ -81,7 +87,9 @@ def signals_at(
     for name, settings in signals.items():
         if settings.kind is not None:
             values = settings.rule(name, closes.per_year).values(prices)
-            found.append(SignalAtCloses(name, values, np.zeros(values.shape)))
+            found.append(
+                SignalAtCloses(name, values, np.zeros(values.shape), np.zeros(len(values)))
+            )
             continue
         file = read_signal(
             files[f"signals.{name}"],
@@ -97,9 +105,11 @@ def signals_at(
         values, ages = (
             np.broadcast_to(lagged(each, settings.lag), prices.shape) for each in (held, ages)
         )
+        every_row = np.zeros((len(table), 1))
+        row_ages = lagged(_latest_known(file.known, every_row, closes)[1], settings.lag)[:, 0]
         found.append(
             SignalAtCloses(
-                name, values, ages, spacing, file.one_series, (*file.warnings, *warnings)
+                name, values, ages, row_ages, spacing, file.one_series, (*file.warnings, *warnings)
             )
         )
     return found

@@ -1,5 +1,6 @@
 """Read an account's balances, with its deposits and withdrawals."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,6 +35,8 @@ _PARTS = (
 _NET_FLOW = names.listed(
     "flow, flows, net flow, net flows, cash flow, net deposits, deposits withdrawals"
 )
+_MAY_BE_A_FLOW = re.compile(r"(?i)contrib|deposit|withdr|flow|transfer|paid|subscri|redemp")
+_NO_FLOW = re.compile(r"(?i)return|gain|profit|p&l|pnl|cash|stock|bond|fee|dividend|interest|%")
 # A sum of money may have been rounded by this much.
 _CENT = 0.011
 
@@ -44,6 +47,7 @@ class Balances:
 
     balances: "pd.Series[float]"  # by date, oldest first
     flows: "pd.Series[float]"  # paid in, or out where negative
+    has_flows: bool  # whether the file has a column for them, even an empty one
     warnings: list[str]
     notes: list[str]
 
@@ -80,9 +84,15 @@ def read_balances(path: Path, options: ReadOptions | None = None) -> Balances:
             "Keep the day's closing one.",
         )
     warnings = [*table.warnings, *other_tables(table)]
-    if unread := [table.header[at] for at in others if at != column]:
-        warnings.append(
-            f"{path}: left out {listing(unread)}. Deposits and withdrawals go under flow."
+    unread = [table.header[at] for at in others if at != column]
+    doubtful = [name for name in unread if _MAY_BE_A_FLOW.search(name)]
+    if not flow_columns:
+        doubtful += [name for name in unread if not _NO_FLOW.search(name)]
+    if doubtful:
+        raise InputError(
+            f"{path}, column {doubtful[0]}",
+            "it may hold money that was paid in or taken out, which must not count as a gain.",
+            "Name it flow if it holds each row's own deposit or withdrawal, or else delete it.",
         )
     notes = []
     if (moved := np.flatnonzero((days(dates) > stamps.dates) & ~stamps.no_day)).size:
@@ -93,6 +103,7 @@ def read_balances(path: Path, options: ReadOptions | None = None) -> Balances:
     return Balances(
         balances.groupby(level=0).last(),
         pd.Series(flows, dates).groupby(level=0).sum(),
+        bool(flow_columns),
         warnings,
         notes,
     )

@@ -55,12 +55,13 @@ _ADJUSTABLE = tuple(name for name in CLOSE if len(name) > 1) + listed(
     "closing, kurs, cours, cours de clôture, precio, precio de cierre, prezzo, preço, slot,"
     "slotkoers, stängning, kapanış, penutupan, цена закрытия, 주가"
 )
+TOTAL_RETURN_INDEX = listed(
+    "total return index, tot return ind, tot return index gross dvds, tot return index net dvds,"
+    "ri, return index, tr index"
+)
 ADJUSTED = (
-    listed(
-        "adj close, adjusted close, close adj, adj price, adjusted price, adjusted,"
-        "total return index, tot return ind, tot return index gross dvds,"
-        "tot return index net dvds, ri, return index, tr index"
-    )
+    listed("adj close, adjusted close, close adj, adj price, adjusted price, adjusted")
+    + TOTAL_RETURN_INDEX
     + tuple(word + name for name in _ADJUSTABLE for word in _ADJUSTING)
     + tuple(name + word for name in _ADJUSTABLE for word in _ADJUSTING)
 )

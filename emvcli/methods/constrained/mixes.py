@@ -53,6 +53,9 @@ class GlidePath(_Mixes):
     def traits(self) -> Traits:
         return replace(super().traits(), name="Glide path")
 
+    def has_horizon(self) -> bool:
+        return True
+
     def train(self, inputs: TrainingInputs) -> Trained:
         market, record = self.estimate(inputs)
         rules = replace(inputs.rules, leverage=min(inputs.rules.leverage or 1, 1), cap_on="gross")

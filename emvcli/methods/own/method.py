@@ -71,6 +71,14 @@ class Custom(Rolling):
     def reads_account(self, context: PolicyContext) -> bool:
         return not set(self.asks_for or ()).isdisjoint(OF_THE_ACCOUNT)
 
+    def reads_wealth(self) -> bool:
+        return super().reads_wealth() or not set(self.asks_for or ()).isdisjoint(OF_THE_ACCOUNT)
+
+    def has_horizon(self) -> bool:
+        return super().reads_wealth() or not {"periods_left", "target"}.isdisjoint(
+            self.asks_for or ()
+        )
+
     def trusted(self, folders: Sequence[Path]) -> Self:
         """Read the function, looking in `folders` first, and check the settings against it."""
         if (kind := str(self.kind)).startswith(HANDED_OVER):

@@ -2,7 +2,7 @@
 
 from emvcli.errors import counted
 from emvcli.market.synthetic.names import marked
-from emvcli.orders.order_list import Allocation, allocation_fields, too_dear
+from emvcli.orders.order_list import Allocation, allocation_fields
 from emvcli.report.tables.cells import chance, number, percent
 from emvcli.report.tables.odds import NO_ADVICE, other_odds
 from emvcli.report.tables.section import Grid, Section
@@ -30,8 +30,9 @@ def allocation_section(allocation: Allocation) -> Section:
     headers = ["ticker", "price", "target weight", "target dollars", "target shares"]
     headers += ["held shares", "order shares", "order dollars"]
     cap = "no cap" if allocation.cap is None else f"a cap of {allocation.cap:g}"
+    left = f", with {counted(allocation.periods_left, 'period')} left"
     summary = (
-        f"{_standing(allocation)}, with {counted(allocation.periods_left, 'period')} left."
+        f"{_standing(allocation)}{left if allocation.periods_left else ''}."
         " The target positions have a leverage of"
         f" {number(fields['leverage'])} under {cap}{', which cut them' * allocation.capped}."
         f" The orders leave {fields['cash']:z,.0f} in cash, after {fields['fee']:,.0f} in fees."
@@ -42,7 +43,7 @@ def allocation_section(allocation: Allocation) -> Section:
     run = marked(allocation.experiment, allocation.market)
     title = f"{run}: {allocation.method} on {allocation.as_of}"
     notes = ["This comes from a research tool, and is not investment advice."]
-    first = [f"Warning: {alert}" for alert in (*allocation.alerts, *too_dear(allocation))]
+    first = [f"Warning: {alert}" for alert in allocation.all_alerts]
     if allocation.odds is not None:
         first.append(f"The odds of success are now {chance(allocation.odds.odds_expected)}.")
         notes = [other_odds(allocation.odds, allocation.means), NO_ADVICE]
@@ -51,7 +52,9 @@ def allocation_section(allocation: Allocation) -> Section:
 
 
 def _standing(allocation: Allocation) -> str:
-    wealth, aim = allocation.wealth, allocation.target_wealth
+    wealth, aim = allocation.targets.wealth, allocation.target_wealth
+    if aim is None or not allocation.periods_left:
+        return f"Wealth is {wealth:,.0f}"
     if not aim:
         return f"Wealth is {wealth:,.0f}, which must pay every withdrawal"
     side = "short" if aim >= wealth else "ahead"

@@ -249,7 +249,7 @@ def test_a_stored_run_opens_and_its_orders_name_the_doubt(emv):
     file.write_text(json.dumps(manifest))
     emv.ok("report", "old")
     emv.ok("stress", "old")
-    assert "1 plus a return" in emv.said("allocate", "old", "--wealth", "1000")
+    assert "1 plus a return" in emv.error("allocate", "old", "--wealth", "1000")
 
 
 def test_the_flags_of_init_reach_its_config(emv):

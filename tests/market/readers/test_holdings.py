@@ -138,7 +138,7 @@ def test_a_money_fund_that_the_run_trades_is_a_holding():
 def test_a_summary_that_is_not_marked_is_pointed_out(saved):
     holdings = held(saved("ticker,shares\nAAA,30\nAAA,20\nAAA,10\nBBB,1\nBBB,2"))
     assert holdings.amounts == {"AAA": 60, "BBB": 3}
-    assert holdings.warnings[0].endswith("all were added up, for AAA.")
+    assert [doubt.problem[:14] for doubt in holdings.doubts] == ["one row of AAA"]
 
 
 @pytest.mark.parametrize(

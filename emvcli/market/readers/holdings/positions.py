@@ -43,6 +43,7 @@ class Holdings:
     amounts: dict[str, float]  # by ticker; several lots add up
     in_shares: bool  # or else in dollars
     warnings: list[str]
+    doubts: list[InputError]  # the rows whose meaning must not be guessed
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class _Line:
     account: str
     asset_class: str
     lot: bool
+    opened: str  # the date of its purchase, if the file has one
+    number: int  # its line in the file
 
     @property
     def derivative(self) -> bool:
@@ -74,11 +77,14 @@ def read_holdings(path: Path, options: ReadOptions, known: Collection[str] = ())
 
     amounts: dict[str, float] = {}
     findings: dict[str, dict[str, None]] = {}
+    doubts = []
     for lines in holders.values():
         first = lines[0]
         ticker = spelling_among(first.ticker.rstrip("*"), known)
         counted = [line for line in lines if not math.isnan(line.amount)]
         counted = [line for line in counted if not line.lot] or counted
+        if ticker is not None and not first.derivative:
+            doubts += _blanks(path, lines, counted)
         if finding := _left_out(first, is_known=ticker is not None, has_amount=bool(counted)):
             findings.setdefault(finding, {})[first.ticker] = None
             continue
@@ -86,8 +92,13 @@ def read_holdings(path: Path, options: ReadOptions, known: Collection[str] = ())
         if ticker_key(ticker) != ticker_key(first.ticker.rstrip("*")):
             findings.setdefault("was taken to mean", {})[f"{ticker} by {first.ticker}"] = None
         if _may_repeat(counted):
-            finding = "has a row that equals the rest together, and all were added up, for"
-            findings.setdefault(finding, {})[ticker] = None
+            doubts.append(
+                InputError(
+                    _place(path, counted),
+                    f"one row of {ticker} equals the others together, and may be their total.",
+                    f"Keep one row for {ticker}, with all that the account holds of it.",
+                )
+            )
         amounts[ticker] = amounts.get(ticker, 0.0) + sum(line.amount for line in counted)
 
     warnings += [f"{path} {finding} {listing(tickers)}." for finding, tickers in findings.items()]
@@ -98,7 +109,20 @@ def read_holdings(path: Path, options: ReadOptions, known: Collection[str] = ())
         warnings.append(f"{path} holds {count} accounts, which were added up.")
     if tables[0].find(["order shares"]) is not None:
         warnings.append(f"{path} is a list of orders, which are taken to have been filled.")
-    return Holdings(amounts, tables[0].find(SHARES) is not None, warnings)
+    return Holdings(amounts, tables[0].find(SHARES) is not None, warnings, doubts)
+
+
+def _place(path: Path, lines: Sequence[_Line]) -> str:
+    return f"{path}, {'lines' if lines[1:] else 'line'} {listing(line.number for line in lines)}"
+
+
+def _blanks(path: Path, lines: Sequence[_Line], counted: Sequence[_Line]) -> list[InputError]:
+    """Doubt a stock's rows that give no amount, unless another row is marked as their total."""
+    blank = [line for line in lines if math.isnan(line.amount)]
+    if not blank or (counted and any(line.lot for line in lines)):
+        return []
+    problem = f"there is no amount for {blank[0].ticker}."
+    return [InputError(_place(path, blank), problem, "Fill it in, with 0 if none is held.")]
 
 
 def _left_out(line: _Line, *, is_known: bool, has_amount: bool) -> str | None:
@@ -113,6 +137,8 @@ def _left_out(line: _Line, *, is_known: bool, has_amount: bool) -> str | None:
 
 def _may_repeat(lines: Sequence[_Line]) -> bool:
     """Whether the first or the last row may be a summary that the file does not mark as one."""
+    if all(line.opened for line in lines):  # a total has no date of purchase
+        return False
     total = sum(line.amount for line in lines)
     ends = (lines[0], lines[-1]) if len(lines) > 1 and not lines[0].lot else ()
     return any(line.amount and math.isclose(2 * line.amount, total) for line in ends)
@@ -146,7 +172,8 @@ def _lines(table: Table, warnings: list[str]) -> Iterator[_Line]:
             )
         short = side.lower() in ("short", "s", "sell")
         lot = level.lower() == "lot" if level else bool(opened) and (account, ticker) in summed
-        yield _Line(ticker, -abs(amount) if short else amount, account, asset_class, lot)
+        signed = -abs(amount) if short else amount
+        yield _Line(ticker, signed, account, asset_class, lot, opened, int(table.lines[row]))
 
 
 def _latest(table: Table, warnings: list[str]) -> Table:

@@ -3,8 +3,8 @@
     minimise Σ|y − holdings|  over the positions y that the limits allow
 
 A stock has three moves, each of a limited size: towards zero, on past zero, and away from zero.
-Net and gross exposure are linear in those, so this is a linear program. It has a row for each group,
-one for the net exposure and one for the gross. No move is the cheapest start, and the dual simplex
+Net and gross exposure are linear in those, so this is a linear program. It has a row for each
+group, one for the net exposure and one for the gross. No move is the cheapest start, and the dual simplex
 method goes from there, mending the worst row at each step. The ledger calls this inside its loop
 over accounts, where it cannot call a library's solver.
 """

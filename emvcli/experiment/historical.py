@@ -141,6 +141,7 @@ def historical_experiment(
             *_limits(data, reading, members, len(tickers) - len(excluded)),
             *inputs.of_the_series("notes"),
             *holidays,
+            *checked.notes,
             *_year(timeline),
             *timeline.notes,
         ),
@@ -152,6 +153,7 @@ class _CheckedSignals(NamedTuple):
     in_training: dict[str, dict[str, float]]  # each file's values at training's last close
     look_ahead: list[str]  # those that have probably seen the future
     warnings: list[str]
+    notes: list[str]
 
 
 def _signals(
@@ -165,7 +167,7 @@ def _signals(
 ) -> _CheckedSignals:
     """Bring the signals onto the panel's closes, and check them."""
     if not config.signals:
-        return _CheckedSignals(None, {}, [], [])
+        return _CheckedSignals(None, {}, [], [], [])
     rows, window = np.append(timeline.earlier_rows, timeline.rows), timeline.train_end
     closes = replace(timeline.schedule, dates=days(inputs.prices.prices.index)[rows])
     every = signals_at(config.signals, files, inputs, universe.tickers, rows, closes, stored=stored)
@@ -175,15 +177,17 @@ def _signals(
         np.arange(len(universe.tickers)), [universe.training_seeds, universe.test_seeds]
     )
     returns = np.where(used[:-1], panel.returns, np.nan)
-    from_files, look_ahead = {}, []
+    from_files, look_ahead, notes = {}, [], []
     for one, signal in zip(found, signals.described, strict=True):
-        warnings += gaps(one, used[:-1], timeline.closes, universe.tickers, window)
+        own_warnings, own_notes = gaps(one, used[:-1], timeline.closes, universe.tickers, window)
+        warnings += own_warnings
+        notes += own_notes
         if config.signals[one.name].file:
             if suspicion := foresight(signal, one.values[:-1], returns):
                 warnings.append(suspicion)
                 look_ahead.append(one.name)
             from_files[one.name] = one.by_ticker(window, universe.tickers)
-    return _CheckedSignals(signals, from_files, look_ahead, warnings)
+    return _CheckedSignals(signals, from_files, look_ahead, warnings, notes)
 
 
 def _extent(config: Config, eligible: int) -> tuple[int, int]:

@@ -16,8 +16,11 @@ _SUSPECT_CORRELATION, _SUSPECT_ERRORS = 0.2, 6.0
 
 def gaps(
     one: SignalAtCloses, used: Mask, closes: Dates, tickers: Sequence[str], window: int
-) -> list[str]:
-    """Report on the (periods, stocks) values that are `used`. Training needs some of them."""
+) -> tuple[list[str], list[str]]:
+    """Return the warnings and notes on the (periods, stocks) values that are `used`.
+
+    Training needs some of them. It may begin before the first, as a lookback or a lag makes it.
+    """
     name, closes = one.name, closes[:-1]
     missing, stale = np.isnan(one.values[:-1]) & used, one.stale[:-1] & used
     training = one.values[:window][(used & ~missing)[:window]]
@@ -27,7 +30,10 @@ def gaps(
             f"it has no value for these stocks from {closes[0]} to {closes[window - 1]}.",
             "Give it values for those dates, shorten its lag or lookback, or choose other dates.",
         )
-    found = list(one.warnings)
+    found, notes = list(one.warnings), []
+    if first := int((used & ~missing).any(axis=1).argmax()):
+        notes.append(f"The signal {name} begins on {closes[first]}, and is neutral before that.")
+        used, missing = used[first:], missing[first:]
     if missing.any():
         never = [
             t
@@ -50,7 +56,7 @@ def gaps(
             f"The signal {name} is constant in the training window, so nothing can be learnt from"
             " it."
         )
-    return found
+    return found, notes
 
 
 def foresight(signal: Signal, values: Floats, returns: Floats) -> str | None:

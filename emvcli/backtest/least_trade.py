@@ -4,9 +4,9 @@
 
 A stock has three moves, each of a limited size: towards zero, on past zero, and away from zero.
 Net and gross exposure are linear in those, so this is a linear program. It has a row for each
-group, one for the net exposure and one for the gross. No move is the cheapest start, and the dual simplex
-method goes from there, mending the worst row at each step. The ledger calls this inside its loop
-over accounts, where it cannot call a library's solver.
+group, one for the net exposure and one for the gross. No move is the cheapest start, and the dual
+simplex method goes from there, mending the worst row at each step. The ledger calls this inside its
+loop over accounts, where it cannot call a library's solver.
 """
 
 import math

@@ -82,7 +82,7 @@ def historical_experiment(
             levels = replace(levels, inflation=panel.inflation[start:])
         index, index_note = (
             BacktestPanel(levels, np.zeros((1, 1), np.int64), (name,)),
-            _index_note(name, "index" in inputs.pinned),
+            _index_note(name, inputs),
         )
     test = BacktestPanel(panel, universe.test_seeds, tuple(universe.tickers), start, train_end)
     rates = panel.rates[:train_end], panel.rates[start:] if tested else None
@@ -203,10 +203,11 @@ def _year(timeline: Timeline) -> list[str]:
     return [f"A year counts as {timeline.per_year} trading days, as in the training window."]
 
 
-def _index_note(name: str, pinned: bool) -> str:
+def _index_note(name: str, inputs: Inputs) -> str:
     if name == INDEX:
         return "The index is a synthetic stand-in for the S&P 500, without dividends."
-    if pinned or name.upper() in _SP500_PRICE_INDEX:
+    is_the_samples = (inputs.data.index or inputs.data.prices) == SAMPLE
+    if is_the_samples or "index" in inputs.pinned or name.upper() in _SP500_PRICE_INDEX:
         return "The index is the S&P 500 price index, which leaves out dividends."
     return f"The index is {name}. If that is a price index, it leaves out dividends."
 

@@ -17,6 +17,8 @@ from emvcli.garbage import collect_less_often
 from emvcli.progress import Advance
 
 Work = Callable[[Advance], Any]
+# Python's start-up may print, as a sitecustomize can. The answers are what follows this line.
+READY = b"emvcli worker ready\n"
 _SECONDS_BETWEEN_REPORTS = 0.1
 
 
@@ -52,7 +54,8 @@ def _main() -> None:
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a user's method prints must not mix with the answers
-    sys.stdout, waiting = sys.stderr, SimpleQueue[bytes]()
+    sys.stdout = sys.stderr
+    waiting = SimpleQueue[bytes]()
 
     def listen() -> None:
         try:
@@ -63,11 +66,13 @@ def _main() -> None:
 
     collect_less_often()
     Thread(target=listen, daemon=True).start()
-    while True:
-        try:
+    try:
+        answers.write(READY)
+        answers.flush()
+        while True:
             _serve(answers, waiting.get())
-        except BrokenPipeError:
-            os._exit(1)
+    except BrokenPipeError:
+        os._exit(1)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from typing import Any
 
 import cloudpickle
 
-from emvcli.engine.worker import Work
+from emvcli.engine.worker import READY, Work
 from emvcli.errors import EmvError
 from emvcli.progress import Advance
 
@@ -63,6 +63,7 @@ class _Worker:
         self.environment, self.busy = dict(environment), False
         self.shapes: set[Hashable] = set()
         self._idle: Timer | None = None
+        self._ready = False
         path = {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
         self._process: Any = subprocess.Popen(
             [sys.executable, "-P", "-m", "emvcli.engine.worker"],
@@ -91,6 +92,8 @@ class _Worker:
     def _exchange(self, work: bytes | None = None) -> Any:
         """Send any work, and wait for the worker's next message."""
         try:
+            if not self._ready:
+                self._wait_until_ready()
             if work is not None:
                 pickle.dump(work, self._process.stdin)
                 self._process.stdin.flush()
@@ -102,6 +105,19 @@ class _Worker:
                 "Finished work is saved: repeat the command, with fewer --jobs if it happens"
                 " again.",
             ) from error
+
+    def _wait_until_ready(self) -> None:
+        """Pass on what the process prints as it starts, which is no part of its answers."""
+        for line in self._process.stdout:
+            print(line.removesuffix(READY).decode(errors="replace"), end="", file=sys.stderr)
+            if line.endswith(READY):
+                self._ready = True
+                return
+        raise EmvError(
+            "a worker process",
+            f"it ended as it started, with exit code {self._process.wait()}.",
+            f"Check that {sys.executable} can import emvcli, and that there is memory to spare.",
+        )
 
     def kill(self) -> None:
         with suppress(OSError), self._process:  # which closes its pipes, and waits for it

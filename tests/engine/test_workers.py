@@ -150,3 +150,22 @@ def test_a_worker_that_is_killed_as_its_work_ends_is_not_lent_again():
 
 def test_what_work_prints_does_not_mix_with_its_answer():
     assert InWorker(lambda _: (print("a"), os.write(1, b"b"), 3)[-1])(unheard) == 3
+
+
+@pytest.mark.parametrize("unbuffered", ["1", ""])
+def test_what_python_prints_as_it_starts_does_not_mix_with_the_answers(tmp_path, capfd, unbuffered):
+    """It prints more than a pipe holds, and ends in the middle of a line."""
+    (tmp_path / "sitecustomize.py").write_text("print('hello\\n' * 20_000, end='there')")
+    path = os.pathsep.join([str(tmp_path), *sys.path])
+    variables = {"PYTHONPATH": path, "PYTHONUNBUFFERED": unbuffered}
+    large = bytes(1_000_000)
+    assert InWorker(lambda _: len(large), variables.copy)(unheard) == 1_000_000
+    printed = capfd.readouterr()
+    assert printed.out == ""
+    assert "hello" in printed.err
+
+
+def test_a_worker_that_cannot_start_is_told_from_one_that_died(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import os; os._exit(7)")
+    with pytest.raises(EmvError, match="as it started, with exit code 7"):
+        InWorker(lambda _: 3, {"PYTHONPATH": str(tmp_path)}.copy)(unheard)

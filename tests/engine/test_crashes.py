@@ -145,7 +145,7 @@ def test_a_scheduler_that_is_lost_is_one_message(emv, dask):
     scheduler.kill()
     said = process.communicate(timeout=120)[1]
     assert (process.returncode, "Traceback" in said) == (1, False), said
-    assert said.splitlines()[-2].startswith(f"--scheduler {address}: the cluster failed"), said
+    assert said.splitlines()[-2].startswith(f"--scheduler {address}: the connection"), said
 
 
 def test_a_scheduler_that_is_not_there_is_one_message(emv, monkeypatch):

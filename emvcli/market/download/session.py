@@ -1,7 +1,10 @@
 """The one HTTP session, which waits out rate limits and failures for whoever uses it."""
 
+import math
 import os
 from collections.abc import Callable
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import sleep
@@ -17,7 +20,7 @@ MIRROR = "EMV_MIRROR"
 REFUSALS = (401, 403, 407, 451)
 _WAITS = (2, 4, 8, 16, 32, 64)
 _OFFLINE_WAITS = 2
-_LONGEST_WAIT = 300
+_LONGEST_WAIT = 3600  # seconds. A server that asks for more is better tried by a later command
 # yfinance gets along without Yahoo's cookie and crumb, so only these are worth waiting for.
 _WORTH_WAITING = ("/finance/chart/", ".zip", ".csv", ".RData")
 
@@ -38,7 +41,10 @@ class Unavailable(Exception):
 
 
 class PatientSession(Session[Response]):
-    """A session that retries. Doing so under yfinance keeps it from caching a failed reply."""
+    """A session that retries. Doing so under yfinance keeps it from caching a failed reply.
+
+    curl_cffi's own retries never see a reply, so they cannot heed Retry-After or an empty body.
+    """
 
     def __init__(self, say: Callable[[str], None]) -> None:
         super().__init__(impersonate="chrome")
@@ -80,12 +86,37 @@ class PatientSession(Session[Response]):
                 failure = Unavailable(
                     reason if status != 200 else "an empty reply", everywhere=status == 429
                 )
-                asked = response.headers.get("Retry-After") or ""
-                wait = wait and min(
-                    max(wait, int(asked) if asked.isdecimal() else 0), _LONGEST_WAIT
-                )
+                asked = _seconds_asked(response)
+                if asked > _LONGEST_WAIT:
+                    reason = (
+                        f"{failure}, and the server asks for a wait of {asked / 60:,.0f} minutes"
+                    )
+                    raise Unavailable(reason, everywhere=True)
+                if wait is not None:
+                    wait = max(wait, math.ceil(asked))
             if wait is None:
                 break
             self._say(f"Got {failure}; trying again in {wait} s")
             sleep(wait)
         raise failure
+
+
+def _seconds_asked(response: Response) -> float:
+    """The wait that Retry-After asks for, in seconds or as a date. It is zero if there is none."""
+    asked = (response.headers.get("Retry-After") or "").strip()
+    if asked.isdecimal():
+        return float(asked)
+    until = _http_date(asked)
+    if until is None:
+        return 0.0
+    # The date is by the server's clock, which ours may not agree with.
+    now = _http_date(response.headers.get("Date") or "") or datetime.now(UTC)
+    return (until - now).total_seconds()
+
+
+def _http_date(text: str) -> datetime | None:
+    try:
+        moment = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)

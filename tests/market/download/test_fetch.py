@@ -100,11 +100,11 @@ class Services(BaseHTTPRequestHandler):
         error = {"code": "Not Found", "description": "No data found"}
         return self.reply(404, json.dumps({"chart": {"result": None, "error": error}}).encode())
 
-    def reply(self, status, body):
-        self.send_response(status)
+    def reply(self, status, body, headers=None):
+        self.send_response_only(status)
         self.send_header("Content-Length", str(len(body)))
-        if status == 429:
-            self.send_header("Retry-After", "3")
+        for name, value in (headers or ({"Retry-After": "3"} if status == 429 else {})).items():
+            self.send_header(name, value)
         self.end_headers()
         self.wfile.write(body)
 
@@ -187,6 +187,32 @@ def test_it_backs_off_and_tries_again(emv, server, fault, waits):
     emv.ok(*command("KO"))
     assert server.waits == waits
     assert len(fetched()) == 64
+
+
+@pytest.mark.parametrize(
+    ("asked", "wait"),
+    [
+        ("Wed, 21 Oct 2015 07:28:45 GMT", 45),
+        ("Wednesday, 21-Oct-15 07:38:00 GMT", 600),
+        ("Wed Oct 21 07:29:00 2015", 60),
+        ("900", 900),
+        ("Wed, 21 Oct 2015 07:00:00 GMT", 2),
+        ("soon", 2),
+    ],
+)
+def test_it_waits_as_long_as_the_server_asks_by_the_servers_clock(emv, server, asked, wait):
+    headers = {"Date": "Wed, 21 Oct 2015 07:28:00 GMT", "Retry-After": asked}
+    server.faults["KO"] = [(503, b"x", headers)]
+    emv.ok(*command("KO"))
+    assert server.waits == [wait]
+
+
+def test_a_server_that_asks_for_years_stops_the_command(emv, server):
+    server.faults["KO"] = [(429, b"x", {"Retry-After": "Fri, 01 Jan 2100 00:00:00 GMT"})]
+    result = emv(*command("KO"))
+    assert result.exit_code == 1
+    assert "the server asks for a wait of" in result.stderr
+    assert server.waits == []
 
 
 def test_a_lasting_rate_limit_leaves_the_file_and_the_next_run_resumes(emv, server):

@@ -4,6 +4,7 @@ import subprocess
 
 import pytest
 
+from emvcli.report.render.latex import _PREAMBLE, escape
 from tests.report.test_paper import SHORT
 
 HOST = r"""\documentclass[12pt,a4paper]{article}\usepackage{booktabs,graphicx}
@@ -66,3 +67,33 @@ def test_latex_compiles_and_its_tables_fit_an_a4_page_at_12pt(emv):
         done = subprocess.run(["pdflatex", "-halt-on-error", name], capture_output=True, input=b"")
         assert done.returncode == 0, done.stdout[-800:]
     assert re.findall(rb"Float too large.*|Overfull.*", done.stdout) == []
+
+
+def compiled(folder, preamble, texts):
+    """Compile a paragraph for each text."""
+    body = "\n\n".join(map(escape, texts))
+    (folder / "text.tex").write_text(f"{preamble}\n{body}\n\\end{{document}}", encoding="utf-8")
+    command = ["pdflatex", "-halt-on-error", "text"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, input=b"")
+    assert done.returncode == 0, done.stdout[-800:]
+    assert b"Missing character" not in (folder / "text.log").read_bytes()
+    return folder / "text.pdf"
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="pdftotext is absent")
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is absent")
+def test_the_page_shows_the_letters_of_a_name(tmp_path):
+    names = ["Łódź – Bob’s €", "„Dvořák“ «Þór» £5 Wałęsa", '"a" b,,c d--e \\input{x}', "α≤β"]
+    pdf = compiled(tmp_path, _PREAMBLE, names)
+    page = subprocess.check_output(["pdftotext", "-enc", "UTF-8", pdf, "-"]).decode()
+    lines = [line.replace(" ", "") for line in page.splitlines() if line]
+    assert lines[:4] == [name.replace(" ", "") for name in names]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is absent")
+@pytest.mark.parametrize("preamble", [_PREAMBLE, r"\documentclass{article}\begin{document}"])
+def test_no_character_stops_pdflatex(tmp_path, preamble):
+    characters = [chr(code) for code in range(0x3100)]
+    kept = [character for character in characters if "(U+" not in escape(character)]
+    compiled(tmp_path, preamble, [*kept, "Ж株😀"])
+    assert escape("Ж株") == "(U+0416)(U+682A)"

@@ -22,19 +22,51 @@ _PREAMBLE = r"""\documentclass{article}
 \begin{document}"""
 # What fits an A4 page at 12pt, in a small font, with a caption and notes.
 _MOST_ROWS, _MOST_CHARACTERS = 30, 80
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"  # the letters that have a command
+
+
+def _greek_command(letter: str) -> str:
+    name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    return "\\" + (name.capitalize() if letter.isupper() else name.lower())
+
+
+_MATHEMATICS = {
+    **{letter: _greek_command(letter) for letter in _GREEK},
+    **{mark: f"_{digit}" for digit, mark in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    **{mark: f"^{digit}" for digit, mark in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
+    "−": "-",
+    "×": r"\times",
+    "·": r"\cdot",
+    "±": r"\pm",
+    "√": r"\surd",
+    "≤": r"\leq",
+    "≥": r"\geq",
+    "≠": r"\neq",
+    "≈": r"\approx",
+    "∞": r"\infty",
+    "→": r"\rightarrow",
+}
 _SYMBOLS = {
     **{mark: f"\\{mark}" for mark in "#$%&_{}"},
     **{mark: f"{{{mark}}}" for mark in "[]*"},  # after a line break these would be its options
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
-    **{letter: f"$\\{name}$" for letter, name in {"θ": "theta", "μ": "mu", "ρ": "rho"}.items()},
-    **{letter: f"$\\{name}$" for letter, name in {"σ": "sigma", "λ": "lambda"}.items()},
-    **{mark: f"$\\{name}$" for mark, name in {"δ": "delta", "×": "times", "±": "pm"}.items()},
-    **{"√": r"$\surd$", "−": "$-$", "₁": "$_1$", "₂": "$_2$", "²": "$^2$"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "†": r"\dag{}"},
-    "·": r"$\cdot$",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    "†": r"\dag{}",
+    # These are in the T1 encoding alone, which a document that inputs our tables may not use.
+    **{mark: rf"{{\fontencoding{{T1}}\selectfont {mark}}}" for mark in '"«»‹›‚„ÐðÞþĐđŊŋĄąĘęĮįŲų'},
+    **{mark: f"${command}$" for mark, command in _MATHEMATICS.items()},
 }
+# What pdflatex reads as it is, with no package: Latin-1, Latin Extended-A less the nine letters
+# that its fonts lack, Romanian's letters, and the usual punctuation and currency signs.
+_LATIN = {chr(code) for code in range(0xA0, 0x180)} - set("ĦħĸĿŀŉŦŧſ")
+_AS_THEY_ARE = _LATIN | set("ȘșȚț‐‑‒–—―‘’“”‡•…‰€₡₤₦₩₫₱฿№™")
+# TeX would join these pairs into a dash, a double quotation mark or an inverted mark.
+_LIGATURE = re.compile("[-‐‑‒–](?=[-‐‑])|,(?=,)|['’](?=['’])|[‘!?](?=‘)")
 
 
 def render_latex(sections: Sequence[Section]) -> str:
@@ -109,16 +141,18 @@ def _environment(name: str, options: str, lines: Iterable[str]) -> str:
 
 def escape(text: str) -> str:
     escaped = "".join(map(_character, unicodedata.normalize("NFC", printable(text))))
-    return re.sub("-(?=-)", "-{}", escaped)  # two hyphens would become a dash
+    return _LIGATURE.sub(r"\g<0>{}", escaped)
 
 
 def _character(character: str) -> str:
-    """Escape one character. pdflatex has Latin letters only, so others become code points."""
+    """Escape one character. One that would stop pdflatex becomes its code point."""
     if character in _SYMBOLS:
         return _SYMBOLS[character]
-    return (
-        character if character.isascii() or "À" <= character <= "ÿ" else f"(U+{ord(character):X})"
-    )
+    if character.isascii() or character in _AS_THEY_ARE:
+        return character
+    if character.isspace():
+        return " "
+    return f"(U+{ord(character):04X})"
 
 
 def _table(grid: Grid) -> str:

@@ -202,7 +202,7 @@ def _large_moves(prices: pd.DataFrame, frequency: Frequency, from_returns: bool)
         way_back = -1
         for at in np.flatnonzero(np.abs(moves) > np.log(2) - _NEAR_AT_MOST).tolist():
             move, size = float(moves[at]), abs(moves[at])
-            if at == way_back or move < np.log(TOTAL_LOSS) + _NEAR:
+            if at == way_back:
                 continue
             noise = _noise(moves, at)
             near = np.clip(2 * noise, _NEAR, _NEAR_AT_MOST)
@@ -211,6 +211,8 @@ def _large_moves(prices: pd.DataFrame, frequency: Frequency, from_returns: bool)
             if size > wild and goes_on and abs(move + moves[at + 1]) < _UNDONE * wild:
                 way_back = at + 1
                 yield found("spike")
+            elif move < np.log(TOTAL_LOSS) + _NEAR:
+                continue
             elif from_returns:
                 if move > wild:
                     yield found("wild")

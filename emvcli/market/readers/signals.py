@@ -201,4 +201,4 @@ class _Reader:
 
 
 def _numbers(table: Table, columns: Sequence[int]) -> Floats:
-    return np.asarray(read_numbers(table, columns, letters_missing=True))
+    return np.asarray(read_numbers(table, columns, letters_missing=True, may_fade=True))

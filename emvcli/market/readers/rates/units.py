@@ -42,7 +42,9 @@ class RateColumn:
     def rates(self, units: Units) -> "pd.Series[float]":
         """Each row's growth, as a fraction, if the column is in these units."""
         if units == "level":
-            return self.values.pct_change().iloc[1:]
+            growth = self.values.pct_change()
+            # A vast fall rounds to -100%, which has no logarithm.
+            return growth.mask((growth == -1) & (self.values > 0), np.nextafter(-1, 0)).iloc[1:]
         rates = self.values / (100 if "percent" in units and not self.percent_signs else 1)
         if not units.startswith("yearly"):
             return rates

@@ -12,12 +12,15 @@ from emvcli.errors import InputError
 from emvcli.market.readers.options import WrongKindError, setting
 from emvcli.market.readers.tables.table import MISSING, Column, Table, first_row
 
+# No real figure lies beyond these, and the fourth power of a ratio of two within them is finite.
+_LARGEST = 1e30
+_SMALLEST = 1e-30
 _CURRENCY = r"R\$|US\$|USD|EUR|GBP|CHF|JPY|CAD|AUD|PLN|zł|kr"
 _DECORATION = _CURRENCY + r"""|[\p{Sc}\p{Z}\s'’"]"""
 _SPELLINGS = {
     mark: (
         rf"^[-+]?(([1-9]\d{{0,2}}(\{group}\d{{2,3}})*\{group}\d{{3}}|\d+)(\{mark}\d*)?|\{mark}\d+)"
-        r"([eE][-+]?\d{1,2})?%?$"
+        r"([eE][-+]?\d{1,3})?%?$"
     )
     for mark, group in ((".", ","), (",", "."))
 }
@@ -29,16 +32,22 @@ def read_numbers(
     *,
     letters_missing: bool = False,
     percent_signs: bool = True,
+    may_fade: bool = False,
 ) -> Floats:
     """(rows, columns) of values, with NaN where a cell is empty or marked as missing.
 
     A cell that ends in % is divided by 100, if `percent_signs` are allowed.
-    With `letters_missing`, a lone letter is missing too.
+    With `letters_missing`, a lone letter is missing too. A number too far from 1 to compute with
+    is an error. With `may_fade`, tiny ones pass beside others, as in a signal that decays.
     """
     mark = _decimal_mark(table, columns)
     values = np.empty((len(table.lines), len(columns)), order="F")
     for position, column in enumerate(columns):
         values[:, position] = _read_column(table, column, mark, letters_missing, percent_signs)
+        _check_sizes(table, column, values[:, position], may_fade)
+    if may_fade and not (np.abs(values) >= _SMALLEST).any():
+        for position, column in enumerate(columns):
+            _check_sizes(table, column, values[:, position], may_fade=False)
     return values
 
 
@@ -57,6 +66,22 @@ def holds_only_words(table: Table, column: int) -> bool:
         return False
     cells = _bare(table, column).drop_null()
     return len(cells) > 0 and not any(_count(cells, mark) for mark in ".,")
+
+
+def _check_sizes(table: Table, column: int, values: Floats, may_fade: bool) -> None:
+    sizes = np.abs(values)
+    wrong = sizes > _LARGEST
+    if not may_fade:
+        wrong |= (sizes > 0) & (sizes < _SMALLEST)
+    if wrong.any():
+        row = int(wrong.argmax())
+        extreme = "large" if sizes[row] > _LARGEST else "close to zero"
+        raise InputError(
+            table.place(row, column),
+            f"{table.cell(row, column)} is too {extreme} to compute with.",
+            f"Correct the cell, leave it empty if it stands for no value, or change the units so"
+            f" that sizes lie between {_SMALLEST:g} and {_LARGEST:g}.",
+        )
 
 
 def _read_column(

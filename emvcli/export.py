@@ -14,6 +14,7 @@ from emvcli.files import write_whole
 from emvcli.market.export import write_wide
 from emvcli.market.synthetic.names import NOTICE, NOTICE_FILE, SYNTHETIC
 from emvcli.progress import Monitor
+from emvcli.text import distinct
 
 
 def export_run(run: ReopenedRun, folder: Path, seeds: int | None, monitor: Monitor) -> list[Path]:
@@ -64,10 +65,11 @@ def _export(
         )
     write_wide(folder / "returns.csv", pd.DataFrame(returns.T, dates[1:], names))
     write_wide(folder / "wealth.csv", pd.DataFrame(wealth.T, dates, names))
+    cash_name = distinct("cash", task.test_panel.tickers)
     for seed, name in enumerate(names):
         positions = np.array([close[seed] for close in held])
         cash = books.wealth[seed, :-1] - books.fees[seed] - positions.sum(axis=1)
         tickers = [task.test_panel.tickers[column] for column in task.test_panel.seeds[seed]]
         dollars = np.column_stack([positions, cash]) * growth[:-1, None]
-        table = pd.DataFrame(dollars, dates[:-1], [*tickers, "cash"])
+        table = pd.DataFrame(dollars, dates[:-1], [*tickers, cash_name])
         write_wide(folder / "positions" / f"{name}.csv", table)

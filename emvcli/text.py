@@ -3,9 +3,10 @@
 import codecs
 import re
 import shlex
+import sys
 import textwrap
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from emvcli.errors import InputError
 
@@ -15,6 +16,7 @@ _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_PLAIN_ON_WINDOWS = re.compile(r"[\w.:/\\+-]+")  # neither cmd.exe nor PowerShell splits these
 _FORMULA_MARKS = ("=", "+", "-", "@")
 
 
@@ -58,8 +60,25 @@ def printable(text: str) -> str:
 
 
 def pasteable(path: object) -> str:
-    """Quote a path for a command that we suggest, if a shell would split or expand it."""
-    return shlex.quote(str(path))
+    """Quote a path for a command that we suggest, if the user's shell would split or expand it."""
+    text = str(path)
+    if text.startswith("-"):  # which would be read as a flag
+        text = f"./{text}"
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    if _PLAIN_ON_WINDOWS.fullmatch(text):
+        return text
+    # cmd.exe keeps single quotes. Double ones serve PowerShell too, and no path can hold one.
+    # A backslash at the end would escape the closing quote.
+    return '"' + re.sub(r"\\$", "/", text) + '"'
+
+
+def distinct(name: str, taken: Iterable[str]) -> str:
+    """A name of ours, with underscores in front until it is none of the user's, in any case."""
+    theirs = {other.casefold() for other in taken}
+    while name.casefold() in theirs:
+        name = f"_{name}"
+    return name
 
 
 def file_name(name: str) -> str:

@@ -183,7 +183,7 @@ def _set_aside(file: Path) -> pd.DataFrame:
     if not file.exists():
         return pd.DataFrame()
     try:
-        table = pd.read_csv(file, index_col="date")
+        table = pd.read_csv(file, index_col=0)
         return table.set_axis(pd.to_datetime(table.index)).rename(columns=from_cell)
     except ValueError as error:
         raise InputError(file, f"the file cannot be read ({error}).", "Delete it.") from error

@@ -15,6 +15,7 @@ from emvcli.report.plots.colours import PALETTE, method_colours
 from emvcli.report.plots.wealth import reach_of
 from emvcli.report.tables.cautions import cap_label
 from emvcli.store.records import Outcome, RunRecord
+from emvcli.text import distinct
 
 _MOST_POINTS, _MOST_DATES_HELD, _MOST_NAMED, _MOST_SHOWN = 800, 260, 12, 12
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
@@ -103,8 +104,11 @@ def _series(run: RunRecord, outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _held(run: RunRecord, outcome: Outcome) -> list[tuple[str, list[float | None]]] | None:
-    """The first seed's largest weights by name, and the sums of its other longs and shorts."""
+def _held(run: RunRecord, outcome: Outcome) -> list[tuple[str, list[float | None], bool]] | None:
+    """The first seed's largest weights by name, and the sums of its other longs and shorts.
+
+    Each comes with whether it is such a sum.
+    """
     books = outcome.books
     if books.held is None:
         return None
@@ -112,12 +116,16 @@ def _held(run: RunRecord, outcome: Outcome) -> list[tuple[str, list[float | None
     order = np.argsort(-np.nansum(np.abs(weights), axis=0), kind="stable")
     count = len(order) if len(order) <= _MOST_NAMED else _MOST_NAMED - 2
     names, rest = run.held_names(outcome), weights[:, order[count:]]
-    layers = [(names[at], weights[:, at]) for at in sorted(order[:count])]
+    layers = [(names[at], weights[:, at], False) for at in sorted(order[:count])]
     layers += [
-        ("other longs", rest.clip(min=0).sum(axis=1)),
-        ("other shorts", rest.clip(max=0).sum(axis=1)),
+        (distinct("other longs", names), rest.clip(min=0).sum(axis=1), True),
+        (distinct("other shorts", names), rest.clip(max=0).sum(axis=1), True),
     ]
-    return [(name, _listed(layer)) for name, layer in layers if np.nansum(np.abs(layer)) > 1e-6]
+    return [
+        (name, _listed(layer), is_sum)
+        for name, layer, is_sum in layers
+        if np.nansum(np.abs(layer)) > 1e-6
+    ]
 
 
 def _listed(values: Floats) -> list[float | None]:

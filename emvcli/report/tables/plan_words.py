@@ -118,9 +118,10 @@ def shrinkage(result: PlanResult) -> list[str]:
 
 def holdings(weights: Mapping[str, float]) -> str:
     """Describe weights in words, with the largest first and cash last."""
+    cash = "uninvested cash" if "cash" in map(str.casefold, weights) else "cash"
     shares = [
         *sorted(weights.items(), key=lambda pair: -abs(pair[1])),
-        ("cash", 1 - sum(weights.values())),
+        (cash, 1 - sum(weights.values())),
     ]
     return listing(f"{share:.0%} {name}" for name, share in shares if abs(share) >= 0.005)
 

@@ -71,8 +71,8 @@ const CHARTS = {
   ],
   held: (data, _, focus) => {
     const absent = focus.held ? "It held only cash." : "This result was saved without its holdings:<br>use emv export, or run into a new folder.";
-    const layers = (focus.held ?? []).flatMap(([name, y], at) => {
-      const colour = name.startsWith("other ") ? "#c9ced6" : data.palette[at];
+    const layers = (focus.held ?? []).flatMap(([name, y, isSum], at) => {
+      const colour = isSum ? "#c9ced6" : data.palette[at];
       const area = { x: data.timesHeld, legendgroup: name, showlegend: false, mode: "none", hoverinfo: "skip", fillcolor: colour };
       return [
         ...[Math.max, Math.min].map((side) => ({ ...area, stackgroup: side.name, y: y.map((value) => side(value ?? 0, 0)) })),

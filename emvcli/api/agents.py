@@ -23,7 +23,7 @@ class _AgentArguments(Settings):
     lookback: Annotated[Whole, Field(le=10_000)] = 0
     reward: Literal["terminal", "shaped"] = "terminal"
     multiplier: Number | None = None
-    render_mode: None = None
+    render_mode: str | None = None
 
 
 def make_env(
@@ -36,7 +36,7 @@ def make_env(
     lookback: int = 0,
     reward: Literal["terminal", "shaped"] = "terminal",
     multiplier: float | None = None,
-    render_mode: None = None,
+    render_mode: str | None = None,
 ) -> Any:
     """Make a Gymnasium environment that trades a config's market, under its limits and costs.
 
@@ -56,7 +56,7 @@ def make_env(
         reward: "terminal", or "shaped" to pay the same total in steps.
         multiplier: w, as a multiple of the starting wealth. The default is the target. To
             change it between episodes, set `env.unwrapped.multiplier`.
-        render_mode: Gymnasium's tools pass this. The environment draws nothing.
+        render_mode: Gymnasium's tools pass this. It is ignored, since nothing is drawn.
 
     Example:
         >>> env = emvcli.make_env("three-funds")

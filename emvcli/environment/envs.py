@@ -35,6 +35,14 @@ class TradingProblem:
     multiplier: float | None  # by default the target
 
 
+def _largest_weights(rules: Rules, stocks: int) -> Floats:
+    """Return the bound on each action. Agents need a finite one, even where the rules set none."""
+    most = rules.leverage or MOST_LEVERAGE
+    if rules.cap_on == "net" and not rules.long_only and stocks > 1:
+        most = max(most, MOST_LEVERAGE)  # a short makes room for a long of any size
+    return rules.most_in_each(stocks).clip(max=most)
+
+
 class _Trading:
     """What both environments do, for any number of accounts. Every episode lasts to the horizon."""
 
@@ -60,8 +68,7 @@ class _Trading:
             np.float32,
         )
         bounds[: agent.observation_size(self._stocks, problem.lookback)] = agent.LARGEST
-        most = rules.most_in_each(self._stocks).clip(max=rules.leverage or MOST_LEVERAGE)
-        most = most.astype(np.float32)
+        most = _largest_weights(rules, self._stocks).astype(np.float32)
         self._spaces = (
             Box(-bounds, bounds, dtype=np.float32),
             Box(0 * most if rules.long_only else -most, most, dtype=np.float32),

@@ -10,6 +10,8 @@ from gymnasium.utils.env_checker import check_env
 from numpy.testing import assert_allclose, assert_array_equal
 
 import emvcli
+from emvcli.backtest.account import constrain
+from emvcli.backtest.constraints import Rules
 from tests.builders import random_prices
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of survivors, and of one seed
@@ -197,3 +199,19 @@ def test_it_is_registered_when_gymnasium_is_imported_second():
     subprocess.run(
         [sys.executable, "-c", program + "gymnasium.spec('MeanVariance-v0')"], check=True
     )
+
+
+@pytest.mark.parametrize("cap_on", ["gross", "net", "stock"])
+@pytest.mark.parametrize("long_only", [False, True])
+def test_the_action_space_covers_the_weights_that_the_ledger_takes(cap_on, long_only):
+    env = emvcli.make_env(SIMULATED | {"leverage": 1, "cap_on": cap_on, "long_only": long_only})
+    rules = Rules(1.0, cap_on, long_only=long_only)
+    taken = constrain(np.array([[3.0, -2.0]]), np.ones(1), rules)[0].astype(np.float32)
+    assert env.action_space.contains(taken)
+    assert (env.action_space.high[0] > 1) == (taken[0] > 1)
+
+
+def test_the_render_mode_that_stable_baselines_passes_is_ignored():
+    env = gymnasium.make("emvcli:MeanVariance-v0", config=SIMULATED, render_mode="rgb_array")
+    assert env.render_mode is None
+    assert env.observation_space.contains(env.reset(seed=0)[0])

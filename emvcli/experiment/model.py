@@ -107,6 +107,8 @@ class Experiment:
         On real prices it has only the named signals, so that no other can change a saved result's
         key. A simulated market's paths always carry all of its signals.
         """
+        if self.market is not None and seed_count is None:  # a copy could take gigabytes
+            return self.test
         key = seed_count, signals if self.market is None and self.test.offered else None
         if key not in self._test_panels:
             self._test_panels[key] = self.test.showing(key[1]).first(seed_count)

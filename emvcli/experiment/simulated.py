@@ -7,31 +7,23 @@ import numpy as np
 
 from emvcli.config.markets import MarketSettings
 from emvcli.config.schema import DEFAULT_SEEDS, Config
-from emvcli.errors import SettingError, counted
+from emvcli.errors import counted
 from emvcli.experiment.data.signal_checks import foresight
 from emvcli.experiment.design.assumptions import expected_returns_notes, rates_note
 from emvcli.experiment.design.goal import aim_words, make_goal, money_warnings
 from emvcli.experiment.design.markets import make_market
 from emvcli.experiment.design.random_streams import Purpose, stream
-from emvcli.experiment.design.size_limits import check_size
 from emvcli.experiment.model import BacktestPanel, Experiment
 from emvcli.experiment.record import ExperimentRecord
 from emvcli.market.interface import Market, Paths
 from emvcli.market.resampling import Numbered
 
-_MOST_RETURNS, _RETURNS_CHECKED = 100_000_000, 200_000
+_RETURNS_CHECKED = 200_000  # enough to show a signal that has seen the future
 
 
 def simulated_experiment(config: Config, settings: MarketSettings) -> Experiment:
     market = make_market(config, settings)
     count = config.seeds or DEFAULT_SEEDS
-    if count * market.periods * market.assets > _MOST_RETURNS:
-        raise SettingError(
-            "seeds",
-            f"seeds × steps × stocks is above the limit of {_MOST_RETURNS:,} returns.",
-            "Use fewer seeds or fewer steps.",
-        )
-    check_size(config, count, market.assets, market.periods, market.periods, 1, len(market.offered))
     goal = make_goal(config, market.periods, market.period_years, market.rates)
     # Each seed takes columns of its own in one wide panel: a lead-in for the methods that look
     # back, and then the test path.

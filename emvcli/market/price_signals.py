@@ -1,5 +1,6 @@
 """The signals that are worked out from prices alone: momentum, reversal and volatility."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -12,6 +13,7 @@ from emvcli.market.simulation import Simulation
 
 Kind = Literal["momentum", "reversal", "volatility"]
 _USUAL_MONTHS = {"momentum": 12, "reversal": 1, "volatility": 24}
+RETURNS_AT_ONCE = 10_000_000  # 80 MB, of which a signal makes up to a dozen copies
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,11 @@ class PriceSignal:
         return np.where(rolling_mean(np.isnan(returns)) == 0, np.sqrt(yearly), np.nan)
 
 
+def lead_in(rules: Sequence[PriceSignal]) -> int:
+    """Return how many periods must come before a path, for every signal to have a first value."""
+    return max((rule.lookback + rule.lag for rule in rules), default=0)
+
+
 def lagged(values: Floats, periods: int) -> Floats:
     """Move (closes, ...) values later by some periods, with NaN in front."""
     later = np.full(values.shape, np.nan)
@@ -76,16 +83,23 @@ class WithPriceSignals(Simulation):
         return *self.market.offered, *(Signal(rule.name) for rule in self.rules)
 
     def simulate(self, rng: np.random.Generator, count: int, periods: int) -> tuple[Floats, Floats]:
-        before = max(rule.lookback + rule.lag for rule in self.rules)
-        returns, own = self.market.simulate(rng, count, before + periods)
-        growth = (1 + returns) * np.exp(self.rate * self.period_years)
-        prices = np.cumprod(np.vstack([np.ones_like(growth[:1]), growth]), axis=0)
-        with np.errstate(all="ignore"):  # a price of zero has no later returns
-            values = np.stack([rule.values(prices)[before:] for rule in self.rules], axis=-1)
-        if own is not None:
-            own = np.broadcast_to(own[before:], (*values.shape[:-1], own.shape[-1]))
-            values = np.concatenate([own, values], axis=-1)
-        return returns[before:], values
+        """The lead-in may be far longer than a path, so it is held for a few paths at a time."""
+        returns = np.empty((periods, count, self.assets))
+        values = np.empty((periods + 1, count, self.assets, len(self.offered)))
+        before, of_market = lead_in(self.rules), len(self.market.offered)
+        at_once = max(RETURNS_AT_ONCE // ((before + periods) * self.assets), 1)
+        for first in range(0, count, at_once):
+            some = slice(first, first + at_once)
+            drawn, own = self.market.simulate(rng, min(at_once, count - first), before + periods)
+            returns[:, some] = drawn[before:]
+            if own is not None:
+                values[:, some, :, :of_market] = own[before:]
+            growth = (1 + drawn) * np.exp(self.rate * self.period_years)
+            prices = np.cumprod(np.vstack([np.ones_like(growth[:1]), growth]), axis=0)
+            with np.errstate(all="ignore"):  # a price of zero has no later returns
+                for at, rule in enumerate(self.rules, of_market):
+                    values[:, some, :, at] = rule.values(prices)[before:]
+        return returns, values
 
     def sample(self, rng: np.random.Generator) -> Floats:
         return self.market.sample(rng)

@@ -6,6 +6,8 @@ from dataclasses import fields, is_dataclass
 
 import numpy as np
 
+_BYTES_AT_ONCE = 2**26  # an array is copied to be hashed, and may have gigabytes
+
 
 def fingerprint(*inputs: object) -> str:
     """Hash plain values, arrays and dataclasses of those. Equal inputs give equal hashes."""
@@ -15,7 +17,10 @@ def fingerprint(*inputs: object) -> str:
 
 def _plain(value: object) -> object:
     if isinstance(value, np.ndarray):
-        return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+        digest = hashlib.sha256()
+        for part in np.array_split(np.atleast_1d(value), 1 + value.nbytes // _BYTES_AT_ONCE):
+            digest.update(part.tobytes())
+        return [value.dtype.str, value.shape, digest.hexdigest()]
     if is_dataclass(value):
         # A field at its default is left out, so that adding one keeps saved work valid.
         parts = ((field, getattr(value, field.name)) for field in fields(value) if field.compare)

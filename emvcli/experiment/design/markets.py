@@ -10,6 +10,7 @@ from emvcli.arrays import Floats
 from emvcli.config.markets import MarketSettings
 from emvcli.config.schema import Config
 from emvcli.errors import InputError, SettingError, counted
+from emvcli.experiment.design.size_limits import check_simulation
 from emvcli.market.drifting import DriftingMarket
 from emvcli.market.own import OwnMarket, checked_draw
 from emvcli.market.price_signals import WithPriceSignals
@@ -20,14 +21,17 @@ from emvcli.market.simulation import Simulation
 from emvcli.methods.own.code import why_absent
 
 _Clock = dict[str, Any]  # the fields that every simulation has
+_LEAST_EIGENVALUE = 1e-9  # of correlations: under it, one stock is all but a mix of the others
 
 
 def make_market(config: Config, settings: MarketSettings) -> Simulation:
-    """Return the market, with the config's signals after any of its own."""
+    """Return the market, with the config's signals after any of its own.
+
+    Its size is checked before its covariances are made, since those take long for many stocks.
+    """
     clock: _Clock = {"rate": settings.rate, "years": settings.years, "periods": settings.steps}
     clock["inflation"] = config.inflation or 0.0
-    kind = _own if settings.paths else _regimes if settings.regimes else _diffusion
-    market, rules = kind(settings, clock), []
+    rules = []
     for name, signal in (config.signals or {}).items():
         if signal.file is not None:
             raise SettingError(
@@ -35,18 +39,30 @@ def make_market(config: Config, settings: MarketSettings) -> Simulation:
                 "a simulated market has no dates to match a file's.",
                 "Use a kind such as momentum, or draw the signal in a simulator of your own.",
             )
-        if name in (own.name for own in market.offered):
+        rules.append(signal.rule(name, 1 / (settings.years / settings.steps)))
+    if settings.paths:
+        market = _own(settings, clock)
+        check_simulation(config, settings, market.assets, len(market.offered), rules)
+    else:
+        assets, has_state = _assets(settings), bool(settings.regimes or settings.drift)
+        check_simulation(config, settings, assets, int(has_state), rules)
+        market = (_regimes if settings.regimes else _diffusion)(settings, assets, clock)
+    for own in market.offered:
+        if own.name in (config.signals or {}):
             raise SettingError(
-                f"signals.{name}", "the market has a signal of this name.", "Rename it."
+                f"signals.{own.name}", "the market has a signal of this name.", "Rename it."
             )
-        rules.append(signal.rule(name, 1 / market.period_years))
     return WithPriceSignals(market, tuple(rules), **clock) if rules else market
 
 
-def _diffusion(settings: MarketSettings, clock: _Clock) -> Simulation:
+def _assets(settings: MarketSettings) -> int:
+    by_stock = [each for one in settings.regimes or () for each in (one.mu, one.sigma)]
+    return settings.stocks or max(map(len, by_stock or [settings.mu or ()]))
+
+
+def _diffusion(settings: MarketSettings, assets: int, clock: _Clock) -> Simulation:
     assert settings.mu is not None
     assert settings.sigma is not None
-    assets = settings.stocks or len(settings.mu)
     if settings.stocks is None and len(settings.sigma) != assets:
         raise SettingError(
             "market.sigma",
@@ -60,9 +76,8 @@ def _diffusion(settings: MarketSettings, clock: _Clock) -> Simulation:
     return DriftingMarket(excess, covariance, spread, drift.reversion, drift.correlation, **clock)
 
 
-def _regimes(settings: MarketSettings, clock: _Clock) -> Simulation:
+def _regimes(settings: MarketSettings, assets: int, clock: _Clock) -> Simulation:
     regimes = settings.regimes or ()
-    assets = settings.stocks or max(len(each) for one in regimes for each in (one.mu, one.sigma))
     moments = [
         _moments(f"market.regimes.{at}", one.mu, one.sigma, settings, assets)
         for at, one in enumerate(regimes)
@@ -138,16 +153,23 @@ def _correlation(settings: MarketSettings, assets: int) -> Floats:
     given = settings.correlation
     if isinstance(given, float):
         matrix = np.where(np.eye(assets, dtype=bool), 1.0, given)
+        # These are its eigenvalues, which would take half a minute to work out for 5,000 stocks.
+        valid = assets == 1 or min(1 - given, 1 + (assets - 1) * given) > _LEAST_EIGENVALUE
     elif len(given) == assets and all(len(row) == assets for row in given):
         matrix = np.array(given)
+        valid = bool(
+            np.isfinite(matrix).all()
+            and np.allclose(matrix, matrix.T)
+            and np.allclose(np.diag(matrix), 1)
+            and np.linalg.eigvalsh(matrix)[0] > _LEAST_EIGENVALUE
+        )
     else:
         raise SettingError(
             "market.correlation",
             f"the matrix is not {assets} by {assets}.",
             "Give one row and one column for each stock, or one number for all pairs.",
         )
-    symmetric = np.isfinite(matrix).all() and np.allclose(matrix, matrix.T)
-    if not (symmetric and np.allclose(np.diag(matrix), 1) and np.linalg.eigvalsh(matrix)[0] > 1e-9):
+    if not valid:
         raise SettingError(
             "market.correlation",
             "these are not the correlations of any market with distinct stocks.",

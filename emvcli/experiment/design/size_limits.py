@@ -1,19 +1,55 @@
 """Refuse an experiment that is too large. Within these limits a process needs under 6 GB."""
 
-from emvcli.config.schema import Config
+from collections.abc import Sequence
+
+from emvcli.config.markets import MarketSettings
+from emvcli.config.schema import DEFAULT_SEEDS, Config
 from emvcli.errors import SettingError
+from emvcli.market.price_signals import RETURNS_AT_ONCE, PriceSignal, lead_in
 from emvcli.methods.base import Learner
 
 MOST_ACCOUNT_PERIODS = 20_000_000
 MOST_POSITIONS = 300_000_000
-MOST_SIGNAL_VALUES = 100_000_000  # on a simulated market, where each seed has its own
+MOST_SIMULATED = 100_000_000  # returns and signals' values, of which each seed has its own
+MOST_COVARIANCES = 25_000_000  # those of 5,000 stocks
+MOST_LEAD_IN = 1_000_000_000  # returns that are drawn and not kept, which takes about a minute
 MOST_NAMES = 5_000_000
 MOST_POLICIES = 25_000
 MOST_NUMBERS = 100_000_000
 
 
+def check_simulation(
+    config: Config,
+    settings: MarketSettings,
+    stocks: int,
+    own_signals: int,
+    rules: Sequence[PriceSignal],
+) -> None:
+    """Raise an error if a simulated market is past a limit."""
+    seeds, steps = config.seeds or DEFAULT_SEEDS, settings.steps
+    signals, before = own_signals + len(rules), lead_in(rules)
+    _check(
+        "seeds × steps × stocks × (1 + signals)" if signals else "seeds × steps × stocks",
+        seeds * steps * stocks * (1 + signals),
+        MOST_SIMULATED,
+        "seeds",
+        "Use fewer seeds or fewer steps.",
+    )
+    regimes = len(settings.regimes or ())
+    fewer = "Use fewer regimes or fewer stocks."
+    _check("regimes × stocks²", regimes * stocks**2, MOST_COVARIANCES, "market.regimes", fewer)
+    looks_back = f"a signal looks back {before:,} steps, so"
+    shorter = "Give it a shorter lookback, which counts steps, or use fewer"
+    for what, size, most, fewer in (
+        ("lookback × stocks", before * stocks, RETURNS_AT_ONCE, "stocks"),
+        ("lookback × seeds × stocks", before * seeds * stocks, MOST_LEAD_IN, "seeds"),
+    ):
+        _check(f"{looks_back} {what}", size, most, "signals", f"{shorter} {fewer}.")
+    check_size(config, seeds, stocks, steps, steps, 1)
+
+
 def check_size(
-    config: Config, seeds: int, stocks: int, periods: int, window: int, fits: int, signals: int = 0
+    config: Config, seeds: int, stocks: int, periods: int, window: int, fits: int
 ) -> None:
     """Raise an error past a limit. `fits` is how often each policy is trained."""
     caps = max(len(config.caps(method)) for method in config.methods.values())
@@ -32,16 +68,14 @@ def check_size(
     for what, size, most, (key, fix) in (
         ("seeds × periods × caps", seeds * periods * caps, MOST_ACCOUNT_PERIODS, fewer),
         ("seeds × periods × stocks", seeds * max(periods, window) * stocks, MOST_POSITIONS, fewer),
-        (
-            "seeds × periods × stocks × signals",
-            seeds * periods * stocks * signals,
-            MOST_SIGNAL_VALUES,
-            fewer,
-        ),
         ("seeds × stocks", seeds * stocks, MOST_NAMES, ("seeds", "Use fewer seeds.")),
         ("the number of a learner's policies", policies, MOST_POLICIES, many),
         ("the count of numbers in a learner's policies", numbers, MOST_NUMBERS, many),
         ("a learner's batch × periods × stocks", paths, MOST_POSITIONS, smaller),
     ):
-        if size > most:
-            raise SettingError(key, f"{what} is {size:,}, and the limit is {most:,}.", fix)
+        _check(what, size, most, key, fix)
+
+
+def _check(what: str, size: int, most: int, key: str, fix: str) -> None:
+    if size > most:
+        raise SettingError(key, f"{what} is {size:,}, and the limit is {most:,}.", fix)

@@ -75,9 +75,9 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def short_path(path: Path) -> Path:
-    """Return a path from the working folder, if the file lies under it."""
+    """Return a path from the working folder, if the file lies under it and it is not the root."""
     here = Path.cwd()
-    return path.relative_to(here) if path.is_relative_to(here) else path
+    return path.relative_to(here) if here.name and path.is_relative_to(here) else path
 
 
 def names_for_a_report(paths: Iterable[str | Path]) -> dict[str, str]:

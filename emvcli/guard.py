@@ -34,6 +34,8 @@ class _Output:
     real: Path
     is_folder: bool
     exists: bool
+    # A link is replaced where it lies, so that folder counts as well as the one that it leads to.
+    holders: frozenset[Path]
 
 
 @dataclass
@@ -73,8 +75,10 @@ def _under(guards: tuple[Guard, ...]) -> Iterator[None]:
 
 def protect(path: Path, *, nested: bool = False) -> None:
     """Make an input known. No file may be added to a folder, since it might be read as data."""
+    read = Input(path, real_path(path), nested)
     for guard in _ACTIVE.get():
-        read = Input(path, real_path(path), nested)
+        if not nested and read.real.parent in guard.inputs and os.path.isfile(path):
+            continue  # its folder stands for it, and may have thousands
         guard.inputs.setdefault(read.real, read)
         for output in guard.outputs:
             _refuse_clash(output, [read])
@@ -108,7 +112,9 @@ def real_path(path: Path) -> Path:
 
 
 def _output(path: Path, *, is_folder: bool) -> _Output:
-    return _Output(path, real_path(path), is_folder, os.path.exists(path))
+    real = real_path(path)
+    holders = frozenset({real.parent, real_path(path.parent)})
+    return _Output(path, real, is_folder, os.path.exists(path), holders)
 
 
 def _claim(output: _Output) -> None:
@@ -118,30 +124,32 @@ def _claim(output: _Output) -> None:
 
 
 def _refuse_clash(output: _Output, inputs: Iterable[Input]) -> None:
-    # A link is replaced where it lies, so that folder counts as well as the one that it leads to.
-    holders = {output.real.parent, real_path(output.name.parent)}
     for read in inputs:
         if output.real == read.real or (output.exists and _same(output.real, read.real)):
             what = "the input" if output.name == read.name else f"the input {read.name}"
-        elif _lies_in(output, holders, read):
+        elif _lies_in(output, read):
             what = f"the input {read.name}, a folder whose files are read"
         else:
             continue
         raise InputError(output.name, f"this would change {what}.", "Write it somewhere else.")
 
 
-def _lies_in(output: _Output, holders: set[Path], folder: Input) -> bool:
+def _lies_in(output: _Output, folder: Input) -> bool:
     """Whether the output is among a folder's files, by its own path or by a link."""
-    if folder.nested and any(holder.is_relative_to(folder.real) for holder in holders):
+    if folder.nested and any(holder.is_relative_to(folder.real) for holder in output.holders):
         return True
     if output.is_folder or not os.path.isdir(folder.real):
         return False
-    if any(_same(holder, folder.real) for holder in holders):
+    if any(_same(holder, folder.real) for holder in output.holders):
         return True
-    if not output.exists or (folder.nested and output.real.stat().st_nlink == 1):
+    if not output.exists:
         return False
-    files = folder.real.glob("**/*" if folder.nested else "*")
-    return any(_same(output.real, file) for file in files)
+    if output.real.stat().st_nlink > 1:
+        linked = list(folder.real.glob("**/*" if folder.nested else "*"))
+    else:  # only a symbolic link can lead to it
+        with os.scandir(folder.real) as entries:
+            linked = [Path(entry) for entry in entries if entry.is_symlink()]
+    return any(_same(output.real, file) for file in linked)
 
 
 def _same(one: Path, other: Path) -> bool:

@@ -1,11 +1,14 @@
 """A config's `grid`: one run for each combination of the values that it lists."""
 
 import json
+import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from itertools import product
 from math import prod
+from pathlib import Path
 from typing import Any
 
 from emvcli.config.loading import Document
@@ -60,11 +63,22 @@ def expand_grid(whole: Document) -> Iterator[tuple[Variant | None, Document]]:
         )
     for values in product(*grid.values()):
         document, words = deepcopy(whole), []
+        swept = {path: _without_root(value) for path, value in zip(grid, values, strict=True)}
         for path, value in zip(grid, values, strict=True):
             key = tuple(path.split("."))
             document.assign(key, deepcopy(value), whole.places.get(("grid", path), whole.source))
             alone = sum(other.rpartition(".")[2] == key[-1] for other in grid) == 1
-            shown = value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+            shown = swept[path]
+            if not isinstance(shown, str):
+                shown = json.dumps(shown, separators=(",", ":"))
             words.append(f"{key[-1] if alone else path}={shown}")
         label = " ".join(words)
-        yield Variant(label, file_name(label), dict(zip(grid, values, strict=True))), document
+        yield Variant(label, file_name(label), swept), document
+
+
+def _without_root(value: Any) -> Any:
+    """Show an absolute path as one from the working folder, since a run may be shared."""
+    if isinstance(value, str) and Path(value).is_absolute():
+        with suppress(ValueError):  # Windows has no way from one drive to another
+            return os.path.relpath(value)
+    return value

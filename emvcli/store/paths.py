@@ -73,6 +73,7 @@ def from_an_earlier_release(manifest: "Manifest", run: Path) -> None:
     """Such a run has absolute paths, and does not list its config or its code."""
     manifest.sources = [str(file) for file in _likely_sources(manifest)]
     make_relative(manifest, _where_it_was_made(manifest, run))
+    manifest.sources = [source for source in manifest.sources if _exists(located(run, source))]
 
 
 def _likely_sources(manifest: "Manifest") -> Iterator[Path]:

@@ -152,10 +152,12 @@ def test_a_folder_of_prices_gets_no_new_file(emv, refused):
     for ticker, prices in emv.prices.items():
         prices.to_frame("Adj Close").to_csv(folder / f"{ticker}.csv")
     Path("link").symlink_to(folder)
-    os.link(next(folder.iterdir()), "hard.csv")
+    os.link(folder / "AAA.csv", "hard.csv")
+    (folder / "BBB.csv").rename("elsewhere.csv")
+    (folder / "BBB.csv").symlink_to("../elsewhere.csv")
     config = emv.config(data={"prices": "stocks"}, methods={"equal_weight": {}})
     emv.ok("run", config)
-    for output in ("stocks/new.csv", "link/new.csv", "hard.csv"):
+    for output in ("stocks/new.csv", "link/new.csv", "hard.csv", "elsewhere.csv"):
         refused("report", RUN, "--output", output)
         refused("data", "check", folder, "--output", output)
     refused("report", RUN, "--plots", "link")

@@ -236,6 +236,8 @@ def test_quarterly_and_yearly_files(emv, frequency, per_year):
     assert row["nominal_return"] == pytest.approx(1.1**per_year - 1)
     assert "policy" in emv.said(
         "plan",
+        "--inflation",
+        0,
         "--prices",
         "prices.csv",
         "--wealth",

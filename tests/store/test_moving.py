@@ -86,6 +86,18 @@ def test_a_copy_uses_its_own_data_even_from_inside_the_original(emv, project):
     assert [row["price"] for row in copied] == pytest.approx([2 * r["price"] for r in before[1]])
 
 
+def test_a_config_finds_its_own_folder_of_data_before_the_one_here(emv):
+    for folder, scale in (("data", 1), ("copy/data", 2)):
+        Path(folder).mkdir(parents=True)
+        (scale * emv.prices).to_csv(f"{folder}/funds.csv")
+    config = emv.config(
+        "copy/study.yaml", data={"prices": "funds.csv"}, methods={"equal_weight": {}}
+    )
+    emv.ok("train", config, "--out", "copy/runs/study")
+    manifest = json.loads(Path("copy/runs/study/manifest.json").read_text())
+    assert manifest["data"]["prices"]["path"] == "../../data/funds.csv"
+
+
 def test_nothing_that_is_written_has_an_absolute_path(emv, project, no_remedies):
     """Every path is typed in full, and one is in the config."""
     run, prices, shown = project / "runs/study", project / "data/prices.csv", project / "shown"
@@ -97,6 +109,8 @@ def test_nothing_that_is_written_has_an_absolute_path(emv, project, no_remedies)
     emv.ok("stress", run, *other, "--output", shown / "stress.md")
     plan = ["--wealth", 9, "--years", 1, "--goal", 9, "--inflation", 0, "--histories", 20]
     emv.ok("plan", *plan, "--prices", prices, "--out", project / "runs/plan", "--output", "shown/p")
+    grid = ["--grid", f"data.prices={prices},{project}/store/prices.csv", "--methods", "mine"]
+    emv.ok("sweep", config[0], *grid, "--format", "json", "--output", shown / "sweep.json")
     assert_no_absolute_path(emv, "runs", shown)
     manifest = json.loads((run / "manifest.json").read_text())
     assert manifest["data"]["prices"]["path"] == "../../data/prices.csv"

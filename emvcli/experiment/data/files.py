@@ -21,8 +21,12 @@ SP500 = "sp500/"
 
 
 def search_path(flag: Path | None, beside: Sequence[Path]) -> list[Path]:
-    """List where to look for a relative path: under --data, by the config, in data, and here."""
-    return [*([flag] if flag else []), *beside, Path("data"), Path()]
+    """List where to look for a relative path: under --data, by the config, and here.
+
+    A folder `data` by the config comes before the one here, which may be another project's.
+    """
+    own_data = [folder / "data" for folder in beside if (folder / "data").is_dir()]
+    return [*([flag] if flag else []), *beside, *own_data, Path("data"), Path()]
 
 
 def locate_data(

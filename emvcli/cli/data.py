@@ -157,7 +157,8 @@ def synthetic(
 
         print_paths(write_market(folder))
         typer.echo(
-            f"These prices are synthetic. Use them with --data {printable(str(folder))}", err=True
+            f"These prices are synthetic. Use them with --data {printable(pasteable(folder))}",
+            err=True,
         )
 
 

@@ -37,7 +37,7 @@ from emvcli.store.manifest import (
 )
 from emvcli.store.paths import RUNS, located
 from emvcli.store.sweeps import reserve_sweep
-from emvcli.text import file_name
+from emvcli.text import file_name, pasteable
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def run_document(folder: Path, manifest: Manifest) -> Document:
 def chosen_methods(config: Config, document: Document, wanted: Sequence[str]) -> list[str]:
     for name in wanted:
         if name not in config.methods:
-            add = f"Add it with --set 'methods.{name}={{}}'."
+            add = f"Add it with --set {pasteable(f'methods.{name}={{}}')}."
             fix = add if name in METHODS else suggest(name, config.methods)
             raise InputError("--methods", f"{document.source} has no method {name}.", fix)
     return [name for name in config.methods if not wanted or name in wanted]

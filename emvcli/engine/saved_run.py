@@ -91,7 +91,7 @@ class ReopenedRun:
             raise InputError(
                 folder,
                 f"{task.name} has not been {done}{changed}.",
-                f"Run emv backtest {folder}, or leave it out with --methods.",
+                f"Run emv backtest {in_a_command(folder)}, or leave it out with --methods.",
             )
 
 

@@ -119,7 +119,9 @@ def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
                 "Use emv stress or emv allocate on it.",
             )
         raise InputError(
-            folders[0], "there are no results yet.", f"Run emv backtest {folders[0]} first."
+            folders[0],
+            "there are no results yet.",
+            f"Run emv backtest {in_a_command(folders[0])} first.",
         )
     return [
         replace(record, unfinished=[*record.unfinished, *_damaged_policies(folder)])

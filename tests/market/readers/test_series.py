@@ -187,7 +187,7 @@ def test_an_index_that_is_not_used_is_named_and_its_column_and_units_can_be(emv)
     world[:150].to_csv("short.csv")
     assert "data.index was not used" in run(emv, "data.index=short.csv")[1]
     world.where(world.index < "2015", 100 * world).to_csv("jump.csv")
-    assert "The index: " in run(emv, "data.index=jump.csv")[1]
+    assert "seems to change its unit" in emv.error("run", MIX, "--set", "data.index=jump.csv")
 
 
 @pytest.mark.parametrize("name", ["observation_date", "TIME PERIOD"])

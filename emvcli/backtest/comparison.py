@@ -4,8 +4,7 @@ To first order, the error in a difference of Sharpe ratios is a sum of one term 
 one for each seed. Resampling those terms, the dates in blocks, gives replicates of the error. Each
 replicate is divided by its own standard error (Ledoit and Wolf, 2008), since a few dozen blocks
 give only a rough one. Every comparison gets the same draws, so the step-down of Romano and Wolf
-(2005) can allow for how many were made, and for how alike they are. It works on p-values, as in
-Westfall and Young (1993), so that a comparison with wild replicates counts as one and no more.
+(2005) can allow for how many were made, and for how alike they are.
 """
 
 from collections.abc import Sequence
@@ -14,6 +13,7 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from emvcli.arrays import Floats, Ints
@@ -26,6 +26,10 @@ LEVEL = 0.05  # of every claim that a difference is beyond chance
 REPLICATES = 1999
 FEWEST = 8  # periods, or simulated paths, for a test
 _MOST_TERMS = 500  # more seeds than this are resampled in groups
+_MOST_DEGREES = 500  # of freedom, at which Student's t is as good as normal
+# Thousands of paths show their tail, and the replicates then allow for it already. So every so many
+# paths count for a degree, whatever the kurtosis. benchmarks/comparisons.py checks this choice.
+_PATHS_TO_A_DEGREE = 20
 _SAME = 1e-9  # a standard error under this is rounding
 
 
@@ -167,8 +171,29 @@ def terminal_estimate(own: Floats, other: Floats) -> Estimate | None:
         replicates = np.nan_to_num(
             (differences[1:] - differences[0]) / errors[1:], posinf=0, neginf=0
         )
-    tested = errors[0] > _SAME**0.5 * 0.01
-    return Estimate(value, float(errors[0]), replicates) if tested else Estimate(value)
+    if not errors[0] > _SAME**0.5 * 0.01:
+        return Estimate(value)
+    effects = np.subtract(*_ratios(gains)[1])
+    return Estimate(value, float(errors[0]), _widened(replicates, effects))
+
+
+def _widened(replicates: Floats, effects: Floats) -> Floats:
+    """Allow for a tail that the paths have missed, and that no replicate can therefore show.
+
+    The replicates are spread as Student's t spreads the normal. The degrees of freedom are
+    Satterthwaite's, from the kurtosis of each path's effect, so with many paths little changes.
+    """
+    squares = (effects - effects.mean()) ** 2
+    degrees = 2 * len(effects) * squares.mean() ** 2 / max(squares.var(), _SAME**4)
+    degrees = max(degrees, len(effects) / _PATHS_TO_A_DEGREE)
+    return replicates * _student_scales(min(round(degrees), _MOST_DEGREES))
+
+
+@lru_cache(maxsize=_MOST_DEGREES)
+def _student_scales(degrees: int) -> Floats:
+    """Return the factor on each replicate that turns a normal one into Student's t."""
+    chances = (np.random.default_rng(0).permutation(REPLICATES) + 0.5) / REPLICATES
+    return np.asarray(np.sqrt(degrees / scipy.special.chdtri(degrees, chances)))
 
 
 def tracking(own: Floats, other: Floats, per_year: float) -> Tracking:
@@ -192,22 +217,37 @@ def p_values(estimates: Sequence[Estimate]) -> tuple[Floats, Floats]:
 def step_down(statistics: Floats, replicates: Floats) -> tuple[Floats, Floats]:
     """Return the plain and the adjusted p-values, from (tests, replicates) draws under the null.
 
-    A test's p-value is set against each replicate's least p-value, among the tests that are no
-    stronger than it. The statistic counts as one more replicate, so at most a share p of a test's
-    replicates have a p-value of p or less, and the adjusted p is never above Holm's.
+    A step-down sets each test against the strongest replicate among the tests that are no stronger
+    than it. Strength may be the statistic, but then one test with wild replicates swamps the rest.
+    Or it may be the p-value (Westfall and Young, 1993), which leans on each test's own far tail,
+    where the bootstrap is poorest. So a test must pass both, or else pass Holm's adjustment. The
+    step-down on p-values passes all that Holm's does, and so it alone bounds the false claims.
     """
-    draws = np.column_stack([statistics, replicates])
+    draws = np.column_stack([statistics, replicates])  # the statistic counts as one more replicate
     count = draws.shape[1]
     as_high = np.array([count - np.searchsorted(np.sort(row), row) for row in draws])
+    plain = as_high[:, 0] / count
     # Between equal p-values the larger statistic is the stronger. Otherwise no test among hundreds
     # could pass, since no p-value is under 1/count. The second term spans less than 1.
-    strength = -as_high + np.arctan(draws) / 4
+    on_p_values = _stepped_down(-as_high + np.arctan(draws) / 4)
+    return plain, np.minimum(np.maximum(on_p_values, _stepped_down(draws)), _holm(plain))
+
+
+def _stepped_down(strength: Floats) -> Floats:
+    """Adjust the p-values of the first column of (tests, draws) strengths."""
     weakest_first = np.argsort(strength[:, 0])
     ordered = strength[weakest_first]
     shares = (np.maximum.accumulate(ordered) >= ordered[:, :1]).mean(axis=1)
-    adjusted = np.empty(len(statistics))
+    adjusted = np.empty(len(strength))
     adjusted[weakest_first] = np.maximum.accumulate(shares[::-1])[::-1]
-    return as_high[:, 0] / count, adjusted
+    return adjusted
+
+
+def _holm(plain: Floats) -> Floats:
+    least_first = np.argsort(plain)
+    adjusted = np.empty(len(plain))
+    adjusted[least_first] = np.maximum.accumulate(plain[least_first] * np.arange(len(plain), 0, -1))
+    return adjusted
 
 
 def _ratios(values: Floats) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ from arch.bootstrap import StepM
 from pytest import approx
 from scipy import stats
 
+from emvcli.backtest import comparison
 from emvcli.backtest.comparison import (
     p_values,
     sharpe_estimate,
@@ -101,14 +102,14 @@ def test_the_adjusted_p_is_never_above_holms_however_wild_some_replicates_are():
 
 
 @pytest.mark.parametrize("real", [0, 4])
-def test_true_nulls_are_rejected_in_one_family_of_twenty(real):
+def test_true_nulls_are_rejected_in_at_most_one_family_of_twenty(real):
     rng, errors = np.random.default_rng(real), []
     for _ in range(2000):
         draws = unlike_draws(rng, 200)
         draws[:real, 0] += 10
         adjusted = step_down(draws[:, 0], draws[:, 1:])[1]
         errors.append((adjusted[real:] <= 0.05).any())
-    assert np.mean(errors) == approx(0.05, abs=0.015)  # three standard errors
+    assert 0.02 < np.mean(errors) <= 0.05 + 0.01  # two standard errors
 
 
 def test_a_clear_winner_is_found_among_more_rows_than_holms_could_allow_for():
@@ -117,3 +118,11 @@ def test_a_clear_winner_is_found_among_more_rows_than_holms_could_allow_for():
     plain, adjusted = step_down(draws[:, 0], draws[:, 1:])
     assert holm(plain)[0] > 0.05
     assert adjusted[0] == 1 / 2000
+
+
+def test_the_replicates_of_few_paths_are_widened_as_students_t_is():
+    rng = np.random.default_rng(0)
+    # Effects of 0 and ±1, with a kurtosis of 21, give some 2·105/(21 − 1) degrees of freedom.
+    effects = np.repeat([0.0, 1.0, -1.0], [100, 2, 3])
+    draws = [comparison._widened(rng.standard_normal(1999), effects) for _ in range(50)]
+    assert np.quantile(draws, 0.99) == approx(stats.t.ppf(0.99, 10), rel=0.03)

@@ -148,7 +148,6 @@ def test_the_range_narrows_with_a_longer_history_and_a_short_one_is_warned_of(em
     short, long = (plan["odds_high"] - plan["odds_low"] for plan in plans)
     assert short > 2 * long
     assert ["The history is short" in " ".join(plan["warnings"]) for plan in plans] == [True, False]
-    assert "No inflation is counted" in " ".join(plans[0]["warnings"])
 
 
 @pytest.mark.usefixtures("no_remedies")

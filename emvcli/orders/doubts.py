@@ -63,6 +63,8 @@ def _refit(chosen: Chosen, now: LatestPrices) -> Iterator[InputError]:
     fix = f"Run emv backtest {pasteable(chosen.folder)}"
     if config.test is not None and config.test.end is not None:
         fix += " --set test.end=latest"
+        if config.horizon is not None:  # or it would be a variant, in another folder
+            fix += f" --out {pasteable(chosen.folder)}"
     if config.data is not None and (config.data.factors or config.data.inflation):
         fix += ", once the files of rates reach that close too"
     yield InputError(

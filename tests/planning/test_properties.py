@@ -188,3 +188,4 @@ def test_no_inflation_is_said_beside_the_answer(emv):
     text = emv.ok(*flags, "mine.yaml").stdout
     assert "it is taken as 0" in " ".join(text.partition("\n\n")[0].split())
     assert "today's money" not in text
+    assert "No inflation is counted" in emv.said(*flags, "mine.yaml", "--format", "json")

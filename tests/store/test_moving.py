@@ -186,5 +186,8 @@ def test_messages_have_the_short_paths_that_were_typed(emv, project):
     Path("data/prices.csv").write_text("date,A\n2020-01-31,-1\n2020-02-28,x\n")
     for command in (["run", "configs/study.yaml"], ["stress", "runs/study"]):
         assert emv.error(*command).startswith("data/prices.csv")
+    newer = emv.error("allocate", "runs/study", *TODAY, "--prices", "store/prices.csv")
+    assert "store/prices.csv" in newer
+    assert str(project) not in newer
     Path("data/prices.csv").unlink()
     assert str(emv.folder) not in emv.error("stress", "runs/study")

@@ -57,11 +57,12 @@ def locate(key: str, name: str, folders: Sequence[Path]) -> Path:
 
 
 def _candidates(name: str, folders: Sequence[Path]) -> list[Path]:
-    return list(dict.fromkeys(folder / Path(name).expanduser() for folder in folders))
+    paths = (folder / Path(name).expanduser() for folder in folders)
+    return list(dict.fromkeys(map(short_path, paths)))
 
 
 def _not_found(name: str, candidates: Sequence[Path]) -> str:
-    places = ", ".join(dict.fromkeys(str(short_path(path)) for path in candidates))
+    places = ", ".join(map(str, candidates))
     return f"{name} was not found (tried {places})."
 
 

@@ -92,7 +92,7 @@ def allocate(
         InputError: The orders might be wrong. The message says what would settle it.
 
     Example:
-        >>> orders = emvcli.allocate(results, 10_000, as_of="2015-12-31", holdings={"KO": 500})
+        >>> orders = emvcli.allocate(results, 10_000, as_of="2015-12-31", holdings={"KO": 250})
         >>> (orders.table["order_shares"] > 0).tolist()
         [False, True]
     """

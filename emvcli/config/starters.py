@@ -9,7 +9,7 @@ import numpy as np
 from emvcli.config.bundled import bundled_configs
 from emvcli.errors import InputError
 from emvcli.files import write_whole
-from emvcli.market.calendar import Frequency, closing_rows, days, infer_frequency, periods_a_year
+from emvcli.market.calendar import Frequency, closing_rows, infer_frequency, periods_a_year
 from emvcli.market.eligibility import exclusions
 from emvcli.market.readers.options import ReadOptions
 from emvcli.market.readers.prices.reading import read_prices
@@ -52,7 +52,7 @@ def write_fitted(folder: Path, prices_path: Path, options: ReadOptions) -> list[
     if reading.doubts:
         raise reading.doubts[0]
     frame = reading.prices
-    dates, prices, tickers = days(frame.index), frame.to_numpy(), list(frame.columns)
+    dates, prices, tickers = reading.closing_days, frame.to_numpy(), list(frame.columns)
     native = infer_frequency(dates, str(prices_path))
     coarsest = native if native.months else Frequency.MONTHLY
     for frequency in (coarsest, Frequency.WEEKLY, Frequency.DAILY):

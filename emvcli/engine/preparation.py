@@ -21,6 +21,7 @@ from emvcli.engine.replacing import (
     usual_folder,
 )
 from emvcli.errors import InputError, suggest
+from emvcli.experiment.data.files import sha256
 from emvcli.experiment.data.stand_ins import stand_in_for_sp500, use_stand_in
 from emvcli.experiment.setup import DataReader
 from emvcli.guard import claim_folder, guarding
@@ -106,6 +107,7 @@ def _prepare(
     manifest = prepared.manifest
     manifest.plan = stored is not None and stored.is_plan
     manifest.swept = swept
+    manifest.config_hashes = stored.config_hashes if stored else list(map(sha256, document.files))
     manifest.warnings[:0] = document.warnings + replaced(prepared.folder, manifest)
     protect_run(prepared.folder, manifest)
     return replace(prepared, in_grid=variant is not None)

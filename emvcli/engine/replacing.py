@@ -10,9 +10,10 @@ from pathlib import Path
 from emvcli.config.loading import Document
 from emvcli.config.schema import Config
 from emvcli.errors import SettingError
+from emvcli.experiment.data.files import sha256
 from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.store.manifest import Manifest, is_run, read_manifest
-from emvcli.store.paths import RUNS
+from emvcli.store.paths import RUNS, located
 from emvcli.text import file_name
 
 _LONGEST_NAME = 44  # so that "Next: emv allocate runs/NAME --wealth W" fits in 80 columns
@@ -76,15 +77,44 @@ def check_deadline(folder: Path, new: Manifest, config: Config) -> None:
 
 
 def replaced(folder: Path, new: Manifest) -> list[str]:
-    """Warn if synthetic prices take the place of real ones in a folder, or the reverse."""
+    """Warn if a run takes the place of one on another kind of prices, or restates a live one."""
     if not is_run(folder):
         return []
-    then, now = read_manifest(folder).experiment.market, new.experiment.market
+    old = read_manifest(folder)
+    then, now = old.experiment.market, new.experiment.market
     if (then == SYNTHETIC) == (now == SYNTHETIC):
-        return []
+        return _restated(old, new)
     return [
         f"This run on {now} prices took the place of one on {then} prices in its folder. Running"
         " that one again brings its saved results back, and --out keeps the two apart."
+    ]
+
+
+def _restated(old: Manifest, new: Manifest) -> list[str]:
+    """Warn if the files now give a horizon that is under way other stocks or other groups."""
+    if not old.under_way or old.config != new.config:
+        return []
+    changes = []
+    if old.experiment.test_seeds != new.experiment.test_seeds:
+        changes.append("eligible stocks")
+    if old.hashes.get("groups") != new.hashes.get("groups"):
+        changes.append("groups")
+    if not changes:
+        return []
+    return [f"Its {' and '.join(changes)} have changed, so the whole backtest is worked out anew."]
+
+
+def edited_configs(folder: Path, manifest: Manifest) -> list[str]:
+    """Warn of each of a run's configs that has been edited since the run was made from it."""
+    files = [located(folder, name) for name in manifest.sources or ()]
+    return [
+        f"{file} has been edited since this run was made, and these orders follow the run. To apply"
+        " the edit, run the config again."
+        for file in files
+        if manifest.config_hashes
+        and file.suffix != ".py"
+        and file.is_file()
+        and sha256(file) not in manifest.config_hashes
     ]
 
 

@@ -63,11 +63,11 @@ def historical_experiment(
         config, *_extent(config, len(tickers) - len(excluded)), periods, train_end, len(spans)
     )
     universe = choose_universe(config, tickers, excluded, data.prices)
-    price_warnings = check_prices(inputs, universe, timeline)
+    live = config.horizon is not None
+    price_warnings = check_prices(inputs, universe, timeline, live)
 
     methods, held = config.methods.values(), frame[universe.tickers].to_numpy()
     reads_market = any(method.traits().reads_market for method in methods)
-    live = config.horizon is not None
     panel = stock_panel(inputs, held, timeline.rows, closes, reads_market, live=live)
     if config.in_money:
         panel = replace(panel, inflation=inflation_rates(inputs, config.inflation or 0.0, closes))

@@ -59,9 +59,11 @@ def _matches(native: Frequency, closes: Closes) -> bool:
 
 
 def lags(table: "pd.DataFrame | pd.Series[float]", closes: Closes, source: str) -> bool:
-    """Whether its rows are as long as the closes' periods, and end on other days."""
+    """Whether its rows are weeks or longer, and often end on other days than the closes."""
     dates = days(table.index)
-    if closes.whole or infer_frequency(dates, source) is not closes.frequency:
+    native = infer_frequency(dates, source)
+    is_used = native is not Frequency.DAILY and not native.coarser_than(closes.frequency)
+    if not is_used or _matches(native, closes):
         return False
     return bool(np.isin(closes.dates, RowDates.of_series(dates).days).mean() < 0.9)
 

@@ -99,6 +99,11 @@ class Move:
     size: float  # in logarithms
     kind: Literal["spike", "unit", "split", "wild", "crash"]
 
+    @property
+    def is_large(self) -> bool:
+        """Whether it about halves or doubles the price, or does more."""
+        return bool(abs(self.size) > np.log(2) - 2 * _NEAR_AT_MOST)
+
     def __str__(self) -> str:
         return f"{self.ticker} {np.expm1(min(self.size, 30)):+,.0%} on {self.date}"
 

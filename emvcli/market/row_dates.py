@@ -16,6 +16,8 @@ from emvcli.market.calendar import DAY, HOLIDAY, Closes, Frequency, last_weekday
 
 _MONTH = Frequency.MONTHLY
 _WEEK = Frequency.WEEKLY
+_DAYS_A_MONTH = 365.25 / 12
+_LONGER_PERIODS = (3, 6, 12)  # in months
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,10 @@ class RowDates:
         distinct = _distinct(dates)
         unit = week_or_month(distinct)
         if unit is not None and unit.usually_at_start(distinct):
-            ends = _period_opened(distinct, unit).last_day(dates)
+            ends = unit.last_day(dates)
+            if unit is _MONTH:
+                span = _months_opened(distinct, has_days=months is None or not months.any())
+                ends = _last_days(dates, distinct[0], span)
             return cls(np.maximum(dates, last_weekday(ends)), ends)
         if unit is not None and unit.usually_at_end(distinct):
             # A row that stops short by more than a holiday is of a period that is not over.
@@ -110,10 +115,22 @@ def week_or_month(dates: Dates) -> Frequency | None:
     return _MONTH if spacing >= _MONTH.usual_spacing[0] else None
 
 
-def _period_opened(distinct: Dates, unit: Frequency) -> Frequency:
-    """Return the period that these starts of weeks or months open, which may be a longer one."""
+def _months_opened(distinct: Dates, has_days: bool) -> int:
+    """Return how many months each of these starts of months opens: 1, 3, 6 or 12.
+
+    Dates such as 2020-03-01 and 2020-06-01 name the last month of each quarter, and open no more.
+    """
+    span = round(_spacing(distinct) / _DAYS_A_MONTH)
     months = _MONTH.period(distinct[:-1])  # the latest row may be today's
-    for longer in (Frequency.YEARLY, Frequency.QUARTERLY):
-        if _spacing(distinct) >= longer.usual_spacing[0] and not (months % longer.months).any():
-            return longer
-    return unit
+    if span not in _LONGER_PERIODS or ((months - months[0]) % span).any():
+        return 1
+    place = months[0] % span
+    is_fiscal = has_days and len(months) > 1 and place != span - 1
+    return span if place == 0 or is_fiscal else 1
+
+
+def _last_days(dates: Dates, first: np.datetime64, span: int) -> Dates:
+    """Return the last day of each date's period. They begin at `first`, every `span` months."""
+    months = _MONTH.period(dates)
+    last_months = months + span - 1 - (months - _MONTH.period(np.array([first]))) % span
+    return np.where(np.isnat(dates), dates, _MONTH.first_day(last_months + 1) - DAY)

@@ -12,6 +12,7 @@ from emvcli.arrays import Mask
 from emvcli.backtest.account import Accounts
 from emvcli.config.loading import Document
 from emvcli.config.validation import placed_in
+from emvcli.engine.replacing import edited_configs
 from emvcli.engine.saved_run import SavedRun, open_run, outdated
 from emvcli.errors import InputError, SettingError, counted, listing
 from emvcli.experiment.data.files import locate_data, search_path
@@ -112,7 +113,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
             held_dollars=np.append(holdings, others),
             fee_rates=fee_rates,
         ),
-        alerts=[*now.alerts, *outlook.alerts],
+        alerts=[*edited_configs(run.folder, manifest), *now.alerts, *outlook.alerts],
         warnings=[*warnings, *outlook.warnings],
         odds=outlook.odds,
         market=manifest.experiment.market,
@@ -127,7 +128,7 @@ def _market_today(chosen: Chosen, choice: Choice, folders: Sequence[Path]) -> La
     config, method, data = chosen.config, chosen.method, chosen.config.data
     assert data is not None
     if choice.prices is not None:  # the run's own file may have held returns
-        newer = {"prices": str(choice.prices.resolve()), "kind": None, "percent": False}
+        newer = {"prices": str(choice.prices.absolute()), "kind": None, "percent": False}
         data = data.model_copy(update=newer)
     roles = ["prices", "membership"]
     if method.traits().looks_back:
@@ -135,12 +136,14 @@ def _market_today(chosen: Chosen, choice: Choice, folders: Sequence[Path]) -> La
     if config.in_money:
         roles.append("inflation")
     files = locate_data(data, folders, roles)
+    if choice.prices is not None:
+        files["prices"] = choice.prices  # as it was typed, for the messages
     with suppress(SettingError):  # without the cash rate's file, a warning says what is assumed
         files |= locate_data(data, folders, ["factors"])
     inputs = read_inputs(data, files, needs_index([method]), stored=True)
 
     record = chosen.manifest.experiment
-    calendar = TradingDays.of(inputs.prices.prices, record.investable(config.stocks))
+    calendar = TradingDays.of(inputs.prices, record.investable(config.stocks))
     inputs, as_of = calendar.applied(inputs), calendar.meant_by(choice.as_of)
     now = read_latest_prices(chosen, inputs, files["prices"], as_of)
     return with_signals(now, chosen, inputs, folders)

@@ -71,6 +71,14 @@ class Chosen:
         """Whether its weights depend on how the account has done since the start."""
         return self.method.reads_wealth() or self.config.floor is not None
 
+    @property
+    def reads_past(self) -> bool:
+        """Whether it uses the prices since the start: in a fit, a refit or a signal."""
+        traits, signals = self.method.traits(), self.config.signals or {}
+        read = signals if traits.signals is None else traits.signals
+        refits = self.config.walk_forward is not None and bool(self.entry.policies)
+        return traits.looks_back or refits or any(signals[name].kind for name in read)
+
     def policies(self, period: int) -> list[Bundle]:
         """Load the policy that the backtest trades in this period, if the method has one."""
         fits = self.manifest.fits(self.entry)

@@ -13,6 +13,8 @@ from emvcli.text import pasteable
 _SLACK = 0.02
 # A loss between two closes may raise what an account owes to this many times what its cap allows.
 _AFTER_A_LOSS = 2.0
+# This many stocks do not all close where they did before.
+_TOO_MANY_UNCHANGED = 3
 
 
 def refuse_if_in_doubt(
@@ -31,6 +33,7 @@ def refuse_if_in_doubt(
             *_refit(chosen, now),
             *now.doubts,
             *_moves(chosen, now, [*chosen.tickers, *held], accepted),
+            *_copied_row(chosen, now),
             *_start_wealth(chosen, account, now),
             *_debt(rules, account, sum(held.values()), flow_due),
         ]
@@ -88,16 +91,26 @@ def _moves(
     # The config vouches for the past. Only the flag can vouch for a move that has just come.
     moves = [
         move
-        for move in now.suspect_moves(tickers)
+        for move in now.suspect_moves(tickers, chosen.reads_past)
         if ticker_key(move.ticker) not in real
         and (move.date >= now.latest_period_from or not data.accepts(move.ticker))
     ]
     if moves:
         flags = " ".join(dict.fromkeys(f"--accept {pasteable(move.ticker)}" for move in moves))
+        fix = f"Correct or adjust the prices or, if the moves are real, add {flags}."
+        if any(move.date < now.latest_period_from for move in moves):
+            fix += " To vouch for earlier moves once, list them in the config under data.accept."
+        problem = f"these moves may be errors or unadjusted splits: {listing(moves)}."
+        yield InputError(now.source, problem, fix)
+
+
+def _copied_row(chosen: Chosen, now: LatestPrices) -> Iterator[InputError]:
+    rows = now.history[list(map(ticker_key, chosen.tickers))].iloc[-2:].dropna(axis=1).to_numpy()
+    if len(rows) == 2 and rows.shape[1] >= _TOO_MANY_UNCHANGED and (rows[0] == rows[1]).all():
         yield InputError(
             now.source,
-            f"these moves may be errors or unadjusted splits: {listing(moves)}.",
-            f"Correct or adjust the prices or, if the moves are real, add {flags}.",
+            f"every price on {now.day} is that of the row before.",
+            "Fill in that day's closes or, if the market was shut, delete the row.",
         )
 
 

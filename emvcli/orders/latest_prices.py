@@ -63,12 +63,16 @@ class LatestPrices:
     alerts: Sequence[str] = ()  # the warnings to show above them
     warnings: Sequence[str] = ()
 
-    def suspect_moves(self, tickers: Sequence[str]) -> list[Move]:
-        """List the latest moves of these tickers that may be errors or splits."""
+    def suspect_moves(self, tickers: Sequence[str], reads_past: bool) -> list[Move]:
+        """List the latest moves of these tickers that may be errors or splits.
+
+        For a method that `reads_past` prices, the largest moves since the start count too.
+        """
         names = {ticker_key(ticker): ticker for ticker in reversed(tickers)}
         prices = self.history.filter(items=list(reversed(names))).rename(columns=names)
-        frequency = self.native or Frequency.MONTHLY
-        return suspect_moves(prices, frequency, self.from_returns, since=self.unchecked_from)
+        since = min(self.start + DAY, self.unchecked_from) if reads_past else self.unchecked_from
+        moves = suspect_moves(prices, self.native or Frequency.MONTHLY, self.from_returns, since)
+        return [move for move in moves if move.date >= self.unchecked_from or move.is_large]
 
     def quote(self, ticker: str) -> float:
         """Return the price of one share, or NaN if the file has no real price for it."""

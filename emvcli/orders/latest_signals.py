@@ -72,9 +72,8 @@ def _overdue(file: str, one: SignalAtCloses, close: np.datetime64) -> Iterator[I
     if _is_due(one.row_ages[0], one):
         yield InputError(
             file,
-            f"its latest row was {counted(int(one.row_ages[0]), 'day')} old at the close of"
-            f" {close}, and the signal {one.name} usually has one every"
-            f" {counted(round(one.spacing), 'day')}.",
+            f"it has no new row for the close of {close}, although the signal {one.name} usually"
+            f" has one every {counted(round(one.spacing), 'day')}.",
             f"Add the row for {close}, with empty cells if there are no new values.",
         )
 

@@ -13,6 +13,9 @@ from emvcli.methods.base import Goal
 from emvcli.orders.choice import Account
 from emvcli.orders.latest_prices import LatestPrices
 
+# Two figures for one day's wealth may differ by this share, as a statement and a screen do.
+_SLACK = 0.02
+
 
 def start_wealth(account: Account, goal: Goal, now: LatestPrices) -> float | None:
     """Return the starting wealth in money, or None if it is not known."""
@@ -38,9 +41,15 @@ def _scaled_by_flows(
     """Return the sum that would have grown to `wealth` with no deposits or withdrawals."""
     read = read_balances(path)
     dates = days(read.balances.index)
-    apart = np.abs(dates - now.start)
-    if start is None and apart.min() <= HOLIDAY:
-        start = float(read.balances.iloc[apart.argmin()])
+    start = _agreed(start, "the starting wealth", now.start, read.balances, path)
+    if not (days(read.flows.index)[read.flows != 0] > now.day).any():
+        _agreed(wealth, "--wealth", now.day, read.balances, path)
+    if now.elapsed and max(dates[-1], days(read.flows.index)[-1]) < now.latest_period_from:
+        raise InputError(
+            f"No orders. {path}",
+            f"it ends on {dates[-1]}, and so may lack a deposit or a withdrawal.",
+            f"Add the balance of {now.day}, and any flows up to then.",
+        )
     if start is None or now.day <= now.start:
         return start
     # `wealth` is of the day asked for, so it has any flow since the latest prices in it.
@@ -49,3 +58,19 @@ def _scaled_by_flows(
     between = read.balances[(dates > now.start) & (dates < now.day)]
     ends = pd.Series([start, wealth], pd.DatetimeIndex([now.start, now.day]))
     return wealth / float(unit_values(pd.concat([ends, between]).sort_index(), flows)[-1])
+
+
+def _agreed(
+    given: float | None, name: str, day: np.datetime64, balances: "pd.Series[float]", path: Path
+) -> float | None:
+    """Return a day's wealth, as `given` or else from the file. If both have it, they must agree."""
+    apart = np.abs(days(balances.index) - day)
+    if given is None:
+        return float(balances.iloc[apart.argmin()]) if apart.min() <= HOLIDAY else None
+    if day in days(balances.index) and abs(balances.loc[day] / given - 1) > _SLACK:
+        raise InputError(
+            f"No orders. {path}",
+            f"its balance on {day} is {amount(balances.loc[day])}, and {name} is {amount(given)}.",
+            "Correct the one that is wrong. A balance includes the flow of its own day.",
+        )
+    return given

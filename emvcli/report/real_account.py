@@ -96,6 +96,11 @@ def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> 
             " would count as gains or losses.",
             "Add a column named flow. Leave it empty if you made none.",
         )
+    notes = list(read.notes)
+    if rival.books.drawdown is not None:
+        notes.append(
+            "Your account's drawdown is from its closes, and the others' from every price."
+        )
     gaps = np.abs(books.returns[0] - beside(account).returns[0])
     if not lacking and (gaps > _SUSPECT_GAP).any():
         when = closes[first + 1 + int(np.nanargmax(gaps))]
@@ -108,6 +113,6 @@ def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> 
             run,
             account=account,
             warnings=[*run.warnings, *warnings],
-            notes=[*run.notes, *read.notes],
+            notes=[*run.notes, *notes],
         )
     ]

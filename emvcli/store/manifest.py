@@ -55,6 +55,7 @@ class Manifest(BaseModel):
     data: dict[str, dict[str, str]]  # each file's path and sha256
     data_folders: list[str]  # where relative data paths are looked for
     sources: list[str] | None = None  # its configs and modules. Earlier releases did not say
+    config_hashes: list[str] = []  # the SHA-256 of each of those configs, as it was read
     ledger_revision: int = 1  # that the files' keys were made with
     revisions: dict[str, int] = {}  # the same, by method; 1 where there is none
     traits: dict[str, Traits] = {}  # by method; `read_manifest` adds those of an earlier release

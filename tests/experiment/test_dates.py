@@ -111,6 +111,35 @@ def test_no_spelling_makes_a_period_known_before_its_last_trading_day(
     assert_array_equal(found, np.searchsorted(closes, last_traded))
 
 
+@pytest.mark.parametrize(
+    ("first", "months", "ends"),
+    [
+        ("2018-01-01", 6, "2018-06-30"),
+        ("2018-07-01", 12, "2019-06-30"),
+        ("2018-02-01", 3, "2018-04-30"),
+        ("2018-03-01", 3, "2018-03-31"),
+    ],
+)
+def test_half_years_and_fiscal_periods_are_known_at_their_end(first, months, ends):
+    dates = days(pd.date_range(first, periods=5, freq=f"{months}MS"))
+    assert str(RowDates.of_series(dates).period_ends[0]) == ends
+
+
+def test_a_periods_last_second_is_no_time_of_day(emv):
+    values = seen(emv, "date,x\n2001-03-31 23:59:59,1\n2001-04-30 23:59:59,2\n")
+    assert values["2001-03":"2001-04"].tolist() == [1, 2]
+
+
+def test_an_index_whose_weeks_miss_the_closes_gives_no_beta_and_a_warning(emv):
+    prices = random_prices(1600, 2, "B")
+    prices.to_csv("prices.csv")
+    prices["AAA"].resample("W-FRI").last().to_csv("index.csv")
+    data = {"prices": "prices.csv", "index": "index.csv"}
+    found = setup(emv, data=data, rebalance="monthly", methods={"index": {}}).experiment
+    assert found.record.benchmark.name.startswith("equal weights")
+    assert "lag the prices" in " ".join(found.warnings)
+
+
 def seen(emv, text, **keys):
     """Return the signal's value for the first stock at each close, by the close's date."""
     Path("x.csv").write_text(text)
@@ -233,6 +262,8 @@ def test_groups_that_are_all_later_than_training_are_used_with_a_warning(emv):
         ("last weekday", "yearly", "2002-12-31"),
         ("last weekday", "quarterly", "2002-12-31"),
         ("last weekday", "monthly", "2002-12-31"),
+        ("no day", "monthly", "2002-12-31"),
+        ("no day", "quarterly", "2002-12-31"),
         ("first", "monthly", "2003-01-31"),
     ],
 )

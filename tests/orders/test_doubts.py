@@ -213,7 +213,9 @@ def test_an_account_that_has_sold_everything_is_still_held_to_its_turnover(emv):
 def test_a_deposit_that_the_account_records_is_no_gain(emv, start):
     live(emv, {"constrained_emv": {}})
     opening = "" if start else "2005-01-31,1000,\n"
-    Path("account.csv").write_text(f"date,balance,flow\n{opening}2006-01-31,2400,1200\n")
+    Path("account.csv").write_text(
+        f"date,balance,flow\n{opening}2006-01-31,2400,1200\n2007-01-31,2800,\n"
+    )
     with_deposit = emv.rows(*TODAY, "--wealth", 2800, *start, "--account", "account.csv")
     without = emv.rows(*TODAY, "--wealth", 1400, "--start-wealth", 1000)
     assert [row["weight"] for row in with_deposit] == approx([row["weight"] for row in without])
@@ -238,3 +240,48 @@ def test_deposits_never_pass_for_gains_in_the_accounts_row(emv, column, flows, s
     Path("account.csv").write_text(f"date,balance{column}\n{rows}")
     asked = ["report", "runs/study", "--account", "account.csv"]
     assert said in emv.error(*asked) if said else emv.rows(*asked)[-1]["method"] == "account"
+
+
+@pytest.mark.parametrize(
+    ("last_row", "flags", "said"),
+    [
+        ("2006-11-30,1300,", [], "Add the balance of 2007-01-31"),
+        ("2007-01-31,14000,", [], "on 2007-01-31 is 14,000, and --wealth is 1,400"),
+        ("2007-01-31,1400,", ["--start-wealth", 100], "and the starting wealth is 100"),
+    ],
+)
+def test_balances_that_are_out_of_date_or_disagree_give_no_orders(emv, last_row, flags, said):
+    live(emv, EQUAL)
+    Path("account.csv").write_text(f"date,balance,flow\n2005-01-31,1000,\n{last_row}\n")
+    assert said in emv.error(*TODAY, "--wealth", 1400, *flags, "--account", "account.csv")
+
+
+def test_a_run_does_not_clear_a_split_for_a_method_that_reads_the_past(emv):
+    emv.prices.loc["2006-09":, "AAA"] /= 2
+    emv.prices.to_csv("prices.csv")
+    methods = {"minimum_variance": {}} | EQUAL
+    live(emv, methods)
+    assert "unadjusted splits: AAA -" in emv.said("report", "runs/study")
+    assert "--accept AAA" in emv.error(*TODAY, "--wealth", 1000)
+    emv.ok(*TODAY, "--wealth", 1000, "--method", "equal_weight")
+    live(emv, methods, data={"prices": "prices.csv", "accept": ["AAA"]})
+    emv.ok(*TODAY, "--wealth", 1000)
+
+
+def test_a_copied_row_gives_no_orders_and_an_edited_config_is_named(emv):
+    live(emv, EQUAL)
+    assert "edited" not in emv.said(*TODAY, "--wealth", 1000)
+    with Path("study.yaml").open("a") as config:
+        config.write("max_weight: 0.2\n")
+    emv.ok("backtest", "runs/study")
+    assert fields(emv, *TODAY, "--wealth", 1000)["warnings"][0].startswith("study.yaml has been")
+    emv.prices.iloc[-1] = emv.prices.iloc[-2]
+    emv.prices.to_csv("prices.csv")
+    assert "every price on 2007-01-31 is that of" in emv.error(*TODAY, "--wealth", 1000)
+
+
+def test_a_live_run_says_when_its_past_is_worked_out_anew(emv):
+    live(emv, EQUAL, stocks=...)
+    assert "anew" not in emv.said("run", "study.yaml")
+    emv.prices.drop(columns="CCC").to_csv("prices.csv")
+    assert "Its eligible stocks have changed" in emv.said("run", "study.yaml")

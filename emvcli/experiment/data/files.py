@@ -101,13 +101,13 @@ def _locate(role: str, name: str, folders: Sequence[Path]) -> Path:
 
 def describe_files(files: Mapping[str, Path]) -> dict[str, dict[str, str]]:
     """Record each file's place and hash, for the manifest."""
-    return {role: {"path": str(path), "sha256": _sha256(path)} for role, path in files.items()}
+    return {role: {"path": str(path), "sha256": sha256(path)} for role, path in files.items()}
 
 
-def _sha256(path: Path) -> str:
+def sha256(path: Path) -> str:
     """Hash a file or, for a folder, its files' names and hashes."""
     if path.is_dir():
-        listed = "".join(f"{_sha256(file)}  {file.name}\n" for file in data_files(path))
+        listed = "".join(f"{sha256(file)}  {file.name}\n" for file in data_files(path))
         return hashlib.sha256(listed.encode(errors="replace")).hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -62,7 +62,7 @@ def lag_warnings(inputs: Inputs, closes: Closes, with_index: bool) -> list[str]:
     return [
         f"The rows of {inputs.names[role]} end on other days than the prices' {closes.frequency}"
         " closes. A close uses only the rows that have ended, so they lag the prices by up to a"
-        " period: finer rows would not."
+        " row: finer rows would not."
         for role, table in (("factors", inputs.factors), ("index", inputs.index))
         if table is not None
         and (role != "index" or with_index)

@@ -4,31 +4,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from emvcli.errors import InputError
+from emvcli.errors import InputError, listing
 from emvcli.experiment.data.inputs import Inputs
 from emvcli.experiment.design.universe import Universe
 from emvcli.experiment.design.windows import Timeline
 from emvcli.market.align import index_rows
-from emvcli.market.calendar import days, infer_frequency
-from emvcli.market.quality import check_values, survivors_only
+from emvcli.market.calendar import DAY, days, infer_frequency
+from emvcli.market.quality import check_values, survivors_only, suspect_moves
 from emvcli.market.readers.prices.reading import Reading
 from emvcli.market.sample import SAMPLES
 from emvcli.market.synthetic.names import any_synthetic
 
 
-def check_prices(inputs: Inputs, universe: Universe, timeline: Timeline) -> list[str]:
-    """Stop at values that no market gives, and return the warnings about the others."""
+def check_prices(inputs: Inputs, universe: Universe, timeline: Timeline, live: bool) -> list[str]:
+    """Stop at values that no market gives, and return the warnings about the others.
+
+    The test of a `live` run has rows that were added by hand, so it is checked as orders are.
+    """
     reading = inputs.prices
     if any_synthetic(reading.prices.columns):
         return []
     return [
-        *_suspect_prices(inputs, universe, timeline),
+        *_suspect_prices(inputs, universe, timeline, live),
         *_suspect_index(inputs, timeline),
         *survivors_only(reading),
     ]
 
 
-def _suspect_prices(inputs: Inputs, universe: Universe, timeline: Timeline) -> list[str]:
+def _suspect_prices(
+    inputs: Inputs, universe: Universe, timeline: Timeline, live: bool
+) -> list[str]:
     """Check the prices that the experiment uses. The sample's and the pinned ones are known."""
     if inputs.data.prices in SAMPLES or "prices" in inputs.pinned:
         return []
@@ -38,7 +43,22 @@ def _suspect_prices(inputs: Inputs, universe: Universe, timeline: Timeline) -> l
     prices = window[[universe.tickers[column] for column in used]]
     used_part = replace(reading, prices=prices)
     found = check_values(used_part, timeline.native, inputs.data, inputs.names["prices"])
-    return inputs.settle(found.doubts) + found.warnings
+    warnings = inputs.settle(found.doubts) + found.warnings
+    if live:
+        since = timeline.closes[timeline.test_start] + DAY
+        moves = [
+            move
+            for move in suspect_moves(prices, timeline.native, reading.from_returns, since)
+            if move.is_large
+            and not inputs.data.accepts(move.ticker)
+            and not any(str(move) in text for text in warnings)
+        ]
+        if moves:
+            warnings.append(
+                f"These moves may be errors or unadjusted splits: {listing(moves)}. If they are"
+                " real, list their tickers under data.accept."
+            )
+    return warnings
 
 
 def _suspect_index(inputs: Inputs, timeline: Timeline) -> list[str]:

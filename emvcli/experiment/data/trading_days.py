@@ -11,8 +11,9 @@ from emvcli.arrays import Dates, Mask
 from emvcli.experiment.data.inputs import Inputs
 from emvcli.market.calendar import LONGEST_HOLIDAY, Frequency, days, last_weekday
 from emvcli.market.readers.names import ticker_key
+from emvcli.market.readers.prices.reading import Reading
 from emvcli.market.readers.prices.trading_dates import trading_days
-from emvcli.market.row_dates import RowDates, week_or_month
+from emvcli.market.row_dates import week_or_month
 
 
 @dataclass(frozen=True)
@@ -25,20 +26,19 @@ class TradingDays:
 
     @classmethod
     def of(
-        cls, prices: pd.DataFrame, tickers: Collection[str], closes: Sequence[str] = ()
+        cls, reading: Reading, tickers: Collection[str], closes: Sequence[str] = ()
     ) -> "TradingDays":
         """Find those of these tickers. The rows of a stored run's `closes` are kept as well."""
+        prices, closed = reading.prices, reading.closing_days
         written = days(prices.index)
-        # A period that is still under way has closed no later than today.
-        today = np.datetime64(date.today())
-        closed = np.maximum(np.minimum(RowDates.of_series(written).days, today), written)
         kept = np.append(closed[:-1] < closed[1:], True)
 
         keys = set(map(ticker_key, tickers))
         held = [ticker for ticker in prices.columns if ticker_key(ticker) in keys]
         if 0 < len(held) < prices.shape[1] and _are_daily(written):
             kept &= _market_is_open(prices[held]) | np.isin(written, days(closes))
-        return cls(written, closed, kept)
+        # A month with no day is read as its first, by which earlier releases stored its close.
+        return cls(written if reading.has_days or closes else closed, closed, kept)
 
     def applied(self, inputs: Inputs) -> Inputs:
         """Return the inputs with only these rows of prices, each dated by its close."""

@@ -37,11 +37,11 @@ def place_in_time(config: Config, inputs: Inputs, stored: ExperimentRecord | Non
         return _as_stored(config, inputs, stored)
     prices = inputs.prices.prices
     listed = config.stocks if isinstance(config.stocks, tuple) else None
-    calendar = TradingDays.of(prices, listed or list(prices.columns))
+    calendar = TradingDays.of(inputs.prices, listed or list(prices.columns))
     placed = _on(calendar, config, inputs)
     if listed is None and placed.excluded:
         eligible = [ticker for ticker in prices.columns if ticker not in placed.excluded]
-        own = TradingDays.of(prices, eligible)
+        own = TradingDays.of(inputs.prices, eligible)
         if not np.array_equal(own.kept, calendar.kept):
             placed = _on(own, config, inputs)
     placed.timeline.check_lengths(days(placed.inputs.prices.prices.index), inputs.names["prices"])
@@ -69,7 +69,7 @@ def _as_stored(config: Config, inputs: Inputs, stored: ExperimentRecord) -> Plac
     """Lay the windows on the closes that the run had. Only a test to the latest close may grow."""
     prices = inputs.prices.prices
     trained, tested = stored.training_dates, stored.test_dates or []
-    calendar = TradingDays.of(prices, stored.investable(config.stocks), [*trained, *tested])
+    calendar = TradingDays.of(inputs.prices, stored.investable(config.stocks), [*trained, *tested])
     inputs = calendar.applied(inputs)
 
     train = TrainingWindow(

@@ -79,7 +79,7 @@ SPLIT = listed(
 DIVIDEND = listed(
     "div cash, dividend amount, ex dividend, cash dividend, cash dividends, dividend per share,"
     "dividend, dividends, div, divs, divamt, distribution, distributions, dividende, dividendo,"
-    "dividendos, dywidenda"
+    "dividendos, dywidenda, dps"
 )
 CAPITAL_GAIN = listed("capital gains, capital gain")
 # Columns that come with a price, and are not one.

@@ -21,6 +21,7 @@ PUBLICATION = names.listed(
     "accepted date, available date, availability date, available, known, known at, known date,"
     "datekey, realtime start"
 )
+_LAST_MINUTE = 23.98  # 23:59 is just past this many hours
 
 
 class SeveralDates(InputError):
@@ -108,7 +109,10 @@ class SignalDates:
             known = known.published(np.where(at_weekends, stamps.dates, np.datetime64("NaT")))
         periods = read_dates(table, period_column, allow_empty=True)
         order = {"day": stamps.dates, "hour": stamps.hours, "period": periods}
-        return cls(known.published(stamps.first_trading_days), pd.DataFrame(order))
+        # A period's last minute is how pandas and others name its end, and is no time of day.
+        names_the_end = ~np.isnat(known.period_ends) & (stamps.hours > _LAST_MINUTE)
+        came_out = np.where(names_the_end, np.datetime64("NaT"), stamps.first_trading_days)
+        return cls(known.published(came_out), pd.DataFrame(order))
 
     def newest(self, values: Floats, tickers: Ints | int = 0) -> Floats:
         """Give rows that become known on one day the newest of their (rows, columns) values.

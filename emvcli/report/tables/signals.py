@@ -10,6 +10,9 @@ from emvcli.store.records import RunRecord
 
 _PARTS = {"across stocks": "", "market": " (market)"}
 
+# A tilt this large says only that the slope without the signal is about zero.
+_SWAMPS = 9.995
+
 
 def signal_grids(run: RunRecord, *, detail: bool) -> list[Grid]:
     """Tabulate the signals of each method under its first cap or, in detail, under every cap."""
@@ -30,6 +33,8 @@ def signal_grids(run: RunRecord, *, detail: bool) -> list[Grid]:
         added = ["", ""] if result in told else _added(row)
         told.add(result)
         tilt = "+" * (row["tilt"] >= 0.005) + number(100 * row["tilt"], 0) + "%"
+        if abs(row["tilt"]) >= _SWAMPS:
+            tilt = ">+999%" if row["tilt"] > 0 else "<-999%"
         lines.append([firsts[row["method"]].label, cap_label(row), name, *evidence, tilt, *added])
     measure = MEASURES["sharpe" if run.rebalance else "sharpe_terminal"]
     kept = "Kept is the share that its t-statistic in training earned. " * bool(run.rebalance)

@@ -23,6 +23,7 @@ def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         pairs,
         key=lambda pair: (
             pair[1]["method"] == pair[1].get("against"),
+            pair[0].traits.trades_index,
             pair[0].traits.equal_weights,
         ),
     )

@@ -1,10 +1,10 @@
 """Read the prices at which shares really trade, which adjusted prices and index levels are not."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from emvcli.market.calendar import days
 from emvcli.market.readers import names
 from emvcli.market.readers.options import ReadOptions
 from emvcli.market.readers.prices.adjustments import Columns
@@ -18,7 +18,6 @@ from emvcli.market.readers.tables.formats import read_table
 from emvcli.market.readers.tables.non_data_rows import without_notes
 from emvcli.market.readers.tables.reshaping import with_field_columns
 from emvcli.market.readers.tables.table import Table
-from emvcli.market.row_dates import RowDates
 
 _QUOTES = names.CLOSE + names.listed(
     "prccd, prccm, price close daily, price close monthly, price or bid/ask average,"
@@ -38,7 +37,7 @@ def read_quotes(path: Path, options: ReadOptions, reading: Reading) -> pd.DataFr
 
     quotes = pd.DataFrame(index=prices.index[:0])
     if reading.fields:
-        quotes = _closes(path, options)
+        quotes = _closes(path, options, reading)
     if not reading.from_returns and set(names.TOTAL_RETURN_INDEX).isdisjoint(fields):
         unquoted = prices.drop(columns=quotes.dropna(axis=1, how="all").columns, errors="ignore")
         is_latest = unquoted.shift(-1).bfill().isna()
@@ -46,7 +45,7 @@ def read_quotes(path: Path, options: ReadOptions, reading: Reading) -> pd.DataFr
     return quotes
 
 
-def _closes(path: Path, options: ReadOptions) -> pd.DataFrame:
+def _closes(path: Path, options: ReadOptions, reading: Reading) -> pd.DataFrame:
     """Read each asset's unadjusted close, and date it as the prices are dated."""
     parts = []
     for source in open_sources(path):
@@ -55,7 +54,7 @@ def _closes(path: Path, options: ReadOptions) -> pd.DataFrame:
         stem = source.stem if alone else None
         parts += [_of_table(table, stem, source.one_of_many and alone) for table in tables]
     closes = pd.concat(parts, axis=1, sort=True)
-    return closes.groupby(pd.DatetimeIndex(RowDates.of_series(days(closes.index)).days)).last()
+    return closes.groupby(pd.DatetimeIndex(replace(reading, prices=closes).closing_days)).last()
 
 
 def _of_table(table: Table, stem: str | None, one_of_many: bool) -> pd.DataFrame:

@@ -3,13 +3,16 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from emvcli.arrays import Dates
 from emvcli.errors import InputError, counted, listing, suggest
+from emvcli.market.calendar import days
 from emvcli.market.readers import names
 from emvcli.market.readers.options import (
     ReadOptions,
@@ -28,11 +31,13 @@ from emvcli.market.readers.prices.trading_dates import (
 )
 from emvcli.market.readers.prices.vendors import FRENCH, Vendor, is_titled, vendor_of
 from emvcli.market.readers.tables.date_blocks import blocks
+from emvcli.market.readers.tables.dates import have_no_day
 from emvcli.market.readers.tables.files import Source, open_sources
 from emvcli.market.readers.tables.formats import read_table
 from emvcli.market.readers.tables.non_data_rows import other_tables, without_notes
 from emvcli.market.readers.tables.reshaping import with_field_columns
 from emvcli.market.readers.tables.table import Table, check_cells
+from emvcli.market.row_dates import RowDates
 
 # No market goes this many periods without a loss.
 _NO_LOSSES = 24
@@ -57,6 +62,14 @@ class Reading:
     doubts: tuple[InputError, ...] = ()  # what the file leaves open, and a run must not guess
     lacks_splits: bool = False  # as its vendor is known to
     has_dividends: bool = False  # whether the closes are known to have them
+    has_days: bool = True  # whether its dates name days, as 2020-06 does not
+
+    @property
+    def closing_days(self) -> Dates:
+        """The day on which each row closed. One of a period that is under way did so today."""
+        written = days(self.prices.index)
+        known = RowDates.of_series(written, np.full(len(written), not self.has_days))
+        return np.maximum(np.minimum(known.days, np.datetime64(date.today())), written)
 
     def column_note(self) -> str | None:
         """Which column was taken, and what that leaves out."""
@@ -187,6 +200,7 @@ def _join(parts: Sequence[Reading], source: str, layout: str) -> Reading:
         tuple(doubt for part in parts for doubt in part.doubts),
         any(part.lacks_splits for part in parts),
         all(part.has_dividends for part in filled),
+        any(part.has_days for part in parts),
     )
 
 
@@ -221,6 +235,7 @@ def _read_block(table: Table, stem: str | None, *, one_of_many: bool) -> Reading
         tuple(doubts),
         "splits" in values.lacks,
         values.has_dividends,
+        not have_no_day(table.sample(table.when)).all(),
     )
 
 

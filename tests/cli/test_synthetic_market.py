@@ -70,6 +70,7 @@ def test_every_output_says_synthetic(emv, monkeypatch):
     stress = ["stress", "run", "--methods", "emv", "--histories", 20]
     assert [kind for kind in FORMATS if not says_so(*stress, "--format", kind)] == []
     orders = ["allocate", "run", "--wealth", 1000, "--method", "emv", "--leverage", 2]
+    orders += ["--as-of", "2000-09-30"]
     assert [kind for kind in ("table", "json") if not says_so(*orders, "--format", kind)] == []
     emv.ok("export", "run", "files", "--methods", "emv", "--seeds", 1)
     assert "are synthetic" in (emv.folder / "files/emv/cap-2/SYNTHETIC.txt").read_text()

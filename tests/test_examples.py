@@ -34,6 +34,7 @@ PARSED_ONLY = re.compile(
 )
 # The same work, on less.
 SMALLER = {
+    "plan retire.yaml": ["--histories", "200", "--set", "rebalance=yearly", "--out", "runs/retire"],
     "plan": ["--histories", "200", "--set", "rebalance=yearly"],
     "sweep": ["--set", "seeds=2", "--set", "methods.emv.episodes=100", "--set", "leverage=1"],
     "run monthly-": ["--set", "seeds=3", "--set", "methods.emv.episodes=100"],

@@ -234,13 +234,13 @@ def trade_today(
 ) -> Accounts:
     """Rebalance one account at the panel's last close, `period` periods into its horizon.
 
-    `wealth` and the (stocks,) `holdings` are in discounted dollars. Unless it `has_bought` before,
-    this is its first purchase.
+    `wealth` and the (stocks,) `holdings` are in discounted dollars. With no holdings this is its
+    first purchase, unless it `has_bought` before.
     """
     stocks = np.arange(len(holdings))[None]
     account = Accounts(panel, stocks, replace(rules, delay=0), len(panel.returns))
     account.wealth[:], account.holdings[:] = wealth, holdings
-    account.state["has_bought"] = has_bought
+    account.state["has_bought"] = has_bought or holdings.any()
     account.rebalance(policy(account.observe()._replace(period=period, deflator=deflator)))
     return account
 

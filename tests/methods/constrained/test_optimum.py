@@ -53,9 +53,9 @@ def fresh_paths(market, count):
 
 
 def on_the_tree(target, rules, **settings):
-    """Wealth on every path of the tree, through the ledger."""
+    """Wealth on every path of the tree, through the ledger. Its means are known: no prior."""
     window = HistoricalEpisodes.of(BRANCHES, np.arange(3)[None], DEPTH)
-    policy, trained = train(window, target, rules, DEPTH, **settings)
+    policy, trained = train(window, target, rules, DEPTH, prior=None, **settings)
     paths = BRANCHES[np.array(list(product(range(len(BRANCHES)), repeat=DEPTH))).T]
     return terminal(policy, paths, rules), trained
 

@@ -22,5 +22,5 @@ def test_a_portfolio_that_is_almost_solved_is_solved_again_or_refused(monkeypatc
     if failures < 3:
         assert program.solve(1.0) == pytest.approx([0.1, 0.2], abs=1e-4)
     else:
-        with pytest.raises(EmvError, match="AlmostSolved"):
+        with pytest.raises(EmvError, match="no efficient portfolio was found"):
             program.solve(1.0)

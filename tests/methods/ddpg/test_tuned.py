@@ -173,7 +173,7 @@ def test_the_preset_fills_in_keys_and_the_papers_agent_keeps_its_own():
     rules = Rules(1.0, long_only=True, delay=2, costs=Costs(trade=0.01))
     assert Ddpg().training_rules(rules) == Rules(1.0)
     assert own.training_rules(rules) == Rules(1.0, long_only=True)
-    assert own.calibration_rules(rules) == Rules(1.0, long_only=True, delay=2)
+    assert own.calibration_rules(rules) == rules
 
 
 def test_changing_the_preset_of_a_saved_run_changes_the_keys_that_it_had_filled_in(emv):

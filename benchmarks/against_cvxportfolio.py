@@ -11,9 +11,9 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.costs import Costs
 from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.policy import Positions
+from emvcli.data.readers.prices.reading import read_prices
+from emvcli.data.sample import sample_file
 from emvcli.market.panel import Panel
-from emvcli.market.readers.prices.reading import read_prices
-from emvcli.market.sample import sample_file
 
 WEIGHTS = np.array([0.15] * 14 + [-0.1] * 6)  # 210% long and 60% short, so 50% is borrowed
 CASH = 0.0001  # a day

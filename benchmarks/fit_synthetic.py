@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 from emvcli.arrays import Floats
+from emvcli.data.readers.prices.reading import read_prices
 from emvcli.engine.preparation import Request, prepare_runs
 from emvcli.market import synthetic
-from emvcli.market.readers.prices.reading import read_prices
 
 CONFIGS = {"monthly": "monthly-d20-universal", "daily": "daily-d50-universal"}
 COMPONENTS = 8

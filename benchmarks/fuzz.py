@@ -19,14 +19,14 @@ import numpy as np
 import pandas  # noqa: F401 (loaded before the instrumenting, which would slow it)
 
 with atheris.instrument_imports(include=["emvcli"]):
+    from emvcli.data.quality import describe
+    from emvcli.data.readers.holdings.positions import read_holdings
+    from emvcli.data.readers.membership import read_membership
+    from emvcli.data.readers.options import SeriesOptions
+    from emvcli.data.readers.prices.reading import read_prices
+    from emvcli.data.readers.rates.cash_and_inflation import read_inflation
+    from emvcli.data.readers.rates.factors import read_factors
     from emvcli.errors import InputError
-    from emvcli.market.quality import describe
-    from emvcli.market.readers.holdings.positions import read_holdings
-    from emvcli.market.readers.membership import read_membership
-    from emvcli.market.readers.options import SeriesOptions
-    from emvcli.market.readers.prices.reading import read_prices
-    from emvcli.market.readers.rates.cash_and_inflation import read_inflation
-    from emvcli.market.readers.rates.factors import read_factors
 
 ROOT = str(Path(__file__).resolve().parents[1] / "emvcli"), __file__
 OPTIONS = [
@@ -57,9 +57,9 @@ READERS = [prices, holdings, read_factors, read_membership, read_inflation]
 def write_seeds(folder: Path) -> None:
     """The first byte of an input chooses the reader and its options."""
     from tests.builders import FAULTS
-    from tests.market.readers.test_holdings import EXPORTS
-    from tests.market.readers.test_vendors import CURRENT, LEGACY, ONE_ASSET, TWO_ASSETS
-    from tests.market.readers.writers import LAYOUTS, random_panel
+    from tests.data.readers.test_holdings import EXPORTS
+    from tests.data.readers.test_vendors import CURRENT, LEGACY, ONE_ASSET, TWO_ASSETS
+    from tests.data.readers.writers import LAYOUTS, random_panel
 
     months = ["20200131", "20200228", "20200331", "20200430"]
     seeds = [

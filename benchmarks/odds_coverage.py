@@ -13,7 +13,7 @@ from emvcli.experiment.simulated import simulated_experiment
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.stress_tests.odds import assess
 from emvcli.stress_tests.scenarios import Scenarios
-from tests.plans import on_fresh_paths, plan_config, trained_on
+from tests.plans.builders import on_fresh_paths, plan_config, trained_on
 
 MARKET = {"mu": [0.07, 0.03], "sigma": [0.17, 0.07], "correlation": 0.1, "rate": 0.01}
 CASES = {

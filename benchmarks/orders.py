@@ -10,7 +10,7 @@ from timeit import repeat
 import numpy as np
 
 from emvcli.backtest.constraints import Group, Rules
-from emvcli.orders.whole_shares import OrderLimits, Targets, whole_shares
+from emvcli.live.whole_shares import OrderLimits, Targets, whole_shares
 
 GROUPS = 10
 WEALTH_A_STOCK = 2000

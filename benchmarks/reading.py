@@ -17,7 +17,7 @@ from benchmarks.processes import measure
 TARGET, REPEATS, DAYS = 3, 5, 30 * 252
 READERS = {
     "pandas": ("import pandas", "pandas.read_csv(path, index_col=0, parse_dates=True)"),
-    "emv": ("from emvcli.market.readers.prices.reading import read_prices", "read_prices(path)"),
+    "emv": ("from emvcli.data.readers.prices.reading import read_prices", "read_prices(path)"),
 }
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from emvcli.arrays import Floats, Ints
 from emvcli.backtest.constraints import Rules
 from emvcli.methods.base import Goal
-from emvcli.planning.config import PlanOverrides
+from emvcli.plans.config import PlanOverrides
 
 
 def dated(values: Floats) -> pd.DataFrame:

@@ -26,7 +26,7 @@ from emvcli.market.panel import Panel
 from emvcli.methods import METHODS
 from emvcli.methods.base import Goal, Method, PolicyContext, TrainingInputs
 from emvcli.methods.emv.learner import learn
-from emvcli.planning.config import PlanOverrides, plan_document
+from emvcli.plans.config import PlanOverrides, plan_document
 from emvcli.progress import Silent
 from emvcli.stress_tests.replay import StressOptions, replays
 

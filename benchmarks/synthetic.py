@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.draws import EXPERIMENTS
-from emvcli.market.synthetic.files import write_market
+from emvcli.data.synthetic import write_market
 
 # Each method's cap, as in the paper: 2, or none.
 CAPS = {

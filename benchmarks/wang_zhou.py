@@ -10,7 +10,7 @@ import numpy as np
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import WangZhou
 from emvcli.methods.base import Goal, TrainingInputs
-from emvcli.report.published import ONE_STOCK
+from emvcli.paper.published import ONE_STOCK
 
 YEAR = Goal(1.4, 252, 1 / 252)
 

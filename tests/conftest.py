@@ -29,7 +29,7 @@ def one_blas_thread():
 @pytest.fixture
 def no_remedies(monkeypatch):
     """Plans skip the search for what it would take, which trains a dozen policies or more."""
-    monkeypatch.setattr("emvcli.planning.planner.plan_parameters", lambda *_: [])
+    monkeypatch.setattr("emvcli.plans.planner.plan_parameters", lambda *_: [])
 
 
 class Workspace:

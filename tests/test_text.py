@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from emvcli import text
-from emvcli.market.readers.prices.reading import read_prices
-from emvcli.report.tables.plan_words import holdings
+from emvcli.data.readers.prices.reading import read_prices
+from emvcli.plans.verdict import holdings
 
 
 @pytest.mark.parametrize("path", ["runs/a", "my runs/a", "Bob's $HOME & (b)", "Łódź"])

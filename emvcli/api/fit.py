@@ -10,9 +10,9 @@ import pandas as pd
 from emvcli.backtest.account import constrain
 from emvcli.backtest.constraints import Rules
 from emvcli.config.validation import from_arguments
+from emvcli.data.readers.prices.returns import LARGEST_USUAL
 from emvcli.errors import InputError, listing
 from emvcli.market.episodes import HistoricalEpisodes
-from emvcli.market.readers.prices.returns import LARGEST_USUAL
 from emvcli.methods.base import Goal, TrainingInputs
 from emvcli.methods.emv.method import Emv
 from emvcli.store.records import SHORT_OF_TARGET, UNDER_THE_PRIOR

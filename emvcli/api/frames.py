@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from emvcli.data.readers.names import FIELD, TICKER, plain_name
 from emvcli.files import write_whole
 from emvcli.guard import unguarded
-from emvcli.market.readers.names import FIELD, TICKER, plain_name
 from emvcli.store.manifest import FRAMES
 from emvcli.text import as_cell
 

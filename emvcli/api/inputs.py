@@ -15,12 +15,12 @@ import pandas as pd
 from emvcli.api.frames import write_frame
 from emvcli.config.loading import Document, extended
 from emvcli.config.validation import from_arguments
+from emvcli.data.quality import check_file
+from emvcli.data.readers.options import ReadOptions
+from emvcli.data.sample_funds import is_sample, read_named_prices
 from emvcli.engine.preparation import Request, open_config
 from emvcli.engine.replacing import usual_folder
 from emvcli.errors import InputError
-from emvcli.market.quality import check_file
-from emvcli.market.readers.options import ReadOptions
-from emvcli.market.sample_funds import is_sample, read_named_prices
 from emvcli.store.manifest import check_out
 
 AnyPath = str | PathLike[str]

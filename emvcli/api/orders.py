@@ -16,10 +16,10 @@ from emvcli.api.inputs import (
 from emvcli.api.results import FIRST, names
 from emvcli.api.runs import AnyRun, saved_run
 from emvcli.errors import InputError
-from emvcli.orders.allocate import allocate as make_orders
-from emvcli.orders.choice import Account, Choice
-from emvcli.orders.order_list import Allocation, allocation_fields
-from emvcli.report.tables.orders import allocation_section
+from emvcli.live.allocate import allocate as make_orders
+from emvcli.live.choice import Account, Choice
+from emvcli.live.order_list import Allocation, allocation_fields
+from emvcli.live.table import allocation_section
 
 
 class Orders(JsonFields):

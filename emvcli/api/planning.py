@@ -19,10 +19,10 @@ from emvcli.api.inputs import (
 from emvcli.api.results import source_of
 from emvcli.engine.saved_run import SavedRun
 from emvcli.guard import Guard, guarding
-from emvcli.planning.config import PlanOverrides, plan_document
-from emvcli.planning.planner import PlanResult, make_plan
+from emvcli.plans.config import PlanOverrides, plan_document
+from emvcli.plans.planner import PlanResult, make_plan
+from emvcli.plans.table import plan_fields, plan_section
 from emvcli.progress import Silent
-from emvcli.report.tables.plan import plan_fields, plan_section
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,13 +72,13 @@ class Plan(JsonFields):
 
     def plot(self) -> "Figure":
         """Draw wealth's percentiles over time, and the odds against saving or spending."""
-        from emvcli.report.plots.plan_charts import plan_figure
+        from emvcli.plans.charts import plan_figure
 
         return for_a_notebook(plan_figure(self._result))
 
     def to_html(self, path: AnyPath) -> None:
         """Write the plan, with its charts, as one web page at `path`."""
-        from emvcli.report.render.plan_and_stress_pages import render_plan_page
+        from emvcli.plans.charts import render_plan_page
 
         write_page(path, lambda: render_plan_page(self._result), self._guard)
 

@@ -15,12 +15,13 @@ from emvcli.engine.preparation import prepare_runs
 from emvcli.engine.prepared_run import PreparedRun
 from emvcli.engine.saved_run import SavedRun, reopen
 from emvcli.errors import InputError, listing, suggest
-from emvcli.export import with_positions
 from emvcli.files import short_path
 from emvcli.guard import Guard, guarding
 from emvcli.methods.own.method import Custom
+from emvcli.paper.layout import PaperLayout
 from emvcli.progress import Silent
 from emvcli.report.comparing import compared
+from emvcli.report.export import with_positions
 from emvcli.report.rows import CONTEST_FIELDS, labelled_rows, result_rows, signal_rows
 from emvcli.report.sections import sections
 from emvcli.report.tables.cautions import cautions
@@ -197,12 +198,12 @@ class Results(Shown):
         """Write the report, with its charts, as one web page at `path`."""
         from emvcli.report.render.page import render_page
 
-        write_page(path, lambda: render_page(self._runs, paper=False), self._guard)
+        write_page(path, lambda: render_page(self._runs, PaperLayout(asked=False)), self._guard)
 
     def _sections(self) -> Sequence[Section]:
         if not self._runs:
             return [Section("Trained, with no test", "Give this to stress or allocate.", [], [])]
-        return sections(self._runs, paper=False, detail=False)
+        return sections(self._runs, PaperLayout(asked=False), detail=False)
 
     def _source(self) -> SavedRun:
         if len(self._sources) != 1:

@@ -16,12 +16,12 @@ from emvcli.api.runs import AnyRun, saved_run
 from emvcli.engine.saved_run import reopen
 from emvcli.guard import Guard, guarding
 from emvcli.progress import Silent
-from emvcli.report.tables.stress import stress_fields, stress_section
 from emvcli.stress_tests.other_market import OtherMarket
 from emvcli.stress_tests.replay import StressOptions
 from emvcli.stress_tests.replay import stress as run_stress
 from emvcli.stress_tests.scenarios import WindowName
 from emvcli.stress_tests.statistics import StressReport
+from emvcli.stress_tests.table import stress_fields, stress_section
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,13 +51,13 @@ class Stress(JsonFields):
 
     def plot(self) -> "Figure":
         """Draw the distributions of terminal wealth and of maximum drawdown."""
-        from emvcli.report.plots.stress_charts import stress_figure
+        from emvcli.stress_tests.charts import stress_figure
 
         return for_a_notebook(stress_figure(self._report))
 
     def to_html(self, path: AnyPath) -> None:
         """Write the table and the charts as one web page at `path`."""
-        from emvcli.report.render.plan_and_stress_pages import render_stress_page
+        from emvcli.stress_tests.charts import render_stress_page
 
         write_page(path, lambda: render_stress_page(self._report), self._guard)
 

@@ -79,10 +79,10 @@ def allocate(
     with failures_as_messages():
         from emvcli.cli.output import write_table
         from emvcli.engine.saved_run import SavedRun
-        from emvcli.orders.allocate import allocate as make_orders
-        from emvcli.orders.choice import Account, Choice
-        from emvcli.orders.order_list import allocation_fields
-        from emvcli.report.tables.orders import allocation_section
+        from emvcli.live.allocate import allocate as make_orders
+        from emvcli.live.choice import Account, Choice
+        from emvcli.live.order_list import allocation_fields
+        from emvcli.live.table import allocation_section
 
         day = as_of.date() if as_of else None
         accepted = [ticker for listed in accept or () for ticker in options.names(listed)]

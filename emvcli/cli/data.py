@@ -13,7 +13,7 @@ from emvcli.guard import unguarded
 from emvcli.text import pasteable, printable, wrapped
 
 if TYPE_CHECKING:
-    from emvcli.market.readers.options import ReadOptions
+    from emvcli.data.readers.options import ReadOptions
 
 app = typer.Typer(
     no_args_is_help=True, help="Check a price file, download prices, or write synthetic ones."
@@ -59,9 +59,9 @@ def check(
     """Say how a price file is read, and what looks wrong in it."""
     with failures_as_messages():
         from emvcli.cli.output import print_result
-        from emvcli.market.export import write_wide
-        from emvcli.market.quality import describe
-        from emvcli.market.sample_funds import read_named_prices
+        from emvcli.data.quality import describe
+        from emvcli.data.sample_funds import read_named_prices
+        from emvcli.data.writing import write_wide
 
         settings = _read_options(
             kind=kind,
@@ -108,13 +108,13 @@ def fetch(
     with failures_as_messages(), unguarded():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import print_paths
-        from emvcli.market.download.fetch import (
+        from emvcli.data.download.fetch import (
             fetch_french,
             fetch_pinned,
             fetch_sp500,
             fetch_tickers,
         )
-        from emvcli.market.download.pinned import CREDIT
+        from emvcli.data.download.pinned import CREDIT
 
         monitor, span = (
             TerminalMonitor(),
@@ -153,7 +153,7 @@ def synthetic(
     """Write the synthetic market as CSV files, laid out as sp500/ is."""
     with failures_as_messages():
         from emvcli.cli.output import print_paths
-        from emvcli.market.synthetic.files import write_market
+        from emvcli.data.synthetic import write_market
 
         print_paths(write_market(folder))
         typer.echo(
@@ -199,6 +199,6 @@ def init(
 
 def _read_options(**flags: object) -> "ReadOptions":
     from emvcli.config.validation import from_arguments
-    from emvcli.market.readers.options import ReadOptions
+    from emvcli.data.readers.options import ReadOptions
 
     return from_arguments("the flags", ReadOptions, flags)

@@ -133,7 +133,7 @@ def report(
 
         records = load_runs(runs)
         if account is not None:
-            from emvcli.report.real_account import with_account  # this imports pandas
+            from emvcli.live.real_account import with_account  # this imports pandas
 
             (record,) = with_account(records, account, against)
             names = names_for_a_report([account])

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from emvcli.cli.monitor import TerminalMonitor
 from emvcli.errors import InputError, counted
 from emvcli.files import write_whole
+from emvcli.paper.layout import PaperLayout
 from emvcli.report.comparing import compared
 from emvcli.report.render.latex import render_latex, render_latex_tables
 from emvcli.report.render.machine import render_csv, render_json, report_fields
@@ -23,7 +24,7 @@ from emvcli.store.records import RunRecord
 from emvcli.text import file_name, printable
 
 if TYPE_CHECKING:
-    from emvcli.planning.planner import PlanResult
+    from emvcli.plans.planner import PlanResult
     from emvcli.stress_tests.statistics import StressReport
 
 _FILE_WIDTH = 80
@@ -58,12 +59,12 @@ def write_report(runs: Sequence[RunRecord], wanted: Wanted) -> None:
     if chosen == "html":
         from emvcli.report.render.page import render_page  # this imports matplotlib
 
-        text = render_page(runs, paper=wanted.paper)
+        text = render_page(runs, PaperLayout(wanted.paper))
     elif wanted.for_programs:
-        text = _for_programs(report_fields(runs, paper=wanted.paper), chosen)
+        text = _for_programs(report_fields(runs, PaperLayout(wanted.paper)), chosen)
         warn_of_runs(runs)  # these two formats have no place for warnings
     else:
-        *parts, last = sections(runs, paper=wanted.paper, detail=wanted.detail)
+        *parts, last = sections(runs, PaperLayout(wanted.paper), detail=wanted.detail)
         parts = [replace(part, ending="") for part in parts]
         parts.append(replace(last, ending=wanted.ending or last.ending))
         text = _for_people(parts, chosen, wanted.output)
@@ -73,12 +74,10 @@ def write_report(runs: Sequence[RunRecord], wanted: Wanted) -> None:
 
 
 def write_plan(result: "PlanResult", wanted: Wanted) -> None:
-    from emvcli.report.tables.plan import plan_fields, plan_section
+    from emvcli.plans.table import plan_fields, plan_section
 
     if wanted.as_page:
-        from emvcli.report.render.plan_and_stress_pages import (
-            render_plan_page,
-        )  # this imports matplotlib
+        from emvcli.plans.charts import render_plan_page  # this imports matplotlib
 
         _deliver(render_plan_page(result), wanted.output)
     else:
@@ -87,10 +86,10 @@ def write_plan(result: "PlanResult", wanted: Wanted) -> None:
 
 
 def write_stress(report: "StressReport", wanted: Wanted) -> None:
-    from emvcli.report.tables.stress import stress_fields, stress_section
+    from emvcli.stress_tests.table import stress_fields, stress_section
 
     if wanted.as_page:
-        from emvcli.report.render.plan_and_stress_pages import render_stress_page
+        from emvcli.stress_tests.charts import render_stress_page
 
         _deliver(render_stress_page(report), wanted.output)
     else:
@@ -98,7 +97,7 @@ def write_stress(report: "StressReport", wanted: Wanted) -> None:
         write_table(section, stress_fields(report), wanted.format, wanted.output)
     if wanted.plots is not None:
         from emvcli.report.plots.charts import as_file
-        from emvcli.report.plots.stress_charts import stress_figure
+        from emvcli.stress_tests.charts import stress_figure
 
         file = wanted.plots / f"{file_name(report.name)}-stress.{wanted.plot_format}"
         write_whole(file, as_file(stress_figure(report), wanted.plot_format))
@@ -170,7 +169,7 @@ def write_plots(runs: Sequence[RunRecord], folder: Path, wanted: Wanted) -> None
     from emvcli.report.plots.charts import as_file  # this imports matplotlib
     from emvcli.report.plots.figures import figures
 
-    drawings, monitor = figures(runs, paper=wanted.paper), TerminalMonitor()
+    drawings, monitor = figures(runs, PaperLayout(wanted.paper)), TerminalMonitor()
     with monitor.progress("Drawing", len(drawings)) as advance:
         for name, draw in drawings.items():
             write_whole(

@@ -12,7 +12,7 @@ from emvcli.cli.failures import failures_as_messages
 from emvcli.guard import claim_folder
 
 if TYPE_CHECKING:
-    from emvcli.engine.paper import Study
+    from emvcli.paper.study import Study
     from emvcli.store.records import RunRecord
 
 _NO_DAILY = (
@@ -55,8 +55,8 @@ def paper(
         with monitor.waiting("Importing libraries"):
             from emvcli.cli.output import Wanted, write_plots, write_report
             from emvcli.engine import runner
-            from emvcli.engine.paper import Study, paper_runs, prices_at_hand
             from emvcli.methods.ddpg.method import Ddpg
+            from emvcli.paper.study import Study, paper_runs, prices_at_hand
 
         source = prices or prices_at_hand(data)
         if data is not None and not prices and source == "sample":

@@ -73,8 +73,8 @@ def plan(
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import Wanted, write_plan
         from emvcli.engine.preparation import Request, open_config
-        from emvcli.planning.config import PlanOverrides, plan_document
-        from emvcli.planning.planner import make_plan
+        from emvcli.plans.config import PlanOverrides, plan_document
+        from emvcli.plans.planner import make_plan
 
         flags = PlanOverrides(
             *(wealth, save, spend, years, goal, prices, cash, inflation),

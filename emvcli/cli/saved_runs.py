@@ -101,7 +101,7 @@ def export(
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import print_paths
         from emvcli.engine.saved_run import SavedRun, reopen
-        from emvcli.export import export_run
+        from emvcli.report.export import export_run
 
         folder = folder or run / "export"
         reopened = reopen(SavedRun(run, data, import_code), options.names(methods))

@@ -8,7 +8,7 @@ from pydantic import Field, PlainValidator
 
 from emvcli.backtest.constraints import Group
 from emvcli.errors import SettingError, suggest
-from emvcli.market.readers.names import ticker_key
+from emvcli.market.tickers import ticker_key
 from emvcli.settings import Number, one_or_by_ticker
 
 DEFAULT = "default"  # among values by ticker or by group, it stands for those that are not named

@@ -15,9 +15,9 @@ from emvcli.config.amounts import Amount, SignedAmount
 from emvcli.config.mandate import DEFAULT, Groups, GroupShares, limited_groups
 from emvcli.config.markets import MarketSettings
 from emvcli.config.signals import SignalName, SignalSettings, in_full
+from emvcli.data.readers.options import SeriesOptions
 from emvcli.errors import SettingError, listing
 from emvcli.market.calendar import Frequency
-from emvcli.market.readers.options import SeriesOptions
 from emvcli.methods.base import Method
 from emvcli.methods.by_ticker import absent, check_tickers, in_order
 from emvcli.methods.constrained.method import ConstrainedEmv

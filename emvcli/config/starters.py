@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from emvcli.config.bundled import bundled_configs
+from emvcli.data.readers.options import ReadOptions
+from emvcli.data.readers.prices.reading import read_prices
 from emvcli.errors import InputError
 from emvcli.files import write_whole
 from emvcli.market.calendar import Frequency, closing_rows, infer_frequency, periods_a_year
 from emvcli.market.eligibility import exclusions
-from emvcli.market.readers.options import ReadOptions
-from emvcli.market.readers.prices.reading import read_prices
 from emvcli.text import file_name
 
 # Rebalance no more often than needed to have this many periods.

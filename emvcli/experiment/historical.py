@@ -8,6 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from emvcli.config.schema import DEFAULT_SEEDS, Config, Data
+from emvcli.data.pinned import pinned_notes
+from emvcli.data.readers.prices.reading import Reading
+from emvcli.data.sample import SAMPLE, SAMPLE_FUNDS
 from emvcli.errors import counted
 from emvcli.experiment.data.benchmark import choose_benchmark
 from emvcli.experiment.data.halts import interruptions
@@ -31,9 +34,6 @@ from emvcli.experiment.model import BacktestPanel, Experiment, TrainingWindows
 from emvcli.experiment.record import ExperimentRecord
 from emvcli.market.calendar import days
 from emvcli.market.panel import Panel
-from emvcli.market.pinned import pinned_notes
-from emvcli.market.readers.prices.reading import Reading
-from emvcli.market.sample import SAMPLE, SAMPLE_FUNDS
 from emvcli.market.signals import Signals
 from emvcli.market.synthetic.names import INDEX, NOTICE, any_synthetic
 

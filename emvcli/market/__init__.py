@@ -1,1 +1,1 @@
-"""Market data: reading and downloading it, calendars, the panel of returns, and made-up markets."""
+"""Panels, tickers, calendars, histories and simulated markets, with no files in sight."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from emvcli.arrays import Dates, Floats, Ints
 from emvcli.market.calendar import HOLIDAY, LONGEST_HOLIDAY, Frequency
 from emvcli.market.panel import latest_quote
-from emvcli.market.readers.names import ticker_key
+from emvcli.market.tickers import ticker_key
 
 SURVIVORS_ONLY = (
     "No price series ever ends, so the data seems to hold survivors only, which flatters returns."

@@ -6,7 +6,7 @@ import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.errors import SettingError, suggest
-from emvcli.market.readers.names import ticker_key
+from emvcli.market.tickers import ticker_key
 
 
 def check_tickers(key: str, values: Mapping[str, float], known: Sequence[str]) -> None:

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from emvcli.config.bundled import is_bundled
+from emvcli.data.sample import SAMPLE, SAMPLES
 from emvcli.files import renamed, short_path
 from emvcli.guard import protect, real_path
-from emvcli.market.sample import SAMPLE, SAMPLES
 from emvcli.market.synthetic.names import BUILT_IN
 from emvcli.text import pasteable
 

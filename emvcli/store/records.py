@@ -13,9 +13,9 @@ from emvcli.arrays import Floats
 from emvcli.backtest.books import Books
 from emvcli.backtest.comparison import Contest
 from emvcli.backtest.constraints import BLOWN_UP
+from emvcli.data.pinned import PINNED
 from emvcli.errors import counted
 from emvcli.experiment.record import Benchmark
-from emvcli.market.pinned import PINNED
 from emvcli.market.signals import Signal
 from emvcli.market.synthetic.names import SYNTHETIC, marked
 from emvcli.store.results import SignalEffect
@@ -94,15 +94,13 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class RealAccount:
-    """The user's own account, over the closes that it shares with a run's test."""
+class AddedRow:
+    """A row that a command sets beside a run's own results, such as the user's real account."""
 
-    outcome: Outcome  # its books hold its unit value, from 1
-    first_close: int
-    balance: float  # at its last close, in nominal money
-    net_flows: float
-    backtest: Outcome  # the result that it is set beside
-    every_close: bool  # whether it has a balance at each
+    label: str
+    fields: dict[str, Any]  # as a result's row has them
+    verdict: Sequence[str]  # the sentences that lead the report
+    wealth: Floats  # (closes,) in the terms of the run's own, and NaN where it has none
 
 
 @dataclass(frozen=True)
@@ -132,7 +130,7 @@ class RunRecord:
     signals: Sequence[Signal] = ()
     look_ahead: Sequence[str] = ()  # the signals that have probably seen the future
     periods_left: int = 0  # of a horizon that is under way
-    account: RealAccount | None = None
+    added_row: AddedRow | None = None
     swept: Mapping[str, Any] = field(default_factory=dict)  # a grid's values, by dotted key
 
     @property

@@ -18,7 +18,7 @@ from emvcli.experiment.setup import DataReader
 from emvcli.files import names_for_a_report, renamed
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.interface import Market
-from emvcli.market.readers.names import ticker_key
+from emvcli.market.tickers import ticker_key
 from emvcli.methods.equal_weight import EqualWeight
 from emvcli.settings import rate_or_file
 

@@ -7,7 +7,7 @@ from pytest import approx
 from emvcli.errors import SettingError
 from emvcli.experiment.design.goal import make_goal
 from emvcli.market.rates import Rates
-from tests.plans import plan_config
+from tests.plans.builders import plan_config
 
 MARKET = {"market": {"mu": 0.05, "sigma": 0.1}}
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from emvcli.config.amounts import read_amount
-from emvcli.market.sample_funds import par_bond_returns, read_sample_funds
+from emvcli.data.sample_funds import par_bond_returns, read_sample_funds
 from tests.builders import SHARED
 
 ALL_IN = {"all": {"kind": "fixed_weights", "weights": {"AAA": 1}}}

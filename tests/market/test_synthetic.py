@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from emvcli.data.synthetic import market_files
 from emvcli.market.synthetic.draw import stock_returns
-from emvcli.market.synthetic.files import market_files
 from emvcli.market.synthetic.model import EXPERIMENTS, FactorModel
 from tests.builders import ROOT, SHARED
 

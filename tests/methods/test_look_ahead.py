@@ -9,10 +9,10 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.policy import Positions
 from emvcli.config.schema import Config, Data
+from emvcli.data.readers.prices.reading import Reading
 from emvcli.engine.preparation import Request, prepare_runs
 from emvcli.experiment.data.inputs import Inputs
 from emvcli.experiment.historical import historical_experiment
-from emvcli.market.readers.prices.reading import Reading
 from emvcli.methods import METHODS
 from emvcli.methods.base import EpisodicLearner
 from tests.builders import random_prices, trained_policy

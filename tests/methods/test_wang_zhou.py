@@ -12,7 +12,7 @@ from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import WangZhou
 from emvcli.methods.base import Goal, TrainingInputs
 from emvcli.methods.wang_zhou import loop
-from emvcli.report.published import ONE_STOCK
+from emvcli.paper.published import ONE_STOCK
 
 RULE = loop.UpdateRule(-1.0, 1.5, 1.4, 0.25, 0.002, 0.003, 0.05, 2)
 TIMES = 0.25 * np.arange(9)

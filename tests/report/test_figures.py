@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from emvcli.paper.layout import PaperLayout
 from emvcli.report.plots.charts import Series, as_file, new_figure
 from emvcli.report.plots.colours import method_colours
 from emvcli.report.plots.figures import compared_series, figures
@@ -44,7 +45,7 @@ def test_figure_1a_has_emv_at_every_cap_and_each_rival_uncapped_in_one_chart(emv
     rivals = {"markowitz": {}, "wild": {"kind": "equal_weight", "exposure": 50, "label": "Wild"}}
     emv.ok("backtest", two_seedings(emv, **rivals)[1])
     (run,) = load_runs([emv.folder / "runs"])
-    drawings = figures([run], paper=True)
+    drawings = figures([run], PaperLayout(asked=True))
     (axes,) = drawings["figure-1a-universal"]().axes
     shown = [one for one in run.outcomes if one.kind == "emv" or one.leverage is None]
     for line, outcome in zip(axes.lines[:5], shown, strict=True):

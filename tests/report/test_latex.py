@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from emvcli.report.render.latex import _PREAMBLE, escape
-from tests.report.test_paper import SHORT
+from tests.paper.test_tables import SHORT
 
 HOST = r"""\documentclass[12pt,a4paper]{article}\usepackage{booktabs,graphicx}
 \begin{document}\input{tables}\end{document}"""

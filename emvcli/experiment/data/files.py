@@ -6,13 +6,13 @@ from pathlib import Path
 
 from emvcli.config.schema import Data
 from emvcli.config.signals import SignalSettings
+from emvcli.data.pinned import PINNED, recorded_hashes
+from emvcli.data.readers.tables.files import data_files
+from emvcli.data.sample import SAMPLE, SAMPLES, sample_file
+from emvcli.data.synthetic import built_in_file
 from emvcli.errors import SettingError
 from emvcli.files import short_path
 from emvcli.guard import protect
-from emvcli.market.pinned import PINNED, recorded_hashes
-from emvcli.market.readers.tables.files import data_files
-from emvcli.market.sample import SAMPLE, SAMPLES, sample_file
-from emvcli.market.synthetic.files import built_in_file
 from emvcli.market.synthetic.names import BUILT_IN
 from emvcli.settings import rate_or_file
 

@@ -8,16 +8,16 @@ from typing import Literal
 import pandas as pd
 
 from emvcli.config.schema import Data
+from emvcli.data.pinned import pinned_files
+from emvcli.data.readers.membership import Membership, read_membership
+from emvcli.data.readers.options import SeriesUnits
+from emvcli.data.readers.prices.reading import Reading, read_index, read_prices
+from emvcli.data.readers.rates.cash_and_inflation import UnitsInDoubt, read_inflation
+from emvcli.data.readers.rates.factors import read_factors
+from emvcli.data.sample import SAMPLE_FUNDS, SAMPLES
+from emvcli.data.sample_funds import read_sample_funds
+from emvcli.data.synthetic import built_in_name
 from emvcli.errors import InputError
-from emvcli.market.pinned import pinned_files
-from emvcli.market.readers.membership import Membership, read_membership
-from emvcli.market.readers.options import SeriesUnits
-from emvcli.market.readers.prices.reading import Reading, read_index, read_prices
-from emvcli.market.readers.rates.cash_and_inflation import UnitsInDoubt, read_inflation
-from emvcli.market.readers.rates.factors import read_factors
-from emvcli.market.sample import SAMPLE_FUNDS, SAMPLES
-from emvcli.market.sample_funds import read_sample_funds
-from emvcli.market.synthetic.files import built_in_name
 from emvcli.market.synthetic.names import any_synthetic
 from emvcli.methods.base import Method
 

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from emvcli.data.quality import check_values, survivors_only, suspect_moves
+from emvcli.data.readers.prices.reading import Reading
+from emvcli.data.sample import SAMPLES
 from emvcli.errors import InputError, listing
 from emvcli.experiment.data.inputs import Inputs
 from emvcli.experiment.design.universe import Universe
 from emvcli.experiment.design.windows import Timeline
 from emvcli.market.align import index_rows
 from emvcli.market.calendar import DAY, days, infer_frequency
-from emvcli.market.quality import check_values, survivors_only, suspect_moves
-from emvcli.market.readers.prices.reading import Reading
-from emvcli.market.sample import SAMPLES
 from emvcli.market.synthetic.names import any_synthetic
 
 

@@ -9,16 +9,16 @@ import pandas as pd
 
 from emvcli.arrays import Floats, Ints, Mask
 from emvcli.config.signals import SignalSettings
+from emvcli.data.readers.prices.reading import Reading
+from emvcli.data.readers.signals import SignalFile, read_signal
 from emvcli.errors import SettingError, counted, listing
 from emvcli.experiment.data.inputs import Inputs
 from emvcli.market.calendar import DAY, Closes
 from emvcli.market.panel import latest_quote
 from emvcli.market.price_signals import lagged
-from emvcli.market.readers.names import spelling_among, ticker_key
-from emvcli.market.readers.prices.reading import Reading
-from emvcli.market.readers.signals import SignalFile, read_signal
 from emvcli.market.row_dates import RowDates
 from emvcli.market.signals import Signal, Signals
+from emvcli.market.tickers import spelling_among, ticker_key
 
 # A value is stale once it is this many times as old as the series' usual spacing, and a week more.
 _STALE_SPACINGS, _WEEK = 3, 7

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from emvcli.config.loading import Document
+from emvcli.data.pinned import FIRST_CLOSE, PINNED, recorded_hashes
 from emvcli.experiment.data.files import ROLES, SP500
-from emvcli.market.pinned import FIRST_CLOSE, PINNED, recorded_hashes
 from emvcli.market.synthetic.names import BUILT_IN, NOTICE_FILE, SYNTHETIC
 
 _PAPERS_FIRST_CLOSE = "1990-08-31"

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from emvcli.arrays import Dates, Mask
+from emvcli.data.readers.prices.reading import Reading
+from emvcli.data.readers.prices.trading_dates import trading_days
 from emvcli.experiment.data.inputs import Inputs
 from emvcli.market.calendar import LONGEST_HOLIDAY, Frequency, days, last_weekday
-from emvcli.market.readers.names import ticker_key
-from emvcli.market.readers.prices.reading import Reading
-from emvcli.market.readers.prices.trading_dates import trading_days
 from emvcli.market.row_dates import week_or_month
+from emvcli.market.tickers import ticker_key
 
 
 @dataclass(frozen=True)

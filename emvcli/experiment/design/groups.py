@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from emvcli.config.schema import Config
+from emvcli.data.readers.groups import read_groups
+from emvcli.data.readers.options import ReadOptions
 from emvcli.errors import SettingError, listing, suggest
 from emvcli.experiment.data.files import locate
 from emvcli.experiment.model import Experiment
 from emvcli.experiment.record import ExperimentRecord
 from emvcli.market.calendar import Closes, days
-from emvcli.market.readers.groups import read_groups
-from emvcli.market.readers.names import spelling_among, ticker_key
-from emvcli.market.readers.options import ReadOptions
+from emvcli.market.tickers import spelling_among, ticker_key
 
 
 def groups_file(config: Config, folders: Sequence[Path]) -> Path | None:

@@ -16,7 +16,7 @@ from emvcli.experiment.design.windows import Timeline, lay_windows
 from emvcli.experiment.record import ExperimentRecord
 from emvcli.market.calendar import Closes, days
 from emvcli.market.eligibility import exclusions
-from emvcli.market.readers.names import ticker_key
+from emvcli.market.tickers import ticker_key
 
 # Training waits for the youngest of the chosen funds, unless that leaves it fewer years than this.
 _FEWEST_YEARS = 3

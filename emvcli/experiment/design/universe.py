@@ -7,10 +7,10 @@ import numpy as np
 
 from emvcli.arrays import Ints
 from emvcli.config.schema import DEFAULT_SEEDS, Config
+from emvcli.data.readers.prices.reading import Reading
 from emvcli.errors import SettingError, counted, listing, suggest
 from emvcli.experiment.design.random_streams import Purpose, draw_seeds
-from emvcli.market.readers.names import ticker_key
-from emvcli.market.readers.prices.reading import Reading
+from emvcli.market.tickers import ticker_key
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from emvcli.errors import SettingError, listing
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.panel import Panel
 from emvcli.market.rates import Rates
-from emvcli.market.readers.names import ticker_key
+from emvcli.market.tickers import ticker_key
 from emvcli.methods.base import FALLBACK_RIDGE, Goal, Learner, Trained, TrainingInputs
 from emvcli.methods.by_ticker import check_tickers, in_order
 from emvcli.methods.constrained.solver import ReturnSample

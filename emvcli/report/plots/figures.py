@@ -1,6 +1,6 @@
 """The figures of a set of runs, by file name."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emvcli.arrays import Floats
+from emvcli.report.layout import Drawings, Layout
 from emvcli.report.plots import policy
 from emvcli.report.plots.charts import BAND, Series, mark_synthetic, new_figure, plain, tidy
 from emvcli.report.plots.outcomes import (
@@ -20,7 +21,6 @@ from emvcli.report.plots.outcomes import (
     series_of,
     times,
 )
-from emvcli.report.plots.paper_figures import both_seedings, paper_figures, seeding_pairs
 from emvcli.report.plots.signals import CAPTION, draw_response, responses
 from emvcli.report.plots.wealth import draw_wealth, label_ends, reach_of
 from emvcli.store.records import Outcome, RunRecord
@@ -38,9 +38,9 @@ _CURVES = {
 _CURVE_POINTS = 200
 
 
-def figures(runs: Sequence[RunRecord], *, paper: bool) -> dict[str, Callable[[], Figure]]:
-    """List each figure's name and drawing. With `paper`, the paper's own figures come first."""
-    drawings = paper_figures(runs) if paper else {}
+def figures(runs: Sequence[RunRecord], layout: Layout) -> Drawings:
+    """List each figure's name and drawing. The layout's own come first."""
+    drawings = layout.figures(runs)
     for run in (run for run in runs if run.outcomes):
         name = file_name(run.name)
         drawings[f"{name}-wealth"] = partial(_all_methods, run)
@@ -53,9 +53,6 @@ def figures(runs: Sequence[RunRecord], *, paper: bool) -> dict[str, Callable[[],
         for outcome in policy.with_diagnostics(run):
             own = file_name(f"{outcome.method}-cap-{outcome.leverage or 'none'}")
             drawings[f"{name}-{own}-policy"] = partial(_policy, run, outcome)
-    for batch, universal in seeding_pairs(runs):
-        name = f"{file_name(batch.name)}-against-{file_name(universal.name)}"
-        drawings[name] = partial(both_seedings, batch, universal)
     return drawings
 
 

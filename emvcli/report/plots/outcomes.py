@@ -10,11 +10,12 @@ from matplotlib.axes import Axes
 from emvcli.report.plots.charts import Series
 from emvcli.report.plots.colours import method_colours
 from emvcli.report.plots.policy import short_sums
-from emvcli.report.published import PAPER_CAP
 from emvcli.store.labels import PER_STOCK
 from emvcli.store.records import Outcome, RunRecord
 
 _CAP_STYLES = ("-", "--", ":", "-.")
+
+_USUAL_CAP = 2.0  # a config's default
 
 
 def times(run: RunRecord) -> Any:
@@ -29,9 +30,9 @@ def emv_by_cap(run: RunRecord) -> list[Outcome]:
 
 
 def main_outcomes(outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """Choose a method's outcomes as the paper does: a learner capped and not, a rival uncapped."""
+    """Choose the outcomes that stand for a method: a learner capped and not, a rival uncapped."""
     by_cap = {outcome.leverage: outcome for outcome in outcomes}
-    main, free = by_cap.get(PAPER_CAP, outcomes[0]), by_cap.get(None)
+    main, free = by_cap.get(_USUAL_CAP, outcomes[0]), by_cap.get(None)
     if free is None or free is main:
         return [main]
     return [main, free] if main.training else [free]

@@ -9,7 +9,6 @@ import pandas as pd
 from emvcli.arrays import Floats, evenly_spaced
 from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.report import paths
-from emvcli.report.account_row import beside
 from emvcli.report.plots.charts import Series
 from emvcli.report.plots.colours import PALETTE, method_colours
 from emvcli.report.plots.wealth import reach_of
@@ -34,7 +33,7 @@ def page_data(run: RunRecord) -> dict[str, Any]:
     contests = (outcome.contest for outcome in run.outcomes)
     return {
         "aim": run.aim,
-        "account": _account(run, periods),
+        "account": _added_line(run, periods),
         "against": next((c.label for c in contests if c and c.relative_wealth is not None), None),
         "synthetic": run.market == SYNTHETIC,
         "window": paths.rolling_window(periods, 1 / run.period_years),
@@ -56,19 +55,10 @@ def page_data(run: RunRecord) -> dict[str, Any]:
     }
 
 
-def _account(run: RunRecord, periods: int) -> list[float | None] | None:
-    """The real account's growth, from where the backtest stood at the account's first close."""
-    if run.account is None:
+def _added_line(run: RunRecord, periods: int) -> list[float | None] | None:
+    if run.added_row is None:
         return None
-    books, first, line = (
-        run.account.backtest.books,
-        run.account.first_close,
-        np.full(periods + 1, np.nan),
-    )
-    own, theirs = run.account.outcome.books.wealth[0], beside(run.account).wealth[0]
-    shared = slice(first, first + len(own))
-    line[shared] = books.balance.mean(axis=0)[shared] * own / theirs
-    return _listed(line[evenly_spaced(periods + 1, _MOST_POINTS)])
+    return _listed(run.added_row.wealth[evenly_spaced(periods + 1, _MOST_POINTS)])
 
 
 def _leave_the_chart(run: RunRecord) -> list[bool]:

@@ -6,24 +6,23 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from emvcli.report.account_row import account_rows
-from emvcli.report.beside_paper import paper_fields
+from emvcli.report.layout import Layout
 from emvcli.report.rows import Row, next_step_rows, optimum_rows, result_row, signal_rows
 from emvcli.store.records import RunRecord
 from emvcli.text import as_cell
 
 
-def report_fields(runs: Sequence[RunRecord], *, paper: bool) -> dict[str, Any]:
+def report_fields(runs: Sequence[RunRecord], layout: Layout) -> dict[str, Any]:
     fields: dict[str, Any] = {
         "rows": [
-            result_row(run, outcome) | (paper_fields(run, outcome, runs) if paper else {})
+            result_row(run, outcome) | layout.fields(run, outcome, runs)
             for run in runs
             for outcome in run.outcomes
         ]
     }
     if variants := sum(run.variant is not None for run in runs):
         fields["variants"] = variants
-    fields["rows"] += [row for run in runs for row in account_rows(run)]
+    fields["rows"] += [run.added_row.fields for run in runs if run.added_row]
     for name, rows_of in (
         ("optimum", optimum_rows),
         ("signals", signal_rows),

@@ -5,16 +5,15 @@ import gzip
 from collections.abc import Sequence
 from importlib.resources import files
 
+from emvcli.report.layout import Layout
 from emvcli.report.plots.page_charts import page_charts
 from emvcli.report.plots.page_data import page_data
 from emvcli.report.render.html import fill
-from emvcli.report.tables.paper import paper_sections
-from emvcli.report.tables.paper_lines import fits_paper_layout
 from emvcli.report.tables.results import lay_out
 from emvcli.store.records import RunRecord
 
 
-def render_page(runs: Sequence[RunRecord], *, paper: bool) -> str:
+def render_page(runs: Sequence[RunRecord], layout: Layout) -> str:
     parts = [
         {
             "run": run,
@@ -24,10 +23,7 @@ def render_page(runs: Sequence[RunRecord], *, paper: bool) -> str:
         }
         for run in runs
     ]
-    as_paper = [run for run in runs if paper and fits_paper_layout(run)]
-    return fill(
-        "page.html", parts=parts, paper=paper_sections(as_paper, detail=True), plotly=_plotly()
-    )
+    return fill("page.html", parts=parts, leading=layout.page_sections(runs), plotly=_plotly())
 
 
 def _plotly() -> str:

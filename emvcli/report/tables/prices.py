@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import PurePath
 
+from emvcli.data.pinned import LEFT_OUT, PINNED, pinned_notes
 from emvcli.errors import counted
 from emvcli.market.eligibility import SURVIVORS_ONLY
-from emvcli.market.pinned import LEFT_OUT, PINNED, pinned_notes
 from emvcli.market.synthetic.names import NOTICE, SYNTHETIC
 from emvcli.store.records import FRENCH, RunRecord
 

@@ -19,10 +19,10 @@ from emvcli.report.tables.cells import (
     number,
 )
 from emvcli.report.tables.contests import TESTS, TRACKING, caption, is_compared
+from emvcli.report.tables.next_trades import next_trades
 from emvcli.report.tables.prices import prices_name, prices_notes
 from emvcli.report.tables.section import Grid, Section
 from emvcli.report.tables.signals import signal_grids, unseen_signals
-from emvcli.report.tables.under_way import gap_to_the_backtest, labelled_account, next_trades
 from emvcli.report.tables.verdict import what_happened
 from emvcli.store.records import Outcome, RunRecord
 
@@ -47,9 +47,9 @@ _QUANTITIES = {
 
 def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> Section:
     rows = labelled_rows(run)
-    grids = [
-        table("", rows + labelled_account(run), brief_columns(run) if depth == "brief" else COLUMNS)
-    ]
+    added = run.added_row
+    added_rows = [added.fields | {"label": added.label, "cap": ""}] if added else []
+    grids = [table("", rows + added_rows, brief_columns(run) if depth == "brief" else COLUMNS)]
     notes = [*_shrinkage_notes(run), *_prior_notes(run), *_reading_notes(run, rows)]
     notes += [*unseen_signals(run), *run.notes]
     grids[0] = replace(
@@ -73,7 +73,7 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
         grids,
         notes,
         cautions(run, rows),
-        [*gap_to_the_backtest(run), *what_happened(run, rows)],
+        [*(added.verdict if added else ()), *what_happened(run, rows)],
         (_FOR_ORDERS if run.periods_left else FOR_MORE) if depth == "brief" else "",
     )
 
@@ -243,11 +243,6 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         if bands := _band(group[0]):
             chosen = f"a no-trade band of {median_low(bands):.1%}" if any(bands) else "no band"
             notes.append(f"{group[0].label} planned for its costs, and chose {chosen}.")
-    if run.account and (
-        run.account.first_close
-        or len(run.account.outcome.books.cash) < len(run.account.backtest.books.cash)
-    ):
-        notes.append("Your account's row covers only its own dates, and not the whole test.")
     if run.periods_left:
         notes.append("The horizon is under way, so terminal figures are those of the latest close.")
         notes += ["With a delay, only emv allocate gives the next orders."] * bool(

@@ -1,8 +1,11 @@
 """A section of a report, with its verdict, tables and notes, as every renderer takes it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 UNDEFINED = "n/a"
 NEXT = "Next: "  # begins an ending that is a command
@@ -65,3 +68,11 @@ def _filled(grid: Grid) -> list[int]:
     return [
         at for at, blanks in enumerate(empty) if any(row[at] not in blanks for row in grid.rows)
     ]
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], object]) -> list[list[Item]]:
+    """Gather the items that have the same key, in the order in which each key first comes."""
+    groups: dict[object, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())

@@ -12,9 +12,8 @@ from emvcli.report.rows import Row, labelled_rows
 from emvcli.report.tables.cautions import cap_label, merged
 from emvcli.report.tables.cells import COLUMNS, number, percent
 from emvcli.report.tables.contests import TESTS, TRACKING, caption, is_compared, winners
-from emvcli.report.tables.paper_lines import grouped
 from emvcli.report.tables.results import brief_columns, lay_out, refits, table
-from emvcli.report.tables.section import Grid, Section
+from emvcli.report.tables.section import Grid, Section, grouped
 from emvcli.store.records import Outcome, RunRecord
 
 _RANDOM_STATE = "random_state"

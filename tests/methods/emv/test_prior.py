@@ -14,7 +14,7 @@ from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal, TrainingInputs
 from emvcli.methods.emv.prior import Prior, with_prior
-from emvcli.planning.config import PlanOverrides, plan_document
+from emvcli.plans.config import PlanOverrides, plan_document
 from emvcli.store.bundles import load_bundle
 from tests.builders import SHARED
 

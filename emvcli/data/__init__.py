@@ -1,0 +1,1 @@
+"""Read, check, download and write files of market data."""

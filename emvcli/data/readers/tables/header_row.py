@@ -1,0 +1,133 @@
+"""Find where a table starts, under its titles, and which row is its header."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from emvcli.data.readers import names
+from emvcli.data.readers.tables.dates import looks_like_date
+from emvcli.data.readers.tables.table import Row, is_number
+from emvcli.data.readers.tables.years_and_quarters import are_periods, period
+from emvcli.errors import InputError
+
+_DECIMAL = re.compile(r"\W?[-+]?\d[\d., ]*[.,]\d+\W?")
+
+
+class NoTable(InputError):
+    """No header with data under it was found."""
+
+
+@dataclass(frozen=True)
+class Top:
+    start: int  # the first row of data
+    header: int
+
+
+def find_top(rows: Sequence[Row], anchors: Sequence[str], source: str) -> Top:
+    """Find the header and the first row of data, by a name for the dates or by the first date."""
+    for at, row in enumerate(rows):
+        if anchors is names.DATE and dates_across(row, rows[at + 1 :]) is not None:
+            return Top(at + 1, at)
+        if at and _is_data(row) and _is_data(rows[min(at + 1, len(rows) - 1)]):
+            break  # a header further down is another table's
+        column = names.best(row, anchors) if len(row) > 1 else None
+        # Not a title such as "Date,2020-01-31", nor a row of data for the ticker DAY.
+        if column is None or (
+            any(map(looks_like_date, row)) and (len(row) == 2 or has_decimals(row))
+        ):
+            continue
+        for start in range(at + 1, len(rows)):
+            has_date = any(map(str.isdigit, "".join(rows[start][column : column + 1])))
+            is_data = (has_date and len(rows[start]) > 1) or _has_numbers(rows[start])
+            if is_data and not _is_label(rows[start]):
+                naming = [
+                    line
+                    for line in range(at, start)
+                    if names.best(rows[line], anchors) is not None and any(rows[line][1:])
+                ]
+                return Top(start, _header_row(rows, start, max([at, *naming])))
+    for start, row in enumerate(rows):
+        dated = any(map(looks_like_date, row)) or are_periods([r[0] for r in rows[start:][:3]])
+        if dated and not is_setting(row) and len(row) > 1:
+            if any(any(above[1:]) for above in rows[:start]):
+                while start > 1 and has_decimals(rows[start - 1][1:]):
+                    start -= 1
+                return Top(start, _header_row(rows, start, start - 1))
+            if has_decimals(row[1:]):
+                raise InputError(
+                    source,
+                    f"the first row starts with {row[0]}, so the file has no header.",
+                    "Add a first row that names the columns, such as date,AAPL,MSFT.",
+                )
+    raise NoTable(
+        source,
+        "the file holds no table with a column of dates.",
+        "It needs a header row such as date,AAPL,MSFT, and under it one row for each date.",
+    )
+
+
+def dates_across(header: Row, below: Sequence[Row]) -> range | None:
+    """Find the header's columns of dates, if the table has a row for each asset."""
+    down = sum(any(map(looks_like_date, row[:1])) for row in below[:20])
+    if 2 * down >= len(below[:20]) or is_setting(header):
+        return None
+    dated = [column for column, cell in enumerate(header) if looks_like_date(cell)]
+    if not dated and are_periods([cell for cell in header if period(cell)]):
+        dated = [column for column, cell in enumerate(header) if period(cell)]
+    if len(dated) < 2 or not dated[0] or len({header[c] for c in dated}) <= dated[-1] - dated[0]:
+        return None
+    span = range(dated[0], dated[-1] + 1)
+    under = [row[span.start : span.stop] for row in below]
+    if any(looks_like_date(cell) and not is_number(cell) for cell in under[0]):
+        return None
+    labels = [cell for column, cell in enumerate(header) if column not in span]
+    valued = any(is_number(cell) for row in under for cell in row)
+    return span if valued and not any(map(is_number, labels)) else None
+
+
+def _is_data(row: Row) -> bool:
+    return looks_like_date(row[0]) and has_decimals(row[1:])
+
+
+def _header_row(rows: Sequence[Row], start: int, guess: int) -> int:
+    """`guess` or, if it names only the first column, the last row over the data that names more."""
+    named = [at for at in range(start) if any(rows[at][1:]) and not is_setting(rows[at])]
+    return guess if guess in named or not named else named[-1]
+
+
+def is_setting(row: Row) -> bool:
+    return (
+        names.plain_name(row[0]) in names.EXPORT_SETTING and names.best(row, names.TICKER) is None
+    )
+
+
+def _is_label(row: Row) -> bool:
+    """A row of the header that may hold numbers, such as Code,992816,905113."""
+    return (
+        names.best(row[:1], names.TICKER) is not None
+        and not any(map(looks_like_date, row))
+        and not has_decimals(row)
+    )
+
+
+def _has_numbers(row: Row) -> bool:
+    return has_decimals(row) or any(cell.isdecimal() for cell in row)
+
+
+def has_decimals(row: Row) -> bool:
+    return any(_DECIMAL.fullmatch(cell) for cell in row)
+
+
+def date_column(header: Row, first: Row, anchors: Sequence[str]) -> int:
+    """Choose the best named of the columns that begin with a date. DAY may be a ticker."""
+    dated = [column for column, cell in enumerate(first[: len(header)]) if looks_like_date(cell)]
+    named = names.best([header[column] for column in dated], anchors)
+    if named is not None:
+        return dated[named]
+    passed_over = [
+        name == "DAY" or (dated and names.plain_name(name) in names.YEAR) for name in header
+    ]
+    named = names.best(
+        ["" if over else name for name, over in zip(header, passed_over, strict=True)], anchors
+    )
+    return dated[0] if dated and named != 0 else named or 0

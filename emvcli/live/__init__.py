@@ -1,0 +1,1 @@
+"""`emv allocate`, and the user's real account."""

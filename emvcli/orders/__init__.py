@@ -1,1 +1,0 @@
-"""`emv allocate`: today's positions and orders, from a saved policy."""

@@ -1,0 +1,1 @@
+"""`emv paper`: the published figures, and the tables, verdict and charts beside them."""

@@ -1,0 +1,225 @@
+"""Train a plan's policy, replay it, and find what would give the odds asked for."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from emvcli.arrays import Floats, evenly_spaced
+from emvcli.config.loading import Document
+from emvcli.config.schema import Config
+from emvcli.engine import runner
+from emvcli.engine.preparation import Request, prepare_runs
+from emvcli.engine.prepared_run import PreparedRun
+from emvcli.engine.saved_run import ReopenedRun
+from emvcli.errors import InputError
+from emvcli.market.rates import Rates
+from emvcli.methods.base import Goal, Parameters
+from emvcli.plans.config import check_inflation
+from emvcli.plans.holdings import (
+    HoldingsTable,
+    Standing,
+    holdings_table,
+    standing,
+    todays_weights,
+)
+from emvcli.plans.parameters import PlanParameter, plan_parameters
+from emvcli.plans.search import needed
+from emvcli.plans.what_if import WhatIf
+from emvcli.progress import Monitor
+from emvcli.store.bundles import load_bundle
+from emvcli.store.manifest import is_run, read_manifest
+from emvcli.store.records import RunRecord
+from emvcli.stress_tests.odds import Odds, UncertainMeans, assess, short_history
+from emvcli.stress_tests.replay import (
+    Replay,
+    StressOptions,
+    own_row,
+    replayable,
+    replays,
+    strategy_of,
+)
+from emvcli.stress_tests.scenarios import whose_means
+from emvcli.stress_tests.starts import Starts
+from emvcli.stress_tests.statistics import Row
+
+_OWN = ("policy", "best_mix", "glide_path")
+FAN = (5, 25, 50, 75, 95)
+_MOST_FUND_PERIODS = 50_000
+_FAN_CLOSES, _CURVE_POINTS = 61, 6
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """The value of one parameter that gives the odds asked for, and the values tried."""
+
+    parameter: PlanParameter
+    value: float | None
+    tried: dict[float, float]  # the headline odds, by the parameter's value
+
+
+@dataclass(frozen=True)
+class PlanResult:
+    """All that `emv plan` reports."""
+
+    prepared: PreparedRun
+    goal: Goal
+    rates: Rates  # of the market that the scenarios come from
+    odds: Odds
+    means: str  # in words, the mean returns that `odds` takes as true
+    weights: dict[str, dict[str, float]]  # today's, by strategy and ticker
+    rows: list[Row]  # at those means
+    expected_rows: list[Row]  # with the means uncertain, as are the remedies and the fans
+    shrinkage: float
+    confidence: float
+    remedies: list[Remedy]
+    curve: Callable[[], dict[float, float]]  # slow: the odds across the first parameter's range
+    years: Floats  # (closes,)
+    fans: dict[str, Floats]  # (percentiles, closes) of the balance, by strategy
+    run_out: Floats  # (closes,) the share of the policy's histories whose money has run out
+    standing: Standing
+    holdings: HoldingsTable
+    starts: dict[str, Starts]  # by strategy; empty if the history is shorter than the horizon
+    diagnostics: Parameters
+    tested: RunRecord | None  # on real prices, if the config has a test
+    scenarios: str  # in a sentence
+    notes: list[str]
+    warnings: list[str]
+
+    @property
+    def config(self) -> Config:
+        return self.prepared.setup.config
+
+
+def make_plan(
+    document: Document,
+    request: Request,
+    monitor: Monitor,
+    *,
+    confidence: float = 0.9,
+    histories: int | None = None,
+) -> PlanResult:
+    """Train and replay the policy and its rivals, and search each parameter."""
+    (prepared,) = prepare_runs([document], request)
+    native = prepared.manifest.experiment.rebalance
+    if native is not None and not native.months and prepared.setup.config.rebalance is None:
+        document.tree["rebalance"] = "monthly"  # nobody follows a plan more often
+        (prepared,) = prepare_runs([document], request)
+    if (size := prepared.manifest.stocks * prepared.manifest.periods) > _MOST_FUND_PERIODS:
+        raise InputError(
+            document.place(("stocks",)),
+            f"funds × periods is {size:,}, and a plan's limit is {_MOST_FUND_PERIODS:,}.",
+            "List fewer funds under stocks, or rebalance less often.",
+        )
+    check_inflation(document, prepared.setup.config)
+    if (
+        is_run(prepared.folder)
+        and read_manifest(prepared.folder).config != prepared.manifest.config
+    ):
+        monitor.say(f"This plan takes the place of another in {prepared.folder}. --out keeps both.")
+    prepared.manifest.plan = True
+    tested = runner.backtest([prepared], runner.Workers(), monitor)
+    run = ReopenedRun(prepared, prepared.manifest)
+    config, goal = prepared.setup.config, prepared.backtests[0].goal
+    closes = evenly_spaced(goal.periods + 1, _FAN_CLOSES).tolist()
+    moves = plan_parameters(config, goal.years)
+    rows, expected_rows, weights, fans = [], [], {}, {}
+    options = StressOptions(histories, "train")
+    tasks, left_out = replayable(run, options)
+    steps = len(tasks) + 4 * (1 + len(moves))
+    with monitor.progress("Planning", steps) as advance, threadpool_limits(1):
+        for number, replay in enumerate(replays(run, options)):
+            if not number:
+                lead, means = replay, UncertainMeans(replay.scenarios)
+            uncertain, strategy = means.moved(replay.histories), strategy_of(run, replay)
+            outcomes = uncertain.trade(replay.policy_for, replay.task.rules, closes=closes)
+            rows.append(own_row(run, replay))
+            expected_rows.append(own_row(run, replace(replay, outcomes=outcomes)))
+            if strategy in _OWN and strategy not in fans:
+                weights[strategy] = todays_weights(replay)
+                fans[strategy] = np.percentile(outcomes.balances, FAN, axis=0)
+            if not number:
+                lasted = outcomes.lasted
+            advance(1)
+        known = rows[0]["reach_target"], expected_rows[0]["reach_target"]
+        what_if = WhatIf(lead, means)
+
+        def remedy(parameter: PlanParameter) -> Remedy:
+            tried, odds_at = {parameter.now: known[1]}, partial(what_if.odds, parameter)
+            return Remedy(parameter, needed(parameter, tried, odds_at, confidence), tried)
+
+        # These are independent, and spend their time in FFTs and compiled loops, outside the GIL.
+        # Each has a thread of its own, so that no core is left idle while the last one runs.
+        with ThreadPoolExecutor(len(moves) + 1) as threads:
+            try:
+                own = lead.policy_for, lead.task.rules, lead.scenarios, lead.histories
+                assessment = threads.submit(assess, *own, known)
+                searches = [threads.submit(remedy, each) for each in moves]
+                for _ in as_completed(searches):
+                    advance(4)
+                odds, remedies = assessment.result(), [search.result() for search in searches]
+            except BaseException:  # the threads must have ended before Python does
+                what_if.stopped.set()
+                raise
+        starts = _historical_starts(run, lead)
+        advance(4)
+    # The solver's own estimate of poor odds gives way to the odds that were just measured.
+    training_warnings = runner.warnings_after_training(prepared, omit={"poor_odds"})
+    rates = lead.scenarios.market.rates
+    assert rates is not None
+    policy = load_bundle(prepared.folder / lead.task.trainings[0].file("policies"))
+    return PlanResult(
+        prepared=prepared,
+        goal=goal,
+        rates=rates,
+        odds=odds,
+        means=whose_means(config, lead.task.test_panel, goal),
+        weights=weights,
+        rows=rows,
+        expected_rows=expected_rows,
+        shrinkage=policy.facts["shrinkage"],
+        confidence=confidence,
+        remedies=remedies,
+        curve=cache(lambda: _curve(remedies[0], what_if.odds)),
+        years=np.array(closes) * goal.period_years,
+        fans=fans,
+        run_out=np.array([np.mean(lasted < close + 1) for close in closes]),
+        standing=standing(lead),
+        holdings=holdings_table(lead, fans["policy"]),
+        starts=starts,
+        diagnostics=load_bundle(prepared.folder / lead.task.trainings[0].file("curves")).arrays,
+        tested=tested[0] if tested and config.test else None,
+        scenarios=lead.scenarios.summary(),
+        notes=[*prepared.manifest.notes, *left_out],
+        warnings=[*short_history(lead.scenarios), *training_warnings],
+    )
+
+
+def _historical_starts(run: ReopenedRun, lead: Replay) -> dict[str, Starts]:
+    """Trade the policy and its two rivals from every real start, if the history is long enough."""
+    task = lead.task
+    if task.closes is None or task.test_panel.window < task.goal.periods:
+        return {}
+    found: dict[str, Starts] = {}
+    for replay in replays(run, StressOptions(window="train", starts=True)):
+        strategy, starts = strategy_of(run, replay), replay.scenarios.starts
+        if strategy in _OWN and starts:
+            found.setdefault(strategy, Starts.of(starts.dates, replay.outcomes, task.goal))
+    return found
+
+
+def _curve(
+    remedy: Remedy, odds_with: Callable[[PlanParameter, float], float]
+) -> dict[float, float]:
+    """Try more values of a parameter, to fill in the chart of the odds against it."""
+    parameter = remedy.parameter
+    most = 1.6 * max(parameter.now, remedy.value or 0) or 2 * parameter.offset
+    values = np.linspace(0 if parameter.helps else most / 4, most, _CURVE_POINTS + 1)
+    gaps = [v for v in values.tolist() if min(abs(v - known) for known in remedy.tried) > most / 20]
+    with threadpool_limits(1):
+        return remedy.tried | {
+            value: odds_with(parameter, value) for value in map(parameter.rounded, gaps)
+        }

@@ -13,7 +13,6 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from emvcli.arrays import Floats, Ints
@@ -192,8 +191,10 @@ def _widened(replicates: Floats, effects: Floats) -> Floats:
 @lru_cache(maxsize=_MOST_DEGREES)
 def _student_scales(degrees: int) -> Floats:
     """Return the factor on each replicate that turns a normal one into Student's t."""
+    from scipy.special import chdtri  # which a report on real prices need not wait for
+
     chances = (np.random.default_rng(0).permutation(REPLICATES) + 0.5) / REPLICATES
-    return np.asarray(np.sqrt(degrees / scipy.special.chdtri(degrees, chances)))
+    return np.asarray(np.sqrt(degrees / chdtri(degrees, chances)))
 
 
 def tracking(own: Floats, other: Floats, per_year: float) -> Tracking:

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import emvcli
-from tests.builders import FAULTS, random_prices
+from tests.builders import random_prices
 
 ALL = {"stocks": ..., "seeds": ...}
 GROUPS = {"tech": ["AAA", "BBB", "CCC"], "banks": ["DDD", "EEE"]}
@@ -81,16 +81,6 @@ def test_a_file_of_groups_is_the_same_as_a_list(emv):
 def test_a_wrong_mandate_is_refused_before_any_work(emv, keys, said):
     assert said in emv.error("run", emv.config(**ALL | {"groups": GROUPS} | keys))
     assert not (emv.folder / "runs").exists()
-
-
-def test_a_run_stored_before_optimisers_solved_under_limits_goes_on_clipping(emv):
-    clip = "--set", "methods.minimum_variance.limits=clip"
-    before = emv.rows("run", FAULTS / "long_only.yaml", "--out", "run", *clip)
-    manifest = json.loads((emv.folder / "run/manifest.json").read_text())
-    del manifest["config"]["methods"]["minimum_variance"]["limits"]
-    (emv.folder / "run/manifest.json").write_text(json.dumps(manifest))
-    assert "reusing 1 saved result" in emv.said("backtest", "run")
-    assert emv.rows("report", "run") == before
 
 
 @pytest.mark.parametrize("kind", ["emv", "constrained_emv"])

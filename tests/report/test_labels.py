@@ -29,13 +29,9 @@ def test_people_see_the_label_and_programs_the_key_and_a_new_one_redoes_nothing(
     assert "label" in emv.error("run", "study.yaml", "--set", "methods.emv.label=''")
 
 
-def test_a_users_function_gets_the_label_only_if_it_takes_one(emv):
-    (emv.folder / "mine.py").write_text(
-        "def takes(returns, label):\n    return {label: 1}\n"
-        "def plain(returns):\n    return {'BBB': 1}\n"
-    )
-    methods = {name: {"kind": f"mine:{name}", "label": "BBB"} for name in ("takes", "plain")}
+def test_a_label_names_a_users_method_and_is_not_handed_to_its_function(emv):
+    (emv.folder / "mine.py").write_text("def f(returns, label='AAA'):\n    return {label: 1}\n")
+    methods = {"labelled": {"kind": "mine:f", "label": "BBB"}, "plain": {"kind": "mine:f"}}
     config = emv.config(stocks=["AAA", "BBB"], seeds=..., methods=methods)
-    takes, plain = (row["terminal_mean"] for row in emv.rows("run", config))
-    other = emv.rows("run", config, "--set", "methods.takes.label=AAA")[0]["terminal_mean"]
-    assert takes == plain != other
+    labelled, plain = emv.rows("run", config)
+    assert labelled["terminal_mean"] == plain["terminal_mean"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,26 +20,15 @@ Solve = Callable[[int, Limited], tuple[Floats | None, bool]]
 
 
 class Optimising(Rolling):
-    """With `limits: clip` it is solved freely, and the ledger then cuts its weights."""
+    """A refitted method that is told the account's limits, and solves within them."""
 
     revision: ClassVar[int] = 2
-
-    limits: Literal["solve", "clip"] = "solve"
-
-    @classmethod
-    def as_written(cls, stored: dict[str, Any]) -> dict[str, Any]:
-        """A run that was stored before this key existed goes on as it was."""
-        return {"limits": "clip"} | stored
-
-    def behaviour(self) -> dict[str, object]:
-        """`limits` counts through `solves_under`, and so only where it makes a difference."""
-        return {key: value for key, value in super().behaviour().items() if key != "limits"}
 
     def solves_under(self, rules: Rules) -> Rules | None:
         """A leverage cap alone only scales the weights, as in the paper."""
         limits = replace(rules.on_holdings, floor=None, on_ruin="stop")
         cap_alone = Rules(rules.leverage, rules.cap_on, fully_invested=rules.fully_invested)
-        return None if self.limits == "clip" or limits == cap_alone else limits
+        return None if limits == cap_alone else limits
 
 
 def seed_limits(window: Window, rules: Rules) -> list[Limited]:

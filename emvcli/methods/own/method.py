@@ -1,7 +1,7 @@
 """A user's own function from past returns to weights: named in a config, or handed over."""
 
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from importlib.metadata import entry_points
@@ -37,7 +37,6 @@ class Custom(Rolling):
 
     model_config = ConfigDict(extra="allow")
 
-    label: Any = None  # of any type, since its function may have an argument of this name
     code_sha256: str | None = None  # of its sources, so that an edit redoes its results
     asks_for: tuple[str, ...] | None = None  # found from its arguments
     agent_lookback: int | None = None  # found too, if it is an agent
@@ -57,16 +56,6 @@ class Custom(Rolling):
     def absence(self) -> tuple[str, str] | None:
         """Say why its code is not available, and what to do."""
         return None if self._code else why_absent(str(self.kind))
-
-    def behaviour(self) -> dict[str, object]:
-        return super().behaviour() | ({} if self.label is None else {"label": self.label})
-
-    def _settings(self, function: Callable[..., Any]) -> dict[str, Any]:
-        """Return the keys for the function: the user's own, and `label` if it takes that."""
-        parameters = inspect.signature(function).parameters.values()
-        takes_label = any(p.name == "label" or p.kind is p.VAR_KEYWORD for p in parameters)
-        label = {"label": self.label} if takes_label and "label" in self.model_fields_set else {}
-        return (self.model_extra or {}) | label
 
     def reads_account(self, context: PolicyContext) -> bool:
         return not set(self.asks_for or ()).isdisjoint(OF_THE_ACCOUNT)
@@ -89,7 +78,7 @@ class Custom(Rolling):
     def with_code(self, code: OwnCode) -> Self:
         """Check the settings against the function, and return the method that calls it."""
         function = code.loaded[1]
-        signature, settings = inspect.signature(function), self._settings(function)
+        signature, settings = inspect.signature(function), self.model_extra or {}
         asks = asked_for(function, settings)
         try:
             signature.bind(None, **settings, **dict.fromkeys(asks))
@@ -121,7 +110,7 @@ class Custom(Rolling):
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         assert self._code is not None
-        settings, weights = self._settings(self._code.loaded[1]), []
+        settings, weights = self.model_extra or {}, []
         every_extra = extras(self.asks_for or (), window, context)
         for frame, more in zip(frames(window, context), every_extra, strict=True):
             weights.append(self._as_weights(self._code(frame, **settings, **more), frame.columns))

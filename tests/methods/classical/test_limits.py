@@ -120,14 +120,10 @@ def test_limits_that_rule_out_full_investment_are_counted():
     )
 
 
-def test_long_only_minimum_variance_borrows_nothing_unless_it_is_clipped(emv):
-    solving = emvcli.run(FAULTS / "long_only.yaml", out="run")
-    clipping = emvcli.run(
-        FAULTS / "long_only.yaml", out="run", overrides={"methods.minimum_variance.limits": "clip"}
-    )
-    assert solving.weights("minimum_variance").sum(axis=1).tolist() == approx([1] * 12)
-    assert clipping.table["peak_leverage"][0] > 1.5
-    assert solving.table["volatility"][0] < 0.7 * clipping.table["volatility"][0]
+def test_long_only_minimum_variance_borrows_nothing(emv):
+    results = emvcli.run(FAULTS / "long_only.yaml", out="run")
+    assert results.weights("minimum_variance").sum(axis=1).tolist() == approx([1] * 12)
+    assert results.weights("minimum_variance").min(axis=None) >= 0
 
 
 def test_limits_that_repeat_each_other_are_still_solved(emv):

@@ -10,6 +10,7 @@ from emvcli.market.signals import Signal, Signals
 from emvcli.methods import Emv
 from emvcli.methods.base import Goal, TrainingInputs
 from emvcli.methods.emv.managed import SlopeFromSignals
+from emvcli.methods.emv.policy import GaussianPolicy
 
 
 def drifting(stocks, mu, sigma, sd, reversion, correlation=0.0, years=1):
@@ -44,7 +45,7 @@ def learnt_slope(market, state=0, **settings):
     )
     if "tilts" not in learnt:
         return lambda *_: learnt["slope"][None]
-    return SlopeFromSignals([learnt], settings.get("signals"), market.offered)
+    return SlopeFromSignals([GaussianPolicy.load(learnt)], settings.get("signals"), market.offered)
 
 
 def terminal_sharpe(market, slope, count=20_000):

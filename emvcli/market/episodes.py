@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints
+from emvcli.arrays import Floats, Ints, Mask
 from emvcli.market.interface import Market, Paths
 from emvcli.market.marks import Marks
 from emvcli.market.panel import used_columns
@@ -29,6 +29,7 @@ class HistoricalEpisodes(Market):
     # Whether a stretch may run on from the window's end to its start. If not, stretches hold the
     # middle periods more often than the ends, and so have another mean than the window's.
     wraps: bool = False
+    given_means: Mask | None = None  # (universe,) the columns that were shifted to a user's mean
 
     @classmethod
     def of(
@@ -56,6 +57,7 @@ class HistoricalEpisodes(Market):
             rates,
             signals and signals[:, used],
             marks and marks.select(used),
+            given_means=None if means is None else ~np.isnan(means[used]),
         )
 
     @property

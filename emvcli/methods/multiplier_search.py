@@ -1,13 +1,15 @@
-"""Find the Lagrange multiplier w at which a policy's mean terminal wealth meets its target.
+"""Policies that are indexed by the Lagrange multiplier w, and the search for the w to trade at.
 
 A mean-variance policy steers wealth towards w, and a larger w buys a higher mean with more risk.
 Under a leverage cap the mean rises with w and then levels off, so a target may be out of reach.
-EMV, the tuned DDPG and `constrained_emv` all set w here, with the account's costs charged.
+A learner states its policy as an `IndexedPolicy`, and `calibrated` finds the least w that meets the
+target on the ledger, under the account's limits and after its costs.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import scipy
@@ -20,15 +22,51 @@ from emvcli.methods.base import Parameters, Trained, TrainingInputs
 
 # A larger w that adds less than this share to the mean only adds risk.
 PLATEAU = 1e-3
-_HISTORIES, _DOUBLINGS = 2000, 14
 # The no-trade bands that are tried for one stock. With d stocks they are d^(−2/3) times as wide.
 _BANDS = (0.0, 0.03, 0.06, 0.12, 0.25, 0.5)
-_STEPS_NEAR, _FLAT = (0.8, 1.2, *(2.0**doubling for doubling in range(1, _DOUBLINGS))), 1e-3
-_MOST_HISTORIES, _RETURNS_WITH_COSTS, _FEWER = 10_000, 4_000_000, 4
+
+_HISTORIES = 2000
+# What costs take is small beside the noise of so few histories. So with costs there are as many as
+# hold this many returns, up to a limit.
+_RETURNS_WITH_COSTS = 4_000_000
+_MOST_HISTORIES = 10_000
+_FEWER = 4  # how many times fewer histories serve a rough search, or a slow ledger
+
+_DOUBLINGS = 14  # of w − 1, before a target counts as out of reach
+# The multiples of a rough w − 1 that are tried to bracket the exact one.
+_STEPS_NEAR = (0.8, 1.2, *(2.0**doubling for doubling in range(1, _DOUBLINGS)))
+_FLAT = 1e-3  # such a step that adds less than this share of the gain aimed at ends the search
+
 # Relative errors in w − 1.
 _ROUGH = 1e-2  # of a first search, on a few histories
-_CLOSE = 1e-3  # where trading is slow; it is well inside the noise of the histories
+CLOSE = 1e-3  # where trading is slow; it is well inside the noise of the histories
 _EXACT = 1e-5
+
+
+class IndexedPolicy(ABC):
+    """A family of policies, with one for each multiplier w."""
+
+    @abstractmethod
+    def at(self, multiplier: float) -> Policy:
+        """Return the policy that steers wealth towards this w."""
+
+    def for_calibration(self, inputs: TrainingInputs) -> tuple["IndexedPolicy", Histories]:
+        """Return the policy and the histories on which to search for w.
+
+        A subclass may return a smaller problem that has the same terminal wealth.
+        """
+        return self, training_histories(inputs)
+
+
+@dataclass(frozen=True)
+class _WithBand(IndexedPolicy):
+    """Another family of policies, traded with a no-trade band."""
+
+    policy: IndexedPolicy
+    band: float
+
+    def at(self, multiplier: float) -> Policy:
+        return _banded(self.policy.at(multiplier), np.array([self.band]))
 
 
 @dataclass(frozen=True)
@@ -71,43 +109,49 @@ def least_with_mean(
 
 def training_histories(inputs: TrainingInputs) -> Histories:
     """Resample the training window into the histories on which w is chosen."""
-    count, market = _HISTORIES, inputs.market
-    if inputs.rules.costs != FREE:  # what costs take is small beside the noise of few histories
-        count = int(
-            np.clip(_RETURNS_WITH_COSTS // (market.periods * market.assets), count, _MOST_HISTORIES)
-        )
+    market = inputs.market
+    count = _HISTORIES
+    if inputs.rules.costs != FREE:
+        affordable = _RETURNS_WITH_COSTS // (market.periods * market.assets)
+        count = int(np.clip(affordable, _HISTORIES, _MOST_HISTORIES))
     if inputs.rules.has_mandate:  # which takes the ledger ten times as long
         count //= _FEWER
     return Histories.resampled(market, count, inputs.rng)
 
 
 def calibrated(
-    policy_at: Callable[[float], Policy],
-    histories: Histories,
+    policy: IndexedPolicy,
     inputs: TrainingInputs,
     *,
     with_band: bool = False,
     within: float = _EXACT,
 ) -> Calibration:
-    """Find w by trading `policy_at(w)` on the ledger, under the limits and costs of `inputs.rules`.
+    """Find w by trading the policy on the ledger, under the limits and costs of `inputs.rules`.
 
     `with_band` chooses a no-trade band too. w − 1 is found `within` a relative error.
     """
+    policy, histories = policy.for_calibration(inputs)
     if inputs.rules.costs == FREE and not inputs.rules.has_mandate:  # the ledger is then quick
-        return _least_multiplier(policy_at, histories, inputs, within)
+        return _least_multiplier(policy, histories, inputs, within)
+
+    # Otherwise the histories are drawn only once, and a rough search on a few of them comes first.
     histories = histories.mapped(lambda paths: paths, histories.stocks, len(inputs.market.offered))
     few = replace(histories, count=histories.count // _FEWER)
     if with_band and np.any(inputs.rules.costs.trade):
-        rough = _best_band(policy_at, few, inputs)
+        rough = _best_band(policy, few, inputs)
     else:
-        rough = _least_multiplier(policy_at, few, inputs, _ROUGH)
-    banded = partial(_banded_at, policy_at, rough.band)
-    found = _least_multiplier(banded, histories, inputs, max(within, _CLOSE), near=rough.value)
+        rough = _least_multiplier(policy, few, inputs, _ROUGH)
+    banded = _WithBand(policy, rough.band)
+    found = _least_multiplier(banded, histories, inputs, max(within, CLOSE), near=rough.value)
     return replace(found, band=rough.band)
 
 
+def _terminal_wealth(policy: Policy, histories: Histories, inputs: TrainingInputs) -> Floats:
+    return histories.trade(lambda _: policy, inputs.rules).terminal
+
+
 def _least_multiplier(
-    policy_at: Callable[[float], Policy],
+    policy: IndexedPolicy,
     histories: Histories,
     inputs: TrainingInputs,
     within: float,
@@ -119,38 +163,38 @@ def _least_multiplier(
     def mean(gap: float) -> float:  # the gap is w − 1
         if not gap and inputs.rules.allows_only_cash:  # at x = w it holds nothing
             return 1.0
-        return float(histories.trade(lambda _: policy_at(1 + gap), inputs.rules).terminal.mean())
+        return float(_terminal_wealth(policy.at(1 + gap), histories, inputs).mean())
 
-    gaps = [0.0, *((target - 1) * 2**doubling for doubling in range(_DOUBLINGS))]
-    flat = 0.0
     if near is not None and near > 1:
-        gaps, flat = [0.0, *((near - 1) * step for step in _STEPS_NEAR)], _FLAT * (target - 1)
-    found = least_with_mean(mean, target, gaps, within, flat)
+        gaps = [(near - 1) * step for step in _STEPS_NEAR]
+        flat = _FLAT * (target - 1)
+    else:
+        gaps = [(target - 1) * 2**doubling for doubling in range(_DOUBLINGS)]
+        flat = 0.0
+    found = least_with_mean(mean, target, [0.0, *gaps], within, flat)
     return Calibration(1 + found.value, found.best_mean)
 
 
-def _best_band(
-    policy_at: Callable[[float], Policy], histories: Histories, inputs: TrainingInputs
-) -> Calibration:
+def _best_band(policy: IndexedPolicy, histories: Histories, inputs: TrainingInputs) -> Calibration:
     """Choose a no-trade band, and roughly its w.
 
     Each band gets the w that meets the target. The bands widen until terminal wealth's sd stops
     falling or, where the target is out of reach, until its mean stops rising.
     """
-    best, least = Calibration(1.0, None), (np.inf, 0.0)
+    best = Calibration(1.0, None)
+    least_loss = (np.inf, 0.0)  # the shortfall from the target, and then the sd over the gain
     for band in _BANDS:
-        width = band * histories.stocks ** (-2 / 3)
-        banded = partial(_banded_at, policy_at, width)
+        banded = _WithBand(policy, band * histories.stocks ** (-2 / 3))
         found = _least_multiplier(banded, histories, inputs, _ROUGH, near=best.value)
         if found.best_mean is None:
-            policy = banded(found.value)
-            terminal = histories.trade(lambda _: policy, inputs.rules).terminal  # noqa: B023
-            loss = 0.0, float(terminal.std() / max(terminal.mean() - 1, 1e-12))
+            terminal = _terminal_wealth(banded.at(found.value), histories, inputs)
+            loss = (0.0, float(terminal.std() / max(terminal.mean() - 1, 1e-12)))
         else:
-            loss = inputs.goal.target - found.best_mean, 0.0
-        if loss >= least:
+            loss = (inputs.goal.target - found.best_mean, 0.0)
+        if loss >= least_loss:
             break
-        best, least = replace(found, band=width), loss
+        best = replace(found, band=banded.band)
+        least_loss = loss
     return best
 
 
@@ -171,10 +215,6 @@ def with_calibration(
 def with_saved_bands(policy: Policy, learnt: Sequence[Parameters]) -> Policy:
     """Give a policy the bands that were chosen for it, if any were."""
     return _banded(policy, np.array([float(one.get("band", 0.0)) for one in learnt]))
-
-
-def _banded_at(policy_at: Callable[[float], Policy], band: float, multiplier: float) -> Policy:
-    return _banded(policy_at(multiplier), np.array([band]))
 
 
 def _banded(policy: Policy, bands: Floats) -> Policy:

@@ -5,7 +5,9 @@ import numpy as np
 from emvcli.arrays import Floats, Ints
 from emvcli.market.interface import Market
 from emvcli.methods.actor_critic import loop
-from emvcli.methods.base import Checkpoint, Parameters, Trained, TrainingInputs
+from emvcli.methods.base import Checkpoint, Trained, TrainingInputs
+from emvcli.methods.emv.policy import GaussianPolicy
+from emvcli.methods.gaussian_learner import OFF_TARGET
 from emvcli.progress import Advance
 
 _AT_ONCE, _CHECKPOINT_EVERY = 500, 5000  # iterations
@@ -22,10 +24,7 @@ _CURVE = ("episode", "terminal_mean", "terminal_sd", "multiplier", "decay")
 _MOST_RESTARTS, _STEP_CUT = 6, 4
 RESTARTED = "training diverged, so the policy is from a new start at 1/{} of the step"
 DIVERGED = "training diverged at every step that was tried, so the policy is the untrained one"
-_OFF_TARGET = (
-    "mean terminal wealth was still off the target when training ended: try more episodes, or a"
-    " larger multiplier_step"
-)
+_OFF_TARGET = f"{OFF_TARGET} when training ended: try more episodes, or a larger multiplier_step"
 
 
 def learn(
@@ -77,7 +76,7 @@ def learn(
         if abs(curve[-len(curve) // 10 :, 1].mean() - rule.target) > 0.1 * (rule.target - 1):
             warnings.append(_OFF_TARGET)
     columns = dict(zip(_CURVE, curve.T, strict=True))
-    return Trained(_parameters(learnt), columns, done, int(restarts > 0), tuple(warnings))
+    return Trained(_policy_of(learnt).save(), columns, done, int(restarts > 0), tuple(warnings))
 
 
 def _iterate(
@@ -144,15 +143,14 @@ def _rounds(moments: Floats, done: int) -> Floats:
     return np.column_stack([done + ends, mean, sd, moments[ends - 1, 2:]])
 
 
-def _parameters(learnt: loop.Estimates) -> Parameters:
-    """Return the arrays to save, under EMV's names."""
-    linear, quadratic, decay = map(np.array, learnt.critic)
-    return {
-        "slope": learnt.slope,
-        "covariance": learnt.root @ learnt.root.T,
-        "noise_decay": np.array(learnt.noise_decay[0]),
-        "decay": decay,
-        "critic_linear": linear,
-        "critic_quadratic": quadratic,
-        "multiplier": np.array(learnt.multiplier[0]),
-    }
+def _policy_of(learnt: loop.Estimates) -> GaussianPolicy:
+    linear, quadratic, decay = learnt.critic
+    return GaussianPolicy(
+        slope=learnt.slope,
+        multiplier=learnt.multiplier[0],
+        decay=decay,
+        critic_linear=linear,
+        critic_quadratic=quadratic,
+        covariance=learnt.root @ learnt.root.T,
+        noise_decay=learnt.noise_decay[0],
+    )

@@ -15,7 +15,6 @@ from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import (
     Checkpoint,
     Comparison,
-    EpisodicLearner,
     Goal,
     Parameters,
     PolicyContext,
@@ -23,9 +22,7 @@ from emvcli.methods.base import (
     TrainingInputs,
     TrainingNeeds,
 )
-from emvcli.methods.emv import optimum
-from emvcli.methods.emv.model import Critic, EmvSolution, GaussianPolicy
-from emvcli.methods.emv.trading import gaussian_trading
+from emvcli.methods.gaussian_learner import GaussianLearner
 from emvcli.progress import Advance, unheard
 from emvcli.settings import Count, Fraction, Number, Positive
 from emvcli.traits import Traits
@@ -42,7 +39,7 @@ _FIXED_WEIGHTS = (
 _NET_SHORT = "its slopes add up to zero or less, so rescaling them to 100% reverses or loses them"
 
 
-class TemporalDifferenceLearner(EpisodicLearner):
+class TemporalDifferenceLearner(GaussianLearner):
     """What the three share. Each of the `episodes` is an iteration on a `batch` of paths."""
 
     batch: _Batch = 128
@@ -94,16 +91,6 @@ class TemporalDifferenceLearner(EpisodicLearner):
         rule = self._rule(inputs)
         start = self._start(inputs.market.assets, rule)
         return learn(inputs, rule, start, self.episodes, self.batch, self.simulated_years)
-
-    def policy(self, context: PolicyContext) -> Policy:
-        """Trade the Gaussian policy's mean, u = φ₁·(w − x)."""
-        return gaussian_trading(context)
-
-    def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
-        policy = GaussianPolicy(learnt["slope"], learnt["covariance"], float(learnt["noise_decay"]))
-        critic = (float(learnt[name]) for name in ("decay", "critic_linear", "critic_quadratic"))
-        solution = EmvSolution(policy, Critic(*critic), float(learnt["multiplier"]))
-        return optimum.compare(solution, market, goal, self.temperature)
 
 
 class ActorCritic(TemporalDifferenceLearner):
@@ -157,6 +144,13 @@ class Ctrl(TemporalDifferenceLearner):
                 "yearly_target",
                 "with rescale: false it trains for the config's own target.",
                 "Leave yearly_target out.",
+            )
+        if self.rescale and (self.multiplier == "constrained" or self.plan_for_costs):
+            key = "plan_for_costs" if self.plan_for_costs else "multiplier"
+            raise SettingError(
+                key,
+                "rescaled, it holds fixed weights, and so has no multiplier w to set.",
+                f"Add rescale: false, or leave {key} out.",
             )
         return _FIXED_WEIGHTS if self.rescale else None
 

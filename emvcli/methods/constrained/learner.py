@@ -83,12 +83,12 @@ class FrontierLearner(Learner):
         )
 
     def _shrinkage(self, source: HistoricalEpisodes | None, ridge: float) -> float:
-        """Choose κ. A few asset classes, or the user's own means, are not shrunk."""
+        """Choose κ. It is 0 for a few asset classes, or if the user gave every asset's mean."""
         if self.shrinkage != "auto":
             return float(self.shrinkage)
         if source is None:
             return 0.0
-        viewed = len(self.view(0.0)) >= source.assets
+        viewed = source.given_means is not None and source.given_means.all()
         if source.one_set and (source.assets <= FEW_ASSETS or viewed):
             return 0.0
         return choose_shrinkage(source, ridge, _STANDARD_ERRORS)

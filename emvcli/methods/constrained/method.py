@@ -13,7 +13,6 @@ from emvcli.errors import SettingError
 from emvcli.market.panel import Panel
 from emvcli.methods.base import (
     Goal,
-    Parameters,
     PolicyContext,
     Trained,
     TrainingInputs,
@@ -26,11 +25,10 @@ from emvcli.methods.constrained.learner import FrontierLearner
 from emvcli.methods.constrained.long_run import long_run_returns
 from emvcli.methods.constrained.objectives import SHORTFALL, VARIANCE, odds
 from emvcli.methods.constrained.solver import ConstrainedSolution, ReturnSample, solve
-from emvcli.methods.constrained.trading import PolicyTables
+from emvcli.methods.constrained.trading import PolicyTables, ScalableTables
 from emvcli.methods.emv.prior import Prior, PriorSetting, chosen_prior, with_prior
 from emvcli.methods.multiplier_search import (
     calibrated,
-    training_histories,
     with_calibration,
     with_saved_bands,
 )
@@ -101,39 +99,30 @@ class ConstrainedEmv(FrontierLearner):
     def calibrate(self, trained: Trained, inputs: TrainingInputs) -> Trained:
         """Set w again on the ledger.
 
-        The tables are indexed by the cushion as a share of the cushion at w, so they serve any w.
-        That does not hold with flows or in today's money, where w stays as it was solved.
+        With flows or in today's money the problem does not scale with w, which stays as solved.
         """
-        if (money := inputs.goal.money) and (money.real or money.has_flows):
+        money = inputs.goal.money
+        if money and (money.real or money.has_flows):
             return trained
         inputs, _ = with_prior(inputs, self._prior())
-        saved, with_band = trained.parameters, bool(self.plan_for_costs)
+        tables = ScalableTables(trained.parameters)
+        with_band = bool(self.plan_for_costs)
+        found = calibrated(tables, inputs, with_band=with_band)
 
-        def stretch(multiplier: float) -> float:
-            return float((multiplier - saved["floor"]) / (saved["multiplier"] - saved["floor"]))
-
-        def aimed_at(multiplier: float) -> Parameters:
-            return saved | {"first_cushion": saved["first_cushion"] * stretch(multiplier)}
-
-        found = calibrated(
-            lambda multiplier: PolicyTables([aimed_at(multiplier)]).policy,
-            training_histories(inputs),
-            inputs,
-            with_band=with_band,
-        )
         figures = trained.figures
         if found.best_mean is None:
             figures = {name: value for name, value in figures.items() if name not in _CAUSES}
         elif _CAUSES & set(figures):  # one warning is enough, and that one names the cause
             found = replace(found, best_mean=None)
-        floor = float(saved["floor"]) * (money.unit if money else 1.0)
+        warnings = trained.warnings
+        if found.value != 1:  # it must take risk after all
+            warnings = tuple(one for one in warnings if one != _OVERSHOOTS)
+        floor = float(trained.parameters["floor"]) * (money.unit if money else 1.0)
         moved = replace(
             trained,
-            parameters=aimed_at(found.value),
-            curve=stretched(trained.curve, floor, stretch(found.value)),
-            warnings=tuple(
-                one for one in trained.warnings if one != _OVERSHOOTS or found.value == 1
-            ),
+            parameters=tables.parameters_at(found.value),
+            curve=stretched(trained.curve, floor, tables.stretch(found.value)),
+            warnings=warnings,
             figures=figures,
         )
         return with_calibration(moved, found, short="mean_after_costs", with_band=with_band)

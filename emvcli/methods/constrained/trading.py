@@ -1,13 +1,15 @@
 """Look up positions in saved policy tables, interpolating in wealth and along the frontier."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.backtest.money import ROUNDING
-from emvcli.backtest.policy import Observation, Positions
+from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.methods.base import Parameters
+from emvcli.methods.multiplier_search import IndexedPolicy
 
 _TINY = 1e-300
 
@@ -84,3 +86,26 @@ class PolicyTables:
         worst_loss = np.maximum(cushion * np.vecdot(np.abs(weights), extremes), _TINY)
         scale = np.clip(surplus, 0, worst_loss) / worst_loss
         return np.where(surplus >= -ROUNDING * cushion, scale, 1.0)
+
+
+@dataclass(frozen=True)
+class ScalableTables(IndexedPolicy):
+    """One saved policy, at any w.
+
+    Its table is indexed by the cushion as a share of the cushion at w. So the policy for another w
+    is the same table, on a grid of wealth that is scaled in proportion.
+    """
+
+    saved: Parameters
+
+    def at(self, multiplier: float) -> Policy:
+        return PolicyTables([self.parameters_at(multiplier)]).policy
+
+    def stretch(self, multiplier: float) -> float:
+        """Return the cushion at this w, over the cushion at the saved one."""
+        floor = self.saved["floor"]
+        return float((multiplier - floor) / (self.saved["multiplier"] - floor))
+
+    def parameters_at(self, multiplier: float) -> Parameters:
+        first_cushion = self.saved["first_cushion"] * self.stretch(multiplier)
+        return self.saved | {"first_cushion": first_cushion, "multiplier": np.array(multiplier)}

@@ -16,7 +16,7 @@ from emvcli.methods.ddpg import network
 from emvcli.methods.ddpg.environment import training_environment
 from emvcli.methods.ddpg.settings import DdpgSettings
 from emvcli.methods.ddpg.tuned.actor import FEATURES, Actors
-from emvcli.methods.multiplier_search import calibrated, training_histories
+from emvcli.methods.multiplier_search import CLOSE, calibrated
 from emvcli.progress import Advance, unheard
 from emvcli.traits import Traits
 
@@ -85,12 +85,8 @@ class Ddpg(DdpgSettings):
 
     def calibrate(self, trained: Trained, inputs: TrainingInputs) -> Trained:
         """The tuned actor serves any w, so w is set through the ledger as EMV's is."""
-
-        def policy_at(multiplier: float) -> Policy:
-            learnt = trained.parameters | {"multiplier": np.array(multiplier)}
-            return self.policy(PolicyContext(inputs.goal, [learnt]))
-
-        found = calibrated(policy_at, training_histories(inputs), inputs, within=1e-3)
+        actor = Actors([trained.parameters], self.actor_layers, inputs.goal.periods)
+        found = calibrated(actor, inputs, within=CLOSE)
         return replace(
             trained,
             parameters=trained.parameters | {"multiplier": np.array(found.value)},
@@ -100,8 +96,8 @@ class Ddpg(DdpgSettings):
     def policy(self, context: PolicyContext) -> Policy:
         """Trade the actor's output, without exploration noise."""
         if self.preset:
-            tuned = Actors(context.learnt, self.actor_layers)
-            return lambda seen: tuned.positions(seen.wealth, seen.period / context.goal.periods)
+            tuned = Actors(context.learnt, self.actor_layers, context.goal.periods)
+            return tuned.at(tuned.multipliers)
         actors = np.array([learnt["actor"] for learnt in context.learnt], dtype=np.float64)
         multipliers = np.array([learnt["multiplier"] for learnt in context.learnt])
 

@@ -15,6 +15,6 @@ y = w − x, and that the value function is quadratic in y:
 EMV learns the slope a, the covariance C, the critic's θ, θ₁ and θ₂, and w, from episodes alone.
 
 Read `learner` first: it is the training loop. `model` holds the two forms above, `theory` the
-paper's closed forms, and `method` the link to the rest of emv. docs/methods/emv.md says which parts
-are the paper's and which are ours.
+paper's closed forms, `policy` what is saved, `trading` its positions at any w, and `method` the
+link to the rest of emv. docs/methods/emv.md says which parts are the paper's and which are ours.
 """

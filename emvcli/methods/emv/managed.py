@@ -16,7 +16,7 @@ from emvcli.market.by_close import tabulated, with_figures
 from emvcli.market.interface import Market, Paths
 from emvcli.market.resampling import AtRandom
 from emvcli.market.signals import Signal, places_of
-from emvcli.methods.base import Parameters
+from emvcli.methods.emv.policy import GaussianPolicy, SignalTerms
 from emvcli.methods.emv.scores import FEWEST_STOCKS, Scores, terms
 
 HURDLE = 2.0
@@ -99,11 +99,13 @@ class ManagedPortfolios:
 
         return draw
 
-    def parameters(self, slopes: Floats) -> Parameters:
+    def signal_terms(self, slopes: Floats) -> SignalTerms:
         """Return what trading needs, given the slopes of the portfolios that are held."""
         tilts, timing = self._split(self._all(slopes))
-        scales = {name: getattr(self.scores, name) for name in ("dispersion", "centre", "spread")}
-        return {"tilts": tilts, "timing": timing @ self.directions.T, **scales}
+        scores = self.scores
+        return SignalTerms(
+            tilts, timing @ self.directions.T, scores.dispersion, scores.centre, scores.spread
+        )
 
     def figures(self, slopes: Floats, base: Floats) -> dict[str, float]:
         """Say what each term got, for the report.
@@ -133,27 +135,34 @@ class ManagedPortfolios:
         return values[:count], values[count:].reshape(-1, self.directions.shape[1])
 
 
-def uses_signals(learnt: Sequence[Parameters]) -> bool:
-    """Whether any of these policies has a slope that a signal moves."""
-    return any(one[key].any() for one in learnt for key in ("tilts", "timing") if key in one)
-
-
 class SlopeFromSignals:
     """The slope of one saved policy, or of one for each seed, as the signals move it."""
 
     def __init__(
-        self, learnt: Sequence[Parameters], names: Sequence[str] | None, offered: Sequence[Signal]
+        self,
+        policies: Sequence[GaussianPolicy],
+        names: Sequence[str] | None,
+        offered: Sequence[Signal],
     ) -> None:
+        each = [policy.signals for policy in policies if policy.signals is not None]
+        assert len(each) == len(policies)
         self._places = places_of(names, offered)
-        keys = "slope", "tilts", "timing", "dispersion", "centre", "spread"
-        self._base, self._tilts, self.timing, *scales = (
-            np.array([one[key] for one in learnt]) for key in keys
+        self.base = np.array([policy.slope for policy in policies])
+        self._tilts = np.array([one.tilts for one in each])
+        self.timing = np.array([one.timing for one in each])
+        self._scores = Scores(
+            [offered[at] for at in self._places],
+            dispersion=np.array([one.dispersion for one in each]),
+            centre=np.array([one.centre for one in each]),
+            spread=np.array([one.spread for one in each]),
         )
-        self._scores = Scores([offered[at] for at in self._places], *scales)
         # (periods, policies, 1 + scores) the critic's step in each period, if any policy has one.
         self.hedges: Floats | None = None
-        if some := [one["hedge"] for one in learnt if "hedge" in one]:
-            self.hedges = np.stack([one.get("hedge", 0 * some[0]) for one in learnt], axis=1)
+        if hedges := [one.hedge for one in each if one.hedge is not None]:
+            no_hedge = np.zeros_like(hedges[0])
+            self.hedges = np.stack(
+                [no_hedge if one.hedge is None else one.hedge for one in each], axis=1
+            )
 
     def __call__(self, period: int | slice, values: Floats, tradable: Mask | None = None) -> Floats:
         """Return the slope at (seeds, stocks, signals) values, or at a run of periods' values."""
@@ -168,7 +177,7 @@ class SlopeFromSignals:
         """Return the slope before any hedge, and the market-wide scores."""
         across, wide = self._scores.of(_own(values, self._places), tradable)
         moved = self._tilts[:, None] @ across + wide[..., None, :] @ self.timing
-        return self._base + moved[..., 0, :], wide
+        return self.base + moved[..., 0, :], wide
 
 
 def _own(values: Floats, places: list[int]) -> Floats:

@@ -1,4 +1,4 @@
-"""The forms of EMV's policy and critic. By Theorem 1, the optimum has these forms."""
+"""The forms of EMV's actor and critic. By Theorem 1, the optimum has these forms."""
 
 from dataclasses import dataclass
 
@@ -10,8 +10,8 @@ _LOG_2_PI_E = float(np.log(2 * np.pi * np.e))
 
 
 @dataclass(frozen=True)
-class GaussianPolicy:
-    """The policy u ~ N(a·y, e^{θ(T−t)} C), where the gap y is w − x."""
+class GaussianActor:
+    """The distribution of positions u ~ N(a·y, e^{θ(T−t)} C), where the gap y is w − x."""
 
     slope: Floats  # (d,) a
     covariance: Floats  # (d, d) C
@@ -37,7 +37,9 @@ class Critic:
 
 @dataclass(frozen=True)
 class EmvSolution:
-    policy: GaussianPolicy
+    """An actor, its critic and w, whether learnt or from the closed forms."""
+
+    policy: GaussianActor
     critic: Critic
     multiplier: float  # w
 

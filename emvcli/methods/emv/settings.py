@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from emvcli.methods.base import EpisodicLearner
 from emvcli.methods.emv.prior import PriorSetting
+from emvcli.methods.gaussian_learner import GaussianLearner
 from emvcli.settings import Count, Fraction, Label, NonNegative, Positive, as_list
 
 
@@ -23,7 +23,7 @@ def _shrinkage(value: Any) -> float | str:
 Shrinkage = Annotated[Any, PlainValidator(_shrinkage)]
 
 
-class EmvSettings(EpisodicLearner, ABC):
+class EmvSettings(GaussianLearner, ABC):
     temperature: Positive = 0.1  # λ
     step: Fraction = 0.05  # s at the first episode
     step_halving: Positive = 200  # the episode at which s has halved: s = step/(1 + k/this)
@@ -40,4 +40,3 @@ class EmvSettings(EpisodicLearner, ABC):
     # These are None by default, so that the keys of policies saved before them still hold.
     signals: Annotated[tuple[Label, ...], BeforeValidator(as_list)] | None = None  # None is all
     hurdle: Annotated[NonNegative, Field(le=100)] | None = None  # the t-statistic; by default 2
-    plan_for_costs: bool | None = None  # choose a no-trade band along with w

@@ -13,7 +13,7 @@ import numpy as np
 from emvcli.arrays import Floats
 from emvcli.methods.base import Goal
 from emvcli.methods.emv.feedback import Round
-from emvcli.methods.emv.model import Critic, GaussianPolicy, gaussian_entropy
+from emvcli.methods.emv.model import Critic, GaussianActor, gaussian_entropy
 
 _EPSILON = float(np.finfo(float).eps)
 
@@ -67,9 +67,9 @@ def final_critic(
 
 def gaussian_policy(
     slope: Floats, decay: float, curvature: Floats, temperature: float, goal: Goal
-) -> GaussianPolicy:
+) -> GaussianActor:
     inverse = np.linalg.inv(curvature).astype(np.float64)
-    return GaussianPolicy(slope, _scale(decay, temperature, goal) * inverse, decay)
+    return GaussianActor(slope, _scale(decay, temperature, goal) * inverse, decay)
 
 
 def _critic(

@@ -8,7 +8,7 @@ the three places where these differ from the printed paper.
 import numpy as np
 
 from emvcli.arrays import Floats
-from emvcli.methods.emv.model import Critic, GaussianPolicy
+from emvcli.methods.emv.model import Critic, GaussianActor
 
 
 def optimal_slope(drift: Floats, covariance: Floats) -> Floats:
@@ -28,7 +28,7 @@ def optimal_multiplier(decay: float, years: float, target: float) -> float:
     return float(1 - (target - 1) / np.expm1(-decay * years))
 
 
-def optimal_policy(drift: Floats, covariance: Floats, temperature: float) -> GaussianPolicy:
+def optimal_policy(drift: Floats, covariance: Floats, temperature: float) -> GaussianActor:
     """Theorem 1's Gaussian policy."""
     return improve(optimal_decay(drift, covariance), drift, covariance, temperature)
 
@@ -59,10 +59,10 @@ def instantaneous_sharpe(slope: Floats, drift: Floats, covariance: Floats) -> fl
     return float(slope @ drift / np.sqrt(slope @ covariance @ slope))
 
 
-def improve(decay: float, drift: Floats, covariance: Floats, temperature: float) -> GaussianPolicy:
+def improve(decay: float, drift: Floats, covariance: Floats, temperature: float) -> GaussianActor:
     """Theorem 3: the policy that improves on a value of y² e^{−decay·(T−t)} plus terms in t.
 
     There V_x/V_xx = −y and V_xx = 2e^{−decay·(T−t)}, so the value reaches the variance alone.
     """
     spread = temperature / 2 * np.linalg.inv(covariance).astype(np.float64)
-    return GaussianPolicy(optimal_slope(drift, covariance), spread, decay)
+    return GaussianActor(optimal_slope(drift, covariance), spread, decay)

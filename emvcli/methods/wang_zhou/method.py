@@ -11,18 +11,15 @@ from emvcli.arrays import Floats
 from emvcli.backtest.policy import Policy
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import (
-    Comparison,
-    EpisodicLearner,
     Goal,
-    Parameters,
     PolicyContext,
     Trained,
     TrainingInputs,
     TrainingNeeds,
 )
-from emvcli.methods.emv import optimum
-from emvcli.methods.emv.model import Critic, EmvSolution, GaussianPolicy
+from emvcli.methods.emv.policy import GaussianPolicy
 from emvcli.methods.emv.trading import gaussian_trading
+from emvcli.methods.gaussian_learner import GaussianLearner
 from emvcli.progress import Advance, unheard
 from emvcli.settings import Count, Fraction, Positive
 from emvcli.traits import Traits
@@ -32,10 +29,9 @@ if TYPE_CHECKING:  # it imports Numba
 
 _MOST_RETURNS = 1_000_000  # drawn at once
 _RUNAWAY = 1e6  # in any estimate, or in wealth
-_CURVE = ("episode", "terminal_mean", "terminal_sd", "multiplier", "decay")
 
 
-class WangZhou(EpisodicLearner):
+class WangZhou(GaussianLearner):
     """Wang and Zhou's Algorithm 1. The defaults are theirs, and it trains with no constraints."""
 
     temperature: Positive = 2.0  # λ
@@ -49,11 +45,7 @@ class WangZhou(EpisodicLearner):
         return replace(super().traits(), name="Wang-Zhou", effort=0.1, explores=self.explore)
 
     def training(self) -> TrainingNeeds:
-        return replace(
-            super().training(),
-            paths_at_once=min(self.update_every, self.episodes),
-            unaffected_by=("explore",),
-        )
+        return replace(super().training(), paths_at_once=min(self.update_every, self.episodes))
 
     def policy_size(self, stocks: int, periods: int) -> int:
         return stocks
@@ -72,8 +64,10 @@ class WangZhou(EpisodicLearner):
         from emvcli.methods.wang_zhou import loop
 
         market, goal, rng = inputs.market, inputs.goal, inputs.rng
-        rule, gaps = self._rule(inputs), np.empty(goal.periods + 1)
-        estimates, history = np.array([0, 0, 0, 0.5, goal.target]), np.empty((self.episodes, 3))
+        rule = self._rule(inputs)
+        estimates = np.array([0, 0, 0, 0.5, goal.target])
+        gaps = np.empty(goal.periods + 1)  # the loop cannot allocate, so it works in these two
+        history = np.empty((self.episodes, 3))
         rounds = max(_MOST_RETURNS // (goal.periods * market.assets * self.update_every), 1)
         for done in range(0, self.episodes, rounds * self.update_every):
             rows = history[done : done + rounds * self.update_every]
@@ -83,15 +77,20 @@ class WangZhou(EpisodicLearner):
             steady = (np.abs(rows) < _RUNAWAY).all(axis=1)
             if not steady.all() or not (np.abs(estimates) < _RUNAWAY).all():
                 inputs.advance(self.episodes - done - len(rows))
-                return self._diverged(history[: done + int(steady.cumprod().sum())], inputs)
-        linear, quadratic, _, half_decay, multiplier = estimates
-        learnt = _parameters(
-            np.full(market.assets, loop.slope(rule, estimates) / market.assets),
-            loop.final_variance(estimates),
-            Critic(2 * half_decay, linear, quadratic),
-            multiplier,
+                before_it_diverged = done + int(steady.cumprod().sum())
+                return self._diverged(history[:before_it_diverged], inputs)
+
+        # The stocks share the one asset's position equally, and so one draw moves them all.
+        stocks = market.assets
+        policy = GaussianPolicy(
+            slope=np.full(stocks, loop.slope(rule, estimates) / stocks),
+            multiplier=estimates[loop.MULTIPLIER],
+            decay=2 * estimates[loop.PHI_2],
+            critic_linear=estimates[loop.THETA_1],
+            critic_quadratic=estimates[loop.THETA_2],
+            noise=np.full(stocks, loop.final_variance(estimates) ** 0.5 / stocks),
         )
-        return Trained(learnt, _curve(history, self.update_every), self.episodes)
+        return Trained(policy.save(), _curve(history, self.update_every), self.episodes)
 
     def _rule(self, inputs: TrainingInputs) -> "UpdateRule":
         from emvcli.methods.wang_zhou.loop import UpdateRule
@@ -109,34 +108,13 @@ class WangZhou(EpisodicLearner):
 
     def _diverged(self, history: Floats, inputs: TrainingInputs) -> Trained:
         """Return a policy that holds nothing, with the learning curve as far as it went."""
-        cash = _parameters(np.zeros(inputs.market.assets), 0.0, Critic(0.0, 0.0, 0.0), 1.0)
+        nothing = np.zeros(inputs.market.assets)
+        in_cash = GaussianPolicy(slope=nothing, multiplier=1.0, decay=0.0, noise=nothing)
         curve = _curve(history, self.update_every) if len(history) else None
-        return Trained.diverged(cash, min(len(history) + 1, self.episodes), inputs, curve)
+        return Trained.diverged(in_cash.save(), min(len(history) + 1, self.episodes), inputs, curve)
 
     def policy(self, context: PolicyContext) -> Policy:
-        roots = np.array([learnt["noise"][:, None] for learnt in context.learnt])
-        return gaussian_trading(context, roots if self.explore else None)
-
-    def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
-        decay, noise = float(learnt["decay"]), learnt["noise"]
-        solution = EmvSolution(
-            GaussianPolicy(learnt["slope"], np.outer(noise, noise), decay),
-            Critic(decay, float(learnt["critic_linear"]), float(learnt["critic_quadratic"])),
-            float(learnt["multiplier"]),
-        )
-        return optimum.compare(solution, market, goal, self.temperature)
-
-
-def _parameters(slope: Floats, variance: float, critic: Critic, multiplier: float) -> Parameters:
-    """Return the arrays to save, under EMV's names. One draw of `noise` moves all the stocks."""
-    return {
-        "slope": slope,
-        "noise": np.full(len(slope), variance**0.5 / len(slope)),
-        "decay": np.array(critic.decay),
-        "critic_linear": np.array(critic.linear),
-        "critic_quadratic": np.array(critic.quadratic),
-        "multiplier": np.array(multiplier),
-    }
+        return gaussian_trading(context, explore=self.explore)
 
 
 def _curve(history: Floats, update_every: int) -> dict[str, Floats]:
@@ -144,7 +122,12 @@ def _curve(history: Floats, update_every: int) -> dict[str, Floats]:
     firsts = np.arange(0, len(history), update_every)
     ends = np.append(firsts[1:], len(history))
     terminal, multiplier, half_decay = history.T
-    mean, square = (np.add.reduceat(x, firsts) / (ends - firsts) for x in (terminal, terminal**2))
-    sd = np.sqrt(np.maximum(square - mean**2, 0))
-    columns = ends.astype(float), mean, sd, multiplier[ends - 1], 2 * half_decay[ends - 1]
-    return dict(zip(_CURVE, columns, strict=True))
+    mean = np.add.reduceat(terminal, firsts) / (ends - firsts)
+    mean_square = np.add.reduceat(terminal**2, firsts) / (ends - firsts)
+    return {
+        "episode": ends.astype(float),
+        "terminal_mean": mean,
+        "terminal_sd": np.sqrt(np.maximum(mean_square - mean**2, 0)),
+        "multiplier": multiplier[ends - 1],
+        "decay": 2 * half_decay[ends - 1],
+    }

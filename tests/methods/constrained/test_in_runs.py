@@ -144,3 +144,15 @@ def test_investing_fully_keeps_every_other_limit(seed, cap, max_weight, long_onl
 )
 def test_mistakes_are_named(emv, keys, message):
     assert message in emv.error("run", emv.config(**LISTED | {"methods": OURS} | keys))
+
+
+def test_shrinkage_ends_only_when_every_asset_that_is_held_has_an_expected_return(emv):
+    tickers = list(emv.prices.columns)
+    held = tickers[:6]
+
+    def report(viewed):
+        methods = {"constrained_emv": {"expected_returns": dict.fromkeys(viewed, 0.05)}}
+        return emv.said("run", emv.config(methods=methods, stocks=held, seeds=...))
+
+    assert "no shrinkage" in report(held)
+    assert "no shrinkage" not in report(tickers[1:7])

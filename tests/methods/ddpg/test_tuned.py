@@ -150,7 +150,7 @@ def test_episodes_are_played_as_the_ledger_would(rules):
     policy = SHORT.policy(PolicyContext(GOAL, [learnt]))
     books = run_ledger(policy, panel, np.arange(120).reshape(40, 3), rules)
     played = play(
-        Actors([learnt], SHORT.actor_layers), returns, TrainingInputs(None, GOAL, rng, rules)
+        Actors([learnt], SHORT.actor_layers, 12), returns, TrainingInputs(None, GOAL, rng, rules)
     )
     assert_allclose(played, books.wealth, rtol=1e-9)
 
@@ -158,10 +158,13 @@ def test_episodes_are_played_as_the_ledger_would(rules):
 def test_each_seed_trades_its_own_actor():
     rng, wealth = np.random.default_rng(0), np.array([0.8, 1.3])
     learnt = [random_actor(rng), random_actor(rng) | {"multiplier": 3.0}]
-    together = Actors(learnt, SHORT.actor_layers).positions(wealth, 0.5).at(wealth)
+
+    def halfway(saved):
+        actors = Actors(saved, SHORT.actor_layers, periods=12)
+        return actors.positions(actors.multipliers, wealth, period=6).at(wealth)
+
     for seed, own in enumerate(learnt):
-        alone = Actors([own], SHORT.actor_layers).positions(wealth, 0.5).at(wealth)
-        assert_allclose(together[seed], alone[seed])
+        assert_allclose(halfway(learnt)[seed], halfway([own])[seed])
 
 
 def test_the_preset_fills_in_keys_and_the_papers_agent_keeps_its_own():

@@ -11,14 +11,14 @@ from scipy.stats import multivariate_normal
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal
 from emvcli.methods.emv import optimum, theory
-from emvcli.methods.emv.model import GaussianPolicy
+from emvcli.methods.emv.model import GaussianActor
 
 DRIFT = np.array([0.08, -0.05, 0.12])
 COVARIANCE = np.array([[0.04, 0.01, 0.015], [0.01, 0.09, -0.02], [0.015, -0.02, 0.0625]])
 MARKET = (DRIFT, COVARIANCE)
 TEMPERATURE, YEARS, TARGET = 0.3, 2.0, 1.6
 ADDED = theory.exploration_variance(TEMPERATURE, 3, YEARS)
-START = GaussianPolicy(np.array([1.0, 2.0, -0.5]), np.diag([0.5, 2.0, 1.0]), decay=-0.4)
+START = GaussianActor(np.array([1.0, 2.0, -0.5]), np.diag([0.5, 2.0, 1.0]), decay=-0.4)
 
 
 def classical_value(decay, gap, years_left):
@@ -71,15 +71,15 @@ def test_theorem_1_solves_the_hjb_equation(time, gap):
     for _ in range(20):
         tilt = np.eye(3) + rng.normal(0, 0.02, (3, 3))
         others = (
-            GaussianPolicy(best.slope + rng.normal(0, 0.1, 3), best.covariance, best.decay),
-            GaussianPolicy(best.slope, tilt @ best.covariance @ tilt.T, best.decay),
+            GaussianActor(best.slope + rng.normal(0, 0.1, 3), best.covariance, best.decay),
+            GaussianActor(best.slope, tilt @ best.covariance @ tilt.T, best.decay),
         )
         assert all(generator(optimal_value, other, time, gap) > 1e-7 for other in others)
 
 
 @pytest.mark.parametrize("decay", [-0.4, value_decay(START.slope, *MARKET)])
 def test_any_gaussian_policys_value_solves_its_equation_and_terminal_condition(decay):
-    policy = GaussianPolicy(START.slope, START.covariance, decay)
+    policy = GaussianActor(START.slope, START.covariance, decay)
     assert generator(value_of(policy), policy, 0.7, 1.3) == approx(0, abs=1e-6)
     assert value_of(policy)(YEARS, 1.3) == approx(1.3**2)
 

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from emvcli.arrays import Floats
-from emvcli.backtest.policy import Positions
+from emvcli.backtest.policy import Policy, Positions
 from emvcli.methods.base import Parameters
 from emvcli.methods.ddpg import network
+from emvcli.methods.multiplier_search import IndexedPolicy
 
 FEATURES = 3
 _NEAR = 0.1  # a strong market keeps g under this for most of the way
@@ -26,21 +27,27 @@ def features(relative_gap: Any, time: Any, library: Any = np) -> Any:
     return library.stack([library.tanh(2 * relative_gap - 1), near, 2 * time - 1], axis=1)
 
 
-class Actors:
-    """One saved actor for all seeds, or one for each."""
+class Actors(IndexedPolicy):
+    """One saved actor for all seeds, or one for each, over a horizon of so many periods."""
 
-    def __init__(self, learnt: Sequence[Parameters], layers: Sequence[int]) -> None:
-        weights, self._units, self._multipliers, self._floors, self._limited = (
-            np.array([one[name] for one in learnt], dtype=np.float64)
-            for name in ("actor", "units", "multiplier", "floor", "limited")
-        )
-        self._parts = network.unflatten(weights, (FEATURES, *layers, self._units.shape[1]))
+    def __init__(self, learnt: Sequence[Parameters], layers: Sequence[int], periods: int) -> None:
+        def stacked(name: str) -> Floats:
+            return np.array([one[name] for one in learnt], dtype=np.float64)
 
-    def positions(self, wealth: Floats, time: float) -> Positions:
-        """Return the positions at `time`, which is a share of the horizon."""
-        gap = self._multipliers - wealth
-        relative_gap = gap / (self._multipliers - self._floors)
-        state = features(self._limited * relative_gap, np.full_like(gap, time))
+        self.multipliers = stacked("multiplier")  # as they were saved
+        self._units = stacked("units")
+        self._floors = stacked("floor")
+        self._limited = stacked("limited")
+        self._parts = network.unflatten(stacked("actor"), (FEATURES, *layers, self._units.shape[1]))
+        self._periods = periods
+
+    def at(self, multiplier: Floats | float) -> Policy:
+        return lambda seen: self.positions(multiplier, seen.wealth, seen.period)
+
+    def positions(self, multiplier: Floats | float, wealth: Floats, period: int) -> Positions:
+        gap = multiplier - wealth
+        relative_gap = gap / (multiplier - self._floors)
+        state = features(self._limited * relative_gap, np.full_like(gap, period / self._periods))
         by_actor = state.reshape(len(self._units), -1, FEATURES)
         actions = network.forward(self._parts, by_actor, np.tanh).reshape(len(gap), -1)
-        return Positions.towards(self._multipliers, actions * self._units)
+        return Positions.towards(multiplier, actions * self._units)

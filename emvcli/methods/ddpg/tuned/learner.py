@@ -50,7 +50,7 @@ def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoin
         rng = np.random.default_rng([entropy, 1 + done])
         # On the window as it was, the time in the state would tell the actor each next return.
         returns = np.ascontiguousarray(market.paths(AtRandom(rng, count)).returns.swapaxes(0, 1))
-        wealth = play(Actors([learnt()], settings.actor_layers), returns, inputs)
+        wealth = play(Actors([learnt()], settings.actor_layers, goal.periods), returns, inputs)
         replay = _remember(replay, wealth, returns, fixed["units"], settings.buffer)
 
         rate_share = 1 - np.arange(done, done + count) / settings.episodes
@@ -82,7 +82,7 @@ def play(actors: Actors, returns: Floats, inputs: TrainingInputs) -> Floats:
     accounts = Accounts(*Panel.side_by_side(returns.transpose(1, 0, 2)), inputs.rules)
     wealth = np.ones((periods + 1, count))
     for period in range(periods):
-        wanted = actors.positions(wealth[period], period / periods)
+        wanted = actors.positions(actors.multipliers, wealth[period], period)
         accounts.step(wanted._replace(multiplier=None))  # the critic values its actions past w too
         wealth[period + 1] = accounts.wealth
     return wealth.T

@@ -20,8 +20,7 @@ from emvcli.errors import SettingError, listing
 from emvcli.market.calendar import Frequency
 from emvcli.methods.base import Method
 from emvcli.methods.by_ticker import absent, check_tickers, in_order
-from emvcli.methods.constrained.method import ConstrainedEmv
-from emvcli.methods.fixed_weights import FixedWeights
+from emvcli.methods.suitability import check_suitable
 from emvcli.settings import (
     Caps,
     Count,
@@ -257,34 +256,15 @@ class Config(Settings):
 
     def check_limits(self, method: Method, held: Sequence[str]) -> None:
         """Raise a SettingError, placed at the method, if it cannot work under this config."""
-        if isinstance(method, FixedWeights) and isinstance(self.stocks, int):
-            raise SettingError(
-                "", "it names its assets, and each seed draws others.", "List them under stocks."
-            )
-        if self.flows and not method.traits().takes_flows:
-            raise SettingError(
-                "",
-                "it cannot handle flows: it would take a deposit for a gain.",
-                "Use constrained_emv, or remove flows.",
-            )
-        if (
-            isinstance(method, ConstrainedEmv)
-            and method.plan_for_costs
-            and (method.objective == "odds" or self.flows or self.goal)
-        ):
-            raise SettingError(
-                "plan_for_costs",
-                "it sets w to meet a target, and cannot plan for a goal's odds or for flows.",
-                "Remove it, or give a target with no flows.",
-            )
+        check_suitable(
+            method,
+            draws_stocks=isinstance(self.stocks, int),
+            has_flows=bool(self.flows),
+            has_goal=bool(self.goal),
+            fully_invested=self.fully_invested,
+        )
         if not self.fully_invested or method.traits().trades_index:
             return
-        if method.traits().needs_cash:
-            raise SettingError(
-                "",
-                "it holds or borrows cash, which fully_invested rules out.",
-                "Use constrained_emv or weights that add up to 1, or remove fully_invested.",
-            )
         each = len(held) if (method.cap_on or self.cap_on) == "stock" else 1
         most = self.max_weight or 1
         limits = most if isinstance(most, dict) else {DEFAULT: most}

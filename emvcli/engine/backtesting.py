@@ -8,10 +8,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from emvcli.arrays import Dates, Floats, Ints
+from emvcli.backtest import ledger
 from emvcli.backtest.books import Books
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.intervals import intervals
-from emvcli.backtest.ledger import run_ledger
 from emvcli.backtest.metrics import sharpe_difference
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.engine.fits import Fits
@@ -38,7 +38,6 @@ class Backtest:
     name: str
     cap: float | None  # the config's, which names the result
     method: Method
-    revision: int  # the method's, or that of the release which stored the run
     trainings: tuple[Training, ...]
     test_panel: BacktestPanel
     stocks: BacktestPanel  # the same, unless the method trades the index
@@ -46,17 +45,31 @@ class Backtest:
     rules: Rules
     random_state: int
     market: Simulation | None
-    ledger_revision: int
     closes: Dates | None = None  # of the stocks' panel, on real prices
 
     @cached_property
+    def training_data_key(self) -> str:
+        """A hash of all that its trainings take from the data files."""
+        return fingerprint([(fit.start, fit.data_key) for fit in self.trainings])
+
+    @cached_property
+    def data_key(self) -> str:
+        """A hash of all that it takes from the data files, for its trainings and for its test."""
+        closes = self.closes if self.method.traits().reads_dates else None
+        test = self.test_panel, self.stocks, self.goal, self.rules.groups, closes
+        return fingerprint(self.training_data_key, test)
+
+    @cached_property
     def file(self) -> str:
-        behaviour = self.method.behaviour_at(self.revision)
-        method = behaviour, [(fit.start, fit.key) for fit in self.trainings]
-        ledger = self.test_panel, self.stocks, self.rules, self.ledger_revision
-        dated = [self.closes] if self.method.traits().reads_dates else []
-        solved = ["solved under its limits"] * bool(self.limits)
-        key = fingerprint(method, ledger, self.goal, self.random_state, *dated, *solved)
+        """Where its result is saved, under a hash of everything that decides it."""
+        key = fingerprint(
+            self.method.behaviour(),
+            [fit.key for fit in self.trainings],
+            self.data_key,
+            self.rules,
+            self.random_state,
+            ledger.REVISION,
+        )
         return f"results/{self.label}-{key}.npz"
 
     @property
@@ -116,7 +129,7 @@ class Backtest:
     def trade(self, policy: Policy, positions_out: list[Floats] | None = None) -> Books:
         panel, seeds, start = self.test_panel.panel, self.test_panel.seeds, self.test_panel.start
         money = self.goal.money
-        return run_ledger(
+        return ledger.run_ledger(
             policy,
             panel,
             seeds,

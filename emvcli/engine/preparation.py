@@ -8,14 +8,13 @@ from pathlib import Path
 from emvcli.config.bundled import find_config
 from emvcli.config.grid import Variant, add_to_grid, expand_grid
 from emvcli.config.loading import Document, read_document
-from emvcli.config.mandate import DEFAULT
 from emvcli.config.schema import Config
 from emvcli.config.validation import placed_in, validate
 from emvcli.engine.prepared_run import PreparedRun, prepare_run
 from emvcli.engine.replacing import (
     check_deadline,
+    folder_for_a_restart,
     is_variant,
-    later_plan,
     own_name,
     replaced,
     usual_folder,
@@ -51,6 +50,8 @@ class Request:
     methods: Sequence[str] = ()  # empty for all
     grid: Sequence[str] = ()  # like the overrides, with several values each
     import_code: bool = False  # whether a run folder's own methods may be imported
+    # Whether newer prices may restart a horizon. Without `out`, it then gets a folder of its own.
+    may_restart: bool = False
 
 
 def prepare_runs(references: Sequence[str | Document], request: Request) -> list[PreparedRun]:
@@ -92,20 +93,24 @@ def _prepare(
         config = validate(document, import_code=run is None or request.import_code)
     sources = [*document.files, *(module.name for module in modules.inputs.values())]
     stored = read_manifest(run) if run else None
-    label, swept = (stored.variant, stored.swept) if stored else (None, {})
+    label = stored.variant if stored else None
+    swept = stored.swept if stored else {}
     if variant is not None:
-        folder, label, swept = folder / variant.folder, variant.label, variant.values
+        folder /= variant.folder
+        label = variant.label
+        swept = variant.values
     check_out(folder)
     chosen = chosen_methods(config, document, request.methods)
     with placed_in(document):
         setup = reader.set_up(config, document.folders)
         prepared = prepare_run(setup, folder, label, chosen, sources=sources)
-        if request.out is None and (later := later_plan(folder, prepared.manifest)):
+        if not request.may_restart:
+            check_deadline(folder, prepared.manifest, config)
+        elif request.out is None and (later := folder_for_a_restart(folder, prepared.manifest)):
             check_out(later)
             prepared = prepare_run(setup, later, label, chosen, sources=sources)
-        check_deadline(prepared.folder, prepared.manifest, config)
     manifest = prepared.manifest
-    manifest.plan = stored is not None and stored.is_plan
+    manifest.lists_rivals = stored is not None and stored.lists_rivals
     manifest.swept = swept
     manifest.config_hashes = stored.config_hashes if stored else list(map(sha256, document.files))
     manifest.warnings[:0] = document.warnings + replaced(prepared.folder, manifest)
@@ -125,13 +130,10 @@ def run_document(folder: Path, manifest: Manifest) -> Document:
     folders = [located(folder, name) for name in manifest.data_folders]
     if (folder / FRAMES).is_dir():  # then its data travels with it
         folders.append(folder)
-    sources = [located(folder, name) for name in manifest.sources or ()]
+    sources = [located(folder, name) for name in manifest.sources]
     tree = deepcopy(manifest.config)
     for name, settings in tree["methods"].items():
         tree["methods"][name] = METHODS.get(settings["kind"], Method).as_written(settings)
-    # A run that was stored with costs for only some of its stocks keeps the costs that it had.
-    if any(warning.startswith("Trading costs nothing in ") for warning in manifest.warnings):
-        tree["costs"]["trade_bps"][DEFAULT] = 0.0
     return Document(str(folder / MANIFEST), tree, folders, run=folder, files=sources)
 
 

@@ -1,11 +1,12 @@
 """List the trainings and backtests that one config calls for."""
 
 import platform
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from emvcli import __version__
 from emvcli.backtest import ledger
@@ -13,7 +14,7 @@ from emvcli.backtest.allowed import AllowedWeights
 from emvcli.backtest.constraints import Rules
 from emvcli.config.schema import Config
 from emvcli.engine.backtesting import Backtest
-from emvcli.engine.training import Training, calibration_rules, revision_on
+from emvcli.engine.training import Training
 from emvcli.errors import SettingError, listing, suggest
 from emvcli.experiment.model import Experiment
 from emvcli.experiment.setup import Setup
@@ -42,45 +43,23 @@ def prepare_run(
     folder: Path,
     variant: str | None,
     chosen: list[str],
-    stored: Manifest | None = None,
     sources: Sequence[Path] = (),
 ) -> PreparedRun:
-    """Build a run's tasks and manifest. A `stored` run keeps the file names that it has.
-
-    The `sources` are the configs and the modules that it was read from.
-    """
+    """Build a run's tasks and manifest. `sources` are the configs and modules that it came from."""
     config, experiment = setup.config, setup.experiment
-    ledger_revision = stored.ledger_revision if stored else ledger.REVISION
-    revisions = {
-        name: stored.revisions.get(name, 1) if stored else revision_on(method, ledger_revision)
-        for name, method in config.methods.items()
-    }
     notes = {name: _check(name, config, experiment, chosen) for name in config.methods}
-    backtests = [
-        task
-        for name in config.methods
-        for task in _tasks(name, setup, revisions[name], ledger_revision)
-    ]
-    fits = {(fit.start, fit.key, fit.number): fit for task in backtests for fit in task.trainings}
-    positions = {identity: position for position, identity in enumerate(fits)}
-    resolved = config.resolved()
-    if config.test and config.test.end is None:
-        resolved["test"]["end"] = "latest"
-    if config.horizon is not None:  # so that the run stays as it is when the prices grow
-        dates = experiment.record.training_dates
-        resolved["train"] = {"start": dates[0], "end": dates[-1]}
-    if setup.groups_file is not None:
-        resolved["groups"] = setup.groups_file
+    backtests = [task for name in config.methods for task in _tasks(name, setup)]
+    policies, results = _entries(backtests, notes)
     manifest = Manifest(
         name=config.name,
         variant=variant,
-        config=resolved,
+        config=_config_to_store(setup),
         packages=_package_versions(),
         data=setup.files,
         data_folders=list(map(str, setup.folders)),
         sources=list(map(str, sources)),
-        ledger_revision=ledger_revision,
-        revisions=revisions,
+        ledger_revision=ledger.REVISION,
+        revisions={name: method.revision for name, method in config.methods.items()},
         traits={name: method.traits() for name, method in config.methods.items()},
         summary=experiment.summary,
         stocks=experiment.test.seeds.shape[1],
@@ -89,26 +68,52 @@ def prepare_run(
         experiment=experiment.record,
         warnings=list(experiment.warnings),
         notes=list(experiment.notes),
-        policies=[
-            PolicyEntry(start=fit.start, policy=fit.file("policies"), curve=fit.file("curves"))
-            for fit in fits.values()
-        ],
-        results=[
-            ResultEntry(
-                method=task.name,
-                leverage=task.cap,
-                file=task.file,
-                policies=[positions[fit.start, fit.key, fit.number] for fit in task.trainings],
-                cap_on=task.rules.cap_on,
-                note=notes[task.name],
-            )
-            for task in backtests
-        ],
+        policies=policies,
+        results=results,
     )
     make_relative(manifest, folder)
     return PreparedRun(
         folder, manifest, setup, chosen, [task for task in backtests if task.name in chosen]
     )
+
+
+def _config_to_store(setup: Setup) -> dict[str, Any]:
+    config = setup.config
+    resolved = config.resolved()
+    if config.test and config.test.end is None:
+        resolved["test"]["end"] = "latest"
+    if config.horizon is not None:  # so that the run stays as it is when the prices grow
+        dates = setup.experiment.record.training_dates
+        resolved["train"] = {"start": dates[0], "end": dates[-1]}
+    if setup.groups_file is not None:
+        resolved["groups"] = setup.groups_file
+    return resolved
+
+
+def _entries(
+    backtests: Sequence[Backtest], notes: Mapping[str, str | None]
+) -> tuple[list[PolicyEntry], list[ResultEntry]]:
+    """List the files for the manifest. A policy that several results trade is listed once."""
+    fits = {(fit.start, fit.key): fit for task in backtests for fit in task.trainings}
+    positions = {identity: position for position, identity in enumerate(fits)}
+    policies = [
+        PolicyEntry(start=fit.start, policy=fit.file("policies"), curve=fit.file("curves"))
+        for fit in fits.values()
+    ]
+    results = [
+        ResultEntry(
+            method=task.name,
+            leverage=task.cap,
+            cap_on=task.rules.cap_on,
+            file=task.file,
+            policies=[positions[fit.start, fit.key] for fit in task.trainings],
+            note=notes[task.name],
+            training_data_key=task.training_data_key,
+            data_key=task.data_key,
+        )
+        for task in backtests
+    ]
+    return policies, results
 
 
 @cache
@@ -156,10 +161,11 @@ def _check_mandate(rules: Rules, stocks: int) -> None:
     if not limits and rules.floor and rules.leverage:
         at_first = replace(rules.on_holdings, leverage=rules.leverage * (1 - rules.floor))
         limits = AllowedWeights(at_first, stocks).conflict()
-        limits[:1] = [f"leverage {rules.leverage:g} above floor {rules.floor:g}"] * bool(limits)
+        if limits:
+            limits[0] = f"leverage {rules.leverage:g} above floor {rules.floor:g}"
     if limits:
         empty = [group.name for group in rules.groups if not group.members]
-        none_held = f" No stock of {listing(empty)} can be held." * bool(empty)
+        none_held = f" No stock of {listing(empty)} can be held." if empty else ""
         raise SettingError(
             "groups",
             f"no portfolio meets {'these limits together' if limits[1:] else 'this limit'}:"
@@ -168,9 +174,10 @@ def _check_mandate(rules: Rules, stocks: int) -> None:
         )
 
 
-def _tasks(name: str, setup: Setup, revision: int, ledger_revision: int) -> Iterator[Backtest]:
+def _tasks(name: str, setup: Setup) -> Iterator[Backtest]:
     config, experiment = setup.config, setup.experiment
-    method, goal, random_state = config.methods[name], experiment.goal, config.random_state
+    method = config.methods[name]
+    goal = experiment.goal
     stocks = experiment.first(method.seeds, method.traits().signals)
     test_panel = experiment.index if method.traits().trades_index else stocks
     if test_panel is None:
@@ -180,7 +187,7 @@ def _tasks(name: str, setup: Setup, revision: int, ledger_revision: int) -> Iter
     def trained(learner_rules: Rules) -> tuple[Training, ...]:
         assert isinstance(method, Learner)
         return tuple(
-            Training(method, revision, episodes, goal, learner_rules, random_state, number, start)
+            Training(method, episodes, goal, learner_rules, config.random_state, number, start)
             for start, number, episodes in experiment.sources(method)
         )
 
@@ -191,10 +198,18 @@ def _tasks(name: str, setup: Setup, revision: int, ledger_revision: int) -> Iter
         fits: tuple[Training, ...] = ()
         if isinstance(method, Learner):
             fits = trained(method.training_rules(rules))
-            if obeyed := calibration_rules(method, rules, ledger_revision):
-                fits = tuple(
-                    replace(fit, rules=obeyed, base=fit, ledger_revision=ledger_revision)
-                    for fit in fits
-                )
-        trading = rules, random_state, experiment.market, ledger_revision, experiment.closes
-        yield Backtest(name, cap, method, revision, fits, test_panel, stocks, goal, *trading)
+            if obeyed := method.calibration_rules(rules):
+                fits = tuple(replace(fit, rules=obeyed, base=fit) for fit in fits)
+        yield Backtest(
+            name=name,
+            cap=cap,
+            method=method,
+            trainings=fits,
+            test_panel=test_panel,
+            stocks=stocks,
+            goal=goal,
+            rules=rules,
+            random_state=config.random_state,
+            market=experiment.market,
+            closes=experiment.closes,
+        )

@@ -54,26 +54,31 @@ def _with_changes(name: str, document: Document) -> str:
     return file_name(f"{start}-{checksum}")
 
 
-def later_plan(folder: Path, new: Manifest) -> Path | None:
-    """A plan starts on the day that it is made. Return a folder that spares an earlier one."""
-    if not is_run(folder) or not (old := read_manifest(folder)).is_plan:
+def folder_for_a_restart(folder: Path, new: Manifest) -> Path | None:
+    """If the run in `folder` counts its horizon from another day, return a folder beside it."""
+    if _other_start(folder, new) is None:
         return None
-    then, now = _horizon_start(old), _horizon_start(new)
-    return folder.with_name(f"{folder.name}-from-{now}") if then and now and then != now else None
+    return folder.with_name(f"{folder.name}-from-{new.horizon_start}")
 
 
 def check_deadline(folder: Path, new: Manifest, config: Config) -> None:
     """Refuse to restart a horizon merely because the prices have grown."""
     follows_the_prices = config.start is None and not (config.train and config.train.end)
-    if not follows_the_prices or not is_run(folder) or (old := read_manifest(folder)).is_plan:
-        return
-    then, now = _horizon_start(old), _horizon_start(new)
-    if then and now and then != now:
+    if follows_the_prices and (then := _other_start(folder, new)):
+        now = new.horizon_start
         raise SettingError(
             "start",
             f"the horizon of {folder} counts from {then}, and these prices would restart it.",
             f"Add start: {then} to the config to keep its deadline, or start: {now} to begin anew.",
         )
+
+
+def _other_start(folder: Path, new: Manifest) -> str | None:
+    """Return the first day of the horizon of the run in `folder`, if the new run has another."""
+    if new.horizon_start is None or not is_run(folder):
+        return None
+    then = read_manifest(folder).horizon_start
+    return None if then == new.horizon_start else then
 
 
 def replaced(folder: Path, new: Manifest) -> list[str]:
@@ -106,7 +111,7 @@ def _restated(old: Manifest, new: Manifest) -> list[str]:
 
 def edited_configs(folder: Path, manifest: Manifest) -> list[str]:
     """Warn of each of a run's configs that has been edited since the run was made from it."""
-    files = [located(folder, name) for name in manifest.sources or ()]
+    files = [located(folder, name) for name in manifest.sources]
     return [
         f"{file} has been edited since this run was made, and these orders follow the run. To apply"
         " the edit, run the config again."
@@ -116,9 +121,3 @@ def edited_configs(folder: Path, manifest: Manifest) -> list[str]:
         and file.is_file()
         and sha256(file) not in manifest.config_hashes
     ]
-
-
-def _horizon_start(manifest: Manifest) -> str | None:
-    if "test" in manifest.config or not manifest.experiment.training_dates:
-        return None
-    return str(manifest.config.get("start") or manifest.experiment.training_dates[-1])

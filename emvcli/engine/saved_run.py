@@ -1,9 +1,10 @@
 """Open a finished run together with its data, to trade its saved policies again."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from emvcli.backtest import ledger
 from emvcli.config.loading import Document
 from emvcli.config.markets import MarketSettings
 from emvcli.config.schema import Config
@@ -12,7 +13,6 @@ from emvcli.engine.backtesting import Backtest
 from emvcli.engine.fits import Fits
 from emvcli.engine.preparation import chosen_methods, run_document
 from emvcli.engine.prepared_run import PreparedRun, prepare_run
-from emvcli.engine.training import revision_on
 from emvcli.errors import InputError, listing
 from emvcli.experiment.setup import DataReader
 from emvcli.methods.base import Learner, Method
@@ -40,7 +40,11 @@ class SavedRun:
 
 @dataclass(frozen=True)
 class ReopenedRun:
-    """A finished run with its data read again, and its tasks rebuilt."""
+    """A finished run with its data read again, and its tasks rebuilt.
+
+    Its files are found through the `stored` manifest, since the hashes in their names may differ
+    from today's. They serve as long as the data that they were made from is as it was.
+    """
 
     prepared: PreparedRun  # from the data as it is now
     stored: Manifest
@@ -52,45 +56,75 @@ class ReopenedRun:
     def policies(self, task: Backtest) -> Fits[Bundle]:
         """Load the saved policies of a task. None is ever trained here."""
         files = [(fit.start, fit.file("policies")) for fit in task.trainings]
-        if entry := self._unchanged(task):
+        if entry := self._trained_entry(task):
             files = [(fit.start, fit.policy) for fit in self.stored.fits(entry)]
-        self._require([file for _, file in files], task, "trained")
+        self._require([file for _, file in files], task, "trained", changed=entry is None)
         return Fits((start, load_bundle(self.prepared.folder / file)) for start, file in files)
 
     def was_run(self, task: Backtest) -> bool:
         """Whether the folder has a result of this task, on the data as it was then or is now."""
-        same = (e for e in self.stored.results if (e.method, e.leverage) == (task.name, task.cap))
-        return any(
-            (self.prepared.folder / file).exists() for file in (task.file, *(e.file for e in same))
-        )
+        entry = self._entry(task)
+        files = [task.file, entry.file] if entry else [task.file]
+        return any((self.prepared.folder / file).exists() for file in files)
 
     def require_result(self, task: Backtest) -> None:
-        entry = self._unchanged(task)
-        self._require([entry.file if entry else task.file], task, "backtested")
+        entry = self.tested_entry(task)
+        self._require([entry.file if entry else task.file], task, "backtested", entry is None)
 
-    def _unchanged(self, task: Backtest) -> ResultEntry | None:
-        """Return the task's stored entry, if the data and the user's code are unchanged.
-
-        Its files are then still valid, even if this version would give them other keys.
-        """
-        then, now = (
-            (
-                manifest.hashes,
-                manifest.config["methods"][task.name].get("code_sha256"),
-                manifest.config.get("market", {}).get("code_sha256"),
+    def warnings(self) -> list[str]:
+        """Warn of whatever may make its methods trade otherwise than its results say."""
+        folder = self.prepared.folder
+        found = outdated(folder, self.stored, self.config, self.prepared.methods)
+        if self.changed_files and any(entry.data_key is None for entry in self.stored.results):
+            found.append(
+                f"{listing(self.changed_files)} changed after this run was made, and the run"
+                " records too little to tell whether only later rows were added. If not, run emv"
+                f" backtest {in_a_command(folder)}."
             )
-            for manifest in (self.stored, self.prepared.manifest)
-        )
-        entries = {(entry.method, entry.leverage): entry for entry in self.stored.results}
-        return entries.get((task.name, task.cap)) if then == now else None
+        return found
 
-    def _require(self, files: Sequence[str], task: Backtest, done: str) -> None:
+    @property
+    def changed_files(self) -> list[str]:
+        """The data files whose bytes are not those that the run was made from."""
+        then = self.stored.hashes
+        files = self.prepared.setup.files.items()
+        return [file["path"] for role, file in files if file["sha256"] != then.get(role)]
+
+    def tested_entry(self, task: Backtest) -> ResultEntry | None:
+        """Return the task's stored entry, if its result still holds."""
+        entry = self._trained_entry(task)
+        if entry is None or not self.changed_files:
+            return entry
+        now = self.prepared.manifest.experiment
+        same_dates = now.test_dates == self.stored.experiment.test_dates
+        return entry if same_dates and entry.data_key in (None, task.data_key) else None
+
+    def _trained_entry(self, task: Backtest) -> ResultEntry | None:
+        """Return the task's stored entry, if its policies still hold."""
+        entry = self._entry(task)
+        same_code = self.stored.code_hashes(task.name) == self.prepared.manifest.code_hashes(
+            task.name
+        )
+        if entry is None or not same_code:
+            return None
+        if not self.changed_files:
+            return entry
+        # Newer prices may have brought a refit due.
+        same_fits = len(entry.policies) == len(task.trainings)
+        same_data = entry.training_data_key in (None, task.training_data_key)
+        return entry if same_fits and same_data else None
+
+    def _entry(self, task: Backtest) -> ResultEntry | None:
+        entries = {(entry.method, entry.leverage): entry for entry in self.stored.results}
+        return entries.get((task.name, task.cap))
+
+    def _require(self, files: Sequence[str], task: Backtest, done: str, changed: bool) -> None:
         folder = self.prepared.folder
         if not all((folder / file).exists() for file in files):
-            changed = "" if self._unchanged(task) else " on the data as it is now"
+            on_what = " on the data as it is now" if changed else ""
             raise InputError(
                 folder,
-                f"{task.name} has not been {done}{changed}.",
+                f"{task.name} has not been {done}{on_what}.",
                 f"Run emv backtest {in_a_command(folder)}, or leave it out with --methods.",
             )
 
@@ -118,7 +152,7 @@ def reopen(saved: SavedRun, methods: Sequence[str] = ()) -> ReopenedRun:
     chosen = chosen_methods(config, document, methods)
     with placed_in(document):
         setup = DataReader(saved.data).set_up(config, document.folders, stored.experiment)
-        run = ReopenedRun(prepare_run(setup, saved.folder, stored.variant, chosen, stored), stored)
+        run = ReopenedRun(prepare_run(setup, saved.folder, stored.variant, chosen), stored)
     if saved.manifest is not None:
         _check_same_data(run)
     return run
@@ -126,24 +160,28 @@ def reopen(saved: SavedRun, methods: Sequence[str] = ()) -> ReopenedRun:
 
 def _check_same_data(run: ReopenedRun) -> None:
     """A file may have grown, but the returns and rates that the run used must be as they were."""
-    then, now = run.stored, run.prepared.manifest
-    changed = [role for role in now.data if now.hashes[role] != then.hashes[role]]
-    files = {entry.file for entry in then.results}
-    if changed and any(task.file not in files for task in run.prepared.backtests):
+    if run.changed_files and not all(map(run.tested_entry, run.prepared.backtests)):
         raise InputError(
-            run.prepared.setup.files[changed[0]]["path"],
+            run.changed_files[0],
             "it has changed since these results were made from it.",
             "Run the config again, and use the new results.",
         )
 
 
-def outdated(folder: Path, stored: Manifest, config: Config, names: Iterable[str]) -> list[str]:
-    """Warn if any of these learners has been corrected since it was trained."""
-    old = [
-        name
-        for name in names
-        if isinstance(method := config.methods[name], Learner)
-        and stored.revisions.get(name, 1) < revision_on(method, stored.ledger_revision)
-    ]
-    fix = f"For today's, run emv train {in_a_command(folder)}."
-    return [f"An earlier release trained {listing(old)}. {fix}"] if old else []
+def outdated(folder: Path, stored: Manifest, config: Config, names: Sequence[str]) -> list[str]:
+    """Warn of those of these methods that have been corrected since the run was made."""
+
+    def corrected(name: str) -> bool:
+        method = config.methods[name]
+        if not isinstance(method, Learner):
+            return False
+        on_old_ledger = method.training().on_ledger and stored.ledger_revision < ledger.REVISION
+        return on_old_ledger or stored.revisions[name] < method.revision
+
+    found = [stored.changed_methods[name] for name in names if name in stored.changed_methods]
+    if old := list(filter(corrected, names)):
+        found.append(
+            f"An earlier release trained {listing(old)}. For today's, run emv train"
+            f" {in_a_command(folder)}."
+        )
+    return found

@@ -8,13 +8,13 @@ from typing import Literal
 
 import numpy as np
 
+from emvcli.backtest import ledger
 from emvcli.backtest.constraints import Rules
-from emvcli.backtest.costs import FREE, Costs
 from emvcli.engine.workers import InWorker
 from emvcli.errors import EmvError
 from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.market.interface import Market
-from emvcli.methods.base import Checkpoint, Goal, Learner, Method, Trained, TrainingInputs
+from emvcli.methods.base import Checkpoint, Goal, Learner, Trained, TrainingInputs
 from emvcli.progress import Advance
 from emvcli.store.bundles import Bundle
 from emvcli.store.keys import fingerprint
@@ -26,7 +26,6 @@ FINISHED: tuple[Part, ...] = ("curves", "policies")
 # The fact that says where training left its random stream. A calibration goes on from there.
 STREAM = "stream"
 _NOT_FIGURES = ("episodes", "seconds", "fallbacks", "warnings", STREAM)
-_W_AFTER_COSTS = 4  # the first revision of the ledger under which every w was set after costs
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,6 @@ class Training:
     """Learn one policy or, given a `base`, calibrate that one to these rules."""
 
     learner: Learner
-    revision: int  # the learner's, or that of the release which stored the run
     episodes: Callable[[], Market]
     goal: Goal
     rules: Rules
@@ -42,35 +40,35 @@ class Training:
     number: int  # the seed, under batch seeding
     start: int = 0  # the test period from which it is traded
     base: "Training | None" = None
-    ledger_revision: int = 1  # which only a calibration depends on
+
+    @cached_property
+    def data_key(self) -> str:
+        """A hash of all that it takes from the data files."""
+        return fingerprint(self.episodes(), self.goal, self.rules.groups)
 
     @cached_property
     def key(self) -> str:
-        return self._key(self.revision)
-
-    def _key(self, revision: int) -> str:
+        """A hash of everything that decides the policy."""
         needs = self.learner.training()
         unread = set(needs.unaffected_by)
-        if self.base and self.ledger_revision >= _W_AFTER_COSTS:
+        if self.base:
             unread -= set(needs.calibrated_by)
-        settings = self.learner.behaviour_at(revision)
-        behaviour = {key: value for key, value in settings.items() if key not in unread}
-        inputs = behaviour, self.episodes(), self.goal, self.rules
-        ledger = [self.ledger_revision] if self.ledger_revision > 1 else []
-        return fingerprint(*inputs, self.random_state, self.number, *ledger)
+        settings = {
+            name: value for name, value in self.learner.behaviour().items() if name not in unread
+        }
+        ledger_revision = ledger.REVISION if self.base or needs.on_ledger else None
+        return fingerprint(
+            settings, self.data_key, self.rules, self.random_state, self.number, ledger_revision
+        )
 
     def file(self, part: Part) -> str:
-        earlier = self.learner.training().shares_checkpoints.get(self.revision)
-        key = self._key(earlier) if earlier and part == "checkpoints" else self.key
-        return f"{part}/{file_name(str(self.learner.kind))}/{self.number:03d}-{key}.npz"
+        return f"{part}/{file_name(str(self.learner.kind))}/{self.number:03d}-{self.key}.npz"
 
     def effort(self, checkpoint: Bundle | None = None) -> float:
+        """The rough cost of the training that is left, for the progress bar."""
         done = checkpoint.facts["episodes"] if checkpoint else 0
-        return (
-            (self.learner.training().rounds - done)
-            * self.learner.traits().effort
-            * self.goal.periods
-        )
+        rounds_left = self.learner.training().rounds - done
+        return rounds_left * self.learner.traits().effort * self.goal.periods
 
     def inputs(self) -> TrainingInputs:
         """Return what the learner is given, with its random stream at the start."""
@@ -88,27 +86,12 @@ class Training:
         return InWorker(learn, environment, shape) if environment() else learn
 
 
-def calibration_rules(learner: Learner, rules: Rules, ledger_revision: int) -> Rules | None:
-    """Return the rules under which w is set or, in a stored run, was set: they name its files."""
-    if ledger_revision >= _W_AFTER_COSTS:
-        return learner.calibration_rules(rules)
-    planned = learner.behaviour().get("plan_for_costs")
-    if learner.traits().optimises:
-        return rules if planned and rules.costs != Costs(annual=rules.costs.annual) else None
-    return learner.calibration_rules(rules if planned else replace(rules, costs=FREE))
-
-
-def revision_on(method: Method, ledger_revision: int) -> int:
-    """Return the revision of a method's saved files, with the ledger's if it trains on that."""
-    on_ledger = isinstance(method, Learner) and method.training().on_ledger
-    return method.revision + (ledger_revision - 1) * on_ledger
-
-
 def _learn(
     learner: Learner, inputs: TrainingInputs, number: int, before: Parts, advance: Advance
 ) -> Parts:
     """Train up to the next checkpoint, or to the finished policy."""
-    checkpoint, effort = before.get("checkpoints"), learner.traits().effort * inputs.goal.periods
+    checkpoint = before.get("checkpoints")
+    effort = learner.traits().effort * inputs.goal.periods
     inputs = replace(
         inputs,
         resume=checkpoint.arrays if checkpoint else None,

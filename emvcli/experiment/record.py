@@ -21,7 +21,7 @@ class ExperimentRecord(BaseModel):
 
     rebalance: Frequency | None = None
     native: Frequency | None = None  # that of the prices
-    per_year: int | None = None  # periods; None is the usual number
+    per_year: int | None = None  # periods
     training_dates: list[str] = []
     test_dates: list[str] | None = None  # None also for a run with a horizon
     cash: list[float] = []  # each period's rate, from the first training date to the last close
@@ -61,5 +61,5 @@ class ExperimentRecord(BaseModel):
 
     @property
     def periods_a_year(self) -> int:
-        assert self.rebalance is not None
-        return self.per_year or self.rebalance.per_year
+        assert self.per_year is not None
+        return self.per_year

@@ -37,7 +37,6 @@ def backtest_today(chosen: Chosen, now: LatestPrices) -> Backtest:
         name=chosen.entry.method,
         cap=chosen.entry.leverage,
         method=method,
-        revision=manifest.revisions.get(chosen.entry.method, 1),
         trainings=(),
         test_panel=panel,
         stocks=panel,
@@ -45,7 +44,6 @@ def backtest_today(chosen: Chosen, now: LatestPrices) -> Backtest:
         rules=config.rules(method, chosen.entry.leverage, goal.period_years, tickers),
         random_state=config.random_state,
         market=None,
-        ledger_revision=manifest.ledger_revision,
         closes=now.closes,
     )
 

@@ -12,7 +12,7 @@ A "seed" is the paper's word for one set of d stocks.
 import math
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Self
 
@@ -171,8 +171,6 @@ class TrainingNeeds:
     on_ledger: bool = False  # it trades on the ledger, so a corrected ledger changes its policy
     unaffected_by: tuple[str, ...] = ()  # its keys that leave the learnt policy as it is
     calibrated_by: tuple[str, ...] = ()  # those of them that its calibration reads
-    # For a revision that kept the algorithm: the earlier one whose checkpoints it goes on from.
-    shares_checkpoints: Mapping[int, int] = field(default_factory=dict)
 
 
 class Method(Settings):
@@ -181,8 +179,6 @@ class Method(Settings):
     # Raise this when a correction changes the method's results, so that saved ones are redone.
     # tests/methods/test_revisions.py fails when its figures change and this does not.
     revision: ClassVar[int] = 1
-    # The revision that brought each later key. An earlier revision's files are not named by it.
-    added_in: ClassVar[Mapping[str, int]] = {}
 
     kind: str | None = None
     label: Label | None = None  # its name in tables and figures
@@ -209,12 +205,6 @@ class Method(Settings):
         """Return the settings that affect its results. Saved work is keyed on these."""
         settings = self.model_dump(exclude={"label", "leverage", "cap_on", "seeds"})
         return settings | {"revision": self.revision}
-
-    def behaviour_at(self, revision: int) -> dict[str, object]:
-        """Return its behaviour as this revision knew it. Saved files are keyed on that."""
-        settings = self.behaviour().items()
-        known = {key: value for key, value in settings if self.added_in.get(key, 1) <= revision}
-        return known | {"revision": revision}
 
     def traits(self) -> Traits:
         """Say what it needs and how it is to be judged. A subclass replaces some of the fields."""

@@ -103,6 +103,7 @@ def make_plan(
     histories: int | None = None,
 ) -> PlanResult:
     """Train and replay the policy and its rivals, and search each parameter."""
+    request = replace(request, may_restart=True)  # a plan starts on the day that it is made
     (prepared,) = prepare_runs([document], request)
     native = prepared.manifest.experiment.rebalance
     if native is not None and not native.months and prepared.setup.config.rebalance is None:
@@ -120,7 +121,7 @@ def make_plan(
         and read_manifest(prepared.folder).config != prepared.manifest.config
     ):
         monitor.say(f"This plan takes the place of another in {prepared.folder}. --out keeps both.")
-    prepared.manifest.plan = True
+    prepared.manifest.lists_rivals = True
     tested = runner.backtest([prepared], runner.Workers(), monitor)
     run = ReopenedRun(prepared, prepared.manifest)
     config, goal = prepared.setup.config, prepared.backtests[0].goal

@@ -33,6 +33,8 @@ def export_run(run: ReopenedRun, folder: Path, seeds: int | None, monitor: Monit
         run.require_result(task)
     if skipped := [name for name in prepared.methods if name not in {t.name for t in tasks}]:
         monitor.warn(f"Not yet backtested, and so not exported: {listing(skipped)}.")
+    for warning in run.warnings():
+        monitor.warn(warning)
     dates = pd.DatetimeIndex(prepared.manifest.experiment.test_dates)
     folders = [folder / task.label for task in tasks]
     if prepared.manifest.experiment.market == SYNTHETIC:

@@ -10,7 +10,11 @@ _BYTES_AT_ONCE = 2**26  # an array is copied to be hashed, and may have gigabyte
 
 
 def fingerprint(*inputs: object) -> str:
-    """Hash plain values, arrays and dataclasses of those. Equal inputs give equal hashes."""
+    """Hash plain values, arrays and dataclasses of those. Equal inputs give equal hashes.
+
+    A field counts whether or not it is at its default, so a changed default changes the hash. Only
+    a field that is None is left out, so that an optional one can be added.
+    """
     text = json.dumps(inputs, sort_keys=True, default=_plain)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
@@ -22,11 +26,6 @@ def _plain(value: object) -> object:
             digest.update(part.tobytes())
         return [value.dtype.str, value.shape, digest.hexdigest()]
     if is_dataclass(value):
-        # A field at its default is left out, so that adding one keeps saved work valid.
-        parts = ((field, getattr(value, field.name)) for field in fields(value) if field.compare)
-        return {
-            field.name: part
-            for field, part in parts
-            if isinstance(part, np.ndarray) or part != field.default
-        }
+        parts = {field.name: getattr(value, field.name) for field in fields(value) if field.compare}
+        return {name: part for name, part in parts.items() if part is not None}
     raise TypeError(f"cannot fingerprint a {type(value).__name__}")

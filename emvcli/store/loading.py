@@ -80,7 +80,7 @@ def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> R
         training_dates=manifest.experiment.training_dates,
         test_dates=manifest.experiment.test_dates,
         outcomes=[_outcome(folder, manifest, entry, cache) for entry in finished],
-        warnings=manifest.warnings,
+        warnings=[*manifest.warnings, *manifest.changed_methods.values()],
         unfinished=[unfinished] if pending else [],
         notes=[
             *manifest.experiment.about_optimum,
@@ -94,7 +94,7 @@ def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> R
         signals=manifest.experiment.signals,
         look_ahead=manifest.experiment.look_ahead,
         periods_left=manifest.periods - manifest.test_periods,
-        swept=manifest.swept_values,
+        swept=manifest.swept,
     )
 
 

@@ -1,7 +1,6 @@
 """The manifest, which is a run folder's index. docs/reference/run-folder.md gives the format."""
 
 import json
-import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -13,11 +12,13 @@ from emvcli.files import MEBIBYTE, PARTIAL_SUFFIX, read_bytes, write_whole
 from emvcli.guard import protect, unguarded
 from emvcli.market.synthetic.names import marked
 from emvcli.store.labels import method_labels
-from emvcli.store.paths import from_an_earlier_release, protect_inputs
+from emvcli.store.paths import protect_inputs
 from emvcli.traits import Traits
 
-FORMAT_VERSION = 1
-MANIFEST, LOCK, FRAMES = "manifest.json", ".lock", "python-frames"
+FORMAT_VERSION = 2  # `migrate` brings a folder of an earlier format up to this one
+MANIFEST = "manifest.json"
+LOCK = ".lock"
+FRAMES = "python-frames"  # the folder of the data that was handed over in Python
 
 _SAVED_WORK = ("policies", "curves", "results", "checkpoints", FRAMES)
 _REPORTED_KEYS = {"name", "seeding", "cap_on", "on_ruin", "costs"}
@@ -38,6 +39,9 @@ class ResultEntry(BaseModel):
     file: SavedFile
     policies: list[int]  # positions in the manifest's list: by start, and then by seed
     note: str | None = None
+    # Hashes of what it took from the data files, which show whether a changed file matters to it.
+    training_data_key: str | None  # None if it is not known
+    data_key: str | None
 
 
 class Manifest(BaseModel):
@@ -49,16 +53,16 @@ class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
     name: str
     variant: str | None = None  # its values, when it is one cell of a grid
-    swept: dict[str, Any] = {}  # the same, by dotted key. Earlier releases did not say
+    swept: dict[str, Any] = {}  # the same, by dotted key
     config: dict[str, Any]
     packages: dict[str, str]
     data: dict[str, dict[str, str]]  # each file's path and sha256
     data_folders: list[str]  # where relative data paths are looked for
-    sources: list[str] | None = None  # its configs and modules. Earlier releases did not say
+    sources: list[str]  # its configs and modules
     config_hashes: list[str] = []  # the SHA-256 of each of those configs, as it was read
-    ledger_revision: int = 1  # that the files' keys were made with
-    revisions: dict[str, int] = {}  # the same, by method; 1 where there is none
-    traits: dict[str, Traits] = {}  # by method; `read_manifest` adds those of an earlier release
+    ledger_revision: int  # that its results were made with
+    revisions: dict[str, int]  # the same, by method
+    traits: dict[str, Traits]  # by method
     summary: str
     stocks: int
     periods: int
@@ -70,16 +74,24 @@ class Manifest(BaseModel):
     notes: list[str]
     policies: list[PolicyEntry]
     results: list[ResultEntry]
-    plan: bool | None = None  # whether `emv plan` made it. Earlier releases did not say
+    lists_rivals: bool = False  # its methods are one policy and that policy's rivals
+    # A warning for each method that no longer trades as its results did. It is never saved.
+    changed_methods: dict[str, str] = Field(default={}, exclude=True)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        named = all(entry.method in self.config["methods"] for entry in self.results)
-        listed = all(0 <= p < len(self.policies) for entry in self.results for p in entry.policies)
-        market = self.experiment.benchmark
-        listed &= market is None or len(market.returns) == self.test_periods
-        aimed = "target" in self.config or "goal" in self.config
-        if not (named and listed and aimed and set(self.config) >= _REPORTED_KEYS):
+        methods = set(self.config["methods"])
+        positions = range(len(self.policies))
+        benchmark = self.experiment.benchmark
+        conditions = (
+            set(self.config) >= _REPORTED_KEYS,
+            "target" in self.config or "goal" in self.config,
+            methods <= set(self.traits) & set(self.revisions),
+            all(entry.method in methods for entry in self.results),
+            all(position in positions for entry in self.results for position in entry.policies),
+            benchmark is None or len(benchmark.returns) == self.test_periods,
+        )
+        if not all(conditions):
             raise ValueError("its parts do not agree")
         return self
 
@@ -96,25 +108,24 @@ class Manifest(BaseModel):
         """The periods of its test, which are fewer than its `periods` while it is `under_way`."""
         if "horizon" not in self.config:
             return self.periods
-        return len(self.experiment.test_dates or [None]) - 1
+        dates = self.experiment.test_dates
+        return len(dates) - 1 if dates else 0
 
     @property
     def under_way(self) -> bool:
         return 0 < self.test_periods < self.periods
 
     @property
-    def is_plan(self) -> bool:
-        if self.plan is not None:
-            return self.plan
-        return "goal" in self.config and {"best_mix", "glide_path"} <= set(self.config["methods"])
+    def horizon_start(self) -> str | None:
+        """The day from which its horizon counts, if it is on real prices and has no test."""
+        if "test" in self.config or not self.experiment.training_dates:
+            return None
+        return str(self.config.get("start") or self.experiment.training_dates[-1])
 
-    @property
-    def swept_values(self) -> dict[str, Any]:
-        """Its values in a grid. An earlier release's are read from its label."""
-        if self.swept or self.variant is None:
-            return self.swept
-        _, *parts = re.split(r"(?:^| )([^\s=]+)=", self.variant)
-        return {key: _from_json(text) for key, text in zip(parts[::2], parts[1::2], strict=True)}
+    def code_hashes(self, method: str) -> tuple[str | None, str | None]:
+        """Return the hashes of the user's code for this method and for the market, if any."""
+        own = self.config["methods"][method]
+        return own.get("code_sha256"), self.config.get("market", {}).get("code_sha256")
 
     @property
     def hashes(self) -> dict[str, str]:
@@ -135,13 +146,6 @@ class Manifest(BaseModel):
         return marked(self.title, self.experiment.market)
 
 
-def _from_json(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except ValueError:
-        return text
-
-
 def is_run(folder: Path) -> bool:
     return (folder / MANIFEST).is_file()
 
@@ -156,12 +160,12 @@ def read_manifest(folder: Path) -> Manifest:
                 f"the run has format {version}, and this emv reads up to {FORMAT_VERSION}.",
                 "Upgrade emvcli.",
             )
-        manifest = Manifest.model_validate(fields)
-        for key, settings in manifest.config["methods"].items():
-            if key not in manifest.traits:
-                manifest.traits[key] = _traits_of(settings)
-        if manifest.sources is None:
-            from_an_earlier_release(manifest, folder)
+        if version < FORMAT_VERSION:
+            from emvcli.store.migrate import migrated_manifest  # which imports this module
+
+            manifest = migrated_manifest(fields, folder)
+        else:
+            manifest = Manifest.model_validate(fields)
         protect_run(folder, manifest)
         return manifest
     except (ValidationError, ValueError, KeyError, TypeError, AttributeError) as error:
@@ -179,14 +183,6 @@ def protect_run(folder: Path, manifest: Manifest) -> None:
     for name in _SAVED_WORK:
         protect(folder / name, nested=True)
     protect_inputs(folder, manifest)
-
-
-def _traits_of(settings: dict[str, Any]) -> Traits:
-    """Work out the traits of a method that was stored without them."""
-    from emvcli.methods import METHODS  # which no newer run's report needs
-
-    method = METHODS.get(settings["kind"])
-    return method.model_validate(settings).traits() if method else Traits()
 
 
 def check_out(folder: Path) -> None:

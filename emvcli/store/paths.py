@@ -4,7 +4,7 @@ So a project can be moved or copied, and a shared run does not tell where it was
 """
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,7 +35,7 @@ def in_a_command(run: Path) -> str:
 
 def protect_inputs(run: Path, manifest: "Manifest") -> None:
     """Protect the data, the configs and the code of a run, whether or not they are opened."""
-    for stored in (*(file["path"] for file in manifest.data.values()), *(manifest.sources or ())):
+    for stored in (*(file["path"] for file in manifest.data.values()), *manifest.sources):
         protect(located(run, stored))
 
 
@@ -44,13 +44,14 @@ def make_relative(manifest: "Manifest", run: Path) -> None:
 
     Its config and its messages then call each data file by the same short name.
     """
-    sources = [path for path in map(Path, manifest.sources or ()) if _is_the_users(path)]
+    sources = [path for path in map(Path, manifest.sources) if _is_the_users(path)]
     searched = [Path(folder) for folder in manifest.data_folders]
     folders = [folder for folder in searched if _is_used(folder, manifest, sources)]
     names = {}
     for role, file in manifest.data.items():
         holder, key = _setting(manifest.config, role)
-        name, path = holder.get(key, SAMPLE), Path(file["path"])
+        name = holder.get(key, SAMPLE)
+        path = Path(file["path"])
         if _is_built_in(role, name):
             names[str(path)] = f"{name}:{role}" if name in SAMPLES else name
             manifest.data[role] = file | {"path": name}
@@ -69,54 +70,22 @@ def make_relative(manifest: "Manifest", run: Path) -> None:
     manifest.notes = [renamed(text, names) for text in manifest.notes]
 
 
-def from_an_earlier_release(manifest: "Manifest", run: Path) -> None:
-    """Such a run has absolute paths, and does not list its config or its code."""
-    manifest.sources = [str(file) for file in _likely_sources(manifest)]
-    make_relative(manifest, _where_it_was_made(manifest, run))
-    manifest.sources = [source for source in manifest.sources if _exists(located(run, source))]
-
-
-def _likely_sources(manifest: "Manifest") -> Iterator[Path]:
-    config = manifest.config
-    functions = [settings["kind"] for settings in config["methods"].values()]
-    functions.append(config.get("market", {}).get("paths", ""))
-    modules = [name.partition(":")[0].replace(".", "/") for name in functions if ":" in name]
-    for folder in manifest.data_folders:
-        yield from (Path(folder, f"{manifest.name}{suffix}") for suffix in (".yaml", ".yml"))
-        yield from (Path(folder, f"{module}.py") for module in modules)
-
-
-def _where_it_was_made(manifest: "Manifest", run: Path) -> Path:
-    """Return the run's old place, if its project has been moved or copied along with it."""
-    folders, run = [Path(folder) for folder in manifest.data_folders], real_path(run)
-    # Files were looked for in the working folder, and in its folder `data`.
-    then = next((folder for folder in reversed(folders) if folder / "data" in folders), None)
-    now = next((folder.parent for folder in run.parents if folder.name == RUNS), None)
-    if then is None or now is None or not then.is_absolute():
-        return run
-    old_place = then / run.relative_to(now)
-
-    def came_along(path: Path) -> bool:
-        return _exists(located(run, relative_path(path, old_place)))
-
-    data = [
-        Path(file["path"])
-        for role, file in manifest.data.items()
-        if not _is_built_in(role, _name(manifest.config, role))
-    ]
-    moved = not _exists(then) or any(map(came_along, map(Path, manifest.sources or ())))
-    return old_place if moved and all(map(came_along, data)) else run
-
-
-def _exists(path: Path) -> bool:
-    return os.path.exists(path)  # noqa: PTH110 (Path's raises in another user's private folder)
-
-
 def _setting(config: dict[str, Any], role: str) -> tuple[dict[str, Any], str]:
     """Find the mapping and the key under which a config names the file of this role."""
     if role.startswith("signals."):
         return config["signals"][role.removeprefix("signals.")], "file"
-    return config if role == "groups" else config["data"], role
+    if role == "groups":
+        return config, role
+    return config["data"], role
+
+
+def users_data_files(manifest: "Manifest") -> list[Path]:
+    """List a run's data files, but for those that come with the package."""
+    return [
+        Path(file["path"])
+        for role, file in manifest.data.items()
+        if not _is_built_in(role, _name(manifest.config, role))
+    ]
 
 
 def _name(config: dict[str, Any], role: str) -> str:

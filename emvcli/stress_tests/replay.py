@@ -16,7 +16,7 @@ from emvcli.backtest.costs import Costs
 from emvcli.backtest.histories import Histories, Outcomes
 from emvcli.backtest.policy import Policy, Positions
 from emvcli.engine.backtesting import Backtest
-from emvcli.engine.saved_run import ReopenedRun, outdated
+from emvcli.engine.saved_run import ReopenedRun
 from emvcli.errors import InputError, amount, listing
 from emvcli.methods.base import Goal
 from emvcli.methods.own.method import Custom
@@ -82,9 +82,7 @@ def stress(run: ReopenedRun, options: StressOptions, monitor: Monitor) -> Stress
             advance(1)
     most, manifest = max(scenarios, key=lambda each: each.count), run.prepared.manifest
     warnings = other.warnings if other else manifest.warnings
-    warnings = warnings + outdated(
-        run.prepared.folder, run.stored, run.config, run.prepared.methods
-    )
+    warnings = warnings + run.warnings()
     if most.goal.in_todays_money and not options.starts:
         warnings = [*warnings, *short_history(most)]
     return StressReport(
@@ -198,7 +196,7 @@ def _once(
 
 def strategy_of(run: ReopenedRun, replay: Replay) -> str:
     """Name its row. In a plan, one method is the policy and the others are its rivals."""
-    is_rival = run.stored.is_plan and replay.task.name != lead_method(run.config)
+    is_rival = run.stored.lists_rivals and replay.task.name != lead_method(run.config)
     return replay.task.name if is_rival else "policy"
 
 
@@ -219,7 +217,7 @@ def _rows(
 ) -> list[tuple[Row, Outcomes | None]]:
     """Return a replay's rows. Outside a plan, a learner is followed by a constant mix."""
     own = own_row(run, replay, floor), replay.outcomes
-    if run.stored.is_plan or not replay.task.method.traits().trained:
+    if run.stored.lists_rivals or not replay.task.method.traits().trained:
         return [own]
     mix, exposure = _constant_mix(replay)
     return [own, (_row_maker(run, replay, floor)(mix, exposure, strategy="constant_mix"), mix)]

@@ -97,6 +97,7 @@ def test_a_run_that_was_stored_with_some_stocks_free_keeps_its_costs(emv):
     config = without_hhh(emv, costs={"trade_bps": {"AAA": 50, "default": 0}})
     before = emv.rows("run", config, "--out", "run")
     manifest = json.loads((emv.folder / "run/manifest.json").read_text())
+    manifest["format_version"] = 1
     del manifest["config"]["costs"]["trade_bps"]["default"]
     manifest["warnings"].append("Trading costs nothing in BBB: give costs.trade_bps a default.")
     (emv.folder / "run/manifest.json").write_text(json.dumps(manifest))

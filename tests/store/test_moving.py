@@ -142,6 +142,7 @@ def test_frames_from_python_travel_with_their_run(emv, monkeypatch):
 def as_an_earlier_release_stored_it(project):
     file = project / "runs/study/manifest.json"
     manifest = json.loads(file.read_text())
+    manifest["format_version"] = 1
     del manifest["sources"]
     manifest["data_folders"] = [str(project / name) for name in ("configs", "data", ".")]
     manifest["data"]["prices"]["path"] = str(project / "data/prices.csv")

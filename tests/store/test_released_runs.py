@@ -1,16 +1,23 @@
-"""Run folders that released versions stored, beside what those versions printed for them."""
+"""Run folders that released versions stored, beside what those versions printed for them.
+
+format-1, format-1-prices    54e6c33
+format-1-constrained         b6fe588
+format-1-actor-critic        e6739a1
+format-1-mandate             fad288b
+"""
 
 import json
 import shutil
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 from pytest import approx
 
 from emvcli.backtest import ledger
 from emvcli.backtest.costs import FREE
-from emvcli.engine.preparation import Request, prepare_runs
-from emvcli.methods import Ddpg, Emv, Markowitz
+from emvcli.methods import Emv
+from emvcli.store.manifest import read_manifest
 from tests.builders import ROOT
 
 COMMANDS = {
@@ -20,9 +27,25 @@ COMMANDS = {
 }
 
 
-@pytest.fixture(params=sorted((ROOT / "tests/stored").glob("format-*/")), ids=lambda p: p.name)
+FIRST_RELEASE = ["format-1", "format-1-prices"]
+LATER_RELEASES = ["format-1-constrained", "format-1-actor-critic", "format-1-mandate"]
+TODAY = ["--wealth", 10200, "--start-wealth", 10000, "--as-of", "2023-03-31"]
+CLIPPED = {"markowitz", "minimum_variance"}  # in the later releases' runs
+
+
+def copy_stored(emv, name):
+    shutil.copytree(ROOT / "tests/stored" / name, emv.folder, dirs_exist_ok=True)
+
+
+def add_a_month(emv):
+    *_, last = (emv.folder / "prices.csv").read_text().splitlines()
+    with (emv.folder / "prices.csv").open("a") as prices:
+        prices.write(f"2024-01-31,{last.partition(',')[2]}\n")
+
+
+@pytest.fixture(params=FIRST_RELEASE)
 def stored(emv, request):
-    shutil.copytree(request.param, emv.folder, dirs_exist_ok=True)
+    copy_stored(emv, request.param)
 
 
 @pytest.fixture
@@ -34,18 +57,29 @@ def w_before_costs(monkeypatch):
     )
 
 
+def check_rows(rows, expected, within=1e-6):
+    for row, old in zip(rows, expected, strict=True):
+        for key, value in old.items():
+            if key != "train_seconds":
+                near = type(value) is float
+                assert row[key] == (approx(value, within, 1e-9) if near else value), key
+
+
+def printed(file):
+    return json.loads(file.read_text())["rows"]
+
+
 def check_figures(emv, retrained=False):
     """DDPG trains in single precision, and rounds differently from the release that stored it."""
     for command, flags in COMMANDS.items():
         if (file := emv.folder / f"{command}.json").exists():
-            rows, expected = emv.rows(command, "run", *flags), json.loads(file.read_text())["rows"]
+            rows = emv.rows(command, "run", *flags)
+            expected = printed(file)
             if command == "stress":  # the methods that refit follow those that it had
                 rows = rows[: len(expected)]
             for row, old in zip(rows, expected, strict=True):
                 within = 1e-4 if retrained and row.get("method") == "ddpg" else 1e-6
-                for key in old.keys() - {"train_seconds"}:
-                    near = type(old[key]) is float
-                    assert row[key] == (approx(old[key], within, 1e-9) if near else old[key]), key
+                check_rows([row], [old], within)
 
 
 def test_it_reports_stresses_and_allocates_with_the_same_figures(emv, stored):
@@ -53,23 +87,59 @@ def test_it_reports_stresses_and_allocates_with_the_same_figures(emv, stored):
     emv.ok("report", "run", "--output", "page.html", "--plots", "plots")
 
 
-def test_its_policies_still_serve_when_the_prices_have_grown(emv):
-    shutil.copytree(ROOT / "tests/stored/format-1-prices", emv.folder, dirs_exist_ok=True)
-    before = emv.rows("stress", "run", "--histories", 20)
-    *_, last = (emv.folder / "prices.csv").read_text().splitlines()
-    with (emv.folder / "prices.csv").open("a") as prices:
-        prices.write(f"2024-01-31,{last.partition(',')[2]}\n")
-    assert emv.rows("stress", "run", "--histories", 20) == before
+@pytest.mark.parametrize("name", LATER_RELEASES)
+def test_each_release_reports_and_its_policies_give_the_same_orders(emv, name):
+    copy_stored(emv, name)
+    manifest = (emv.folder / "run/manifest.json").read_bytes()
+    check_rows(emv.rows("report", "run"), printed(emv.folder / "report.json"))
+    emv.ok("report", "run", "--output", "page.html")
+    add_a_month(emv)
+    for file in emv.folder.glob("allocate-*.json"):
+        method = file.stem.removeprefix("allocate-")
+        allocate = ["allocate", "run", "--method", method, *TODAY]
+        if method in CLIPPED:
+            warning = f"results clipped the weights of {method}"
+            assert warning in emv.said(*allocate)
+            assert warning in emv.said("report", "run")
+        else:
+            check_rows(emv.rows(*allocate), printed(file))
+    assert (emv.folder / "run/manifest.json").read_bytes() == manifest
 
 
-def test_a_corrected_ledger_leaves_it_open_and_redoes_it_on_request(
-    emv, stored, w_before_costs, monkeypatch
-):
-    monkeypatch.setattr(ledger, "REVISION", ledger.REVISION + 1)
-    check_figures(emv)
+@pytest.mark.parametrize("name", LATER_RELEASES)
+def test_each_releases_policies_retrace_its_results(emv, name):
+    copy_stored(emv, name)
+    emv.ok("export", "run", "--out", "traded")
+    for row in printed(emv.folder / "report.json"):
+        if row["method"] not in CLIPPED:
+            wealth = pd.read_csv(f"traded/{row['method']}/cap-1/wealth.csv")["seed_0"]
+            assert wealth.iloc[-1] / 1.02 == approx(row["terminal_mean"], rel=1e-6), row["method"]
+
+
+@pytest.mark.parametrize("name", ["format-1-prices", *LATER_RELEASES])
+def test_its_policies_still_serve_when_the_prices_have_grown(emv, name):
+    copy_stored(emv, name)
+    stress = ["stress", "run", "--histories", 20]
+    before = emv.rows(*stress)
+    add_a_month(emv)
+    after = json.loads(emv.ok(*stress, "--format", "json").stdout)
+    assert after["rows"] == before
+    assert any("prices.csv changed after this run" in text for text in after["warnings"])
+
+
+def test_a_newer_ledger_redoes_it_on_request(emv, stored, w_before_costs):
     said = emv.ok("backtest", "run").stderr
-    assert ("training emv" in said, "saved result" in said) == (True, False)
+    assert "training emv" in said
+    assert "saved result" not in said
     check_figures(emv, retrained=True)
+
+
+def test_a_cell_of_a_grid_gets_its_values_from_its_label(emv):
+    copy_stored(emv, "format-1-prices")
+    file = emv.folder / "run/manifest.json"
+    label = "trade_bps=10 seeding=batch"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"variant": label}))
+    assert read_manifest(file.parent).swept == {"costs.trade_bps": 10, "seeding": "batch"}
 
 
 def test_an_outdated_policy_is_named_and_still_serves_when_the_prices_have_grown(emv, monkeypatch):
@@ -92,32 +162,15 @@ def test_a_corrected_ledger_retrains_the_mix_that_was_chosen_on_it(emv, monkeypa
     emv.ok("train", config)
     monkeypatch.setattr(ledger, "REVISION", ledger.REVISION + 1)
     said = emv.ok("train", config).stderr
-    assert ("training best_mix" in said, "reusing glide_path" in said) == (True, True)
+    assert "training best_mix" in said
+    assert "reusing glide_path" in said
 
 
-def test_on_its_own_ledger_every_policy_and_result_has_the_same_key(emv, stored, monkeypatch):
-    monkeypatch.setattr(ledger, "REVISION", 1)
-    monkeypatch.setattr(Ddpg, "revision", 1)
-    monkeypatch.setattr(Emv, "revision", 1)
-    monkeypatch.setattr(Markowitz, "revision", 1)
-    old = json.loads((emv.folder / "run/manifest.json").read_text())
-    new = prepare_runs(["run"], Request())[0].manifest.model_dump()
-    said = emv.ok("backtest", "run").stderr
-    assert (new["policies"], "reusing" in said, ": training" in said) == (
-        old["policies"],
-        True,
-        False,
-    )
-    # A key hashes the returns, and the last bits of simulated ones depend on the processor.
-    if "market" not in old["config"]:
-        assert (new["results"], "running" in said) == (old["results"], False)
-
-
-def test_ddpg_goes_on_from_a_released_checkpoint_to_the_figures_of_that_release(emv):
+def test_an_unfinished_ddpg_run_is_trained_to_the_figures_of_its_release(emv):
     """Each agent was stopped after 20 of its 30 episodes. `report.json` is of an unbroken run."""
-    shutil.copytree(ROOT / "tests/stored/ddpg-checkpoints", emv.folder, dirs_exist_ok=True)
+    copy_stored(emv, "ddpg-checkpoints")
     shutil.copy(ROOT / "tests/stored/format-1-prices/prices.csv", emv.folder)
-    assert emv.ok("backtest", "run").stderr.count("1 from a checkpoint") == 2
+    emv.ok("backtest", "run")
     expected = json.loads((emv.folder / "report.json").read_text())["rows"]
     for row, old in zip(emv.rows("report", "run"), expected, strict=True):
         for key in ("terminal_mean", "volatility", "turnover"):

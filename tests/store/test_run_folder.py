@@ -32,7 +32,7 @@ def test_the_folder_records_the_run_in_open_formats(emv):
     emv.ok("backtest", emv.config())
     folder = emv.folder / RUN
     manifest = json.loads((folder / "manifest.json").read_text())
-    assert manifest["format_version"] == 1
+    assert manifest["format_version"] == 2
     assert manifest["config"]["methods"]["emv"]["temperature"] == 0.1
     assert manifest["packages"]["numpy"] == np.__version__
     digest = hashlib.sha256((emv.folder / "prices.csv").read_bytes()).hexdigest()

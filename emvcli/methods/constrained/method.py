@@ -1,8 +1,8 @@
 """The method `constrained_emv`: solve for its policy, and say why a target is missed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -35,7 +35,6 @@ from emvcli.methods.multiplier_search import (
 from emvcli.settings import NonNegative, Positive
 from emvcli.traits import Traits
 
-RISK_AVERSION = 4.0
 _POOR_ODDS = 0.1
 _SEARCHED = 0.005  # how far from the aim a mean may be, when w was found on a coarse grid
 _UNBOUNDED = (
@@ -51,19 +50,13 @@ class ConstrainedEmv(FrontierLearner):
     """The optimal policy under the account's constraints, for one of three objectives."""
 
     revision: ClassVar[int] = 5
-    added_in: ClassVar[Mapping[str, int]] = {"prior": 5}
 
     objective: Literal["variance", "shortfall", "odds"] = "variance"  # with a goal, the odds
     tie_break: Annotated[NonNegative, Field(le=100)] = 1.0  # for the odds
-    risk_aversion: Annotated[Positive, Field(le=20)] | None = None  # γ in that; by default 4
+    risk_aversion: Annotated[Positive, Field(le=20)] = 4.0  # γ in the tie-break
     temperature: NonNegative = 0.0  # λ, for a cost that is 1 at the floor
     prior: PriorSetting = "auto"  # on equal weight's Sharpe ratio
     plan_for_costs: bool | None = None  # choose a no-trade band along with w
-
-    @classmethod
-    def as_written(cls, stored: dict[str, Any]) -> dict[str, Any]:
-        """A plan has no prior, and one that was stored before that key existed does not say so."""
-        return {"prior": None} | stored if stored.get("objective") == "odds" else stored
 
     def traits(self) -> Traits:
         return replace(super().traits(), name="Constrained EMV", optimises=True)
@@ -142,7 +135,7 @@ class ConstrainedEmv(FrontierLearner):
                 market = replace(market, samples=samples, rates=rates)
             schedule = CashFlowSchedule.of(goal, rules.floor or 0.0, market.rates, odds=True)
             start = (schedule.start + schedule.floor) / schedule.aim
-            aversion = self.risk_aversion or RISK_AVERSION
+            aversion = self.risk_aversion
             objective = odds(schedule.floor / schedule.aim, self.tie_break, start, aversion)
         return solve(market, rules, goal, objective, self.temperature)
 

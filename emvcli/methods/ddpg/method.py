@@ -37,9 +37,7 @@ class Ddpg(DdpgSettings):
         return replace(super().traits(), name="Tuned DDPG" if self.preset else "DDPG", effort=35.0)
 
     def training(self) -> TrainingNeeds:
-        return replace(
-            super().training(), unaffected_by=("checkpoint_every",), shares_checkpoints={2: 1}
-        )
+        return replace(super().training(), unaffected_by=("checkpoint_every",))
 
     @classmethod
     def lacks(cls) -> str | None:

@@ -1,6 +1,5 @@
 """The method `emv`: train it, calibrate w to the constraints, and trade its policy."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
@@ -12,7 +11,7 @@ from emvcli.backtest.policy import Policy
 from emvcli.methods.base import Goal, PolicyContext, Trained, TrainingInputs, TrainingNeeds
 from emvcli.methods.emv.hedging import hedge
 from emvcli.methods.emv.learner import Learnt, learn
-from emvcli.methods.emv.managed import HURDLE, ManagedPortfolios, SlopeFromSignals
+from emvcli.methods.emv.managed import ManagedPortfolios, SlopeFromSignals
 from emvcli.methods.emv.model import EmvSolution
 from emvcli.methods.emv.policy import GaussianPolicy
 from emvcli.methods.emv.prior import Prior, chosen_prior, with_prior
@@ -34,7 +33,6 @@ class Emv(EmvSettings):
     """Wang's exploratory mean-variance learner. It trains with no constraints."""
 
     revision: ClassVar[int] = 3
-    added_in: ClassVar[Mapping[str, int]] = {"prior": 3}
 
     def traits(self) -> Traits:
         no_effect = () if self.explore else (("temperature", _ONLY_EXPLORES),)
@@ -61,10 +59,9 @@ class Emv(EmvSettings):
         return chosen_prior(self.prior, by_default=self.shrinkage == "auto")
 
     def train(self, inputs: TrainingInputs) -> Trained:
-        hurdle = HURDLE if self.hurdle is None else self.hurdle
         # A signal's evidence comes before the prior, whose shift would look like alpha in any
         # portfolio that has a beta.
-        managed = ManagedPortfolios.of(inputs.market, self.signals, hurdle)
+        managed = ManagedPortfolios.of(inputs.market, self.signals, self.hurdle)
         inputs, premium = with_prior(inputs, self._prior())
         try:
             with np.errstate(all="ignore"):  # a divergence is found in the result

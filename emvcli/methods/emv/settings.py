@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
+from emvcli.methods.emv.managed import HURDLE
 from emvcli.methods.emv.prior import PriorSetting
 from emvcli.methods.gaussian_learner import GaussianLearner
 from emvcli.settings import Count, Fraction, Label, NonNegative, Positive, as_list
@@ -37,6 +38,5 @@ class EmvSettings(GaussianLearner, ABC):
     critic: Literal["mean", "squared"] = "mean"  # which of the Bellman error to work on
     critic_rate: Positive = 0.0005  # the squared critic's learning rate
     explore: bool = False  # in the test, sample the policy and don't trade its mean
-    # These are None by default, so that the keys of policies saved before them still hold.
     signals: Annotated[tuple[Label, ...], BeforeValidator(as_list)] | None = None  # None is all
-    hurdle: Annotated[NonNegative, Field(le=100)] | None = None  # the t-statistic; by default 2
+    hurdle: Annotated[NonNegative, Field(le=100)] = HURDLE  # the t-statistic that a signal needs

@@ -62,7 +62,7 @@ def test_a_tilt_is_the_plain_one_shrunk_by_its_t_statistic():
     managed = (stats.zscore(states, axis=1).clip(-3, 3) * history.returns).sum(axis=1)
     fit = stats.linregress(history.returns.mean(axis=1), managed)
     t = fit.intercept / fit.intercept_stderr
-    plain, shrunk = (train(history, goal, hurdle=each, shrinkage=1e6) for each in (0, None))
+    plain, shrunk = (train(history, goal, hurdle=each, shrinkage=1e6) for each in (0, 2))
     columns = np.column_stack([history.returns.sum(axis=1), managed])
     assert plain.parameters["tilts"][0] == approx(
         np.linalg.lstsq(columns, np.ones(120))[0][1], rel=1e-3

@@ -14,6 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from emvcli.arrays import Floats
+from emvcli.backtest import comparison
 from emvcli.backtest.account import constrain
 from emvcli.backtest.policy import Observation, Positions
 from emvcli.engine.backtesting import Backtest
@@ -152,9 +153,11 @@ def main(phase: str, data: str) -> None:
         }
         for name, (learner, wrap) in CANDIDATES.items():
             task, policy = policies[learner]
-            found = task.uncertainty(task.trade(changed(policy, wrap, task)), task.equal_weight())
-            low, high = found["intervals"]["sharpe_vs_equal"]
-            cells[name].append(f"{found['sharpe_vs_equal']:+z.2f} ({low:+z.2f} to {high:+z.2f})")
+            books = task.trade(changed(policy, wrap, task))
+            per_year = 1 / task.goal.period_years
+            found = comparison.estimate(books, task.equal_weight(), per_year, terminal=False)
+            low, high = found.interval
+            cells[name].append(f"{found.value:+z.2f} ({low:+z.2f} to {high:+z.2f})")
     print("| EMV |", " | ".join(WINDOWS[phase]), "|\n| --- | --: | --: | --: |")
     for name, row in cells.items():
         print(f"| {name} |", " | ".join(row), "|")

@@ -16,6 +16,7 @@ import numba
 import numpy as np
 
 from emvcli.arrays import Floats, Ints
+from emvcli.backtest import comparison
 from emvcli.backtest.policy import Positions
 from emvcli.engine.saved_run import SavedRun, reopen
 from emvcli.methods import Ctrl
@@ -104,9 +105,10 @@ def main(folder: str) -> None:
         diverged = sum(len(own) < task.goal.periods for own in by_seed)
         weights = np.array([own.take(range(task.goal.periods), 0, mode="clip") for own in by_seed])
         books = task.trade(lambda seen, held=weights: Positions.of_weights(held[:, seen.period]))
-        found = task.uncertainty(books, task.equal_weight())
-        low, high = found["intervals"]["sharpe_vs_equal"]
-        margin = f"{found['sharpe_vs_equal']:+z.3f} ({low:+z.3f} to {high:+z.3f})"
+        per_year = 1 / task.goal.period_years
+        found = comparison.estimate(books, task.equal_weight(), per_year, terminal=False)
+        low, high = found.interval
+        margin = f"{found.value:+z.3f} ({low:+z.3f} to {high:+z.3f})"
         moved = np.median(np.abs(weights[:, -1] - weights[:, 0]))
         print(f"| {step:g} | {margin} | {moved:.1%} | {diverged} |", flush=True)
 

@@ -8,7 +8,7 @@ from emvcli.backtest.policy import Positions
 from tests.markets import coverage, shared_history_intervals, tilted
 
 HISTORIES = 500
-FIGURES = ("annual_return", "sharpe", "volatility", "max_drawdown", "sharpe_vs_equal")
+FIGURES = ("annual_return", "sharpe", "volatility", "max_drawdown", "difference")
 
 
 def feedback(seen):

@@ -33,7 +33,7 @@ def difference(data: str, window: tuple[str, str, str], stocks: int, gain: float
     overrides |= {"data.membership": None} if middle < "1996" else {}  # it is not known before
     with tempfile.TemporaryDirectory() as out:
         results = emvcli.run("huang-jia-zhou", out=out, data=data, jobs=-1, overrides=overrides)
-        return float(results.table["sharpe_vs_equal"][0])
+        return float(results.table["difference"][0])
 
 
 def main(data: str) -> int:

@@ -4,9 +4,10 @@ from dataclasses import asdict
 
 import numpy as np
 
+from emvcli.backtest import comparison
 from emvcli.backtest.intervals import intervals
 from emvcli.backtest.ledger import run_ledger
-from emvcli.backtest.metrics import measure, sharpe_difference
+from emvcli.backtest.metrics import measure
 from emvcli.backtest.policy import Positions
 from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
@@ -44,8 +45,12 @@ def shared_history_intervals(number, policy, rules, clustered=False, periods=120
     seeds = np.array([rng.permutation(40)[:8] for _ in range(30)])
     books = run_ledger(policy, panel, seeds, rules)
     equal = run_ledger(hold(*[1 / 8] * 8), panel, seeds, rules)
-    figures = asdict(measure(books, 12)) | {"sharpe_vs_equal": sharpe_difference(books, equal, 12)}
-    return figures, intervals(books, equal, 12, rng)
+    figures = asdict(measure(books, 12))
+    ends = intervals(books, 12, rng)
+    difference = comparison.estimate(books, equal, 12, terminal=False)
+    figures["difference"] = difference and difference.value
+    ends["difference"] = difference and difference.interval
+    return figures, ends
 
 
 def coverage(runs, name):

@@ -54,20 +54,6 @@ class Estimate:
             -self.value, self.error, None if self.replicates is None else -self.replicates
         )
 
-    @classmethod
-    def from_interval(
-        cls, value: float, ends: Sequence[float] | None, periods: int, number: int
-    ) -> "Estimate":
-        """Approximate one from a saved interval. Those with different numbers are independent."""
-        if ends is None or ends[1] - ends[0] < _SAME:
-            return cls(value)
-        degrees = max(periods // usual_block(periods) - 1, 1)
-        return cls(
-            value,
-            (ends[1] - ends[0]) / 3.92,
-            np.random.default_rng(number).standard_t(degrees, REPLICATES),
-        )
-
 
 @dataclass(frozen=True)
 class Tracking:

@@ -71,12 +71,10 @@ class Histories:
 
         History h is the same however many are drawn. `block` is the bootstrap's block length.
         """
-        # With no goal each history has its own random stream, as in runs that users have stored.
-        sharing = _TO_A_STREAM if money and money.real else 1
 
         @lru_cache(maxsize=1)
         def paths(first: int, last: int) -> Paths:
-            return market.paths(Numbered(range(first, last + 1), stream, block, sharing))
+            return market.paths(Numbered(range(first, last + 1), stream, block, _TO_A_STREAM))
 
         def draw(numbers: Ints) -> Paths:
             return paths(int(numbers[0]), int(numbers[-1]))

@@ -23,7 +23,7 @@ Interval = tuple[float, float] | None
 REPLICATES = 1000
 FIGURES = (
     *("terminal_mean", "terminal_sd", "annual_return", "nominal_return", "sharpe_terminal"),
-    *("sharpe", "volatility", "max_drawdown", "peak_leverage", "turnover", "sharpe_vs_equal"),
+    *("sharpe", "volatility", "max_drawdown", "peak_leverage", "turnover"),
 )
 _GROWTH = "growth"  # of the unit value, from which the yearly returns follow
 _PATH_SEEDS = 100
@@ -67,24 +67,23 @@ class _Resampler:
 
 
 def intervals(
-    books: Books, equal: Books, per_year: float, rng: np.random.Generator, *, shared: bool = True
+    books: Books, per_year: float, rng: np.random.Generator, *, shared: bool = True
 ) -> dict[str, Interval]:
     """Return the 95% interval of each of the FIGURES, or None where it has none.
 
-    `equal` is equal weight's books on the same seeds. `shared` is whether the seeds share one
-    history.
+    `shared` is whether the seeds share one history.
     """
     seeds, periods = books.gross.shape
     found: dict[str, Interval] = dict.fromkeys(FIGURES)
     if (periods < _FEWEST_PERIODS) if shared else (seeds < 2):
         return found
     rows = block_rows(rng, periods, periods, REPLICATES) if shared else None
-    seeds, parts = max(seeds, len(equal.wealth)), []
+    parts = []
     for start in range(0, REPLICATES, size := max(1, _PICKS_AT_ONCE // seeds)):
         picks = rng.integers(seeds, size=(min(size, REPLICATES - start), seeds))
         draw = _Resampler(None if rows is None else rows[start : start + size], picks, periods)
         with np.errstate(all="ignore"):
-            parts.append(_replicates(books, equal, per_year, draw))
+            parts.append(_replicates(books, per_year, draw))
     found |= {name: _percentiles(np.hstack([part[name] for part in parts])) for name in parts[0]}
     if ends := found.pop(_GROWTH, None):
         for name, growth in (("annual_return", 1.0), ("nominal_return", books.cash_growth[-1])):
@@ -93,12 +92,11 @@ def intervals(
     return found
 
 
-def _replicates(books: Books, equal: Books, per_year: float, draw: _Resampler) -> dict[str, Floats]:
+def _replicates(books: Books, per_year: float, draw: _Resampler) -> dict[str, Floats]:
     sharpe, volatility = draw.sharpe_and_volatility(books, per_year)
     replicates = {
         "sharpe": draw.over_seeds(sharpe),
         "volatility": draw.over_seeds(volatility),
-        "sharpe_vs_equal": draw.over_seeds(sharpe - draw.sharpe_and_volatility(equal, per_year)[0]),
         "turnover": draw.over_seeds(draw.over_time(over_wealth(books.traded, books))) * per_year,
     }
     if len(books.wealth) > 1:  # These describe the spread across seeds in this one history.

@@ -87,13 +87,6 @@ def sharpe_ratios(books: Books, periods_per_year: float) -> Floats:
     return _sharpe_and_volatility(books, periods_per_year)[0]
 
 
-def sharpe_difference(books: Books, other: Books, periods_per_year: float) -> float | None:
-    """Return the mean over seeds of the Sharpe ratio in `books` less that in `other`."""
-    return defined_mean(
-        sharpe_ratios(books, periods_per_year) - sharpe_ratios(other, periods_per_year)
-    )
-
-
 def _sharpe_and_volatility(books: Books, periods_per_year: float) -> tuple[Floats, Floats]:
     """Each seed's annualized figures, or NaN."""
     returns = over_cash(books)

@@ -11,8 +11,7 @@ from emvcli.arrays import Dates, Floats, Ints
 from emvcli.backtest import ledger
 from emvcli.backtest.books import Books
 from emvcli.backtest.constraints import Rules
-from emvcli.backtest.intervals import intervals
-from emvcli.backtest.metrics import sharpe_difference
+from emvcli.backtest.intervals import Interval, intervals
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.engine.fits import Fits
 from emvcli.engine.signal_effects import signal_facts
@@ -181,14 +180,10 @@ class Backtest:
         rival = replace(self, test_panel=self.stocks, method=EqualWeight())
         return rival.trade(rival.method.policy(self.context()))
 
-    def uncertainty(self, books: Books, equal: Books) -> dict[str, object]:
-        """Compute the intervals, and the Sharpe ratio less equal weight's."""
-        per_year = 1 / self.goal.period_years
+    def intervals(self, books: Books) -> dict[str, Interval]:
+        """Return the 95% interval of each figure of these books."""
         rng = stream(self.random_state, Purpose.INTERVALS, 0)
-        return {
-            "sharpe_vs_equal": sharpe_difference(books, equal, per_year),
-            "intervals": intervals(books, equal, per_year, rng, shared=self.market is None),
-        }
+        return intervals(books, 1 / self.goal.period_years, rng, shared=self.market is None)
 
 
 def backtest_work(
@@ -220,9 +215,12 @@ def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> li
     }
     results = []
     for task, kept in zip(tasks, books, strict=True):
-        equal = task.equal_weight()
-        own = task.uncertainty(kept, equal) | task.distance(saved) | signal_facts(task, saved, kept)
-        results.append(Bundle(kept.beside(equal).arrays, facts | own))
+        own = {
+            "intervals": task.intervals(kept),
+            **task.distance(saved),
+            **signal_facts(task, saved, kept),
+        }
+        results.append(Bundle(kept.beside(task.equal_weight()).arrays, facts | own))
     return results
 
 

@@ -66,7 +66,6 @@ def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> 
         {},
         (),
         None,
-        None,
         {},
         list,
     )

@@ -9,20 +9,15 @@ import numpy as np
 from emvcli.arrays import Floats
 from emvcli.backtest import comparison
 from emvcli.backtest.books import Books
-from emvcli.backtest.comparison import Contest, Estimate, Measure, Tracking
-from emvcli.backtest.metrics import few_are_ruined
+from emvcli.backtest.comparison import Contest, Measure, Tracking
 from emvcli.errors import InputError, listing, suggest
 from emvcli.store.loading import find_runs, load_runs
 from emvcli.store.records import Outcome, RunRecord
 
 EQUAL_WEIGHT = "equal_weight"
-_FROM_INTERVALS = (
-    "An earlier release saved these results without equal weight's, so their p-values are"
-    " approximate. Add equal_weight to the methods for exact ones."
-)
 _NOT_SAVED = (
-    "An earlier release saved these results without equal weight's. To compare them with it, add"
-    " equal_weight to the methods."
+    "These results were saved without equal weight's. To compare them with it, run emv backtest on"
+    " the run folder."
 )
 
 
@@ -131,7 +126,7 @@ def _contest(
 def _against_equal_weight(
     run: RunRecord, outcome: Outcome, contest: Contest, notes: list[str]
 ) -> Contest:
-    """Equal weight trades under the outcome's own rules. Early releases did not save its wealth."""
+    """Equal weight trades under the outcome's own rules."""
     books = outcome.books
     in_the_run = (
         one.books
@@ -143,11 +138,8 @@ def _against_equal_weight(
     )
     if equal := books.of_equal_weight or next(in_the_run, None):
         return _measured(contest, books, equal, run, outcome.traits.trades_index)
-    notes.append(_FROM_INTERVALS if run.rebalance else _NOT_SAVED)
-    if not run.rebalance or outcome.sharpe_vs_equal is None or not few_are_ruined(books):
-        return contest
-    saved = outcome.sharpe_vs_equal, outcome.intervals.get("sharpe_vs_equal"), len(books.cash)
-    return replace(contest, estimate=Estimate.from_interval(*saved, len(notes)))
+    notes.append(_NOT_SAVED)
+    return contest
 
 
 def _check_same_test(run: RunRecord, other: RunRecord, notes: list[str]) -> None:

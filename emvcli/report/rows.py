@@ -8,7 +8,7 @@ import numpy as np
 
 from emvcli.backtest.comparison import Contest
 from emvcli.backtest.downside import downside
-from emvcli.backtest.metrics import few_are_ruined, measure, yearly_costs
+from emvcli.backtest.metrics import measure, yearly_costs
 from emvcli.backtest.money import meets
 from emvcli.store.records import Outcome, RunRecord
 
@@ -95,7 +95,6 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
         "cap_on": outcome.cap_on,
         "capped": float(books.capped.mean()),
         "costs": yearly_costs(books, 1 / run.period_years),
-        "sharpe_vs_equal": outcome.sharpe_vs_equal if few_are_ruined(books) else None,
     }
     for name, ends in outcome.intervals.items():
         defined = ends is not None and row[name] is not None

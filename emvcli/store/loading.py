@@ -157,7 +157,6 @@ def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, cache: BooksC
         optimum=[row.model_dump() for row in facts.optimum],
         sd_over_optimum=facts.sd_over_optimum,
         sd_over_optimum_interval=facts.sd_over_optimum_interval,
-        sharpe_vs_equal=facts.sharpe_vs_equal,
         intervals=facts.intervals,
         signals=facts.signals,
         curves=lambda: [

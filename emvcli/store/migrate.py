@@ -65,6 +65,13 @@ def migrated_manifest(fields: Fields, folder: Path) -> Manifest:
     return manifest
 
 
+def migrated_facts(facts: Fields) -> Fields:
+    """Return a saved result's facts, without the interval of a figure that is no longer given."""
+    if isinstance(intervals := facts.get("intervals"), dict):
+        intervals.pop("sharpe_vs_equal", None)
+    return facts
+
+
 def _drop_clipping(config: Fields, *, had_the_key: bool) -> dict[str, str]:
     """Remove `limits`, and return a warning for each method whose results were clipped.
 

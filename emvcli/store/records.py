@@ -59,7 +59,6 @@ class Outcome:
     fallbacks: Mapping[str, int]  # decisions in the test that needed one, by reason
     optimum: Sequence[Mapping[str, Any]]  # the learnt policy beside a simulated market's best
     sd_over_optimum: float | None  # a learner's, on a simulated market
-    sharpe_vs_equal: float | None
     intervals: Mapping[str, Sequence[float] | None]
     curves: Callable[[], list[dict[str, Floats]]]  # loads each policy's learning curve
     # By fit and then by seed, what loads each policy's parameters and its learning curve.

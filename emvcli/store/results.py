@@ -12,6 +12,7 @@ from emvcli.backtest.books import SAVED_AS, Books
 from emvcli.backtest.intervals import FIGURES
 from emvcli.files import MEBIBYTE
 from emvcli.store.bundles import damaged, load_bundle
+from emvcli.store.migrate import migrated_facts
 
 _KEPT_IN_MEMORY = 512 * MEBIBYTE
 
@@ -62,7 +63,6 @@ class Facts(BaseModel):
     sd_over_optimum: FiniteFloat | None = None
     sd_over_optimum_interval: tuple[FiniteFloat, FiniteFloat] | None = None
     signals: dict[str, SignalEffect] = {}
-    sharpe_vs_equal: FiniteFloat | None
     intervals: dict[Annotated[str, AfterValidator(_figure)], tuple[FiniteFloat, FiniteFloat] | None]
 
 
@@ -73,7 +73,7 @@ def load_result(path: Path, periods: int) -> tuple[Books, Facts]:
         books = Books(
             **{field_names.get(name, name): array for name, array in saved.arrays.items()}
         )
-        facts = Facts.model_validate(saved.facts)
+        facts = Facts.model_validate(migrated_facts(saved.facts))
         seeds = len(books.wealth) or 1
     except (TypeError, ValueError) as error:
         raise damaged(path) from error

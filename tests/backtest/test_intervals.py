@@ -24,7 +24,7 @@ def books_of(growth, cash=0.0):
 
 def test_intervals_cover_at_about_their_stated_rate():
     runs = [shared_history_intervals(number, tilted, Rules()) for number in range(150)]
-    for name in ("annual_return", "sharpe", "volatility", "sharpe_vs_equal"):
+    for name in ("annual_return", "sharpe", "volatility", "difference"):
         assert coverage(runs, name) >= 0.88, name
         # And they are not simply wide: their width is near that of the figure's own spread.
         width = np.mean([ends[name][1] - ends[name][0] for _, ends in runs])
@@ -34,7 +34,7 @@ def test_intervals_cover_at_about_their_stated_rate():
 def test_one_account_gets_the_intervals_of_archs_block_bootstrap():
     returns = np.random.default_rng(0).normal(0.01, 0.05, 125)
     books = trade(hold(1.0), np.cumprod([1, *(1 + returns)]))
-    ours = intervals(books, books, 12, np.random.default_rng(1))
+    ours = intervals(books, 12, np.random.default_rng(1))
 
     def figures(sample):
         wealth = np.cumprod([1, *(1 + sample)])
@@ -46,13 +46,12 @@ def test_one_account_gets_the_intervals_of_archs_block_bootstrap():
     theirs = CircularBlockBootstrap(5, returns, seed=2).conf_int(figures, 2000, "percentile").T
     for name, ends in zip(("sharpe", "annual_return", "max_drawdown"), theirs, strict=True):
         assert ours[name] == approx(ends, abs=0.08 * (ends[1] - ends[0])), name
-    assert ours["sharpe_vs_equal"] == (0, 0)
     assert ours["terminal_sd"] is None
 
 
 def test_a_ruined_or_very_short_path_gets_no_interval():
     for books in (trade(hold(3.0), [100, 60, *range(90, 110)]), trade(hold(1.0), [1, 2, 3, 2])):
-        found = intervals(books, books, 12, np.random.default_rng(0))
+        found = intervals(books, 12, np.random.default_rng(0))
         assert found["annual_return"] is found["sharpe"] is None
 
 
@@ -60,7 +59,7 @@ def test_a_ruined_or_very_short_path_gets_no_interval():
 def test_the_luck_of_the_draw_of_seeds_is_in_the_interval(shared):
     """Half of 20 seeds steadily double and half stand still, so the mean is 1 + a binomial / 20."""
     books = books_of(np.repeat([[2 ** (1 / 12)] * 12, [1.0] * 12], 10, axis=0))
-    found = intervals(books, books, 12, np.random.default_rng(0), shared=shared)
+    found = intervals(books, 12, np.random.default_rng(0), shared=shared)
     assert found["annual_return"] == approx(binom.ppf([0.025, 0.975], 20, 0.5) / 20, abs=0.051)
 
 
@@ -74,7 +73,7 @@ def test_intervals_are_percentiles_of_the_figures_of_rebuilt_histories(
     """The same draws, with every replicate's paths written out in full."""
     monkeypatch.setattr(module, "_PICKS_AT_ONCE", at_once * seeds)
     rng, periods, per_year = np.random.default_rng(0), 10, 4
-    growth, equal = rng.normal(1.02, 0.1, (2, seeds, periods))
+    growth = rng.normal(1.02, 0.1, (seeds, periods))
     growth[:ruined, 4] = -0.3
     cash = rng.uniform(0, 0.02, periods)
     leverage, turnover = rng.uniform(0, 2, (2, seeds, periods))
@@ -83,9 +82,7 @@ def test_intervals_are_percentiles_of_the_figures_of_rebuilt_histories(
     leverage, turnover = leverage * solvent, turnover * solvent
     opening = books.wealth[:, :-1]
     books = replace(books, gross=leverage * opening, traded=turnover * opening)
-    found = intervals(
-        books, books_of(equal, cash), per_year, np.random.default_rng(1), shared=shared
-    )
+    found = intervals(books, per_year, np.random.default_rng(1), shared=shared)
 
     rng, in_order = np.random.default_rng(1), np.arange(periods)
     rows = block_rows(rng, periods, periods, REPLICATES)[:, None] if shared else in_order
@@ -109,7 +106,6 @@ def test_intervals_are_percentiles_of_the_figures_of_rebuilt_histories(
         "sharpe_terminal": (actual.mean(axis=1) - 1) / actual.std(axis=1, ddof=1),
         "sharpe": sharpe.mean(axis=1, where=alive),
         "volatility": volatility.mean(axis=1, where=alive),
-        "sharpe_vs_equal": (sharpe - sharpe_and_volatility(equal)[0]).mean(axis=1, where=alive),
         "max_drawdown": falls.max(axis=2).mean(axis=1),
         "peak_leverage": np.median(leverage.max(axis=1)[picks], axis=1),
         "turnover": turnover[drawn].mean(axis=(1, 2)) * per_year,
@@ -127,14 +123,14 @@ def test_intervals_are_percentiles_of_the_figures_of_rebuilt_histories(
 def test_an_interval_takes_eight_shared_periods_or_two_histories(shared, seeds, periods, defined):
     rng = np.random.default_rng(0)
     books = books_of(rng.normal(1, 0.1, (seeds, periods)))
-    found = intervals(books, books, 12, rng, shared=shared)
+    found = intervals(books, 12, rng, shared=shared)
     assert (found["terminal_mean"] is not None) == defined
 
 
 def test_of_two_histories_one_ends_in_debt():
     """A quarter of the draws take each seed twice, and those have no spread."""
     books = books_of(np.array([[1.5, 2.0], [1.0, -1.0]]))
-    found = intervals(books, books, 12, np.random.default_rng(0), shared=False)
+    found = intervals(books, 12, np.random.default_rng(0), shared=False)
     assert found["terminal_mean"] == approx((-1, 3))
     assert found["terminal_sd"] == approx((0, 8**0.5))
     assert found["annual_return"] is found["sharpe_terminal"] is found["sharpe"] is None

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from emvcli.backtest import comparison
 from emvcli.backtest.books import Books
 from emvcli.backtest.costs import Costs
-from emvcli.backtest.metrics import measure, sharpe_difference, yearly_costs
+from emvcli.backtest.metrics import measure, yearly_costs
 from emvcli.market.align import constant_cash
 from emvcli.market.calendar import Closes, Frequency, days
 from tests.builders import hold, trade
@@ -102,7 +103,8 @@ def test_each_seeds_sharpe_ratio_is_set_against_the_other_accounts():
     books = books_of([[1, 1.1, 1.32], [1, 0.9, 1.17]])
     ratios = [2 * mean(returns) / stdev(returns) for returns in ([0.1, 0.2], [-0.1, 0.3])]
     other = 2 * 0.1 / stdev([0.0, 0.2])
-    assert sharpe_difference(books, held([0.0, 0.2]), 4) == approx(mean(ratios) - other)
+    found = comparison.estimate(books, held([0.0, 0.2]), 4, terminal=False, one_for_all=True)
+    assert found.value == approx(mean(ratios) - other)
 
 
 @pytest.mark.parametrize(("terminal", "rate"), [(0.25, -0.5), (0.0, None)])

@@ -52,7 +52,7 @@ def test_a_deposit_is_no_gain_and_a_withdrawal_no_loss():
     flows[0] = 0
     plain, funded = (account(prices, each, cash=0.002) for each in (0 * flows, flows))
     rng = np.random.default_rng
-    ends = [intervals(books, plain, 12, rng(0)) for books in (plain, funded)]
+    ends = [intervals(books, 12, rng(0)) for books in (plain, funded)]
     for name in ("annual_return", "nominal_return", "sharpe", "volatility", "max_drawdown"):
         assert getattr(measure(funded, 12), name) == pytest.approx(
             getattr(measure(plain, 12), name)

@@ -17,9 +17,11 @@ METHODS = {"markowitz": {}, "minimum_variance": {}, "risk_parity": {"seeds": 2}}
 
 
 def test_the_default_reference_is_equal_weight_though_the_run_lacks_it(emv):
+    equal = emv.rows("run", emv.config(methods={"equal_weight": {}}), "--out", "four")[0]["sharpe"]
+    two = emv.rows("run", "study.yaml", "--set", "seeds=2", "--out", "two")[0]["sharpe"]
     for row in emv.rows("run", emv.config(methods=METHODS)):
         assert (row["against"], row["measure"]) == ("equal_weight", "sharpe")
-        assert row["difference"] == approx(row["sharpe_vs_equal"])
+        assert row["difference"] == approx(row["sharpe"] - (two if row["seeds"] == 2 else equal))
         assert row["difference_low"] < row["difference"] < row["difference_high"]
         assert 0 < row["p_value"] <= row["p_adjusted"] <= 1
 
@@ -64,10 +66,17 @@ def test_another_runs_method_is_a_reference_if_the_dates_agree(emv):
 
 def test_a_released_run_is_compared_from_its_saved_results(emv):
     shutil.copytree(ROOT / "tests/stored/format-1-prices/run", "old")
-    rows = [row for row in emv.rows("report", "old") if row["sharpe_vs_equal"]]
-    assert rows
-    assert [row["difference"] for row in rows] == approx([row["sharpe_vs_equal"] for row in rows])
+    *rows, equal = emv.rows("report", "old")
+    assert [row["difference"] for row in rows] == approx(
+        [row["sharpe"] - equal["sharpe"] for row in rows]
+    )
     assert all(row["p_adjusted"] for row in rows)
+
+
+def test_a_result_without_equal_weights_wealth_opens_and_says_so(emv):
+    shutil.copytree(ROOT / "tests/stored/format-1-constrained/run", "old")
+    assert [row["difference"] for row in emv.rows("report", "old")] == [None, None]
+    assert "saved without equal weight's" in emv.said("report", "old")
 
 
 def test_on_a_simulated_market_the_optimum_is_not_behind(emv):

@@ -33,7 +33,7 @@ def changed(arrays=(), **facts):
         huge_shape,
         changed(intervals={"=1+1": None}),
         changed(intervals={"sharpe": ["=1+1", 2]}),
-        changed(sharpe_vs_equal="=1+1"),
+        changed(sd_over_optimum="=1+1"),
         changed(training=[{"episodes": "many"}]),
         changed({"wealth": np.ones(3)}),
         changed({"cash": np.full(36, np.nan)}),

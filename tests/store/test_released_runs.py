@@ -31,10 +31,16 @@ FIRST_RELEASE = ["format-1", "format-1-prices"]
 LATER_RELEASES = ["format-1-constrained", "format-1-actor-critic", "format-1-mandate"]
 TODAY = ["--wealth", 10200, "--start-wealth", 10000, "--as-of", "2023-03-31"]
 CLIPPED = {"markowitz", "minimum_variance"}  # in the later releases' runs
+# Timings vary, sharpe_vs_equal is deleted, and the adjustment of p-values has been corrected.
+NOT_COMPARED = ("train_seconds", "sharpe_vs_equal", "p_adjusted")
 
 
 def copy_stored(emv, name):
     shutil.copytree(ROOT / "tests/stored" / name, emv.folder, dirs_exist_ok=True)
+
+
+def learners(emv):
+    return sorted(folder.name for folder in (emv.folder / "run/policies").iterdir())
 
 
 def add_a_month(emv):
@@ -44,7 +50,9 @@ def add_a_month(emv):
 
 
 @pytest.fixture(params=FIRST_RELEASE)
-def stored(emv, request):
+def stored(emv, request, monkeypatch):
+    """That release drew each history of a stress test from a random stream of its own."""
+    monkeypatch.setattr("emvcli.backtest.histories._TO_A_STREAM", 1)
     copy_stored(emv, request.param)
 
 
@@ -60,7 +68,7 @@ def w_before_costs(monkeypatch):
 def check_rows(rows, expected, within=1e-6):
     for row, old in zip(rows, expected, strict=True):
         for key, value in old.items():
-            if key != "train_seconds":
+            if not key.startswith(NOT_COMPARED):
                 near = type(value) is float
                 assert row[key] == (approx(value, within, 1e-9) if near else value), key
 
@@ -101,6 +109,10 @@ def test_each_release_reports_and_its_policies_give_the_same_orders(emv, name):
             warning = f"results clipped the weights of {method}"
             assert warning in emv.said(*allocate)
             assert warning in emv.said("report", "run")
+        elif name == "format-1-constrained":
+            # Its table is now read at the wealth before the fee, which is 0.1% more.
+            weights = [row["weight"] for row in emv.rows(*allocate)]
+            assert weights == approx([row["weight"] for row in printed(file)], abs=0.002)
         else:
             check_rows(emv.rows(*allocate), printed(file))
     assert (emv.folder / "run/manifest.json").read_bytes() == manifest
@@ -109,22 +121,22 @@ def test_each_release_reports_and_its_policies_give_the_same_orders(emv, name):
 @pytest.mark.parametrize("name", LATER_RELEASES)
 def test_each_releases_policies_retrace_its_results(emv, name):
     copy_stored(emv, name)
-    emv.ok("export", "run", "--out", "traded")
+    within = 1e-3 if name == "format-1-constrained" else 1e-6  # for the fee, as above
+    emv.ok("export", "run", "traded", "--methods", ",".join(learners(emv)))
     for row in printed(emv.folder / "report.json"):
         if row["method"] not in CLIPPED:
             wealth = pd.read_csv(f"traded/{row['method']}/cap-1/wealth.csv")["seed_0"]
-            assert wealth.iloc[-1] / 1.02 == approx(row["terminal_mean"], rel=1e-6), row["method"]
+            assert wealth.iloc[-1] / 1.02 == approx(row["terminal_mean"], rel=within), row["method"]
 
 
 @pytest.mark.parametrize("name", ["format-1-prices", *LATER_RELEASES])
 def test_its_policies_still_serve_when_the_prices_have_grown(emv, name):
     copy_stored(emv, name)
-    stress = ["stress", "run", "--histories", 20]
+    stress = ["stress", "run", "--histories", 20, "--methods", ",".join(learners(emv))]
     before = emv.rows(*stress)
     add_a_month(emv)
-    after = json.loads(emv.ok(*stress, "--format", "json").stdout)
-    assert after["rows"] == before
-    assert any("prices.csv changed after this run" in text for text in after["warnings"])
+    assert emv.rows(*stress) == before
+    assert "prices.csv changed after this run" in emv.said(*stress)
 
 
 def test_a_newer_ledger_redoes_it_on_request(emv, stored, w_before_costs):

@@ -9,7 +9,7 @@ from emvcli.api.orders import Orders as Orders
 from emvcli.api.orders import allocate as allocate
 from emvcli.api.planning import Plan as Plan
 from emvcli.api.planning import plan as plan
-from emvcli.api.policies import LearntPolicy as LearntPolicy
+from emvcli.api.results import LearntPolicy as LearntPolicy
 from emvcli.api.results import Results as Results
 from emvcli.api.results import read_results as read_results
 from emvcli.api.results import run as run

@@ -14,7 +14,8 @@ from emvcli.errors import InputError
 from emvcli.methods.own.agent import Agent, observation_size
 from emvcli.settings import Count, Number, Settings, Whole
 
-_MOST_NUMBERS, _MOST_ACCOUNTS = 100_000_000, 5_000_000
+_MOST_NUMBERS = 100_000_000  # returns and signals in all the episodes at once, which take 800 MB
+_MOST_ACCOUNTS = 5_000_000
 
 
 class _AgentArguments(Settings):
@@ -72,8 +73,9 @@ def make_env(
         "window": window,
         "lookback": lookback,
         "reward": reward,
+        "multiplier": multiplier,
+        "render_mode": render_mode,
     }
-    arguments |= {"multiplier": multiplier, "render_mode": render_mode}
     given = from_arguments("emvcli.make_env", _AgentArguments, plain(arguments))
     document = override(as_document(config, "emvcli.make_env"), overrides)
     if document.tree.get("grid"):
@@ -85,7 +87,8 @@ def make_env(
     document.tree["methods"] = {"equal_weight": {}}  # it stands for the agent, under every rule
     with tempfile.TemporaryDirectory() as folder:  # for any frames; nothing else is written
         (prepared,) = prepare_runs([document], request_for(document, folder, data))
-    experiment, rules = prepared.setup.experiment, prepared.backtests[0].rules
+    experiment = prepared.setup.experiment
+    rules = prepared.backtests[0].rules
     size = observation_size(
         experiment.test.seeds.shape[1], given.lookback + experiment.goal.periods
     )

@@ -1,21 +1,15 @@
 """Check the API's arguments against the limits that the commands put on their flags."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from pydantic import Field
 
-from emvcli.api.inputs import (
-    plain,
-)
+from emvcli.api.inputs import plain
 from emvcli.config.amounts import Amount
 from emvcli.config.schema import Day
 from emvcli.config.validation import from_arguments
 from emvcli.settings import MOST_FEE, Count, Number, Rate, Settings, Whole
 from emvcli.stress_tests.scenarios import WindowName
-
-if TYPE_CHECKING:
-    pass
-
 
 _Histories = Annotated[Count, Field(ge=2, le=1_000_000)]
 _Money = Annotated[Amount, Field(gt=0)]

@@ -40,7 +40,8 @@ class JsonFields(Shown):
 
     def __init__(self, fields: Mapping[str, Any], section: Section) -> None:
         vars(self).update({name: value for name, value in fields.items() if name != "rows"})
-        self.table, self._section = pd.DataFrame(fields["rows"]), section
+        self.table = pd.DataFrame(fields["rows"])
+        self._section = section
         self.warnings: list[str] = fields["warnings"]
 
     def _sections(self) -> Sequence[Section]:

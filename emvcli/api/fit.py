@@ -97,7 +97,8 @@ def fit_emv(
         ['KO', 'PEP']
     """
     returns = _checked_returns(returns)
-    values, periods = returns.to_numpy(np.float64), len(returns) if periods is None else periods
+    values = returns.to_numpy(np.float64)
+    periods = len(returns) if periods is None else periods
     if not (
         target >= 1 and periods >= 1 and periods_per_year > 0 and (leverage is None or leverage > 0)
     ):
@@ -121,7 +122,8 @@ def fit_emv(
         problems.append(f"{UNDER_THE_PRIOR}, {short}" if moved else short)
     for problem in problems:
         warnings.warn(problem, stacklevel=2)
-    learnt, tickers = trained.parameters, returns.columns
+    learnt = trained.parameters
+    tickers = returns.columns
     return EmvFit(
         slope=pd.Series(learnt["slope"], tickers),
         multiplier=float(learnt["multiplier"]),

@@ -35,13 +35,16 @@ def write_frame(values: "pd.DataFrame | pd.Series[float]", role: str, folder: Pa
 
 
 def _joined(labels: tuple[object, ...]) -> str:
-    """Such as Close_KO, from a field and a ticker in either order."""
+    """Make a name such as Close_KO, from a field and a ticker in either order."""
     words = [str(label) for label in labels if label != ""]
     return "_".join(sorted(words, key=lambda word: plain_name(word) not in FIELD))
 
 
 def _are_row_numbers(frame: pd.DataFrame) -> bool:
-    """Whole numbers with no name are, unless they can be years and no column holds dates."""
+    """Whether the index only numbers the rows, as unnamed whole numbers do.
+
+    They are taken for years if they could be years, and no column could hold the dates.
+    """
     index = frame.index
     if index.name is not None or index.dtype.kind not in "iu":
         return False

@@ -112,11 +112,13 @@ def _keep_frames(document: Document, folder: Path) -> None:
 
     data, signals = (document.tree.get(key) for key in ("data", "signals"))
     keep(document.tree, "groups", "groups")
-    for role in data if isinstance(data, dict) else ():
-        keep(data, role, role)
-    for name, settings in signals.items() if isinstance(signals, dict) else ():
-        keep(signals, name, "signal")
-        keep(settings, "file", "signal")
+    if isinstance(data, dict):
+        for role in data:
+            keep(data, role, role)
+    if isinstance(signals, dict):
+        for name, settings in signals.items():
+            keep(signals, name, "signal")
+            keep(settings, "file", "signal")
 
 
 @contextmanager

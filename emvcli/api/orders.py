@@ -7,12 +7,7 @@ import pandas as pd
 
 from emvcli.api.arguments import checked_arguments
 from emvcli.api.display import JsonFields
-from emvcli.api.inputs import (
-    AnyData,
-    AnyPath,
-    as_files,
-    optional_path,
-)
+from emvcli.api.inputs import AnyData, AnyPath, as_files, optional_path
 from emvcli.api.results import FIRST, names
 from emvcli.api.runs import AnyRun, saved_run
 from emvcli.errors import InputError
@@ -105,7 +100,8 @@ def allocate(
         )
     if isinstance(holdings, Mapping | pd.Series):
         holdings = pd.DataFrame(list(holdings.items()), columns=["ticker", "shares"])
-    source, cap = saved_run(run, data, import_code), None if leverage is FIRST else str(leverage)
+    source = saved_run(run, data, import_code)
+    cap = None if leverage is FIRST else str(leverage)
     with as_files(holdings=holdings, prices=prices, account=account) as files:
         held, newer, balances = map(optional_path, files)
         choice = Choice(method, cap, given.seed, newer, given.as_of, names(accept))

@@ -67,7 +67,8 @@ class Plan(JsonFields):
     def __init__(self, result: PlanResult, source: SavedRun, guard: Guard) -> None:
         super().__init__(plan_fields(result), plan_section(result))
         self.weights = pd.Series(result.weights["policy"])
-        self._result, self._run = result, source
+        self._result = result
+        self._run = source
         self._guard = guard
 
     def plot(self) -> "Figure":

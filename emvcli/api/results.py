@@ -1,6 +1,7 @@
 """Run backtests, and read their results."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from emvcli.api.display import Shown, for_a_notebook, write_page
 from emvcli.api.inputs import AnyConfig, AnyPath, as_document, override, request_for
-from emvcli.api.policies import LearntPolicy
+from emvcli.arrays import Floats
 from emvcli.engine import runner
 from emvcli.engine.preparation import prepare_runs
 from emvcli.engine.prepared_run import PreparedRun
@@ -33,7 +34,40 @@ from emvcli.store.records import Outcome, RunRecord
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FIRST: Any = ...  # for a cap, since None is no cap
+FIRST: Any = ...  # the default for a cap, which means the first. None is taken: it means no cap
+
+
+@dataclass(frozen=True)
+class LearntPolicy:
+    """One trained policy. `Results.policy` returns one.
+
+    Attributes:
+        slope: a, by ticker, if the policy holds a·(w − x) at a wealth x; otherwise None.
+        multiplier: w, the wealth that it steers to, or None if it has none.
+        curve: The learning curves, by episode. It is empty for a method that solves directly.
+        parameters: Every saved array, by name.
+
+    Example:
+        >>> learnt = emvcli.run("quickstart", methods=["emv"], overrides={"seeds": 1}).policy("emv")
+        >>> learnt.multiplier > 1, "terminal_mean" in learnt.curve
+        (True, True)
+    """
+
+    slope: "pd.Series[float] | None"
+    multiplier: float | None
+    curve: pd.DataFrame = field(repr=False)
+    parameters: dict[str, Floats] = field(repr=False)
+
+    @classmethod
+    def _of(
+        cls, saved: dict[str, Floats], curve: dict[str, Floats], tickers: Sequence[str]
+    ) -> "LearntPolicy":
+        return cls(
+            pd.Series(saved["slope"], list(tickers), name="slope") if "slope" in saved else None,
+            float(saved["multiplier"]) if "multiplier" in saved else None,
+            pd.DataFrame(curve).set_index("episode") if "episode" in curve else pd.DataFrame(),
+            saved,
+        )
 
 
 class Results(Shown):
@@ -59,7 +93,9 @@ class Results(Shown):
     def __init__(
         self, runs: Sequence[RunRecord], sources: Sequence[SavedRun], guard: Guard
     ) -> None:
-        self._saved, self._runs, self._sources = runs, compared(runs), sources
+        self._saved = runs
+        self._runs = compared(runs)
+        self._sources = sources
         self._guard = guard
 
     @property
@@ -176,7 +212,8 @@ class Results(Shown):
             seed: Which set of stocks, from 0. Any but the first is replayed from the run's data.
         """
         run, outcome = self._find(method, leverage, experiment)
-        books, names = outcome.books, run.held_names(outcome)
+        books = outcome.books
+        names = run.held_names(outcome)
         _check_number("seed", seed, len(books.wealth))
         if (held := books.held) is None or seed:
             source = self._sources[[each is run for each in self._runs].index(True)]
@@ -190,7 +227,7 @@ class Results(Shown):
 
     def plot(self, experiment: str | None = None) -> "Figure":
         """Draw mean wealth and drawdown, for each method of `experiment` under its first cap."""
-        from emvcli.report.plots.overview import overview
+        from emvcli.report.plots.figures import overview
 
         return for_a_notebook(overview(self._find(None, FIRST, experiment)[0]))
 

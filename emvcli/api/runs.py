@@ -3,10 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from emvcli.api.inputs import (
-    AnyPath,
-    optional_path,
-)
+from emvcli.api.inputs import AnyPath, optional_path
 from emvcli.api.planning import Plan
 from emvcli.api.results import Results
 from emvcli.engine.saved_run import SavedRun

@@ -6,11 +6,7 @@ from typing import TYPE_CHECKING
 
 from emvcli.api.arguments import checked_arguments
 from emvcli.api.display import JsonFields, for_a_notebook, write_page
-from emvcli.api.inputs import (
-    AnyData,
-    AnyPath,
-    as_files,
-)
+from emvcli.api.inputs import AnyData, AnyPath, as_files
 from emvcli.api.results import names
 from emvcli.api.runs import AnyRun, saved_run
 from emvcli.engine.saved_run import reopen

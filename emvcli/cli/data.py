@@ -116,10 +116,9 @@ def fetch(
         )
         from emvcli.data.download.pinned import CREDIT
 
-        monitor, span = (
-            TerminalMonitor(),
-            (start.date() if start else None, end.date() if end else None),
-        )
+        monitor = TerminalMonitor()
+        first = start.date() if start else None
+        last = end.date() if end else None
         if pinned or french:
             if tickers is not None or start or end or (pinned and french):
                 raise InputError(
@@ -132,9 +131,9 @@ def fetch(
                 monitor.say(f"{CREDIT} Use them with --data pinned.")
             return
         if tickers is None:
-            fetched = fetch_sp500(data, *span, monitor)
+            fetched = fetch_sp500(data, first, last, monitor)
         elif wanted := list(dict.fromkeys(tickers.upper().replace(",", " ").split())):
-            fetched = fetch_tickers(data, wanted, *span, monitor)
+            fetched = fetch_tickers(data, wanted, first, last, monitor)
         else:
             raise InputError("--tickers", "it names none.", "Write it as --tickers AAPL,MSFT.")
         for reason in dict.fromkeys(fetched.missing.values()):

@@ -43,7 +43,7 @@ def run(
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import Wanted, write_report
 
-        if runs := _backtest(_plans(configs, out, data, overrides, methods), jobs, scheduler):
+        if runs := _backtest(_prepare(configs, out, data, overrides, methods), jobs, scheduler):
             write_report(
                 runs, Wanted(report_format, output, detail, paper, plots, "", plot_format, against)
             )
@@ -66,7 +66,8 @@ def train(
         from emvcli.cli.output import warn_once
         from emvcli.engine import runner
 
-        prepared_runs, monitor = _plans([config], out, data, overrides, methods), TerminalMonitor()
+        prepared_runs = _prepare([config], out, data, overrides, methods)
+        monitor = TerminalMonitor()
         runner.train(prepared_runs, runner.Workers(jobs, scheduler), monitor)
         warn_once(
             {
@@ -97,14 +98,12 @@ def backtest(
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import warn_of_runs
 
-        prepared_runs = _plans([config], out, data, overrides, methods, import_code=import_code)
+        prepared_runs = _prepare([config], out, data, overrides, methods, import_code=import_code)
         if runs := _backtest(prepared_runs, jobs, scheduler):
             warn_of_runs(runs)
-            folder = (
-                prepared_runs[0].folder.parent
-                if len(prepared_runs) > 1
-                else prepared_runs[0].folder
-            )
+            folder = prepared_runs[0].folder
+            if len(prepared_runs) > 1:
+                folder = folder.parent
             TerminalMonitor().say(f"Backtested. Next: emv report {pasteable(folder)}")
 
 
@@ -166,12 +165,12 @@ def sweep(
     with failures_as_messages():
         from emvcli.cli.output import Wanted, write_report
 
-        prepared_runs = _plans([config], out, data, overrides, methods, grid=grid)
+        prepared_runs = _prepare([config], out, data, overrides, methods, grid=grid)
         if runs := _backtest(prepared_runs, jobs, scheduler):
             write_report(runs, Wanted(report_format, output, detail, against=against))
 
 
-def _plans(
+def _prepare(
     references: Sequence[str],
     out: Path | None,
     data: Path | None,

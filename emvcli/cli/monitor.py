@@ -23,7 +23,8 @@ from rich.text import Text
 from emvcli.progress import Advance
 from emvcli.text import printable, wrapped
 
-_SECONDS_TO_FIRST_LINE, _SECONDS_BETWEEN_LINES = 2.0, 6.0
+_SECONDS_TO_FIRST_LINE = 2.0  # quicker work logs no progress at all
+_SECONDS_BETWEEN_LINES = 6.0  # at the least: long work logs less often
 
 
 class TerminalMonitor:
@@ -73,11 +74,15 @@ class TerminalMonitor:
             yield lambda units, doing="": bar.update(task, advance=units, doing=doing)
 
     def _lines(self, label: str, total: float) -> Iterator[Advance]:
-        done, activity, started, finished = 0.0, "", time.monotonic(), Event()
+        done = 0.0
+        activity = ""
+        started = time.monotonic()
+        finished = Event()
 
         def advance(units: float, doing: str = "") -> None:
             nonlocal done, activity
-            done, activity = done + units, doing and f" ({doing})"
+            done = done + units
+            activity = f" ({doing})" if doing else ""
 
         def tick() -> None:
             pause = min(_SECONDS_TO_FIRST_LINE, _SECONDS_BETWEEN_LINES)

@@ -105,7 +105,9 @@ def confidence(text: str | float) -> float:
         value = read_share(str(text))
     except ValueError:
         value = 0.0
-    if not 0.01 <= (value := value / 100 if value > 1 else value) <= 0.99:
+    if value > 1:  # a percentage without its sign
+        value /= 100
+    if not 0.01 <= value <= 0.99:
         raise typer.BadParameter("give odds from 0.01 to 0.99, such as 0.9 or 90%.")
     return value
 

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from emvcli.plans.planner import PlanResult
     from emvcli.stress_tests.statistics import StressReport
 
-_FILE_WIDTH = 80
+_FILE_WIDTH = 80  # of a table that goes to a file, whatever the terminal's
 _DOCUMENTS = {"md": render_markdown, "latex": render_latex, "latex-table": render_latex_tables}
 _BY_SUFFIX = {".md": "md", ".tex": "latex", ".csv": "csv", ".json": "json", ".html": "html"}
 
@@ -55,7 +55,8 @@ class Wanted:
 
 
 def write_report(runs: Sequence[RunRecord], wanted: Wanted) -> None:
-    chosen, runs = _format(wanted.format, wanted.output), compared(runs, wanted.against)
+    chosen = _format(wanted.format, wanted.output)
+    runs = compared(runs, wanted.against)
     if chosen == "html":
         from emvcli.report.render.page import render_page  # this imports matplotlib
 
@@ -169,7 +170,8 @@ def write_plots(runs: Sequence[RunRecord], folder: Path, wanted: Wanted) -> None
     from emvcli.report.plots.charts import as_file  # this imports matplotlib
     from emvcli.report.plots.figures import figures
 
-    drawings, monitor = figures(runs, PaperLayout(wanted.paper)), TerminalMonitor()
+    drawings = figures(runs, PaperLayout(wanted.paper))
+    monitor = TerminalMonitor()
     with monitor.progress("Drawing", len(drawings)) as advance:
         for name, draw in drawings.items():
             write_whole(

@@ -63,7 +63,9 @@ def paper(
             monitor.warn(f"{data} has no sp500/ or pinned/, so the bundled sample is used.")
         if package := Ddpg.lacks():
             monitor.warn(f"DDPG is left out: it needs {package}, which is not installed.")
-        name = "paper" + f"-{source}" * (source != "sp500") + "-brief" * (not full)
+        name = "paper" if source == "sp500" else f"paper-{source}"
+        if not full:
+            name += "-brief"
         study = Study(source, full, out or Path("runs", name), data, overrides or ())
         claim_folder(study.out)
         if full:

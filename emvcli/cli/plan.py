@@ -77,8 +77,19 @@ def plan(
         from emvcli.plans.planner import make_plan
 
         flags = PlanOverrides(
-            *(wealth, save, spend, years, goal, prices, cash, inflation),
-            *(retire_in, income, income_from, fee, options.max_weights(max_weight)),
+            wealth=wealth,
+            save=save,
+            spend=spend,
+            years=years,
+            goal=goal,
+            prices=prices,
+            cash=cash,
+            inflation=inflation,
+            retire_in=retire_in,
+            income=income,
+            income_from=income_from,
+            fee=fee,
+            max_weight=options.max_weights(max_weight),
         )
         given = None if config is None else open_config(config)
         result = make_plan(

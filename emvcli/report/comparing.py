@@ -76,11 +76,10 @@ def _reference(runs: Sequence[RunRecord], against: str | None) -> _Reference | N
                 )
             (other,) = load_runs(found)
             if method not in (methods := other.by_method()):
-                fix = (
-                    suggest(method, methods)
-                    if method
-                    else f"Write it as {folder}:{next(iter(methods))}."
-                )
+                if method:
+                    fix = suggest(method, methods)
+                else:
+                    fix = f"Write it as {folder}:{next(iter(methods))}."
                 raise InputError("--against", f"name one of the methods of {folder}.", fix)
             return _Reference(against, method, other)
     if splits and not any(":" in name for name in known):
@@ -114,7 +113,8 @@ def _contest(
             f"Where {label} has no result under a row's cap, its cap is {rival.leverage or 'none'}."
         )
     _check_same_test(run, theirs, notes)
-    books, other = outcome.books, rival.books
+    books = outcome.books
+    other = rival.books
     index = outcome.traits.trades_index or rival.traits.trades_index
     if len(books.wealth) != len(other.wealth) and not index:
         notes.append(
@@ -166,7 +166,8 @@ def _check_same_test(run: RunRecord, other: RunRecord, notes: list[str]) -> None
 
 
 def _measured(contest: Contest, books: Books, other: Books, run: RunRecord, index: bool) -> Contest:
-    per_year, figures = 1 / run.period_years, Tracking()
+    per_year = 1 / run.period_years
+    figures = Tracking()
     values = comparison.paired(books.unit_value, other.unit_value, one_for_all=index)
     with np.errstate(all="ignore"):  # wealth may have run away
         if returns := comparison.excess_returns(books, other, one_for_all=index):
@@ -184,6 +185,7 @@ def _relative(own: Floats, other: Floats) -> Floats:
 
 
 def _tested(contests: list[Contest]) -> list[Contest]:
+    """Give p-values to the contests that can be tested, adjusted for all of them together."""
     family = {
         at: one.estimate
         for at, one in enumerate(contests)
@@ -193,7 +195,12 @@ def _tested(contests: list[Contest]) -> list[Contest]:
         return contests
     plain, adjusted = comparison.p_values(list(family.values()))
     behind = comparison.p_values([one.reversed() for one in family.values()])[1]
-    for at, *found in zip(family, plain.tolist(), adjusted.tolist(), behind.tolist(), strict=True):
-        fields = dict(zip(("p_value", "p_adjusted", "p_behind"), found, strict=True))
-        contests[at] = replace(contests[at], tests=len(family), **fields)
+    for number, at in enumerate(family):
+        contests[at] = replace(
+            contests[at],
+            tests=len(family),
+            p_value=float(plain[number]),
+            p_adjusted=float(adjusted[number]),
+            p_behind=float(behind[number]),
+        )
     return contests

@@ -27,7 +27,8 @@ def export_run(run: ReopenedRun, folder: Path, seeds: int | None, monitor: Monit
             "Export a backtest on real prices.",
         )
     tasks = [task for task in prepared.backtests if run.was_run(task)]
-    if not tasks or len(prepared.methods) < len(run.config.methods):  # then each was asked for
+    named_by_the_user = len(prepared.methods) < len(run.config.methods)
+    if named_by_the_user or not tasks:  # then a missing result is an error
         tasks = prepared.backtests
     for task in tasks:
         run.require_result(task)

@@ -7,7 +7,9 @@ from emvcli.arrays import Floats
 from emvcli.backtest.books import Books
 from emvcli.backtest.metrics import few_are_ruined, over_cash, over_wealth
 
-_ROLLING_YEARS, _FEWEST_PERIODS, _ROLLING_SEEDS = 3, 6, 500
+_ROLLING_YEARS = 3
+_FEWEST_PERIODS = 6  # in a rolling window, however short the test
+_ROLLING_SEEDS = 500  # the rolling ratio averages only this many, to keep a page quick
 
 
 def drawdowns(books: Books) -> Floats:

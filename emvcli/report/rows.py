@@ -58,13 +58,16 @@ def signal_rows(run: RunRecord) -> list[Row]:
     rows = []
     for outcome in run.outcomes:
         figures: dict[tuple[str, str], dict[str, list[float]]] = {}
-        for key, value in (fact for policy in outcome.training for fact in policy.items()):
-            if key.startswith("signal:"):
-                _, figure, part, name = key.split(":", 3)
-                figures.setdefault((name, part), {}).setdefault(figure, []).append(value)
+        for policy in outcome.training:
+            for key, value in policy.items():
+                if key.startswith("signal:"):
+                    _, figure, part, name = key.split(":", 3)
+                    figures.setdefault((name, part), {}).setdefault(figure, []).append(value)
         for name, effect in outcome.signals.items():
             low, high = effect.interval or (None, None)
-            for part, found in ((key[1], each) for key, each in figures.items() if key[0] == name):
+            for (signal, part), found in figures.items():
+                if signal != name:
+                    continue
                 means = {figure: fmean(values) for figure, values in found.items()}
                 rows.append(
                     {"experiment": run.name, "method": outcome.method, "leverage": outcome.leverage}
@@ -76,7 +79,8 @@ def signal_rows(run: RunRecord) -> list[Row]:
 
 
 def result_row(run: RunRecord, outcome: Outcome) -> Row:
-    policies, books = outcome.training, outcome.books
+    policies = outcome.training
+    books = outcome.books
     market = None if run.benchmark is None else np.array(run.benchmark.returns)
     years = len(books.cash) * run.period_years
     fallbacks = sum(p["fallbacks"] for p in policies) + sum(outcome.fallbacks.values())
@@ -102,9 +106,7 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
     low, high = outcome.sd_over_optimum_interval or (None, None)
     row |= {
         "sd_over_optimum": outcome.sd_over_optimum,
-        "reach_target": None
-        if run.periods_left
-        else float(meets(run.aim, books.balance[:, -1], books.ruined).mean()),
+        "reach_target": _share_that_met_the_aim(run, outcome),
         "net_flows": books.net_flows,
         **asdict(downside(books, 1 / run.period_years, market)),
         "market": run.market,
@@ -120,6 +122,13 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
         **_contest_fields(outcome.contest),
     }
     return row | {key: value for key, value in run.swept.items() if key not in row}
+
+
+def _share_that_met_the_aim(run: RunRecord, outcome: Outcome) -> float | None:
+    if run.periods_left:  # it is too early to say
+        return None
+    books = outcome.books
+    return float(meets(run.aim, books.balance[:, -1], books.ruined).mean())
 
 
 def _multiplier(run: RunRecord, outcome: Outcome) -> float | None:

@@ -19,8 +19,10 @@ def sections(runs: Sequence[RunRecord], layout: Layout, *, detail: bool) -> list
     for run in runs:
         if layout.takes(run):
             taken.append(run)
+        elif run.variant:  # the variants of one config share a table
+            usual.setdefault(run.config["name"], []).append(run)
         else:
-            usual.setdefault(run.config["name"] if run.variant else len(usual), []).append(run)
+            usual[len(usual)] = [run]
 
     found = layout.sections(taken, detail=detail)
     for run in taken:

@@ -27,7 +27,8 @@ def test_every_argument_is_explained(function):
 
 
 def test_every_name_has_an_example_that_runs(emv):
-    runner, names = doctest.DocTestRunner(), {}
+    runner = doctest.DocTestRunner()
+    names = {}
     for documented in [emvcli, *PUBLIC]:
         name = documented.__name__
         example = doctest.DocTestParser().get_doctest(documented.__doc__, names, name, name, 0)

@@ -67,9 +67,11 @@ def test_interleaved_runs_and_plans_in_one_folder_answer_as_they_do_alone(emv, o
 
 
 def test_unnamed_runs_and_plans_keep_their_own_policies(emv):
-    first, _ = MAKERS[0](), MAKERS[1]()
+    first = MAKERS[0]()
+    _ = MAKERS[1]()
     assert set(emvcli.allocate(first, 1000, as_of="2003-01-31").weights.index) == {"AAA", "BBB"}
-    cheap, dear = plan(inflation=0.0), plan(inflation=0.06)
+    cheap = plan(inflation=0.0)
+    dear = plan(inflation=0.06)
     assert cheap.run != dear.run
     assert emvcli.allocate(cheap, 1000).odds == pytest.approx(cheap.odds, abs=0.15)
     assert emvcli.allocate(cheap, 1000).odds > emvcli.allocate(dear, 1000).odds + 0.05
@@ -84,7 +86,8 @@ def test_results_that_were_read_keep_their_run_in_any_working_folder(emv):
     edited.iloc[:] = 0
     with chdir("runs"):
         read.to_html("page.html")
-        assert (answers(read), read.wealth("emv").iloc[0, 0]) == (before, 1)
+        assert answers(read) == before
+        assert read.wealth("emv").iloc[0, 0] == 1
 
 
 def test_a_price_file_may_grow_but_not_change_under_a_result(emv):

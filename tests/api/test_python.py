@@ -43,7 +43,8 @@ def test_a_mapping_with_a_frame_and_functions_equals_a_file_with_a_module(emv):
 
 
 def test_a_frame_is_checked_like_a_file(emv):
-    methods, prices = {"equal_weight": {}}, emv.prices
+    methods = {"equal_weight": {}}
+    prices = emv.prices
     usual = emvcli.run(config(emv, methods=methods)).table
     for same in (
         prices.reset_index(),
@@ -77,7 +78,8 @@ def test_a_function_that_asks_for_its_wealth_can_be_emv_under_every_cap(emv):
         config(emv, **keys, methods={"emv": {"episodes": 200, "multiplier": "paper"}}), out="emv"
     )
     (policy,) = (np.load(file) for file in emv.folder.glob("emv/policies/emv/*"))
-    slope, multiplier = policy["slope"], float(policy["multiplier"])
+    slope = policy["slope"]
+    multiplier = float(policy["multiplier"])
     rival = {"rival": lambda returns, wealth: slope * (multiplier - wealth) / wealth}
     own = emvcli.run(config(emv, **keys, methods=rival))
     for cap in keys["leverage"]:
@@ -96,7 +98,9 @@ def test_what_a_function_may_ask_for_in_a_backtest_a_stress_test_and_orders(emv)
     keys = {"wealth": 100, "costs": {"trade_bps": 0}, "methods": {"m": watcher}}
     results = emvcli.run(config(emv, **keys))
     dates, holdings, wealth, left, target, returns = calls[1]
-    assert (len(calls), left, target) == (36, 35, 150)
+    assert len(calls) == 36
+    assert left == 35
+    assert target == 150
     assert list(dates) == list(emv.prices.index[2:38])
     assert returns["DDD"].to_numpy() == pytest.approx(
         emv.prices["DDD"].pct_change()[dates].to_numpy()
@@ -108,7 +112,8 @@ def test_what_a_function_may_ask_for_in_a_backtest_a_stress_test_and_orders(emv)
     assert (list(calls[-1][0]), *calls[-1][2:4]) == (list(dates), pytest.approx(120), 35)
     assert calls[-1][1]["GGG"] == pytest.approx(0.5 * emv.prices["GGG"]["2003-02-28"])
     assert emvcli.stress(results, rolling_histories=2).table["histories"].tolist() == [2]
-    assert (calls[-1][0][-1], calls[-1][3]) == (emv.prices.index[71], 1)
+    assert calls[-1][0][-1] == emv.prices.index[71]
+    assert calls[-1][3] == 1
 
 
 def test_a_function_that_does_not_ask_gets_nothing_more(emv):
@@ -124,7 +129,8 @@ def test_weights_times_prices_give_the_returns_for_saved_and_replayed_seeds(emv)
     results = emvcli.run(config(emv, stocks=3, seeds=3, methods={"calm": calm, "markowitz": {}}))
     for found, method in ((results, "calm"), (emvcli.read_results("runs"), "markowitz")):
         for seed in (0, 2):
-            weights, returns = found.weights(method, seed=seed), found.returns(method)[seed]
+            weights = found.weights(method, seed=seed)
+            returns = found.returns(method)[seed]
             earned = (
                 weights.to_numpy() * emv.prices.pct_change().loc[returns.index, weights.columns]
             )

@@ -4,7 +4,8 @@ from emvcli.cli import monitor
 
 
 def test_progress_moves_while_the_work_is_silent(monkeypatch):
-    lines, heard = [], Event()
+    lines = []
+    heard = Event()
 
     def say(self, line):
         lines.append(line)

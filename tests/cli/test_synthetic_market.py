@@ -24,7 +24,8 @@ def test_all_twelve_configs_find_their_stocks_factors_and_index(emv):
     for prepared in prepared_runs:
         experiment = prepared.manifest.experiment
         eligible = {"monthly": 237, "daily": 454}[experiment.rebalance]
-        assert (experiment.market, len(experiment.tickers)) == ("synthetic", eligible)
+        assert experiment.market == "synthetic"
+        assert len(experiment.tickers) == eligible
 
 
 @pytest.mark.parametrize("config", ["monthly-d60-batch", "daily-d50-universal"])
@@ -40,7 +41,8 @@ def test_every_method_trains_backtests_and_reports(emv, config):
 
 
 def test_every_output_says_synthetic(emv, monkeypatch):
-    marks, save = [], Figure.savefig
+    marks = []
+    save = Figure.savefig
 
     def noting_the_marks(figure, *arguments, **keywords):
         marks.append([[text.get_text() for text in axes.texts] for axes in figure.axes])

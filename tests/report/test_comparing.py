@@ -20,7 +20,8 @@ def test_the_default_reference_is_equal_weight_though_the_run_lacks_it(emv):
     equal = emv.rows("run", emv.config(methods={"equal_weight": {}}), "--out", "four")[0]["sharpe"]
     two = emv.rows("run", "study.yaml", "--set", "seeds=2", "--out", "two")[0]["sharpe"]
     for row in emv.rows("run", emv.config(methods=METHODS)):
-        assert (row["against"], row["measure"]) == ("equal_weight", "sharpe")
+        assert row["against"] == "equal_weight"
+        assert row["measure"] == "sharpe"
         assert row["difference"] == approx(row["sharpe"] - (two if row["seeds"] == 2 else equal))
         assert row["difference_low"] < row["difference"] < row["difference_high"]
         assert 0 < row["p_value"] <= row["p_adjusted"] <= 1
@@ -96,7 +97,8 @@ def test_a_sweep_adjusts_for_every_cell_and_has_a_column_for_each_key(emv):
         (state, fee) for state in range(3) for fee in (0, 50)
     ]
     assert all(row["p_adjusted"] >= row["p_value"] for row in rows)
-    said, free = emv.said("report", "runs/study-sweep"), [row["sharpe"] for row in rows[::2]]
+    said = emv.said("report", "runs/study-sweep")
+    free = [row["sharpe"] for row in rows[::2]]
     assert "allowing for 6 comparisons" in said
     assert f"{np.mean(free):.2f} ± {np.std(free, ddof=1):.2f}" in said
     assert "identical" not in said

@@ -38,7 +38,8 @@ def test_a_figure_can_be_a_pdf_or_an_svg_with_the_same_bytes_each_time(emv, kind
     for folder in "ab":
         emv.ok("run", config, "--plots", folder, "--plot-format", kind)
     first, second = ((emv.folder / f"{folder}/study-wealth.{kind}").read_bytes() for folder in "ab")
-    assert (first.startswith(start), first == second) == (True, True)
+    assert first.startswith(start)
+    assert first == second
 
 
 def test_figure_1a_has_emv_at_every_cap_and_each_rival_uncapped_in_one_chart(emv):
@@ -81,7 +82,9 @@ def test_a_method_that_blows_up_is_not_clipped_and_does_not_flatten_the_others()
     label_ends(axes, series)
     assert as_file(figure).startswith(b"\x89PNG")
     lowest, low, middle, high, highest = heights(axes, [-1e9, 0.5, 1.25, 2.0, 1e80])
-    assert (0 < lowest < low, high < highest < 1, high - low > 0.4) == (True, True, True)
+    assert 0 < lowest < low
+    assert high < highest < 1
+    assert high - low > 0.4
     assert high - middle == pytest.approx(middle - low)
     names = [text for text in axes.texts if text.get_text() != "log scale"]
     assert len(axes.texts) - len(names) == 2

@@ -82,7 +82,8 @@ def test_every_format_for_people_warns_where_a_figure_misleads(emv, options):
 def test_a_report_leads_with_its_verdict_and_one_table_and_warns_once(emv):
     emv.prices.assign(BBB=emv.prices["AAA"]).to_csv("prices.csv")
     result = emv.ok("run", emv.config(stocks=["AAA", "BBB"], seeds=..., walk_forward={"every": 18}))
-    lines, words = result.stdout.splitlines(), " ".join(result.stdout.split())
+    lines = result.stdout.splitlines()
+    words = " ".join(result.stdout.split())
     assert lines[1].startswith("EMV, under a cap of 2, took a wealth of 1 to")
     assert sum(line.startswith("──") for line in lines) == 1
     assert " training method " in words
@@ -91,7 +92,8 @@ def test_a_report_leads_with_its_verdict_and_one_table_and_warns_once(emv):
     assert "turnover" not in words
 
     detail = emv.ok("report", "runs", "--detail").stdout
-    assert ("turnover" in detail, "95% intervals" in detail) == (True, True)
+    assert "turnover" in detail
+    assert "95% intervals" in detail
     assert " sd " not in detail  # one seed has no spread
 
 

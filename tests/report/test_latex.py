@@ -48,7 +48,8 @@ def test_a_long_or_wide_table_is_split_and_loses_no_cell(emv):
     methods = {f"at {n}": {"kind": "equal_weight", "exposure": n / 20} for n in range(1, 41)}
     emv.ok("backtest", emv.config(methods=methods))
     first, second = floats(emv)
-    assert ("Part 1 of 2" in first, "Part 2 of 2" in second) == (True, True)
+    assert "Part 1 of 2" in first
+    assert "Part 2 of 2" in second
     assert re.findall(r"^(at \d+) &", first + second, re.MULTILINE) == list(methods)
 
 

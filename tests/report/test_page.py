@@ -20,7 +20,8 @@ def page_file(emv):
 
 
 def test_the_page_is_one_file_that_says_what_happened_and_how_to_reproduce_it(emv, page_file):
-    html, (row, *_) = page_file.read_text(encoding="utf-8"), emv.rows("report", "runs")
+    html = page_file.read_text(encoding="utf-8")
+    row, *_ = emv.rows("report", "runs")
     assert f"took a wealth of 1 to {row['terminal_mean']:.2f} over cash" in html
     assert re.search(r"sha256 [0-9a-f]{64}", html)
     assert all(
@@ -85,10 +86,8 @@ def test_charts_come_before_tables_and_follow_the_switches(emv):
         (name,) = traces("wealth")
         assert name == "Markowitz, cap 2.0"
 
-        returns, wealth = (
-            results.returns("markowitz", 2),
-            results.wealth("markowitz", 2).mean(axis=1),
-        )
+        returns = results.returns("markowitz", 2)
+        wealth = results.wealth("markowitz", 2).mean(axis=1)
         assert traces("wealth")[name]["y"] == pytest.approx(list(wealth), rel=1e-5)
         assert traces("years")[name]["y"][1] == pytest.approx(
             wealth["2004-12-31"] / wealth["2003-12-31"] - 1, rel=1e-5

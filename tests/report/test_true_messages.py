@@ -16,7 +16,8 @@ def test_the_cap_is_not_said_to_set_an_exposure_that_max_weight_keeps_under_it(e
     config = emv.config(methods={"equal_weight": {"exposure": 3}}, leverage=1, max_weight=0.2)
     assert emv.rows("run", config)[0]["peak_leverage"] == pytest.approx(0.6)
     said = emv.said("run", config)
-    assert ("always binding" in said, "The cap or max_weight" in said) == (False, True)
+    assert "always binding" not in said
+    assert "The cap or max_weight" in said
 
 
 def test_a_run_of_some_methods_is_exported_and_reported_as_that(emv):
@@ -28,7 +29,8 @@ def test_a_run_of_some_methods_is_exported_and_reported_as_that(emv):
     assert "equal_weight has not been backtested.\n" in error
     emv.ok("backtest", emv.config("other.yaml", stocks=4))
     said = emv.said("report", "runs", "--paper")
-    assert ("Not yet backtested: equal_weight" in said, "more finding" in said) == (True, False)
+    assert "Not yet backtested: equal_weight" in said
+    assert "more finding" not in said
 
 
 def test_synthetic_prices_do_not_take_over_a_real_runs_folder_in_silence(emv):
@@ -42,11 +44,13 @@ def test_synthetic_prices_do_not_take_over_a_real_runs_folder_in_silence(emv):
 def test_a_sweep_on_a_simulated_market_says_so(emv):
     flags = ["--methods", "equal_weight", "--set", "seeds=5", "--grid", "target=1.1,1.2"]
     said = emv.said("sweep", "simulated", *flags)
-    assert ("on a simulated market" in said, "other dates" in said) == (True, False)
+    assert "on a simulated market" in said
+    assert "other dates" not in said
 
 
 def test_no_page_keeps_a_tickers_escape_character(emv):
     emv.prices.iloc[:, :2].rename(columns={"AAA": "A\x1b[2J"}).to_csv("prices.csv")
     plan = ["plan", "--prices", "prices.csv", "--wealth", 100, "--goal", 130, "--years", 2]
     page = emv.ok(*plan, "--inflation", 0, "--histories", 50, "--format", "html").stdout
-    assert ("\x1b" in page, "A\\x1b[2J" in page) == (False, True)
+    assert "\x1b" not in page
+    assert "A\\x1b[2J" in page

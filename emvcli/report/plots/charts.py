@@ -16,8 +16,9 @@ from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.report.tables.cells import number, rough
 from emvcli.text import printable
 
-BAND = (10, 90)
-_FEWEST_DOTS, _FEWEST_ACROSS = 110, 1400  # of a PNG: to the inch, and in all
+BAND = (10, 90)  # the percentiles of the seeds between which a line's band lies
+_FEWEST_DOTS = 110  # per inch, in a PNG
+_FEWEST_ACROSS = 1400  # pixels, so that a narrow figure is as sharp as a wide one
 # With no date and no random names, the same figure gives the same bytes. A PDF embeds its fonts.
 _METADATA = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _SAVING: dict[Any, Any] = {"svg.hashsalt": "emv", "pdf.fonttype": 42}
@@ -30,7 +31,8 @@ class Series:
     colour: str
     style: str = "-"
     width: float = 1.4
-    whole: bool = False  # always on a linear axis, since deposits give no measure of too far
+    # Wealth with a goal or flows is drawn whole on a linear axis, however far it is from its start.
+    whole: bool = False
 
     @property
     def mean(self) -> Floats:
@@ -61,7 +63,8 @@ def new_figure(title: str, width: float, height: float) -> Figure:
 
 def as_file(figure: Figure, plot_format: str = "png") -> bytes:
     """Save a figure as png, pdf or svg."""
-    buffer, dpi = io.BytesIO(), max(_FEWEST_DOTS, _FEWEST_ACROSS / figure.get_figwidth())
+    buffer = io.BytesIO()
+    dpi = max(_FEWEST_DOTS, _FEWEST_ACROSS / figure.get_figwidth())
     with matplotlib.rc_context(_SAVING), warnings.catch_warnings():
         # A letter that the font lacks is drawn as a box, and an SVG leaves it to the viewer.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
@@ -71,7 +74,9 @@ def as_file(figure: Figure, plot_format: str = "png") -> bytes:
 
 def mark_synthetic(figure: Figure, market: str) -> Figure:
     """If the prices are synthetic, say so inside each chart, where no crop loses it."""
-    for axes in figure.axes if market == SYNTHETIC else ():
+    if market != SYNTHETIC:
+        return figure
+    for axes in figure.axes:
         if axes.get_label() != "<colorbar>":
             words = {"ha": "center", "va": "top", "fontsize": 9, "color": "0.35", "style": "italic"}
             axes.text(0.5, 0.98, "synthetic prices", words, transform=axes.transAxes, zorder=5)

@@ -1,5 +1,6 @@
 """The figures of a set of runs, by file name."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -7,11 +8,21 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from emvcli.arrays import Floats
 from emvcli.report.layout import Drawings, Layout
+from emvcli.report.paths import drawdowns
 from emvcli.report.plots import policy
-from emvcli.report.plots.charts import BAND, Series, mark_synthetic, new_figure, plain, tidy
+from emvcli.report.plots.charts import (
+    BAND,
+    Series,
+    date_axis,
+    mark_synthetic,
+    new_figure,
+    plain,
+    tidy,
+)
 from emvcli.report.plots.outcomes import (
     colour_of,
     emv_by_cap,
@@ -35,7 +46,7 @@ _CURVES = {
     "slope_norm": "length of the slope",
     "critic_loss": "critic's loss",
 }
-_CURVE_POINTS = 200
+_CURVE_POINTS = 200  # a longer learning curve is averaged down to this many
 
 
 def figures(runs: Sequence[RunRecord], layout: Layout) -> Drawings:
@@ -56,6 +67,26 @@ def figures(runs: Sequence[RunRecord], layout: Layout) -> Drawings:
     return drawings
 
 
+def overview(run: RunRecord) -> Figure:
+    """Draw a run in one figure, for a notebook: mean wealth over mean drawdown."""
+    figure = new_figure(run.heading, 9, 5.5)
+    top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
+    labels: list[str] = []
+    for first, *_ in run.by_method().values():
+        books = first.books
+        width = 1.4 if labels else 3  # the first method is bold
+        for axes, path in ((top, books.balance.mean(axis=0)), (bottom, drawdowns(books))):
+            axes.plot(times(run), path, color=colour_of(run, first), linewidth=width)
+            date_axis(axes, times(run))
+        labels.append(plain(name_with_cap(first)))
+    figure.legend(top.lines, labels, loc="outside right upper", fontsize=8, frameon=False)
+    top.set_ylabel(f"mean wealth {run.terms}", fontsize=9)
+    bottom.set_ylabel("mean drawdown", fontsize=9)
+    policy.short_sums(top.yaxis)
+    bottom.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    return mark_synthetic(figure, run.market)
+
+
 def compared_series(run: RunRecord) -> tuple[list[Series], list[Series]]:
     """Split the lines into those that belong on one chart, and the others.
 
@@ -65,7 +96,9 @@ def compared_series(run: RunRecord) -> tuple[list[Series], list[Series]]:
     chosen = [main_outcomes(group) for group in run.by_method().values()]
     triples = [(one, one is group[0], series_of(run, one)) for group in chosen for one in group]
     reach = reach_of([one for *_, one in triples], run.aim)
-    learners, rivals, others = [], [], []
+    learners = []
+    rivals = []
+    others = []
     yardsticks: list[Series] = []
     for outcome, is_main, one in triples:
         if not is_main or outcome.cap_on != run.config["cap_on"] or one.swing > reach:
@@ -83,14 +116,15 @@ def compared_series(run: RunRecord) -> tuple[list[Series], list[Series]]:
 def _all_methods(run: RunRecord) -> Figure:
     """Draw the methods' means on one chart, and under it each line alone with its band."""
     compared, others = compared_series(run)
-    rows, target = -(-len(compared + others) // _PANELS_ACROSS), run.aim
+    rows = math.ceil(len(compared + others) / _PANELS_ACROSS)
+    target = run.aim
     figure = new_figure(f"{run.heading}: mean wealth by method", 11, 5.4 + 1.6 * rows)
     top, bottom = figure.subfigures(2, 1, height_ratios=[5, 0.4 + 1.6 * rows], squeeze=False)[:, 0]
-    overview = top.add_subplot()
-    draw_wealth(overview, times(run), compared, target, bands=False)
-    label_ends(overview, compared)
-    name_wealth_axis(overview, run)
-    apart = " Those with a grey name are not on the chart above." * bool(others)
+    together = top.add_subplot()
+    draw_wealth(together, times(run), compared, target, bands=False)
+    label_ends(together, compared)
+    name_wealth_axis(together, run)
+    apart = " Those with a grey name are not on the chart above." if others else ""
     bottom.suptitle(f"Each alone; {_BANDS}.{apart}", fontsize=10)
     for position, one in enumerate(compared + others, start=1):
         axes = bottom.add_subplot(rows, _PANELS_ACROSS, position)
@@ -105,7 +139,8 @@ def _all_methods(run: RunRecord) -> Figure:
 def _by_cap(run: RunRecord) -> Figure:
     outcomes = emv_by_cap(run)
     figure = new_figure(f"{run.heading}: {outcomes[0].label} by cap; {_BANDS}", 11, 4.8)
-    axes, series = figure.add_subplot(), [series_of(run, outcome) for outcome in outcomes]
+    axes = figure.add_subplot()
+    series = [series_of(run, outcome) for outcome in outcomes]
     draw_wealth(axes, times(run), series, run.aim, bands=True)
     label_ends(axes, series)
     name_wealth_axis(axes, run)
@@ -113,13 +148,16 @@ def _by_cap(run: RunRecord) -> Figure:
 
 
 def _policy(run: RunRecord, outcome: Outcome) -> Figure:
-    diagnostics, target = outcome.curves()[0], policy.Aim.of(run)
+    diagnostics = outcome.curves()[0]
+    target = policy.Aim.of(run)
     figure = new_figure(f"{run.heading}: {policy_title(outcome)}", 11, 7)
     top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
-    *frontiers, risk = top.subplots(1, 1 + ("frontier" in diagnostics), squeeze=False)[0]
-    for frontier in frontiers:
+    if "frontier" in diagnostics:
+        frontier, risk = top.subplots(1, 2, squeeze=False)[0]
         policy.draw_frontier(frontier, diagnostics, target)
         frontier.set_title(policy.FRONTIER_CAPTION, fontsize=9)
+    else:
+        risk = top.add_subplot()
     policy.draw_risk(risk, diagnostics, target)
     risk.set_title("The risk that it takes." + target.line, fontsize=9)
     panels = bottom.subplots(1, 3, sharey=True, squeeze=False)[0]
@@ -130,7 +168,7 @@ def _policy(run: RunRecord, outcome: Outcome) -> Figure:
 def _signals(run: RunRecord) -> Figure:
     every = responses(run)
     across = min(len(every), 3)
-    rows = -(-len(every) // across)
+    rows = math.ceil(len(every) / across)
     figure = new_figure(
         f"{run.heading}: the policy against the state", max(3.7 * across, 7), 0.8 + 3.2 * rows
     )
@@ -143,7 +181,8 @@ def _signals(run: RunRecord) -> Figure:
 
 
 def policy_title(outcome: Outcome) -> str:
-    return name_with_cap(outcome) + ", its first policy" * (len(outcome.training) > 1)
+    name = name_with_cap(outcome)
+    return f"{name}, its first policy" if len(outcome.training) > 1 else name
 
 
 def episodic_learners(run: RunRecord) -> list[Outcome]:

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from emvcli.report.plots import policy
 from emvcli.report.plots.charts import Series, as_file
 
-_WIDTH, _HEIGHT = 4.8, 3.0
+_WIDTH = 4.8  # inches
+_HEIGHT = 3.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,9 @@ def as_image(axes: Axes) -> str:
 def policy_charts(
     diagnostics: policy.Diagnostics, names: Sequence[str], aim: policy.Aim, whose: str
 ) -> list[Chart]:
-    frontier, risk, charts = new_axes(), new_axes(), []
+    frontier = new_axes()
+    risk = new_axes()
+    charts = []
     if "frontier" in diagnostics:
         policy.draw_frontier(frontier, diagnostics, aim)
         charts.append(

@@ -32,7 +32,8 @@ def emv_by_cap(run: RunRecord) -> list[Outcome]:
 def main_outcomes(outcomes: Sequence[Outcome]) -> list[Outcome]:
     """Choose the outcomes that stand for a method: a learner capped and not, a rival uncapped."""
     by_cap = {outcome.leverage: outcome for outcome in outcomes}
-    main, free = by_cap.get(_USUAL_CAP, outcomes[0]), by_cap.get(None)
+    main = by_cap.get(_USUAL_CAP, outcomes[0])
+    free = by_cap.get(None)
     if free is None or free is main:
         return [main]
     return [main, free] if main.training else [free]

@@ -16,7 +16,11 @@ from emvcli.report.tables.cautions import cap_label
 from emvcli.store.records import Outcome, RunRecord
 from emvcli.text import distinct
 
-_MOST_POINTS, _MOST_DATES_HELD, _MOST_NAMED, _MOST_SHOWN = 800, 260, 12, 12
+# Longer series are thinned to these many dates, which keeps a page small.
+_MOST_POINTS = 800
+_MOST_DATES_HELD = 260
+_MOST_NAMED = 12  # layers in the chart of holdings
+_MOST_SHOWN = 12  # with more results than this, the further caps start switched off
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 
 
@@ -71,13 +75,19 @@ def _leave_the_chart(run: RunRecord) -> list[bool]:
 
 def _series(run: RunRecord, outcome: Outcome) -> dict[str, Any]:
     books = outcome.books
-    periods, balance = len(books.cash), books.balance
-    shown, mean = evenly_spaced(periods + 1, _MOST_POINTS), balance.mean(axis=0)
-    years, months = np.ceil(np.arange(1, periods + 1) * run.period_years - 1e-9).astype(int), None
+    periods = len(books.cash)
+    balance = books.balance
+    shown = evenly_spaced(periods + 1, _MOST_POINTS)
+    mean = balance.mean(axis=0)
+    # A simulated test has no calendar, so its years are counted from the start.
+    years = np.ceil(np.arange(1, periods + 1) * run.period_years - 1e-9).astype(int)
+    months = None
     if run.test_dates is not None:
         ends = pd.DatetimeIndex(list(run.test_dates[1:]))
-        years, months = ends.year.to_numpy(), 100 * ends.year + ends.month
+        years = ends.year.to_numpy()
+        months = 100 * ends.year + ends.month  # as 201901
     relative = outcome.contest.relative_wealth if outcome.contest else None
+    # Each point that is shown takes the deepest fall since the one before.
     falls = np.minimum.reduceat(paths.drawdowns(books), np.append(0, shown[:-1] + 1))
     return {
         "wealth": _listed(mean[shown]),
@@ -105,7 +115,8 @@ def _held(run: RunRecord, outcome: Outcome) -> list[tuple[str, list[float | None
     weights = books.weights(books.held, 0)[evenly_spaced(len(books.held), _MOST_DATES_HELD)]
     order = np.argsort(-np.nansum(np.abs(weights), axis=0), kind="stable")
     count = len(order) if len(order) <= _MOST_NAMED else _MOST_NAMED - 2
-    names, rest = run.held_names(outcome), weights[:, order[count:]]
+    names = run.held_names(outcome)
+    rest = weights[:, order[count:]]
     layers = [(names[at], weights[:, at], False) for at in sorted(order[:count])]
     layers += [
         (distinct("other longs", names), rest.clip(min=0).sum(axis=1), True),

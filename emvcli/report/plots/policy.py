@@ -117,7 +117,8 @@ def draw_mixes(
     panels: Sequence[Axes], diagnostics: Diagnostics, names: Sequence[str], aim: Aim
 ) -> None:
     """Draw weights by wealth at the start, halfway and the end. Shorts stack downwards."""
-    weights, wealth = diagnostics["weights"], diagnostics["wealth"]
+    weights = diagnostics["weights"]
+    wealth = diagnostics["wealth"]
     sizes = np.abs(weights).max(axis=(0, 1))
     held = [at for at in np.argsort(-sizes, kind="stable") if sizes[at] > 0.005]
     groups = {plain(names[at])[:16]: [at] for at in sorted(held[:_MOST_NAMED])}
@@ -126,9 +127,10 @@ def draw_mixes(
         groups[f"{len(rest)} more"] = rest
         colours.append("0.7")
     for axes, years, mix in zip(panels, diagnostics["mix_years"], weights, strict=True):
-        for side in (np.minimum, np.maximum) if groups else ():
-            layers = [side(mix[:, columns], 0).sum(axis=1) for columns in groups.values()]
-            areas = axes.stackplot(wealth, layers, colors=colours, linewidth=0)
+        if groups:
+            for side in (np.minimum, np.maximum):  # the shorts, and then the longs
+                layers = [side(mix[:, columns], 0).sum(axis=1) for columns in groups.values()]
+                areas = axes.stackplot(wealth, layers, colors=colours, linewidth=0)
         if aim.value:
             axes.axvline(aim.value, color="0.3", linewidth=0.9, linestyle=":")
         short_sums(axes.xaxis, 3)

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from emvcli.arrays import Floats
 from emvcli.report.plots.charts import Series, date_axis, plain
 
-_BLOWN_UP = 100.0
+_BLOWN_UP = 100.0  # times the starting wealth: a swing this large does not set the linear range
 _TAIL = 0.2  # the most height that a strip takes, as a share of the linear range's
 
 
@@ -63,16 +63,18 @@ def reach_of(series: Sequence[Series], target: float) -> float:
     """Choose how far from the start the linear range goes: past the target, and most means."""
     if series[0].whole:
         return np.inf
-    start, swings = series[0].start, sorted(one.swing for one in series)
+    start = series[0].start
+    swings = sorted(one.swing for one in series)
     usual = swings[(len(swings) - 1) // 2] if len(swings) > 1 else 0.0
-    return max(
-        1.5 * max(target - start, start / 2), 3 * usual if usual < _BLOWN_UP * start else 0.0
-    )
+    for_the_target = 1.5 * max(target - start, start / 2)
+    for_the_means = 3 * usual if usual < _BLOWN_UP * start else 0.0
+    return max(for_the_target, for_the_means)
 
 
 def linear_range(series: Sequence[Series], target: float, *, bands: bool) -> tuple[float, float]:
     """Return the range that holds every line but those that go much further."""
-    reach, start = reach_of(series, target), series[0].start
+    reach = reach_of(series, target)
+    start = series[0].start
     lines = [line for one in series for line in ([one.mean, *one.band] if bands else [one.mean])]
     tame = [line for line in lines if np.abs(line - start).max() <= reach]
     seen = np.concatenate([[start], *tame])
@@ -90,9 +92,10 @@ def draw_wealth(
     low, high = linear_range(series, target, bands=bands)
     means = np.concatenate([one.mean for one in series])
     scale = _Scale(low, high, min(low, means.min()), max(high, means.max()))
-    bottom, top = (
-        (low, high) if (scale.lowest, scale.highest) == (low, high) else _compress(axes, scale)
-    )
+    if scale.lowest == low and scale.highest == high:
+        bottom, top = low, high
+    else:
+        bottom, top = _compress(axes, scale)
     for position, one in enumerate(series):
         look = {"color": one.colour, "linewidth": one.width, "linestyle": one.style}
         axes.plot(times, one.mean, zorder=2 + 1 / (1 + position), **look)  # type: ignore[arg-type]
@@ -109,11 +112,12 @@ def draw_wealth(
 def _compress(axes: Axes, scale: _Scale) -> tuple[float, float]:
     """Give the axis its strips, each with a tick at the furthest mean. Return the axis limits."""
     axes.set_yscale("function", functions=(scale.forward, scale.inverse))
-    size, room = scale.high - scale.low, []
+    size = scale.high - scale.low
+    room = []
     steps = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(scale.low, scale.high)
     ticks = [float(tick) for tick in steps if scale.low <= tick <= scale.high]
     for sign, edge, furthest in ((-1, scale.low, scale.lowest), (1, scale.high, scale.highest)):
-        margin = sign * 0.02 * size * (furthest != edge)
+        margin = 0.0 if furthest == edge else sign * 0.02 * size
         room.append(float(scale.inverse(scale.forward(furthest) + margin)))
         if abs(furthest - edge) > _TAIL * size:
             axes.axhspan(edge, room[-1], color="0.95", linewidth=0, zorder=0)

@@ -1,5 +1,6 @@
 """Render sections as a LaTeX document, or as tables to `\\input` into another."""
 
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -21,7 +22,8 @@ _PREAMBLE = r"""\documentclass{article}
 \setlength{\parskip}{1ex}
 \begin{document}"""
 # What fits an A4 page at 12pt, in a small font, with a caption and notes.
-_MOST_ROWS, _MOST_CHARACTERS = 30, 80
+_MOST_ROWS = 30
+_MOST_CHARACTERS = 80
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"  # the letters that have a command
 
 
@@ -67,6 +69,7 @@ _LATIN = {chr(code) for code in range(0xA0, 0x180)} - set("ĦħĸĿŀŉŦŧſ")
 _AS_THEY_ARE = _LATIN | set("ȘșȚț‐‑‒–—―‘’“”‡•…‰€₡₤₦₩₫₱฿№™")
 # TeX would join these pairs into a dash, a double quotation mark or an inverted mark.
 _LIGATURE = re.compile("[-‐‑‒–](?=[-‐‑])|,(?=,)|['’](?=['’])|[‘!?](?=‘)")
+_MINUS = re.compile(r"(?<![^ (])-(?=\d)")  # a hyphen that begins a number
 
 
 def render_latex(sections: Sequence[Section]) -> str:
@@ -83,15 +86,16 @@ def render_latex(sections: Sequence[Section]) -> str:
 
 def render_latex_tables(sections: Sequence[Section]) -> str:
     """Write floats with no preamble. Each has a label, and the notes that it needs alone."""
-    blocks, keys = [r"% Needs \usepackage{booktabs,graphicx}"], Counter[str]()
+    blocks = [r"% Needs \usepackage{booktabs,graphicx}"]
+    keys = Counter[str]()
     for section in sections:
         for whole in section.tables():
             parts = _parts(whole)
             for number, grid in enumerate(parts, start=1):
                 key = re.sub(r"[^a-z0-9]+", "-", (grid.key or section.title).lower()).strip("-")
                 keys[key] += 1
-                label = f"tab:{key}" + f"-{keys[key]}" * (keys[key] > 1)
-                part = f"Part {number} of {len(parts)}" * (len(parts) > 1)
+                label = f"tab:{key}-{keys[key]}" if keys[key] > 1 else f"tab:{key}"
+                part = f"Part {number} of {len(parts)}" if len(parts) > 1 else ""
                 sentences = filter(None, (grid.title or section.title, grid.caption, part))
                 caption = " ".join(f"{sentence.removesuffix('.')}." for sentence in sentences)
                 blocks.append(_float(grid if number == len(parts) else _bare(grid), caption, label))
@@ -113,7 +117,8 @@ def _bare(grid: Grid) -> Grid:
 
 def _parts(grid: Grid) -> list[Grid]:
     """Split a table that is too wide or too long for a page, as evenly as it goes."""
-    length = -(-len(grid.rows) // -(-len(grid.rows) // _MOST_ROWS))
+    pages = math.ceil(len(grid.rows) / _MOST_ROWS)
+    length = math.ceil(len(grid.rows) / pages)
     return [
         replace(part, rows=_with_names(part, start)[:length])
         for part in split_columns(grid, _MOST_CHARACTERS)
@@ -157,10 +162,9 @@ def _character(character: str) -> str:
 
 def _table(grid: Grid) -> str:
     def line(cells: Iterable[str]) -> str:
-        return (
-            " & ".join(re.sub(r"(?<![^ (])-(?=\d)", "$-$", escape(cell)) for cell in cells) + r" \\"
-        )
+        return " & ".join(_MINUS.sub("$-$", escape(cell)) for cell in cells) + r" \\"
 
+    # A header's first word goes on a line above the rest.
     words = [["", *header.split(" ", 1)][-2:] for header in grid.headers]
     headers = [line(cells) for cells in zip(*words, strict=True) if any(cells)]
     body = []
@@ -175,9 +179,12 @@ def _table(grid: Grid) -> str:
 
 
 def _headings(grid: Grid) -> list[str]:
-    cells, rules, at = [], "", 1
+    cells = []
+    rules = ""
+    at = 1
     for name, count in grid.spans():
         cells.append(rf"\multicolumn{{{count}}}{{c}}{{{escape(name)}}}")
-        rules += rf"\cmidrule(lr){{{at}-{at + count - 1}}}" if name else ""
+        if name:
+            rules += rf"\cmidrule(lr){{{at}-{at + count - 1}}}"
         at += count
     return [" & ".join(cells) + r" \\", rules] if cells else []

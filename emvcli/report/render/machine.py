@@ -42,12 +42,13 @@ def render_csv(rows: Sequence[Row]) -> str:
     sheet = io.StringIO()
     writer = csv.writer(sheet, lineterminator="\n")
     keys = list(dict.fromkeys(key for row in rows for key in row))
-    writer.writerows([map(as_cell, keys)] if rows else [])
+    if rows:
+        writer.writerow(map(as_cell, keys))
     writer.writerows([_cell(row.get(key)) for key in keys] for row in rows)
     return sheet.getvalue()
 
 
 def _cell(value: object) -> object:
-    if isinstance(value, list | dict):  # a sweep's
+    if isinstance(value, list | dict):  # a value that a sweep tried
         return json.dumps(value)
     return as_cell(value) if isinstance(value, str) else value

@@ -1,5 +1,6 @@
 """Render sections as plain text that fits a width."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
@@ -8,8 +9,10 @@ from rich.cells import cell_len, chop_cells
 from emvcli.report.tables.section import NEXT, Grid, Section
 from emvcli.text import printable, wrapped
 
-_NARROWEST, _WIDEST_TEXT = 50, 100
-_WIDEST_LABEL = 26
+# Widths, in characters.
+_NARROWEST = 50  # a narrower terminal is laid out as if it had this many
+_WIDEST_TEXT = 100  # longer lines of prose are hard to read
+_WIDEST_LABEL = 26  # a longer label wraps, to leave room for the figures
 
 
 def render_terminal(sections: Sequence[Section], width: int) -> str:
@@ -27,7 +30,7 @@ def _blocks(section: Section, width: int) -> Iterator[list[str]]:
         yield text(section.summary)
     for grid in section.tables():
         parts = [_table(part, width) for part in split_columns(grid, width)]
-        parts[0][:0] = text(grid.caption)
+        parts[0] = text(grid.caption) + parts[0]
         parts[-1] += text(grid.footer)
         yield from parts
     footnotes = section.footnotes() if section.short_footnotes is None else section.short_footnotes
@@ -52,9 +55,10 @@ def _header_lines(header: str) -> list[str]:
 
 def split_columns(grid: Grid, width: int) -> list[Grid]:
     """Split the columns over the fewest tables that fit, as evenly as they go."""
-    labels, figures = list(range(grid.labels)), list(range(grid.labels, len(grid.headers)))
+    labels = list(range(grid.labels))
+    figures = list(range(grid.labels, len(grid.headers)))
     for count in range(1, len(figures) + 1):
-        size = -(-len(figures) // count)
+        size = math.ceil(len(figures) / count)
         parts = [grid.only(labels + figures[at : at + size]) for at in range(0, len(figures), size)]
         if all(sum(_widths(part)) + len(part.headers) - 1 <= width for part in parts):
             break
@@ -66,13 +70,15 @@ def _gutters(grid: Grid, width: int) -> list[int]:
     gutters = [0] + [1] * (len(grid.headers) - 1)
     spare = max(width - sum(_widths(grid)) - sum(gutters), 0)
     groups = grid.groups or [""] * len(gutters)
-    for at in sorted(range(1, len(gutters)), key=lambda at: groups[at] == groups[at - 1])[:spare]:
+    group_edges_first = sorted(range(1, len(gutters)), key=lambda at: groups[at] == groups[at - 1])
+    for at in group_edges_first[:spare]:
         gutters[at] += 1
     return gutters
 
 
 def _table(grid: Grid, width: int) -> list[str]:
-    widths, gutters = _widths(grid), _gutters(grid, width)
+    widths = _widths(grid)
+    gutters = _gutters(grid, width)
 
     def line(cells: Sequence[str]) -> str:
         spaces = (" " * (wide - cell_len(cell)) for wide, cell in zip(widths, cells, strict=True))
@@ -81,7 +87,8 @@ def _table(grid: Grid, width: int) -> list[str]:
             for at, space in enumerate(spaces)
         )
 
-    headings, at = "", 0
+    headings = ""
+    at = 0
     for name, count in grid.spans():
         wide = sum(widths[at : at + count]) + sum(gutters[at + 1 : at + count])
         headings += " " * gutters[at] + (f" {name} ".center(wide, "─") if name else " " * wide)
@@ -96,9 +103,7 @@ def _table(grid: Grid, width: int) -> list[str]:
 
 
 def _folded(cell: str, width: int) -> list[str]:
-    fits = cell_len(text := printable(cell)) <= width
-    return (
-        [text]
-        if fits
-        else [part for line in wrapped(cell, width) for part in chop_cells(line, width)]
-    )
+    text = printable(cell)
+    if cell_len(text) <= width:
+        return [text]
+    return [part for line in wrapped(cell, width) for part in chop_cells(line, width)]

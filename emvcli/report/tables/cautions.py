@@ -6,7 +6,7 @@ from emvcli.errors import listing
 from emvcli.report.rows import Row
 from emvcli.store.records import RunRecord
 
-NEARLY_ALWAYS = 0.9
+NEARLY_ALWAYS = 0.9  # of the closes
 RUIN = "Ruined counts the seeds that lost everything. Past 5% there is no Sharpe ratio."
 _AT_THE_CAP = (
     "The cap was nearly always binding for {}, so the cap set the exposure, not the method."
@@ -16,7 +16,9 @@ _AT_THE_LIMITS = (
     "The cap or max_weight nearly always cut the positions of {}, so those limits set the exposure,"
     " not the method."
 )
-# A mean is the work of a few seeds when their sd is this many times it.
+_TOO_NARROW = "The intervals may be too narrow for {}, as positions follow wealth: see emv stress."
+_FEW_SEEDS_DECIDE = "A few extreme seeds decide the terminal mean and the returns of {}."
+# Where terminal wealth's sd is this many times its mean, a few seeds decide that mean.
 _WILD = 5
 
 
@@ -40,24 +42,26 @@ def figure_cautions(
 ) -> list[str]:
     fate = "were closed with their debt" if run.config["on_ruin"] == "stop" else "were kept open"
     ruin = "ran out of money" if "flows" in run.config else f"passed through ruin, and {fate},"
+
+    def has_too_narrow_intervals(row: Row) -> bool:
+        """Resampling realised returns misses that a learner's positions follow its wealth."""
+        return (
+            bool(run.rebalance)
+            and None not in (row["train_seconds"], row["sharpe_low"])
+            and row["capped"] < NEARLY_ALWAYS
+            and not run.by_method()[row["method"]][0].traits.ignores_wealth
+        )
+
+    def is_wild(row: Row) -> bool:
+        return bool((row["terminal_sd"] or 0) > _WILD * max(abs(row["terminal_mean"]), 1))
+
+    ruined = f"Some paths {ruin} in {{}}. Past 5% there is no Sharpe ratio."
+    capped = _AT_THE_LIMITS if "max_weight" in run.config else _AT_THE_CAP
     checks: dict[str, Callable[[Row], bool]] = {
-        f"Some paths {ruin} in {{}}. Past 5% there is no Sharpe ratio.": (
-            lambda row: row["ruined"] > 0
-        ),
-        (_AT_THE_LIMITS if "max_weight" in run.config else _AT_THE_CAP): (
-            lambda row: row["capped"] >= NEARLY_ALWAYS
-        ),
-        "The intervals may be too narrow for {}, as positions follow wealth: see emv stress.": (
-            lambda row: (
-                bool(run.rebalance)
-                and None not in (row["train_seconds"], row["sharpe_low"])
-                and row["capped"] < NEARLY_ALWAYS
-                and not run.by_method()[row["method"]][0].traits.ignores_wealth
-            )
-        ),
-        "A few extreme seeds decide the terminal mean and the returns of {}.": (
-            lambda row: (row["terminal_sd"] or 0) > _WILD * max(abs(row["terminal_mean"]), 1)
-        ),
+        ruined: lambda row: row["ruined"] > 0,
+        capped: lambda row: row["capped"] >= NEARLY_ALWAYS,
+        _TOO_NARROW: has_too_narrow_intervals,
+        _FEW_SEEDS_DECIDE: is_wild,
     }
     return [
         text.format(named(hit))

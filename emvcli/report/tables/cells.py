@@ -12,11 +12,9 @@ DIVERGED = "diverged"
 def number(value: float | None, digits: int = 2) -> str:
     if value is None:
         return "n/a"
-    return (
-        f"{value:z.{digits}f}"
-        if abs(value) < 1e5
-        else f"{value:.1e}".replace("e+0", "e").replace("e+", "e")
-    )
+    if abs(value) < 1e5:
+        return f"{value:z.{digits}f}"
+    return f"{value:.1e}".replace("e+0", "e").replace("e+", "e")
 
 
 def percent(value: float | None) -> str:
@@ -30,7 +28,11 @@ def rough(value: float | None) -> str:
 
 def chance(odds: float) -> str:
     """Write a chance in percent, but never as 0% or 100%, which no simulation can show."""
-    return "over 99%" if odds >= 0.995 else "under 1%" if odds < 0.005 else f"{odds:.0%}"
+    if odds >= 0.995:
+        return "over 99%"
+    if odds < 0.005:
+        return "under 1%"
+    return f"{odds:.0%}"
 
 
 def in_money(row: Row) -> bool:
@@ -52,7 +54,7 @@ def annual_return(row: Row) -> str:
 
 
 def unannualized(row: Row) -> str:
-    if in_money(row):  # its terminal mean is no return
+    if in_money(row):  # its terminal mean is a sum of money, which may include deposits
         return "n/a"
     return percent(row["terminal_mean"] - 1) + UNANNUALIZED
 
@@ -61,7 +63,11 @@ def training_time(row: Row) -> str:
     seconds = row["train_seconds"]
     if seconds is None:
         return ""
-    return f"{seconds:.2f} s" if seconds < 0.95 else f"{seconds:.{int(seconds < 9.95)}f} s"
+    if seconds < 0.95:
+        return f"{seconds:.2f} s"
+    if seconds < 9.95:
+        return f"{seconds:.1f} s"
+    return f"{seconds:.0f} s"
 
 
 COLUMNS: dict[str, Callable[[Row], str]] = {
@@ -128,5 +134,6 @@ OTHER_INTERVALS = {
 
 def when_it_runs_out(row: Row) -> list[str]:
     """Write the median year, and the share of withdrawals unpaid, of the histories that run out."""
-    year, share = row["runs_out_year"], row["unpaid"]
+    year = row["runs_out_year"]
+    share = row["unpaid"]
     return ["" if year is None else f"{year:.0f}", "" if share is None else f"{share:.0%}"]

@@ -17,7 +17,9 @@ _TOO_CLOSE = "too close to tell apart"
 
 
 def _p(value: float | None) -> str:
-    return "n/a" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
+    if value is None:
+        return "n/a"
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def _interval(row: Row) -> str:
@@ -26,7 +28,8 @@ def _interval(row: Row) -> str:
 
 
 def signed(value: float | None) -> str:
-    return "+" * (value is not None and value >= _VISIBLE) + number(value)
+    plus = "+" if value is not None and value >= _VISIBLE else ""
+    return plus + number(value)
 
 
 TESTS: dict[str, Callable[[Row], str]] = {
@@ -45,8 +48,7 @@ TRACKING: dict[str, Callable[[Row], str]] = {
 def caption(contest: Contest) -> str:
     return (
         f"Against {contest.label}: the difference in {MEASURES[contest.measure]}. p tests that a"
-        " row"
-        " is no better, and the adjusted p allows for all the rows of the report."
+        " row is no better, and the adjusted p allows for all the rows of the report."
     )
 
 
@@ -111,7 +113,7 @@ def is_compared(row: Row) -> bool:
 def _caps_ahead(group: Sequence[Outcome]) -> str:
     """Name the caps under which a method is ahead, unless that is all of them."""
     caps = [f"{one.leverage or 'none'}" for one in group if is_ahead(one)]
-    return f" (cap {' or '.join(caps)})" * (len(caps) < len(group))
+    return f" (cap {' or '.join(caps)})" if len(caps) < len(group) else ""
 
 
 def winners(named: Mapping[str, Sequence[Outcome]], nobody: str = "No method") -> list[str]:
@@ -126,7 +128,7 @@ def winners(named: Mapping[str, Sequence[Outcome]], nobody: str = "No method") -
     if any(one.contest and one.contest.look_ahead for group in named.values() for one in group):
         nobody += " that is free of look-ahead"
     who = " and ".join(ahead) if len(ahead) < 3 else listing(ahead, 5)
-    allowing = f", allowing for {contest.tests:,} comparisons" * (contest.tests > 1)
+    allowing = f", allowing for {contest.tests:,} comparisons" if contest.tests > 1 else ""
     return [
         f"{who or nobody} beat {possessive(contest.label)} {MEASURES[contest.measure]} by more than"
         f" chance would explain{allowing}."

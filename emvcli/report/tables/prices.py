@@ -29,10 +29,9 @@ def prices_notes(run: RunRecord) -> list[str]:
     if run.source == SYNTHETIC:
         return [NOTICE]
     if run.source == PINNED:
-        return [
-            " ".join(pinned_notes(PurePath(str(name)).name for name in run.config["data"].values()))
-        ]
-    return [SURVIVORS_ONLY] * (SURVIVORS_ONLY in run.warnings)
+        files = (PurePath(str(name)).name for name in run.config["data"].values())
+        return [" ".join(pinned_notes(files))]
+    return [SURVIVORS_ONLY] if SURVIVORS_ONLY in run.warnings else []
 
 
 def pinned_summary(runs: Sequence[RunRecord]) -> str:

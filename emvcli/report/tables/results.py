@@ -7,7 +7,7 @@ from statistics import fmean, median_low
 from typing import Literal
 
 from emvcli.errors import counted, listing
-from emvcli.report.rows import Row, labelled_rows, optimum_rows
+from emvcli.report.rows import Row, labelled_rows, next_step_rows, optimum_rows
 from emvcli.report.tables.cautions import RUIN, cap_label, cautions
 from emvcli.report.tables.cells import (
     COLUMNS,
@@ -17,19 +17,21 @@ from emvcli.report.tables.cells import (
     UNANNUALIZED,
     in_money,
     number,
+    percent,
 )
 from emvcli.report.tables.contests import TESTS, TRACKING, caption, is_compared
-from emvcli.report.tables.next_trades import next_trades
 from emvcli.report.tables.prices import prices_name, prices_notes
 from emvcli.report.tables.section import Grid, Section
 from emvcli.report.tables.signals import signal_grids, unseen_signals
 from emvcli.report.tables.verdict import what_happened
 from emvcli.store.records import Outcome, RunRecord
+from emvcli.text import possessive
 
 FOR_MORE = "Add --detail for every figure and its interval, or --output report.html."
 _FOR_ORDERS = "For orders in shares, run emv allocate with --wealth, --start-wealth and --holdings."
 _CAPPED = {"gross": "gross leverage", "net": "net leverage", "stock": "each position"}
-_MOST_SLOPES = 10
+_MOST_SLOPES = 10  # with more stocks, the table of the optimum leaves out their slopes
+_LARGEST_TRADES = 5  # shown without --detail
 _EQUAL_SLOPES = 100  # the shrinkage from which the slopes barely differ
 _QUANTITIES = {
     "instantaneous_sharpe": "Sharpe ratio of the slope",
@@ -55,7 +57,7 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
     grids[0] = replace(
         grids[0], notes=stand_alone_notes(run, rows), title=f"{run.name}, on {prices_name(run)}"
     )
-    grids += next_trades(run, detail=depth != "brief")
+    grids += _next_trades(run, detail=depth != "brief")
     grids += signal_grids(run, detail=depth != "brief")
     grids += contest_grids(run, rows, detail=depth != "brief")
     if depth != "brief":
@@ -67,6 +69,7 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
         for method, quantities in groupby(optimum_rows(run), key=lambda row: row["method"]):
             grids.append(_optimum(run.by_method()[method][0].label, list(quantities)))
         notes = _training_notes(rows) + notes
+    ending = _FOR_ORDERS if run.periods_left else FOR_MORE
     return Section(
         run.heading,
         run.summary + refits(run),
@@ -74,8 +77,36 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
         notes,
         cautions(run, rows),
         [*(added.verdict if added else ()), *what_happened(run, rows)],
-        (_FOR_ORDERS if run.periods_left else FOR_MORE) if depth == "brief" else "",
+        ending if depth == "brief" else "",
     )
+
+
+def _next_trades(run: RunRecord, *, detail: bool) -> list[Grid]:
+    """Tabulate the first method's trades at the latest close of a horizon that is under way."""
+    lead = next((one for one in run.outcomes if not one.traits.trades_index), None)
+    if lead is None:
+        return []
+    rows = [
+        row
+        for row in next_step_rows(run)
+        if row["method"] == lead.method and row["leverage"] == lead.leverage
+    ]
+    if not rows:
+        return []
+    rows.sort(key=lambda row: -abs(row["wanted"] - row["held"]))
+    shown = rows if detail else rows[:_LARGEST_TRADES]
+    lines = []
+    for row in shown:
+        trade = row["wanted"] - row["held"]
+        plus = "+" if trade >= 0.0005 else ""  # less is written as 0.0%
+        lines.append(
+            [row["ticker"], percent(row["held"]), percent(row["wanted"]), plus + percent(trade)]
+        )
+    which = "trades" if len(shown) == len(rows) else "largest trades"
+    seed = " in its first seed" if len(lead.books.wealth) > 1 else ""
+    day = (run.test_dates or ())[-1]
+    words = f"{possessive(lead.label)} {which} on {day}{seed}, as shares of wealth"
+    return [Grid(words, ["ticker", "held", "wanted", "trade"], lines, labels=1)]
 
 
 def contest_grids(run: RunRecord, rows: Sequence[Row], *, detail: bool) -> list[Grid]:
@@ -86,7 +117,9 @@ def contest_grids(run: RunRecord, rows: Sequence[Row], *, detail: bool) -> list[
     if not (others := list(filter(is_compared, rows))):
         return []
     grids = [table(caption(contest), others, TESTS)]
-    return grids + [table(f"Against {contest.label}, a year", others, TRACKING)] * detail
+    if detail:
+        grids.append(table(f"Against {contest.label}, a year", others, TRACKING))
+    return grids
 
 
 def stand_alone_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
@@ -192,9 +225,9 @@ def _prior_notes(run: RunRecord) -> list[str]:
             seen = fmean(policy["sharpe_seen"] for policy in moved)
             believed = fmean(policy["sharpe_believed"] for policy in moved)
             change = f"from {number(seen)} to {number(believed)}"
-            methods.setdefault(f"{change}, on average" if moved[1:] else change, []).append(
-                outcome.label
-            )
+            if len(moved) > 1:
+                change += ", on average"
+            methods.setdefault(change, []).append(outcome.label)
     return [
         f"{listing(labels)}: the prior took equal weight's Sharpe ratio in training {change}."
         for change, labels in methods.items()
@@ -211,6 +244,7 @@ def _is_set(setting: object) -> bool:
 
 
 def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
+    """Say what the figures are measured in, and what they leave out."""
     usual = run.config["cap_on"]
     others = {row["label"]: row["cap_on"] for row in rows if row["cap_on"] != usual}
     exceptions = "".join(f", or {_CAPPED[on]} for {method}" for method, on in others.items())
@@ -222,19 +256,22 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
             f" of a unit value, so a deposit is no gain. {caps}"
         ]
     costs = {key for key, rate in run.config["costs"].items() if _is_set(rate)}
-    delay = ["delay"] * bool(run.config.get("delay"))
-    delay += ["limits on trades"] * bool(
-        "max_turnover" in run.config or run.config.get("no_trade_band")
-    )
+    frictions = []  # other than costs
+    if run.config.get("delay"):
+        frictions.append("delay")
+    if "max_turnover" in run.config or run.config.get("no_trade_band"):
+        frictions.append("limits on trades")
     if any(row["sd_over_optimum"] is not None for row in rows):
-        left_out = " and the ".join(["costs"] * bool(costs) + delay)
-        notes.append(
-            "Above optimum: its terminal sd over the least that has the same mean."
-            + f" Both leave out the {left_out}." * bool(left_out)
-        )
-    unplanned = ["costs of trading and borrowing"] * bool(costs - {"annual_bps"}) + delay
-    for outcome, *_ in run.by_method().values() if unplanned else ():
-        if outcome.traits.optimises and (run.aims_at_odds(outcome) or run.has_goal_or_flows):
+        note = "Above optimum: its terminal sd over the least that has the same mean."
+        if left_out := ["costs", *frictions] if costs else frictions:
+            note += f" Both leave out the {' and the '.join(left_out)}."
+        notes.append(note)
+    unplanned = frictions
+    if costs - {"annual_bps"}:
+        unplanned = ["costs of trading and borrowing", *frictions]
+    for outcome, *_ in run.by_method().values():
+        has_a_goal = run.aims_at_odds(outcome) or run.has_goal_or_flows
+        if unplanned and outcome.traits.optimises and has_a_goal:
             notes.append(
                 f"{outcome.label} bears the {' and the '.join(unplanned)}, but plans as if there"
                 " were none."
@@ -245,9 +282,8 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
             notes.append(f"{group[0].label} planned for its costs, and chose {chosen}.")
     if run.periods_left:
         notes.append("The horizon is under way, so terminal figures are those of the latest close.")
-        notes += ["With a delay, only emv allocate gives the next orders."] * bool(
-            run.config["delay"]
-        )
+        if run.config["delay"]:
+            notes.append("With a delay, only emv allocate gives the next orders.")
     if not money and any(row["annual_return"] is None for row in rows):
         notes.append(f"{UNANNUALIZED} Unannualized: no yearly rate leads to this terminal mean.")
     return notes

@@ -62,12 +62,13 @@ class Section:
 
 
 def _filled(grid: Grid) -> list[int]:
-    empty = [
-        ("",) if column < grid.labels else ("", UNDEFINED) for column in range(len(grid.headers))
-    ]
-    return [
-        at for at, blanks in enumerate(empty) if any(row[at] not in blanks for row in grid.rows)
-    ]
+    """List the columns that have something to show. A column of figures needs a defined one."""
+    filled = []
+    for column in range(len(grid.headers)):
+        blanks = ("",) if column < grid.labels else ("", UNDEFINED)
+        if any(row[column] not in blanks for row in grid.rows):
+            filled.append(column)
+    return filled
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], object]) -> list[list[Item]]:

@@ -16,35 +16,44 @@ _SWAMPS = 9.995
 
 def signal_grids(run: RunRecord, *, detail: bool) -> list[Grid]:
     """Tabulate the signals of each method under its first cap or, in detail, under every cap."""
-    firsts, rows = {name: group[0] for name, group in run.by_method().items()}, signal_rows(run)
+    firsts = {name: group[0] for name, group in run.by_method().items()}
+    rows = signal_rows(run)
     rows = [row for row in rows if detail or row["leverage"] == firsts[row["method"]].leverage]
-    lines, told = [], set()
+    if not rows:
+        return []
+    lines = []
+    told = set()  # what a signal added is shown once, on the line of its first term
     for row in rows:
         result = row["method"], row["leverage"], row["signal"]
         several = sum((r["method"], r["leverage"], r["signal"]) == result for r in rows) > 1
-        name = row["signal"] + _PARTS.get(row["part"], f" ({row['part']})") * (
-            several or row["part"] not in _PARTS
-        )
-        evidence = (
-            ["", ""]
-            if row["t_statistic"] is None
-            else [number(row["t_statistic"], 1), f"{row['kept']:.0%}"]
-        )
+        name = row["signal"]
+        if row["part"] not in _PARTS:
+            name += f" ({row['part']})"
+        elif several:
+            name += _PARTS[row["part"]]
+        evidence = ["", ""]
+        if row["t_statistic"] is not None:
+            evidence = [number(row["t_statistic"], 1), f"{row['kept']:.0%}"]
         added = ["", ""] if result in told else _added(row)
         told.add(result)
-        tilt = "+" * (row["tilt"] >= 0.005) + number(100 * row["tilt"], 0) + "%"
-        if abs(row["tilt"]) >= _SWAMPS:
-            tilt = ">+999%" if row["tilt"] > 0 else "<-999%"
+        tilt = _tilt(row["tilt"])
         lines.append([firsts[row["method"]].label, cap_label(row), name, *evidence, tilt, *added])
     measure = MEASURES["sharpe" if run.rebalance else "sharpe_terminal"]
-    kept = "Kept is the share that its t-statistic in training earned. " * bool(run.rebalance)
+    kept = "Kept is the share that its t-statistic in training earned. " if run.rebalance else ""
     footer = (
         f"{kept}Tilt is how far one standard deviation of the signal moves the slope, as a share of"
         " its mean size. With several policies, these are their means. Added is"
         f" the test's {measure} less the same policy's without it."
     )
     headers = ["method", "cap", "signal", "t", "kept", "tilt", "added", "95% interval"]
-    return [Grid("Signals", headers, lines, labels=3, footer=footer, notes=[footer])] * bool(lines)
+    return [Grid("Signals", headers, lines, labels=3, footer=footer, notes=[footer])]
+
+
+def _tilt(tilt: float) -> str:
+    if abs(tilt) >= _SWAMPS:
+        return ">+999%" if tilt > 0 else "<-999%"
+    plus = "+" if tilt >= 0.005 else ""
+    return f"{plus}{number(100 * tilt, 0)}%"
 
 
 def _added(row: Row) -> list[str]:
@@ -59,4 +68,6 @@ def unseen_signals(run: RunRecord) -> list[str]:
         for group in run.by_method().values()
         if group[0].traits.signals == () and not group[0].traits.learns_signals
     ]
-    return [f"{listing(blind, len(blind))} cannot use signals."] * bool(run.signals and blind)
+    if run.signals and blind:
+        return [f"{listing(blind, len(blind))} cannot use signals."]
+    return []

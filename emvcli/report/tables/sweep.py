@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from statistics import fmean, stdev
 
 import numpy as np
@@ -28,13 +29,20 @@ def sweep_section(runs: Sequence[RunRecord], *, detail: bool) -> Section:
         in_money = any(run.has_goal_or_flows for run in runs)
         del columns["training time" if in_money else "terminal mean"]
     walks = set(map(refits, runs))
-    where, how = "", "on other dates"
     if runs[0].rebalance is None:
-        where, how = " on a simulated market", "with another random_state"
+        where = " on a simulated market"
+        how = "with another random_state"
+    else:
+        where = ""
+        how = "on other dates"
     summary = (
         f"{counted(len(runs), 'variant')} tried{where}. The best of many looks better than it is,"
         f" and only the adjusted p-values allow for the choice: confirm it {how}."
-    ) + (walks.pop() if len(walks) == 1 else " The walk-forward variants refit their learners.")
+    )
+    if len(walks) == 1:
+        summary += walks.pop()
+    else:
+        summary += " The walk-forward variants refit their learners."
     first, *others = (section.grids[0].notes for section in own)
     shared = [note for note in first if all(note in notes for notes in others)]
     rows = [(run, labelled_rows(run)) for run in runs]
@@ -72,7 +80,7 @@ def _grid(
 def _but(run: RunRecord, key: str) -> str:
     """Write a variant's values, but for one key's."""
     others = ((name.rpartition(".")[2], value) for name, value in run.swept.items() if name != key)
-    return " ".join(f"{name}={json.dumps(value).strip(chr(34))}" for name, value in others)
+    return " ".join(name + "=" + json.dumps(value).strip('"') for name, value in others)
 
 
 def _across_random_states(rows: _Rows) -> list[Grid]:
@@ -103,15 +111,17 @@ def _across_random_states(rows: _Rows) -> list[Grid]:
         for group in grouped(every, lambda each: tuple(each[0]))
         if len(group) > 1
     ]
+    if not lines:
+        return []
     words = "Across the random states: the mean ± the standard deviation of the runs"
-    return [Grid(words, ["variant", "method", "cap", *figures], lines, labels=3)] * bool(lines)
+    return [Grid(words, ["variant", "method", "cap", *figures], lines, labels=3)]
 
 
 def _identical(runs: Sequence[RunRecord]) -> list[str]:
     """Say which swept keys changed nothing, and why if the method knows."""
     said = []
     for key in runs[0].swept:
-        groups = [some for some in grouped(runs, lambda run: _but(run, key)) if some[1:]]  # noqa: B023
+        groups = [some for some in grouped(runs, partial(_but, key=key)) if len(some) > 1]
         if not groups or not all(
             _same(some[0].outcomes, run.outcomes) for some in groups for run in some[1:]
         ):
@@ -121,7 +131,8 @@ def _identical(runs: Sequence[RunRecord]) -> list[str]:
         outcomes = (one for one in runs[0].outcomes if owner in ([], ["methods", one.method]))
         reasons = dict.fromkeys(dict(one.traits.no_effect).get(setting) for one in outcomes)
         why = listing(filter(None, reasons))
-        said.append(f"The rows are identical for every value of {setting}{f': {why}' * bool(why)}.")
+        identical = f"The rows are identical for every value of {setting}"
+        said.append(f"{identical}: {why}." if why else f"{identical}.")
     return said
 
 

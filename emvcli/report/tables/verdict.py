@@ -38,14 +38,14 @@ def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     if in_money(lead) and yearly:
         yearly = f", earning {percent(lead['annual_return'])} a year over cash"
     end = balance(lead, lead["terminal_mean"])
-    against *= bool(run.aim)
+    if not run.aim:
+        against = ""
     if run.periods_left:
         against += f", with {counted(run.periods_left, 'period')} to go"
+    average = " on average" if lead["seeds"] > 1 else ""
     return [
-        f"{lead['label']}, {cap}, took {start} to {end} {run.terms}"
-        f"{' on average' if lead['seeds'] > 1 else ''}{yearly}{against}.",
-        f"Its maximum drawdown was {percent(lead['max_drawdown'])}"
-        f"{' on average' if lead['seeds'] > 1 else ''}, and {_ruin(lead)}.",
+        f"{lead['label']}, {cap}, took {start} to {end} {run.terms}{average}{yearly}{against}.",
+        f"Its maximum drawdown was {percent(lead['max_drawdown'])}{average}, and {_ruin(lead)}.",
         *_net_short(rows),
         *_ran_out(run),
         *_above_optimum(lead),
@@ -66,12 +66,12 @@ def _ran_out(run: RunRecord) -> list[str]:
     if "flows" not in run.config or solvent is None or solvent.all():
         return []
     close = int(solvent.all(axis=0).argmin())
-    when = (
-        f"on {run.test_dates[close]}"
-        if run.test_dates
-        else f"in year {close * run.period_years:.3g}"
-    )
-    return [f"The money {'first ' * (len(solvent) > 1)}ran out {when}."]
+    if run.test_dates:
+        when = f"on {run.test_dates[close]}"
+    else:
+        when = f"in year {close * run.period_years:.3g}"
+    ran_out = "first ran out" if len(solvent) > 1 else "ran out"
+    return [f"The money {ran_out} {when}."]
 
 
 def _net_short(rows: Sequence[Row]) -> list[str]:

@@ -13,7 +13,8 @@ from typing import Any
 from emvcli.paper.published import PAPER_CAP, TABLE, Published
 from emvcli.store.records import Outcome, RunRecord
 
-# Keys that are compared by what came of them, or that change no figure.
+# These keys are not compared as they are written. Either they change no figure, or `_departures`
+# compares what they led to, such as the actual dates.
 _RUN_KEYS = {"name", "data", "methods", "train", "test", "rebalance", "stocks"}
 _METHOD_KEYS = {"kind", "label", "checkpoint_every"}
 _CAP_KEYS = {"leverage", "cap_on"}
@@ -26,7 +27,7 @@ class Departure:
     setting: str
     ours: str
     theirs: str
-    of_method: bool = False  # and not of the whole run
+    of_method: bool = False  # whether it is one method's setting, and not the whole run's
 
     def __str__(self) -> str:
         return f"{self.setting} {self.ours} (paper: {self.theirs})"
@@ -108,8 +109,9 @@ def _differences(
         if key in skipped or value == (other := theirs.get(key)):
             continue
         if isinstance(value, dict) and isinstance(other, dict):
-            inner = ({f"{key}.{k}": v for k, v in side.items()} for side in (value, other))
-            yield from _differences(next(inner), next(inner), set(), of_method=of_method)
+            our_keys = {f"{key}.{name}": inner for name, inner in value.items()}
+            their_keys = {f"{key}.{name}": inner for name, inner in other.items()}
+            yield from _differences(our_keys, their_keys, set(), of_method=of_method)
         else:
             yield Departure(key, _shown(value), _shown(other), of_method)
 

@@ -20,7 +20,8 @@ from emvcli.report.tables.prices import prices_name
 from emvcli.store.records import RunRecord
 from emvcli.text import file_name
 
-_WIDTH, _HEIGHT = 6.4, 4.4
+_WIDTH = 6.4  # inches
+_HEIGHT = 4.4
 _BATCH_COLOUR = "#AA4499"
 # Each figure's seeding, and its frequency if it has but one.
 _WITH_RIVALS = {"1a": ("universal", "monthly"), "1b": ("universal", "daily"), "2a": ("batch", None)}
@@ -38,7 +39,8 @@ def paper_figures(runs: Sequence[RunRecord]) -> Drawings:
             if run.config["seeding"] == seeding and rebalance in (None, run.rebalance):
                 drawings[f"figure-{number}-{file_name(run.name)}"] = partial(_with_rivals, run)
                 break
-    for batch, universal in seeding_pairs(ordered)[:1]:
+    if pairs := seeding_pairs(ordered):
+        batch, universal = pairs[0]
         drawings[f"figure-2b-{file_name(batch.name)}"] = partial(both_seedings, batch, universal)
     return drawings
 
@@ -79,11 +81,14 @@ def _with_rivals(run: RunRecord) -> Figure:
     for outcome in rivals:
         one = replace(series_of(run, outcome), width=1.1)
         series.append(replace(one, label=outcome.label) if outcome.leverage is None else one)
-    reach = reach_of(series, run.aim)  # a rival that swings beyond it is thin, to hide less
+    # A rival that swings beyond the linear range is drawn thin, so that it hides less of the rest.
+    reach = reach_of(series, run.aim)
     series[len(emv) :] = [
         replace(one, width=0.5) if one.swing > reach else one for one in series[len(emv) :]
     ]
-    uncapped = " Rivals have no cap unless one is named." * any(o.leverage is None for o in rivals)
+    uncapped = ""
+    if any(outcome.leverage is None for outcome in rivals):
+        uncapped = " Rivals have no cap unless one is named."
     return _chart(run, series, f"{run.config['seeding']} training", uncapped, bands=False)
 
 
@@ -92,12 +97,14 @@ def both_seedings(batch: RunRecord, universal: RunRecord) -> Figure:
     others = {outcome.leverage: outcome for outcome in emv_by_cap(universal)}
     series = []
     for outcome in main_outcomes([one for one in emv_by_cap(batch) if one.leverage in others]):
-        usual, own = series_of(universal, others[outcome.leverage]), series_of(batch, outcome)
+        usual = series_of(universal, others[outcome.leverage])
+        own = series_of(batch, outcome)
         series += [
             replace(usual, label=f"{usual.label}, universal"),
             replace(own, label=f"{own.label}, batch", colour=_BATCH_COLOUR, width=1.0),
         ]
     bands = f" Bands are the capped seeds' {BAND[0]}th to {BAND[1]}th percentiles."
+    # Only the first pair of lines has bands.
     series[2:] = [replace(one, paths=one.mean[None]) for one in series[2:]]
     if main_outcomes(emv_by_cap(batch))[0].leverage is None:
         bands = bands.replace(" capped", "")

@@ -8,12 +8,17 @@ from emvcli.paper.published import PAPER_CAP
 from emvcli.report.rows import Row, result_row
 from emvcli.store.records import Outcome, RunRecord
 
-EMV, DDPG, TUNED, EQUAL, HYPOTHESIS = "EMV", "DDPG", "Tuned", "Equal 2×", "†"
+# The roles that a line can have.
+EMV = "EMV"
+DDPG = "DDPG"
+TUNED = "Tuned"  # our own tuning of DDPG
+EQUAL = "Equal 2×"
+WANG_ZHOU = "Wang-Zhou"
+HYPOTHESIS = "†"  # follows the role of a learner whose cap is on each stock
 _PAPERS_EPISODES = 20_000
 _LEARNERS = {"emv": EMV, "ddpg": DDPG}
 # The paper draws these, and gives them no table.
 _BASELINES = {"markowitz", "black_litterman", "fama_french", "rwpi", "plug_in", "index"}
-WANG_ZHOU = "Wang-Zhou"
 _ORDER = (EMV, WANG_ZHOU, DDPG, TUNED, EQUAL, *(label + HYPOTHESIS for label in (EMV, DDPG, TUNED)))
 
 
@@ -66,17 +71,23 @@ def _lines(run: RunRecord, among: Sequence[RunRecord]) -> Iterator[Line]:
         next((outcome for outcome in group if outcome.leverage == PAPER_CAP), group[0])
         for group in run.by_method().values()
     ]
-    roles, compared = set(), set()
+    roles = set()
+    compared = set()
+    # The first to claim a role keeps it, so those that are most like the paper's go first.
     for outcome in sorted(outcomes, key=lambda o: (o.cap_on != "gross", o.method != o.kind)):
-        role = label = _papers_role(run, outcome)
-        if role is None or label is None or role in roles:
+        role = _papers_role(run, outcome)
+        if role is None or role in roles:
             cap = "" if outcome.leverage == PAPER_CAP else f", cap {outcome.leverage or 'none'}"
-            role, label = f"method {outcome.method}{cap}", outcome.label + cap
+            role = f"method {outcome.method}{cap}"
+            label = outcome.label + cap
         elif "label" in run.config["methods"][outcome.method]:
-            label = outcome.label + HYPOTHESIS * role.endswith(HYPOTHESIS)
+            label = outcome.label + HYPOTHESIS if role.endswith(HYPOTHESIS) else outcome.label
+        else:
+            label = role
         beside = None if outcome.kind in compared else counterpart(run, outcome, among)
         roles.add(role)
-        compared |= {outcome.kind} if beside else set()
+        if beside:
+            compared.add(outcome.kind)
         yield Line(role, label, run, outcome, result_row(run, outcome), beside)
 
 
@@ -85,7 +96,7 @@ def _papers_role(run: RunRecord, outcome: Outcome) -> str | None:
         return None
     if outcome.kind in _LEARNERS:
         label = TUNED if is_tuned(run, outcome) else _LEARNERS[outcome.kind]
-        return label + HYPOTHESIS * (outcome.cap_on == "stock")
+        return label + HYPOTHESIS if outcome.cap_on == "stock" else label
     if outcome.kind == "wang_zhou":
         return WANG_ZHOU
     exposure = run.config["methods"][outcome.method].get("exposure")

@@ -13,7 +13,7 @@ from emvcli.report.tables.cells import UNANNUALIZED
 from emvcli.report.tables.prices import pinned_summary, prices_notes
 from emvcli.report.tables.section import grouped
 
-_PAPERS_SHORT = 1000
+_PAPERS_SHORT = 1000  # episodes: the paper's shorter training of EMV
 _TUNED = f"{TUNED} is our own tuning of DDPG, which has no figures in the paper."
 _WANG_ZHOU = (
     f"{WANG_ZHOU} is the algorithm that the paper refers to, on each seed's equal-weight portfolio."
@@ -33,12 +33,15 @@ _TIMES = (
 def how_to_read(lines: Sequence[Line], totals: bool) -> str:
     """Explain the columns and the marks. `totals` is whether any return is a total."""
     seeds = " or ".join(dict.fromkeys(f"{line.row['seeds']:,}" for line in lines if line.paper))
-    return (
-        f"Returns are a year, over cash{f' ({UNANNUALIZED} in total)' * totals}, with leverage"
-        f" capped at 200%. Terminal Sharpe is (mean − 1)/sd of terminal wealth across"
-        f" {seeds or 'the'} seeds, or sets of d stocks: we take it to be the paper's ratio. Sharpe"
-        " is the usual one."
-    ) + f" {_PER_STOCK}" * any(line.role.endswith(HYPOTHESIS) for line in lines)
+    in_total = f" ({UNANNUALIZED} in total)" if totals else ""
+    text = (
+        f"Returns are a year, over cash{in_total}, with leverage capped at 200%. Terminal Sharpe is"
+        f" (mean − 1)/sd of terminal wealth across {seeds or 'the'} seeds, or sets of d stocks: we"
+        " take it to be the paper's ratio. Sharpe is the usual one."
+    )
+    if any(line.role.endswith(HYPOTHESIS) for line in lines):
+        text += f" {_PER_STOCK}"
+    return text
 
 
 def all_notes(lines: Sequence[Line], every: Sequence[Line]) -> list[str]:
@@ -50,18 +53,21 @@ def all_notes(lines: Sequence[Line], every: Sequence[Line]) -> list[str]:
 
 def stand_alone_notes(lines: Sequence[Line], totals: bool) -> list[str]:
     """Return what the reader of one table needs, if there is nothing else on the page."""
-    compared, ruin = [line for line in lines if line.paper], any(ln.row["ruined"] for ln in lines)
-    return [
-        how_to_read(lines, totals) + f" {RUIN}" * ruin,
-        *filter(None, [" ".join([*_learners(lines), *_times(lines)])]),
-        *prices_notes(lines[0].run),
-        *([_departures(compared)] if compared else []),
-    ]
+    notes = [how_to_read(lines, totals)]
+    if any(line.row["ruined"] for line in lines):
+        notes[0] += f" {RUIN}"
+    if sentences := [*_learners(lines), *_times(lines)]:
+        notes.append(" ".join(sentences))
+    notes += prices_notes(lines[0].run)
+    if compared := [line for line in lines if line.paper]:
+        notes.append(_departures(compared))
+    return notes
 
 
 def short_notes(lines: Sequence[Line], every: Sequence[Line]) -> list[str]:
     """Return the few notes that the title, the tables and the verdict do not cover."""
-    notes, compared = _learners(lines), [line for line in lines if line.paper]
+    notes = _learners(lines)
+    compared = [line for line in lines if line.paper]
     if not compared or any(map(_departs_unseen, compared)):
         notes.append(_departures(compared))
     elif any(map(is_brief_ddpg, lines)):
@@ -70,7 +76,8 @@ def short_notes(lines: Sequence[Line], every: Sequence[Line]) -> list[str]:
         notes.append(pinned_summary([line.run for line in lines]))
     if compared and speed_ratio(lines) is None:  # otherwise the verdict says so
         notes.append("Training times are not like for like: the update rule and hardware differ.")
-    # The verdict tells of the cap, and of ruin under the hypothesis.
+    # The verdict already tells of a binding cap, and of ruin under a cap on each stock. Setting
+    # those figures to zero keeps the warnings from repeating it.
     told = {"capped": 0} if emv_is_at_the_cap(lines) else {}
     rows = [
         _row(line) | told | ({"ruined": 0} if HYPOTHESIS in line.role else {}) for line in lines
@@ -91,7 +98,8 @@ def _learners(lines: Sequence[Line]) -> list[str]:
 
 
 def _left_out(lines: Sequence[Line], every: Sequence[Line]) -> list[str]:
-    notes, shown = [], {id(line) for line in lines}
+    notes = []
+    shown = {id(line) for line in lines}
     if hidden := dict.fromkeys(line.label for line in every if id(line) not in shown):
         notes.append(f"--detail adds {listing(hidden, len(hidden))}.")
     if any(len(line.run.by_method()[line.outcome.method]) > 1 for line in lines):
@@ -102,7 +110,8 @@ def _left_out(lines: Sequence[Line], every: Sequence[Line]) -> list[str]:
 def _departs_unseen(line: Line) -> bool:
     """Whether it differs from the paper in more than its title, caption and label show."""
     seen = {"prices", "d"}
-    seen |= {"episodes"} if is_brief_ddpg(line) else set()
+    if is_brief_ddpg(line):
+        seen.add("episodes")
     return bool(line.paper and any(one.setting not in seen for one in line.paper.departures))
 
 
@@ -110,8 +119,9 @@ def _times(lines: Sequence[Line]) -> list[str]:
     if not any(line.paper for line in lines):
         return []
     short = dict.fromkeys(line.run.stocks for line in lines if _short_as_in_the_paper(line))
-    fewer = f" As there, EMV has only {_PAPERS_SHORT:,} episodes at d={listing(short)}."
-    return [_TIMES + fewer * bool(short)]
+    if not short:
+        return [_TIMES]
+    return [f"{_TIMES} As there, EMV has only {_PAPERS_SHORT:,} episodes at d={listing(short)}."]
 
 
 def _short_as_in_the_paper(line: Line) -> bool:
@@ -123,12 +133,15 @@ def _short_as_in_the_paper(line: Line) -> bool:
 def _departures(lines: Sequence[Line]) -> str:
     if not lines:
         return "The paper has no table for these experiments."
+    # For each departure: the lines that have it, and all those that could have had it.
     found: dict[str, tuple[list[Line], Sequence[Line]]] = {}
     for line in lines:
         for one in line.paper.departures if line.paper else ():
-            text, scope = "d, as shown" if one.setting == "d" else str(one), lines
+            text = "d, as shown" if one.setting == "d" else str(one)
+            scope = lines
             if one.of_method:
-                text, scope = f"{line.label} {text}", [x for x in lines if x.label == line.label]
+                text = f"{line.label} {text}"
+                scope = [x for x in lines if x.label == line.label]
             found.setdefault(text, ([], scope))[0].append(line)
     listed = (
         f"{text} at {where}" if (where := _where(*among)) else text for text, among in found.items()
@@ -138,7 +151,8 @@ def _departures(lines: Sequence[Line]) -> str:
 
 def _where(some: Sequence[Line], scope: Sequence[Line]) -> str:
     """Name the runs of `some` lines, unless they are all that `scope` has."""
-    chosen, runs = {id(line.run) for line in some}, {id(line.run): line.run for line in scope}
+    chosen = {id(line.run) for line in some}
+    runs = {id(line.run): line.run for line in scope}
     if len(chosen) >= len(runs):
         return ""
     places = []

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from functools import partial
 
 from emvcli.errors import counted, listing
 from emvcli.paper.published import (
@@ -32,25 +31,32 @@ def one_stock_cell(run: RunRecord) -> tuple[float, float] | None:
 
 def one_stock_sections(runs: Sequence[RunRecord], *, detail: bool) -> list[Section]:
     """Make Wang and Zhou's table and Jia and Zhou's, from the runs that have their learners."""
-    by_market = sorted(runs, key=lambda run: (one_stock_cell(run) or ())[::-1])
-    tables = (partial(wang_zhou_section, detail=detail), learners), (_jia_zhou, _successors)
-    return [table(some) for table, has in tables if (some := list(filter(has, by_market)))]
+    by_sigma_then_mu = sorted(runs, key=lambda run: (one_stock_cell(run) or ())[::-1])
+    sections = []
+    if of_wang_zhou := list(filter(learners, by_sigma_then_mu)):
+        sections.append(wang_zhou_section(of_wang_zhou, detail=detail))
+    if of_jia_zhou := list(filter(_successors, by_sigma_then_mu)):
+        sections.append(_jia_zhou(of_jia_zhou))
+    return sections
 
 
 def _jia_zhou(runs: Sequence[RunRecord]) -> Section:
     kinds = {outcome.method: outcome.kind for run in runs for outcome in _successors(run)}
     rows = []
     for run in runs:
-        cell, own = one_stock_cell(run), {one.method: one for one in reversed(_successors(run))}
+        cell = one_stock_cell(run)
+        own = {one.method: one for one in reversed(_successors(run))}
         assert cell is not None
         rows.append([f"{value:.0%}" for value in cell])
         for name, kind in kinds.items():
             exact = {row["quantity"]: row for row in own[name].optimum} if name in own else {}
             theirs = JIA_ZHOU[kind, run.config["methods"].get(name, {}).get("online", False)]
-            slope, ratio = exact.get("slope_1"), exact.get("sharpe_terminal", {}).get("learnt")
+            slope = exact.get("slope_1")
+            ratio = exact.get("sharpe_terminal", {}).get("learnt")
             share = f"{slope['learnt'] / slope['optimum']:z.0%}" if slope else ""
-            diverged = name in own and bool(own[name].training[0]["fallbacks"])
-            rows[-1] += [number(theirs[cell]), number(ratio), share + "*" * diverged]
+            if name in own and own[name].training[0]["fallbacks"]:  # it diverged and began again
+                share += "*"
+            rows[-1] += [number(theirs[cell]), number(ratio), share]
     steps = sorted({run.config["market"]["steps"] for run in runs})
     published = listing(
         f"{JIA_ZHOU_STEPS[kind]} for {kind}" for kind in dict.fromkeys(kinds.values())
@@ -76,4 +82,5 @@ def _jia_zhou(runs: Sequence[RunRecord]) -> Section:
 
 
 def _successors(run: RunRecord) -> list[Outcome]:
+    """List the results of Jia and Zhou's learners."""
     return [outcome for outcome in run.outcomes if outcome.kind in JIA_ZHOU_STEPS]

@@ -84,7 +84,8 @@ def paper_runs(study: Study) -> list[PreparedRun]:
         if isinstance(methods := documents[0].tree["methods"], dict) and methods.get("ddpg"):
             documents.append(_experiment(study, "per-stock-ddpg", "monthly", 0, ()))
     by_name = study.prices in BY_NAME and stand_in_for_sp500(study.data) == BY_NAME[study.prices]
-    folder = None if by_name else study.data  # or the sample's runs would warn of it
+    # --data may hold a word such as "synthetic" and no folder. The sample's runs would warn of it.
+    folder = None if by_name else study.data
     prepared_runs = prepare_runs(documents, Request(study.experiments, folder))
     if study.full:
         own = [text for text in study.overrides if text.startswith(_ONE_STOCK_OVERRIDES)]
@@ -147,9 +148,11 @@ def _experiment(
     The user's overrides are applied last, but bring back no method that was left out.
     """
     document = read_document(bundled_configs()[name])
-    tree, methods = document.tree, document.tree["methods"]
+    tree = document.tree
+    methods = document.tree["methods"]
     absent = {name for name, settings in methods.items() if settings is None} | set(left_out)
-    absent |= {"ddpg"} if Ddpg.lacks() else set()
+    if Ddpg.lacks():
+        absent.add("ddpg")
     if study.prices == SAMPLE:
         tree["name"] = "sample-" + name.replace(f"d{tree['stocks']}", f"d{_SAMPLE_SIZES[at]}")
         tree |= {"stocks": _SAMPLE_SIZES[at], "data": dict(_SAMPLE_DATA[rebalance])}
@@ -161,12 +164,14 @@ def _experiment(
     elif study.prices == FRENCH:
         tree |= {"name": f"{FRENCH}-{name}", "data": _french_data(study, rebalance)}
         absent.add("index")
-    absent |= set() if "factors" in tree["data"] else {"fama_french"}
+    if "factors" not in tree["data"]:
+        absent.add("fama_french")
     if not study.full:
         tree["leverage"] = 2.0
         methods["ddpg"] |= _BRIEF_DDPG
         methods |= dict.fromkeys(methods.keys() - _IN_THE_TABLES)
-        absent |= {"emv_stock"} if study.prices == SAMPLE else set()
+        if study.prices == SAMPLE:
+            absent.add("emv_stock")
     document.override(study.overrides)
     if isinstance(tree["methods"], dict):
         tree["methods"] |= dict.fromkeys(absent & tree["methods"].keys())

@@ -42,7 +42,9 @@ def paper_sections(runs: Sequence[RunRecord], *, detail: bool) -> list[Section]:
         runs, key=lambda run: (run.config["seeding"] != "universal", -run.period_years, run.stocks)
     )
     real = _real_beside_synthetic(ordered)
-    own = [run for run in ordered if not any(run is one for one in real)] + real * detail
+    own = [run for run in ordered if not any(run is one for one in real)]
+    if detail:
+        own += real
     groups = grouped(own, lambda run: (run.source, run.config["seeding"]))
     return [_section(members, real, detail) for members in groups]
 
@@ -105,7 +107,8 @@ def _grid(lines: Sequence[Line], real: Sequence[RunRecord]) -> Grid:
     )
     if any(line.paper and line.paper.stocks != line.run.stocks for line in lines):
         return grid
-    return grid.only([at for at in range(len(headers)) if at != len(headers) - len(_THEIRS)])
+    papers_d = len(headers) - len(_THEIRS)  # this column would only repeat ours
+    return grid.only([at for at in range(len(headers)) if at != papers_d])
 
 
 def _has_totals(rows: Sequence[Sequence[str]]) -> bool:
@@ -167,7 +170,7 @@ def _theirs(line: Line) -> list[str]:
     figures = line.paper.figures
     return [
         str(line.paper.stocks),
-        percent(figures.annual_return) + UNANNUALIZED * _in_total(line),
+        percent(figures.annual_return) + (UNANNUALIZED if _in_total(line) else ""),
         number(figures.sharpe, 3),
         f"{figures.hours:.2f} h",
     ]

@@ -21,10 +21,11 @@ def what_the_tables_show(lines: Sequence[Line]) -> list[str]:
         _returns(rebalance, [line for line in emv if line.run.rebalance == rebalance])
         for rebalance in dict.fromkeys(str(line.run.rebalance) for line in emv)
     ]
+    said = [f"{emv[0].label} {'. It '.join(returns)}.", *_rivals(emv, lines)]
+    if emv_is_at_the_cap(lines):
+        said.append(f"The cap was nearly always binding for {emv[0].label}.")
     return [
-        f"{emv[0].label} {'. It '.join(returns)}.",
-        *_rivals(emv, lines),
-        *[f"The cap was nearly always binding for {emv[0].label}."] * emv_is_at_the_cap(lines),
+        *said,
         *_per_stock([line for line in lines if line.role == EMV + HYPOTHESIS]),
         *_standing(emv),
         *_about_the_prices(lines),
@@ -129,7 +130,7 @@ def _standing(emv: Sequence[Line]) -> list[str]:
         ]
     if (ratio := speed_ratio(emv)) is None:
         return []
-    unit = 10 ** max(len(str(int(ratio))) - 2, 0)
+    unit = 10 ** max(len(str(int(ratio))) - 2, 0)  # to round down to two digits
     return [
         f"It trained at least {ratio // unit * unit:,.0f} times as fast as in the paper, with"
         " another update rule and on other hardware."

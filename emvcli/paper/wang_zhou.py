@@ -12,8 +12,9 @@ from emvcli.report.tables.cells import DIVERGED, number
 from emvcli.report.tables.section import Grid, Section
 from emvcli.store.records import Outcome, RunRecord
 
-_LAST_EPISODES = 2000
-_STRONG, _NEAR = 0.7, 0.1  # a market's |ρ|, and a gap from the published figure
+_LAST_EPISODES = 2000  # of training, over which a Sharpe ratio is sampled
+_STRONG = 0.7  # the verdict counts the markets whose |ρ| is at least this apart from the rest
+_NEAR = 0.1  # a ratio within this share of the published one counts as a match
 _SETTING = "The markets are simulated, with r = 2%, T = 1, 252 steps and a target of 1.4."
 _SAMPLED = (
     "A Sharpe ratio is (mean − 1)/sd of terminal wealth over the last"
@@ -180,6 +181,7 @@ def _sampled_sharpe(outcome: Outcome) -> float | None:
     """Return the terminal Sharpe ratio over the learning curve's last rounds."""
     curve = outcome.curves()[0]
     last = curve["episode"] > curve["episode"][-1] - _LAST_EPISODES
-    means, sds = curve["terminal_mean"][last], curve["terminal_sd"][last]
+    means = curve["terminal_mean"][last]
+    sds = curve["terminal_sd"][last]
     spread = float(np.sqrt(np.mean(sds**2) + means.var()))
     return (float(means.mean()) - 1) / spread if spread else None

@@ -28,7 +28,8 @@ def test_both_tables_fit_one_screen_and_hold_the_saved_figures(emv):
     flags += ["--jobs", 1]
     result = emv.ok(*flags)
     lines = result.stdout.splitlines()
-    assert (len(lines) <= 60, max(map(len, lines)) <= 80) == (True, True)
+    assert len(lines) <= 60
+    assert max(map(len, lines)) <= 80
     assert "bundled sample" in lines[0]
     assert "emv data fetch" in lines[-1]
     assert "Warning" not in result.stderr
@@ -55,10 +56,13 @@ def test_the_first_run_has_the_papers_sizes_a_line_on_real_prices_and_few_notes(
     flags = ["paper", "--prices", "synthetic", "--set", "methods.ddpg.episodes=10", "--jobs", 1]
     text = emv.ok(*flags).stdout
     lines = text.splitlines()
-    assert (len(lines) <= 60, max(map(len, lines)) <= 80) == (True, True)
+    assert len(lines) <= 60
+    assert max(map(len, lines)) <= 80
     verdict, how_to_read, *blocks, notes = text.split("\n\n")
     assert len(notes.splitlines()) <= 5
-    assert ("synthetic" in lines[0], "DDPG" in verdict, "†" in verdict) == (1, 0, 0)
+    assert ("synthetic" in lines[0]) == 1
+    assert ("DDPG" in verdict) == 0
+    assert ("†" in verdict) == 0
     assert all(words in " ".join(how_to_read.split()) for words in ("† caps", "the paper's ratio"))
     assert "another update rule and on other hardware" in " ".join(verdict.split())
 
@@ -70,7 +74,8 @@ def test_the_first_run_has_the_papers_sizes_a_line_on_real_prices_and_few_notes(
         assert list(table) == list(product(["EMV", "DDPG", "Equal 2×", "EMV†"], sizes[often]))
         for row in own.loc["synthetic", "emv_stock"].itertuples():
             cells = table["EMV†", row.stocks]
-            assert (cells[0], str(row.ruined) in cells) == (f"{row.annual_return:z.1%}", True)
+            assert cells[0] == f"{row.annual_return:z.1%}"
+            assert str(row.ruined) in cells
         real = own.loc["historical", "annual_return"]
         assert f"EMV {real['emv']:.1%}, Equal 2× {real['equal_weight_2x']:.1%} a year" in block
 
@@ -86,7 +91,8 @@ def test_the_first_run_has_the_papers_sizes_a_line_on_real_prices_and_few_notes(
     for kind in ("md", "latex", "latex-table", "html"):
         assert emv.ok(*flags, "--format", kind).stdout.count("On real prices") == 2, kind
     detail = emv.said(*flags, "--detail")
-    assert ("has seen the test window" in detail, "tables, on the bundled" in detail) == (1, 1)
+    assert ("has seen the test window" in detail) == 1
+    assert ("tables, on the bundled" in detail) == 1
 
 
 def test_a_ddpg_that_is_trained_in_full_is_judged(emv, monkeypatch):
@@ -96,7 +102,8 @@ def test_a_ddpg_that_is_trained_in_full_is_judged(emv, monkeypatch):
     ours, rival = emv.rows(*flags)
     verb = "beat" if ours["terminal_mean"] > rival["terminal_mean"] else "did not beat"
     said = emv.said(*flags)
-    assert (f"It {verb} DDPG's return." in said, " of 1 " in said) == (True, False)
+    assert f"It {verb} DDPG's return." in said
+    assert " of 1 " not in said
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the S&P 500 files are absent")
@@ -108,12 +115,15 @@ def test_the_sp500_files_give_the_documented_figures(emv):
         for (method, stocks), cells in table.items()
         if method == "EMV"
     ] == ON_SP500
-    assert ("EMV†" in text, "a hypothesis" in text) == (True, True)
+    assert "EMV†" in text
+    assert "a hypothesis" in text
 
 
 def test_sp500_is_used_when_it_is_found_and_asked_for_when_it_is_not(emv):
     fix = emv.error("paper", "--prices", "sp500").splitlines()[1]
-    assert ("emv data fetch" in fix, "--data synthetic" in fix, "--data pinned" in fix) == (1, 1, 1)
+    assert ("emv data fetch" in fix) == 1
+    assert ("--data synthetic" in fix) == 1
+    assert ("--data pinned" in fix) == 1
     assert (
         "has no sp500/ or pinned/" in emv.ok("paper", "--data", "nowhere", *QUICK, *NO_DDPG).stderr
     )
@@ -160,11 +170,9 @@ def test_frenchs_portfolios_give_the_monthly_table_alone_until_there_are_daily_f
     factors = pd.DataFrame({"Mkt-RF": 0.001, "SMB": 0.0, "HML": 0.0, "RF": 0.0001}, days)
     factors.to_csv(french / "factors/factors_daily.csv", index_label="date")
     text = emv.ok(*flags).stdout
-    assert (len(paper_tables(text)), text.count("The paper's tables"), "no daily" in text) == (
-        2,
-        1,
-        False,
-    )
+    assert len(paper_tables(text)) == 2
+    assert text.count("The paper's tables") == 1
+    assert "no daily" not in text
     levered = np.prod(1 + 2 * ((1 + returns["20180110":"20190109"]) / 1.0001 - 1))
     assert emv.rows(*flags)[-1]["terminal_mean"] == approx(levered)
 
@@ -201,7 +209,8 @@ def test_full_runs_every_experiment_and_writes_the_other_tables(emv, monkeypatch
     sets.append("methods.wang_zhou.episodes=50")
     flags = [*QUICK, *NO_DDPG, *(w for s in sets for w in ("--set", s))]
     assert len(paper_tables(emv.ok("paper", "--full", "--out", "all", *flags).stdout)) == 2
-    assert (len(drawn), len(list(emv.folder.glob("all/wang-zhou/*/")))) == (12, 28)
+    assert len(drawn) == 12
+    assert len(list(emv.folder.glob("all/wang-zhou/*/"))) == 28
     text = (emv.folder / "all/tables.md").read_text("utf-8")
     assert [
         part

@@ -74,7 +74,8 @@ def test_other_prices_get_a_table_of_their_own_and_a_departure_says_where_it_hol
     text = " ".join(emv.ok("report", "runs", "--paper").stdout.split())
     _, sample, own = text.split("The paper's tables, on ")
     assert "delay 1 (paper: 0) at b" in sample
-    assert (own.startswith("the prices in mine/"), "delay" in own) == (True, False)
+    assert own.startswith("the prices in mine/")
+    assert "delay" not in own
 
 
 def test_the_one_stock_study(emv):
@@ -85,7 +86,9 @@ def test_the_one_stock_study(emv):
     assert theirs[:4] == ["30%", "20%", "1.40", "1.387"]
     sharpe, gap, _, slope, _, emvs_slope = (float(cell.rstrip("%")) for cell in theirs[4:])
     assert gap == pytest.approx(100 * (sharpe / 1.387 - 1), abs=0.1)
-    assert (abs(gap) < 10, slope < 10, abs(emvs_slope - 100) < 10) == (True, True, True)
+    assert abs(gap) < 10
+    assert slope < 10
+    assert abs(emvs_slope - 100) < 10
     assert "their algorithm comes within 10% of the published figure in 2." in text
 
     assert ours[:3] == ["30%", "20%", "1.387"]

@@ -29,7 +29,8 @@ _Words = tuple[str, str, list[tuple[str, Series]]]  # a chart's title, caption a
 
 def render_plan_page(result: PlanResult) -> str:
     """Render a plan as one web page that needs no network."""
-    section, pictures = plan_section(result, detail=True), plan_charts(result)
+    section = plan_section(result, detail=True)
+    pictures = plan_charts(result)
     made_by = {"command": "plan", "manifest": result.prepared.manifest}
     return fill("section.html", section=section, pictures=pictures, made_by=made_by)
 
@@ -42,7 +43,8 @@ def plan_charts(result: PlanResult) -> list[Chart]:
     names = list(result.weights["policy"])
     charts = []
     for draw in (_fan, _odds_curve):
-        title, caption, legend = draw(result, axes := new_axes())
+        axes = new_axes()
+        title, caption, legend = draw(result, axes)
         charts.append(Chart(title, caption, as_image(axes), legend))
     if starts := [(strategy_name(name), each) for name, each in result.starts.items()]:
         charts.append(starts_chart(starts, result.goal.aim))
@@ -60,7 +62,8 @@ def plan_figure(result: PlanResult) -> Figure:
 
 
 def _fan(result: PlanResult, axes: Axes) -> _Words:
-    fan, legend = result.fans["policy"], []
+    fan = result.fans["policy"]
+    legend = []
     for band in range(len(FAN) // 2):
         axes.fill_between(
             result.years, fan[band], fan[-1 - band], color=COLOURS[0], alpha=0.18, linewidth=0
@@ -81,9 +84,11 @@ def _fan(result: PlanResult, axes: Axes) -> _Words:
     axes.set_xlabel("years from the start", fontsize=9)
     caption = (
         "In today's money. Lines are medians. The bands hold half, and nine in ten, of the"
-        f" policy's.{' The dotted line is the goal.' * bool(result.goal.aim)}{ruin}"
+        " policy's."
     )
-    return "Where it may lead", caption, legend
+    if result.goal.aim:
+        caption += " The dotted line is the goal."
+    return "Where it may lead", caption + ruin, legend
 
 
 def _ruin(result: PlanResult, axes: Axes) -> str:
@@ -101,7 +106,8 @@ def _ruin(result: PlanResult, axes: Axes) -> str:
 
 
 def _odds_curve(result: PlanResult, axes: Axes) -> _Words:
-    remedy, odds = result.remedies[0], result.odds
+    remedy = result.remedies[0]
+    odds = result.odds
     values, chances = np.array(sorted(result.curve().items())).T
     axes.plot(values, chances, ".-", color=COLOURS[0], linewidth=1.6, clip_on=False)
     headline = odds.odds_expected
@@ -115,7 +121,7 @@ def _odds_curve(result: PlanResult, axes: Axes) -> _Words:
     short_sums(axes.xaxis)
     axes.set_xlabel(PARAMETERS[remedy.parameter.name], fontsize=9)
     caption = (
-        "Each point has a policy of its own. The bar is this plan and its"
-        f" range, and the others are as uncertain. The dotted line is {100 * result.confidence:g}%."
+        "Each point has a policy of its own. The bar is this plan and its range, and the others"
+        f" are as uncertain. The dotted line is {100 * result.confidence:g}%."
     )
     return f"The odds against {remedy.parameter.name}", caption, []

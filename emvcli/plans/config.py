@@ -17,10 +17,9 @@ _EXAMPLE = "emv plan --wealth 50000 --save 500 --years 20 --goal 300000"
 _FLAGS_ALONE = "emv plan"  # what a plan with no config is called in a message
 _LEAD = "constrained_emv"
 _WITH_A_PRIOR = (_LEAD, "emv")
-_RIVALS, _SHARED = (
-    ("best_mix", "glide_path"),
-    {"shrinkage", "expected_returns", "expected_total_returns"},
-)
+_RIVALS = ("best_mix", "glide_path")
+# The policy's keys that its rivals get too, so that all expect the same returns.
+_SHARED = {"shrinkage", "expected_returns", "expected_total_returns"}
 
 
 @dataclass(frozen=True)
@@ -105,8 +104,8 @@ def _name(flags: PlanOverrides) -> str:
     figures |= {"goal": flags.goal, "retire": flags.retire_in, "income": flags.income}
     figures |= {"from": flags.income_from, "fee": flags.fee}
     limits = flags.max_weight
-    by_fund = limits if isinstance(limits, dict) else {}
-    figures |= limits if isinstance(limits, dict) else {"max": limits}
+    by_fund = limits if isinstance(limits, dict) else {}  # a fund's limit is named even if it is 0
+    figures |= by_fund if isinstance(limits, dict) else {"max": limits}
     words = [f"{name}-{value:.15g}" for name, value in figures.items() if value or name in by_fund]
     market = [PurePath(flags.prices).stem] if isinstance(flags.prices, str) else []
     return "-".join(["plan", *market, *(word.removeprefix("-") for word in words)])
@@ -152,7 +151,8 @@ def _assign(document: Document, flags: PlanOverrides) -> None:
 
 def _flows(flags: PlanOverrides) -> list[dict[str, Any]] | None:
     """Return the monthly flows that the flags describe, or None if they describe none."""
-    retired, years = flags.retire_in, flags.years or math.inf
+    retired = flags.retire_in
+    years = flags.years or math.inf
     for flag, year, needs, given in (
         ("--retire-in", retired, "--spend", flags.spend),
         ("--income-from", flags.income_from, "--income", flags.income),
@@ -185,42 +185,41 @@ def _flows(flags: PlanOverrides) -> list[dict[str, Any]] | None:
 
 
 def _check_kind(document: Document) -> None:
+    """Refuse a config that describes something other than one plan."""
     tree = document.tree
-    for key, wrong, problem, fix in (
-        (
+
+    def has(key: str) -> bool:
+        return tree.get(key) is not None
+
+    def error(key: str, problem: str, fix: str) -> InputError:
+        return InputError(document.place((key,)), problem, fix)
+
+    if has("target") and not has("goal"):
+        raise error(
             "target",
-            tree.get("target") is not None and tree.get("goal") is None,
             "a plan aims at money, and a target is a multiple over cash.",
             "Give wealth and goal in its place, or use emv run.",
-        ),
-        ("grid", "grid" in tree, "a plan is one run.", "Remove grid, or use emv run."),
-        (
+        )
+    if "grid" in tree:
+        raise error("grid", "a plan is one run.", "Remove grid, or use emv run.")
+    if isinstance(tree.get("stocks"), int):
+        raise error(
             "stocks",
-            isinstance(tree.get("stocks"), int),
             "a plan needs its funds named, and this draws them at random.",
             "List them, or remove stocks.",
-        ),
-        (
-            "wealth",
-            tree.get("wealth") is None and not tree.get("flows"),
-            "it is missing.",
-            "Add it, as wealth: 50000.",
-        ),
-        (
-            "horizon",
-            not any(tree.get(key) is not None for key in ("horizon", "test", "market")),
-            "it is missing.",
-            "Add it, as horizon: 20 for twenty years, or give --years.",
-        ),
-        (
+        )
+    if not has("wealth") and not tree.get("flows"):
+        raise error("wealth", "it is missing.", "Add it, as wealth: 50000.")
+    if not (has("horizon") or has("test") or has("market")):
+        raise error(
+            "horizon", "it is missing.", "Add it, as horizon: 20 for twenty years, or give --years."
+        )
+    if has("horizon") and has("test"):
+        raise error(
             "test",
-            tree.get("horizon") is not None and tree.get("test") is not None,
             "a plan has a horizon or a test, and not both.",
             "Remove one. For the odds of a horizon under way, use emv run and emv allocate.",
-        ),
-    ):
-        if wrong:
-            raise InputError(document.place((key,)), problem, fix)
+        )
 
 
 def _add_methods(document: Document) -> None:

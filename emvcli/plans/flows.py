@@ -13,21 +13,23 @@ def standard_flows(flows: Sequence[Flow], years: float) -> list[Flow]:
     """
     joined: list[Flow] = []
     for flow in sorted(flows, key=lambda flow: flow.first):
-        flow = flow.model_copy(update={"to": None}) if (flow.to or 0) >= years else flow
+        if (flow.to or 0) >= years:
+            flow = flow.model_copy(update={"to": None})
         at = next((at for at, before in enumerate(joined) if _carries_on(before, flow)), None)
         if at is None:
             joined.append(flow)
         else:
             joined[at] = joined[at].model_copy(update={"to": flow.to})
     retired = min((flow.first for flow in joined if is_spending(flow)), default=math.inf)
-    return [
-        flow.model_copy(
-            update={"kind": "income" if flow.first >= retired and flow.first else "saving"}
-        )
-        if flow.every and flow.amount > 0 and flow.kind is None
-        else flow
-        for flow in joined
-    ]
+    return [_with_kind(flow, retired) for flow in joined]
+
+
+def _with_kind(flow: Flow, retired: float) -> Flow:
+    """A regular deposit is saving, unless it starts later than today and once spending has."""
+    if not (flow.every and flow.amount > 0 and flow.kind is None):
+        return flow
+    is_income = flow.first > 0 and flow.first >= retired
+    return flow.model_copy(update={"kind": "income" if is_income else "saving"})
 
 
 def is_spending(flow: Flow) -> bool:
@@ -46,6 +48,7 @@ def taken_for_income(flows: Sequence[Flow], years: float) -> list[Flow]:
 
 
 def _carries_on(before: Flow, flow: Flow) -> bool:
+    """Whether `flow` makes the payments that `before` would have made, had it not stopped."""
     if flow.every is None or before.to != flow.first:
         return False
     payments = (flow.first - before.first) * flow.per_year

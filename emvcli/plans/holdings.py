@@ -12,8 +12,9 @@ from emvcli.market.panel import Panel
 from emvcli.stress_tests.replay import Replay
 
 Weights = dict[str, float]  # by ticker
-_YEARS_SHOWN, _BALANCES_SHOWN = 4, 6
-# It counts as behind when its volatility is this many times that of a goal which is safe.
+_YEARS_SHOWN = 4  # the columns of the table of what to hold
+_BALANCES_SHOWN = 6  # and its rows
+# A plan is behind if today's mix is this many times as volatile as with money to spare.
 _NOTICEABLY_RISKIER = 1.2
 
 
@@ -40,9 +41,11 @@ def todays_weights(replay: Replay) -> Weights:
 
 def standing(replay: Replay) -> Standing:
     """Compare today's risk with the risk at twice the wealth that cash alone would need."""
-    funding, (period, wealth) = _expected(replay), _first_investment(replay)
+    funding = _expected(replay)
+    period, wealth = _first_investment(replay)
     cash_needs = funding.money.aim / funding.deflator[-1, 0] - funding.flows.clip(max=0).sum()
-    today, safe = (_weights(replay, period, each) for each in (wealth, max(2 * cash_needs, wealth)))
+    today = _weights(replay, period, wealth)
+    safe = _weights(replay, period, max(2 * cash_needs, wealth))
     returns = replay.scenarios.market.sample(np.random.default_rng(0))
     risk_today, risk_safe = ((returns @ list(mix.values())).std() for mix in (today, safe))
     goal = replay.task.goal
@@ -52,7 +55,8 @@ def standing(replay: Replay) -> Standing:
 
 def holdings_table(replay: Replay, fan: Floats) -> HoldingsTable:
     """Tabulate the weights at a few dates, over the balances of the (percentiles, closes) `fan`."""
-    goal, funding = replay.task.goal, _expected(replay)
+    goal = replay.task.goal
+    funding = _expected(replay)
     per_year = max(round(1 / goal.period_years), 1)
     periods = per_year * evenly_spaced(max(goal.periods // per_year, 1), _YEARS_SHOWN)
     highest = max(float(fan[len(fan) // 2 + 1].max()), goal.aim, 1e-6)
@@ -68,7 +72,8 @@ def holdings_table(replay: Replay, fan: Floats) -> HoldingsTable:
 
 
 def _expected(replay: Replay) -> Funding:
-    money, rates = replay.task.goal.money, replay.scenarios.market.rates
+    money = replay.task.goal.money
+    rates = replay.scenarios.market.rates
     assert money is not None
     assert rates is not None
     return money.expected(rates)
@@ -84,8 +89,10 @@ def _first_investment(replay: Replay) -> tuple[int, float]:
 
 def _weights(replay: Replay, period: int, wealth: float) -> Weights:
     """Return the weights that the ledger would hold at a discounted wealth, before any fee."""
-    task, assets = replay.task, replay.scenarios.market.assets
-    policy, rules = replay.policy_for(np.zeros(1, np.int64)), replace(task.rules, costs=FREE)
+    task = replay.task
+    assets = replay.scenarios.market.assets
+    policy = replay.policy_for(np.zeros(1, np.int64))
+    rules = replace(task.rules, costs=FREE)
     no_past = Panel.always_open(np.zeros((0, assets)), np.zeros(0))
     deflator = _expected(replay).deflator[period]
     account = trade_today(policy, rules, no_past, period, wealth, np.zeros(assets), deflator)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from emvcli.config.schema import Config, Flow
 from emvcli.plans.flows import is_saving, is_spending, standard_flows
 
+# The search for a remedy goes no further than these.
 MOST_YEARS = 60
 _MOST_MONEY = 1e14
 
@@ -20,7 +21,7 @@ class PlanParameter:
     helps: bool  # whether more of it raises the odds
     least: float
     most: float
-    offset: float  # added to it before taking logs, since it is not all that counts
+    offset: float  # the search steps in log(value + offset), so that it can reach and leave zero
     applied: Callable[[float], tuple[Config, float]]  # the config, and the years
 
     @property
@@ -37,7 +38,8 @@ class PlanParameter:
 
 def plan_parameters(config: Config, years: float) -> list[PlanParameter]:
     """List the parameters that apply to this plan, in the order of the report."""
-    flows, goal = standard_flows(config.flows or (), years), config.goal or 0.0
+    flows = standard_flows(config.flows or (), years)
+    goal = config.goal or 0.0
     config = config.model_copy(update={"flows": tuple(flows)})
     paid_in = (config.wealth or 0.0) + sum(_total(f, years) for f in flows if f.amount > 0)
     found = [_saving(config, years, paid_in), _monthly(config, years, "spending", 0.0)]
@@ -46,9 +48,11 @@ def plan_parameters(config: Config, years: float) -> list[PlanParameter]:
     # Where the money is being used up, each further year is a burden.
     drain = sum(flow.amount * flow.per_year for flow in flows if flow.to is None) < 0
     if goal or drain:
-        least, most = max([1.0, *map(_years_to_hold, flows)]), max(MOST_YEARS, math.ceil(years))
+        least = max([1.0, *map(_years_to_hold, flows)])
+        most = max(MOST_YEARS, math.ceil(years))
         helps = not drain or goal > paid_in
-        least = least if helps else max(least, years)  # a shorter life is no remedy
+        if not helps:  # a shorter life is no remedy
+            least = max(least, years)
         found.append(PlanParameter("years", years, helps, least, most, 0.0, lambda n: (config, n)))
 
     def aimed(value: float) -> tuple[Config, float]:
@@ -91,7 +95,8 @@ def _years_to_hold(flow: Flow) -> int:
 
 
 def _total(flow: Flow, years: float) -> float:
-    return flow.amount * (flow.per_year * ((flow.to or years) - flow.first) or 1)
+    payments = flow.per_year * ((flow.to or years) - flow.first)
+    return flow.amount * (payments or 1)  # a lump sum has no payments a year
 
 
 def _saving(config: Config, years: float, paid_in: float) -> PlanParameter | None:
@@ -112,7 +117,8 @@ def _saving(config: Config, years: float, paid_in: float) -> PlanParameter | Non
 
 def _monthly(config: Config, years: float, name: str, offset: float) -> PlanParameter | None:
     """Make a parameter that scales all saving or all spending, by its highest monthly sum."""
-    flows, counts = config.flows or (), is_saving if name == "saving" else is_spending
+    flows = config.flows or ()
+    counts = is_saving if name == "saving" else is_spending
     if not (regular := [flow for flow in flows if counts(flow) and flow.amount]):
         return None
     now = max(

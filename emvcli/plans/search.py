@@ -9,8 +9,9 @@ from emvcli.plans.parameters import PlanParameter
 # Odds this far above the confidence are near enough.
 _SLACK = 0.004
 _MOST_TRIALS = 12
-# The usual rise in the odds' normal score per log of a parameter, and the score of a certainty.
-_USUAL_SLOPE, _SURE = 3.0, 0.9995
+# The usual rise in the odds' normal score per log of a parameter, which sizes the first step.
+_USUAL_SLOPE = 3.0
+_SURE = 0.9995  # higher odds count as this, since a certainty has no finite score
 
 
 def needed(
@@ -24,7 +25,8 @@ def needed(
     Each trial trains a policy. `tried` maps values to odds: it starts with the plan as it is, and
     gains each trial.
     """
-    sign, wanted = 1 if parameter.helps else -1, _score(confidence + _SLACK / 2)
+    sign = 1 if parameter.helps else -1
+    wanted = _score(confidence + _SLACK / 2)
     slack = 0 if parameter.in_years else _SLACK
 
     def place(value: float) -> float:
@@ -36,12 +38,13 @@ def needed(
         short = [v for v in tried if enough is None or place(v) < place(enough)]
         if trial == _MOST_TRIALS or (enough is not None and tried[enough] < confidence + slack):
             break
-        if enough is not None and short:
-            ends = max(short, key=place), enough
-            (low, high), (under, over) = map(place, ends), (_score(tried[v]) for v in ends)
+        if enough is not None and short:  # the answer is bracketed: interpolate, or else bisect
+            too_little = max(short, key=place)
+            low, high = place(too_little), place(enough)
+            under, over = _score(tried[too_little]), _score(tried[enough])
             share = min(max((wanted - under) / max(over - under, 1e-9), 0.1), 0.9)
             guesses = [low + part * (high - low) for part in (share, 0.5)]
-        else:
+        else:  # extrapolate, and go further if rounding leads back to a value already tried
             *further, nearest = sorted(tried, key=place, reverse=enough is not None)
             slope = _USUAL_SLOPE
             if further:

@@ -29,8 +29,8 @@ _NO_INFLATION = (
     " Give --inflation 2.5%."
 )
 _FOR_MORE = "Add --detail for how sure the odds are, and what to hold later."
-_OLD = timedelta(days=100)
-_MOST_FLOWS = 4
+_OLD = timedelta(days=100)  # training that ended longer ago is no longer "today"
+_MOST_FLOWS = 4  # in a title
 
 
 def plan_fields(result: PlanResult) -> dict[str, Any]:
@@ -53,7 +53,8 @@ def plan_fields(result: PlanResult) -> dict[str, Any]:
 
 def plan_section(result: PlanResult, *, detail: bool = False) -> Section:
     failed, passed = words.backtest(result)
-    assumptions, simulated = words.assumptions(result), result.config.market is not None
+    assumptions = words.assumptions(result)
+    simulated = result.config.market is not None
     grids = [_remedies(result), _outcomes(result, [assumptions, NO_ADVICE])]
     notes = [words.against_the_mix(result.expected_rows), *words.shrinkage(result), *passed]
     if detail:
@@ -65,7 +66,10 @@ def plan_section(result: PlanResult, *, detail: bool = False) -> Section:
             f" starts at {words.holdings(result.weights['glide_path'])}.",
             *_about_the_years(result),
         ]
-    notes += [" ".join([result.scenarios, *result.notes]), NO_ADVICE, *[_FOR_MORE] * (not detail)]
+    notes += [" ".join([result.scenarios, *result.notes]), NO_ADVICE]
+    if not detail:
+        notes.append(_FOR_MORE)
+    next_command = f"{NEXT}emv allocate {in_a_command(result.prepared.folder)} --wealth W"
     return Section(
         marked(_title(result), result.prepared.manifest.experiment.market),
         assumptions,
@@ -73,9 +77,7 @@ def plan_section(result: PlanResult, *, detail: bool = False) -> Section:
         notes,
         _warnings(result),
         [*failed, *words.verdict(result), *_no_inflation(result)],
-        ""
-        if simulated
-        else f"{NEXT}emv allocate {in_a_command(result.prepared.folder)} --wealth W",
+        "" if simulated else next_command,
     )
 
 
@@ -84,26 +86,36 @@ def strategy_name(strategy: str) -> str:
 
 
 def _title(result: PlanResult) -> str:
-    config, goal = result.config, result.goal
+    config = result.config
+    goal = result.goal
     flows = [_flow(flow) for flow in standard_flows(config.flows or (), goal.years)]
     aim = f"for {amount(goal.aim)} in" if goal.aim else "to last"
     if len(flows) > _MOST_FLOWS:
         flows[_MOST_FLOWS - 1 :] = [f"{len(flows) - _MOST_FLOWS + 1} more flows"]
     sums = ", ".join([f"{amount(config.wealth or 0)} today", *flows])
-    return f"Plan: {sums}, {aim} {goal.years:.3g} year{'s' * (goal.years != 1)}"
+    unit = "year" if goal.years == 1 else "years"
+    return f"Plan: {sums}, {aim} {goal.years:.3g} {unit}"
 
 
 def _flow(flow: Flow) -> str:
-    verb = "income of" if flow.kind == "income" else "saving" if flow.amount > 0 else "spending"
+    if flow.kind == "income":
+        verb = "income of"
+    elif flow.amount > 0:
+        verb = "saving"
+    else:
+        verb = "spending"
     when = f"a {flow.every}" if flow.every else f"at year {flow.first:g}"
-    when += f" from year {flow.since:g}" if flow.since else ""
-    when += f" to year {flow.to:g}" if flow.to else ""
+    if flow.since:
+        when += f" from year {flow.since:g}"
+    if flow.to:
+        when += f" to year {flow.to:g}"
     return f"{verb} {'' if flow.indexed else 'a fixed '}{amount(abs(flow.amount))} {when}"
 
 
 def _remedies(result: PlanResult) -> Grid:
     """What it would take or, where the odds are already high enough, what could be afforded."""
-    enough, odds = result.odds.odds_expected >= result.confidence, f"{100 * result.confidence:g}%"
+    enough = result.odds.odds_expected >= result.confidence
+    odds = f"{100 * result.confidence:g}%"
     lines = [
         [_name(remedy), amount(remedy.parameter.now), _needed(remedy)]
         for remedy in result.remedies
@@ -130,11 +142,12 @@ def _name(remedy: Remedy) -> str:
 def _needed(remedy: Remedy) -> str:
     parameter = remedy.parameter
     if remedy.value is None:
-        return (
-            f"over {parameter.most:g}" if parameter.in_years and parameter.helps else "none will do"
-        )
-    lasts_on = parameter.name == "years" and remedy.value == parameter.most and not parameter.helps
-    return amount(remedy.value) + " or more" * lasts_on
+        if parameter.in_years and parameter.helps:
+            return f"over {parameter.most:g}"
+        return "none will do"
+    if parameter.name == "years" and remedy.value == parameter.most and not parameter.helps:
+        return f"{amount(remedy.value)} or more"  # the money outlasts the search's longest horizon
+    return amount(remedy.value)
 
 
 def _outcomes(result: PlanResult, notes: list[str]) -> Grid:
@@ -153,9 +166,9 @@ def _outcomes(result: PlanResult, notes: list[str]) -> Grid:
     footer = (
         "One end in 20 is worse than the bad one, and one in 20 better than the good one. The"
         " largest fall is what to expect from a peak on the way."
-    ) + " If the money runs out, it typically does so in the year shown." * any(
-        line[-1] for line in lines
     )
+    if any(row["runs_out_year"] is not None for row in rows):
+        footer += " If the money runs out, it typically does so in the year shown."
     headers = ["", "odds", *_ENDS.values(), "largest fall", "out in year"]
     caption = f"What you may end with, {terms}, beside simpler ways to invest"
     return Grid(caption, headers, lines, 1, footer=footer, notes=notes)
@@ -200,7 +213,8 @@ def _no_inflation(result: PlanResult) -> list[str]:
 def _warnings(result: PlanResult) -> list[str]:
     """All of a plan's warnings but that of missing inflation, which stands beside the odds."""
     found = list(result.warnings)
-    config, record = result.config, result.prepared.manifest.experiment
+    config = result.config
+    record = result.prepared.manifest.experiment
     if income := taken_for_income(config.flows or (), result.goal.years):
         starts = listing(f"{amount(flow.amount)} from year {flow.first:g}" for flow in income)
         found.append(

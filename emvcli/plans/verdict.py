@@ -8,8 +8,12 @@ from emvcli.report.rows import Row, result_rows
 from emvcli.report.tables.cells import chance, rough
 from emvcli.store.paths import in_a_command
 
-_FAILING, _LIKELY, _ALL_BUT_SURE = 0.5, 0.9, 0.99
-_NOTICEABLE, _NEXT_TO_NOTHING = 0.02, 0.0005
+# The odds at which the wording changes.
+_FAILING = 0.5
+_LIKELY = 0.9
+_ALL_BUT_SURE = 0.99
+_NOTICEABLE = 0.02  # a smaller difference from the constant mix is not mentioned
+_NEXT_TO_NOTHING = 0.0005  # a smaller yearly return would be written as 0.0%
 _MENDS = {
     "saving": "save {} a month",
     "spending": "spend {} a month",
@@ -21,31 +25,34 @@ _MENDS = {
 
 def verdict(result: PlanResult) -> list[str]:
     """Give the odds, and what to hold. A plan that is likely to fail first says what mends it."""
-    odds, rows = result.odds.odds_expected, result.expected_rows
+    odds = result.odds.odds_expected
+    rows = result.expected_rows
     aim = "of reaching the goal" if result.goal.aim else "that the money lasts"
     said = f"odds {aim} are {_short_of(odds, result.confidence)}."
-    cap, today = which_cap(rows[0], rows), holdings(result.weights["policy"])
+    cap = which_cap(rows[0], rows)
+    today = holdings(result.weights["policy"])
     if odds < _FAILING:
-        gamble = ", which is a gamble to catch up" * result.standing.behind
+        gamble = ", which is a gamble to catch up" if result.standing.behind else ""
         return [
             f"This plan is likely to fail: the {said}",
             *_mend(result),
             f"Left as it is{cap}, it would hold {today} today{gamble}.",
         ]
-    sure = min(result.odds.odds_low, result.odds.odds_if_lower) > _ALL_BUT_SURE
-    more = ["That is all but certain on these returns, so you could ask for more."] * sure
-    return [f"The {said}", *more, f"Hold today{cap}: {today}.", _why(result)]
+    sentences = [f"The {said}"]
+    if min(result.odds.odds_low, result.odds.odds_if_lower) > _ALL_BUT_SURE:
+        sentences.append("That is all but certain on these returns, so you could ask for more.")
+    return [*sentences, f"Hold today{cap}: {today}.", _why(result)]
 
 
 def _short_of(odds: float, confidence: float) -> str:
     """Write the odds, but never as the odds that were asked for if they fall short of those."""
     rounds_up = odds < confidence and chance(odds) == chance(confidence)
-    return "just under " * rounds_up + chance(odds)
+    return f"just under {chance(odds)}" if rounds_up else chance(odds)
 
 
 def _mend(result: PlanResult) -> list[str]:
     def mends(remedy: Remedy) -> bool:
-        """Whether it gives the odds, and is no goal or spending of nothing."""
+        """Whether it is a real change. A goal of zero, or spending nothing, is no advice."""
         return bool(remedy.value) and remedy.value != remedy.parameter.now
 
     ways = [
@@ -59,7 +66,9 @@ def _mend(result: PlanResult) -> list[str]:
 
 
 def _why(result: PlanResult) -> str:
-    standing, likely = result.standing, result.odds.odds_expected >= _LIKELY
+    """Explain the risk in today's mix."""
+    standing = result.standing
+    likely = result.odds.odds_expected >= _LIKELY
     needs = f"needs to earn {standing.return_needed:.1%} a year more than cash"
     if standing.return_needed < _NEXT_TO_NOTHING:
         needs = "needs to earn no more than cash has"
@@ -77,8 +86,10 @@ def _why(result: PlanResult) -> str:
 
 def assumptions(result: PlanResult) -> str:
     """State the fees and the limits that the plan was made under."""
-    config, cap = result.config, result.rows[0]["leverage"]
-    fees, most = config.costs.annual_bps, config.max_weight
+    config = result.config
+    cap = result.rows[0]["leverage"]
+    fees = config.costs.annual_bps
+    most = config.max_weight
     terms = ["no fund fees"]
     if isinstance(fees, dict):
         terms = [f"a fee of {bps / 100:g}% a year on {fund}" for fund, bps in fees.items()]
@@ -95,8 +106,12 @@ def assumptions(result: PlanResult) -> str:
         ]
     elif most:
         terms.append(f"at most {100 * most:g}% in any fund")
-    terms += [f"a floor at {100 * (config.floor or 0):g}% of the start"] * bool(config.floor)
-    terms += ["no cash"] * config.fully_invested + ["short sales"] * (not config.long_only)
+    if config.floor:
+        terms.append(f"a floor at {100 * config.floor:g}% of the start")
+    if config.fully_invested:
+        terms.append("no cash")
+    if not config.long_only:
+        terms.append("short sales")
     if cap == 1 and config.cap_on != "stock":
         borrowing = "no borrowing"
     else:
@@ -156,7 +171,7 @@ def against_the_mix(rows: list[Row]) -> str:
     price = ""
     if worse:
         *others, last = (f"its {each}" for each in worse)
-        price = f" But {', '.join(others)}{', and ' * bool(others)}{last}."
+        price = f" But {', '.join(others)}, and {last}." if others else f" But {last}."
     return f"Against the best constant mix its odds are {odds}.{price}"
 
 

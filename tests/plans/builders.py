@@ -43,5 +43,6 @@ def on_fresh_paths(market, goal, policy, rules, count):
 def known_plan(count, **keys):
     config = plan_config(**keys)
     experiment = simulated_experiment(config, config.market)
-    market, goal = experiment.market, experiment.goal
+    market = experiment.market
+    goal = experiment.goal
     return on_fresh_paths(market, goal, *trained_on(market, config, goal), count)

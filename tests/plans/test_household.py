@@ -31,7 +31,8 @@ def test_the_flags_are_the_config_that_one_would_write(emv):
     keys = {"wealth": 250_000, "horizon": 40, "flows": flows, "rebalance": "yearly"}
     keys |= {"costs": {"annual_bps": 30}, "max_weight": {"stocks": 0.7}}
     written = emvcli.plan(keys, histories=300)
-    assert (plan["odds_expected"], plan["history"]) == (written.odds_expected, written.history)
+    assert plan["odds_expected"] == written.odds_expected
+    assert plan["history"] == written.history
     assert plan["weights"] == approx({"stocks": 0.7, "bonds": 0.3}, abs=1e-6)
     assert plan["odds"] < emvcli.plan(keys | {"costs": {}}, histories=300).odds
 
@@ -40,7 +41,9 @@ def test_retiring_later_is_a_remedy_and_a_shorter_life_is_none(emv):
     flags = [*HOUSEHOLD, "--income-from", 12, *QUICK]
     plan = fields(emv, "plan", *flags)
     year = plan["needed"]["retire_in"]
-    assert (plan["odds_expected"] < 0.9, year > 10, plan["needed"]["years"]) == (True, True, None)
+    assert plan["odds_expected"] < 0.9
+    assert year > 10
+    assert plan["needed"]["years"] is None
     later, sooner = (
         fields(emv, "plan", *flags, "--retire-in", at)["odds_expected"] for at in (year, year - 1)
     )
@@ -58,7 +61,8 @@ def test_every_remedy_gives_the_headline_odds_that_it_promises(emv, monkeypatch)
 def test_a_plan_that_fails_says_so_first_and_states_its_fee_and_limits(emv):
     flags = ["plan", "--wealth", "60k", "--spend", 900, "--years", 20, "--fee", "0.4%", *QUICK]
     flags += ["--max-weight", "stocks=0"]
-    plan, said = fields(emv, *flags), emv.said(*flags)
+    plan = fields(emv, *flags)
+    said = emv.said(*flags)
     mend = f"For odds of 90%, spend {plan['needed']['spending']:g} a month."
     assert said.index("likely to fail") < said.index(mend) < said.index("it would hold")
     assert "a fee of 0.4% a year, nothing in stocks and no borrowing" in said
@@ -74,7 +78,8 @@ def test_it_says_whose_returns_it_takes_and_which_deposit_is_in_the_wealth(emv):
     orders = emv.said("allocate", "my house", "--wealth", 9100)
     assert "after this period's deposit of 100." in orders
     for said in (plan, orders):
-        assert ("at your expected returns" in said, "past's mean" in said) == (True, False)
+        assert "at your expected returns" in said
+        assert "past's mean" not in said
 
 
 @pytest.mark.parametrize(
@@ -152,7 +157,8 @@ def test_a_failed_backtest_comes_first_and_a_loss_that_raises_risk_is_named(emv)
 def lasts(returns, wealth, spend, periods):
     """Each start's balance at the end, and the withdrawals that it paid, by a plain loop."""
     for start in range(len(returns) - periods + 1):
-        balance, paid = wealth, 0.0
+        balance = wealth
+        paid = 0.0
         for growth in 1 + returns[start : start + periods]:
             paid += min(balance, spend) / spend
             balance = max(balance - spend, 0) * growth

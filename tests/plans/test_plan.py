@@ -25,13 +25,16 @@ def fields(emv, *args):
 
 
 def test_one_screen_from_four_flags(emv):
-    shown, plan = emv.ok("plan", *SAVER).stdout, fields(emv, "plan", *SAVER)
-    lines, said = shown.splitlines(), " ".join(shown.split())
+    shown = emv.ok("plan", *SAVER).stdout
+    plan = fields(emv, "plan", *SAVER)
+    lines = shown.splitlines()
+    said = " ".join(shown.split())
     assert len(lines) <= 40
     assert max(map(len, lines)) <= 80
     expected, low, high = (f"{plan[f'odds_{name}']:.0%}" for name in ("expected", "low", "high"))
     assert f"The odds of reaching the goal are {expected}." in said
-    assert (f"this plan {expected}" in said, f"{plan['odds']:.0%}" in said) == (True, False)
+    assert f"this plan {expected}" in said
+    assert f"{plan['odds']:.0%}" not in said
     assert f"lie between {low} and {high}" in emv.said("plan", *SAVER, "--detail")
     assert plan["odds_low"] < plan["odds_expected"] < plan["odds"]
     assert "Taxes are not modelled" in said
@@ -60,7 +63,8 @@ def test_what_is_needed_gives_those_odds_and_a_little_less_does_not(emv, flags):
         words = [word for name, value in (flags | changes).items() for word in (f"--{name}", value)]
         return fields(emv, "plan", *words, *QUICK, "--confidence", "85%")
 
-    remedy, saver = plan()["needed"], "save" in flags
+    remedy = plan()["needed"]
+    saver = "save" in flags
     changes = (
         [("save", remedy["saving"], 0.9), ("goal", remedy["goal"], 1.04)]
         if saver
@@ -139,7 +143,8 @@ def test_lower_returns_are_those_of_another_market_that_earns_two_points_less(em
 
 @pytest.mark.usefixtures("no_remedies")
 def test_the_range_narrows_with_a_longer_history_and_a_short_one_is_warned_of(emv):
-    plans, returns = [], own_funds(emv, 6).pct_change()[1:].to_numpy()
+    plans = []
+    returns = own_funds(emv, 6).pct_change()[1:].to_numpy()
     for repeats in (1, 12):
         dates = pd.date_range("1900-12-31", periods=72 * repeats + 1, freq="ME")
         growth = np.vstack([np.ones(2), np.tile(1 + returns, (repeats, 1))])
@@ -173,7 +178,8 @@ def test_months_later_the_orders_come_with_new_odds(emv):
     plan = fields(emv, "plan", *OWN, "--inflation", 0.03, "--histories", 2000)
     prices.to_csv("funds.csv")
     behind, ahead = (fields(emv, "allocate", "run", "--wealth", wealth) for wealth in (900, 1500))
-    assert (behind["periods_left"], behind["target_wealth"]) == (48, pytest.approx(2200 * 1.03))
+    assert behind["periods_left"] == 48
+    assert behind["target_wealth"] == pytest.approx(2200 * 1.03)
     assert behind["odds_low"] < behind["odds"] < plan["odds"] < ahead["odds"] < ahead["odds_high"]
     # The same as a new plan for what is left, in that day's money.
     prices[:-12].to_csv("funds.csv")
@@ -188,7 +194,8 @@ def test_a_plan_on_the_stand_ins_starts_today(emv):
     emv.ok("plan", *SAVER, "--out", "run")
     later = date.today() + timedelta(days=740)
     orders = fields(emv, "allocate", "run", "--wealth", "70k", "--as-of", later)
-    assert (orders["as_of"], orders["periods_left"]) == (str(later), 8)
+    assert orders["as_of"] == str(later)
+    assert orders["periods_left"] == 8
     assert "the plan starts on" in emv.error(
         "allocate", "run", "--wealth", 1, "--as-of", "2019-01-01"
     )
@@ -203,8 +210,10 @@ def test_a_plan_with_a_test_is_backtested_and_its_odds_see_no_test_price(emv):
         "wealth": 100,
         "goal": 108,
     }
-    config, quick = emv.config(**keys), ("--histories", 300)
-    before, (row, *_) = fields(emv, "plan", config, *quick), emv.rows("report", "runs/study")
+    config = emv.config(**keys)
+    quick = ("--histories", 300)
+    before = fields(emv, "plan", config, *quick)
+    row, *_ = emv.rows("report", "runs/study")
     assert f"the policy ended at {row['terminal_mean']:.3g}" in emv.said("plan", config, *quick)
     emv.prices.iloc[37:] *= np.linspace(1, 3, 48)[:, None]
     emv.prices.to_csv("prices.csv")
@@ -236,7 +245,8 @@ def test_bad_flags(emv):
     assert "a plan aims at money" in emv.error("plan", "quickstart")
     for flag, value in (("--save", "-5"), ("--goal", "300.000"), ("--confidence", "1")):
         result = emv("plan", *SAVER, flag, value)
-        assert (result.exit_code, flag in result.stderr) == (2, True)
+        assert result.exit_code == 2
+        assert flag in result.stderr
 
 
 @pytest.mark.parametrize("root", [0.0, 3.0, 480.0, 2e4, 7e9, None])

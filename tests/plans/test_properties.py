@@ -22,7 +22,8 @@ MARKET = {"mu": [0.08, 0.04], "sigma": [0.18, 0.06], "rate": 0.02}
 def plans(draw):
     """Saving until some year, spending from then on, and perhaps a pension and a single payment."""
     years = draw(st.integers(6, 14))
-    retired, goal = draw(st.integers(1, years - 3)), draw(st.sampled_from([0, 40, 120]))
+    retired = draw(st.integers(1, years - 3))
+    goal = draw(st.sampled_from([0, 40, 120]))
     flows = [
         {"amount": draw(st.sampled_from([0.25, 1])), "every": "month", "to": retired},
         {"amount": -draw(st.sampled_from([1, 2, 3])), "every": "month", "from": retired},
@@ -46,7 +47,8 @@ def fed_back(keys, name, value):
         # A pension that would now start before the spending is still no saving.
         others = [flow | {"kind": "income"} if flow["amount"] > 0 else flow for flow in others]
         return keys | {"flows": [saving | {"to": value}, spending | {"from": value}, *others]}
-    flows, at = list(keys["flows"]), ["saving", "spending"].index(name)
+    flows = list(keys["flows"])
+    at = ["saving", "spending"].index(name)
     flows[at] = flows[at] | {"amount": value * np.sign(flows[at]["amount"])}
     return keys | {"flows": flows}
 
@@ -86,7 +88,8 @@ def test_no_remedy_drops_or_scales_a_flow_that_it_does_not_name(keys, data):
 
 
 def respelt(flow, years, how):
-    start, end = flow.get("from", 0), flow.get("to", years)
+    start = flow.get("from", 0)
+    end = flow.get("to", years)
     if "at" in flow or how == "halves":
         return [flow | {"amount": flow["amount"] / 2}] * 2
     if how == "in turn" and end - start > 1:
@@ -112,7 +115,8 @@ def test_another_spelling_has_the_same_payments_and_remedies(keys, how):
 def test_the_policy_never_trails_a_constant_mix_in_its_own_market(keys, floor, max_weight):
     config = plan_config(**keys, floor=floor, max_weight=max_weight)
     experiment = simulated_experiment(config, config.market)
-    market, goal = experiment.market, experiment.goal
+    market = experiment.market
+    goal = experiment.goal
     policy, rules = trained_on(market, config, goal)
     ours = on_fresh_paths(market, goal, policy, rules, 2000).reached(goal.aim)
     for mix in [(0, 0), (0, 0.5), (0.2, 0.6), (0.4, 0.6), (0.6, 0.4), (1, 0)]:
@@ -155,7 +159,8 @@ def test_a_pension_is_not_scaled_as_saving(emv):
     for kind, now in (("income", "1,000"), ("saving", "2,200")):
         (emv.folder / "said.yaml").write_text(text.replace("from: 12", f"from: 12, kind: {kind}"))
         said = emv.said("plan", "said.yaml", *quick)
-        assert (f"saving a month {now}" in said, "taken for income" in said) == (True, False)
+        assert f"saving a month {now}" in said
+        assert "taken for income" not in said
     (emv.folder / "said.yaml").write_text(text.replace("from: 10", "from: 10, kind: income"))
     assert "flows[1].kind: income is paid in" in emv.error("plan", "said.yaml")
 

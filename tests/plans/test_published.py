@@ -55,7 +55,11 @@ def test_the_least_variance_with_deposits_is_makinen_and_toivanens():
 
 def test_with_room_to_lever_deposits_count_as_wealth_already_held():
     """The closed form with no limits, which holds where the cap and ruin seldom bind."""
-    years, steps, drift, sigma, goal = 5, 20, 0.05, 0.15, 1.6
+    years = 5
+    steps = 20
+    drift = 0.05
+    sigma = 0.15
+    goal = 1.6
     ends = known_plan(
         40_000,
         market={"mu": drift, "sigma": sigma, "years": years, "steps": steps},

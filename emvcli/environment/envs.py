@@ -1,4 +1,9 @@
-"""Gymnasium's single and vectorised environments, over accounts that step together."""
+"""Gymnasium's single and vectorised environments, over accounts that step together.
+
+An episode's reward is −(x − w)² at the end or, with a goal in money, 1 if it is met. A shaped
+reward pays the change in a potential at every step (Ng, Harada and Russell, 1999). The potential
+at the end is the reward itself, so the total is the same.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,10 +19,11 @@ from gymnasium.vector.utils import batch_space
 from emvcli.arrays import Floats
 from emvcli.backtest.account import Accounts
 from emvcli.backtest.constraints import MOST_LEVERAGE, Rules
+from emvcli.backtest.money import meets
 from emvcli.environment.episodes import BacktestAccounts, TrainingAccounts
-from emvcli.environment.rewards import potential
 from emvcli.errors import InputError
 from emvcli.experiment.model import Experiment
+from emvcli.methods.base import Goal
 from emvcli.methods.own import agent
 
 Info = dict[str, Any]
@@ -43,13 +49,29 @@ def _largest_weights(rules: Rules, stocks: int) -> Floats:
     return rules.most_in_each(stocks).clip(max=most)
 
 
+def _potential(accounts: Accounts, goal: Goal, multiplier: float) -> Floats:
+    """Return each account's reward at the end, and before that its progress towards it."""
+    if not goal.in_todays_money:
+        return -np.square(accounts.wealth - multiplier)
+    solvent = accounts.state["solvent"]
+    if accounts.done or not goal.aim:
+        aim = goal.aim if accounts.done else 0.0
+        met = meets(aim, accounts.balance, ~solvent)
+        return np.where(met, accounts.period / accounts.periods, 0.0)
+    return np.where(solvent, np.clip(accounts.balance / goal.aim, 0, 1), 0.0)
+
+
 class _Trading:
     """What both environments do, for any number of accounts. Every episode lasts to the horizon."""
 
     def __init__(self, problem: TradingProblem, count: int) -> None:
-        experiment, rules = problem.experiment, problem.rules
-        self._goal, self._lookback, self._shaped = experiment.goal, problem.lookback, problem.shaped
-        self._count, self._stocks = count, experiment.test.seeds.shape[1]
+        experiment = problem.experiment
+        rules = problem.rules
+        self._goal = experiment.goal
+        self._lookback = problem.lookback
+        self._shaped = problem.shaped
+        self._count = count
+        self._stocks = experiment.test.seeds.shape[1]
         self._source: TrainingAccounts | BacktestAccounts = (
             TrainingAccounts(experiment, rules, problem.lookback)
             if problem.window == "train"
@@ -80,7 +102,9 @@ class _Trading:
             raise InputError("multiplier", f"it is {self.multiplier}.", "Give a finite number.")
         first = self._episodes if seed is None else seed
         self._accounts = self._source.open(rng, first, self._count)
-        self._episodes, self._w, self._paid = first + self._count, self.multiplier, 0.0
+        self._episodes = first + self._count
+        self._w = self.multiplier
+        self._paid: Floats | float = 0.0
         return self._accounts
 
     def _advance(self, accounts: Accounts, actions: Any, shape: tuple[int, ...]) -> Floats:
@@ -88,8 +112,9 @@ class _Trading:
         accounts.step(agent.as_positions(actions, shape, f"step {accounts.period + 1}"))
         if not (self._shaped or accounts.done):
             return np.zeros(self._count)
-        earned = potential(accounts, self._goal, self._w)
-        rewards, self._paid = earned - self._paid, earned  # type: ignore[assignment]
+        earned = _potential(accounts, self._goal, self._w)
+        rewards = earned - self._paid
+        self._paid = earned
         return rewards
 
     def _observe(self, accounts: Accounts) -> Any:
@@ -121,7 +146,8 @@ class MeanVarianceVectorEnv(_Trading, VectorEnv[Any, Any, Any]):
 
     def __init__(self, problem: TradingProblem, count: int) -> None:
         super().__init__(problem, count)
-        self.num_envs, self.metadata = count, {"autoreset_mode": AutoresetMode.NEXT_STEP}
+        self.num_envs = count
+        self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}
         self.single_observation_space, self.single_action_space = self._spaces
         self.observation_space, self.action_space = (
             batch_space(space, count) for space in self._spaces
@@ -138,10 +164,12 @@ class MeanVarianceVectorEnv(_Trading, VectorEnv[Any, Any, Any]):
         if (accounts := self._accounts) is None:
             raise ResetNeeded("No episode is under way. Call reset() before step().")
         if accounts.done:
-            accounts, rewards = self._begin(self.np_random), np.zeros(self._count)
+            accounts = self._begin(self.np_random)
+            rewards = np.zeros(self._count)
         else:
             rewards = self._advance(accounts, actions, (self._count, self._stocks))
-        ended, cut_short = np.full(self._count, accounts.done), np.zeros(self._count, dtype=bool)
+        ended = np.full(self._count, accounts.done)
+        cut_short = np.zeros(self._count, dtype=bool)
         return self._observe(accounts), rewards, ended, cut_short, self._info(accounts)
 
     def _info(self, accounts: Accounts) -> Info:

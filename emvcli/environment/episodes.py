@@ -16,13 +16,17 @@ class TrainingAccounts:
     """
 
     def __init__(self, experiment: Experiment, rules: Rules, lookback: int) -> None:
-        self._goal, self._rules, self._lookback = experiment.goal, rules, lookback
+        self._goal = experiment.goal
+        self._rules = rules
+        self._lookback = lookback
         self._market = experiment.pooled_episodes()
         self._cash = float(experiment.test.panel.cash[: experiment.test.window].mean())
 
     def open(self, rng: np.random.Generator, first: int, count: int) -> Accounts:
         """Open `count` accounts on random episodes. `first` makes no difference here."""
-        market, money, funding = self._market, self._goal.money, None
+        market = self._market
+        money = self._goal.money
+        funding = None
         if money is not None and (money.real or money.has_flows):
             history = market.history
             block = long_block(history.window, self._goal.period_years) if history else None
@@ -43,7 +47,9 @@ class BacktestAccounts:
     """The test window in its own order, as the backtest trades it, with a seed for each episode."""
 
     def __init__(self, experiment: Experiment, rules: Rules) -> None:
-        self._test, self._rules, money = experiment.first(None), rules, experiment.goal.money
+        self._test = experiment.first(None)
+        self._rules = rules
+        money = experiment.goal.money
         if self._test.start == len(self._test.panel.returns):
             raise InputError(
                 "window", "the config has a horizon, and no test.", 'Use window="train".'

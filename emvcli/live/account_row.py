@@ -12,6 +12,7 @@ from emvcli.report.rows import Row, result_row
 from emvcli.report.tables.cells import percent
 from emvcli.store.records import AddedRow, Outcome, RunRecord
 
+# These figures need a balance at every close.
 _OF_EVERY_CLOSE = ("sharpe", "volatility", "sortino", "calmar", "expected_shortfall", "beta")
 _LEVEL = 0.0005  # a smaller gap would print as 0.0%
 # What balances alone cannot show.
@@ -33,8 +34,10 @@ class RealAccount:
 def added_row(run: RunRecord, account: RealAccount) -> AddedRow:
     """Return all that a report shows of the account."""
     row = _fields(run, account)
-    own, first = account.outcome.books.wealth[0], account.first_close
-    shared, backtest = slice(first, first + len(own)), account.backtest.books.balance.mean(axis=0)
+    own = account.outcome.books.wealth[0]
+    first = account.first_close
+    shared = slice(first, first + len(own))
+    backtest = account.backtest.books.balance.mean(axis=0)
     # Its line starts from where the backtest stood at the account's first close.
     wealth = np.full(len(backtest), np.nan)
     wealth[shared] = backtest[shared] * own / beside(account).wealth[0]
@@ -55,7 +58,8 @@ def _verdict(row: Row, backtest: str) -> list[str]:
 
 def beside(account: RealAccount) -> Books:
     """Return the backtest's mean unit value over the account's closes, from 1."""
-    books, periods = account.backtest.books, len(account.outcome.books.cash)
+    books = account.backtest.books
+    periods = len(account.outcome.books.cash)
     first = account.first_close
     value = books.unit_value.mean(axis=0)[first : first + periods + 1]
     return books_of(
@@ -67,8 +71,11 @@ def beside(account: RealAccount) -> Books:
 
 def _fields(run: RunRecord, account: RealAccount) -> Row:
     """Return the account's row. `gap` is its growth over the backtest's, less 1."""
-    books, theirs, first = account.outcome.books, beside(account), account.first_close
-    last, benchmark = first + len(books.cash), run.benchmark
+    books = account.outcome.books
+    theirs = beside(account)
+    first = account.first_close
+    last = first + len(books.cash)
+    benchmark = run.benchmark
     if benchmark is not None:
         benchmark = benchmark.model_copy(update={"returns": benchmark.returns[first:last]})
     row = dict.fromkeys(result_row(run, account.backtest))

@@ -4,13 +4,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from emvcli.arrays import Mask
 from emvcli.backtest.account import Accounts
-from emvcli.config.loading import Document
 from emvcli.config.validation import placed_in
 from emvcli.data.readers.holdings.positions import read_holdings
 from emvcli.engine.replacing import edited_configs
@@ -20,22 +18,18 @@ from emvcli.experiment.data.files import locate_data, search_path
 from emvcli.experiment.data.inputs import needs_index, read_inputs
 from emvcli.experiment.data.trading_days import TradingDays
 from emvcli.experiment.design.groups import with_todays_groups
-from emvcli.experiment.setup import DataReader
-from emvcli.live.after_a_loss import raised_risk
 from emvcli.live.choice import Account, Choice, Chosen
 from emvcli.live.doubts import refuse_if_in_doubt
 from emvcli.live.latest_prices import LatestPrices, read_latest_prices
 from emvcli.live.latest_signals import with_signals
 from emvcli.live.next_step import NextStep, backtest_today, method_notes
 from emvcli.live.order_list import Allocation
+from emvcli.live.outlook import outlook_of
 from emvcli.live.start_wealth import start_wealth
-from emvcli.live.updated_odds import updated_odds
 from emvcli.live.whole_shares import OrderLimits, Targets
 from emvcli.market.tickers import ticker_key
 from emvcli.methods.base import Goal
 from emvcli.store.records import training_warnings
-from emvcli.stress_tests.odds import Odds
-from emvcli.stress_tests.scenarios import whose_means
 
 
 def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
@@ -52,7 +46,8 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         now = _market_today(chosen, choice, folders)
     now, held = _with_holdings(chosen, now, account.holdings)
     task = backtest_today(chosen, now)
-    goal, tickers = task.goal, chosen.tickers
+    goal = task.goal
+    tickers = chosen.tickers
     start = start_wealth(account, goal, now)
     flow_due = _flow_due(goal, now)
     refuse_if_in_doubt(
@@ -71,9 +66,8 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
     holdings = np.array([held.pop(ticker_key(ticker), 0.0) for ticker in tickers])
     others = np.array(list(held.values()))
     # What is held outside the run's stocks is sold first, and its fee leaves less to invest.
-    fee_rates = (
-        np.full(len(tickers) + len(held), config.costs.trade_bps_of([*tickers, *held])) / 1e4
-    )
+    trade_bps = config.costs.trade_bps_of([*tickers, *held])
+    fee_rates = np.full(len(tickers) + len(held), trade_bps) / 1e4
     wealth = account.wealth - float(fee_rates[len(tickers) :] @ np.abs(others))
 
     notes = method_notes(chosen, now)
@@ -85,7 +79,8 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
     traded, held_back = step.trade_without_adding_to(now.former, wealth / unit, holdings / unit)
     target = unit * traded.positions[0]
 
-    limits, after_fee = None, wealth - unit * float(traded.state["fee"][0])
+    limits = None
+    after_fee = wealth - unit * float(traded.state["fee"][0])
     if (task.rules.groups or task.rules.max_turnover is not None) and after_fee > 0:
         limits = OrderLimits(task.rules, after_fee, holdings, target, has_bought)
     warnings = [
@@ -95,7 +90,7 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         *_of_the_run(chosen, step),
         *notes,
     ]
-    outlook = _outlook(run, document, chosen, step, now, wealth / unit, unit)
+    outlook = outlook_of(run, document, chosen, step, now, wealth / unit, unit)
     aim = goal.money.aim if goal.money else goal.target
     return Allocation(
         experiment=manifest.title,
@@ -125,7 +120,9 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
 
 def _market_today(chosen: Chosen, choice: Choice, folders: Sequence[Path]) -> LatestPrices:
     """Read the files that the method needs, as they are now."""
-    config, method, data = chosen.config, chosen.method, chosen.config.data
+    config = chosen.config
+    method = chosen.method
+    data = chosen.config.data
     assert data is not None
     if choice.prices is not None:  # the run's own file may have held returns
         newer = {"prices": str(choice.prices.absolute()), "kind": None, "percent": False}
@@ -144,7 +141,8 @@ def _market_today(chosen: Chosen, choice: Choice, folders: Sequence[Path]) -> La
 
     record = chosen.manifest.experiment
     calendar = TradingDays.of(inputs.prices, record.investable(config.stocks))
-    inputs, as_of = calendar.applied(inputs), calendar.meant_by(choice.as_of)
+    inputs = calendar.applied(inputs)
+    as_of = calendar.meant_by(choice.as_of)
     now = read_latest_prices(chosen, inputs, files["prices"], as_of)
     return with_signals(now, chosen, inputs, folders)
 
@@ -170,7 +168,8 @@ def _with_holdings(
                 else "Give its prices with --prices, or take it out of the file and of --wealth.",
             )
         dollars[ticker_key(ticker)] = dollars.get(ticker_key(ticker), 0.0) + size * price
-    warnings, doubts = [*holdings.warnings, *now.warnings], [*now.doubts, *holdings.doubts]
+    warnings = [*holdings.warnings, *now.warnings]
+    doubts = [*now.doubts, *holdings.doubts]
     own = set(map(ticker_key, chosen.tickers))
     held = {ticker: worth for ticker, worth in dollars.items() if worth or ticker in own}
     return replace(now, warnings=warnings, doubts=doubts), held
@@ -182,44 +181,6 @@ def _flow_due(goal: Goal, now: LatestPrices) -> float:
         return 0.0
     flow = money.indexed[now.elapsed] * now.price_level + money.fixed[now.elapsed]
     return float(money.unit * flow)
-
-
-class _Outlook(NamedTuple):
-    """What the training prices say of the account from here on."""
-
-    odds: Odds | None = None
-    means: str = ""
-    alerts: Sequence[str] = ()
-    warnings: Sequence[str] = ()
-
-
-def _outlook(
-    run: SavedRun,
-    document: Document,
-    chosen: Chosen,
-    step: NextStep,
-    now: LatestPrices,
-    wealth: float,
-    unit: float,
-) -> _Outlook:
-    """Work out the odds of a goal, and the risk after a loss. `wealth` is discounted."""
-    config, goal, traits = chosen.config, step.task.goal, chosen.method.traits()
-    has_odds = goal.in_todays_money and not traits.looks_back
-    may_chase_a_loss = traits.trained and chosen.reads_wealth and now.elapsed > 0
-    if now.elapsed >= goal.periods or not (has_odds or may_chase_a_loss):
-        return _Outlook()
-    try:
-        setup = DataReader(run.data).set_up(config, document.folders, chosen.manifest.experiment)
-    except InputError as error:
-        lacking = "There are no odds" if has_odds else "Its risk is not checked"
-        return _Outlook(warnings=[f"{lacking}, for want of the training prices: {error.problem}"])
-    test = setup.experiment.test.showing(traits.signals)
-    test = replace(test, seeds=test.seeds[[chosen.seed]])
-    alerts = raised_risk(step.weights_at, wealth, unit, goal, test, now)
-    if not has_odds:
-        return _Outlook(alerts=alerts)
-    odds, warnings = updated_odds(config, test, goal, step.policy(), step.task.rules, now, wealth)
-    return _Outlook(odds, whose_means(config, test, goal), alerts, warnings)
 
 
 def _of_the_stocks(
@@ -245,7 +206,9 @@ def _of_the_mandate(step: NextStep, traded: Accounts, account: Account) -> Itera
 
 
 def _of_the_run(chosen: Chosen, step: NextStep) -> Iterator[str]:
-    manifest, config, name = chosen.manifest, chosen.config, chosen.entry.method
+    manifest = chosen.manifest
+    config = chosen.config
+    name = chosen.entry.method
     if (seeds := len(manifest.experiment.test_seeds)) > 1:
         yield (
             f"These are the stocks of seed {chosen.seed} of {seeds}, a random draw. To choose your"
@@ -255,5 +218,6 @@ def _of_the_run(chosen: Chosen, step: NextStep) -> Iterator[str]:
         yield f"The backtest filled such orders {counted(config.delay, 'close')} later."
     yield from outdated(chosen.folder, manifest, config, [name])
     facts = [policy.facts for policy in step.saved]
-    for reason in (*training_warnings(facts, chosen.entry.leverage), *+step.fallbacks):
+    fallbacks = [reason for reason, count in step.fallbacks.items() if count > 0]
+    for reason in (*training_warnings(facts, chosen.entry.leverage), *fallbacks):
         yield f"{name}, {reason}."

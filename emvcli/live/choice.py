@@ -74,7 +74,8 @@ class Chosen:
     @property
     def reads_past(self) -> bool:
         """Whether it uses the prices since the start: in a fit, a refit or a signal."""
-        traits, signals = self.method.traits(), self.config.signals or {}
+        traits = self.method.traits()
+        signals = self.config.signals or {}
         read = signals if traits.signals is None else traits.signals
         refits = self.config.walk_forward is not None and bool(self.entry.policies)
         return traits.looks_back or refits or any(signals[name].kind for name in read)

@@ -13,7 +13,7 @@ from emvcli.text import pasteable
 _SLACK = 0.02
 # A loss between two closes may raise what an account owes to this many times what its cap allows.
 _AFTER_A_LOSS = 2.0
-# This many stocks do not all close where they did before.
+# If this many stocks all close exactly where they did before, the row was probably copied.
 _TOO_MANY_UNCHANGED = 3
 
 
@@ -56,7 +56,8 @@ def _horizon(chosen: Chosen, now: LatestPrices) -> Iterator[InputError]:
 
 
 def _refit(chosen: Chosen, now: LatestPrices) -> Iterator[InputError]:
-    config, manifest = chosen.config, chosen.manifest
+    config = chosen.config
+    manifest = chosen.manifest
     if config.walk_forward is None or not chosen.entry.policies:
         return
     every = config.walk_forward.every or manifest.experiment.periods_a_year

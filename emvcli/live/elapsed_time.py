@@ -17,7 +17,7 @@ from emvcli.market.row_dates import RowDates
 
 _WEEKDAYS_A_YEAR = 261
 _RECENT = 0.25  # years for which a rate may be guessed without a warning
-_SHORT_MONTH = 3 * DAY
+_SHORT_MONTH = 3 * DAY  # of grace, so that February counts as a whole month
 
 
 @dataclass(frozen=True)
@@ -50,19 +50,25 @@ def elapsed_time(
     known = max(int(np.searchsorted(closes, day, side="right")) - 1, 0)
     so_far = record.rates[len(record.cash) - len(closes) + 1 :][:known]
     growth, level = (float(np.prod(1 + rate)) for rate in (so_far.cash, so_far.inflation))
-    further, warnings = 0, list[str]()
+    further = 0
+    warnings = list[str]()
     if day > closes[-1]:
         further = _periods_between(record, closes[-1], day, by_calendar=not config.start)
     if not further:
         return ElapsedTime(known, growth, level, warnings)
 
-    per_year, since = record.periods_a_year, closes[-1]
+    per_year = record.periods_a_year
+    since = closes[-1]
     usual_cash, usual_inflation = record.training_rates.yearly(1 / per_year)
-    cash, rate = _Known(1.0, 0.0, since, None), (1 + record.cash[-1]) ** per_year - 1
+    cash = _Known(1.0, 0.0, since, None)
+    rate = (1 + record.cash[-1]) ** per_year - 1
     if inputs.factors is not None:
         cash = _known(inputs.factors["RF"], inputs.names["factors"], since, day)
     # A goal's policy and odds take the training window's mean rates, so its clock does too.
-    rate = usual_cash if config.goal is not None else rate if cash.rate is None else cash.rate
+    if config.goal is not None:
+        rate = usual_cash
+    elif cash.rate is not None:
+        rate = cash.rate
     years = max(further / per_year - cash.years, 0.0)
     growth *= cash.growth * (1 + rate) ** years
     if inputs.data.factors and years > (0 if config.goal is None else _RECENT) + 1e-9:
@@ -102,7 +108,8 @@ def _known(
     check_breaks(rates, dates[new])
     if not new.any():
         return _Known(1.0, 0.0, since, None)
-    growths, until = 1 + rates.to_numpy()[new], ends[new][-1]
+    growths = 1 + rates.to_numpy()[new]
+    until = ends[new][-1]
     years = np.inf if day - until < DAY else len(growths) / native.per_year
     return _Known(float(growths.prod()), years, until, float(growths[-1] ** native.per_year - 1))
 
@@ -111,7 +118,8 @@ def _periods_between(
     record: ExperimentRecord, start: np.datetime64, day: np.datetime64, *, by_calendar: bool
 ) -> int:
     """Count whole periods: calendar weeks or months if `start` is a close, or else by length."""
-    frequency, per_year = record.rebalance, record.periods_a_year
+    frequency = record.rebalance
+    per_year = record.periods_a_year
     assert frequency is not None
     if frequency is Frequency.DAILY:
         years = np.busday_count(start, day) / _WEEKDAYS_A_YEAR
@@ -119,9 +127,10 @@ def _periods_between(
             years = (day - start) / (365 * DAY)
         return round(float(years * per_year))
     if not by_calendar:
-        return int(
-            (day - start + _SHORT_MONTH * bool(frequency.months)) / DAY / 365.25 * per_year + 0.01
-        )
+        length = day - start
+        if frequency.months:
+            length += _SHORT_MONTH
+        return int(length / DAY / 365.25 * per_year + 0.01)
     # A period is whole once its last weekday has closed.
     periods = frequency.period(np.array([start, np.busday_offset(day, 1, roll="backward")]))
     return max(int(periods[1] - periods[0]) - 1, 0)

@@ -83,17 +83,24 @@ def read_latest_prices(
     chosen: Chosen, inputs: Inputs, path: Path, as_of: date | None
 ) -> LatestPrices:
     """Take the latest prices up to `as_of`, or up to today, from the file at `path`."""
-    record, config, source = chosen.manifest.experiment, chosen.config, inputs.names["prices"]
-    frequency, reading = record.rebalance, inputs.prices
+    record = chosen.manifest.experiment
+    config = chosen.config
+    source = inputs.names["prices"]
+    frequency = record.rebalance
+    reading = inputs.prices
     assert frequency is not None
     frame = reading.prices.rename(columns=ticker_key)
-    dates, wanted = days(frame.index), np.datetime64(as_of or date.today())
+    dates = days(frame.index)
+    wanted = np.datetime64(as_of or date.today())
     row = _latest_row(chosen, frame, wanted, "--as-of" if as_of else source, source)
-    day, history = dates[row], frame.iloc[: row + 1]
+    day = dates[row]
+    history = frame.iloc[: row + 1]
     clock = elapsed_time(record, config, inputs, wanted if config.start else day)
     panel, closes = _panel(chosen, inputs, frame, row)
 
-    alerts, warnings, quotes = [], [*reading.warnings, *clock.warnings], {}
+    alerts = []
+    warnings = [*reading.warnings, *clock.warnings]
+    quotes = {}
     stand_ins = inputs.data.prices == SAMPLE_FUNDS
     if stand_ins:
         warnings.append("The funds are stand-ins with no price, so the orders are in money alone.")
@@ -162,9 +169,11 @@ def _panel(
     chosen: Chosen, inputs: Inputs, frame: pd.DataFrame, row: int
 ) -> tuple[Panel, Dates | None]:
     """Return a panel whose last close is this row, and its closes if it has any returns."""
-    frequency, dates = chosen.manifest.experiment.rebalance, days(frame.index)
+    frequency = chosen.manifest.experiment.rebalance
+    dates = days(frame.index)
     assert frequency is not None
-    prices, at = frame[list(map(ticker_key, chosen.tickers))].to_numpy(), np.array([row])
+    prices = frame[list(map(ticker_key, chosen.tickers))].to_numpy()
+    at = np.array([row])
     today = build_panel(prices, at, np.zeros(0), first_fresh_rows(dates, at, frequency))
     # Only the later rows of a finished test can tell a delisting from a halt.
     if row == len(dates) - 1 or chosen.config.horizon is not None:
@@ -181,7 +190,8 @@ def _latest_quotes(quotes: pd.DataFrame, history: pd.DataFrame) -> dict[str, flo
     """Return each ticker's quote on the day of its latest price, if it has one."""
     priced_on = days(history.index)[latest_quote(history.to_numpy())[-1]]
     last_priced = dict(zip(history.columns, priced_on, strict=True))
-    quoted_on, found = days(quotes.index), {}
+    quoted_on = days(quotes.index)
+    found = {}
     for name, values in zip(quotes.columns, quotes.to_numpy().T, strict=True):
         if (day := last_priced.get(ticker_key(name))) is not None:
             fresh = (day - HOLIDAY <= quoted_on) & (quoted_on <= day) & ~np.isnan(values)

@@ -26,7 +26,8 @@ def with_signals(
     now: LatestPrices, chosen: Chosen, inputs: Inputs, folders: Sequence[Path]
 ) -> LatestPrices:
     """Add the method's signals as they stood at the latest rebalancing close."""
-    record, config = chosen.manifest.experiment, chosen.config
+    record = chosen.manifest.experiment
+    config = chosen.config
     read = places_of(chosen.method.traits().signals, record.signals)
     described = [record.signals[at] for at in read]
     if not described or config.signals is None or record.rebalance is None:
@@ -45,7 +46,9 @@ def with_signals(
     files = locate_signals(settings, folders)
     every = signals_at(settings, files, inputs, chosen.tickers, rows, closes, stored=True)
     found = [one.latest(1) for one in every]
-    close, doubts, warnings = closes.dates[-1], list(now.doubts), list(now.warnings)
+    close = closes.dates[-1]
+    doubts = list(now.doubts)
+    warnings = list(now.warnings)
     for whole, latest in zip(every, found, strict=True):
         own = settings[latest.name]
         if np.isnan(latest.values).all() and (own.kind or own.lag):
@@ -58,6 +61,7 @@ def with_signals(
         warnings += _gaps(latest, chosen.tickers, now, close)
     if close < now.day:
         warnings.append(f"The signals are those of the last {record.rebalance} close, {close}.")
+    # Every close of the panel gets these values, since only the last is read.
     signals = stacked(found, described)[np.zeros(len(now.panel.returns) + 1, np.int64)]
     return replace(now, panel=replace(now.panel, signals=signals), warnings=warnings, doubts=doubts)
 
@@ -82,7 +86,8 @@ def _gaps(
     one: SignalAtCloses, tickers: Sequence[str], now: LatestPrices, close: np.datetime64
 ) -> Iterator[str]:
     """Name the stocks that lack a new value, and say what they get, as in the backtest."""
-    tradable, names = now.panel.tradable[-1], np.array(tickers)
+    tradable = now.panel.tradable[-1]
+    names = np.array(tickers)
     if (missing := np.isnan(one.values[0]) & tradable).any():
         yield (
             f"The signal {one.name} is missing, and so neutral, on {close} for"

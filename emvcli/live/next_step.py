@@ -28,8 +28,11 @@ def backtest_today(chosen: Chosen, now: LatestPrices) -> Backtest:
 
     It is built from the manifest, so the price file may have been cut or adjusted since training.
     """
-    manifest, config, method = chosen.manifest, chosen.config, chosen.method
-    record, tickers = manifest.experiment, chosen.tickers
+    manifest = chosen.manifest
+    config = chosen.config
+    method = chosen.method
+    record = manifest.experiment
+    tickers = chosen.tickers
     goal = make_goal(config, manifest.periods, manifest.period_years, record.training_rates)
     past = len(now.panel.returns)
     panel = BacktestPanel(now.panel, np.arange(len(tickers))[None], tuple(tickers), past, past)
@@ -100,10 +103,12 @@ class NextStep:
 
         The ledger is told that such a stock cannot be traded, so every other limit still holds.
         """
-        step, held_back = self, np.zeros_like(former)
+        step = self
+        held_back = np.zeros_like(former)
         while True:
             account = step.trade(wealth, holdings)
-            target, tolerance = account.positions[0], _NO_ORDER * abs(wealth)
+            target = account.positions[0]
+            tolerance = _NO_ORDER * abs(wealth)
             turns = (target * holdings < 0) & (np.abs(target) > tolerance)
             adds = former & (turns | (np.abs(target) > np.abs(holdings) + tolerance))
             if not adds.any():
@@ -114,6 +119,7 @@ class NextStep:
     def _closing(self, stocks: Mask, kept: Mask) -> "NextStep":
         """Close these stocks to trading. A holding in one is sold, unless it is `kept`."""
         today = self.task.test_panel
-        tradable, halted = today.panel.tradable & ~stocks, today.panel.halted | kept
+        tradable = today.panel.tradable & ~stocks
+        halted = today.panel.halted | kept
         today = replace(today, panel=replace(today.panel, tradable=tradable, halted=halted))
         return replace(self, task=replace(self.task, test_panel=today))

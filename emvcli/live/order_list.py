@@ -45,7 +45,8 @@ class Allocation:
     @property
     def all_alerts(self) -> list[str]:
         """Its alerts, and those of whole shares that miss the targets or break a mandate."""
-        alerts, ordered = list(self.alerts), self.targets.worth(self.shares)
+        alerts = list(self.alerts)
+        ordered = self.targets.worth(self.shares)
         if self.limits is not None and (broken := self.limits.breaches(ordered)):
             alerts.append(
                 f"In whole shares these orders break {', '.join(broken)}. The target dollars"
@@ -63,7 +64,8 @@ class Allocation:
 
 def allocation_fields(allocation: Allocation) -> dict[str, Any]:
     """Return the JSON fields. Weights and leverage are the target's; fee and cash the orders'."""
-    targets, aim = allocation.targets, allocation.target_wealth
+    targets = allocation.targets
+    aim = allocation.target_wealth
     after_fee = targets.wealth - targets.fee(targets.dollars)
     ordered = targets.worth(allocation.shares)
     return {
@@ -89,7 +91,8 @@ def allocation_fields(allocation: Allocation) -> dict[str, Any]:
 
 
 def _rows(allocation: Allocation, after_fee: float) -> list[Row]:
-    targets, shares = allocation.targets, allocation.shares
+    targets = allocation.targets
+    shares = allocation.shares
     orders = np.round(shares - targets.held_shares, 6)
     in_dollars = targets.dollars - targets.held_dollars
     columns = {
@@ -107,7 +110,10 @@ def _rows(allocation: Allocation, after_fee: float) -> list[Row]:
 
 def _counts(shares: Floats) -> list[float | None]:
     """List counts of shares, as whole numbers where they are whole."""
-    return [
-        None if np.isnan(count) else int(count) if count.is_integer() else count
-        for count in shares.tolist()
-    ]
+    counts: list[float | None] = []
+    for count in shares.tolist():
+        if np.isnan(count):
+            counts.append(None)
+        else:
+            counts.append(int(count) if count.is_integer() else count)
+    return counts

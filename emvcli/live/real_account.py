@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from emvcli.backtest.books import Books
 from emvcli.data.readers.balances import read_balances
 from emvcli.errors import InputError, counted, listing
 from emvcli.live.account_row import RealAccount, added_row, beside, books_of
@@ -29,17 +30,18 @@ def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> 
             "it goes beside one run.",
             f"Report one of: {listing(run.name for run in runs)}.",
         )
-    run, read = runs[0], read_balances(path)
+    run = runs[0]
+    read = read_balances(path)
     if not run.test_dates:
         raise InputError(
             "--account", "a simulated market has no dates.", "Use a run on real prices."
         )
     closes = RowDates.of_series(days(run.test_dates)).days
     dates = days(read.balances.index)
-    # A statement may be dated a weekend or a holiday away from its close.
-    reach = HOLIDAY if run.period_years > 0.05 else 2 * DAY if run.period_years > 0.01 else 0 * DAY
+    reach = _reach(run.period_years)
     apart = np.abs(closes[:, None] - dates)
-    rows, opened = apart.argmin(axis=1), read.balances.cumsum().to_numpy() > 0
+    rows = apart.argmin(axis=1)
+    opened = read.balances.cumsum().to_numpy() > 0
     near = np.flatnonzero((apart.min(axis=1) <= reach) & opened[rows])
     if len(near) < 2:
         raise InputError(
@@ -54,21 +56,7 @@ def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> 
     value = np.exp(np.interp(shared, near, np.log(known)))
     rival = reference_outcome(run, against)
     books = books_of(value / value[0], rival.books.cash[first:last], discounted=False)
-    outcome = Outcome(
-        ACCOUNT,
-        "Your account",
-        ACCOUNT,
-        Traits(),
-        None,
-        "",
-        lambda: books,
-        (),
-        {},
-        (),
-        None,
-        {},
-        list,
-    )
+    outcome = _as_outcome(books)
     during = read.flows[
         (read.flows.index > dates[rows[first]]) & (read.flows.index <= dates[rows[last]])
     ]
@@ -117,3 +105,31 @@ def with_account(runs: Sequence[RunRecord], path: Path, against: str | None) -> 
             notes=[*run.notes, *notes],
         )
     ]
+
+
+def _reach(period_years: float) -> np.timedelta64:
+    """Return how far from a close its statement may be dated, for a weekend or a holiday."""
+    if period_years > 0.05:  # monthly, or less often
+        return HOLIDAY
+    if period_years > 0.01:  # weekly
+        return 2 * DAY
+    return 0 * DAY
+
+
+def _as_outcome(books: Books) -> Outcome:
+    """Present the account as the result of a method that has no training and no cap."""
+    return Outcome(
+        method=ACCOUNT,
+        label="Your account",
+        kind=ACCOUNT,
+        traits=Traits(),
+        leverage=None,
+        cap_on="",
+        open_books=lambda: books,
+        training=(),
+        fallbacks={},
+        optimum=(),
+        sd_over_optimum=None,
+        intervals={},
+        curves=list,
+    )

@@ -30,11 +30,13 @@ def allocation_section(allocation: Allocation) -> Section:
     headers = ["ticker", "price", "target weight", "target dollars", "target shares"]
     headers += ["held shares", "order shares", "order dollars"]
     cap = "no cap" if allocation.cap is None else f"a cap of {allocation.cap:g}"
-    left = f", with {counted(allocation.periods_left, 'period')} left"
+    left = ""
+    if allocation.periods_left:
+        left = f", with {counted(allocation.periods_left, 'period')} left"
+    cut = ", which cut them" if allocation.capped else ""
     summary = (
-        f"{_standing(allocation)}{left if allocation.periods_left else ''}."
-        " The target positions have a leverage of"
-        f" {number(fields['leverage'])} under {cap}{', which cut them' * allocation.capped}."
+        f"{_standing(allocation)}{left}."
+        f" The target positions have a leverage of {number(fields['leverage'])} under {cap}{cut}."
         f" The orders leave {fields['cash']:z,.0f} in cash, after {fields['fee']:,.0f} in fees."
     )
     if due := round(allocation.flow_due):
@@ -52,7 +54,8 @@ def allocation_section(allocation: Allocation) -> Section:
 
 
 def _standing(allocation: Allocation) -> str:
-    wealth, aim = allocation.targets.wealth, allocation.target_wealth
+    wealth = allocation.targets.wealth
+    aim = allocation.target_wealth
     if aim is None or not allocation.periods_left:
         return f"Wealth is {wealth:,.0f}"
     if not aim:

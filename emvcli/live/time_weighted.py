@@ -13,8 +13,10 @@ _NEARLY_EMPTY = 0.1
 
 def unit_values(balances: "pd.Series[float]", flows: "pd.Series[float]") -> Floats:
     """Link the returns between balances, from 1 at the first. Both series are by date."""
-    dates, worth = days(balances.index), balances.to_numpy()
-    paid, amounts = days(flows.index), flows.to_numpy()
+    dates = days(balances.index)
+    worth = balances.to_numpy()
+    paid = days(flows.index)
+    amounts = flows.to_numpy()
     growth = np.ones(len(dates))
     for at in range(1, len(dates)):
         inside = (paid > dates[at - 1]) & (paid <= dates[at])

@@ -11,9 +11,8 @@ from emvcli.backtest.constraints import Rules
 _HALF_A_CENT = 0.005
 # A count of shares is exact to this many decimals: the rest is the rounding of dollars.
 _SHARE_DECIMALS = 6
-# As shares of wealth: a smaller gain is rounding, and a smaller breach prints as 0.00%.
-_NO_GAIN = 1e-9
-_VISIBLE = 5e-5
+_NO_GAIN = 1e-9  # of wealth: a smaller gain is rounding
+_VISIBLE = 5e-5  # of wealth: a smaller breach prints as 0.00%
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,8 @@ class OrderLimits:
     def _move(self, dollars: Floats, prices: Floats) -> bool:
         """Make each move that helps, the most helpful first. Returns whether there was any.
 
-        One that others have made less helpful waits, so that a limit is met by the smallest move.
+        A move is skipped if earlier ones have lessened its gain. It is ranked again on the next
+        call, so that a limit is met by the smallest move that meets it.
         """
         step = np.where(dollars > self.target, -prices, prices)
         near = np.abs(dollars + step - self.target) <= np.maximum(
@@ -104,7 +104,8 @@ class OrderLimits:
             trial = self._excess(sums + changes[move]).sum()
             if excess - trial > gains[move] - _NO_GAIN / 2 and stocks[move] not in moved:
                 dollars[stocks[move]] += steps[move]
-                sums, excess = sums + changes[move], trial
+                sums = sums + changes[move]
+                excess = trial
                 moved.add(stocks[move])
         return bool(moved)
 

@@ -23,7 +23,8 @@ _TITLES = {"terminal": "Terminal wealth", "drawdown": "Maximum drawdown"}
 
 def render_stress_page(report: StressReport) -> str:
     """Render a stress test as one web page that needs no network."""
-    section, pictures = stress_section(report), stress_charts(report)
+    section = stress_section(report)
+    pictures = stress_charts(report)
     return fill("section.html", section=section, pictures=pictures, made_by=None)
 
 
@@ -32,7 +33,8 @@ def stress_charts(report: StressReport) -> list[Chart]:
     charts = [starts_chart(named, report.goal.aim)] if (named := _named_starts(report)) else []
     for cap in _caps(report):
         for figure, title in _TITLES.items():
-            legend = _draw(axes := new_axes(), report, cap, figure)
+            axes = new_axes()
+            legend = _draw(axes, report, cap, figure)
             charts.append(Chart(f"{title}, cap {cap}", _READING, as_image(axes), legend))
     return charts
 

@@ -6,6 +6,7 @@ bias. The headline odds give each history means of its own. The range gives the 
 hundred histories at a time, and finds the odds in each such market.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -21,14 +22,18 @@ from emvcli.market.rates import Rates
 from emvcli.market.resampling import block_rows
 from emvcli.stress_tests.scenarios import Scenarios
 
-LOWER = 0.02  # a year
-_ENDS, _NORMAL_END = (5, 95), 1.645
+LOWER = 0.02  # a year: `odds_if_lower` takes this off every fund's return
+_ENDS = (5, 95)  # the percentiles at the ends of the range
+_NORMAL_END = 1.645  # the 95th percentile of a standard normal
 # A policy holds what did well in training, partly by luck. So the uncertain returns are centred
 # this many standard errors nearer to cash's, which simulated markets show to be about right.
 _IN_SAMPLE_BIAS = 0.5
-_MARKETS, _HISTORIES_EACH, _DRAWS = 120, 100, 2000
+_MARKETS = 120  # the range is taken across at least this many sets of means
+_HISTORIES_EACH = 100  # which measure the odds in each such market
+_DRAWS = 2000  # sets of means for the headline odds, which further histories reuse
 # A history is short if it is under this many horizons long, or under this many years.
-_FEWEST_HORIZONS, _FEWEST_YEARS = 2, 20
+_FEWEST_HORIZONS = 2
+_FEWEST_YEARS = 20
 
 
 @dataclass(frozen=True)
@@ -84,8 +89,9 @@ def _across_markets(
         return []
     rng = stream(scenarios.random_state, Purpose.PARAMETER_UNCERTAINTY, 0)
     groups = np.arange(histories.count) // _HISTORIES_EACH
-    sizes, found = np.bincount(groups), list[float]()
-    passes = -(-_MARKETS // len(sizes))
+    sizes = np.bincount(groups)
+    found = list[float]()
+    passes = math.ceil(_MARKETS / len(sizes))
     for errors in np.split(_errors_of_the_means(market, rng, passes * len(sizes)), passes):
         outcomes = _moved(histories, errors[groups]).trade(policy_for, rules)
         found += list(np.bincount(groups, outcomes.reached(scenarios.goal.aim)) / sizes)
@@ -93,6 +99,7 @@ def _across_markets(
 
 
 def _moved(histories: Histories, errors: Floats) -> Histories:
+    """Add each history's errors: one for each asset, and then those of cash and inflation."""
     return histories.shifted(errors[:, :-2], Rates(*errors[:, -2:].T))
 
 
@@ -104,7 +111,8 @@ def _errors_of_the_means(
     Returns (count, assets + 2). The blocks are long enough for inflation, which changes slowly.
     """
     assert market.rates is not None
-    window, block = market.window, max(round(market.window**0.5), 1)
+    window = market.window
+    block = max(round(market.window**0.5), 1)
     series = np.column_stack(
         [market.returns[:, market.seeds[0]], market.rates.cash, market.rates.inflation]
     )
@@ -127,7 +135,8 @@ def _sampling_range(share: float, count: int) -> tuple[float, float]:
 
 def short_history(scenarios: Scenarios) -> list[str]:
     """Warn if the history is too short for the odds to be trusted."""
-    years, ahead = scenarios.window * scenarios.goal.period_years, scenarios.goal.years
+    years = scenarios.window * scenarios.goal.period_years
+    ahead = scenarios.goal.years
     if not years or years >= max(_FEWEST_HORIZONS * ahead, _FEWEST_YEARS):
         return []
     return [

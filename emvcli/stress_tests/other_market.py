@@ -62,7 +62,8 @@ class Prices:
 
     def window(self, own: BacktestPanel) -> tuple[Market, str]:
         ours = self.with_seeds(own)
-        panel, seeds = ours.panel, ours.seeds
+        panel = ours.panel
+        seeds = ours.seeds
         market = HistoricalEpisodes(
             panel.returns, seeds, 1, panel.rates, panel.signals, panel.marks
         )
@@ -71,7 +72,8 @@ class Prices:
 
 def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Backtest]) -> Prices:
     """Read it. The run's own files of rates are used if they cover half of its dates."""
-    config, record = run.config, run.prepared.manifest.experiment
+    config = run.config
+    record = run.prepared.manifest.experiment
     if config.data is None:
         raise InputError(
             "--prices", "the run is on a simulated market.", "Use a run on real prices."
@@ -79,15 +81,15 @@ def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Bac
     tickers = list(dict.fromkeys(ticker for task in tasks for ticker in task.test_panel.tickers))
     cash, inflation = record.training_rates.yearly(1 / record.periods_a_year)
     own = config.data.factors or cash, config.data.inflation or inflation
-    reader, read = DataReader(None), {one.name for task in tasks for one in task.test_panel.offered}
+    reader = DataReader(None)
+    read = {one.name for task in tasks for one in task.test_panel.offered}
     signals = {name: one for name, one in (config.signals or {}).items() if name in read}
     paths = [market.prices]
 
     def laid_out(cash: float | str, inflation: float | str) -> Experiment:
         given = {"cash": market.cash, "inflation": market.inflation}
-        rates = {"cash": cash, "inflation": inflation} | {
-            k: v for k, v in given.items() if v is not None
-        }
+        rates = {"cash": cash, "inflation": inflation}
+        rates |= {role: value for role, value in given.items() if value is not None}
         own_files = [role for role, value in given.items() if value is None]
         keys = _keys(config, market.prices, own_files, **rates)
         keys |= {"stocks": tickers, "rebalance": record.rebalance, "horizon": 1}
@@ -106,7 +108,8 @@ def read_other_market(run: ReopenedRun, market: OtherMarket, tasks: Sequence[Bac
         paths.extend(file["path"] for file in setup.files.values())
         return setup.experiment
 
-    experiment, warnings = laid_out(cash, inflation), []
+    experiment = laid_out(cash, inflation)
+    warnings = []
     if own != (cash, inflation):
         try:
             covered: Experiment | None = laid_out(*own)
@@ -144,5 +147,8 @@ def _keys(
     keys: dict[str, Any] = {"name": config.name, "data": data, "methods": {}}
     if not config.in_money:
         return keys | {"target": 1}
-    (data if isinstance(inflation, str) else keys)["inflation"] = inflation
+    if isinstance(inflation, str):  # a file
+        data["inflation"] = inflation
+    else:
+        keys["inflation"] = inflation
     return keys | {"wealth": 1, "goal": 1}

@@ -27,13 +27,19 @@ class Stretches:
         return len(self.dates) * len(self.source.seeds)
 
     def histories(self, goal: Goal) -> Histories:
-        sizes = self.count, goal.periods, self.source.seeds.shape[1]
         return _RealHistories(
-            *sizes, 0.0, partial(self.paths, goal.periods), money=goal.money, stretches=self
+            count=self.count,
+            periods=goal.periods,
+            stocks=self.source.seeds.shape[1],
+            cash=0.0,
+            draw=partial(self.paths, goal.periods),
+            money=goal.money,
+            stretches=self,
         )
 
     def paths(self, periods: int, numbers: Ints) -> Paths:
-        real, (closes, columns) = self.source.panel, self.cells(periods, numbers)
+        real = self.source.panel
+        closes, columns = self.cells(periods, numbers)
         signals = real.signals and real.signals[closes, columns]
         rates = ResampledRates(real.rates, closes[:-1, :, 0])
         marks = real.marks and real.marks.resampled(closes[:-1, :, 0], columns)
@@ -52,7 +58,8 @@ class _RealHistories(Histories):
 
     def panel(self, numbers: Ints, paths: Paths) -> Panel:
         """Each history has the halts and the cash rates of its own dates."""
-        real, cells = self.stretches.source.panel, self.stretches.cells(self.periods, numbers)
+        real = self.stretches.source.panel
+        cells = self.stretches.cells(self.periods, numbers)
         return replace(
             super().panel(numbers, paths),
             cash=real.cash[cells[0][:-1, :, 0]],

@@ -35,7 +35,7 @@ from emvcli.stress_tests.scenarios import (
 from emvcli.stress_tests.starts import Starts
 from emvcli.stress_tests.statistics import Quantiles, Row, StressReport, stress_row
 
-_LARGEST_EXPOSURE = 16
+_LARGEST_EXPOSURE = 16  # times wealth: the search for a constant mix gives up here
 
 
 @dataclass(frozen=True)
@@ -74,13 +74,15 @@ def stress(run: ReopenedRun, options: StressOptions, monitor: Monitor) -> Stress
         options = replace(options, window="train")  # the test so far is too short to stand for it
     tasks, notes = replayable(run, options)
     other = None if options.market is None else read_other_market(run, options.market, tasks)
-    found, scenarios = [], []
+    found = []
+    scenarios = []
     with monitor.progress("Stressing", len(tasks)) as advance, threadpool_limits(1):
         for replay in replays(run, options, other):
             found += _rows(run, replay, options.floor)
             scenarios.append(replay.scenarios)
             advance(1)
-    most, manifest = max(scenarios, key=lambda each: each.count), run.prepared.manifest
+    most = max(scenarios, key=lambda each: each.count)
+    manifest = run.prepared.manifest
     warnings = other.warnings if other else manifest.warnings
     warnings = warnings + run.warnings()
     if most.goal.in_todays_money and not options.starts:
@@ -113,7 +115,8 @@ def aim_sentence(goal: Goal) -> str:
 
 def replayable(run: ReopenedRun, options: StressOptions) -> tuple[list[Backtest], list[str]]:
     """List the tasks to replay, with rolling methods last, and note those left out."""
-    tasks, left_out = [], dict[str, dict[str, None]]()
+    tasks = []
+    left_out = dict[str, dict[str, None]]()
     for task in sorted(run.prepared.backtests, key=lambda task: task.method.traits().looks_back):
         if task.method.traits().trades_index:
             why = "it holds none of the seeds' stocks"
@@ -145,7 +148,8 @@ def replays(
     other: Prices | None = None,
 ) -> Iterator[Replay]:
     """Yield each task's replay. Methods on the same seeds get the same histories."""
-    tasks, test_panel = replayable(run, options)[0], None
+    tasks = replayable(run, options)[0]
+    test_panel = None
     saved = {task.label: run.policies(task) for task in tasks}
     for _, caps in groupby(tasks, lambda task: (task.name, task.limits)):
         group = list(caps)
@@ -154,7 +158,9 @@ def replays(
             test_panel = first.test_panel
             usual = _scenarios(run, first, options, other)
             shared = usual.histories()
-        scenarios, histories, decided = usual, shared, dict[int, Policy]()
+        scenarios = usual
+        histories = shared
+        decided = dict[int, Policy]()
         if first.method.traits().looks_back:
             count = options.rolling_histories or min(affordable(first), usual.count)
             scenarios = replace(usual, chosen_count=count)
@@ -174,7 +180,8 @@ def _scenarios(
     window: WindowName | Literal["all"] | None = options.window
     means = believed_means(run.config, task.test_panel, task.goal)
     if options.starts:
-        window, means = window or "all", None
+        window = window or "all"
+        means = None
     if other:
         market = other.window(task.test_panel)
         real = other.with_seeds(task.test_panel), other.closes, 0
@@ -225,10 +232,12 @@ def _rows(
 
 def _constant_mix(replay: Replay) -> tuple[Outcomes | None, float | None]:
     """Find the exposure at which equal weight, with costs and no cap, has the policy's mean."""
-    histories, costs = replay.histories, replay.task.rules.costs
+    histories = replay.histories
+    costs = replay.task.rules.costs
     mean = float(replay.outcomes.terminal.mean())
     if not (costs.trade or costs.annual or replay.scenarios.starts):
-        # The mix is then as one fund, which is much quicker to search on but has no marks.
+        # With no such costs the mix behaves as a single fund, which is much quicker to search on.
+        # That fund has no prices between closes, so the answer is then checked on the stocks.
         one_fund = histories.mixed(np.full((histories.stocks, 1), 1 / histories.stocks))
         at_closes, exposure = _mix_with_mean(mean, one_fund, costs)
         if at_closes is None or exposure is None or not replay.scenarios.has_marks:
@@ -254,7 +263,9 @@ def _mix_with_mean(
         return float(outcomes(exposure).terminal.mean() - mean)
 
     # Go the way that moves the mean towards the policy's, in steps that double.
-    near, far = 0.0, 0.25 if (excess(0.25) - excess(0.0)) * excess(0.0) <= 0 else -0.25
+    going_long_helps = (excess(0.25) - excess(0.0)) * excess(0.0) <= 0
+    near = 0.0
+    far = 0.25 if going_long_helps else -0.25
     while excess(near) * excess(far) > 0:
         if abs(far) >= _LARGEST_EXPOSURE:
             return None, None

@@ -12,8 +12,11 @@ from emvcli.market.interface import Paths
 from emvcli.market.panel import Panel
 from emvcli.stress_tests.scenarios import Scenarios
 
-# In a method's units of effort, for each period of each history of 20 stocks: a few seconds.
-_EFFORT, _FEWEST, _USUAL_STOCKS, _ALONE = 300_000, 10, 20, 5
+# A few seconds of work, where one period of one history costs a method its `effort` trait.
+_EFFORT = 300_000
+_USUAL_STOCKS = 20  # that trait is for this many stocks, and more cost more in proportion
+_ALONE = 5  # histories that trade one by one cost this many times as much
+_FEWEST = 10  # histories, however slow the method
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,10 +26,12 @@ class _AfterAWindow(Histories):
     rows: slice | None  # those that are resampled, if the market's returns go with the stocks'
 
     def panel(self, numbers: Ints, paths: Paths) -> Panel:
-        real, drawn = self.test_panel.panel, super().panel(numbers, paths)
+        real = self.test_panel.panel
+        drawn = super().panel(numbers, paths)
         columns = self.test_panel.seeds[numbers % len(self.test_panel.seeds)].ravel()
         returns = np.vstack([real.returns[self.past][:, columns], drawn.returns])
-        signals = drawn.signals  # of which a policy is shown only the latest
+        # A policy sees only the latest signals, so the real window just repeats the first ones.
+        signals = drawn.signals
         signals = signals and signals[np.arange(-self.test_panel.window, self.periods + 1).clip(0)]
         marks = drawn.marks and drawn.marks.after(self.test_panel.window)
         panel = Panel.always_open(returns, np.full(len(returns), self.cash), signals, marks)
@@ -45,20 +50,21 @@ def needs_the_market(task: Backtest) -> bool:
 
 def affordable(task: Backtest) -> int:
     """How many histories it can trade in a few seconds."""
-    effort = (
-        task.method.traits().effort * task.goal.periods * (_ALONE if needs_the_market(task) else 1)
-    )
-    return max(
-        int(_EFFORT / effort / max(task.test_panel.seeds.shape[1] / _USUAL_STOCKS, 1)), _FEWEST
-    )
+    effort = task.method.traits().effort * task.goal.periods
+    if needs_the_market(task):
+        effort *= _ALONE
+    size = max(task.test_panel.seeds.shape[1] / _USUAL_STOCKS, 1)
+    return max(int(_EFFORT / effort / size), _FEWEST)
 
 
 def after_a_window(task: Backtest, scenarios: Scenarios, rows: slice) -> Histories:
     """Put the real window that the method starts with in front of each resampled history."""
-    test_panel, plain = task.test_panel, scenarios.histories()
+    test_panel = task.test_panel
+    plain = scenarios.histories()
     end = test_panel.start if rows.start else test_panel.window
     batch = RETURNS_AT_ONCE // ((test_panel.window + plain.periods) * plain.stocks) or 1
-    alone, past = needs_the_market(task), slice(end - test_panel.window, end)
+    alone = needs_the_market(task)
+    past = slice(end - test_panel.window, end)
     plain = replace(plain, batch=1 if alone else batch)
     return _AfterAWindow(
         **vars(plain), test_panel=test_panel, past=past, rows=rows if alone else None

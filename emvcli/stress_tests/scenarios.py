@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
-import numpy as np
-
 from emvcli.arrays import Dates, Floats
 from emvcli.backtest.histories import Histories
 from emvcli.config.schema import Config
@@ -21,7 +19,10 @@ from emvcli.methods.constrained.method import ConstrainedEmv
 from emvcli.stress_tests.real_starts import Stretches
 
 WindowName = Literal["test", "train"]
-_USUAL_COUNT, _MOST_COUNT, _PERIODS_IN_ALL = 2000, 20_000, 600_000
+_USUAL_COUNT = 2000  # of histories
+# A goal with a short horizon gets more: as many as make this many periods, up to `_MOST_COUNT`.
+_PERIODS_IN_ALL = 600_000
+_MOST_COUNT = 20_000
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,12 @@ class Scenarios:
 
     @property
     def count(self) -> int:
-        quick = int(
-            np.clip(_PERIODS_IN_ALL // self.goal.periods // 100 * 100, _USUAL_COUNT, _MOST_COUNT)
-        )
-        return self.chosen_count or (quick if self.goal.in_todays_money else _USUAL_COUNT)
+        if self.chosen_count:
+            return self.chosen_count
+        if not self.goal.in_todays_money:
+            return _USUAL_COUNT
+        in_hundreds = _PERIODS_IN_ALL // self.goal.periods // 100 * 100
+        return min(max(in_hundreds, _USUAL_COUNT), _MOST_COUNT)
 
     @property
     def window(self) -> int:
@@ -85,15 +88,18 @@ class Scenarios:
 
     def summary(self) -> str:
         if self.starts is not None:
-            dates, seeds = self.starts.dates, len(self.starts.source.seeds)
-            return (
-                (
-                    f"{counted(len(dates), 'start')}, {dates[0]} to {dates[-1]}, each with the next"
-                    f" {counted(self.goal.periods, 'period')} of {self.name} in their order."
-                )
-                + f" Each is traded on all {seeds:,} seeds. The table pools them, and a single"
-                " start is judged by its worst seed." * (seeds > 1)
+            dates = self.starts.dates
+            seeds = len(self.starts.source.seeds)
+            summary = (
+                f"{counted(len(dates), 'start')}, {dates[0]} to {dates[-1]}, each with the next"
+                f" {counted(self.goal.periods, 'period')} of {self.name} in their order."
             )
+            if seeds > 1:
+                summary += (
+                    f" Each is traded on all {seeds:,} seeds. The table pools them, and a single"
+                    " start is judged by its worst seed."
+                )
+            return summary
         source = f"resampled from {self.name} in blocks of {self.block}"
         if not self.window:
             source = "each a fresh path of the simulated market"
@@ -118,11 +124,19 @@ def window_of(
 ) -> tuple[Market, str]:
     """Return the market to resample, and its name. Outside a test, it has the user's `means`."""
     if simulated is not None:
-        return simulated if means is None else simulated.with_means(means[: simulated.assets]), ""
+        if means is not None:
+            return simulated.with_means(means[: simulated.assets]), ""
+        return simulated, ""
     rows = window_rows(test_panel, window)
-    name, means = ("the test window", None) if rows.start else ("the training window", means)
-    name = "the whole history" if window == "all" else name
-    name += "" if means is None else " (moved to your expected returns)"
+    if window == "all":
+        name = "the whole history"
+    elif rows.start:
+        name = "the test window"
+        means = None
+    else:
+        name = "the training window"
+    if means is not None:
+        name += " (moved to your expected returns)"
     panel = test_panel.panel
     past = panel.returns[rows], test_panel.seeds, 1, means, panel.rates[rows]
     signals = panel.signals and panel.signals.during(rows)

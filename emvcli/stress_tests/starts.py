@@ -51,4 +51,7 @@ def unpaid(outcomes: Outcomes, goal: Goal) -> Floats | None:
     if goal.money is None:
         return None
     due = np.cumsum(np.append(0, np.maximum(-goal.money.indexed - goal.money.fixed, 0)))
-    return 1 - np.interp(outcomes.lasted, np.arange(len(due)), due) / due[-1] if due[-1] else None
+    if not due[-1]:
+        return None
+    paid = np.interp(outcomes.lasted, np.arange(len(due)), due)
+    return np.asarray(1 - paid / due[-1])

@@ -16,7 +16,8 @@ TITLE = "The outcome by starting date"
 
 
 def starts_chart(named: Sequence[tuple[str, Starts]], aim: float) -> Chart:
-    legend = draw_starts(axes := new_axes(), named, aim)
+    axes = new_axes()
+    legend = draw_starts(axes, named, aim)
     caption = (
         "Wealth at the end of each stretch of the real history, on its worst seed if there are"
         " several. The dot is the first line's worst start. The stretches overlap, and those in the"
@@ -28,7 +29,8 @@ def starts_chart(named: Sequence[tuple[str, Starts]], aim: float) -> Chart:
 def draw_starts(
     axes: Axes, named: Sequence[tuple[str, Starts]], aim: float
 ) -> list[tuple[str, Series]]:
-    legend, first = [], named[0][1]
+    legend = []
+    first = named[0][1]
     dates = np.array(first.dates, "datetime64[D]")
     for at, ((name, starts), colour) in enumerate(zip(named, cycle(COLOURS), strict=False)):
         axes.plot(dates, starts.terminal, color=colour, linewidth=1 if at else 1.6, zorder=9 - at)

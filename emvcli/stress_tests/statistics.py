@@ -18,7 +18,7 @@ Row = dict[str, Any]
 PERCENTILES = (1, 5, 25, 50, 75, 95)
 # The shares of histories at which a distribution is kept, to be drawn.
 LEVELS = np.concatenate([np.geomspace(0.002, 0.04, 16), np.linspace(0.05, 0.99, 48)])
-_NEAR = 0.95
+_NEAR = 0.95  # of the aim, for `near_target`
 _FIGURES = (
     *("reach_target", "near_target", "ruin", "below_floor", "terminal_mean"),
     *(f"p{level}" for level in PERCENTILES),
@@ -83,8 +83,9 @@ def stress_row(
     row |= dict.fromkeys(["histories", *_FIGURES]) | {"market": run.experiment.market}
     if outcomes is None:
         return row
-    terminal, falls = outcomes.terminal, outcomes.drawdown
-    # An account with no money in it follows the paper, and may trade back from a debt.
+    terminal = outcomes.terminal
+    falls = outcomes.drawdown
+    # Ruin is final only for an account in money. As in the paper, any other may recover from debt.
     failed = outcomes.ruined & (goal.money is not None)
     reach, near = (meets(aim, terminal, failed) for aim in (goal.aim, _NEAR * goal.aim))
     if failed.any():

@@ -7,12 +7,7 @@ from itertools import groupby, pairwise
 from emvcli.errors import listing
 from emvcli.report.rows import Row
 from emvcli.report.tables.cautions import cap_label
-from emvcli.report.tables.cells import (
-    number,
-    percent,
-    rough,
-    when_it_runs_out,
-)
+from emvcli.report.tables.cells import number, percent, rough, when_it_runs_out
 from emvcli.report.tables.section import Grid, Section
 from emvcli.stress_tests.odds_in_words import NO_ADVICE, worst_start
 from emvcli.stress_tests.statistics import StressReport
@@ -28,7 +23,7 @@ _CHANCES = {
 _WEALTH = {"p1": "1st pct", "expected_shortfall": "worst 5%"} | {
     f"p{level}": f"{level}th pct" for level in (5, 50, 95)
 }
-_NEAR = 0.01
+_NEAR = 0.01  # two tails within this share of each other are "no different"
 _MIX = " A mix is equal weight at the fixed exposure that gives the same mean as the row above."
 
 
@@ -38,11 +33,15 @@ def stress_fields(report: StressReport) -> dict[str, object]:
 
 
 def stress_section(report: StressReport) -> Section:
-    goal, rows = report.goal, _without_repeats(report.labelled_rows)
+    goal = report.goal
+    rows = _without_repeats(report.labelled_rows)
     show = rough if goal.money else number
-    terms = (
-        "in today's money" if goal.in_todays_money else "over cash" + ", from 1" * (not goal.money)
-    )
+    if goal.in_todays_money:
+        terms = "in today's money"
+    elif goal.money:
+        terms = "over cash"
+    else:
+        terms = "over cash, from 1"
 
     def grid(caption: str, fields: Mapping[str, str], cell: Callable[[float | None], str]) -> Grid:
         lines = [[*row_labels(row), *(cell(row[field]) for field in fields)] for row in rows]
@@ -54,8 +53,10 @@ def stress_section(report: StressReport) -> Section:
     ]
     notes = [
         "Worst 5% is the expected shortfall: their mean. Within 5% counts those that reach the"
-        " target too." + _MIX * any(row["strategy"] == "constant_mix" for row in rows),
+        " target too."
     ]
+    if any(row["strategy"] == "constant_mix" for row in rows):
+        notes[0] += _MIX
     if report.starts[0] is not None:
         notes.append(
             "The starts overlap, so they are few independent trials. Where they fall in the"
@@ -70,10 +71,11 @@ def stress_section(report: StressReport) -> Section:
         headers = ["method", "cap", "median year", "withdrawals unpaid"]
         grids.append(Grid("Where the money runs out", headers, lines, labels=2))
     grids = [replace(one, notes=[report.summary, *notes]) for one in grids]
-    notes[1:1] = _fewer(report.labelled_rows)
+    notes = [notes[0], *_fewer(report.labelled_rows), *notes[1:]]
     if goal.in_todays_money:
         notes.append(f"These odds take those returns as true: emv plan gives a range. {NO_ADVICE}")
-    title, verdict = f"{report.heading}: stress test", _against_its_mix(report.labelled_rows, show)
+    title = f"{report.heading}: stress test"
+    verdict = _against_its_mix(report.labelled_rows, show)
     if (starts := report.starts[0]) is not None:
         verdict.append(f"For {rows[0]['label']}, {worst_start(starts, show)}.")
     return Section(title, report.summary, grids, [*notes, *report.notes], report.warnings, verdict)
@@ -96,14 +98,14 @@ def _against_its_mix(rows: Sequence[Row], show: Callable[[float], str]) -> list[
         if mix["strategy"] == "best_mix"
         else "a constant mix of the same mean"
     )
-    tail, other = own["expected_shortfall"], mix["expected_shortfall"]
-    judged = (
-        "no different"
-        if abs(tail - other) <= _NEAR * abs(other)
-        else "worse"
-        if tail < other
-        else "better"
-    )
+    tail = own["expected_shortfall"]
+    other = mix["expected_shortfall"]
+    if abs(tail - other) <= _NEAR * abs(other):
+        judged = "no different"
+    elif tail < other:
+        judged = "worse"
+    else:
+        judged = "better"
     return [
         f"{own['label']}, cap {cap_label(own)}, reached the target in"
         f" {percent(own['reach_target'])} of histories, and {rival} in"

@@ -34,7 +34,8 @@ def test_it_meets_the_same_histories_as_a_learner_and_gets_a_mix_beside_it(emv):
     methods = {"agent": emvcli.from_agent(half), "fixed": {"kind": "equal_weight", "exposure": 0.5}}
     results = emvcli.run(MARKET | {"methods": methods}, jobs=2)
     fixed, agent, mix = emvcli.stress(results).table.to_dict("records")
-    assert (agent["histories"], agent["p5"]) == (2000, pytest.approx(fixed["p5"]))
+    assert agent["histories"] == 2000
+    assert agent["p5"] == pytest.approx(fixed["p5"])
     assert mix["exposure"] == pytest.approx(0.5, abs=1e-3)
     results.to_html("page.html")
     assert "above optimum" in (emv.folder / "page.html").read_text("utf-8")

@@ -55,7 +55,8 @@ def predict(seen):
 def play(env, policy=predict, **reset):
     """The observations, rewards and wealth of one episode."""
     seen, info = env.reset(**reset)
-    steps, ended = [(seen, 0 * info["wealth"], info["wealth"])], False
+    steps = [(seen, 0 * info["wealth"], info["wealth"])]
+    ended = False
     while not np.all(ended):
         action = policy(seen) if seen.ndim == 2 else policy(seen[None])[0]
         seen, reward, ended, cut_short, info = env.step(action)
@@ -100,11 +101,14 @@ def test_an_observation_and_its_reward_are_as_documented(emv):
 @pytest.mark.parametrize("name", ["real", "money", "lasting"])
 def test_a_shaped_reward_has_the_same_total(emv, name):
     lasting = REAL | MONEY | {"goal": 0, "flows": [{"amount": -88, "every": "month"}]}
-    config, made = CONFIGS.get(name, lasting), {"num_envs": 200, "lookback": 2}
+    config = CONFIGS.get(name, lasting)
+    made = {"num_envs": 200, "lookback": 2}
     _, plain, wealth = play(emvcli.make_env(config, **made), seed=1)
     shaped = play(emvcli.make_env(config, reward="shaped", **made), seed=1)[1]
     assert_allclose(shaped.sum(axis=0), plain[-1], atol=1e-12)
-    assert (plain[:-1].any(), shaped[1].all(), plain[-1].std() > 0) == (False, True, True)
+    assert not (plain[:-1].any())
+    assert shaped[1].all()
+    assert plain[-1].std() > 0
     if name != "real":
         assert_array_equal(plain[-1], wealth[-1] >= (1100 if name == "money" else 1e-9))
 
@@ -149,7 +153,9 @@ def test_a_vector_resets_itself_on_the_step_after_the_end(emv):
     envs = gymnasium.wrappers.vector.RecordEpisodeStatistics(envs)
     first = play(envs, seed=0)[2]
     seen, rewards, ended, _, info = envs.step(envs.action_space.sample())
-    assert (seen in envs.observation_space, rewards.any(), ended.any()) == (True, False, False)
+    assert seen in envs.observation_space
+    assert not (rewards.any())
+    assert not (ended.any())
     assert info["wealth"].tolist() == [1] * 3
     assert_array_equal(envs.step(predict(seen))[4]["wealth"][1:], first[1, :2])  # seeds 3, 0 and 1
 
@@ -190,7 +196,8 @@ def test_bad_arguments(emv, arguments, said):
 
 def test_the_papers_config_on_the_synthetic_market_writes_nothing(emv):
     env = emvcli.make_env("monthly-d20-universal", data="synthetic")
-    assert (env.action_space.high.tolist(), env.reset()[0].shape) == ([2] * 20, (22,))
+    assert env.action_space.high.tolist() == [2] * 20
+    assert env.reset()[0].shape == (22,)
     assert [path.name for path in emv.folder.iterdir()] == ["prices.csv"]
 
 

@@ -46,9 +46,11 @@ def test_a_past_date_gives_the_backtests_positions(emv, method, keys):
         25_000 * pd.read_csv(f"{folder}/{name}.csv", index_col=0, parse_dates=True)
         for name in ("wealth", "positions/seed_1")
     )
-    held, prices = held.drop(columns="cash"), emv.prices.ffill()
+    held = held.drop(columns="cash")
+    prices = emv.prices.ffill()
     for close in (1, 14, 27):
-        day, before = held.index[close], held.index[close - 1]
+        day = held.index[close]
+        before = held.index[close - 1]
         shares = held.loc[before] / prices.loc[before, held.columns]
         shares.rename("shares").to_csv("holdings.csv", index_label="ticker")
         flags = ["--wealth", wealth.loc[day, "seed_1"], "--start-wealth", 25_000, "--seed", 1]
@@ -67,7 +69,8 @@ def trained(emv):
     emv.prices.to_csv("prices.csv")
     keys = {"train": ..., "test": ..., "horizon": 2, "stocks": ["AAA", "BBB"], "seeds": ...}
     result = emv.ok("run", emv.config(methods={"equal_weight": {}} | SHORT, **keys))
-    assert (result.stdout, "emv allocate" in result.stderr) == ("", True)
+    assert result.stdout == ""
+    assert "emv allocate" in result.stderr
 
 
 @pytest.mark.usefixtures("trained")
@@ -84,7 +87,9 @@ def test_orders_are_whole_shares_from_the_present_holdings(emv):
         ("BBB", 7, 7, 490),
         ("CCC", 0, -2.5, -25),
     ]
-    assert (orders["as_of"], orders["gap"], orders["leverage"]) == ("2007-01-31", 500, 1)
+    assert orders["as_of"] == "2007-01-31"
+    assert orders["gap"] == 500
+    assert orders["leverage"] == 1
     assert orders["warnings"] == ["Not among the run's stocks, and so sold: CCC."]
     table = " ".join(emv.ok("allocate", RUN, *flags).stdout.split())
     assert "AAA 30.00 50.0% 500 16 10 +6 180" in table
@@ -104,10 +109,8 @@ def test_newer_prices_need_no_training_and_the_clock_runs_on(emv):
         (emv.folder / "new.csv").write_text(f"date,AAA,BBB\n{day},50,25")
         flags = ["--wealth", 1100, "--start-wealth", 1000, "--prices", "new.csv", "--as-of", day]
         orders = allocate(emv, *flags)
-        assert ([row["shares"] for row in orders["rows"]], orders["periods_left"]) == (
-            [11, 22],
-            left,
-        )
+        assert [row["shares"] for row in orders["rows"]] == [11, 22]
+        assert orders["periods_left"] == left
 
     assert "the horizon of emv is over" in emv.error("allocate", RUN, *flags, "--method", "emv")
     (emv.folder / "new.csv").write_text("date,AAA,BBB\n2009-01-15,50,25")
@@ -172,14 +175,16 @@ def test_selling_a_stock_from_outside_the_run_pays_its_fee(emv):
     orders = allocate(emv, "--wealth", 100_000, "--holdings", "held.csv")
     assert sum(row["dollars"] for row in orders["rows"]) == approx(99_000 / 1.01)
     assert orders["fee"] == approx(0.01 * sum(abs(row["order_dollars"]) for row in orders["rows"]))
-    assert (orders["fee"], 0 <= orders["cash"] < 101) == (approx(1980, abs=1), True)
+    assert orders["fee"] == approx(1980, abs=1)
+    assert 0 <= orders["cash"] < 101
 
 
 @given(st.integers(0, 10_000), st.sampled_from([0.0, 0.001, 0.05]))
 def test_rounding_to_shares_never_overdraws(seed, rate):
     """Long and short targets that use up exactly all of the wealth."""
     rng = np.random.default_rng(seed)
-    prices, held = rng.uniform(5, 900, 5), rng.integers(-3, 9, 5)
+    prices = rng.uniform(5, 900, 5)
+    held = rng.integers(-3, 9, 5)
     targets = rng.normal(0, 4000, 5)
     targets[0] = np.abs(targets).sum()
     wealth = targets.sum() + rate * np.abs(targets - held * prices).sum()
@@ -195,7 +200,8 @@ def test_rounding_to_shares_never_overdraws(seed, rate):
 def test_whole_shares_meet_tight_limits_on_many_groups_within_a_share_of_each_target(seed):
     prices = np.random.default_rng(seed).uniform(5, 300, 200)
     groups = tuple(Group(f"{at}", tuple(range(at, 200, 10)), 0.0999) for at in range(10))
-    target, nothing = np.full(200, 5000.0), np.zeros(200)
+    target = np.full(200, 5000.0)
+    nothing = np.zeros(200)
     limits = OrderLimits(Rules(1.0, groups=groups), 1e6, nothing, target, False)
     dollars = whole_shares(Targets(1e6, prices, target, nothing, nothing), limits) * prices
     assert (np.abs(dollars - target) <= prices).all()

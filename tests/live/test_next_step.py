@@ -55,7 +55,8 @@ def test_orders_are_the_backtests_next_step(emv, method, features, daily, passed
     rng = np.random.default_rng(seed)
     prices = random_prices(1200, 5, "B", seed) if daily else random_prices(55, 5, seed=seed)
     closes = prices.index.to_series().groupby(prices.index.to_period("M")).max().to_numpy()
-    today, halted_from = closes[START + passed], START + passed - rng.integers(min(passed, 3))
+    today = closes[START + passed]
+    halted_from = START + passed - rng.integers(min(passed, 3))
     prices.loc[(prices.index > closes[halted_from - 1]) & (prices.index <= today), "EEE"] = np.nan
     value = pd.DataFrame(rng.normal(size=(len(closes), 5)), closes, prices.columns)
     value = value.mask(rng.random(value.shape) < 0.1)

@@ -63,14 +63,15 @@ def test_cash_earns_the_rates_that_are_known_and_the_message_names_the_rest(live
     live.ok("train", "live.yaml", "--set", with_cash, "--out", ORDERS[1])
     PRICES.to_csv("prices.csv")
     (so_far := cash[: len(cash) - 12 + known]).to_csv("cash.csv")
-    result, last = fields(live, *ORDERS), so_far["RF"].iloc[-1]
+    result = fields(live, *ORDERS)
+    last = so_far["RF"].iloc[-1]
     growth = np.prod(1 + so_far["RF"][len(cash) - 12 :]) * (1 + last) ** (12 - known)
     assert result["target_wealth"] == approx(1.3 * 50000 * growth)
     said = (
         f"Cash after {so_far.index[-1].date()} is taken to earn {(1 + last) ** 12 - 1:.1%} a year"
     )
     about_cash = [text[: len(said)] for text in result["warnings"] if text.startswith("Cash")]
-    assert about_cash == [said] * (known < 12)
+    assert about_cash == ([said] if known < 12 else [])
 
 
 def test_a_plan_that_is_behind_warns_of_its_risk_with_a_figure_that_can_be_checked(

@@ -17,7 +17,8 @@ MONEY |= {"flows": [{"amount": -1, "every": "month"}, {"amount": 20, "at": 1, "i
 @few
 @given(st.integers(0, 1000), st.booleans(), st.booleans(), st.sampled_from([0, 1]))
 def test_one_historical_start_is_the_backtest(emv, seed, in_money, with_costs, delay):
-    rng, prices = np.random.default_rng(seed), random_prices(assets=4, seed=seed)
+    rng = np.random.default_rng(seed)
+    prices = random_prices(assets=4, seed=seed)
     halt, end = rng.integers(38, 70, 2)
     prices.iloc[halt : halt + 3, 0] = prices.iloc[end:, 1] = np.nan
     prices.to_csv("prices.csv")

@@ -17,7 +17,9 @@ from emvcli.stress_tests import odds
 from emvcli.stress_tests.scenarios import Scenarios
 from tests.builders import dollars, hold
 
-WINDOW, PERIODS, SD = 400, 16, 0.05
+WINDOW = 400
+PERIODS = 16
+SD = 0.05
 NORMAL = NormalDist()
 
 
@@ -72,7 +74,9 @@ def test_the_errors_of_the_means_have_their_standard_size_and_only_returns_are_m
 @pytest.mark.parametrize("doubt", ["cash_sd", "inflation_sd"])
 def test_doubt_about_the_cash_rate_or_inflation_widens_the_range_of_a_saver_in_cash(doubt):
     sure, found = (assess(scenarios(**{doubt: sd}), hold(0)) for sd in (0.0, 0.01))
-    assert (sure.odds, sure.odds_high, sure.odds_low) == (1, 1, approx(4000 / (4000 + 1.645**2)))
+    assert sure.odds == 1
+    assert sure.odds_high == 1
+    assert sure.odds_low == approx(4000 / (4000 + 1.645**2))
     ends = [chance(sign * 1.645 * 0.01 / WINDOW**0.5, 0.01) for sign in (-1, 1)]
     assert (found.odds_low, found.odds_high) == approx(ends, abs=0.06)
 
@@ -95,4 +99,6 @@ def test_a_history_is_short_under_twenty_years_or_two_horizons(years, ahead, sho
     usual = scenarios()
     market = replace(usual.market, returns=usual.market.returns[: 4 * years])
     said = odds.short_history(replace(usual, market=market, goal=Goal(1.0, 4 * ahead, 0.25)))
-    assert [f"{years} years, for a horizon of {ahead}." in text for text in said] == [True] * short
+    assert [f"{years} years, for a horizon of {ahead}." in text for text in said] == (
+        [True] if short else []
+    )

@@ -18,7 +18,8 @@ def test_stress_gives_the_binomial_odds_of_a_coin_tossed_stock(emv):
     emv.ok("backtest", emv.config(stocks=..., seeds=..., target=2.5, methods={"equal_weight": {}}))
     (row,) = emv.rows("stress", RUN, "--block", 1, "--histories", 6000, "--floor", 0.99)
     ups = np.arange(37)
-    terminal, chance = 1.1**ups * 0.95 ** (36 - ups), binom.pmf(ups, 36, 0.5)
+    terminal = 1.1**ups * 0.95 ** (36 - ups)
+    chance = binom.pmf(ups, 36, 0.5)
     assert row["reach_target"] == approx(chance[terminal >= 2.5].sum(), abs=0.02)
     assert row["near_target"] == approx(chance[terminal >= 0.95 * 2.5].sum(), abs=0.02)
     assert row["terminal_mean"] == approx(1.025**36, rel=0.02)
@@ -32,7 +33,8 @@ def test_each_policy_stands_beside_a_constant_mix_of_the_same_mean(emv, costs, m
     methods = {"emv": {"episodes": 300, "shrinkage": 100}}
     emv.ok("backtest", emv.config(methods=methods, costs=costs, floor=0.5, target=1.3))
     policy, mix = emv.rows("stress", RUN, "--histories", 400)
-    assert (policy["strategy"], mix["strategy"]) == ("policy", "constant_mix")
+    assert policy["strategy"] == "policy"
+    assert mix["strategy"] == "constant_mix"
     assert mix["terminal_mean"] == approx(policy["terminal_mean"], rel=1e-3)
     assert mix["p95"] > policy["p95"]
     assert policy["below_floor"] == 0
@@ -70,7 +72,8 @@ def test_exported_returns_and_positions_rebuild_the_books(emv):
     def read(name):
         return pd.read_csv(f"out/emv/cap-2/{name}.csv", index_col=0, parse_dates=True)
 
-    returns, held = read("returns")["seed_0"], read("positions/seed_0")
+    returns = read("returns")["seed_0"]
+    held = read("positions/seed_0")
     assert list(returns.index) == list(prices.index[37:73])
     assert (1 + returns).prod() ** (1 / 3) - 1 == approx(rows[0]["nominal_return"])
     assert list(held.columns) == ["'=1+1", "BBB", "cash"]

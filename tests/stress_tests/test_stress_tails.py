@@ -40,13 +40,16 @@ def test_a_refitted_method_does_what_a_backtest_on_that_history_would(emv, metho
     emv.ok("backtest", config)
     (row,) = emv.rows("stress", "runs/study", "--rolling-histories", 2)
 
-    returns, ends = emv.prices.pct_change().fillna(0), []
+    returns = emv.prices.pct_change().fillna(0)
+    ends = []
     for number in range(2):
-        rows, dates = [*range(37), *history(number)], returns.index[:73]
+        rows = [*range(37), *history(number)]
+        dates = returns.index[:73]
         (1 + returns.iloc[rows]).cumprod().set_axis(dates).to_csv("prices.csv")
         factors.iloc[rows].set_axis(dates).to_csv("factors.csv")
         ends.append(emv.rows("run", config, "--out", "again")[0]["terminal_mean"])
-    assert (row["histories"], row["terminal_mean"]) == (2, pytest.approx(np.mean(ends)))
+    assert row["histories"] == 2
+    assert row["terminal_mean"] == pytest.approx(np.mean(ends))
 
 
 def test_a_users_method_needs_leave_to_run_and_meets_the_first_histories(emv):

@@ -52,14 +52,16 @@ class Accounts:
         funding: Funding | None = None,
     ) -> None:
         self._limits = Limits.of(rules, seeds.shape[1])
-        self._rules, self._mandate = (
-            rules,
-            Mandate.of(rules, seeds.shape[1]) if rules.has_mandate else None,
-        )
+        self._rules = rules
+        self._mandate = Mandate.of(rules, seeds.shape[1]) if rules.has_mandate else None
         self._cash = _plain(panel.cash if panel.cash.ndim > 1 else panel.cash[:, None])
-        self._panel, self._start = panel, start
-        self._returns, self._seeds = _plain(panel.returns), np.array(seeds, np.int64, order="C")
+        self._panel = panel
+        self._start = start
+        self._returns = _plain(panel.returns)
+        self._seeds = np.array(seeds, np.int64, order="C")
         self._past = [_read_only(rows) for rows in (self._returns, panel.factors, panel.market)]
+        # The frozen holdings and the tradable stocks at a close with no halt: first as compiled
+        # code takes them, and then as a policy is shown them, with its seeds.
         self._no_halts = np.zeros((1, 0)), np.ones((1, seeds.shape[1]), dtype=bool)
         self._shown = (
             np.broadcast_to(0.0, seeds.shape),
@@ -67,21 +69,28 @@ class Accounts:
             _read_only(self._seeds),
         )
 
-        self.period, self.periods = 0, len(panel.returns) - start
-        self.positions, self.holdings = np.zeros(seeds.shape), np.zeros(seeds.shape)
+        self.period = 0
+        self.periods = len(panel.returns) - start
+        self.positions = np.zeros(seeds.shape)
+        self.holdings = np.zeros(seeds.shape)
         self.state: NDArray[np.void] = np.zeros(len(seeds), _compiled().ACCOUNT)
-        self.wealth[:], self.state["solvent"] = 1.0, True
-        self.state["lowest"], self.state["under_peak"] = np.inf, 1.0
+        self.wealth[:] = 1.0
+        self.state["solvent"] = True
+        self.state["lowest"] = np.inf
+        self.state["under_peak"] = 1.0
         self.ranges: NDArray[np.void] | None = None
         if panel.marks is not None:
             self._marks = _compiled().PeriodMarks.of(panel.marks, self._seeds)
             self.ranges = self._marks.ranges
         self.deflator: Floats | float = 1.0  # from a discounted dollar now to the goal's money
         self._flows: FlowsDue | None = None
-        self._unit, self._has_flows = 1.0, False
+        self._unit = 1.0
+        self._has_flows = False
         if funding is not None:
-            money, self._flows = funding.money, FlowsDue(funding)
-            self._unit, self._has_flows = money.unit, money.has_flows
+            money = funding.money
+            self._flows = FlowsDue(funding)
+            self._unit = money.unit
+            self._has_flows = money.has_flows
             due, self.deflator = next(self._flows)
             self.state["flow"] = np.maximum(due, -money.start)
             self.state["solvent"] = money.start + due >= -ROUNDING
@@ -91,7 +100,8 @@ class Accounts:
             self.wealth[:] = money.start + self.state["flow"]
         # Under a delay, these orders were placed at earlier closes.
         self._orders = deque([Positions.of_dollars(np.zeros((1, seeds.shape[1])))] * rules.delay)
-        self._delayed, self._traded_at = bool(rules.delay), -1
+        self._delayed = bool(rules.delay)
+        self._traded_at = -1
 
     @property
     def wealth(self) -> Floats:
@@ -114,16 +124,19 @@ class Accounts:
 
     def observe(self) -> Observation:
         """Return what is known at this close. Under a delay, that is after its trades."""
-        wealth, holdings = self.wealth.copy(), self.holdings
+        wealth = self.wealth.copy()
+        holdings = self.holdings
         if self._delayed and not self.done:
             self._fill_the_order_due()
-            wealth, holdings = wealth - self.state["fee"], self.positions
+            wealth = wealth - self.state["fee"]
+            holdings = self.positions
         close = self._start + self.period
         frozen, tradable, seeds = self._shown
         if not (all_tradable := bool(self._panel.all_tradable[close])):
             frozen, tradable = self._halts()
             all_tradable = bool(tradable.all())
-        (returns, factors, market), signals = self._past, self._panel.signals
+        returns, factors, market = self._past
+        signals = self._panel.signals
         return Observation(
             self.period,
             wealth,
@@ -168,7 +181,8 @@ class Accounts:
         """Trade to the wanted positions at this close, within the constraints and after the fee."""
         if self._rules.long_only:
             wanted = wanted.unreversed(self.wealth)
-        fixed, per_dollar = _plain(wanted.fixed), _plain(wanted.per_dollar)
+        fixed = _plain(wanted.fixed)
+        per_dollar = _plain(wanted.per_dollar)
         shape = len(self.state), self._seeds.shape[1]
         for part in (fixed, per_dollar):  # compiled code checks no index
             if part.shape != shape and part.shape != (1, shape[1]):
@@ -212,7 +226,8 @@ class Accounts:
         if self._traded_at < self.period:
             self.rebalance(self._orders.popleft())
             self._traded_at = self.period
-            # What the limits make it buy while it waits is not the policy's first purchase.
+            # The limits may force trades before the policy's first order arrives. Those do not
+            # count as its first purchase, which is free of the limits on trades.
             self.state["has_bought"] &= self.period >= self._rules.delay
 
     def _halts(self) -> tuple[Floats, Mask]:
@@ -239,7 +254,8 @@ def trade_today(
     """
     stocks = np.arange(len(holdings))[None]
     account = Accounts(panel, stocks, replace(rules, delay=0), len(panel.returns))
-    account.wealth[:], account.holdings[:] = wealth, holdings
+    account.wealth[:] = wealth
+    account.holdings[:] = holdings
     account.state["has_bought"] = has_bought or holdings.any()
     account.rebalance(policy(account.observe()._replace(period=period, deflator=deflator)))
     return account

@@ -17,14 +17,15 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class AllowedWeights:
-    """The set of weights that the ledger's constraints allow, for a cushion of 1."""
+    """The weights φ that the ledger's constraints allow, as shares of wealth above any floor."""
 
     rules: Rules
     assets: int
 
     @property
     def allowed_gross(self) -> float:
-        rules, bounds = self.rules, [float(self.rules.most_in_each(self.assets).sum())]
+        rules = self.rules
+        bounds = [float(self.rules.most_in_each(self.assets).sum())]
         if rules.leverage and (
             rules.cap_on == "gross" or (rules.cap_on == "net" and rules.long_only)
         ):
@@ -40,11 +41,16 @@ class AllowedWeights:
 
         When fully invested the first row is an equality, and when long only there is no |φ|.
         """
-        rules, eye = self.rules, sparse.identity(self.assets)
+        rules = self.rules
+        eye = sparse.identity(self.assets)
         ones = sparse.coo_matrix(np.ones((1, self.assets)))
-        rows: list[tuple[Any, Any, Any]] = [(ones, None, 1.0)] * rules.fully_invested
+        rows: list[tuple[Any, Any, Any]] = []  # the factors of φ, those of |φ|, and the bound
+        if rules.fully_invested:
+            rows.append((ones, None, 1.0))
         if rules.long_only:
-            rows += [(-eye, None, 0.0)] + [(ones, None, self.gross)] * (not rules.fully_invested)
+            rows.append((-eye, None, 0.0))
+            if not rules.fully_invested:
+                rows.append((ones, None, self.gross))
         else:
             rows += [(eye, -eye, 0.0), (-eye, -eye, 0.0), (0 * ones, ones, self.gross)]
         if rules.leverage and rules.cap_on == "net" and not rules.fully_invested:
@@ -73,7 +79,8 @@ class AllowedWeights:
         """Name limits that cannot all be met, though the rest could without any one of them."""
         if self.inside() is not None:
             return []
-        rules, needed = self.rules, []
+        rules = self.rules
+        needed = []
         for name, without in _each_left_out(self.rules):
             if replace(self, rules=without(rules)).inside() is None:
                 rules = without(rules)
@@ -92,7 +99,8 @@ def _inside(allowed: AllowedWeights) -> Floats | None:
     """Maximise the least slack of any limit, as a share of that limit's size."""
     matrix, bounds = allowed.rows()
     slack = np.abs(bounds).clip(0.01, 1.0)[:, None]
-    slack[: allowed.rules.fully_invested] = 0.0
+    if allowed.rules.fully_invested:  # the first row is an equality
+        slack[0] = 0.0
     blocks: Any = [[matrix, sparse.coo_matrix(slack)], [None, sparse.identity(1)]]
     rows: Any = sparse.bmat(blocks)
     found = allowed._program(

@@ -104,7 +104,8 @@ class Books:
     @property
     def returns(self) -> Floats:
         """(seeds, periods) nominal, of the unit value; NaN for an empty account, and after ruin."""
-        value, open_ = self.nominal_value, self.wealth[:, :-1] > 0
+        value = self.nominal_value
+        open_ = self.wealth[:, :-1] > 0
         if self.solvent is None:
             open_[:, 1:] &= np.logical_and.accumulate(~self._wiped_out, axis=1)[:, :-1]
         else:
@@ -131,7 +132,8 @@ class Books:
         """
         if self.flows is None or not self.flows.any():
             return self.wealth
-        before, after = self.wealth[:, :-1], (self.wealth - self.flows)[:, 1:]
+        before = self.wealth[:, :-1]
+        after = (self.wealth - self.flows)[:, 1:]
         growth = np.ones_like(self.wealth)
         np.divide(after, before, out=growth[:, 1:], where=before > 0)
         return accumulate(np.multiply, growth.T).T

@@ -48,7 +48,8 @@ _FIELDS = np.dtype(
 )
 ACCOUNT = np.dtype((np.record, _FIELDS))  # whose fields are attributes without Numba too
 Records = Any  # an array of ACCOUNT, or one element of it
-_MOST_TRIALS, _PRECISION = 40, 1e-13  # of the search for the fee
+_MOST_TRIALS = 40  # in the search for the fee, after which the account is marked `fee_unconverged`
+_PRECISION = 1e-13  # of that search, as a share of wealth: a little above rounding
 
 
 @compiled
@@ -101,7 +102,8 @@ def settle(
     `marks` has the prices between the two closes, if there are any.
     """
     for at in range(len(accounts)):
-        account, cash_rate = accounts[at], cash_rates[min(at, len(cash_rates) - 1)]
+        account = accounts[at]
+        cash_rate = cash_rates[min(at, len(cash_rates) - 1)]
         profit = long = short = annual_fee = 0.0
         for stock in range(positions.shape[1]):
             position = positions[at, stock]
@@ -153,13 +155,15 @@ def _trade(
     number: int,
 ) -> None:
     """Rebalance one account. Turnover is piecewise linear in the fee, so secants soon find it."""
-    wealth, frozen = account.wealth, halts[0]
+    wealth = account.wealth
+    frozen = halts[0]
     closed = wealth <= (0.0 if limits.stop_at_ruin else -BLOWN_UP) or wealth >= BLOWN_UP
     capped = unconverged = overridden = breached = False
     traded = fee = guess = last_guess = last_miss = scale = 0.0
     for trial in range(0 if closed else _MOST_TRIALS + 1):
         if trial == _MOST_TRIALS:  # so levered that no size fits the wealth after its own fee
-            guess, unconverged = 0.0, True
+            guess = 0.0
+            unconverged = True
         capped = size(positions, wanted, wealth - guess, halts, limits)
         if mandate is not None:
             band = mandate.bands[min(number, len(mandate.bands) - 1)]
@@ -195,14 +199,19 @@ def _trade(
             step = wealth / (wealth + limits.fee_rate * bought)
         else:
             step = (guess - last_guess) / (last_miss - miss) if last_miss != miss else 1.0
-        last_guess, last_miss = guess, miss
+        last_guess = guess
+        last_miss = miss
         guess += miss * (min(step, 100.0) if step > 0 else 1.0)
         guess = min(max(guess, 0.0), 100 * scale)
     if closed or (limits.stop_at_ruin and fee >= wealth):  # a fee can ruin, like any other loss
         closed = True
         shrink(positions, 0.0, 0.0)
-    account.traded, account.fee = traded, fee
-    account.closed, account.capped, account.fee_unconverged = closed, capped, unconverged
+    account.traded = traded
+    account.fee = fee
+    account.closed = closed
+    account.capped = capped
+    account.fee_unconverged = unconverged
     if mandate is not None:
-        account.overridden, account.breached = overridden, breached
+        account.overridden = overridden
+        account.breached = breached
         account.has_bought |= traded > 0

@@ -26,8 +26,9 @@ REPLICATES = 1999
 FEWEST = 8  # periods, or simulated paths, for a test
 _MOST_TERMS = 500  # more seeds than this are resampled in groups
 _MOST_DEGREES = 500  # of freedom, at which Student's t is as good as normal
-# Thousands of paths show their tail, and the replicates then allow for it already. So every so many
-# paths count for a degree, whatever the kurtosis. benchmarks/comparisons.py checks this choice.
+# With thousands of paths the sample shows its own tail, so the replicates need little widening. So
+# there is at least one degree of freedom for this many paths, whatever the kurtosis.
+# benchmarks/comparisons.py checks this choice.
 _PATHS_TO_A_DEGREE = 20
 _SAME = 1e-9  # a standard error under this is rounding
 
@@ -83,7 +84,7 @@ class Contest:
 
 
 def paired(own: Floats, other: Floats, *, one_for_all: bool) -> tuple[Floats, Floats]:
-    """Pair the first seeds of each. With `one_for_all`, a lone seed, an index's, meets them all."""
+    """Pair the first seeds of each. With `one_for_all`, an index's one seed is paired with all."""
     if one_for_all and 1 in (len(own), len(other)):
         own, other = np.broadcast_arrays(own, other)
     return own[: len(other)], other[: len(own)]
@@ -117,7 +118,8 @@ def sharpe_estimate(own: Floats, other: Floats, per_year: float) -> Estimate | N
     risky = (sample_sd(own) > 0) & (sample_sd(other) > 0)
     if not risky.any():
         return None
-    (ratios, terms), (their_ratios, their_terms) = _ratios(own[risky]), _ratios(other[risky])
+    ratios, terms = _ratios(own[risky])
+    their_ratios, their_terms = _ratios(other[risky])
     differences = (ratios - their_ratios) * per_year**0.5
     if (periods := own.shape[1]) < FEWEST:
         return Estimate(float(differences.mean()))
@@ -138,7 +140,8 @@ def terminal_estimate(own: Floats, other: Floats) -> Estimate | None:
     value = float(np.subtract(*_ratios(gains)[0]))
     if len(own) < FEWEST:
         return Estimate(value)
-    means, spreads = gains.mean(axis=1, keepdims=True), gains.std(axis=1, keepdims=True)
+    means = gains.mean(axis=1, keepdims=True)
+    spreads = gains.std(axis=1, keepdims=True)
     scores = (gains - means) / spreads
     powers = np.vstack([scores, scores**2])
     products = (powers[:, None] * powers).reshape(16, -1)
@@ -147,7 +150,9 @@ def terminal_estimate(own: Floats, other: Floats) -> Estimate | None:
     moments = shares @ groups.T  # the sample's own, and then each replicate's
     first, second = moments[:, :2], moments[:, 2:4]
     with np.errstate(all="ignore"):
-        level, spread = first + (means / spreads).T, np.sqrt(second - first**2)
+        level = first + (means / spreads).T
+        spread = np.sqrt(second - first**2)
+        # The delta method: the difference's gradient in the four moments gives its variance.
         slopes = np.hstack([1 / spread + level * first / spread**3, -level / spread**3 / 2])
         slopes *= [1, -1, 1, -1]
         square = np.einsum("ri,rij,rj->r", slopes, moments[:, 4:].reshape(-1, 4, 4), slopes)
@@ -185,8 +190,10 @@ def _student_scales(degrees: int) -> Floats:
 
 def tracking(own: Floats, other: Floats, per_year: float) -> Tracking:
     """Measure (seeds, periods) returns over cash against the reference's."""
-    active, centred = own - other, other - other.mean(axis=1, keepdims=True)
-    error, moves = sample_sd(active) * per_year**0.5, sample_sd(other) > 0
+    active = own - other
+    centred = other - other.mean(axis=1, keepdims=True)
+    error = sample_sd(active) * per_year**0.5
+    moves = sample_sd(other) > 0
     beta = np.vecdot(own, centred) / np.where(moves, np.vecdot(centred, centred), np.nan)
     return Tracking(
         float(error.mean()),
@@ -239,14 +246,17 @@ def _holm(plain: Floats) -> Floats:
 
 def _ratios(values: Floats) -> tuple[Floats, Floats]:
     """Return each row's mean over its sd, and each value's first-order effect on that."""
-    mean, spread = values.mean(axis=1, keepdims=True), values.std(axis=1, ddof=1, keepdims=True)
+    mean = values.mean(axis=1, keepdims=True)
+    spread = values.std(axis=1, ddof=1, keepdims=True)
     scores = (values - mean) / spread
     return (mean / spread)[:, 0], scores - mean / spread * (scores**2 - 1) / 2
 
 
 def _studentised(value: float, *sources: tuple[Floats, int]) -> Estimate:
     """Resample an error that is the sum of some series' means. Each has its own block length."""
-    variance, errors, variances = 0.0, np.zeros(REPLICATES), np.zeros(REPLICATES)
+    variance = 0.0
+    errors = np.zeros(REPLICATES)
+    variances = np.zeros(REPLICATES)
     for number, (series, block) in enumerate(sources):
         terms = _group_means(series) if block == 1 else series
         if (count := round(len(terms) / block)) < 2:

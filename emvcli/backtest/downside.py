@@ -8,7 +8,7 @@ from emvcli.arrays import Floats
 from emvcli.backtest.books import Books
 from emvcli.backtest.metrics import defined_mean, few_are_ruined, max_drawdowns, over_cash
 
-TAIL = 0.05
+TAIL = 0.05  # the worst share, of which expected shortfall is the mean
 _ROUNDING = 1e-12
 
 
@@ -29,7 +29,8 @@ def downside(books: Books, per_year: float, market: Floats | None) -> Downside:
     longest = _longest_drawdown(books).mean() / per_year
     if not few_are_ruined(books):
         return Downside(None, None, None, float(longest), None)
-    returns, value = over_cash(books)[~books.ruined], value[~books.ruined]
+    returns = over_cash(books)[~books.ruined]
+    value = value[~books.ruined]
     falls = np.sqrt((np.minimum(returns, 0) ** 2).mean(axis=1))
     with np.errstate(over="ignore"):
         yearly = (value[:, -1] / value[:, 0]) ** (per_year / returns.shape[1]) - 1

@@ -14,8 +14,13 @@ from emvcli.backtest.mandate import Mandate
 from emvcli.backtest.sizing import cap
 from emvcli.compiling import subroutine
 
-_MOST_SWEEPS, _ROUNDING = 200, 1e-12
+_MOST_SWEEPS = 200  # after which the groups are taken to be undoing each other
+_ROUNDING = 1e-12  # of wealth
 _ALL = -1  # in place of a group's number
+# The stages of `_move`.
+_SHRINK_THE_OTHER_SIDE = 0
+_GROW_IN_PROPORTION = 1
+_STAGES = 3  # the last shares out what is left
 
 
 @subroutine
@@ -23,12 +28,11 @@ def within_groups(
     positions: Floats, wealth: float, halts: tuple[Floats, Mask], limits: Limits, mandate: Mandate
 ) -> bool:
     """Change positions that meet the other limits to meet these too. False if they cannot."""
-    frozen, slack = halts[0], _ROUNDING * wealth
-    room = (
-        limits.leverage * max(wealth - limits.floor, 0.0)
-        if limits.leverage < math.inf
-        else math.inf
-    )
+    frozen = halts[0]
+    slack = _ROUNDING * wealth
+    room = math.inf
+    if limits.leverage < math.inf:
+        room = limits.leverage * max(wealth - limits.floor, 0.0)
     for sweep in range(_MOST_SWEEPS):
         settled = True
         for group in range(len(mandate.least)):
@@ -46,13 +50,12 @@ def within_groups(
             settled = False
             _lighten(positions, excess, wealth, halts, limits, mandate)
         net = _net(positions, frozen, mandate, _ALL)
-        wanted = (
-            wealth
-            if limits.fully_invested
-            else min(max(net, -room), room)
-            if limits.cap_net
-            else net
-        )
+        if limits.fully_invested:
+            wanted = wealth
+        elif limits.cap_net:
+            wanted = min(max(net, -room), room)
+        else:
+            wanted = net
         if abs(wanted - net) > slack:
             settled = False
             _move(positions, wanted - net, _ALL, wealth, halts, limits, mandate)
@@ -66,10 +69,12 @@ def _settle(
     positions: Floats, wealth: float, halts: tuple[Floats, Mask], limits: Limits, mandate: Mandate
 ) -> bool:
     """Mix in the portfolio that is within every limit. Halts or a floor may rule that out."""
-    inside, possible = mandate.inside, len(mandate.inside) > 0 and not limits.has_floor
+    inside = mandate.inside
+    possible = len(mandate.inside) > 0 and not limits.has_floor
     for stock in range(len(positions)):
         possible &= halts[1][stock]
-    none, gross = halts[0][:0], _gross(positions, halts[0][:0])
+    none = halts[0][:0]  # no frozen holdings, as an empty view: compiled code allocates nothing
+    gross = _gross(positions, none)
     if not possible:
         cap(positions, gross, _net(positions, none, mandate, _ALL), wealth, halts[0], limits)
         return False
@@ -77,10 +82,8 @@ def _settle(
     if not (limits.cap_net or limits.cap_each_stock):
         share = _needed(gross / wealth, _gross(inside, none), limits.leverage)
     for group in range(len(mandate.least)):
-        net, its_net = (
-            _net(positions, none, mandate, group) / wealth,
-            _net(inside, none, mandate, group),
-        )
+        net = _net(positions, none, mandate, group) / wealth
+        its_net = _net(inside, none, mandate, group)
         share = max(share, _needed(net, its_net, mandate.most[group]))
         share = max(share, _needed(-net, -its_net, -mandate.least[group]))
     for stock in range(len(positions)):
@@ -152,31 +155,30 @@ def _move(
     """Change a group's net position, within each stock's own limits.
 
     First the positions on the other side shrink, then those on this side grow in proportion, and
-    last the stocks share what is left by the room that they have.
+    last the stocks share what is left by the room that they have. These three stages are run
+    twice: with only the stocks that no other group holds back, and then with all of them.
     """
-    sign, left = math.copysign(1.0, change), abs(change)
-    own_cap = (
-        limits.leverage * max(wealth - limits.floor, 0.0)
-        if limits.cap_each_stock and limits.leverage < math.inf
-        else math.inf
-    )
-    for attempt in range(6):
-        if attempt % 3 == 0:
+    sign = math.copysign(1.0, change)
+    left = abs(change)
+    own_cap = math.inf
+    if limits.cap_each_stock and limits.leverage < math.inf:
+        own_cap = limits.leverage * max(wealth - limits.floor, 0.0)
+    for attempt in range(2 * _STAGES):
+        stage = attempt % _STAGES
+        if stage == _SHRINK_THE_OTHER_SIDE:
             _mark_movable(positions, sign, group, attempt == 0, wealth, halts, mandate)
         total = moved = 0.0
-        for applying in range(2):
+        for applying in range(2):  # the first pass only adds up the weights
             for stock in range(len(positions)):
                 if mandate.movable[stock]:
-                    side, most = (
-                        sign * positions[stock],
-                        min(limits.max_weights[stock] * wealth, own_cap),
-                    )
+                    side = sign * positions[stock]
+                    most = min(limits.max_weights[stock] * wealth, own_cap)
                     room = max((0.0 if limits.long_only and sign < 0 else most) - side, 0.0)
-                    if attempt % 3 == 0:
+                    if stage == _SHRINK_THE_OTHER_SIDE:
                         room = max(-side, 0.0)
-                    weight = (
-                        side * (min(side, room) > _ROUNDING * wealth) if attempt % 3 == 1 else room
-                    )
+                    weight = room
+                    if stage == _GROW_IN_PROPORTION:
+                        weight = side if min(side, room) > _ROUNDING * wealth else 0.0
                     if not applying:
                         total += weight
                     elif weight > 0:
@@ -198,11 +200,13 @@ def _lighten(
 ) -> None:
     """Take some gross exposure off the positions whose groups can spare it."""
     both_sides = limits.fully_invested and not limits.long_only
-    for side in range(2):
-        sign, total = 1.0 - 2 * side, 0.0
+    for side in range(2):  # the longs, and then the shorts
+        sign = 1.0 - 2 * side
+        total = 0.0
         _mark_movable(positions, -sign, _ALL, True, wealth, halts, mandate)
         for stock in range(len(positions)):
-            total += max(sign * positions[stock], 0.0) * mandate.movable[stock]
+            if mandate.movable[stock]:
+                total += max(sign * positions[stock], 0.0)
         taken = min(excess / 2 if both_sides and side == 0 else excess, total)
         for stock in range(len(positions)):
             if taken > 0 and mandate.movable[stock] and sign * positions[stock] > 0:

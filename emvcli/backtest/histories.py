@@ -20,7 +20,8 @@ from emvcli.market.panel import Panel
 from emvcli.market.rates import Rates
 from emvcli.market.resampling import AtRandom, Numbered
 
-RETURNS_AT_ONCE, _RETURNS_KEPT = 8_000_000, 60_000_000
+RETURNS_AT_ONCE = 8_000_000  # in one batch, which then takes 64 MB
+_RETURNS_KEPT = 60_000_000  # 480 MB: `mapped` keeps up to this many, and otherwise draws them anew
 _TO_A_STREAM = 500
 
 

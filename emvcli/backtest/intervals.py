@@ -26,9 +26,9 @@ FIGURES = (
     *("sharpe", "volatility", "max_drawdown", "peak_leverage", "turnover"),
 )
 _GROWTH = "growth"  # of the unit value, from which the yearly returns follow
-_PATH_SEEDS = 100
-_FEWEST_PERIODS = 8
-_PICKS_AT_ONCE = 8_000_000
+_PATH_SEEDS = 100  # drawdowns and flows need a loop over time, so a replicate takes only this many
+_FEWEST_PERIODS = 8  # a shorter test has no intervals
+_PICKS_AT_ONCE = 8_000_000  # replicates times seeds, which bounds the memory
 
 
 class _Resampler:
@@ -38,7 +38,8 @@ class _Resampler:
     """
 
     def __init__(self, rows: Ints | None, picks: Ints, periods: int) -> None:
-        self.rows, self.picks = rows, picks
+        self.rows = rows
+        self.picks = picks
         drawn = np.arange(periods)[None] if rows is None else rows
         self._shares = np.array([np.bincount(row, minlength=periods) for row in drawn]) / periods
 
@@ -56,7 +57,8 @@ class _Resampler:
         return np.asarray(np.nansum(picked, axis=1) / np.isfinite(picked).sum(axis=1))
 
     def sharpe_and_volatility(self, books: Books, per_year: float) -> tuple[Floats, Floats]:
-        returns, periods = over_cash(books), len(books.cash)
+        returns = over_cash(books)
+        periods = len(books.cash)
         level = returns.mean(axis=1)
         centred = returns - level[:, None]
         shift = self.over_time(centred)
@@ -155,7 +157,8 @@ def _resampled_drawdowns(books: Books, log_returns: Floats, rows: Ints, picks: I
 
 def _with_flows(books: Books, flows: Floats, growth: Floats, rows: Ints, picks: Ints) -> Floats:
     """(replicates, seeds) terminal wealth, with the returns reordered and the flows in place."""
-    wealth, solvent = books.wealth[picks, 0], np.ones(picks.shape, dtype=bool)
+    wealth = books.wealth[picks, 0]
+    solvent = np.ones(picks.shape, dtype=bool)
     for close, row in enumerate(rows.T, start=1):
         wealth = wealth * growth[row[:, None], picks] + flows[picks, close]
         solvent &= wealth >= -ROUNDING

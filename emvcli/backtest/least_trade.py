@@ -37,8 +37,10 @@ def least_trade(
     """Fill in the allowed `positions` that are nearest the holdings. False if none are found."""
     if wealth <= limits.floor:
         return False
-    simplex, room = mandate.simplex, limits.leverage * (wealth - limits.floor)
-    table, net_row = simplex.table, len(mandate.least)
+    simplex = mandate.simplex
+    room = limits.leverage * (wealth - limits.floor)
+    table = simplex.table
+    net_row = len(mandate.least)
     for stock in range(len(positions)):
         most = min(limits.max_weights[stock] * wealth, room if limits.cap_each_stock else math.inf)
         most = most if halts[1][stock] else 0.0
@@ -46,21 +48,25 @@ def least_trade(
         positions[stock] = start = min(max(holdings[stock], least), most)
         side = 1.0 if start >= 0 else -1.0
         sizes = abs(start), -least, most - abs(start)
-        directions, grosses = (-side, -side, side), (-1.0, 1.0, 1.0)
+        directions = (-side, -side, side)
+        grosses = (-1.0, 1.0, 1.0)
         towards = math.tanh((wanted[stock] - start) / wealth)
         for move in range(MOVES):
-            column, direction = MOVES * stock + move, directions[move]
+            column = MOVES * stock + move
+            direction = directions[move]
             _set(simplex, column, 0.0, 0.0, sizes[move] / wealth)
             for group in range(net_row):
                 table[group, column] = direction if mandate.members[group, stock] else 0.0
-            table[net_row, column], table[net_row + 1, column] = direction, grosses[move]
+            table[net_row, column] = direction
+            table[net_row + 1, column] = grosses[move]
             table[-1, column] = 1 - _TIE_BREAK * direction * towards
 
     _set_rows(positions, wealth, room / wealth, halts[0], limits, mandate)
     if not _dual_simplex(simplex):
         return False
     for stock in range(len(positions)):
-        first, moved = MOVES * stock, simplex.values
+        first = MOVES * stock
+        moved = simplex.values
         outwards = (moved[first + 2] - moved[first + 1] - moved[first]) * wealth
         positions[stock] += outwards if positions[stock] >= 0 else -outwards
     return True
@@ -71,7 +77,9 @@ def _set_rows(
     positions: Floats, wealth: float, cap: float, frozen: Floats, limits: Limits, mandate: Mandate
 ) -> None:
     """Give each row its value before any move, and its limits, as shares of wealth."""
-    simplex, groups, first = mandate.simplex, len(mandate.least), MOVES * len(positions)
+    simplex = mandate.simplex
+    groups = len(mandate.least)
+    first = MOVES * len(positions)
     for group in range(groups):
         _set(simplex, first + group, 0.0, mandate.least[group], mandate.most[group])
     net = gross = 0.0
@@ -101,17 +109,21 @@ def _set(simplex: Simplex, variable: int, value: float, lower: float, upper: flo
 @subroutine
 def _dual_simplex(simplex: Simplex) -> bool:
     """Bring every variable within its bounds, at the least cost. False if that cannot be done."""
-    table, values, order = simplex.table, simplex.values, simplex.order
+    table = simplex.table
+    values = simplex.values
+    order = simplex.order
     rows, columns = table.shape[0] - 1, table.shape[1]
     for variable in range(len(order)):
         order[variable] = variable
     for _ in range(_STEPS_EACH * len(order)):
-        worst, lacking = 0, 0.0
+        worst = 0
+        lacking = 0.0
         for row in range(rows):
             own = order[columns + row]
             short = min(max(values[own], simplex.lower[own]), simplex.upper[own]) - values[own]
             if abs(short) > abs(lacking):
-                worst, lacking = row, short
+                worst = row
+                lacking = short
         if abs(lacking) <= _ROUNDING:
             return True
         column = _cheapest(simplex, worst, math.copysign(1.0, lacking))
@@ -129,14 +141,17 @@ def _dual_simplex(simplex: Simplex) -> bool:
 @subroutine
 def _cheapest(simplex: Simplex, row: int, sign: float) -> int:
     """Return the column that moves a row this way at the least cost, or −1 if none can."""
-    best, least = -1, math.inf
+    best = -1
+    least = math.inf
     for column in range(simplex.table.shape[1]):
-        effect, own = sign * simplex.table[row, column], simplex.order[column]
+        effect = sign * simplex.table[row, column]
+        own = simplex.order[column]
         end = simplex.upper[own] if effect > 0 else simplex.lower[own]
         if abs(effect) > _LEAST_PIVOT and abs(end - simplex.values[own]) > _ROUNDING:
             cost = abs(simplex.table[-1, column] / effect)
             if cost < least:
-                best, least = column, cost
+                best = column
+                least = cost
     return best
 
 

@@ -53,11 +53,13 @@ def run_ledger(
     marked = () if ranges is None else _BETWEEN_CLOSES
     between = {name: np.empty((accounts.periods, len(seeds))) for name in marked}
     # NumPy copies bytes much faster than it copies records.
-    saved, current = states.view(np.uint8), accounts.state.view(np.uint8)
+    saved = states.view(np.uint8)
+    current = accounts.state.view(np.uint8)
     saved[0] = current
     for period in range(accounts.periods):
         accounts.step(policy(accounts.observe()))
-        saved[period + 1], held[period] = current, accounts.positions[0]
+        saved[period + 1] = current
+        held[period] = accounts.positions[0]
         if ranges is not None:
             for name, values in between.items():
                 values[period] = ranges[name]
@@ -69,7 +71,8 @@ def run_ledger(
         by_period |= {name: values.T for name, values in between.items()}
         by_period["longest_under_water"] = ranges["longest_under_water"][:, None].copy()
     books = Books(states["wealth"].copy().T, **by_period, cash=panel.cash[start:], held=held)
-    for name in ("overridden", "breached") if rules.limits_trades else ("breached",):
+    flags = ("overridden", "breached") if rules.limits_trades else ("breached",)
+    for name in flags:
         if states[name].any():
             books = replace(books, **{name: states[name][1:].copy().T})
     if goes_on and not rules.delay:

@@ -43,7 +43,8 @@ class Mandate(NamedTuple):
 
     @classmethod
     def of(cls, rules: Rules, stocks: int) -> "Mandate":
-        members, inside = np.zeros((len(rules.groups), stocks), bool), None
+        members = np.zeros((len(rules.groups), stocks), bool)
+        inside = None
         for row, group in zip(members, rules.groups, strict=True):
             row[list(group.members)] = True
         if rules.groups:

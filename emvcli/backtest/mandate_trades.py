@@ -15,7 +15,8 @@ from emvcli.backtest.mandate import Mandate
 from emvcli.backtest.sizing import size
 from emvcli.compiling import subroutine
 
-_ROUNDING, _MOST_STEPS = 1e-9, 100
+_ROUNDING = 1e-9  # of wealth
+_MOST_STEPS = 100  # of Newton's method in `_furthest`
 
 
 @subroutine
@@ -36,14 +37,14 @@ def obey(
     """
     if wealth <= 0:
         return False, False
-    met, overridden, tradable = (
-        within_groups(positions, wealth, halts, limits, mandate),
-        False,
-        halts[1],
-    )
+    met = within_groups(positions, wealth, halts, limits, mandate)
+    overridden = False
+    tradable = halts[1]
     if not has_bought:
         return False, not met
-    kept, edge, least = mandate.work[0], mandate.work[1], mandate.work[2]
+    kept = mandate.work[0]  # the holdings that can be traded
+    edge = mandate.work[1]  # those, moved to the near edge of the band
+    least = mandate.work[2]  # those, moved only as far as the limits on holdings require
     sold = 0.0  # of stocks whose series have ended
     for stock in range(len(positions)):
         kept[stock] = holdings[stock] if tradable[stock] else 0.0
@@ -99,7 +100,8 @@ def _trade_less(
 
     The solver's answer is cut to the limits like any other, so an error in it cannot break one.
     """
-    allowed, found = mandate.work[1], mandate.work[3]
+    allowed = mandate.work[1]
+    found = mandate.work[3]
     if (
         least_trade(found, holdings, wanted, wealth, halts, limits, mandate)
         and _comply(allowed, found, wealth, halts, limits, mandate)

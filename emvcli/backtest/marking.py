@@ -99,8 +99,10 @@ def mark(
 def _add_up_gains(number: int, positions: Floats, marks: PeriodMarks) -> int:
     """Fill in the account's gain at each price of the period, and return how many there are."""
     own = min(number, len(marks.counts) - 1)
-    first, count = marks.first_rows[own], marks.counts[own]
-    drifted, columns = marks.drifted, marks.columns[number]
+    first = marks.first_rows[own]
+    count = marks.counts[own]
+    drifted = marks.drifted
+    columns = marks.columns[number]
     for stock in range(len(positions)):
         drifted[stock] = positions[stock]
     gain = 0.0

@@ -34,7 +34,8 @@ class Metrics:
 def measure(books: Books, periods_per_year: float) -> Metrics:
     years = len(books.cash) / periods_per_year
 
-    terminal, unit_value = books.balance[:, -1], books.unit_value
+    terminal = books.balance[:, -1]
+    unit_value = books.unit_value
     mean = float(unit_value[:, -1].mean())
     terminal_sd, spread = (
         float(sample_sd(ends)) if len(ends) > 1 else None for ends in (terminal, unit_value[:, -1])

@@ -50,7 +50,8 @@ class Money:
         `wealth` is discounted, and after that close's flow. `cash` and `prices` are the growth of
         cash and of the price level up to it.
         """
-        later = (np.arange(len(self.indexed) - close) > 0) / cash
+        later = np.full(len(self.indexed) - close, 1 / cash)
+        later[:1] = 0.0  # this close's flow is in `wealth` already
         return replace(
             self,
             start=wealth,
@@ -89,9 +90,12 @@ class FlowsDue(Iterator[tuple[Floats, Floats]]):
     """Each close's flow and deflator in turn, as (histories or 1,). It can be copied midway."""
 
     def __init__(self, funding: Funding) -> None:
-        self._rates, self._in_todays_money = funding.rates, funding.money.real
+        self._rates = funding.rates
+        self._in_todays_money = funding.money.real
         self._amounts = np.c_[funding.money.indexed, funding.money.fixed].tolist()
-        self._close, self._cash, self._prices = 0, np.ones(1), np.ones(1)
+        self._close = 0
+        self._cash = np.ones(1)
+        self._prices = np.ones(1)
 
     def __next__(self) -> tuple[Floats, Floats]:
         if self._close == len(self._amounts):
@@ -100,7 +104,8 @@ class FlowsDue(Iterator[tuple[Floats, Floats]]):
             rates = self._rates[self._close - 1]
             self._cash = self._cash * (1 + rates.cash)
             self._prices = self._prices * (1 + rates.inflation)
-        (indexed, fixed), real = self._amounts[self._close], self._cash / self._prices
+        indexed, fixed = self._amounts[self._close]
+        real = self._cash / self._prices
         self._close += 1
         flow = indexed / real + fixed / self._cash if fixed else indexed / real
         return flow, real if self._in_todays_money else np.ones(1)

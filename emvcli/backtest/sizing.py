@@ -25,7 +25,8 @@ def size(
     The cap comes before `max_weight`, which would otherwise flatten highly levered positions into
     equal ones. It comes again afterwards, since clipping one side can raise the net exposure.
     """
-    (fixed, per_dollar), (frozen, tradable) = wanted, halts
+    fixed, per_dollar = wanted
+    frozen, tradable = halts
     lowest = 0.0 if limits.long_only else -math.inf
     gross = net = 0.0
     for stock in range(len(positions)):
@@ -58,7 +59,9 @@ def cap(
     if limits.leverage == math.inf and not limits.has_floor:
         return False
     cushion = wealth - limits.floor
-    room, scale, most = limits.leverage * cushion, 1.0, math.inf
+    room = limits.leverage * cushion
+    scale = 1.0
+    most = math.inf
     if cushion <= 0:
         scale = 0.0
     elif limits.cap_each_stock:
@@ -95,7 +98,8 @@ def _invest_fully(
     """
     frozen, tradable = halts
     own_cap = limits.leverage if limits.cap_each_stock else math.inf
-    free, frozen_gross = wealth, 0.0
+    free = wealth
+    frozen_gross = 0.0
     for stock in range(len(frozen)):
         free -= frozen[stock]
         frozen_gross += abs(frozen[stock])

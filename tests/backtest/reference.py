@@ -12,9 +12,11 @@ def capped(wanted, frozen, wealth, rules):
     if rules.cap_on == "stock" or not cushion:
         return np.clip(wanted, -room, room)
     if rules.cap_on == "net":
-        size, room = abs(wanted.sum()), room - np.sign(wanted.sum()) * frozen.sum()
+        size = abs(wanted.sum())
+        room = room - np.sign(wanted.sum()) * frozen.sum()
     else:
-        size, room = np.abs(wanted).sum(), room - np.abs(frozen).sum()
+        size = np.abs(wanted).sum()
+        room = room - np.abs(frozen).sum()
     return wanted * max(room, 0) / size if size > max(room, 0) else wanted
 
 
@@ -41,11 +43,13 @@ def rebalanced(wanted_at, wealth, holdings, tradable, halted, rules):
 
 def wealth_path(wanted_at, panel, columns, rules, flows):
     """`wanted_at` gives the dollars wanted at a wealth. It is for an account that is not ruined."""
-    path, holdings = [1 + flows[0]], np.zeros(len(columns))
+    path = [1 + flows[0]]
+    holdings = np.zeros(len(columns))
     for close, returns in enumerate(panel.returns[:, columns]):
         halts = panel.tradable[close, columns], panel.halted[close, columns]
         held, fee = rebalanced(wanted_at, path[-1], holdings, *halts, rules)
-        left, costs = path[-1] - fee, rules.costs
+        left = path[-1] - fee
+        costs = rules.costs
         carry = costs.borrow * -held.clip(max=0).sum() + costs.financing * max(held.sum() - left, 0)
         path.append(left + held @ returns - carry / (1 + panel.cash[close]) + flows[close + 1])
         holdings = held * (1 + returns)

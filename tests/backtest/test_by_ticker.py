@@ -41,7 +41,8 @@ def test_what_a_limited_stock_cannot_take_goes_to_the_others():
 def test_the_optimiser_leaves_a_fund_whose_fee_takes_its_return(emv, method):
     keys = {"costs": {"annual_bps": {"stock_2": 1200}}, "long_only": True, "methods": {method: {}}}
     first, second = emvcli.run(TWINS | keys).weights(method).iloc[0]
-    assert (first > 0.1, second) == (True, approx(0, abs=1e-4))
+    assert first > 0.1
+    assert second == approx(0, abs=1e-4)
 
 
 @pytest.mark.parametrize("floor", [None, 0.5])
@@ -51,7 +52,8 @@ def test_every_kind_of_method_keeps_to_a_limit_on_one_fund(emv, method, floor):
     keys = {"max_weight": {"stock_1": 0.1}, "floor": floor, "methods": {method: settings}}
     weights = emvcli.run(TWINS | keys | {"target": 1.08}).weights(method).max()
     assert weights["stock_1"] == approx(0.1, abs=2e-3)
-    assert (weights["stock_1"] <= 0.1 + 1e-12, weights["stock_2"] > 0.2) == (True, True)
+    assert weights["stock_1"] <= 0.1 + 1e-12
+    assert weights["stock_2"] > 0.2
 
 
 @pytest.mark.parametrize(
@@ -111,7 +113,8 @@ def test_the_index_bears_no_costs(emv):
     index = "--set", "data.index=index.csv"
     (free,) = emv.rows("run", config, *index)
     (row,) = emv.rows("run", config, *index, "--set", "costs={trade_bps: 50, annual_bps: 50}")
-    assert (row["terminal_mean"], row["costs"]) == (free["terminal_mean"], 0)
+    assert row["terminal_mean"] == free["terminal_mean"]
+    assert row["costs"] == 0
 
 
 @pytest.mark.parametrize(("total", "binds"), [(1 + 1e-8, False), (1.0002, False), (1.01, True)])

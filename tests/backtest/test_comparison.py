@@ -40,7 +40,9 @@ def test_independent_tests_get_the_step_down_of_sidak():
 
 @pytest.mark.parametrize("terminal", [False, True])
 def test_the_standard_error_is_that_of_jobson_korkie_and_memmel(terminal):
-    count, correlation, ratios = 20_000, 0.8, np.array([0.5, 0.2])
+    count = 20_000
+    correlation = 0.8
+    ratios = np.array([0.5, 0.2])
     cov = [[1, correlation], [correlation, 1]]
     one, other = 0.1 * np.random.default_rng(0).multivariate_normal(ratios, cov, count).T
     found = (
@@ -61,7 +63,8 @@ def test_random_mixes_of_driftless_assets_are_seldom_winners():
     for number in range(150):
         rng = np.random.default_rng(number)
         returns = 0.05 * rng.standard_normal((8, 120))
-        mixes, equal = rng.dirichlet(np.ones(8), 30) @ returns, returns.mean(axis=0, keepdims=True)
+        mixes = rng.dirichlet(np.ones(8), 30) @ returns
+        equal = returns.mean(axis=0, keepdims=True)
         plain, adjusted = p_values([sharpe_estimate(mix[None], equal, 12) for mix in mixes])
         claims.append([(plain <= 0.05).any(), (adjusted <= 0.05).any()])
     unadjusted, adjusted = np.mean(claims, axis=0)
@@ -72,7 +75,8 @@ def test_tracking_is_that_of_a_regression():
     rng = np.random.default_rng(0)
     other = rng.normal(0.01, 0.04, 60)
     own = 0.002 + 0.7 * other + rng.normal(0, 0.01, 60)
-    found, error = tracking(own[None], other[None], 12), np.std(own - other, ddof=1) * 12**0.5
+    found = tracking(own[None], other[None], 12)
+    error = np.std(own - other, ddof=1) * 12**0.5
     assert found.alpha == approx(12 * stats.linregress(other, own).intercept)
     assert found.tracking_error == approx(error)
     assert found.information_ratio == approx(12 * (own - other).mean() / error)
@@ -103,7 +107,8 @@ def test_the_adjusted_p_is_never_above_holms_however_wild_some_replicates_are():
 
 @pytest.mark.parametrize("real", [0, 4])
 def test_true_nulls_are_rejected_in_at_most_one_family_of_twenty(real):
-    rng, errors = np.random.default_rng(real), []
+    rng = np.random.default_rng(real)
+    errors = []
     for _ in range(2000):
         draws = unlike_draws(rng, 200)
         draws[:real, 0] += 10

@@ -57,13 +57,15 @@ def test_it_agrees_with_the_plain_ledger_through_halts_flows_and_costs(seed, rul
 @pytest.mark.parametrize("on_ruin", ["stop", "continue"])
 def test_a_replay_keeps_the_figures_that_the_books_give(flow, on_ruin):
     returns = np.random.default_rng(0).normal(0, 0.2, (10, 50, 2))
-    rates, rules = Rates(np.full(10, 0.01), np.full(10, 0.03)), Rules(None, "gross", on_ruin)
+    rates = Rates(np.full(10, 0.01), np.full(10, 0.03))
+    rules = Rules(None, "gross", on_ruin)
     money = None if flow is None else Money(5.0, 1.0, np.full(11, flow), np.zeros(11), 1.0, True)
     histories = Histories(
         50, 10, 2, 0.01, lambda at: Paths(returns[:, at], None, rates), None, money
     )
     outcomes = histories.trade(lambda _: hold(2, 1), rules, closes=(0, 4, -1))
-    panel, funding = Panel.side_by_side(returns, 0.01), money and money.funding(rates)
+    panel = Panel.side_by_side(returns, 0.01)
+    funding = money and money.funding(rates)
     books = run_ledger(hold(2, 1), *panel, rules, funding=funding)
     assert 0 < books.ruined.sum() < 50
     assert outcomes.ruined.tolist() == books.ruined.tolist()

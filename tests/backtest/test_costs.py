@@ -63,7 +63,8 @@ def test_a_trade_that_cannot_be_sized_after_its_fee_is_counted():
 
 def test_steep_policies_are_sized_after_their_fees_beside_one_that_cannot_be():
     """With u = k·(2 − x) and x = 1 − u/100, u = k/(1 − k/100) while k is under 100."""
-    slopes, positions = np.array([0, 1, 50, 90, 500]), []
+    slopes = np.array([0, 1, 50, 90, 500])
+    positions = []
     books = run_ledger(
         lambda _: Positions.towards(2, slopes[:, None]),
         Panel.always_open(np.zeros((1, 1)), np.zeros(1)),
@@ -112,7 +113,8 @@ def test_constraints(rules, wanted, held):
 
 def test_a_net_cap_still_holds_when_max_weight_clips_the_side_that_offset_the_rest():
     """A net of 1 becomes 2 when the short is clipped, so everything is then halved."""
-    positions, rules = [], {"leverage": 1.0, "cap_on": "net", "max_weight": 1.0}
+    positions = []
+    rules = {"leverage": 1.0, "cap_on": "net", "max_weight": 1.0}
     trade(hold(1, 1, 1, -2), np.ones((2, 4)), positions=positions, **rules)
     assert_allclose(positions[0], [[0.5, 0.5, 0.5, -0.5]])
 
@@ -148,7 +150,10 @@ def test_the_constraints_hold_and_the_books_balance(cap_on, seed, **rules):
 
     In nominal dollars and shares, from the raw prices, through halts and a delisting.
     """
-    rng, rate, costs, positions = np.random.default_rng(seed), 0.004, Costs(0.005, 0.002, 0.003), []
+    rng = np.random.default_rng(seed)
+    rate = 0.004
+    costs = Costs(0.005, 0.002, 0.003)
+    positions = []
     prices = 50 * np.cumprod(1 + rng.normal(0, 0.08, (13, 4)), axis=0)
     prices[rng.integers(1, 11) :, 3] = prices[rng.integers(1, 11), 2] = np.nan
     slope = rng.normal(0.3, 1, 4)
@@ -163,7 +168,9 @@ def test_the_constraints_hold_and_the_books_balance(cap_on, seed, **rules):
         **rules,
     )
 
-    wealth, shares, last = 1.0, np.zeros(4), prices[0]
+    wealth = 1.0
+    shares = np.zeros(4)
+    last = prices[0]
     for close, discounted in enumerate(positions):
         dollars = discounted[0] * (1 + rate) ** close
         traded = np.abs(dollars - shares * last)
@@ -181,7 +188,8 @@ def test_the_constraints_hold_and_the_books_balance(cap_on, seed, **rules):
             assert np.abs(dollars[~halted]).max() <= 0.4 * max(left, 0) + 1e-10
         following = np.where(np.isnan(prices[close + 1]), last, prices[close + 1])
         following[3] *= 1 + rate * np.isnan(prices[close + 1, 3])  # sold, so it earns interest
-        shares, cash = dollars / last, left - dollars.sum()
+        shares = dollars / last
+        cash = left - dollars.sum()
         carry = costs.borrow * np.maximum(-dollars, 0).sum() + costs.financing * max(-cash, 0)
         wealth = left + shares @ (following - last) + rate * cash - carry
         last = following

@@ -21,7 +21,8 @@ def test_each_is_the_mean_over_seeds_of_a_librarys_figure(run):
     import ffn
     from skfolio import measures
 
-    cash, row = 1.03 ** (1 / 12) - 1, run.table.iloc[0]
+    cash = 1.03 ** (1 / 12) - 1
+    row = run.table.iloc[0]
     market = pd.read_csv("index.csv", index_col=0, parse_dates=True)["Market"].pct_change()
 
     def figures(returns):
@@ -52,6 +53,8 @@ def test_with_no_index_beta_is_against_all_assets_and_says_so(emv):
 
 def test_a_path_that_never_falls_or_is_ruined_has_no_ratios():
     rising = downside(trade(hold(1), [1, 2, 3, 4]), 12, None)
-    assert (rising.sortino, rising.calmar, rising.longest_drawdown) == (None, None, 0)
+    assert rising.sortino is None
+    assert rising.calmar is None
+    assert rising.longest_drawdown == 0
     ruined = downside(trade(hold(3), [1, 1.1, 0.5, 0.6]), 1, np.array([0.1, -0.5, 0.2]))
     assert vars(ruined) == dict.fromkeys(vars(ruined)) | {"longest_drawdown": 2}

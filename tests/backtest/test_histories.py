@@ -12,7 +12,10 @@ from emvcli.backtest.policy import Positions
 from emvcli.market.interface import Paths
 from tests.builders import hold
 
-PERIODS, COUNT, STOCKS, CASH = 5, 7, 4, 0.01
+PERIODS = 5
+COUNT = 7
+STOCKS = 4
+CASH = 0.01
 RETURNS = np.random.default_rng(0).normal(0, 0.1, (PERIODS, COUNT, STOCKS))
 WEIGHTS = np.array([[0.5, 0.0], [0.5, 0.2], [0.0, 0.3], [0.0, 0.5]])
 
@@ -30,7 +33,8 @@ def histories(drawn):
 @pytest.mark.parametrize(("at_once", "sizes"), [(1, [1] * 7), (60, [3, 3, 1]), (999, [7])])
 def test_each_history_compounds_its_own_returns_whatever_the_batches(monkeypatch, at_once, sizes):
     monkeypatch.setattr(module, "RETURNS_AT_ONCE", at_once)
-    weights, drawn = np.random.default_rng(1).uniform(0.3, 0.6, (COUNT, STOCKS)), []
+    weights = np.random.default_rng(1).uniform(0.3, 0.6, (COUNT, STOCKS))
+    drawn = []
     outcomes = histories(drawn).trade(
         lambda numbers: lambda _: Positions.of_weights(weights[numbers]),
         Rules(costs=Costs(financing=0.02)),

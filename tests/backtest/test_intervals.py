@@ -18,7 +18,8 @@ from tests.markets import coverage, shared_history_intervals, tilted
 def books_of(growth, cash=0.0):
     """Accounts with this (seeds, periods) discounted growth, which report no trades or costs."""
     wealth = np.cumprod(np.insert(growth, 0, 1.0, axis=1), axis=1)
-    zeros, never = np.zeros_like(growth), np.zeros(growth.shape, dtype=bool)
+    zeros = np.zeros_like(growth)
+    never = np.zeros(growth.shape, dtype=bool)
     return Books(wealth, zeros, zeros, zeros, zeros, never, never, cash + zeros[0])
 
 
@@ -72,22 +73,27 @@ def test_intervals_are_percentiles_of_the_figures_of_rebuilt_histories(
 ):
     """The same draws, with every replicate's paths written out in full."""
     monkeypatch.setattr(module, "_PICKS_AT_ONCE", at_once * seeds)
-    rng, periods, per_year = np.random.default_rng(0), 10, 4
+    rng = np.random.default_rng(0)
+    periods = 10
+    per_year = 4
     growth = rng.normal(1.02, 0.1, (seeds, periods))
     growth[:ruined, 4] = -0.3
     cash = rng.uniform(0, 0.02, periods)
     leverage, turnover = rng.uniform(0, 2, (2, seeds, periods))
     books = books_of(growth, cash)
     solvent = books.wealth[:, :-1] > 0
-    leverage, turnover = leverage * solvent, turnover * solvent
+    leverage = leverage * solvent
+    turnover = turnover * solvent
     opening = books.wealth[:, :-1]
     books = replace(books, gross=leverage * opening, traded=turnover * opening)
     found = intervals(books, per_year, np.random.default_rng(1), shared=shared)
 
-    rng, in_order = np.random.default_rng(1), np.arange(periods)
+    rng = np.random.default_rng(1)
+    in_order = np.arange(periods)
     rows = block_rows(rng, periods, periods, REPLICATES)[:, None] if shared else in_order
     picks = rng.integers(seeds, size=(REPLICATES, seeds))
-    alive, drawn = picks >= ruined, (picks[..., None], rows)
+    alive = picks >= ruined
+    drawn = (picks[..., None], rows)
 
     def sharpe_and_volatility(growth):
         excess = ((growth - 1) * (1 + cash))[drawn]

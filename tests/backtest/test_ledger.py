@@ -162,7 +162,8 @@ def test_a_policy_sees_only_the_past_and_cannot_change_the_books():
 
     panel = Panel.always_open(returns, np.zeros(5))
     books = run_ledger(spy, panel, np.array([[0, 1]]), Rules(), start=2)
-    assert (books.wealth.tolist(), books.traded.any()) == ([[1] * 4], False)
+    assert books.wealth.tolist() == [[1] * 4]
+    assert not (books.traded.any())
     assert [len(past) for past in shown] == [2, 3, 4]
     assert_array_equal(shown[-1], returns[:4])
 
@@ -204,7 +205,8 @@ def test_one_seeds_halts_caps_and_costs_do_not_touch_anothers(cap_on):
     prices = np.cumprod(rng.normal(1, 0.1, (9, 6)), axis=0)
     prices[2:4, 0] = prices[3:6, 4] = NAN
     panel = build_panel(prices, np.arange(9), np.full(8, 0.01))
-    seeds, weights = np.array([[0, 1, 2], [3, 4, 5], [1, 3, 5]]), np.array([1, -0.3, 2, 0.4, 1, 0])
+    seeds = np.array([[0, 1, 2], [3, 4, 5], [1, 3, 5]])
+    weights = np.array([1, -0.3, 2, 0.4, 1, 0])
     rules = Rules(1.5, cap_on, costs=Costs(0.01, 0.02, 0.03))
 
     def policy(seen):
@@ -231,7 +233,8 @@ def test_an_account_that_blows_up_is_closed_before_it_overflows(sign):
 
 def test_a_cap_that_binds_only_after_max_weight_counts_as_binding():
     books = trade(hold(1, 1, 1, -2), np.ones((2, 4)), leverage=1.0, cap_on="net", max_weight=1.0)
-    assert (books.gross[0, 0], books.capped[0, 0]) == (pytest.approx(2), True)
+    assert books.gross[0, 0] == pytest.approx(2)
+    assert books.capped[0, 0]
 
 
 def test_a_delayed_policy_cannot_change_the_books_either():
@@ -243,7 +246,8 @@ def test_a_delayed_policy_cannot_change_the_books_either():
 
 
 def test_an_account_with_no_cash_does_not_top_up_a_halted_stock():
-    prices, positions = [[1, 1, 1], [1, 1, np.nan], [1, 1, 1]], []
+    prices = [[1, 1, 1], [1, 1, np.nan], [1, 1, 1]]
+    positions = []
 
     def policy(seen):
         return dollars(0.4, 0, 0) if seen.period else dollars(0.4, 0.4, 0.2)

@@ -19,8 +19,11 @@ from emvcli.backtest.policy import Positions
 from emvcli.market.panel import Panel, build_panel
 from tests.builders import hold
 
-STOCKS, PERIODS, SEEDS = 6, 8, 5
-TECH, BANKS = Group("tech", (0, 1), most=0.3), Group("banks", (2,), least=0.2)
+STOCKS = 6
+PERIODS = 8
+SEEDS = 5
+TECH = Group("tech", (0, 1), most=0.3)
+BANKS = Group("banks", (2,), least=0.2)
 
 
 @st.composite
@@ -51,7 +54,8 @@ def mandates(draw):
 @given(mandates(), st.integers(0, 10_000))
 def test_any_policy_is_held_to_any_mandate_that_can_be_met(rules, number):
     assume(not AllowedWeights(rules.on_holdings, STOCKS).conflict())
-    rng, held = np.random.default_rng(number), []
+    rng = np.random.default_rng(number)
+    held = []
     returns = rng.normal(0, 0.03, (PERIODS, SEEDS, STOCKS))
     wanted = rng.normal(0.1, 0.4, returns.shape) * (rng.random(returns.shape) < 0.7)
     books = run_ledger(
@@ -61,7 +65,8 @@ def test_any_policy_is_held_to_any_mandate_that_can_be_met(rules, number):
         positions_out=held,
     )
     positions = np.array(held)
-    wealth, slack = (books.wealth[:, :-1] - books.fees).T, 1e-8
+    wealth = (books.wealth[:, :-1] - books.fees).T
+    slack = 1e-8
     weights = positions / wealth[..., None]
     assert books.breached is None
     for group in rules.groups:
@@ -93,7 +98,8 @@ def today(rules, holdings, *wanted):
 
 
 def test_a_group_is_scaled_to_its_limit_and_the_rest_goes_to_cash_or_to_the_others():
-    wanted, rules = np.array([[0.4, 0.2, 0.1, 0.3]]), Rules(1.0, groups=(TECH,))
+    wanted = np.array([[0.4, 0.2, 0.1, 0.3]])
+    rules = Rules(1.0, groups=(TECH,))
     assert constrain(wanted, np.ones(1), rules)[0] == approx([0.2, 0.1, 0.1, 0.3])
     assert constrain(wanted, np.ones(1), replace(rules, fully_invested=True))[0] == approx(
         [0.2, 0.1, 0.175, 0.525]
@@ -119,7 +125,8 @@ def test_turnover_goes_first_to_the_limits_on_holdings():
 
 
 def least_turnover(rules, holdings):
-    weights, cap = cp.Variable(len(holdings)), rules.leverage or 99
+    weights = cp.Variable(len(holdings))
+    cap = rules.leverage or 99
     sizes = {"gross": cp.norm1(weights), "net": cp.abs(cp.sum(weights)), "stock": cp.abs(weights)}
     limits = [sizes[rules.cap_on] <= cap, cp.abs(weights) <= (rules.max_weight or 99)]
     if rules.long_only:

@@ -36,13 +36,15 @@ def by_shares(prices, closes, cash, weights, stops):
     worth = [1.0]
     for first, last, rate in zip(closes[:-1], closes[1:], cash, strict=True):
         closed = stops and worth[-1] <= 0
-        shares = worth[-1] * np.array(weights) / prices[first] * (not closed)
+        invested = 0.0 if closed else worth[-1]
+        shares = invested * np.array(weights) / prices[first]
         money = worth[-1] - shares @ prices[first]
         for row in range(first + 1, last + 1):
             money *= (1 + rate) ** (1 / (last - first))
             worth.append(money + shares @ prices[row])
             if stops and worth[-1] <= 0:
-                shares, money = 0 * shares, worth[-1]
+                shares = 0 * shares
+                money = worth[-1]
     return np.array(worth)
 
 
@@ -71,7 +73,8 @@ def test_it_agrees_with_an_account_that_counts_its_shares(on_ruin):
 
 
 def test_marks_change_no_wealth_unless_there_is_ruin():
-    prices, costs = wild_prices(0), Costs(trade=0.01, borrow=0.01, financing=0.01, annual=0.002)
+    prices = wild_prices(0)
+    costs = Costs(trade=0.01, borrow=0.01, financing=0.01, annual=0.002)
     marked, plain = (
         run_ledger(hold(1.3, -0.1), panel, BOTH, Rules(costs=costs))
         for panel in (
@@ -104,7 +107,8 @@ def reordered(prices, periods):
 
 
 def test_a_resampled_history_and_a_replicate_have_the_marks_of_their_periods():
-    prices, no_cash = wild_prices(3), np.zeros(6)
+    prices = wild_prices(3)
+    no_cash = np.zeros(6)
     panel = build_panel(prices, CLOSES, no_cash)
     market = HistoricalEpisodes.of(panel.returns, BOTH, 6, marks=panel.marks)
     paths = market.paths(AtRandom(np.random.default_rng(0), 20))
@@ -116,7 +120,8 @@ def test_a_resampled_history_and_a_replicate_have_the_marks_of_their_periods():
     assert_allclose(outcomes.drawdown, expected)
 
     books = run_ledger(hold(0.7, 0.6), panel, BOTH, Rules())
-    logs, picks = np.diff(np.log(books.wealth)), np.zeros((20, 1), int)
+    logs = np.diff(np.log(books.wealth))
+    picks = np.zeros((20, 1), int)
     assert_allclose(_resampled_drawdowns(books, logs, paths.rows.T, picks)[:, 0], expected)
 
 
@@ -126,7 +131,8 @@ def test_a_dip_within_a_month_is_a_drawdown_and_ruins_twice_the_exposure(emv):
     once, twice = emv.rows("run", "dip.yaml")
     assert once["max_drawdown"] == approx(0.546, abs=5e-4)
     assert once["max_drawdown_high"] >= once["max_drawdown"] - 1e-9
-    assert (once["ruined"], twice["ruined"]) == (0, 1)
+    assert once["ruined"] == 0
+    assert twice["ruined"] == 1
     assert (once["net_exposure"], twice["net_exposure"]) == approx((1, 2))
 
 

@@ -35,7 +35,8 @@ def test_monthly_volatility_and_sharpe():
 
 
 def test_a_yearly_cash_rate_becomes_a_months_before_it_is_subtracted():
-    returns, monthly = [0.02, -0.01, 0.03, 0.0], 1.06 ** (1 / 12) - 1
+    returns = [0.02, -0.01, 0.03, 0.0]
+    monthly = 1.06 ** (1 / 12) - 1
     months = Closes(days(["2000-01-31", "2000-02-29"]), Frequency.MONTHLY, 12)
     figures = measure(held(returns, constant_cash(0.06, months)[0]), 12)
     growth = (1.02 * 0.99 * 1.03) ** 3
@@ -47,7 +48,8 @@ def test_a_yearly_cash_rate_becomes_a_months_before_it_is_subtracted():
 @pytest.mark.parametrize("cash", [0.0, 0.003])
 def test_constant_returns_have_no_sharpe_ratio(cash):
     figures = measure(held([0.01] * 120, cash), 12)
-    assert (figures.sharpe, figures.volatility) == (None, 0)
+    assert figures.sharpe is None
+    assert figures.volatility == 0
 
 
 def test_one_seed_has_no_terminal_spread_and_one_period_no_volatility():

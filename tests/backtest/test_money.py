@@ -23,23 +23,30 @@ def account(prices, flows, start=1.0, share=1.0, cash=0.0, inflation=0.0, fixed=
     panel = build_panel(prices, np.arange(len(prices)), rates.cash)
     indexed = np.array(flows, dtype=float)
     money = Money(1.0, start, indexed, 0 * indexed + fixed, 1.0, real=True)
-    seeds, funding = np.zeros((1, 1), dtype=int), money.funding(rates)
+    seeds = np.zeros((1, 1), dtype=int)
+    funding = money.funding(rates)
     return run_ledger(hold(share), panel, seeds, Rules(**rules), funding=funding)
 
 
 @given(st.integers(0, 10_000), st.floats(0, 1), st.sampled_from([0.0, 0.01]))
 def test_it_agrees_with_a_plain_account_in_nominal_money(seed, share, fee):
     rng = np.random.default_rng(seed)
-    prices, flows = np.cumprod(rng.uniform(0.8, 1.3, 9)), rng.uniform(-1, 1, 9)
-    fixed, (cash, inflation) = rng.uniform(-0.2, 0.2, 9), rng.uniform(0, 0.05, (2, 8))
+    prices = np.cumprod(rng.uniform(0.8, 1.3, 9))
+    flows = rng.uniform(-1, 1, 9)
+    fixed = rng.uniform(-0.2, 0.2, 9)
+    cash, inflation = rng.uniform(0, 0.05, (2, 8))
     books = account(prices, flows, 60, share, cash, inflation, fixed, costs=Costs(fee))
 
-    level, bank, stock = 1.0, 60 + flows[0] + fixed[0], 0.0
+    level = 1.0
+    bank = 60 + flows[0] + fixed[0]
+    stock = 0.0
     for close in range(1, 9):
-        wealth, paid = bank + stock, 0.0
+        wealth = bank + stock
+        paid = 0.0
         for _ in range(20):
             paid = fee * abs(share * (wealth - paid) - stock)
-        stock, level = share * (wealth - paid), level * (1 + inflation[close - 1])
+        stock = share * (wealth - paid)
+        level = level * (1 + inflation[close - 1])
         bank = (wealth - paid - stock) * (1 + cash[close - 1]) + flows[close] * level + fixed[close]
         stock *= prices[close] / prices[close - 1]
         assert books.balance[0, close] == pytest.approx((bank + stock) / level, rel=1e-11)
@@ -99,17 +106,23 @@ def test_no_flow_depends_on_a_later_rate():
 def test_what_is_left_from_a_close_on_has_the_same_flows_and_goal(seed, close):
     rng = np.random.default_rng(seed)
     indexed, fixed = rng.uniform(-1, 1, (2, 8))
-    money, rates = Money(3.0, 5.0, indexed, fixed, 2.0, True), Rates(*rng.uniform(0, 0.1, (2, 7)))
-    cash, prices = np.prod(1 + rates.cash[:close]), np.prod(1 + rates.inflation[:close])
+    money = Money(3.0, 5.0, indexed, fixed, 2.0, True)
+    rates = Rates(*rng.uniform(0, 0.1, (2, 7)))
+    cash = np.prod(1 + rates.cash[:close])
+    prices = np.prod(1 + rates.inflation[:close])
     left = money.after(close, 4.0, cash, prices)
-    whole, rest = money.funding(rates), left.funding(rates[close:])
-    assert (left.start, left.unit, rest.flows[0, 0]) == (4, 3, 0)
+    whole = money.funding(rates)
+    rest = left.funding(rates[close:])
+    assert left.start == 4
+    assert left.unit == 3
+    assert rest.flows[0, 0] == 0
     assert rest.flows[1:] == pytest.approx(whole.flows[close + 1 :])
     assert left.aim / rest.deflator[-1] == pytest.approx(money.aim / whole.deflator[-1])
 
 
 def test_a_goal_or_a_withdrawal_that_only_rounding_misses_is_met():
-    terminal, ruined = np.array([3, 3 - 1e-12, 3 - 1e-6, 4]), np.array([0, 0, 0, 1], bool)
+    terminal = np.array([3, 3 - 1e-12, 3 - 1e-6, 4])
+    ruined = np.array([0, 0, 0, 1], bool)
     assert list(meets(3, terminal, ruined)) == [True, True, False, False]
     assert meets(0, np.zeros(1), np.zeros(1, bool)).all()
     ruins = [account([1, 1], [0, -1 - over]).ruined[0] for over in (1e-12, 1e-6)]
@@ -117,7 +130,8 @@ def test_a_goal_or_a_withdrawal_that_only_rounding_misses_is_met():
 
 
 def test_a_target_is_over_cash_and_a_policy_expects_the_rates_that_compound_alike():
-    rates, none = Rates(np.array([0.0, 0.21]), np.array([0.44, 0.0])), np.zeros(4)
+    rates = Rates(np.array([0.0, 0.21]), np.array([0.44, 0.0]))
+    none = np.zeros(4)
     money = Money(1.0, 1.0, none + 1, none, 2.0, real=False)
     expected = money.expected(rates)
     assert expected.flows[:, 0] == pytest.approx((1.2 / 1.1) ** np.arange(4))
@@ -131,7 +145,8 @@ def test_a_first_withdrawal_larger_than_the_account_is_ruin_and_stops_later_depo
 
 
 def test_the_policy_is_told_what_a_discounted_dollar_buys_at_each_close():
-    rates, told = Rates(np.full(3, 0.05), np.full(3, 0.02)), []
+    rates = Rates(np.full(3, 0.05), np.full(3, 0.02))
+    told = []
     funding = Money(1.0, 1.0, np.zeros(4), np.zeros(4), 1.0, real=True).funding(rates)
 
     def policy(seen):

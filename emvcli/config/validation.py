@@ -16,9 +16,8 @@ from emvcli.errors import InputError, SettingError, suggest
 from emvcli.market.calendar import Frequency
 from emvcli.methods import METHODS
 from emvcli.methods.base import Method
-from emvcli.methods.own.agent_method import as_agent_if_one
 from emvcli.methods.own.code import OwnCode
-from emvcli.methods.own.method import Custom, installed_methods
+from emvcli.methods.own.method import Custom, as_agent_if_one, installed_methods
 
 Model = TypeVar("Model", bound=BaseModel)
 

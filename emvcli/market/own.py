@@ -24,7 +24,7 @@ class OwnMarket(Simulation):
     """
 
     name: str
-    code: str  # names the function's code, for the keys of saved work
+    code: str  # new at every run, so that the keys of saved work are too
     stocks: int
     described: tuple[Signal, ...]
     function: Draw = field(compare=False)

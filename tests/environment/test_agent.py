@@ -48,7 +48,7 @@ def test_a_config_can_name_one_and_orders_follow_from_it(emv):
         methods={"mine": {"kind": "mine:agent"}}, stocks=["AAA", "BBB", "CCC"], seeds=...
     )
     emv.ok("backtest", config)
-    assert "reusing" in emv.said("backtest", config)
+    assert "running 1 backtest" in emv.said("backtest", config)
     flags = "--wealth", 1e6, "--as-of", "2003-01-31", "--import-code"
     weights = [row["weight"] for row in emv.rows("allocate", "runs/study", *flags)]
     assert weights == pytest.approx(0.3 + emv.prices.pct_change().iloc[36, :3].to_numpy(), 1e-6)

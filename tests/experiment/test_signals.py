@@ -245,7 +245,7 @@ def test_a_users_simulator_is_a_market_in_every_command(emv):
     said = emv.said("run", "own.yaml", "--jobs", 2)
     assert "No optimum is known" in said
     assert "seen the future" not in said
-    assert "reusing emv" in emv.said("run", "own.yaml")
+    assert "training emv" in emv.said("run", "own.yaml")
     assert "--import-code" in emv.error("stress", "runs/own")
     assert emv.rows("stress", "runs/own", "--import-code", "--histories", 50)[0]["histories"] == 50
     (emv.folder / "mine.py").write_text(SIMULATOR.replace("0.04", "0.05"))

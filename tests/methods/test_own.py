@@ -49,6 +49,11 @@ def test_an_edited_function_gets_no_stale_results(emv):
     assert emv.rows("run", "study.yaml")[0] != before[0]
 
 
+def test_a_function_is_run_every_time_and_the_other_methods_are_reused(emv):
+    emv.ok("run", emv.config(methods=OWN))
+    assert "running 1 backtest, reusing 1 saved result" in emv.said("run", "study.yaml")
+
+
 def test_an_entry_point_is_a_method(emv, monkeypatch):
     (emv.folder / "mine-1.0.dist-info").mkdir()
     (emv.folder / "mine-1.0.dist-info/METADATA").write_text("Name: mine\nVersion: 1.0")
@@ -73,7 +78,8 @@ def test_a_run_folder_never_imports_the_code_that_it_names(emv):
         orders,
     ):
         result = emv(*command)
-        assert (result.exit_code, "--import-code" in result.stderr) == (2, True)
+        assert result.exit_code == 2
+        assert "--import-code" in result.stderr
     assert not (emv.folder / "imported").exists()
     emv.ok(*orders, "--import-code")
     assert (emv.folder / "imported").exists()
@@ -93,7 +99,8 @@ def test_a_run_folder_never_imports_the_code_that_it_names(emv):
 )
 def test_mistakes_are_named(emv, settings, message):
     result = emv("run", emv.config(methods={"own": settings}))
-    assert (result.exit_code, message in result.stderr) == (2, True), result.stderr
+    assert result.exit_code == 2
+    assert message in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -189,8 +196,6 @@ def test_each_run_has_its_own_code_as_it_is_now(emv, files):
     assert [row["peak_leverage"] for row in emv.rows("run", a, b)] == approx([0.1, 0.2])
     write_method(emv, "a", files, 0.3)
     assert emvcli.run(a).table["peak_leverage"][0] == approx(0.3)
-    only_calculates = not any(name in str(files) for name in ("importlib", "sys"))
-    assert ("reusing 1 saved result" in emv.ok("run", a).stderr) == only_calculates
     assert not {"my", "base"} & sys.modules.keys()
 
 

@@ -120,8 +120,8 @@ def _own(settings: MarketSettings, clock: _Clock) -> Simulation:
     described = tuple(
         Signal(name, common=values.shape[2] < stocks) for name, values in signals.items()
     )
-    # Code that may read more than its own sources can change unseen, so its policies are not kept.
-    identity = code.sha256 if code.reusable else uuid.uuid4().hex
+    # A user's code can change unseen, so no saved work is reused on its market.
+    identity = uuid.uuid4().hex
     return OwnMarket(code.name, identity, stocks, described, code, **clock)
 
 

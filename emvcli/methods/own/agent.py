@@ -24,7 +24,8 @@ from emvcli.market.signals import Signal, with_gaps_filled
 from emvcli.methods.base import Goal
 
 # Observations are clipped here, far beyond any solvent account, so that their space is bounded.
-LARGEST, LARGEST_SIGNAL = 1e6, 1e30
+LARGEST = 1e6
+LARGEST_SIGNAL = 1e30  # a signal may be in any units, and need only fit in a float32
 
 
 @dataclass(frozen=True)

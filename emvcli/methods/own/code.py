@@ -1,4 +1,8 @@
-"""A user's function, for a method or a market: named in a config, or handed over in Python."""
+"""A user's function, for a method or a market: named in a config, or handed over in Python.
+
+Such code may read any file or package, so no hash can tell that its results still hold. It is
+therefore run every time, and so is all work on a market that it simulates.
+"""
 
 import traceback
 from collections.abc import Callable, Iterator, Sequence
@@ -12,7 +16,6 @@ from typing import Any
 from emvcli.errors import InputError
 from emvcli.files import short_path
 from emvcli.methods.own.importer import Importer
-from emvcli.methods.own.outside_inputs import may_read_outside
 from emvcli.methods.own.sources import ModuleSource, digest, holds_packages, read_sources
 
 # How the name of a function that was handed over in Python begins. Nothing can import it.
@@ -30,31 +33,27 @@ class OwnCode:
 
     @classmethod
     def given(cls, function: Callable[..., Any]) -> "OwnCode":
-        return cls(
-            HANDED_OVER + getattr(function, "__name__", type(function).__name__), "", {}, function
-        )
+        name = getattr(function, "__name__", type(function).__name__)
+        return cls(HANDED_OVER + name, path="", sources={}, function=function)
 
     @classmethod
     def read(cls, name: str, path: str, folders: Sequence[Path]) -> "OwnCode":
         """Read and import the function, looking in `folders` first."""
-        module, roots = path.partition(":")[0].strip(), list(folders)
+        module = path.partition(":")[0].strip()
+        roots = list(folders)
         while True:  # the code may itself name more folders to import from
             code = cls(name, path, read_sources(module, roots))
-            paths = (Path(each).resolve() for each in code.loaded[0].added_paths)
-            if not (
-                added := [each for each in paths if each not in roots and not holds_packages(each)]
-            ):
+            importer, _ = code.loaded
+            paths = (Path(each).resolve() for each in importer.added_paths)
+            added = [each for each in paths if each not in roots and not holds_packages(each)]
+            if not added:
                 return code
             roots += added
 
     @property
     def sha256(self) -> str:
+        """What a run folder records of the code, to notice an edit when it is opened again."""
         return digest(self.sources)
-
-    @cached_property
-    def reusable(self) -> bool:
-        """Whether its sources are all that it reads, so that saved results of it can be kept."""
-        return self.function is None and not may_read_outside(self.sources)
 
     @cached_property
     def loaded(self) -> tuple[Importer, Callable[..., Any]]:

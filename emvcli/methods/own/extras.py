@@ -19,8 +19,8 @@ def asked_for(function: Callable[..., Any], settings: Collection[str]) -> tuple[
     """List the extra arguments that it names. One with a default or a setting is left alone."""
     others = list(inspect.signature(function).parameters.values())[1:]
     named = (p for p in others if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
-    open_ = (p.name for p in named if p.default is p.empty)
-    return tuple(name for name in open_ if name in _EXTRAS and name not in settings)
+    required = (p.name for p in named if p.default is p.empty)
+    return tuple(name for name in required if name in _EXTRAS and name not in settings)
 
 
 def extras(
@@ -31,7 +31,8 @@ def extras(
 
     assert window.seen is not None
     assert window.places is not None
-    seen, goal = window.seen, context.goal
+    seen = window.seen
+    goal = context.goal
     shared: dict[str, Any] = {"periods_left": goal.periods - seen.period, "target": goal.aim}
     if "dates" in names:
         if context.closes is None:

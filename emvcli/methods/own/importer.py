@@ -53,7 +53,7 @@ class Importer(MetaPathFinder, Loader):
         exec(compile(source.code, source.path, "exec", dont_inherit=True), vars(module))
 
     def _swap_in(self, modules: Mapping[str, ModuleType]) -> dict[str, ModuleType]:
-        """Returns the modules that had these names before."""
+        """Put these in `sys.modules`, and return the modules of its packages that were there."""
         names = []
         if not self._tops.isdisjoint(sys.modules):
             names = [name for name in list(sys.modules) if name.partition(".")[0] in self._tops]

@@ -12,11 +12,11 @@ import numpy as np
 from pydantic import ConfigDict, PrivateAttr
 
 from emvcli.arrays import Floats
-from emvcli.backtest.policy import Policy
+from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.errors import InputError, SettingError, listing, suggest
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
-from emvcli.methods.own.agent import Agent
+from emvcli.methods.own.agent import Agent, as_positions, observations
 from emvcli.methods.own.code import HANDED_OVER, OwnCode, why_absent
 from emvcli.methods.own.extras import OF_THE_ACCOUNT, asked_for, extras
 from emvcli.traits import Traits
@@ -37,7 +37,7 @@ class Custom(Rolling):
 
     model_config = ConfigDict(extra="allow")
 
-    code_sha256: str | None = None  # of its sources, so that an edit redoes its results
+    code_sha256: str | None = None  # of its sources
     asks_for: tuple[str, ...] | None = None  # found from its arguments
     agent_lookback: int | None = None  # found too, if it is an agent
     _code: OwnCode | None = PrivateAttr(None)
@@ -48,8 +48,7 @@ class Custom(Rolling):
             effort=20.0,
             reads_dates="dates" in (self.asks_for or ()),
             signals=None if "signals" in (self.asks_for or ()) else (),
-            # Code that is not at hand cannot be run again.
-            reusable=self._code is None or self._code.reusable,
+            reusable=self._code is None,  # its saved results serve only if it cannot be run
         )
 
     @property
@@ -58,15 +57,16 @@ class Custom(Rolling):
         return None if self._code else why_absent(str(self.kind))
 
     def reads_account(self, context: PolicyContext) -> bool:
-        return not set(self.asks_for or ()).isdisjoint(OF_THE_ACCOUNT)
+        return self._asks_for_any(OF_THE_ACCOUNT)
 
     def reads_wealth(self) -> bool:
-        return super().reads_wealth() or not set(self.asks_for or ()).isdisjoint(OF_THE_ACCOUNT)
+        return super().reads_wealth() or self._asks_for_any(OF_THE_ACCOUNT)
 
     def has_horizon(self) -> bool:
-        return super().reads_wealth() or not {"periods_left", "target"}.isdisjoint(
-            self.asks_for or ()
-        )
+        return super().reads_wealth() or self._asks_for_any(("periods_left", "target"))
+
+    def _asks_for_any(self, names: Sequence[str]) -> bool:
+        return any(name in names for name in self.asks_for or ())
 
     def trusted(self, folders: Sequence[Path]) -> Self:
         """Read the function, looking in `folders` first, and check the settings against it."""
@@ -78,7 +78,8 @@ class Custom(Rolling):
     def with_code(self, code: OwnCode) -> Self:
         """Check the settings against the function, and return the method that calls it."""
         function = code.loaded[1]
-        signature, settings = inspect.signature(function), self.model_extra or {}
+        signature = inspect.signature(function)
+        settings = self.model_extra or {}
         asks = asked_for(function, settings)
         try:
             signature.bind(None, **settings, **dict.fromkeys(asks))
@@ -110,7 +111,8 @@ class Custom(Rolling):
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         assert self._code is not None
-        settings, weights = self.model_extra or {}, []
+        settings = self.model_extra or {}
+        weights = []
         every_extra = extras(self.asks_for or (), window, context)
         for frame, more in zip(frames(window, context), every_extra, strict=True):
             weights.append(self._as_weights(self._code(frame, **settings, **more), frame.columns))
@@ -133,6 +135,40 @@ class Custom(Rolling):
                 "Return a Series or a dict by those tickers, or a list in their order.",
             )
         return weights
+
+
+class AgentMethod(Custom):
+    """An agent from `emvcli.from_agent`. It is called once a close, for all seeds."""
+
+    def traits(self) -> Traits:
+        return replace(
+            super().traits(),
+            effort=0.1,
+            trained=True,
+            signals=None,
+            periods_seen=self.agent_lookback or 0,
+        )
+
+    def _policy(self, context: PolicyContext) -> Policy:
+        predict = self._code
+        assert predict is not None
+
+        def positions(seen: Observation) -> Positions:
+            rows = observations(seen, context.goal, self.agent_lookback or 0, context.signals)
+            actions = predict(rows)
+            place = f"{self.kind}, period {seen.period + 1}"
+            return as_positions(actions, seen.holdings.shape, place)
+
+        return positions
+
+
+def as_agent_if_one(method: Custom) -> Custom:
+    """Give a user's method the class that suits it, once its code has shown what it is."""
+    if method.agent_lookback is None:
+        return method
+    agent = AgentMethod.model_construct(method.model_fields_set, **dict(method))
+    agent._code = method._code
+    return agent
 
 
 def frames(window: Window, context: PolicyContext) -> Iterator["pd.DataFrame"]:

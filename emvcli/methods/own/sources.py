@@ -1,4 +1,7 @@
-"""Read a user's module, and those beside it that it imports, without running any of them."""
+"""Read a user's module, and those beside it that it imports, without running any of them.
+
+These sources travel with each task, so that a worker or a cluster needs no copy of the files.
+"""
 
 import ast
 import hashlib
@@ -30,18 +33,21 @@ def read_sources(module: str, folders: Sequence[Path]) -> dict[str, ModuleSource
     """Return the sources by module name. Code with no file, as in a notebook, has none."""
     roots, only = _roots(module, folders)
     sources: dict[str, ModuleSource] = {}
-    waiting, tried = [module], set()
+    waiting = [module]
+    tried = set()
     while waiting:
         name = waiting.pop()
         top = name.partition(".")[0]
-        if name in tried or top in (*sys.stdlib_module_names, "emvcli") or only not in (None, top):
+        if name in tried or top in sys.stdlib_module_names or top == "emvcli":
+            continue
+        if only is not None and top != only:
             continue
         tried.add(name)
         if file := _file(name, roots):
             sources[name] = ModuleSource(file, read_bytes(file, _LARGEST))
             waiting += [*_parents(name), *_imported(name, sources[name])]
             # A folder is a package even without an __init__.py.
-            above = file.parents[int(sources[name].is_package) :]
+            above = file.parents[1:] if sources[name].is_package else file.parents[:]
             for parent, folder in zip(reversed(_parents(name)), above, strict=False):
                 sources.setdefault(parent, ModuleSource(folder / "__init__.py", b""))
     return sources if module in sources else {}
@@ -61,7 +67,7 @@ def holds_packages(folder: Path) -> bool:
 
 
 def _roots(module: str, folders: Sequence[Path]) -> tuple[list[Path], str | None]:
-    """List the folders to search. For an installed module, that is its own package alone."""
+    """List the folders to search. For an installed module, also name the one package to read."""
     if _file(module, folders):
         return list(folders), None
     top = module.partition(".")[0]
@@ -72,8 +78,11 @@ def _roots(module: str, folders: Sequence[Path]) -> tuple[list[Path], str | None
         spec = None
     places = (spec.submodule_search_locations or [spec.origin or ""]) if spec else []
     roots = [Path(place).parent for place in places if place]
-    installed = any(map(holds_packages, roots))
-    return (roots, top) if installed else ([*roots, *folders] if roots else [], None)
+    if not roots:
+        return [], None
+    if any(map(holds_packages, roots)):
+        return roots, top
+    return [*roots, *folders], None
 
 
 def _file(name: str, roots: Sequence[Path]) -> Path | None:

@@ -18,9 +18,7 @@ class Positions(NamedTuple):
     fixed: Floats
     per_dollar: Floats
     band: Floats | None = None  # (seeds or 1,) its own no-trade band, if wider than the account's
-    multiplier: Floats | float | None = (
-        None  # the wealth w that it steers to, for all seeds or each
-    )
+    multiplier: Floats | float | None = None  # the w that it steers to, for all seeds or for each
 
     @classmethod
     def of_weights(cls, weights: Floats) -> "Positions":
@@ -48,7 +46,10 @@ class Positions(NamedTuple):
         There a mean-variance policy turns round, to lose its way back to w. An account that cannot
         sell short would be left with the half of that bet which buys the worst stocks.
         """
-        if self.multiplier is None or not (past := wealth >= self.multiplier).any():
+        if self.multiplier is None:
+            return self
+        past = wealth >= self.multiplier
+        if not past.any():
             return self
         return self._replace(
             fixed=np.where(past[:, None], 0.0, self.fixed),

@@ -36,7 +36,7 @@ from emvcli.traits import Traits
 Parameters = dict[str, Floats]
 # The share of the mean variance that is added to the diagonal of a singular covariance.
 FALLBACK_RIDGE = 0.01
-_WILD_RETURN = 3.0
+_WILD_RETURN = 3.0  # a gain of this much in one period suggests a wrong price
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,9 @@ class Goal:
                 f"the target {unit}, so this asks for {self.target:,.0f} times the start.",
                 "Give money as wealth and goal, or divide: 300,000 from 50,000 is a target of 6.",
             )
-        if (self.target >= 10 and yearly > math.log(2)) or (self.target >= 100 and yearly > 0.3):
+        doubles_every_year = self.target >= 10 and yearly > math.log(2)
+        like_a_percentage = self.target >= 100 and yearly > 0.3
+        if doubles_every_year or like_a_percentage:
             return [f"The target {unit}: this asks for {self.target:,g} times the start."]
         return []
 

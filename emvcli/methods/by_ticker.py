@@ -11,7 +11,8 @@ from emvcli.market.tickers import ticker_key
 
 def check_tickers(key: str, values: Mapping[str, float], known: Sequence[str]) -> None:
     """Raise a SettingError if `values` names an unknown ticker, or one ticker twice."""
-    spelt, named = set(map(ticker_key, known)), set()
+    spelt = set(map(ticker_key, known))
+    named = set()
     for ticker in values:
         if ticker_key(ticker) not in spelt:
             raise SettingError(key, f"{ticker} is not among the assets.", suggest(ticker, known))

@@ -17,7 +17,7 @@ class EqualWeight(Method):
     exposure: Positive = 1.0
 
     def traits(self) -> Traits:
-        name = "Equal weight" + f" {self.exposure:g}×" * (self.exposure != 1)
+        name = "Equal weight" if self.exposure == 1 else f"Equal weight {self.exposure:g}×"
         needs_cash = self.exposure != 1
         return replace(
             super().traits(), name=name, needs_cash=needs_cash, takes_flows=True, equal_weights=True

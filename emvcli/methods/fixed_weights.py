@@ -45,9 +45,8 @@ class FixedWeights(Method):
 
     def policy(self, context: PolicyContext) -> Policy:
         # Every seed holds the same assets, in the order of the first of `context.tickers`.
-        first, last = (
-            in_order(mix, context.tickers, 0.0) for mix in (self.weights, self.to or self.weights)
-        )
+        first = in_order(self.weights, context.tickers, 0.0)
+        last = in_order(self.to or self.weights, context.tickers, 0.0)
         return gliding(first[None], last[None], context.goal.periods)
 
 

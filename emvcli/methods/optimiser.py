@@ -44,7 +44,7 @@ _BY_TICKER = (
 )
 # Only estimators from these parts of skfolio can be named, so a config runs no other code.
 _PARTS = ("optimization", "prior", "moments", "distance", "cluster", "uncertainty_set")
-_OF_TRADES = ("max_turnover", "transaction_costs")
+_OF_TRADES = ("max_turnover", "transaction_costs")  # its arguments that need the last weights
 _OWN = "Leave it out, or call skfolio from a function of your own, which can ask for the weights."
 
 
@@ -73,7 +73,8 @@ class Skfolio(Optimising):
         fallbacks: dict[str, Mask] = defaultdict(lambda: np.zeros(seeds, bool))
         allowed = None if context.limits is None else seed_limits(window, context.limits)
         for seed, frame in enumerate(frames(window, context)):
-            estimator, scale = self._build(), 1.0
+            estimator = self._build()
+            scale = 1.0
             if allowed is not None:
                 scale, has_budget = self._set_limits(estimator, allowed[seed])
                 fallbacks[PART_INVESTED][seed] = has_budget and allowed[seed].budget != 1
@@ -81,7 +82,8 @@ class Skfolio(Optimising):
                 weights[seed] = scale * self._weights(estimator, frame)
             for doubt in _doubts(caught or ()):
                 fallbacks[doubt][seed] = True
-        fallbacks[FAILED] = failed = ~np.isfinite(weights).all(axis=1)
+        failed = ~np.isfinite(weights).all(axis=1)
+        fallbacks[FAILED] = failed
         weights[failed] = 1 / stocks
         return Fit(weights, dict(fallbacks))
 
@@ -105,7 +107,8 @@ class Skfolio(Optimising):
         that has no `budget` always spends 1, so it is given the limits as shares of the budget.
         """
         rules, stocks = limits.allowed.rules, limits.allowed.assets
-        given, known = set(self.model_extra or ()), estimator.get_params(deep=False)
+        given = set(self.model_extra or ())
+        known = estimator.get_params(deep=False)
         if "left_inequality" in given:
             given.add("right_inequality")
         if given & {"min_budget", "max_budget"}:
@@ -124,7 +127,8 @@ class Skfolio(Optimising):
         return scale, "budget" not in given
 
     def _build(self) -> Any:
-        return _estimator({"estimator": self.estimator, **(self.model_extra or {})}, _PARTS[:1])
+        settings = {"estimator": self.estimator, **(self.model_extra or {})}
+        return _estimator(settings, parts=("optimization",))
 
 
 def _doubts(caught: Iterable[warnings.WarningMessage]) -> Iterator[str]:
@@ -173,7 +177,7 @@ def _group_names(groups: Any) -> Iterator[str]:
 
 @cache
 def _thread_pools() -> ThreadpoolController:
-    """Those of every library that skfolio loads."""
+    """Load skfolio, and return a controller of the thread pools of all its libraries."""
     _known(_PARTS)
     return ThreadpoolController()
 
@@ -195,7 +199,8 @@ def _known(parts: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _estimator(settings: dict[str, Any], parts: tuple[str, ...]) -> Any:
-    known, name = _known(parts), str(settings["estimator"])
+    known = _known(parts)
+    name = str(settings["estimator"])
     if name not in known:
         raise SettingError("estimator", f"skfolio has no {name}.", suggest(name, known))
     signature = inspect.signature(known[name])
@@ -233,7 +238,7 @@ def _refuse_unsupplied(key: str, value: Any, settings: dict[str, Any]) -> None:
 
 
 def _argument(key: str, value: Any, default: Any) -> Any:
-    """A choice such as risk_measure is given by its name."""
+    """Turn a setting into an argument: a nested estimator, a choice by its name, or itself."""
     if isinstance(value, dict) and "estimator" in value:
         return _estimator(value, _PARTS)
     if not isinstance(default, Enum):

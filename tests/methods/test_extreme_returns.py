@@ -58,14 +58,16 @@ def test_emv_converges_to_the_least_squares_slope(row, size, seeds):
     stretches = np.concatenate([returns[at : at + 12, own] for at in range(49) for own in sets])
     best = np.linalg.lstsq(stretches, np.ones(len(stretches)))[0]
     losses = [np.mean((1 - stretches @ a) ** 2) for a in (result.parameters["slope"], best)]
-    assert (result.fallbacks, 1 < result.parameters["multiplier"] < 5) == (0, True)
+    assert result.fallbacks == 0
+    assert 1 < result.parameters["multiplier"] < 5
     assert_allclose(*losses, rtol=0.02)
 
 
 @pytest.mark.parametrize("file", ["wild_month.csv", "wild_first_month.csv"])
 def test_the_files_that_showed_it_train_and_are_named(emv, file):
     said = emv.said("run", FAULTS / "wild.yaml", "--set", f"data.prices={file}")
-    assert ("+2,000% on 2000-0" in said, "diverged" in said) == (True, False)
+    assert "+2,000% on 2000-0" in said
+    assert "diverged" not in said
     saved = (np.load(file)["multiplier"] for file in emv.folder.glob("runs/wild/policies/emv/*"))
     assert all(1.1 < multiplier < 2 for multiplier in saved)
 

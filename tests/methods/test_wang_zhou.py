@@ -119,4 +119,5 @@ def test_a_training_that_diverges_holds_cash_and_says_so(emv):
     assert weak["episodes"] < strong["episodes"] == 20_000
     assert "training diverged" in emv.ok("run", "wang-zhou", *grid, "--format", "csv").stderr
     said = emv.said("run", "wang-zhou", *grid)
-    assert ("0.070 diverged" in said, "under 0.7, it diverges in 1" in said) == (True, True)
+    assert "0.070 diverged" in said
+    assert "under 0.7, it diverges in 1" in said

@@ -10,18 +10,22 @@ from emvcli.methods.emv.policy import GaussianPolicy
 from emvcli.methods.gaussian_learner import OFF_TARGET
 from emvcli.progress import Advance
 
-_AT_ONCE, _CHECKPOINT_EVERY = 500, 5000  # iterations
+_AT_ONCE = 500  # iterations between checks for divergence
+_CHECKPOINT_EVERY = 5000  # iterations
 # Drawing ξ would take most of the time. So each few hundred iterations share this many fresh
 # normals, and every iteration reads them from a random place.
 _NORMALS = 2**19
-_PRODUCTS_AT_ONCE = 500_000_000
-_MOST_RETURNS, _MOST_EPISODES = 8_000_000, 1000
+_PRODUCTS_AT_ONCE = 500_000_000  # in one call of the loop, which Ctrl-C cannot interrupt
+# The paths of a batch of iterations are cut from at most this many returns, and episodes.
+_MOST_RETURNS = 8_000_000
+_MOST_EPISODES = 1000
 _DIVERGED = 1e6  # in any estimate, or in a mean of wealth
 # A slope so large that nearly every path ends at w stops learning with finite estimates. So a
 # policy whose cost is this many times the untrained one's has diverged too.
 _WORSE = 100
 _CURVE = ("episode", "terminal_mean", "terminal_sd", "multiplier", "decay")
-_MOST_RESTARTS, _STEP_CUT = 6, 4
+_STEP_CUT = 4  # a training that diverges starts again with its step divided by this
+_MOST_RESTARTS = 6
 RESTARTED = "training diverged, so the policy is from a new start at 1/{} of the step"
 DIVERGED = "training diverged at every step that was tried, so the policy is the untrained one"
 _OFF_TARGET = f"{OFF_TARGET} when training ended: try more episodes, or a larger multiplier_step"
@@ -39,19 +43,26 @@ def learn(
 
     A training that diverges begins again with a quarter of the step, and counts as a fallback.
     """
-    market, entropy = inputs.market, int(inputs.rng.integers(2**63))
+    market = inputs.market
+    entropy = int(inputs.rng.integers(2**63))
     periods = simulated_years / inputs.goal.period_years
     history = _simulated_history(market, periods, np.random.default_rng(entropy))
     no_curve = np.empty((0, len(_CURVE)))
-    learnt, curve, done, restarts = start, no_curve, 0, 0
+    learnt = start
+    curve = no_curve
+    done = 0
+    restarts = 0
     if inputs.resume is not None:
         learnt = loop.Estimates(*(inputs.resume[name] for name in loop.Estimates._fields))
-        curve, restarts = inputs.resume["curve"], int(inputs.resume["restarts"])
+        curve = inputs.resume["curve"]
+        restarts = int(inputs.resume["restarts"])
         done = int(curve[-1, 0])
 
-    furthest, pause = done, min(done + _CHECKPOINT_EVERY, iterations)
+    furthest = done
+    pause = min(done + _CHECKPOINT_EVERY, iterations)
     while done < pause and restarts <= _MOST_RESTARTS:
-        count, rng = min(_AT_ONCE, iterations - done), np.random.default_rng([entropy, 1 + done])
+        count = min(_AT_ONCE, iterations - done)
+        rng = np.random.default_rng([entropy, 1 + done])
         slower = rule._replace(step=rule.step / _STEP_CUT**restarts)
         returns, starts = _paths(market, history, rng, (count, paths))
         learnt, moments = _iterate(slower, learnt, returns, starts, rng, done, inputs.advance)
@@ -60,9 +71,13 @@ def learn(
             first, last = (_log_cost(each, returns, rule.periods) for each in (start, learnt))
             steady = last < first + np.log(_WORSE)
         if steady:
-            curve, done = np.vstack([curve, _rounds(moments, done)]), done + count
+            curve = np.vstack([curve, _rounds(moments, done)])
+            done = done + count
         else:
-            learnt, curve, done, restarts = start, no_curve, 0, restarts + 1
+            learnt = start
+            curve = no_curve
+            done = 0
+            restarts = restarts + 1
         inputs.advance(max(done - furthest, 0))
         furthest = max(done, furthest)
 
@@ -70,10 +85,12 @@ def learn(
         state = {"curve": curve, "restarts": np.array(restarts)}
         return Checkpoint(learnt._asdict() | state, done)
     if not done:
-        curve, warnings = np.array([[0, 1, 0, start.multiplier[0], start.critic[2]]]), [DIVERGED]
+        curve = np.array([[0, 1, 0, start.multiplier[0], start.critic[2]]])
+        warnings = [DIVERGED]
     else:
         warnings = [RESTARTED.format(_STEP_CUT**restarts)] if restarts else []
-        if abs(curve[-len(curve) // 10 :, 1].mean() - rule.target) > 0.1 * (rule.target - 1):
+        recent_mean = curve[-len(curve) // 10 :, _CURVE.index("terminal_mean")].mean()
+        if abs(recent_mean - rule.target) > 0.1 * (rule.target - 1):
             warnings.append(_OFF_TARGET)
     columns = dict(zip(_CURVE, curve.T, strict=True))
     return Trained(_policy_of(learnt).save(), columns, done, int(restarts > 0), tuple(warnings))
@@ -89,13 +106,14 @@ def _iterate(
     advance: Advance,
 ) -> tuple[loop.Estimates, Floats]:
     """Run an iteration for each row of `starts`. Return the new estimates, and `loop`'s moments."""
-    stocks, (count, paths) = len(returns), starts.shape
+    stocks = len(returns)
+    count, paths = starts.shape
     spare = min(_NORMALS, count * rule.periods * stocks * paths)
     noise = rng.standard_normal(spare + rule.periods * stocks * paths, np.float32)
-    sums, moments = loop.Sums.zeros(stocks, paths), np.empty((count, 4))
+    sums = loop.Sums.zeros(stocks, paths)
+    moments = np.empty((count, 4))
     stepped = loop.Estimates(*map(np.array, learnt))
     offsets = rng.integers(spare, size=int(count))
-    # Ctrl-C is heard only between calls of the loop, so each is short.
     products = rule.periods * stocks * paths * (stocks if rule.full_covariance else 1)
     at_once = max(_PRODUCTS_AT_ONCE // products, 1)
     for first in range(0, count, at_once):
@@ -127,9 +145,8 @@ def _paths(
     if history is not None:
         return history, rng.integers(history.shape[1] - market.periods + 1, size=shape)
     most = max(_MOST_RETURNS // (market.periods * market.assets), 1)
-    episodes = market.draw(
-        rng, 1 if market.history and market.history.fixed else min(most, _MOST_EPISODES)
-    )
+    one_path = market.history and market.history.fixed
+    episodes = market.draw(rng, 1 if one_path else min(most, _MOST_EPISODES))
     returns = np.array(episodes.reshape(-1, market.assets).T, order="C")
     return returns, market.periods * rng.integers(len(episodes), size=shape)
 

@@ -13,11 +13,12 @@ import numpy as np
 from emvcli.arrays import Floats, Ints
 from emvcli.compiling import summing
 
-ITERATIONS_FOR_W = 10
-_STEP_DECAY = 0.51
+ITERATIONS_FOR_W = 10  # between updates of w
+_STEP_DECAY = 0.51  # iteration k's step is α/k to this power, so the steps' squares have a sum
 _LOG_2_PI = math.log(2 * math.pi)
 # CTRL projects on a bounded set, which its paper does not give. These are far from any result.
-_LARGEST, _LEAST_PIVOT = 1000.0, 1e-8
+_LARGEST = 1000.0
+_LEAST_PIVOT = 1e-8
 
 
 class Rule(NamedTuple):
@@ -77,7 +78,8 @@ def train(
     `returns` are (d, rows), and `starts` has each path's first row. An iteration's ξ are the run
     of `noise` from its offset. `moments` gets its mean x_T, mean x_T², w and θ₃.
     """
-    gaps, paths = sums.paths[0], starts.shape[1]
+    gaps = sums.paths[0]
+    paths = starts.shape[1]
     size = len(learnt.slope) * paths
     for iteration in range(first_row, len(starts)):
         step = rule.step * (done + iteration + 1) ** -_STEP_DECAY
@@ -94,12 +96,14 @@ def train(
         for path in range(paths):
             total += gaps[path] + multiplier
             squares += (gaps[path] + multiplier) ** 2
-        moments[iteration, 0], moments[iteration, 1] = total / paths, squares / paths
+        moments[iteration, 0] = total / paths
+        moments[iteration, 1] = squares / paths
         if (iteration + 1) % ITERATIONS_FOR_W == 0:  # w −= α_w·(mean x_T − z)
             for earlier in range(iteration + 1 - ITERATIONS_FOR_W, iteration + 1):
                 miss = moments[earlier, 0] - rule.target
                 learnt.multiplier[0] -= rule.multiplier_step * miss / ITERATIONS_FOR_W
-        moments[iteration, 2], moments[iteration, 3] = learnt.multiplier[0], learnt.critic[2]
+        moments[iteration, 2] = learnt.multiplier[0]
+        moments[iteration, 3] = learnt.critic[2]
 
 
 @summing()
@@ -117,17 +121,25 @@ def play(
     The error is D = J(t + Δ, x') − J(t, x) + γ·ℓ·Δ. For the actor-critic ℓ is the expected log
     density of the policy, and for q-learning it is the log density of the action taken.
     """
-    stocks, paths, length = len(learnt.slope), len(starts), rule.period_years
+    stocks = len(learnt.slope)
+    paths = len(starts)
+    length = rule.period_years
     gaps, following, errors, squares = sums.paths[0], sums.paths[1], sums.paths[2], sums.paths[3]
-    years, time = rule.periods * length, period * length
-    left, critic, root = years - time, learnt.critic, learnt.root
+    years = rule.periods * length
+    time = period * length
+    left = years - time
+    critic = learnt.critic
+    root = learnt.root
     scale = math.exp(learnt.noise_decay[0] * left / 2)
     log_density = -stocks * (_LOG_2_PI + learnt.noise_decay[0] * left) / 2
 
     for path in range(paths):
-        following[path], squares[path] = gaps[path], 0.0
+        following[path] = gaps[path]
+        squares[path] = 0.0
     for stock in range(stocks):
-        own, slope, series = sums.paths[4 + stock], learnt.slope[stock], returns[stock, period:]
+        own = sums.paths[4 + stock]
+        slope = learnt.slope[stock]
+        series = returns[stock, period:]
         log_density -= math.log(root[stock, stock])
         for path in range(paths):
             own[path] = series[starts[path]]
@@ -136,7 +148,8 @@ def play(
             following[path] -= slope * gaps[path] * own[path]
             squares[path] += shocks[path] ** 2
         for other in range(0 if rule.full_covariance else stock, stock + 1):
-            shocks, size = noise[other * paths :], scale * root[stock, other]
+            shocks = noise[other * paths :]
+            size = scale * root[stock, other]
             for path in range(paths):
                 following[path] += size * shocks[path] * own[path]
 
@@ -159,13 +172,15 @@ def play(
     sums.others[2] += paths * length * left
 
     for stock in range(stocks):
-        shocks, by_shock = noise[stock * paths :], 0.0
+        shocks = noise[stock * paths :]
+        by_shock = 0.0
         for path in range(paths):
             by_shock += gaps[path] * shocks[path] * errors[path]
         sums.slope[stock] += by_shock / scale
         sums.spread[stock, stock] -= total
         for other in range(0 if rule.full_covariance else stock, stock + 1):
-            others, product = noise[other * paths :], 0.0
+            others = noise[other * paths :]
+            product = 0.0
             for path in range(paths):
                 product += shocks[path] * others[path] * errors[path]
             sums.spread[stock, other] += product
@@ -197,7 +212,8 @@ def update(rule: Rule, learnt: Estimates, sums: Sums, step: float) -> None:
 @summing()
 def _step_slope(learnt: Estimates, sums: Sums, step: float, full: bool) -> None:
     """φ₁ −= α·Σ (∂ ln π/∂φ₁)·D, where the score is −e^(−φ₃τ)·y·C⁻¹e = −e^(−φ₃τ/2)·y·L⁻ᵀξ."""
-    stocks, solved = len(learnt.slope), sums.slope
+    stocks = len(learnt.slope)
+    solved = sums.slope
     for stock in range(stocks - 1, -1, -1):
         for later in range(stock + 1, stocks if full else 0):
             solved[stock] -= learnt.root[later, stock] * solved[later]
@@ -227,7 +243,9 @@ def _step_covariance(learnt: Estimates, sums: Sums, step: float, temperature: fl
     That is C ← LGL', with G = I + α·(γ·ΣΔ·I − Σ(ξξ' − I)D)/2, so L ← L·chol(G). A step that would
     leave C not positive definite, or out of bounds, is left out.
     """
-    stocks, root, factor = len(learnt.slope), learnt.root, sums.spread
+    stocks = len(learnt.slope)
+    root = learnt.root
+    factor = sums.spread
     for row in range(stocks):  # G's Cholesky factor, in place of the sum
         for column in range(row + 1):
             value = -step * factor[row, column] / 2

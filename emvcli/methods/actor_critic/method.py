@@ -112,7 +112,7 @@ class QLearning(TemporalDifferenceLearner):
         return replace(super().traits(), name="q-learning")
 
     def _rule(self, inputs: TrainingInputs) -> "Rule":
-        """It sums over the batch."""
+        """Return q-learning's rule, which sums over the batch and does not average."""
         return super()._rule(inputs)._replace(q_learning=True, step=self.step)
 
 
@@ -125,7 +125,7 @@ class Ctrl(TemporalDifferenceLearner):
     yearly_target: Annotated[Number, Field(gt=1, le=10)] = _YEARLY_TARGET  # z, of those years
 
     def traits(self) -> Traits:
-        fixed = self.rescale  # then it holds fixed weights
+        fixed = self.rescale  # it then holds the same weights at any wealth
         return replace(
             super().traits(),
             name="CTRL",
@@ -155,17 +155,19 @@ class Ctrl(TemporalDifferenceLearner):
         return _FIXED_WEIGHTS if self.rescale else None
 
     def _rule(self, inputs: TrainingInputs) -> "Rule":
-        rule, periods = super()._rule(inputs)._replace(full_covariance=True), inputs.market.periods
+        rule = super()._rule(inputs)._replace(full_covariance=True)
+        periods = inputs.market.periods
         if not self.rescale:
             return rule
         return rule._replace(target=self.yearly_target, periods=periods, period_years=1 / periods)
 
     def _start(self, stocks: int, rule: "Rule") -> "Estimates":
-        """Start from ones, with C = I. More than its paper's ten stocks share those ten's risk."""
+        """Start from ones and C = I, scaled down if there are more than its paper's ten stocks."""
         from emvcli.methods.actor_critic.loop import Estimates
 
         share = min(10 / stocks, 1.0)
-        slope, root = np.full(stocks, share), np.eye(stocks) * share**0.5
+        slope = np.full(stocks, share)
+        root = np.eye(stocks) * share**0.5
         return Estimates(np.ones(3), slope, root, np.ones(1), np.ones(1))
 
     def train(self, inputs: TrainingInputs) -> Trained | Checkpoint:

@@ -39,7 +39,8 @@ class Estimate:
 
 def _with_ridge(covariance: Floats, ridge: Floats) -> Floats:
     """Add each seed's number to the diagonal of its matrix."""
-    raised, stocks = covariance.copy(), covariance.shape[-1]
+    raised = covariance.copy()
+    stocks = covariance.shape[-1]
     raised.reshape(len(ridge), -1)[:, :: stocks + 1] += ridge[:, None]
     return raised
 

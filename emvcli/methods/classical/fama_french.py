@@ -36,7 +36,8 @@ class FamaFrench(Markowitz):
     def estimate(self, window: Window, context: PolicyContext) -> Estimate:
         """Return V = BFB' + D, with the sample's means or, by `mean`, the model's."""
         assert window.factors is not None
-        factors, returns = centred(window.factors), centred(window.returns)
+        factors = centred(window.factors)
+        returns = centred(window.returns)
         loadings = np.linalg.pinv(factors) @ returns  # (seeds, 3, d)
         residual = np.square(returns - factors @ loadings).sum(axis=1) / max(len(factors) - 1, 1)
         covariance = loadings.mT @ sample_covariance(factors) @ loadings

@@ -17,7 +17,7 @@ from emvcli.solvers import Program, Rows, attempt, by_daqp, solve
 _ROUNDING = 1e-9  # weights this far past a limit meet it
 _SLACK = 1e-8  # the room that a limit gets when it is moved to the nearest that can be met
 _SAME_MEANS = 1e-14  # means this close differ only by rounding
-# A pull on the mean that is this many times the variance leaves none of the mean unclaimed.
+# With this much more weight on the mean than on the variance, the answer has the furthest mean.
 _PULL = 1e6
 
 
@@ -25,7 +25,8 @@ class Limited:
     """One set of allowed weights φ. A method that spends its wealth holds Σφ = `budget`."""
 
     def __init__(self, allowed: AllowedWeights) -> None:
-        self.allowed, self._size = allowed, allowed.assets
+        self.allowed = allowed
+        self._size = allowed.assets
         matrix, self.bounds = allowed.rows()
         self.matrix: Floats = matrix.toarray()  # of (φ, |φ|), or of φ alone when long only
         ones = np.ones(self._size)
@@ -43,7 +44,7 @@ class Limited:
                 self._upper[at] = min(self._upper[at], end / row[at])
             else:
                 self._lower[at] = max(self._lower[at], end / row[at])
-        whole = (rows == rows[:, :1]).all(axis=1)  # the limits on Σφ stand for these
+        whole = (rows == rows[:, :1]).all(axis=1)  # rows on Σφ, which gets rows of its own below
         rows, ends = rows[~alone & ~whole], ends[~alone & ~whole]
         self._spending = Rows(np.vstack([ones, rows]), np.append(self.budget, ends))
         sums = [most or 0.0, least or 0.0]
@@ -57,12 +58,13 @@ class Limited:
     def least_variance(
         self, covariance: Floats, mean: Floats | None = None, target: float = 0.0
     ) -> tuple[Floats | None, bool]:
-        """Minimise φ'Vφ at a mean of `target`, or else at the nearest. Says if that was needed."""
+        """Minimise φ'Vφ at the mean nearest `target`, and say if the target was out of reach."""
         covariance = covariance / covariance.trace() * self._size
         variance = self._program(covariance, np.zeros(self._size))
         if mean is None or not (spread := np.ptp(mean)) > _SAME_MEANS:
             return self._quadratic(variance), False
-        scaled, aim = (mean - mean.mean()) / spread, (target - self.budget * mean.mean()) / spread
+        scaled = (mean - mean.mean()) / spread
+        aim = (target - self.budget * mean.mean()) / spread
         rows = Rows(np.vstack([scaled, self._spending.matrix]), np.append(aim, self._spending.ends))
         at_target = replace(variance, rows=rows, equalities=2)
         weights = attempt(at_target, by_daqp)
@@ -88,7 +90,8 @@ class Limited:
 
     def solve(self, program: Program) -> Floats | None:
         """Return the φ that solves a program over φ and more variables, under all the limits."""
-        size, (matrix, ends) = self._size, program.rows
+        size = self._size
+        matrix, ends = program.rows
         added = self.matrix.shape[1] - size  # the variables for |φ|
         own = np.insert(self.matrix, [size] * (len(program.linear) - size), 0.0, axis=1)
         matrix = np.insert(np.pad(matrix, ((0, 0), (0, added))), program.equalities, own, axis=0)
@@ -124,12 +127,11 @@ def loosened(rules: Rules, stocks: int) -> Limited:
     """Move each group's limits, in turn, to the nearest that these stocks can meet."""
     met = replace(rules, groups=())
     for group in rules.groups:
-        allowed, members = (
-            AllowedWeights(met, stocks),
-            np.isin(np.arange(stocks), group.members).astype(np.float64),
-        )
+        allowed = AllowedWeights(met, stocks)
+        members = np.isin(np.arange(stocks), group.members).astype(np.float64)
         most, least = allowed.highest(members), allowed.highest(-members)
         if most is not None and least is not None:
-            ends = min(group.least, most - _SLACK), max(group.most, _SLACK - least)
-            met = replace(met, groups=(*met.groups, replace(group, least=ends[0], most=ends[1])))
+            lower = min(group.least, most - _SLACK)
+            upper = max(group.most, _SLACK - least)
+            met = replace(met, groups=(*met.groups, replace(group, least=lower, most=upper)))
     return limited(met, stocks)

@@ -54,7 +54,8 @@ class Markowitz(Optimising):
         return sample_estimate(window.returns)
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
-        estimate, target = self.estimate(window, context), context.goal.period_return
+        estimate = self.estimate(window, context)
+        target = context.goal.period_return
 
         def free() -> Fit:
             frontier = least_variance(estimate, target)

@@ -38,10 +38,12 @@ def seed_limits(window: Window, rules: Rules) -> list[Limited]:
     if window.places is None or window.seen is None or window.seen.all_tradable or not by_place:
         return [limited(rules, stocks)] * seeds
     # With some stocks gone, a group's limit may be out of reach. The ledger counts that.
-    own = [rules.among(places) for places in window.places[1].tolist()]
-    return [
-        found if (found := limited(one, stocks)).feasible else loosened(one, stocks) for one in own
-    ]
+    allowed = []
+    for places in window.places[1].tolist():
+        own = rules.among(places)
+        found = limited(own, stocks)
+        allowed.append(found if found.feasible else loosened(own, stocks))
+    return allowed
 
 
 def within_limits(
@@ -62,7 +64,9 @@ def within_limits(
         if found is None:
             failed[seed] = True
         else:
-            weights[seed], missed[seed], partly[seed] = found, short, spent and allowed.budget != 1
+            weights[seed] = found
+            missed[seed] = short
+            partly[seed] = spent and allowed.budget != 1
     if np.count_nonzero(failed):
         weights[failed] = free().weights[failed]
     return Fit(weights, {NO_SOLUTION: failed, OUT_OF_REACH: missed, PART_INVESTED: partly})

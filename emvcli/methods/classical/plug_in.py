@@ -34,9 +34,8 @@ class PlugIn(Optimising):
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         """Return the slope a and its multiplier w or, under limits, the weights at this wealth."""
         estimate = sample_estimate(window.returns)
-        slope = np.linalg.solve(estimate.covariance, estimate.mean[..., None])[..., 0].astype(
-            np.float64
-        )
+        solved = np.linalg.solve(estimate.covariance, estimate.mean[..., None])
+        slope = solved[..., 0].astype(np.float64)
         if context.limits is not None and context.limits.long_only:
             slope = np.array(list(map(_long_slope, estimate.covariance, estimate.mean)))
         gap_closed = -np.expm1(-context.goal.periods * np.vecdot(estimate.mean, slope))
@@ -55,16 +54,16 @@ class PlugIn(Optimising):
             gains = gaps[seed] * estimate.mean[seed]
             return allowed.best_beside_cash(estimate.covariance[seed], gains), False
 
-        clipped = Fit(gaps[:, None] * slope, {})
-        return within_limits(window, context, lambda: clipped, within, spent=False).noting(
-            fallbacks
-        )
+        unlimited = Fit(gaps[:, None] * slope, {})
+        fit = within_limits(window, context, lambda: unlimited, within, spent=False)
+        return fit.noting(fallbacks)
 
 
 def _long_slope(covariance: Floats, mean: Floats) -> Floats:
     """Minimise ½a'Va − μ'a over the slopes a that have no shorts."""
     stocks = len(mean)
-    scale, no_rows = covariance.trace() / stocks, Rows(np.zeros((0, stocks)), np.zeros(0))
+    scale = covariance.trace() / stocks
+    no_rows = Rows(np.zeros((0, stocks)), np.zeros(0))
     program = Program(covariance / scale, -mean / scale, no_rows, lower=np.zeros(stocks))
     if (slope := solve(program, by_daqp)) is None:
         raise EmvError("plug_in", "no slope was found.", "Check the prices for a wrong value.")

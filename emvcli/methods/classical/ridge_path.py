@@ -9,7 +9,7 @@ import numpy as np
 
 from emvcli.arrays import Floats, Mask
 
-_HALVINGS = 44
+_HALVINGS = 44  # of the range, which leaves ln γ within about 3e-12
 _RANGE = 30.0  # of ln γ, on each side of the mean variance
 
 
@@ -23,7 +23,10 @@ def solve_robust(
     """
 
     def trial(log_ridge: Floats) -> tuple[Floats, Floats]:
-        """φ at this γ, and γ‖φ‖ less r(s + b) over their sum, or −1 where no b meets the floor."""
+        """Return φ at this γ, and the relative imbalance in γ‖φ‖ = r(s + b).
+
+        The imbalance is −1 where no b meets the floor.
+        """
         ridge = np.exp(log_ridge)
         inverse = 1 / (spectrum + ridge[:, None])
         base = inverse * ones
@@ -34,9 +37,8 @@ def solve_robust(
         weights = base + tilt[:, None] * direction
         left_side = ridge * np.sqrt(np.vecdot(weights, weights))
         right_side = radius * (np.sqrt(np.vecdot(weights, spectrum * weights)) + tilt)
-        return weights, np.where(
-            feasible, (left_side - right_side) / (left_side + right_side), -1.0
-        )
+        imbalance = (left_side - right_side) / (left_side + right_side)
+        return weights, np.where(feasible, imbalance, -1.0)
 
     centre = np.log(spectrum.mean(axis=1))
     low, high = centre - _RANGE, centre + _RANGE
@@ -57,10 +59,13 @@ def _least_tilt(
 
     Where the floor binds, (room + b·gain)² = r²‖φ‖², a quadratic in b.
     """
-    room, gain = np.vecdot(mean, base) - floor, np.vecdot(mean, direction)
-    length, cross = np.vecdot(base, base), np.vecdot(base, direction)
+    room = np.vecdot(mean, base) - floor
+    gain = np.vecdot(mean, direction)
+    length = np.vecdot(base, base)
+    cross = np.vecdot(base, direction)
     slack = room >= radius * np.sqrt(length)
-    square, reach = radius**2, np.vecdot(direction, direction)
+    square = radius**2
+    reach = np.vecdot(direction, direction)
     half_linear = room * gain - square * cross
     # The discriminant, written so that nothing cancels as r → 0.
     spread = gain**2 * length - 2 * room * gain * cross + room**2 * reach

@@ -38,9 +38,8 @@ class MinimumVariance(Optimising):
         estimate = sample_estimate(window.returns)
 
         def free() -> Fit:
-            solved = np.linalg.solve(estimate.covariance, np.ones_like(estimate.mean)[..., None])[
-                ..., 0
-            ]
+            ones = np.ones_like(estimate.mean)[..., None]
+            solved = np.linalg.solve(estimate.covariance, ones)[..., 0]
             return Fit(solved / solved.sum(axis=1, keepdims=True), {})
 
         return within_limits(
@@ -57,7 +56,8 @@ class RiskParity(Optimising):
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         estimate = sample_estimate(window.returns)
-        covariance, identity = estimate.covariance, np.eye(estimate.mean.shape[1])
+        covariance = estimate.covariance
+        identity = np.eye(estimate.mean.shape[1])
         weights = 1 / np.sqrt(np.einsum("sii->si", covariance))
         variance = np.einsum("si,sij,sj->s", weights, covariance, weights)
         weights *= np.sqrt(len(identity) / variance)[:, None]
@@ -87,21 +87,24 @@ class RiskParity(Optimising):
 
 def _parity_within(covariance: Floats, allowed: Limited) -> Floats | None:
     """Minimise ½y'Vy − Σ ln yᵢ over the y whose weights, budget·y/Σy, are allowed."""
-    rules, stocks = allowed.allowed.rules, len(covariance)
+    rules = allowed.allowed.rules
+    stocks = len(covariance)
     open_ = rules.most_in_each(stocks) > 0
     for group in rules.groups:
         open_[list(group.members)] &= group.most > 0
-    size, places = int(open_.sum()), np.flatnonzero(open_).tolist()
-    if (
-        not size
-        or not (longs := limited(replace(rules.among(places), long_only=True), size)).feasible
-    ):
+    size = int(open_.sum())
+    places = np.flatnonzero(open_).tolist()
+    if not size:
+        return None
+    longs = limited(replace(rules.among(places), long_only=True), size)
+    if not longs.feasible:
         return None
     covariance = covariance[np.ix_(open_, open_)] * stocks / covariance.trace()
     # The variables are y and t, and each (tᵢ, 1, yᵢ) lies in the exponential cone: tᵢ ≤ ln yᵢ.
     rows = np.pad(longs.matrix - longs.bounds[:, None] / longs.budget, ((0, 0), (0, size)))
     cones = np.zeros((size, 3, 2 * size))
-    cones[:, 0, size:], cones[:, 2, :size] = -np.eye(size), -np.eye(size)
+    cones[:, 0, size:] = -np.eye(size)
+    cones[:, 2, :size] = -np.eye(size)
     ends = np.append(np.zeros(len(rows)), np.tile([0.0, 1.0, 0.0], size))
     program = Program(
         np.pad(covariance, (0, size)),

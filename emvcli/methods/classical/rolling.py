@@ -78,7 +78,8 @@ class Rolling(Method):
 
     def _decide(self, seen: Observation, context: PolicyContext) -> tuple[Floats, Floats | None]:
         """Fit every seed. Returns the weights, and the multipliers if the method has them."""
-        weights, multipliers = np.zeros(seen.seeds.shape), None
+        weights = np.zeros(seen.seeds.shape)
+        multipliers = None
         factors, market = (
             None if past is None else past[-context.window :]
             for past in (seen.factors, seen.market)

@@ -46,17 +46,20 @@ class Rwpi(Optimising):
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         """Choose δ and ᾱ from the window, and solve the robust problem."""
-        returns, target = window.returns, context.goal.period_return
+        returns = window.returns
+        target = context.goal.period_return
         estimate = sample_estimate(returns, ddof=0)
         classical = least_variance(estimate, target)
         spectrum, vectors = np.linalg.eigh(estimate.covariance)
-        ones, mean = vectors.sum(axis=1), (estimate.mean[:, None] @ vectors)[:, 0]
+        ones = vectors.sum(axis=1)
+        mean = (estimate.mean[:, None] @ vectors)[:, 0]
         reached = np.vecdot(estimate.mean, classical.weights)  # the target, where it is in reach
         payoffs = (returns @ classical.weights[..., None])[..., 0]
 
         if self.delta is None:
             multiplier = 2 * (classical.tilt + reached)  # l₁
-            multiplier *= -1 if self.sign == "minus" else 1  # g has the sign as that of 2/l₁
+            if self.sign == "minus":  # g's second term is a multiple of 2/l₁
+                multiplier = -multiplier
             with np.errstate(all="ignore"):
                 quantile = profile_quantile(returns, payoffs, multiplier, self.confidence)
                 delta = quantile / self._divisor(spectrum, mean) / returns.shape[1]
@@ -67,12 +70,10 @@ class Rwpi(Optimising):
 
         def floor_under(weights: Floats, seeds: slice | int) -> Floats:
             """ᾱ: the worst mean of Markowitz's weights, less the margin."""
-            errors = (returns[seeds] @ weights[..., None])[..., 0].std(axis=-1) / np.sqrt(
-                returns.shape[1]
-            )
-            worst = np.vecdot(estimate.mean[seeds], weights) - radius[seeds] * np.linalg.norm(
-                weights, axis=-1
-            )
+            own_returns = (returns[seeds] @ weights[..., None])[..., 0]
+            errors = own_returns.std(axis=-1) / np.sqrt(returns.shape[1])
+            length = np.linalg.norm(weights, axis=-1)
+            worst = np.vecdot(estimate.mean[seeds], weights) - radius[seeds] * length
             return np.asarray(worst - self.margin * errors)
 
         def free() -> Fit:
@@ -110,12 +111,15 @@ def _robust_program(
     covariance: Floats, mean: Floats, radius: float, floor: float, budget: float
 ) -> Program:
     """State the robust problem over φ and two more variables, which bound √(φ'Vφ) and ‖φ‖."""
-    size, unit = len(mean), float(covariance.trace() / len(mean)) ** 0.5
+    size = len(mean)
+    unit = float(covariance.trace() / len(mean)) ** 0.5
     spent = np.append(np.ones(size), [0.0, 0.0])
     above_floor = np.append(-mean, [0.0, radius]) / unit
     risk, length = np.zeros((2, 1 + size, size + 2))
-    risk[0, size], risk[1:, :size] = -1.0, np.linalg.cholesky(covariance).T / unit
-    length[0, size + 1], length[1:, :size] = -1.0, np.eye(size)
+    risk[0, size] = -1.0
+    risk[1:, :size] = np.linalg.cholesky(covariance).T / unit
+    length[0, size + 1] = -1.0
+    length[1:, :size] = np.eye(size)
     ends = np.append([budget, -floor / unit], np.zeros(2 + 2 * size))
     return Program(
         None,

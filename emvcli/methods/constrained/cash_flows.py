@@ -32,22 +32,25 @@ class CashFlowSchedule:
         if (money := goal.money) is None or rates is None:
             return cls(1 - floor, goal.target, floor, np.ones(1))
         expected = money.expected(rates)
-        due, deflator = expected.flows[:, 0], expected.deflator[:, 0]
+        due = expected.flows[:, 0]
+        deflator = expected.deflator[:, 0]
         floors = np.full(len(due), floor)
         if floor and (odds or money.aim < floor * deflator[-1]):
             # An account under its floor holds cash and pays on, so it has lost only if that cash
             # is too little for what is left to pay.
             floors = np.minimum(floors, _cash_needed(due, money.aim / deflator[-1]))
         flows = (due - np.diff(floors, prepend=0.0)) * deflator
-        start, flows[0] = max(money.start + flows[0], 0.0), 0.0
-        floor, flows = float(floors[-1] * deflator[-1]), flows.round(14)
+        start = max(money.start + flows[0], 0.0)
+        flows[0] = 0.0
+        floor = float(floors[-1] * deflator[-1])
+        flows = flows.round(14)
         cash_growth = rates.real if money.real else np.ones(1)
         schedule = cls(start, money.aim, floor, cash_growth, flows if flows.any() else None)
         least = _LEAST * (schedule.size or 1.0)
-        first = flows[flows > 0][:1].sum()
-        return replace(
-            schedule, start=start or _LEAST * first or least, aim=max(money.aim, floor + least)
-        )
+        if not start:
+            first_deposit = flows[flows > 0][:1].sum()
+            start = _LEAST * first_deposit or least
+        return replace(schedule, start=start, aim=max(money.aim, floor + least))
 
     @property
     def size(self) -> float:

@@ -16,7 +16,11 @@ from emvcli.methods.constrained.trading import PolicyTables
 from emvcli.methods.constrained.transitions import WealthGrid
 from emvcli.methods.constrained.value_function import Problem, evaluate
 
-_WEALTHS, _DATES, _POINTS = 90, 40, 150
+# The charts' resolution: levels of wealth, dates, and points along a frontier.
+_WEALTHS = 90
+_DATES = 40
+_POINTS = 150
+# The multiples of EMV's slope at which its policy is cut to the limits and tabulated.
 _TOLERANCES = np.append(0.0, np.geomspace(0.01, 500, 23))
 
 
@@ -84,7 +88,8 @@ def _by_time_and_wealth(
     solution: ConstrainedSolution, market: ReturnSample, goal: Goal, unit: float
 ) -> Parameters:
     """Tabulate the policy's volatility and weights by date and wealth."""
-    schedule, tables = solution.schedule, PolicyTables([solution.parameters()])
+    schedule = solution.schedule
+    tables = PolicyTables([solution.parameters()])
     highest = 1.1 * max(min(schedule.floor + solution.scale, 3 * schedule.aim), schedule.aim)
     if goal.money is not None:
         highest = 1.3 * max(highest, schedule.size + schedule.floor)

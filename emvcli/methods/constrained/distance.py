@@ -121,6 +121,5 @@ def _with_interval(score: _Score, by_path: Floats, rng: np.random.Generator) -> 
         for _ in range(_RESAMPLES)
     ]
     low, high = np.quantile(resampled, [0.025, 0.975], method="nearest").tolist()
-    return Distance(
-        float(value), (min(low, value), max(high, value)) if np.isfinite(high) else None
-    )
+    interval = (min(low, value), max(high, value)) if np.isfinite(high) else None
+    return Distance(float(value), interval)

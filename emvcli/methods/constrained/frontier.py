@@ -24,8 +24,9 @@ from emvcli.errors import EmvError
 # are 4% apart at the top, where the mix changes, and 22% at the bottom, where only its size does.
 _DEPTH = np.linspace(1, 0, 47)
 LEVELS = np.append(0.0, np.exp(-4.2 * _DEPTH**2 - 2 * _DEPTH))
-_HIGHEST_TOLERANCE = 1e4
-_MOST_SOLVES, _EFFICIENT = 40, 1e-4
+_HIGHEST_TOLERANCE = 1e4  # the τ at which the frontier ends
+_MOST_SOLVES = 40  # for one frontier
+_EFFICIENT = 1e-4  # the share of its risk that a line between two solutions may lose
 _NEARNESS = 1e-6  # of the mean variance: among equal portfolios, it picks the nearest
 
 
@@ -55,9 +56,8 @@ class Program:
         program = solvers.Program(self._padded / scale, linear / scale, self._rows, equalities)
         solution = solvers.solve(program)
         if solution is not None:
-            return np.asarray(
-                constrain(solution[None, : len(self.mean)], np.ones(1), self.limits.rules)[0]
-            )
+            weights = solution[None, : len(self.mean)]
+            return np.asarray(constrain(weights, np.ones(1), self.limits.rules)[0])
         raise EmvError(
             "constrained_emv",
             "no efficient portfolio was found.",
@@ -118,16 +118,17 @@ def _knots(program: Program, top: float) -> dict[float, Floats]:
     stretches = [(0.0, top)]
     while stretches and len(solved) < _MOST_SOLVES:
         low, high = stretches.pop(0)
-        start, step = solved[low], solved[high] - solved[low]
-        if (gain := program.gain(solved[high]) - program.gain(start)) <= 1e-9 * np.abs(
-            program.mean
-        ).max():
+        start = solved[low]
+        step = solved[high] - solved[low]
+        gain = program.gain(solved[high]) - program.gain(start)
+        if gain <= 1e-9 * np.abs(program.mean).max():
             continue
         tolerance = (program.risk(solved[high]) - program.risk(start)) / gain
         if not low < tolerance < high:
             continue
         # At this τ both ends are equally good, so the chord is best halfway.
-        solved[tolerance] = best = program.solve(tolerance)
+        best = program.solve(tolerance)
+        solved[tolerance] = best
         chord = start + step / 2
         loss = (
             program.risk(chord)

@@ -22,7 +22,7 @@ from emvcli.methods.emv.shrinkage import SINGULAR, choose_shrinkage, penalty_sha
 from emvcli.settings import Rate
 from emvcli.traits import Traits
 
-FEW_ASSETS = 5
+FEW_ASSETS = 5  # so few are taken for asset classes, which need not be alike
 # Under a binding cap the frontier tilts further than EMV's slope, so a tilt needs more evidence.
 _STANDARD_ERRORS = 2.0
 
@@ -40,7 +40,8 @@ class FrontierLearner(Learner):
         return replace(super().traits(), effort=10_000.0, takes_flows=True)
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
-        over_cash, total = self.expected_returns or {}, self.expected_total_returns or {}
+        over_cash = self.expected_returns or {}
+        total = self.expected_total_returns or {}
         check_tickers("expected_returns", over_cash, tickers)
         check_tickers("expected_total_returns", total, tickers)
         if both := [name for name in total if ticker_key(name) in map(ticker_key, over_cash)]:
@@ -78,9 +79,15 @@ class FrontierLearner(Learner):
         market = ReturnSample(
             samples, penalty, shrinkage > 0, source.rates, one_path, inputs.rules.costs
         )
-        return market, Trained(
-            {}, {}, 0, int(singular), (SINGULAR,) * singular, {"shrinkage": shrinkage}
+        record = Trained(
+            parameters={},
+            curve={},
+            episodes=0,
+            fallbacks=int(singular),
+            warnings=(SINGULAR,) if singular else (),
+            figures={"shrinkage": shrinkage},
         )
+        return market, record
 
     def _shrinkage(self, source: HistoricalEpisodes | None, ridge: float) -> float:
         """Choose κ. It is 0 for a few asset classes, or if the user gave every asset's mean."""

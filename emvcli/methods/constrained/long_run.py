@@ -28,7 +28,8 @@ def long_run_returns(returns: Floats, rates: Rates, goal: Goal) -> tuple[Floats,
     over_cash = np.log(np.maximum(1 + returns, _LEAST_GROWTH))
     real_cash = np.log(rates.real)
     logs = np.column_stack([over_cash + real_cash[:, None], real_cash])
-    means, periods = logs.mean(axis=0), len(logs)
+    means = logs.mean(axis=0)
+    periods = len(logs)
     deviations = logs - means
     span = long_block(periods, goal.period_years)
     if periods > span:
@@ -58,7 +59,8 @@ def long_run_covariance(deviations: Floats, span: int) -> Floats:
 
 def _least_map(start: Floats, end: Floats) -> Floats:
     """Return the symmetric A for which A·start·A = end."""
-    root, inverse_root = _power(start, 0.5), _power(start, -0.5)
+    root = _power(start, 0.5)
+    inverse_root = _power(start, -0.5)
     return np.asarray(inverse_root @ _power(root @ end @ root, 0.5, _STEADY**2) @ inverse_root)
 
 

@@ -31,10 +31,12 @@ def look_up(
         portfolio_at: The portfolio under each of some evenly spaced levels, to save a search.
         frontiers: (policies, portfolios, columns) The frontier portfolios' weights.
     """
-    last_portfolio, bins = len(levels) - 2, len(portfolio_at) - 1
+    last_portfolio = len(levels) - 2
+    bins = len(portfolio_at) - 1
     for account in range(len(log_cushions)):
         policy = policies[account if len(policies) > 1 else 0]
-        first, count = table_starts[policy], table_starts[policy + 1] - table_starts[policy]
+        first = table_starts[policy]
+        count = table_starts[policy + 1] - table_starts[policy]
         place = (log_cushions[account] - grids[policy, 0]) * grids[policy, 1]
         place = min(place, count - 1.0) if place > 0 else 0.0
         node = min(int(place), count - 2)
@@ -44,7 +46,8 @@ def look_up(
         portfolio = portfolio_at[int(min(max(0.0, level), 1.0) * bins)]
         portfolio += (portfolio < last_portfolio) & (level >= levels[portfolio + 1])
         share = (level - levels[portfolio]) / (levels[portfolio + 1] - levels[portfolio])
-        solvent, column = log_cushions[account] > -math.inf, 0
+        solvent = log_cushions[account] > -math.inf
+        column = 0
         while column < weights.shape[1]:  # a for loop would be vectorised, which slows short rows
             safer = frontiers[policy, portfolio, column]
             riskier = frontiers[policy, portfolio + 1, column]

@@ -35,7 +35,7 @@ from emvcli.methods.multiplier_search import (
 from emvcli.settings import NonNegative, Positive
 from emvcli.traits import Traits
 
-_POOR_ODDS = 0.1
+_POOR_ODDS = 0.1  # a lower chance of meeting the goal gets a warning
 _SEARCHED = 0.005  # how far from the aim a mean may be, when w was found on a coarse grid
 _UNBOUNDED = (
     f"nothing limits its gross leverage, so it stops at {MOST_LEVERAGE:g} and at ruin;"
@@ -142,23 +142,28 @@ class ConstrainedEmv(FrontierLearner):
     def train(self, inputs: TrainingInputs) -> Trained:
         market, record = self.estimate(inputs)
         solution = self.solve(market, inputs.rules, inputs.goal)
-        schedule, overshoots = solution.schedule, False
-        if self.objective != "odds":
-            safest = solution.terminal_frontier[0][-1] if schedule.flows is None else solution.mean
-            overshoots = safest > schedule.aim * (
-                1 + (1e-6 if schedule.flows is None else _SEARCHED)
-            )
-        flags = {
-            _UNBOUNDED: np.isinf(solution.frontiers.limits.allowed_gross),
-            _OVERSHOOTS: overshoots,
-        }
+        warnings = list(record.warnings)
+        if np.isinf(solution.frontiers.limits.allowed_gross):
+            warnings.append(_UNBOUNDED)
+        if self._overshoots(solution):
+            warnings.append(_OVERSHOOTS)
         return replace(
             record,
             parameters=solution.parameters(),
             curve=diagnostics(solution, market, inputs.goal),
-            warnings=(*record.warnings, *(warning for warning, raised in flags.items() if raised)),
+            warnings=tuple(warnings),
             figures=record.figures | self._shortfall(solution, market, inputs.goal),
         )
+
+    def _overshoots(self, solution: ConstrainedSolution) -> bool:
+        """Whether even its safest policy has a mean above the aim."""
+        aim = solution.schedule.aim
+        if self.objective == "odds":
+            return False
+        if solution.schedule.flows is not None:
+            return solution.mean > aim * (1 + _SEARCHED)
+        means, _ = solution.terminal_frontier
+        return bool(means[-1] > aim * (1 + 1e-6))
 
     def policy(self, context: PolicyContext) -> Policy:
         return with_saved_bands(PolicyTables(context.learnt).policy, context.learnt)
@@ -172,10 +177,15 @@ class ConstrainedEmv(FrontierLearner):
         if (money := goal.money) and (money.real or money.has_flows):
             short = solution.mean < solution.schedule.aim * (1 - _SEARCHED)
             return {"money_mean": solution.mean * money.unit} if short else {}
-        frontiers, best = solution.frontiers, float(solution.terminal_frontier[0].max())
+        frontiers = solution.frontiers
+        best = float(solution.terminal_frontier[0].max())
         if best >= goal.target - 1e-9:
             return {}
-        held_back = "shrunk_mean" if market.shrunk else "warm_mean" if self.temperature else None
+        held_back = None
+        if market.shrunk:
+            held_back = "shrunk_mean"
+        elif self.temperature:
+            held_back = "warm_mean"
         if np.isinf(frontiers.limits.allowed_gross):
             return {held_back or "unbounded_mean": best}
         if held_back is None and len(frontiers.bounds) > 1:

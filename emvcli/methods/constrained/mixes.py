@@ -18,11 +18,17 @@ from emvcli.methods.constrained.solver import EfficientFrontiers, ReturnSample
 from emvcli.methods.fixed_weights import gliding
 from emvcli.traits import Traits
 
-# Shares of the risk of the riskiest efficient mix.
-_GLIDE_FROM, _GLIDE_TO, _CANDIDATES = 0.9, 0.35, np.linspace(0, 1, 21)
+# Shares of the risk of the riskiest efficient mix: at each end of the glide path, and those among
+# which the best mix is chosen.
+_GLIDE_FROM = 0.9
+_GLIDE_TO = 0.35
+_CANDIDATES = np.linspace(0, 1, 21)
 _GLIDE_YEARS = 20  # a shorter horizon joins the path where it has that long to run
 _STRIDE = 2  # of the first look over the candidates
-_PERIODS_TRIED, _FEWEST_HISTORIES, _MOST_HISTORIES = 240_000, 200, 5000
+# A candidate is tried on as many histories as hold this many periods, within these limits.
+_PERIODS_TRIED = 240_000
+_FEWEST_HISTORIES = 200
+_MOST_HISTORIES = 5000
 
 
 class _Mixes(FrontierLearner):
@@ -78,7 +84,8 @@ class BestMix(_Mixes):
 
     def train(self, inputs: TrainingInputs) -> Trained:
         market, record = self.estimate(inputs)
-        mixes, goal = _efficient(market, inputs.rules, _CANDIDATES), inputs.goal
+        mixes = _efficient(market, inputs.rules, _CANDIDATES)
+        goal = inputs.goal
         count = int(np.clip(_PERIODS_TRIED // goal.periods, _FEWEST_HISTORIES, _MOST_HISTORIES))
         entropy = int(inputs.rng.integers(2**63))
         history = inputs.market.history

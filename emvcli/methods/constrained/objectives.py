@@ -13,7 +13,8 @@ import numpy as np
 from emvcli.arrays import Floats
 
 # The tie-break's weights: on the share of the goal or the withdrawals missed, and on utility.
-_MISSED, _SURPLUS = 0.3, 0.05
+_MISSED = 0.3
+_SURPLUS = 0.05
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,5 @@ def odds(
         * (1 - floor)
         * (_MISSED + _SURPLUS / size * (1 + floor / size) ** -risk_aversion)
     )
-    return Objective(
-        cost, (float(cost(np.zeros(1))[0]), slope, 0.0), smooth=False, unpaid=tie_break * _MISSED
-    )
+    at_the_floor = float(cost(np.zeros(1))[0])
+    return Objective(cost, (at_the_floor, slope, 0.0), smooth=False, unpaid=tie_break * _MISSED)

@@ -55,7 +55,8 @@ def regrets(
         return replace(paths, returns=returns)
 
     def watched(numbers: Ints) -> Policy:
-        policy, log_growth = policy_for(numbers), np.zeros((len(numbers), market.assets))
+        policy = policy_for(numbers)
+        log_growth = np.zeros((len(numbers), market.assets))
 
         def positions(seen: Observation) -> Positions:
             if seen.period:

@@ -24,8 +24,12 @@ from emvcli.methods.constrained.transitions import WealthGrid
 from emvcli.methods.constrained.value_function import PolicyTable, Problem, improve
 from emvcli.methods.multiplier_search import PLATEAU, least_with_mean
 
-STEP, LOWEST_LOG, HIGHEST_LOG = 0.005, -6.0, 1.5
-_FRONTIERS, _DOUBLINGS = 10, 8
+# The usual grid, in the logarithm of the scaled cushion.
+STEP = 0.005
+LOWEST_LOG = -6.0
+HIGHEST_LOG = 1.5
+_FRONTIERS = 10  # where the allowed weights depend on wealth
+_DOUBLINGS = 8  # of the cushion at w, before an aim with flows counts as out of reach
 # With flows the grid goes this much higher, since money that is not spent may grow for decades.
 _SURPLUS_LOG = 1.5
 _STEADY = 1e-12  # a cash rate that varies by less is known
@@ -83,13 +87,16 @@ class EfficientFrontiers:
 
     @classmethod
     def of(cls, market: ReturnSample, rules: Rules) -> "EfficientFrontiers":
-        floor, assets = rules.floor or 0.0, len(market.mean)
-        plain, bounds = replace(rules, floor=None), np.ones(1)
+        floor = rules.floor or 0.0
+        assets = len(market.mean)
+        plain = replace(rules, floor=None)
+        bounds = np.ones(1)
         if floor and rules.max_weight:
             loose = AllowedWeights(replace(plain, max_weight=None), assets)
             each = rules.max_weights(assets)
             tightest = each[each > 0].min(initial=np.inf)
-            if (room := min(loose.rules.most_in_one, loose.gross) / tightest) > 1:
+            room = min(loose.rules.most_in_one, loose.gross) / tightest
+            if room > 1:
                 bounds = np.geomspace(1, room, _FRONTIERS)
         most = (rules.max_weight and tuple(rules.max_weights(assets) * bound) for bound in bounds)
         limits = [AllowedWeights(replace(plain, max_weight=each), assets) for each in most]
@@ -148,7 +155,8 @@ class ConstrainedSolution:
         levels = self.table.levels.astype(np.float16)
         changes = np.flatnonzero((levels[:, 1:] != levels[:, :-1]).any(axis=0))
         first, last = (changes[0], changes[-1] + 1) if changes.size else (0, 1)
-        floor, grid = self.frontiers.floor, self.grid
+        floor = self.frontiers.floor
+        grid = self.grid
         return self.guard | {
             "ladders": self.frontiers.weights,
             "bounds": self.frontiers.bounds,
@@ -188,7 +196,8 @@ def solve(
         # Interpolation counts a cell's share of a step as won, so the goal lies a whole step under
         # node 0. Wealth in between is safe already, and trades as node 0 does.
         solution = at(step, scale * np.exp(step))
-        levels, zero = solution.table.levels, -solution.grid.first
+        levels = solution.table.levels
+        zero = -solution.grid.first
         if schedule.flows is None and (schedule.cash_growth == 1).all():
             levels[:, zero - 1] = levels[:, zero]
         elif np.ptp(schedule.cash_growth) < _STEADY and rules.allows_only_cash:
@@ -200,8 +209,9 @@ def solve(
         found = least_with_mean(lambda scale: at(4 * step, scale).mean, schedule.aim, scales, 1e-4)
         return at(step, found.value)
     # Several frontiers break the scaling, so there w is found on a coarse grid first.
-    for _ in range(4 if len(frontiers.bounds) > 1 else 0):
-        scale = at(4 * step, scale).aimed_at(schedule.aim).scale
+    if len(frontiers.bounds) > 1:
+        for _ in range(4):
+            scale = at(4 * step, scale).aimed_at(schedule.aim).scale
     return at(step, scale).aimed_at(schedule.aim)
 
 
@@ -228,7 +238,8 @@ def _grid_resolution(
 
 def _grid(schedule: CashFlowSchedule, scale: float, step: float, width: float) -> WealthGrid:
     """Lay out a grid that covers the start, the goal, and all that is paid in or out."""
-    start, size = np.log(schedule.start / scale), np.log(schedule.size / scale)
+    start = np.log(schedule.start / scale)
+    size = np.log(schedule.size / scale)
     highest = width * HIGHEST_LOG + max(size, 0)
     if schedule.flows is None:
         return WealthGrid.spanning(step, min(width * LOWEST_LOG, start - 3 * width), highest)

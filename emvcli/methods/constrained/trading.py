@@ -11,7 +11,7 @@ from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.methods.base import Parameters
 from emvcli.methods.multiplier_search import IndexedPolicy
 
-_TINY = 1e-300
+_TINY = 1e-300  # stands for zero in a divisor
 
 
 def frontier_shares(bounds: Floats, floor: float, cushion: Floats) -> Floats:
@@ -27,7 +27,8 @@ class PolicyTables:
         from emvcli.methods.constrained.lookup import look_up  # this imports Numba
 
         distinct = {id(policy): policy for policy in learnt}
-        policies, places = list(distinct.values()), {key: at for at, key in enumerate(distinct)}
+        policies = list(distinct.values())
+        places = {key: at for at, key in enumerate(distinct)}
         own = np.array([places[id(policy)] for policy in learnt], np.int64)
         self._look_up, self._own = look_up, own
         self._tables = [policy["table"] for policy in policies]
@@ -35,7 +36,8 @@ class PolicyTables:
         # A row for each portfolio, with its weights on every frontier side by side.
         self._frontiers = np.array([np.hstack(list(policy["ladders"])) for policy in policies])
         self._grids = np.array([[np.log(p["first_cushion"]), 1 / p["step"]] for p in policies])
-        self._levels, self._bounds = np.array(policies[0]["rung_levels"]), policies[0]["bounds"]
+        self._levels = np.array(policies[0]["rung_levels"])
+        self._bounds = policies[0]["bounds"]
         self._floor = float(policies[0]["floor"])
         bins = int(2 / np.diff(self._levels).min())  # so that no bin holds two levels
         edges = np.arange(bins + 1) / bins
@@ -48,11 +50,11 @@ class PolicyTables:
             raise ValueError("the arrays of a saved policy do not fit each other")
 
     def policy(self, seen: Observation) -> Positions:
-        """Hold the table's weights, for the wealth before the fee, of the cushion after it."""
+        """Look the weights up at the wealth before the fee, and apply them to the cushion after."""
         weights = self.weights(seen.period, seen.wealth, seen.deflator)
-        return (
-            Positions.above(self._floor, weights) if self._floor else Positions.of_weights(weights)
-        )
+        if self._floor:
+            return Positions.above(self._floor, weights)
+        return Positions.of_weights(weights)
 
     def positions(self, period: int, wealth: Floats) -> Floats:
         """Return (accounts, assets) dollars."""
@@ -79,9 +81,10 @@ class PolicyTables:
     def _within_the_surplus(
         self, weights: Floats, period: int, cushion: Floats, deflator: Floats | float
     ) -> Floats:
-        """Return the scale on the weights at which a goal that cash is sure to meet stays so."""
+        """Where cash alone would meet the goal, scale the weights to risk only the surplus."""
         assert self._guards is not None
-        safe, extremes = self._guards[0][self._own, period], self._guards[1][self._own]
+        safe = self._guards[0][self._own, period]
+        extremes = self._guards[1][self._own]
         surplus = cushion - safe / deflator
         worst_loss = np.maximum(cushion * np.vecdot(np.abs(weights), extremes), _TINY)
         scale = np.clip(surplus, 0, worst_loss) / worst_loss

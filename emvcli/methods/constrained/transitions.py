@@ -56,7 +56,8 @@ class TransitionKernel:
 
     def __init__(self, growth: Floats, grid: WealthGrid, *, smooth: bool) -> None:
         """`growth` is (samples, portfolios), and its rows are equally likely."""
-        self._grid, (samples, portfolios) = grid, growth.shape
+        self._grid = grid
+        samples, portfolios = growth.shape
         alive = growth > _LEAST_GROWTH
         lost = np.where(alive, 0.0, growth)
         self._closing = np.column_stack([(~alive).mean(0), lost.mean(0), (lost**2).mean(0)])
@@ -100,7 +101,8 @@ def _quadratic(at: Floats, coefficients: tuple[float, float, float]) -> Floats:
 
 def _split(growth: Floats, step: float, smooth: bool) -> tuple[Ints, Floats]:
     """Split each growth among nodes: return the first, and the (2 or 3, ...) weights from it on."""
-    position, ratio = np.log(growth) / step, np.exp(step)
+    position = np.log(growth) / step
+    ratio = np.exp(step)
     nearest = np.rint(position) if smooth else np.floor(position)
     over = growth * np.exp(-step * nearest)
     if smooth:
@@ -116,8 +118,9 @@ class Arrival:
         nodes = grid.nodes
         self._after = nodes + flow
         self._closed = np.flatnonzero(self._after < nodes[0])
-        lower = np.clip(np.searchsorted(nodes, self._after) - 1, 0, len(nodes) - 2 - smooth)
-        self._nodes = lower + np.arange(2 + smooth)[:, None]
+        points = 3 if smooth else 2  # a parabola's, or a line's
+        lower = np.clip(np.searchsorted(nodes, self._after) - 1, 0, len(nodes) - points)
+        self._nodes = lower + np.arange(points)[:, None]
         if smooth:
             self._weights = parabola_weights(self._after, *nodes[self._nodes])
         else:

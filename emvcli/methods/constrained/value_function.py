@@ -91,15 +91,17 @@ class PolicyTable:
 def improve(problem: Problem) -> PolicyTable:
     """Solve the Bellman equation from the horizon backwards, and return the optimal policy."""
     levels, objective, temperature = problem.levels, problem.objective, problem.temperature
-    expect, nodes = _expectation(problem), problem.grid.nodes
-    value, ties = objective.cost(nodes), _TIE * np.arange(len(levels))[:, None]
-    table, owed = np.empty((problem.periods, len(nodes))), np.zeros(problem.periods)
+    expect = _expectation(problem)
+    nodes = problem.grid.nodes
+    value = objective.cost(nodes)
+    ties = _TIE * np.arange(len(levels))[:, None]
+    table = np.empty((problem.periods, len(nodes)))
+    owed = np.zeros(problem.periods)
     if problem.flows is not None and (spent := problem.flows[1:].clip(max=0)).any():
         owed = np.cumsum(spent[::-1])[::-1] / spent.sum()
     for period in reversed(range(problem.periods)):
-        resting = objective.rests_above & (
-            nodes >= (1 if problem.safe is None else problem.safe[period])
-        )
+        safe_from = 1 if problem.safe is None else problem.safe[period]
+        resting = objective.rests_above & (nodes >= safe_from)
         closed = (objective.closed[0] + objective.unpaid * owed[period], *objective.closed[1:])
         costs = expect(period, value, closed, 2 if objective.rests_above else 0)
         costs += ties
@@ -112,7 +114,8 @@ def improve(problem: Problem) -> PolicyTable:
             value = _interpolator(levels, table[period])(costs)
         else:
             best = costs.argmin(axis=0)
-            table[period], value = levels[best], costs[best, np.arange(len(nodes))]
+            table[period] = levels[best]
+            value = costs[best, np.arange(len(nodes))]
     return PolicyTable(table, problem, expect)
 
 
@@ -123,7 +126,9 @@ def evaluate(problem: Problem, levels: Floats) -> PolicyTable:
 
 def _expectation(problem: Problem) -> Expectation:
     """Make the function that takes values at a period's end to Q, as (portfolios, nodes)."""
-    grid, smooth, blend = problem.grid, problem.objective.smooth, problem.blend
+    grid = problem.grid
+    smooth = problem.objective.smooth
+    blend = problem.blend
     kernel = TransitionKernel(problem.growth, grid, smooth=smooth)
     arrival = lru_cache(maxsize=8)(partial(Arrival, grid, smooth=smooth))
 
@@ -135,9 +140,8 @@ def _expectation(problem: Problem) -> Expectation:
         means = kernel.expect(values, closed, power)
         if blend is None:
             return means
-        return np.asarray(
-            np.einsum("lrn,ln->rn", means.reshape(len(blend), -1, len(values)), blend)
-        )
+        by_frontier = means.reshape(len(blend), -1, len(values))
+        return np.asarray(np.einsum("lrn,ln->rn", by_frontier, blend))
 
     return expect
 
@@ -150,7 +154,8 @@ def _around(levels: Floats, portfolio: Ints) -> Ints:
 def _vertex(levels: Floats, costs: Floats, best: Ints) -> Floats:
     """Refine the best level to the vertex of the parabola through Q at three portfolios."""
     portfolios = _around(levels, best)
-    at, cost = levels[portfolios], np.take_along_axis(costs, portfolios, axis=0)
+    at = levels[portfolios]
+    cost = np.take_along_axis(costs, portfolios, axis=0)
     slopes = np.diff(cost, axis=0) / np.diff(at, axis=0)
     bend = (slopes[1] - slopes[0]) / (at[2] - at[0])
     vertex = (at[0] + at[1] - slopes[0] / np.where(bend > 0, bend, np.inf)) / 2
@@ -160,5 +165,6 @@ def _vertex(levels: Floats, costs: Floats, best: Ints) -> Floats:
 def _interpolator(levels: Floats, chosen: Floats) -> Callable[[Floats], Floats]:
     """Make a function that interpolates (portfolios, nodes) values at each node's level."""
     portfolios = _around(levels, np.searchsorted((levels[1:] + levels[:-1]) / 2, chosen))
-    weights, nodes = parabola_weights(chosen, *levels[portfolios]), np.arange(len(chosen))
+    weights = parabola_weights(chosen, *levels[portfolios])
+    nodes = np.arange(len(chosen))
     return lambda values: np.asarray((values[portfolios, nodes] * weights).sum(axis=0))

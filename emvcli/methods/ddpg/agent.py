@@ -103,7 +103,9 @@ class PapersAgent:
 
     def _step(self, now: _Progress, period: Tensor, multiplier: Tensor, drawn: Draws) -> _Progress:
         """Act with exploration noise, remember what followed, and learn from a replayed batch."""
-        settings, state, wealth = self.settings, now.state, now.wealth[None]
+        settings = self.settings
+        state = now.state
+        wealth = now.wealth[None]
         noise = (1 - settings.noise_reversion) * now.noise
         noise += settings.noise / self.assets**0.5 * drawn.shocks
         features = self._features(wealth, period[None], multiplier)
@@ -157,7 +159,9 @@ class PapersAgent:
         gradients = tape.gradient(cost, actor), tape.gradient(error, critic)
 
         finite = tf.math.is_finite(sum(tf.reduce_sum(tf.square(g)) for g in gradients))
-        updates, settings, tau = state.updates + 1, self.settings, self.settings.target_step
+        updates = state.updates + 1
+        settings = self.settings
+        tau = self.settings.target_step
         return state._replace(
             actor=adam(state.actor, gradients[0], settings.actor_rate, updates, tau, finite),
             critic=adam(state.critic, gradients[1], settings.critic_rate, updates, tau, finite),

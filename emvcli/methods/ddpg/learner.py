@@ -19,12 +19,15 @@ def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoin
     agent = shared_agent(settings, market.assets, goal.periods, inputs.rules)
     entropy = int(inputs.rng.integers(2**63))
     if inputs.resume is None:
-        state, curve = agent.initial_state(inputs.rng), []
-        done, multiplier = 0, goal.target
+        state = agent.initial_state(inputs.rng)
+        curve = []
+        done = 0
+        multiplier = goal.target
     else:
         state = restored(PapersState, inputs.resume)
         curve = inputs.resume["curve"].tolist()
-        done, multiplier = int(curve[-1][0]), curve[-1][CURVE.index("multiplier")]
+        done = int(curve[-1][0])
+        multiplier = curve[-1][CURVE.index("multiplier")]
 
     pause = min(done + settings.checkpoint_every, settings.episodes)
     while done < pause:
@@ -37,7 +40,8 @@ def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoin
         done += count
         mean = spread = np.nan
         if np.isfinite(terminal).all():
-            mean, spread = terminal.mean(), terminal.std()
+            mean = terminal.mean()
+            spread = terminal.std()
             multiplier -= settings.multiplier_step * (mean - goal.target)
         curve.append([done, mean, spread, multiplier, losses.mean()])
         inputs.advance(count)

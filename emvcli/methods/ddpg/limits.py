@@ -7,7 +7,7 @@ import numpy as np
 from emvcli.backtest.constraints import NO_LIMIT, Rules
 from emvcli.methods.ddpg.tensors import Tensor, tf
 
-_TINY = 1e-20
+_TINY = 1e-20  # stands for zero in a divisor
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,8 @@ class TensorConstraints:
         projected one still leads back inside, and vanishes where the Karush-Kuhn-Tucker conditions
         hold.
         """
-        rules, cushion = self.rules, tf.nn.relu(self.cushion)
+        rules = self.rules
+        cushion = tf.nn.relu(self.cushion)
         bounds = [self._most_in_each()] if rules.max_weight else []
         if rules.leverage is not None and rules.cap_on == "stock":
             bounds.append(rules.leverage * cushion)

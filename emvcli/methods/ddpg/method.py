@@ -24,7 +24,7 @@ _SHORT = (
     "it falls short of the target on resampled training histories at every w, so it trades at the"
     " least w that comes close to its best mean"
 )
-_NUDGE = 1e-5  # of wealth
+_NUDGE = 1e-5  # the share of wealth over which the actor's slope is measured
 # Larger networks are faster in a library's matrix products. The paper's pass this at d = 135.
 _MOST_WEIGHTS_IN_ONE_KERNEL = 3000
 
@@ -44,8 +44,10 @@ class Ddpg(DdpgSettings):
         return None if find_spec("tensorflow") else "TensorFlow"
 
     def environment(self, stocks: int) -> dict[str, str]:
-        sizes = (2, *self.actor_layers, stocks), (2 + stocks, *self.critic_layers, 1)
-        small = not self.preset and network.weight_count(*sizes) <= _MOST_WEIGHTS_IN_ONE_KERNEL
+        actor = (2, *self.actor_layers, stocks)
+        critic = (2 + stocks, *self.critic_layers, 1)
+        weights = network.weight_count(actor, critic)
+        small = not self.preset and weights <= _MOST_WEIGHTS_IN_ONE_KERNEL
         return training_environment(one_kernel=small)
 
     def load(self, advance: Advance = unheard) -> None:
@@ -88,7 +90,7 @@ class Ddpg(DdpgSettings):
         return replace(
             trained,
             parameters=trained.parameters | {"multiplier": np.array(found.value)},
-            warnings=trained.warnings + (() if found.best_mean is None else (_SHORT,)),
+            warnings=trained.warnings if found.best_mean is None else (*trained.warnings, _SHORT),
         )
 
     def policy(self, context: PolicyContext) -> Policy:

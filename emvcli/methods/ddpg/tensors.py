@@ -14,7 +14,10 @@ from emvcli.progress import Advance, unheard
 __all__ = ["Compiled", "Network", "Tensor", "adam", "apply", "new_network", "repeat", "tf"]
 
 Tensor = Any
-_ADAM_MEAN, _ADAM_SQUARE, _ADAM_EPSILON = 0.9, 0.999, 1e-7
+# Adam's β₁, β₂ and ε, at Keras's defaults.
+_ADAM_MEAN = 0.9
+_ADAM_SQUARE = 0.999
+_ADAM_EPSILON = 1e-7
 
 # Only so does TensorFlow promise the same figures from the same inputs.
 tf.config.experimental.enable_op_determinism()

@@ -20,7 +20,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from emvcli.arrays import Floats
 from emvcli.methods.emv.averages import Average
 
-_EVALUATION_ROUNDS = 40
+_EVALUATION_ROUNDS = 40  # of ten fresh episodes, on which a bandit evaluates its final slope
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,8 @@ class BanditFeedback:
 
     def play(self, count: int, step: float, averaged: bool) -> Round:
         returns = self._market.draw(self._rng, count)
-        lower, root = np.linalg.cholesky(self._curvature), _inverse_root(self._curvature)
+        lower = np.linalg.cholesky(self._curvature)
+        root = _inverse_root(self._curvature)
         draws = self._rng.standard_normal(returns.shape)
         noise = np.vecdot(draws @ root, returns)
         signal = noise[..., None] * (draws @ lower.T)
@@ -145,8 +146,9 @@ class BanditFeedback:
         risk = np.mean(noise**2, axis=0)
         # A step s leaves the slope with noise that adds s·d²/2n to E(1 − p)²: keep that to 1%.
         longest = 0.02 * self._market.periods / self._market.assets**2
-        seen = returns, signal, np.mean(noise**2, axis=1)
-        improve = partial(improve_slope, *seen, root.T @ root, self._penalty, longest)
+        traces = np.mean(noise**2, axis=1)
+        inverse = root.T @ root
+        improve = partial(improve_slope, returns, signal, traces, inverse, self._penalty, longest)
         return Round(noise, risk, _log_det(root), improve)
 
     def _growth(self, draws: Floats, noise: Floats, root: Floats, step: float) -> Floats:
@@ -156,12 +158,14 @@ class BanditFeedback:
         of d³ over the number of samples, so the shape takes a shorter step.
         """
         assets = len(root)
-        rows, squares = draws.reshape(-1, assets), noise.ravel() ** 2
+        rows = draws.reshape(-1, assets)
+        squares = noise.ravel() ** 2
         whitened = rows.T @ (rows * (squares - squares.mean())[:, None]) / (2 * len(rows))
         size = squares.mean() / assets
         if self._penalty is not None:
             penalty = root @ self._penalty @ root.T
-            whitened, size = whitened + penalty, size + np.trace(penalty) / assets
+            whitened = whitened + penalty
+            size = size + np.trace(penalty) / assets
         shape, vectors = np.linalg.eigh(whitened - np.trace(whitened) / assets * np.eye(assets))
         shape_step = min(step, len(rows) / (4 * assets**3))
         exponents = np.clip(shape_step * shape / (size or 1.0), -1, 1)
@@ -194,9 +198,11 @@ def improve_slope(
     overshoot. So no step goes past its own episode's minimum. That can happen only if s times the
     episode's mean of R'S⁻¹R, which is in `traces`, is over 1.
     """
-    kept, steps = np.empty(returns.shape[:2]), np.minimum(steps, longest_step)
+    kept = np.empty(returns.shape[:2])
+    steps = np.minimum(steps, longest_step)
     for episode, (step, may_overshoot) in enumerate(zip(steps, steps * traces > 1, strict=True)):
-        kept[episode] = shares = 1 - returns[episode] @ slope
+        shares = 1 - returns[episode] @ slope
+        kept[episode] = shares
         gradient = shares @ signal[episode] / len(shares)
         if penalty is not None:
             gradient -= penalty @ slope
@@ -204,7 +210,8 @@ def improve_slope(
         if may_overshoot:
             moves = signal[episode] @ direction
             curvature = moves @ moves / len(moves)
-            if step * curvature > (gain := gradient @ direction):
+            gain = gradient @ direction
+            if step * curvature > gain:
                 step = gain / curvature
         slope = slope + step * direction
     return slope, kept

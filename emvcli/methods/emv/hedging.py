@@ -17,13 +17,17 @@ from emvcli.market.interface import Market, Paths
 from emvcli.market.resampling import AtRandom
 from emvcli.methods.emv.managed import SlopeFromSignals
 
-_CLOSES, _NUMBERS_AT_ONCE, _FEWEST_PATHS = 200_000, 2_000_000, 200
-_MOST_STATES = 4
+# The critic is fitted on about this many closes, and on at least this many paths.
+_CLOSES = 200_000
+_FEWEST_PATHS = 200
+_NUMBERS_AT_ONCE = 2_000_000  # bounds the memory that a batch of those paths takes
+_MOST_STATES = 4  # the table of moments grows as the fourth power of their number
 _STANDARD_ERRORS = 3.0  # by which a state's shocks must be correlated with the returns
 # On one short history a fitted critic can come near zero, and a step weighted by it has no bound.
 # So its curvature must be this share of the unweighted one, and a step's risk at most this many
 # times the policy's.
-_LEAST_CURVATURE, _MOST_RISK = 0.25, 1.5
+_LEAST_CURVATURE = 0.25
+_MOST_RISK = 1.5
 
 
 def hedge(
@@ -38,15 +42,15 @@ def hedge(
     if not traded.size:
         return None
     table = _transitions(policy, market, rng)
-    rows, count = table.reshape(-1, table.shape[-1]), policy.timing.shape[1]
+    rows = table.reshape(-1, table.shape[-1])
+    count = policy.timing.shape[1]
     now, later = rows[:, 2 : 2 + count], rows[:, 2 + count :]
     closes = market.history.window if market.history else len(rows)
-    evidence = (
-        np.array([_correlation(now[:, at], later[:, at], rows[:, 1]) for at in traded])
-        * closes**0.5
-    )
+    correlations = np.array([_correlation(now[:, at], later[:, at], rows[:, 1]) for at in traded])
+    evidence = correlations * closes**0.5  # in standard errors
     strongest = np.argsort(-evidence)[:_MOST_STATES]
-    if not (states := traded[strongest[evidence[strongest] > _STANDARD_ERRORS]]).size:
+    states = traded[strongest[evidence[strongest] > _STANDARD_ERRORS]]
+    if not states.size:
         return None
 
     found = _steps(rows[:, 0], rows[:, 1], now[:, states], later[:, states], market.periods)
@@ -55,10 +59,9 @@ def hedge(
     steps = np.zeros((market.periods, 1 + count))
     steps[:, [0, *(1 + states)]] = found
     held = steps[:, :1] + np.vecdot(table[..., 2 : 2 + count], steps[:, None, 1:])
-    before, after = (
-        1 - kept.prod(axis=0).mean()
-        for kept in (table[..., 0], table[..., 0] - held * table[..., 1])
-    )
+    # The mean share of w − 1 that is gained by the horizon, without the steps and with them.
+    before = 1 - table[..., 0].prod(axis=0).mean()
+    after = 1 - (table[..., 0] - held * table[..., 1]).prod(axis=0).mean()
     return (steps, float(before / after)) if min(before, after) > 0 else None
 
 
@@ -71,7 +74,8 @@ def _transitions(policy: SlopeFromSignals, market: Market, rng: np.random.Genera
         own = 1 - np.vecdot(slopes[:-1], paths.returns), paths.returns.mean(axis=-1)
         return np.concatenate([np.stack(own, axis=-1), scores[:-1], scores[1:]], axis=-1)
 
-    draw, count = with_figures(market, figures), max(_CLOSES // market.periods, _FEWEST_PATHS)
+    draw = with_figures(market, figures)
+    count = max(_CLOSES // market.periods, _FEWEST_PATHS)
     if market.history and market.history.fixed:
         count = 1
     size = max(_NUMBERS_AT_ONCE // (market.periods * market.assets * (1 + len(market.offered))), 1)
@@ -81,7 +85,8 @@ def _transitions(policy: SlopeFromSignals, market: Market, rng: np.random.Genera
 
 def _correlation(now: Floats, later: Floats, returns: Floats) -> float:
     """Return the size of the correlation between a score's shocks and those of the returns."""
-    known, both = np.column_stack([np.ones(len(now)), now]), np.column_stack([later, returns])
+    known = np.column_stack([np.ones(len(now)), now])
+    both = np.column_stack([later, returns])
     shocks = both - known @ np.linalg.lstsq(known, both)[0]
     moments = shocks.T @ shocks
     return float(abs(moments[0, 1]) / np.sqrt(moments[0, 0] * moments[1, 1] + 1e-300))
@@ -90,7 +95,10 @@ def _correlation(now: Floats, later: Floats, returns: Floats) -> float:
 def _steps(
     kept: Floats, returns: Floats, now: Floats, later: Floats, periods: int
 ) -> Floats | None:
-    """Work back from L_T = 1. Every expectation is a contraction of one table of moments."""
+    """Return each period's step, working back from L_T = 1, or None if the critic is unsafe.
+
+    The sample's moments are tabulated once, and every period's expectations are read from them.
+    """
     ones = np.ones((len(now), 1))
     before, after = (np.hstack([ones, scores, scores**2]) for scores in (now, later))
     payoffs = np.column_stack([kept, -np.hstack([ones, now]) * returns[:, None]])
@@ -101,8 +109,10 @@ def _steps(
     regress = np.linalg.pinv(before.T @ before / len(now), 1e-10)
     expected = regress @ (before.T @ after / len(now))  # from L' to its mean given the state
 
-    unweighted, own_risk = moments[0, 0, 1:, 1:], np.mean((1 - kept) ** 2)
-    critic, steps = np.eye(before.shape[1])[0], np.zeros((periods, payoffs.shape[1] - 1))
+    unweighted = moments[0, 0, 1:, 1:]
+    own_risk = np.mean((1 - kept) ** 2)
+    critic = np.eye(before.shape[1])[0]
+    steps = np.zeros((periods, payoffs.shape[1] - 1))
     for period in reversed(range(periods)):
         weighted = np.tensordot(moments, critic, (1, 0))
         # Only the surprise in L' counts, so that the step does not undo the slope's shrinkage.

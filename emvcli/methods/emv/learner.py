@@ -9,7 +9,7 @@ returns, S their second moment, and θ the rate at which the mean of (w − x)²
 
 3. Evaluate the policy: move the critic towards zero mean Bellman error. See `steps.evaluate`.
 
-4. Meet the target: step w against the miss in mean terminal wealth. See `multiplier`.
+4. Meet the target: step w against the miss in mean terminal wealth. See `Multiplier`.
 
 Signals add their `managed` portfolios to R, and the loop is otherwise the same.
 """
@@ -32,14 +32,20 @@ from emvcli.methods.emv.feedback import (
 )
 from emvcli.methods.emv.managed import ManagedPortfolios
 from emvcli.methods.emv.model import Critic, EmvSolution
-from emvcli.methods.emv.multiplier import Multiplier
 from emvcli.methods.emv.settings import EmvSettings
 from emvcli.methods.emv.shrinkage import choose_shrinkage, penalty_shape
 
 _CURVE = (
-    *("episode", "terminal_mean", "terminal_sd", "multiplier"),
-    *("decay", "critic_linear", "critic_quadratic", "slope_norm"),
+    "episode",
+    "terminal_mean",
+    "terminal_sd",
+    "multiplier",
+    "decay",
+    "critic_linear",
+    "critic_quadratic",
+    "slope_norm",
 )
+_LEAST_SENSITIVITY = 0.01  # bounds the step of w while the slope is still near zero
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,30 @@ class Learnt:
     shrinkage: float
 
 
+class Multiplier:
+    """The paper's update w −= α·(mean x_T − z), divided by the sensitivity dE[x_T]/dw.
+
+    Without the division, w converges very slowly when θT is small. The sensitivity is
+    1 − mean ∏(1 − p). It is averaged over the latter half of the updates so far, because w diverges
+    on the last one alone. A round with an extreme return has a far larger sensitivity of its own,
+    and its step is cut so that w moves no further than that round's own solution.
+    """
+
+    def __init__(self, target: float, step: float) -> None:
+        self.value = target
+        self._target, self._step = target, step
+        self._totals = [0.0]
+
+    def update(self, terminal_mean: float, gap_left: float) -> None:
+        """`gap_left` is the mean of ∏(1 − p) over the episodes that gave `terminal_mean`."""
+        self._totals.append(self._totals[-1] + 1 - gap_left)
+        updates = len(self._totals) - 1
+        sensitivity = (self._totals[-1] - self._totals[updates // 2]) / (updates - updates // 2)
+        miss = terminal_mean - self._target
+        least = max(self._step * abs(1 - gap_left), _LEAST_SENSITIVITY)
+        self.value -= self._step * miss / max(sensitivity, least)
+
+
 def learn(
     inputs: TrainingInputs, settings: EmvSettings, managed: ManagedPortfolios | None = None
 ) -> Learnt:
@@ -60,17 +90,22 @@ def learn(
     The slope moves after every episode; S, the critic and w move after every round. The result
     is the mean of the second half of the iterates or, once a fixed path has converged, the last.
     """
-    history, goal, temperature = inputs.market.history, inputs.goal, settings.temperature
+    history = inputs.market.history
+    goal = inputs.goal
+    temperature = settings.temperature
     fell_back = bool(history and history.singular)
-    ridge, shrinkage = FALLBACK_RIDGE if fell_back else 0.0, settings.shrinkage
+    ridge = FALLBACK_RIDGE if fell_back else 0.0
+    shrinkage = settings.shrinkage
     if shrinkage == "auto":
         shrinkage = choose_shrinkage(history, ridge) if history else 0.0
     market, penalty_matrix = _problem(inputs.market, managed, shrinkage, ridge)
     feedback = _feedback(market, settings, penalty_matrix, inputs.rng)
-    slope, critic = np.zeros(market.assets), np.zeros(3)  # a, and (θ, θ₁, θ₂)
+    slope = np.zeros(market.assets)  # a
+    critic = np.zeros(3)  # θ, θ₁ and θ₂
     multiplier = Multiplier(goal.target, settings.multiplier_step)
     schedule = settings.step / (1 + np.arange(settings.episodes) / settings.step_halving)
-    average, curve = Average(), []
+    average = Average()
+    curve = []
 
     for done in range(0, settings.episodes, settings.update_every):
         count = min(settings.update_every, settings.episodes - done)
@@ -94,9 +129,8 @@ def learn(
         if settings.critic == "squared":
             critic = _descend(critic, kept, gap, played, market.assets, settings, goal)
         else:
-            critic = critic + round_step * (
-                steps.evaluate(kept, played, market.assets, temperature, goal) - critic
-            )
+            fitted = steps.evaluate(kept, played, market.assets, temperature, goal)
+            critic = critic + round_step * (fitted - critic)
 
         # Meet the target
         multiplier.update(terminal_mean, float(left.sum()) / count)
@@ -125,9 +159,8 @@ def learn(
         final = steps.final_critic(mean_square_kept, curvature, risk, temperature, goal)
     policy = steps.gaussian_policy(slope, final.decay, curvature, temperature, goal)
     columns = dict(zip(_CURVE, np.array(curve).T, strict=True))
-    return Learnt(
-        EmvSolution(policy, final, float(final_multiplier)), columns, fell_back, shrinkage
-    )
+    solution = EmvSolution(policy, final, float(final_multiplier))
+    return Learnt(solution, columns, fell_back, shrinkage)
 
 
 def _problem(
@@ -135,7 +168,8 @@ def _problem(
 ) -> tuple[Episodes, Floats | None]:
     """Return the episodes to train on, and the shape of the penalty on their slopes."""
     stocks, history = market.assets, market.history
-    penalty, fixed = penalty_shape(stocks, shrinkage, ridge), bool(history and history.fixed)
+    penalty = penalty_shape(stocks, shrinkage, ridge)
+    fixed = bool(history and history.fixed)
     if managed is None or not managed.held.size:
         bare = replace(history, signals=None) if history else market
         return Episodes(bare.draw, stocks, market.periods, fixed), penalty
@@ -162,7 +196,8 @@ def _descend(
     goal: Goal,
 ) -> Floats:
     """Take one gradient step on the squared Bellman error, for `critic: squared`."""
-    decay, temperature = float(critic[0]), settings.temperature
+    decay = float(critic[0])
+    temperature = settings.temperature
     payoffs = played.noise * steps.exploration_size(decay, temperature, goal)
     gaps = squared_critic.explored_gaps(kept, payoffs, gap)
     reward = temperature * steps.entropy(decay, played.log_det, assets, temperature, goal)

@@ -19,14 +19,16 @@ from emvcli.market.signals import Signal, places_of
 from emvcli.methods.emv.policy import GaussianPolicy, SignalTerms
 from emvcli.methods.emv.scores import FEWEST_STOCKS, Scores, terms
 
-HURDLE = 2.0
+HURDLE = 2.0  # the t-statistic that a signal needs, by default
 _LEAST_RIDGE = 1e-6  # so that two signals that are the same can both be held
-_CLOSES_FITTED, _NUMBERS_FITTED = 20_000, 2_000_000
+# The scales are fitted on at most this many closes, and this many numbers.
+_CLOSES_FITTED = 20_000
+_NUMBERS_FITTED = 2_000_000
 
 
 @dataclass(frozen=True)
 class ManagedPortfolios:
-    """Those across stocks, and then one for each market-wide score and direction."""
+    """A portfolio for each score across stocks, and for each market-wide score and direction."""
 
     scores: Scores
     places: list[int]  # of its signals among the market's
@@ -45,7 +47,9 @@ class ManagedPortfolios:
         """Set up the named signals' portfolios, or return None if there are no such signals."""
         if not (places := places_of(names, market.offered)):
             return None
-        sample, stocks, history = _sample(market), market.assets, market.history
+        sample = _sample(market)
+        stocks = market.assets
+        history = market.history
         assert sample.signals is not None
         scores = Scores.fitted(
             [market.offered[at] for at in places], sample.signals.values[:-1, ..., places]
@@ -57,16 +61,17 @@ class ManagedPortfolios:
             managed = _returns(paths, scores, places, directions)
             return np.concatenate([paths.returns.mean(axis=-1, keepdims=True), managed], axis=-1)
 
-        table = (
-            beside_equal_weight(sample)
-            if history is None
-            else tabulated(history, beside_equal_weight)
-        )
+        table: Floats | None
+        if history is None:
+            table = beside_equal_weight(sample)
+        else:
+            table = tabulated(history, beside_equal_weight)
         assert table is not None
         rows = table.reshape(-1, table.shape[-1])
         sizes = np.mean(rows[:, 1:] ** 2, axis=0)
         scale = np.sqrt(np.mean(sample.returns**2) / np.where(sizes > 0, sizes, np.inf))
-        evidence, kept = None, (sizes > 0).astype(np.float64)
+        evidence = None
+        kept = (sizes > 0).astype(np.float64)
         if history is not None:  # seeds share their dates, so only the dates count as evidence
             evidence = _t_statistics(table.mean(axis=1))
             kept = np.maximum(1 - hurdle**2 / np.maximum(evidence**2, 1e-12), 0) * kept
@@ -94,7 +99,8 @@ class ManagedPortfolios:
         def draw(rng: np.random.Generator, count: int) -> Floats:
             stocks, managed = source(AtRandom(rng, count, in_order=True))
             columns = np.empty((market.assets + len(held), count, market.periods))
-            columns[: market.assets], columns[market.assets :] = stocks.T, managed.T
+            columns[: market.assets] = stocks.T
+            columns[market.assets :] = managed.T
             return columns.transpose(1, 2, 0)  # laid out by asset, as a window's stretches are
 
         return draw
@@ -196,7 +202,8 @@ def _sample(market: Market) -> Paths:
 def _returns(paths: Paths, scores: Scores, places: list[int], directions: Floats) -> Floats:
     """Return the managed portfolios' (periods, paths, portfolios) returns."""
     assert paths.signals is not None
-    returns, (across, wide) = paths.returns, scores.of(_own(paths.signals.values[:-1], places))
+    returns = paths.returns
+    across, wide = scores.of(_own(paths.signals.values[:-1], places))
     timed = wide[..., None] * (returns @ directions)[..., None, :]
     tilted = np.vecdot(across, returns[..., None, :])
     return np.concatenate([tilted, timed.reshape(*returns.shape[:2], -1)], axis=-1)
@@ -206,9 +213,11 @@ def _t_statistics(by_date: Floats) -> Floats:
     """Return the t-statistic of each portfolio's alpha over equal weight, which is column 0."""
     if len(by_date) < 4:
         return np.zeros(by_date.shape[1] - 1)
-    market, design = by_date[:, 0], np.column_stack([np.ones(len(by_date)), by_date[:, 0]])
+    market = by_date[:, 0]
+    design = np.column_stack([np.ones(len(by_date)), by_date[:, 0]])
     fitted = np.linalg.lstsq(design, by_date[:, 1:])[0]
-    alphas, residuals = fitted[0], by_date[:, 1:] - design @ fitted
+    alphas = fitted[0]
+    residuals = by_date[:, 1:] - design @ fitted
     leverage = 1 + market.mean() ** 2 / (market.var() or np.inf)
     errors = np.sqrt((residuals**2).sum(axis=0) / (len(by_date) - 2) * leverage / len(by_date))
     return np.asarray(alphas / np.maximum(errors, 1e-6 * np.abs(alphas) + 1e-300))

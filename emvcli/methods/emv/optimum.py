@@ -12,9 +12,8 @@ def continuous_optimum(market: SimulatedMarket, goal: Goal, temperature: float) 
     """Return Theorem 1's optimal policy, critic and w for this market."""
     policy = theory.optimal_policy(market.excess_drift, market.covariance, temperature)
     critic = theory.optimal_critic(market.excess_drift, market.covariance, temperature, goal.years)
-    return EmvSolution(
-        policy, critic, theory.optimal_multiplier(policy.decay, goal.years, goal.target)
-    )
+    multiplier = theory.optimal_multiplier(policy.decay, goal.years, goal.target)
+    return EmvSolution(policy, critic, multiplier)
 
 
 def discrete_optimum(market: SimulatedMarket, goal: Goal, temperature: float) -> EmvSolution:
@@ -24,14 +23,14 @@ def discrete_optimum(market: SimulatedMarket, goal: Goal, temperature: float) ->
     risk = np.full(goal.periods, float(market.assets))
     critic = steps.final_critic(float(1 - slope @ mean), moment, risk, temperature, goal)
     policy = steps.gaussian_policy(slope, critic.decay, moment, temperature, goal)
-    return EmvSolution(
-        policy, critic, theory.optimal_multiplier(policy.decay, goal.years, goal.target)
-    )
+    multiplier = theory.optimal_multiplier(policy.decay, goal.years, goal.target)
+    return EmvSolution(policy, critic, multiplier)
 
 
 def terminal_moments(solution: EmvSolution, market: SimulatedMarket) -> tuple[float, float, float]:
     """Return the exact mean and variance of x_T, and the variance that exploration adds."""
-    policy, gap = solution.policy, np.float64(solution.multiplier - 1)
+    policy = solution.policy
+    gap = np.float64(solution.multiplier - 1)
     mean, moment = market.period_moments()
     kept = 1 - policy.slope @ mean
     kept_squared = 1 - 2 * policy.slope @ mean + policy.slope @ moment @ policy.slope

@@ -19,7 +19,8 @@ import numpy as np
 from emvcli.arrays import Floats, Mask
 from emvcli.market.signals import Signal
 
-FEWEST_STOCKS, LARGEST = 10, 3.0
+FEWEST_STOCKS = 10  # in a cross-section that is standardised on its own
+LARGEST = 3.0  # scores are clipped at this many standard deviations
 # An outlier is further from the median than this many standard deviations of the other values. No
 # normal signal has one, and the panics of a real one come just inside.
 _FAR = 10.0
@@ -74,9 +75,8 @@ class Scores:
         series = np.where(_outliers(series), np.nan, series)
         centre = _mean_of_known(series)
         spread = np.sqrt(_mean_of_known((series - centre[:, None]) ** 2))
-        return cls(
-            signals, dispersion, centre, np.where(spread > _ROUNDING * np.abs(centre), spread, 0.0)
-        )
+        spread = np.where(spread > _ROUNDING * np.abs(centre), spread, 0.0)
+        return cls(signals, dispersion, centre, spread)
 
     def of(self, values: Floats, tradable: Mask | None = None) -> tuple[Floats, Floats]:
         """Score (..., stocks, signals) values, as (..., terms, stocks) and (..., terms)."""
@@ -113,9 +113,11 @@ def _parts(
         left_out = unknown | _outliers(values)
     else:
         left_out = unknown | _far(values - _median(values), usual[..., None])
-    counted, counts = values, np.full(values.shape[:-1], stocks)
+    counted = values
+    counts = np.full(values.shape[:-1], stocks)
     if gaps := left_out.any():
-        counted, counts = np.where(left_out, 0.0, values), counts - left_out.sum(axis=-1)
+        counted = np.where(left_out, 0.0, values)
+        counts = counts - left_out.sum(axis=-1)
     means = counted.sum(axis=-1) / np.maximum(counts, 1)
     counted = deviations = values - means[..., None]
     if gaps:
@@ -128,7 +130,8 @@ def _parts(
         own = means[..., term.signal]
         levels[..., at] = own if term.category is None else own == term.category
     levels[counts[..., [term.signal for term in wide]] == 0] = np.nan
-    if len(places := [term.signal for term in across]) < len(signals):
+    places = [term.signal for term in across]
+    if len(places) < len(signals):
         deviations, variances = deviations[..., places, :], variances[..., places]
     return deviations, variances, levels
 

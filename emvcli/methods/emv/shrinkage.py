@@ -10,6 +10,7 @@ from emvcli.arrays import Floats
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.methods.base import FALLBACK_RIDGE
 
+# The values of κ that are tried. At the last, the slopes are as good as equal.
 CANDIDATES = (0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 10_000.0)
 _FOLDS = 5
 SINGULAR = (
@@ -34,7 +35,8 @@ def choose_shrinkage(market: HistoricalEpisodes, ridge: float, errors: float = 1
     sizes, means, moments = market.fold_moments(_FOLDS)
     if sizes.min() < 1:
         return CANDIDATES[-1]
-    assets, losses = market.assets, np.empty((len(CANDIDATES), _FOLDS))
+    assets = market.assets
+    losses = np.empty((len(CANDIDATES), _FOLDS))
     for fold in range(_FOLDS):
         others = np.where(np.arange(_FOLDS) == fold, 0, sizes)
         mean, moment = (np.average(m, axis=0, weights=others) for m in (means, moments))

@@ -9,8 +9,8 @@ import numpy as np
 from emvcli.arrays import Floats
 from emvcli.methods.base import Goal
 
-_LONGEST_STEP = 0.1
-# θ is held to this over T: beyond it the exploration e^{θT} only heads for overflow.
+_LONGEST_STEP = 0.1  # in (θ, θ₁, θ₂)
+# The limit on |θT|. Beyond it the exploration e^{θT} only heads for overflow.
 LARGEST_DECAY = 30.0
 
 

@@ -46,14 +46,8 @@ def entropy(decay: float, log_det: float, assets: int, temperature: float, goal:
 
 def evaluate(kept: Floats, played: Round, assets: int, temperature: float, goal: Goal) -> Floats:
     """Return the critic's (θ, θ₁, θ₂) that zero this round's mean Bellman error."""
-    return _critic(
-        float(np.vdot(kept, kept)) / kept.size,
-        played.log_det,
-        assets,
-        played.risk,
-        temperature,
-        goal,
-    )
+    mean_square_kept = float(np.vdot(kept, kept)) / kept.size
+    return _critic(mean_square_kept, played.log_det, assets, played.risk, temperature, goal)
 
 
 def final_critic(

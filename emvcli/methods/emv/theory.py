@@ -35,7 +35,8 @@ def optimal_policy(drift: Floats, covariance: Floats, temperature: float) -> Gau
 
 def optimal_critic(drift: Floats, covariance: Floats, temperature: float, years: float) -> Critic:
     """Theorem 1's value function, with the logarithm ln(|σ'σ|/(πλ)^d)."""
-    assets, decay = len(drift), optimal_decay(drift, covariance)
+    assets = len(drift)
+    decay = optimal_decay(drift, covariance)
     logarithm = float(np.linalg.slogdet(covariance)[1] - assets * np.log(np.pi * temperature))
     return Critic(
         decay=decay,

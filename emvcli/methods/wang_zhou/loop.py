@@ -12,7 +12,7 @@ from emvcli.arrays import Floats
 from emvcli.compiling import compiled
 
 THETA_1, THETA_2, PHI_1, PHI_2, MULTIPLIER = range(5)
-_LEAST_PHI_2 = 1e-8
+_LEAST_PHI_2 = 1e-8  # the policy's slope takes its square root
 
 
 class UpdateRule(NamedTuple):
@@ -44,7 +44,8 @@ def final_variance(estimates: Floats) -> float:
 @register_jitable
 def play(rule: UpdateRule, estimates: Floats, returns: Floats, noise: Floats, gaps: Floats) -> None:
     """Fill the (n + 1,) `gaps` with one episode's y, from (n,) returns and standard normals."""
-    periods, mean_slope = len(returns), slope(rule, estimates)
+    periods = len(returns)
+    mean_slope = slope(rule, estimates)
     decay = math.exp(-estimates[PHI_2] * rule.period_years)
     spread = math.sqrt(final_variance(estimates)) / decay**periods
     gaps[0] = 1 - estimates[MULTIPLIER]
@@ -58,12 +59,15 @@ def cost_gradient(
     rule: UpdateRule, estimates: Floats, gaps: Floats
 ) -> tuple[float, float, float, float]:
     """Return the gradient of one episode's cost C, in θ₁, θ₂, φ₁ and φ₂."""
-    periods, step, temperature = len(gaps) - 1, rule.period_years, rule.temperature
+    periods = len(gaps) - 1
+    step = rule.period_years
+    temperature = rule.temperature
     growth = math.exp(2 * estimates[PHI_2] * step)
     discount = 1 / growth**periods  # e^(−2φ₂τ)
     theta_1 = theta_2 = phi_2 = 0.0
     for at in range(periods):
-        left, two_t = (periods - at) * step, (2 * at + 1) * step
+        left = (periods - at) * step
+        two_t = (2 * at + 1) * step
         now, then = gaps[at] ** 2 * discount, gaps[at + 1] ** 2 * discount * growth
         drift = (then - now) / step + estimates[THETA_2] * two_t + estimates[THETA_1]
         error = drift - temperature * (estimates[PHI_1] + estimates[PHI_2] * left)

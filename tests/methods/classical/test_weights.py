@@ -205,7 +205,9 @@ def test_minimum_variance_and_risk_parity_meet_their_conditions():
     least, parity = (
         fit(METHODS[kind](), returns)[0] for kind in ("minimum_variance", "risk_parity")
     )
-    assert (least.sum(), parity.sum(), parity.min() > 0) == (approx(1), approx(1), True)
+    assert least.sum() == approx(1)
+    assert parity.sum() == approx(1)
+    assert parity.min() > 0
     assert covariance @ least == approx(np.full(5, least @ covariance @ least))
     assert parity * (covariance @ parity) == approx(np.full(5, parity @ covariance @ parity / 5))
 

@@ -62,7 +62,8 @@ def test_a_dear_copy_is_never_held_and_a_tiny_fee_changes_next_to_nothing(shrink
         return EfficientFrontiers.of(market, Rules(1.0, long_only=True)).weights[0]
 
     with_a_copy = frontier(np.column_stack([returns, returns[:, 0]]), 0, 0, 0, 0, 0.0005)
-    assert (with_a_copy[:, 4].max() < 0.002, with_a_copy[-1, 0] > 0.3) == (True, True)
+    assert with_a_copy[:, 4].max() < 0.002
+    assert with_a_copy[-1, 0] > 0.3
     assert_allclose(
         frontier(returns, 0, 0, 0, 1e-8)[-1], frontier(returns, 0, 0, 0, 0)[-1], atol=2e-3
     )
@@ -70,6 +71,7 @@ def test_a_dear_copy_is_never_held_and_a_tiny_fee_changes_next_to_nothing(shrink
 
 def test_a_plan_leaves_out_the_dear_fund_and_says_that_it_has_shrunk(emv, no_remedies):
     plan = emvcli.plan(FAULTS / "dear_fund.yaml", histories=200)
-    assert (plan.weights["DEAR"] < 0.001, plan.weights["CHEAP"] > 0.3) == (True, True)
+    assert plan.weights["DEAR"] < 0.001
+    assert plan.weights["CHEAP"] > 0.3
     said = " ".join(repr(plan).split())
     assert all(words in said for words in ("pulled towards equal", "a fee of 3% a year on DEAR"))

@@ -42,7 +42,8 @@ def test_it_goes_through_every_command(emv, seeding):
     )
     (row,) = emv.rows("run", config, "--jobs", 2)
     assert [row] == emv.rows("run", config, "--out", "here")
-    assert (row["episodes"], row["peak_leverage"] <= 2 + 1e-9) == (None, True)
+    assert row["episodes"] is None
+    assert row["peak_leverage"] <= 2 + 1e-9
     stressed = emv.rows("stress", "here", "--window", "train", "--histories", 500)[0]
     if seeding == "batch":  # a universal policy meets other stocks than it was trained on
         assert stressed["terminal_mean"] == approx(1.2, abs=0.04)

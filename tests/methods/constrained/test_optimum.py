@@ -216,7 +216,8 @@ def test_a_rising_cap_approaches_brownes_bound_on_the_odds():
 def test_a_temperature_meets_the_target_with_more_spread_and_tends_to_the_best_rung():
     best, cool, warm = (on_the_tree(1.07, LONG, temperature=t)[0] for t in (0, 1e-7, 3e-3))
     assert [cool.mean(), warm.mean()] == approx([1.07, 1.07], abs=1e-3)
-    assert (cool.std(), warm.std() > 1.005 * best.std()) == (approx(best.std(), rel=0.01), True)
+    assert cool.std() == approx(best.std(), rel=0.01)
+    assert warm.std() > 1.005 * best.std()
 
 
 def test_a_very_calm_asset_gets_a_grid_of_its_own_size():

@@ -25,10 +25,11 @@ from emvcli.methods.ddpg.tensors import (
 )
 from emvcli.methods.ddpg.tuned.actor import FEATURES, features
 
-_FACTORS = 4
-# Of the critic's error in value, beside that in slope. The value's noise misleads the actor.
+_FACTORS = 4  # in the critic's M
+# The weight of the critic's error in value, beside 1 for its error in slope. It is low because the
+# value's noise misleads the actor.
 _VALUE_WEIGHT = 0.2
-_LEAST_GAP = 1e-6
+_LEAST_GAP = 1e-6  # g divides, so it is kept this far from zero
 
 
 class TunedState(NamedTuple):
@@ -97,7 +98,9 @@ class TunedAgent:
         self, state: TunedState, batch: Batches, scales: Scales
     ) -> tuple[TunedState, Tensor]:
         """Update the critic and the actor on one batch. Returns the state and the critic's loss."""
-        settings, actor, critic = self.settings, state.actor.weights, state.critic.weights
+        settings = self.settings
+        actor = state.actor.weights
+        critic = state.critic.weights
         relative_gap, limits = self._constraints_at(batch.relative_gap, scales)
         here = features(self.limited * relative_gap, batch.period / self.periods, tf)
         with tf.GradientTape() as actor_tape:
@@ -124,7 +127,9 @@ class TunedAgent:
         for_critic = critic_tape.gradient(error, critic)
 
         finite = tf.math.is_finite(tf.reduce_sum(for_actor**2) + tf.reduce_sum(for_critic**2))
-        updates, tau, rate_share = state.updates + 1, settings.target_step, batch.rate_share
+        updates = state.updates + 1
+        tau = settings.target_step
+        rate_share = batch.rate_share
         return TunedState(
             adam(state.actor, for_actor, settings.actor_rate * rate_share, updates, tau, finite),
             adam(state.critic, for_critic, settings.critic_rate * rate_share, updates, tau, finite),
@@ -148,10 +153,8 @@ class TunedAgent:
         with tf.GradientTape() as tape:
             tape.watch(kept)
             following, limits = self._constraints_at(tf.tile(relative_gap, [2]) * kept, scales)
-            there, dollars = (
-                features(self.limited * following, time, tf),
-                following[:, None] * scales.units,
-            )
+            there = features(self.limited * following, time, tf)
+            dollars = following[:, None] * scales.units
             chosen = apply(state.actor.target, self.actor_sizes, there, tf.tanh)
             action = limits.allowed(chosen * dollars) / dollars
             ahead = self._q(self._heads(state.critic.target, there), action)[0]

@@ -17,28 +17,40 @@ from emvcli.methods.ddpg.tuned.agent import Batches, Scales, TunedState, shared_
 # In training, w − 1 stays between the gain aimed at and this many times it.
 _WIDEST_GAP = 20.0
 _REDATED = 0.5  # the share of replayed transitions that are moved to a random date
-_LEAST_GAIN, _LEAST_RISK = 1e-3, 1e-6
-_CALMEST = 0.05  # of the assets' mean risk
-_NUMBERS_AT_ONCE = 8_000_000
+_LEAST_GAIN = 1e-3  # the miss is measured against the gain aimed at, which may be nothing
+# An asset's unit is one over its risk. That risk counts as at least this, and as at least this
+# share of the assets' mean risk.
+_LEAST_RISK = 1e-6
+_CALMEST = 0.05
+_NUMBERS_AT_ONCE = 8_000_000  # bounds the memory of a round, and of the replay buffer
 
 
 def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoint:
     """Train up to the next checkpoint. Each round has a random stream of its own."""
-    market, goal, floor = inputs.market, inputs.goal, inputs.rules.floor or 0.0
+    market = inputs.market
+    goal = inputs.goal
+    floor = inputs.rules.floor or 0.0
     agent = shared_agent(settings, market.assets, goal.periods, inputs.rules)
-    entropy, gain = int(inputs.rng.integers(2**63)), max(goal.target - 1, _LEAST_GAIN)
+    entropy = int(inputs.rng.integers(2**63))
+    gain = max(goal.target - 1, _LEAST_GAIN)
     first = np.random.default_rng(entropy)
-    fixed = {"units": _units(inputs, first), "floor": np.array(floor)}
-    fixed["limited"] = np.array(agent.limited)
+    fixed = {
+        "units": _units(inputs, first),
+        "floor": np.array(floor),
+        "limited": np.array(agent.limited),
+    }
     if inputs.resume is None:
-        state, curve = agent.initial_state(first), []
+        state = agent.initial_state(first)
+        curve = []
         replay = _no_transitions(market.assets)
-        done, multiplier = 0, 1 + gain
+        done = 0
+        multiplier = 1 + gain
     else:
         state = restored(TunedState, inputs.resume)
         replay = {name: inputs.resume[name] for name in _no_transitions(0)}
         curve = inputs.resume["curve"].tolist()
-        done, multiplier = int(curve[-1][0]), curve[-1][CURVE.index("multiplier")]
+        done = int(curve[-1][0])
+        multiplier = curve[-1][CURVE.index("multiplier")]
 
     def learnt() -> Parameters:
         return fixed | {"actor": np.asarray(state.actor.target), "multiplier": np.array(multiplier)}
@@ -71,7 +83,8 @@ def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoin
     saved: dict[str, Any] = {name: np.asarray(value) for name, value in state._asdict().items()}
     if done < settings.episodes:
         return Checkpoint(saved | replay | {"curve": np.array(curve)}, done)
-    columns, skipped = dict(zip(CURVE, np.array(curve).T, strict=True)), int(saved["skipped"])
+    columns = dict(zip(CURVE, np.array(curve).T, strict=True))
+    skipped = int(saved["skipped"])
     parameters = learnt() | {"critic": saved["critic"][0]}
     return Trained(parameters, columns, done, skipped, (OVERFLOW,) if skipped else ())
 

@@ -1,6 +1,7 @@
 """What the rest of the package knows of a method. Each method states this once.
 
-A run stores its methods' traits, so that a report needs to import none of them.
+A run stores its methods' traits, so that a report needs to import none of them. A stored trait that
+is not listed here is ignored.
 """
 
 from dataclasses import dataclass
@@ -17,7 +18,6 @@ class Traits:
     looks_back: bool = False  # it fits to past returns at every close, which makes a replay slow
     periods_seen: int = 0  # of past returns, that a trained policy must be shown
     reads_market: bool = False  # the market's past returns
-    reads_dates: bool = False  # the calendar dates of the past returns
     signals: tuple[str, ...] | None = ()  # those that it reads, or None for all that there are
     reusable: bool = True  # nothing else decides its results, so saved ones can be kept
 
@@ -28,7 +28,6 @@ class Traits:
 
     # How its results are judged and shown.
     trained: bool = False  # to reach the target, and so it is compared with the optimum
-    explores: bool = False  # it samples its policy in the test
     ignores_wealth: bool = False  # it is trained, and yet holds the same weights at any wealth
     learns_signals: bool = False  # it takes a missing signal as neutral, so each can be left out
     equal_weights: bool = False  # so it is the yardstick for the others

@@ -54,8 +54,7 @@ class Backtest:
     @cached_property
     def data_key(self) -> str:
         """A hash of all that it takes from the data files, for its trainings and for its test."""
-        closes = self.closes if self.method.traits().reads_dates else None
-        test = self.test_panel, self.stocks, self.goal, self.rules.groups, closes
+        test = self.test_panel, self.stocks, self.goal, self.rules.groups, self.closes
         return fingerprint(self.training_data_key, test)
 
     @cached_property

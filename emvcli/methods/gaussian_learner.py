@@ -35,7 +35,7 @@ class GaussianLearner(EpisodicLearner):
 
     temperature: Positive  # λ, the weight of the policy's entropy
     multiplier: Literal["constrained", "paper"] = "paper"  # the first allows for limits and costs
-    plan_for_costs: bool | None = None  # choose a no-trade band along with w
+    plan_for_costs: bool = False  # choose a no-trade band along with w
 
     def training(self) -> TrainingNeeds:
         return replace(
@@ -51,7 +51,7 @@ class GaussianLearner(EpisodicLearner):
         return None
 
     def _chooses_band(self, rules: Rules) -> bool:
-        return bool(self.plan_for_costs) and rules.costs != FREE
+        return self.plan_for_costs and rules.costs != FREE
 
     def calibrate(self, trained: Trained, inputs: TrainingInputs) -> Trained:
         if "diverged" in trained.figures:

@@ -56,7 +56,7 @@ class ConstrainedEmv(FrontierLearner):
     risk_aversion: Annotated[Positive, Field(le=20)] = 4.0  # γ in the tie-break
     temperature: NonNegative = 0.0  # λ, for a cost that is 1 at the floor
     prior: PriorSetting = "auto"  # on equal weight's Sharpe ratio
-    plan_for_costs: bool | None = None  # choose a no-trade band along with w
+    plan_for_costs: bool = False  # choose a no-trade band along with w
 
     def traits(self) -> Traits:
         return replace(super().traits(), name="Constrained EMV", optimises=True)
@@ -99,7 +99,7 @@ class ConstrainedEmv(FrontierLearner):
             return trained
         inputs, _ = with_prior(inputs, self._prior())
         tables = ScalableTables(trained.parameters)
-        with_band = bool(self.plan_for_costs)
+        with_band = self.plan_for_costs
         found = calibrated(tables, inputs, with_band=with_band)
 
         figures = trained.figures
@@ -135,8 +135,9 @@ class ConstrainedEmv(FrontierLearner):
                 market = replace(market, samples=samples, rates=rates)
             schedule = CashFlowSchedule.of(goal, rules.floor or 0.0, market.rates, odds=True)
             start = (schedule.start + schedule.floor) / schedule.aim
-            aversion = self.risk_aversion
-            objective = odds(schedule.floor / schedule.aim, self.tie_break, start, aversion)
+            objective = odds(
+                schedule.floor / schedule.aim, self.tie_break, start, self.risk_aversion
+            )
         return solve(market, rules, goal, objective, self.temperature)
 
     def train(self, inputs: TrainingInputs) -> Trained:

@@ -6,7 +6,6 @@ from typing import ClassVar
 import numpy as np
 
 from emvcli.arrays import Floats
-from emvcli.backtest.constraints import Rules
 from emvcli.backtest.policy import Policy
 from emvcli.methods.base import Goal, PolicyContext, Trained, TrainingInputs, TrainingNeeds
 from emvcli.methods.emv.hedging import hedge
@@ -22,7 +21,6 @@ from emvcli.methods.emv.trading import gaussian_trading
 from emvcli.methods.gaussian_learner import OFF_TARGET
 from emvcli.traits import Traits
 
-_FREE_ACCOUNT = Rules(on_ruin="continue")
 _OFF_TARGET = f"{OFF_TARGET} in the second half of training; more episodes may settle it"
 _ONLY_EXPLORES = "λ does not move EMV's slope, and shows only with explore: true"
 _RUNAWAY_MULTIPLIER = 1e9  # a w of this many times the target has diverged
@@ -39,21 +37,13 @@ class Emv(EmvSettings):
         return replace(
             super().traits(),
             name="EMV",
-            explores=self.explore,
             no_effect=no_effect,
             signals=self.signals,
             learns_signals=True,
         )
 
     def training(self) -> TrainingNeeds:
-        return replace(
-            super().training(),
-            paths_at_once=min(self.update_every, self.episodes),
-            unaffected_by=("explore", "plan_for_costs"),
-        )
-
-    def training_rules(self, rules: Rules) -> Rules:
-        return _FREE_ACCOUNT
+        return replace(super().training(), paths_at_once=min(self.update_every, self.episodes))
 
     def _prior(self) -> Prior | None:
         return chosen_prior(self.prior, by_default=self.shrinkage == "auto")

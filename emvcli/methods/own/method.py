@@ -46,7 +46,6 @@ class Custom(Rolling):
         return replace(
             super().traits(),
             effort=20.0,
-            reads_dates="dates" in (self.asks_for or ()),
             signals=None if "signals" in (self.asks_for or ()) else (),
             reusable=self._code is None,  # its saved results serve only if it cannot be run
         )

@@ -42,7 +42,7 @@ class WangZhou(GaussianLearner):
     explore: bool = False  # in the test, sample the policy and don't trade its mean
 
     def traits(self) -> Traits:
-        return replace(super().traits(), name="Wang-Zhou", effort=0.1, explores=self.explore)
+        return replace(super().traits(), name="Wang-Zhou", effort=0.1)
 
     def training(self) -> TrainingNeeds:
         return replace(super().training(), paths_at_once=min(self.update_every, self.episodes))

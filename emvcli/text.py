@@ -1,46 +1,49 @@
-"""Users' text on its way in (any common encoding) and out (never as a terminal command)."""
+"""Decode users' text, and make it safe to show in a terminal, a spreadsheet, a shell or a path."""
 
-import codecs
 import re
 import shlex
 import sys
 import textwrap
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
+from contextlib import suppress
 
 from emvcli.errors import InputError
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_BYTE_ORDER_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
+_MARKED = ("utf_16", "utf_32")  # by a byte-order mark
+# With more encodings than these to guess among, Western files are taken for others.
+GUESSED = ("utf_16_le", "cp1252")
+# The library's measure of odd characters at which it refuses a text. Its default refuses a table
+# that has a currency sign in every cell.
+_MOST_MESS = 10.0
+_END_OF_FILE = b"\x1a"  # DOS programs end a file with this
+# Control characters, and those that change the direction of text.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _PLAIN_ON_WINDOWS = re.compile(r"[\w.:/\\+-]+")  # neither cmd.exe nor PowerShell splits these
 _FORMULA_MARKS = ("=", "+", "-", "@")
 
 
-def decodings(raw: bytes, source: object, code_pages: Sequence[str]) -> Iterator[tuple[str, str]]:
-    """Each (encoding, text) that the bytes can be: Unicode if they fit it, else code pages."""
-    marked = [encoding for marks, encoding in _BYTE_ORDER_MARKS if raw.startswith(marks)]
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if (halves := raw[offset:200:2]).count(0) > 0.7 * len(halves):
-            marked.append(encoding)
-    found = False
-    for encoding in marked[:1] or ["utf-8", *code_pages]:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            found = True
-            yield encoding, text.lstrip("\ufeff").removesuffix("\x1a")
-            if encoding == "utf-8":
-                return
-    if not found:
-        raise InputError(
-            source, "this is not a text file.", "Save it as plain text (for a table, CSV) in UTF-8."
-        )
+def as_utf8(
+    raw: bytes, source: object, code_page: str | None = None, fix: str = "Save it in UTF-8."
+) -> tuple[bytes, str]:
+    """Return a file's text in UTF-8, and the encoding that it had.
+
+    A `code_page` takes the place of the guesses, and Unicode is still read as Unicode. `fix` is
+    the advice for a file that cannot be read.
+    """
+    # The library is not asked about UTF-8, since it takes a table of € prices in it for cp1252.
+    if b"\0" not in raw:
+        with suppress(UnicodeDecodeError):
+            content = raw if raw.isascii() else raw.decode("utf-8-sig").encode()
+            return content.removesuffix(_END_OF_FILE), "utf_8"
+
+    from charset_normalizer import from_bytes
+
+    encodings = [*_MARKED, code_page] if code_page else [*_MARKED, *GUESSED]
+    found = from_bytes(raw, cp_isolation=encodings, threshold=_MOST_MESS).best()
+    if found is None or "\0" in str(found):
+        raise InputError(source, "this is not a text file, or its encoding is unknown.", fix)
+    return str(found).encode().removesuffix(_END_OF_FILE), found.encoding
 
 
 def as_cell(text: str) -> str:

@@ -12,7 +12,7 @@ from emvcli.config.bundled import find_config
 from emvcli.config.yaml_tree import Key, parse_yaml
 from emvcli.errors import InputError, listing
 from emvcli.files import MEBIBYTE, read_bytes, short_path
-from emvcli.text import decodings
+from emvcli.text import as_utf8
 
 _LARGEST = 2 * MEBIBYTE
 
@@ -100,8 +100,8 @@ def dotted(key: Key) -> str:
 
 def read_document(path: Path, extending: tuple[Path, ...] = ()) -> Document:
     """Read a config and all that it extends. A name is never inherited."""
-    encoding, text = next(decodings(read_bytes(path, _LARGEST), path, ["cp1252", "latin-1"]))
-    parsed = parse_yaml(text, lambda line: f"{path}, line {line}")
+    content, encoding = as_utf8(read_bytes(path, _LARGEST), path)
+    parsed = parse_yaml(content.decode(), lambda line: f"{path}, line {line}")
     if not isinstance(parsed.value, dict):
         raise InputError(
             path,

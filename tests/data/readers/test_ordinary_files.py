@@ -186,3 +186,13 @@ def test_fit_emv_refuses_a_column_twice_and_a_gap_of_any_type():
     nullable.iloc[3, 1] = pd.NA
     with pytest.raises(InputError, match=r"gaps.* in BBB"):
         emvcli.fit_emv(nullable, 1.2)
+
+
+@pytest.mark.parametrize("marks", [" ,", "\xa0,", "\u202f,", "'.", ",.", ".,"])
+def test_shillers_dates_may_have_a_thousands_mark(saved, marks):
+    months = pd.date_range("2014-01-01", "2015-12-01", freq="MS")
+    rows = [f"{month.year + month.month / 100:,.2f};2,005.{month.month:02}" for month in months]
+    text = "\n".join(["Date;A", *rows]).translate(str.maketrans(",.", marks))
+    prices = read_prices(saved(text)).prices
+    assert list(prices.index) == list(months)
+    assert list(prices["A"]) == approx(list(2005 + months.month / 100))

@@ -64,12 +64,12 @@ ONE_ASSET = {
     "Investing.com, old": investing("Date", "Price", "%b %d, %Y", "{p:,.2f}"),
     "Investing.com, German": investing("Datum", "Zuletzt"),
     "Investing.com, French": investing("Date", "Dernier", "%d/%m/%Y"),
-    "Investing.com, Spanish": investing("Fecha", "Último").encode("cp1252"),
+    "Investing.com, Spanish": investing("Fecha", "Último"),
     "Investing.com, Italian": investing("Data", "Ultimo"),
-    "Investing.com, Turkish": investing("Tarih", "Şimdi").encode("cp1254"),
-    "Investing.com, Russian": investing("Дата", "Цена").encode("cp1251"),
-    "Investing.com, Chinese": investing("日期", "收盘", "%Y年%m月%d日", "{p:,.2f}").encode("gbk"),
-    "Investing.com, Japanese": investing("日付け", "終値", "%Y-%m-%d", "{p:,.2f}").encode("cp932"),
+    "Investing.com, Turkish": investing("Tarih", "Şimdi"),
+    "Investing.com, Russian": investing("Дата", "Цена"),
+    "Investing.com, Chinese": investing("日期", "收盘", "%Y年%m月%d日", "{p:,.2f}"),
+    "Investing.com, Japanese": investing("日付け", "終値", "%Y-%m-%d", "{p:,.2f}"),
     "Investing.com, Korean": investing("날짜", "종가", "%Y- %m- %d", "{p:,.2f}").encode(
         "utf-8-sig"
     ),
@@ -116,6 +116,26 @@ def test_one_asset(saved, vendor):
     assert list(reading.prices.index) == list(DATES)
     assert reading.fields
     assert not reading.warnings
+
+
+@pytest.mark.parametrize(
+    ("language", "encoding"),
+    [
+        ("Spanish", "latin-1"),
+        ("Turkish", "cp1254"),
+        ("Russian", "Windows-1251"),
+        ("Chinese", "gbk"),
+        ("Japanese", "shift_jis"),
+    ],
+)
+def test_one_asset_in_a_code_page_that_is_named(saved, language, encoding):
+    text = ONE_ASSET[f"Investing.com, {language}"]
+    # The key is for every file of a config, and some of those may be Unicode.
+    for written_in in (encoding, "utf-8", "utf-16"):
+        path = saved(text.encode(written_in), "KO.csv")
+        reading = read_prices(path, ReadOptions(encoding=encoding))
+        assert reading.prices.to_dict("list") == {"KO": PRICES}
+        assert not reading.warnings
 
 
 @pytest.mark.parametrize("vendor", TWO_ASSETS)

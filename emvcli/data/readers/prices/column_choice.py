@@ -111,11 +111,11 @@ def _choose(table: Table, asset: tuple[str, dict[int, str]], vendor: Vendor) -> 
         return choice(numeric[0], vendors.ADJUSTED if over_a_close else vendors.CLOSE)
     what = "return" if kind == "returns" else "price"
     whose = f"{ticker}'s" if ticker else "the"
-    raise InputError(
-        table.source,
-        f"none of {whose} columns ({listing(fields.values())}) is named as a {what}.",
-        f"Set {setting('price_column', 'the right one')}.",
-    )
+    fix = f"Set {setting('price_column', 'the right one')}"
+    if not all(name.isascii() for name in fields.values()):
+        fix += f" or, if the names are garbled, {setting('encoding', 'the code page')}"
+    problem = f"none of {whose} columns ({listing(fields.values())}) is named as a {what}."
+    raise InputError(table.source, problem, f"{fix}.")
 
 
 def _better(columns: Columns, close: Values, chosen: Sequence[_Choice], *, alone: bool) -> Values:

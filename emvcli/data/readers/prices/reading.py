@@ -19,6 +19,7 @@ from emvcli.data.readers.options import (
     accepting,
     setting,
 )
+from emvcli.data.readers.prices.bars import as_one_asset_if_bars
 from emvcli.data.readers.prices.column_choice import read_values
 from emvcli.data.readers.prices.layouts import Layout, find_layout
 from emvcli.data.readers.prices.returns import are_gross, compound
@@ -127,8 +128,8 @@ def read_index(path: Path, options: SeriesOptions) -> "pd.Series[float]":
     own = options.model_copy(update=update)
     try:
         reading = read_prices(path, own, column)
-    except WrongKindError as error:
-        raise _about_the_index(error) from error
+    except InputError as error:
+        raise _about_the_index(error) from None
     prices = reading.prices
     if column and (ticker := spelling_among(column, prices.columns)):
         prices = prices[[ticker]].dropna()
@@ -223,6 +224,7 @@ def _read_block(table: Table, stem: str | None, *, one_of_many: bool) -> Reading
     table = with_field_columns(without_notes(table))
     vendor = vendor_of(table)
     layout = find_layout(table, vendor, stem, one_of_many=one_of_many)
+    layout = as_one_asset_if_bars(table, layout, stem)
     values, doubts = read_values(table, layout, vendor)
     return Reading(
         values.frame,

@@ -21,9 +21,17 @@ from emvcli.errors import InputError
 _FILLER = re.compile(r"st|nd|rd|th|er|del?|of|feira|[mx年月日년월일гр]")
 _TIME_OF_DAY = re.compile(r"[T\s]+\d{1,2}:\d\d.*$")
 _WORD = re.compile(r"\d+|[^\W\d_]+")
-_NUMBER = re.compile(r"[-+$]?[\d,]*\.\d+|[-+$]?[\d.]*,\d+|[\d.,]+[eE][-+]?\d+|[-+$].*")
+# Numbers whose groups of digits would otherwise pass for the parts of a date.
+_NUMBER = re.compile(
+    r"[\d,]*\.\d+|[\d.]*,\d+"  # 1,234.5 and 1.234,5
+    r"|\d{1,3}([ '’]\d{3})+([.,]\d+)?"  # 1 234,5 and 1'234.5
+    r"|[\d.,]+[eE][-+]?\d+"
+    r"|[-+$].*"
+)
 _WHOLE = re.compile(r"(-?[0-9]{1,19})(\.0*)?")
 _FRACTIONAL_YEAR = re.compile(r"((?:1[89]|2[01])[0-9]{2})(?:[.,]([0-9]{1,20}))?")
+# What a spreadsheet puts after the thousands of such a year: 2 015,12 or 2,015.12.
+_THOUSANDS_MARK = re.compile(r"(?<=^[12])([\s'’]|,(?=\d{3}\.)|\.(?=\d{3},))")
 _YEARS = range(1800, 2200)
 # A spreadsheet's day counts from 1927 to 2119, and its day zero.
 _SERIALS, _SERIAL_ZERO = range(10_000, 80_000), date(1899, 12, 30)
@@ -170,15 +178,21 @@ def _unix_times(cells: Sequence[str]) -> dict[str, str]:
 
 def _fractional_years(cells: Sequence[str]) -> dict[str, str]:
     """Convert to ISO months: Shiller's 1871.01 to 1871.12, or R's 1871.083."""
-    found = {c: (m[1], m[2] or "0") for c in cells if (m := _FRACTIONAL_YEAR.fullmatch(c))}
-    digits = {fraction for _, fraction in found.values()}
-    if all(len(fraction) == 1 for fraction in digits):  # years, quarters or unpadded months
+    found = {}
+    for cell in cells:
+        if match := _FRACTIONAL_YEAR.fullmatch(_THOUSANDS_MARK.sub("", cell, count=1)):
+            found[cell] = match[1], match[2] or "0"
+    fractions = {fraction for _, fraction in found.values()}
+    if all(len(fraction) == 1 for fraction in fractions):  # years, quarters or unpadded months
         return {}
-    if all(len(fraction) <= 2 and 1 <= int(fraction) <= 12 for fraction in digits):
-        padded = "10" not in digits or any(fraction.startswith("0") for fraction in digits)
-        months = {f: 10 if f == "1" and padded else int(f) for f in digits}
+    if all(len(fraction) <= 2 and 1 <= int(fraction) <= 12 for fraction in fractions):
+        months = {fraction: int(fraction) for fraction in fractions}
+        # Where January is 1871.01, 1871.1 is October, which has lost its zero.
+        if "10" not in fractions or any(fraction.startswith("0") for fraction in fractions):
+            months["1"] = 10
     else:
-        months = {f: min(int(float(f"0.{f}") * 12 + 0.07), 11) + 1 for f in digits}
+        # The 0.07 of a month makes up for rounding: February's 0.083 is a little under 1/12.
+        months = {part: min(int(float(f"0.{part}") * 12 + 0.07), 11) + 1 for part in fractions}
     return {cell: f"{year}-{months[fraction]}" for cell, (year, fraction) in found.items()}
 
 

@@ -22,11 +22,12 @@ from emvcli.data.readers.tables.reshaping import finest_rows, upright, with_whol
 from emvcli.data.readers.tables.table import Table, as_text, check_cells, is_number
 from emvcli.data.readers.tables.workbooks import XLS, XLSX, sheets_as_csv
 from emvcli.errors import InputError, listing
-from emvcli.text import decodings
+from emvcli.text import GUESSED, as_utf8
 
 PARQUET = b"PAR1"
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gbk", "cp932", "cp949", "big5", "latin-1")
-_HEAD, _FIRST_ROWS, _FIRST_COLUMNS = 4096, 50, 200
+# A sheet is judged by its top left corner, which is quick to search however large the sheet is.
+_FIRST_ROWS = 50
+_FIRST_COLUMNS = 200
 # Whole numbers below this are neither years nor dates.
 _FIRST_YEAR = 1800
 
@@ -69,14 +70,17 @@ def _first_with_a_table(source: Source, options: ReadOptions, anchors: Sequence[
     first = None
     for content, warnings in texts(source, options):
         try:
-            table = replace(
-                read_delimited(content, source.name, options, anchors), warnings=warnings
-            )
-        except InputError as error:
-            if first is None and not isinstance(error, NoTable):
-                raise
-            failure = error
+            table = read_delimited(content, source.name, options, anchors)
+        except NoTable as error:
+            # A wrong guess at the encoding hides the dates, so the warning of it goes along.
+            guesses = [warning for warning in warnings if "data.encoding" in warning]
+            failure = NoTable(error.place, error.problem, " ".join([error.fix, *guesses]))
             continue
+        except InputError:
+            if first is None:
+                raise
+            continue
+        table = replace(table, warnings=warnings)
         if anchors is not names.DATE or _has_dated_numbers(table):
             return table
         first = first or table
@@ -101,24 +105,14 @@ def _has_dated_numbers(table: Table) -> bool:
 
 
 def _as_utf8(source: Source, options: ReadOptions) -> tuple[bytes, list[str]]:
-    """Of the code pages that fit, take the first in which the header's names are known ones."""
-    if source.content.isascii() and b"\0" not in source.content:
-        return source.take().removesuffix(b"\x1a"), []
-    pages = [options.encoding] if options.encoding else _CODE_PAGES
-    known = {name for name in (*names.DATE, *names.FIELD) if not name.isascii() or len(name) > 4}
-
-    def recognised(reading: tuple[str, str]) -> int:
-        words = reading[1][:_HEAD].translate(dict.fromkeys(b",;\t", "\n")).splitlines()
-        return sum(names.plain_name(word) in known for word in words if not word.isascii())
-
-    encoding, text = max(decodings(source.content, source.name, pages), key=recognised)
-    found = []
-    if not (encoding.startswith("utf") or options.encoding or recognised((encoding, text))):
-        found.append(
-            f"{source.name} is not UTF-8, and was read as {encoding}. If names look wrong, set"
-            f" {setting('encoding', 'its code page')}."
-        )
-    return text.encode(), found
+    """Return a text file in UTF-8, with a warning if its encoding had to be guessed."""
+    name_it = f"set {setting('encoding', 'its code page')}"
+    fix = f"Save it as CSV in UTF-8, or {name_it}."
+    content, encoding = as_utf8(source.take(), source.name, options.encoding, fix)
+    if options.encoding or encoding not in GUESSED:
+        return content, []
+    guess = f"{source.name} is not UTF-8, and was read as {encoding}."
+    return content, [f"{guess} If that is wrong, {name_it}."]
 
 
 def read_parquet(source: Source, options: ReadOptions, anchors: Sequence[str]) -> Table:

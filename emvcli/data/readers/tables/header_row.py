@@ -10,7 +10,7 @@ from emvcli.data.readers.tables.table import Row, is_number
 from emvcli.data.readers.tables.years_and_quarters import are_periods, period
 from emvcli.errors import InputError
 
-_DECIMAL = re.compile(r"\W?[-+]?\d[\d., ]*[.,]\d+\W?")
+_DECIMAL = re.compile(r"\W?[-+]?\d[\d.,'’ \xa0\u202f]*[.,]\d+\W?")
 
 
 class NoTable(InputError):

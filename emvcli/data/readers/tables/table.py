@@ -20,7 +20,7 @@ MOST_CELLS = 500_000_000
 # What is trimmed from both ends of a cell.
 SPACE = " \t\xa0\u200b\u202f\ufeff"
 MISSING = r"(?i)^(|-+|[–—.]|n/?a|n\.a\.|nan|none|null|#n/?[adv]\b.*|\$\$er.*)$"
-_NUMBER = re.compile(r"\W{0,3}\d[\d.,'’ \xa0]*([eE][-+]?\d+)?\W{0,2}")
+_NUMBER = re.compile(r"\W{0,3}\d[\d.,'’ \xa0\u202f]*([eE][-+]?\d+)?\W{0,2}")
 _SAMPLE = 20
 
 

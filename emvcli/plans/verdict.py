@@ -70,17 +70,20 @@ def _why(result: PlanResult) -> str:
     standing = result.standing
     likely = result.odds.odds_expected >= _LIKELY
     needs = f"needs to earn {standing.return_needed:.1%} a year more than cash"
-    if standing.return_needed < _NEXT_TO_NOTHING:
+    cash_would_do = standing.return_needed < _NEXT_TO_NOTHING
+    if cash_would_do:
         needs = "needs to earn no more than cash has"
     if standing.behind:
-        on_course = likely or standing.return_needed < _NEXT_TO_NOTHING
+        on_course = likely or cash_would_do
         state = f"{needs}, but may yet miss" if on_course else f"is behind: it {needs}"
         return (
             f"The plan {state}, so it takes more risk to raise its odds. With money to spare, it"
             f" would hold {holdings(standing.when_safe)}."
         )
-    if likely:
+    if likely and cash_would_do:
         return f"The plan is ahead: it {needs}. Any risk that it takes is for growth, and can lose."
+    if likely:
+        return f"The plan {needs}, so its odds rest on the funds' returns, and it can lose."
     return f"The plan {needs}, and more risk would not raise its odds."
 
 

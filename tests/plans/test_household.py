@@ -102,6 +102,16 @@ def test_a_fee_without_its_percent_sign_is_refused(emv):
 
 
 @pytest.mark.usefixtures("no_remedies")
+def test_a_likely_plan_that_needs_more_than_cash_is_not_called_ahead(emv):
+    market = {"mu": [0.25], "sigma": [0.1], "rate": 0.0, "years": 3, "steps": 3}
+    plan = emvcli.plan({"market": market, "wealth": 1000, "goal": 1331}, histories=200)
+    said = " ".join(repr(plan).split())
+    assert plan.odds_expected > 0.9
+    assert "The plan needs to earn 10.0% a year more than cash, so its odds rest on" in said
+    assert "is ahead" not in said
+
+
+@pytest.mark.usefixtures("no_remedies")
 def test_a_safe_retiree_is_cautious_unless_they_say_otherwise(emv):
     flags = "plan", "--wealth", 1e6, "--spend", 2000, "--years", 30, "--histories", 300
     assert "The plan is ahead" in emv.said(*flags)

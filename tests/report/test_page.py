@@ -52,6 +52,25 @@ def test_the_page_in_a_browser(emv, page_file, width):
     assert emv.rows("run", "again.yaml", "--out", "again") == emv.rows("report", "runs")
 
 
+def test_a_bar_or_a_box_that_leaves_its_chart_shows_its_figure(emv):
+    prices = emv.prices * 0 + np.linspace(100, 110, len(emv.prices))[:, None]
+    prices.loc["2005-06-30":] *= 0.9
+    prices.to_csv("prices.csv")
+    methods = {f"x{n}": {"kind": "equal_weight", "exposure": n} for n in (1, 2, 15)}
+    emv.ok("run", emv.config(methods=methods, leverage=None), "--output", "page.html")
+    ruined = emv.rows("report", "runs")[-1]
+    assert ruined["terminal_mean"] < 0
+    with opened(emv.folder / "page.html", 1280) as page:
+        page.wait_for_selector("[data-chart=months] svg")
+        years = page.locator("[data-chart=years]")
+        worst = years.evaluate("p => Math.min(...p.data.at(-1).customdata)")
+        assert worst < -1
+        assert f"{worst:.0%}" in years.locator(".bartext").all_text_contents()
+        (note,) = page.locator("[data-chart=ends] .annotation-text").all_text_contents()
+        median = note.removeprefix("← median ")
+        assert float(median) == pytest.approx(ruined["terminal_mean"], rel=0.01)
+
+
 def test_charts_come_before_tables_and_follow_the_switches(emv):
     methods = {"equal_weight": {"exposure": 2}, "markowitz": {}}
     emv.ok(

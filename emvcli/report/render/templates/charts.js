@@ -24,6 +24,17 @@ function tameRange(shown, values) {
   return { range: [low - 0.08 * (high - low), high + 0.08 * (high - low)] };
 }
 
+// The same for bars and boxes, which are cut only if they would more than double the range.
+function cutRange(shown, values) {
+  const { range } = tameRange(shown, values);
+  if (!range || range[0] === range[1]) return null;
+  const all = shown.flatMap(values).filter((value) => value !== null);
+  return Math.max(...all) - Math.min(...all) > 2 * (range[1] - range[0]) ? range : null;
+}
+
+const within = (range, value) => (range && value !== null ? Math.min(Math.max(value, range[0]), range[1]) : value);
+const rough = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3, notation: Math.abs(value) < 1e9 ? "standard" : "scientific" });
+
 const sums = (data) => ({ hoverformat: data.aim >= 1000 || data.series[0].wealth[0] >= 1000 ? ",.0f" : ".3f" });
 
 // Each takes the run's figures, the results that are switched on, and the one in focus.
@@ -51,24 +62,43 @@ const CHARTS = {
     const axis = steep ? { type: "log", range: [-1, 3], dtick: 1 } : { rangemode: "tozero" };
     return [lines(data, shown, "leverage"), { yaxis: { hoverformat: ".2f", ...axis } }];
   },
-  years: (data, shown) => [
-    shown.map((one) => ({
-      type: "bar", x: Object.keys(one.years), y: Object.values(one.years), name: label(one),
-      marker: { color: one.colour, opacity: one.dash === "solid" ? 1 : 0.5 },
-    })),
-    { xaxis: { type: "category" }, yaxis: { ...PERCENT, ...tameRange(shown, (one) => [0, ...Object.values(one.years)]) } },
-  ],
-  ends: (data, shown) => [
-    shown.map((one) => {
+  years: (data, shown) => {
+    const range = cutRange(shown, (one) => [0, ...Object.values(one.years)]);
+    const bars = shown.map((one) => {
+      const returns = Object.values(one.years);
+      return {
+        type: "bar", x: Object.keys(one.years), y: returns.map((value) => within(range, value)), name: label(one),
+        marker: { color: one.colour, opacity: one.dash === "solid" ? 1 : 0.5 },
+        customdata: returns, hovertemplate: "%{customdata:.1%}",
+        // A bar that is cut carries its figure.
+        text: returns.map((value) => (within(range, value) === value ? "" : `${rough(100 * value)}%`)),
+        textposition: "inside", textangle: -90, constraintext: "none", textfont: { color: "#000", shadow: "auto" },
+      };
+    });
+    return [bars, { xaxis: { type: "category" }, yaxis: { ...PERCENT, ...(range ? { range } : { autorange: true }) } }];
+  },
+  ends: (data, shown) => {
+    const range = cutRange(shown, (one) => one.ends);
+    const boxes = shown.map((one) => {
       const [lowerfence, q1, median, q3, upperfence] = one.ends.map((value) => [value]);
       return { type: "box", orientation: "h", y: [label(one)], name: "", lowerfence, q1, median, q3, upperfence, line: { color: one.colour, width: 1.5 } };
-    }),
-    {
-      height: 60 + 24 * shown.length, hovermode: "closest",
-      xaxis: { ...sums(data), showgrid: true, ...tameRange(shown, (one) => one.ends) },
+    });
+    // A median that is off the chart is written at the edge.
+    const annotations = shown.flatMap((one) => {
+      const median = one.ends[2];
+      if (within(range, median) === median) return [];
+      const below = median < range[0];
+      return [{
+        text: below ? `← median ${rough(median)}` : `median ${rough(median)} →`, showarrow: false, bgcolor: "#fff",
+        xref: "paper", x: below ? 0 : 1, xanchor: below ? "left" : "right", y: label(one), font: { color: one.colour },
+      }];
+    });
+    return [boxes, {
+      height: 60 + 24 * shown.length, hovermode: "closest", annotations,
+      xaxis: { ...sums(data), showgrid: true, ...(range ? { range } : { autorange: true }) },
       yaxis: { autorange: "reversed", type: "category", dtick: 1 },
-    },
-  ],
+    }];
+  },
   held: (data, _, focus) => {
     const absent = focus.held ? "It held only cash." : "This result was saved without its holdings:<br>use emv export, or run into a new folder.";
     const layers = (focus.held ?? []).flatMap(([name, y, isSum], at) => {
@@ -118,7 +148,8 @@ function draw(article) {
       height: plot.dataset.chart === "wealth" ? 360 : 260, margin: { l: 10, r: 10, t: 10, b: 10 },
       font: { family: "system-ui, sans-serif", size: 11 }, showlegend: false,
       hovermode: "x unified", hoverlabel: { namelength: -1 }, ...own,
-      xaxis: { ...axis, showgrid: false, ...own.xaxis }, yaxis: { ...axis, ...own.yaxis },
+      // A top margin that made room for the highest tick could change the ticks, and never settle.
+      xaxis: { ...axis, showgrid: false, ...own.xaxis }, yaxis: { ...axis, automargin: "left", ...own.yaxis },
     };
     if (data.synthetic) layout.annotations = [...(layout.annotations ?? []), SYNTHETIC];
     plot.style.height = `${layout.height}px`;

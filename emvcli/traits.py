@@ -32,4 +32,3 @@ class Traits:
     learns_signals: bool = False  # it takes a missing signal as neutral, so each can be left out
     equal_weights: bool = False  # so it is the yardstick for the others
     optimises: bool = False  # it solves for the best policy under its limits, and charts that
-    no_effect: tuple[tuple[str, str], ...] = ()  # its keys that cannot move its results, and why

@@ -104,9 +104,9 @@ def test_a_sweep_adjusts_for_every_cell_and_has_a_column_for_each_key(emv):
     assert "identical" not in said
 
 
-def test_a_sweep_of_the_temperature_says_why_its_rows_are_identical(emv):
+def test_a_sweep_of_the_temperature_says_that_its_rows_are_identical(emv):
     said = emv.said("sweep", emv.config(seeds=2), "--grid", "methods.emv.temperature=0.1,2")
-    assert "identical for every value of temperature: λ does not move EMV's slope" in said
+    assert "identical for every value of temperature." in said
 
 
 def test_a_policy_gives_the_weights_that_were_traded(emv):

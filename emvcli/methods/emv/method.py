@@ -22,7 +22,6 @@ from emvcli.methods.gaussian_learner import OFF_TARGET
 from emvcli.traits import Traits
 
 _OFF_TARGET = f"{OFF_TARGET} in the second half of training; more episodes may settle it"
-_ONLY_EXPLORES = "λ does not move EMV's slope, and shows only with explore: true"
 _RUNAWAY_MULTIPLIER = 1e9  # a w of this many times the target has diverged
 _RUNAWAY = f"the squared critic ran to its limit of θT = ±{LARGEST_DECAY:g}"
 
@@ -33,14 +32,7 @@ class Emv(EmvSettings):
     revision: ClassVar[int] = 3
 
     def traits(self) -> Traits:
-        no_effect = () if self.explore else (("temperature", _ONLY_EXPLORES),)
-        return replace(
-            super().traits(),
-            name="EMV",
-            no_effect=no_effect,
-            signals=self.signals,
-            learns_signals=True,
-        )
+        return replace(super().traits(), name="EMV", signals=self.signals, learns_signals=True)
 
     def training(self) -> TrainingNeeds:
         return replace(super().training(), paths_at_once=min(self.update_every, self.episodes))

@@ -7,7 +7,7 @@ from statistics import fmean, stdev
 
 import numpy as np
 
-from emvcli.errors import counted, listing
+from emvcli.errors import counted
 from emvcli.market.synthetic.names import SYNTHETIC, marked
 from emvcli.report.rows import Row, labelled_rows
 from emvcli.report.tables.cautions import cap_label, merged
@@ -118,7 +118,7 @@ def _across_random_states(rows: _Rows) -> list[Grid]:
 
 
 def _identical(runs: Sequence[RunRecord]) -> list[str]:
-    """Say which swept keys changed nothing, and why if the method knows."""
+    """Say which swept keys changed nothing."""
     said = []
     for key in runs[0].swept:
         groups = [some for some in grouped(runs, partial(_but, key=key)) if len(some) > 1]
@@ -126,13 +126,8 @@ def _identical(runs: Sequence[RunRecord]) -> list[str]:
             _same(some[0].outcomes, run.outcomes) for some in groups for run in some[1:]
         ):
             continue
-        # An earlier release kept only the last part of the key.
-        *owner, setting = key.split(".")
-        outcomes = (one for one in runs[0].outcomes if owner in ([], ["methods", one.method]))
-        reasons = dict.fromkeys(dict(one.traits.no_effect).get(setting) for one in outcomes)
-        why = listing(filter(None, reasons))
-        identical = f"The rows are identical for every value of {setting}"
-        said.append(f"{identical}: {why}." if why else f"{identical}.")
+        setting = key.rpartition(".")[2]
+        said.append(f"The rows are identical for every value of {setting}.")
     return said
 
 

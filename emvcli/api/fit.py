@@ -15,7 +15,7 @@ from emvcli.errors import InputError, listing
 from emvcli.market.episodes import HistoricalEpisodes
 from emvcli.methods.base import Goal, TrainingInputs
 from emvcli.methods.emv.method import Emv
-from emvcli.store.records import SHORT_OF_TARGET, UNDER_THE_PRIOR
+from emvcli.shortfalls import SHORT_OF_TARGET, UNDER_THE_PRIOR
 
 
 @dataclass(frozen=True)

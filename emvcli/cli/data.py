@@ -179,7 +179,7 @@ def init(
     # It replaces no file, and a config may lie in the folder of its prices.
     with failures_as_messages(), unguarded():
         from emvcli.cli.output import print_paths
-        from emvcli.config.starters import write_fitted, write_starters
+        from emvcli.cli.starters import write_fitted, write_starters
 
         reading = _read_options(
             kind=kind,

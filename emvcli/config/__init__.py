@@ -1,1 +1,1 @@
-"""Configs: their keys, their YAML, what they extend, their grids and their starters."""
+"""Configs: their keys, their YAML, what they extend, and their grids."""

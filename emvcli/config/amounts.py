@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
+# Commas may group the digits in threes, or as in India: 1,000,000 or 10,00,000.
 _WRITTEN = re.compile(
     r"(?P<whole>[-+]?(\d+|[1-9]\d{0,2}(,\d{3})+|[1-9]\d?(,\d{2})+,\d{3}))(?P<part>\.\d+)?(?P<times>[km]?)"
 )
@@ -26,10 +27,8 @@ def read_amount(value: object) -> object:
         raise ValueError(_HOW)
     if re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", text):
         raise ValueError("its point may or may not group thousands, so it must be left out")
-    return (
-        float(written["whole"].replace(",", "") + (written["part"] or ""))
-        * _TIMES[written["times"]]
-    )
+    number = written["whole"].replace(",", "") + (written["part"] or "")
+    return float(number) * _TIMES[written["times"]]
 
 
 SignedAmount = Annotated[float, BeforeValidator(read_amount), Field(gt=-1e15, lt=1e15)]

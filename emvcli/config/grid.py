@@ -29,10 +29,8 @@ class Variant:
 def add_to_grid(document: Document, assignments: Iterable[str]) -> None:
     """Add key=a,b,c assignments. The values are YAML, so a list goes in brackets of its own."""
     for assignment in assignments:
-        origin, (path, _, text) = (
-            f"{document.source} with --grid {assignment}",
-            assignment.partition("="),
-        )
+        origin = f"{document.source} with --grid {assignment}"
+        path, _, text = assignment.partition("=")
         values = parse_yaml(f"[{text}]", lambda line: origin, ("grid", path)).value  # noqa: B023
         if not values or not all(path.split(".")):
             raise InputError(
@@ -62,7 +60,8 @@ def expand_grid(whole: Document) -> Iterator[tuple[Variant | None, Document]]:
             "List fewer values.",
         )
     for values in product(*grid.values()):
-        document, words = deepcopy(whole), []
+        document = deepcopy(whole)
+        words = []
         swept = {path: _without_root(value) for path, value in zip(grid, values, strict=True)}
         for path, value in zip(grid, values, strict=True):
             key = tuple(path.split("."))

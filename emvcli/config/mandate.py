@@ -59,11 +59,10 @@ def limited_groups(
 
     found = []
     for name, listed in (members or {}).items():
-        keys, ends = (
-            set(map(ticker_key, listed)),
-            (limit(least, name, -np.inf), limit(most, name, np.inf)),
-        )
-        if ends != (-np.inf, np.inf):
+        lowest = limit(least, name, -np.inf)
+        highest = limit(most, name, np.inf)
+        if (lowest, highest) != (-np.inf, np.inf):
+            keys = set(map(ticker_key, listed))
             places = tuple(at for at, ticker in enumerate(tickers) if ticker_key(ticker) in keys)
-            found.append(Group(name, places, *ends))
+            found.append(Group(name, places, lowest, highest))
     return tuple(found)

@@ -75,17 +75,20 @@ class MarketSettings(Settings):
 
     def check_together(self) -> None:
         """Raise a SettingError unless its keys describe one kind of market."""
-        kind = "paths" if self.paths else "regimes" if self.regimes else None
-        unused = ["mu", "sigma", "drift"] + ["regimes", "stocks", "correlation"] * (kind == "paths")
-        for key in unused if kind else ():
+        if self.paths:
+            self._refuse("paths", ("mu", "sigma", "drift", "regimes", "stocks", "correlation"))
+        elif self.regimes:
+            self._refuse("regimes", ("mu", "sigma", "drift"))
+        elif self.mu is None:
+            raise SettingError("market.mu", "it is missing.", "Add it, as mu: [0.08, 0.12].")
+        elif self.sigma is None:
+            raise SettingError("market.sigma", "it is missing.", "Add it, as sigma: [0.2, 0.3].")
+
+    def _refuse(self, kind: str, unused: Sequence[str]) -> None:
+        for key in unused:
             if getattr(self, key):
                 raise SettingError(
                     f"market.{key}",
                     f"a market with {kind} has no use for it.",
                     "Remove one of the two.",
-                )
-        for key, example in () if kind else (("mu", "[0.08, 0.12]"), ("sigma", "[0.2, 0.3]")):
-            if getattr(self, key) is None:
-                raise SettingError(
-                    f"market.{key}", "it is missing.", f"Add it, as {key}: {example}."
                 )

@@ -11,45 +11,39 @@ def checked_money(config: Config) -> Config:
         _check_flow(flow, f"flows.{number}")
     if config.target is None and config.goal is None:
         if not any(flow.amount < 0 for flow in flows):
-            key = "goal" if config.in_money else "target"
-            raise SettingError(
-                key,
-                "it is missing.",
-                "Add it, as goal: 300000 for money at the end, in today's prices."
-                if config.in_money
-                else "Add it, as target: 1.4 for a gain of 40% over cash.",
-            )
+            if config.in_money:
+                fix = "Add it, as goal: 300000 for money at the end, in today's prices."
+                raise SettingError("goal", "it is missing.", fix)
+            fix = "Add it, as target: 1.4 for a gain of 40% over cash."
+            raise SettingError("target", "it is missing.", fix)
         config = config.model_copy(update={"goal": 0.0})
-    empty = config.wealth == 0
-    for key, wrong, problem, fix in (
-        (
+    if config.goal is not None and config.target is not None:
+        raise SettingError(
             "goal",
-            config.goal is not None and config.target is not None,
             "there is a target too, and a run has one aim.",
             "Keep goal for money at the end, and set target: null; or remove goal.",
-        ),
-        (
+        )
+    if config.wealth == 0:
+        _check_empty_start(config)
+    if config.start is not None and config.horizon is None:
+        raise SettingError(
+            "start", "it is the day on which a horizon begins, and there is none.", "Remove start."
+        )
+    return config
+
+
+def _check_empty_start(config: Config) -> None:
+    if not any(flow.amount > 0 for flow in config.flows or ()):
+        raise SettingError(
             "wealth",
-            empty and not any(flow.amount > 0 for flow in flows),
             "it is 0 and there are no deposits, so there is nothing to invest.",
             "Give the money at the start, or add a deposit.",
-        ),
-        (
-            "target" if config.target else "floor",
-            empty and bool(config.target or config.floor),
-            "it is a multiple of the starting wealth, which is 0.",
-            "Give a goal in money in its place." if config.target else "Remove floor.",
-        ),
-        (
-            "start",
-            config.start is not None and config.horizon is None,
-            "it is the day on which a horizon begins, and there is none.",
-            "Remove start.",
-        ),
-    ):
-        if wrong:
-            raise SettingError(key, problem, fix)
-    return config
+        )
+    problem = "it is a multiple of the starting wealth, which is 0."
+    if config.target:
+        raise SettingError("target", problem, "Give a goal in money in its place.")
+    if config.floor:
+        raise SettingError("floor", problem, "Remove floor.")
 
 
 def _check_flow(flow: Flow, key: str) -> None:

@@ -105,6 +105,17 @@ class CostSettings(Settings):
             return float(self.trade_bps or 0.0)
         return in_order(self.trade_bps, tickers, self.trade_bps.get(DEFAULT, 0.0))
 
+    def for_a_period(self, period_years: float, tickers: Sequence[str]) -> Costs:
+        """Return the costs of these stocks as the ledger takes them."""
+        annual = self.annual_bps or 0.0
+        if isinstance(annual, dict):
+            annual = in_order(annual, tickers, annual.get(DEFAULT, 0.0))
+        fees = (1 - (1 - np.asarray(annual) / 1e4) ** period_years).tolist()
+        costs = Costs.from_basis_points(
+            self.trade_bps_of(tickers), self.borrow_bps, self.financing_bps, period_years
+        )
+        return replace(costs, annual=tuple(fees) if isinstance(fees, list) else fees)
+
 
 class Flow(Settings):
     """A deposit, or a withdrawal if it is negative. Times are years from the start."""
@@ -117,7 +128,7 @@ class Flow(Settings):
     to: Positive | None = None  # excluded; by default the end
     at: NonNegative | None = None
     indexed: bool = True
-    kind: Literal["saving", "income"] | None = None  # of a deposit; a plan never scales income
+    kind: Literal["saving", "income"] | None = None  # of a deposit: only saving is a choice
 
     @property
     def per_year(self) -> int:
@@ -201,29 +212,23 @@ class Config(Settings):
         if method.traits().trades_index:  # a benchmark bears no costs, and no limit makes it trade
             cap = cap if cap is not None and cap >= 1 else None
             return Rules(cap, method.cap_on or self.cap_on, on_ruin)
-        costs = self.costs.trade_bps_of(tickers), self.costs.borrow_bps, self.costs.financing_bps
-        annual = self.costs.annual_bps or 0.0
-        if isinstance(annual, dict):
-            annual = in_order(annual, tickers, annual.get(DEFAULT, 0.0))
-        fees = (1 - (1 - np.asarray(annual) / 1e4) ** period_years).tolist()
-        rates = Costs.from_basis_points(*costs, period_years)
-        rates = replace(rates, annual=tuple(fees) if isinstance(fees, list) else fees)
-        most = self.max_weight
-        if isinstance(most, dict):
-            most = tuple(in_order(most, tickers, most.get(DEFAULT, np.inf)).tolist())
+        max_weight = self.max_weight
+        if isinstance(max_weight, dict):
+            by_stock = in_order(max_weight, tickers, max_weight.get(DEFAULT, np.inf))
+            max_weight = tuple(by_stock.tolist())
         return Rules(
-            cap,
-            method.cap_on or self.cap_on,
-            on_ruin,
-            self.long_only,
-            most,
-            self.floor,
-            self.delay,
-            rates,
-            self.fully_invested,
-            limited_groups(self.groups, self.min_group, self.max_group, tickers),
-            self.max_turnover,
-            self.no_trade_band or 0.0,
+            leverage=cap,
+            cap_on=method.cap_on or self.cap_on,
+            on_ruin=on_ruin,
+            long_only=self.long_only,
+            max_weight=max_weight,
+            floor=self.floor,
+            delay=self.delay,
+            costs=self.costs.for_a_period(period_years, tickers),
+            fully_invested=self.fully_invested,
+            groups=limited_groups(self.groups, self.min_group, self.max_group, tickers),
+            max_turnover=self.max_turnover,
+            band=self.no_trade_band or 0.0,
         )
 
     def check_tickers(self, known: Sequence[str], held: Sequence[str]) -> None:
@@ -265,11 +270,11 @@ class Config(Settings):
         )
         if not self.fully_invested or method.traits().trades_index:
             return
-        each = len(held) if (method.cap_on or self.cap_on) == "stock" else 1
+        times_the_cap = len(held) if (method.cap_on or self.cap_on) == "stock" else 1
         most = self.max_weight or 1
         limits = most if isinstance(most, dict) else {DEFAULT: most}
         in_all = float(in_order(limits, held, limits.get(DEFAULT, 1)).sum())
-        room = [cap * each for cap in self.caps(method) if cap] + [in_all]
+        room = [cap * times_the_cap for cap in self.caps(method) if cap] + [in_all]
         if min(room) < 1 - 1e-9:
             raise SettingError(
                 "",

@@ -117,10 +117,8 @@ def placed_in(document: Document, root: Key = ()) -> Iterator[None]:
         yield
     except SettingError as error:
         parts = [part for part in error.place.split(".") if part]
-        key = (
-            *root,
-            *(int(p) if p.isdigit() and {"flows", "regimes"} & set(parts) else p for p in parts),
-        )
+        in_a_list = "flows" in parts or "regimes" in parts  # elsewhere, digits are a name
+        key = (*root, *(int(part) if in_a_list and part.isdigit() else part for part in parts))
         raise InputError(document.place(key), error.problem, error.fix) from error
 
 
@@ -128,7 +126,8 @@ def _on_the_market(config: Config) -> Config:
     """On a simulated market, `horizon` and `rebalance` give its years and its steps."""
     if (market := config.market) is None or not (config.horizon or config.rebalance):
         return config
-    years, given = config.horizon or market.years, market.model_fields_set
+    years = config.horizon or market.years
+    given = market.model_fields_set
     steps = max(round(years * (config.rebalance or Frequency.MONTHLY).per_year), 1)
     if "steps" in given and not config.rebalance:
         steps = market.steps
@@ -158,8 +157,14 @@ def _check_together(config: Config) -> None:
                 raise SettingError(
                     key, "a simulated market has no use for it.", f"Remove {key} or market."
                 )
-        return
-    train, test = config.train or TrainingWindow(), config.test
+    else:
+        _check_windows(config)
+
+
+def _check_windows(config: Config) -> None:
+    """Check the data and the dates of a config on real prices."""
+    train = config.train or TrainingWindow()
+    test = config.test
     needed: dict[str, object] = {"data": config.data}
     if config.horizon is None:
         needed |= {
@@ -239,9 +244,11 @@ def _model(document: Document, model: type[Model], values: Any, root: Key) -> Mo
     except ValidationError as error:
         # A misspelt key also leaves one missing, and the misspelling is the cause.
         first = min(error.errors(), key=lambda details: details["type"] not in _WRONG_KEY)
-        key, words = root + first["loc"], _explain(model, first)
+        key = root + first["loc"]
+        words = _explain(model, first)
         if first["type"] in _WRONG_KEY and key[0] == "flows" and _CUT_OFF.fullmatch(str(key[-1])):
-            key, words = key[:-1], _SPLIT_SUM
+            key = key[:-1]
+            words = _SPLIT_SUM
         raise InputError(document.place(key), *words) from None
 
 
@@ -265,7 +272,8 @@ def _explain(model: type[BaseModel], error: ErrorDetails) -> tuple[str, str]:
     shown = "empty" if error["input"] is None else repr(error["input"])
     shown = shown if len(shown) <= 60 else shown[:57] + "..."
     fix = f"Write it as {example}." if example else "Change the value."
-    return f"the value is {shown}, and {need.split(', unable to')[0].split(', got a')[0]}.", fix
+    need = need.partition(", unable to")[0].partition(", got a")[0]  # pydantic's own asides
+    return f"the value is {shown}, and {need}.", fix
 
 
 def _keys(model: type[BaseModel], key: Key) -> list[str]:

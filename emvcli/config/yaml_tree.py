@@ -10,6 +10,7 @@ from emvcli.errors import InputError
 
 Key = tuple[str | int, ...]
 
+# With aliases a small file can stand for a vast or an endless tree.
 _MOST_VALUES = 300_000
 _DEEPEST = 12
 _TAG = "tag:yaml.org,2002:"
@@ -98,7 +99,8 @@ class _Walk:
 
 def _scalar(node: yaml.Node, key: Key) -> object:
     """Read null, a boolean, a decimal number or text. The tickers ON and 0005 stay text."""
-    text, kind = str(node.value), node.tag.removeprefix(_TAG)
+    text = str(node.value)
+    kind = node.tag.removeprefix(_TAG)
     if key[:2] == ("grid", "stocks") and len(key) > 2:
         key = ("stocks", *key[3:])
     if key[:1] == ("stocks",) and (len(key) > 1 or kind == "bool"):

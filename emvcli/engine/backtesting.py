@@ -125,12 +125,13 @@ class Backtest:
         return saved.in_turn(range(len(self.test_panel.seeds)), of_one_fit)
 
     def trade(self, policy: Policy, positions_out: list[Floats] | None = None) -> Books:
-        panel, seeds, start = self.test_panel.panel, self.test_panel.seeds, self.test_panel.start
+        panel = self.test_panel.panel
+        start = self.test_panel.start
         money = self.goal.money
         return ledger.run_ledger(
             policy,
             panel,
-            seeds,
+            self.test_panel.seeds,
             self.rules,
             start=start,
             funding=money.until(self.periods).funding(panel.rates[start:]) if money else None,
@@ -140,7 +141,8 @@ class Backtest:
 
     def first_fit(self, saved: Fits[Bundle], numbers: Ints) -> Policy:
         """Make the policy for resampled histories. It uses no refit, as those saw the test."""
-        test_panel, context = self.test_panel, self.context(saved.chosen(0, numbers))
+        test_panel = self.test_panel
+        context = self.context(saved.chosen(0, numbers))
         if self.method.traits().looks_back:  # it sees each history's columns, after one window
             columns = test_panel.seeds[numbers % len(test_panel.seeds)].ravel()
             context = replace(
@@ -193,8 +195,10 @@ def backtest_work(
 
 
 def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> list[Bundle]:
-    first, fallbacks = tasks[0], Counter[str]()
-    policy, reached = first.policy(saved, fallbacks), 0
+    first = tasks[0]
+    fallbacks = Counter[str]()
+    policy = first.policy(saved, fallbacks)
+    reached = 0  # the latest period that the progress bar has been told of
 
     def watched(seen: Observation) -> Positions:
         nonlocal reached

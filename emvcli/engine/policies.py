@@ -1,6 +1,6 @@
 """Make the training jobs for a set of runs. A policy that several runs need is trained once."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
@@ -27,7 +27,7 @@ class _Need:
 def policy_jobs(
     prepared_runs: Sequence[PreparedRun], title: str, monitor: Monitor
 ) -> tuple[list[Job[Parts]], list[Job[Parts]]]:
-    """Return jobs for the missing trainings, each followed by its calibrations."""
+    """Return the jobs for the missing trainings, and those for the calibrations that follow."""
     wanted = _needs(
         (fit, task.name, [prepared.folder])
         for prepared in prepared_runs
@@ -55,11 +55,8 @@ def policy_jobs(
         need.checkpoint = next((f for f in need.folders if is_saved(f / file, monitor.warn)), None)
 
     for method in dict.fromkeys(need.method for need in wanted.values()):
-        own = [
-            [need for need in needs.values() if need.method == method]
-            for needs in (wanted, missing, trainings)
-        ]
-        monitor.say(f"{title}: {_status(method, *own)}")
+        status = _status(method, _of(method, wanted), _of(method, missing), _of(method, trainings))
+        monitor.say(f"{title}: {status}")
     return list(map(_training_job, trainings.values())), list(map(_calibration_job, calibrations))
 
 
@@ -68,6 +65,10 @@ def _needs(uses: Iterable[tuple[Training, str, Iterable[Path]]]) -> dict[str, _N
     for task, method, folders in uses:
         needs.setdefault(task.key, _Need(task, method)).folders |= dict.fromkeys(folders)
     return needs
+
+
+def _of(method: str, needs: Mapping[str, _Need]) -> list[_Need]:
+    return [need for need in needs.values() if need.method == method]
 
 
 def _gathered(
@@ -82,14 +83,16 @@ def _gathered(
         return whole
 
     having = list(filter(has, need.folders))
-    source = next(chain(having, (f for f in everywhere if f not in need.folders and has(f))), None)
+    others = (folder for folder in everywhere if folder not in need.folders and has(folder))
+    source = next(chain(having, others), None)
     if source and (lacking := [folder for folder in need.folders if folder not in having]):
         _save(need.task, lacking, _load(need.task, source, FINISHED))
     return source is not None
 
 
 def _training_job(need: _Need) -> Job[Parts]:
-    task, folders = need.task, list(need.folders)
+    task = need.task
+    folders = list(need.folders)
 
     def job(before: Parts) -> Job[Parts]:
         return Job(partial(task.work, before), finish, task.effort(before.get("checkpoints")))
@@ -106,7 +109,9 @@ def _training_job(need: _Need) -> Job[Parts]:
 
 
 def _calibration_job(need: _Need) -> Job[Parts]:
-    task, base, folders = need.task, need.task.base, list(need.folders)
+    task = need.task
+    base = task.base
+    folders = list(need.folders)
     assert base is not None
     return Job(
         lambda: task.work(_load(base, folders[0], FINISHED)),

@@ -81,7 +81,8 @@ class _Running:
     def report(self, done: float, doing: str = "") -> None:
         self.reported += done
         self.activities[self] = doing
-        self.advance(done, max(self.activities.copy().values()))  # there is room for one
+        # The bar has room for one activity, and any is more telling than the empty one.
+        self.advance(done, max(self.activities.copy().values()))
 
     def finish(self, result: Any) -> Job[Any] | None:
         sequel = self.job.finish(result)

@@ -46,7 +46,8 @@ def prepare_run(
     sources: Sequence[Path] = (),
 ) -> PreparedRun:
     """Build a run's tasks and manifest. `sources` are the configs and modules that it came from."""
-    config, experiment = setup.config, setup.experiment
+    config = setup.config
+    experiment = setup.experiment
     notes = {name: _check(name, config, experiment, chosen) for name in config.methods}
     backtests = [task for name in config.methods for task in _tasks(name, setup)]
     policies, results = _entries(backtests, notes)
@@ -175,7 +176,8 @@ def _check_mandate(rules: Rules, stocks: int) -> None:
 
 
 def _tasks(name: str, setup: Setup) -> Iterator[Backtest]:
-    config, experiment = setup.config, setup.experiment
+    config = setup.config
+    experiment = setup.experiment
     method = config.methods[name]
     goal = experiment.goal
     stocks = experiment.first(method.seeds, method.traits().signals)

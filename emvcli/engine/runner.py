@@ -1,12 +1,14 @@
 """Do the missing work of prepared runs, and save each piece as it finishes."""
 
-from collections.abc import Callable, Collection, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
+
+from filelock import FileLock, Timeout
 
 from emvcli.engine.backtesting import Backtest, backtest_work
 from emvcli.engine.fits import Fits
@@ -14,11 +16,11 @@ from emvcli.engine.policies import policy_jobs
 from emvcli.engine.pool import Job, Pool, local_pool, run_jobs
 from emvcli.engine.prepared_run import PreparedRun
 from emvcli.errors import counted
+from emvcli.files import PARTIAL_SUFFIX, writing
 from emvcli.progress import Advance, Monitor
 from emvcli.store.bundles import Bundle, is_saved, load_bundle, save_bundle
 from emvcli.store.loading import load_records
-from emvcli.store.locking import locked
-from emvcli.store.manifest import write_manifest
+from emvcli.store.manifest import LOCK, write_manifest
 from emvcli.store.records import RunRecord, training_warnings
 from emvcli.store.results import load_result
 from emvcli.store.sweeps import write_sweeps
@@ -36,7 +38,7 @@ def train(prepared_runs: Sequence[PreparedRun], workers: Workers, monitor: Monit
     """Write the manifests, and train the policies that the folders lack."""
     with (
         _pool(workers, monitor) as pool,
-        locked((prepared.folder for prepared in prepared_runs), monitor),
+        _locked((prepared.folder for prepared in prepared_runs), monitor),
     ):
         _train(prepared_runs, pool, monitor)
 
@@ -47,7 +49,7 @@ def backtest(
     """Train and backtest what is missing. Returns the results of the runs that have a test."""
     with (
         _pool(workers, monitor) as pool,
-        locked((prepared.folder for prepared in prepared_runs), monitor),
+        _locked((prepared.folder for prepared in prepared_runs), monitor),
     ):
         _train(prepared_runs, pool, monitor)
         tested = [prepared for prepared in prepared_runs if prepared.manifest.tested]
@@ -70,6 +72,25 @@ def warnings_after_training(prepared: PreparedRun, omit: Collection[str] = ()) -
     return list(dict.fromkeys(found))
 
 
+@contextmanager
+def _locked(folders: Iterable[Path], monitor: Monitor) -> Iterator[None]:
+    """Lock the folders, in a fixed order to rule out deadlock. A dead process's locks are freed."""
+    with ExitStack() as held:
+        for folder in sorted(folders, key=Path.resolve):
+            lock = FileLock(folder / LOCK)
+            with writing(folder):
+                folder.mkdir(parents=True, exist_ok=True)
+                try:
+                    lock.acquire(blocking=False)
+                except Timeout:
+                    monitor.say(f"Waiting for another command to finish with {folder}")
+                    lock.acquire()
+                held.callback(lock.release)
+                for left_by_a_kill in folder.rglob(f".*{PARTIAL_SUFFIX}"):
+                    left_by_a_kill.unlink(missing_ok=True)
+        yield
+
+
 def _pool(workers: Workers, monitor: Monitor) -> AbstractContextManager[Pool | None]:
     if workers.scheduler is None:
         return local_pool(workers.processes)
@@ -79,11 +100,9 @@ def _pool(workers: Workers, monitor: Monitor) -> AbstractContextManager[Pool | N
 
 
 def _title(prepared_runs: Sequence[PreparedRun]) -> str:
-    return (
-        prepared_runs[0].manifest.heading
-        if len(prepared_runs) == 1
-        else counted(len(prepared_runs), "run")
-    )
+    if len(prepared_runs) == 1:
+        return prepared_runs[0].manifest.heading
+    return counted(len(prepared_runs), "run")
 
 
 def _train(prepared_runs: Sequence[PreparedRun], pool: Pool | None, monitor: Monitor) -> None:
@@ -105,21 +124,29 @@ def _backtest_jobs(
     prepared_runs: Sequence[PreparedRun], monitor: Monitor
 ) -> list[Job[list[Bundle]]]:
     tasks = [(prepared.folder, task) for prepared in prepared_runs for task in prepared.backtests]
-    missing = [
-        (at, task)
-        for at, task in tasks
-        if not task.method.traits().reusable
-        or not is_saved(at / task.file, monitor.warn, partial(load_result, periods=task.periods))
-    ]
-    reused = len(tasks) - len(missing)
-    doing = [f"running {counted(len(missing), 'backtest')}"] if missing else []
-    doing += [f"reusing {counted(reused, 'saved result')}"] if reused else []
+    missing = [(folder, task) for folder, task in tasks if not _is_done(folder, task, monitor)]
+    doing = []
+    if missing:
+        doing.append(f"running {counted(len(missing), 'backtest')}")
+    if reused := len(tasks) - len(missing):
+        doing.append(f"reusing {counted(reused, 'saved result')}")
     if doing:
         monitor.say(f"{_title(prepared_runs)}: {', '.join(doing)}")
-    groups = groupby(
-        missing, lambda one: (one[0], one[1].name, one[1].limits, [t.key for t in one[1].trainings])
-    )
-    return [_backtest_job(key[0], [task for _, task in group]) for key, group in groups]
+
+    def policy_identity(located: tuple[Path, Backtest]) -> tuple[Path, object]:
+        """A method's caps run as one job where they trade the same policy."""
+        folder, task = located
+        return folder, (task.name, task.limits, [fit.key for fit in task.trainings])
+
+    return [
+        _backtest_job(folder, [task for _, task in group])
+        for (folder, _), group in groupby(missing, policy_identity)
+    ]
+
+
+def _is_done(folder: Path, task: Backtest, monitor: Monitor) -> bool:
+    load = partial(load_result, periods=task.periods)
+    return task.method.traits().reusable and is_saved(folder / task.file, monitor.warn, load)
 
 
 def _backtest_job(folder: Path, tasks: Sequence[Backtest]) -> Job[list[Bundle]]:

@@ -102,10 +102,8 @@ class ReopenedRun:
     def _trained_entry(self, task: Backtest) -> ResultEntry | None:
         """Return the task's stored entry, if its policies still hold."""
         entry = self._entry(task)
-        same_code = self.stored.code_hashes(task.name) == self.prepared.manifest.code_hashes(
-            task.name
-        )
-        if entry is None or not same_code:
+        code_now = self.prepared.manifest.code_hashes(task.name)
+        if entry is None or code_now != self.stored.code_hashes(task.name):
             return None
         if not self.changed_files:
             return entry

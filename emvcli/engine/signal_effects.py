@@ -20,24 +20,22 @@ from emvcli.store.bundles import Bundle
 if TYPE_CHECKING:
     from emvcli.engine.backtesting import Backtest
 
-_POINTS = 200
+_POINTS = 200  # the most values of a signal at which the policy's holding is recorded
 
 
 def signal_facts(task: "Backtest", saved: Fits[Bundle], books: Books) -> dict[str, object]:
     """Return the facts to save with a result. There are none unless it learnt from a signal."""
-    traits, signals = task.method.traits(), task.test_panel.panel.signals
-    if (
-        signals is None
-        or not traits.learns_signals
-        or not (places := places_of(traits.signals, signals.described))
-    ):
+    traits = task.method.traits()
+    signals = task.test_panel.panel.signals
+    if signals is None or not traits.learns_signals:
         return {}
-    policy, found = task.policy(saved), {}
+    if not (places := places_of(traits.signals, signals.described)):
+        return {}
+    policy = task.policy(saved)
+    found = {}
     for at in places:
-        without = task.trade(_blind(policy, at))
-        found[signals.described[at].name] = _added(task, books, without) | _response(
-            task, saved, signals, at
-        )
+        added = _added(task, books, without=task.trade(_blind(policy, at)))
+        found[signals.described[at].name] = added | _response(task, saved, signals, at)
     return {"signals": found}
 
 
@@ -73,13 +71,16 @@ def _response(task: "Backtest", saved: Fits[Bundle], signals: Signals, at: int) 
     if not len(values := values[np.isfinite(values[:, 0, at])]):
         return {}
     others = [place for place in range(values.shape[-1]) if place != at]
-    paths = Paths(np.zeros((1, *values.shape[:2])), replace(signals, values=np.array([values] * 2)))
+    # Each value becomes a path of one period, with no returns and that value at both closes.
+    at_both_closes = replace(signals, values=np.array([values, values]))
+    paths = Paths(np.zeros((1, *values.shape[:2])), at_both_closes)
 
     def held(policy: Callable[[Observation], Positions], rules: Rules) -> list[float]:
         accounts = Accounts(*paths.panel(), rules)
         accounts.rebalance(policy(accounts.observe()))
         weights: Floats = accounts.weights
-        return (weights.sum(axis=1) if signals.described[at].common else weights[:, 0]).tolist()  # type: ignore[no-any-return]
+        shown = weights.sum(axis=1) if signals.described[at].common else weights[:, 0]
+        return [float(weight) for weight in shown]
 
     free = task.rules.on_holdings
     policy = _blind(task.first_fit(saved, np.zeros(len(values), np.int64)), others)

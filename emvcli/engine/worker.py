@@ -30,7 +30,9 @@ def on_one_thread(work: Work, advance: Advance) -> Any:
 
 def _serve(answers: BinaryIO, packed: bytes) -> None:
     """Do one piece of work. Progress goes a few times a second, and when the activity changes."""
-    unsent, activity, due = 0.0, "", 0.0
+    unsent = 0.0  # progress since the last report
+    activity = ""
+    due = 0.0  # the time of the next report
 
     def send(kind: str, message: object) -> None:
         answers.write(cloudpickle.dumps((kind, message)))
@@ -41,7 +43,9 @@ def _serve(answers: BinaryIO, packed: bytes) -> None:
         unsent += done
         if doing != activity or time.monotonic() >= due:
             send("progress", (unsent, doing))
-            unsent, activity, due = 0.0, doing, time.monotonic() + _SECONDS_BETWEEN_REPORTS
+            unsent = 0.0
+            activity = doing
+            due = time.monotonic() + _SECONDS_BETWEEN_REPORTS
 
     try:
         send("result", on_one_thread(pickle.loads(packed), advance))
@@ -51,7 +55,8 @@ def _serve(answers: BinaryIO, packed: bytes) -> None:
 
 
 def _main() -> None:
-    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(os.dup(0), "rb")
+    answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a user's method prints must not mix with the answers
     sys.stdout = sys.stderr

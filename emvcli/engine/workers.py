@@ -60,7 +60,8 @@ class _Worker:
     """One process. It has a process group of its own, so that Ctrl-C is the parent's to handle."""
 
     def __init__(self, environment: Mapping[str, str]) -> None:
-        self.environment, self.busy = dict(environment), False
+        self.environment = dict(environment)
+        self.busy = False
         self.shapes: set[Hashable] = set()
         self._idle: Timer | None = None
         self._ready = False
@@ -102,8 +103,8 @@ class _Worker:
             raise EmvError(
                 "a worker process",
                 "it died, perhaps for want of memory.",
-                "Finished work is saved: repeat the command, with fewer --jobs if it happens"
-                " again.",
+                "Finished work is saved: repeat the command,"
+                " with fewer --jobs if it happens again.",
             ) from error
 
     def _wait_until_ready(self) -> None:

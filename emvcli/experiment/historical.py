@@ -7,26 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emvcli.arrays import Floats
 from emvcli.config.schema import DEFAULT_SEEDS, Config, Data
 from emvcli.data.pinned import pinned_notes
 from emvcli.data.readers.prices.reading import Reading
 from emvcli.data.sample import SAMPLE, SAMPLE_FUNDS
 from emvcli.errors import counted
-from emvcli.experiment.data.benchmark import choose_benchmark
-from emvcli.experiment.data.halts import interruptions
 from emvcli.experiment.data.inputs import Inputs, needs_index
 from emvcli.experiment.data.panels import (
+    choose_benchmark,
     index_panel,
     inflation_rates,
     lag_warnings,
     stock_panel,
 )
-from emvcli.experiment.data.price_checks import check_prices
+from emvcli.experiment.data.price_checks import check_prices, interruptions
 from emvcli.experiment.data.signal_checks import foresight, gaps
 from emvcli.experiment.data.signals import signals_at, stacked
 from emvcli.experiment.design.assumptions import expected_returns_notes, rates_note
 from emvcli.experiment.design.goal import aim_words, make_goal, money_warnings
-from emvcli.experiment.design.placing import place_in_time
+from emvcli.experiment.design.placing import Placed, place_in_time
 from emvcli.experiment.design.size_limits import check_size
 from emvcli.experiment.design.universe import Universe, as_the_file_names_them, choose_universe
 from emvcli.experiment.design.windows import Timeline, horizon_periods
@@ -49,84 +49,54 @@ def historical_experiment(
 ) -> Experiment:
     """Build it. A `stored` run keeps the dates, eligible stocks and periods a year that it had."""
     config = as_the_file_names_them(config, inputs.prices)
-    inputs, timeline, excluded, members = place_in_time(config, inputs, stored)
-    data, reading, frame = inputs.data, inputs.prices, inputs.prices.prices
-    dates, tickers = days(frame.index), list(frame.columns)
-    synthetic = any_synthetic(tickers)
-    train_end, start = timeline.train_end, timeline.test_start
+    placed = place_in_time(config, inputs, stored)
+    inputs = placed.inputs
+    timeline = placed.timeline
+    frame = inputs.prices.prices
+    train_end = timeline.train_end
 
-    per_year, closes = timeline.per_year, timeline.schedule
-    tested = timeline.test_periods > 0
-    periods = horizon_periods(config.horizon, per_year) if config.horizon else timeline.test_periods
+    periods = timeline.test_periods
+    if config.horizon:
+        periods = horizon_periods(config.horizon, timeline.per_year)
     spans = timeline.training_spans(config.walk_forward, periods)
-    check_size(
-        config, *_extent(config, len(tickers) - len(excluded)), periods, train_end, len(spans)
-    )
-    universe = choose_universe(config, tickers, excluded, data.prices)
-    live = config.horizon is not None
-    price_warnings = check_prices(inputs, universe, timeline, live)
+    seeds, stocks = _extent(config, placed.eligible)
+    check_size(config, seeds, stocks, periods, train_end, len(spans))
+    universe = choose_universe(config, list(frame.columns), placed.excluded, inputs.data.prices)
+    price_warnings = check_prices(inputs, universe, timeline, live=config.horizon is not None)
 
-    methods, held = config.methods.values(), frame[universe.tickers].to_numpy()
-    reads_market = any(method.traits().reads_market for method in methods)
-    panel = stock_panel(inputs, held, timeline.rows, closes, reads_market, live=live)
-    if config.in_money:
-        panel = replace(panel, inflation=inflation_rates(inputs, config.inflation or 0.0, closes))
+    prices = frame[universe.tickers].to_numpy()
+    panel = _panel(config, inputs, prices, timeline)
     checked = _signals(config, inputs, signal_files, universe, timeline, panel, stored is not None)
     panel = replace(panel, signals=checked.signals)
-    goal = make_goal(config, periods, 1 / per_year, panel.rates[:train_end])
-    index = index_note = None
-    if inputs.index is not None and any(method.traits().trades_index for method in methods):
-        name = str(inputs.index.name)
-        levels = index_panel(inputs, closes.since(start), panel.cash[start:])
-        if panel.inflation is not None:
-            levels = replace(levels, inflation=panel.inflation[start:])
-        index, index_note = (
-            BacktestPanel(levels, np.zeros((1, 1), np.int64), (name,)),
-            _index_note(name, inputs),
-        )
-    test = BacktestPanel(panel, universe.test_seeds, tuple(universe.tickers), start, train_end)
-    rates = panel.rates[:train_end], panel.rates[start:] if tested else None
-    span = f"From {str(timeline.closes[0])[:7]} to {str(timeline.closes[train_end])[:7]}"
-    stoppages, holidays = interruptions(test, dates, held, timeline)
+    goal = make_goal(config, periods, 1 / timeline.per_year, panel.rates[:train_end])
+    index = _index(config, inputs, timeline, panel)
+    test = BacktestPanel(
+        panel, universe.test_seeds, tuple(universe.tickers), timeline.test_start, train_end
+    )
+    stoppages, holidays = interruptions(test, days(frame.index), prices, timeline)
     return Experiment(
         goal=goal,
         training=TrainingWindows(
-            panel.returns,
-            spans,
-            universe.training_seeds,
-            config.seeding == "batch",
-            panel.rates if goal.money else None,
-            panel.marks,
-            panel.signals,
+            returns=panel.returns,
+            spans=spans,
+            seeds=universe.training_seeds,
+            batch=config.seeding == "batch",
+            rates=panel.rates if goal.money else None,
+            marks=panel.marks,
+            signals=panel.signals,
         ),
         test=test,
-        tickers=tuple(tickers),
+        tickers=tuple(frame.columns),
         summary=_summary(config, universe, timeline),
         closes=timeline.closes,
-        training_closes=closes.until(train_end),
+        training_closes=timeline.schedule.until(train_end),
         index=index,
-        index_note=index_note,
-        record=ExperimentRecord(
-            rebalance=timeline.frequency,
-            per_year=per_year,
-            training_dates=list(map(str, timeline.closes[: train_end + 1])),
-            test_dates=list(map(str, timeline.closes[start:])) if config.test else None,
-            cash=panel.cash.tolist(),
-            inflation=[] if panel.inflation is None else panel.inflation.tolist(),
-            benchmark=choose_benchmark(inputs, test, closes) if tested else None,
-            tickers=tickers,
-            training_seeds=universe.named(universe.training_seeds),
-            test_seeds=universe.named(universe.test_seeds),
-            excluded=excluded,
-            signals=list(test.offered),
-            signals_in_training=checked.in_training,
-            look_ahead=checked.look_ahead,
-            pinned="prices" in inputs.pinned,
-        ),
+        index_note=_index_note(index.tickers[0], inputs) if index else None,
+        record=_record(config, placed, universe, test, checked),
         warnings=(
             *money_warnings(config, goal),
             *inputs.warnings(),
-            *lag_warnings(inputs, closes, needs_index(methods)),
+            *lag_warnings(inputs, timeline.schedule, needs_index(config.methods.values())),
             *([timeline.cut_short] if timeline.cut_short else []),
             *universe.warnings,
             *price_warnings,
@@ -134,11 +104,10 @@ def historical_experiment(
             *checked.warnings,
         ),
         notes=(
-            *[NOTICE] * synthetic,
+            *([NOTICE] if any_synthetic(frame.columns) else []),
             *pinned_notes(inputs.pinned.values()),
-            rates_note(config, 1 / per_year, span, *rates),
-            *expected_returns_notes(config, rates[0].yearly(1 / per_year)[0]),
-            *_limits(data, reading, members, len(tickers) - len(excluded)),
+            *_assumptions(config, timeline, panel),
+            *_limits(inputs.data, inputs.prices, placed.members, placed.eligible),
             *inputs.of_the_series("notes"),
             *holidays,
             *checked.notes,
@@ -146,6 +115,75 @@ def historical_experiment(
             *timeline.notes,
         ),
     )
+
+
+def _panel(config: Config, inputs: Inputs, prices: Floats, timeline: Timeline) -> Panel:
+    """Build the panel of the eligible stocks, with inflation for an account in money."""
+    closes = timeline.schedule
+    reads_market = any(method.traits().reads_market for method in config.methods.values())
+    live = config.horizon is not None
+    panel = stock_panel(inputs, prices, timeline.rows, closes, reads_market, live=live)
+    if not config.in_money:
+        return panel
+    return replace(panel, inflation=inflation_rates(inputs, config.inflation or 0.0, closes))
+
+
+def _index(
+    config: Config, inputs: Inputs, timeline: Timeline, stocks: Panel
+) -> BacktestPanel | None:
+    """Build the index's panel over the test, if there is an index and a method trades it."""
+    is_traded = any(method.traits().trades_index for method in config.methods.values())
+    if inputs.index is None or not is_traded:
+        return None
+    start = timeline.test_start
+    panel = index_panel(inputs, timeline.schedule.since(start), stocks.cash[start:])
+    if stocks.inflation is not None:
+        panel = replace(panel, inflation=stocks.inflation[start:])
+    return BacktestPanel(panel, np.zeros((1, 1), np.int64), (str(inputs.index.name),))
+
+
+def _record(
+    config: Config,
+    placed: Placed,
+    universe: Universe,
+    test: BacktestPanel,
+    checked: "_CheckedSignals",
+) -> ExperimentRecord:
+    inputs = placed.inputs
+    timeline = placed.timeline
+    panel = test.panel
+    benchmark = choose_benchmark(inputs, test, timeline.schedule) if timeline.test_periods else None
+    return ExperimentRecord(
+        rebalance=timeline.frequency,
+        per_year=timeline.per_year,
+        training_dates=list(map(str, timeline.closes[: timeline.train_end + 1])),
+        test_dates=list(map(str, timeline.closes[timeline.test_start :])) if config.test else None,
+        cash=panel.cash.tolist(),
+        inflation=[] if panel.inflation is None else panel.inflation.tolist(),
+        benchmark=benchmark,
+        tickers=list(inputs.prices.prices.columns),
+        training_seeds=universe.named(universe.training_seeds),
+        test_seeds=universe.named(universe.test_seeds),
+        excluded=placed.excluded,
+        signals=list(test.offered),
+        signals_in_training=checked.in_training,
+        look_ahead=checked.look_ahead,
+        pinned="prices" in inputs.pinned,
+    )
+
+
+def _assumptions(config: Config, timeline: Timeline, panel: Panel) -> list[str]:
+    """State the rates that were found, and the returns that the methods were told to expect."""
+    period_years = 1 / timeline.per_year
+    in_training = panel.rates[: timeline.train_end]
+    in_the_test = panel.rates[timeline.test_start :] if timeline.test_periods else None
+    first_month, last_month = timeline.closes[[0, timeline.train_end]].astype("M8[M]")
+    span = f"From {first_month} to {last_month}"
+    cash_rate, _ = in_training.yearly(period_years)
+    return [
+        rates_note(config, period_years, span, in_training, in_the_test),
+        *expected_returns_notes(config, cash_rate),
+    ]
 
 
 class _CheckedSignals(NamedTuple):
@@ -168,16 +206,20 @@ def _signals(
     """Bring the signals onto the panel's closes, and check them."""
     if not config.signals:
         return _CheckedSignals(None, {}, [], [], [])
-    rows, window = np.append(timeline.earlier_rows, timeline.rows), timeline.train_end
+    rows = np.append(timeline.earlier_rows, timeline.rows)
+    window = timeline.train_end
     closes = replace(timeline.schedule, dates=days(inputs.prices.prices.index)[rows])
     every = signals_at(config.signals, files, inputs, universe.tickers, rows, closes, stored=stored)
     found = [one.latest(len(timeline.rows)) for one in every]
-    signals, warnings = stacked(found, [one.described(window) for one in found]), []
+    signals = stacked(found, [one.described(window) for one in found])
     used = panel.tradable & np.isin(
         np.arange(len(universe.tickers)), [universe.training_seeds, universe.test_seeds]
     )
     returns = np.where(used[:-1], panel.returns, np.nan)
-    from_files, look_ahead, notes = {}, [], []
+    from_files = {}
+    look_ahead = []
+    warnings = []
+    notes = []
     for one, signal in zip(found, signals.described, strict=True):
         own_warnings, own_notes = gaps(one, used[:-1], timeline.closes, universe.tickers, window)
         warnings += own_warnings
@@ -218,14 +260,13 @@ def _summary(config: Config, universe: Universe, timeline: Timeline) -> str:
     ahead = f"tested on {closes[timeline.test_start]} to {closes[-1]}"
     if config.horizon is not None:
         start = closes[timeline.test_start] if config.test else config.start or "then"
-        so_far = f", tested to {closes[-1]}" * bool(timeline.test_periods)
+        so_far = f", tested to {closes[-1]}" if timeline.test_periods else ""
         ahead = f"for the {config.horizon:g} years from {start}{so_far}"
     stock = "synthetic stock" if any_synthetic(universe.tickers) else "stock"
     return (
         f"{counted(seeds, 'seed')} of {counted(stocks, stock)}, {config.seeding} seeding,"
         f" {timeline.frequency} rebalancing, {aim_words(config)}."
-        f" Trained on {closes[0]} to {closes[timeline.train_end]},"
-        f" {ahead}."
+        f" Trained on {closes[0]} to {closes[timeline.train_end]}, {ahead}."
     )
 
 

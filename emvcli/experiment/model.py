@@ -109,9 +109,10 @@ class Experiment:
         """
         if self.market is not None and seed_count is None:  # a copy could take gigabytes
             return self.test
-        key = seed_count, signals if self.market is None and self.test.offered else None
+        shown = signals if self.market is None and self.test.offered else None
+        key = seed_count, shown
         if key not in self._test_panels:
-            self._test_panels[key] = self.test.showing(key[1]).first(seed_count)
+            self._test_panels[key] = self.test.showing(shown).first(seed_count)
         return self._test_panels[key]
 
     def pooled_episodes(self) -> Market:
@@ -126,7 +127,9 @@ class Experiment:
 
         A window's episodes copy their returns, so they are made only when asked for.
         """
-        periods, windows, on_years = self.goal.periods, self.training, learner.training().on_years
+        windows = self.training
+        periods = self.goal.periods
+        on_years = learner.training().on_years
         if on_years:
             periods = max(round(1 / self.goal.period_years), 1)
         if windows is None:
@@ -145,6 +148,7 @@ class Experiment:
                 if on_years and (marks := windows.marks):
                     rows_a_period = marks.counts[windows.spans[0]].mean()
                     rows_a_year = round(rows_a_period / self.goal.period_years)
-                    year = marks.rows_of(span), pool, rows_a_year, means
-                    episodes = partial(HistoricalEpisodes.of, *year)
+                    episodes = partial(
+                        HistoricalEpisodes.of, marks.rows_of(span), pool, rows_a_year, means
+                    )
                 yield start, number, episodes

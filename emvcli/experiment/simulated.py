@@ -78,19 +78,19 @@ def _doubts(paths: Paths) -> tuple[list[str], list[str]]:
     if paths.signals is None:
         return [], []
     some = slice(max(_RETURNS_CHECKED // paths.returns[:, 0].size, 1))
-    values, returns = paths.signals.values[:-1, some], paths.returns[:, some]
-    found, look_ahead = [], []
+    returns = paths.returns[:, some]
+    found = []
+    look_ahead = []
     for at, signal in enumerate(paths.signals.described):
-        if suspicion := foresight(signal, values[..., at], returns):
+        values = paths.signals.values[:-1, some][..., at]
+        if suspicion := foresight(signal, values, returns):
             found.append(suspicion)
             look_ahead.append(signal.name)
-        if np.nanmin(values[..., at], initial=np.inf) == np.nanmax(
-            values[..., at], initial=-np.inf
-        ):
+        if np.nanmin(values, initial=np.inf) == np.nanmax(values, initial=-np.inf):
             found.append(f"The signal {signal.name} is constant, so nothing can be learnt from it.")
-        if missing := np.isnan(values[..., at]).mean():
+        if missing := np.isnan(values).mean():
             found.append(
-                f"The signal {signal.name} is missing {missing:.1%} of its values, which count as"
-                " neutral."
+                f"The signal {signal.name} is missing {missing:.1%} of its values,"
+                " which count as neutral."
             )
     return found, look_ahead

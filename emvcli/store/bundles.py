@@ -22,8 +22,15 @@ from emvcli.guard import unguarded
 _FACTS = "facts"
 _UNPACKED = 256 * MEBIBYTE  # ours are not compressed, so only a small one may unpack to more
 _UNREADABLE = (
-    *(OSError, ValueError, KeyError, EOFError, RuntimeError, SyntaxError),
-    *(TokenError, zipfile.BadZipFile, zlib.error),
+    OSError,
+    ValueError,
+    KeyError,
+    EOFError,
+    RuntimeError,
+    SyntaxError,
+    TokenError,
+    zipfile.BadZipFile,
+    zlib.error,
 )
 
 
@@ -65,8 +72,10 @@ def _claims_too_much(archive: zipfile.ZipFile, path: Path) -> bool:
 def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:
     """Read one array. NumPy allocates what a header claims, so the claim is checked first."""
     with archive.open(member) as file:
-        old = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+        if npy.read_magic(file) == (1, 0):
+            shape, _, dtype = npy.read_array_header_1_0(file)
+        else:
+            shape, _, dtype = npy.read_array_header_2_0(file)
         if math.prod(shape) * max(dtype.itemsize, 1) > member.file_size:
             raise ValueError("the header claims more than the file holds")
         file.seek(0)

@@ -22,6 +22,8 @@ from emvcli.store.results import BooksCache, load_result
 from emvcli.store.sweeps import latest_cells
 from emvcli.text import natural_order
 
+_INSIDE = ("*", "*/*", "*/*/*")  # how deep a folder is searched for runs
+
 
 def find_runs(paths: Sequence[Path]) -> list[Path]:
     """List the run folders among `paths`, where a folder of runs stands for all of them."""
@@ -30,7 +32,7 @@ def find_runs(paths: Sequence[Path]) -> list[Path]:
     for path in paths:
         found = [path]
         if not is_run(path):
-            manifests = (file for depth in (1, 2, 3) for file in path.glob("*/" * depth + MANIFEST))
+            manifests = (file for inside in _INSIDE for file in path.glob(f"{inside}/{MANIFEST}"))
             found = sorted((file.parent for file in manifests), key=lambda f: natural_order(str(f)))
             found = [folder for folder in found if not _left_over(folder, cells_of)]
         if not found:
@@ -40,6 +42,7 @@ def find_runs(paths: Sequence[Path]) -> list[Path]:
 
 
 def _left_over(run: Path, cells_of: Callable[[Path], list[str] | None]) -> bool:
+    """Whether a run is a cell of a grid that its sweep no longer has."""
     cells = cells_of(run.parent)
     return cells is not None and run.name not in cells and read_manifest(run).variant is not None
 
@@ -99,11 +102,13 @@ def _record(folder: Path, methods: Sequence[str] | None, cache: BooksCache) -> R
 
 
 def _inflation(manifest: Manifest) -> float | None:
-    if not manifest.experiment.inflation:
-        return manifest.config.get("inflation") if manifest.experiment.rebalance is None else None
-    return manifest.experiment.rates[-(manifest.test_periods or manifest.periods) :].yearly(
-        manifest.period_years
-    )[1]
+    """Return the yearly rate in the test, or over the latest horizon if there is no test."""
+    record = manifest.experiment
+    if not record.inflation:
+        return manifest.config.get("inflation") if record.rebalance is None else None
+    periods = manifest.test_periods or manifest.periods
+    _, inflation = record.rates[-periods:].yearly(manifest.period_years)
+    return inflation
 
 
 def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
@@ -111,12 +116,11 @@ def load_runs(paths: Sequence[Path]) -> list[RunRecord]:
     records = load_records((folder, None) for folder in folders)
     if not any(record.outcomes for record in records):
         if not read_manifest(folders[0]).tested:
+            why = "the run has a horizon and no test"
+            if "test" in records[0].config:
+                why = "no period of its test has passed yet"
             raise InputError(
-                folders[0],
-                "no period of its test has passed yet, so it has no results."
-                if "test" in records[0].config
-                else "the run has a horizon and no test, so it has no results.",
-                "Use emv stress or emv allocate on it.",
+                folders[0], f"{why}, so it has no results.", "Use emv stress or emv allocate on it."
             )
         raise InputError(
             folders[0],

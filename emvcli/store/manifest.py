@@ -1,6 +1,8 @@
 """The manifest, which is a run folder's index. docs/reference/run-folder.md gives the format."""
 
 import json
+from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -11,7 +13,6 @@ from emvcli.experiment.record import ExperimentRecord
 from emvcli.files import MEBIBYTE, PARTIAL_SUFFIX, read_bytes, write_whole
 from emvcli.guard import protect, unguarded
 from emvcli.market.synthetic.names import marked
-from emvcli.store.labels import method_labels
 from emvcli.store.paths import protect_inputs
 from emvcli.traits import Traits
 
@@ -20,6 +21,7 @@ MANIFEST = "manifest.json"
 LOCK = ".lock"
 FRAMES = "python-frames"  # the folder of the data that was handed over in Python
 
+PER_STOCK = ", cap per stock"  # in the label of a method whose cap is on each stock
 _SAVED_WORK = ("policies", "curves", "results", "checkpoints", FRAMES)
 _REPORTED_KEYS = {"name", "seeding", "cap_on", "on_ruin", "costs"}
 # A manifest can name files inside its own folder only.
@@ -144,6 +146,32 @@ class Manifest(BaseModel):
     def heading(self) -> str:
         """The title as people are shown it."""
         return marked(self.title, self.experiment.market)
+
+
+def method_labels(
+    methods: Mapping[str, Mapping[str, Any]], traits: Mapping[str, Traits]
+) -> dict[str, str]:
+    """Label each method of a stored config. Methods that would share a label get their keys too."""
+    labels = {
+        key: str(one.get("label") or _default_label(key, one, traits[key].name))
+        for key, one in methods.items()
+    }
+    counts = Counter(labels.values())
+    return {
+        key: label if counts[label] == 1 or label == key else f"{label} ({key})"
+        for key, label in labels.items()
+    }
+
+
+def _default_label(key: str, settings: Mapping[str, Any], name: str | None) -> str:
+    """Use the method's own name, unless the user gave it a key that says more."""
+    kind = settings["kind"]
+    if name is None:
+        return key
+    if key == f"{kind}_stock" and settings.get("cap_on") == "stock":
+        return name + PER_STOCK
+    spelt_out = name.lower().replace(" ", "_").replace("×", "x")  # as in equal_weight_2x
+    return name if key in (kind, spelt_out) else key
 
 
 def is_run(folder: Path) -> bool:

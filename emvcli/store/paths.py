@@ -61,7 +61,9 @@ def make_relative(manifest: "Manifest", run: Path) -> None:
             folders = folders or [path.parent]
             spellings.append(name)
             name = relative_path(path, folders[0])
-            holder[key] = name = f"./{name}" if name in SAMPLES else name
+            if name in SAMPLES:  # or the user's file would be taken for the sample
+                name = f"./{name}"
+            holder[key] = name
         names |= dict.fromkeys(spellings, name)
         manifest.data[role] = file | {"path": relative_path(path, run)}
     manifest.data_folders = list(dict.fromkeys(relative_path(folder, run) for folder in folders))
@@ -117,7 +119,8 @@ def relative_path(path: Path, folder: Path) -> str:
 
     A link inside the project stays in the way, so it still serves when the project has moved.
     """
-    start, path = real_path(folder), path.absolute()
+    start = real_path(folder)
+    path = path.absolute()
     ways = [
         Path(_relative(real_path(above), start)) / path.relative_to(above)
         for above in (*reversed(path.parents), path)

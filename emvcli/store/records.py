@@ -18,6 +18,7 @@ from emvcli.errors import counted
 from emvcli.experiment.record import Benchmark
 from emvcli.market.signals import Signal
 from emvcli.market.synthetic.names import SYNTHETIC, marked
+from emvcli.shortfalls import shortfall_warnings
 from emvcli.store.results import SignalEffect
 from emvcli.traits import Traits
 
@@ -25,23 +26,6 @@ Arrays = dict[str, Floats]
 FRENCH = "french/"
 _OVERRIDDEN = "the limits on holdings came before max_turnover or the no-trade band"
 _BREACHED = "a group's limit could not be met, for a stock that could not trade or for the floor"
-UNDER_THE_PRIOR = "under the prior"  # which moves the training returns that a warning speaks of
-# By the figure that a policy saves when it cannot meet the target.
-SHORT_OF_TARGET = {
-    "best_mean": "the target is out of reach of its one mix, whose best mean on resampled training"
-    " histories is {}; constrained_emv can change the mix too",
-    "highest_mean": "the target is out of reach, since no policy within these limits has a mean"
-    " above {} on the training returns",
-    "shrunk_mean": "it falls short of the target, at a mean of {}, since shrinkage keeps it near"
-    " equal weights",
-    "warm_mean": "it falls short of the target, at a mean of {}, since its temperature is so high",
-    "unbounded_mean": "it falls short of the target, at a mean of {}, where its leverage ends",
-    "edge_mean": "it falls just short of a target at the edge of what is possible, at {}",
-    "mean_after_costs": "after costs it falls short of the target, at a mean of {} on resampled"
-    " training histories",
-    "money_mean": "it falls short of its aim, at a mean of {} on the training returns",
-    "poor_odds": "its chance of reaching the target is only {} on the training returns",
-}
 
 
 @dataclass(frozen=True)
@@ -133,6 +117,95 @@ class RunRecord:
     swept: Mapping[str, Any] = field(default_factory=dict)  # a grid's values, by dotted key
 
     @property
+    def config_name(self) -> str:
+        """The name without a grid's values, which all of a sweep's runs share."""
+        return str(self.config["name"])
+
+    @property
+    def method_keys(self) -> list[str]:
+        """All of its methods in the config's order, whether or not they have results."""
+        return list(self.config["methods"])
+
+    def settings(self, method: str) -> Mapping[str, Any]:
+        """Return the settings of the method of this key, with their defaults."""
+        settings: Mapping[str, Any] = self.config["methods"].get(method, {})
+        return settings
+
+    @property
+    def target(self) -> float | None:
+        return self.config.get("target")
+
+    @property
+    def has_goal(self) -> bool:
+        return "goal" in self.config
+
+    @property
+    def has_flows(self) -> bool:
+        return "flows" in self.config
+
+    @property
+    def has_wealth(self) -> bool:
+        """Whether it gives the money at the start."""
+        return "wealth" in self.config
+
+    @property
+    def start_wealth(self) -> float:
+        return float(self.config.get("wealth", 1))
+
+    @property
+    def seeding(self) -> str:
+        return str(self.config["seeding"])
+
+    @property
+    def draws_stocks(self) -> bool:
+        """Whether each seed has stocks of its own."""
+        return isinstance(self.config.get("stocks"), int)
+
+    @property
+    def cap_on(self) -> str:
+        """What a leverage cap limits, unless a method says otherwise."""
+        return str(self.config["cap_on"])
+
+    @property
+    def stops_at_ruin(self) -> bool:
+        return bool(self.config["on_ruin"] == "stop")
+
+    @property
+    def has_max_weight(self) -> bool:
+        return "max_weight" in self.config
+
+    @property
+    def limits_trades(self) -> bool:
+        """Whether it has a limit on turnover, or a no-trade band."""
+        return "max_turnover" in self.config or bool(self.config.get("no_trade_band"))
+
+    @property
+    def delay(self) -> int:
+        """The periods from a decision to its trade."""
+        return int(self.config.get("delay", 0))
+
+    @property
+    def costs(self) -> Mapping[str, Any]:
+        """Each cost in basis points, as one number or by ticker."""
+        costs: Mapping[str, Any] = self.config["costs"]
+        return costs
+
+    @property
+    def walk_forward(self) -> Mapping[str, Any] | None:
+        return self.config.get("walk_forward")
+
+    @property
+    def data_settings(self) -> Mapping[str, Any]:
+        """The files that it names, and how they are read. A simulation has none."""
+        data: Mapping[str, Any] = self.config.get("data", {})
+        return data
+
+    def has_the_paths_of(self, other: "RunRecord") -> bool:
+        """Whether two runs on simulated markets were tested on the same paths."""
+        keys = ("market", "random_state")
+        return all(self.config.get(key) == other.config.get(key) for key in keys)
+
+    @property
     def first_seed(self) -> Sequence[str]:
         return self.seeds[0] if self.seeds else []
 
@@ -158,24 +231,23 @@ class RunRecord:
     @property
     def aim(self) -> float:
         """What a terminal balance is compared with: the goal, or the target times the wealth."""
-        if "goal" in self.config:
+        if self.has_goal:
             return float(self.config["goal"])
-        return float(self.config["target"] * self.config.get("wealth", 1))
+        return float(self.config["target"]) * self.start_wealth
 
     @property
     def terms(self) -> str:
         """The words for what a balance is measured in."""
-        return "in today's money" if "goal" in self.config else "over cash"
+        return "in today's money" if self.has_goal else "over cash"
 
     @property
     def has_goal_or_flows(self) -> bool:
         """Whether it has either, so that its balance does not measure its return."""
-        return "goal" in self.config or "flows" in self.config
+        return self.has_goal or self.has_flows
 
     def aims_at_odds(self, outcome: Outcome) -> bool:
         """Whether its method maximises the chance of the aim, and so has no multiplier w."""
-        settings = self.config["methods"].get(outcome.method, {})
-        return bool(settings.get("objective") == "odds")
+        return self.settings(outcome.method).get("objective") == "odds"
 
     def held_names(self, outcome: Outcome, seed: int = 0) -> Sequence[str]:
         """Name the assets that one of the outcome's seeds may hold."""
@@ -199,16 +271,8 @@ class RunRecord:
 def training_warnings(policies: Sequence[Mapping[str, Any]], cap: float | None) -> list[str]:
     """List each distinct warning once, with the number of policies that gave it."""
     raised = Counter(warning for policy in policies for warning in policy["warnings"])
-
-    def share(count: int) -> list[str]:
-        return [f"{count} of {len(policies)} trained"] * (len(policies) > 1)
-
-    found = [": ".join([*share(count), what]) for what, count in raised.items()]
-    for figure, words in SHORT_OF_TARGET.items():
-        if best := [policy[figure] for policy in policies if figure in policy]:
-            means = " to ".join(dict.fromkeys(f"{mean:,.2f}" for mean in (min(best), max(best))))
-            where = ", ".join([f"cap {cap or 'none'}", *share(len(best))])
-            if any("sharpe_believed" in policy for policy in policies):
-                where += f", {UNDER_THE_PRIOR}"
-            found.append(f"{where}: {words.format(means)}")
-    return found
+    found = [
+        what if len(policies) == 1 else f"{count} of {len(policies)} trained: {what}"
+        for what, count in raised.items()
+    ]
+    return found + shortfall_warnings(policies, cap)

@@ -1,6 +1,7 @@
 """Read one saved result, and check it: a run folder may have come from anywhere."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Annotated, Self
@@ -74,30 +75,39 @@ def load_result(path: Path, periods: int) -> tuple[Books, Facts]:
             **{field_names.get(name, name): array for name, array in saved.arrays.items()}
         )
         facts = Facts.model_validate(migrated_facts(saved.facts))
-        seeds = len(books.wealth) or 1
+        shapes = _expected_shapes(books, periods)
     except (TypeError, ValueError) as error:
         raise damaged(path) from error
-    in_money = {
-        "flows": (seeds, periods + 1),
-        "solvent": (seeds, periods + 1),
-        "worth": (1, periods + 1),
-    }
-    shapes = {"wealth": (seeds, periods + 1), "cash": (periods,)} | in_money
-    shapes["longest_under_water"] = (seeds, 1)
-    if books.held is not None:
-        shapes["held"] = (periods, max(books.held.size // periods, 1))
-    if books.next_step is not None:
-        shapes["next_step"] = (2, shapes.get("held", (0, 0))[-1])
-    if books.equal_ruined is not None:
-        count = max(books.equal_ruined.size, 1)
-        shapes |= {"equal_value": (count, periods + 1), "equal_ruined": (count, 1)}
     if any(mask is not None and mask.dtype != bool for mask in (books.solvent, books.equal_ruined)):
         raise damaged(path)
     for name, values in saved.arrays.items():
-        fits = values.shape == shapes.get(name, (seeds, periods)) and values.dtype.kind in "fb"
+        fits = values.shape == shapes[name] and values.dtype.kind in "fb"
         if not (fits and np.isfinite(values).all()):
             raise damaged(path)
     return books, facts
+
+
+def _expected_shapes(books: Books, periods: int) -> Mapping[str, tuple[int, ...]]:
+    """Return the shape that each saved array must have, by its name in the file."""
+    seeds = len(books.wealth) or 1
+    shapes: dict[str, tuple[int, ...]] = {
+        "wealth": (seeds, periods + 1),
+        "flows": (seeds, periods + 1),
+        "solvent": (seeds, periods + 1),
+        "worth": (1, periods + 1),
+        "cash": (periods,),
+        "longest_under_water": (seeds, 1),
+    }
+    stocks = 0
+    if books.held is not None:
+        stocks = max(books.held.size // periods, 1)
+        shapes["held"] = (periods, stocks)
+    shapes["next_step"] = (2, stocks)
+    if books.equal_ruined is not None:
+        equal_seeds = max(books.equal_ruined.size, 1)
+        shapes["equal_value"] = (equal_seeds, periods + 1)
+        shapes["equal_ruined"] = (equal_seeds, 1)
+    return defaultdict(lambda: (seeds, periods), shapes)
 
 
 class BooksCache:

@@ -1,5 +1,5 @@
 from emvcli.methods import METHODS
-from emvcli.store.labels import method_labels
+from emvcli.store.manifest import method_labels
 
 
 def test_every_kind_has_a_label_and_no_two_methods_share_one():

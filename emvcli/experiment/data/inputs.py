@@ -82,7 +82,8 @@ def read_inputs(
 def _read_files(data: Data, files: Mapping[str, Path], needs_index: bool) -> Inputs:
     """Read the files. An index that is used only for betas may be faulty, with a warning."""
     pinned = pinned_files(files)
-    index, unread = None, []
+    index = None
+    unread = []
     try:
         index = read_index(files["index"], data) if "index" in files else None
     except InputError as error:

@@ -1,11 +1,15 @@
 """Bring the prices, the cash rate, the factors and the index onto the rebalancing dates."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from emvcli.arrays import Floats, Ints, Mask
+from emvcli.errors import InputError
 from emvcli.experiment.data.inputs import Inputs
+from emvcli.experiment.model import BacktestPanel
+from emvcli.experiment.record import Benchmark
 from emvcli.market.align import (
     constant_cash,
     covered,
@@ -35,7 +39,9 @@ def stock_panel(
 
     A `live` run is repeated as the prices grow, so no later row may change its past.
     """
-    cash, factors, market = constant_cash(inputs.data.cash_rate, closes), None, None
+    cash = constant_cash(inputs.data.cash_rate, closes)
+    factors = None
+    market = None
     if inputs.factors is not None:
         source = inputs.names["factors"]
         cash = period_returns(inputs.factors["RF"], closes, source, accrues=True)
@@ -84,3 +90,23 @@ def with_rates(inputs: Inputs, closes: Closes) -> Mask:
         if table is not None:
             found &= covered(table, closes, inputs.names[role])
     return found
+
+
+def choose_benchmark(inputs: Inputs, test: BacktestPanel, closes: Closes) -> Benchmark:
+    """Choose the market that betas are measured against.
+
+    That is the index if it has the test's closes, or else Mkt-RF, or else equal weights.
+    """
+    panel = test.panel
+    start = test.start
+    cash = panel.cash[start:]
+    if inputs.index is not None:
+        with suppress(InputError):  # a method that needs the index has reported this
+            returns = index_panel(inputs, closes.since(start), cash).returns[:, 0] * (1 + cash)
+            if not lags(inputs.index, closes, inputs.names["index"]):  # which would lower a beta
+                return Benchmark(name=f"the index, {inputs.index.name}", returns=returns.tolist())
+    if panel.factors is not None:
+        return Benchmark(name="Mkt-RF", returns=panel.factors[start:, 0].tolist())
+    held = np.maximum((panel.tradable | panel.halted)[start:-1].sum(axis=1), 1)
+    returns = panel.returns[start:].sum(axis=1) / held * (1 + cash)
+    return Benchmark(name="equal weights in all eligible assets", returns=returns.tolist())

@@ -4,15 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from emvcli.arrays import Dates, Floats
 from emvcli.data.quality import check_values, survivors_only, suspect_moves
 from emvcli.data.readers.prices.reading import Reading
 from emvcli.data.sample import SAMPLES
-from emvcli.errors import InputError, listing
+from emvcli.errors import InputError, counted, listing
 from emvcli.experiment.data.inputs import Inputs
 from emvcli.experiment.design.universe import Universe
 from emvcli.experiment.design.windows import Timeline
+from emvcli.experiment.model import BacktestPanel
 from emvcli.market.align import index_rows
-from emvcli.market.calendar import DAY, days, infer_frequency
+from emvcli.market.calendar import DAY, HOLIDAY, Frequency, days, infer_frequency
+from emvcli.market.panel import latest_quote
 from emvcli.market.synthetic.names import any_synthetic
 
 
@@ -74,3 +77,29 @@ def _suspect_index(inputs: Inputs, timeline: Timeline) -> list[str]:
     reading = Reading(levels, "one asset", (), from_returns=False, warnings=())
     found = check_values(reading, native, inputs.data, inputs.names["index"])
     return inputs.settle(found.doubts) + [f"The index: {text}" for text in found.warnings]
+
+
+def interruptions(
+    test: BacktestPanel, dates: Dates, prices: Floats, timeline: Timeline
+) -> tuple[list[str], list[str]]:
+    """Return warnings of the held stocks' halts and delistings, and a note on their holidays."""
+    used = np.unique(test.seeds)
+    rows = timeline.rows[test.start :]
+    age = dates[rows, None] - dates[latest_quote(prices[:, used])[rows]]
+    missing = age > 0 * DAY
+    holiday = missing & (age <= HOLIDAY)
+    halted = test.panel.halted[test.start :, used]
+    ended = missing[-1] & ~holiday[-1] & ~halted[-1]
+    warnings = []
+    if count := int((halted & ~holiday).any(axis=0).sum()):
+        stocks = counted(count, "stock")
+        warnings.append(f"{stocks} halted during the test, and stayed at the last price meanwhile.")
+    if count := int(ended.sum()):
+        stocks = counted(count, "stock")
+        warnings.append(f"{stocks} ended during the test, and counted as sold at the last price.")
+    if not (resting := int((holiday & ~ended).any(axis=0).sum())):
+        return warnings, []
+    fate = "could not be traded on those days"
+    if timeline.frequency is not Frequency.DAILY:
+        fate = "traded at the last price, up to four days old"
+    return warnings, [f"{counted(resting, 'stock')} had a holiday at some closes, and {fate}."]

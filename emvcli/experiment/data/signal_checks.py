@@ -11,7 +11,8 @@ from emvcli.experiment.data.signals import SignalAtCloses
 from emvcli.market.signals import Signal
 
 # No honest signal is this closely correlated with the next returns, this many standard errors out.
-_SUSPECT_CORRELATION, _SUSPECT_ERRORS = 0.2, 6.0
+_SUSPECT_CORRELATION = 0.2
+_SUSPECT_ERRORS = 6.0
 
 
 def gaps(
@@ -21,8 +22,10 @@ def gaps(
 
     Training needs some of them. It may begin before the first, as a lookback or a lag makes it.
     """
-    name, closes = one.name, closes[:-1]
-    missing, stale = np.isnan(one.values[:-1]) & used, one.stale[:-1] & used
+    name = one.name
+    closes = closes[:-1]
+    missing = np.isnan(one.values[:-1]) & used
+    stale = one.stale[:-1] & used
     training = one.values[:window][(used & ~missing)[:window]]
     if not training.size:
         raise SettingError(
@@ -30,31 +33,31 @@ def gaps(
             f"it has no value for these stocks from {closes[0]} to {closes[window - 1]}.",
             "Give it values for those dates, shorten its lag or lookback, or choose other dates.",
         )
-    found, notes = list(one.warnings), []
+    found = list(one.warnings)
+    notes = []
     if first := int((used & ~missing).any(axis=1).argmax()):
         notes.append(f"The signal {name} begins on {closes[first]}, and is neutral before that.")
         used, missing = used[first:], missing[first:]
     if missing.any():
-        never = [
-            t
-            for t, lacks in zip(tickers, missing.sum(0) == used.sum(0).clip(1), strict=True)
-            if lacks
-        ]
-        found.append(
-            f"The signal {name} is missing {missing.sum():,} of its {used.sum():,} values, which"
-            " count as neutral." + f" It has none for {listing(never, 5)}." * bool(never)
+        warning = (
+            f"The signal {name} is missing {missing.sum():,} of its {used.sum():,} values,"
+            " which count as neutral."
         )
+        has_none = missing.any(axis=0) & (missing == used).all(axis=0)
+        if has_none.any():
+            warning += f" It has none for {listing(np.array(tickers)[has_none], 5)}."
+        found.append(warning)
     if stale.any():
         who = "" if one.one_series else f" for {listing(np.array(tickers)[stale.any(axis=0)], 5)}"
+        at_close = stale.any(axis=1)
         found.append(
-            f"The signal {name} is stale{who}, first on {closes[stale.any(axis=1)][0]}: an old"
-            " value"
-            f" is held at {stale.any(axis=1).sum():,} of {len(closes):,} closes."
+            f"The signal {name} is stale{who}, first on {closes[at_close][0]}:"
+            f" an old value is held at {at_close.sum():,} of {len(closes):,} closes."
         )
     if np.ptp(training) == 0:
         found.append(
-            f"The signal {name} is constant in the training window, so nothing can be learnt from"
-            " it."
+            f"The signal {name} is constant in the training window,"
+            " so nothing can be learnt from it."
         )
     return found, notes
 

@@ -21,7 +21,8 @@ from emvcli.market.signals import Signal, Signals
 from emvcli.market.tickers import spelling_among, ticker_key
 
 # A value is stale once it is this many times as old as the series' usual spacing, and a week more.
-_STALE_SPACINGS, _WEEK = 3, 7
+_STALE_SPACINGS = 3
+_WEEK = 7
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,8 @@ class SignalAtCloses:
 
     def by_ticker(self, close: int, tickers: Sequence[str]) -> dict[str, float]:
         """Return the values that are known at one close."""
-        return {
-            t: v
-            for t, v in zip(tickers, self.values[close].tolist(), strict=True)
-            if np.isfinite(v)
-        }
+        values = zip(tickers, self.values[close].tolist(), strict=True)
+        return {ticker: value for ticker, value in values if np.isfinite(value)}
 
     def latest(self, closes: int) -> "SignalAtCloses":
         return replace(
@@ -83,7 +81,8 @@ def signals_at(
     `stored` is whether they are for a run that already exists.
     """
     frame = inputs.prices.prices.rename(columns=ticker_key)[list(map(ticker_key, tickers))]
-    prices, found = frame.ffill().to_numpy()[rows], []
+    prices = frame.ffill().to_numpy()[rows]
+    found = []
     for name, settings in signals.items():
         if settings.kind is not None:
             values = settings.rule(name, closes.per_year).values(prices)
@@ -117,7 +116,8 @@ def signals_at(
 
 def _latest_known(dates: RowDates, values: Floats, closes: Closes) -> tuple[Floats, Floats, float]:
     """Return each column's latest value at each close, its age in days, and the usual spacing."""
-    latest, days = latest_quote(values), dates.days
+    latest = latest_quote(values)
+    days = dates.days
     at = dates.latest_rows(closes)
     rows = np.where(at[:, None] >= 0, latest[at], -1)
     known = np.where(rows >= 0, np.take_along_axis(values, rows, axis=0), np.nan)
@@ -162,6 +162,7 @@ def _by_stock(
         )
     columns = {ticker_key(ticker): column for column, ticker in reversed(matched.items()) if ticker}
     table = file.values.reindex(columns=[columns.get(ticker_key(ticker)) for ticker in tickers])
+    if not unknown:
+        return table, []
     lacking = f"{counted(len(unknown), 'ticker')} that the prices lack: {listing(unknown, 5)}"
-    warning = f"The signal {name} has {lacking}."
-    return table, [warning] * bool(unknown)
+    return table, [f"The signal {name} has {lacking}."]

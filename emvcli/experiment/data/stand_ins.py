@@ -10,7 +10,8 @@ from emvcli.data.pinned import FIRST_CLOSE, PINNED, recorded_hashes
 from emvcli.experiment.data.files import ROLES, SP500
 from emvcli.market.synthetic.names import BUILT_IN, NOTICE_FILE, SYNTHETIC
 
-_PAPERS_FIRST_CLOSE = "1990-08-31"
+# Where the bundled monthly configs start training, which is before the pinned prices begin.
+_SP500_FIRST_CLOSE = "1990-08-31"
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,13 @@ def use_stand_in(document: Document, stand_in: StandIn, asked: Collection[str] =
 
 
 def _fit_to_pinned(document: Document, without_factors: bool, asked: Collection[str]) -> None:
-    """Start the paper's monthly training where the prices do. Their notes tell of both changes."""
-    train, methods = document.tree.get("train"), document.tree.get("methods")
-    if isinstance(train, dict) and str(train.get("start")) == _PAPERS_FIRST_CLOSE:
+    """Start training where the pinned prices do, and leave out what needs factors that they lack.
+
+    The notes on those prices tell of both changes.
+    """
+    train = document.tree.get("train")
+    methods = document.tree.get("methods")
+    if isinstance(train, dict) and str(train.get("start")) == _SP500_FIRST_CLOSE:
         train["start"] = FIRST_CLOSE
     if without_factors and isinstance(methods, dict) and "fama_french" not in asked:
         methods.pop("fama_french", None)

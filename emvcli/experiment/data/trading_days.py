@@ -29,7 +29,8 @@ class TradingDays:
         cls, reading: Reading, tickers: Collection[str], closes: Sequence[str] = ()
     ) -> "TradingDays":
         """Find those of these tickers. The rows of a stored run's `closes` are kept as well."""
-        prices, closed = reading.prices, reading.closing_days
+        prices = reading.prices
+        closed = reading.closing_days
         written = days(prices.index)
         kept = np.append(closed[:-1] < closed[1:], True)
 
@@ -37,7 +38,7 @@ class TradingDays:
         held = [ticker for ticker in prices.columns if ticker_key(ticker) in keys]
         if 0 < len(held) < prices.shape[1] and _are_daily(written):
             kept &= _market_is_open(prices[held]) | np.isin(written, days(closes))
-        # A month with no day is read as its first, by which earlier releases stored its close.
+        # A month with no day is read as its first. A stored close may name it by that day.
         return cls(written if reading.has_days or closes else closed, closed, kept)
 
     def applied(self, inputs: Inputs) -> Inputs:
@@ -69,7 +70,8 @@ def _market_is_open(held: pd.DataFrame) -> Mask:
 
     Where none has a price for longer than a holiday, they are halted or delisted, and time goes on.
     """
-    dates, priced = days(held.index), held.notna().to_numpy().any(axis=1)
+    dates = days(held.index)
+    priced = held.notna().to_numpy().any(axis=1)
     if priced.sum() < 2:
         return np.ones(len(dates), dtype=bool)
     if not _are_daily(dates[priced]):

@@ -10,18 +10,25 @@ def rates_note(
     config: Config, period_years: float, span: str, training: Rates, test: Rates | None = None
 ) -> str:
     """State the yearly cash rate and inflation. `span` is the training window, in words."""
+    has_inflation = config.in_money and not config.lacks_inflation
 
     def figures(rates: Rates) -> list[str]:
-        return [f"{rate:z.1%}" for rate in rates.yearly(period_years)[: 1 + has_inflation]]
+        cash, inflation = (f"{rate:z.1%}" for rate in rates.yearly(period_years))
+        return [cash, inflation] if has_inflation else [cash]
 
-    has_inflation = config.in_money and not config.lacks_inflation
-    cash, *inflation = first = figures(training)
-    said = f"cash earns {cash} a year" + "".join(f" and prices rise by {x}" for x in inflation)
-    if test is not None and figures(test) != first:
+    in_training = figures(training)
+    said = f"cash earns {in_training[0]} a year"
+    if has_inflation:
+        said += f" and prices rise by {in_training[1]}"
+    if test is not None and figures(test) != in_training:
         said = f"In training {said}; in the test, {' and '.join(figures(test))}."
+    elif span and test is None:
+        said = f"{span} {said}."
     else:
-        said = f"{span} {said}." if span and test is None else f"{said.capitalize()}."
-    return said + " Inflation is taken as 0." * (config.in_money and not has_inflation)
+        said = f"{said.capitalize()}."
+    if config.in_money and not has_inflation:
+        said += " Inflation is taken as 0."
+    return said
 
 
 def expected_returns_notes(config: Config, cash_rate: float) -> list[str]:

@@ -23,7 +23,8 @@ def with_groups(
     config: Config, experiment: Experiment, file: Path | None
 ) -> tuple[Config, Experiment]:
     """Spell the groups out with the prices' own tickers. The experiment gains the warnings."""
-    closes, record = experiment.training_closes, experiment.record
+    closes = experiment.training_closes
+    record = experiment.record
     matched, warnings = _matched(config, experiment.tickers, file, closes)
     if file is not None:
         grouped = {ticker for members in matched.values() for ticker in members}
@@ -53,7 +54,8 @@ def _matched(
     config: Config, tickers: Sequence[str], file: Path | None, training: Closes | None
 ) -> tuple[dict[str, list[str]], list[str]]:
     """Return each group's tickers, and the file's warnings. A file may list other stocks too."""
-    groups, warnings = config.groups, list[str]()
+    groups = config.groups
+    warnings: list[str] = []
     spelt = {ticker_key(ticker): ticker for ticker in tickers}
 
     def known(ticker: str) -> str | None:

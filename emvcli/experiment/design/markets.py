@@ -44,7 +44,8 @@ def make_market(config: Config, settings: MarketSettings) -> Simulation:
         market = _own(settings, clock)
         check_simulation(config, settings, market.assets, len(market.offered), rules)
     else:
-        assets, has_state = _assets(settings), bool(settings.regimes or settings.drift)
+        assets = _assets(settings)
+        has_state = bool(settings.regimes or settings.drift)  # which it offers as a signal
         check_simulation(config, settings, assets, int(has_state), rules)
         market = (_regimes if settings.regimes else _diffusion)(settings, assets, clock)
     for own in market.offered:
@@ -105,15 +106,15 @@ def _own(settings: MarketSettings, clock: _Clock) -> Simulation:
     if np.array_equal(returns, other) and np.ptp(returns, axis=1).any():
         raise InputError(
             code.name,
-            "it gave the same paths from another random generator, so training would see the"
-            " test's.",
+            "it gave the same paths from another random generator,"
+            " so training would see the test's.",
             "Draw every random number from its first argument, rng.",
         )
     if returns.min() > 0 and abs(np.median(returns) - 1) < 0.25:
         raise InputError(
             code.name,
-            f"its returns are all positive and near {np.median(returns):.2f}, as gross returns"
-            " are.",
+            f"its returns are all positive and near {np.median(returns):.2f},"
+            " as gross returns are.",
             "Give simple returns over cash: subtract 1.",
         )
     stocks = returns.shape[2]
@@ -129,7 +130,8 @@ def _moments(
     key: str, mu: Sequence[float], sigma: Sequence[float], settings: MarketSettings, assets: int
 ) -> tuple[Floats, Floats]:
     """Return the excess drifts and their covariance."""
-    drifts, sds = _by_stock(f"{key}.mu", mu, assets), _by_stock(f"{key}.sigma", sigma, assets)
+    drifts = _by_stock(f"{key}.mu", mu, assets)
+    sds = _by_stock(f"{key}.sigma", sigma, assets)
     return drifts - settings.rate, _correlation(settings, assets) * np.outer(sds, sds)
 
 

@@ -30,6 +30,10 @@ class Placed(NamedTuple):
     excluded: dict[str, str]  # each ineligible ticker's reason
     members: set[str] | None  # of the index, when training ends
 
+    @property
+    def eligible(self) -> int:
+        return len(self.inputs.prices.prices.columns) - len(self.excluded)
+
 
 def place_in_time(config: Config, inputs: Inputs, stored: ExperimentRecord | None) -> Placed:
     """Lay the windows on the trading days of the eligible stocks. A `stored` run keeps its own."""
@@ -51,7 +55,8 @@ def place_in_time(config: Config, inputs: Inputs, stored: ExperimentRecord | Non
 def _on(calendar: TradingDays, config: Config, inputs: Inputs) -> Placed:
     inputs = calendar.applied(inputs)
     timeline = _timeline(calendar, config, inputs, config.train or TrainingWindow(), config.test)
-    prices, members = inputs.prices.prices, _members(inputs, timeline)
+    prices = inputs.prices.prices
+    members = _members(inputs, timeline)
     excluded = exclusions(
         list(prices.columns),
         days(prices.index),
@@ -68,7 +73,8 @@ def _on(calendar: TradingDays, config: Config, inputs: Inputs) -> Placed:
 def _as_stored(config: Config, inputs: Inputs, stored: ExperimentRecord) -> Placed:
     """Lay the windows on the closes that the run had. Only a test to the latest close may grow."""
     prices = inputs.prices.prices
-    trained, tested = stored.training_dates, stored.test_dates or []
+    trained = stored.training_dates
+    tested = stored.test_dates or []
     calendar = TradingDays.of(inputs.prices, stored.investable(config.stocks), [*trained, *tested])
     inputs = calendar.applied(inputs)
 
@@ -121,7 +127,8 @@ def _usable(config: Config, inputs: Inputs, closes: Closes) -> Mask:
 
     Funds that were chosen by name or for a goal are all kept, by starting when the youngest did.
     """
-    usable, frame = with_rates(inputs, closes), inputs.prices.prices
+    usable = with_rates(inputs, closes)
+    frame = inputs.prices.prices
     if isinstance(config.stocks, tuple):
         listed = set(map(ticker_key, config.stocks))
         frame = frame[[ticker for ticker in frame.columns if ticker_key(ticker) in listed]]

@@ -26,8 +26,10 @@ def check_simulation(
     rules: Sequence[PriceSignal],
 ) -> None:
     """Raise an error if a simulated market is past a limit."""
-    seeds, steps = config.seeds or DEFAULT_SEEDS, settings.steps
-    signals, before = own_signals + len(rules), lead_in(rules)
+    seeds = config.seeds or DEFAULT_SEEDS
+    steps = settings.steps
+    signals = own_signals + len(rules)
+    before = lead_in(rules)
     _check(
         "seeds × steps × stocks × (1 + signals)" if signals else "seeds × steps × stocks",
         seeds * steps * stocks * (1 + signals),
@@ -55,25 +57,32 @@ def check_size(
     caps = max(len(config.caps(method)) for method in config.methods.values())
     learners = [method for method in config.methods.values() if isinstance(method, Learner)]
     batch = config.seeding == "batch" and config.market is None
-    counts = [(m, fits * (min(m.seeds or seeds, seeds) if batch else 1)) for m in learners]
-    policies = max((count for _, count in counts), default=0)
-    numbers = max((count * m.policy_size(stocks, periods) for m, count in counts), default=0)
-    paths = (
-        max((method.training().paths_at_once for method in learners), default=0) * periods * stocks
+    policies = numbers = paths = 0  # each is the most of any one learner
+    for learner in learners:
+        count = fits * (min(learner.seeds or seeds, seeds) if batch else 1)
+        policies = max(policies, count)
+        numbers = max(numbers, count * learner.policy_size(stocks, periods))
+        paths = max(paths, learner.training().paths_at_once)
+
+    fewer = "Use fewer seeds, or rebalance less often."
+    _check("seeds × periods × caps", seeds * periods * caps, MOST_ACCOUNT_PERIODS, "seeds", fewer)
+    positions = seeds * max(periods, window) * stocks
+    _check("seeds × periods × stocks", positions, MOST_POSITIONS, "seeds", fewer)
+    _check("seeds × stocks", seeds * stocks, MOST_NAMES, "seeds", "Use fewer seeds.")
+    key = "seeds"
+    fix = "Use fewer seeds, or set seeding: universal."
+    if fits > 1:
+        key = "walk_forward"
+        fix = "Refit less often, use fewer seeds, or set seeding: universal."
+    _check("the number of a learner's policies", policies, MOST_POLICIES, key, fix)
+    _check("the count of numbers in a learner's policies", numbers, MOST_NUMBERS, key, fix)
+    _check(
+        "a learner's batch × periods × stocks",
+        paths * periods * stocks,
+        MOST_POSITIONS,
+        "methods",
+        "Use a smaller batch or update_every, or fewer periods.",
     )
-    smaller = "methods", "Use a smaller batch or update_every, or fewer periods."
-    refits = ("walk_forward", "Refit less often, use fewer seeds, or set seeding: universal.")
-    many = refits if fits > 1 else ("seeds", "Use fewer seeds, or set seeding: universal.")
-    fewer = "seeds", "Use fewer seeds, or rebalance less often."
-    for what, size, most, (key, fix) in (
-        ("seeds × periods × caps", seeds * periods * caps, MOST_ACCOUNT_PERIODS, fewer),
-        ("seeds × periods × stocks", seeds * max(periods, window) * stocks, MOST_POSITIONS, fewer),
-        ("seeds × stocks", seeds * stocks, MOST_NAMES, ("seeds", "Use fewer seeds.")),
-        ("the number of a learner's policies", policies, MOST_POLICIES, many),
-        ("the count of numbers in a learner's policies", numbers, MOST_NUMBERS, many),
-        ("a learner's batch × periods × stocks", paths, MOST_POSITIONS, smaller),
-    ):
-        _check(what, size, most, key, fix)
 
 
 def _check(what: str, size: int, most: int, key: str, fix: str) -> None:

@@ -26,6 +26,7 @@ _UNFINISHED = "the period of {} seems unfinished. If that day was its close, mak
 # A window may have this share more or fewer periods than its length implies, and this many besides.
 _UNEVEN_YEARS = 0.05
 _HOLIDAYS_TOGETHER = 10
+_LONGEST_HORIZON = 100  # years, that a config may give
 
 
 @dataclass(frozen=True)
@@ -141,47 +142,77 @@ def lay_windows(
     usable = closes[covered(Closes.of(closes, native, frequency, frequency.per_year))]
     usable = usable if len(usable) > 1 else closes  # then the file that falls short is named later
 
-    def window(start: date | None, end: date | None, key: str) -> tuple[int, int]:
-        until = np.datetime64(end) if end else usable[-1]
-        if frequency.months > 1 and until.astype("M8[M]") <= dates[-1].astype("M8[M]"):
-            until = min(until, closes[-1])  # the prices' last quarter or year may be unfinished
-        return window_rows(
-            closes, frequency, np.datetime64(start) if start else usable[0], until, key
-        )
-
-    first, train_end = window(train.start, train.end or (test.start if test else None), "train")
+    grid = _Closes(dates, closes, usable, native, frequency)
+    first, train_end = grid.window(
+        train.start, train.end or (test.start if test else None), "train"
+    )
+    starts_late = train.start is None and first > 0
+    ends_early = train.end is None and test is None and train_end < len(closes) - 1
     notes: tuple[str, ...] = ()
-    if (not train.start and first > 0) or (not (train.end or test) and train_end < len(closes) - 1):
+    if starts_late or ends_early:
         notes = ("Training keeps to the dates that all of its data covers.",)
-    test_start = last = train_end
     per_year = periods_a_year(closes[first : train_end + 1], frequency)
+    test_start = last = train_end
     cut_short = None
     if test is not None:
-        end, latest = test.end, len(closes) - 1
+        test_start, last, cut_short = grid.test_window(test, horizon, per_year)
+    used_rows = rows[first : last + 1]
+    return Timeline(
+        native=native,
+        frequency=frequency,
+        rows=used_rows,
+        closes=dates[used_rows],
+        train_end=train_end - first,
+        test_start=test_start - first,
+        per_year=per_year,
+        earlier_rows=rows[:first],
+        notes=notes,
+        cut_short=cut_short,
+    )
+
+
+@dataclass(frozen=True)
+class _Closes:
+    """All the closes that the prices have, among which the windows are placed."""
+
+    dates: Dates  # of the prices' rows
+    closes: Dates
+    usable: Dates  # the closes that the other data covers too
+    native: Frequency
+    frequency: Frequency
+
+    def window(self, start: date | None, end: date | None, key: str) -> tuple[int, int]:
+        """Return the numbers of a window's first and last close."""
+        since = np.datetime64(start) if start else self.usable[0]
+        until = np.datetime64(end) if end else self.usable[-1]
+        if self.frequency.months > 1 and until.astype("M8[M]") <= self.dates[-1].astype("M8[M]"):
+            until = min(until, self.closes[-1])  # the last quarter or year may be unfinished
+        return window_rows(self.closes, self.frequency, since, until, key)
+
+    def test_window(
+        self, test: DateWindow, horizon: float | None, per_year: int
+    ) -> tuple[int, int, str | None]:
+        """Return the test's first and last close, and a warning if it stops before the prices."""
+        closes = self.closes
+        final = len(closes) - 1
+        end = test.end
         if horizon and end and np.datetime64(end) > closes[-1]:
             end = None  # its date has not come yet
-        if end is None and unfinished(dates, closes[-1], native, frequency):
+        latest = final  # the last close that is known to end a whole period
+        if end is None and unfinished(self.dates, closes[-1], self.native, self.frequency):
             latest -= 1
-        start, now = frequency.period(np.array([np.datetime64(test.start), closes[latest]]))
-        if horizon and end is None and now <= start <= frequency.period(closes)[-1]:
-            test_start = last = latest + int(start > now)
+        start, now = self.frequency.period(np.array([np.datetime64(test.start), closes[latest]]))
+        if horizon and end is None and now <= start <= self.frequency.period(closes)[-1]:
+            first = last = latest + int(start > now)  # no period of the horizon has passed
         else:
-            test_start, last = window(
-                test.start, end or min(usable[-1], closes[latest]).item(), "test"
-            )
-        if end is None and last < min(
-            len(closes) - 1, test_start + horizon_periods(horizon or 100, per_year)
-        ):
-            why = (
-                _UNFINISHED.format(closes[-1])
-                if last == latest
-                else "the cash rate or inflation ends there"
-            )
+            until = end or min(self.usable[-1], closes[latest]).item()
+            first, last = self.window(test.start, until, "test")
+
+        horizon_end = first + horizon_periods(horizon or _LONGEST_HORIZON, per_year)
+        cut_short = None
+        if end is None and last < min(final, horizon_end):
+            why = "the cash rate or inflation ends there"
+            if last == latest:
+                why = _UNFINISHED.format(closes[-1])
             cut_short = f"The test ends on {closes[last]}, before the prices do, since {why}."
-        if horizon:
-            last = min(last, test_start + horizon_periods(horizon, per_year))
-    earlier, rows = rows[:first], rows[first : last + 1]
-    ends_at = train_end - first, test_start - first
-    return Timeline(
-        native, frequency, rows, dates[rows], *ends_at, per_year, earlier, notes, cut_short
-    )
+        return first, min(last, horizon_end) if horizon else last, cut_short

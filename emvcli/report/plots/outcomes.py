@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from emvcli.report.plots.charts import Series
 from emvcli.report.plots.colours import method_colours
 from emvcli.report.plots.policy import short_sums
-from emvcli.store.labels import PER_STOCK
+from emvcli.store.manifest import PER_STOCK
 from emvcli.store.records import Outcome, RunRecord
 
 _CAP_STYLES = ("-", "--", ":", "-.")

@@ -1,4 +1,4 @@
-"""Write the configs that a new study starts from."""
+"""`emv init`: write the configs that a new study starts from."""
 
 import json
 import os
@@ -15,9 +15,10 @@ from emvcli.market.calendar import Frequency, closing_rows, infer_frequency, per
 from emvcli.market.eligibility import exclusions
 from emvcli.text import file_name
 
-# Rebalance no more often than needed to have this many periods.
-_ENOUGH_PERIODS, _FEWEST_PERIODS = 72, 4
-_MOST_STOCKS, _YEARLY_GAIN = 20, 0.08
+_ENOUGH_PERIODS = 72  # it rebalances no more often than it must to have this many
+_FEWEST_PERIODS = 4  # two to train on, and two to test on
+_MOST_STOCKS = 20  # in a seed, as in the paper
+_YEARLY_GAIN = 0.08  # over cash, that the target asks for
 _TEMPLATE = """\
 # Run this with: emv run {file}
 data:
@@ -52,7 +53,9 @@ def write_fitted(folder: Path, prices_path: Path, options: ReadOptions) -> list[
     if reading.doubts:
         raise reading.doubts[0]
     frame = reading.prices
-    dates, prices, tickers = reading.closing_days, frame.to_numpy(), list(frame.columns)
+    dates = reading.closing_days
+    prices = frame.to_numpy()
+    tickers = list(frame.columns)
     native = infer_frequency(dates, str(prices_path))
     coarsest = native if native.months else Frequency.MONTHLY
     for frequency in (coarsest, Frequency.WEEKLY, Frequency.DAILY):

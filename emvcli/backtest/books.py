@@ -28,7 +28,7 @@ class Books:
     flows: Floats | None = None  # (seeds, periods + 1) paid in, or out where negative
     solvent: Mask | None = None  # (seeds, periods + 1) it has not been ruined so far
     deflator: Floats | None = None  # (seeds or 1, periods + 1) from discounted to the goal's money
-    held: Floats | None = None  # (periods, stocks) the first seed's u; early releases kept none
+    held: Floats | None = None  # (periods, stocks) the first seed's u
     overridden: Mask | None = None  # (seeds, periods) limits on holdings overrode those on trades
     breached: Mask | None = None  # (seeds, periods) a group's limit could not be met
     next_step: Floats | None = None  # (2, stocks) the first seed's holdings now, and its next u
@@ -40,7 +40,7 @@ class Books:
     fall: Floats | None = None  # (seeds, periods) its largest fall from a peak of that period
     drawdown: Floats | None = None  # (seeds, periods) and from any earlier peak
     longest_under_water: Floats | None = None  # (seeds, 1) in periods
-    # Equal weight's on the same stocks and under the same rules, which early releases left out.
+    # Equal weight's on the same stocks and under the same rules.
     equal_value: Floats | None = None  # (its seeds, periods + 1) the unit value
     equal_ruined: Mask | None = None  # (its seeds, 1)
 

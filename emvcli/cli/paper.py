@@ -95,7 +95,7 @@ def paper(
 
 
 def _in_the_tables(run: "RunRecord") -> bool:
-    return run.variant is None and run.config["seeding"] == "universal"
+    return run.variant is None and run.seeding == "universal"
 
 
 def _next_step(study: "Study", plots: Path | None) -> str:

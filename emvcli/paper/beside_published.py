@@ -44,12 +44,12 @@ class Counterpart:
 
 def is_tuned(run: RunRecord, outcome: Outcome) -> bool:
     """Whether it is the DDPG that the paper did not run."""
-    return outcome.kind == "ddpg" and run.config["methods"][outcome.method].get("preset") == "tuned"
+    return outcome.kind == "ddpg" and run.settings(outcome.method).get("preset") == "tuned"
 
 
 def table_of(run: RunRecord) -> tuple[object, ...]:
     """Return the key of a run's table: its prices, its frequency and its seeding."""
-    return run.hashes.get("prices"), run.rebalance, run.config["seeding"]
+    return run.hashes.get("prices"), run.rebalance, run.seeding
 
 
 def counterpart(run: RunRecord, outcome: Outcome, among: Sequence[RunRecord]) -> Counterpart | None:
@@ -70,7 +70,7 @@ def paper_fields(run: RunRecord, outcome: Outcome, among: Sequence[RunRecord]) -
 
 def _papers_size(run: RunRecord, among: Sequence[RunRecord]) -> int | None:
     """Return the paper's d for this run. Three other sizes match the paper's three in order."""
-    if run.config["seeding"] != "universal":
+    if run.seeding != "universal":
         return None
     theirs = sorted({stocks for rebalance, stocks, _ in TABLE if rebalance == run.rebalance})
     ours = sorted({other.stocks for other in among if table_of(other) == table_of(run)})
@@ -97,7 +97,7 @@ def _departures(run: RunRecord, outcome: Outcome, stocks: int) -> Iterator[Depar
     yield from _differences(run.config, theirs, _RUN_KEYS | _CAP_KEYS, of_method=False)
     if outcome.cap_on != theirs["cap_on"]:
         yield Departure("cap_on", outcome.cap_on, theirs["cap_on"], of_method=True)
-    settings = run.config["methods"][outcome.method], theirs["methods"][outcome.kind]
+    settings = run.settings(outcome.method), theirs["methods"][outcome.kind]
     yield from _differences(*settings, _METHOD_KEYS | _CAP_KEYS, of_method=True)
 
 

@@ -36,7 +36,7 @@ def paper_figures(runs: Sequence[RunRecord]) -> Drawings:
     drawings: dict[str, Callable[[], Figure]] = {}
     for number, (seeding, rebalance) in _WITH_RIVALS.items():
         for run in ordered:
-            if run.config["seeding"] == seeding and rebalance in (None, run.rebalance):
+            if run.seeding == seeding and rebalance in (None, run.rebalance):
                 drawings[f"figure-{number}-{file_name(run.name)}"] = partial(_with_rivals, run)
                 break
     if pairs := seeding_pairs(ordered):
@@ -58,7 +58,7 @@ def seeding_pairs(runs: Sequence[RunRecord]) -> list[tuple[RunRecord, RunRecord]
     """Pair each batch run with every universal run of the same test, with EMV at the same cap."""
 
     def comparable(*pair: RunRecord) -> bool:
-        seedings = [run.config["seeding"] for run in pair]
+        seedings = [run.seeding for run in pair]
         tests = [(run.market, run.stocks, run.test_dates, run.aim) for run in pair]
         caps = [{outcome.leverage for outcome in emv_by_cap(run)} for run in pair]
         same = pair[0].test_dates is not None and tests[0] == tests[1]
@@ -73,9 +73,7 @@ def _with_rivals(run: RunRecord) -> Figure:
     rivals = [
         outcome
         for outcome, *_ in map(main_outcomes, run.by_method().values())
-        if outcome.method != emv[0].method
-        and outcome.cap_on == run.config["cap_on"]
-        and not outcome.diverged
+        if outcome.method != emv[0].method and outcome.cap_on == run.cap_on and not outcome.diverged
     ]
     series = [replace(series_of(run, outcome), width=1.6) for outcome in emv]
     for outcome in rivals:
@@ -89,7 +87,7 @@ def _with_rivals(run: RunRecord) -> Figure:
     uncapped = ""
     if any(outcome.leverage is None for outcome in rivals):
         uncapped = " Rivals have no cap unless one is named."
-    return _chart(run, series, f"{run.config['seeding']} training", uncapped, bands=False)
+    return _chart(run, series, f"{run.seeding} training", uncapped, bands=False)
 
 
 def both_seedings(batch: RunRecord, universal: RunRecord) -> Figure:

@@ -80,7 +80,7 @@ def _lines(run: RunRecord, among: Sequence[RunRecord]) -> Iterator[Line]:
             cap = "" if outcome.leverage == PAPER_CAP else f", cap {outcome.leverage or 'none'}"
             role = f"method {outcome.method}{cap}"
             label = outcome.label + cap
-        elif "label" in run.config["methods"][outcome.method]:
+        elif "label" in run.settings(outcome.method):
             label = outcome.label + HYPOTHESIS if role.endswith(HYPOTHESIS) else outcome.label
         else:
             label = role
@@ -99,5 +99,5 @@ def _papers_role(run: RunRecord, outcome: Outcome) -> str | None:
         return label + HYPOTHESIS if outcome.cap_on == "stock" else label
     if outcome.kind == "wang_zhou":
         return WANG_ZHOU
-    exposure = run.config["methods"][outcome.method].get("exposure")
+    exposure = run.settings(outcome.method).get("exposure")
     return EQUAL if (outcome.kind, exposure) == ("equal_weight", PAPER_CAP) else None

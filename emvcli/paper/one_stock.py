@@ -19,8 +19,8 @@ from emvcli.store.records import Outcome, RunRecord
 
 def one_stock_cell(run: RunRecord) -> tuple[float, float] | None:
     """Return (μ, σ) if the run has a published learner on one of Wang and Zhou's markets."""
-    market = run.config.get("market")
-    if market is None or run.stocks != 1 or run.aim != ONE_STOCK_TARGET:
+    market = run.market_settings
+    if run.stocks != 1 or run.aim != ONE_STOCK_TARGET:
         return None
     if "mu" not in market or "drift" in market or "signals" in run.config:
         return None
@@ -50,14 +50,14 @@ def _jia_zhou(runs: Sequence[RunRecord]) -> Section:
         rows.append([f"{value:.0%}" for value in cell])
         for name, kind in kinds.items():
             exact = {row["quantity"]: row for row in own[name].optimum} if name in own else {}
-            theirs = JIA_ZHOU[kind, run.config["methods"].get(name, {}).get("online", False)]
+            theirs = JIA_ZHOU[kind, run.settings(name).get("online", False)]
             slope = exact.get("slope_1")
             ratio = exact.get("sharpe_terminal", {}).get("learnt")
             share = f"{slope['learnt'] / slope['optimum']:z.0%}" if slope else ""
             if name in own and own[name].training[0]["fallbacks"]:  # it diverged and began again
                 share += "*"
             rows[-1] += [number(theirs[cell]), number(ratio), share]
-    steps = sorted({run.config["market"]["steps"] for run in runs})
+    steps = sorted({run.market_settings["steps"] for run in runs})
     published = listing(
         f"{JIA_ZHOU_STEPS[kind]} for {kind}" for kind in dict.fromkeys(kinds.values())
     )

@@ -39,13 +39,13 @@ def paper_sections(runs: Sequence[RunRecord], *, detail: bool) -> list[Section]:
     its own only in detail.
     """
     ordered = sorted(
-        runs, key=lambda run: (run.config["seeding"] != "universal", -run.period_years, run.stocks)
+        runs, key=lambda run: (run.seeding != "universal", -run.period_years, run.stocks)
     )
     real = _real_beside_synthetic(ordered)
     own = [run for run in ordered if not any(run is one for one in real)]
     if detail:
         own += real
-    groups = grouped(own, lambda run: (run.source, run.config["seeding"]))
+    groups = grouped(own, lambda run: (run.source, run.seeding))
     return [_section(members, real, detail) for members in groups]
 
 
@@ -57,14 +57,14 @@ def _real_beside_synthetic(runs: Sequence[RunRecord]) -> list[RunRecord]:
 
 
 def _test(run: RunRecord) -> tuple[object, ...]:
-    return tuple(run.test_dates or ()), run.aim, run.config["seeding"]
+    return tuple(run.test_dates or ()), run.aim, run.seeding
 
 
 def _section(runs: Sequence[RunRecord], real: Sequence[RunRecord], detail: bool) -> Section:
     every = [line for members in grouped(runs, table_of) for line in paper_lines(members)]
     lines = [line for line in every if detail or not is_baseline(line)]
     grids = [_grid(members, real) for members in grouped(lines, lambda line: table_of(line.run))]
-    seeding = runs[0].config["seeding"]
+    seeding = runs[0].seeding
     what = "tables" if seeding == "universal" else "batch training"
     return Section(
         f"The paper's {what}, on {prices_name(runs[0])}",
@@ -102,8 +102,8 @@ def _grid(lines: Sequence[Line], real: Sequence[RunRecord]) -> Grid:
         groups=groups,
         footer=_on_real_prices(run, real),
         notes=stand_alone_notes(lines, _has_totals(rows)),
-        title=f"{run.config['seeding'].capitalize()} training, on {prices_name(run)}",
-        key=f"{run.source}-{run.rebalance}-{run.config['seeding']}",
+        title=f"{run.seeding.capitalize()} training, on {prices_name(run)}",
+        key=f"{run.source}-{run.rebalance}-{run.seeding}",
     )
     if any(line.paper and line.paper.stocks != line.run.stocks for line in lines):
         return grid
@@ -127,7 +127,7 @@ def _on_real_prices(table: RunRecord, real: Sequence[RunRecord]) -> str:
 
 def _caption(lines: Sequence[Line]) -> str:
     tests = dict.fromkeys(
-        f"{dates[0][:7]} to {dates[-1][:7]}, target {line.run.config['target']:g}" + _cash(line.run)
+        f"{dates[0][:7]} to {dates[-1][:7]}, target {line.run.target:g}" + _cash(line.run)
         for line in lines
         if (dates := line.run.test_dates)
     )
@@ -141,7 +141,7 @@ def _caption(lines: Sequence[Line]) -> str:
 
 
 def _cash(run: RunRecord) -> str:
-    data = run.config["data"]
+    data = run.data_settings
     return "" if "factors" in data else f", cash {100 * data['cash_rate']:g}%"
 
 

@@ -35,7 +35,7 @@ def what_the_tables_show(lines: Sequence[Line]) -> list[str]:
 def emv_is_at_the_cap(lines: Sequence[Line]) -> bool:
     emv = [line for line in lines if line.role == EMV]
     return bool(emv) and all(
-        line.row["capped"] >= NEARLY_ALWAYS and "max_weight" not in line.run.config for line in emv
+        line.row["capped"] >= NEARLY_ALWAYS and not line.run.has_max_weight for line in emv
     )
 
 

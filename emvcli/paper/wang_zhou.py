@@ -69,7 +69,7 @@ class _Market:
 
 def learners(run: RunRecord) -> list[Outcome]:
     """List the results that belong in this table."""
-    as_published = run.config["market"]["steps"] == ONE_STOCK_MARKET["steps"]
+    as_published = run.market_settings["steps"] == ONE_STOCK_MARKET["steps"]
     return [one for one in run.outcomes if one.kind in ("wang_zhou", "emv") and as_published]
 
 
@@ -98,7 +98,7 @@ def wang_zhou_section(runs: Sequence[RunRecord], *, detail: bool) -> Section:
 
 def _market(run: RunRecord) -> _Market:
     first = {outcome.kind: outcome for outcome in reversed(learners(run))}
-    market = run.config["market"]
+    market = run.market_settings
     return _Market(market["mu"][0], market["sigma"][0], first.get("wang_zhou"), first.get("emv"))
 
 
@@ -169,10 +169,7 @@ def _emv_grid(markets: Sequence[_Market], runs: Sequence[RunRecord]) -> Grid:
 
 def _temperatures(runs: Sequence[RunRecord], kind: str) -> str:
     settings = (
-        run.config["methods"][one.method]
-        for run in runs
-        for one in learners(run)
-        if one.kind == kind
+        run.settings(one.method) for run in runs for one in learners(run) if one.kind == kind
     )
     return ", ".join(f"{value:g}" for value in sorted({one["temperature"] for one in settings}))
 

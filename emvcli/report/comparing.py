@@ -157,10 +157,8 @@ def _check_same_test(run: RunRecord, other: RunRecord, notes: list[str]) -> None
             f" has {span(other)}.",
             "Compare runs that have the same test and the same rebalancing.",
         )
-    paths = [[one.config.get(key) for key in ("market", "random_state")] for one in (run, other)]
-    if list(run.first_seed) != list(other.first_seed) or (
-        not run.rebalance and paths[0] != paths[1]
-    ):
+    other_paths = not run.rebalance and not run.has_the_paths_of(other)
+    if list(run.first_seed) != list(other.first_seed) or other_paths:
         what = "stocks" if run.rebalance else "paths"
         notes.append(f"The seeds of {other.name} have other {what}, so the test is less sharp.")
 

@@ -20,7 +20,7 @@ def sections(runs: Sequence[RunRecord], layout: Layout, *, detail: bool) -> list
         if layout.takes(run):
             taken.append(run)
         elif run.variant:  # the variants of one config share a table
-            usual.setdefault(run.config["name"], []).append(run)
+            usual.setdefault(run.config_name, []).append(run)
         else:
             usual[len(usual)] = [run]
 

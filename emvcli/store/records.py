@@ -122,14 +122,14 @@ class RunRecord:
         return str(self.config["name"])
 
     @property
-    def method_keys(self) -> list[str]:
-        """All of its methods in the config's order, whether or not they have results."""
-        return list(self.config["methods"])
+    def methods(self) -> Mapping[str, Mapping[str, Any]]:
+        """Each method's settings by its key, whether or not it has results."""
+        methods: Mapping[str, Mapping[str, Any]] = self.config["methods"]
+        return methods
 
     def settings(self, method: str) -> Mapping[str, Any]:
         """Return the settings of the method of this key, with their defaults."""
-        settings: Mapping[str, Any] = self.config["methods"].get(method, {})
-        return settings
+        return self.methods.get(method, {})
 
     @property
     def target(self) -> float | None:
@@ -199,6 +199,12 @@ class RunRecord:
         """The files that it names, and how they are read. A simulation has none."""
         data: Mapping[str, Any] = self.config.get("data", {})
         return data
+
+    @property
+    def market_settings(self) -> Mapping[str, Any]:
+        """The keys of its simulated market. A run on real prices has none."""
+        market: Mapping[str, Any] = self.config.get("market", {})
+        return market
 
     def has_the_paths_of(self, other: "RunRecord") -> bool:
         """Whether two runs on simulated markets were tested on the same paths."""

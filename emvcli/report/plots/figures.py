@@ -101,7 +101,7 @@ def compared_series(run: RunRecord) -> tuple[list[Series], list[Series]]:
     others = []
     yardsticks: list[Series] = []
     for outcome, is_main, one in triples:
-        if not is_main or outcome.cap_on != run.config["cap_on"] or one.swing > reach:
+        if not is_main or outcome.cap_on != run.cap_on or one.swing > reach:
             others.append(one)
         elif outcome.training:
             learners.append(one)

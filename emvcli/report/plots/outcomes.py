@@ -49,7 +49,7 @@ def name_with_cap(outcome: Outcome) -> str:
 
 
 def colour_of(run: RunRecord, outcome: Outcome) -> str:
-    return method_colours(run.config["methods"])[outcome.method]
+    return method_colours(run.methods)[outcome.method]
 
 
 def series_of(run: RunRecord, outcome: Outcome) -> Series:
@@ -69,5 +69,5 @@ def series_of(run: RunRecord, outcome: Outcome) -> Series:
 def name_wealth_axis(axes: Axes, run: RunRecord, *, named: bool = True) -> None:
     if named:
         axes.set_ylabel(f"mean wealth {run.terms}", fontsize=9)
-    if "wealth" in run.config and axes.get_yscale() == "linear":
+    if run.has_wealth and axes.get_yscale() == "linear":
         short_sums(axes.yaxis)

@@ -27,7 +27,7 @@ _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 def page_data(run: RunRecord) -> dict[str, Any]:
     """Collect the data. With many lines, only each method's first cap is shown at first."""
     labels = [cap_label({"leverage": outcome.leverage}) for outcome in run.outcomes]
-    colours = method_colours(run.config["methods"])
+    colours = method_colours(run.methods)
     dashes = dict(zip(dict.fromkeys(labels), cycle(_DASHES), strict=False))
     first: dict[str, str] = {}
     for outcome, cap in zip(run.outcomes, labels, strict=True):

@@ -33,7 +33,7 @@ class Aim(NamedTuple):
 
     @classmethod
     def of(cls, run: RunRecord) -> "Aim":
-        return cls(run.aim, "goal" if "goal" in run.config else "target", run.terms)
+        return cls(run.aim, "goal" if run.has_goal else "target", run.terms)
 
     @property
     def line(self) -> str:
@@ -58,7 +58,7 @@ def with_diagnostics(run: RunRecord) -> list[Outcome]:
 
 def asset_names(run: RunRecord) -> Sequence[str]:
     """Name the first policy's assets. A universal policy knows them only by position."""
-    drawn = isinstance(run.config.get("stocks"), int) and run.config["seeding"] == "universal"
+    drawn = run.draws_stocks and run.seeding == "universal"
     if run.first_seed and not drawn:
         return run.first_seed
     return [f"stock {place}" for place in range(1, run.stocks + 1)]

@@ -51,7 +51,7 @@ def _static_charts(run: RunRecord) -> list[Chart]:
 
 def _learning_chart(run: RunRecord, outcome: Outcome) -> Chart:
     axes = new_axes()
-    target = run.config.get("target")
+    target = run.target
     draw_curve(axes, converged_curves(outcome), "terminal_mean", colour_of(run, outcome))
     caption = "Mean terminal wealth over cash, from 1, in the training episodes."
     if target is not None:

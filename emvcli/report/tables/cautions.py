@@ -40,8 +40,8 @@ def cautions(run: RunRecord, rows: Sequence[Row]) -> list[str]:
 def figure_cautions(
     run: RunRecord, rows: Sequence[Row], named: Callable[[Sequence[Row]], str]
 ) -> list[str]:
-    fate = "were closed with their debt" if run.config["on_ruin"] == "stop" else "were kept open"
-    ruin = "ran out of money" if "flows" in run.config else f"passed through ruin, and {fate},"
+    fate = "were closed with their debt" if run.stops_at_ruin else "were kept open"
+    ruin = "ran out of money" if run.has_flows else f"passed through ruin, and {fate},"
 
     def has_too_narrow_intervals(row: Row) -> bool:
         """Resampling realised returns misses that a learner's positions follow its wealth."""
@@ -56,7 +56,7 @@ def figure_cautions(
         return bool((row["terminal_sd"] or 0) > _WILD * max(abs(row["terminal_mean"]), 1))
 
     ruined = f"Some paths {ruin} in {{}}. Past 5% there is no Sharpe ratio."
-    capped = _AT_THE_LIMITS if "max_weight" in run.config else _AT_THE_CAP
+    capped = _AT_THE_LIMITS if run.has_max_weight else _AT_THE_CAP
     checks: dict[str, Callable[[Row], bool]] = {
         ruined: lambda row: row["ruined"] > 0,
         capped: lambda row: row["capped"] >= NEARLY_ALWAYS,

@@ -29,13 +29,13 @@ def prices_notes(run: RunRecord) -> list[str]:
     if run.source == SYNTHETIC:
         return [NOTICE]
     if run.source == PINNED:
-        files = (PurePath(str(name)).name for name in run.config["data"].values())
+        files = (PurePath(str(name)).name for name in run.data_settings.values())
         return [" ".join(pinned_notes(files))]
     return [SURVIVORS_ONLY] if SURVIVORS_ONLY in run.warnings else []
 
 
 def pinned_summary(runs: Sequence[RunRecord]) -> str:
     """Say in one line where the pinned prices of these runs come from, and what they lack."""
-    files = {PurePath(run.config["data"]["prices"]).name for run in runs}
+    files = {PurePath(run.data_settings["prices"]).name for run in runs}
     left_out = counted(sum(len(LEFT_OUT.get(name, ())) for name in files), "stock")
     return f"The pinned prices are Yahoo's, less {left_out} with errors in the source."

@@ -151,7 +151,7 @@ def brief_columns(run: RunRecord) -> dict[str, Callable[[Row], str]]:
 
 def refits(run: RunRecord) -> str:
     """The sentence that a walk-forward run adds to its summary."""
-    if not (walk := run.config.get("walk_forward")):
+    if not (walk := run.walk_forward):
         return ""
     every = counted(walk["every"], "period") if "every" in walk else "year"
     window = "a rolling" if walk["window"] == "rolling" else "an expanding"
@@ -200,7 +200,7 @@ def _shrinkage_notes(run: RunRecord) -> list[str]:
     for key, (outcome, *_) in run.by_method().items():
         method = outcome.label
         chosen = [policy["shrinkage"] for policy in outcome.training if "shrinkage" in policy]
-        if chosen and run.config["methods"][key].get("shrinkage") == "auto" and run.rebalance:
+        if chosen and run.settings(key).get("shrinkage") == "auto" and run.rebalance:
             shrinkage = median_low(chosen)
             if outcome.traits.ignores_wealth and not shrinkage:
                 continue
@@ -245,7 +245,7 @@ def _is_set(setting: object) -> bool:
 
 def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     """Say what the figures are measured in, and what they leave out."""
-    usual = run.config["cap_on"]
+    usual = run.cap_on
     others = {row["label"]: row["cap_on"] for row in rows if row["cap_on"] != usual}
     exceptions = "".join(f", or {_CAPPED[on]} for {method}" for method, on in others.items())
     caps = f"A cap limits {_CAPPED[usual]}{exceptions}."
@@ -255,11 +255,11 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
             f"Terminal wealth is {run.terms}. Returns are over cash; they and the falls are those"
             f" of a unit value, so a deposit is no gain. {caps}"
         ]
-    costs = {key for key, rate in run.config["costs"].items() if _is_set(rate)}
+    costs = {key for key, rate in run.costs.items() if _is_set(rate)}
     frictions = []  # other than costs
-    if run.config.get("delay"):
+    if run.delay:
         frictions.append("delay")
-    if "max_turnover" in run.config or run.config.get("no_trade_band"):
+    if run.limits_trades:
         frictions.append("limits on trades")
     if any(row["sd_over_optimum"] is not None for row in rows):
         note = "Above optimum: its terminal sd over the least that has the same mean."
@@ -282,7 +282,7 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
             notes.append(f"{group[0].label} planned for its costs, and chose {chosen}.")
     if run.periods_left:
         notes.append("The horizon is under way, so terminal figures are those of the latest close.")
-        if run.config["delay"]:
+        if run.delay:
             notes.append("With a delay, only emv allocate gives the next orders.")
     if not money and any(row["annual_return"] is None for row in rows):
         notes.append(f"{UNANNUALIZED} Unannualized: no yearly rate leads to this terminal mean.")

@@ -58,7 +58,7 @@ def sweep_section(runs: Sequence[RunRecord], *, detail: bool) -> Section:
     }
     synthetic = any(run.market == SYNTHETIC for run in runs)
     return Section(
-        marked(runs[0].config["name"], SYNTHETIC if synthetic else ""),
+        marked(runs[0].config_name, SYNTHETIC if synthetic else ""),
         summary,
         grids,
         [note for note in own[0].notes if all(note in section.notes for section in own)],

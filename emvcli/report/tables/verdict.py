@@ -31,8 +31,8 @@ def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     yearly = (
         "" if lead["annual_return"] is None else f", or {percent(lead['annual_return'])} a year"
     )
-    start = f"a wealth of {amount(run.config.get('wealth', 1))}"
-    against = f", against a {'goal' if 'goal' in run.config else 'target'} of {amount(run.aim)}"
+    start = f"a wealth of {amount(run.start_wealth)}"
+    against = f", against a {'goal' if run.has_goal else 'target'} of {amount(run.aim)}"
     if flows := lead["net_flows"]:
         start += f", with {amount(abs(flows))} paid {'in' if flows > 0 else 'out'},"
     if in_money(lead) and yearly:
@@ -63,7 +63,7 @@ def _ruin(row: Row) -> str:
 
 def _ran_out(run: RunRecord) -> list[str]:
     solvent = run.outcomes[0].books.solvent
-    if "flows" not in run.config or solvent is None or solvent.all():
+    if not run.has_flows or solvent is None or solvent.all():
         return []
     close = int(solvent.all(axis=0).argmin())
     if run.test_dates:
@@ -100,7 +100,7 @@ def _above_optimum(lead: Row) -> list[str]:
 
 
 def _costs(run: RunRecord, lead: Row) -> str:
-    if not any(run.config["costs"].values()):
+    if not any(run.costs.values()):
         return "No trading or borrowing costs were charged."
     share = "under 0.1%" if 0 < (lead["costs"] or 0) < _SHOWN_AS_ZERO else percent(lead["costs"])
     return f"Costs took {share} of {possessive(lead['label'])} wealth a year."

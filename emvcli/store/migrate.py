@@ -8,7 +8,7 @@ looks at what the folder has. tests/stored holds a folder of each release.
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +50,7 @@ def migrated_manifest(fields: Fields, folder: Path) -> Manifest:
     if "traits" not in fields:
         fields["traits"] = {name: _traits(one) for name, one in config["methods"].items()}
     if fields["variant"] is not None and not fields.get("swept"):
-        fields["swept"] = _swept_values(fields["variant"], config)
+        fields["swept"] = _swept_values(fields["variant"])
     fields["lists_rivals"] = _is_a_plan(fields)
     for entry in fields["results"]:
         entry.setdefault("training_data_key", None)
@@ -117,28 +117,16 @@ def _is_a_plan(fields: Fields) -> bool:
     return "goal" in config and {"best_mix", "glide_path"} <= set(config["methods"])
 
 
-def _swept_values(label: str, config: Fields) -> Fields:
-    """Read a grid's values from the label of one of its cells, such as "mu=0.1 sigma=0.2".
-
-    A label may have only the last part of a key. That is completed if one key of the config fits.
-    """
+def _swept_values(label: str) -> Fields:
+    """Read a grid's values from the label of one of its cells, such as "mu=0.1 sigma=0.2"."""
     _, *parts = re.split(r"(?:^| )([^\s=]+)=", label)
     values = {}
-    for name, text in zip(parts[::2], parts[1::2], strict=True):
-        fitting = [key for key in _dotted_keys(config) if key.rpartition(".")[2] == name]
-        key = fitting[0] if len(fitting) == 1 else name
+    for key, text in zip(parts[::2], parts[1::2], strict=True):
         try:
             values[key] = json.loads(text)
         except ValueError:
             values[key] = text
     return values
-
-
-def _dotted_keys(tree: Mapping[str, Any]) -> Iterator[str]:
-    for key, value in tree.items():
-        yield key
-        if isinstance(value, Mapping):
-            yield from (f"{key}.{inner}" for inner in _dotted_keys(value))
 
 
 def _make_paths_relative(manifest: Manifest, run: Path) -> None:

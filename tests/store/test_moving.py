@@ -71,7 +71,9 @@ def test_a_moved_project_works_from_any_folder_with_no_flag(emv, project, monkey
     moved = Path("far/away/renamed")
     moved.parent.mkdir(parents=True)
     project.rename(moved)
-    assert "running" not in emv.ok("backtest", moved / "runs/study", "--import-code").stderr
+    said = emv.said("backtest", moved / "runs/study", "--import-code")
+    assert "reusing best_mix" in said
+    assert "running 1 backtest, reusing 1 saved result" in said  # the user's code always runs
     assert figures(emv, moved / "runs/study") == before
     output = moved / "data/signal.csv"
     assert "would change" in emv.error("report", moved / "runs", "--output", output)

@@ -151,7 +151,7 @@ def test_a_cell_of_a_grid_gets_its_values_from_its_label(emv):
     file = emv.folder / "run/manifest.json"
     label = "trade_bps=10 seeding=batch"
     file.write_text(json.dumps(json.loads(file.read_text()) | {"variant": label}))
-    assert read_manifest(file.parent).swept == {"costs.trade_bps": 10, "seeding": "batch"}
+    assert read_manifest(file.parent).swept == {"trade_bps": 10, "seeding": "batch"}
 
 
 def test_an_outdated_policy_is_named_and_still_serves_when_the_prices_have_grown(emv, monkeypatch):

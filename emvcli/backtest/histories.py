@@ -22,7 +22,7 @@ from emvcli.market.resampling import AtRandom, Numbered
 
 RETURNS_AT_ONCE = 8_000_000  # in one batch, which then takes 64 MB
 _RETURNS_KEPT = 60_000_000  # 480 MB: `mapped` keeps up to this many, and otherwise draws them anew
-_TO_A_STREAM = 500
+_TO_A_STREAM = 500  # histories that share a random stream, since each stream is slow to start
 
 
 @dataclass(frozen=True)

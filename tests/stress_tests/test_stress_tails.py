@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from emvcli.experiment.design.random_streams import Purpose, stream
-from emvcli.market.resampling import block_rows
 from tests.browser import opened
 from tests.builders import random_prices
 
@@ -12,8 +11,9 @@ TWO = {"stocks": ["AAA", "BBB"], "seeds": ...}
 
 
 def history(number):
-    """Its rows of the 36 test returns."""
-    return 37 + block_rows(stream(0, Purpose.STRESS, number), 36, 36, 1)[0]
+    """Its rows of the 36 test returns: 12 blocks of 3. The first 500 histories share a stream."""
+    starts = stream(0, Purpose.STRESS, 0).integers(36, size=(12, 500))[:, number]
+    return 37 + (starts[:, None] + np.arange(3)).ravel() % 36
 
 
 def test_the_tail_figures_are_those_of_the_histories(emv):

@@ -14,10 +14,13 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-# Division by zero gives inf, as in NumPy. With no reference counts a row of a matrix costs nothing
-# to take, but no array can be allocated.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_OPTIONS["nogil"] = True
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",  # division by zero gives inf
+    # With no reference counts a row of a matrix costs nothing to take, but no array can be made.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,  # nothing calls these from C, so there is less to compile
+    "nogil": True,
+}
 _IMPORT = re.compile(rb"^\s*from emvcli\.([\w.]+) import", re.MULTILINE)
 
 
@@ -66,9 +69,8 @@ def summing(*, entry: bool = False) -> Callable[[Function], Function]:
 
     Its rounding then depends on the processor. An `entry` is one that Python calls.
     """
-    return lambda function: (compiled if entry else helper)(
-        function, fastmath={"reassoc", "contract"}
-    )
+    compile_with = compiled if entry else helper
+    return lambda function: compile_with(function, fastmath={"reassoc", "contract"})
 
 
 @cache

@@ -21,7 +21,9 @@ class EmvError(Exception):
 
     def __init__(self, place: object, problem: str, fix: str) -> None:
         super().__init__(str(place), problem, fix)
-        self.place, self.problem, self.fix = str(place), problem, fix
+        self.place = str(place)
+        self.problem = problem
+        self.fix = fix
 
     def __str__(self) -> str:
         return f"{self.place}: {self.problem}\n{self.fix}"

@@ -40,7 +40,8 @@ def _not_a_flag(value: object) -> object:
     return value
 
 
-MOST_FEE = 0.05  # a year, on the command line; more is a percentage that lacks its sign
+# The highest yearly fee that a flag takes. More is likely a percentage that lacks its sign.
+MOST_FEE = 0.05
 
 
 def as_list(value: object) -> object:
@@ -70,13 +71,15 @@ def rate_or_file(value: Any) -> Any:
 def one_or_by_ticker(number: Any, of_one_ticker: Any = None) -> PlainValidator:
     """Accept null, one such number, or a mapping of tickers to numbers of either type."""
     finite = ConfigDict(allow_inf_nan=False)
-    adapter, own = (TypeAdapter(each, config=finite) for each in (number, of_one_ticker or number))
+    for_all = TypeAdapter(number, config=finite)
+    for_one = TypeAdapter(of_one_ticker or number, config=finite)
 
     def read(value: Any) -> Any:
         try:
             if isinstance(value, dict):
-                return {str(key): own.validate_python(each) for key, each in value.items()} or None
-            return None if value is None else adapter.validate_python(value)
+                by_ticker = {str(key): for_one.validate_python(one) for key, one in value.items()}
+                return by_ticker or None
+            return None if value is None else for_all.validate_python(value)
         except ValidationError as error:
             raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
 

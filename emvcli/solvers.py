@@ -9,7 +9,7 @@ Whatever that fails to solve goes to Clarabel. This includes what it calls infea
 says the same of limits that merely repeat each other.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -80,7 +80,10 @@ Solver = Callable[[Program], Answer | None]
 
 def solve(program: Program, first: Solver | None = None) -> Floats | None:
     """Return the minimum, or None if no solver finds one, as when no x meets the limits."""
-    for solver in _in_turn(first):
+    solvers: list[Solver] = [partial(_by_clarabel, changes) for changes in _ATTEMPTS]
+    if first is not None:
+        solvers.insert(0, first)
+    for solver in solvers:
         point = attempt(program, solver)
         if point is not None:
             return point
@@ -95,8 +98,11 @@ def attempt(program: Program, solver: Solver) -> Floats | None:
 
 def is_minimum(program: Program, answer: Answer) -> bool:
     """Check the limits, and the conditions of optimality. A NaN fails every comparison."""
-    point, (matrix, ends), (lower, upper) = answer.point, program.rows, program.box()
-    equalities, linear_rows = program.equalities, program.linear_rows
+    point = answer.point
+    matrix, ends = program.rows
+    lower, upper = program.box()
+    equalities = program.equalities
+    linear_rows = program.linear_rows
     slack = ends - matrix @ point
     past = np.concatenate([slack[:equalities], -slack[:linear_rows], lower - point, point - upper])
     allowed = _FEASIBLE * max(np.abs(point).max(), 1.0)
@@ -118,8 +124,10 @@ def is_minimum(program: Program, answer: Answer) -> bool:
 
 def by_daqp(program: Program) -> Answer | None:
     """An active-set method, which takes microseconds. It needs dense matrices, and no cones."""
-    (matrix, ends), (lower, upper) = program.rows, program.box()
-    size, equalities = len(lower), program.equalities
+    matrix, ends = program.rows
+    lower, upper = program.box()
+    size = len(lower)
+    equalities = program.equalities
     below = np.concatenate([lower, ends])
     below[size + equalities :] = -np.inf
     kinds = np.zeros(len(below), np.intc)
@@ -138,7 +146,8 @@ def by_daqp(program: Program) -> Answer | None:
 
 def by_highs(program: Program) -> Answer | None:
     """The simplex method, whose answer is an exact corner. It needs a linear program."""
-    matrix, ends = sparse.csr_matrix(program.rows.matrix), program.rows.ends
+    matrix = sparse.csr_matrix(program.rows.matrix)
+    ends = program.rows.ends
     first = program.equalities
     linprog: Any = scipy.optimize.linprog
     found = linprog(
@@ -156,8 +165,10 @@ def by_highs(program: Program) -> Answer | None:
 
 def _by_clarabel(changes: dict[str, object], program: Program) -> Answer | None:
     """An interior-point method. It has no bounds on x, so those become the last rows."""
-    size, (lower, upper) = len(program.linear), program.box()
-    matrix, ends = sparse.csc_matrix(program.rows.matrix), program.rows.ends
+    size = len(program.linear)
+    lower, upper = program.box()
+    matrix = sparse.csc_matrix(program.rows.matrix)
+    ends = program.rows.ends
     cones = [
         clarabel.ZeroConeT(program.equalities),
         clarabel.NonnegativeConeT(program.linear_rows - program.equalities),
@@ -179,13 +190,6 @@ def _by_clarabel(changes: dict[str, object], program: Program) -> Answer | None:
     if str(found.status) != "Solved":
         return None
     return Answer(np.array(found.x), np.array(found.z)[: len(program.rows.ends)])
-
-
-def _in_turn(first: Solver | None) -> Iterator[Solver]:
-    if first is not None:
-        yield first
-    for changes in _ATTEMPTS:
-        yield partial(_by_clarabel, changes)
 
 
 def _size(cone: Any) -> int:

@@ -85,11 +85,12 @@ def distinct(name: str, taken: Iterable[str]) -> str:
 
 
 def file_name(name: str) -> str:
-    """A name made safe as one part of a path."""
+    """Make a name safe as one part of a path. A long one is cut, and ends in its checksum."""
     safe = re.sub(r"[^\w-]", "_", name) or "_"
-    return (
-        safe if len(safe) <= 60 else f"{safe[:50]}-{zlib.crc32(name.encode(errors='replace')):08x}"
-    )
+    if len(safe) <= 60:
+        return safe
+    checksum = zlib.crc32(name.encode(errors="replace"))
+    return f"{safe[:50]}-{checksum:08x}"
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:

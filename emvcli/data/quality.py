@@ -21,17 +21,20 @@ from emvcli.market.calendar import Frequency, days, holes, infer_frequency
 from emvcli.market.eligibility import SURVIVORS_ONLY
 from emvcli.market.synthetic.names import NOTICE, any_synthetic
 
-# Each is by frequency, from daily to yearly. How many equal prices in a row are stale.
+# How many equal prices in a row are stale. Such tables run from daily to yearly.
 _STALE = dict(zip(Frequency, (10, 5, 4, 4, 4), strict=True))
 # Prices are too stale to pass without a warning when this share of a series stands still so.
 _STALE_SHARE = 0.25
 _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
-# A move is a split's size when it is this near to one in logarithm, or within the stock's own
-# noise, up to the second bound.
-_NEAR, _NEAR_AT_MOST = 0.04, 0.1
-# A split comes out of calm: it is this many times the typical move among its neighbours on each
-# side. The crashes of the S&P 500's stocks since 1985 hardly ever reach it.
-_OUT_OF_CALM, _NEIGHBOURS = 12, 6
+# A move has a split's size when its logarithm is this near to a split's.
+_NEAR = 0.04
+# A noisy stock's move may be further off, by twice its noise, up to this much.
+_NEAR_AT_MOST = 0.1
+# A split stands out: it is this many times the noise. The crashes of the S&P 500's stocks since
+# 1985 hardly ever reach that.
+_OUT_OF_CALM = 12
+# The noise is the root mean square of this many moves on each side.
+_NEIGHBOURS = 6
 # Orders put real money on the latest move, so the bar is lower for them. Each pair is a size in
 # logarithm, near a split of 3 for 2 or of 2 for 1, and the multiple of the noise that it must pass.
 _DOUBTFUL = ((np.log(1.5) - _NEAR, 6), (np.log(2) - 2 * _NEAR_AT_MOST, 3))
@@ -43,11 +46,15 @@ _UNIT_CHANGE = np.log(100)
 _WILD = dict(zip(Frequency, (4, 5, 8, 12, 30), strict=True))
 # As fractions, few assets' returns are usually this large.
 _LARGE_RETURN = dict(zip(Frequency, (0.06, 0.12, 0.18, 0.3, 0.6), strict=True))
-# A spike doubles or halves a price, and within so many rows is undone to this share of its size.
-_SPIKE, _SOON, _UNDONE, _MOST_SPIKES = np.log(2), 20, 0.25, 1
-# Among this many assets over this many days, some series would have ended.
-_MANY_ASSETS, _LONG_SPAN = 10, 365
-_EXAMPLES = 4
+# A spike doubles or halves a price, and is soon undone.
+_SPIKE = np.log(2)
+_SOON = 20  # rows
+_UNDONE = 0.25  # the share of a spike that may remain
+_MOST_SPIKES = 1  # one may be a real crash and recovery
+# Among this many assets, over this many days, some series would have ended.
+_MANY_ASSETS = 10
+_LONG_SPAN = 365
+_EXAMPLES = 4  # that a message lists
 _STALE_PRICES = "Stale prices, the same many times in a row"
 
 
@@ -55,9 +62,11 @@ def describe(
     reading: Reading, source: str, options: ReadOptions | None = None
 ) -> list[tuple[str, str]]:
     """All that `emv data check` says, as labelled lines."""
-    prices, dates = reading.prices, days(reading.prices.index)
+    prices = reading.prices
+    dates = days(reading.prices.index)
     found = check_file(reading, options or ReadOptions(), source)
-    warnings, notes = [*found.warnings, *survivors_only(reading)], found.notes
+    warnings = [*found.warnings, *survivors_only(reading)]
+    notes = found.notes
     if any_synthetic(prices.columns):
         notes.append(NOTICE)
     facts = [("Layout", reading.layout), ("Column", reading.column_note() or "one for each asset")]
@@ -177,7 +186,8 @@ def suspect_moves(
         moves = np.diff(np.log(values))
         large = (dates[1:] >= since) & (np.abs(moves) > _DOUBTFUL[0][0])
         for at in np.flatnonzero(large).tolist():
-            move, noise = float(moves[at]), _noise(moves, at)
+            move = float(moves[at])
+            noise = _noise(moves, at)
             is_sudden = any(abs(move) > max(size, times * noise) for size, times in _DOUBTFUL)
             if (move if from_returns else abs(move)) > np.log(_WILD[frequency]):
                 found.append(Move(ticker, dates[at + 1], move, "wild"))
@@ -200,18 +210,20 @@ def _describe_moves(wild: Sequence[Move], splits: Sequence[Move]) -> list[str]:
 
 
 def _large_moves(prices: pd.DataFrame, frequency: Frequency, from_returns: bool) -> Iterator[Move]:
-    """The moves that are wild, or that come out of calm and nearly halve or double a price."""
+    """Find the moves that are wild, or that stand out and nearly halve or double a price."""
     wild = np.log(_WILD[frequency])
     for ticker, dates, values in _series(prices):
         moves = np.diff(np.log(values))
         way_back = -1
         for at in np.flatnonzero(np.abs(moves) > np.log(2) - _NEAR_AT_MOST).tolist():
-            move, size = float(moves[at]), abs(moves[at])
+            move = float(moves[at])
+            size = abs(moves[at])
             if at == way_back:
                 continue
             noise = _noise(moves, at)
             near = np.clip(2 * noise, _NEAR, _NEAR_AT_MOST)
-            is_calm, goes_on = size > _OUT_OF_CALM * noise, at + 1 < len(moves)
+            is_calm = size > _OUT_OF_CALM * noise
+            goes_on = at + 1 < len(moves)
             found = partial(Move, ticker, dates[at + 1], move)
             if size > wild and goes_on and abs(move + moves[at + 1]) < _UNDONE * wild:
                 way_back = at + 1
@@ -290,15 +302,20 @@ def interruptions(prices: pd.DataFrame, frequency: Frequency) -> list[str]:
     """List the halts, late starts and early ends, which a backtest can handle."""
     calendar = days(prices.index)
     gaps = [f"{calendar[row]} to {calendar[row + 1]}" for row in holes(calendar, frequency)]
-    halts, late, early, empty = [], [], [], set(prices.columns)
+    halts = []
+    late = []
+    early = []
+    empty = set(prices.columns)
     for ticker, dates, _ in _series(prices):
         empty.remove(ticker)
         rows = np.searchsorted(calendar, dates)
         if missing := rows[-1] - rows[0] + 1 - len(rows):
             first = calendar[rows[(np.diff(rows) > 1).argmax()] + 1]
             halts.append(f"{ticker} {counted(missing, 'date')} from {first}")
-        late += [f"{ticker} on {dates[0]}"] if rows[0] > 0 else []
-        early += [f"{ticker} on {dates[-1]}"] if dates[-1] < calendar[-1] else []
+        if rows[0] > 0:
+            late.append(f"{ticker} on {dates[0]}")
+        if dates[-1] < calendar[-1]:
+            early.append(f"{ticker} on {dates[-1]}")
     return [
         *_sentence("Gaps in the dates", gaps),
         *_sentence("Gaps inside a series, which count as halts", halts),
@@ -309,6 +326,7 @@ def interruptions(prices: pd.DataFrame, frequency: Frequency) -> list[str]:
 
 
 def survivors_only(reading: Reading) -> list[str]:
+    """Return a warning if none of many long series ever ends."""
     if reading.keeps_failures or any_synthetic(reading.prices.columns):
         return []
     prices = reading.prices

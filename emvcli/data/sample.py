@@ -9,7 +9,9 @@ from pathlib import Path
 
 from emvcli.errors import SettingError
 
-SAMPLES = SAMPLE, SAMPLE_FUNDS = "sample", "sample-funds"
+SAMPLE = "sample"
+SAMPLE_FUNDS = "sample-funds"
+SAMPLES = (SAMPLE, SAMPLE_FUNDS)
 _FILES = {
     "prices": ("skfolio", "datasets/data/sp500_dataset.csv.gz"),
     "index": ("skfolio", "datasets/data/sp500_index.csv.gz"),

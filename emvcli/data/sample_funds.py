@@ -23,11 +23,9 @@ def read_named_prices(path: Path, options: ReadOptions) -> Reading:
     """Read a price file or, if there is none of that name, the sample of that name."""
     if not is_sample(path):
         return read_prices(path, options)
-    return (
-        read_sample_funds()
-        if str(path) == SAMPLE_FUNDS
-        else read_prices(sample_file("prices"), options)
-    )
+    if str(path) == SAMPLE_FUNDS:
+        return read_sample_funds()
+    return read_prices(sample_file("prices"), options)
 
 
 def read_sample_funds() -> Reading:
@@ -45,7 +43,8 @@ def read_sample_funds() -> Reading:
     }
     dates = pd.DatetimeIndex(months.to_timestamp(how="end").normalize(), name="date")
     levels = {name: 100 * np.cumprod(np.append(1, 1 + each)) for name, each in returns.items()}
-    return Reading(pd.DataFrame(levels, dates), "one column for each fund", (), True, ())
+    prices = pd.DataFrame(levels, dates)
+    return Reading(prices, "one column for each fund", fields=(), from_returns=True, warnings=())
 
 
 def par_bond_returns(bought: Floats, sold: Floats, years: float) -> Floats:

@@ -18,13 +18,16 @@ from emvcli.market.synthetic.model import EXPERIMENTS, STAND_INS, FactorModel
 
 # Stored runs depend on these files' exact bytes. Another model or seed needs another name.
 SEED = "emv"
-_START = 100.0
+_START = 100.0  # each series' first price
 _TEMPORARY = "emv-built-in-market-"
 
 
 def market_files(seed: str = SEED) -> dict[str, bytes]:
     """Each file's content, by its name. Each experiment has stocks of its own."""
-    files, members, index_dates, index_returns = {}, ["ticker,start,end"], [], []
+    files = {}
+    members = ["ticker,start,end"]
+    index_dates = []
+    index_returns = []
     for experiment in EXPERIMENTS:
         model = FactorModel.of(experiment)
         tickers = [names.ticker(len(members) + at) for at in range(model.stocks)]

@@ -30,8 +30,10 @@ def period_returns(
     """
     dates = days(rates.index)
     native = infer_frequency(dates, source)
-    periods, logs = native.period(dates), np.append(0.0, np.log1p(rates.to_numpy()))
-    matched, moments = _matches(native, closes), _moments(native, closes)
+    periods = native.period(dates)
+    logs = np.append(0.0, np.log1p(rates.to_numpy()))
+    matched = _matches(native, closes)
+    moments = _moments(native, closes)
     if not covered(rates, closes, source).all():
         raise _uncovered(source, dates, closes.dates)
     _check_no_holes(dates, native, moments, source)
@@ -55,6 +57,7 @@ def check_breaks(rates: "pd.Series[float]", used: Dates) -> None:
 
 
 def _matches(native: Frequency, closes: Closes) -> bool:
+    """Whether each period between the closes is a whole number of a file's weeks or months."""
     return native.nests_in(closes.frequency) and closes.whole and native is not Frequency.DAILY
 
 
@@ -110,7 +113,8 @@ def factor_returns(table: pd.DataFrame, closes: Closes, source: str) -> Floats |
 
 def index_rows(levels: "pd.Series[float]", closes: Closes, source: str) -> Ints:
     """Return the index's row at each close: that of the same week or month, or its latest."""
-    dates, frequency = days(levels.index), closes.frequency
+    dates = days(levels.index)
+    frequency = closes.frequency
     native = infer_frequency(dates, source)
     if native.coarser_than(frequency):
         raise InputError(

@@ -11,7 +11,8 @@ from emvcli.market.interface import Market, Paths
 from emvcli.market.resampling import Sampling
 
 Figures = Callable[[Paths], Floats]  # gives (periods, paths, columns)
-_MOST_KEPT, _NUMBERS_AT_ONCE = 30_000_000, 2_000_000
+_MOST_KEPT = 30_000_000  # numbers in a window's table of figures, which take 240 MB
+_NUMBERS_AT_ONCE = 2_000_000  # of the returns and signals that the figures are worked out from
 
 
 def with_figures(
@@ -19,17 +20,15 @@ def with_figures(
 ) -> Callable[[Sampling], tuple[Floats, Floats]]:
     """Return a function that draws (periods, paths, assets) returns, and their figures.
 
-    A window of history repeats its closes, so its figures are worked out once if they fit, unless
-    they depend `by_period` on where in a path a close falls.
+    Paths from a window of history revisit its closes, so the figures are tabulated once, if they
+    fit in memory. Figures that depend on a close's place in its path (`by_period`) cannot be.
     """
-    table = (
-        None
-        if market.history is None or by_period
-        else tabulated(market.history, figures, _MOST_KEPT)
-    )
-    source = (
-        market if market.history is None or table is None else replace(market.history, signals=None)
-    )
+    source = market
+    table = None
+    if market.history is not None and not by_period:
+        table = tabulated(market.history, figures, _MOST_KEPT)
+        if table is not None:
+            source = replace(market.history, signals=None)  # the table stands in for them
 
     def draw(sampling: Sampling) -> tuple[Floats, Floats]:
         paths = source.paths(sampling)
@@ -40,10 +39,10 @@ def with_figures(
 
 def tabulated(history: HistoricalEpisodes, figures: Figures, most: float = np.inf) -> Floats | None:
     """Return the (window, seeds, columns) figures, or None if they are more than `most` numbers."""
-    parts, count = [], len(history.seeds)
-    size = max(
-        _NUMBERS_AT_ONCE // (history.window * history.assets * (1 + len(history.offered))), 1
-    )
+    parts = []
+    count = len(history.seeds)
+    numbers_a_seed = history.window * history.assets * (1 + len(history.offered))
+    size = max(_NUMBERS_AT_ONCE // numbers_a_seed, 1)
     for first in range(0, count, size):
         parts.append(figures(history.in_order(slice(first, first + size))))
         if parts[0][:, 0].size * count > most:

@@ -9,13 +9,16 @@ from emvcli.arrays import Dates, Ints
 from emvcli.errors import InputError, SettingError
 
 DAY = np.timedelta64(1, "D")
-# A market's usual holiday, from its last close to its last closed day, and its longest.
-HOLIDAY, LONGEST_HOLIDAY = 4 * DAY, 10 * DAY
+# From a market's last close to its last closed day: at Easter, from Thursday to Monday.
+HOLIDAY = 4 * DAY
+LONGEST_HOLIDAY = 10 * DAY  # such as the Chinese New Year
 # Rows that are further apart than this have a hole between them, and not a closed market.
 LONGEST_CLOSURE = 2 * LONGEST_HOLIDAY
 _DAYS_A_YEAR = 365.25
-# The trading days of a year, by those of a week. A calendar this near to one counts as it.
-_USUAL_YEARS, _NEAR = {5: 252, 6: 302, 7: 365}, 0.02
+# The trading days of a year, by those of a week.
+_USUAL_YEARS = {5: 252, 6: 302, 7: 365}
+# A calendar whose count is within this share of one of those is taken to be it.
+_NEAR = 0.02
 
 _SPACINGS = {
     "daily": (1, 4),
@@ -142,7 +145,8 @@ def periods_a_year(closes: Dates, frequency: Frequency) -> int:
     steps = steps[steps <= LONGEST_CLOSURE / DAY]
     if steps.sum() < 0.9 * _DAYS_A_YEAR:
         weekdays = np.bincount(closes.astype(np.int64) % 7)
-        return _USUAL_YEARS[max(int((2 * weekdays >= weekdays.max()).sum()), 5)]
+        days_a_week = int((2 * weekdays >= weekdays.max()).sum())
+        return _USUAL_YEARS[max(days_a_week, 5)]
     counted = _DAYS_A_YEAR / steps.mean()
     near = (year for year in _USUAL_YEARS.values() if abs(counted / year - 1) <= _NEAR)
     return next(near, round(counted))
@@ -200,11 +204,15 @@ def unfinished(dates: Dates, close: np.datetime64, native: Frequency, frequency:
     """
     if frequency is Frequency.DAILY or not native.usually_at_end(dates):
         return False
-    left = np.busday_count(
-        close + DAY, frequency.first_day(frequency.period(np.array([close])) + 1)
-    )[0]
-    allowed = 0 if native is Frequency.DAILY else 2 if native.nests_in(frequency) else 4
-    return bool(close == dates[-1] and left > allowed)
+    next_period = frequency.first_day(frequency.period(np.array([close])) + 1)[0]
+    weekdays_left = np.busday_count(close + DAY, next_period)
+    if native is Frequency.DAILY:
+        allowed = 0
+    elif native.nests_in(frequency):
+        allowed = 2
+    else:  # a month's last Friday may have four weekdays after it
+        allowed = 4
+    return bool(close == dates[-1] and weekdays_left > allowed)
 
 
 def window_rows(
@@ -213,6 +221,7 @@ def window_rows(
     """The first and last close of a window: that of `start`'s period, and the last up to `end`."""
     periods = frequency.period(closes)
     first_period, last_period = frequency.period(np.array([start, end]))
+    # A day or a week may lie a weekday outside the prices, for a holiday. A month may not at all.
     holidays = -1 if frequency.months else 1
     span = f"The {frequency} prices run from {closes[0]} to {closes[-1]}: choose a date in between."
     if first_period < periods[0] and np.busday_count(start, closes[0]) > holidays:

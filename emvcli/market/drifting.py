@@ -20,8 +20,9 @@ from emvcli.market.interface import Optimum
 from emvcli.market.signals import Signal
 from emvcli.market.simulation import Simulation
 
-_GRID = np.linspace(-9, 9, 73)
-_NODES, _STATES_AVERAGED = 16, 4_000_000
+_GRID = np.linspace(-9, 9, 73)  # of the state, in steps of a quarter of its standard deviation
+_NODES = 16  # of the Gauss-Hermite quadrature, for each of the two shocks
+_STATES_AVERAGED = 4_000_000  # in the Monte Carlo estimate of L₀ for several stocks
 
 
 @dataclass(frozen=True)
@@ -85,11 +86,13 @@ class DriftingMarket(Simulation):
     def _on_a_grid(self) -> tuple[Floats, float]:
         """Return one stock's (periods, grid) slopes and L₀, by Gauss-Hermite quadrature."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
-        weights, persistence = weights / weights.sum(), self._persistence
+        weights = weights / weights.sum()
+        persistence = self._persistence
         returns = self._returns(_GRID[:, None], nodes)
         shocks = (1 - persistence**2) ** 0.5 * self._state_shocks(nodes[:, None], nodes)
         later = np.clip(persistence * _GRID[:, None, None] + shocks, _GRID[0], _GRID[-1])
-        logs, slopes = np.zeros(len(_GRID)), np.empty((self.periods, len(_GRID)))
+        logs = np.zeros(len(_GRID))
+        slopes = np.empty((self.periods, len(_GRID)))
         for period in reversed(range(self.periods)):
             ahead = scipy.interpolate.CubicSpline(_GRID, logs)(later) - logs[:, None, None]
             mass = np.exp(ahead) @ weights * weights  # (grid, the return's nodes)
@@ -102,7 +105,8 @@ class DriftingMarket(Simulation):
         return np.asarray(self.correlation * own + (1 - self.correlation**2) ** 0.5 * independent)
 
     def _returns(self, states: Floats, shocks: Floats) -> Floats:
-        variance, step = np.diag(self.covariance), self.period_years
+        variance = np.diag(self.covariance)
+        step = self.period_years
         drift = (self.excess_drift - variance / 2) * step + self.spread * step * states
         return np.asarray(np.expm1(drift + np.sqrt(variance * step) * shocks))
 

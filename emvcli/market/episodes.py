@@ -13,7 +13,9 @@ from emvcli.market.rates import Rates, ResampledRates
 from emvcli.market.resampling import Sampling
 from emvcli.market.signals import Signal, Signals
 
-_MOST_ROWS, _MOST_NUMBERS = 30_000, 16_000_000
+# The limits of a sample of returns.
+_MOST_ROWS = 30_000
+_MOST_NUMBERS = 16_000_000  # 128 MB
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,8 @@ class Paths:
     @classmethod
     def joined(cls, parts: list["Paths"]) -> "Paths":
         """Put several batches of one market's paths together."""
-        signals, rates = parts[0].signals, parts[0].rates
+        signals = parts[0].signals
+        rates = parts[0].rates
         if signals is not None:
             values = [part.signals.values for part in parts if part.signals]
             signals = replace(signals, values=np.hstack(values))

@@ -60,10 +60,9 @@ def checked_draw(
 ) -> tuple[Floats, dict[str, Floats]]:
     """Return a simulator's (periods, count, stocks) returns, and its signals at every close."""
     answer = draw(rng, count, periods)
-    has_signals = (
-        isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], Mapping | None)
-    )
-    if isinstance(answer, tuple) and len(answer) == 2 != count and not has_signals:
+    is_pair = isinstance(answer, tuple) and len(answer) == 2
+    has_signals = is_pair and isinstance(answer[1], Mapping | None)
+    if is_pair and not has_signals and count != 2:  # two paths may come as a pair
         raise InputError(
             name, "its signals have no names.", 'Return them in a dict: returns, {"name": values}.'
         )

@@ -54,7 +54,8 @@ class Panel:
     ) -> "Panel":
         """A panel with no halts and no delistings."""
         shape = len(returns) + 1, returns.shape[1]
-        open_, halted = np.broadcast_to(True, shape), np.broadcast_to(False, shape)
+        open_ = np.broadcast_to(True, shape)
+        halted = np.broadcast_to(False, shape)
         panel = cls(returns, cash, open_, halted, signals=signals, marks=marks)
         vars(panel)["all_tradable"] = np.ones(shape[0], dtype=bool)  # known without a search
         return panel

@@ -86,7 +86,8 @@ class WithPriceSignals(Simulation):
         """The lead-in may be far longer than a path, so it is held for a few paths at a time."""
         returns = np.empty((periods, count, self.assets))
         values = np.empty((periods + 1, count, self.assets, len(self.offered)))
-        before, of_market = lead_in(self.rules), len(self.market.offered)
+        before = lead_in(self.rules)
+        of_market = len(self.market.offered)
         at_once = max(RETURNS_AT_ONCE // ((before + periods) * self.assets), 1)
         for first in range(0, count, at_once):
             some = slice(first, first + at_once)

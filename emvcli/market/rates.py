@@ -43,7 +43,8 @@ class ResampledRates:
     added: Rates | None = None  # (histories,) to every period's
 
     def __getitem__(self, period: int) -> Rates:
-        rates, added = self.window[self.rows[period]], self.added
+        rates = self.window[self.rows[period]]
+        added = self.added
         if added is None:
             return rates
         return Rates(rates.cash + added.cash, rates.inflation + added.inflation)

@@ -55,13 +55,12 @@ class RegimeMarket(Simulation):
         ]
 
     def simulate(self, rng: np.random.Generator, count: int, periods: int) -> tuple[Floats, Floats]:
-        chances, thresholds = (
-            rng.random((periods + 1, count)),
-            self.transitions.cumsum(axis=1)[:, :-1],
-        )
+        chances = rng.random((periods + 1, count))
+        thresholds = self.transitions.cumsum(axis=1)[:, :-1]
         # For each regime that a path might be in, where the same chance would take it.
         moves = np.stack([row.searchsorted(chances) for row in thresholds], axis=-1)
-        regimes, paths = np.empty((periods + 1, count), np.int64), np.arange(count)
+        regimes = np.empty((periods + 1, count), np.int64)
+        paths = np.arange(count)
         regimes[0] = self.shares.cumsum()[:-1].searchsorted(chances[0])
         for close in range(1, periods + 1):
             regimes[close] = moves[close, paths, regimes[close - 1]]
@@ -80,6 +79,5 @@ class RegimeMarket(Simulation):
             assert signals is not None
             return np.asarray(slopes[signals[:, 0, 0].astype(int)])
 
-        return Optimum(
-            slope, float(self.shares @ np.linalg.matrix_power(step, self.periods).sum(axis=1))
-        )
+        gap_left_by_regime = np.linalg.matrix_power(step, self.periods).sum(axis=1)
+        return Optimum(slope, float(self.shares @ gap_left_by_regime))

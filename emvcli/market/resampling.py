@@ -1,5 +1,6 @@
 """How paths are chosen: the circular block bootstrap of a window, or a model's random streams."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,7 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from emvcli.arrays import Ints
 
-_LONG_YEARS, _FEWEST_BLOCKS = 5, 5
+_LONG_YEARS = 5  # a block of this length keeps a run of bad years whole
+_FEWEST_BLOCKS = 5  # in a window, or its resampled histories would be much alike
 # A random stream, how many paths to draw from it, and which of those to keep.
 Batch = tuple[np.random.Generator, int, slice]
 
@@ -47,8 +49,10 @@ class Numbered(NamedTuple):
 
     def rows(self, window: int, periods: int, seeds: int) -> tuple[Ints, Ints]:
         """Choose (periods, paths) rows of a window, and each path's set of stocks."""
-        block, count = self.block or usual_block(window), len(self.numbers)
-        shape, batches = (-(-periods // block), self.sharing), self.batches(self.sharing)
+        block = self.block or usual_block(window)
+        count = len(self.numbers)
+        shape = (math.ceil(periods / block), self.sharing)
+        batches = self.batches(self.sharing)
         starts = np.hstack([rng.integers(window, size=shape)[:, kept] for rng, _, kept in batches])
         steps = np.ascontiguousarray(_blocks(window, min(block, periods)).T)
         rows = np.empty((len(starts), len(steps), count), np.int64)
@@ -58,13 +62,11 @@ class Numbered(NamedTuple):
 
     def batches(self, together: int) -> Iterator[Batch]:
         """Give each run of `together` numbers a stream of its own."""
-        first, end = self.numbers.start, self.numbers.stop
+        first = self.numbers.start
+        end = self.numbers.stop
         for start in range(first - first % together, end, together):
-            yield (
-                self.stream(start // together),
-                together,
-                slice(max(first - start, 0), end - start),
-            )
+            kept = slice(max(first - start, 0), end - start)
+            yield self.stream(start // together), together, kept
 
 
 Sampling = AtRandom | Numbered
@@ -80,7 +82,7 @@ def block_rows(
 ) -> Ints:
     """(count, periods) rows of a window. Blocks wrap round, so that each row is equally likely."""
     block = block or usual_block(window)
-    starts = rng.integers(window, size=(count, -(-periods // block)))
+    starts = rng.integers(window, size=(count, math.ceil(periods / block)))
     return _blocks(window, min(block, periods)).take(starts, 0).reshape(count, -1)[:, :periods]
 
 
@@ -92,6 +94,5 @@ def _blocks(window: int, block: int) -> Ints:
 
 def long_block(window: int, period_years: float) -> int:
     """Return the block for a goal, whose odds turn on runs of bad years: up to five years."""
-    return max(
-        usual_block(window), min(round(_LONG_YEARS / period_years), window // _FEWEST_BLOCKS)
-    )
+    longest = min(round(_LONG_YEARS / period_years), window // _FEWEST_BLOCKS)
+    return max(usual_block(window), longest)

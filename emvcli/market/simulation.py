@@ -4,6 +4,7 @@ A new one is a frozen dataclass with `assets` and `simulate`. It may add `offere
 that it draws, and `optimum` if that is known.
 """
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Self
@@ -17,13 +18,15 @@ from emvcli.market.rates import Rates, ResampledRates
 from emvcli.market.resampling import Sampling
 from emvcli.market.signals import Signals
 
-SAMPLES = 16_384
-_MOST_TOGETHER, _RETURNS_TOGETHER = 100, 1_000_000
+SAMPLES = 16_384  # the one-period returns that stand for a market
+# The limits of the paths that share a random stream. All are drawn even if one is wanted.
+_MOST_TOGETHER = 100
+_RETURNS_TOGETHER = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Simulation(Market):
-    """A model of returns. Its rates are yearly, and but for inflation continuously compounded."""
+    """A model of returns. Its rates are yearly, and all but inflation compound continuously."""
 
     rate: float  # r
     years: float  # T
@@ -69,7 +72,7 @@ class Simulation(Market):
         return replace(parts[0] if len(parts) == 1 else Paths.joined(parts), rates=rates)
 
     def sample(self, rng: np.random.Generator) -> Floats:
-        count = -(-max(SAMPLES, 8 * self.assets) // self.periods)
+        count = math.ceil(max(SAMPLES, 8 * self.assets) / self.periods)
         return self.draw(rng, count).reshape(-1, self.assets)
 
     def with_means(self, means: Floats) -> Self:

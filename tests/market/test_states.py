@@ -52,11 +52,13 @@ def test_the_regimes_optimum_is_that_of_a_search_over_the_whole_tree():
         for path in product((0, 1), repeat=3):
             chance = [0.8, 0.2][path[0]] * moves[path[:-1], path[1:]].prod()
             nodes = [int("1" + "".join(map(str, path[: at + 1])), 2) - 2 for at in range(3)]
-            held, at = slopes[nodes], list(path)
+            held = slopes[nodes]
+            at = list(path)
             total += chance * np.prod((1 - held * mean[at]) ** 2 + held**2 * variance[at])
         return total
 
-    best, optimum = minimize(left, np.zeros(14), tol=1e-12), market.optimum()
+    best = minimize(left, np.zeros(14), tol=1e-12)
+    optimum = market.optimum()
     assert optimum.gap_left == approx(best.fun)
     assert optimum.slope(0, np.array([[[0.0]], [[1.0]]]))[:, 0] == approx(best.x[:2], rel=1e-3)
 

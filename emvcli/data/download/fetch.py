@@ -24,7 +24,9 @@ from emvcli.market.calendar import Frequency, closing_rows, days
 from emvcli.progress import Monitor
 from emvcli.text import from_cell
 
-_FIRST, _PAPERS_LAST = date(1985, 12, 1), date(2019, 12, 31)
+# The default dates, which cover both of the paper's experiments with years to spare.
+_FIRST = date(1985, 12, 1)
+_PAPERS_LAST = date(2019, 12, 31)
 _INDEX = "^GSPC"
 _SET_ASIDE = "set_aside/prices.csv"
 
@@ -58,7 +60,8 @@ def fetch_tickers(
 
 def fetch_sp500(data: Path, start: date | None, end: date | None, monitor: Monitor) -> Fetched:
     """Download all that the paper's configs read. No file is replaced until all have come."""
-    folder, session = _claim(data / "sp500"), PatientSession(monitor.say)
+    folder = _claim(data / "sp500")
+    session = PatientSession(monitor.say)
     span = start or _FIRST, end or _PAPERS_LAST
     spells = download_members(session)
     tickers = sorted(set(spells["ticker"][spells["start"] <= pd.Timestamp(span[1])]))
@@ -84,7 +87,8 @@ def fetch_sp500(data: Path, start: date | None, end: date | None, monitor: Monit
 
 def fetch_french(data: Path, monitor: Monitor) -> list[Path]:
     """Download French's portfolios. No file is replaced until all have come."""
-    folder, session = _claim(data / "french", "**/*.csv"), PatientSession(monitor.say)
+    folder = _claim(data / "french", "**/*.csv")
+    session = PatientSession(monitor.say)
     factors = dict(zip(("monthly", "daily"), download_factors(session), strict=True))
     portfolios = download_portfolios(session, monitor)
     for path, content in portfolios.items():
@@ -148,14 +152,21 @@ def _findings(facts: dict[str, SeriesFacts], currencies: dict[str, str]) -> list
         f"{currency} ({listing((t for t in currencies if currencies[t] == currency), 3)})"
         for currency in dict.fromkeys(currencies.values())
     ]
-    found = {
-        f"The prices are in several currencies, and are not converted: {listing(groups)}. A"
-        " backtest would leave out the moves in their exchange rates.": groups[1:],
-        f"yfinance repaired what it took for Yahoo's errors in {listing(repaired)}.": repaired,
-        f"yfinance could not check {listing(unchecked)} for Yahoo's errors.": unchecked,
-        f"Yahoo sent closes of zero, which were left out, for {listing(zeros)}.": zeros,
-    }
-    return [finding for finding, applies in found.items() if applies]
+    findings = []
+    if len(groups) > 1:
+        findings.append(
+            f"The prices are in several currencies, and are not converted: {listing(groups)}. A"
+            " backtest would leave out the moves in their exchange rates."
+        )
+    if repaired:
+        findings.append(
+            f"yfinance repaired what it took for Yahoo's errors in {listing(repaired)}."
+        )
+    if unchecked:
+        findings.append(f"yfinance could not check {listing(unchecked)} for Yahoo's errors.")
+    if zeros:
+        findings.append(f"Yahoo sent closes of zero, which were left out, for {listing(zeros)}.")
+    return findings
 
 
 def _save(
@@ -170,7 +181,8 @@ def _save(
     facts = {ticker: one for ticker, one in facts.items() if ticker not in missing}
     currencies = _recorded_currencies(folder) | {t: one.currency for t, one in facts.items()}
     _record(folder, missing, currencies)
-    files, obtained = [folder / name for name in tables], len(set(asked) - set(missing))
+    files = [folder / name for name in tables]
+    obtained = len(set(asked) - set(missing))
     return Fetched(files, obtained, missing, _findings(facts, currencies))
 
 

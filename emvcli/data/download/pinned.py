@@ -62,7 +62,7 @@ CREDIT = (
 _MONTHLY_INDEX = "IDX"
 # The bundled cash rate ends in November 2018, and the paper's daily test in January 2019.
 _LAST_CASH_DATE = pd.Timestamp("2019-01-31")
-_DIGITS = 10
+_DIGITS = 10  # the significant digits that are written
 
 
 def download_pinned(session: PatientSession, monitor: Monitor) -> dict[str, bytes]:

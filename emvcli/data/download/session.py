@@ -17,9 +17,9 @@ from emvcli.errors import EmvError, InputError
 
 T = TypeVar("T")
 MIRROR = "EMV_MIRROR"
-REFUSALS = (401, 403, 407, 451)
-_WAITS = (2, 4, 8, 16, 32, 64)
-_OFFLINE_WAITS = 2
+REFUSALS = (401, 403, 407, 451)  # HTTP statuses that no waiting will change
+_WAITS = (2, 4, 8, 16, 32, 64)  # seconds before each further try
+_OFFLINE_WAITS = 2  # with no reply at all, the user is likely offline, and should hear so soon
 _LONGEST_WAIT = 3600  # seconds. A server that asks for more is better tried by a later command
 # yfinance gets along without Yahoo's cookie and crumb, so only these are worth waiting for.
 _WORTH_WAITING = ("/finance/chart/", ".zip", ".csv", ".RData")
@@ -58,7 +58,8 @@ class PatientSession(Session[Response]):
             if response.status_code != 200:
                 raise Unavailable(f"HTTP {response.status_code}", everywhere=True)
             with TemporaryDirectory() as folder:
-                (file := Path(folder) / url.rpartition("/")[2]).write_bytes(response.content)
+                file = Path(folder) / url.rpartition("/")[2]
+                file.write_bytes(response.content)
                 return read(file)
         except Unavailable as error:
             raise error.stopped(url) from error
@@ -76,22 +77,18 @@ class PatientSession(Session[Response]):
                 response = super().request(method, url, *args, **options)
             except RequestException as error:
                 failure = Unavailable(f"no reply ({type(error).__name__})", everywhere=True)
-                wait = wait if attempt < _OFFLINE_WAITS else None
+                if attempt >= _OFFLINE_WAITS:
+                    wait = None
             else:
-                status = response.status_code
-                if status != 429 and status < 500 and (response.content or status in REFUSALS):
+                found = _worth_another_try(response)
+                if found is None:
                     self.last_reply = response
                     return response
-                reason = "a rate limit" if status == 429 else f"HTTP {status}"
-                failure = Unavailable(
-                    reason if status != 200 else "an empty reply", everywhere=status == 429
-                )
+                failure = found
                 asked = _seconds_asked(response)
                 if asked > _LONGEST_WAIT:
-                    reason = (
-                        f"{failure}, and the server asks for a wait of {asked / 60:,.0f} minutes"
-                    )
-                    raise Unavailable(reason, everywhere=True)
+                    too_long = f"the server asks for a wait of {asked / 60:,.0f} minutes"
+                    raise Unavailable(f"{failure}, and {too_long}", everywhere=True)
                 if wait is not None:
                     wait = max(wait, math.ceil(asked))
             if wait is None:
@@ -99,6 +96,16 @@ class PatientSession(Session[Response]):
             self._say(f"Got {failure}; trying again in {wait} s")
             sleep(wait)
         raise failure
+
+
+def _worth_another_try(response: Response) -> Unavailable | None:
+    """Return the failure that a reply shows, if it is one that may pass."""
+    status = response.status_code
+    if status == 429:
+        return Unavailable("a rate limit", everywhere=True)
+    if status < 500 and (response.content or status in REFUSALS):
+        return None
+    return Unavailable("an empty reply" if status == 200 else f"HTTP {status}", everywhere=False)
 
 
 def _seconds_asked(response: Response) -> float:

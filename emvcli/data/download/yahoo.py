@@ -27,7 +27,7 @@ from emvcli.errors import InputError
 from emvcli.files import write_whole
 from emvcli.progress import Monitor
 
-_MOST_FAILURES_IN_A_ROW = 3
+_MOST_FAILURES_IN_A_ROW = 3  # tickers, after which the fault is taken to be Yahoo's as a whole
 # A reply with less than this share of the prices already held is taken to be cut short.
 _COMPLETE = 0.98
 _NO_PRICES = "Yahoo has no prices for these dates"
@@ -80,22 +80,27 @@ def download(
     YfData.cache_get.cache_clear()
     yfinance.set_tz_cache_location(str(cache.resolve() / "yfinance"))  # its cookies too
     logging.getLogger("yfinance").setLevel(logging.CRITICAL)
-    downloads, failures = Downloads(), 0
+    downloads = Downloads()
+    failures = 0
     with monitor.progress("Downloading", len(tickers)) as advance:
         for ticker in tickers:
             file = cache / f"{span[0]}_{span[1]}" / f"{quote(ticker, safe='')}.csv"
             try:
-                if (found := _cached(file, span[1])) is None:
-                    found = _downloaded(ticker, *span, session)
-                    _check_complete(found[0], held.get(ticker))
-                    write_wide(file, found[0].to_frame("Adj Close"))
-                    write_whole(file.with_suffix(".json"), found[1].model_dump_json().encode())
-                closes, downloads.facts[ticker] = found
+                if (cached := _cached(file, span[1])) is not None:
+                    closes, facts = cached
+                else:
+                    closes, facts = _downloaded(ticker, *span, session)
+                    _check_complete(closes, held.get(ticker))
+                    write_wide(file, closes.to_frame("Adj Close"))
+                    write_whole(file.with_suffix(".json"), facts.model_dump_json().encode())
+                downloads.facts[ticker] = facts
                 failures = 0
                 if (closes < 0).any():
-                    downloads.corrupt[ticker], downloads.missing[ticker] = closes, _NEGATIVE
+                    downloads.corrupt[ticker] = closes
+                    downloads.missing[ticker] = _NEGATIVE
                 elif is_corrupt(closes):
-                    downloads.corrupt[ticker], downloads.missing[ticker] = closes, SPIKES
+                    downloads.corrupt[ticker] = closes
+                    downloads.missing[ticker] = SPIKES
                 else:
                     downloads.prices[ticker] = closes
             except _NotDownloaded as error:
@@ -159,9 +164,12 @@ def _downloaded(
     if not (closes > 0).all():
         return unchecked
     repaired = int(((closes.pct_change() - raw.pct_change()).abs() > _CHANGED).sum())
+    facts = SeriesFacts(currency=currency, repaired=repaired, zeros=zeros)
+    if not repaired:
+        return raw / unit, facts
     # Whether a repaired series is still in hundredths depends on yfinance's version.
-    closes = closes * 100.0 ** round(math.log((raw / closes).median(), 100)) if repaired else raw
-    return closes / unit, SeriesFacts(currency=currency, repaired=repaired, zeros=zeros)
+    scale = 100.0 ** round(math.log((raw / closes).median(), 100))
+    return closes * scale / unit, facts
 
 
 def _now(zone: str) -> pd.Timestamp:

@@ -21,10 +21,9 @@ from emvcli.market.calendar import days
 from emvcli.market.row_dates import RowDates
 
 _BALANCE = names.listed(
-    "balance, balances, ending balance, closing balance, ending value, account value, portfolio"
-    " value,"
-    "total value, net asset value, nav, net liquidation value, equity, wealth, market value, value,"
-    " total"
+    "balance, balances, ending balance, closing balance, ending value, account value,"
+    "portfolio value, total value, net asset value, nav, net liquidation value, equity, wealth,"
+    "market value, value, total"
 )
 # The columns whose sum is the day's flow, with what a positive number in each adds to the account.
 _PARTS = (

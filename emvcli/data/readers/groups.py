@@ -23,7 +23,7 @@ from emvcli.market.row_dates import RowDates
 from emvcli.market.tickers import ticker_key
 from emvcli.text import from_cell
 
-_LARGEST = 16 * MEBIBYTE
+_LARGEST = 16 * MEBIBYTE  # every row is held as Python's strings
 _TICKER = names.listed(
     "holding ticker, ticker, symbol, ticker symbol, tic, permno, ric, code, stock, asset, id"
 )
@@ -109,7 +109,8 @@ def _entries(
                 "Put quotes round a name that has a comma.",
             )
         cells = [*row, *[""] * len(header)]
-        ticker, group = from_cell(cells[key]), from_cell(cells[column])
+        ticker = from_cell(cells[key])
+        group = from_cell(cells[column])
         if group and not ticker:
             raise InputError(f"{path}, line {line}", "the ticker is missing.", "Fill it in.")
         if ticker and not is_missing(group):
@@ -148,7 +149,7 @@ def _rows(source: Source, options: ReadOptions) -> tuple[list[tuple[int, Row]], 
         if len(content) > _LARGEST:
             raise InputError(
                 source.name,
-                "it is over 16 MiB, the limit for groups.",
+                f"it is over {_LARGEST // MEBIBYTE} MiB, the limit for groups.",
                 "Keep only the tickers and their groups.",
             )
         return read_rows(content, source.name)[0], warnings

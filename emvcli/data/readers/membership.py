@@ -19,7 +19,8 @@ _TICKER = ("ticker", "symbol", "permno", "ticker symbol", "tic", "co tic")
 _START = ("start", "start date", "mbrstartdt", "from")
 _END = ("end", "end date", "ending", "mbrenddt", "thru")
 # Earlier versions of emv fetched a list that gave this day to members whose start it did not know.
-_PLACEHOLDER, _MOST_ON_ONE_DAY = np.datetime64("1976-07-01"), 100
+_PLACEHOLDER = np.datetime64("1976-07-01")
+_MOST_ON_ONE_DAY = 100  # some stocks really joined on that day
 
 
 @dataclass(frozen=True)

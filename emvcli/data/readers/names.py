@@ -11,12 +11,14 @@ _DECORATION = r"(?i)^\d\. |(?<=\w) ?[(\[](?!adj|ajust|bereinigt|rettific|.?å¤æ
 
 @lru_cache(maxsize=100_000)
 def plain_name(name: str) -> str:
+    """Reduce a name to its letters and digits, in lower case and with no accents."""
     bare = re.sub(_DECORATION, "", name.strip())
     letters = unicodedata.normalize("NFKD", bare).casefold()
     return "".join(letter for letter in letters if letter.isalnum())
 
 
 def listed(names: str) -> tuple[str, ...]:
+    """Split a list of names at its commas, and make each name plain."""
     return tuple(map(plain_name, names.split(",")))
 
 

@@ -66,7 +66,8 @@ def _names_publication(header: str) -> bool:
 
 def _is_dates(table: Table, column: int) -> bool:
     """Whether a column holds dates. Whole numbers, such as 20200131, must be named as dates."""
-    header, sample = table.header[column], table.sample(column)
+    header = table.header[column]
+    sample = table.sample(column)
     if not sample:
         return False
     if _names_publication(header) or "date" in names.plain_name(header):

@@ -32,7 +32,7 @@ from emvcli.market.calendar import days
 from emvcli.market.row_dates import RowDates
 from emvcli.market.tickers import spelling_among, ticker_key
 
-_MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)
+_MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0)  # what research files write for no value
 _IDENTIFIERS = frozenset((*names.TICKER, *names.IDENTIFIER, "gvkey", "permco"))
 
 
@@ -69,11 +69,13 @@ def read_signal(
     if column and not reader.picked:
         if (found := spelling_among(column, values.columns)) is None:
             raise InputError(path, f"there is no column {column}.", suggest(column, values.columns))
-        values, reader.by_ticker = values[[found]], False
+        values = values[[found]]
+        reader.by_ticker = False
     if (twice := pd.Index(map(ticker_key, values.columns)).duplicated()).any():
         raise InputError(path, f"{values.columns[twice][0]} appears more than once.", "Keep one.")
     if (coded := values.isin(_MISSING_CODES)).any(axis=None):
-        count, code = int(coded.to_numpy().sum()), values.to_numpy()[coded.to_numpy()][0]
+        count = int(coded.to_numpy().sum())
+        code = values.to_numpy()[coded.to_numpy()][0]
         reader.warnings.append(
             f"{path}: {counted(count, 'value')} such as {code:g} count as missing."
         )
@@ -81,12 +83,8 @@ def read_signal(
     if values.isna().all(axis=None):
         raise InputError(path, "every value is empty.", "Export the file again.")
     one_series = values.shape[1] == 1 and not reader.by_ticker
-    if (
-        one_series
-        and not column
-        and ticker_key(values.columns[0]) in keys
-        and keys - {ticker_key(values.columns[0])}
-    ):
+    is_one_stock_of_several = ticker_key(values.columns[0]) in keys and len(keys) > 1
+    if one_series and not column and is_one_stock_of_several:
         reader.warnings.append(
             f"{path}: its one column is named after the stock {values.columns[0]}, and is read as a"
             " signal for the whole market. If it is that stock's alone, give it as a table of"
@@ -119,7 +117,7 @@ class _Reader:
         return [self._frame(block, source, alone=len(split) == 1) for block in split]
 
     def known(self, dates: Dates) -> RowDates:
-        """Say what these days of its frames stand for. One that tables disagree on is a day."""
+        """Say whether each date stands for a day or a period: a day, if the tables disagree."""
         pairs = pd.concat(self._periods).drop_duplicates()
         agreed = pairs.drop_duplicates("day", keep=False).set_index("day")["end"]
         return RowDates(dates, days(agreed.reindex(pd.DatetimeIndex(dates))))
@@ -189,16 +187,10 @@ class _Reader:
         } or fields
         if len(numeric) == 1 and not (self._column and any(numeric.values())):
             return next(iter(numeric))
-        problem = (
-            f"there is no column {self._column}"
-            if self._column
-            else "it has several columns of values"
-        )
-        raise InputError(
-            table.source,
-            f"{problem}.",
-            f"Set signals.{self._name}.column to one of: {listing(numeric.values())}.",
-        )
+        fix = f"Set signals.{self._name}.column to one of: {listing(numeric.values())}."
+        if self._column:
+            raise InputError(table.source, f"there is no column {self._column}.", fix)
+        raise InputError(table.source, "it has several columns of values.", fix)
 
 
 def _numbers(table: Table, columns: Sequence[int]) -> Floats:

@@ -1,5 +1,6 @@
 """A synthetic market at the paper's sizes: a factor model that was fitted to S&P 500 prices.
 
-`model` describes it, `draw` makes its stocks, `files` lays them out as `sp500/` is, and `names`
-tells them from real ones. docs/results/synthetic-market.md says what it can and cannot show.
+`model` describes it, `draw` makes its stocks, and `names` tells them from real ones.
+`data.synthetic` writes them to files. docs/results/synthetic-market.md says what it can and cannot
+show.
 """

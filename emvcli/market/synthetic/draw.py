@@ -42,7 +42,8 @@ def product(left: Floats, right: Floats) -> Floats:
 
 def _stock_parameters(model: FactorModel, seed: str) -> Floats:
     """Draw (factors + 1, stocks) loadings and log volatilities, with exact moments."""
-    count, pairs = len(model.stock_mean), model.stocks // 2
+    count = len(model.stock_mean)
+    pairs = model.stocks // 2
     drawn = _random_bytes(f"{seed} stocks", (_BYTES_IN_A_NORMAL, count, pairs))
     half = drawn.sum(axis=0) - 127.5 * _BYTES_IN_A_NORMAL
     antithetic = np.hstack([half, -half, np.zeros((count, model.stocks % 2))])

@@ -35,7 +35,8 @@ TSLA,2020-12-21,
 def closes(symbol):
     moves = np.random.default_rng(list(symbol.encode())).normal(0, 0.01, len(DAYS))
     if symbol == "SPIKY":
-        moves[[30, 50]], moves[[31, 55]] = np.log(49), -np.log(49)
+        moves[[30, 50]] = np.log(49)
+        moves[[31, 55]] = -np.log(49)
     return pd.Series(50 * np.exp(moves.cumsum()), DAYS).round(4)
 
 
@@ -79,7 +80,8 @@ class Services(BaseHTTPRequestHandler):
 
     def do_GET(self):
         url = urlsplit(self.path)
-        name, query = unquote(url.path.rpartition("/")[2]), parse_qs(url.query)
+        name = unquote(url.path.rpartition("/")[2])
+        query = parse_qs(url.query)
         if "period1" in query or name.endswith((".zip", ".csv")):
             self.server.asked.append(name)
             if self.server.faults.get(name):
@@ -115,7 +117,8 @@ class Services(BaseHTTPRequestHandler):
 @pytest.fixture(autouse=True)
 def server(serve):
     server = serve(Services)
-    server.faults, server.asked = {}, []
+    server.faults = {}
+    server.asked = []
     return server
 
 
@@ -174,7 +177,7 @@ def test_a_price_that_is_a_hundred_times_too_large_is_repaired_and_named(emv, se
 def test_yfinance_keeps_its_own_files_with_ours(emv, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(emv.folder / "users-cache"))
     subprocess.run([sys.executable, "-m", "emvcli", *command("KO")], check=True)
-    assert not (emv.folder / "users-cache").exists()
+    assert not emv.folder / "users-cache").exists(
     assert list(emv.folder.glob("data/yahoo/cache/yfinance/*.db"))
 
 
@@ -220,7 +223,8 @@ def test_a_lasting_rate_limit_leaves_the_file_and_the_next_run_resumes(emv, serv
     before = (emv.folder / "data/yahoo/prices.csv").read_bytes()
     server.faults["GE"] = [(429, b"")] * 7
     result = emv(*command("PG,GE,HD"))
-    assert (result.exit_code, "stopped on a rate limit" in result.stderr) == (1, True)
+    assert result.exit_code == 1
+    assert "stopped on a rate limit" in result.stderr
     assert (emv.folder / "data/yahoo/prices.csv").read_bytes() == before
     server.asked.clear()
     emv.ok(*command("PG,GE,HD"))
@@ -255,8 +259,9 @@ def test_a_service_that_cannot_be_reached_is_one_message(emv, server):
     server.shutdown()
     server.server_close()
     result = emv(*command("KO"))
-    assert (result.exit_code, "stopped on no reply" in result.stderr) == (1, True)
-    assert not (emv.folder / "data/yahoo/prices.csv").exists()
+    assert result.exit_code == 1
+    assert "stopped on no reply" in result.stderr
+    assert not emv.folder / "data/yahoo/prices.csv").exists(
 
 
 def test_a_users_own_files_are_never_written_over(emv):
@@ -284,7 +289,8 @@ def test_a_refusal_is_never_called_no_prices(emv, server, fault):
     before = (emv.folder / "data/yahoo/prices.csv").read_bytes()
     server.faults["PG"] = [fault] * 9
     result = emv(*command("KO,PG", end="2017-06-30"))
-    assert (result.exit_code, "PG: the download stopped on a refusal" in result.stderr) == (1, True)
+    assert result.exit_code == 1
+    assert "PG: the download stopped on a refusal" in result.stderr
     assert (emv.folder / "data/yahoo/prices.csv").read_bytes() == before
 
 
@@ -350,7 +356,8 @@ def test_frenchs_portfolios_come_without_yahoo_and_each_folder_is_one_panel(emv,
     for folder, dates in (("french", MONTHS), ("french/daily", DAYS)):
         reading = read_prices(emv.folder / "data" / folder)
         assert list(reading.prices.columns) == ["SMALL LoBM", "ME1 BM2", "Agric", "Food"]
-        assert (len(reading.prices), reading.warnings) == (len(dates) + 1, ())
+        assert len(reading.prices) == len(dates) + 1
+        assert reading.warnings == ()
         assert_allclose(reading.prices.iloc[:3, 2:].T, [[1, 1.02, 1.0098], [np.nan, 1, 1.005]])
     assert_allclose(fetched("french/factors/factors_monthly.csv")["RF"], 0.001)
     assert "takes no tickers" in emv.error("data", "fetch", "--french", "--end", "2020-01-01")

@@ -74,7 +74,9 @@ def contents(folder):
 def test_the_files_are_laid_out_as_sp500_is_and_their_authors_are_credited(emv, made_up):
     said = emv.said(*FETCH)
     assert all(name in said for name in ("Abrevaya", "Hattersley", "Palomar", "Aultman"))
-    monthly, daily, index = table("monthly.csv"), table("daily.csv"), table("index.csv")["SP500"]
+    monthly = table("monthly.csv")
+    daily = table("daily.csv")
+    index = table("index.csv")["SP500"]
     assert list(monthly) == list(daily) == TICKERS
     assert [list(table(f"set_aside/{name}")) for name in LEFT_OUT] == [["NVR"], ["UAL"]]
     # The row of 2008-10-01 is October's return, so it ends on October's last trading day.
@@ -111,7 +113,8 @@ def test_a_wrong_download_is_named_and_replaces_nothing(emv, made_up, name, spoi
         result = emv(*FETCH, *flags)
         assert (result.exit_code, words in result.stderr) == (1, True), result.stderr
         assert pinned.FILES[name].url in result.stderr
-    assert (contents(emv.folder), (emv.folder / "new").exists()) == (before, False)
+    assert contents(emv.folder) == before
+    assert not (emv.folder / "new").exists()
 
 
 def test_a_users_own_folder_is_not_written_over_and_the_flag_stands_alone(emv, made_up):
@@ -127,7 +130,8 @@ def test_a_file_that_was_edited_or_lost_since_is_refused_until_it_is_fetched_aga
     run = ["run", "monthly-d20-universal", "--data", "pinned", "--methods", "equal_weight"]
     assert "emv data fetch --pinned" in emv.error(*run)
     emv.ok(*FETCH)
-    rows, file = emv.rows(*run), emv.folder / "data/pinned/monthly.csv"
+    rows = emv.rows(*run)
+    file = emv.folder / "data/pinned/monthly.csv"
     file.write_text(file.read_text().replace(",100,", ",101,", 1))
     assert "monthly.csv: the file has changed" in emv.error(*run)
     file.unlink()

@@ -21,10 +21,13 @@ def account(seed=0, splits=(4, 1.05, 0.1)):
     """One stock's quotes and events, and the worth of an account that reinvests its dividends."""
     growth = np.exp(np.random.default_rng(seed).normal(0.01, 0.03, len(MONTHS)))
     ratios = dict(zip((7, 14, 20), splits, strict=False))
-    rows, price, shares = [], 80.0, 1.0
+    rows = []
+    price = 80.0
+    shares = 1.0
     for month, gain in enumerate(growth):
         ratio = ratios.get(month, 1)
-        price, shares = price * gain / ratio, shares * ratio
+        price = price * gain / ratio
+        shares = shares * ratio
         cash = 0.01 * price if month % 3 == 2 else 0.0
         price -= cash
         shares += shares * cash / price
@@ -75,7 +78,8 @@ def test_a_raw_close_grows_as_an_account_does(saved, spelling, seed):
 
 
 def test_each_asset_gets_its_own_events(saved):
-    ko, pg = account(0), account(1, splits=())
+    ko = account(0)
+    pg = account(1, splits=())
     wide = pd.concat([ko.iloc[:, :3].add_prefix("KO_"), pg.iloc[:, :2].add_prefix("PG_")], axis=1)
     long = pd.concat([ko.assign(ticker="KO"), pg.assign(ticker="PG")]).drop(columns="worth")
     for table in (wide, long):

@@ -158,7 +158,8 @@ def test_the_column_that_counts_the_split_is_taken(saved, header, second):
 
 def test_returns_that_add_nothing_or_do_not_fit_leave_the_price(saved):
     same = read_prices(saved(split("Close,Return", ("", 0.02, -0.495, 0.03))))
-    assert (same.from_returns, same.warnings) == (False, ())
+    assert not same.from_returns
+    assert same.warnings == ()
     ahead = read_prices(saved(split("Close,Return", (0.02, -0.495, 0.03, ""))))
     assert not ahead.from_returns
     assert ahead.doubts == ()
@@ -258,7 +259,8 @@ def test_unix_times_on_both_sides_of_1970(saved):
 
 
 def test_a_cell_that_excel_shows_as_a_percentage_is_a_return(saved):
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    buffer = io.BytesIO()
     for row in [["date", "A"], ["2020-01-31", 0.012], ["2020-02-28", 0.031]]:
         book.active.append(row)
     book.active["B2"].number_format = book.active["B3"].number_format = "0.0%"
@@ -294,7 +296,8 @@ def test_frenchs_portfolios_in_percent_or_already_divided(saved, scale):
 def test_frenchs_real_files_join():
     reading = read_prices(SHARED / "french")
     theirs = pd.read_csv(SHARED / "french/49_Industry_Portfolios.csv", skiprows=11, nrows=1128)
-    assert (reading.prices.shape[1], reading.warnings) == (149, ())
+    assert reading.prices.shape[1] == 149
+    assert reading.warnings == ()
     assert_allclose(
         reading.prices["Agric"].dropna().pct_change()[1:], theirs["Agric"] / 100, atol=1e-12
     )
@@ -347,7 +350,8 @@ def test_members_go_by_the_names_that_the_prices_use(saved):
     text = (
         "PERMNO,Ticker,MbrStartDt,MbrEndDt\n10078.0,SUNW,1992-08-20,NA\n\n10104.0,ORCL,1989-08-03,"
     )
-    members, day = read_membership(saved(text)), closes_on("2000-08-31")
+    members = read_membership(saved(text))
+    day = closes_on("2000-08-31")
     assert members.at(day, ["10078", "77777"]) == {"10078", "10104"}
     assert members.at(day, ["orcl"]) == members.at(day) == {"SUNW", "ORCL"}
 
@@ -357,7 +361,8 @@ def test_the_membership_of_an_earlier_fetch_opens_and_is_called_doubtful(saved):
         return saved("ticker,start,end\n" + "".join(f"T{n},{start},\n" for n in range(244)))
 
     members = read_membership(spells("1976-07-01"))
-    assert (len(members.tickers), "look-ahead" in members.warnings[0]) == (244, True)
+    assert len(members.tickers) == 244
+    assert "look-ahead" in members.warnings[0]
     assert read_membership(spells("1996-01-02")).warnings == ()
 
 

@@ -111,7 +111,8 @@ def held(path, known=KNOWN):
 def test_only_positions_count_and_each_once(saved, broker):
     content, expected = EXPORTS[broker]
     holdings = held(saved(content))
-    assert (holdings.amounts, holdings.in_shares) == (BOTH, True)
+    assert holdings.amounts == BOTH
+    assert holdings.in_shares
     assert len(holdings.warnings) == len(expected)
     assert [w for w, part in zip(holdings.warnings, expected, strict=True) if part not in w] == []
 

@@ -13,15 +13,18 @@ from tests.data.readers.writers import LAYOUTS, random_panel
 @settings(max_examples=5)
 @given(seed=st.integers(0, 10**6), assets=st.integers(2, 5), periods=st.integers(12, 30))
 def test_a_panel_comes_back(tmp_path_factory, name, seed, assets, periods):
-    writer, prices = LAYOUTS[name], random_panel(seed, assets, periods)
-    content, path = writer.write(prices), tmp_path_factory.getbasetemp() / "panel"
+    writer = LAYOUTS[name]
+    prices = random_panel(seed, assets, periods)
+    content = writer.write(prices)
+    path = tmp_path_factory.getbasetemp() / "panel"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
 
     reading = read_prices(path)
     ours = reading.prices
     if writer.one_asset:
         prices = prices.iloc[:, :1].set_axis(ours.columns, axis=1)
-    assert (sorted(ours), reading.from_returns) == (sorted(prices), writer.returns)
+    assert sorted(ours) == sorted(prices)
+    assert reading.from_returns == writer.returns
     stamp = "%Y-%m" if writer.by_month else "%F"
     assert list(ours.index.strftime(stamp)) == list(prices.index.strftime(stamp))
     expected = prices / prices.bfill().iloc[0] if writer.returns else prices

@@ -45,7 +45,8 @@ def test_of_several_frequencies_the_finest_is_read_and_one_stray_year_is_an_erro
     text = (FAULTS / "three_frequencies.csv").read_text()
     reading = read_prices(FAULTS / "three_frequencies.csv")
     months = [float(line.split('"')[3]) for line in text.splitlines()[-36:]]
-    assert (list(reading.prices.iloc[:, 0]), "left out 15" in reading.warnings[0]) == (months, True)
+    assert list(reading.prices.iloc[:, 0]) == months
+    assert "left out 15" in reading.warnings[0]
     assert len(read_prices(saved("\n".join(text.splitlines()[:-36]))).prices) == 12
     with pytest.raises(InputError, match="line 3"):
         read_prices(saved("date,A\n2020-01-31,1.5\n2020,1.6\n2020-03-31,1.7\n"))
@@ -90,12 +91,15 @@ def test_the_file_of_utc_midnights_starts_on_a_monday_and_months_keep_their_mont
 def test_a_closing_time_moves_no_date(saved, days, time):
     written = list(pd.bdate_range("2021-03-01", periods=15, freq="C", weekmask=days).strftime("%F"))
     reading = read_prices(saved("date,A\n" + "".join(f"{day} {time},1.5\n" for day in written)))
-    assert (dates(reading), reading.warnings) == (written, ())
+    assert dates(reading) == written
+    assert reading.warnings == ()
 
 
 def test_an_xml_workbook_under_an_xls_name(saved):
     prices = read_prices(FAULTS / "xml_workbook.xls").prices
-    assert (list(prices), prices.loc["2021-03-01"].item(), len(prices)) == (["xml_workbook"], 40, 8)
+    assert list(prices) == ["xml_workbook"]
+    assert prices.loc["2021-03-01"].item() == 40
+    assert len(prices) == 8
 
     def cell(value, kind="Number", more='ss:StyleID="p"'):
         return f'<Cell {more}><Data ss:Type="{kind}">{value}</Data></Cell>'
@@ -124,7 +128,8 @@ def test_an_html_table_under_an_xls_name(saved):
     prices = random_prices(5, 2).round(2)
     found = read_prices(saved(prices.reset_index().to_html(index=False), "prices.xls")).prices
     assert (found.to_numpy() == prices.to_numpy()).all()
-    assert (list(found), list(found.index)) == (list(prices), list(prices.index))
+    assert list(found) == list(prices)
+    assert list(found.index) == list(prices.index)
 
 
 def test_blocks_under_a_row_of_tickers_keep_their_own_dates():
@@ -134,7 +139,8 @@ def test_blocks_under_a_row_of_tickers_keep_their_own_dates():
 
 def test_dutch_positions():
     holdings = read_holdings(FAULTS / "dutch_positions.csv", ReadOptions())
-    assert (holdings.amounts, holdings.in_shares) == ({"WORLD": 12, "GILTS": 30}, True)
+    assert holdings.amounts == {"WORLD": 12, "GILTS": 30}
+    assert holdings.in_shares
 
 
 @pytest.mark.parametrize("name", ["Market Cap", "marketCap", "Total Net Assets"])
@@ -160,7 +166,8 @@ def test_frames_of_any_shape_give_the_same_prices():
         prices.astype("Float64"),
     ):
         found = emvcli.load_prices(frame)
-        assert (list(found), list(found.index)) == (list(prices), list(prices.index))
+        assert list(found) == list(prices)
+        assert list(found.index) == list(prices.index)
         assert found.to_numpy() == approx(prices.to_numpy())
     with pytest.raises(InputError, match=r"^prices, line 2"):
         emvcli.load_prices(-prices)

@@ -11,7 +11,8 @@ from emvcli.data.readers.prices.reading import read_prices
 from emvcli.data.sample import sample_file
 from emvcli.errors import InputError
 
-HEADER, ROWS = "date,NA,TRUE", ["2020-01-02,1200.5,7", "2020-01-03,,8.25", "2020-01-13,1300,9"]
+HEADER = "date,NA,TRUE"
+ROWS = ["2020-01-02,1200.5,7", "2020-01-03,,8.25", "2020-01-13,1300,9"]
 CLEAN = "\n".join([HEADER, *ROWS]) + "\n"
 
 
@@ -114,7 +115,8 @@ def test_one_stocks_daily_bars_are_one_asset_and_not_five(saved):
 
 
 def test_the_sample_is_what_its_package_loads():
-    prices, theirs = read_prices(sample_file("prices")).prices, load_sp500_dataset()
+    prices = read_prices(sample_file("prices")).prices
+    theirs = load_sp500_dataset()
     assert_array_equal(prices, theirs)
     assert_array_equal(prices.index, theirs.index)
 
@@ -159,7 +161,8 @@ def test_an_unknown_code_page_is_reported_and_can_be_named(saved):
     path = saved(CLEAN.replace("TRUE", "Газпром").encode("cp1251"))
     assert "data.encoding" in read_prices(path).warnings[0]
     reading = read_prices(path, ReadOptions(encoding="cp1251"))
-    assert (reading.prices.columns[1], reading.warnings) == ("Газпром", ())
+    assert reading.prices.columns[1] == "Газпром"
+    assert reading.warnings == ()
 
 
 def test_tickers_that_are_also_the_names_of_columns_stay_tickers(saved):
@@ -175,4 +178,5 @@ def test_tickers_that_are_also_the_names_of_columns_stay_tickers(saved):
 def test_what_is_left_out_is_reported(saved):
     reading = read_prices(saved("date,A,note\n2020-01-02,1.5,buy\n2020-01-03,2.5,\nTotal,4.0,"))
     assert reading.prices.to_dict("list") == {"A": [1.5, 2.5]}
-    assert ["line 4" in reading.warnings[0], "note" in reading.warnings[1]] == [True, True]
+    assert "line 4" in reading.warnings[0]
+    assert "note" in reading.warnings[1]

@@ -83,7 +83,8 @@ def test_yearly_returns_in_percent_get_the_flags_that_read_them(emv):
 @pytest.mark.parametrize("name", ["positions_amount.csv", "positions_symbol_cusip.csv"])
 def test_more_brokers_positions(name):
     holdings = read_holdings(FAULTS / name, ReadOptions())
-    assert (holdings.amounts, holdings.in_shares) == ({"A": 65}, True)
+    assert holdings.amounts == {"A": 65}
+    assert holdings.in_shares
 
 
 def test_an_amount_alone_might_be_money_and_is_refused(saved):

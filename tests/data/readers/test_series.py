@@ -31,7 +31,8 @@ IN_UNITS = {
 def by_hand(prices):
     """What mix.yaml ends with in today's money, at these price levels from 1999 on."""
     funds = pd.read_csv(FAULTS / "funds.csv", index_col=0).pct_change()[121:] @ [0.6, 0.4]
-    wealth, rises = 500_000, pd.Series(prices).pct_change()[121:]
+    wealth = 500_000
+    rises = pd.Series(prices).pct_change()[121:]
     for gain, rise in zip(funds, rises, strict=True):
         wealth = (wealth - 2000) * (1 + gain) / (1 + rise)
     return wealth
@@ -54,7 +55,8 @@ def test_inflation_is_the_price_index_whatever_stands_beside_it(emv, file):
     row, said = run(emv, f"data.inflation={file}.csv")
     right = by_hand(pd.read_csv(FAULTS / "cpi.csv")["CPI"])
     assert row["terminal_mean"] == approx(right, rel=1e-4 if "rates" in file else 1e-9)
-    assert (round(right), row["inflation"]) == (514_586, approx(0.03, abs=5e-4))
+    assert round(right) == 514_586
+    assert row["inflation"] == approx(0.03, abs=5e-4)
     assert "Cash earns 0.0% a year and prices rise by 3.0%." in said
 
 
@@ -84,7 +86,8 @@ def test_any_units_are_read_rightly_or_asked_for(saved, key, units, name):
 )
 def test_a_header_that_gives_the_units_needs_no_warning(saved, key, name, text):
     rates = read(key, saved(text.rename(name).to_csv()))
-    assert (rates.to_numpy(), rates.attrs["warnings"]) == (approx(MONTHLY.to_numpy()), ())
+    assert rates.to_numpy() == approx(MONTHLY.to_numpy())
+    assert rates.attrs["warnings"] == ()
 
 
 def test_a_daily_yield_accrues_over_weekends_and_holidays_at_the_quote_before(saved):
@@ -98,7 +101,8 @@ def test_a_yearly_yield_is_not_paid_every_month(emv):
     assert row["cash_rate"] == approx(0.02)
     assert "read as yearly rates" in said
     row, said = run(emv, "data.factors=yearly_yield.csv", "data.units.cash=fraction")
-    assert (row["cash_rate"], "Cash earns 26.8% a year" in said) == (approx(1.02**12 - 1), True)
+    assert row["cash_rate"] == approx(1.02**12 - 1)
+    assert "Cash earns 26.8% a year" in said
 
 
 @pytest.mark.parametrize("years", [("2009", "2016"), ("2009", "2015"), ("1980", "2018")])
@@ -118,7 +122,8 @@ def test_a_stored_run_whose_units_are_now_in_doubt_is_read_as_it_was(emv):
     assert "data.units.cash" in emv.error(*flags)
     emv.ok(*flags, "--set", "data.units.cash=fraction")
     stress = ["stress", "runs/mix", "--histories", 20]
-    before, manifest = emv.rows(*stress), emv.folder / "runs/mix/manifest.json"
+    before = emv.rows(*stress)
+    manifest = emv.folder / "runs/mix/manifest.json"
     stored = json.loads(manifest.read_text())
     del stored["config"]["data"]["units"]
     manifest.write_text(json.dumps(stored))
@@ -148,14 +153,16 @@ def test_prices_may_rise_as_fast_as_they_have(saved):
     rates = np.linspace(0.01, 0.3, len(MONTHS))
     path = saved(pd.Series(np.cumprod(1 + rates), MONTHS, name="IPC").to_csv())
     found = read("inflation", path)
-    assert (found.to_numpy(), found.attrs["breaks"]) == (approx(rates[1:]), {})
+    assert found.to_numpy() == approx(rates[1:])
+    assert found.attrs["breaks"] == {}
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the long history is absent")
 def test_a_century_of_real_prices_and_bills_needs_no_setting():
     for key, file in (("inflation", "cpi.csv"), ("cash", "cash.csv")):
         rates = read(key, SHARED / "long" / file)
-        assert (rates.attrs["warnings"], rates.attrs["breaks"]) == ((), {})
+        assert rates.attrs["warnings"] == ()
+        assert rates.attrs["breaks"] == {}
         assert 0.02 < 12 * rates.mean() < 0.04
 
 

@@ -47,7 +47,8 @@ def read(path, column=None):
 def test_every_layout_gives_the_same_values(tmp_path, layout):
     LAYOUTS[layout](tmp_path / "signal.csv")
     found = read(tmp_path / "signal.csv")
-    assert (found.one_series, found.warnings) == (False, ())
+    assert not found.one_series
+    assert found.warnings == ()
     assert found.values.index.tolist() == DATES.tolist()
     np.testing.assert_array_equal(found.values[TICKERS], WIDE)
 
@@ -56,7 +57,8 @@ def test_one_column_is_one_series_and_so_is_a_chosen_one(tmp_path):
     WIDE["AAA"].to_csv(tmp_path / "one.csv")
     WIDE.to_csv(tmp_path / "wide.csv")
     for found in (read(tmp_path / "one.csv"), read(tmp_path / "wide.csv", "aaa")):
-        assert (found.one_series, found.values.iloc[:, 0].tolist()) == (True, WIDE["AAA"].tolist())
+        assert found.one_series
+        assert found.values.iloc[:, 0].tolist() == WIDE["AAA"].tolist()
 
 
 def test_several_columns_of_values_need_a_choice(tmp_path):

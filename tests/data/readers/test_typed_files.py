@@ -49,7 +49,8 @@ def test_an_index_of_years_holds_the_dates(saved, years):
 
 
 def workbook(*rows):
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    buffer = io.BytesIO()
     for row in [["date", *VALUES], *zip(DAYS, *VALUES.values(), strict=True), *rows]:
         book.active.append(row)
     book.save(buffer)
@@ -90,7 +91,9 @@ def test_a_hidden_sheet_gives_way_to_a_visible_one(saved):
     assert len(reading.prices) == 40
     assert reading.warnings == ()
 
-    book, buffer, xml = xlwt.Workbook(), io.BytesIO(), "<Workbook>"
+    book = xlwt.Workbook()
+    buffer = io.BytesIO()
+    xml = "<Workbook>"
     for name, hidden in (("OLD", True), ("NEW", False)):
         sheet = book.add_sheet(name)
         sheet.visibility = int(hidden)

@@ -214,7 +214,8 @@ def test_returns_compound_from_the_date_before_the_first(saved, spelling, option
 
 
 def test_returns_percentages_and_prices_are_not_taken_for_each_other(saved):
-    prices, as_returns = random_prices(30, 3), ReadOptions(kind="returns")
+    prices = random_prices(30, 3)
+    as_returns = ReadOptions(kind="returns")
     with pytest.raises(InputError, match=r"set data\.kind to returns"):
         read_prices(saved(prices.pct_change().to_csv()))
     with pytest.raises(InputError, match=r"set data\.percent"):
@@ -260,7 +261,8 @@ def test_containers_are_told_apart_by_their_content(saved, container):
     prices = random_prices(12, 3, "B").round(2)
     prices.iloc[3, 1] = np.nan
     ours = read_prices(saved(CONTAINERS[container](prices), "export.dat")).prices
-    assert (list(ours.index), list(ours.columns)) == (list(prices.index), list(prices.columns))
+    assert list(ours.index) == list(prices.index)
+    assert list(ours.columns) == list(prices.columns)
     assert_array_equal(ours, prices)
 
 
@@ -352,5 +354,6 @@ def test_any_spelling_round_trips(
     )
 
     ours = read_prices(path).prices
-    assert (list(ours.index), set(ours.columns)) == (list(prices.index), set(tickers))
+    assert list(ours.index) == list(prices.index)
+    assert set(ours.columns) == set(tickers)
     assert_array_equal(ours[tickers], prices)

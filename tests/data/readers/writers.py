@@ -70,7 +70,8 @@ def saved_by(method):
 
 
 def xls(**sheets):
-    book, day = xlwt.Workbook(), xlwt.easyxf(num_format_str="MMM DD, YYYY")
+    book = xlwt.Workbook()
+    day = xlwt.easyxf(num_format_str="MMM DD, YYYY")
     for name, rows in sheets.items():
         sheet = book.add_sheet(name)
         for line, row in enumerate(rows):
@@ -249,7 +250,8 @@ def crsp_with_labels(prices):
 
 @layout()
 def compustat_daily(prices):
-    splits, dividends = unadjusted(prices) / prices, 1 + prices.notna().cumsum() / 50
+    splits = unadjusted(prices) / prices
+    dividends = 1 + prices.notna().cumsum() / 50
     table = long(
         ("datadate", "tic"), prccd=prices * splits / dividends, ajexdi=splits, trfd=dividends
     )

@@ -32,7 +32,8 @@ _SYMBOL = tuple(
     for code in ("", "isin", "cusip", "sedol")
 )
 TICKER = (*names.TICKER[1:4], "financial instrument", *names.TICKER, *_SYMBOL)
-_PRICE, _VALUE = (*names.CLOSE, "closing"), re.compile("localvalue|valuein[a-z]{3}")
+_PRICE = (*names.CLOSE, "closing")
+_VALUE = re.compile("localvalue|valuein[a-z]{3}")  # as in "Value in EUR"
 # CASH in capitals is a stock.
 NOT_A_STOCK = re.compile(
     r"[Cc]ash\b.*|(?i:(.* )?(sub)?totals?|pending activity|(futures|[a-z]{3}) cash|\*+)"
@@ -42,8 +43,10 @@ _OF_TRADES = listed(
     "settlement date, net amount"
 )
 # Interactive Brokers starts each row with its section and its role, in either order.
-_ROLES, _POSITIONS = ("header", "data"), re.compile(r"(?i)((long|short) )?open positions|POST")
-_LARGEST = 32 * MEBIBYTE
+_HEADER_ROLE = "header"
+_DATA_ROLE = "data"
+_POSITIONS = re.compile(r"(?i)((long|short) )?open positions|POST")  # its sections of positions
+_LARGEST = 32 * MEBIBYTE  # every row is held as Python's strings
 
 
 @dataclass
@@ -56,7 +59,7 @@ class _Section:
     def label(self) -> str | None:
         """The section's name in an Interactive Brokers statement."""
         roles = [cell.casefold() for cell in self.header[:2]]
-        return self.header[1 - roles.index(_ROLES[0])] if _ROLES[0] in roles else None
+        return self.header[1 - roles.index(_HEADER_ROLE)] if _HEADER_ROLE in roles else None
 
     def holds_positions(self) -> bool:
         if best(self.header, TICKER) is None or best(self.header, SHARES + DOLLARS) is None:
@@ -105,11 +108,13 @@ def _named(header: Row) -> list[str]:
 
 
 def _sections(rows: Sequence[tuple[int, Row]]) -> Iterator[_Section]:
-    section, after_blank = None, True
+    section = None
+    after_blank = True
     for line, row in rows:
         row = _with_amount_as_shares(row)
         if _is_header(row, after_blank=after_blank):
-            yield (section := _Section(line, [row[0].lstrip("# "), *row[1:]]))
+            section = _Section(line, [row[0].lstrip("# "), *row[1:]])
+            yield section  # its rows are added as they come
         elif section is not None and any(row) and _belongs(row, section):
             section.rows.append((line, row))
         after_blank = not any(row)
@@ -127,19 +132,23 @@ def _with_amount_as_shares(row: Row) -> Row:
 
 def _is_header(row: Row, *, after_blank: bool) -> bool:
     words = sum(not is_missing(cell) for cell in row)
-    if words > 2 and _ROLES[0] in map(str.casefold, row[:2]):
+    if words > 2 and _has_role(row, _HEADER_ROLE):
         return True
-    if words < 2 or _ROLES[1] in map(str.casefold, row[:2]) or not is_note(row):
+    if words < 2 or _has_role(row, _DATA_ROLE) or not is_note(row):
         return False
-    if words < sum(map(bool, row)):
+    if words < sum(map(bool, row)):  # a cell such as n/a belongs to a position
         return False
     return best(row, SHARES + DOLLARS) is not None or (after_blank and words > max(2, len(row) - 2))
+
+
+def _has_role(row: Row, role: str) -> bool:
+    return role in map(str.casefold, row[:2])
 
 
 def _belongs(row: Row, section: _Section) -> bool:
     """Whether a row is a position, and not a total or a Flex report's start or end marker."""
     if section.label is not None:
-        return _ROLES[1] in map(str.casefold, row[:2]) and section.label in row[:2]
+        return _has_role(row, _DATA_ROLE) and section.label in row[:2]
     return not re.fullmatch(r"[BE]O[FAS]", row[0]) or len(row) == len(section.header)
 
 
@@ -147,23 +156,23 @@ def _table(section: _Section, source: str, options: ReadOptions, delimiter: str)
     header = list(section.header)
     while not header[-1]:
         header.pop()
-    width, ticker = len(header), best(header, TICKER) or 0
+    width = len(header)
+    ticker = best(header, TICKER) or 0
     amount = best(header, SHARES + DOLLARS) or 0
-    lines, rows = [], []
+    lines = []
+    rows = []
     for line, row in section.rows:
         cells = [*row, *[""] * width][:width]
         fits = len(row) >= width and not any(row[width:])
         prose = " " in cells[ticker] and not cells[amount] and len(cells[ticker]) > len("BRK B")
         if is_note(row) and (not fits or prose or row[0].startswith("#")):
             continue
-        if (
-            not fits
-            and (is_note(row[amount:][:1]) or NOT_A_STOCK.fullmatch(cells[ticker]))
-            and len(row) < width
-        ):
+        if not fits:
+            # A short row is harmless if it has no amount, or is cash or a total.
+            holds_nothing = is_note(row[amount:][:1]) or NOT_A_STOCK.fullmatch(cells[ticker])
+            if len(row) >= width or not holds_nothing:
+                raise ragged(source, line, len(row), width)
             cells[amount] = ""
-        elif not fits:
-            raise ragged(source, line, len(row), width)
         lines.append(line)
         rows.append(cells)
     columns = [

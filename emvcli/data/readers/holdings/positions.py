@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -53,7 +54,7 @@ class _Line:
     amount: float
     account: str
     asset_class: str
-    lot: bool
+    lot: bool  # whether it is one purchase, of a position that has a row for its total too
     opened: str  # the date of its purchase, if the file has one
     number: int  # its line in the file
 
@@ -114,7 +115,8 @@ def read_holdings(path: Path, options: ReadOptions, known: Collection[str] = ())
 
 
 def _place(path: Path, lines: Sequence[_Line]) -> str:
-    return f"{path}, {'lines' if lines[1:] else 'line'} {listing(line.number for line in lines)}"
+    word = "lines" if len(lines) > 1 else "line"
+    return f"{path}, {word} {listing(line.number for line in lines)}"
 
 
 def _blanks(path: Path, lines: Sequence[_Line], counted: Sequence[_Line]) -> list[InputError]:
@@ -127,6 +129,7 @@ def _blanks(path: Path, lines: Sequence[_Line], counted: Sequence[_Line]) -> lis
 
 
 def _left_out(line: _Line, *, is_known: bool, has_amount: bool) -> str | None:
+    """Return the warning's words if a position is no holding of stock, and otherwise None."""
     if line.derivative:
         return "holds options or futures, which are not traded and belong outside --wealth:"
     starred = has_amount and line.ticker.endswith("**")
@@ -140,8 +143,10 @@ def _may_repeat(lines: Sequence[_Line]) -> bool:
     """Whether the first or the last row may be a summary that the file does not mark as one."""
     if all(line.opened for line in lines):  # a total has no date of purchase
         return False
+    if len(lines) < 2 or lines[0].lot:
+        return False
     total = sum(line.amount for line in lines)
-    ends = (lines[0], lines[-1]) if len(lines) > 1 and not lines[0].lot else ()
+    ends = (lines[0], lines[-1])
     return any(line.amount and math.isclose(2 * line.amount, total) for line in ends)
 
 
@@ -158,11 +163,15 @@ def _lines(table: Table, warnings: list[str]) -> Iterator[_Line]:
     amounts = read_numbers(table, [column], percent_signs=False)[:, 0].tolist()
     facts = (cells(names) for names in (TICKER, _SIDE, _ACCOUNT, _CLASS, _LEVEL, _OPENED))
     rows = list(zip(amounts, *facts, strict=True))
-    lots: dict[tuple[str, str], float] = {}
+    # A row with no date of purchase is a total if it equals the sum of the rows that have one.
+    purchased: dict[tuple[str, str], float] = defaultdict(float)
     for amount, ticker, _, account, _, _, opened in rows:
-        lots[account, ticker] = lots.get((account, ticker), 0.0) + (amount if opened else 0.0)
+        if opened:
+            purchased[account, ticker] += amount
     summed = {
-        (a, t) for n, t, _, a, _, _, opened in rows if not opened and math.isclose(n, lots[a, t])
+        (account, ticker)
+        for amount, ticker, _, account, _, _, opened in rows
+        if not opened and math.isclose(amount, purchased[account, ticker])
     }
     for row, (amount, ticker, side, account, asset_class, level, opened) in enumerate(rows):
         if NOT_A_STOCK.fullmatch(ticker) or (not ticker and math.isnan(amount)):

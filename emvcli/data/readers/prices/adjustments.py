@@ -29,10 +29,12 @@ from emvcli.market.calendar import days
 
 @dataclass(frozen=True)
 class Values:
-    frame: pd.DataFrame
-    returns: bool
-    fields: tuple[str, ...]
-    used: set[int]  # the columns that went into it
+    """A table's prices or returns, and what they were made from."""
+
+    frame: pd.DataFrame  # by date and ticker
+    returns: bool  # or else prices
+    fields: tuple[str, ...]  # the names of the columns that went into it
+    used: set[int]  # the positions of all the columns that were read
     notes: tuple[str, ...] = ()
     lacks: Names = ()  # what its vendor is known to leave out of it
     has_dividends: bool = False  # whether a close is known to have them
@@ -56,13 +58,11 @@ class Columns:
         fields = tuple(dict.fromkeys(name for (_, named), c in assets if (name := named[c])))
         used = {*columns, *self._beside(measure.delisting)}
         if measure.unit == "price":
-            values = self._adjusted(
-                measure, Values(self._prices(measure, columns), False, fields, used)
-            )
+            close = Values(self._prices(measure, columns), returns=False, fields=fields, used=used)
+            values = self._adjusted(measure, close)
         else:
-            values = Values(
-                self._returns(measure, columns), True, fields, used, lacks=measure.lacks
-            )
+            frame = self._returns(measure, columns)
+            values = Values(frame, returns=True, fields=fields, used=used, lacks=measure.lacks)
         if values.lacks:
             self._warn(
                 f"{self.vendor.name}'s figures in {fields[0]} leave out"
@@ -72,7 +72,9 @@ class Columns:
 
     def _adjusted(self, measure: Measure, close: Values) -> Values:
         """Put into a close what the columns beside it say of splits, dividends and delistings."""
-        frame, fields, used = close.frame, list(close.fields), set(close.used)
+        frame = close.frame
+        fields = list(close.fields)
+        used = set(close.used)
         split_factors = self._beside(measure.split_factor)
         dividend_factors = self._beside(measure.dividend_factor)
         rates = self._beside(measure.yearly_dividends)
@@ -103,7 +105,14 @@ class Columns:
             frame = delistings.with_payoffs(frame, delisting)
         known = {"splits": bool(split_factors), "dividends": has_dividends}
         lacks = tuple(lack for lack in measure.lacks if not known[lack])
-        return Values(frame, False, tuple(dict.fromkeys(fields)), used, (), lacks, has_dividends)
+        return Values(
+            frame,
+            returns=False,
+            fields=tuple(dict.fromkeys(fields)),
+            used=used,
+            lacks=lacks,
+            has_dividends=has_dividends,
+        )
 
     def _frame(self, values: Floats) -> pd.DataFrame:
         if self.layout.keys:
@@ -112,8 +121,10 @@ class Columns:
 
     def _beside(self, names: Names) -> list[int]:
         """Each asset's column of one of these names, if all have one."""
+        if not names:
+            return []
         found = []
-        for _, fields in self.layout.assets if names else ():
+        for _, fields in self.layout.assets:
             if (at := best(list(fields.values()), names)) is None:
                 return []
             found.append(list(fields)[at])
@@ -125,7 +136,7 @@ class Columns:
     def _prices(self, measure: Measure, columns: Sequence[int]) -> pd.DataFrame:
         values = read_numbers(self.table, columns, percent_signs=False)
         if self.vendor.delisted:
-            self._check_delistings(values * np.nan)
+            self._check_delistings(np.full_like(values, np.nan))  # prices hold no such return
         if measure.signed:
             values = np.where(values == 0, np.nan, np.abs(values))
         if not (wrong := values <= 0).any():
@@ -153,7 +164,7 @@ class Columns:
             values -= 1
         check_size(self.table, values)
         found = self._beside(measure.delisting)
-        last = read_returns(self.table, found, measure) if found else values * np.nan
+        last = read_returns(self.table, found, measure) if found else np.full_like(values, np.nan)
         self._check_delistings(values)
         if measure.delisting_flag is not None:
             flag, lacking = measure.delisting_flag
@@ -174,10 +185,8 @@ class Columns:
         last = delistings.in_last_rows(returns, delisting)
         certain, doubtful = delistings.left_out(returns.to_numpy(), last)
         if doubtful.any():
-            name, assets = (
-                self.table.header[column],
-                returns.columns[np.flatnonzero(doubtful.any(axis=0))],
-            )
+            name = self.table.header[column]
+            assets = returns.columns[np.flatnonzero(doubtful.any(axis=0))]
             self.doubts.append(
                 InputError(
                     self.table.source,
@@ -189,8 +198,8 @@ class Columns:
 
     def _check_delistings(self, returns: Floats) -> None:
         """Warn of the rows that are marked as a delisting's, and have none of these returns."""
-        for flag in self._beside(self.vendor.delisted)[:1]:
-            marked = pc.utf8_upper(self.table.text(flag)).to_numpy() == "Y"
+        if flags := self._beside(self.vendor.delisted):
+            marked = pc.utf8_upper(self.table.text(flags[0])).to_numpy() == "Y"
             if unknown := int((marked & np.isnan(returns[:, 0])).sum()):
                 self._warn(
                     f"{counted(unknown, 'delisting')} flagged Y with no return will count as a sale"
@@ -213,7 +222,8 @@ def _with_total_losses(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 
     One zero alone may be a slip, and zeros in every series of several are padding. Both are kept.
     """
-    lost, ended = [], prices.copy()
+    lost = []
+    ended = prices.copy()
     for ticker, series in prices.items():
         known = series.dropna()
         priced = np.flatnonzero(known.to_numpy() > 0)
@@ -221,16 +231,19 @@ def _with_total_losses(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
             ended.loc[zeros, ticker] = np.nan
             ended.loc[zeros[0], ticker] = TOTAL_LOSS * known.iloc[priced[-1]]
             lost.append(str(ticker))
-    return (prices, []) if len(lost) == prices.shape[1] > 1 else (ended, lost)
+    is_padding = len(lost) > 1 and len(lost) == prices.shape[1]
+    return (prices, []) if is_padding else (ended, lost)
 
 
 def _advice_on_returns(values: Floats, *, in_series: bool) -> str | None:
     """Say what to do about values that are not all above zero, if they look like returns."""
     known = values[np.isfinite(values)]
-    size, steps = np.median(np.abs(known)), np.abs(np.diff(values, axis=0))
+    size = np.median(np.abs(known))
+    steps = np.abs(np.diff(values, axis=0))
     steps = steps[np.isfinite(steps)]
     leaps = in_series and steps.size > 2 and np.median(steps) > LARGEST_USUAL * size
-    if not (known < 0).any() or not (leaps or (known < 0).sum() > 0.2 * known.size > 2):
+    often_negative = known.size > 10 and (known < 0).sum() > 0.2 * known.size
+    if not (known < 0).any() or not (leaps or often_negative):
         return None
     if (known < -1).any() or size > LARGEST_USUAL:
         return (

@@ -4,16 +4,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
+from emvcli.arrays import Floats
 from emvcli.data.readers import names
 from emvcli.data.readers.names import best, plain_name, says_percent
 from emvcli.data.readers.options import setting
 from emvcli.data.readers.prices import vendors
 from emvcli.data.readers.prices.adjustments import Columns, Values
-from emvcli.data.readers.prices.column_match import CLOSELY, FOLLOWS, match_column
 from emvcli.data.readers.prices.layouts import Layout
-from emvcli.data.readers.prices.vendors import Measure, Vendor
+from emvcli.data.readers.prices.vendors import Measure, Unit, Vendor
 from emvcli.data.readers.prices.wide_tables import read_wide
 from emvcli.data.readers.tables.dates import read_dates
 from emvcli.data.readers.tables.numbers import has_percent_signs, holds_only_words
@@ -22,7 +23,15 @@ from emvcli.errors import InputError, listing, suggest
 
 _EVENT = re.compile(r"(?i)divid|split")
 _EVENTS = frozenset(names.SPLIT + names.DIVIDEND + names.CAPITAL_GAIN)
-_MOST_COMPARED = 8
+_MOST_COMPARED = 8  # columns that are compared with a close, since each must be read in full
+# A column follows the close if it usually misses by less than this share of the usual move.
+_FOLLOWS = 0.5
+# An adjusted price misses by less than this share, and a bid or an average price by more.
+_CLOSELY = 0.15
+# It is taken to count dividends if it gains this much more than the close in all.
+_DIVIDENDS = 0.01
+# It is taken to count splits if its return is ever this far from the close's.
+_SPLIT = 0.2
 
 
 def read_values(table: Table, layout: Layout, vendor: Vendor) -> tuple[Values, list[InputError]]:
@@ -42,7 +51,9 @@ class _Choice:
 
 
 def _by_field(whole: Columns) -> Values:
-    table, layout, vendor = whole.table, whole.layout, whole.vendor
+    table = whole.table
+    layout = whole.layout
+    vendor = whole.vendor
     choices = [_choose(table, asset, vendor) for asset in layout.assets]
     filled = [choice for choice in choices if table.sample(choice.column)] or choices
     if len({choice.measure.unit == "price" for choice in filled}) > 1:
@@ -65,7 +76,8 @@ def _by_field(whole: Columns) -> Values:
     fields = tuple(dict.fromkeys(field for part in parts for field in part.fields))
     used = {column for part in parts for column in part.used}
     lacks = tuple(dict.fromkeys(lack for part in parts for lack in part.lacks))
-    notes, has_dividends = _unused(whole, choices, used), all(p.has_dividends for p in parts)
+    notes = _unused(whole, choices, used)
+    has_dividends = all(p.has_dividends for p in parts)
     return Values(frame, parts[0].returns, fields, used, notes, lacks, has_dividends)
 
 
@@ -78,7 +90,8 @@ def _choose(table: Table, asset: tuple[str, dict[int, str]], vendor: Vendor) -> 
         if not named:
             advice = suggest(wanted, fields.values())
             raise InputError(table.source, f"there is no column {wanted}.", advice)
-        fields = dict([next(iter(named.items()))])
+        first = next(iter(named))
+        fields = {first: named[first]}
     filled = [column for column in fields if table.sample(column)]
     columns = filled or list(fields)
 
@@ -89,11 +102,13 @@ def _choose(table: Table, asset: tuple[str, dict[int, str]], vendor: Vendor) -> 
 
     for measure in (*vendor.measures, *vendors.USUAL):
         found = best([fields[column] for column in columns], measure.names)
-        if found is not None and kind != ("returns" if measure.unit == "price" else "prices"):
+        its_kind = "prices" if measure.unit == "price" else "returns"
+        if found is not None and kind in (None, its_kind):
             return choice(columns[found], measure)
     numeric = [column for column in filled if not holds_only_words(table, column)] or columns[:1]
     numeric = [c for c in numeric if plain_name(fields[c]) not in _EVENTS] or numeric
-    name = plain_name(field := fields[numeric[0]])
+    field = fields[numeric[0]]
+    name = plain_name(field)
     # A "total return" may be an index's level.
     usable = (
         wanted
@@ -123,7 +138,8 @@ def _better(columns: Columns, close: Values, chosen: Sequence[_Choice], *, alone
 
     One that is named as a return is taken. Any other is a doubt, as it may be a market value.
     """
-    table, assets = columns.table, [fields for _, fields in columns.layout.assets]
+    table = columns.table
+    assets = [fields for _, fields in columns.layout.assets]
     returns = names.RETURN + names.LOG_RETURN
     others = [
         f
@@ -141,9 +157,9 @@ def _better(columns: Columns, close: Values, chosen: Sequence[_Choice], *, alone
         except InputError:
             continue
         price = assets[0][chosen[0].column] or "the price"
-        unit, differs = match_column(close.frame, other, FOLLOWS if named else CLOSELY)
+        unit, differs = _match(close.frame, other, _FOLLOWS if named else _CLOSELY)
         if differs and len(close.fields) > 1:  # it may be the close as it was before its splits
-            differs = match_column(columns.as_written([one.column for one in chosen]), other)[1]
+            _, differs = _match(columns.as_written([one.column for one in chosen]), other)
         if unit and differs and named and alone:
             columns.doubts.clear()  # they were about the close
             return columns.read(replace(vendors.RETURN, unit=unit), found)
@@ -161,12 +177,43 @@ def _better(columns: Columns, close: Values, chosen: Sequence[_Choice], *, alone
 def _disagree(close: pd.DataFrame, returns: pd.DataFrame) -> bool:
     """Whether there are returns to compare, and they are not simply the next row's."""
     comparable = (close.pct_change().notna() & returns.notna()).any(axis=None)
-    return bool(comparable) and match_column(close, returns.shift())[0] is None
+    return bool(comparable) and _match(close, returns.shift())[0] is None
+
+
+def _match(
+    close: pd.DataFrame, other: pd.DataFrame, within: float = _FOLLOWS
+) -> tuple[Unit | None, bool]:
+    """Return the unit in which `other` follows the close, if any, and whether it adds to it."""
+    values = other.to_numpy()
+    with np.errstate(all="ignore"):
+        moves = _moves(close.to_numpy())
+        readings: dict[Unit, Floats] = {
+            "fraction": values[1:],
+            "percent": values[1:] / 100,
+            "log": np.expm1(values[1:]),
+            "price": _moves(values),
+        }
+        gaps = {unit: reading - moves for unit, reading in readings.items()}
+        unit = min(gaps, key=lambda unit: _median_size(gaps[unit]))
+        if not _median_size(gaps[unit]) <= within * _median_size(moves) < np.inf:
+            return None, False
+        gap = np.nan_to_num(gaps[unit], posinf=0, neginf=0)
+        return unit, bool(gap.sum(axis=0).max() > _DIVIDENDS or np.abs(gap).max() > _SPLIT)
+
+
+def _moves(levels: Floats) -> Floats:
+    return np.asarray(levels[1:] / levels[:-1] - 1)
+
+
+def _median_size(values: Floats) -> float:
+    known = np.abs(values[np.isfinite(values)])
+    return float(np.quantile(known, 0.5, method="lower")) if known.size else np.inf
 
 
 def _unused(columns: Columns, choices: Sequence[_Choice], used: set[int]) -> tuple[str, ...]:
     """Report the unread columns of numbers: in a note or, if they may be assets, a warning."""
-    table, vendor = columns.table, columns.vendor
+    table = columns.table
+    vendor = columns.vendor
     unknown: dict[str, None] = {}
     twice = []
     needless = {"time", *(name for some in (*vendor.marks, *vendor.keys) for name in some)}

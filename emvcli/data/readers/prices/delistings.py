@@ -6,14 +6,14 @@ import pandas as pd
 from emvcli.arrays import Floats, Mask
 from emvcli.data.readers.prices.returns import TOTAL_LOSS
 
-# In logarithms: an ordinary month may hide this much, and hardly any month doubles a price.
-_ORDINARY_MOVE, _IMPOSSIBLE_MOVE = 0.2, np.log(2)
+_ORDINARY_MOVE = 0.2  # the log return that an ordinary month may have
+_IMPOSSIBLE_MOVE = np.log(2)  # hardly any month doubles a price
 # Two copies of a return may differ by this share of it.
 _ROUNDING = 1e-3
 
 
 def compounded(returns: pd.DataFrame, delisting: Floats) -> pd.DataFrame:
-    """The two together."""
+    """Compound each return with the delisting return beside it, unless one is a copy."""
     values = returns.to_numpy()
     both = (1 + np.nan_to_num(values)) * (1 + delisting) - 1
     whole = np.where(_adds(delisting, values), both, values)
@@ -22,7 +22,8 @@ def compounded(returns: pd.DataFrame, delisting: Floats) -> pd.DataFrame:
 
 def with_payoffs(prices: pd.DataFrame, delisting: pd.DataFrame) -> pd.DataFrame:
     """End each delisted series with what its holders got."""
-    last, latest = in_last_rows(prices, delisting), prices.ffill()
+    last = in_last_rows(prices, delisting)
+    latest = prices.ffill()
     returns = (prices / latest.shift() - 1).to_numpy()
     return prices.mask(_adds(last, returns), latest * np.maximum(1 + last, TOTAL_LOSS))
 

@@ -26,10 +26,12 @@ from emvcli.errors import InputError
 # A split as 4:1, 3/2 or 2-for-1.
 _RATIO = re.compile(r"(\d+(?:\.\d+)?) ?(?::|/|-?for-?) ?(0*[1-9]\d*(?:\.\d+)?)")
 # yfinance's names. Its Close has both in it, unless an Adj Close stands beside it.
-_YFINANCE_DIVIDENDS, _YFINANCE_SPLITS = "dividends", "stocksplits"
-# The prices tell whether they have a split in them if it is this many usual moves long, and the
-# move on its day is within this share of it from one of the answers.
-_CLEAR, _FITS = 6, 0.25
+_YFINANCE_DIVIDENDS = "dividends"
+_YFINANCE_SPLITS = "stocksplits"
+# A split can be seen in the prices if it is as large as this many usual moves.
+_CLEAR = 6
+# The move on its day must then be the split, its inverse or nothing, to within this share of it.
+_FITS = 0.25
 # Cash that is paid in most rows, and comes to more than this a year, may be a yearly rate instead.
 _HIGHEST_YIELD = 0.12
 _DAYS_A_YEAR = 365.25
@@ -66,7 +68,8 @@ def read_events(
     by_date: Callable[[Floats], pd.DataFrame],
 ) -> Events:
     """Work out what to add to a close. `by_date` lays a table's rows out as the close is."""
-    prices, stated = close.to_numpy(), table.options.adjusted
+    prices = close.to_numpy()
+    stated = table.options.adjusted
     gains = np.zeros(prices.shape)
     if stated == "all":
         return Events(gains, [], [], has_dividends=True)
@@ -75,10 +78,12 @@ def read_events(
         for known in (measure.splits, measure.dividends, names.CAPITAL_GAIN)
     )
     columns = [c for kind in (ratios, paid, capital_gains) if kind for c in kind.columns]
-    fields, is_raw = [], None
+    fields = []
+    is_raw = None
     if ratios and stated != "splits":
         gains, is_raw = _missing_splits(ratios, prices, stated_raw=stated == "none")
-        fields += ratios.fields if gains.any() else []
+        if gains.any():
+            fields += ratios.fields
     if paid is None:
         return Events(gains, fields, columns, has_dividends=False)
 
@@ -135,7 +140,7 @@ def _read_column(
 
 
 def _holds_amounts(table: Table, column: int, name: str) -> bool:
-    """A column of words does not, nor does one of yields in percent. An empty one may."""
+    """Whether a column holds amounts, or nothing yet, and not words or yields in percent."""
     cells = table.sample(column)
     if says_percent(name) or has_percent_signs(table, column):
         return False
@@ -205,7 +210,8 @@ def _at_next_price(amounts: Floats, prices: Floats) -> Floats:
 
 def _may_be_rates(cash: Floats, close: pd.DataFrame) -> bool:
     """Whether most dividends look like a yearly rate, repeated in every row."""
-    rows, yields = close.count().to_numpy(), np.nan_to_num(cash / close.to_numpy())
+    rows = close.count().to_numpy()
+    yields = np.nan_to_num(cash / close.to_numpy())
     years = rows * close.index.to_series().diff().dt.days.median() / _DAYS_A_YEAR
     repeated = (2 * (yields > 0).sum(axis=0) > rows) & (yields.sum(axis=0) > _HIGHEST_YIELD * years)
     return bool(2 * repeated.sum() > yields.any(axis=0).sum())

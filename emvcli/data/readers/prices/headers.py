@@ -11,7 +11,7 @@ from emvcli.data.readers.names import best, plain_name
 from emvcli.data.readers.tables.dates import looks_like_date
 from emvcli.data.readers.tables.header_row import is_setting
 from emvcli.data.readers.tables.numbers import holds_only_words
-from emvcli.data.readers.tables.table import Table
+from emvcli.data.readers.tables.table import Row, Table
 from emvcli.errors import InputError
 from emvcli.market.tickers import ticker_key
 from emvcli.text import from_cell
@@ -19,7 +19,8 @@ from emvcli.text import from_cell
 Pair = tuple[str, str]  # a ticker and a field
 # A field's name of up to this many letters, such as LOW or NAV, may be a ticker instead.
 _TICKER_LENGTH = 4
-_LONGEST_NAME = 200
+_LONGEST_NAME = 200  # a longer cell is a note, which is not worth splitting
+# What may stand between a ticker and a field in one name.
 _JOINT = re.compile(r"""['"]?, ?['"]?| - |[_.:(\s]""")
 _IN_CURRENCY = re.compile(r"~\S{1,3}$")  # Datastream's KO(RI)~U$
 
@@ -29,6 +30,7 @@ def is_no_ticker(name: str) -> bool:
 
 
 def are_fields(header: Sequence[str]) -> bool:
+    """Whether these names are one asset's fields, such as Open and Close, and not tickers."""
     fields = [name for name in map(plain_name, header) if name in names.FIELD]
     values = [name for name in fields if name not in names.COMPANION]
     if any(map(is_no_ticker, values)):
@@ -44,25 +46,29 @@ def tickers_and_fields(table: Table, columns: Sequence[int]) -> list[Pair] | Non
 def naming_row(table: Table, columns: Sequence[int]) -> list[str]:
     """The row labelled as tickers or codes where there is one, and otherwise the header."""
     rows = [row for row in table.above if len(row) > columns[-1] and all(row[c] for c in columns)]
-    labelled = best(["".join(row[table.when :][:1]) for row in rows], names.TICKER)
+    labelled = best(_labels(table, rows), names.TICKER)
     row = table.header if labelled is None else rows[labelled]
     return [from_cell(row[column]) for column in columns]
+
+
+def _labels(table: Table, rows: Sequence[Row]) -> list[str]:
+    """Return what each of the header's rows has over the dates, which says what the row holds."""
+    return [row[table.when] if table.when < len(row) else "" for row in rows]
 
 
 def told_apart(table: Table, tickers: dict[int, str]) -> dict[int, str]:
     """Add an identifier from another row, such as the ISIN, to names that several columns share."""
     counts = Counter(map(ticker_key, tickers.values()))
     rows = [row for row in table.above if len(row) > max(tickers)]
-    found = best(["".join(row[table.when :][:1]) for row in rows], names.IDENTIFIER)
+    found = best(_labels(table, rows), names.IDENTIFIER)
     if found is None:
         return tickers
     codes = rows[found]
-    return {
-        column: f"{name} {codes[column]}"
-        if counts[ticker_key(name)] > 1 and codes[column] != name
-        else name
-        for column, name in tickers.items()
-    }
+    apart = dict(tickers)
+    for column, name in tickers.items():
+        if counts[ticker_key(name)] > 1 and codes[column] != name:
+            apart[column] = f"{name} {codes[column]}"
+    return apart
 
 
 def named_above(table: Table) -> str | None:
@@ -79,16 +85,17 @@ def block_name(table: Table) -> str:
         c for c in range(len(table.header)) if c == table.when or not holds_only_words(table, c)
     )
     for row in (*reversed(table.above), beside):
-        if any(row) and not is_setting(row):
-            cells = row[: (table.when if row == table.header else last) + 1]
-            plain = {cell: plain_name(cell) for cell in cells if not looks_like_date(cell)}
-            found = [
-                cell
-                for cell, name in plain.items()
-                if _may_name(name, in_header=row == table.header)
-            ]
-            if len(found) == 1 or (found and row is beside):
-                return from_cell(found[0])
+        if not any(row) or is_setting(row):
+            continue
+        in_header = row == table.header
+        cells = row[: table.when + 1] if in_header else row[: last + 1]
+        found = [
+            cell
+            for cell in dict.fromkeys(cells)
+            if not looks_like_date(cell) and _may_name(plain_name(cell), in_header=in_header)
+        ]
+        if len(found) == 1 or (found and row is beside):
+            return from_cell(found[0])
     raise InputError(
         table.place(0, table.when),
         "there are several columns of dates, and the values beside one have no ticker.",
@@ -97,6 +104,7 @@ def block_name(table: Table) -> str:
 
 
 def _may_name(name: str, *, in_header: bool) -> bool:
+    """Whether a label may be a ticker. LOW or DAY may, except in the header's own row."""
     if name in names.FIELD or name in names.DATE:
         return not in_header and not is_no_ticker(name)
     return bool(name)
@@ -144,10 +152,11 @@ def _joined(header: Sequence[str]) -> list[Pair] | None:
         return None
     known = [_split(name, None) for name in bare]
     tickers = {pair[0] for pair in known if pair}
-    if not all(known) and not any(
+    has_a_sure_field = any(
         pair and (is_no_ticker(pair[1]) or name.endswith(")"))
         for pair, name in zip(known, header, strict=True)
-    ):
+    )
+    if not all(known) and not has_a_sure_field:
         return None
     pairs = [
         pair or ((name, "Price") if name in tickers else _split(name, tickers))

@@ -14,6 +14,7 @@ from emvcli.errors import InputError, listing
 
 # In a folder, a file with fewer columns than this, one of them a price, is one asset's.
 _FEW = 8
+_TICKERS_JUDGED = 200  # the first cells of a column that is named as tickers
 # Datastream's name for a series that it could not give.
 _FAILED = "#ERROR"
 
@@ -45,9 +46,8 @@ def find_layout(table: Table, vendor: Vendor, stem: str | None, *, one_of_many: 
             assets.setdefault(ticker, {})[column] = field
         return Layout("wide table, by field", list(assets.items()))
     if keys := _keys(table, vendor, columns):
-        return Layout(
-            "long table", [("", {c: f for c, f in fields.items() if c not in keys})], keys
-        )
+        values = {column: field for column, field in fields.items() if column not in keys}
+        return Layout("long table", [("", values)], keys)
     header = list(fields.values())
     if stem is not None and _are_returns_by_asset(table, header):
         return _wide(table, columns)
@@ -57,9 +57,8 @@ def find_layout(table: Table, vendor: Vendor, stem: str | None, *, one_of_many: 
         or (vendor.measures and any(map(headers.is_no_ticker, header)) and len(header) < _FEW)
         or (one_of_many and _is_one_asset(table, columns))
     ):
-        return Layout(
-            "one asset", [(headers.named_above(table) or stem or headers.block_name(table), fields)]
-        )
+        ticker = headers.named_above(table) or stem or headers.block_name(table)
+        return Layout("one asset", [(ticker, fields)])
     return _wide(table, columns)
 
 
@@ -105,12 +104,13 @@ def _keys(table: Table, vendor: Vendor, columns: Sequence[int]) -> list[int]:
     if own and (named is None or "" in table.text(columns[named]).unique().to_pylist()):
         return own
     if named is not None:
-        cells = table.text(columns[named])[:200].to_pylist()
+        cells = table.text(columns[named])[:_TICKERS_JUDGED].to_pylist()
         is_price = any(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", cell) for cell in cells)
         if not is_price and len(columns) > 1:
             return [columns[named]]
     dates = table.text(table.when)
-    if 1 < len(columns) < 30 and len(dates.unique()) <= len(dates) / 2 + 1 < len(dates):
+    # Where the dates repeat, the first column of words names the assets.
+    if 1 < len(columns) < 30 and len(dates) > 2 and len(dates.unique()) <= len(dates) / 2 + 1:
         return [column for column in columns if holds_only_words(table, column)][:1]
     return []
 

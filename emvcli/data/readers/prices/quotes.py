@@ -30,7 +30,8 @@ def read_quotes(path: Path, options: ReadOptions, reading: Reading) -> pd.DataFr
 
     `reading` is the same file as a run reads it. An adjusted close is real on its latest date.
     """
-    prices, fields = reading.prices, [names.plain_name(field) for field in reading.fields]
+    prices = reading.prices
+    fields = [names.plain_name(field) for field in reading.fields]
     is_a_close = set(fields) <= set(_QUOTES) or (len(fields) == 1 and fields[0] not in names.VALUE)
     if is_a_close and not reading.from_returns:
         return prices

@@ -76,9 +76,8 @@ class Reading:
     def column_note(self) -> str | None:
         """Which column was taken, and what that leaves out."""
         if self.from_returns:
-            return (
-                "returns" + (f" in {listing(self.fields)}" if self.fields else "") + ", compounded"
-            )
+            where = f" in {listing(self.fields)}" if self.fields else ""
+            return f"returns{where}, compounded"
         if not self.fields:
             return None
         if self.has_dividends or not any(names.plain_name(f) in names.CLOSE for f in self.fields):
@@ -122,8 +121,11 @@ def read_prices(
 
 def read_index(path: Path, options: SeriesOptions) -> "pd.Series[float]":
     """A benchmark's levels, with warnings and doubts in `attrs`. It is read as prices are."""
-    column, units = getattr(options.columns, "index", None), getattr(options.units, "index", None)
-    kind = units and ("prices" if units == "level" else "returns")
+    column = getattr(options.columns, "index", None)
+    units = getattr(options.units, "index", None)
+    kind = None
+    if units is not None:
+        kind = "prices" if units == "level" else "returns"
     update = {"kind": kind, "percent": units == "percent", "price_column": None}
     own = options.model_copy(update=update)
     try:
@@ -191,18 +193,18 @@ def _join(parts: Sequence[Reading], source: str, layout: str) -> Reading:
     dates = np.unique(np.concatenate([part.prices.index for part in parts]))
     check_cells(source, len(dates), sum(part.prices.shape[1] for part in parts))
     return Reading(
-        pd.concat([part.prices for part in parts], axis=1, sort=True),
-        layout,
-        tuple(dict.fromkeys(name for part in parts for name in part.fields)),
-        any(part.from_returns for part in filled),
-        tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
-        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
-        all(part.keeps_failures for part in parts),
-        _merged([part.keys_by_ticker for part in parts]),
-        tuple(doubt for part in parts for doubt in part.doubts),
-        any(part.lacks_splits for part in parts),
-        all(part.has_dividends for part in filled),
-        any(part.has_days for part in parts),
+        prices=pd.concat([part.prices for part in parts], axis=1, sort=True),
+        layout=layout,
+        fields=tuple(dict.fromkeys(name for part in parts for name in part.fields)),
+        from_returns=any(part.from_returns for part in filled),
+        warnings=tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        keeps_failures=all(part.keeps_failures for part in parts),
+        keys_by_ticker=_merged([part.keys_by_ticker for part in parts]),
+        doubts=tuple(doubt for part in parts for doubt in part.doubts),
+        lacks_splits=any(part.lacks_splits for part in parts),
+        has_dividends=all(part.has_dividends for part in filled),
+        has_days=any(part.has_days for part in parts),
     )
 
 
@@ -227,18 +229,18 @@ def _read_block(table: Table, stem: str | None, *, one_of_many: bool) -> Reading
     layout = as_one_asset_if_bars(table, layout, stem)
     values, doubts = read_values(table, layout, vendor)
     return Reading(
-        values.frame,
-        layout.description,
-        values.fields,
-        values.returns,
-        tuple(table.warnings),
-        values.notes,
-        vendor.keeps_failures,
-        _keys_by_ticker(table, layout, vendor),
-        tuple(doubts),
-        "splits" in values.lacks,
-        values.has_dividends,
-        not have_no_day(table.sample(table.when)).all(),
+        prices=values.frame,
+        layout=layout.description,
+        fields=values.fields,
+        from_returns=values.returns,
+        warnings=tuple(table.warnings),
+        notes=values.notes,
+        keeps_failures=vendor.keeps_failures,
+        keys_by_ticker=_keys_by_ticker(table, layout, vendor),
+        doubts=tuple(doubts),
+        lacks_splits="splits" in values.lacks,
+        has_dividends=values.has_dividends,
+        has_days=not have_no_day(table.sample(table.when)).all(),
     )
 
 

@@ -12,8 +12,10 @@ from emvcli.data.readers.tables.numbers import has_percent_signs, read_numbers
 from emvcli.data.readers.tables.table import Table
 from emvcli.market.calendar import Frequency, days, infer_frequency
 
-# CRSP's codes for a missing return, and Kenneth French's. Only the latter can't be a percentage.
-_CRSP_MISSING, _FRENCH_MISSING = (-44, -55, -66, -77, -88, -99), (-99.99, -999)
+# CRSP's codes for a missing return. Among percentages they may be real losses.
+_CRSP_MISSING = (-44, -55, -66, -77, -88, -99)
+_FRENCH_MISSING = (-99.99, -999)  # Kenneth French's codes
+_LARGEST_LOG = 700  # a little more, and its exponential overflows
 # As fractions, no market's returns are usually this large.
 LARGEST_USUAL = 0.25
 # Prices must stay above zero, so a total loss leaves this share.
@@ -28,14 +30,15 @@ def read_returns(table: Table, columns: Sequence[int], measure: Measure) -> Floa
     """(rows, columns) fractions. A cell with a percent sign shows its own unit."""
     values = read_numbers(table, columns, letters_missing=True)
     percent = measure.unit == "percent" or table.options.percent
-    values[np.isin(values, _FRENCH_MISSING + (() if percent else _CRSP_MISSING))] = np.nan
+    codes = _FRENCH_MISSING if percent else _FRENCH_MISSING + _CRSP_MISSING
+    values[np.isin(values, codes)] = np.nan
     for code in measure.missing:
         values[np.abs(values - code) < 1e-9] = np.nan
     if percent:
         values /= [1 if has_percent_signs(table, column) else 100 for column in columns]
     if measure.unit == "log":
         check_size(table, values)
-        return np.expm1(np.minimum(values, 700))
+        return np.expm1(np.minimum(values, _LARGEST_LOG))
     if (values < -1).any():
         row, column = np.argwhere(values < -1)[0]
         raise WrongKindError(
@@ -50,13 +53,15 @@ def are_gross(values: pd.DataFrame) -> bool:
     """Whether most series look like 1 plus a return: they stay near 1, and do not wander."""
     values = values.iloc[:, :_ENOUGH_SERIES]
     with np.errstate(all="ignore"):
-        spread, steps = values.std(), values.diff().std()
+        spread = values.std()
+        steps = values.diff().std()
         near_one = ((values.median() - 1).abs() < LARGEST_USUAL) & ~(values < 0).any()
     springs_back = (steps > _SPRINGING * spread) & (spread < 2 * LARGEST_USUAL)
     return bool(2 * (near_one & springs_back).sum() > spread.count())
 
 
 def check_size(table: Table, returns: Floats) -> None:
+    """Refuse returns whose median is too large for fractions. A few are given more room."""
     known = np.abs(returns[~np.isnan(returns)][:100_000])
     usual = np.quantile(known, 0.5, method="lower") if known.size > 2 else 0
     if usual > LARGEST_USUAL * (1 if known.size >= 10 else 2):

@@ -151,8 +151,10 @@ def vendor_of(table: Table) -> Vendor:
     """Recognise the table's vendor by its column names and other marks."""
     for vendor in _VENDORS:
         marked = vendor.marks and all(table.find(mark) is not None for mark in vendor.marks)
-        found = [best(table.header, measure.names) is not None for measure in vendor.measures]
-        if (marked or is_titled(table, vendor)) and (any(found) or not found):
+        has_values = not vendor.measures or any(
+            best(table.header, measure.names) is not None for measure in vendor.measures
+        )
+        if (marked or is_titled(table, vendor)) and has_values:
             return vendor
     return ANYONE
 

@@ -23,7 +23,8 @@ _ROUNDING = 0.02
 
 def read_wide(columns: Columns) -> Values:
     """Read the assets' columns. A last column that sums up the others is no asset."""
-    table, assets = columns.table, columns.layout.assets
+    table = columns.table
+    assets = columns.layout.assets
     if table.options.price_column:
         raise InputError(
             table.source,
@@ -34,7 +35,8 @@ def read_wide(columns: Columns) -> Values:
     if len(assets) < 3 or not _SUMMARY.fullmatch(last) or table.options.accepts(last):
         return _read_assets(columns)
     values = columns.as_written([column for _, fields in assets for column in fields])
-    rest, summary = values.iloc[:, :-1], values.iloc[:, -1]
+    rest = values.iloc[:, :-1]
+    summary = values.iloc[:, -1]
     misses = ((summary - one).abs().max() for one in (rest.sum(axis=1), rest.mean(axis=1)))
     if min(misses) < _ROUNDING * summary.abs().mean():
         read = _read_assets(replace(columns, layout=replace(columns.layout, assets=assets[:-1])))
@@ -48,7 +50,8 @@ def read_wide(columns: Columns) -> Values:
 
 def _read_assets(columns: Columns) -> Values:
     """Read them as prices, unless the user, percent signs or the vendor say returns."""
-    table, options = columns.table, columns.table.options
+    table = columns.table
+    options = columns.table.options
     taken = [column for _, fields in columns.layout.assets for column in fields]
     signed = {c for c in taken if has_percent_signs(table, c) or says_percent(table.header[c])}
     all_signed = bool(signed) and all(c in signed or not table.sample(c) for c in taken)

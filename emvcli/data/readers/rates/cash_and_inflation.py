@@ -23,9 +23,9 @@ from emvcli.market.calendar import Frequency, days, infer_frequency
 
 Key = Literal["cash", "inflation"]
 FACTORS = ("Mkt-RF", "SMB", "HML")
-# The best name, and the others.
+# The best name for each series' column, and a pattern for its other names.
 _NAMES = {
-    "cash": ("RF", re.compile(rf"(?i).*(\brf\b|cash|bill|risk.?free).*|{FRED_YEARLY.pattern[4:]}")),
+    "cash": ("RF", re.compile(rf"(?i).*(\brf\b|cash|bill|risk.?free).*|{FRED_YEARLY.pattern}")),
     "inflation": ("CPI", re.compile(r"(?i).*(cpi|hicp|\brpi|consumer price|inflat|deflator).*")),
 }
 _WORDS: dict[Units, str] = {
@@ -35,9 +35,11 @@ _WORDS: dict[Units, str] = {
     "yearly-fraction": "yearly rates, as fractions",
     "yearly-percent": "yearly rates, in percent",
 }
-_HIGH_CASH = 0.08  # a year, over a whole file
-# A level that moves by this much at once, and by this many times the moves around it, is rebased.
-_BREAK, _TIMES_THE_OTHERS = 0.15, 5
+_HIGH_CASH = 0.08  # a mean yearly rate over a whole file, above which its units are doubted
+# A level seems to have been rebased if it moves by this much in one period,
+_BREAK = 0.15
+# and by this many times the moves around it.
+_TIMES_THE_OTHERS = 5
 
 
 class UnitsInDoubt(InputError):
@@ -70,7 +72,8 @@ def read_rates(table: Table, key: Key, options: SeriesOptions, usual: Units) -> 
     jumps, with the error to raise if a run uses it.
     """
     at, chosen = _choose_column(table, key, getattr(options.columns, key, None))
-    dates, name = read_dates(table, table.when), table.header[at]
+    dates = read_dates(table, table.when)
+    name = table.header[at]
     every = by_date(table, dates, read_numbers(table, [at]), [name]).iloc[:, 0]
     values = every[every > -99]  # Kenneth French's mark for a missing one
     frequency = infer_frequency(days(values.index), table.source)
@@ -83,8 +86,13 @@ def read_rates(table: Table, key: Key, options: SeriesOptions, usual: Units) -> 
     given: Units | None = getattr(options.units, key, None)
     if key == "cash" and table.find(["RF"]) != at:
         usual = "level"
-    units, doubt = (given, False) if given else _settle(column, usual, place(values.idxmax()))
-    if (wrong := values <= 0 if units == "level" else ~(column.rates(units) > -1)).any():
+    if given:
+        units = given
+        doubt = False
+    else:
+        units, doubt = _settle(column, usual, place(values.idxmax()))
+    wrong = values <= 0 if units == "level" else ~(column.rates(units) > -1)
+    if wrong.any():
         raise InputError(
             place(wrong.idxmax()),
             f"{values[wrong].iloc[0]:g} cannot be {_WORDS[units]}.",
@@ -92,16 +100,19 @@ def read_rates(table: Table, key: Key, options: SeriesOptions, usual: Units) -> 
         )
     holidays = frequency is Frequency.DAILY and units not in ("fraction", "percent")
     if key == "cash" and len(values) < len(every) and not holidays:
-        raise missing_value(place(first := every.index.difference(values.index)[0]), first)
+        first = every.index.difference(values.index)[0]
+        raise missing_value(place(first), first)
 
-    rates, warnings, notes = column.rates(units), [*table.warnings], []
+    rates = column.rates(units)
+    warnings = [*table.warnings]
+    notes = []
     if units == "level":
         rates = _with_every_period(rates, column, table.source, warnings)
     said = f"{table.source}: {name or 'its column'} was read as {_WORDS[units]}"
     if doubt:
         mean = column.yearly(units)[0]
         warnings.append(f"{said}, which gives {mean:z.1%} a year. data.units.{key} can settle it.")
-    elif chosen or _for(column, units) != _for(column, usual):
+    elif chosen or _canonical(column, units) != _canonical(column, usual):
         notes.append(f"{said}.")
     jumps = _jumps(rates, frequency) if units == "level" and not given else {}
     fix = f"Put both sides on one base or, if the move is real, set data.units.{key} to level."
@@ -151,7 +162,7 @@ def _choose_column(table: Table, key: Key, given: str | None) -> tuple[int, bool
     return found[0], len(columns) > 1 and header[found[0]] != "RF"
 
 
-def _for(column: RateColumn, units: Units) -> Units:
+def _canonical(column: RateColumn, units: Units) -> Units:
     """Map units that are equivalent for this column to one name."""
     if column.percent_signs and "fraction" in units:
         units = "percent" if units == "fraction" else "yearly-percent"
@@ -162,12 +173,14 @@ def _for(column: RateColumn, units: Units) -> Units:
 
 def _settle(column: RateColumn, usual: Units, place: str) -> tuple[Units, bool]:
     """Decide the units. Also returns whether they are doubtful enough for a warning."""
-    named, left = column.named_units(), column.believable()
+    named = column.named_units()
+    left = column.believable()
     if len(named) == 1:
         return named[0], False
     if "level" not in named and usual == "level" and column.key == "inflation":
         usual = "fraction"
-    if (usual := _for(column, usual)) in left:
+    usual = _canonical(column, usual)
+    if usual in left:
         high = column.key == "cash" and column.yearly(usual)[0] > _HIGH_CASH
         return usual, len(left) > 1 and usual != "level" and (high or column.key == "inflation")
     if usual == "fraction" and column.key == "cash" and column.is_only_high:
@@ -185,7 +198,8 @@ def _settle(column: RateColumn, usual: Units, place: str) -> tuple[Units, bool]:
     ]
     fix = f"Set data.units.{column.key} to {' or '.join(choices or named)}."
     error = UnitsInDoubt(place, _doubt(column, usual, left), fix)
-    error.key, error.usual = column.key, usual
+    error.key = column.key
+    error.usual = usual
     raise error
 
 
@@ -206,7 +220,8 @@ def _with_every_period(
     rates: "pd.Series[float]", column: RateColumn, source: str, warnings: list[str]
 ) -> "pd.Series[float]":
     """Fill in a missing month, quarter or year with the level before it, and warn."""
-    native, periods = column.frequency, column.frequency.period(days(column.values.index))
+    native = column.frequency
+    periods = column.frequency.period(days(column.values.index))
     missing = np.setdiff1d(np.arange(periods[0], periods[-1]), periods)
     if not (native.months and missing.size and column.key == "inflation"):
         return rates
@@ -219,6 +234,7 @@ def _with_every_period(
 
 
 def _jumps(rates: "pd.Series[float]", frequency: Frequency) -> dict[object, float]:
+    """Find the moves of a level that look like a change of its base, by date."""
     size = pd.Series(np.abs(np.log1p(rates)))
     around = size.rolling(13, center=True, min_periods=1).quantile(0.5, interpolation="lower")
     least = _BREAK * (2 if frequency is Frequency.YEARLY else 1)

@@ -20,8 +20,9 @@ from emvcli.data.readers.tables.numbers import read_numbers
 from emvcli.errors import InputError
 
 # The market's mean absolute move is under 0.05 as a month's fraction, and over 0.3 as a day's
-# percentage. As a year's fraction it is about 0.17.
-_LARGEST_FRACTION, _LARGEST_YEARLY_FRACTION = 0.15, 1.0
+# percentage.
+_LARGEST_FRACTION = 0.15
+_LARGEST_YEARLY_FRACTION = 1.0  # as a year's fraction that move is about 0.17
 
 
 def read_factors(path: Path, options: SeriesOptions | None = None) -> pd.DataFrame:
@@ -33,7 +34,8 @@ def read_factors(path: Path, options: SeriesOptions | None = None) -> pd.DataFra
     options = options or SeriesOptions()
     table = series_table(path, options)
     found = {name: column for name in FACTORS if (column := table.find([name])) is not None}
-    columns, dates = list(found.values()), read_dates(table, table.when)
+    columns = list(found.values())
+    dates = read_dates(table, table.when)
     values = read_numbers(table, columns) if columns else np.zeros((len(dates), 0))
     if (missing := np.isnan(values) | (values <= -99)).any():
         row, column = np.argwhere(missing)[0]

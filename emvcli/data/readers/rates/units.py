@@ -18,11 +18,14 @@ from emvcli.market.calendar import DAY, Frequency, days
 HIGHEST_YEAR = 0.2
 # A level that rises steadily never falls this far, and a series of rates nearly always does.
 _STEADY_FALL = 0.05
-# A month's mean fall, counting a rise as none. Stocks have about 1.3%, and consumer prices 0.1%.
-_MARKET_FALL, _MARKET_FALL_IF_NAMED = 0.003, 0.012
+# A level is a market's if its mean monthly fall, counting a rise as none, is more than this.
+# Stocks have about 1.3%, and consumer prices 0.1%.
+_MARKET_FALL = 0.003
+_MARKET_FALL_IF_NAMED = 0.012  # a column that is named as cash or inflation gets more credit
 # FRED's names for yields, and for changes from a year ago.
 FRED_YEARLY = re.compile(
-    r"(?i)(tb|[dw]tb|d?gs|wgs)\d+[a-z]{0,3}|fedfunds|dff|ff|effr|sofr|.*_pc1|fpcpitotlzg.*"
+    r"(tb|[dw]tb|d?gs|wgs)\d+[a-z]{0,3}|fedfunds|dff|ff|effr|sofr|.*_pc1|fpcpitotlzg.*",
+    re.IGNORECASE,
 )
 _YEARLY = re.compile(r"(?i)yield|yoy|y/y|annual|yearly|a year|\bp\.?a\b|12.month")
 _RATE = re.compile(r"(?i)rate|change|return|\bret\b")

@@ -23,7 +23,8 @@ def by_date(table: Table, dates: Dates, values: Floats, names: Sequence[str]) ->
             raise _conflict(table, first, second, f"the date {dates[first]}")
     rows = np.delete(rows, repeats)
     if not np.array_equal(rows, np.arange(len(dates))):
-        dates, values = dates[rows], values[rows]
+        dates = dates[rows]
+        values = values[rows]
     return _frame(dates, values, names)
 
 
@@ -46,10 +47,12 @@ def by_date_and_ticker(
     grid = np.full((len(days), len(tickers)), np.nan)
     given = np.flatnonzero(~np.isnan(values))
     grid[rows[given], columns[given]] = values[given]
-    if (lost := given[grid[rows[given], columns[given]] != values[given]]).size:
-        same_cell = (rows[given] == rows[lost[0]]) & (columns[given] == columns[lost[0]])
-        subject = f"{tickers[columns[lost[0]]]} on {dates[lost[0]]}"
-        raise _conflict(table, lost[0], given[same_cell][-1], subject)
+    overwritten = given[grid[rows[given], columns[given]] != values[given]]
+    if overwritten.size:
+        first = overwritten[0]
+        same_cell = (rows[given] == rows[first]) & (columns[given] == columns[first])
+        subject = f"{tickers[columns[first]]} on {dates[first]}"
+        raise _conflict(table, first, given[same_cell][-1], subject)
     return _frame(days.view("datetime64[D]"), grid, tickers)
 
 

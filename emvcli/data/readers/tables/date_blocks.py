@@ -15,16 +15,16 @@ from emvcli.errors import InputError
 # What pandas and R add to a name that comes twice, or call a column that has none.
 _UNNAMED = re.compile(r"^Unnamed: \d+(_level_\d)?$")
 _RENAMED = re.compile(rf"{_UNNAMED.pattern}|(\.+|_)\d+$")
+# Dates that are written as whole numbers are at most a month apart, allowing for holidays.
+_LONGEST_STEP_DAYS = 35
 
 
 def blocks(table: Table) -> list[Table]:
     """One table for each column of dates that has values of its own."""
     header = [_RENAMED.sub("", name) for name in table.header]
     plain = [names.plain_name(name) for name in header]
-    keys = [c for c, name in enumerate(plain) if name in names.TICKER and table.sample(c)]
-    keys = [c for c in keys if not any("." in s and is_number(s) for s in table.sample(c))]
-    if keys and len({plain[c] for c in keys}) == len(keys) and plain.count(plain[table.when]) < 2:
-        return [table]  # a long table, in which other dates are facts about a row
+    if _is_long(table, plain):
+        return [table]  # its other dates are facts about a row
     dated = [c for c in range(len(header)) if c == table.when or _holds_dates(table, c, plain[c])]
     if len(dated) < 2:
         return [table]
@@ -32,6 +32,7 @@ def blocks(table: Table) -> list[Table]:
         c not in dated and (plain[c] in names.FIELD or any(map(is_number, table.sample(c))))
         for c in range(len(header))
     ]
+    # A block is headed by a column of dates that has values before the next such column.
     heads = [c for c, end in pairwise([*dated, len(header)]) if any(valued[c:end])]
     # Beside one asset's close, dates that have no close of their own are facts about a row.
     closes = [len(name) > 4 and name in names.VALUE for name in plain]
@@ -46,7 +47,8 @@ def blocks(table: Table) -> list[Table]:
         )
     # Labels that stand before the first block's dates stand before every block's.
     lead = sum(not valued[c] and bool(header[c] or table.sample(c)) for c in range(heads[0]))
-    edges = [0, *(c - lead if not any(valued[c - lead : c]) else c for c in heads[1:]), len(header)]
+    starts = [head if any(valued[head - lead : head]) else head - lead for head in heads[1:]]
+    edges = [0, *starts, len(header)]
     table = _as_first_named(table)
     # A short history may not show whether the day comes first, where a longer one does.
     dates = pa.chunked_array([table.text(head).unique() for head in heads]).unique().to_pylist()
@@ -56,6 +58,20 @@ def blocks(table: Table) -> list[Table]:
         replace(table, options=options, when=head).select(range(*edge))
         for head, edge in zip(heads, pairwise(edges), strict=True)
     ]
+
+
+def _is_long(table: Table, plain_names: list[str]) -> bool:
+    """Whether it has a column of tickers, and repeats neither that name nor that of its dates."""
+    keys = [
+        name
+        for column, name in enumerate(plain_names)
+        if name in names.TICKER
+        and table.sample(column)
+        and not any("." in cell and is_number(cell) for cell in table.sample(column))
+    ]
+    if not keys or len(set(keys)) < len(keys):
+        return False
+    return plain_names.count(plain_names[table.when]) == 1
 
 
 def _as_first_named(table: Table) -> Table:
@@ -74,21 +90,30 @@ def _as_first_named(table: Table) -> Table:
 
 def _holds_dates(table: Table, column: int, name: str) -> bool:
     """Whether a column holds dates. Whole numbers must be in order, and named or placed so."""
-    sample, named = table.sample(column), name in names.DATE
+    sample = table.sample(column)
+    is_named = name in names.DATE
+    is_surely_named = is_named and len(name) > 3  # DAY and MES may be tickers
     if not sample:
-        return named and len(name) > 3
-    if not is_number(sample[0]) or (looks_like_date(sample[0]) and not sample[0][:6].isdecimal()):
+        return is_surely_named
+    first = sample[0]
+    if not is_number(first) or (looks_like_date(first) and not first[:6].isdecimal()):
         if not any(map(looks_like_date, sample[:2])):
             return False
-        dates = set(filter(looks_like_date, sample))
-        return 2 * len(dates) > len(sample) or named
-    if not re.fullmatch(r"-?\d{5,}(\.0*)?", sample[0]) and not (named and len(name) > 3):
+        return is_named or 2 * len(set(filter(looks_like_date, sample))) > len(sample)
+
+    # What is left is numbers, such as 20200131 or a spreadsheet's count of days.
+    if not is_surely_named and not re.fullmatch(r"-?\d{5,}(\.0*)?", first):
         return False
-    ours = both_readings(sample)[:, 0]
-    ours = ours[~np.isnat(ours)]
-    steps = np.diff(ours).astype(np.int64)
-    if 2 * len(ours) <= len(sample) or not (named or (steps > 0).all() or (steps < 0).all()):
+    dates = both_readings(sample)[:, 0]
+    dates = dates[~np.isnat(dates)]
+    if 2 * len(dates) <= len(sample):
         return False
-    theirs = both_readings(table.text(table.when).unique().to_pylist()).ravel()
-    compact = looks_like_date(sample[0]) and len(ours) > 2 and np.abs(steps).max() <= 35
-    return bool(named or compact or (len(ours) > 1 and np.isin(ours, theirs).mean() >= 0.5))
+    if is_named:
+        return True
+    steps = np.diff(dates).astype(np.int64)
+    if not ((steps > 0).all() or (steps < 0).all()):
+        return False
+    if looks_like_date(first) and len(dates) > 2 and np.abs(steps).max() <= _LONGEST_STEP_DAYS:
+        return True
+    tables_dates = both_readings(table.text(table.when).unique().to_pylist()).ravel()
+    return bool(len(dates) > 1 and np.isin(dates, tables_dates).mean() >= 0.5)

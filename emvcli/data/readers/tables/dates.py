@@ -13,7 +13,6 @@ from emvcli.data.readers.names import plain_name
 from emvcli.data.readers.options import setting
 from emvcli.data.readers.tables.month_names import SHORTEST, is_month, is_weekday, months_of
 from emvcli.data.readers.tables.table import Table, distinct, is_missing
-from emvcli.data.readers.tables.utc_midnights import a_day_early
 from emvcli.data.readers.tables.years_and_quarters import period_ends
 from emvcli.errors import InputError
 
@@ -33,14 +32,20 @@ _FRACTIONAL_YEAR = re.compile(r"((?:1[89]|2[01])[0-9]{2})(?:[.,]([0-9]{1,20}))?"
 # What a spreadsheet puts after the thousands of such a year: 2 015,12 or 2,015.12.
 _THOUSANDS_MARK = re.compile(r"(?<=^[12])([\s'’]|,(?=\d{3}\.)|\.(?=\d{3},))")
 _YEARS = range(1800, 2200)
-# A spreadsheet's day counts from 1927 to 2119, and its day zero.
-_SERIALS, _SERIAL_ZERO = range(10_000, 80_000), date(1899, 12, 30)
-_LONGEST = 60
+# A spreadsheet's counts of days that have five digits, from 1927 to 2119.
+_SERIALS = range(10_000, 80_000)
+_SERIAL_ZERO = date(1899, 12, 30)  # the day that it counts from
+_LONGEST = 60  # characters; a longer cell is a note
+_HALF_HOUR = re.compile(r"[T\s](\d\d):([03]0)(?::00(?:\.0+)?)? ?(Z|UTC|GMT|[-+]00:?00)?$")
+# The earliest hour that may be a market's midnight: Sydney's is at 13:00 UTC.
+_EARLIEST_UTC = 13
+# A time with no zone may be a local close, unless it is this late.
+_EARLIEST_UNMARKED = 21
 # The last dates of databases, of pandas and of spreadsheets, which stand for no end.
 _NEVER = re.compile(r"\b(9999|2999|3000|4712|2262)(\d{4})?\b|^2958465(\.0*)?$")
 _FIX = "Write every date as year-month-day, such as 2020-01-31."
 
-Readings = tuple[date | None, date | None]
+Readings = tuple[date | None, date | None]  # day first, and month first
 
 
 def looks_like_date(cell: str) -> bool:
@@ -110,14 +115,37 @@ def read_days(table: Table, column: int, allow_empty: bool) -> tuple[Dates, Mask
                 f"Set {setting('date_order', 'day-first', 'month-first')}.",
             )
     dates = both[:, fits[0]]
-    if (early := a_day_early(with_iso_times(cells), dates)).any():
+    if (early := _a_day_early(with_iso_times(cells), dates)).any():
         first = int(early.argmax())
         finding = (
             f"{table.source}: its times are a market's midnights in UTC, so {cells[first]} was"
             f" read as {dates[first] + 1}. To keep the days as written, remove the times."
         )
-        table.warnings.extend({finding} - set(table.warnings))
+        if finding not in table.warnings:
+            table.warnings.append(finding)
     return (dates + early)[codes], early[codes]
+
+
+def _a_day_early(cells: Sequence[str], dates: Dates) -> Mask:
+    """Select the cells that are a market's midnight in UTC, and so stand for the next day.
+
+    The column must show it: by weekend dates that all move to weekdays, or by the times of London
+    or Paris in both summer and winter.
+    """
+    none = np.zeros(len(cells), dtype=bool)
+    hours = []
+    for cell in cells:
+        if (time := _HALF_HOUR.search(cell)) is None:
+            return none
+        hour = int(time[1]) + int(time[2]) / 60
+        earliest = _EARLIEST_UTC if time[3] else _EARLIEST_UNMARKED
+        if 0 < hour < earliest:
+            return none
+        hours.append(hour)
+    early = np.array(hours) > 0
+    moves_to_weekdays = np.is_busday(dates + early).all() and not np.is_busday(dates).all()
+    is_paris_or_london = set(hours) in ({22, 23}, {23, 0})
+    return early if moves_to_weekdays or is_paris_or_london else none
 
 
 def _means_never(cell: str) -> bool:
@@ -146,11 +174,13 @@ def _day_counts(numbers: tuple[str, ...], month: int | None) -> list[int]:
 def shown_order(cells: Sequence[str]) -> str | None:
     """The order of day and month, if only one fits these cells."""
     unread = np.isnat(both_readings(cells)).sum(axis=0)
-    return None if unread[0] == unread[1] else ("day-first", "month-first")[unread.argmin()]
+    if unread[0] == unread[1]:
+        return None
+    return "day-first" if unread[0] < unread[1] else "month-first"
 
 
 def _settle(cells: Sequence[str], both: Dates, given: str | None) -> list[int]:
-    """Choose between day first and month first: by the user's setting, dots, or even spacing."""
+    """List the orders that fit the user's setting, dots or even spacing. Day first is 0."""
     if given is not None:
         return [int(given == "month-first")]
     if all(cell.count(".") == 2 for cell in cells if cell):
@@ -199,7 +229,9 @@ def _fractional_years(cells: Sequence[str]) -> dict[str, str]:
 @lru_cache(maxsize=100_000)
 def _parts(cell: str) -> tuple[tuple[str, ...], str]:
     """Split a cell into its numbers and any month's name. It has no numbers if it is no date."""
-    text = _TIME_OF_DAY.sub("", unicodedata.normalize("NFKC", cell)) if len(cell) < _LONGEST else ""
+    if len(cell) >= _LONGEST:
+        return (), ""
+    text = _TIME_OF_DAY.sub("", unicodedata.normalize("NFKC", cell))
     if text.startswith("#") and not text.endswith("#"):  # a comment
         return (), ""
     if whole := _WHOLE.fullmatch(text):
@@ -211,7 +243,8 @@ def _parts(cell: str) -> tuple[tuple[str, ...], str]:
         return (), ""
     if len(numbers) < 3 and 0 < max(map(len, words), default=0) < SHORTEST:
         return (), ""
-    if len(numbers) > 1 and words and (len(words) == 2 or len(numbers) == 3):
+    has_a_word_to_spare = len(numbers) > 1 and words and (len(words) == 2 or len(numbers) == 3)
+    if has_a_word_to_spare:  # which must be a weekday, at either end
         at = next((at for at in (0, -1) if is_weekday(words[at])), None)
         if at is None:
             return (), ""

@@ -24,15 +24,17 @@ from emvcli.text import from_cell
 
 # On a tie the comma comes last, being a decimal mark too.
 _DELIMITERS = "\t;|,"
-_TOP_LINES = 120
+_TOP_LINES = 120  # in which the delimiter and the header are looked for
 
 
 def read_delimited(
     content: bytes, source: str, options: ReadOptions, anchors: Sequence[str]
 ) -> Table:
+    """Read UTF-8 text as a table. `anchors` are the names that its column of dates may have."""
     lines = list(islice(_lines(content), _TOP_LINES))
     if (delimiter := _delimiter(lines)) == " ":
-        content, delimiter = _with_tabs(content, source), "\t"
+        content = _with_tabs(content, source)
+        delimiter = "\t"
         lines = list(islice(_lines(content), _TOP_LINES))
         # R and pandas print a decimal point, unless they are told not to.
         options = options.model_copy(update={"decimal": options.decimal or "point"})
@@ -41,13 +43,12 @@ def read_delimited(
     top = find_top(rows, anchors, source)
     header = [from_cell(name) for name in rows[top.header]]
     header[0] = header[0].lstrip("# ")
-    first, data = rows[top.start], list(_until_words(rows[top.start :]))
+    first = rows[top.start]
+    data = list(_until_words(rows[top.start :]))
     width = _usual(map(len, data))[0]
-    if len(header) == width - 1 and header[0] and any(row[-1] for row in data):
-        when, named = date_column(["", *header], first, anchors), names.best(header, anchors)
-        numbered_rows = first[0].isdecimal() and any(map(looks_like_date, first[when:][:1]))
-        if numbered_rows if when else named != 0 or header[0] == "DAY":
-            header = ["", *header]  # R leaves the row names' column out of the header
+    is_one_short = len(header) == width - 1 and header[0] and any(row[-1] for row in data)
+    if is_one_short and _lacks_first_name(header, first, anchors):
+        header = ["", *header]
 
     skipped = numbered[top.start - 1][0]
     body = pa.py_buffer(content).slice(len("".join(lines[:skipped]).encode()))
@@ -58,6 +59,15 @@ def read_delimited(
     above = [header if row is rows[top.header] else row for row in rows[: top.start]]
     when = date_column(header, first, anchors)
     return Table(source, options, header, above, columns, numbers, when, delimiter, misfits=misfits)
+
+
+def _lacks_first_name(header: Row, first: Row, anchors: Sequence[str]) -> bool:
+    """Whether a short header leaves out its first column, as R does that of the row names."""
+    when = date_column(["", *header], first, anchors)
+    if when > 0:  # the row names must then be row numbers
+        return first[0].isdecimal() and when < len(first) and looks_like_date(first[when])
+    starts_with_dates = names.best(header, anchors) == 0 and header[0] != "DAY"  # DAY is a ticker
+    return not starts_with_dates
 
 
 def read_rows(content: bytes, source: str) -> tuple[list[tuple[int, Row]], str]:
@@ -72,7 +82,7 @@ def _lines(content: bytes) -> Iterator[str]:
 
 
 def _until_words(rows: Sequence[Row]) -> Iterator[Row]:
-    """The first row, and the data after it up to what may be another table's header."""
+    """Yield the first row, and the data after it up to what may be another table's header."""
     yield rows[0]
     for row in rows[1:]:
         if not is_note(row):
@@ -123,7 +133,8 @@ def _read_body(
     lines = np.arange(data.num_rows + len(misfits)) + skipped + 1
     lines = np.delete(lines, [line - skipped - 1 for line, _ in misfits])
 
-    mended, others = {}, {}
+    mended = {}
+    others = {}
     for line, text in misfits:
         row = next((row for _, row in _split([text], delimiter, source)), [])
         if len(row) >= width and not any(row[width:]):
@@ -133,7 +144,8 @@ def _read_body(
     if mended:
         extra = pa.table([pa.array(cells) for cells in zip(*mended.values(), strict=True)], labels)
         lines = np.append(lines, list(mended))
-        data, lines = pa.concat_tables([data, extra]).take(np.argsort(lines)), np.sort(lines)
+        data = pa.concat_tables([data, extra]).take(np.argsort(lines))
+        lines = np.sort(lines)
     return data.columns, lines, others
 
 
@@ -149,10 +161,14 @@ def _split(lines: Iterable[str], delimiter: str, source: str) -> list[tuple[int,
 def _delimiter(lines: Sequence[str]) -> str:
     """The mark that the most lines hold equally often. Spaces count only between values."""
     bare = [re.sub(r'"[^"]*"', "0", line) for line in lines]
-    held = {m: _usual(line.count(m) for line in bare if m in line)[1] for m in _DELIMITERS}
-    words = [line.split() for line in bare if not any(m in line for m in _DELIMITERS)]
-    spaced = [len(row) for row in words if row[1:] and (is_number(row[-1]) or is_missing(row[-1]))]
-    return " " if _usual(spaced)[1] > max(held.values()) else max(held, key=held.__getitem__)
+    agreeing = {}
+    for mark in _DELIMITERS:
+        _, agreeing[mark] = _usual(line.count(mark) for line in bare if mark in line)
+    unmarked = [line.split() for line in bare if not any(mark in line for mark in _DELIMITERS)]
+    _, agreeing[" "] = _usual(
+        len(row) for row in unmarked if len(row) > 1 and (is_number(row[-1]) or is_missing(row[-1]))
+    )
+    return max(agreeing, key=agreeing.__getitem__)
 
 
 def _usual(values: Iterable[int]) -> tuple[int, int]:

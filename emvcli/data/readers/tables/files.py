@@ -15,7 +15,8 @@ from emvcli.guard import protect
 
 LARGEST = 2048 * MEBIBYTE
 # Real tables pack to no less than a fiftieth or so; what packs far better is not worth unpacking.
-_MOST_EXPANSION, _ALWAYS_UNPACKED = 100, 64 * MEBIBYTE
+_MOST_EXPANSION = 100
+_ALWAYS_UNPACKED = 64 * MEBIBYTE  # this much does no harm, however well it was packed
 _SUFFIXES = (".csv", ".tsv", ".gz", ".zip", ".parquet", ".xlsx", ".xls")
 _UNREADABLE = (
     OSError,
@@ -36,7 +37,8 @@ class Source:
 
     def take(self) -> bytes:
         """Hand the content over, so that a large file's is freed once it has been parsed."""
-        content, self.content = self.content, b""
+        content = self.content
+        self.content = b""
         return content
 
     @property
@@ -63,7 +65,9 @@ def _tables_among(names: Sequence[str], holder: object) -> list[str]:
     for suffixes in (_SUFFIXES, (".txt",)):
         if found := [name for name in visible if name.lower().endswith(suffixes)]:
             return found
-    raise InputError(holder, "there are no data files in it.", "Put in one a ticker, as MSFT.csv.")
+    raise InputError(
+        holder, "there are no data files in it.", "Put in a file for each ticker, such as MSFT.csv."
+    )
 
 
 def _unpack(source: Source) -> Iterator[Source]:

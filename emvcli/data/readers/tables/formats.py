@@ -33,7 +33,9 @@ _FIRST_YEAR = 1800
 
 
 def one_source(path: Path) -> Source:
-    source = next(sources := open_sources(path))
+    """Open a path that must hold a single file."""
+    sources = open_sources(path)
+    source = next(sources)
     if source.one_of_many and next(sources, None) is not None:
         raise InputError(path, "this holds several files, and one is needed.", "Name that file.")
     return source
@@ -162,7 +164,7 @@ def _last_days(values: "pd.Index[Any]") -> "pd.Index[Any]":
 
 
 def _numbers_the_rows(index: "pd.Index[Any]", others: Sequence["pd.Index[Any]"]) -> bool:
-    """Whole numbers with no name do, unless they can be dates and no other column holds dates."""
+    """Whether an index is row numbers: unnamed whole numbers that are not the table's dates."""
     if index.name is not None or index.dtype.kind not in "iu" or index.empty:
         return False
     firsts = (str(_last_days(values[:1])[0]) for values in others if values.dtype.kind != "f")
@@ -171,5 +173,5 @@ def _numbers_the_rows(index: "pd.Index[Any]", others: Sequence["pd.Index[Any]"])
 
 def _parquet_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_timestamp(column.type):
-        return pc.strftime(column, "%Y-%m-%d %H:%M" + "%z" * bool(column.type.tz))
+        return pc.strftime(column, "%Y-%m-%d %H:%M%z" if column.type.tz else "%Y-%m-%d %H:%M")
     return pc.cast(column, pa.string())

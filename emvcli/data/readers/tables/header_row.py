@@ -25,45 +25,63 @@ class Top:
 
 def find_top(rows: Sequence[Row], anchors: Sequence[str], source: str) -> Top:
     """Find the header and the first row of data, by a name for the dates or by the first date."""
+    top = _top_by_name(rows, anchors) or _top_by_first_date(rows, source)
+    if top is None:
+        raise NoTable(
+            source,
+            "the file holds no table with a column of dates.",
+            "It needs a header row such as date,AAPL,MSFT, and under it one row for each date.",
+        )
+    return top
+
+
+def _top_by_name(rows: Sequence[Row], anchors: Sequence[str]) -> Top | None:
+    """Look for a header that names its column of dates, or that is made of dates."""
     for at, row in enumerate(rows):
         if anchors is names.DATE and dates_across(row, rows[at + 1 :]) is not None:
             return Top(at + 1, at)
         if at and _is_data(row) and _is_data(rows[min(at + 1, len(rows) - 1)]):
             break  # a header further down is another table's
         column = names.best(row, anchors) if len(row) > 1 else None
-        # Not a title such as "Date,2020-01-31", nor a row of data for the ticker DAY.
-        if column is None or (
-            any(map(looks_like_date, row)) and (len(row) == 2 or has_decimals(row))
-        ):
+        if column is None:
             continue
+        if any(map(looks_like_date, row)) and (len(row) == 2 or has_decimals(row)):
+            continue  # a title such as "Date,2020-01-31", or a row of data for the ticker DAY
         for start in range(at + 1, len(rows)):
-            has_date = any(map(str.isdigit, "".join(rows[start][column : column + 1])))
-            is_data = (has_date and len(rows[start]) > 1) or _has_numbers(rows[start])
-            if is_data and not _is_label(rows[start]):
+            if _starts_data(rows[start], column):
                 naming = [
                     line
                     for line in range(at, start)
                     if names.best(rows[line], anchors) is not None and any(rows[line][1:])
                 ]
                 return Top(start, _header_row(rows, start, max([at, *naming])))
+    return None
+
+
+def _starts_data(row: Row, when: int) -> bool:
+    """Whether a row under a header has numbers, or digits in the column of dates."""
+    has_date = len(row) > max(when, 1) and any(map(str.isdigit, row[when]))
+    return (has_date or _has_numbers(row)) and not _is_label(row)
+
+
+def _top_by_first_date(rows: Sequence[Row], source: str) -> Top | None:
+    """Look for the first dated row, and take the names above it as the header."""
     for start, row in enumerate(rows):
-        dated = any(map(looks_like_date, row)) or are_periods([r[0] for r in rows[start:][:3]])
-        if dated and not is_setting(row) and len(row) > 1:
-            if any(any(above[1:]) for above in rows[:start]):
-                while start > 1 and has_decimals(rows[start - 1][1:]):
-                    start -= 1
-                return Top(start, _header_row(rows, start, start - 1))
-            if has_decimals(row[1:]):
-                raise InputError(
-                    source,
-                    f"the first row starts with {row[0]}, so the file has no header.",
-                    "Add a first row that names the columns, such as date,AAPL,MSFT.",
-                )
-    raise NoTable(
-        source,
-        "the file holds no table with a column of dates.",
-        "It needs a header row such as date,AAPL,MSFT, and under it one row for each date.",
-    )
+        first_cells = [below[0] for below in rows[start : start + 3]]
+        is_dated = any(map(looks_like_date, row)) or are_periods(first_cells)
+        if not is_dated or is_setting(row) or len(row) < 2:
+            continue
+        if any(any(above[1:]) for above in rows[:start]):
+            while start > 1 and has_decimals(rows[start - 1][1:]):
+                start -= 1
+            return Top(start, _header_row(rows, start, start - 1))
+        if has_decimals(row[1:]):
+            raise InputError(
+                source,
+                f"the first row starts with {row[0]}, so the file has no header.",
+                "Add a first row that names the columns, such as date,AAPL,MSFT.",
+            )
+    return None
 
 
 def dates_across(header: Row, below: Sequence[Row]) -> range | None:
@@ -74,9 +92,11 @@ def dates_across(header: Row, below: Sequence[Row]) -> range | None:
     dated = [column for column, cell in enumerate(header) if looks_like_date(cell)]
     if not dated and are_periods([cell for cell in header if period(cell)]):
         dated = [column for column, cell in enumerate(header) if period(cell)]
-    if len(dated) < 2 or not dated[0] or len({header[c] for c in dated}) <= dated[-1] - dated[0]:
+    if len(dated) < 2 or dated[0] == 0:
         return None
     span = range(dated[0], dated[-1] + 1)
+    if len({header[column] for column in dated}) < len(span):  # they repeat, or have gaps
+        return None
     under = [row[span.start : span.stop] for row in below]
     if any(looks_like_date(cell) and not is_number(cell) for cell in under[0]):
         return None
@@ -90,19 +110,20 @@ def _is_data(row: Row) -> bool:
 
 
 def _header_row(rows: Sequence[Row], start: int, guess: int) -> int:
-    """`guess` or, if it names only the first column, the last row over the data that names more."""
+    """Return `guess` or, if it names only the first column, the last row above that names more."""
     named = [at for at in range(start) if any(rows[at][1:]) and not is_setting(rows[at])]
     return guess if guess in named or not named else named[-1]
 
 
 def is_setting(row: Row) -> bool:
+    """Whether a row describes the export, as Currency,USD does."""
     return (
         names.plain_name(row[0]) in names.EXPORT_SETTING and names.best(row, names.TICKER) is None
     )
 
 
 def _is_label(row: Row) -> bool:
-    """A row of the header that may hold numbers, such as Code,992816,905113."""
+    """Whether it is a row of the header that may hold numbers, such as Code,992816,905113."""
     return (
         names.best(row[:1], names.TICKER) is not None
         and not any(map(looks_like_date, row))
@@ -124,10 +145,11 @@ def date_column(header: Row, first: Row, anchors: Sequence[str]) -> int:
     named = names.best([header[column] for column in dated], anchors)
     if named is not None:
         return dated[named]
-    passed_over = [
-        name == "DAY" or (dated and names.plain_name(name) in names.YEAR) for name in header
-    ]
-    named = names.best(
-        ["" if over else name for name, over in zip(header, passed_over, strict=True)], anchors
-    )
-    return dated[0] if dated and named != 0 else named or 0
+
+    def is_passed_over(name: str) -> bool:
+        return name == "DAY" or (bool(dated) and names.plain_name(name) in names.YEAR)
+
+    named = names.best(["" if is_passed_over(name) else name for name in header], anchors)
+    if dated and named != 0:
+        return dated[0]
+    return named or 0

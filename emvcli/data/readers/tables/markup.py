@@ -1,4 +1,7 @@
-"""The tables of an XML workbook or of an HTML page, which fund houses save under .xls names."""
+"""The tables of an XML workbook or of an HTML page, which fund houses save under .xls names.
+
+`pandas.read_html` cannot read the workbooks, and copies a merged title into each of its cells.
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -9,7 +12,8 @@ from emvcli.data.readers.tables.table import check_cells
 _START = re.compile(
     rb"(?:\xef\xbb\xbf|\s)*<(?:\?xml|!doctype|html|table|meta|(?:\w+:)?workbook)", re.I
 )
-_ROWS, _CELLS = ("row", "tr"), ("cell", "td", "th")
+_ROWS = ("row", "tr")
+_CELLS = ("cell", "td", "th")
 # What a workbook says in the options that follow a hidden sheet's table.
 _HIDDEN = ("SheetHidden", "SheetVeryHidden")
 
@@ -17,7 +21,7 @@ _HIDDEN = ("SheetHidden", "SheetVeryHidden")
 @dataclass
 class Cell:
     text: str = ""
-    is_number: bool = False  # by the workbook's own word
+    is_number: bool = False  # whether the workbook gives it that type
     style: str | None = None  # its number format
 
 
@@ -45,13 +49,16 @@ class _Tables(HTMLParser):
     def __init__(self, source: str) -> None:
         super().__init__()
         self.sheets: list[MarkedSheet] = []
-        self._source, self._sheet_name, self._style_name = source, "", ""
+        self._source = source
+        self._sheet_name = ""
+        self._style_name = ""
         self._styles: dict[str, str] = {}
         self._cell: Cell | None = None
         self._cells = 0
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        tag, given = _local(tag), {_local(name): value or "" for name, value in attrs}
+        tag = _local(tag)
+        given = {_local(name): value or "" for name, value in attrs}
         if tag == "style":
             self._style_name = given.get("id", "")
         elif tag == "numberformat":
@@ -93,7 +100,9 @@ class _Tables(HTMLParser):
         self._cells += before + 1 + after
         check_cells(self._source, 1, self._cells)
         self._cell = Cell(style=self._styles.get(given.get("styleid", "")))
-        row += [*[Cell()] * before, self._cell, *[Cell()] * after]
+        row += [Cell()] * before
+        row.append(self._cell)
+        row += [Cell()] * after
 
 
 def _local(name: str) -> str:

@@ -5,7 +5,7 @@ from functools import cache
 
 from emvcli.data.readers.names import plain_name
 
-SHORTEST = 3
+SHORTEST = 3  # letters in a month's name, as in Jan
 # Windows shortens the German for March in a way that the locale data does not.
 _RESPELT = {"mrz": "marz"}
 
@@ -23,8 +23,9 @@ def months_of(words: Collection[str]) -> dict[str, int]:
     ]
     months: dict[str, int] = {}
     for word in words:
-        votes = [(len(language), language[word]) for language in known if word in language]
-        meanings = {month for size, month in votes if size == max(votes)[0]}
+        knowing = [language for language in known if word in language]
+        most_words = max(map(len, knowing), default=0)
+        meanings = {language[word] for language in knowing if len(language) == most_words}
         if len(meanings) == 1:
             months[word] = meanings.pop()
     return months
@@ -32,9 +33,8 @@ def months_of(words: Collection[str]) -> dict[str, int]:
 
 @cache
 def is_month(word: str) -> bool:
-    return _RESPELT.get(word, word) in _names("en") or any(
-        _RESPELT.get(word, word) in _names(language) for language in _languages()
-    )
+    word = _RESPELT.get(word, word)
+    return word in _names("en") or any(word in _names(language) for language in _languages())
 
 
 @cache

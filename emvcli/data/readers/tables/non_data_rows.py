@@ -27,6 +27,8 @@ from emvcli.errors import InputError, counted, listing
 
 # A span of years, such as 2018-2021, labels a summary.
 _SPAN = re.compile(r"(1[89]|20)\d\d ?(-|–|to) ?((1[89]|20)\d\d|present|today)", re.IGNORECASE)
+# Undated rows become Python's strings in batches, since the caller may stop at the first.
+_BATCH = 1000
 
 
 def is_note(row: Row) -> bool:
@@ -52,21 +54,15 @@ def first_table(table: Table) -> Table:
     last_dated = table.lines[dated & (table.lines < end)].max(initial=0)
     left_out = []
     for line, row in table.misfits.items():
-        if line < end and not is_note(row):
-            words = not is_number(row[0]) and not looks_like_date(row[0])
-            if not (_is_comment(row) or is_setting(row) or (line > last_dated and words)):
-                raise ragged(table.source, line, len(row), len(table.header))
-            left_out += [(line, row)] if sum(map(bool, row)) > 1 and not is_setting(row) else []
+        if line >= end or is_note(row) or is_setting(row):
+            continue
+        is_footer = line > last_dated and is_note(row[:1])
+        if not (is_footer or _is_comment(row)):
+            raise ragged(table.source, line, len(row), len(table.header))
+        if sum(map(bool, row)) > 1:
+            left_out.append((line, row))
     _report(table, left_out)
-    titles = [row for row in table.above if row != table.header and not is_setting(row)]
-    if above := [
-        " ".join(filter(None, row))[:30]
-        for row in titles
-        if has_decimals(row[1:]) and names.best(row[:1], names.TICKER) is None
-    ]:
-        table.warnings.append(
-            f"{table.source}: left out the numbers ahead of the table ({listing(above, 3)})."
-        )
+    _report_numbers_above(table)
     later = sum(line >= end for line in headers)
     return replace(
         table.rows(table.lines < end) if later else table, later_tables=later, misfits={}
@@ -74,9 +70,11 @@ def first_table(table: Table) -> Table:
 
 
 def other_tables(table: Table) -> tuple[str, ...]:
+    """Return the warning of a file's further tables, if it has any."""
+    if not table.later_tables:
+        return ()
     others = f"the {table.later_tables} others" if table.later_tables > 1 else "the second"
-    said = f"Only the first table of {table.source} was read, and not {others}."
-    return (said,) if table.later_tables else ()
+    return (f"Only the first table of {table.source} was read, and not {others}.",)
 
 
 def without_notes(table: Table) -> Table:
@@ -84,7 +82,9 @@ def without_notes(table: Table) -> Table:
     dated = _dated(table)
     if dated.all() or (not dated.any() and table.sample(table.when)):
         return table
-    keep, last_dated, left_out = dated.copy(), np.flatnonzero(dated).max(initial=-1), []
+    keep = dated.copy()
+    last_dated = np.flatnonzero(dated).max(initial=-1)
+    left_out = []
     for at, row in _undated(table, dated):
         label = row[table.when]
         if is_note(row) or row == list(table.header) or row in table.above:
@@ -106,11 +106,25 @@ def _may_be_date(label: str) -> bool:
 
 def _report(table: Table, rows: Sequence[tuple[int, Row]]) -> None:
     if rows:
-        shown = listing((" ".join(filter(None, row))[:30] for _, row in rows), 3)
+        shown = listing((_excerpt(row) for _, row in rows), 3)
         table.warnings.append(
             f"{table.source}, {table.row_word} {rows[0][0]}: left out"
             f" {counted(len(rows), table.row_word)} with numbers and no date ({shown})."
         )
+
+
+def _report_numbers_above(table: Table) -> None:
+    titles = [row for row in table.above if row != table.header and not is_setting(row)]
+    with_numbers = [
+        row for row in titles if has_decimals(row[1:]) and names.best(row[:1], names.TICKER) is None
+    ]
+    if with_numbers:
+        shown = listing(map(_excerpt, with_numbers), 3)
+        table.warnings.append(f"{table.source}: left out the numbers ahead of the table ({shown}).")
+
+
+def _excerpt(row: Row) -> str:
+    return " ".join(filter(None, row))[:30]
 
 
 def _is_comment(row: Row) -> bool:
@@ -128,8 +142,9 @@ def _undated(table: Table, dated: Mask) -> Iterator[tuple[int, list[str]]]:
         return
     cells = [as_text(column.take(undated)) for column in table.columns]
     blank = np.all([pc.match_substring_regex(c, MISSING).to_numpy(False) for c in cells], axis=0)
-    for start in range(0, len(filled := np.flatnonzero(~blank)), 1000):
-        batch = filled[start : start + 1000]
+    filled = np.flatnonzero(~blank)
+    for start in range(0, len(filled), _BATCH):
+        batch = filled[start : start + _BATCH]
         rows = zip(*(column.take(batch).to_pylist() for column in cells), strict=True)
         yield from zip(undated[batch].tolist(), map(list, rows), strict=True)
 
@@ -149,11 +164,14 @@ def _heads_data(table: Table, line: int, non_data: dict[int, Row]) -> bool:
         )
     if line >= table.lines[-1] or (line + 1 in non_data and is_note(non_data[line + 1])):
         return False
-    if list(row) == list(table.header) or names.best([label], names.DATE) is not None:
-        return len(named) > 1 or list(row) == list(table.header)
-    columns = sum(map(bool, table.header)) - bool(table.header[table.when])
-    whole = len(set(named)) == len(named) >= max(columns, 1 + bool(table.header[table.when]))
-    return whole and not label and is_note(row)
+    if list(row) == list(table.header):
+        return True
+    if names.best([label], names.DATE) is not None:
+        return len(named) > 1
+    # With no name for the dates, it must give every other column a name of its own.
+    value_columns = sum(1 for at, name in enumerate(table.header) if name and at != table.when)
+    fewest = max(value_columns, 2 if table.header[table.when] else 1)
+    return len(set(named)) == len(named) >= fewest and not label and is_note(row)
 
 
 def _opens_table(table: Table, dated: Mask, line: int, non_data: dict[int, Row]) -> bool:
@@ -163,6 +181,7 @@ def _opens_table(table: Table, dated: Mask, line: int, non_data: dict[int, Row])
     under = int(np.searchsorted(table.lines, line, side="right"))
     if not dated[under:][:5].any():
         return True
+    # Under a new title, it is another table if its dates start again or the title names a ticker.
     since = next((table.lines[at] for at in reversed(range(under)) if dated[at]), 0)
     known = [list(filter(None, row)) for row in table.above]
     titles = [non_data[at] for at in range(since, line) if at in non_data]

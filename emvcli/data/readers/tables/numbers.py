@@ -119,7 +119,8 @@ def _read_column(
 def _bare(table: Table, column: int, letters_missing: bool = False) -> Column:
     """The cells without currency signs or spaces, with any minus in front and nulls for gaps."""
     cells = table.text(column)
-    missing = pc.match_substring_regex(cells, MISSING + (r"|^\.?[a-z]$" if letters_missing else ""))
+    marks = MISSING + r"|^\.?[a-z]$" if letters_missing else MISSING
+    missing = pc.match_substring_regex(cells, marks)
     cells = pc.if_else(missing, None, cells)
     if not pc.any(pc.match_substring_regex(cells, r"[^\d.,]")).as_py():
         return cells
@@ -128,17 +129,20 @@ def _bare(table: Table, column: int, letters_missing: bool = False) -> Column:
 
 
 def _count(cells: Column, mark: str) -> int:
+    """Count the cells that are numbers if this is the decimal mark."""
     return int(pc.sum(pc.match_substring_regex(cells, _SPELLINGS[mark])).as_py() or 0)
 
 
 def _decimal_mark(table: Table, columns: Sequence[int]) -> str:
-    """The first column in which more cells fit one mark than the other decides, whichever it is."""
+    """Choose the decimal mark, by the first column in which more cells fit one than the other."""
     others = [c for c in range(len(table.columns)) if c not in (table.when, *columns[:1])]
     for column in (*columns[:1], *others):
         if not pa.types.is_floating(table.columns[column].type):
             cells = _bare(table, column)
-            if lead := _count(cells, ".") - _count(cells, ","):
-                return "." if lead > 0 else ","
+            with_point = _count(cells, ".")
+            with_comma = _count(cells, ",")
+            if with_point != with_comma:
+                return "." if with_point > with_comma else ","
     if table.options.decimal is not None:
         return "." if table.options.decimal == "point" else ","
 

@@ -17,16 +17,15 @@ from emvcli.data.readers.tables.table import Table, as_text, distinct, is_number
 from emvcli.data.readers.tables.years_and_quarters import period
 from emvcli.errors import counted
 
-_MOST_FIELDS = 30
+_MOST_FIELDS = 30  # a column with more different names than this holds tickers
+# Each part of a date, with its least and its greatest value.
 _CALENDAR = ((names.YEAR, 1800, 2199), (names.MONTH, 1, 12), (names.DAY, 1, 31))
 
 
 def upright(table: Table) -> Table:
-    """Turn a table that has a row for each asset. Its other columns become the header's rows."""
-    if (
-        len(table.header) < 3
-        or sum(looks_like_date(c) or bool(period(c)) for c in table.header[:30]) < 2
-    ):
+    """Transpose a table that has a row for each asset. Its labels become the header's rows."""
+    dated_names = sum(looks_like_date(name) or bool(period(name)) for name in table.header[:30])
+    if len(table.header) < 3 or dated_names < 2:
         return table
     below = list(zip(*(as_text(column[:20]).to_pylist() for column in table.columns), strict=True))
     if (dated := dates_across(table.header, below)) is None:
@@ -62,7 +61,7 @@ def with_whole_dates(table: Table) -> Table:
     parts: list[int] = []
     for known, least, most in _CALENDAR:
         column = table.find(known)
-        if column is None or not _counts(table.sample(column), least, most):
+        if column is None or not _mostly_within(table.sample(column), least, most):
             break
         parts.append(column)
     others = [column for column in range(len(table.header)) if column not in parts]
@@ -73,7 +72,8 @@ def with_whole_dates(table: Table) -> Table:
     if len(parts) < 2:
         return table
     texts = [pc.replace_substring_regex(table.text(column), r"\.0$", "") for column in parts]
-    columns, header = list(table.columns), list(table.header)
+    columns = list(table.columns)
+    header = list(table.header)
     columns[parts[0]] = pc.utf8_rtrim(pc.binary_join_element_wise(*texts, "-"), "-")
     header[parts[0]] = "-".join(table.header[column] for column in parts)
     above = [header if row == table.header else row for row in table.above]
@@ -81,7 +81,9 @@ def with_whole_dates(table: Table) -> Table:
     return joined.select(sorted([parts[0], *others]))
 
 
-def _counts(cells: Sequence[str], least: int, most: int) -> bool:
+def _mostly_within(cells: Sequence[str], least: int, most: int) -> bool:
+    """Whether most cells are whole numbers in this range or, for 1 to 12, names of months."""
+
     def fits(cell: str) -> bool:
         if re.fullmatch(r"[0-9]{1,4}(\.0)?", cell):
             return least <= float(cell) <= most
@@ -94,7 +96,9 @@ def finest_rows(table: Table) -> Table:
     """Leave out the rows of years or quarters that stand among finer ones. One alone is a slip."""
     cells, codes = distinct(table.text(table.when))
     coarser = np.array([period(cell) is not None for cell in cells], dtype=bool)
-    if coarser.sum() < 2 or (coarser := coarser & ~are_dates(cells)).sum() < 2:
+    if coarser.sum() >= 2:
+        coarser &= ~are_dates(cells)  # they are read as dates where there is nothing finer
+    if coarser.sum() < 2:
         return table
     table.warnings.append(
         f"{table.source}: left out {counted(int(coarser.sum()), 'whole year')} or quarters, since"
@@ -105,7 +109,8 @@ def finest_rows(table: Table) -> Table:
 
 def with_field_columns(table: Table) -> Table:
     """Spread a long table's values over one column for each field that its rows name."""
-    field, value = table.find(names.FIELD_COLUMN), table.find(["value"])
+    field = table.find(names.FIELD_COLUMN)
+    value = table.find(["value"])
     if field is None or value is None or table.find(names.TICKER) is None:
         return table
     cells = table.text(field)

@@ -21,7 +21,7 @@ MOST_CELLS = 500_000_000
 SPACE = " \t\xa0\u200b\u202f\ufeff"
 MISSING = r"(?i)^(|-+|[–—.]|n/?a|n\.a\.|nan|none|null|#n/?[adv]\b.*|\$\$er.*)$"
 _NUMBER = re.compile(r"\W{0,3}\d[\d.,'’ \xa0\u202f]*([eE][-+]?\d+)?\W{0,2}")
-_SAMPLE = 20
+_SAMPLE = 20  # cells, by which a column's content is judged
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,8 @@ class Table:
             found = _present(cells.drop_null()[:_SAMPLE])
             if not found and cells.null_count < len(cells):
                 text = self.text(column)
-                found = _present(
-                    text.filter(pc.invert(pc.match_substring_regex(text, MISSING)))[:_SAMPLE]
-                )
+                is_present = pc.invert(pc.match_substring_regex(text, MISSING))
+                found = _present(text.filter(is_present)[:_SAMPLE])
             self._samples[column] = found
         return self._samples[column]
 
@@ -88,6 +87,7 @@ class Table:
         return column
 
     def place(self, row: int, column: int) -> str:
+        """Say where a cell is in the file, for a message."""
         across = "column" if self.row_word == "line" else "row"
         name = self.header[column] or column + 1
         line = f", {self.row_word} {self.lines[row]}" if len(self.lines) else ""

@@ -13,7 +13,8 @@ from emvcli.data.readers.tables.markup import Cell, is_markup, marked_sheets
 from emvcli.data.readers.tables.table import check_cells
 from emvcli.errors import InputError, listing
 
-XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+XLSX = b"PK\x03\x04"
+XLS = b"\xd0\xcf\x11\xe0"
 # Its name, the names of the visible sheets, and its rows.
 Sheet = tuple[str, Sequence[str], Sequence[Sequence[object]]]
 # A formula that belongs in a title or a row of totals.
@@ -130,5 +131,6 @@ def _markup(source: Source) -> Iterator[Sheet]:
 
 def _shown(value: Any, style: str | None) -> object:
     """Write a cell as text. A percentage keeps its sign, which tells a return from a price."""
+    # A sign that is quoted or escaped is only shown, and does not scale the value.
     percent = style and "%" in style and '"%' not in style and "\\%" not in style
     return f"{100 * value:.15g}%" if percent and type(value) in (int, float) else value

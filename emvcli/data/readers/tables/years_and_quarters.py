@@ -17,7 +17,7 @@ _ENDS = ("03-31", "06-30", "09-30", "12-31")
 
 
 def period(cell: str) -> tuple[int, int] | None:
-    """The year, and the quarter or 0."""
+    """Read a cell as its year and quarter. A whole year has the quarter 0."""
     for spelling in _SPELLINGS:
         if found := spelling.fullmatch(cell):
             return int(found["year"]), int(found.groupdict().get("quarter", 0))
@@ -25,7 +25,7 @@ def period(cell: str) -> tuple[int, int] | None:
 
 
 def period_ends(cells: Sequence[str]) -> dict[str, str]:
-    """The quarters' last days or, if there are none, the years'."""
+    """Map each cell that is a quarter to its last day or, if there is none, each year."""
     found = {cell: named for cell in cells if (named := period(cell))}
     quarters = {cell: named for cell, named in found.items() if named[1]}
     return {cell: f"{year}-{_ENDS[at - 1]}" for cell, (year, at) in (quarters or found).items()}

@@ -177,7 +177,7 @@ def test_a_price_that_is_a_hundred_times_too_large_is_repaired_and_named(emv, se
 def test_yfinance_keeps_its_own_files_with_ours(emv, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(emv.folder / "users-cache"))
     subprocess.run([sys.executable, "-m", "emvcli", *command("KO")], check=True)
-    assert not emv.folder / "users-cache").exists(
+    assert not (emv.folder / "users-cache").exists()
     assert list(emv.folder.glob("data/yahoo/cache/yfinance/*.db"))
 
 
@@ -261,7 +261,7 @@ def test_a_service_that_cannot_be_reached_is_one_message(emv, server):
     result = emv(*command("KO"))
     assert result.exit_code == 1
     assert "stopped on no reply" in result.stderr
-    assert not emv.folder / "data/yahoo/prices.csv").exists(
+    assert not (emv.folder / "data/yahoo/prices.csv").exists()
 
 
 def test_a_users_own_files_are_never_written_over(emv):

@@ -157,7 +157,14 @@ def test_the_guide_goes_from_a_csv_to_orders_and_is_true_of_its_example(emv):
         )
 
 
-def test_the_method_that_the_architecture_adds_works(emv, monkeypatch):
-    monkeypatch.setitem(METHODS, "momentum", follow(emv, "architecture.md")["Momentum"])
+def test_the_methods_that_the_architecture_adds_work(emv, monkeypatch):
+    added = follow(emv, "architecture.md")
+    monkeypatch.setitem(METHODS, "momentum", added["Momentum"])
+    monkeypatch.setitem(METHODS, "moments", added["Moments"])
+    keys = {"market": {"mu": 0.1, "sigma": 0.2, "steps": 12}, "target": 1.05, "seeds": 2000}
+    keys |= {"costs": {"trade_bps": 100}, "methods": {"moments": {"multiplier": "constrained"}}}
+    (emv.folder / "moments.yaml").write_text(yaml.safe_dump(keys))
+    assert emv.rows("run", "moments.yaml")[0]["terminal_mean"] == pytest.approx(1.05, abs=0.007)
+    emv.ok("report", "runs/moments", "--output", "page.html")
     (row,) = emv.rows("run", "example.yaml", "--set", "methods={momentum: {lookback: 3}}")
     assert 0 < row["peak_leverage"] <= 1

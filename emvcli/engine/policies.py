@@ -143,4 +143,5 @@ def _status(
         details.append(f"{resumed} from a checkpoint")
     if saved := len(wanted) - len(missing):
         details.append(f"{saved:,} more saved")
-    return f"{'training' if trainings else 'calibrating'} {method} ({', '.join(details)})"
+    only_calibrates = not trainings and all(need.task.base for need in missing)
+    return f"{'calibrating' if only_calibrates else 'training'} {method} ({', '.join(details)})"

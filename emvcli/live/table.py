@@ -62,6 +62,6 @@ def _standing(allocation: Allocation) -> str:
         return f"Wealth is {wealth:,.0f}, which must pay every withdrawal"
     side = "short" if aim >= wealth else "ahead"
     return (
-        f"Wealth is {wealth:,.0f} and the aim {aim:,.0f} in today's money:"
+        f"Wealth is {wealth:,.0f} and the aim {aim:,.0f}, as of today:"
         f" {abs(aim - wealth):,.0f} {side}"
     )

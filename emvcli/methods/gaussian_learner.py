@@ -30,10 +30,10 @@ OFF_TARGET = "mean terminal wealth was still off the target"
 class GaussianLearner(EpisodicLearner):
     """It trains with no constraints, and its w may then be set for the account that trades it.
 
-    A subclass implements `train`, and gives `GaussianPolicy.save()` as its parameters.
+    A subclass implements `train`, which returns `Trained(GaussianPolicy(...).save(), ...)`.
     """
 
-    temperature: Positive  # λ, the weight of the policy's entropy
+    temperature: Positive = 0.1  # λ, the weight of the policy's entropy
     multiplier: Literal["constrained", "paper"] = "paper"  # the first allows for limits and costs
     plan_for_costs: bool = False  # choose a no-trade band along with w
 
@@ -62,17 +62,18 @@ class GaussianLearner(EpisodicLearner):
         found = calibrated(policy, inputs, with_band=with_band)
         trained = replace(
             trained,
-            parameters=replace(learnt, free_multiplier=learnt.as_learnt().multiplier).save(),
+            parameters=replace(learnt, free_multiplier=learnt.learnt_multiplier).save(),
             warnings=tuple(one for one in trained.warnings if not one.startswith(OFF_TARGET)),
         )
-        short = "best_mean" if inputs.rules.costs == FREE else "mean_after_costs"
-        return with_calibration(trained, found, short=short, with_band=with_band)
+        cause = "best_mean" if inputs.rules.costs == FREE else "mean_after_costs"
+        return with_calibration(trained, found, shortfall_as=cause, with_band=with_band)
 
     def policy(self, context: PolicyContext) -> Policy:
         return gaussian_trading(context)
 
     def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
         policy = GaussianPolicy.load(learnt)
-        if policy.uses_signals:  # the closed forms are for a constant slope
+        # The closed forms are for a constant slope, and a policy that explores.
+        if policy.uses_signals or (policy.covariance is None and policy.noise is None):
             return []
         return optimum.compare(policy.as_learnt(), market, goal, self.temperature)

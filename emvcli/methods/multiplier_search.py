@@ -199,13 +199,13 @@ def _best_band(policy: IndexedPolicy, histories: Histories, inputs: TrainingInpu
 
 
 def with_calibration(
-    trained: Trained, found: Calibration, *, short: str, with_band: bool = False
+    trained: Trained, found: Calibration, *, shortfall_as: str, with_band: bool = False
 ) -> Trained:
-    """Record the w that was found and any band. A shortfall becomes the figure named `short`."""
+    """Record the w that was found and any band. `shortfall_as` names a missed target's mean."""
     parameters = trained.parameters | {"multiplier": np.array(found.value)}
     figures = dict(trained.figures)
     if found.best_mean is not None:
-        figures[short] = found.best_mean
+        figures[shortfall_as] = found.best_mean
     if with_band:
         parameters["band"] = np.array(found.band)
         figures["band"] = found.band

@@ -21,7 +21,7 @@ class Layout:
         return False
 
     def sections(self, runs: Sequence[RunRecord], *, detail: bool) -> list[Section]:
-        """Lay out the runs that it takes."""
+        """Lay out the runs that it takes, for every format but the web page."""
         return []
 
     def notes_on_the_others(self) -> list[str]:
@@ -29,7 +29,7 @@ class Layout:
         return []
 
     def page_sections(self, runs: Sequence[RunRecord]) -> list[Section]:
-        """Return the sections that lead a web page of these runs."""
+        """Return a web page's own sections. Each one's verdict heads the page."""
         return []
 
     def fields(self, run: RunRecord, outcome: Outcome, among: Sequence[RunRecord]) -> Row:

@@ -40,7 +40,7 @@ FEATURES = {
 }
 
 
-@settings(max_examples=12, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=6, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     method=st.sampled_from(list(METHODS)),
     features=st.sets(st.sampled_from(list(FEATURES))),

@@ -118,7 +118,7 @@ class ConstrainedEmv(FrontierLearner):
             warnings=warnings,
             figures=figures,
         )
-        return with_calibration(moved, found, short="mean_after_costs", with_band=with_band)
+        return with_calibration(moved, found, shortfall_as="mean_after_costs", with_band=with_band)
 
     def for_a_goal(self) -> Self:
         chosen = "objective" in self.model_fields_set

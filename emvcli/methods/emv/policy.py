@@ -26,12 +26,13 @@ class SignalTerms:
 class GaussianPolicy:
     """A learnt policy u ~ N(a·(w − x), e^{θ(T−t)} C), with its critic.
 
-    Each field that is set is saved as an array of the same name, and so is each of `signals`.
+    Each field that is set is saved as an array of the same name, and so is each of `signals`. A
+    learner that does not explore gives neither `covariance` nor `noise`, and needs no critic.
     """
 
     slope: Floats  # (d,) a
     multiplier: float  # w
-    decay: float  # the critic's θ
+    decay: float = 0.0  # the critic's θ
     critic_linear: float = 0.0  # θ₁
     critic_quadratic: float = 0.0  # θ₂
     covariance: Floats | None = None  # (d, d) C
@@ -75,6 +76,11 @@ class GaussianPolicy:
         """The rate at which its variance falls as the horizon nears."""
         return self.decay if self.noise_decay is None else self.noise_decay
 
+    @property
+    def learnt_multiplier(self) -> float:
+        """w as it was learnt, before any calibration."""
+        return self.multiplier if self.free_multiplier is None else self.free_multiplier
+
     def covariance_root(self) -> Floats:
         """Return a (d, k) matrix L for which C = LL', so that a draw takes k normals."""
         if self.noise is not None:
@@ -89,5 +95,5 @@ class GaussianPolicy:
         return EmvSolution(
             GaussianActor(self.slope, covariance, self.exploration_decay),
             Critic(self.decay, self.critic_linear, self.critic_quadratic),
-            self.multiplier if self.free_multiplier is None else self.free_multiplier,
+            self.learnt_multiplier,
         )

@@ -21,7 +21,7 @@ class Grid:
     labels: int
     groups: Sequence[str] = ()  # for each column, the heading that it shares with its neighbours
     footer: str = ""  # a line under the table
-    # These are for a table that stands alone, in someone else's document.
+    # Only the format latex-table shows these, for a table in someone else's document.
     notes: Sequence[str] = ()  # all that its reader needs
     title: str = ""  # by default, its section's
     key: str = ""  # what the document refers to it by; by default, its section's title

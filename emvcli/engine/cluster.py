@@ -66,6 +66,7 @@ class _Cluster:
 
     def size(self) -> int:
         """Count the workers' threads. The pool asks every few seconds, so a loss is soon found."""
+        self._require_stream()  # a client that has closed has no scheduler to ask
         threads = self._ask(self._client.scheduler.ncores)
         if not threads and self._workers != set():
             self._monitor.say(f"Waiting for a worker to join {self._address}")
@@ -110,6 +111,9 @@ class _Cluster:
             raise self._lost(f"it did not answer for {_ANSWER_SECONDS} s") from error
         except OSError as error:
             raise self._lost(error) from error
+        except RuntimeError:  # Dask's error when its client closes in the middle of a request
+            self._require_stream()
+            raise
 
     def submit(self, work: Work, _: Advance) -> Future[Any]:
         """Send work to the cluster, which reports no progress within a job.
@@ -138,6 +142,7 @@ class _Cluster:
             self._require_stream()
             raise self._lost(error) from error
         except RuntimeError as error:
+            self._require_stream()
             if "deserialization of the task graph" not in str(error):
                 raise
             raise EmvError(

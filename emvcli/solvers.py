@@ -22,10 +22,6 @@ from scipy import sparse
 
 from emvcli.arrays import Floats
 
-# Both are relative, in a program that is scaled to be of the order of 1. A sound answer is a
-# hundred times nearer, and an error of this size shows in no figure.
-_FEASIBLE = 1e-6
-_OPTIMAL = 1e-5
 _DAQP_TOLERANCE = 1e-10  # by default it would break a limit by 1e-6
 _DAQP_EQUALITY = 5  # its flag for a row that is always active
 # Clarabel's settings, in the order that they are tried.
@@ -97,29 +93,32 @@ def attempt(program: Program, solver: Solver) -> Floats | None:
 
 
 def is_minimum(program: Program, answer: Answer) -> bool:
-    """Check the limits, and the conditions of optimality. A NaN fails every comparison."""
+    """Check the limits, and the conditions of optimality."""
+    from emvcli import optimality  # this imports Numba
+
     point = answer.point
     matrix, ends = program.rows
     lower, upper = program.box()
     equalities = program.equalities
     linear_rows = program.linear_rows
     slack = ends - matrix @ point
-    past = np.concatenate([slack[:equalities], -slack[:linear_rows], lower - point, point - upper])
-    allowed = _FEASIBLE * max(np.abs(point).max(), 1.0)
-    if not (past.max() <= allowed and _in_cones(slack[linear_rows:], program.cones, allowed)):
+    if not optimality.is_feasible(point, lower, upper, slack, equalities, linear_rows):
         return False
+    if program.cones:
+        allowed = optimality.FEASIBLE * max(np.abs(point).max(), 1.0)
+        if not _in_cones(slack[linear_rows:], program.cones, allowed):
+            return False
 
     # An inequality can only push one way, so a multiplier of the wrong sign explains nothing.
     multipliers = answer.multipliers.copy()
-    multipliers[equalities:linear_rows] = np.maximum(multipliers[equalities:linear_rows], 0.0)
+    one_way = multipliers[equalities:linear_rows]
+    np.maximum(one_way, 0.0, out=one_way)
     gradient = program.linear
     if program.curvature is not None:
         gradient = gradient + program.curvature @ point
-    scale = max(np.abs(gradient).max(), np.abs(program.linear).max(), 1.0)
-    downhill = point - (gradient + matrix.T @ multipliers) / scale
-    step = np.minimum(np.maximum(downhill, lower), upper) - point
-    gap = multipliers[equalities:] @ slack[equalities:] / scale
-    return bool(np.abs(step).max() <= _OPTIMAL and gap <= _OPTIMAL * max(np.abs(point).sum(), 1.0))
+    push = multipliers @ matrix
+    gap = float(multipliers[equalities:] @ slack[equalities:])
+    return optimality.is_stationary(point, lower, upper, program.linear, gradient, push, gap)
 
 
 def by_daqp(program: Program) -> Answer | None:

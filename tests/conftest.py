@@ -26,6 +26,21 @@ def one_blas_thread():
         yield
 
 
+@pytest.fixture(autouse=True, scope="session")
+def no_waiting_for_the_disk():
+    """The tests write tens of thousands of files, and none needs to outlast a power cut."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("os.fsync", lambda _: None)
+        yield
+
+
+@pytest.fixture
+def rough_distances(monkeypatch):
+    """Learners are scored against the optimum on a few paths, where the score is not looked at."""
+    monkeypatch.setattr("emvcli.methods.constrained.distance._FEWEST_PATHS", 40)
+    monkeypatch.setattr("emvcli.methods.constrained.distance._MOST_PATHS", 40)
+
+
 @pytest.fixture
 def no_remedies(monkeypatch):
     """Plans skip the search for what it would take, which trains a dozen policies or more."""

@@ -139,19 +139,15 @@ def _wealth_replicates(books: Books, ruined: Mask, draw: _Resampler) -> dict[str
 
 def _resampled_drawdowns(books: Books, log_returns: Floats, rows: Ints, picks: Ints) -> Floats:
     """(replicates, seeds) maximum drawdowns with the periods reordered, each with its own marks."""
-    nominal = np.ascontiguousarray(log_returns.T)
-    marks = None
+    from emvcli.backtest.resampled_drawdown import deepest_falls  # this imports Numba
+
+    between_closes = [np.zeros_like(log_returns)] * 3
     if books.high is not None and books.low is not None and books.fall is not None:
-        marks = [np.log(each.T, order="C") for each in (books.high, books.low, 1 - books.fall)]
-    below, deepest = np.zeros((2, *picks.shape))  # logs of the value over its peak
-    for row in rows.T:
-        cells = row[:, None] * len(log_returns) + picks
-        if marks is not None:
-            high, low, fall = (each.take(cells) for each in marks)
-            np.minimum(deepest, np.minimum(below + low, fall), out=deepest)
-            np.minimum(below, -high, out=below)  # the period may set a new peak
-        np.minimum(below + nominal.take(cells), 0, out=below)
-        np.minimum(deepest, below, out=deepest)
+        between_closes = [np.log(each) for each in (books.high, books.low, 1 - books.fall)]
+    by_period = [np.array(each.T, order="C") for each in (log_returns, *between_closes)]
+    deepest = np.empty(picks.shape)
+    draws = np.ascontiguousarray(rows), np.ascontiguousarray(picks)
+    deepest_falls(deepest, np.empty(picks.shape[1]), *draws, *by_period)
     return np.asarray(-np.expm1(deepest))
 
 

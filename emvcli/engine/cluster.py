@@ -66,12 +66,12 @@ class _Cluster:
 
     def size(self) -> int:
         """Count the workers' threads. The pool asks every few seconds, so a loss is soon found."""
-        self._require_stream()  # a client that has closed has no scheduler to ask
-        threads = self._ask(self._client.scheduler.ncores)
+        with self._connected():
+            threads = self._ask(self._client.scheduler.ncores)
+            if joined := set(threads).difference(self._workers or ()):
+                self._require_emvcli(sorted(joined))
         if not threads and self._workers != set():
             self._monitor.say(f"Waiting for a worker to join {self._address}")
-        if joined := set(threads).difference(self._workers or ()):
-            self._require_emvcli(sorted(joined))
         self._workers = set(threads)
         return max(sum(threads.values()), 1)
 
@@ -99,7 +99,6 @@ class _Cluster:
 
     def _ask(self, request: Callable[..., Any], *args: object, **options: object) -> Any:
         """Make a request, again if it is cut off, and wait a limited time for the answer."""
-        self._require_stream()
         try:
             return self._client.sync(
                 retry_operation,
@@ -111,21 +110,22 @@ class _Cluster:
             raise self._lost(f"it did not answer for {_ANSWER_SECONDS} s") from error
         except OSError as error:
             raise self._lost(error) from error
-        except RuntimeError:  # Dask's error when its client closes in the middle of a request
-            self._require_stream()
-            raise
 
     def submit(self, work: Work, _: Advance) -> Future[Any]:
         """Send work to the cluster, which reports no progress within a job.
 
         Dask's own executor would leave its future waiting for ever if fetching the result failed.
         """
-        self._require_stream()
-        result = self._result(cloudpickle.dumps(work))
-        return asyncio.run_coroutine_threadsafe(result, self._client.loop.asyncio_loop)
+        packed = cloudpickle.dumps(work)
+
+        async def result() -> Any:
+            with self._connected():
+                return await self._result(packed)
+
+        with self._connected():
+            return asyncio.run_coroutine_threadsafe(result(), self._client.loop.asyncio_loop)
 
     async def _result(self, packed: bytes) -> Any:
-        self._require_stream()
         job = self._client.submit(_run, packed, __version__, pure=False)
         try:
             return await job
@@ -139,10 +139,8 @@ class _Cluster:
         except (CancelledError, OSError) as error:
             if job.status == "error":  # the job itself raised it
                 raise
-            self._require_stream()
             raise self._lost(error) from error
         except RuntimeError as error:
-            self._require_stream()
             if "deserialization of the task graph" not in str(error):
                 raise
             raise EmvError(
@@ -152,9 +150,20 @@ class _Cluster:
                 " Python, and start it again.",
             ) from error
 
-    def _require_stream(self) -> None:
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        """Do some work while the stream is open. If it has closed, any failure is put down to that.
+
+        Dask's own errors are then of many kinds, which depend on how far a request had got.
+        """
         if self._stream.closed():
             raise self._lost("it closed")
+        try:
+            yield
+        except Exception as error:
+            if self._stream.closed():
+                raise self._lost("it closed") from error
+            raise
 
     def _lost(self, cause: object) -> EmvError:
         return EmvError(

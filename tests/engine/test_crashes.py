@@ -8,15 +8,18 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from distributed import Client
 
 from emvcli.engine import cluster
+from emvcli.errors import EmvError
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import Ctrl
 from emvcli.methods.base import Goal, TrainingInputs
+from emvcli.progress import Silent
 from tests.builders import AS_PUBLISHED
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="these tests send POSIX signals")
@@ -146,6 +149,14 @@ def test_a_scheduler_that_is_lost_is_one_message(emv, dask):
     said = process.communicate(timeout=120)[1]
     assert (process.returncode, "Traceback" in said) == (1, False), said
     assert said.splitlines()[-2].startswith(f"--scheduler {address}: the connection"), said
+
+
+def test_a_stream_that_closes_in_the_middle_of_a_request_is_a_lost_scheduler():
+    client = Mock()
+    client.scheduler_comm.closed.side_effect = [False, True]
+    client.sync.side_effect = RuntimeError("ConnectionPool is closed")
+    with pytest.raises(EmvError, match="the connection to the scheduler was lost"):
+        cluster._Cluster(client, "tcp://127.0.0.1:1", Silent()).size()
 
 
 def test_a_scheduler_that_is_not_there_is_one_message(emv, monkeypatch):

@@ -125,7 +125,7 @@ def test_a_folder_of_tickers_gives_the_wide_files_figures(emv):
 
 def test_a_test_with_more_trading_days_a_year_than_training_had_is_refused(emv):
     prices = random_prices(2300, 2, "D")
-    prices[(prices.index.dayofweek < 5) | (prices.index.year > 2002)].to_csv("prices.csv")
+    prices[(prices.index.day_of_week < 5) | (prices.index.year > 2002)].to_csv("prices.csv")
     config = emv.config(methods=EQUAL, stocks=...)
     assert "has 365 daily periods a year" in emv.error("backtest", config)
     emv.ok("backtest", config, "--set", "rebalance=weekly")

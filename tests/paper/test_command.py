@@ -202,6 +202,7 @@ def test_without_tensorflow_all_but_ddpg_works(emv, monkeypatch):
     assert "needs TensorFlow" in emv.error("run", emv.config(methods={"ddpg": {}}))
 
 
+@pytest.mark.usefixtures("rough_distances")
 def test_full_runs_every_experiment_and_writes_the_other_tables(emv, monkeypatch):
     drawn = []
     monkeypatch.setattr("emvcli.cli.output.write_plots", lambda runs, *_: drawn.extend(runs))

@@ -54,6 +54,7 @@ def test_a_long_or_wide_table_is_split_and_loses_no_cell(emv):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is absent")
+@pytest.mark.usefixtures("rough_distances")
 def test_latex_compiles_and_its_tables_fit_an_a4_page_at_12pt(emv):
     (emv.folder / "usual.tex").write_text(latex_with_awkward_names(emv), encoding="utf-8")
     brief = (f"methods.{name}.episodes=20" for name in ("emv", "wang_zhou"))

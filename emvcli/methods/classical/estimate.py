@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from emvcli.arrays import Floats, Mask
 from emvcli.methods.base import FALLBACK_RIDGE
@@ -27,22 +28,23 @@ class Estimate:
         """Add the fallback's ridge where the covariance is found, or known, to be singular."""
         if covariance.shape != (*mean.shape, mean.shape[-1]):
             raise ValueError(f"means {mean.shape} do not fit covariances {covariance.shape}")
-        variance = covariance.trace(axis1=1, axis2=2) / mean.shape[-1]
-        scale = np.where(variance > 1e-20, variance, 1.0)
-        root = np.linalg.cholesky(_with_ridge(covariance, 1e-4 * _UNEXPLAINED * scale))
-        least_pivot = root.diagonal(axis1=1, axis2=2).min(axis=1) ** 2
-        found = (least_pivot < _UNEXPLAINED * scale) | singular
+        found = np.array([singular or _is_singular(one) for one in covariance])
         if np.count_nonzero(found):
-            covariance = _with_ridge(covariance, found * FALLBACK_RIDGE * scale)
+            ridge = found * FALLBACK_RIDGE * np.array(list(map(_mean_variance, covariance)))
+            covariance = covariance + ridge[:, None, None] * np.eye(mean.shape[-1])
         return cls(mean, covariance, found)
 
 
-def _with_ridge(covariance: Floats, ridge: Floats) -> Floats:
-    """Add each seed's number to the diagonal of its matrix."""
-    raised = covariance.copy()
-    stocks = covariance.shape[-1]
-    raised.reshape(len(ridge), -1)[:, :: stocks + 1] += ridge[:, None]
-    return raised
+def _mean_variance(covariance: Floats) -> float:
+    """Return the mean of the variances, or 1 if nothing ever moves."""
+    variance = float(covariance.trace()) / len(covariance)
+    return variance if variance > 1e-20 else 1.0
+
+
+def _is_singular(covariance: Floats) -> bool:
+    """A pivot of Cholesky's is the sd of a stock that the stocks before it leave unexplained."""
+    root, failed = lapack.dpotrf(covariance, clean=False)
+    return bool(failed or root.diagonal().min() ** 2 < _UNEXPLAINED * _mean_variance(covariance))
 
 
 def centred(returns: Floats) -> Floats:

@@ -59,7 +59,7 @@ class Limited:
         self, covariance: Floats, mean: Floats | None = None, target: float = 0.0
     ) -> tuple[Floats | None, bool]:
         """Minimise φ'Vφ at the mean nearest `target`, and say if the target was out of reach."""
-        covariance = covariance / covariance.trace() * self._size
+        covariance = covariance * (self._size / covariance.trace())
         variance = self._program(covariance, np.zeros(self._size))
         if mean is None or not (spread := np.ptp(mean)) > _SAME_MEANS:
             return self._quadratic(variance), False
@@ -105,8 +105,9 @@ class Limited:
         return None if solution is None else solution[:size]
 
     def allows(self, weights: Floats) -> bool:
-        both = np.append(weights, np.abs(weights))[: self.matrix.shape[1]]
-        return bool((self.matrix @ both <= self.bounds + _ROUNDING).all())
+        if self.matrix.shape[1] > self._size:
+            weights = np.concatenate([weights, np.abs(weights)])
+        return bool((self.matrix @ weights - self.bounds).max() <= _ROUNDING)
 
     def _program(self, curvature: Floats, linear: Floats) -> Program:
         """Spend the budget, under all the limits but the one on gross leverage."""
@@ -114,7 +115,10 @@ class Limited:
 
     def _quadratic(self, program: Program) -> Floats | None:
         weights = attempt(program, by_daqp)
-        return weights if weights is not None and self.allows(weights) else self.solve(program)
+        has_every_limit = self.allowed.rules.long_only  # its gross leverage is then Σφ
+        if weights is not None and (has_every_limit or self.allows(weights)):
+            return weights
+        return self.solve(program)
 
 
 @lru_cache(maxsize=64)

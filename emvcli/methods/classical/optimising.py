@@ -58,7 +58,7 @@ def within_limits(
     if context.limits is None:
         return free()
     weights = np.empty(window.columns.shape)
-    failed, missed, partly = (np.zeros(len(weights), bool) for _ in range(3))
+    failed, missed, partly = np.zeros((3, len(weights)), bool)
     for seed, allowed in enumerate(seed_limits(window, context.limits)):
         found, short = solve(seed, allowed) if allowed.feasible else (None, False)
         if found is None:

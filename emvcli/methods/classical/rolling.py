@@ -5,8 +5,9 @@ every close, for several seeds at once, and never sees a stock that cannot trade
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -80,18 +81,17 @@ class Rolling(Method):
         """Fit every seed. Returns the weights, and the multipliers if the method has them."""
         weights = np.zeros(seen.seeds.shape)
         multipliers = None
-        factors, market = (
-            None if past is None else past[-context.window :]
-            for past in (seen.factors, seen.market)
-        )
+        factors = None if seen.factors is None else seen.factors[-context.window :]
+        market = None if seen.market is None else seen.market[-context.window :]
         by_asset = np.ascontiguousarray(seen.returns[-context.window :].T)
-        for seeds, stocks in _groups(seen.tradable, context.window):
-            columns = seen.seeds[seeds[:, None], stocks]
+        for seeds, stocks in _groups(seen, context.window):
+            places = seeds if seen.all_tradable else (seeds[:, None], stocks)
+            columns = seen.seeds[places]
             fit = self.fit(
                 Window(by_asset[columns].mT, columns, factors, market, seen, (seeds, stocks)),
                 context,
             )
-            weights[seeds[:, None], stocks] = fit.weights
+            weights[places] = fit.weights
             if fit.multiplier is not None:
                 multipliers = np.zeros(len(weights)) if multipliers is None else multipliers
                 multipliers[seeds] = fit.multiplier
@@ -100,8 +100,19 @@ class Rolling(Method):
         return weights, multipliers
 
 
-def _groups(tradable: Mask, window: int) -> Iterator[tuple[Ints, Ints]]:
-    """Seeds with equally many tradable stocks, a few at a time, and those stocks."""
+def _groups(seen: Observation, window: int) -> Sequence[tuple[Ints, Ints]]:
+    """Return seeds with equally many tradable stocks, a few at a time, and those stocks."""
+    if seen.all_tradable:
+        return _groups_of_all(seen.seeds.shape, window)
+    return list(_by_count(seen.tradable, window))
+
+
+@lru_cache(maxsize=1)
+def _groups_of_all(shape: tuple[int, ...], window: int) -> Sequence[tuple[Ints, Ints]]:
+    return list(_by_count(np.ones(shape, bool), window))
+
+
+def _by_count(tradable: Mask, window: int) -> Iterator[tuple[Ints, Ints]]:
     counts = tradable.sum(axis=1)
     for count in sorted(set(counts.tolist()) - {0}):
         (alike,) = (counts == count).nonzero()

@@ -11,18 +11,9 @@ import numpy as np
 
 from emvcli.backtest.comparison import LEVEL, p_values, sharpe_estimate, terminal_estimate
 from emvcli.errors import counted
+from tests.pooled_nulls import shocks
 
 ROWS = 30
-
-
-def shocks(rng, periods, assets, *, clustered):
-    """Unit-variance shocks, with a common GARCH(1, 1) variance and fat tails if `clustered`."""
-    if not clustered:
-        return rng.standard_normal((periods, assets))
-    draws, variance = rng.standard_t(6, (periods, assets)) / 1.5**0.5, np.ones(periods)
-    for period in range(1, periods):
-        variance[period] = 0.05 + (0.8 + 0.15 * draws[period - 1, 0] ** 2) * variance[period - 1]
-    return draws * np.sqrt(variance)[:, None]
 
 
 def on_prices(periods, seeds, clustered, rng, edge):

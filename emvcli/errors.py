@@ -1,6 +1,7 @@
 """The errors that reach the user as a message and not as a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -48,6 +49,17 @@ class InputError(EmvError):
 
 class SettingError(InputError):
     """A setting does not fit. Its place is a dotted key, to which the config adds file and line."""
+
+
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Among several configs or runs, make an error say which one it is about."""
+    try:
+        yield
+    except EmvError as error:
+        if source not in error.place:
+            error.place = f"{source}: {error.place}"
+        raise
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

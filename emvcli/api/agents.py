@@ -84,6 +84,7 @@ def make_env(
             "an environment is one market, and this config has a grid of them.",
             "Choose one, with overrides that set grid to None and give its keys.",
         )
+    document.tree["windows"] = None  # an environment is the config's own window
     document.tree["methods"] = {"equal_weight": {}}  # it stands for the agent, under every rule
     with tempfile.TemporaryDirectory() as folder:  # for any frames; nothing else is written
         (prepared,) = prepare_runs([document], request_for(document, folder, data))

@@ -23,6 +23,7 @@ from emvcli.paper.layout import PaperLayout
 from emvcli.progress import Silent
 from emvcli.report.comparing import compared
 from emvcli.report.export import with_positions
+from emvcli.report.pooled import pool, replicated_sweeps
 from emvcli.report.rows import CONTEST_FIELDS, labelled_rows, result_rows, signal_rows
 from emvcli.report.sections import sections
 from emvcli.report.tables.cautions import cautions
@@ -78,6 +79,7 @@ class Results(Shown):
     Attributes:
         table: The metrics, with a row for each experiment, method and cap. Returns, volatility
             and drawdown are fractions. docs/reference/metrics.md defines every column.
+        pooled: The same across a sweep's windows or random states, with the test of each row.
         signals: What each signal got in training, and what it added in the test.
         warnings: What to know before trusting the figures.
         folders: The run folders.
@@ -107,6 +109,12 @@ class Results(Shown):
     def table(self) -> pd.DataFrame:
         """The metrics, with a row for each experiment, method and cap."""
         return pd.DataFrame([row for run in self._runs for row in result_rows(run)])
+
+    @property
+    def pooled(self) -> pd.DataFrame:
+        """The means over windows or random states, with a row for each method, cap and variant."""
+        sweeps = replicated_sweeps(self._runs)
+        return pd.DataFrame([one.fields() for sweep in sweeps for one in pool(sweep)])
 
     @property
     def signals(self) -> pd.DataFrame:

@@ -69,6 +69,15 @@ class Books:
         return np.asarray(self._wiped_out.any(axis=1) | (self.wealth[:, -1] <= 0))
 
     @property
+    def ruined_by_close(self) -> Floats:
+        """(periods + 1,) the share of the accounts that have been ruined so far."""
+        if self.solvent is not None:
+            return np.asarray((~self.solvent).mean(axis=0))
+        falls = self.wealth <= 0
+        falls[:, 1:] |= self._wiped_out
+        return np.asarray(np.logical_or.accumulate(falls, axis=1).mean(axis=0))
+
+    @property
     def _wiped_out(self) -> Mask:
         """(seeds, periods) whether wealth was at or under zero, after the fee or at a mark."""
         after_fee = self.wealth[:, :-1] <= self.fees

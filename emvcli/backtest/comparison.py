@@ -8,7 +8,7 @@ give only a rough one. Every comparison gets the same draws, so the step-down of
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal
 
@@ -30,7 +30,7 @@ _MOST_DEGREES = 500  # of freedom, at which Student's t is as good as normal
 # there is at least one degree of freedom for this many paths, whatever the kurtosis.
 # benchmarks/comparisons.py checks this choice.
 _PATHS_TO_A_DEGREE = 20
-_SAME = 1e-9  # a standard error under this is rounding
+SAME = 1e-9  # a standard error under this is rounding
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Estimate:
     value: float
     error: float = 0.0
     replicates: Floats | None = None  # None if it cannot be tested
+    by_date: Floats | None = None  # (periods,) terms whose mean is the error that the returns make
 
     @property
     def interval(self) -> tuple[float, float] | None:
@@ -124,9 +125,8 @@ def sharpe_estimate(own: Floats, other: Floats, per_year: float) -> Estimate | N
     if (periods := own.shape[1]) < FEWEST:
         return Estimate(float(differences.mean()))
     by_date = (terms - their_terms).mean(axis=0) * per_year**0.5
-    return _studentised(
-        float(differences.mean()), (by_date, usual_block(periods)), (differences, 1)
-    )
+    sources = (by_date, usual_block(periods)), (differences, 1)
+    return replace(_studentised(float(differences.mean()), *sources), by_date=by_date)
 
 
 def terminal_estimate(own: Floats, other: Floats) -> Estimate | None:
@@ -161,7 +161,7 @@ def terminal_estimate(own: Floats, other: Floats) -> Estimate | None:
         replicates = np.nan_to_num(
             (differences[1:] - differences[0]) / errors[1:], posinf=0, neginf=0
         )
-    if not errors[0] > _SAME**0.5 * 0.01:
+    if not errors[0] > SAME**0.5 * 0.01:
         return Estimate(value)
     effects = np.subtract(*_ratios(gains)[1])
     return Estimate(value, float(errors[0]), _widened(replicates, effects))
@@ -174,13 +174,13 @@ def _widened(replicates: Floats, effects: Floats) -> Floats:
     Satterthwaite's, from the kurtosis of each path's effect, so with many paths little changes.
     """
     squares = (effects - effects.mean()) ** 2
-    degrees = 2 * len(effects) * squares.mean() ** 2 / max(squares.var(), _SAME**4)
+    degrees = 2 * len(effects) * squares.mean() ** 2 / max(squares.var(), SAME**4)
     degrees = max(degrees, len(effects) / _PATHS_TO_A_DEGREE)
-    return replicates * _student_scales(min(round(degrees), _MOST_DEGREES))
+    return replicates * student_scales(min(round(degrees), _MOST_DEGREES))
 
 
 @lru_cache(maxsize=_MOST_DEGREES)
-def _student_scales(degrees: int) -> Floats:
+def student_scales(degrees: int) -> Floats:
     """Return the factor on each replicate that turns a normal one into Student's t."""
     from scipy.special import chdtri  # which a report on real prices need not wait for
 
@@ -259,17 +259,30 @@ def _studentised(value: float, *sources: tuple[Floats, int]) -> Estimate:
     variances = np.zeros(REPLICATES)
     for number, (series, block) in enumerate(sources):
         terms = _group_means(series) if block == 1 else series
-        if (count := round(len(terms) / block)) < 2:
-            continue
-        wrapped = np.append(terms, terms[: block - 1]) - terms.mean()
-        means = sliding_window_view(wrapped, block).mean(axis=1)
-        drawn = means[_picks(len(means), count, number)]
-        variance += float(np.mean(means**2)) / (count - 1)
-        errors += drawn.mean(axis=1)
-        variances += drawn.var(axis=1) / (count - 1)
-    if variance < _SAME**2:
+        own_variance, own_errors, own_variances = resampled_mean(terms, block, number)
+        variance += own_variance
+        errors += own_errors
+        variances += own_variances
+    if variance < SAME**2:
         return Estimate(value)
     return Estimate(value, variance**0.5, errors / np.sqrt(np.maximum(variances, 1e-6 * variance)))
+
+
+def resampled_mean(terms: Floats, block: int, number: int = 0) -> tuple[float, Floats, Floats]:
+    """Return the variance of a series' mean, and each replicate's error and variance of it.
+
+    Series of one length and one `number` get the same draws.
+    """
+    if (count := round(len(terms) / block)) < 2:
+        return 0.0, np.zeros(REPLICATES), np.zeros(REPLICATES)
+    wrapped = np.append(terms, terms[: block - 1]) - terms.mean()
+    means = sliding_window_view(wrapped, block).mean(axis=1)
+    drawn = means[_picks(len(means), count, number)]
+    return (
+        float(np.mean(means**2)) / (count - 1),
+        drawn.mean(axis=1),
+        drawn.var(axis=1) / (count - 1),
+    )
 
 
 def _group_means(values: Floats) -> Floats:

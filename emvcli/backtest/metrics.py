@@ -10,7 +10,7 @@ from emvcli.backtest.books import Books
 # A spread this small, relative to a wealth of about 1, is rounding or a learner's tolerance.
 _ROUNDING = 1e-8
 # A ruined seed has no returns. Past this share of them, a figure from the rest would flatter.
-_MOST_RUINED = 0.05
+MOST_RUINED = 0.05
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def measure(books: Books, periods_per_year: float) -> Metrics:
 
 def few_are_ruined(books: Books) -> bool:
     """Whether so few seeds were ruined that the others' returns can stand for all."""
-    return bool(books.ruined.mean() <= _MOST_RUINED)
+    return bool(books.ruined.mean() <= MOST_RUINED)
 
 
 def annualize(growth: float, years: float) -> float | None:

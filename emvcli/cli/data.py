@@ -92,7 +92,7 @@ def fetch(
         typer.Option(metavar="A,B", help="Yahoo's symbols.", show_default="all the paper needs"),
     ] = None,
     pinned: Annotated[
-        bool, typer.Option("--pinned", help="Three public files that never change (4 MB), alone.")
+        bool, typer.Option("--pinned", help="Four public files that never change (4 MB), alone.")
     ] = False,
     french: Annotated[
         bool, typer.Option("--french", help="Kenneth French's portfolios and factors, alone.")

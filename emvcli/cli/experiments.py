@@ -1,5 +1,6 @@
 """The commands that train, backtest and report."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import typer
 
 from emvcli.cli import options
 from emvcli.cli.failures import failures_as_messages
+from emvcli.errors import InputError
 from emvcli.files import names_for_a_report, renamed
 from emvcli.text import pasteable
 
@@ -52,7 +54,7 @@ def run(
 
 
 def train(
-    config: Annotated[str, _config("CONFIG")],
+    configs: Annotated[list[str], _config("CONFIG...")],
     out: options.Out = None,
     data: options.DataFolder = None,
     jobs: options.Jobs = 1,
@@ -60,13 +62,13 @@ def train(
     overrides: options.Overrides = None,
     methods: options.Methods = None,
 ) -> None:
-    """Train a config's learners and save their policies."""
+    """Train the configs' learners and save their policies."""
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import warn_once
         from emvcli.engine import runner
 
-        prepared_runs = _prepare([config], out, data, overrides, methods)
+        prepared_runs = _prepare(configs, out, data, overrides, methods)
         monitor = TerminalMonitor()
         runner.train(prepared_runs, runner.Workers(jobs, scheduler), monitor)
         warn_once(
@@ -75,16 +77,20 @@ def train(
                 for prepared in prepared_runs
             }
         )
-        first = prepared_runs[0]
-        trained = any(task.trainings for task in first.backtests)
-        done = "Trained" if trained else "None of these methods needs training"
-        source = pasteable(config if len(prepared_runs) > 1 else first.folder)
-        ahead = f"{done}. Next: emv backtest {source}"
-        monitor.say(ahead if first.manifest.tested else _after_a_horizon(first))
+        tested = [prepared for prepared in prepared_runs if prepared.manifest.tested]
+        for prepared in prepared_runs:
+            if not prepared.manifest.tested:
+                monitor.say(_after_a_horizon(prepared))
+        if tested:
+            trained = any(task.trainings for prepared in tested for task in prepared.backtests)
+            done = "Trained" if trained else "None of these methods needs training"
+            monitor.say(f"{done}. Next: emv backtest {_folders(tested)}")
 
 
 def backtest(
-    config: Annotated[str, _config("CONFIG_OR_RUN", " Or a run folder.")],
+    configs: Annotated[
+        list[str], _config("CONFIG_OR_RUN...", " Or a run folder, or a folder of runs.")
+    ],
     out: options.Out = None,
     data: options.DataFolder = None,
     jobs: options.Jobs = 1,
@@ -97,14 +103,14 @@ def backtest(
     with failures_as_messages():
         from emvcli.cli.monitor import TerminalMonitor
         from emvcli.cli.output import warn_of_runs
+        from emvcli.engine.preparation import with_their_runs
 
-        prepared_runs = _prepare([config], out, data, overrides, methods, import_code=import_code)
+        references = with_their_runs(configs)
+        prepared_runs = _prepare(references, out, data, overrides, methods, import_code=import_code)
         if runs := _backtest(prepared_runs, jobs, scheduler):
             warn_of_runs(runs)
-            folder = prepared_runs[0].folder
-            if len(prepared_runs) > 1:
-                folder = folder.parent
-            TerminalMonitor().say(f"Backtested. Next: emv report {pasteable(folder)}")
+            tested = [prepared for prepared in prepared_runs if prepared.manifest.tested]
+            TerminalMonitor().say(f"Backtested. Next: emv report {_folders(tested)}")
 
 
 def report(
@@ -148,8 +154,8 @@ def report(
 def sweep(
     config: Annotated[str, _config("CONFIG")],
     grid: Annotated[
-        list[str], typer.Option(metavar="KEY=A,B,C", help="Values to try. Repeatable.")
-    ],
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Values to try. Repeatable.")
+    ] = None,
     out: options.Out = None,
     data: options.DataFolder = None,
     jobs: options.Jobs = 1,
@@ -159,15 +165,25 @@ def sweep(
     report_format: options.ReportFormat = None,
     output: options.Output = None,
     detail: options.Detail = False,
+    plots: options.Plots = None,
+    plot_format: options.PlotFormat = "png",
     against: options.Against = None,
 ) -> None:
     """Run every combination of some settings, and report them in one table."""
     with failures_as_messages():
         from emvcli.cli.output import Wanted, write_report
 
-        prepared_runs = _prepare([config], out, data, overrides, methods, grid=grid)
+        prepared_runs = _prepare([config], out, data, overrides, methods, grid=grid or ())
+        if not prepared_runs[0].in_grid:
+            raise InputError(
+                config,
+                "there is nothing to sweep.",
+                "Add --grid KEY=A,B, or give the config a grid or windows.",
+            )
         if runs := _backtest(prepared_runs, jobs, scheduler):
-            write_report(runs, Wanted(report_format, output, detail, against=against))
+            write_report(
+                runs, Wanted(report_format, output, detail, False, plots, "", plot_format, against)
+            )
 
 
 def _prepare(
@@ -184,7 +200,7 @@ def _prepare(
     from emvcli.engine.preparation import Request, prepare_runs
 
     request = Request(out, data, overrides or (), options.names(methods), grid, import_code)
-    prepared_runs = prepare_runs(references, request)
+    prepared_runs = prepare_runs(references, request, TerminalMonitor())
     for prepared in prepared_runs:
         if prepared.is_variant:
             TerminalMonitor().say(f"This variant has a run folder of its own: {prepared.folder}")
@@ -210,6 +226,16 @@ def _backtest(
     for prepared in untested:
         monitor.say(_after_a_horizon(prepared))
     return runs
+
+
+def _folders(prepared_runs: Sequence["PreparedRun"]) -> str:
+    """Name the runs for the next command. The cells of a sweep go by the folder that holds them."""
+    swept = Counter(run.folder.parent for run in prepared_runs if run.manifest.variant)
+    folders = dict.fromkeys(
+        run.folder.parent if run.manifest.variant and swept[run.folder.parent] > 1 else run.folder
+        for run in prepared_runs
+    )
+    return " ".join(map(pasteable, folders))
 
 
 def _after_a_horizon(prepared: "PreparedRun") -> str:

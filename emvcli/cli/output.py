@@ -13,12 +13,14 @@ from emvcli.errors import InputError, counted
 from emvcli.files import write_whole
 from emvcli.paper.layout import PaperLayout
 from emvcli.report.comparing import compared
+from emvcli.report.pooled import replicated_sweeps
 from emvcli.report.render.latex import render_latex, render_latex_tables
 from emvcli.report.render.machine import render_csv, render_json, report_fields
 from emvcli.report.render.markdown import render_markdown
 from emvcli.report.render.terminal import render_terminal
 from emvcli.report.sections import sections
 from emvcli.report.tables.cautions import merged
+from emvcli.report.tables.replications import pooled_warnings
 from emvcli.report.tables.section import Section
 from emvcli.store.records import RunRecord
 from emvcli.text import file_name, printable
@@ -106,7 +108,11 @@ def write_stress(report: "StressReport", wanted: Wanted) -> None:
 
 
 def warn_of_runs(runs: Sequence[RunRecord]) -> None:
-    warn_once({run.name: run.all_warnings() for run in runs})
+    """Warn once of each thing. Windows and random states word one warning in many ways."""
+    sweeps = replicated_sweeps(runs)
+    pooled = {id(run) for sweep in sweeps for run in sweep}
+    by_run = {run.name: run.all_warnings() for run in runs if id(run) not in pooled}
+    warn_once(by_run | {own[0].config_name: pooled_warnings(own, detail=False) for own in sweeps})
 
 
 def warn_once(by_run: Mapping[str, Sequence[str]]) -> None:

@@ -33,6 +33,14 @@ def paper(
         bool,
         typer.Option("--full", help="Train DDPG in full, and run every experiment and figure."),
     ] = False,
+    windows: Annotated[
+        bool,
+        typer.Option(
+            "--windows",
+            help="Count the paper's claims over every window that the prices cover. Without"
+            " --prices, French's portfolios are used too, if found.",
+        ),
+    ] = False,
     data: options.DataFolder = None,
     out: Annotated[
         Path | None,
@@ -56,7 +64,13 @@ def paper(
             from emvcli.cli.output import Wanted, write_plots, write_report
             from emvcli.engine import runner
             from emvcli.methods.ddpg.method import Ddpg
-            from emvcli.paper.study import Study, paper_runs, prices_at_hand
+            from emvcli.paper.study import (
+                Study,
+                has_french,
+                paper_runs,
+                prices_at_hand,
+                window_runs,
+            )
 
         source = prices or prices_at_hand(data)
         if data is not None and not prices and source == "sample":
@@ -64,16 +78,26 @@ def paper(
         if package := Ddpg.lacks():
             monitor.warn(f"DDPG is left out: it needs {package}, which is not installed.")
         name = "paper" if source == "sp500" else f"paper-{source}"
-        if not full:
+        if windows:
+            name = "paper-windows"
+        elif not full:
             name += "-brief"
         study = Study(source, full, out or Path("runs", name), data, overrides or ())
         claim_folder(study.out)
+        workers = runner.Workers(jobs, scheduler)
+        if windows:
+            studies = [study]
+            if prices is None and has_french(data):
+                studies.append(replace(study, prices="french"))
+            runs = runner.backtest(window_runs(studies, monitor), workers, monitor)
+            write_report(runs, Wanted(report_format, output, detail, True, plots, "", plot_format))
+            return
         if full:
             claim_folder(study.out, "*.md")
             claim_folder(study.out, "*.tex")
         with monitor.waiting("Reading the prices"):
             prepared_runs = paper_runs(study)
-        runs = runner.backtest(prepared_runs, runner.Workers(jobs, scheduler), monitor)
+        runs = runner.backtest(prepared_runs, workers, monitor)
         wanted = Wanted(
             report_format,
             output,

@@ -53,12 +53,7 @@ def expand_grid(whole: Document) -> Iterator[tuple[Variant | None, Document]]:
             "a grid gives each of its keys a list of values.",
             "Write it as grid: {target: [1.2, 1.4], methods.emv.shrinkage: [0, 1]}.",
         )
-    if (count := prod(map(len, grid.values()))) > _MOST_VARIANTS:
-        raise InputError(
-            whole.place(("grid",)),
-            f"it has {count:,} combinations, and the limit is {_MOST_VARIANTS:,}.",
-            "List fewer values.",
-        )
+    check_count(prod(map(len, grid.values())), whole.place(("grid",)))
     for values in product(*grid.values()):
         document = deepcopy(whole)
         words = []
@@ -73,6 +68,22 @@ def expand_grid(whole: Document) -> Iterator[tuple[Variant | None, Document]]:
             words.append(f"{key[-1] if alone else path}={shown}")
         label = " ".join(words)
         yield Variant(label, file_name(label), swept), document
+
+
+def check_count(runs: int, place: str) -> None:
+    """Refuse a sweep that has too many runs."""
+    if runs > _MOST_VARIANTS:
+        raise InputError(
+            place,
+            f"it makes {runs:,} runs, and the limit is {_MOST_VARIANTS:,}.",
+            "List fewer values, or put the windows further apart.",
+        )
+
+
+def with_value(variant: Variant | None, key: str, value: str) -> Variant:
+    """Add one more swept value to a cell of a grid, or make a cell of that value alone."""
+    label = f"{variant.label} {key}={value}" if variant else f"{key}={value}"
+    return Variant(label, file_name(label), (variant.values if variant else {}) | {key: value})
 
 
 def _without_root(value: Any) -> Any:

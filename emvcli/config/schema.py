@@ -6,7 +6,7 @@ from datetime import date
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, SerializeAsAny
 
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import CapOn, OnRuin, Rules
@@ -36,6 +36,7 @@ from emvcli.settings import (
 )
 
 DEFAULT_SEEDS = 100
+_MONTHS_ROUNDING = 0.05  # so that 0.08 of a year is one month
 
 
 def _day(value: object) -> date:
@@ -152,6 +153,27 @@ def _walk_forward(value: object) -> object:
     return {"window": value} if isinstance(value, str) else value
 
 
+def _whole_months(years: float) -> float:
+    if round(12 * years) < 1 or abs(12 * years - round(12 * years)) > _MONTHS_ROUNDING:
+        raise ValueError("it must be a whole number of months, in years, such as 1, 0.5 or 0.25")
+    return years
+
+
+class Windows(Settings):
+    every: Annotated[Positive, Field(le=100), AfterValidator(_whole_months)] = 1.0  # years
+
+    @property
+    def months(self) -> int:
+        return round(12 * self.every)
+
+
+def _windows(value: object) -> object:
+    """`true` and `false` are short forms."""
+    if isinstance(value, bool):
+        return {} if value else None
+    return value
+
+
 class Config(Settings):
     name: Text
     data: Data | None = None
@@ -189,6 +211,7 @@ class Config(Settings):
     delay: Annotated[Whole, Field(le=1000)] = 0
     costs: CostSettings = CostSettings()
     walk_forward: Annotated[WalkForward | None, BeforeValidator(_walk_forward)] = None
+    windows: Annotated[Windows | None, BeforeValidator(_windows)] = None
     signals: Annotated[dict[SignalName, SignalSettings] | None, BeforeValidator(in_full)] = None
     methods: dict[str, SerializeAsAny[Method]]
 

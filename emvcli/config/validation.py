@@ -44,6 +44,7 @@ _EXAMPLES = {
     "no_trade_band": "no_trade_band: 0.02 for 2% of wealth in each stock",
     "trade_bps": "trade_bps: 10 for 0.1%, or trade_bps: {AAPL: 2, default: 10}",
     "floor": "floor: 0.8 to protect 80% of the starting wealth",
+    "windows": "windows: {every: 1} for a test that starts in each year",
     "horizon": "horizon: 5 for five years",
     "wealth": "wealth: 50000",
     "goal": "goal: 300000",
@@ -150,6 +151,18 @@ def _check_together(config: Config) -> None:
             "floor",
             "a floor is kept in cash, which fully_invested rules out.",
             "Remove one of them.",
+        )
+    if config.windows and config.market is not None:
+        raise SettingError(
+            "windows",
+            "a simulated market has no dates to slide over.",
+            "Remove windows. To repeat it on other paths, use emv sweep --grid random_state=0,1,2.",
+        )
+    if config.windows and config.horizon is not None:
+        raise SettingError(
+            "windows",
+            "it slides a finished test, and a horizon is one that is still to come.",
+            "Remove one of them. Without a horizon, give the dates of train and test.",
         )
     if config.market is not None:
         for key in ("data", "train", "test", "stocks", "walk_forward", "start"):

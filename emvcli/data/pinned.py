@@ -33,9 +33,11 @@ _NOTES = {
     "daily.csv": "The pinned daily prices are Yahoo's, from Daniel Palomar. Unlike the paper's"
     " WRDS data, they hold survivors only, and their gaps and outliers were imputed."
     f" {', '.join(LEFT_OUT['daily.csv'])} has an error, and is left out.",
-    "factors_daily.csv": "The daily cash rate is Kenneth French's monthly one, with November 2018's"
-    " kept until January. There are no daily factors, so Fama-French is left out.",
 }
+NO_DAILY_FACTORS = (
+    "Fama-French is left out, since these pinned prices were fetched without daily factors:"
+    " emv data fetch --pinned adds them."
+)
 _LARGEST = 64 * MEBIBYTE
 
 
@@ -63,6 +65,12 @@ def pinned_files(files: Mapping[str, Path]) -> dict[str, str]:
             )
         found[role] = path.name
     return found
+
+
+def lacks_factors(file: Path) -> bool:
+    """Whether a pinned file of factors has the cash rate alone, as an earlier download's does."""
+    header = read_bytes(file, _LARGEST).partition(b"\n")[0]
+    return b"SMB" not in header
 
 
 def pinned_notes(names: Iterable[str]) -> list[str]:

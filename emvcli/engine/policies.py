@@ -1,7 +1,7 @@
 """Make the training jobs for a set of runs. A policy that several runs need is trained once."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -25,16 +25,19 @@ class _Need:
 
 
 def policy_jobs(
-    prepared_runs: Sequence[PreparedRun], title: str, monitor: Monitor
+    prepared_runs: Sequence[PreparedRun], everywhere: Sequence[Path], title: str, monitor: Monitor
 ) -> tuple[list[Job[Parts]], list[Job[Parts]]]:
-    """Return the jobs for the missing trainings, and those for the calibrations that follow."""
+    """Return the jobs for the missing trainings, and those for the calibrations that follow.
+
+    A policy is not missing if any of the folders `everywhere` has it.
+    """
     wanted = _needs(
         (fit, task.name, [prepared.folder])
         for prepared in prepared_runs
         for task in prepared.backtests
         for fit in task.trainings
     )
-    gathered = partial(_gathered, [prepared.folder for prepared in prepared_runs], monitor)
+    gathered = partial(_gathered, everywhere, monitor)
     missing = {key: need for key, need in wanted.items() if not gathered(need)}
     calibrations = [need for need in missing.values() if need.task.base]
     bases = _needs((n.task.base, n.method, n.folders) for n in calibrations if n.task.base)
@@ -57,7 +60,14 @@ def policy_jobs(
     for method in dict.fromkeys(need.method for need in wanted.values()):
         status = _status(method, _of(method, wanted), _of(method, missing), _of(method, trainings))
         monitor.say(f"{title}: {status}")
-    return list(map(_training_job, trainings.values())), list(map(_calibration_job, calibrations))
+
+    def named(job: Job[Parts], need: _Need) -> Job[Parts]:
+        return replace(job, run=next(iter(need.folders))) if len(everywhere) > 1 else job
+
+    return (
+        [named(_training_job(need), need) for need in trainings.values()],
+        [named(_calibration_job(need), need) for need in calibrations],
+    )
 
 
 def _needs(uses: Iterable[tuple[Training, str, Iterable[Path]]]) -> dict[str, _Need]:
@@ -76,8 +86,10 @@ def _gathered(
 ) -> bool:
     """Copy a policy from any run that has it to those that need it. False if none has it."""
 
+    files = list(map(need.task.file, FINISHED))
+
     def has(folder: Path) -> bool:
-        whole = all(is_saved(folder / need.task.file(part), monitor.warn) for part in FINISHED)
+        whole = all(is_saved(folder / file, monitor.warn) for file in files)
         if whole and to_calibrate:
             return STREAM in load_bundle(folder / need.task.file("policies")).facts
         return whole

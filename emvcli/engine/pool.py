@@ -3,8 +3,10 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from joblib import effective_n_jobs
@@ -12,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from emvcli.engine.worker import Work
 from emvcli.engine.workers import InWorker, kill_busy_workers
+from emvcli.errors import naming
 from emvcli.progress import Advance
 
 Result = TypeVar("Result")
@@ -29,6 +32,7 @@ class Job(Generic[Result]):
     prepare: Callable[[], Callable[[Advance], Result]]
     finish: Callable[[Result], "Job[Result] | None"]
     effort: float  # all that is left to do, sequels included
+    run: Path | None = None  # the folder that an error names, if the command has several
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ def run_jobs(jobs: Sequence[Job[Any]], pool: Pool | None, advance: Advance) -> N
             job: Job[Any] | None = first
             while job is not None:
                 running = _Running(job, advance, {})
-                job = running.finish(job.prepare()(running.report))
+                job = running.finish(partial(job.prepare(), running.report))
 
 
 @contextmanager
@@ -84,11 +88,14 @@ class _Running:
         # The bar has room for one activity, and any is more telling than the empty one.
         self.advance(done, max(self.activities.copy().values()))
 
-    def finish(self, result: Any) -> Job[Any] | None:
+    def finish(self, get_result: Callable[[], Any]) -> Job[Any] | None:
+        run = self.job.run
+        with nullcontext() if run is None else naming(str(run)):
+            result = get_result()
         sequel = self.job.finish(result)
         self.report(self.job.effort - (sequel.effort if sequel else 0) - self.reported)
         del self.activities[self]
-        return sequel
+        return sequel and replace(sequel, run=run)
 
 
 def _in_pool(waiting: deque[Job[Any]], pool: Pool, advance: Advance) -> None:
@@ -100,5 +107,5 @@ def _in_pool(waiting: deque[Job[Any]], pool: Pool, advance: Advance) -> None:
             started = _Running(waiting.popleft(), advance, activities)
             running[pool.submit(started.job.prepare(), started.report)] = started
         for future in wait(running, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
-            if sequel := running.pop(future).finish(future.result()):
+            if sequel := running.pop(future).finish(future.result):
                 waiting.appendleft(sequel)

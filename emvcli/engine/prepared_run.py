@@ -1,9 +1,9 @@
 """List the trainings and backtests that one config calls for."""
 
 import platform
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -31,11 +31,33 @@ class PreparedRun:
 
     folder: Path
     manifest: Manifest
-    setup: Setup
     methods: list[str]
-    backtests: list[Backtest]
-    in_grid: bool = False  # whether this command's grid made it
+    lay_out: Callable[[], tuple[Setup, list[Backtest]]]
+    in_grid: bool = False  # whether this command's sweep made it
     is_variant: bool = False  # whether it was given a folder of its own, to spare its config's
+    is_light: bool = False  # whether it keeps no returns, and lays them out again when it is asked
+
+    @property
+    def setup(self) -> Setup:
+        return self.lay_out()[0]
+
+    @property
+    def backtests(self) -> list[Backtest]:
+        return self.lay_out()[1]
+
+    def lightened(self, set_up: Callable[[], Setup]) -> "PreparedRun":
+        """Let go of the returns, which `set_up` can make again."""
+        return replace(self, lay_out=partial(_laid_out, set_up, self.methods), is_light=True)
+
+    def in_hand(self) -> "PreparedRun":
+        """Return the run with its returns in memory, to be worked on."""
+        laid_out = self.lay_out()
+        return replace(self, lay_out=lambda: laid_out, is_light=False)
+
+
+def _laid_out(set_up: Callable[[], Setup], methods: list[str]) -> tuple[Setup, list[Backtest]]:
+    setup = set_up()
+    return setup, [task for name in methods for task in _tasks(name, setup)]
 
 
 def prepare_run(
@@ -73,9 +95,8 @@ def prepare_run(
         results=results,
     )
     make_relative(manifest, folder)
-    return PreparedRun(
-        folder, manifest, setup, chosen, [task for task in backtests if task.name in chosen]
-    )
+    tasks = [task for task in backtests if task.name in chosen]
+    return PreparedRun(folder, manifest, chosen, lambda: (setup, tasks))
 
 
 def _config_to_store(setup: Setup) -> dict[str, Any]:

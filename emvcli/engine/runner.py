@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import groupby
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from emvcli.engine.backtesting import Backtest, backtest_work
+from emvcli.engine.batches import BatchMonitor, in_batches
 from emvcli.engine.fits import Fits
 from emvcli.engine.policies import policy_jobs
 from emvcli.engine.pool import Job, Pool, local_pool, run_jobs
@@ -36,25 +37,63 @@ class Workers:
 
 def train(prepared_runs: Sequence[PreparedRun], workers: Workers, monitor: Monitor) -> None:
     """Write the manifests, and train the policies that the folders lack."""
-    with (
-        _pool(workers, monitor) as pool,
-        _locked((prepared.folder for prepared in prepared_runs), monitor),
-    ):
-        _train(prepared_runs, pool, monitor)
+    _run(prepared_runs, workers, monitor, with_backtests=False)
 
 
 def backtest(
     prepared_runs: Sequence[PreparedRun], workers: Workers, monitor: Monitor
 ) -> list[RunRecord]:
     """Train and backtest what is missing. Returns the results of the runs that have a test."""
-    with (
-        _pool(workers, monitor) as pool,
-        _locked((prepared.folder for prepared in prepared_runs), monitor),
-    ):
-        _train(prepared_runs, pool, monitor)
-        tested = [prepared for prepared in prepared_runs if prepared.manifest.tested]
-        _work("Backtesting", _backtest_jobs(tested, monitor), pool, monitor)
-        return load_records((prepared.folder, prepared.methods) for prepared in tested)
+    return _run(prepared_runs, workers, monitor, with_backtests=True)
+
+
+def _run(
+    prepared_runs: Sequence[PreparedRun], workers: Workers, monitor: Monitor, with_backtests: bool
+) -> list[RunRecord]:
+    with _pool(workers, monitor) as pool:
+        batches = in_batches(prepared_runs, pool.size() if pool else 1)
+        if len(batches) == 1:
+            return _run_batch(prepared_runs, prepared_runs, pool, monitor, with_backtests)[0]
+        # With every manifest in place, an interrupted sweep can go on from its folder alone.
+        for batch in batches:
+            with _locked((prepared.folder for prepared in batch), monitor):
+                _write_manifests(batch, prepared_runs)
+        records = []
+        done = 0
+        title = _title(prepared_runs)
+        monitor.say(f"{title}: working on {len(batches[0])} at a time")
+        with monitor.progress(title, len(prepared_runs)) as advance:
+            for batch in batches:
+                part = BatchMonitor(monitor, advance, len(batch))
+                found, jobs = _run_batch(batch, prepared_runs, pool, part, with_backtests)
+                part.finish()
+                records += found
+                done += jobs
+        if not done:
+            monitor.say(f"{title}: reusing all that was saved")
+        return records
+
+
+def _run_batch(
+    batch: Sequence[PreparedRun],
+    every_run: Sequence[PreparedRun],
+    pool: Pool | None,
+    monitor: Monitor,
+    with_backtests: bool,
+) -> tuple[list[RunRecord], int]:
+    """Do the missing work of some runs. Returns their results, and how many jobs that took."""
+    batch = [prepared.in_hand() for prepared in batch]
+    with _locked((prepared.folder for prepared in batch), monitor):
+        _write_manifests(batch, every_run)
+        everywhere = [prepared.folder for prepared in every_run]
+        trainings, calibrations = policy_jobs(batch, everywhere, _title(batch), monitor)
+        _work("Training", trainings, pool, monitor)
+        _work("Calibrating", calibrations, pool, monitor)
+        tested = [prepared for prepared in batch if prepared.manifest.tested and with_backtests]
+        backtests = _backtest_jobs(tested, len(every_run) > 1, monitor)
+        _work("Backtesting", backtests, pool, monitor)
+        records = load_records((prepared.folder, prepared.methods) for prepared in tested)
+    return records, len(trainings) + len(calibrations) + len(backtests)
 
 
 def warnings_after_training(prepared: PreparedRun, omit: Collection[str] = ()) -> list[str]:
@@ -105,13 +144,11 @@ def _title(prepared_runs: Sequence[PreparedRun]) -> str:
     return counted(len(prepared_runs), "run")
 
 
-def _train(prepared_runs: Sequence[PreparedRun], pool: Pool | None, monitor: Monitor) -> None:
-    for prepared in prepared_runs:
+def _write_manifests(batch: Sequence[PreparedRun], every_run: Sequence[PreparedRun]) -> None:
+    for prepared in batch:
         write_manifest(prepared.folder, prepared.manifest)
-    write_sweeps(prepared.folder for prepared in prepared_runs if prepared.in_grid)
-    trainings, calibrations = policy_jobs(prepared_runs, _title(prepared_runs), monitor)
-    _work("Training", trainings, pool, monitor)
-    _work("Calibrating", calibrations, pool, monitor)
+    if batch[0].folder == every_run[0].folder:
+        write_sweeps(prepared.folder for prepared in every_run if prepared.in_grid)
 
 
 def _work(label: str, jobs: Sequence[Job[Any]], pool: Pool | None, monitor: Monitor) -> None:
@@ -121,8 +158,9 @@ def _work(label: str, jobs: Sequence[Job[Any]], pool: Pool | None, monitor: Moni
 
 
 def _backtest_jobs(
-    prepared_runs: Sequence[PreparedRun], monitor: Monitor
+    prepared_runs: Sequence[PreparedRun], named: bool, monitor: Monitor
 ) -> list[Job[list[Bundle]]]:
+    """List the jobs for the missing results. If `named`, an error in one names its run."""
     tasks = [(prepared.folder, task) for prepared in prepared_runs for task in prepared.backtests]
     missing = [(folder, task) for folder, task in tasks if not _is_done(folder, task, monitor)]
     doing = []
@@ -139,7 +177,7 @@ def _backtest_jobs(
         return folder, (task.name, task.limits, [fit.key for fit in task.trainings])
 
     return [
-        _backtest_job(folder, [task for _, task in group])
+        replace(_backtest_job(folder, [task for _, task in group]), run=folder if named else None)
         for (folder, _), group in groupby(missing, policy_identity)
     ]
 

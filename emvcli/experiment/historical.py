@@ -61,12 +61,15 @@ def historical_experiment(
     spans = timeline.training_spans(config.walk_forward, periods)
     seeds, stocks = _extent(config, placed.eligible)
     check_size(config, seeds, stocks, periods, train_end, len(spans))
-    universe = choose_universe(config, list(frame.columns), placed.excluded, inputs.data.prices)
+    training_sets = len(stored.training_seeds) if stored else None
+    universe = choose_universe(
+        config, list(frame.columns), placed.excluded, inputs.data.prices, training_sets
+    )
     price_warnings = check_prices(inputs, universe, timeline, live=config.horizon is not None)
 
     prices = frame[universe.tickers].to_numpy()
     panel = _panel(config, inputs, prices, timeline)
-    checked = _signals(config, inputs, signal_files, universe, timeline, panel, stored is not None)
+    checked = _signals(config, inputs, signal_files, universe, timeline, panel)
     panel = replace(panel, signals=checked.signals)
     goal = make_goal(config, periods, 1 / timeline.per_year, panel.rates[:train_end])
     index = _index(config, inputs, timeline, panel)
@@ -201,7 +204,6 @@ def _signals(
     universe: Universe,
     timeline: Timeline,
     panel: Panel,
-    stored: bool,
 ) -> _CheckedSignals:
     """Bring the signals onto the panel's closes, and check them."""
     if not config.signals:
@@ -209,12 +211,10 @@ def _signals(
     rows = np.append(timeline.earlier_rows, timeline.rows)
     window = timeline.train_end
     closes = replace(timeline.schedule, dates=days(inputs.prices.prices.index)[rows])
-    every = signals_at(config.signals, files, inputs, universe.tickers, rows, closes, stored=stored)
+    every = signals_at(config.signals, files, inputs, universe.tickers, rows, closes)
     found = [one.latest(len(timeline.rows)) for one in every]
     signals = stacked(found, [one.described(window) for one in found])
-    used = panel.tradable & np.isin(
-        np.arange(len(universe.tickers)), [universe.training_seeds, universe.test_seeds]
-    )
+    used = panel.tradable & np.isin(np.arange(len(universe.tickers)), universe.used)
     returns = np.where(used[:-1], panel.returns, np.nan)
     from_files = {}
     look_ahead = []

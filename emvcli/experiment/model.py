@@ -138,7 +138,7 @@ class Experiment:
             believed = learner.believed_means(self.tickers, self.goal, self.market.rates)
             yield 0, 0, lambda: market if believed is None else market.with_means(believed)
             return
-        seeds = windows.seeds[: learner.seeds]
+        seeds = windows.seeds[: learner.seeds] if windows.batch else windows.seeds
         means = learner.believed_means(self.test.tickers, self.goal, self.test.training_rates)
         for start, span in windows.spans.items():
             for number, pool in enumerate(seeds[:, None] if windows.batch else [seeds]):

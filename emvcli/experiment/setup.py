@@ -9,6 +9,7 @@ from emvcli.config.schema import Config, Data
 from emvcli.experiment.data.files import describe_files, locate_data, locate_signals, search_path
 from emvcli.experiment.data.inputs import Inputs, needs_index, read_inputs
 from emvcli.experiment.design.groups import groups_file, with_groups
+from emvcli.experiment.design.sliding import slid_configs
 from emvcli.experiment.historical import historical_experiment
 from emvcli.experiment.model import Experiment
 from emvcli.experiment.record import ExperimentRecord
@@ -26,37 +27,60 @@ class Setup:
     groups_file: str | None = None  # as it was named, since `config` has its groups spelt out
 
 
+@dataclass(frozen=True)
+class Sources:
+    """A config's data, read once. It serves that config on any dates."""
+
+    inputs: Inputs | None  # a simulated market has none
+    files: dict[str, Path]  # by the config's key
+    described: dict[str, dict[str, str]]  # each one's path and hash
+    folders: Sequence[Path]
+
+    def set_up(self, config: Config, stored: ExperimentRecord | None = None) -> Setup:
+        if self.inputs is None:
+            assert config.market is not None
+            experiment = simulated_experiment(config, config.market)
+        else:
+            experiment = historical_experiment(config, self.inputs, self.files, stored)
+        file = self.files.get("groups")
+        return Setup(
+            *with_groups(config, experiment, file),
+            self.described,
+            self.folders,
+            str(config.groups) if file else None,
+        )
+
+    def windows(self, config: Config) -> list[Config]:
+        """Return a config for each of this one's `windows`."""
+        assert self.inputs is not None
+        return slid_configs(config, self.inputs, self.files)
+
+
 class DataReader:
-    """Builds setups. Files that consecutive configs share are read and hashed once."""
+    """Finds and reads data. Files that consecutive configs share are read and hashed once."""
 
     def __init__(self, data_folder: Path | None) -> None:
         self._data_folder = data_folder
         self._read = lru_cache(maxsize=1)(_read)
         self._describe = lru_cache(maxsize=1)(lambda files: describe_files(dict(files)))
 
+    def sources(self, config: Config, beside: Sequence[Path], *, stored: bool = False) -> Sources:
+        folders = search_path(self._data_folder, beside)
+        files: dict[str, Path] = {}
+        inputs = None
+        if config.data is not None:
+            files = locate_data(config.data, folders)
+            index = needs_index(config.methods.values())
+            inputs = self._read(config.data, tuple(files.items()), index, stored)
+            files |= locate_signals(config.signals, folders)
+        if file := groups_file(config, folders):
+            files["groups"] = file
+        return Sources(inputs, files, self._describe(tuple(files.items())), folders)
+
     def set_up(
         self, config: Config, beside: Sequence[Path], stored: ExperimentRecord | None = None
     ) -> Setup:
-        folders = search_path(self._data_folder, beside)
-        files: dict[str, Path] = {}
-        if config.data is None:
-            assert config.market is not None
-            experiment = simulated_experiment(config, config.market)
-        else:
-            files = locate_data(config.data, folders)
-            index = needs_index(config.methods.values())
-            inputs = self._read(config.data, tuple(files.items()), index, stored is not None)
-            signal_files = locate_signals(config.signals, folders)
-            experiment = historical_experiment(config, inputs, signal_files, stored)
-            files |= signal_files
-        if file := groups_file(config, folders):
-            files["groups"] = file
-        return Setup(
-            *with_groups(config, experiment, file),
-            self._describe(tuple(files.items())),
-            folders,
-            str(config.groups) if file else None,
-        )
+        return self.sources(config, beside, stored=stored is not None).set_up(config, stored)
 
 
 def _read(data: Data, files: tuple[tuple[str, Path], ...], index: bool, stored: bool) -> Inputs:

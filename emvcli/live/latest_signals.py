@@ -44,7 +44,7 @@ def with_signals(
 
     closes = Closes.of(dates[rows], now.native, record.rebalance, record.periods_a_year)
     files = locate_signals(settings, folders)
-    every = signals_at(settings, files, inputs, chosen.tickers, rows, closes, stored=True)
+    every = signals_at(settings, files, inputs, chosen.tickers, rows, closes)
     found = [one.latest(1) for one in every]
     close = closes.dates[-1]
     doubts = list(now.doubts)

@@ -122,6 +122,16 @@ def index_rows(levels: "pd.Series[float]", closes: Closes, source: str) -> Ints:
             f"the index is {native}, and the rebalancing is {frequency}.",
             f"Use an index that is at least {frequency}, or drop the index method.",
         )
+    rows, found = latest_index_rows(levels, closes, source)
+    if not found.all():
+        raise _uncovered(source, dates, closes.dates[~found])
+    return rows
+
+
+def latest_index_rows(levels: "pd.Series[float]", closes: Closes, source: str) -> tuple[Ints, Mask]:
+    """Return the index's latest row at each close, and whether that is recent enough to use."""
+    dates = days(levels.index)
+    native = infer_frequency(dates, source)
     known = RowDates.of_series(dates)
     # An index that trades at weekends is measured on the very day that a close is dated.
     rows = known.latest_rows(replace(closes, native=Frequency.DAILY))
@@ -129,9 +139,7 @@ def index_rows(levels: "pd.Series[float]", closes: Closes, source: str) -> Ints:
         found = native.period(dates[rows]) == native.period(closes.dates)
     else:
         found = closes.dates - known.days[rows] <= _STALE[native]
-    if not (found := found & (rows >= 0)).all():
-        raise _uncovered(source, dates, closes.dates[~found])
-    return rows
+    return rows, found & (rows >= 0)
 
 
 def _uncovered(source: str, dates: Dates, needed: Dates) -> InputError:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from emvcli.paper.published import PAPER_CAP, TABLE, Published
+from emvcli.paper.published import PAPER_CAP, TABLE, TEST_DATES, Published
 from emvcli.store.records import Outcome, RunRecord
 
 # These keys are not compared as they are written. Either they change no figure, or `_departures`
@@ -52,10 +52,19 @@ def table_of(run: RunRecord) -> tuple[object, ...]:
     return run.hashes.get("prices"), run.rebalance, run.seeding
 
 
+def on_the_papers_dates(run: RunRecord) -> bool:
+    """Whether its test is one of the paper's two. A monthly test need only have the same months."""
+    if not run.test_dates or (dates := TEST_DATES.get(str(run.rebalance))) is None:
+        return False
+    return all(map(str.startswith, (run.test_dates[0], run.test_dates[-1]), dates))
+
+
 def counterpart(run: RunRecord, outcome: Outcome, among: Sequence[RunRecord]) -> Counterpart | None:
     stocks = _papers_size(run, among)
     figures = TABLE.get((str(run.rebalance), stocks or 0, outcome.kind))
     if stocks is None or figures is None or outcome.leverage != PAPER_CAP or is_tuned(run, outcome):
+        return None
+    if not on_the_papers_dates(run):
         return None
     return Counterpart(stocks, figures, list(_departures(run, outcome, stocks)))
 
@@ -87,13 +96,13 @@ def _departures(run: RunRecord, outcome: Outcome, stocks: int) -> Iterator[Depar
     if isinstance(listed := run.config.get("stocks"), list) or listed is None:
         yield Departure("stocks", "one fixed set", "drawn for each seed")
     digits = len("2000-09" if run.rebalance == "monthly" else "2000-09-29")
-    for key, dates in (("train", run.training_dates), ("test", run.test_dates or [""])):
-        ours, own = (
-            f"{first[:digits]} to {last[:digits]}"
-            for first, last in ((dates[0], dates[-1]), (theirs[key]["start"], theirs[key]["end"]))
-        )
-        if ours != own:
-            yield Departure(key, ours, own)
+    trained = run.training_dates[0], run.training_dates[-1]
+    ours, own = (
+        f"{first[:digits]} to {last[:digits]}"
+        for first, last in (trained, (theirs["train"]["start"], theirs["train"]["end"]))
+    )
+    if ours != own:
+        yield Departure("train", ours, own)
     yield from _differences(run.config, theirs, _RUN_KEYS | _CAP_KEYS, of_method=False)
     if outcome.cap_on != theirs["cap_on"]:
         yield Departure("cap_on", outcome.cap_on, theirs["cap_on"], of_method=True)

@@ -6,6 +6,7 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
+from emvcli.paper.beside_published import is_tuned, on_the_papers_dates
 from emvcli.report.layout import Drawings
 from emvcli.report.plots.charts import BAND, Series, mark_synthetic, new_figure, plain
 from emvcli.report.plots.outcomes import (
@@ -15,21 +16,25 @@ from emvcli.report.plots.outcomes import (
     series_of,
     times,
 )
-from emvcli.report.plots.wealth import draw_wealth, label_ends, reach_of
+from emvcli.report.plots.wealth import draw_wealth, label_ends, ruin_caption
+from emvcli.report.pooled import has_windows
 from emvcli.report.tables.prices import prices_name
-from emvcli.store.records import RunRecord
+from emvcli.store.records import Outcome, RunRecord
 from emvcli.text import file_name
 
 _WIDTH = 6.4  # inches
 _HEIGHT = 4.4
 _BATCH_COLOUR = "#AA4499"
+_RIVALS = ("ddpg", "markowitz", "black_litterman", "fama_french", "rwpi", "equal_weight", "index")
 # Each figure's seeding, and its frequency if it has but one.
 _WITH_RIVALS = {"1a": ("universal", "monthly"), "1b": ("universal", "daily"), "2a": ("batch", None)}
 
 
 def paper_figures(runs: Sequence[RunRecord]) -> Drawings:
     """List the figures that these runs allow. As in the paper, each takes the fewest stocks."""
-    with_emv = (run for run in runs if run.test_dates and not run.variant and emv_by_cap(run))
+    with_emv = (
+        run for run in runs if on_the_papers_dates(run) and not run.variant and emv_by_cap(run)
+    )
     ordered = sorted(
         with_emv, key=lambda run: (run.source == "sample", -run.period_years, run.stocks)
     )
@@ -48,7 +53,7 @@ def paper_figures(runs: Sequence[RunRecord]) -> Drawings:
 def seeding_figures(runs: Sequence[RunRecord]) -> Drawings:
     """List a figure of batch against universal training, for each pair of runs that allows one."""
     drawings: Drawings = {}
-    for batch, universal in seeding_pairs(runs):
+    for batch, universal in seeding_pairs([run for run in runs if not has_windows(run)]):
         name = f"{file_name(batch.name)}-against-{file_name(universal.name)}"
         drawings[name] = partial(both_seedings, batch, universal)
     return drawings
@@ -68,26 +73,27 @@ def seeding_pairs(runs: Sequence[RunRecord]) -> list[tuple[RunRecord, RunRecord]
 
 
 def _with_rivals(run: RunRecord) -> Figure:
-    """Draw EMV at every cap, and each rival once. The hypothesis of a cap per stock is left out."""
+    """Draw EMV at every cap, and each of the paper's own rivals once."""
     emv = emv_by_cap(run)
     rivals = [
         outcome
         for outcome, *_ in map(main_outcomes, run.by_method().values())
-        if outcome.method != emv[0].method and outcome.cap_on == run.cap_on and not outcome.diverged
+        if _is_the_papers(run, outcome)
     ]
     series = [replace(series_of(run, outcome), width=1.6) for outcome in emv]
     for outcome in rivals:
-        one = replace(series_of(run, outcome), width=1.1)
+        one = replace(series_of(run, outcome), width=1.0)
         series.append(replace(one, label=outcome.label) if outcome.leverage is None else one)
-    # A rival that swings beyond the linear range is drawn thin, so that it hides less of the rest.
-    reach = reach_of(series, run.aim)
-    series[len(emv) :] = [
-        replace(one, width=0.5) if one.swing > reach else one for one in series[len(emv) :]
-    ]
     uncapped = ""
     if any(outcome.leverage is None for outcome in rivals):
         uncapped = " Rivals have no cap unless one is named."
     return _chart(run, series, f"{run.seeding} training", uncapped, bands=False)
+
+
+def _is_the_papers(run: RunRecord, outcome: Outcome) -> bool:
+    if outcome.kind not in _RIVALS or outcome.diverged or is_tuned(run, outcome):
+        return False
+    return outcome.cap_on == run.cap_on and run.settings(outcome.method).get("exposure", 1) == 1
 
 
 def both_seedings(batch: RunRecord, universal: RunRecord) -> Figure:
@@ -103,7 +109,7 @@ def both_seedings(batch: RunRecord, universal: RunRecord) -> Figure:
         ]
     bands = f" Bands are the capped seeds' {BAND[0]}th to {BAND[1]}th percentiles."
     # Only the first pair of lines has bands.
-    series[2:] = [replace(one, paths=one.mean[None]) for one in series[2:]]
+    series[2:] = [replace(one, has_band=False) for one in series[2:]]
     if main_outcomes(emv_by_cap(batch))[0].leverage is None:
         bands = bands.replace(" capped", "")
     return _chart(batch, series, "batch against universal training", bands, bands=True)
@@ -118,12 +124,15 @@ def _chart(
     )
     figure.suptitle(plain(title), fontsize=9.5)
     axes = figure.add_subplot()
+    series = [one.until_ruin() for one in series]
     draw_wealth(axes, times(run), series, run.aim, bands=bands)
     if axes.get_ylim()[0] < run.aim < axes.get_ylim()[1]:
         beside = axes.get_yaxis_transform()
         axes.text(0.01, run.aim, "target", fontsize=7, color="0.3", va="bottom", transform=beside)
-    label_ends(axes, series, size=8)
+    label_ends(axes, series, size=7.5)
     name_wealth_axis(axes, run)
     first, *_, last = run.test_dates or ()
-    figure.supxlabel(f"Tested from {first} to {last}.{more}", fontsize=7.5)
+    figure.supxlabel(
+        f"Tested from {first} to {last}.{more}\n{ruin_caption(series)}".strip(), fontsize=7.5
+    )
     return mark_synthetic(figure, run.market)

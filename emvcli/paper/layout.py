@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from emvcli.paper.beside_published import paper_fields
+from emvcli.paper.claims import claims_sections, has_claims
 from emvcli.paper.lines import fits_paper_layout
 from emvcli.paper.one_stock import one_stock_cell, one_stock_sections
 from emvcli.paper.tables import paper_sections
@@ -20,13 +21,14 @@ class PaperLayout(Layout):
     asked: bool
 
     def takes(self, run: RunRecord) -> bool:
-        return self._is_as_the_paper(run) or self._is_of_one_stock(run)
+        return self._is_as_the_paper(run) or self._is_of_one_stock(run) or self._is_a_window(run)
 
     def sections(self, runs: Sequence[RunRecord], *, detail: bool) -> list[Section]:
         as_the_paper = [run for run in runs if self._is_as_the_paper(run)]
-        of_one_stock = [run for run in runs if not self._is_as_the_paper(run)]
+        of_one_stock = list(filter(self._is_of_one_stock, runs))
         return [
             *paper_sections(as_the_paper, detail=detail),
+            *claims_sections(list(filter(self._is_a_window, runs)), detail=detail),
             *one_stock_sections(of_one_stock, detail=detail),
         ]
 
@@ -39,7 +41,10 @@ class PaperLayout(Layout):
         ]
 
     def page_sections(self, runs: Sequence[RunRecord]) -> list[Section]:
-        return paper_sections(list(filter(self._is_as_the_paper, runs)), detail=True)
+        return [
+            *paper_sections(list(filter(self._is_as_the_paper, runs)), detail=True),
+            *claims_sections(list(filter(self._is_a_window, runs)), detail=False),
+        ]
 
     def fields(self, run: RunRecord, outcome: Outcome, among: Sequence[RunRecord]) -> Row:
         return paper_fields(run, outcome, among) if self.asked else {}
@@ -52,5 +57,10 @@ class PaperLayout(Layout):
     def _is_as_the_paper(self, run: RunRecord) -> bool:
         return self.asked and fits_paper_layout(run)
 
+    def _is_a_window(self, run: RunRecord) -> bool:
+        return self.asked and has_claims(run)
+
     def _is_of_one_stock(self, run: RunRecord) -> bool:
-        return bool((self.asked or run.variant) and one_stock_cell(run))
+        """Random states are pooled, unless the published table has been asked for."""
+        is_a_variant = run.variant and not run.replication
+        return bool((self.asked or is_a_variant) and one_stock_cell(run))

@@ -15,7 +15,7 @@ TUNED = "Tuned"  # our own tuning of DDPG
 EQUAL = "Equal 2×"
 WANG_ZHOU = "Wang-Zhou"
 HYPOTHESIS = "†"  # follows the role of a learner whose cap is on each stock
-_PAPERS_EPISODES = 20_000
+PAPERS_EPISODES = 20_000
 _LEARNERS = {"emv": EMV, "ddpg": DDPG}
 # The paper draws these, and gives them no table.
 _BASELINES = {"markowitz", "black_litterman", "fama_french", "rwpi", "plug_in", "index"}
@@ -55,7 +55,7 @@ def is_baseline(line: Line) -> bool:
 
 def is_brief_ddpg(line: Line) -> bool:
     """Whether it is the paper's DDPG, with less training than the paper gave it."""
-    return line.role == DDPG and line.row["episodes"] < _PAPERS_EPISODES
+    return line.role == DDPG and line.row["episodes"] < PAPERS_EPISODES
 
 
 def paper_lines(runs: Sequence[RunRecord]) -> list[Line]:
@@ -75,7 +75,7 @@ def _lines(run: RunRecord, among: Sequence[RunRecord]) -> Iterator[Line]:
     compared = set()
     # The first to claim a role keeps it, so those that are most like the paper's go first.
     for outcome in sorted(outcomes, key=lambda o: (o.cap_on != "gross", o.method != o.kind)):
-        role = _papers_role(run, outcome)
+        role = papers_role(run, outcome)
         if role is None or role in roles:
             cap = "" if outcome.leverage == PAPER_CAP else f", cap {outcome.leverage or 'none'}"
             role = f"method {outcome.method}{cap}"
@@ -91,7 +91,8 @@ def _lines(run: RunRecord, among: Sequence[RunRecord]) -> Iterator[Line]:
         yield Line(role, label, run, outcome, result_row(run, outcome), beside)
 
 
-def _papers_role(run: RunRecord, outcome: Outcome) -> str | None:
+def papers_role(run: RunRecord, outcome: Outcome) -> str | None:
+    """Return the role of a result that the paper's tables know, or None."""
     if outcome.leverage != PAPER_CAP:
         return None
     if outcome.kind in _LEARNERS:

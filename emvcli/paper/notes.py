@@ -11,6 +11,7 @@ from emvcli.report.rows import Row
 from emvcli.report.tables.cautions import RUIN, figure_cautions
 from emvcli.report.tables.cells import UNANNUALIZED
 from emvcli.report.tables.prices import pinned_summary, prices_notes
+from emvcli.report.tables.results import clip_notes
 from emvcli.report.tables.section import grouped
 
 _PAPERS_SHORT = 1000  # episodes: the paper's shorter training of EMV
@@ -94,7 +95,8 @@ def all_warnings(lines: Sequence[Line], detail: bool) -> list[str]:
 def _learners(lines: Sequence[Line]) -> list[str]:
     """Say what each learner is that the paper's tables lack."""
     roles = {line.role.removesuffix(HYPOTHESIS) for line in lines}
-    return [note for role, note in ((WANG_ZHOU, _WANG_ZHOU), (TUNED, _TUNED)) if role in roles]
+    notes = [note for role, note in ((WANG_ZHOU, _WANG_ZHOU), (TUNED, _TUNED)) if role in roles]
+    return notes + list(dict.fromkeys(note for line in lines for note in clip_notes(line.run)))
 
 
 def _left_out(lines: Sequence[Line], every: Sequence[Line]) -> list[str]:
@@ -132,7 +134,7 @@ def _short_as_in_the_paper(line: Line) -> bool:
 
 def _departures(lines: Sequence[Line]) -> str:
     if not lines:
-        return "The paper has no table for these experiments."
+        return "The paper has no figures for these experiments, on these dates."
     # For each departure: the lines that have it, and all those that could have had it.
     found: dict[str, tuple[list[Line], Sequence[Line]]] = {}
     for line in lines:

@@ -10,6 +10,8 @@ class Published(NamedTuple):
 
 
 PAPER_CAP = 2.0
+# The first and last close of each of Wang's tests, as exactly as he gives them.
+TEST_DATES = {"monthly": ("2000-09", "2010-09"), "daily": ("2018-01-09", "2019-01-09")}
 # Wang (arXiv:1907.11718), Table 1: universal training, L = 200%.
 TABLE = {
     ("monthly", 20, "emv"): Published(0.108, 0.797, 0.31),

@@ -19,6 +19,7 @@ from emvcli.experiment.data.files import search_path
 from emvcli.experiment.data.stand_ins import BY_NAME, stand_in_for_sp500, use_stand_in
 from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.methods.ddpg.method import Ddpg
+from emvcli.progress import Monitor
 
 FRENCH = "french"
 _BRIEF_DDPG = {"episodes": 500, "checkpoint_every": 100}
@@ -33,6 +34,8 @@ _FRENCH_PRICES = {"monthly": FRENCH, "daily": f"{FRENCH}/daily"}
 _IN_THE_TABLES = {"emv", "emv_stock", "ddpg", "equal_weight_2x"}
 _ONE_STOCK_OVERRIDES = ("methods.emv.", "methods.wang_zhou.")
 _ON_REAL_PRICES = {"emv", "equal_weight_2x"}
+_RIVALS = ("markowitz", "black_litterman", "fama_french", "rwpi")
+_WINDOWS_APART = {"monthly": 1, "daily": 0.5}  # years. There are few years of daily prices
 
 
 @dataclass(frozen=True)
@@ -83,15 +86,52 @@ def paper_runs(study: Study) -> list[PreparedRun]:
         documents += [_cell(study, *cell, "batch") for cell in cells]
         if isinstance(methods := documents[0].tree["methods"], dict) and methods.get("ddpg"):
             documents.append(_experiment(study, "per-stock-ddpg", "monthly", 0, ()))
-    by_name = study.prices in BY_NAME and stand_in_for_sp500(study.data) == BY_NAME[study.prices]
-    # --data may hold a word such as "synthetic" and no folder. The sample's runs would warn of it.
-    folder = None if by_name else study.data
-    prepared_runs = prepare_runs(documents, Request(study.experiments, folder))
+    prepared_runs = prepare_runs(documents, _request(study))
     if study.full:
         own = [text for text in study.overrides if text.startswith(_ONE_STOCK_OVERRIDES)]
         one_stock = read_document(bundled_configs()["wang-zhou"])
         prepared_runs += prepare_runs([one_stock], Request(study.out / "wang-zhou", overrides=own))
     return prepared_runs
+
+
+def window_runs(studies: Sequence[Study], monitor: Monitor) -> list[PreparedRun]:
+    """Prepare both tests on every window. In full, DDPG and batch training are among them.
+
+    The rivals run at the smallest d alone, as in the paper's figures.
+    """
+    prepared_runs = []
+    for study in studies:
+        if study.prices == FRENCH:
+            _check_french(study)
+        documents = []
+        for rebalance in study.frequencies:
+            documents += [_slid(study, rebalance, at, "universal") for at in range(3)]
+            if study.full:
+                documents.append(_slid(study, rebalance, 0, "batch"))
+        prepared_runs += prepare_runs(documents, _request(study), monitor)
+    return prepared_runs
+
+
+def _slid(study: Study, rebalance: str, at: int, seeding: str) -> Document:
+    kept = {"emv"}
+    settings = [f"windows.every={_WINDOWS_APART[rebalance]}", "leverage=2"]
+    if (at, seeding) == (0, "universal"):
+        kept |= {"equal_weight_2x", *_RIVALS, *(["ddpg"] if study.full else [])}
+        settings += ["leverage=[2, null]", *(f"methods.{name}.leverage=null" for name in _RIVALS)]
+    name = f"{rebalance}-d{_SIZES[rebalance][at]}-{seeding}"
+    left_out = read_document(bundled_configs()[name]).tree["methods"].keys() - kept
+    whole = replace(study, full=True, overrides=[*settings, *study.overrides])
+    return _experiment(whole, name, rebalance, at, left_out)
+
+
+def has_french(data: Path | None) -> bool:
+    return _found(FRENCH, data) is not None
+
+
+def _request(study: Study) -> Request:
+    by_name = study.prices in BY_NAME and stand_in_for_sp500(study.data) == BY_NAME[study.prices]
+    # --data may hold a word such as "synthetic" and no folder. The sample's runs would warn of it.
+    return Request(study.experiments, None if by_name else study.data)
 
 
 def _check_french(study: Study) -> None:
@@ -160,7 +200,7 @@ def _experiment(
         tree["name"] = f"{study.prices}-{name}"
         named = stand_in_for_sp500(study.data)
         agrees = named is not None and named.source == study.prices
-        use_stand_in(document, named if named and agrees else BY_NAME[study.prices])
+        use_stand_in(document, named if named and agrees else BY_NAME[study.prices], study.data)
     elif study.prices == FRENCH:
         tree |= {"name": f"{FRENCH}-{name}", "data": _french_data(study, rebalance)}
         absent.add("index")

@@ -1,6 +1,7 @@
 """The paper's tables: a line for each method and d, with our figures beside the published ones."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from emvcli.market.synthetic.names import SYNTHETIC
 from emvcli.paper.beside_published import is_tuned, table_of
@@ -12,6 +13,7 @@ from emvcli.paper.notes import (
     short_notes,
     stand_alone_notes,
 )
+from emvcli.paper.reasons import reasons
 from emvcli.paper.verdict import what_the_tables_show
 from emvcli.report.tables.cells import (
     COLUMNS,
@@ -66,16 +68,19 @@ def _section(runs: Sequence[RunRecord], real: Sequence[RunRecord], detail: bool)
     grids = [_grid(members, real) for members in grouped(lines, lambda line: table_of(line.run))]
     seeding = runs[0].seeding
     what = "tables" if seeding == "universal" else "batch training"
-    return Section(
+    section = Section(
         f"The paper's {what}, on {prices_name(runs[0])}",
         how_to_read(lines, _has_totals([row for grid in grids for row in grid.rows])),
         grids,
-        all_notes(lines, every),
+        [*(reasons(lines) if detail else ()), *all_notes(lines, every)],
         all_warnings(lines, detail),
         what_the_tables_show(lines),
         ending="" if detail else _FOR_MORE,
-        short_footnotes=None if detail else short_notes(lines, every),
     )
+    if detail:
+        return section
+    brief = replace(section, notes=short_notes(lines, every), warnings=[], ending="")
+    return replace(section, on_a_terminal=[brief])
 
 
 def _grid(lines: Sequence[Line], real: Sequence[RunRecord]) -> Grid:

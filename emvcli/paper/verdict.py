@@ -79,7 +79,9 @@ def _returns(rebalance: str, lines: Sequence[Line]) -> str:
     span = " to ".join(dict.fromkeys(map(percent, ends)))
     said = f"{'lost' if lost else 'made'} {span} a year in the {rebalance} test"
     theirs = [
-        line.paper.figures.annual_return for line in lines if line.paper and _same_test(line.paper)
+        line.paper.figures.annual_return
+        for line in lines
+        if line.paper and _same_target(line.paper)
     ]
     if len(theirs) < len(rates):
         return said
@@ -91,8 +93,8 @@ def _returns(rebalance: str, lines: Sequence[Line]) -> str:
     return f"{said}, up to {100 * gap:.1f} points from the paper's"
 
 
-def _same_test(paper: Counterpart) -> bool:
-    return not any(one.setting in ("test", "target") for one in paper.departures)
+def _same_target(paper: Counterpart) -> bool:
+    return not any(one.setting == "target" for one in paper.departures)
 
 
 def _rivals(emv: Sequence[Line], lines: Sequence[Line]) -> list[str]:

@@ -9,6 +9,7 @@ from emvcli.errors import counted
 from emvcli.paper.published import ONE_STOCK, ONE_STOCK_MARKET
 from emvcli.report.tables.cautions import merged
 from emvcli.report.tables.cells import DIVERGED, number
+from emvcli.report.tables.results import clip_notes
 from emvcli.report.tables.section import Grid, Section
 from emvcli.store.records import Outcome, RunRecord
 
@@ -141,7 +142,7 @@ def _algorithm_grid(markets: Sequence[_Market], runs: Sequence[RunRecord]) -> Gr
         rows,
         labels=2,
         groups=["", "", "", "", *["their algorithm, here"] * 4, *["EMV"] * 2],
-        notes=_ALGORITHM_NOTES,
+        notes=[*_ALGORITHM_NOTES, *dict.fromkeys(note for run in runs for note in clip_notes(run))],
         key="wang-zhou",
     )
 

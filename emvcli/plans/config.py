@@ -200,8 +200,9 @@ def _check_kind(document: Document) -> None:
             "a plan aims at money, and a target is a multiple over cash.",
             "Give wealth and goal in its place, or use emv run.",
         )
-    if "grid" in tree:
-        raise error("grid", "a plan is one run.", "Remove grid, or use emv run.")
+    for key in ("grid", "windows"):
+        if key in tree:
+            raise error(key, "a plan is one run.", f"Remove {key}, or use emv run.")
     if isinstance(tree.get("stocks"), int):
         raise error(
             "stocks",

@@ -38,7 +38,7 @@ def compared(runs: Sequence[RunRecord], against: str | None = None) -> list[RunR
     reference = _reference(runs, against)
     notes: list[list[str]] = [[] for _ in runs]
     places = [(at, one) for at, run in enumerate(runs) for one in run.outcomes]
-    contests = _tested([_contest(runs[at], one, reference, notes[at]) for at, one in places])
+    contests = tested([_contest(runs[at], one, reference, notes[at]) for at, one in places])
     outcomes: list[list[Outcome]] = [[] for _ in runs]
     for (at, one), contest in zip(places, contests, strict=True):
         read = one.traits.signals
@@ -182,7 +182,7 @@ def _relative(own: Floats, other: Floats) -> Floats:
     return np.asarray(own.mean(axis=0) / np.where(theirs > 0, theirs, np.nan))
 
 
-def _tested(contests: list[Contest]) -> list[Contest]:
+def tested(contests: list[Contest]) -> list[Contest]:
     """Give p-values to the contests that can be tested, adjusted for all of them together."""
     family = {
         at: one.estimate

@@ -119,7 +119,11 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
         "sd_over_optimum_low": low,
         "sd_over_optimum_high": high,
         "multiplier": _multiplier(run, outcome),
-        **_contest_fields(outcome.contest),
+        **contest_fields(outcome.contest),
+        **run.dates,
+        "target": run.target,
+        "seeding": run.seeding,
+        "diverged": sum("diverged" in policy for policy in policies),
     }
     return row | {key: value for key, value in run.swept.items() if key not in row}
 
@@ -139,7 +143,7 @@ def _multiplier(run: RunRecord, outcome: Outcome) -> float | None:
     return None if run.aims_at_odds(outcome) else float(median(found))
 
 
-def _contest_fields(contest: Contest | None) -> Row:
+def contest_fields(contest: Contest | None) -> Row:
     if contest is None:
         return {}
     estimate = contest.estimate

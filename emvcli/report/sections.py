@@ -1,10 +1,11 @@
 """Choose the tables that each run is reported in."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from emvcli.report.layout import Layout
+from emvcli.report.pooled import are_replicated, has_windows
 from emvcli.report.rows import labelled_rows
+from emvcli.report.tables.replications import replications_section
 from emvcli.report.tables.results import contest_grids, lay_out
 from emvcli.report.tables.section import Section
 from emvcli.report.tables.signals import signal_grids, unseen_signals
@@ -25,7 +26,7 @@ def sections(runs: Sequence[RunRecord], layout: Layout, *, detail: bool) -> list
             usual[len(usual)] = [run]
 
     found = layout.sections(taken, detail=detail)
-    for run in taken:
+    for run in (run for run in taken if not has_windows(run)):
         grids = signal_grids(run, detail=detail)
         grids += contest_grids(run, labelled_rows(run), detail=False)
         if grids:
@@ -34,7 +35,8 @@ def sections(runs: Sequence[RunRecord], layout: Layout, *, detail: bool) -> list
 
 
 def _usual(variants: Sequence[RunRecord], layout: Layout, detail: bool) -> Section:
+    if are_replicated(variants):
+        return replications_section(variants, detail=detail)
     if len(variants) > 1:
         return sweep_section(variants, detail=detail)
-    section = lay_out(variants[0], "detail" if detail else "brief")
-    return replace(section, notes=layout.notes_on_the_others() + section.notes)
+    return lay_out(variants[0], "detail" if detail else "brief", layout.notes_on_the_others())

@@ -19,26 +19,29 @@ from emvcli.store.manifest import (
 from emvcli.store.paths import RUNS, in_a_command
 from emvcli.store.records import Arrays, Outcome, RunRecord
 from emvcli.store.results import BooksCache, load_result
-from emvcli.store.sweeps import latest_cells
+from emvcli.store.sweeps import WINDOW, latest_cells
 from emvcli.text import natural_order
 
-_INSIDE = ("*", "*/*", "*/*/*")  # how deep a folder is searched for runs
+_INSIDE = ("*", "*/*", "*/*/*", "*/*/*/*")  # how deep a folder is searched for runs
 
 
 def find_runs(paths: Sequence[Path]) -> list[Path]:
     """List the run folders among `paths`, where a folder of runs stands for all of them."""
     runs: dict[Path, Path] = {}
-    cells_of = cache(latest_cells)
     for path in paths:
-        found = [path]
-        if not is_run(path):
-            manifests = (file for inside in _INSIDE for file in path.glob(f"{inside}/{MANIFEST}"))
-            found = sorted((file.parent for file in manifests), key=lambda f: natural_order(str(f)))
-            found = [folder for folder in found if not _left_over(folder, cells_of)]
+        found = [path] if is_run(path) else runs_inside(path)
         if not found:
             raise not_a_run(path)
         runs |= {folder.resolve(): folder for folder in found}
     return list(runs.values())
+
+
+def runs_inside(folder: Path) -> list[Path]:
+    """List the runs under a folder, without those that a sweep no longer has."""
+    manifests = (file for inside in _INSIDE for file in folder.glob(f"{inside}/{MANIFEST}"))
+    runs = sorted((file.parent for file in manifests), key=lambda run: natural_order(str(run)))
+    cells_of = cache(latest_cells)
+    return [run for run in runs if not _left_over(run, cells_of)]
 
 
 def _left_over(run: Path, cells_of: Callable[[Path], list[str] | None]) -> bool:
@@ -147,6 +150,7 @@ def _damaged_policies(folder: Path) -> list[str]:
 
 def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, cache: BooksCache) -> Outcome:
     books, facts = load_result(folder / entry.file, manifest.test_periods)
+    keep = cache.reread if WINDOW in manifest.swept else cache.keep
     place = folder.resolve()  # the curves are read later, perhaps from another working folder
     return Outcome(
         method=entry.method,
@@ -155,7 +159,7 @@ def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, cache: BooksC
         traits=manifest.traits[entry.method],
         leverage=entry.leverage,
         cap_on=entry.cap_on,
-        open_books=cache.keep(books, folder / entry.file),
+        open_books=keep(books, folder / entry.file),
         training=[policy.model_dump(exclude_none=True) for policy in facts.training],
         fallbacks=facts.fallbacks,
         optimum=[row.model_dump() for row in facts.optimum],

@@ -20,6 +20,7 @@ from emvcli.market.signals import Signal
 from emvcli.market.synthetic.names import SYNTHETIC, marked
 from emvcli.shortfalls import shortfall_warnings
 from emvcli.store.results import SignalEffect
+from emvcli.store.sweeps import REPLICATING
 from emvcli.traits import Traits
 
 Arrays = dict[str, Floats]
@@ -54,6 +55,10 @@ class Outcome:
     @property
     def books(self) -> Books:
         return self.open_books()
+
+    @property
+    def has_ruin(self) -> bool:
+        return bool(self.books.ruined.any())
 
     @property
     def diverged(self) -> bool:
@@ -130,6 +135,28 @@ class RunRecord:
     def settings(self, method: str) -> Mapping[str, Any]:
         """Return the settings of the method of this key, with their defaults."""
         return self.methods.get(method, {})
+
+    @property
+    def dates(self) -> dict[str, str | None]:
+        """The first and last close of training and of the test. A simulation has none."""
+        training: Sequence[str | None] = self.training_dates or [None]
+        test: Sequence[str | None] = self.test_dates or [None]
+        return {
+            "train_start": training[0],
+            "train_end": training[-1],
+            "test_start": test[0],
+            "test_end": test[-1],
+        }
+
+    @property
+    def replication(self) -> dict[str, Any]:
+        """Its swept values that only repeat an experiment: its window, and its random state."""
+        return {key: value for key, value in self.swept.items() if key in REPLICATING}
+
+    @property
+    def rival_values(self) -> dict[str, Any]:
+        """Its other swept values, which make it a variant that someone might choose."""
+        return {key: value for key, value in self.swept.items() if key not in REPLICATING}
 
     @property
     def target(self) -> float | None:

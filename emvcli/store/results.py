@@ -115,10 +115,13 @@ class BooksCache:
 
     def __init__(self) -> None:
         self._room = _KEPT_IN_MEMORY
-        self._read = lru_cache(maxsize=1)(lambda path, periods: load_result(path, periods)[0])
+        # A result is often wanted in turn with its reference.
+        self._read = lru_cache(maxsize=2)(lambda path, periods: load_result(path, periods)[0])
 
     def keep(self, books: Books, path: Path) -> Callable[[], Books]:
         self._room -= sum(values.nbytes for values in books.arrays.values())
-        if self._room < 0:
-            return partial(self._read, path.resolve(), len(books.cash))
-        return lambda: books
+        return self.reread(books, path) if self._room < 0 else lambda: books
+
+    def reread(self, books: Books, path: Path) -> Callable[[], Books]:
+        """Keep none of these books, as suits one of a long sweep's."""
+        return partial(self._read, path.resolve(), len(books.cash))

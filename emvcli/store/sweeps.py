@@ -11,6 +11,8 @@ from emvcli.files import MEBIBYTE, read_bytes, write_whole
 from emvcli.guard import protect, unguarded
 
 SWEEP = "sweep.json"
+WINDOW = "test_start"  # among a run's swept values, this tells one of a config's `windows`
+REPLICATING = (WINDOW, "random_state")  # runs that differ only in these are pooled
 
 
 def reserve_sweep(folder: Path) -> None:

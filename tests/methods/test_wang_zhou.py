@@ -112,12 +112,19 @@ def test_the_ledger_gives_the_exact_sd_with_and_without_exploration(emv):
     assert [row["terminal_sd"] for row in report["rows"]] == pytest.approx(sds, rel=0.05)
 
 
-def test_a_training_that_diverges_holds_cash_and_says_so(emv):
+@pytest.mark.usefixtures("rough_distances")
+def test_without_the_clip_a_training_diverges_holds_cash_and_says_so(emv):
     grid = ["--set", "grid={market.sigma: [0.4], market.mu: [0.0, 0.5]}", "--methods", "wang_zhou"]
+    assert [row["diverged"] for row in emv.rows("run", "wang-zhou", *grid)] == [0, 0]
+    assert "The clip is ours" in emv.said("run", "wang-zhou", *grid)
+
+    grid += ["--set", "methods.wang_zhou.clip=null"]
     weak, strong = emv.rows("run", "wang-zhou", *grid)
+    assert (weak["diverged"], strong["diverged"]) == (1, 0)
     assert (weak["terminal_mean"], weak["fallbacks"], strong["fallbacks"]) == (1, 1, 0)
     assert weak["episodes"] < strong["episodes"] == 20_000
     assert "training diverged" in emv.ok("run", "wang-zhou", *grid, "--format", "csv").stderr
     said = emv.said("run", "wang-zhou", *grid)
     assert "0.070 diverged" in said
+    assert "clip" not in said
     assert "under 0.7, it diverges in 1" in said

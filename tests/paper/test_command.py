@@ -96,7 +96,7 @@ def test_the_first_run_has_the_papers_sizes_a_line_on_real_prices_and_few_notes(
 
 
 def test_a_ddpg_that_is_trained_in_full_is_judged(emv, monkeypatch):
-    monkeypatch.setattr("emvcli.paper.lines._PAPERS_EPISODES", 10)
+    monkeypatch.setattr("emvcli.paper.lines.PAPERS_EPISODES", 10)
     flags = ["run", "monthly-d20-universal", "--data", "synthetic", "--methods", "emv,ddpg"]
     flags += ["--set", "methods.ddpg.episodes=10", "--set", "leverage=2", "--paper"]
     ours, rival = emv.rows(*flags)

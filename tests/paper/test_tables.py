@@ -39,7 +39,7 @@ def test_the_papers_figures_stand_beside_ours_in_columns_of_their_own(emv):
 
 def test_other_experiments_get_no_figures_from_the_paper(emv):
     text = emv.ok("run", emv.config(), "--paper").stdout
-    assert "The paper has no table" in text
+    assert "The paper has no figures" in text
     assert "─ the paper's ─" not in text
     assert "needs emv or ddpg under a cap of 2" in emv.said(
         "run", emv.config(leverage=1), "--paper"
@@ -48,11 +48,11 @@ def test_other_experiments_get_no_figures_from_the_paper(emv):
 
 
 def test_every_departure_is_listed_in_every_format(emv):
-    sets = ["costs.trade_bps=100", "target=3", "test.end=2005-12-31", "methods.emv.explore=true"]
+    sets = ["costs.trade_bps=100", "target=3", "train.start=1995-12-31", "methods.emv.explore=true"]
     flags = [*SHORT[:-1], "emv", *(word for text in sets for word in ("--set", text))]
     emv.ok("backtest", "monthly-d20-universal", *flags)
     expected = [
-        *("prices sample (paper: WRDS)", "test 2000-09 to 2005-12 (paper: 2000-09 to 2010-09)"),
+        *("prices sample (paper: WRDS)", "train 1995-12 to 2000-08 (paper: 1990-08 to 2000-08)"),
         *("target 3 (paper: 8)", "seeds 3 (paper: 100)", "costs.trade_bps 100 (paper: 0)"),
         *("episodes 200 (paper: 20,000)", "explore true (paper: false)"),
     ]
@@ -61,7 +61,7 @@ def test_every_departure_is_listed_in_every_format(emv):
         text = emv.ok("report", "runs", "--paper", "--format", kind).stdout
         words = " ".join(text.replace("\\", "").split())
         assert [departure for departure in expected if departure not in words] == [], kind
-        assert "points from the paper" not in words  # the test is another
+        assert "points from the paper" not in words  # the target is another
 
 
 def test_other_prices_get_a_table_of_their_own_and_a_departure_says_where_it_holds(emv):

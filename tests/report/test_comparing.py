@@ -99,8 +99,8 @@ def test_a_sweep_adjusts_for_every_cell_and_has_a_column_for_each_key(emv):
     assert all(row["p_adjusted"] >= row["p_value"] for row in rows)
     said = emv.said("report", "runs/study-sweep")
     free = [row["sharpe"] for row in rows[::2]]
-    assert "allowing for 6 comparisons" in said
-    assert f"{np.mean(free):.2f} ± {np.std(free, ddof=1):.2f}" in said
+    assert "allowing for 2 comparisons" in said  # the random states are no rivals
+    assert f" {np.median(free):.2f} " in said
     assert "identical" not in said
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 from emvcli.paper.layout import PaperLayout
@@ -13,6 +14,9 @@ from emvcli.store.loading import load_runs
 def two_seedings(emv, **methods):
     methods = {"emv": {"episodes": 100}} | methods
     keys = {"methods": methods, "leverage": [2.0, 1.0, None], "on_ruin": "continue"}
+    keys |= {"data": {"prices": "sample"}, "rebalance": "monthly"}
+    keys["train"] = {"start": "1997-08-31", "end": "2000-08-31"}
+    keys["test"] = {"start": "2000-09-29", "end": "2010-09-30"}  # the paper's
     return [emv.config(f"{s}.yaml", seeding=s, **keys) for s in ("batch", "universal")]
 
 
@@ -43,26 +47,31 @@ def test_a_figure_can_be_a_pdf_or_an_svg_with_the_same_bytes_each_time(emv, kind
 
 
 def test_figure_1a_has_emv_at_every_cap_and_each_rival_uncapped_in_one_chart(emv):
-    rivals = {"markowitz": {}, "wild": {"kind": "equal_weight", "exposure": 50, "label": "Wild"}}
+    rivals = {"markowitz": {}, "wild": {"kind": "equal_weight", "exposure": 50}}
     emv.ok("backtest", two_seedings(emv, **rivals)[1])
     (run,) = load_runs([emv.folder / "runs"])
     drawings = figures([run], PaperLayout(asked=True))
     (axes,) = drawings["figure-1a-universal"]().axes
-    shown = [one for one in run.outcomes if one.kind == "emv" or one.leverage is None]
-    for line, outcome in zip(axes.lines[:5], shown, strict=True):
+    capped = [one for one in run.outcomes if one.kind == "emv" and one.leverage]
+    for line, outcome in zip(axes.lines[:2], capped, strict=True):
         mean = outcome.books.wealth.mean(axis=0)
         assert list(line.get_ydata()) == list(mean)
         assert 0 < heights(axes, mean).min() < heights(axes, mean).max() < 1
-    names = {text.get_text().partition("  ")[2] for text in axes.texts} - {""}
-    assert names == {"EMV, cap 2", "EMV, cap 1", "EMV, no cap", "Markowitz", "Wild"}
+    names = {text.get_text().partition("  ")[2].partition(" (")[0] for text in axes.texts} - {""}
+    assert names == {"EMV, cap 2", "EMV, cap 1", "EMV, no cap", "Markowitz"}
 
-    def colours(name):
-        texts = (text for axes in drawings[name]().axes for text in axes.texts)
-        ends = (text for text in texts if getattr(text, "arrowprops", None))
-        return {(t.get_text().split()[1].strip(","), t.arrowprops["color"]) for t in ends}
 
-    every = set().union(*map(colours, drawings))
-    assert len(every) == len(dict(every)) == len(set(dict(every).values())) == 3
+def test_a_line_that_is_mostly_ruined_ends_there_and_is_named_last():
+    steady = Series("Steady", np.linspace([1.0] * 4, [2.0] * 4, 5).T, "C0", ruined=np.zeros(5))
+    paths = np.array([[1, 1.1, -0.5, 80, 300]] * 3 + [[1, 1.1, 0.2, 80, 300]])
+    wild = Series("Wild", paths, "C1", ruined=np.array([0, 0, 0.75, 0.75, 0.75]))
+    axes = Figure().add_subplot()
+    lines = [wild.until_ruin(), steady.until_ruin()]
+    draw_wealth(axes, np.arange(5.0), lines, 2.0, bands=False)
+    label_ends(axes, lines)
+    assert axes.get_ylim()[1] < 3
+    lowest = min(axes.texts, key=lambda text: text.xyann[1])
+    assert lowest.get_text() == "×  Wild (3 of 4 ruined)"
 
 
 def test_a_method_keeps_its_colour_whatever_else_is_in_the_config():

@@ -98,7 +98,7 @@ def fetch_french(data: Path, monitor: Monitor) -> list[Path]:
 
 
 def fetch_pinned(data: Path, monitor: Monitor) -> list[Path]:
-    """Download the pinned prices. Nothing is written until all three files have been checked."""
+    """Download the pinned prices. Nothing is written until all the files have been checked."""
     folder = data / PINNED
     _refuse_own_files(folder, "**/*.csv")
     files = download_pinned(PatientSession(monitor.say), monitor)

@@ -1,4 +1,4 @@
-"""Download the three files of the pinned prices, and lay them out as `sp500/` is."""
+"""Download the four files of the pinned prices, and lay them out as `sp500/` is."""
 
 import hashlib
 import warnings
@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from emvcli.data.download.french import FACTORS, spread_over_days
+from emvcli.data.download.french import FACTORS
 from emvcli.data.download.members import as_membership_file, read_spells
 from emvcli.data.download.session import PatientSession
 from emvcli.data.pinned import LEFT_OUT
@@ -53,15 +53,19 @@ FILES = {
         27_205,
         "06b2d9e82cb79ec575318398c40899d8082e2a6104b6e68bceea993e11fb27cc",
     ),
+    "factors": PinnedFile(
+        "shabbychef/tsrsa/4e566e3744b51fc1d9f360437e80c519d130dc91/rpkg/data/dff4.rda",
+        207_072,
+        "b140d74c058db23860e05bb35332b0234cd2015dd7895509e7b162f875c91a73",
+    ),
 }
 CREDIT = (
     "The monthly prices are from Jason Abrevaya and Nathan Gardner Hattersley's probstats4econ, and"
     " the daily ones from Daniel Palomar's pob: both are Yahoo's, under the GPL. Membership is from"
-    " Farrell Aultman's fja05680/sp500, under the MIT licence."
+    " Farrell Aultman's fja05680/sp500, under the MIT licence. The factors are Kenneth French's,"
+    " and the daily ones come from Steven E. Pav's tsrsa, under the LGPL."
 )
 _MONTHLY_INDEX = "IDX"
-# The bundled cash rate ends in November 2018, and the paper's daily test in January 2019.
-_LAST_CASH_DATE = pd.Timestamp("2019-01-31")
 _DIGITS = 10  # the significant digits that are written
 
 
@@ -77,11 +81,11 @@ def download_pinned(session: PatientSession, monitor: Monitor) -> dict[str, byte
         monthly = download("monthly", _monthly_levels)
         daily, daily_index = download("daily", _daily_prices)
         spells = download("members", read_spells)
-    factors = read_factors(sample_file("factors"))[FACTORS].round(_DIGITS)
+        factors = download("factors", _daily_factors)
     tables = {
         "index.csv": _one_index(monthly.pop(_MONTHLY_INDEX), daily_index),
-        "factors_monthly.csv": factors,
-        "factors_daily.csv": _daily_cash(factors["RF"], pd.DatetimeIndex(daily.index)),
+        "factors_monthly.csv": _monthly_factors(factors).round(_DIGITS),
+        "factors_daily.csv": factors.round(_DIGITS),
     }
     for name, prices in (("monthly.csv", monthly), ("daily.csv", daily)):
         wrong = prices.columns.isin(LEFT_OUT[name])
@@ -141,8 +145,17 @@ def _one_index(monthly: "pd.Series[float]", daily: "pd.Series[float]") -> pd.Dat
     return pd.DataFrame({"SP500": pd.concat([earlier, daily])})
 
 
-def _daily_cash(monthly: "pd.Series[float]", dates: pd.DatetimeIndex) -> pd.DataFrame:
-    """Spread each month's rate over its trading days. The last rate is kept for two more months."""
-    dates = dates[dates <= _LAST_CASH_DATE]
-    months = pd.date_range(monthly.index[0], _LAST_CASH_DATE, freq="MS")
-    return pd.DataFrame({"RF": spread_over_days(monthly.reindex(months).ffill(), dates)}, dates)
+def _daily_factors(file: Path) -> pd.DataFrame:
+    """Read the factors as fractions. The file has percentages, and its market includes cash."""
+    table: pd.DataFrame = _read_r(file) / 100
+    table["Mkt-RF"] = table["Mkt"] - table["RF"]
+    return table[FACTORS]
+
+
+def _monthly_factors(daily: pd.DataFrame) -> pd.DataFrame:
+    """Carry the bundled monthly factors on, by compounding the daily ones after they end."""
+    bundled = read_factors(sample_file("factors"))[FACTORS]
+    with_cash = daily.assign(**{"Mkt-RF": daily["Mkt-RF"] + daily["RF"]})
+    months = (1 + with_cash).resample("MS").prod() - 1
+    months["Mkt-RF"] -= months["RF"]
+    return pd.concat([bundled, months[months.index > bundled.index[-1]]])

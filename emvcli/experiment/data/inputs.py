@@ -1,4 +1,4 @@
-"""Read a config's data files. No later step opens a file."""
+"""Read a config's data files."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,12 +8,14 @@ from typing import Literal
 import pandas as pd
 
 from emvcli.config.schema import Data
+from emvcli.config.signals import SignalSettings
 from emvcli.data.pinned import pinned_files
 from emvcli.data.readers.membership import Membership, read_membership
 from emvcli.data.readers.options import SeriesUnits
 from emvcli.data.readers.prices.reading import Reading, read_index, read_prices
 from emvcli.data.readers.rates.cash_and_inflation import UnitsInDoubt, read_inflation
 from emvcli.data.readers.rates.factors import read_factors
+from emvcli.data.readers.signals import SignalFile, read_signal
 from emvcli.data.sample import SAMPLE_FUNDS, SAMPLES
 from emvcli.data.sample_funds import read_sample_funds
 from emvcli.data.synthetic import built_in_name
@@ -36,6 +38,23 @@ class Inputs:
     doubts: tuple[str, ...] = ()  # a warning for each file that was passed over, or read in doubt
     pinned: Mapping[str, str] = field(default_factory=dict)  # the pinned files' names, by key
     stored: bool = False  # whether they are those of a run that exists already
+    _signals: dict[object, SignalFile] = field(default_factory=dict, repr=False, compare=False)
+
+    def signal(self, name: str, settings: SignalSettings, path: Path) -> SignalFile:
+        """Read a signal's file, once for all the runs that share these prices."""
+        key = name, path, settings.column, settings.date_column
+        if key not in self._signals:
+            tickers = [*self.prices.prices.columns, *self.prices.keys_by_ticker]
+            self._signals[key] = read_signal(
+                path,
+                self.data,
+                name,
+                settings.column,
+                tickers,
+                settings.date_column,
+                stored=self.stored,
+            )
+        return self._signals[key]
 
     def settle(self, doubts: Sequence[InputError]) -> list[str]:
         """Stop at the first doubt. A stored run must still open, so it gets them as warnings."""

@@ -41,9 +41,8 @@ def _suspect_prices(
     if inputs.data.prices in SAMPLES or "prices" in inputs.pinned:
         return []
     reading = inputs.prices
-    used = np.unique([universe.training_seeds, universe.test_seeds])
     window = reading.prices.iloc[timeline.rows[0] : timeline.rows[-1] + 1]
-    prices = window[[universe.tickers[column] for column in used]]
+    prices = window[[universe.tickers[column] for column in universe.used]]
     used_part = replace(reading, prices=prices)
     found = check_values(used_part, timeline.native, inputs.data, inputs.names["prices"])
     warnings = inputs.settle(found.doubts) + found.warnings

@@ -10,7 +10,7 @@ import pandas as pd
 from emvcli.arrays import Floats, Ints, Mask
 from emvcli.config.signals import SignalSettings
 from emvcli.data.readers.prices.reading import Reading
-from emvcli.data.readers.signals import SignalFile, read_signal
+from emvcli.data.readers.signals import SignalFile
 from emvcli.errors import SettingError, counted, listing
 from emvcli.experiment.data.inputs import Inputs
 from emvcli.market.calendar import DAY, Closes
@@ -73,13 +73,8 @@ def signals_at(
     tickers: Sequence[str],
     rows: Ints,
     closes: Closes,
-    *,
-    stored: bool,
 ) -> list[SignalAtCloses]:
-    """Work out each signal at all the `closes` from the first, which are these rows of the prices.
-
-    `stored` is whether they are for a run that already exists.
-    """
+    """Work out each signal at all the `closes` from the first, which are these rows of prices."""
     frame = inputs.prices.prices.rename(columns=ticker_key)[list(map(ticker_key, tickers))]
     prices = frame.ffill().to_numpy()[rows]
     found = []
@@ -90,15 +85,7 @@ def signals_at(
                 SignalAtCloses(name, values, np.zeros(values.shape), np.zeros(len(values)))
             )
             continue
-        file = read_signal(
-            files[f"signals.{name}"],
-            inputs.data,
-            name,
-            settings.column,
-            [*inputs.prices.prices.columns, *inputs.prices.keys_by_ticker],
-            settings.date_column,
-            stored=stored,
-        )
+        file = inputs.signal(name, settings, files[f"signals.{name}"])
         table, warnings = _by_stock(name, file, inputs.prices, tickers)
         held, ages, spacing = _latest_known(file.known, table.to_numpy(np.float64), closes)
         values, ages = (
@@ -112,6 +99,17 @@ def signals_at(
             )
         )
     return found
+
+
+def covered_by_signal(file: SignalFile, lag: int, closes: Closes) -> Mask:
+    """Select the closes from a file's first value until its last one goes stale."""
+    has_values = file.values.notna().to_numpy().any(axis=1)
+    values, ages, spacing = _latest_known(
+        file.known, np.where(has_values, 0.0, np.nan)[:, None], closes
+    )
+    ages = lagged(ages, lag)
+    signal = SignalAtCloses("", lagged(values, lag), ages, ages[:, 0], spacing)
+    return np.asarray(np.isfinite(signal.values) & ~signal.stale)[:, 0]
 
 
 def _latest_known(dates: RowDates, values: Floats, closes: Closes) -> tuple[Floats, Floats, float]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from emvcli.config.loading import Document
-from emvcli.data.pinned import FIRST_CLOSE, PINNED, recorded_hashes
-from emvcli.experiment.data.files import ROLES, SP500
+from emvcli.data.pinned import FIRST_CLOSE, NO_DAILY_FACTORS, PINNED, lacks_factors, recorded_hashes
+from emvcli.experiment.data.files import ROLES, SP500, search_path
 from emvcli.market.synthetic.names import BUILT_IN, NOTICE_FILE, SYNTHETIC
 
 # Where the bundled monthly configs start training, which is before the pinned prices begin.
@@ -41,7 +41,9 @@ def usual_data_folders() -> list[Path]:
     return [Path(folder)] if (folder := os.environ.get("EMV_DATA")) else []
 
 
-def use_stand_in(document: Document, stand_in: StandIn, asked: Collection[str] = ()) -> None:
+def use_stand_in(
+    document: Document, stand_in: StandIn, data_folder: Path | None, asked: Collection[str] = ()
+) -> None:
     """Turn a config that reads its prices from `sp500/` to the stand-in's files.
 
     A method that the stand-in has no data for is left out, unless it was `asked` for by name.
@@ -56,9 +58,7 @@ def use_stand_in(document: Document, stand_in: StandIn, asked: Collection[str] =
             if (name := str(data.get(role))).startswith(SP500):
                 data[role] = stand_in.prefix + name.removeprefix(SP500)
         if stand_in.source == PINNED:
-            _fit_to_pinned(
-                document, data.get("factors") == f"{stand_in.prefix}factors_daily.csv", asked
-            )
+            _fit_to_pinned(document, data_folder, asked)
     elif not prices.startswith(stand_in.prefix):
         document.warnings.append(
             f"--data {stand_in.source} stands in for {SP500} alone, so the prices are still"
@@ -66,14 +66,17 @@ def use_stand_in(document: Document, stand_in: StandIn, asked: Collection[str] =
         )
 
 
-def _fit_to_pinned(document: Document, without_factors: bool, asked: Collection[str]) -> None:
-    """Start training where the pinned prices do, and leave out what needs factors that they lack.
-
-    The notes on those prices tell of both changes.
-    """
+def _fit_to_pinned(document: Document, data_folder: Path | None, asked: Collection[str]) -> None:
+    """Start training where the pinned prices do, and leave out a method that lacks factors."""
     train = document.tree.get("train")
-    methods = document.tree.get("methods")
     if isinstance(train, dict) and str(train.get("start")) == _SP500_FIRST_CLOSE:
         train["start"] = FIRST_CLOSE
-    if without_factors and isinstance(methods, dict) and "fama_french" not in asked:
-        methods.pop("fama_french", None)
+    methods = document.tree.get("methods")
+    if not isinstance(methods, dict) or methods.get("fama_french") is None:
+        return
+    name = str(document.tree["data"].get("factors"))
+    places = (folder / name for folder in search_path(data_folder, document.folders))
+    file = next(filter(Path.is_file, places), None)
+    if file is not None and lacks_factors(file) and "fama_french" not in asked:
+        del methods["fama_french"]
+        document.warnings.append(NO_DAILY_FACTORS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,10 @@ from emvcli.experiment.design.random_streams import Purpose, draw_seeds
 from emvcli.market.tickers import ticker_key
 
 
+class TooFewStocks(SettingError):
+    """On these dates, the stocks that the config asks for are not all eligible."""
+
+
 @dataclass(frozen=True)
 class Universe:
     """The eligible stocks, and the seeds drawn from them."""
@@ -21,6 +26,11 @@ class Universe:
     training_seeds: Ints  # (seeds, stocks) positions in `tickers`
     test_seeds: Ints
     warnings: list[str]
+
+    @property
+    def used(self) -> Ints:
+        """The positions of the stocks that are in any seed."""
+        return np.union1d(self.training_seeds, self.test_seeds)
 
     def named(self, seeds: Ints) -> list[list[str]]:
         return [[self.tickers[position] for position in seed] for seed in seeds]
@@ -44,9 +54,17 @@ def as_the_file_names_them(config: Config, reading: Reading) -> Config:
 
 
 def choose_universe(
-    config: Config, tickers: Sequence[str], excluded: Mapping[str, str], source: str
+    config: Config,
+    tickers: Sequence[str],
+    excluded: Mapping[str, str],
+    source: str,
+    training_sets: int | None = None,
 ) -> Universe:
-    """Draw or list the seeds. `excluded` gives the reason for each ineligible ticker."""
+    """Draw or list the seeds. `excluded` gives the reason for each ineligible ticker.
+
+    A universal policy trains on at least the usual number of seeds, however few it is tested on. A
+    stored run gives the number of `training_sets` that it had.
+    """
     eligible = sorted(set(tickers) - set(excluded))
     warnings = []
     if isinstance(config.stocks, tuple):
@@ -56,9 +74,9 @@ def choose_universe(
         shortfall += f" {'is' if len(eligible) == 1 else 'are'} eligible"
         shortfall += f" (left out: {_reasons(excluded)})." if excluded else "."
         if not eligible:
-            raise SettingError("train", shortfall, "Choose windows that the assets' prices cover.")
+            raise TooFewStocks("train", shortfall, "Choose windows that the assets' prices cover.")
         if (config.stocks or 0) > len(eligible):
-            raise SettingError(
+            raise TooFewStocks(
                 "stocks",
                 f"it asks for {config.stocks}, and only {shortfall}",
                 f"Ask for at most {len(eligible)}, or use more assets or a later training window.",
@@ -67,9 +85,12 @@ def choose_universe(
             warnings.append(shortfall)
 
     if isinstance(config.stocks, int):
-        draw = (len(eligible), config.stocks, config.seeds or DEFAULT_SEEDS, config.random_state)
-        test = draw_seeds(*draw, Purpose.TEST_SEED)
-        training = test if config.seeding == "batch" else draw_seeds(*draw, Purpose.TRAINING_SEED)
+        count = config.seeds or DEFAULT_SEEDS
+        draw = partial(draw_seeds, len(eligible), config.stocks)
+        training = test = draw(count, config.random_state, Purpose.TEST_SEED)
+        if config.seeding == "universal":
+            count = training_sets or max(count, DEFAULT_SEEDS)
+            training = draw(count, config.random_state, Purpose.TRAINING_SEED)
         return Universe(eligible, training, test, warnings)
     if (config.seeds or 1) > 1:
         warnings.append(
@@ -88,7 +109,7 @@ def _listed(
         if (ticker := spelt.get(ticker_key(name))) is None:
             raise SettingError("stocks", f"{source} has no {name}.", suggest(name, tickers))
         if ticker in excluded:
-            raise SettingError(
+            raise TooFewStocks(
                 "stocks",
                 f"{ticker} is not eligible, being {excluded[ticker]}.",
                 "Remove it from the list, or move the windows.",

@@ -26,6 +26,7 @@ class UpdateRule(NamedTuple):
     policy_step: float  # for φ
     multiplier_step: float  # for w
     update_every: int  # N
+    clip: float = math.inf  # the bound on each of φ's two gradients, which the paper lacks
 
 
 @register_jitable
@@ -96,6 +97,8 @@ def train(
         play(rule, estimates, returns[episode], noise[episode], gaps)
         terminal = gaps[-1] + estimates[MULTIPLIER]
         theta_1, theta_2, phi_1, phi_2 = cost_gradient(rule, estimates, gaps)
+        phi_1 = min(max(phi_1, -rule.clip), rule.clip)
+        phi_2 = min(max(phi_2, -rule.clip), rule.clip)
         estimates[THETA_1] -= rule.critic_step * theta_1
         estimates[THETA_2] -= rule.critic_step * theta_2
         estimates[PHI_1] -= rule.policy_step * phi_1

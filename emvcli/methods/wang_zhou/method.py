@@ -2,7 +2,7 @@
 
 import sys
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -32,13 +32,19 @@ _RUNAWAY = 1e6  # in any estimate, or in wealth
 
 
 class WangZhou(GaussianLearner):
-    """Wang and Zhou's Algorithm 1. The defaults are theirs, and it trains with no constraints."""
+    """Wang and Zhou's Algorithm 1. It trains with no constraints.
+
+    The defaults are theirs, except for the `clip`, without which it diverges in weak markets.
+    """
+
+    revision: ClassVar[int] = 2
 
     temperature: Positive = 2.0  # λ
     critic_step: Fraction = 0.0005  # for θ
     policy_step: Fraction = 0.0005  # for φ
     multiplier_step: Fraction = 0.05  # for w
     update_every: Annotated[Count, Field(le=1000)] = 10  # N, the episodes between updates of w
+    clip: Positive | None = 3.0  # the bound on each of φ's two gradients
     explore: bool = False  # in the test, sample the policy and don't trade its mean
 
     def traits(self) -> Traits:
@@ -104,6 +110,7 @@ class WangZhou(GaussianLearner):
             policy_step=float(self.policy_step),
             multiplier_step=float(self.multiplier_step),
             update_every=self.update_every,
+            clip=float(self.clip or np.inf),
         )
 
     def _diverged(self, history: Floats, inputs: TrainingInputs) -> Trained:

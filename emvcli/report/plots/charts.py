@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import matplotlib
@@ -33,6 +34,28 @@ class Series:
     width: float = 1.4
     # Wealth with a goal or flows is drawn whole on a linear axis, however far it is from its start.
     whole: bool = False
+    has_band: bool = True
+    ruined: Floats | None = None  # (points,) the share of its accounts that are, so far
+
+    @property
+    def is_cut_short(self) -> bool:
+        return self.ruined is not None and len(self.ruined) > self.paths.shape[1]
+
+    @property
+    def ruin_in_words(self) -> str:
+        """Count its ruined accounts, to follow its label."""
+        if self.ruined is None or not self.ruined[-1]:
+            return ""
+        count = len(self.paths)
+        return (
+            " (ruined)" if count == 1 else f" ({self.ruined[-1] * count:,.0f} of {count:,} ruined)"
+        )
+
+    def until_ruin(self) -> "Series":
+        """Stop before half its accounts are ruined, after which a few wild ones make the mean."""
+        if self.ruined is None or self.whole:
+            return self
+        return replace(self, paths=self.paths[:, : max(int((self.ruined < 0.5).sum()), 1)])
 
     @property
     def mean(self) -> Floats:
@@ -52,7 +75,8 @@ class Series:
 
     @property
     def band(self) -> Floats:
-        return np.asarray(np.percentile(self.paths, BAND, axis=0))
+        paths = self.paths if self.has_band else self.mean[None]
+        return np.asarray(np.percentile(paths, BAND, axis=0))
 
 
 def new_figure(title: str, width: float, height: float) -> Figure:
@@ -72,11 +96,11 @@ def as_file(figure: Figure, plot_format: str = "png") -> bytes:
     return buffer.getvalue()
 
 
-def mark_synthetic(figure: Figure, market: str) -> Figure:
+def mark_synthetic(figure: Figure, market: str, charts: Sequence[Axes] = ()) -> Figure:
     """If the prices are synthetic, say so inside each chart, where no crop loses it."""
     if market != SYNTHETIC:
         return figure
-    for axes in figure.axes:
+    for axes in charts or figure.axes:
         if axes.get_label() != "<colorbar>":
             words = {"ha": "center", "va": "top", "fontsize": 9, "color": "0.35", "style": "italic"}
             axes.text(0.5, 0.98, "synthetic prices", words, transform=axes.transAxes, zorder=5)

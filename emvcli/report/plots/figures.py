@@ -33,7 +33,9 @@ from emvcli.report.plots.outcomes import (
     times,
 )
 from emvcli.report.plots.signals import CAPTION, draw_response, responses
-from emvcli.report.plots.wealth import draw_wealth, label_ends, reach_of
+from emvcli.report.plots.wealth import draw_wealth, label_ends, reach_of, ruin_caption
+from emvcli.report.plots.windows import windows_figure
+from emvcli.report.pooled import windowed_sweeps
 from emvcli.store.records import Outcome, RunRecord
 from emvcli.text import file_name
 
@@ -52,7 +54,11 @@ _CURVE_POINTS = 200  # a longer learning curve is averaged down to this many
 def figures(runs: Sequence[RunRecord], layout: Layout) -> Drawings:
     """List each figure's name and drawing. The layout's own come first."""
     drawings = layout.figures(runs)
-    for run in (run for run in runs if run.outcomes):
+    slid = windowed_sweeps(runs)
+    for sweep in slid:
+        drawings[f"{file_name(sweep[0].config_name)}-windows"] = partial(windows_figure, sweep)
+    in_one_chart = {id(run) for sweep in slid for run in sweep}
+    for run in (run for run in runs if run.outcomes and id(run) not in in_one_chart):
         name = file_name(run.name)
         drawings[f"{name}-wealth"] = partial(_all_methods, run)
         if len(emv_by_cap(run)) > 1:
@@ -121,17 +127,18 @@ def _all_methods(run: RunRecord) -> Figure:
     figure = new_figure(f"{run.heading}: mean wealth by method", 11, 5.4 + 1.6 * rows)
     top, bottom = figure.subfigures(2, 1, height_ratios=[5, 0.4 + 1.6 * rows], squeeze=False)[:, 0]
     together = top.add_subplot()
-    draw_wealth(together, times(run), compared, target, bands=False)
-    label_ends(together, compared)
+    lines = [one.until_ruin() for one in compared]
+    draw_wealth(together, times(run), lines, target, bands=False)
+    label_ends(together, lines)
+    together.set_xlabel(ruin_caption(lines), fontsize=8)
     name_wealth_axis(together, run)
     apart = " Those with a grey name are not on the chart above." if others else ""
     bottom.suptitle(f"Each alone; {_BANDS}.{apart}", fontsize=10)
     for position, one in enumerate(compared + others, start=1):
         axes = bottom.add_subplot(rows, _PANELS_ACROSS, position)
         draw_wealth(axes, times(run), [replace(one, style="-", width=1.2)], target, bands=True)
-        axes.set_title(
-            plain(one.label), fontsize=9, color="0.45" if position > len(compared) else "k"
-        )
+        title = plain(one.label + one.ruin_in_words.replace(" ", "\n", 1))
+        axes.set_title(title, fontsize=9, color="0.45" if position > len(compared) else "k")
         name_wealth_axis(axes, run, named=False)
     return mark_synthetic(figure, run.market)
 
@@ -140,7 +147,8 @@ def _by_cap(run: RunRecord) -> Figure:
     outcomes = emv_by_cap(run)
     figure = new_figure(f"{run.heading}: {outcomes[0].label} by cap; {_BANDS}", 11, 4.8)
     axes = figure.add_subplot()
-    series = [series_of(run, outcome) for outcome in outcomes]
+    series = [series_of(run, outcome).until_ruin() for outcome in outcomes]
+    axes.set_xlabel(ruin_caption(series), fontsize=8)
     draw_wealth(axes, times(run), series, run.aim, bands=True)
     label_ends(axes, series)
     name_wealth_axis(axes, run)

@@ -39,8 +39,8 @@ def main_outcomes(outcomes: Sequence[Outcome]) -> list[Outcome]:
     return [main, free] if main.training else [free]
 
 
-def name_with_cap(outcome: Outcome) -> str:
-    if outcome.diverged:
+def name_with_cap(outcome: Outcome, *, whatever_happened: bool = False) -> str:
+    if outcome.diverged and not whatever_happened:
         return f"{outcome.label}, diverged"
     if outcome.leverage is None:
         return f"{outcome.label}, no cap"
@@ -63,6 +63,7 @@ def series_of(run: RunRecord, outcome: Outcome) -> Series:
         styles[outcome.leverage] if outcome.training else "-",
         width=2.0 if outcome.training else 1.1,
         whole=run.has_goal_or_flows,
+        ruined=outcome.books.ruined_by_close,
     )
 
 

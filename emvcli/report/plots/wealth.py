@@ -10,13 +10,19 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator
 
 from emvcli.arrays import Floats
+from emvcli.backtest.metrics import MOST_RUINED
 from emvcli.report.plots.charts import Series, date_axis, plain
 
 _BLOWN_UP = 100.0  # times the starting wealth: a swing this large does not set the linear range
 _TAIL = 0.2  # the most height that a strip takes, as a share of the linear range's
+_PALE = 0.45
+_INK = 0.75  # a label has its line's colour, darkened to this share so that it can be read
+# From a line's end to its label. It is a grey hairline, so that nobody takes it for data.
+_LEADER = {"arrowstyle": "-", "relpos": (0, 0.5), "patchA": None, "color": "0.6", "linewidth": 0.4}
 
 
 @dataclass(frozen=True)
@@ -97,16 +103,44 @@ def draw_wealth(
     else:
         bottom, top = _compress(axes, scale)
     for position, one in enumerate(series):
-        look = {"color": one.colour, "linewidth": one.width, "linestyle": one.style}
-        axes.plot(times, one.mean, zorder=2 + 1 / (1 + position), **look)  # type: ignore[arg-type]
+        _draw_mean(axes, times, one, zorder=2 + 1 / (1 + position))
         if bands and len(one.paths) > 1:
             # Far outside the chart a band's height no longer shows, and would upset the renderer.
             edges = np.clip(one.band, bottom - 100 * (top - bottom), top + 100 * (top - bottom))
-            axes.fill_between(times, *edges, color=one.colour, alpha=0.16, linewidth=0)
+            when = times[: edges.shape[1]]
+            axes.fill_between(when, *edges, color=one.colour, alpha=0.16, linewidth=0)
     for level in (series[0].start, target):
         axes.axhline(level, color="0.45", linewidth=0.7, linestyle=":", zorder=1)
     axes.set_ylim(bottom, top)
     date_axis(axes, times)
+
+
+def _draw_mean(axes: Axes, times: Any, one: Series, zorder: float) -> None:
+    """Draw one line. It pales once many of its accounts are ruined, and ends in a cross if cut."""
+    mean = one.mean
+    look: dict[str, Any] = {"color": one.colour, "linestyle": one.style, "zorder": zorder}
+    sound = len(mean)
+    if one.ruined is not None and not one.whole:
+        sound = min(int((one.ruined <= MOST_RUINED).sum()), sound)
+    axes.plot(times[:sound], mean[:sound], linewidth=one.width, **look)
+    if sound < len(mean):
+        rest = slice(max(sound - 1, 0), len(mean))
+        axes.plot(times[rest], mean[rest], linewidth=min(one.width, 1.2), alpha=_PALE, **look)
+    if one.is_cut_short:
+        end = times[len(mean) - 1], mean[-1]
+        axes.plot(*end, "x", color=one.colour, markersize=7, markeredgewidth=1.8, zorder=4)
+        axes.plot(times[-1:], mean[-1:], visible=False)  # so that the axis spans the whole test
+
+
+def ruin_caption(series: Sequence[Series]) -> str:
+    """Explain the marks of ruin that these lines have."""
+    shares = [one.ruined[-1] for one in series if one.ruined is not None and not one.whole]
+    if max(shares, default=0) <= MOST_RUINED:
+        return ""
+    pales = f"A line pales once over {MOST_RUINED:.0%} of its accounts have been ruined"
+    if any(one.is_cut_short for one in series):
+        return f"{pales}, and ends at × when half have."
+    return f"{pales}."
 
 
 def _compress(axes: Axes, scale: _Scale) -> tuple[float, float]:
@@ -131,9 +165,13 @@ def _compress(axes: Axes, scale: _Scale) -> tuple[float, float]:
 
 
 def label_ends(axes: Axes, series: Sequence[Series], size: float = 10) -> None:
-    """Write each line's last value and name at its end, moving apart those that would overlap."""
+    """Write each line's last value and name at its end, moving apart those that would overlap.
+
+    A line that ruin cut short has no last value, and is named under all the others.
+    """
     to_share = axes.transScale + axes.transLimits
     ends = np.array([to_share.transform((0, one.mean[-1]))[1] for one in series]).clip(0, 1)
+    ends[[one.is_cut_short for one in series]] = -1e-6
     order = np.argsort(ends)
     steps = min(0.055, 1 / len(series)) * np.arange(len(series))
     pushed_up = np.maximum.accumulate(ends[order] - steps)
@@ -141,13 +179,14 @@ def label_ends(axes: Axes, series: Sequence[Series], size: float = 10) -> None:
     heights = ((pushed_up + pushed_down) / 2).clip(0, 1 - steps[-1]) + steps
     for at, height in zip(order, heights, strict=True):
         one = series[at]
-        line = {"color": one.colour, "linewidth": min(one.width, 3), "linestyle": one.style}
+        value = "×" if one.is_cut_short else one.written(one.mean[-1], 2).replace("-", "−")
         axes.annotate(
-            plain(f"{one.written(one.mean[-1], 2).replace('-', '−')}  {one.label}"),
-            (1, ends[at]),
-            (1.07, height),
+            plain(f"{value}  {one.label}{one.ruin_in_words}"),
+            (1, max(ends[at], 0)),
+            (1.04, height),
             xycoords="axes fraction",
             va="center",
             fontsize=size,
-            arrowprops={"arrowstyle": "-", "relpos": (0, 0.5), "shrinkB": 0} | line,
+            color=tuple(_INK * np.array(to_rgb(one.colour))),
+            arrowprops=None if one.is_cut_short else _LEADER,
         )

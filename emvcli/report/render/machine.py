@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from emvcli.report.layout import Layout
+from emvcli.report.pooled import pool, replicated_sweeps
 from emvcli.report.rows import Row, next_step_rows, optimum_rows, result_row, signal_rows
 from emvcli.store.records import RunRecord
 from emvcli.text import as_cell
@@ -20,8 +21,10 @@ def report_fields(runs: Sequence[RunRecord], layout: Layout) -> dict[str, Any]:
             for outcome in run.outcomes
         ]
     }
-    if variants := sum(run.variant is not None for run in runs):
-        fields["variants"] = variants
+    if variants := {(run.config_name, json.dumps(run.rival_values)) for run in runs if run.variant}:
+        fields["variants"] = len(variants)
+    if sweeps := replicated_sweeps(runs):
+        fields["pooled"] = [one.fields() for sweep in sweeps for one in pool(sweep)]
     fields["rows"] += [run.added_row.fields for run in runs if run.added_row]
     for name, rows_of in (
         ("optimum", optimum_rows),

@@ -17,12 +17,18 @@ from emvcli.report.plots.inline import Chart, as_image, new_axes, policy_charts
 from emvcli.report.plots.outcomes import colour_of
 from emvcli.report.plots.page_data import page_data
 from emvcli.report.plots.signals import CAPTION, draw_response, responses
+from emvcli.report.plots.windows import windows_figure
+from emvcli.report.pooled import replicated_sweeps, windowed_sweeps
 from emvcli.report.render.html import fill
+from emvcli.report.tables.replications import replications_section
 from emvcli.report.tables.results import lay_out
 from emvcli.store.records import Outcome, RunRecord
 
 
 def render_page(runs: Sequence[RunRecord], layout: Layout) -> str:
+    """Render the page. A config's windows get their pooled table and one chart, and no more."""
+    slid = windowed_sweeps(runs)
+    in_one_chart = {id(run) for sweep in slid for run in sweep}
     parts = [
         {
             "run": run,
@@ -31,8 +37,23 @@ def render_page(runs: Sequence[RunRecord], layout: Layout) -> str:
             "charts": _static_charts(run),
         }
         for run in runs
+        if id(run) not in in_one_chart
     ]
-    return fill("page.html", parts=parts, leading=layout.page_sections(runs), plotly=_plotly())
+    leading = layout.page_sections(runs)
+    leading += [replications_section(sweep, detail=False) for sweep in replicated_sweeps(runs)]
+    return fill(
+        "page.html",
+        title=runs[0].heading if parts else leading[0].title,
+        parts=parts,
+        leading=leading,
+        windows=list(map(_windows_chart, slid)),
+        plotly=_plotly() if parts else None,
+    )
+
+
+def _windows_chart(runs: Sequence[RunRecord]) -> Chart:
+    image = as_image(windows_figure(runs).axes[0])
+    return Chart(f"{runs[0].config_name}, by window", "Each test's annual return.", image)
 
 
 def _static_charts(run: RunRecord) -> list[Chart]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import zip_longest
 
 from rich.cells import cell_len, chop_cells
@@ -11,13 +12,30 @@ from emvcli.text import printable, wrapped
 
 # Widths, in characters.
 _NARROWEST = 50  # a narrower terminal is laid out as if it had this many
+_USUAL_WIDTH = 80
 _WIDEST_TEXT = 100  # longer lines of prose are hard to read
 _WIDEST_LABEL = 26  # a longer label wraps, to leave room for the figures
+_SCREEN = 40  # lines
 
 
 def render_terminal(sections: Sequence[Section], width: int) -> str:
     width = max(width, _NARROWEST)
-    blocks = (block for section in sections for block in _blocks(section, width) if block)
+    return "\n".join(_rendered(_that_fits(section, width), width) for section in sections)
+
+
+def _that_fits(section: Section, width: int) -> Section:
+    """Choose among a section's versions. A narrow terminal gets what one of 80 columns would."""
+    chosen = section
+    for version in section.on_a_terminal:
+        ending = " ".join(filter(None, [version.ending, section.ending]))
+        chosen = replace(version, ending=ending)
+        if _rendered(chosen, max(width, _USUAL_WIDTH)).count("\n") <= _SCREEN:
+            break
+    return chosen
+
+
+def _rendered(section: Section, width: int) -> str:
+    blocks = filter(None, _blocks(section, width))
     return "\n\n".join("\n".join(line.rstrip() for line in block) for block in blocks) + "\n"
 
 
@@ -33,8 +51,7 @@ def _blocks(section: Section, width: int) -> Iterator[list[str]]:
         parts[0] = text(grid.caption) + parts[0]
         parts[-1] += text(grid.footer)
         yield from parts
-    footnotes = section.footnotes() if section.short_footnotes is None else section.short_footnotes
-    notes = [line for note in footnotes for line in text(note, "- ", "  ")]
+    notes = [line for note in section.footnotes() for line in text(note, "- ", "  ")]
     # The terminal folds a long command itself, so that it can still be pasted as one line.
     is_command = section.ending.startswith(NEXT)
     yield notes + ([printable(section.ending)] if is_command else text(section.ending))
@@ -46,7 +63,8 @@ def _widths(grid: Grid) -> list[int]:
         max(map(cell_len, [*_header_lines(header), *(printable(row[at]) for row in grid.rows)]))
         for at, header in enumerate(grid.headers)
     ]
-    return [min(w, _WIDEST_LABEL) if at < grid.labels else w for at, w in enumerate(widths)]
+    folded = grid.labels if grid.wraps else 0
+    return [min(w, _WIDEST_LABEL) if at < folded else w for at, w in enumerate(widths)]
 
 
 def _header_lines(header: str) -> list[str]:

@@ -1,7 +1,7 @@
 """Put the comparison with a reference into a table, and into words."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal
+from typing import Literal, Protocol
 
 from emvcli.backtest.comparison import FEWEST, LEVEL, Contest
 from emvcli.errors import listing
@@ -16,13 +16,26 @@ _VISIBLE = 0.005
 _TOO_CLOSE = "too close to tell apart"
 
 
-def _p(value: float | None) -> str:
+class Compared(Protocol):
+    """One result, or one pooled row, with its test against the reference."""
+
+    @property
+    def contest(self) -> Contest | None: ...
+
+    @property
+    def leverage(self) -> float | None: ...
+
+    @property
+    def has_ruin(self) -> bool: ...
+
+
+def p_value(value: float | None) -> str:
     if value is None:
         return "n/a"
     return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
-def _interval(row: Row) -> str:
+def interval(row: Row) -> str:
     low, high = row["difference_low"], row["difference_high"]
     return "n/a" if low is None else f"{signed(low)} to {signed(high)}"
 
@@ -34,9 +47,9 @@ def signed(value: float | None) -> str:
 
 TESTS: dict[str, Callable[[Row], str]] = {
     "difference": lambda row: signed(row["difference"]),
-    "95% interval": _interval,
-    "p": lambda row: _p(row["p_value"]),
-    "adjusted p": lambda row: _p(row["p_adjusted"]),
+    "95% interval": interval,
+    "p": lambda row: p_value(row["p_value"]),
+    "adjusted p": lambda row: p_value(row["p_adjusted"]),
 }
 TRACKING: dict[str, Callable[[Row], str]] = {
     "tracking error": lambda row: percent(row["tracking_error"]),
@@ -62,12 +75,12 @@ def _side(contest: Contest) -> Literal["ahead", "behind"] | None:
     return "behind" if high < 0 else None
 
 
-def _verdict(outcome: Outcome) -> str:
+def judgement(outcome: Compared) -> str:
     """Put the interval into words, and then say what else stands in the way of a claim."""
     contest = outcome.contest
     if contest is None or contest.estimate is None:
         return _TOO_CLOSE
-    if contest.measure == "sharpe" and outcome.books.ruined.any():
+    if contest.measure == "sharpe" and outcome.has_ruin:
         return "that leaves out its ruined seeds"
     side = _side(contest)
     adjusted = contest.p_adjusted if side == "ahead" else contest.p_behind
@@ -82,12 +95,12 @@ def _verdict(outcome: Outcome) -> str:
     return side
 
 
-def is_ahead(outcome: Outcome) -> bool:
+def is_ahead(outcome: Compared) -> bool:
     """Whether it beat its reference beyond chance.
 
     A Sharpe ratio on prices leaves out ruined seeds, so there a result with any cannot.
     """
-    return _verdict(outcome) == "ahead"
+    return judgement(outcome) == "ahead"
 
 
 def standing(outcome: Outcome, row: Row) -> list[str]:
@@ -102,7 +115,7 @@ def standing(outcome: Outcome, row: Row) -> list[str]:
     if contest.p_behind is None:
         short = "periods" if contest.measure == "sharpe" else "paths"
         return [f"{said}, which cannot be tested on fewer than {FEWEST} {short}."]
-    return [f"{said} (95% interval {_interval(row)}): {_verdict(outcome)}."]
+    return [f"{said} (95% interval {interval(row)}): {judgement(outcome)}."]
 
 
 def is_compared(row: Row) -> bool:
@@ -110,13 +123,13 @@ def is_compared(row: Row) -> bool:
     return bool(row["method"] != row["against"] or row["tracking_error"] != 0)
 
 
-def _caps_ahead(group: Sequence[Outcome]) -> str:
+def _caps_ahead(group: Sequence[Compared]) -> str:
     """Name the caps under which a method is ahead, unless that is all of them."""
     caps = [f"{one.leverage or 'none'}" for one in group if is_ahead(one)]
     return f" (cap {' or '.join(caps)})" if len(caps) < len(group) else ""
 
 
-def winners(named: Mapping[str, Sequence[Outcome]], nobody: str = "No method") -> list[str]:
+def winners(named: Mapping[str, Sequence[Compared]], nobody: str = "No method") -> list[str]:
     """Name those with a result that beat the reference, allowing for all the comparisons."""
     tested = (one.contest for group in named.values() for one in group)
     contest = next((one for one in tested if one and one.tests), None)

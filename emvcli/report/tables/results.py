@@ -8,7 +8,13 @@ from typing import Literal
 
 from emvcli.errors import counted, listing
 from emvcli.report.rows import Row, labelled_rows, next_step_rows, optimum_rows
-from emvcli.report.tables.cautions import RUIN, cap_label, cautions
+from emvcli.report.tables.cautions import (
+    RUIN,
+    cap_label,
+    cautions,
+    figure_cautions,
+    named_with_caps,
+)
 from emvcli.report.tables.cells import (
     COLUMNS,
     DOWNSIDE,
@@ -21,6 +27,7 @@ from emvcli.report.tables.cells import (
 )
 from emvcli.report.tables.contests import TESTS, TRACKING, caption, is_compared
 from emvcli.report.tables.prices import prices_name, prices_notes
+from emvcli.report.tables.screen import fitted, with_main_caps
 from emvcli.report.tables.section import Grid, Section
 from emvcli.report.tables.signals import signal_grids, unseen_signals
 from emvcli.report.tables.verdict import what_happened
@@ -47,13 +54,28 @@ _QUANTITIES = {
 }
 
 
-def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> Section:
+def lay_out(
+    run: RunRecord, depth: Literal["brief", "detail", "everything"], notes: Sequence[str] = ()
+) -> Section:
+    """Make a run's section. Any `notes` go among its own."""
     rows = labelled_rows(run)
+    whole = _section(run, rows, rows, depth, notes)
+    if depth != "brief":
+        return whole
+    main = with_main_caps(rows, lambda row: row["method"], lambda row: row["leverage"])
+    may_cut = figure_cautions(run, main, named_with_caps)
+    return fitted(whole, _section(run, rows, main, depth, notes), may_cut)
+
+
+def _section(
+    run: RunRecord, every_row: Sequence[Row], rows: list[Row], depth: str, more_notes: Sequence[str]
+) -> Section:
+    """Make the section that shows these `rows`. Its verdict is about every row."""
     added = run.added_row
     added_rows = [added.fields | {"label": added.label, "cap": ""}] if added else []
     grids = [table("", rows + added_rows, brief_columns(run) if depth == "brief" else COLUMNS)]
-    notes = [*_shrinkage_notes(run), *_prior_notes(run), *_reading_notes(run, rows)]
-    notes += [*unseen_signals(run), *run.notes]
+    notes = [*_reading_notes(run, rows), *more_notes, *clip_notes(run), *unseen_signals(run)]
+    notes += [*_prior_notes(run), *_shrinkage_notes(run), *run.notes]
     grids[0] = replace(
         grids[0], notes=stand_alone_notes(run, rows), title=f"{run.name}, on {prices_name(run)}"
     )
@@ -76,9 +98,18 @@ def lay_out(run: RunRecord, depth: Literal["brief", "detail", "everything"]) -> 
         grids,
         notes,
         cautions(run, rows),
-        [*(added.verdict if added else ()), *what_happened(run, rows)],
+        [*(added.verdict if added else ()), *what_happened(run, every_row)],
         ending if depth == "brief" else "",
     )
+
+
+def clip_notes(run: RunRecord) -> list[str]:
+    """Say of each method that clips its gradients that the clip is not its authors'."""
+    return [
+        f"{outcome.label} clips its gradients at {clip:g}. The clip is ours, and not its authors'."
+        for key, (outcome, *_) in run.by_method().items()
+        if outcome.kind == "wang_zhou" and (clip := run.settings(key).get("clip"))
+    ]
 
 
 def _next_trades(run: RunRecord, *, detail: bool) -> list[Grid]:
@@ -129,7 +160,7 @@ def stand_alone_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         notes.append(RUIN)
     if diverged := dict.fromkeys(one.label for one in run.outcomes if one.diverged):
         notes.append(f"Training diverged for {listing(diverged)}, which therefore holds cash.")
-    return notes + prices_notes(run)
+    return notes + clip_notes(run) + prices_notes(run)
 
 
 def _downside_caption(run: RunRecord, rows: Sequence[Row]) -> str:
@@ -285,5 +316,5 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         if run.delay:
             notes.append("With a delay, only emv allocate gives the next orders.")
     if not money and any(row["annual_return"] is None for row in rows):
-        notes.append(f"{UNANNUALIZED} Unannualized: no yearly rate leads to this terminal mean.")
+        notes[0] += f" {UNANNUALIZED} Unannualized: no yearly rate leads to this terminal mean."
     return notes

@@ -21,6 +21,7 @@ class Grid:
     labels: int
     groups: Sequence[str] = ()  # for each column, the heading that it shares with its neighbours
     footer: str = ""  # a line under the table
+    wraps: bool = True  # whether a terminal may fold a long label
     # Only the format latex-table shows these, for a table in someone else's document.
     notes: Sequence[str] = ()  # all that its reader needs
     title: str = ""  # by default, its section's
@@ -50,7 +51,9 @@ class Section:
     warnings: list[str] = field(default_factory=list)
     verdict: Sequence[str] = ()  # the answer in plain sentences, which comes first
     ending: str = ""  # what to type next, which only a terminal shows
-    short_footnotes: Sequence[str] | None = None  # for a terminal, in place of all of them
+    # Its versions for a terminal, from the longest. That shows the first that fits one screen, or
+    # else the last. A version's own ending says what it leaves out.
+    on_a_terminal: Sequence["Section"] = ()
 
     def tables(self) -> list[Grid]:
         """The grids without the columns that are empty throughout, if any figures are left."""

@@ -3,21 +3,20 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from statistics import fmean, stdev
 
 import numpy as np
 
 from emvcli.errors import counted
 from emvcli.market.synthetic.names import SYNTHETIC, marked
 from emvcli.report.rows import Row, labelled_rows
-from emvcli.report.tables.cautions import cap_label, merged
-from emvcli.report.tables.cells import COLUMNS, number, percent
+from emvcli.report.tables.cautions import merged
+from emvcli.report.tables.cells import COLUMNS
 from emvcli.report.tables.contests import TESTS, TRACKING, caption, is_compared, winners
 from emvcli.report.tables.results import brief_columns, lay_out, refits, table
 from emvcli.report.tables.section import Grid, Section, grouped
 from emvcli.store.records import Outcome, RunRecord
+from emvcli.store.sweeps import WINDOW
 
-_RANDOM_STATE = "random_state"
 _Rows = Sequence[tuple[RunRecord, Sequence[Row]]]
 
 
@@ -46,11 +45,11 @@ def sweep_section(runs: Sequence[RunRecord], *, detail: bool) -> Section:
     first, *others = (section.grids[0].notes for section in own)
     shared = [note for note in first if all(note in notes for notes in others)]
     rows = [(run, labelled_rows(run)) for run in runs]
-    grids = [_grid("", rows, columns, [summary, *shared]), *_across_random_states(rows)]
+    grids = [variants_grid("", rows, columns, [summary, *shared])]
     contest = next((one.contest for run in runs for one in run.outcomes), None)
     if contest and (detail or contest.chosen):
         rows = [(run, list(filter(is_compared, some))) for run, some in rows]
-        grids.append(_grid(caption(contest), rows, TESTS | (TRACKING if detail else {})))
+        grids.append(variants_grid(caption(contest), rows, TESTS | (TRACKING if detail else {})))
     named = {
         f"{group[0].label} at {run.variant}": group
         for run in runs
@@ -63,12 +62,12 @@ def sweep_section(runs: Sequence[RunRecord], *, detail: bool) -> Section:
         grids,
         [note for note in own[0].notes if all(note in section.notes for section in own)],
         merged({str(run.variant): one.warnings for run, one in zip(runs, own, strict=True)}),
-        [*_identical(runs), *winners(named, "No variant")],
+        [*identical(runs), *winners(named, "No variant")],
         own[0].ending,
     )
 
 
-def _grid(
+def variants_grid(
     words: str, rows: _Rows, columns: Mapping[str, Callable[[Row], str]], notes: Sequence[str] = ()
 ) -> Grid:
     lines = [
@@ -83,44 +82,12 @@ def _but(run: RunRecord, key: str) -> str:
     return " ".join(name + "=" + json.dumps(value).strip('"') for name, value in others)
 
 
-def _across_random_states(rows: _Rows) -> list[Grid]:
-    """Give the mean and sd of the main figures, over runs that differ only in `random_state`."""
-    figures: dict[str, tuple[str, Callable[[float], str]]] = {
-        "terminal mean": ("terminal_mean", number)
-    }
-    if rows[0][0].rebalance:
-        figures |= {"annual return": ("annual_return", percent), "Sharpe": ("sharpe", number)}
-    else:
-        figures["terminal Sharpe"] = "sharpe_terminal", number
-
-    def spread(values: list[float | None], show: Callable[[float], str]) -> str:
-        known = [value for value in values if value is not None]
-        return f"{show(fmean(known))} ± {show(stdev(known))}" if known == values else "n/a"
-
-    every = [
-        ([_but(run, _RANDOM_STATE), row["label"], cap_label(row)], row)
-        for run, some in rows
-        for row in some
-        if _RANDOM_STATE in run.swept
-    ]
-    lines = [
-        [
-            *group[0][0],
-            *(spread([row[key] for _, row in group], show) for key, show in figures.values()),
-        ]
-        for group in grouped(every, lambda each: tuple(each[0]))
-        if len(group) > 1
-    ]
-    if not lines:
-        return []
-    words = "Across the random states: the mean ± the standard deviation of the runs"
-    return [Grid(words, ["variant", "method", "cap", *figures], lines, labels=3)]
-
-
-def _identical(runs: Sequence[RunRecord]) -> list[str]:
+def identical(runs: Sequence[RunRecord]) -> list[str]:
     """Say which swept keys changed nothing."""
     said = []
     for key in runs[0].swept:
+        if key == WINDOW:
+            continue
         groups = [some for some in grouped(runs, partial(_but, key=key)) if len(some) > 1]
         if not groups or not all(
             _same(some[0].outcomes, run.outcomes) for some in groups for run in some[1:]

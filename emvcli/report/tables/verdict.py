@@ -46,10 +46,10 @@ def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     return [
         f"{lead['label']}, {cap}, took {start} to {end} {run.terms}{average}{yearly}{against}.",
         f"Its maximum drawdown was {percent(lead['max_drawdown'])}{average}, and {_ruin(lead)}.",
-        *_net_short(rows),
         *_ran_out(run),
         *_above_optimum(lead),
         *standing(outcome, lead),
+        *_net_short(rows),
         *winners({group[0].label: group for group in run.by_method().values()}),
         _costs(run, lead),
     ]

@@ -23,6 +23,10 @@ CLOSES = pd.DataFrame(
     DAYS,
     ["SP500_INDEX", "UAL", *TICKERS],
 )
+FACTORS = pd.DataFrame(
+    _rng.normal(0.02, 0.5, (len(DAYS), 4)).round(2), DAYS, ["Mkt", "SMB", "HML", "UMD"]
+)
+FACTORS["RF"] = 0.007
 
 
 @dataclass
@@ -64,5 +68,6 @@ def made_up_files():
     return {
         "monthly": _saved({"sp500": monthly}),
         "daily": _saved({"SP500_2015to2020": daily}),
+        "factors": _saved({"dff4": Xts(FACTORS)}),
         "members": "\n".join([*spells, "GONE,1996-01-02,2005-03-01"]).encode(),
     }

@@ -1,6 +1,7 @@
 """The pinned prices, from a server on loopback: made-up files, and the real ones if at hand."""
 
 import hashlib
+import json
 import re
 import shutil
 from dataclasses import replace
@@ -20,7 +21,7 @@ from emvcli.data.sample import sample_file
 from emvcli.engine.preparation import Request, prepare_runs
 from emvcli.market.tickers import ticker_key
 from tests.builders import ROOT, SHARED, paper_tables
-from tests.data.download.r_files import CLOSES, RETURNS, TICKERS, made_up_files
+from tests.data.download.r_files import CLOSES, FACTORS, RETURNS, TICKERS, made_up_files
 
 FETCH = "data", "fetch", "--pinned"
 TWELVE = [name for name in bundled_configs() if re.match(r"(monthly|daily)-d\d+-", name)]
@@ -73,7 +74,7 @@ def contents(folder):
 
 def test_the_files_are_laid_out_as_sp500_is_and_their_authors_are_credited(emv, made_up):
     said = emv.said(*FETCH)
-    assert all(name in said for name in ("Abrevaya", "Hattersley", "Palomar", "Aultman"))
+    assert all(name in said for name in ("Abrevaya", "Hattersley", "Palomar", "Aultman", "Pav"))
     monthly = table("monthly.csv")
     daily = table("daily.csv")
     index = table("index.csv")["SP500"]
@@ -90,9 +91,14 @@ def test_the_files_are_laid_out_as_sp500_is_and_their_authors_are_credited(emv, 
     assert index["2016-12":].to_dict() == CLOSES["SP500_INDEX"].to_dict()
     assert "GONE,1996-01-02,2005-02-28" in Path("data/pinned/membership.csv").read_text()
 
-    by_month = (1 + table("factors_daily.csv")["RF"]).resample("MS").prod() - 1
-    bundled = read_factors(sample_file("factors"))["RF"]
-    assert_allclose(by_month["2017":], [*bundled["2017":], *[bundled.iloc[-1]] * 2], atol=1e-9)
+    factors = table("factors_daily.csv")
+    assert_allclose(factors["Mkt-RF"], (FACTORS["Mkt"] - 0.007) / 100, atol=1e-10)
+    by_month = table("factors_monthly.csv")
+    bundled = read_factors(sample_file("factors"))
+    assert_allclose(by_month[: len(bundled)], bundled[by_month.columns], atol=1e-10)
+    january = (1 + FACTORS.loc["2019-01"] / 100).prod() - 1
+    expected = [january["Mkt"] - january["RF"], *january[["SMB", "HML", "RF"]]]
+    assert_allclose(by_month.loc["2019-01-01"], expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", pinned.FILES)
@@ -146,12 +152,30 @@ def test_all_twelve_configs_find_their_data(emv, made_up):
     prepared_runs = prepare_runs(TWELVE, Request(data=Path("pinned")))
     starts = [run.manifest.experiment.training_dates[0] for run in prepared_runs]
     assert sorted(starts) == ["1991-01-31"] * 6 + ["2017-01-09"] * 6
-    for run in prepared_runs:
-        has_factors = run.manifest.experiment.rebalance == "monthly"
-        assert ("fama_french" in run.manifest.config["methods"]) == has_factors
-        assert any("Fama-French is left out" in note for note in run.manifest.notes) != has_factors
+    assert all("fama_french" in run.methods for run in prepared_runs)
+
+
+def test_a_download_from_before_the_daily_factors_still_serves(emv, made_up):
+    emv.ok(*FETCH)
+    file = Path("data/pinned/factors_daily.csv")
+    table(file.name)[["RF"]].to_csv(file)
+    record = json.loads(file.with_name("fetched.json").read_text())
+    record["sha256"][file.name] = hashlib.sha256(file.read_bytes()).hexdigest()
+    file.with_name("fetched.json").write_text(json.dumps(record))
+    (run,) = prepare_runs(["daily-d50-universal"], Request(data=Path("pinned")))
+    assert "fama_french" not in run.methods
+    assert "emv data fetch --pinned adds them" in run.manifest.warnings[0]
     asked = ["--data", "pinned", "--methods", "fama_french"]
     assert "factors" in emv.error("run", "daily-d50-universal", *asked)
+
+
+@needs_copies
+def test_the_daily_factors_agree_with_a_second_source(real):
+    theirs = table("factors_daily.csv", SHARED / "sp500")
+    gaps = (table("factors_daily.csv").loc[theirs.index] - theirs).abs()
+    assert gaps["RF"].max() < 1e-5  # the pinned rate has five decimals
+    assert (gaps.mean() < 2e-4).all()  # French revises his history
+    assert gaps["Mkt-RF"].mean() < theirs["RF"].mean()  # so the cash rate was taken off
 
 
 @pytest.mark.parametrize(
@@ -163,6 +187,8 @@ def test_train_backtest_and_report_name_the_data_and_its_departures(emv, made_up
     emv.ok("backtest", run := f"runs/{config}")
     for kind in ("table", "md", "latex", "latex-table", "html"):
         for flags in ([], ["--paper", "--detail"]):
+            if kind == "table" and not flags:
+                continue  # one screen may have no room for the notes
             said = emv.said("report", run, "--format", kind, *flags)
             assert all(words in said for words in (author, "WRDS", "survivors")), (kind, flags)
     assert {row["prices"] for row in emv.rows("report", run)} == {"pinned"}

@@ -1,6 +1,7 @@
 """The building blocks of every settings class."""
 
 from decimal import Decimal
+from pathlib import PurePath
 from typing import Annotated, Any
 
 from pydantic import (
@@ -68,13 +69,20 @@ def rate_or_file(value: Any) -> Any:
         return value
 
 
-def one_or_by_ticker(number: Any, of_one_ticker: Any = None) -> PlainValidator:
-    """Accept null, one such number, or a mapping of tickers to numbers of either type."""
+def one_or_by_ticker(
+    number: Any, of_one_ticker: Any = None, *, or_file: bool = False
+) -> PlainValidator:
+    """Accept null, one such number, or a mapping of tickers to numbers of either type.
+
+    With `or_file`, any other text is the name of a file of those.
+    """
     finite = ConfigDict(allow_inf_nan=False)
     for_all = TypeAdapter(number, config=finite)
     for_one = TypeAdapter(of_one_ticker or number, config=finite)
 
     def read(value: Any) -> Any:
+        if or_file and isinstance(value, str) and PurePath(value).suffix[1:2].isalpha():
+            return value
         try:
             if isinstance(value, dict):
                 by_ticker = {str(key): for_one.validate_python(one) for key, one in value.items()}

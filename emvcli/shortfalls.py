@@ -20,6 +20,8 @@ SHORT_OF_TARGET = {
     "edge_mean": "it falls just short of a target at the edge of what is possible, at {}",
     "mean_after_costs": "after costs it falls short of the target, at a mean of {} on resampled"
     " training histories",
+    "forecast_mean": "it falls short of the target, at a mean of {} after costs on its own"
+    " forecasts",
     "money_mean": "it falls short of its aim, at a mean of {} on the training returns",
     "poor_odds": "its chance of reaching the target is only {} on the training returns",
 }

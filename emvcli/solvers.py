@@ -4,19 +4,19 @@
 
 No solver is taken at its word. An answer counts only if it meets the limits and, with its
 multipliers, the conditions of Karush, Kuhn and Tucker, which prove that it is the minimum. A
-quicker solver may go first: DAQP for a small dense quadratic program, or HiGHS for a linear one.
-Whatever that fails to solve goes to Clarabel. This includes what it calls infeasible, since DAQP
-says the same of limits that merely repeat each other.
+quicker solver may go first: DAQP for a small dense quadratic program, PIQP for a large sparse one,
+or HiGHS for a linear one. Whatever that fails to solve goes to Clarabel. This includes what it
+calls infeasible, since DAQP says the same of limits that merely repeat each other.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import clarabel
 import daqp
 import numpy as np
+import piqp
 import scipy
 from scipy import sparse
 
@@ -24,6 +24,15 @@ from emvcli.arrays import Floats
 
 _DAQP_TOLERANCE = 1e-10  # by default it would break a limit by 1e-6
 _DAQP_EQUALITY = 5  # its flag for a row that is always active
+# Its defaults stop with a weight still a millionth from its bound. A problem with no solution would
+# take all of its 250 steps, where one that has takes about 20.
+_PIQP_SETTINGS = {
+    "eps_abs": 1e-10,
+    "eps_rel": 1e-10,
+    "eps_duality_gap_abs": 1e-11,
+    "eps_duality_gap_rel": 1e-10,
+    "max_iter": 60,
+}
 # Clarabel's settings, in the order that they are tried.
 _ATTEMPTS: tuple[dict[str, object], ...] = (
     {},
@@ -39,8 +48,7 @@ class Rows(NamedTuple):
     ends: Floats
 
 
-@dataclass(frozen=True)
-class Program:
+class Program(NamedTuple):
     """The problem above. Its rows are the `equalities`, then the inequalities, then the cones'."""
 
     curvature: Any  # P, dense or sparse; None in a linear program
@@ -54,7 +62,7 @@ class Program:
     @property
     def linear_rows(self) -> int:
         """How many rows are equalities or inequalities."""
-        return len(self.rows.ends) - sum(map(_size, self.cones))
+        return len(self.rows.ends) - (sum(map(_size, self.cones)) if self.cones else 0)
 
     def box(self) -> tuple[Floats, Floats]:
         """Return the lower and upper bounds on x, which are infinite where it has none."""
@@ -92,16 +100,22 @@ def attempt(program: Program, solver: Solver) -> Floats | None:
     return answer.point if answer is not None and is_minimum(program, answer) else None
 
 
-def is_minimum(program: Program, answer: Answer) -> bool:
-    """Check the limits, and the conditions of optimality."""
+@cache
+def _optimality() -> Any:
     from emvcli import optimality  # this imports Numba
 
+    return optimality
+
+
+def is_minimum(program: Program, answer: Answer) -> bool:
+    """Check the limits, and the conditions of optimality."""
+    optimality = _optimality()
     point = answer.point
     matrix, ends = program.rows
     lower, upper = program.box()
     equalities = program.equalities
     linear_rows = program.linear_rows
-    slack = ends - matrix @ point
+    slack = ends - matrix.dot(point)
     if not optimality.is_feasible(point, lower, upper, slack, equalities, linear_rows):
         return False
     if program.cones:
@@ -115,10 +129,10 @@ def is_minimum(program: Program, answer: Answer) -> bool:
     np.maximum(one_way, 0.0, out=one_way)
     gradient = program.linear
     if program.curvature is not None:
-        gradient = gradient + program.curvature @ point
-    push = multipliers @ matrix
-    gap = float(multipliers[equalities:] @ slack[equalities:])
-    return optimality.is_stationary(point, lower, upper, program.linear, gradient, push, gap)
+        gradient = gradient + program.curvature.dot(point)
+    push = matrix.T.dot(multipliers)
+    gap = float(multipliers[equalities:].dot(slack[equalities:]))
+    return bool(optimality.is_stationary(point, lower, upper, program.linear, gradient, push, gap))
 
 
 def by_daqp(program: Program) -> Answer | None:
@@ -127,7 +141,9 @@ def by_daqp(program: Program) -> Answer | None:
     lower, upper = program.box()
     size = len(lower)
     equalities = program.equalities
-    below = np.concatenate([lower, ends])
+    above = np.concatenate((upper, ends))
+    below = above.copy()
+    below[:size] = lower
     below[size + equalities :] = -np.inf
     kinds = np.zeros(len(below), np.intc)
     kinds[size : size + equalities] = _DAQP_EQUALITY
@@ -135,12 +151,36 @@ def by_daqp(program: Program) -> Answer | None:
         program.curvature,
         program.linear,
         matrix,
-        np.concatenate([upper, ends]),
+        above,
         below,
         kinds,
         primal_tol=_DAQP_TOLERANCE,
     )
     return Answer(np.asarray(point), np.asarray(details["lam"])[size:]) if status == 1 else None
+
+
+def by_piqp(program: Program) -> Answer | None:
+    """An interior-point method that takes bounds as they are. It needs sparse matrices."""
+    matrix, ends = program.rows
+    first = program.equalities
+    lower, upper = program.box()
+    solver = piqp.SparseSolver()
+    for name, value in _PIQP_SETTINGS.items():
+        setattr(solver.settings, name, value)
+    solver.setup(
+        program.curvature,
+        program.linear,
+        A=matrix[:first],
+        b=ends[:first],
+        G=matrix[first:],
+        h_u=ends[first:],
+        x_l=lower,
+        x_u=upper,
+    )
+    if solver.solve() != piqp.PIQP_SOLVED:
+        return None
+    result = solver.result
+    return Answer(np.array(result.x), np.append(result.y, result.z_u))
 
 
 def by_highs(program: Program) -> Answer | None:

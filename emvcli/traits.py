@@ -24,6 +24,7 @@ class Traits:
     # What it can trade.
     trades_index: bool = False  # once, in place of each seed's stocks
     needs_cash: bool = False  # it works by moving between its assets and cash
+    changing_universe: bool = False  # it copes with stocks that list, join, leave and die
     takes_flows: bool = False  # one that steers wealth to a fixed w would take a deposit for a gain
 
     # How its results are judged and shown.

@@ -115,6 +115,7 @@ FEATURES = feature_rows()
 VARIANTS = {
     "`ctrl` with `rescale: false`": {"kind": "ctrl", "rescale": False},
     "`ddpg` with `preset: tuned`": {"kind": "ddpg", "preset": "tuned"},
+    "`constrained_emv` with `signals: all`": {"kind": "constrained_emv", "signals": "all"},
     "`skfolio`": {"kind": "skfolio", "estimator": "MeanRisk"},
     "`fixed_weights`": {"kind": "fixed_weights", "weights": {"stock_1": 0.6, "stock_2": 0.4}},
     "Your function": {"kind": weights_from_signals},
@@ -167,6 +168,7 @@ def is_replayed(run, *, starts):
 
 def answers_of_the_code(prepared, settings):
     limited = {"long_only": True, "max_weight": 0.8, "walk_forward": "expanding"}
+    limited["costs"] = {"trade_bps": 10}
     run = prepared(ON_PRICES | limited, settings)
     (task,) = run.backtests
     method = task.method
@@ -188,6 +190,7 @@ def answers_of_the_code(prepared, settings):
         "`fully_invested`": takes({"fully_invested": True}),
         "Solves under limits": limits is not None and limits.long_only,
         "Signals": method.traits().signals is None,
+        "Changing universe": takes({"universe": "changing"}),
         "Simulated market": prepared(SIMULATED | {"seeds": 1}, settings) is not None,
         "`multiplier: constrained`": has({"multiplier": "constrained"}),
         "`plan_for_costs`": has({"plan_for_costs": True}),

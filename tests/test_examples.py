@@ -38,6 +38,9 @@ SMALLER = {
     "plan": ["--histories", "200", "--set", "rebalance=yearly"],
     "sweep": ["--set", "seeds=2", "--set", "methods.emv.episodes=100", "--set", "leverage=1"],
     "run monthly-": ["--set", "seeds=3", "--set", "methods.emv.episodes=100"],
+    "run mandate": ["--set", "train.start=2013-12-31", "--set", "methods.emv.episodes=100"],
+    "run shorts": ["--set", "train.start=2013-12-31"],
+    "run index": ["--set", "train.start=2013-12-31"],
     "run regimes": ["--set", "seeds=50", "--methods", "equal_weight"],
     "run three-funds": ["--set", "seeds=50", "--set", "market.steps=10"],
 }
@@ -70,8 +73,7 @@ def parse(words):
     while hasattr(command, "commands"):
         command, words = command.commands[words[0]], words[1:]
     given = command.make_context("emv", words).params
-    trained = [given["config"]] if command.name == "train" else []
-    for name in given.get("configs", trained):
+    for name in given.get("configs", ()) if command.name != "backtest" else ():
         document = open_config(name)
         document.override(given["overrides"] or ())
         assert all(validate(cell) for _, cell in expand_grid(document))

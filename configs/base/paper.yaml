@@ -1,4 +1,5 @@
 # What the paper's twelve experiments share.
+universe: fixed
 seeds: 100
 random_state: 0
 leverage: [2.0, 1.5, 1.0, null]

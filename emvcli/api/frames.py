@@ -55,7 +55,8 @@ def _are_row_numbers(frame: pd.DataFrame) -> bool:
 def _header(level: "pd.Index[str]", role: str, levels: int) -> str:
     dated = level.inferred_type in ("datetime64", "datetime", "date", "period")
     of_tickers = (
-        role in ("holdings", "membership", "groups") or plain_name(str(level.name)) in TICKER
+        role in ("holdings", "membership", "groups", "values")
+        or plain_name(str(level.name)) in TICKER
     )
     if dated or (levels == 1 and not of_tickers):
         return "date"

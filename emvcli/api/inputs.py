@@ -112,6 +112,8 @@ def _keep_frames(document: Document, folder: Path) -> None:
 
     data, signals = (document.tree.get(key) for key in ("data", "signals"))
     keep(document.tree, "groups", "groups")
+    keep(document.tree, "max_weight", "values")
+    keep(document.tree.get("costs"), "trade_bps", "values")
     if isinstance(data, dict):
         for role in data:
             keep(data, role, role)

@@ -43,7 +43,8 @@ class LearntPolicy:
     """One trained policy. `Results.policy` returns one.
 
     Attributes:
-        slope: a, by ticker, if the policy holds a·(w − x) at a wealth x; otherwise None.
+        slope: a, by ticker, if the policy holds a·(w − x) at a wealth x; otherwise None. On a
+            changing universe it has one entry, which the day's members share.
         multiplier: w, the wealth that it steers to, or None if it has none.
         curve: The learning curves, by episode. It is empty for a method that solves directly.
         parameters: Every saved array, by name.
@@ -63,6 +64,8 @@ class LearntPolicy:
     def _of(
         cls, saved: dict[str, Floats], curve: dict[str, Floats], tickers: Sequence[str]
     ) -> "LearntPolicy":
+        if "members" in saved:
+            tickers = ["members"]
         return cls(
             pd.Series(saved["slope"], list(tickers), name="slope") if "slope" in saved else None,
             float(saved["multiplier"]) if "multiplier" in saved else None,

@@ -8,11 +8,38 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from emvcli.arrays import Floats
+from emvcli.arrays import Floats, Ints
 from emvcli.backtest.constraints import MOST_LEVERAGE, Rules
 from emvcli.solvers import Program, Rows, by_highs, solve
 
 _ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class LinearLimits:
+    """The allowed weights as plain arrays: a bound on each, some rows, and a cap on Σ|φ|."""
+
+    lower: Floats  # (d,)
+    upper: Floats
+    rows: Rows  # dense; the first `equalities` are met exactly, and the rest are upper limits
+    equalities: int
+    gross: float  # infinite where the rows already imply it
+
+    def beside(self, frozen: Floats, places: Ints) -> "LinearLimits":
+        """Return the limits on the stocks at `places`, while the (d,) `frozen` weights stay."""
+        matrix, ends = self.rows
+        rows = Rows(np.ascontiguousarray(matrix[:, places]), ends - matrix @ frozen)
+        gross = max(self.gross - np.abs(frozen).sum(), 0.0)
+        return LinearLimits(self.lower[places], self.upper[places], rows, self.equalities, gross)
+
+    def with_equality(self, row: Floats, value: float) -> "LinearLimits":
+        rows = Rows(np.vstack([row, self.rows.matrix]), np.append(value, self.rows.ends))
+        return replace(self, rows=rows, equalities=self.equalities + 1)
+
+    def loosest(self) -> "LinearLimits":
+        """Keep only the limits that holding cash would meet. An equality becomes a maximum."""
+        matrix, ends = self.rows
+        return replace(self, rows=Rows(matrix, np.maximum(ends, 0.0)), equalities=0)
 
 
 @dataclass(frozen=True)
@@ -64,6 +91,25 @@ class AllowedWeights:
         blocks: Any = [list(row[: 1 if rules.long_only else 2]) for row in rows]
         bounds = [np.full(left.shape[0], bound) for left, _, bound in rows]
         return sparse.bmat(blocks, format="csc"), np.concatenate(bounds)
+
+    def linear_limits(self) -> LinearLimits:
+        """Sort those rows. One with a single stock in it is quicker as a bound on its weight."""
+        matrix, ends = self.rows()
+        equalities = int(self.rules.fully_invested)
+        own = sparse.csr_matrix(matrix[:, : self.assets])
+        own.eliminate_zeros()
+        plain = matrix[:, self.assets :].getnnz(axis=1) == 0
+        alone = plain & (own.getnnz(axis=1) == 1)
+        alone[:equalities] = False
+        lower, upper = np.full(self.assets, -self.gross), np.full(self.assets, self.gross)
+        single = own[alone]
+        rises = single.data > 0
+        bounds = ends[alone] / single.data
+        np.minimum.at(upper, single.indices[rises], bounds[rises])
+        np.maximum.at(lower, single.indices[~rises], bounds[~rises])
+        rows = Rows(own[plain & ~alone].toarray(), ends[plain & ~alone])
+        gross = np.inf if self.rules.long_only else self.gross
+        return LinearLimits(lower, upper, rows, equalities, gross)
 
     def inside(self) -> Floats | None:
         """Return allowed weights that are well clear of the limits, or None if none are allowed."""

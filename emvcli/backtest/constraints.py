@@ -6,7 +6,7 @@ optimisers as `AllowedWeights`.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -69,17 +69,23 @@ class Rules:
         """Whether an account may hold no stock at all."""
         return not self.fully_invested and all(one.least <= 0 <= one.most for one in self.groups)
 
-    def among(self, places: Sequence[int]) -> "Rules":
-        """Return the limits on holdings of an account that has only the stocks at these places."""
-        most = self.max_weight
-        groups = (
-            replace(
-                one, members=tuple(at for at, place in enumerate(places) if place in one.members)
-            )
+    def for_stocks(self, places: Sequence[int]) -> "Rules":
+        """Return the rules of an account that has only the stocks at these places."""
+        new_places = {place: at for at, place in enumerate(places)}
+
+        def own(values: Any) -> Any:
+            return tuple(values[place] for place in places) if isinstance(values, tuple) else values
+
+        groups = tuple(
+            replace(one, members=tuple(new_places[at] for at in one.members if at in new_places))
             for one in self.groups
         )
-        own = tuple(most[place] for place in places) if isinstance(most, tuple) else most
-        return replace(self.on_holdings, max_weight=own, groups=tuple(groups))
+        costs = replace(self.costs, trade=own(self.costs.trade), annual=own(self.costs.annual))
+        return replace(self, max_weight=own(self.max_weight), groups=groups, costs=costs)
+
+    def among(self, places: Sequence[int]) -> "Rules":
+        """Return the limits on holdings alone, for the stocks at these places."""
+        return self.on_holdings.for_stocks(places)
 
     @property
     def most_in_one(self) -> float:

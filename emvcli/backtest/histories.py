@@ -129,7 +129,10 @@ class Histories:
             paths = self.draw(numbers)
             if rates is not None and paths.rates is not None:
                 paths = replace(paths, rates=replace(paths.rates, added=rates[numbers]))
-            return replace(paths, returns=paths.returns + returns[numbers])
+            shifted = paths.returns + returns[numbers]
+            if paths.eligible is not None:  # a stock that is not listed stays so
+                shifted[paths.returns == 0] = 0.0
+            return replace(paths, returns=shifted)
 
         return replace(self, draw=draw)
 

@@ -80,7 +80,7 @@ class Observation(NamedTuple):
     def invest(self, weights: Floats, exposure: float = 1.0) -> Positions:
         """Hold `weights` of what halted holdings leave free of `exposure` times wealth."""
         if self.all_tradable:
-            return Positions.of_weights(exposure * weights)
+            return Positions.of_weights(weights if exposure == 1 else exposure * weights)
         tied_up = self.frozen.sum(axis=1)
         any_free = (tied_up == 0) | (exposure * self.wealth > tied_up)
         return Positions.above(tied_up / exposure, exposure * weights * any_free[:, None])

@@ -148,12 +148,23 @@ def fetch(
 @app.command()
 def synthetic(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or an empty folder.")],
+    index: Annotated[
+        bool,
+        typer.Option(
+            "--index", help="Write an index instead, with changing members, sectors and a signal."
+        ),
+    ] = False,
 ) -> None:
     """Write the synthetic market as CSV files, laid out as sp500/ is."""
     with failures_as_messages():
         from emvcli.cli.output import print_paths
-        from emvcli.data.synthetic import write_market
+        from emvcli.data.synthetic import write_files, write_market
+        from emvcli.data.synthetic_index import SyntheticIndex
 
+        if index:
+            print_paths(write_files(folder, SyntheticIndex.drawn().files()))
+            typer.echo("These prices and their signal are synthetic.", err=True)
+            return
         print_paths(write_market(folder))
         typer.echo(
             f"These prices are synthetic. Use them with --data {printable(pasteable(folder))}",

@@ -10,13 +10,15 @@ def checked_money(config: Config) -> Config:
     for number, flow in enumerate(flows):
         _check_flow(flow, f"flows.{number}")
     if config.target is None and config.goal is None:
-        if not any(flow.amount < 0 for flow in flows):
-            if config.in_money:
-                fix = "Add it, as goal: 300000 for money at the end, in today's prices."
-                raise SettingError("goal", "it is missing.", fix)
+        aiming = [name for name, method in config.methods.items() if method.needs_target()]
+        if any(flow.amount < 0 for flow in flows):
+            config = config.model_copy(update={"goal": 0.0})
+        elif flows or (aiming and config.in_money):
+            fix = "Add it, as goal: 300000 for money at the end, in today's prices."
+            raise SettingError("goal", "it is missing.", fix)
+        elif aiming:
             fix = "Add it, as target: 1.4 for a gain of 40% over cash."
-            raise SettingError("target", "it is missing.", fix)
-        config = config.model_copy(update={"goal": 0.0})
+            raise SettingError("target", f"it is missing, and {aiming[0]} aims at one.", fix)
     if config.goal is not None and config.target is not None:
         raise SettingError(
             "goal",

@@ -95,7 +95,7 @@ class TrainingWindow(Settings):
 
 
 class CostSettings(Settings):
-    trade_bps: Annotated[Any, one_or_by_ticker(BasisPoints)] = 0.0
+    trade_bps: Annotated[Any, one_or_by_ticker(BasisPoints, or_file=True)] = 0.0
     borrow_bps: BasisPoints = 0.0
     financing_bps: BasisPoints = 0.0
     annual_bps: Annotated[Any, one_or_by_ticker(BasisPoints)] = None
@@ -191,6 +191,8 @@ class Config(Settings):
     ] = None
     inflation: Rate | None = None
     stocks: Annotated[Any, PlainValidator(_stocks)] = None
+    universe: Literal["fixed", "changing"] | None = None
+    min_history: Annotated[Whole, Field(le=100_000)] | None = None  # periods; by default a year's
     seeds: SeedCount | None = None
     seeding: Literal["batch", "universal"] = "batch"
     random_state: Whole = 0
@@ -200,7 +202,10 @@ class Config(Settings):
     long_only: bool = False
     fully_invested: bool = False
     max_weight: Annotated[
-        Any, one_or_by_ticker(Annotated[Positive, Field(le=5)], Annotated[NonNegative, Field(le=5)])
+        Any,
+        one_or_by_ticker(
+            Annotated[Positive, Field(le=5)], Annotated[NonNegative, Field(le=5)], or_file=True
+        ),
     ] = None
     floor: Annotated[Number, Field(ge=0, lt=1)] | None = None
     groups: Groups = None
@@ -214,6 +219,10 @@ class Config(Settings):
     windows: Annotated[Windows | None, BeforeValidator(_windows)] = None
     signals: Annotated[dict[SignalName, SignalSettings] | None, BeforeValidator(in_full)] = None
     methods: dict[str, SerializeAsAny[Method]]
+
+    @property
+    def changing(self) -> bool:
+        return self.universe == "changing"
 
     @property
     def in_money(self) -> bool:
@@ -290,6 +299,7 @@ class Config(Settings):
             has_flows=bool(self.flows),
             has_goal=bool(self.goal),
             fully_invested=self.fully_invested,
+            changing=self.changing,
         )
         if not self.fully_invested or method.traits().trades_index:
             return

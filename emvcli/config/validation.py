@@ -99,6 +99,7 @@ def validate(document: Document, *, import_code: bool = True) -> Config:
                 config = config.model_copy(update={"market": market})
         config = _on_the_market(checked_money(config))
         _check_together(config)
+        config = _with_its_universe(config)
     if config.goal is None:
         return config
     return config.model_copy(
@@ -172,6 +173,31 @@ def _check_together(config: Config) -> None:
                 )
     else:
         _check_windows(config)
+
+
+def _with_its_universe(config: Config) -> Config:
+    """Settle whether the universe changes. By default it does if it is an index's members."""
+    if config.universe is None and config.data and config.data.membership:
+        universe = "changing" if config.stocks is None else "fixed"
+        config = config.model_copy(update={"universe": universe})
+    if not config.changing:
+        if config.min_history is not None:
+            raise SettingError(
+                "min_history",
+                "a fixed universe needs a whole history of training.",
+                "Remove it, or set universe: changing.",
+            )
+        return config
+    if config.market is not None:
+        raise SettingError("universe", "a simulated market's stocks never change.", "Remove it.")
+    if isinstance(config.stocks, int):
+        raise SettingError(
+            "stocks",
+            "a number draws fixed sets of stocks, and this universe changes.",
+            "List the tickers or leave stocks out; or set universe: fixed.",
+        )
+    methods = {name: one.for_a_changing_universe() for name, one in config.methods.items()}
+    return config.model_copy(update={"methods": methods})
 
 
 def _check_windows(config: Config) -> None:

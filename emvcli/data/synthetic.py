@@ -3,7 +3,7 @@
 import atexit
 import shutil
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -56,8 +56,12 @@ def market_files(seed: str = SEED) -> dict[str, bytes]:
 
 
 def write_market(folder: Path, seed: str = SEED) -> list[Path]:
-    """Write the market's files. One that is there with other contents is never replaced."""
-    files = {folder / name: content for name, content in market_files(seed).items()}
+    return write_files(folder, market_files(seed))
+
+
+def write_files(folder: Path, by_name: Mapping[str, bytes]) -> list[Path]:
+    """Write a market's files. One that is there with other contents is never replaced."""
+    files = {folder / name: content for name, content in by_name.items()}
     if folder.is_file():
         raise InputError(folder, "this is a file.", "Name a new or an empty folder.")
     others = [file.name for file in files if file.exists() and file.read_bytes() != files[file]]

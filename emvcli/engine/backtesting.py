@@ -22,12 +22,14 @@ from emvcli.market.simulation import Simulation
 from emvcli.methods.base import Goal, Learner, Method, PolicyContext
 from emvcli.methods.constrained.distance import sd_over_optimum
 from emvcli.methods.equal_weight import EqualWeight
+from emvcli.methods.gaussian_learner import GaussianLearner
 from emvcli.progress import Advance
 from emvcli.store.bundles import Bundle
 from emvcli.store.keys import fingerprint
 from emvcli.text import file_name
 
 _TRADING = 0.7  # of a backtest's effort; the rest is its intervals
+_RESHAPED = 0.1  # of a portfolio: limits that move more of it to other stocks have made it another
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,14 @@ class Backtest:
         return self.method.solves_under(self.rules)
 
     @property
+    def is_clipped(self) -> bool:
+        """Whether it learns with no limits, and a mandate then cuts its positions to fit."""
+        rules = self.rules
+        learns_freely = isinstance(self.method, GaussianLearner) and self.method.traits().needs_cash
+        has_limits = rules.long_only or rules.max_weight or rules.groups or rules.max_turnover
+        return learns_freely and bool(has_limits) and not rules.delay
+
+    @property
     def periods(self) -> int:
         """The periods that it trades, which are fewer than the goal's in a horizon under way."""
         return len(self.test_panel.panel.returns) - self.test_panel.start
@@ -103,6 +113,7 @@ class Backtest:
             closes=self.closes,
             signals=self.test_panel.offered,
             limits=self.limits,
+            changing=self.test_panel.panel.eligible is not None,
         )
 
     def policy(
@@ -166,7 +177,9 @@ class Backtest:
 
     def distance(self, saved: Fits[Bundle]) -> dict[str, object]:
         """Score a learner against the constrained optimum, if the market is simulated."""
-        if self.market is None or self.goal.money or not self.method.traits().trained:
+        traits = self.method.traits()
+        # One that solves at every close would take minutes over so many paths.
+        if self.market is None or self.goal.money or not traits.trained or traits.looks_back:
             return {}
         rng = stream(self.random_state, Purpose.DISTANCE, 0)
         policy = partial(self.first_fit, saved)
@@ -204,9 +217,22 @@ def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> li
         nonlocal reached
         advance(max(seen.period - reached, 0) / first.goal.periods * first.effort * _TRADING)
         reached = max(reached, seen.period)
-        return policy(seen)
+        positions = policy(seen)
+        if watches_clipping:
+            asked = positions.unreversed(seen.wealth) if first.rules.long_only else positions
+            wanted.append(
+                (asked.fixed[0] + asked.per_dollar[0] * seen.wealth[0]) * seen.tradable[0]
+            )
+        return positions
 
-    books = [task.trade(watched) for task in tasks]
+    wanted: list[Floats] = []  # by the first seed, at each close
+    watches_clipping = first.is_clipped
+    books = []
+    clipping = []
+    for task in tasks:
+        books.append(task.trade(watched))
+        clipping.append({"clipped": _share_reshaped(wanted, books[-1])} if wanted else {})
+        wanted.clear()
     comparison = []
     optimum = first.market.optimum() if first.market and first.method.traits().trained else None
     if optimum and optimum.constant and isinstance(first.method, Learner):
@@ -217,14 +243,25 @@ def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> li
         "optimum": [asdict(row) for row in comparison],
     }
     results = []
-    for task, kept in zip(tasks, books, strict=True):
+    for task, kept, clipped in zip(tasks, books, clipping, strict=True):
         own = {
             "intervals": task.intervals(kept),
             **task.distance(saved),
+            **clipped,
             **signal_facts(task, saved, kept),
         }
         results.append(Bundle(kept.beside(task.equal_weight()).arrays, facts | own))
     return results
+
+
+def _share_reshaped(wanted: Sequence[Floats], books: Books) -> float:
+    """Return the share of the first seed's closes at which the limits changed its mix much."""
+    assert books.held is not None
+    both = np.array([wanted[: len(books.held)], books.held])
+    sizes = np.abs(both).sum(axis=-1, keepdims=True)
+    asked, held = both / np.where(sizes > 0, sizes, 1.0)
+    moved = np.abs(asked - held).sum(axis=-1) / 2
+    return float(np.mean((moved > _RESHAPED) & (sizes > 0).all(axis=0)[:, 0]))
 
 
 def _training_facts(policy: Bundle) -> dict[str, object]:

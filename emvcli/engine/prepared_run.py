@@ -16,11 +16,11 @@ from emvcli.config.schema import Config
 from emvcli.engine.backtesting import Backtest
 from emvcli.engine.training import Training
 from emvcli.errors import SettingError, listing, suggest
-from emvcli.experiment.model import Experiment
+from emvcli.experiment.model import Experiment, Source
 from emvcli.experiment.setup import Setup
 from emvcli.methods.base import Learner
 from emvcli.store.manifest import Manifest, PolicyEntry, ResultEntry
-from emvcli.store.paths import make_relative
+from emvcli.store.paths import file_setting, make_relative
 
 _PACKAGES = ("numpy", "scipy", "pandas", "skfolio", "arch")
 
@@ -107,8 +107,9 @@ def _config_to_store(setup: Setup) -> dict[str, Any]:
     if config.horizon is not None:  # so that the run stays as it is when the prices grow
         dates = setup.experiment.record.training_dates
         resolved["train"] = {"start": dates[0], "end": dates[-1]}
-    if setup.groups_file is not None:
-        resolved["groups"] = setup.groups_file
+    for role, name in setup.named_files.items():
+        holder, key = file_setting(resolved, role)
+        holder[key] = name
     return resolved
 
 
@@ -148,7 +149,7 @@ def _check(name: str, config: Config, experiment: Experiment, chosen: Sequence[s
     """Check a method against the data, and return its note. Only a chosen method can fail."""
     method = config.methods[name]
     try:
-        config.check_limits(method, experiment.test.first_tickers)
+        config.check_limits(method, experiment.test.fewest_tickers)
         if not method.traits().trades_index:
             _check_signals(method.traits().signals or (), experiment)
             test_panel = experiment.first(method.seeds, method.traits().signals)
@@ -196,6 +197,10 @@ def _check_mandate(rules: Rules, stocks: int) -> None:
         )
 
 
+def _for_its_stocks(rules: Rules, source: Source) -> Rules:
+    return rules if source.places is None else rules.for_stocks(source.places)
+
+
 def _tasks(name: str, setup: Setup) -> Iterator[Backtest]:
     config = setup.config
     experiment = setup.experiment
@@ -207,11 +212,21 @@ def _tasks(name: str, setup: Setup) -> Iterator[Backtest]:
         return
 
     @cache
-    def trained(learner_rules: Rules) -> tuple[Training, ...]:
+    def trained(rules: Rules, obeyed: Rules | None = None) -> tuple[Training, ...]:
+        """List the trainings under `rules` or, given those to be `obeyed`, their calibrations."""
         assert isinstance(method, Learner)
+        sources = list(experiment.sources(method))
+        if obeyed is not None:
+            return tuple(
+                replace(fit, rules=_for_its_stocks(obeyed, source), base=fit)
+                for fit, source in zip(trained(rules), sources, strict=True)
+            )
+        state = config.random_state
         return tuple(
-            Training(method, episodes, goal, learner_rules, config.random_state, number, start)
-            for start, number, episodes in experiment.sources(method)
+            Training(
+                method, one.market, goal, _for_its_stocks(rules, one), state, one.number, one.start
+            )
+            for one in sources
         )
 
     config.check_tickers(experiment.tickers, stocks.first_tickers)
@@ -220,9 +235,9 @@ def _tasks(name: str, setup: Setup) -> Iterator[Backtest]:
         _check_mandate(rules, stocks.seeds.shape[1])
         fits: tuple[Training, ...] = ()
         if isinstance(method, Learner):
-            fits = trained(method.training_rules(rules))
-            if obeyed := method.calibration_rules(rules):
-                fits = tuple(replace(fit, rules=obeyed, base=fit) for fit in fits)
+            own = method.training_rules(rules)
+            obeyed = method.calibration_rules(rules)
+            fits = trained(own, obeyed) if obeyed else trained(own)
         yield Backtest(
             name=name,
             cap=cap,

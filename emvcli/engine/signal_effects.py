@@ -35,7 +35,10 @@ def signal_facts(task: "Backtest", saved: Fits[Bundle], books: Books) -> dict[st
     found = {}
     for at in places:
         added = _added(task, books, without=task.trade(_blind(policy, at)))
-        found[signals.described[at].name] = added | _response(task, saved, signals, at)
+        # A response is one stock's, with no past. It may not be a member, or may need its risk.
+        has_response = not traits.looks_back and task.test_panel.panel.eligible is None
+        response = _response(task, saved, signals, at) if has_response else {}
+        found[signals.described[at].name] = added | response
     return {"signals": found}
 
 

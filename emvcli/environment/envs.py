@@ -84,8 +84,10 @@ class _Trading:
         )
 
         self._signals = experiment.test.offered
+        self._changing = experiment.test.panel.eligible is not None
+        by_stock = len(self._signals) + self._changing  # a flag says which stocks may be held
         bounds = np.full(
-            agent.observation_size(self._stocks, problem.lookback, len(self._signals)),
+            agent.observation_size(self._stocks, problem.lookback, by_stock),
             agent.LARGEST_SIGNAL,
             np.float32,
         )
@@ -118,7 +120,8 @@ class _Trading:
         return rewards
 
     def _observe(self, accounts: Accounts) -> Any:
-        return agent.observations(accounts.observe(), self._goal, self._lookback, self._signals)
+        seen = accounts.observe()
+        return agent.observations(seen, self._goal, self._lookback, self._signals, self._changing)
 
 
 class MeanVarianceEnv(_Trading, gymnasium.Env[Any, Any]):

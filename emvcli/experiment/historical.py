@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emvcli.arrays import Floats
+from emvcli.arrays import Floats, Mask
 from emvcli.config.schema import DEFAULT_SEEDS, Config, Data
 from emvcli.data.pinned import pinned_notes
 from emvcli.data.readers.prices.reading import Reading
@@ -24,18 +24,25 @@ from emvcli.experiment.data.panels import (
 from emvcli.experiment.data.price_checks import check_prices, interruptions
 from emvcli.experiment.data.signal_checks import foresight, gaps
 from emvcli.experiment.data.signals import signals_at, stacked
+from emvcli.experiment.design import members
 from emvcli.experiment.design.assumptions import expected_returns_notes, rates_note
 from emvcli.experiment.design.goal import aim_words, make_goal, money_warnings
 from emvcli.experiment.design.placing import Placed, place_in_time
 from emvcli.experiment.design.size_limits import check_size
-from emvcli.experiment.design.universe import Universe, as_the_file_names_them, choose_universe
+from emvcli.experiment.design.universe import (
+    TooFewStocks,
+    Universe,
+    as_the_file_names_them,
+    choose_universe,
+)
 from emvcli.experiment.design.windows import Timeline, horizon_periods
 from emvcli.experiment.model import BacktestPanel, Experiment, TrainingWindows
 from emvcli.experiment.record import ExperimentRecord
 from emvcli.market.calendar import days
 from emvcli.market.panel import Panel
 from emvcli.market.signals import Signals
-from emvcli.market.synthetic.names import INDEX, NOTICE, any_synthetic
+from emvcli.market.synthetic.names import INDEX, any_synthetic, notice
+from emvcli.methods.base import Learner
 
 # Yahoo's symbols for it. A column named SP500 may as well hold the total return.
 _SP500_PRICE_INDEX = ("^GSPC", "^SPX")
@@ -69,6 +76,18 @@ def historical_experiment(
 
     prices = frame[universe.tickers].to_numpy()
     panel = _panel(config, inputs, prices, timeline)
+    member_warnings: list[str] = []
+    member_notes: list[str] = []
+    usable = placed.eligible
+    if config.changing:
+        panel = members.among_members(
+            panel, members.qualified(config, inputs, universe.tickers, timeline)
+        )
+        assert panel.eligible is not None
+        _check_some_member(config, panel.eligible[:train_end])
+        spans = members.from_the_first_member(spans, panel.eligible)
+        member_warnings, member_notes = members.findings(panel.eligible, timeline)
+        usable = int(panel.eligible[train_end].sum())
     checked = _signals(config, inputs, signal_files, universe, timeline, panel)
     panel = replace(panel, signals=checked.signals)
     goal = make_goal(config, periods, 1 / timeline.per_year, panel.rates[:train_end])
@@ -87,6 +106,7 @@ def historical_experiment(
             rates=panel.rates if goal.money else None,
             marks=panel.marks,
             signals=panel.signals,
+            eligible=panel.eligible,
         ),
         test=test,
         tickers=tuple(frame.columns),
@@ -102,15 +122,17 @@ def historical_experiment(
             *lag_warnings(inputs, timeline.schedule, needs_index(config.methods.values())),
             *([timeline.cut_short] if timeline.cut_short else []),
             *universe.warnings,
+            *member_warnings,
             *price_warnings,
             *stoppages,
             *checked.warnings,
         ),
         notes=(
-            *([NOTICE] if any_synthetic(frame.columns) else []),
+            *([notice(frame.columns)] if any_synthetic(frame.columns) else []),
             *pinned_notes(inputs.pinned.values()),
+            *member_notes,
             *_assumptions(config, timeline, panel),
-            *_limits(inputs.data, inputs.prices, placed.members, placed.eligible),
+            *_limits(inputs.data, inputs.prices, placed.members, usable),
             *inputs.of_the_series("notes"),
             *holidays,
             *checked.notes,
@@ -118,6 +140,17 @@ def historical_experiment(
             *timeline.notes,
         ),
     )
+
+
+def _check_some_member(config: Config, eligible: Mask) -> None:
+    """Refuse a changing universe that has next to nothing to train on."""
+    learns = any(isinstance(method, Learner) for method in config.methods.values())
+    if learns and eligible.any(axis=1).sum() < 2:
+        raise TooFewStocks(
+            "train",
+            "no stock is eligible in training, for want of history or of a place in the index.",
+            "Train on later dates, or lower min_history.",
+        )
 
 
 def _panel(config: Config, inputs: Inputs, prices: Floats, timeline: Timeline) -> Panel:
@@ -213,7 +246,10 @@ def _signals(
     closes = replace(timeline.schedule, dates=days(inputs.prices.prices.index)[rows])
     every = signals_at(config.signals, files, inputs, universe.tickers, rows, closes)
     found = [one.latest(len(timeline.rows)) for one in every]
-    signals = stacked(found, [one.described(window) for one in found])
+    shown = found
+    if panel.eligible is not None:  # a stock that may not be held has no say in any score
+        shown = [replace(one, values=np.where(panel.eligible, one.values, np.nan)) for one in found]
+    signals = stacked(shown, [one.described(window) for one in shown])
     used = panel.tradable & np.isin(np.arange(len(universe.tickers)), universe.used)
     returns = np.where(used[:-1], panel.returns, np.nan)
     from_files = {}
@@ -263,15 +299,17 @@ def _summary(config: Config, universe: Universe, timeline: Timeline) -> str:
         so_far = f", tested to {closes[-1]}" if timeline.test_periods else ""
         ahead = f"for the {config.horizon:g} years from {start}{so_far}"
     stock = "synthetic stock" if any_synthetic(universe.tickers) else "stock"
+    what = f"{counted(seeds, 'seed')} of {counted(stocks, stock)}, {config.seeding} seeding"
+    if config.changing:
+        what = f"A changing universe of {counted(stocks, stock)} in all"
     return (
-        f"{counted(seeds, 'seed')} of {counted(stocks, stock)}, {config.seeding} seeding,"
-        f" {timeline.frequency} rebalancing, {aim_words(config)}."
+        f"{what}, {timeline.frequency} rebalancing, {aim_words(config)}."
         f" Trained on {closes[0]} to {closes[timeline.train_end]}, {ahead}."
     )
 
 
 def _limits(
-    data: Data, reading: Reading, members: set[str] | None, eligible: int
+    data: Data, reading: Reading, in_the_index: set[str] | None, eligible: int
 ) -> tuple[str, ...]:
     notes = list(reading.notes)
     if data.prices == SAMPLE:
@@ -283,6 +321,8 @@ def _limits(
         )
     elif column := reading.column_note():
         notes.append(f"The prices are from the file's {column}.")
-    if members is not None and eligible < len(members):
-        notes.append(f"Only {eligible} of the index's {len(members)} members have usable prices.")
+    if in_the_index is not None and eligible < len(in_the_index):
+        notes.append(
+            f"Only {eligible} of the index's {len(in_the_index)} members have usable prices."
+        )
     return tuple(notes)

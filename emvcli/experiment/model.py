@@ -3,8 +3,11 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
-from emvcli.arrays import Dates, Floats, Ints
+import numpy as np
+
+from emvcli.arrays import Dates, Floats, Ints, Mask
 from emvcli.experiment.record import ExperimentRecord
 from emvcli.market.calendar import Closes
 from emvcli.market.episodes import HistoricalEpisodes
@@ -47,6 +50,15 @@ class BacktestPanel:
         """The first seed's tickers, in the order of its positions."""
         return [self.tickers[column] for column in self.seeds[0]]
 
+    @property
+    def fewest_tickers(self) -> list[str]:
+        """The first seed's tickers at the close of the test that has the fewest to hold."""
+        if self.panel.eligible is None:
+            return self.first_tickers
+        eligible = self.panel.eligible[self.start :, self.seeds[0]]
+        thinnest = eligible[eligible.sum(axis=1).argmin()]
+        return [ticker for ticker, kept in zip(self.first_tickers, thinnest, strict=True) if kept]
+
     def first(self, count: int | None) -> "BacktestPanel":
         """Return a copy with only the first `count` seeds and their columns."""
         used, columns = used_columns(self.seeds[:count])
@@ -65,6 +77,7 @@ class TrainingWindows:
     rates: Rates | None = None  # (periods,) for an account in money
     marks: Marks | None = None  # for a learner that trains at the price file's own frequency
     signals: Signals | None = None  # (periods + 1, assets)
+    eligible: Mask | None = None  # (periods + 1, assets) on a changing universe
 
     def episodes(
         self,
@@ -77,7 +90,24 @@ class TrainingWindows:
         """Return the episodes of one fit's rows, with the named signals or with all."""
         named = self.signals and self.signals.during(span).named(signals)
         rates = self.rates and self.rates[span]
-        return HistoricalEpisodes.of(self.returns[span], seeds, periods, means, rates, named)
+        eligible = None if self.eligible is None else self.eligible[span.start : span.stop + 1]
+        returns = self.returns[span]
+        return HistoricalEpisodes.of(returns, seeds, periods, means, rates, named, None, eligible)
+
+    def known_in(self, span: slice) -> tuple[int, ...] | None:
+        """On a changing universe, list the stocks of one fit, so that no later one affects it."""
+        if self.eligible is None:
+            return None
+        return tuple(np.flatnonzero(self.eligible[span].any(axis=0)).tolist())
+
+
+class Source(NamedTuple):
+    """What one policy trains on."""
+
+    start: int  # the first test period in which it is traded
+    number: int  # its seed, under batch seeding
+    market: Callable[[], Market]
+    places: tuple[int, ...] | None = None  # of its stocks in the account, if it has only some
 
 
 @dataclass(frozen=True)
@@ -122,8 +152,8 @@ class Experiment:
             return self.market
         return windows.episodes(windows.spans[0], windows.seeds, self.goal.periods)
 
-    def sources(self, learner: Learner) -> Iterator[tuple[int, int, Callable[[], Market]]]:
-        """List the policies to train: each one's first test period, number and market.
+    def sources(self, learner: Learner) -> Iterator[Source]:
+        """List the policies to train.
 
         A window's episodes copy their returns, so they are made only when asked for.
         """
@@ -136,12 +166,14 @@ class Experiment:
             assert self.market is not None
             market = self.market.lasting(periods) if on_years else self.market
             believed = learner.believed_means(self.tickers, self.goal, self.market.rates)
-            yield 0, 0, lambda: market if believed is None else market.with_means(believed)
+            yield Source(0, 0, lambda: market if believed is None else market.with_means(believed))
             return
         seeds = windows.seeds[: learner.seeds] if windows.batch else windows.seeds
         means = learner.believed_means(self.test.tickers, self.goal, self.test.training_rates)
         for start, span in windows.spans.items():
-            for number, pool in enumerate(seeds[:, None] if windows.batch else [seeds]):
+            places = windows.known_in(span)
+            own = seeds if places is None else seeds[:, places]
+            for number, pool in enumerate(own[:, None] if windows.batch else [own]):
                 episodes = partial(
                     windows.episodes, span, pool, periods, means, learner.traits().signals
                 )
@@ -151,4 +183,4 @@ class Experiment:
                     episodes = partial(
                         HistoricalEpisodes.of, marks.rows_of(span), pool, rows_a_year, means
                     )
-                yield start, number, episodes
+                yield Source(start, number, episodes, places)

@@ -8,7 +8,8 @@ from pathlib import Path
 from emvcli.config.schema import Config, Data
 from emvcli.experiment.data.files import describe_files, locate_data, locate_signals, search_path
 from emvcli.experiment.data.inputs import Inputs, needs_index, read_inputs
-from emvcli.experiment.design.groups import groups_file, with_groups
+from emvcli.experiment.design.by_ticker import named_files
+from emvcli.experiment.design.groups import locate_mandate, with_groups
 from emvcli.experiment.design.sliding import slid_configs
 from emvcli.experiment.historical import historical_experiment
 from emvcli.experiment.model import Experiment
@@ -24,7 +25,7 @@ class Setup:
     experiment: Experiment
     files: dict[str, dict[str, str]]  # each data file's path and hash
     folders: Sequence[Path]  # where they were looked for
-    groups_file: str | None = None  # as it was named, since `config` has its groups spelt out
+    named_files: dict[str, str]  # by key, those whose contents `config` has in their place
 
 
 @dataclass(frozen=True)
@@ -42,13 +43,8 @@ class Sources:
             experiment = simulated_experiment(config, config.market)
         else:
             experiment = historical_experiment(config, self.inputs, self.files, stored)
-        file = self.files.get("groups")
-        return Setup(
-            *with_groups(config, experiment, file),
-            self.described,
-            self.folders,
-            str(config.groups) if file else None,
-        )
+        spelt_out = with_groups(config, experiment, self.files)
+        return Setup(*spelt_out, self.described, self.folders, named_files(config))
 
     def windows(self, config: Config) -> list[Config]:
         """Return a config for each of this one's `windows`."""
@@ -73,8 +69,7 @@ class DataReader:
             index = needs_index(config.methods.values())
             inputs = self._read(config.data, tuple(files.items()), index, stored)
             files |= locate_signals(config.signals, folders)
-        if file := groups_file(config, folders):
-            files["groups"] = file
+        files |= locate_mandate(config, folders)
         return Sources(inputs, files, self._describe(tuple(files.items())), folders)
 
     def set_up(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +16,14 @@ from emvcli.engine.replacing import edited_configs
 from emvcli.engine.saved_run import SavedRun, open_run, outdated
 from emvcli.errors import InputError, SettingError, counted, listing
 from emvcli.experiment.data.files import locate_data, search_path
-from emvcli.experiment.data.inputs import needs_index, read_inputs
+from emvcli.experiment.data.inputs import Inputs, needs_index, read_inputs
 from emvcli.experiment.data.trading_days import TradingDays
 from emvcli.experiment.design.groups import with_todays_groups
 from emvcli.live.choice import Account, Choice, Chosen
 from emvcli.live.doubts import refuse_if_in_doubt
 from emvcli.live.latest_prices import LatestPrices, read_latest_prices
 from emvcli.live.latest_signals import with_signals
+from emvcli.live.members import members_today
 from emvcli.live.next_step import NextStep, backtest_today, method_notes
 from emvcli.live.order_list import Allocation
 from emvcli.live.outlook import outlook_of
@@ -41,10 +43,9 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         )
     folders = search_path(run.data, document.folders)
     with placed_in(document):
-        config = with_todays_groups(config, manifest.experiment, folders)
         chosen = Chosen.of(run.folder, manifest, config, choice)
-        now = _market_today(chosen, choice, folders)
-    now, held = _with_holdings(chosen, now, account.holdings)
+        chosen, now, held = _today(chosen, choice, account, folders)
+    config = chosen.config
     task = backtest_today(chosen, now)
     goal = task.goal
     tickers = chosen.tickers
@@ -91,13 +92,14 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
         *notes,
     ]
     outlook = outlook_of(run, document, chosen, step, now, wealth / unit, unit)
+    has_aim = config.target is not None or config.goal is not None
     aim = goal.money.aim if goal.money else goal.target
     return Allocation(
         experiment=manifest.title,
         method=task.name,
         cap=task.cap,
         as_of=str(now.day),
-        target_wealth=None if start is None else aim * unit / deflator,
+        target_wealth=None if start is None or not has_aim else aim * unit / deflator,
         periods_left=max(goal.periods - now.elapsed, 0),
         capped=bool(traded.state["capped"][0]),
         tickers=[*tickers, *held],
@@ -118,8 +120,33 @@ def allocate(run: SavedRun, account: Account, choice: Choice) -> Allocation:
     )
 
 
-def _market_today(chosen: Chosen, choice: Choice, folders: Sequence[Path]) -> LatestPrices:
-    """Read the files that the method needs, as they are now."""
+def _today(
+    chosen: Chosen, choice: Choice, account: Account, folders: Sequence[Path]
+) -> tuple[Chosen, LatestPrices, dict[str, float]]:
+    """Read the market and the holdings. A changing universe has today's members, and those held."""
+    inputs, path, as_of = _read_files(chosen, choice, folders)
+    record = chosen.manifest.experiment
+    priced = list(inputs.prices.prices.columns)
+    known = list(dict.fromkeys([*record.tickers, *(priced if chosen.config.changing else ())]))
+    chosen = replace(chosen, config=with_todays_groups(chosen.config, record, folders, known))
+    members = None
+    if chosen.config.changing:
+        members = members_today(chosen, inputs, np.datetime64(as_of or date.today()))
+        chosen = replace(chosen, tickers=members or priced[:1])
+        first_look = read_latest_prices(chosen, inputs, path, as_of, members)
+        held = _with_holdings(chosen, first_look, account.holdings)[1]
+        owned = [ticker for ticker in priced if held.get(ticker_key(ticker))]
+        chosen = replace(chosen, tickers=sorted({*chosen.tickers, *owned}))
+        chosen.config.check_tickers(known, members)
+    now = read_latest_prices(chosen, inputs, path, as_of, members)
+    now = with_signals(now, chosen, inputs, folders)
+    return chosen, *_with_holdings(chosen, now, account.holdings)
+
+
+def _read_files(
+    chosen: Chosen, choice: Choice, folders: Sequence[Path]
+) -> tuple[Inputs, Path, date | None]:
+    """Read the files that the method needs. Also returns the prices' path, and the day meant."""
     config = chosen.config
     method = chosen.method
     data = chosen.config.data
@@ -141,10 +168,7 @@ def _market_today(chosen: Chosen, choice: Choice, folders: Sequence[Path]) -> La
 
     record = chosen.manifest.experiment
     calendar = TradingDays.of(inputs.prices, record.investable(config.stocks))
-    inputs = calendar.applied(inputs)
-    as_of = calendar.meant_by(choice.as_of)
-    now = read_latest_prices(chosen, inputs, files["prices"], as_of)
-    return with_signals(now, chosen, inputs, folders)
+    return calendar.applied(inputs), files["prices"], calendar.meant_by(choice.as_of)
 
 
 def _with_holdings(
@@ -187,7 +211,12 @@ def _of_the_stocks(
     chosen: Chosen, now: LatestPrices, held_back: Mask, others: Sequence[str]
 ) -> Iterator[str]:
     tickers = np.array(chosen.tickers)
-    if (untraded := ~now.panel.tradable[-1]).any():
+    untraded = ~now.panel.tradable[-1]
+    if now.panel.eligible is not None:
+        if (leaving := untraded & ~now.panel.halted[-1]).any():
+            yield f"No longer eligible, and so sold: {listing(tickers[leaving])}."
+        untraded = now.panel.halted[-1]
+    if untraded.any():
         yield f"No price on {now.day}, so no new position: {listing(tickers[untraded])}."
     if held_back.any():
         yield f"No longer in the index, and so not added to: {listing(tickers[held_back])}."

@@ -47,6 +47,7 @@ class Chosen:
     config: Config
     entry: ResultEntry
     seed: int
+    tickers: list[str]  # the seed's or, on a changing universe, those that matter today
 
     @classmethod
     def of(cls, folder: Path, manifest: Manifest, config: Config, choice: Choice) -> "Chosen":
@@ -56,15 +57,18 @@ class Chosen:
             raise InputError(
                 "--seed", f"there is no seed {choice.seed}.", f"Choose from 0 to {count - 1}."
             )
-        return cls(folder, manifest, config, entry, choice.seed)
+        return cls(
+            folder,
+            manifest,
+            config,
+            entry,
+            choice.seed,
+            manifest.experiment.test_seeds[choice.seed],
+        )
 
     @property
     def method(self) -> Method:
         return self.config.methods[self.entry.method]
-
-    @property
-    def tickers(self) -> list[str]:
-        return self.manifest.experiment.test_seeds[self.seed]
 
     @property
     def reads_wealth(self) -> bool:

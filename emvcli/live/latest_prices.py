@@ -15,6 +15,7 @@ from emvcli.data.sample import SAMPLE_FUNDS
 from emvcli.errors import InputError, listing
 from emvcli.experiment.data.inputs import Inputs
 from emvcli.experiment.data.panels import stock_panel, with_rates
+from emvcli.experiment.design.members import among_members
 from emvcli.live.choice import Chosen
 from emvcli.live.elapsed_time import elapsed_time, first_day
 from emvcli.market.calendar import (
@@ -29,8 +30,6 @@ from emvcli.market.calendar import (
 )
 from emvcli.market.panel import Panel, build_panel, latest_quote
 from emvcli.market.tickers import ticker_key
-from emvcli.methods.base import Method
-from emvcli.store.manifest import Manifest
 
 # Prices that are older than a long weekend are not today's.
 _STALE = 5 * DAY
@@ -80,9 +79,12 @@ class LatestPrices:
 
 
 def read_latest_prices(
-    chosen: Chosen, inputs: Inputs, path: Path, as_of: date | None
+    chosen: Chosen, inputs: Inputs, path: Path, as_of: date | None, members: Sequence[str] | None
 ) -> LatestPrices:
-    """Take the latest prices up to `as_of`, or up to today, from the file at `path`."""
+    """Take the latest prices up to `as_of`, or up to today, from the file at `path`.
+
+    On a changing universe, only the `members` may be bought.
+    """
     record = chosen.manifest.experiment
     config = chosen.config
     source = inputs.names["prices"]
@@ -97,6 +99,10 @@ def read_latest_prices(
     history = frame.iloc[: row + 1]
     clock = elapsed_time(record, config, inputs, wanted if config.start else day)
     panel, closes = _panel(chosen, inputs, frame, row)
+    former = _former_members(chosen, inputs, day)
+    if members is not None:  # the ledger then sells the former ones
+        panel = among_members(panel, np.isin(chosen.tickers, members))
+        former[:] = False
 
     alerts = []
     warnings = [*reading.warnings, *clock.warnings]
@@ -126,7 +132,7 @@ def read_latest_prices(
         panel=panel,
         closes=closes,
         quotes=quotes,
-        former=_former_members(chosen, inputs, day),
+        former=former,
         start=first_day(record, config),
         elapsed=clock.elapsed,
         growth=clock.growth,
@@ -180,7 +186,7 @@ def _panel(
         today = replace(today, halted=~today.tradable)
     if not chosen.method.traits().looks_back:
         return today, None
-    past, closes = _past(chosen.manifest, inputs, frequency, chosen.method, prices, dates, row)
+    past, closes = _past(chosen, inputs, frequency, prices, dates, row)
     shape = len(past.returns) + 1, len(chosen.tickers)
     tradable, halted = (np.broadcast_to(flag, shape) for flag in (today.tradable, today.halted))
     return replace(past, tradable=tradable, halted=halted, marks=None), closes
@@ -216,15 +222,16 @@ def _frequency(dates: Dates, source: str) -> Frequency | None:
 
 
 def _past(
-    manifest: Manifest,
+    chosen: Chosen,
     inputs: Inputs,
     frequency: Frequency,
-    method: Method,
     prices: Floats,
     dates: Dates,
     row: int,
 ) -> tuple[Panel, Dates]:
     """Return the latest whole periods, as many as in training, and their closes."""
+    manifest = chosen.manifest
+    method = chosen.method
     window = len(manifest.experiment.training_dates)
     native = infer_frequency(dates, inputs.names["prices"])
     rows = closing_rows(dates, native, frequency)
@@ -232,7 +239,7 @@ def _past(
     if (
         len(rows) < window
         or native.coarser_than(frequency)
-        or np.isnan(prices[: rows[0] + 1]).all(axis=0).any()
+        or (not chosen.config.changing and np.isnan(prices[: rows[0] + 1]).all(axis=0).any())
     ):
         raise InputError(
             inputs.names["prices"],

@@ -21,6 +21,7 @@ from emvcli.live.latest_prices import LatestPrices
 from emvcli.live.next_step import NextStep
 from emvcli.market.rates import Rates
 from emvcli.methods.base import Goal
+from emvcli.methods.by_ticker import in_order
 from emvcli.stress_tests.odds import Odds, assess, short_history
 from emvcli.stress_tests.scenarios import Scenarios, believed_means, whose_means, window_of
 
@@ -59,10 +60,18 @@ def outlook_of(
         return Outlook(warnings=[f"{lacking}, for want of the training prices: {error.problem}"])
     test = setup.experiment.test.showing(traits.signals)
     test = replace(test, seeds=test.seeds[[chosen.seed]])
-    alerts = _raised_risk(step.weights_at, wealth, unit, goal, test, now)
+    # The training returns are of the run's stocks, which on a changing universe are not today's.
+    tickers = test.first_tickers
+
+    def weights_at(wealth: float) -> Floats:
+        by_ticker = dict(zip(chosen.tickers, step.weights_at(wealth).tolist(), strict=True))
+        return in_order(by_ticker, tickers, 0.0)
+
+    alerts = _raised_risk(weights_at, wealth, unit, goal, test, now)
     if not has_odds:
         return Outlook(alerts=alerts)
-    odds, warnings = _updated_odds(config, test, goal, step.policy(), step.task.rules, now, wealth)
+    rules = config.rules(chosen.method, chosen.entry.leverage, goal.period_years, tickers)
+    odds, warnings = _updated_odds(config, test, goal, step.policy(), rules, now, wealth)
     return Outlook(odds, whose_means(config, test, goal), alerts, warnings)
 
 

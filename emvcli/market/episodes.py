@@ -32,6 +32,7 @@ class HistoricalEpisodes(Market):
     # middle periods more often than the ends, and so have another mean than the window's.
     wraps: bool = False
     given_means: Mask | None = None  # (universe,) the columns that were shifted to a user's mean
+    eligible: Mask | None = None  # (window + 1, universe) on a changing universe
 
     @classmethod
     def of(
@@ -43,6 +44,7 @@ class HistoricalEpisodes(Market):
         rates: Rates | None = None,
         signals: Signals | None = None,
         marks: Marks | None = None,
+        eligible: Mask | None = None,
     ) -> "HistoricalEpisodes":
         """Make them from the columns that the seeds use, so that no other affects a policy.
 
@@ -60,6 +62,7 @@ class HistoricalEpisodes(Market):
             signals and signals[:, used],
             marks and marks.select(used),
             given_means=None if means is None else ~np.isnan(means[used]),
+            eligible=None if eligible is None else eligible[:, used],
         )
 
     @property
@@ -122,15 +125,26 @@ class HistoricalEpisodes(Market):
             returns = self.returns[:, self.seeds[0]].take(rows, axis=0)
         else:
             returns = self.returns[rows[..., None], columns]
-        signals = self.signals and self.signals[np.vstack([rows, rows[-1] + 1])[..., None], columns]
+        closes = np.vstack([rows, rows[-1] + 1])[..., None]
+        signals = self.signals and self.signals[closes, columns]
+        eligible = None if self.eligible is None else self.eligible[closes, columns]
         rates = ResampledRates(self.rates, rows[lookback:]) if self.rates else None
         marks = self.marks and self.marks.resampled(rows, columns)
-        return Paths(returns, signals, rates, rows, chosen, marks)
+        return Paths(returns, signals, rates, rows, chosen, marks, eligible)
 
     def in_order(self, seeds: slice) -> Paths:
         """Return the whole window as it came, with a path for each of these seeds."""
         columns = self.seeds[seeds]
-        return Paths(self.returns[:, columns], self.signals and self.signals[:, columns])
+        signals = self.signals and self.signals[:, columns]
+        eligible = None if self.eligible is None else self.eligible[:, columns]
+        return Paths(self.returns[:, columns], signals, eligible=eligible)
+
+    @property
+    def equal_weight(self) -> Floats:
+        """(window, seeds) the return of equal weights in the stocks that may be held."""
+        bare = replace(self, signals=None)
+        seeds = range(len(self.seeds))
+        return np.hstack([bare.in_order(slice(at, at + 1)).equal_weight for at in seeds])
 
     def sample(self, rng: np.random.Generator) -> Floats:
         """Every period of every seed or, where that is too many, of the first seeds."""

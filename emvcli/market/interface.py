@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from emvcli.arrays import Floats, Ints
+from emvcli.arrays import Floats, Ints, Mask
 from emvcli.market.marks import Marks
 from emvcli.market.panel import Panel
 from emvcli.market.rates import Rates, ResampledRates
@@ -32,15 +32,45 @@ class Paths:
     rows: Ints | None = None  # (periods, paths) where in a window of history each was found
     seeds: Ints | None = None  # (paths,) and on which of its sets of stocks
     marks: Marks | None = None  # the prices between closes, if the window was given any
+    eligible: Mask | None = None  # (periods + 1, paths, stocks) on a changing universe
+
+    @property
+    def members(self) -> Mask:
+        """(periods, paths, stocks) whether each stock may be held in each period."""
+        if self.eligible is None:
+            return np.broadcast_to(True, self.returns.shape)
+        return self.eligible[:-1]
+
+    @property
+    def usual_members(self) -> int:
+        """How many stocks may be held at the median close."""
+        if self.eligible is None:
+            return int(self.returns.shape[-1])
+        return max(int(np.median(self.members.sum(axis=-1))), 1)
+
+    @property
+    def equal_weight(self) -> Floats:
+        """(periods, paths) the return of equal weights in the stocks that may be held."""
+        if self.eligible is None:
+            return np.asarray(self.returns.mean(axis=-1))
+        counts = np.maximum(self.members.sum(axis=-1), 1)
+        return np.asarray(np.where(self.members, self.returns, 0.0).sum(axis=-1) / counts)
 
     def panel(self, cash: float = 0.0) -> tuple[Panel, Ints]:
         """Lay them side by side as one panel for the ledger, and give each path's columns."""
-        return Panel.side_by_side(self.returns, cash, self.signals, self.marks)
+        panel, columns = Panel.side_by_side(self.returns, cash, self.signals, self.marks)
+        if self.eligible is None:
+            return panel, columns
+        return panel.among(self.eligible.reshape(len(self.eligible), -1)), columns
 
     def take(self, numbers: Ints) -> "Paths":
         """Keep the paths at these places."""
-        signals = self.signals and self.signals[:, numbers]
-        return Paths(self.returns[:, numbers], signals, self.rates and self.rates.take(numbers))
+        return Paths(
+            self.returns[:, numbers],
+            self.signals and self.signals[:, numbers],
+            self.rates and self.rates.take(numbers),
+            eligible=None if self.eligible is None else self.eligible[:, numbers],
+        )
 
     @classmethod
     def joined(cls, parts: list["Paths"]) -> "Paths":
@@ -53,7 +83,9 @@ class Paths:
         if rates is not None:
             each = (p.rates.take(np.arange(p.returns.shape[1])) for p in parts if p.rates)
             rates = ResampledRates.joined(list(each))
-        return cls(np.hstack([part.returns for part in parts]), signals, rates)
+        masks = [part.eligible for part in parts if part.eligible is not None]
+        returns = np.hstack([part.returns for part in parts])
+        return cls(returns, signals, rates, eligible=np.hstack(masks) if masks else None)
 
 
 @dataclass(frozen=True)

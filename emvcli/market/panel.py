@@ -13,7 +13,10 @@ from emvcli.market.signals import Signals
 
 @dataclass(frozen=True)
 class Panel:
-    """Returns by period and asset. Period k runs from close k to close k + 1. Nothing is NaN."""
+    """Returns by period and asset. Period k runs from close k to close k + 1. Nothing is NaN.
+
+    While an asset is not listed, its return is exactly zero.
+    """
 
     returns: Floats  # (periods, assets) R = (1 + r_stock)/(1 + r_cash) − 1
     cash: Floats  # (periods,) r_cash; or (periods, accounts), where histories differ in it
@@ -24,6 +27,8 @@ class Panel:
     inflation: Floats | None = None  # (periods,) only for an account in money
     signals: Signals | None = None  # (periods + 1, assets) known at each close
     marks: Marks | None = None  # if there are prices between the closes
+    # (periods + 1, assets) on a changing universe, those that may be held. No other is tradable.
+    eligible: Mask | None = None
 
     @property
     def rates(self) -> Rates:
@@ -42,7 +47,12 @@ class Panel:
             halted=self.halted[:, assets],
             signals=self.signals and self.signals[:, assets],
             marks=self.marks and self.marks.select(assets),
+            eligible=None if self.eligible is None else self.eligible[:, assets],
         )
+
+    def among(self, eligible: Mask | None) -> "Panel":
+        """Let a panel with no halts trade only the `eligible` stocks, or all of them."""
+        return self if eligible is None else replace(self, tradable=eligible, eligible=eligible)
 
     @classmethod
     def always_open(

@@ -19,7 +19,8 @@ from emvcli.methods.emv.method import Emv
 from emvcli.methods.equal_weight import EqualWeight
 from emvcli.methods.fixed_weights import FixedWeights
 from emvcli.methods.index import Index
-from emvcli.methods.optimiser import Skfolio
+from emvcli.methods.optimiser.method import MeanVariance
+from emvcli.methods.skfolio_estimator import Skfolio
 from emvcli.methods.wang_zhou.method import WangZhou
 
 METHODS: dict[str, type[Method]] = {
@@ -30,6 +31,7 @@ METHODS: dict[str, type[Method]] = {
     "q_learning": QLearning,
     "ctrl": Ctrl,
     "ddpg": Ddpg,
+    "mean_variance": MeanVariance,
     "markowitz": Markowitz,
     "black_litterman": BlackLitterman,
     "fama_french": FamaFrench,

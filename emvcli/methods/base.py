@@ -123,6 +123,7 @@ class PolicyContext:
     closes: Dates | None = None  # the dates of the past closes, on real prices
     signals: Sequence[Signal] = ()  # those in an observation
     limits: Rules | None = None  # from its `solves_under`
+    changing: bool = False  # whether the universe is, so that a past return of zero is a gap
 
 
 @dataclass(frozen=True)
@@ -225,6 +226,14 @@ class Method(Settings):
         """Return a copy with the defaults that suit a goal in money, where those differ."""
         return self
 
+    def for_a_changing_universe(self) -> Self:
+        """Return a copy with the defaults that suit one, where those differ."""
+        return self
+
+    def needs_target(self) -> bool:
+        """Whether its weights depend on the target."""
+        return self.has_horizon()
+
     def solves_under(self, rules: Rules) -> Rules | None:
         """Return the limits to tell its policy, if that solves under them at each close."""
         return None
@@ -295,6 +304,9 @@ class EpisodicLearner(Learner):
 
     def traits(self) -> Traits:
         return Traits(trained=True, needs_cash=True)
+
+    def needs_target(self) -> bool:
+        return True
 
     def training(self) -> TrainingNeeds:
         return TrainingNeeds(rounds=self.episodes)

@@ -20,7 +20,12 @@ class EqualWeight(Method):
         name = "Equal weight" if self.exposure == 1 else f"Equal weight {self.exposure:g}×"
         needs_cash = self.exposure != 1
         return replace(
-            super().traits(), name=name, needs_cash=needs_cash, takes_flows=True, equal_weights=True
+            super().traits(),
+            name=name,
+            needs_cash=needs_cash,
+            changing_universe=True,
+            takes_flows=True,
+            equal_weights=True,
         )
 
     def policy(self, context: PolicyContext) -> Policy:

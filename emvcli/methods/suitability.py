@@ -7,10 +7,22 @@ from emvcli.methods.fixed_weights import FixedWeights
 
 
 def check_suitable(
-    method: Method, *, draws_stocks: bool, has_flows: bool, has_goal: bool, fully_invested: bool
+    method: Method,
+    *,
+    draws_stocks: bool,
+    has_flows: bool,
+    has_goal: bool,
+    fully_invested: bool,
+    changing: bool,
 ) -> None:
     """Raise a SettingError that names one of the method's keys, or "" for the whole method."""
     traits = method.traits()
+    if changing and not (traits.changing_universe or traits.trades_index):
+        raise SettingError(
+            "",
+            "it needs the same stocks throughout, and this universe changes.",
+            "Set universe: fixed, which keeps the stocks of the last training date.",
+        )
     if isinstance(method, FixedWeights) and draws_stocks:
         raise SettingError(
             "", "it names its assets, and each seed draws others.", "List them under stocks."

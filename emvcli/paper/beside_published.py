@@ -15,7 +15,7 @@ from emvcli.store.records import Outcome, RunRecord
 
 # These keys are not compared as they are written. Either they change no figure, or `_departures`
 # compares what they led to, such as the actual dates.
-_RUN_KEYS = {"name", "data", "methods", "train", "test", "rebalance", "stocks"}
+_RUN_KEYS = {"name", "data", "methods", "train", "test", "rebalance", "stocks", "universe"}
 _METHOD_KEYS = {"kind", "label", "checkpoint_every"}
 _CAP_KEYS = {"leverage", "cap_on"}
 

@@ -200,6 +200,8 @@ def _check_kind(document: Document) -> None:
             "a plan aims at money, and a target is a multiple over cash.",
             "Give wealth and goal in its place, or use emv run.",
         )
+    if isinstance(data := tree.get("data"), dict) and data.get("membership"):
+        tree.setdefault("universe", "fixed")
     for key in ("grid", "windows"):
         if key in tree:
             raise error(key, "a plan is one run.", f"Remove {key}, or use emv run.")

@@ -38,7 +38,7 @@ from emvcli.stress_tests.replay import (
     replays,
     strategy_of,
 )
-from emvcli.stress_tests.scenarios import whose_means
+from emvcli.stress_tests.scenarios import lead_method, whose_means
 from emvcli.stress_tests.starts import Starts
 from emvcli.stress_tests.statistics import Row
 
@@ -204,6 +204,13 @@ def _prepare(document: Document, request: Request, monitor: Monitor) -> Prepared
     """Prepare the plan's run, and refuse one that is too large or lacks its inflation."""
     request = replace(request, may_restart=True)  # a plan starts on the day that it is made
     (prepared,) = prepare_runs([document], request)
+    config = prepared.setup.config
+    if config.changing or config.methods[str(lead_method(config))].traits().looks_back:
+        raise InputError(
+            document.source,
+            "a plan holds a mix of fixed funds, so it takes no signals and no changing universe.",
+            "Remove those, or use emv run.",
+        )
     native = prepared.manifest.experiment.rebalance
     if native is not None and not native.months and prepared.setup.config.rebalance is None:
         document.tree["rebalance"] = "monthly"  # nobody follows a plan more often

@@ -129,7 +129,7 @@ def result_row(run: RunRecord, outcome: Outcome) -> Row:
 
 
 def _share_that_met_the_aim(run: RunRecord, outcome: Outcome) -> float | None:
-    if run.periods_left:  # it is too early to say
+    if run.periods_left or not run.has_aim:  # it is too early to say, or there is nothing to
         return None
     books = outcome.books
     return float(meets(run.aim, books.balance[:, -1], books.ruined).mean())

@@ -87,7 +87,6 @@ class Manifest(BaseModel):
         benchmark = self.experiment.benchmark
         conditions = (
             set(self.config) >= _REPORTED_KEYS,
-            "target" in self.config or "goal" in self.config,
             methods <= set(self.traits) & set(self.revisions),
             all(entry.method in methods for entry in self.results),
             all(position in positions for entry in self.results for position in entry.policies),

@@ -43,6 +43,8 @@ def migrated_manifest(fields: Fields, folder: Path) -> Manifest:
     fields["changed_methods"] = _drop_clipping(config, had_the_key="traits" in fields)
     _keep_free_trades(config, fields["warnings"])
     _keep_odds_without_a_prior(config)
+    if "membership" in config.get("data", {}):  # there was no other kind of universe
+        config["universe"] = "fixed"
 
     fields["format_version"] = FORMAT_VERSION
     fields.setdefault("ledger_revision", 1)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from emvcli.store.manifest import Manifest
 
 RUNS = "runs"  # the usual folder of runs
+_OUTSIDE_DATA = ("groups", "max_weight", "costs.trade_bps")  # the other keys that may name a file
 _INSTALLED = {"site-packages", "dist-packages"}
 
 
@@ -49,7 +50,7 @@ def make_relative(manifest: "Manifest", run: Path) -> None:
     folders = [folder for folder in searched if _is_used(folder, manifest, sources)]
     names = {}
     for role, file in manifest.data.items():
-        holder, key = _setting(manifest.config, role)
+        holder, key = file_setting(manifest.config, role)
         name = holder.get(key, SAMPLE)
         path = Path(file["path"])
         if _is_built_in(role, name):
@@ -72,11 +73,13 @@ def make_relative(manifest: "Manifest", run: Path) -> None:
     manifest.notes = [renamed(text, names) for text in manifest.notes]
 
 
-def _setting(config: dict[str, Any], role: str) -> tuple[dict[str, Any], str]:
+def file_setting(config: dict[str, Any], role: str) -> tuple[dict[str, Any], str]:
     """Find the mapping and the key under which a config names the file of this role."""
     if role.startswith("signals."):
         return config["signals"][role.removeprefix("signals.")], "file"
-    if role == "groups":
+    if role == "costs.trade_bps":
+        return config["costs"], "trade_bps"
+    if role in _OUTSIDE_DATA:
         return config, role
     return config["data"], role
 
@@ -92,12 +95,12 @@ def users_data_files(manifest: "Manifest") -> list[Path]:
 
 def _name(config: dict[str, Any], role: str) -> str:
     """The sample's prices bring an index that the config does not name."""
-    holder, key = _setting(config, role)
+    holder, key = file_setting(config, role)
     return str(holder.get(key, SAMPLE))
 
 
 def _is_built_in(role: str, name: str) -> bool:
-    under_data = role != "groups" and not role.startswith("signals.")
+    under_data = role not in _OUTSIDE_DATA and not role.startswith("signals.")
     return under_data and (name in SAMPLES or name.startswith(BUILT_IN))
 
 

@@ -50,6 +50,7 @@ class Outcome:
     policies: Sequence[Sequence[Callable[[], tuple[Arrays, Arrays]]]] = ()
     signals: Mapping[str, SignalEffect] = field(default_factory=dict)
     sd_over_optimum_interval: tuple[float, float] | None = None  # 95%
+    clipped: float | None = None  # the share of closes at which a mandate reshaped its positions
     contest: Contest | None = None  # against a report's reference
 
     @property
@@ -76,6 +77,11 @@ class Outcome:
         for flags, what in ((self.books.overridden, _OVERRIDDEN), (self.books.breached, _BREACHED)):
             if flags is not None:
                 found.append(f"{int(flags.sum()):,} of {decisions:,} decisions: {what}")
+        if self.clipped is not None and self.clipped > 0.5:
+            solver = "constrained_emv" + (" with signals: all" if self.signals else "")
+            found.append(
+                f"at most closes the mandate clipped its positions; {solver} solves under it"
+            )
         if blown := int((np.abs(self.books.wealth[:, -1]) >= BLOWN_UP).sum()):
             found.append(f"{counted(blown, 'seed')}: wealth was stopped at ±{BLOWN_UP:g}")
         return [f"{self.method}, {warning}." for warning in found]
@@ -165,6 +171,10 @@ class RunRecord:
     @property
     def has_goal(self) -> bool:
         return "goal" in self.config
+
+    @property
+    def has_aim(self) -> bool:
+        return self.has_goal or self.target is not None
 
     @property
     def has_flows(self) -> bool:
@@ -263,10 +273,13 @@ class RunRecord:
 
     @property
     def aim(self) -> float:
-        """What a terminal balance is compared with: the goal, or the target times the wealth."""
+        """What a terminal balance is compared with: the goal, or the target times the wealth.
+
+        With neither, it is what cash would earn.
+        """
         if self.has_goal:
             return float(self.config["goal"])
-        return float(self.config["target"]) * self.start_wealth
+        return (self.target or 1.0) * self.start_wealth
 
     @property
     def terms(self) -> str:

@@ -63,6 +63,7 @@ class Facts(BaseModel):
     optimum: list[_Comparison]
     sd_over_optimum: FiniteFloat | None = None
     sd_over_optimum_interval: tuple[FiniteFloat, FiniteFloat] | None = None
+    clipped: FiniteFloat | None = None
     signals: dict[str, SignalEffect] = {}
     intervals: dict[Annotated[str, AfterValidator(_figure)], tuple[FiniteFloat, FiniteFloat] | None]
 

@@ -31,10 +31,11 @@ class _AfterAWindow(Histories):
         columns = self.test_panel.seeds[numbers % len(self.test_panel.seeds)].ravel()
         returns = np.vstack([real.returns[self.past][:, columns], drawn.returns])
         # A policy sees only the latest signals, so the real window just repeats the first ones.
-        signals = drawn.signals
-        signals = signals and signals[np.arange(-self.test_panel.window, self.periods + 1).clip(0)]
+        closes = np.arange(-self.test_panel.window, self.periods + 1).clip(0)
+        signals = drawn.signals and drawn.signals[closes]
         marks = drawn.marks and drawn.marks.after(self.test_panel.window)
         panel = Panel.always_open(returns, np.full(len(returns), self.cash), signals, marks)
+        panel = panel.among(None if drawn.eligible is None else drawn.eligible[closes])
         if self.rows is None or paths.rows is None:
             return panel
         every = np.arange(len(real.returns))

@@ -141,7 +141,10 @@ def window_of(
     past = panel.returns[rows], test_panel.seeds, 1, means, panel.rates[rows]
     signals = panel.signals and panel.signals.during(rows)
     marks = panel.marks and panel.marks.during(rows)
-    return HistoricalEpisodes.of(*past, signals, marks), name
+    eligible = None
+    if panel.eligible is not None:
+        eligible = panel.eligible[rows.start : None if rows.stop is None else rows.stop + 1]
+    return HistoricalEpisodes.of(*past, signals, marks, eligible), name
 
 
 def lead_method(config: Config) -> str | None:

@@ -25,6 +25,8 @@ def tilted(returns, signals, wealth, holdings, periods_left):
 METHODS = {
     "emv": {"episodes": 100, "hurdle": 0},
     "constrained_emv": {},
+    "solving": {"kind": "constrained_emv", "signals": "all", "hurdle": 0, "cost_aversion": 0.3},
+    "mean_variance": {"hurdle": 0},
     "minimum_variance": {},
     "plug_in": {},
     "equal_weight": {},
@@ -37,6 +39,7 @@ FEATURES = {
     "long": {"long_only": True, "max_weight": 0.4},
     "costs": {"costs": {"trade_bps": {"AAA": 5, "default": 30}, "borrow_bps": 100}},
     "floor": {"floor": 0.3},
+    "changing": {"universe": "changing"},
 }
 
 
@@ -50,7 +53,9 @@ FEATURES = {
 )
 @example("own", set(FEATURES), False, 5, 0)
 @example("emv", set(FEATURES), True, 8, 1)
-@example("constrained_emv", set(FEATURES), False, 9, 2)
+@example("constrained_emv", set(FEATURES) - {"changing"}, False, 9, 2)
+@example("solving", set(FEATURES), False, 9, 3)
+@example("mean_variance", set(FEATURES), True, 6, 4)
 def test_orders_are_the_backtests_next_step(emv, method, features, daily, passed, seed):
     rng = np.random.default_rng(seed)
     prices = random_prices(1200, 5, "B", seed) if daily else random_prices(55, 5, seed=seed)
@@ -87,11 +92,13 @@ def test_orders_are_the_backtests_next_step(emv, method, features, daily, passed
     held = step.assign(dollars=step["held"] * money.iloc[-1])[["ticker", "dollars"]]
     orders = emvcli.allocate(so_far, money.iloc[-1], start_wealth=1e6, holdings=held, as_of=today)
     wanted = step["wanted"] * money.iloc[-1]
-    assert orders.table["dollars"].tolist() == approx(wanted.tolist(), abs=0.01)
+    dollars = orders.table["dollars"].reindex(step["ticker"], fill_value=0.0)
+    assert dollars.tolist() == approx(wanted.tolist(), abs=0.01)
 
     later = run(closes[START + passed + 2])
     assert later.wealth(method)[0][:today].tolist() == approx(so_far.wealth(method)[0].tolist())
-    assert later.weights(method).loc[today].tolist() == approx(orders.weights.tolist(), abs=1e-7)
+    weights = orders.weights.reindex(step["ticker"], fill_value=0.0)
+    assert later.weights(method).loc[today].tolist() == approx(weights.tolist(), abs=1e-7)
 
 
 def test_a_stock_with_no_price_is_held_for_three_months_and_then_sold_whatever_comes(emv):

@@ -1,11 +1,12 @@
 """Read the spells that tickers spent in an index."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from emvcli.arrays import Mask
 from emvcli.data.readers.options import ReadOptions
 from emvcli.data.readers.tables.formats import one_source, read_table
 from emvcli.data.readers.tables.non_data_rows import other_tables, without_notes
@@ -35,14 +36,31 @@ class Membership:
 
     def at(self, closes: Closes, priced: Iterable[str] = ()) -> set[str]:
         """Return the last close's members as `ticker_key`s, under the names that `priced` uses."""
+        last = len(closes.dates) - 1
+        return {
+            name for name, span in self._spells(closes, priced) if span.start <= last < span.stop
+        }
+
+    def by_close(self, closes: Closes, tickers: Sequence[str], priced: Iterable[str]) -> Mask:
+        """Return the (closes, tickers) mask of who is a member."""
+        places = {ticker_key(ticker): at for at, ticker in enumerate(tickers)}
+        members = np.zeros((len(closes.dates), len(tickers)), dtype=bool)
+        for name, span in self._spells(closes, priced):
+            if name in places:
+                members[span, places[name]] = True
+        return members
+
+    def _spells(self, closes: Closes, priced: Iterable[str]) -> list[tuple[str, slice]]:
+        """List each spell's ticker, and the closes that lie within it."""
         keys = set(map(ticker_key, priced))
         names = max(
             (self.tickers, *self.other_names),
             key=lambda names: len(keys.intersection(map(ticker_key, names))),
         )
-        joined = self.starts.first_closes(closes) < len(closes.dates)
-        left = np.fmax(self.ends.days, self.ends.period_ends) < closes.trading_days[-1]
-        return {ticker_key(names[spell]) for spell in np.flatnonzero(joined & ~left)}
+        last_days = np.fmax(self.ends.days, self.ends.period_ends)
+        ends = np.searchsorted(closes.trading_days, last_days, side="right")  # NaT sorts last
+        spans = map(slice, self.starts.first_closes(closes).tolist(), ends.tolist())
+        return list(zip(map(ticker_key, names), spans, strict=True))
 
 
 def read_membership(path: Path, options: ReadOptions | None = None) -> Membership:

@@ -107,6 +107,7 @@ def choose_benchmark(inputs: Inputs, test: BacktestPanel, closes: Closes) -> Ben
                 return Benchmark(name=f"the index, {inputs.index.name}", returns=returns.tolist())
     if panel.factors is not None:
         return Benchmark(name="Mkt-RF", returns=panel.factors[start:, 0].tolist())
-    held = np.maximum((panel.tradable | panel.halted)[start:-1].sum(axis=1), 1)
-    returns = panel.returns[start:].sum(axis=1) / held * (1 + cash)
+    held = (panel.tradable | panel.halted if panel.eligible is None else panel.eligible)[start:-1]
+    total = np.where(held, panel.returns[start:], 0.0).sum(axis=1)
+    returns = total / np.maximum(held.sum(axis=1), 1) * (1 + cash)
     return Benchmark(name="equal weights in all eligible assets", returns=returns.tolist())

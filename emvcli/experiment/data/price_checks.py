@@ -83,6 +83,8 @@ def interruptions(
 ) -> tuple[list[str], list[str]]:
     """Return warnings of the held stocks' halts and delistings, and a note on their holidays."""
     used = np.unique(test.seeds)
+    if test.panel.eligible is not None:
+        used = used[test.panel.eligible[test.start :, used].any(axis=0)]
     rows = timeline.rows[test.start :]
     age = dates[rows, None] - dates[latest_quote(prices[:, used])[rows]]
     missing = age > 0 * DAY

@@ -83,7 +83,7 @@ def _growth_needed(money: Money, rates: Rates) -> float:
 def aim_words(config: Config) -> str:
     """Describe the target or the goal in a few words."""
     if config.goal is None:
-        return f"target {config.target:g}"
+        return "no target" if config.target is None else f"target {config.target:g}"
     return f"goal {amount(config.goal)}" if config.goal else "to pay every withdrawal"
 
 

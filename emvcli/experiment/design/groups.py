@@ -1,6 +1,6 @@
 """Match a config's groups with the stocks that there are."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,23 +9,28 @@ from emvcli.data.readers.groups import read_groups
 from emvcli.data.readers.options import ReadOptions
 from emvcli.errors import SettingError, listing, suggest
 from emvcli.experiment.data.files import locate
+from emvcli.experiment.design.by_ticker import named_files, with_values
 from emvcli.experiment.model import Experiment
 from emvcli.experiment.record import ExperimentRecord
 from emvcli.market.calendar import Closes, days
 from emvcli.market.tickers import spelling_among, ticker_key
 
 
-def groups_file(config: Config, folders: Sequence[Path]) -> Path | None:
-    return locate("groups", config.groups, folders) if isinstance(config.groups, str) else None
+def locate_mandate(config: Config, folders: Sequence[Path]) -> dict[str, Path]:
+    """Find the files that the mandate and the costs name, by their keys."""
+    return {key: locate(key, name, folders) for key, name in named_files(config).items()}
 
 
 def with_groups(
-    config: Config, experiment: Experiment, file: Path | None
+    config: Config, experiment: Experiment, files: Mapping[str, Path]
 ) -> tuple[Config, Experiment]:
-    """Spell the groups out with the prices' own tickers. The experiment gains the warnings."""
+    """Spell out the groups, and any values by ticker. The experiment gains the warnings."""
+    file = files.get("groups")
     closes = experiment.training_closes
     record = experiment.record
     matched, warnings = _matched(config, experiment.tickers, file, closes)
+    config, more = with_values(config, files, experiment.tickers, closes)
+    warnings += more
     if file is not None:
         grouped = {ticker for members in matched.values() for ticker in members}
         if left := [ticker for ticker in experiment.test.first_tickers if ticker not in grouped]:
@@ -38,15 +43,19 @@ def with_groups(
     return config.model_copy(update={"groups": matched or None}), experiment
 
 
-def with_todays_groups(config: Config, record: ExperimentRecord, folders: Sequence[Path]) -> Config:
-    """Spell out a stored run's groups as their file now has them. This needs no prices."""
-    if (file := groups_file(config, folders)) is None:
-        return config
+def with_todays_groups(
+    config: Config, record: ExperimentRecord, folders: Sequence[Path], tickers: Sequence[str]
+) -> Config:
+    """Spell out a stored run's groups and values by ticker, as their files now have them."""
+    files = locate_mandate(config, folders)
     closes = None
     if record.rebalance and record.native:
         dates = days(record.training_dates)
         closes = Closes.of(dates, record.native, record.rebalance, record.periods_a_year)
-    matched, _ = _matched(config, record.tickers, file, closes)
+    config, _ = with_values(config, files, tickers, closes)
+    if "groups" not in files:
+        return config
+    matched, _ = _matched(config, tickers, files["groups"], closes)
     return config.model_copy(update={"groups": matched})
 
 
@@ -62,7 +71,8 @@ def _matched(
         return spelt.get(ticker_key(ticker)) or spelling_among(ticker, tickers)
 
     if file is not None:
-        groups, warnings = read_groups(file, config.data or ReadOptions(), training)
+        options = config.data or ReadOptions()
+        groups, warnings = read_groups(file, options, training, newcomers=config.changing)
     matched = {}
     for name, listed in (groups or {}).items():
         if file is None and (unknown := next((t for t in listed if not known(t)), None)):

@@ -12,6 +12,7 @@ from emvcli.config.schema import Config, DateWindow, TrainingWindow
 from emvcli.experiment.data.inputs import Inputs
 from emvcli.experiment.data.panels import with_rates
 from emvcli.experiment.data.trading_days import TradingDays
+from emvcli.experiment.design.members import never_eligible
 from emvcli.experiment.design.windows import Timeline, lay_windows
 from emvcli.experiment.record import ExperimentRecord
 from emvcli.market.calendar import Closes, days
@@ -57,6 +58,8 @@ def _on(calendar: TradingDays, config: Config, inputs: Inputs) -> Placed:
     timeline = _timeline(calendar, config, inputs, config.train or TrainingWindow(), config.test)
     prices = inputs.prices.prices
     members = _members(inputs, timeline)
+    if config.changing:
+        return Placed(inputs, timeline, never_eligible(config, inputs, timeline), members)
     excluded = exclusions(
         list(prices.columns),
         days(prices.index),
@@ -129,6 +132,8 @@ def _usable(config: Config, inputs: Inputs, closes: Closes) -> Mask:
     """
     usable = with_rates(inputs, closes)
     frame = inputs.prices.prices
+    if config.changing:
+        return usable
     if isinstance(config.stocks, tuple):
         listed = set(map(ticker_key, config.stocks))
         frame = frame[[ticker for ticker in frame.columns if ticker_key(ticker) in listed]]

@@ -67,7 +67,14 @@ def choose_universe(
     """
     eligible = sorted(set(tickers) - set(excluded))
     warnings = []
-    if isinstance(config.stocks, tuple):
+    if isinstance(config.stocks, tuple) and config.changing:
+        listed = _listed(config.stocks, tickers, {}, source)
+        eligible = [ticker for ticker in listed if ticker not in excluded]
+        if never := {ticker: excluded[ticker] for ticker in listed if ticker in excluded}:
+            warnings.append(f"These stocks are never eligible: {_reasons(never)}.")
+        if not eligible:
+            raise TooFewStocks("stocks", "none of them is ever eligible.", "Move the windows.")
+    elif isinstance(config.stocks, tuple):
         eligible = _listed(config.stocks, tickers, excluded, source)
     else:
         shortfall = f"{len(eligible)} of the {counted(len(tickers), 'asset')} in {source}"

@@ -13,11 +13,22 @@ NOTICE = (
     "The prices are synthetic, from a factor model of S&P 500 survivors that has seen the test"
     " window. They are no evidence about real markets."
 )
-_TICKER = re.compile(r"SYNTHETIC\d{3}")
+_INDEX_NOTICE = "The prices and the signal are synthetic, and are no evidence about real markets."
+_TICKER = re.compile(r"SYNTHETIC(\d{3}|_\d+)")
 
 
 def ticker(number: int) -> str:
     return f"SYNTHETIC{number:03d}"
+
+
+def index_ticker(number: int) -> str:
+    """Name a stock of the synthetic index, which is another market than the paper's stand-in."""
+    return f"SYNTHETIC_{number:03d}"
+
+
+def notice(tickers: Iterable[str]) -> str:
+    """Say what these synthetic prices are."""
+    return _INDEX_NOTICE if any(name.startswith("SYNTHETIC_") for name in tickers) else NOTICE
 
 
 def any_synthetic(tickers: Iterable[str]) -> bool:

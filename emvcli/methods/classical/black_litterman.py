@@ -21,9 +21,10 @@ from emvcli.errors import SettingError, listing
 from emvcli.market.panel import Panel
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.by_ticker import absent, check_tickers, in_order
-from emvcli.methods.classical.estimate import Estimate, centred, sample_estimate
+from emvcli.methods.classical.estimate import Estimate, centred
 from emvcli.methods.classical.markowitz import Markowitz
 from emvcli.methods.classical.rolling import Window
+from emvcli.methods.optimiser.risk import with_gaps_filled
 from emvcli.settings import Number, Positive, Settings
 from emvcli.traits import Traits
 
@@ -44,6 +45,7 @@ class BlackLitterman(Markowitz):
         return replace(super().traits(), name="Black-Litterman", reads_market=True)
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> str | None:
+        super().check(panel, tickers, held)
         for view in self.views:
             check_tickers("views", view.weights, tickers)
         values = self.market_values
@@ -59,15 +61,18 @@ class BlackLitterman(Markowitz):
         return f"with no factors at this frequency, the market is {market}."
 
     def estimate(self, window: Window, context: PolicyContext) -> Estimate:
-        sample = sample_estimate(window.returns)
-        market = window.returns.mean(axis=2) if window.market is None else window.market[None]
+        sample = super().estimate(window, context)
+        returns = window.returns
+        if context.changing:
+            returns = np.array([with_gaps_filled(own, own == 0) for own in returns])
+        market = returns.mean(axis=2) if window.market is None else window.market[None]
         deviations = market - market.mean(axis=1, keepdims=True)
         degrees = max(market.shape[1] - 1, 1)
         variance = np.vecdot(deviations, deviations) / degrees
         aversion = market.mean(axis=1) / np.where(variance > 1e-20, variance, np.inf)  # δ
 
         if self.market_values is None:
-            with_market = (deviations[:, None] @ centred(window.returns))[:, 0] / degrees
+            with_market = (deviations[:, None] @ centred(returns))[:, 0] / degrees
         else:
             values = _by_ticker(self.market_values, window, context)
             with_market = np.vecdot(sample.covariance, values[:, None]) / values.sum(1)[:, None]

@@ -23,9 +23,13 @@ class FamaFrench(Markowitz):
     mean: Literal["sample", "factors"] = "sample"
 
     def traits(self) -> Traits:
-        return replace(super().traits(), name="Fama-French", reads_market=True)
+        return replace(
+            super().traits(), name="Fama-French", reads_market=True, changing_universe=False
+        )
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
+        if self.risk is not None:
+            raise SettingError("risk", "its risk model is Fama and French's.", "Remove the key.")
         if panel.factors is None:
             raise SettingError(
                 "",

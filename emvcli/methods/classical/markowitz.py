@@ -13,8 +13,8 @@ import numpy as np
 
 from emvcli.arrays import Floats, Mask
 from emvcli.methods.base import PolicyContext
-from emvcli.methods.classical.estimate import SINGULAR, Estimate, sample_estimate
-from emvcli.methods.classical.optimising import Optimising, within_limits
+from emvcli.methods.classical.estimate import SINGULAR, Estimate
+from emvcli.methods.classical.optimising import WithRiskModel, within_limits
 from emvcli.methods.classical.rolling import Fit, Window
 from emvcli.traits import Traits
 
@@ -33,7 +33,7 @@ class Frontier:
 def least_variance(estimate: Estimate, target: float) -> Frontier:
     """Minimise φ'Vφ subject to Σφ = 1 and μ'φ = target, in closed form."""
     mean = estimate.mean
-    solved = np.linalg.solve(estimate.covariance, np.stack([np.ones_like(mean), mean], axis=-1))
+    solved = estimate.solve(np.stack([np.ones_like(mean), mean], axis=-1))
     minimum_variance = solved[..., 0] / solved[..., 0].sum(axis=1, keepdims=True)
     # The self-financing portfolio that adds mean with the least added variance.
     direction = solved[..., 1] - solved[..., 1].sum(axis=1, keepdims=True) * minimum_variance
@@ -44,14 +44,14 @@ def least_variance(estimate: Estimate, target: float) -> Frontier:
     return Frontier(minimum_variance + tilt[:, None] * direction, tilt, flat)
 
 
-class Markowitz(Optimising):
+class Markowitz(WithRiskModel):
     """Fully invested, shorts allowed, and aiming at the return that compounds to the target."""
 
     def traits(self) -> Traits:
         return replace(super().traits(), name="Markowitz")
 
-    def estimate(self, window: Window, context: PolicyContext) -> Estimate:
-        return sample_estimate(window.returns)
+    def needs_target(self) -> bool:
+        return True
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         estimate = self.estimate(window, context)
@@ -66,6 +66,6 @@ class Markowitz(Optimising):
             context,
             free,
             lambda seed, allowed: allowed.least_variance(
-                estimate.covariance[seed], estimate.mean[seed], target
+                estimate.risk(seed), estimate.mean[seed], target
             ),
         ).noting({SINGULAR: estimate.singular})

@@ -1,6 +1,7 @@
 """The base of the classical methods that solve their problem under the account's limits."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
@@ -8,9 +9,13 @@ import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
+from emvcli.market.panel import Panel
 from emvcli.methods.base import PolicyContext
+from emvcli.methods.classical.estimate import Estimate, check_risk, estimated
 from emvcli.methods.classical.limited import Limited, limited, loosened
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
+from emvcli.methods.optimiser.risk import RiskSetting
+from emvcli.traits import Traits
 
 NO_SOLUTION = "it found no weights within the limits, so its unlimited ones were clipped"
 PART_INVESTED = "the limits rule out weights that add up to 1, so it took the nearest sum"
@@ -29,6 +34,23 @@ class Optimising(Rolling):
         limits = replace(rules.on_holdings, floor=None, on_ruin="stop")
         cap_alone = Rules(rules.leverage, rules.cap_on, fully_invested=rules.fully_invested)
         return None if limits == cap_alone else limits
+
+
+class WithRiskModel(Optimising):
+    """One that takes the key `risk`, and so can allow for stocks whose histories are short."""
+
+    risk: RiskSetting | None = None  # by default the sample's, or on a changing universe `auto`
+
+    def traits(self) -> Traits:
+        return replace(super().traits(), changing_universe=True)
+
+    def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> str | None:
+        check_risk(self.risk, panel)
+        return None
+
+    def estimate(self, window: Window, context: PolicyContext) -> Estimate:
+        risk = self.risk or ("auto" if context.changing else "sample")
+        return estimated(window.returns, risk, has_gaps=context.changing)
 
 
 def seed_limits(window: Window, rules: Rules) -> list[Limited]:
@@ -58,15 +80,18 @@ def within_limits(
     if context.limits is None:
         return free()
     weights = np.empty(window.columns.shape)
-    failed, missed, partly = np.zeros((3, len(weights)), bool)
+    needed: dict[str, list[int]] = defaultdict(list)  # by fallback, the seeds that needed it
     for seed, allowed in enumerate(seed_limits(window, context.limits)):
-        found, short = solve(seed, allowed) if allowed.feasible else (None, False)
+        found, missed = solve(seed, allowed) if allowed.feasible else (None, False)
         if found is None:
-            failed[seed] = True
-        else:
-            weights[seed] = found
-            missed[seed] = short
-            partly[seed] = spent and allowed.budget != 1
-    if np.count_nonzero(failed):
+            needed[NO_SOLUTION].append(seed)
+            continue
+        weights[seed] = found
+        if missed:
+            needed[OUT_OF_REACH].append(seed)
+        if spent and allowed.budget != 1:
+            needed[PART_INVESTED].append(seed)
+    if failed := needed.get(NO_SOLUTION):
         weights[failed] = free().weights[failed]
-    return Fit(weights, {NO_SOLUTION: failed, OUT_OF_REACH: missed, PART_INVESTED: partly})
+    fallbacks = {why: np.isin(np.arange(len(weights)), seeds) for why, seeds in needed.items()}
+    return Fit(weights, fallbacks)

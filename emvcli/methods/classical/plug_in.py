@@ -12,19 +12,22 @@ from dataclasses import replace
 import numpy as np
 
 from emvcli.arrays import Floats
+from emvcli.backtest.allowed import LinearLimits
 from emvcli.errors import EmvError
 from emvcli.methods.base import PolicyContext
-from emvcli.methods.classical.estimate import SINGULAR, sample_estimate
+from emvcli.methods.classical.estimate import SINGULAR
 from emvcli.methods.classical.limited import Limited
-from emvcli.methods.classical.optimising import Optimising, within_limits
+from emvcli.methods.classical.optimising import WithRiskModel, within_limits
 from emvcli.methods.classical.rolling import Fit, Window
-from emvcli.solvers import Program, Rows, by_daqp, solve
+from emvcli.methods.optimiser.problem import best_weights
+from emvcli.methods.optimiser.risk import Risk
+from emvcli.solvers import Rows
 from emvcli.traits import Traits
 
 NO_PREMIUM = "no stock showed any return over cash, so nothing was held"
 
 
-class PlugIn(Optimising):
+class PlugIn(WithRiskModel):
     def traits(self) -> Traits:
         return replace(super().traits(), name="Plug-in", needs_cash=True, takes_flows=False)
 
@@ -33,11 +36,11 @@ class PlugIn(Optimising):
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         """Return the slope a and its multiplier w or, under limits, the weights at this wealth."""
-        estimate = sample_estimate(window.returns)
-        solved = np.linalg.solve(estimate.covariance, estimate.mean[..., None])
-        slope = solved[..., 0].astype(np.float64)
+        estimate = self.estimate(window, context)
         if context.limits is not None and context.limits.long_only:
-            slope = np.array(list(map(_long_slope, estimate.covariance, estimate.mean)))
+            slope = np.array(list(map(_long_slope, estimate.risks, estimate.mean)))
+        else:
+            slope = estimate.solve(estimate.mean[..., None])[..., 0]
         gap_closed = -np.expm1(-context.goal.periods * np.vecdot(estimate.mean, slope))
         no_premium = gap_closed < 1e-12
         multiplier = 1 + (context.goal.target - 1) / np.where(no_premium, np.inf, gap_closed)
@@ -52,19 +55,18 @@ class PlugIn(Optimising):
 
         def within(seed: int, allowed: Limited) -> tuple[Floats | None, bool]:
             gains = gaps[seed] * estimate.mean[seed]
-            return allowed.best_beside_cash(estimate.covariance[seed], gains), False
+            return allowed.best_beside_cash(estimate.risk(seed), gains), False
 
         unlimited = Fit(gaps[:, None] * slope, {})
         fit = within_limits(window, context, lambda: unlimited, within, spent=False)
         return fit.noting(fallbacks)
 
 
-def _long_slope(covariance: Floats, mean: Floats) -> Floats:
+def _long_slope(risk: Risk, mean: Floats) -> Floats:
     """Minimise ½a'Va − μ'a over the slopes a that have no shorts."""
     stocks = len(mean)
-    scale = covariance.trace() / stocks
     no_rows = Rows(np.zeros((0, stocks)), np.zeros(0))
-    program = Program(covariance / scale, -mean / scale, no_rows, lower=np.zeros(stocks))
-    if (slope := solve(program, by_daqp)) is None:
+    longs = LinearLimits(np.zeros(stocks), np.full(stocks, np.inf), no_rows, 0, np.inf)
+    if (slope := best_weights(risk, mean, longs)) is None:
         raise EmvError("plug_in", "no slope was found.", "Check the prices for a wrong value.")
     return np.maximum(slope, 0.0)

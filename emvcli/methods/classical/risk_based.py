@@ -15,9 +15,9 @@ import numpy as np
 from emvcli.arrays import Floats
 from emvcli.backtest.constraints import Rules
 from emvcli.methods.base import PolicyContext
-from emvcli.methods.classical.estimate import SINGULAR, sample_estimate
+from emvcli.methods.classical.estimate import SINGULAR
 from emvcli.methods.classical.limited import Limited, limited
-from emvcli.methods.classical.optimising import Optimising, within_limits
+from emvcli.methods.classical.optimising import WithRiskModel, within_limits
 from emvcli.methods.classical.rolling import Fit, Window
 from emvcli.solvers import Program, Rows, solve
 from emvcli.traits import Traits
@@ -30,32 +30,30 @@ _PRECISION = 1e-9
 _SOLVED = 1e-6
 
 
-class MinimumVariance(Optimising):
+class MinimumVariance(WithRiskModel):
     def traits(self) -> Traits:
         return replace(super().traits(), name="Minimum variance")
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
-        estimate = sample_estimate(window.returns)
+        estimate = self.estimate(window, context)
 
         def free() -> Fit:
             ones = np.ones_like(estimate.mean)[..., None]
-            solved = np.linalg.solve(estimate.covariance, ones)[..., 0]
+            solved = estimate.solve(ones)[..., 0]
             return Fit(solved / solved.sum(axis=1, keepdims=True), {})
 
-        return within_limits(
-            window,
-            context,
-            free,
-            lambda seed, allowed: allowed.least_variance(estimate.covariance[seed]),
-        ).noting({SINGULAR: estimate.singular})
+        def within(seed: int, allowed: Limited) -> tuple[Floats | None, bool]:
+            return allowed.least_variance(estimate.risk(seed))
+
+        return within_limits(window, context, free, within).noting({SINGULAR: estimate.singular})
 
 
-class RiskParity(Optimising):
+class RiskParity(WithRiskModel):
     def traits(self) -> Traits:
         return replace(super().traits(), name="Risk parity", effort=25.0)
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
-        estimate = sample_estimate(window.returns)
+        estimate = self.estimate(window, context)
         covariance = estimate.covariance
         identity = np.eye(estimate.mean.shape[1])
         weights = 1 / np.sqrt(np.einsum("sii->si", covariance))
@@ -101,7 +99,7 @@ def _parity_within(covariance: Floats, allowed: Limited) -> Floats | None:
         return None
     covariance = covariance[np.ix_(open_, open_)] * stocks / covariance.trace()
     # The variables are y and t, and each (tᵢ, 1, yᵢ) lies in the exponential cone: tᵢ ≤ ln yᵢ.
-    rows = np.pad(longs.matrix - longs.bounds[:, None] / longs.budget, ((0, 0), (0, size)))
+    rows = np.pad(longs.rows.matrix - longs.rows.ends[:, None] / longs.budget, ((0, 0), (0, size)))
     cones = np.zeros((size, 3, 2 * size))
     cones[:, 0, size:] = -np.eye(size)
     cones[:, 2, :size] = -np.eye(size)

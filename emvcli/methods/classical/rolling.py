@@ -6,8 +6,9 @@ every close, for several seeds at once, and never sees a stock that cannot trade
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,7 @@ from emvcli.traits import Traits
 _NUMBERS_AT_ONCE = 120_000  # few enough to stay in the cache
 
 
-@dataclass(frozen=True)
-class Window:
+class Window(NamedTuple):
     """The latest returns, as many periods as the training window has.
 
     It holds a group of seeds that have equally many tradable stocks.
@@ -34,8 +34,7 @@ class Window:
     places: tuple[Ints, Ints] | None = None  # (seeds,) and (seeds, d) indices into `seen`
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
     """The weights that a method chose at one close.
 
     The positions are the weights times wealth or, if there is a `multiplier` w, times w less
@@ -83,12 +82,24 @@ class Rolling(Method):
         multipliers = None
         factors = None if seen.factors is None else seen.factors[-context.window :]
         market = None if seen.market is None else seen.market[-context.window :]
-        by_asset = np.ascontiguousarray(seen.returns[-context.window :].T)
-        for seeds, stocks in _groups(seen, context.window):
-            places = seeds if seen.all_tradable else (seeds[:, None], stocks)
+        by_asset = seen.returns[-context.window :].T
+        groups = _groups(seen, context.window)
+        if len(groups) > 1:  # one copy makes each group's gathering quick
+            by_asset = np.ascontiguousarray(by_asset)
+        for seeds, stocks in groups:
+            places = (
+                slice(seeds[0], seeds[-1] + 1) if seen.all_tradable else (seeds[:, None], stocks)
+            )
             columns = seen.seeds[places]
             fit = self.fit(
-                Window(by_asset[columns].mT, columns, factors, market, seen, (seeds, stocks)),
+                Window(
+                    by_asset[columns].mT,
+                    columns,
+                    factors,
+                    market,
+                    seen,
+                    (seeds, stocks),
+                ),
                 context,
             )
             weights[places] = fit.weights

@@ -44,6 +44,9 @@ class Rwpi(Optimising):
     def traits(self) -> Traits:
         return replace(super().traits(), name="Robust (RWPI)", effort=25.0)
 
+    def needs_target(self) -> bool:
+        return True
+
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         """Choose δ and ᾱ from the window, and solve the robust problem."""
         returns = window.returns

@@ -36,7 +36,8 @@ def diagnostics(solution: ConstrainedSolution, market: ReturnSample, goal: Goal)
         returns = schedule.growth(market.returns_of(frontiers.weights[0])) - 1
         mean, sd = constant_mix_moments(returns, goal.periods)
         curves["mix"] = schedule.floor + schedule.start * mean, schedule.start * sd
-        if frontiers.limits.rules.allows_only_cash and (schedule.cash_growth == 1).all():
+        has_cash = frontiers.limits.rules.allows_only_cash and (schedule.cash_growth == 1).all()
+        if has_cash and market.frontiers is None:
             curves["clipped"] = _clipped(solution, market, goal)
     drawn = {
         name: unit * np.array(curve)[:, :: max(len(curve[0]) // _POINTS, 1)]
@@ -99,10 +100,14 @@ def _by_time_and_wealth(
     weights = np.array([tables.positions(period, wealth) / wealth[:, None] for period in periods])
     covariance = np.atleast_2d(np.cov(market.samples.T, ddof=0)) / goal.period_years
     shown = [0, len(periods) // 2, -1]
-    return {
+    drawn = {
         "wealth": unit * wealth,
         "years": periods * goal.period_years,
         "volatility": np.sqrt(np.maximum(np.vecdot(weights @ covariance, weights), 0)),
+    }
+    if market.frontiers is not None:  # its mix is not a matter of time and wealth alone
+        return drawn
+    return drawn | {
         "mix_years": periods[shown] * goal.period_years,
         "weights": weights[shown].astype(np.float32),
     }

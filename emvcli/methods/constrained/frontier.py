@@ -5,20 +5,19 @@ Each frontier portfolio solves, for some risk tolerance τ ≥ 0,
     minimise ½φ'Sφ − τ·(μ'φ − f'φ⁺)  over the allowed weights φ
 
 where μ and S are the mean and the second moment of a period's returns, and f is the fee on the long
-positions φ⁺. The solution is piecewise linear in τ (Markowitz's critical line), so a few solves by
-Clarabel trace it. Weights are shares of the cushion, which is wealth less the floor.
+positions φ⁺. The solution is piecewise linear in τ (Markowitz's critical line), so a few solves
+trace it. Weights are shares of the cushion, which is wealth less the floor.
 """
 
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
-from emvcli import solvers
 from emvcli.arrays import Floats
 from emvcli.backtest.account import constrain
 from emvcli.backtest.allowed import AllowedWeights
 from emvcli.errors import EmvError
+from emvcli.methods.optimiser.problem import best_weights
 
 # A frontier portfolio's level is its risk above the safest's, as a share of the riskiest's. Levels
 # are 4% apart at the top, where the mix changes, and 22% at the bottom, where only its size does.
@@ -38,26 +37,17 @@ class Program:
     ) -> None:
         self.mean, self.curvature, self.limits = mean, curvature, limits
         self._fees = np.broadcast_to(fees, mean.shape)
-        self._rows = solvers.Rows(*limits.rows())
-        added = self._rows.matrix.shape[1] - len(mean)  # the variables for |φ|
-        self._padded = sparse.csc_matrix(np.pad(curvature, (0, added)))
+        self._linear_limits = limits.linear_limits()
 
     def solve(self, tolerance: float, pull: Floats | float = 0.0) -> Floats:
         """Return the best weights. `pull` adds pull·φ to what is minimised."""
         if not tolerance and self.limits.rules.allows_only_cash:
             return np.zeros_like(self.mean)
-        linear = np.zeros(self._rows.matrix.shape[1])
-        linear[: len(self.mean)] = pull - tolerance * self.mean
-        # φ⁺ is φ itself when long only, and otherwise half the sum of φ and |φ|.
-        halves = len(linear) // len(self.mean)
-        linear += tolerance * np.tile(self._fees, halves) / halves
-        scale = float(np.abs(linear).max() or np.diag(self.curvature).min() or 1.0)
-        equalities = int(self.limits.rules.fully_invested)
-        program = solvers.Program(self._padded / scale, linear / scale, self._rows, equalities)
-        solution = solvers.solve(program)
-        if solution is not None:
-            weights = solution[None, : len(self.mean)]
-            return np.asarray(constrain(weights, np.ones(1), self.limits.rules)[0])
+        charges = tolerance * self._fees if self._fees.any() else None
+        gains = tolerance * self.mean - pull
+        weights = best_weights(self.curvature, gains, self._linear_limits, long_charge=charges)
+        if weights is not None:
+            return np.asarray(constrain(weights[None], np.ones(1), self.limits.rules)[0])
         raise EmvError(
             "constrained_emv",
             "no efficient portfolio was found.",
@@ -107,7 +97,11 @@ def efficient_frontier(
         program = Program(mean, moment + near, limits, fees)
         solved = {at: program.solve(at, (penalty - near) @ first) for at, first in solved.items()}
     knots = np.array(list(solved.values()))
-    risks = np.array(list(map(program.risk, knots)))
+    return at_the_levels(knots, np.array(list(map(program.risk, knots))))
+
+
+def at_the_levels(knots: Floats, risks: Floats) -> Floats:
+    """Interpolate (knots, assets) weights, from the safest on, at each of the `LEVELS` of risk."""
     heights = np.maximum.accumulate(np.sqrt(np.maximum(risks - risks[0], 0)))
     return np.column_stack([np.interp(LEVELS * heights[-1], heights, each) for each in knots.T])
 

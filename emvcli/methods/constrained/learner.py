@@ -19,10 +19,10 @@ from emvcli.methods.by_ticker import check_tickers, in_order
 from emvcli.methods.constrained.solver import ReturnSample
 from emvcli.methods.emv.settings import Shrinkage
 from emvcli.methods.emv.shrinkage import SINGULAR, choose_shrinkage, penalty_shape
+from emvcli.methods.optimiser.forecasts import FEW_ASSETS
 from emvcli.settings import Rate
 from emvcli.traits import Traits
 
-FEW_ASSETS = 5  # so few are taken for asset classes, which need not be alike
 # Under a binding cap the frontier tilts further than EMV's slope, so a tilt needs more evidence.
 _STANDARD_ERRORS = 2.0
 
@@ -38,6 +38,9 @@ class FrontierLearner(Learner):
 
     def traits(self) -> Traits:
         return replace(super().traits(), effort=10_000.0, takes_flows=True)
+
+    def needs_target(self) -> bool:
+        return True
 
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
         over_cash = self.expected_returns or {}

@@ -18,6 +18,8 @@ from emvcli.methods.base import (
     TrainingInputs,
     TrainingNeeds,
 )
+from emvcli.methods.classical.estimate import SINGULAR, check_risk
+from emvcli.methods.constrained import tolerances
 from emvcli.methods.constrained.cash_flows import CashFlowSchedule
 from emvcli.methods.constrained.diagnostics import constant_mix_moments, diagnostics, stretched
 from emvcli.methods.constrained.frontier import highest_mean_weights
@@ -26,12 +28,17 @@ from emvcli.methods.constrained.long_run import long_run_returns
 from emvcli.methods.constrained.objectives import SHORTFALL, VARIANCE, odds
 from emvcli.methods.constrained.solver import ConstrainedSolution, ReturnSample, solve
 from emvcli.methods.constrained.trading import PolicyTables, ScalableTables
+from emvcli.methods.emv.managed import HURDLE
 from emvcli.methods.emv.prior import Prior, PriorSetting, chosen_prior, with_prior
+from emvcli.methods.emv.settings import Hurdle, SignalChoice, chosen_signals
 from emvcli.methods.multiplier_search import (
     calibrated,
     with_calibration,
     with_saved_bands,
 )
+from emvcli.methods.optimiser.replay import CostAversion, Replay
+from emvcli.methods.optimiser.risk import RiskSetting
+from emvcli.methods.optimiser.trading import Inputs, rules_to_solve_under
 from emvcli.settings import NonNegative, Positive
 from emvcli.traits import Traits
 
@@ -58,22 +65,67 @@ class ConstrainedEmv(FrontierLearner):
     prior: PriorSetting = "auto"  # on equal weight's Sharpe ratio
     plan_for_costs: bool = False  # choose a no-trade band along with w
 
+    # With signals or a `risk` model, it solves for its weights at every close.
+    signals: SignalChoice = ()
+    risk: RiskSetting | None = None
+    cost_aversion: CostAversion = "auto"  # κ
+    hurdle: Hurdle = HURDLE
+
+    @property
+    def solves_at_each_close(self) -> bool:
+        return self.signals != () or self.risk is not None
+
     def traits(self) -> Traits:
-        return replace(super().traits(), name="Constrained EMV", optimises=True)
+        traits = replace(
+            super().traits(), name="Constrained EMV", optimises=True, changing_universe=True
+        )
+        if not self.solves_at_each_close:
+            return traits
+        signals = chosen_signals(self.signals)
+        return replace(traits, effort=40.0, looks_back=True, signals=signals, learns_signals=True)
+
+    def for_a_changing_universe(self) -> Self:
+        return self if self.solves_at_each_close else self.model_copy(update={"risk": "auto"})
 
     def training(self) -> TrainingNeeds:
+        if self.solves_at_each_close:
+            return TrainingNeeds(on_ledger=True)
         return replace(
             super().training(), unaffected_by=("plan_for_costs",), calibrated_by=("plan_for_costs",)
         )
 
+    def solves_under(self, rules: Rules) -> Rules | None:
+        return rules_to_solve_under(rules) if self.solves_at_each_close else None
+
+    def training_rules(self, rules: Rules) -> Rules:
+        return self.solves_under(rules) or super().training_rules(rules)
+
     def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
         super().check(panel, tickers, held)
+        self._check_its_keys_apply(panel)
         if isinstance(self.prior, Prior) and self.view(0.0):
             raise SettingError(
                 "prior",
                 "it would move the expected returns that you gave.",
                 "Leave out either the prior or the expected returns.",
             )
+
+    def _check_its_keys_apply(self, panel: Panel) -> None:
+        check_risk(self.risk, panel)
+        if panel.eligible is not None and self.view(0.0):
+            raise SettingError(
+                "",
+                "expected returns are by ticker, and the tickers of a changing universe change.",
+                "Give them as a signal, or set universe: fixed.",
+            )
+        unused = {"cost_aversion": "auto", "hurdle": HURDLE}
+        why = "it applies only with signals or a risk model."
+        if self.solves_at_each_close:
+            unused = {"plan_for_costs": False, "shrinkage": "auto"}
+            why = "it does not apply with signals or a risk model, as on a changing universe."
+        for key, default in unused.items():
+            if getattr(self, key) != default:
+                raise SettingError(key, why, "Remove it.")
 
     def _prior(self) -> Prior | None:
         """A few funds are not shrunk, and need the prior as much as many stocks do."""
@@ -86,6 +138,8 @@ class ConstrainedEmv(FrontierLearner):
 
     def calibration_rules(self, rules: Rules) -> Rules | None:
         """Its tables leave out trading and borrowing costs, a delay and the limits on trades."""
+        if self.solves_at_each_close:  # then they are in the returns that it was solved for
+            return None
         solved_already = replace(rules, on_ruin="stop") == self.training_rules(rules)
         return None if solved_already or self.objective == "odds" else rules
 
@@ -141,7 +195,7 @@ class ConstrainedEmv(FrontierLearner):
         return solve(market, rules, goal, objective, self.temperature)
 
     def train(self, inputs: TrainingInputs) -> Trained:
-        market, record = self.estimate(inputs)
+        market, record = (self._replayed if self.solves_at_each_close else self.estimate)(inputs)
         solution = self.solve(market, inputs.rules, inputs.goal)
         warnings = list(record.warnings)
         if np.isinf(solution.frontiers.limits.allowed_gross):
@@ -150,11 +204,22 @@ class ConstrainedEmv(FrontierLearner):
             warnings.append(_OVERSHOOTS)
         return replace(
             record,
-            parameters=solution.parameters(),
+            parameters=record.parameters | solution.parameters(),
             curve=diagnostics(solution, market, inputs.goal),
             warnings=tuple(warnings),
             figures=record.figures | self._shortfall(solution, market, inputs.goal),
         )
+
+    def _replayed(self, inputs: TrainingInputs) -> tuple[ReturnSample, Trained]:
+        """Trade the optimiser at each risk tolerance, for returns to stand as the assets'."""
+        signals = chosen_signals(self.signals)
+        replay = Replay(inputs, signals, self.hurdle, self.risk or "auto", self._prior())
+        market, parameters = tolerances.strategies(replay, inputs, self.cost_aversion)
+        figures = replay.figures
+        if self.cost_aversion == "auto" and np.any(inputs.rules.costs.trade):
+            figures |= {"cost_aversion": float(parameters["cost_aversion"])}
+        warnings = (SINGULAR,) if replay.singular else ()
+        return market, Trained(parameters, {}, 0, int(replay.singular), warnings, figures)
 
     def _overshoots(self, solution: ConstrainedSolution) -> bool:
         """Whether even its safest policy has a mean above the aim."""
@@ -167,6 +232,9 @@ class ConstrainedEmv(FrontierLearner):
         return bool(means[-1] > aim * (1 + 1e-6))
 
     def policy(self, context: PolicyContext) -> Policy:
+        if self.solves_at_each_close:
+            inputs = Inputs(context, chosen_signals(self.signals), self.risk or "auto")
+            return tolerances.trading(context, inputs)
         return with_saved_bands(PolicyTables(context.learnt).policy, context.learnt)
 
     def _shortfall(
@@ -182,6 +250,8 @@ class ConstrainedEmv(FrontierLearner):
         best = float(solution.terminal_frontier[0].max())
         if best >= goal.target - 1e-9:
             return {}
+        if market.frontiers is not None:
+            return {"forecast_mean": best}
         held_back = None
         if market.shrunk:
             held_back = "shrunk_mean"

@@ -45,6 +45,7 @@ class ReturnSample:
     rates: Rates | None = None  # for an account in money
     in_order: bool = False  # whether the rows are one history's periods, as they came
     costs: Costs = FREE  # of which only the annual fees count. The samples are before them
+    frontiers: "EfficientFrontiers | None" = None  # if its assets are strategies along a frontier
 
     def returns_of(self, weights: Floats) -> Floats:
         """Return the (rows, portfolios) returns of (portfolios, assets) weights, after fees."""
@@ -173,7 +174,7 @@ def solve(
     market: ReturnSample, rules: Rules, goal: Goal, objective: Objective, temperature: float = 0.0
 ) -> ConstrainedSolution:
     """Return the optimal policy for these returns, constraints and objective."""
-    frontiers = EfficientFrontiers.of(market, rules)
+    frontiers = market.frontiers or EfficientFrontiers.of(market, rules)
     schedule = CashFlowSchedule.of(goal, frontiers.floor, market.rates, odds=not objective.smooth)
     growth = schedule.growth(market.returns_of(frontiers.weights.reshape(-1, len(market.mean))))
     scale = max(schedule.aim - schedule.floor, 1e-9)

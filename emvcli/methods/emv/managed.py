@@ -17,7 +17,7 @@ from emvcli.market.interface import Market, Paths
 from emvcli.market.resampling import AtRandom
 from emvcli.market.signals import Signal, places_of
 from emvcli.methods.emv.policy import GaussianPolicy, SignalTerms
-from emvcli.methods.emv.scores import FEWEST_STOCKS, Scores, terms
+from emvcli.methods.emv.scores import FEWEST_STOCKS, Scores
 
 HURDLE = 2.0  # the t-statistic that a signal needs, by default
 _LEAST_RIDGE = 1e-6  # so that two signals that are the same can both be held
@@ -39,6 +39,8 @@ class ManagedPortfolios:
     kept: Floats  # (portfolios,) the share of each θ that the evidence supports
     ridge: Floats  # (portfolios,) the penalty that shrinks it so
     evidence: Floats | None  # (portfolios,) t-statistics, on a window of history
+    # (window, portfolios) their returns on a changing universe, where equal weight is the stock.
+    among_members: Floats | None = None
 
     @classmethod
     def of(
@@ -47,19 +49,21 @@ class ManagedPortfolios:
         """Set up the named signals' portfolios, or return None if there are no such signals."""
         if not (places := places_of(names, market.offered)):
             return None
-        sample = _sample(market)
+        sample = sample_paths(market)
         stocks = market.assets
         history = market.history
         assert sample.signals is not None
-        scores = Scores.fitted(
-            [market.offered[at] for at in places], sample.signals.values[:-1, ..., places]
-        )
+        values = sample.signals.values[:-1, ..., places]
+        scores = Scores.fitted([market.offered[at] for at in places], values, sample.usual_members)
+        changes = sample.eligible is not None
+        stock_returns = sample.equal_weight if changes else sample.returns
+        stocks = 1 if changes else stocks
         alone = history is None and stocks < FEWEST_STOCKS
         directions = np.eye(stocks) if alone else np.full((stocks, 1), 1 / stocks)
 
         def beside_equal_weight(paths: Paths) -> Floats:
             managed = _returns(paths, scores, places, directions)
-            return np.concatenate([paths.returns.mean(axis=-1, keepdims=True), managed], axis=-1)
+            return np.concatenate([paths.equal_weight[..., None], managed], axis=-1)
 
         table: Floats | None
         if history is None:
@@ -69,17 +73,18 @@ class ManagedPortfolios:
         assert table is not None
         rows = table.reshape(-1, table.shape[-1])
         sizes = np.mean(rows[:, 1:] ** 2, axis=0)
-        scale = np.sqrt(np.mean(sample.returns**2) / np.where(sizes > 0, sizes, np.inf))
+        scale = np.sqrt(np.mean(stock_returns**2) / np.where(sizes > 0, sizes, np.inf))
         evidence = None
         kept = (sizes > 0).astype(np.float64)
         if history is not None:  # seeds share their dates, so only the dates count as evidence
-            evidence = _t_statistics(table.mean(axis=1))
-            kept = np.maximum(1 - hurdle**2 / np.maximum(evidence**2, 1e-12), 0) * kept
+            evidence = t_statistics(table.mean(axis=1))
+            kept = share_kept(evidence, hurdle) * kept
         # The share of each one's second moment that equal weight does not explain.
         shared = (rows[:, 0] @ rows[:, 1:] / len(rows)) ** 2 / (np.mean(rows[:, 0] ** 2) or 1.0)
         own = np.maximum(1 - shared / np.where(sizes > 0, sizes, 1.0), 0)
         ridge = own * (1 / np.maximum(kept, 1e-12) - 1) + _LEAST_RIDGE
-        return cls(scores, places, directions, scale, kept, ridge, evidence)
+        among_members = rows[:, 1:] if changes else None
+        return cls(scores, places, directions, scale, kept, ridge, evidence, among_members)
 
     @property
     def held(self) -> Ints:
@@ -91,7 +96,10 @@ class ManagedPortfolios:
         held = self.held
 
         def figures(paths: Paths) -> Floats:
-            returns = _returns(paths, self.scores, self.places, self.directions)
+            if self.among_members is None:
+                returns = _returns(paths, self.scores, self.places, self.directions)
+            else:  # these paths are the whole window, in its order
+                returns = self.among_members[:, None]
             return np.asarray(returns[..., held] * self.scale[held])
 
         source = with_figures(market, figures)
@@ -118,17 +126,12 @@ class ManagedPortfolios:
 
         Its tilt is beside the stocks' own `base` slope.
         """
-        across, wide = terms(self.scores.signals, len(base))
         tilts, timing = self._split(self._all(slopes))
         size = float(np.abs(base).sum()) or 1.0
         columns = {"tilt": np.append(tilts * len(base), timing.sum(axis=1)) / size}
         if self.evidence is not None:
             columns |= {"t": self.evidence, "kept": self.kept}
-        return {
-            f"signal:{figure}:{term.part}:{self.scores.signals[term.signal].name}": float(value)
-            for figure, values in columns.items()
-            for term, value in zip(across + wide, values, strict=True)
-        }
+        return self.scores.figures(columns)
 
     def _all(self, slopes: Floats) -> Floats:
         every = np.zeros(len(self.kept))
@@ -161,7 +164,9 @@ class SlopeFromSignals:
             dispersion=np.array([one.dispersion for one in each]),
             centre=np.array([one.centre for one in each]),
             spread=np.array([one.spread for one in each]),
+            stocks=policies[0].members or self.base.shape[1],
         )
+        self.among_members = policies[0].members is not None
         # (periods, policies, 1 + scores) the critic's step in each period, if any policy has one.
         self.hedges: Floats | None = None
         if hedges := [one.hedge for one in each if one.hedge is not None]:
@@ -173,6 +178,8 @@ class SlopeFromSignals:
     def __call__(self, period: int | slice, values: Floats, tradable: Mask | None = None) -> Floats:
         """Return the slope at (seeds, stocks, signals) values, or at a run of periods' values."""
         slope, scores = self.with_scores(values, tradable)
+        if self.among_members:
+            return shared_among(slope, tradable)
         if self.hedges is None:
             return slope
         steps = self.hedges[period]
@@ -186,11 +193,23 @@ class SlopeFromSignals:
         return self.base + moved[..., 0, :], wide
 
 
+def shared_among(slope: Floats, members: Mask | None) -> Floats:
+    """Divide (..., stocks) slopes, each given as if it were the only stock, among the members."""
+    if members is None:
+        return np.asarray(slope / slope.shape[-1])
+    return np.asarray(slope * members / np.maximum(members.sum(axis=-1, keepdims=True), 1))
+
+
+def share_kept(evidence: Floats, hurdle: float) -> Floats:
+    """Return the share of each coefficient that its t-statistic supports."""
+    return np.maximum(1 - hurdle**2 / np.maximum(evidence**2, 1e-12), 0)
+
+
 def _own(values: Floats, places: list[int]) -> Floats:
     return values if len(places) == values.shape[-1] else values[..., places]
 
 
-def _sample(market: Market) -> Paths:
+def sample_paths(market: Market) -> Paths:
     """Return paths to find the scales on. They use none of the learner's random numbers."""
     numbers = market.assets * (1 + len(market.offered))
     closes = min(_CLOSES_FITTED, _NUMBERS_FITTED // numbers)
@@ -204,12 +223,16 @@ def _returns(paths: Paths, scores: Scores, places: list[int], directions: Floats
     assert paths.signals is not None
     returns = paths.returns
     across, wide = scores.of(_own(paths.signals.values[:-1], places))
-    timed = wide[..., None] * (returns @ directions)[..., None, :]
     tilted = np.vecdot(across, returns[..., None, :])
+    if paths.eligible is None:
+        timed = wide[..., None] * (returns @ directions)[..., None, :]
+    else:
+        timed = wide * paths.equal_weight[..., None]
+        tilted /= np.maximum(paths.members.sum(axis=-1, keepdims=True), 1)
     return np.concatenate([tilted, timed.reshape(*returns.shape[:2], -1)], axis=-1)
 
 
-def _t_statistics(by_date: Floats) -> Floats:
+def t_statistics(by_date: Floats) -> Floats:
     """Return the t-statistic of each portfolio's alpha over equal weight, which is column 0."""
     if len(by_date) < 4:
         return np.zeros(by_date.shape[1] - 1)

@@ -1,5 +1,6 @@
 """The method `emv`: train it, calibrate w to the constraints, and trade its policy."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar
 
@@ -7,10 +8,13 @@ import numpy as np
 
 from emvcli.arrays import Floats
 from emvcli.backtest.policy import Policy
+from emvcli.errors import SettingError
+from emvcli.market.panel import Panel
 from emvcli.methods.base import Goal, PolicyContext, Trained, TrainingInputs, TrainingNeeds
 from emvcli.methods.emv.hedging import hedge
 from emvcli.methods.emv.learner import Learnt, learn
 from emvcli.methods.emv.managed import ManagedPortfolios, SlopeFromSignals
+from emvcli.methods.emv.members import as_one_asset
 from emvcli.methods.emv.model import EmvSolution
 from emvcli.methods.emv.policy import GaussianPolicy
 from emvcli.methods.emv.prior import Prior, chosen_prior, with_prior
@@ -32,7 +36,23 @@ class Emv(EmvSettings):
     revision: ClassVar[int] = 3
 
     def traits(self) -> Traits:
-        return replace(super().traits(), name="EMV", signals=self.signals, learns_signals=True)
+        return replace(
+            super().traits(),
+            name="EMV",
+            signals=self.signals,
+            learns_signals=True,
+            changing_universe=True,
+        )
+
+    def check(self, panel: Panel, tickers: Sequence[str], held: Sequence[str]) -> None:
+        """On a changing universe the stocks share one slope, as under the most shrinkage."""
+        for key, default in (("shrinkage", "auto"), ("explore", False)):
+            if panel.eligible is not None and getattr(self, key) != default:
+                raise SettingError(
+                    key,
+                    "it needs a slope for each stock, which a changing universe cannot have.",
+                    "Remove it, or set universe: fixed.",
+                )
 
     def training(self) -> TrainingNeeds:
         return replace(super().training(), paths_at_once=min(self.update_every, self.episodes))
@@ -45,11 +65,26 @@ class Emv(EmvSettings):
         # portfolio that has a beta.
         managed = ManagedPortfolios.of(inputs.market, self.signals, self.hurdle)
         inputs, premium = with_prior(inputs, self._prior())
+        history = inputs.market.history
+        if history is None or history.eligible is None:
+            return self._trained(inputs, managed, premium)
+        trained = self._trained(as_one_asset(inputs), managed, premium)
+        members = np.array(history.in_order(slice(1)).usual_members)
+        figures = {name: value for name, value in trained.figures.items() if name != "shrinkage"}
+        return replace(
+            trained, parameters=trained.parameters | {"members": members}, figures=figures
+        )
+
+    def _trained(
+        self, inputs: TrainingInputs, managed: ManagedPortfolios | None, premium: dict[str, float]
+    ) -> Trained:
         try:
             with np.errstate(all="ignore"):  # a divergence is found in the result
                 learnt = learn(inputs, self, managed)
                 policy, figures = _policy_of(learnt.solution, managed, inputs.market.assets)
-                parameters = self._hedged(policy, inputs).save()
+                if managed is None or managed.among_members is None:
+                    policy = self._hedged(policy, inputs)
+                parameters = policy.save()
         except np.linalg.LinAlgError:
             return _diverged(inputs, managed)
         finite = all(np.isfinite(values).all() for values in parameters.values())

@@ -40,6 +40,8 @@ class GaussianPolicy:
     noise_decay: float | None = None  # the policy's θ, if that is learnt apart from the critic's
     free_multiplier: float | None = None  # w as it was learnt, before any calibration
     signals: SignalTerms | None = None
+    # On a changing universe, its usual size. The one slope is then shared among the day's members.
+    members: int | None = None
 
     def save(self) -> Parameters:
         values = vars(self) | (vars(self.signals) if self.signals else {})
@@ -63,6 +65,7 @@ class GaussianPolicy:
             noise_decay=float(saved["noise_decay"]) if "noise_decay" in saved else None,
             free_multiplier=float(saved["free_multiplier"]) if "free_multiplier" in saved else None,
             signals=signals,
+            members=int(saved["members"]) if "members" in saved else None,
         )
 
     @property

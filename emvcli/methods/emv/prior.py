@@ -65,7 +65,7 @@ def with_prior(
     history = inputs.market.history
     if prior is None or history is None or history.window < 2:
         return inputs, {}
-    equal = np.array([history.returns[:, seed].mean(axis=1) for seed in history.seeds])
+    equal = history.equal_weight.T
     volatility = float(equal.var() * history.window / (history.window - 1)) ** 0.5
     if volatility <= _ROUNDING * np.abs(equal).max():
         return inputs, {}
@@ -77,8 +77,12 @@ def with_prior(
     believed = (years * seen + prior.years * prior.sharpe) / (years + prior.years)
 
     shares = np.minimum(history.returns.std(axis=0, ddof=1) / (_CALM * volatility), 1.0)
+    if history.eligible is not None:  # every member is shifted alike, and a gap stays a gap
+        shares[:] = 1.0
     shifts = (believed - seen) * mean_per_sharpe * shares / shares[history.seeds].mean()
     returns = np.maximum(history.returns + shifts, -1.0)  # no stock can lose more than all
+    if history.eligible is not None:
+        returns = np.where(history.eligible[:-1] | (history.returns != 0), returns, 0.0)
     figures = {"sharpe_seen": seen, "sharpe_believed": believed}
     shifted = replace(history, returns=returns, wraps=True)  # so that episodes have this mean too
     return replace(inputs, market=shifted), figures

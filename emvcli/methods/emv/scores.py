@@ -11,7 +11,7 @@ An outlier is left out of every mean and scale, so one wrong cell moves no score
 is clipped like any other.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,14 +61,15 @@ class Scores:
     dispersion: Floats  # of the deviations across stocks
     centre: Floats  # of the market-wide values
     spread: Floats
+    stocks: int  # in a cross-section of training, which decides whether it is a thin one
 
     @classmethod
-    def fitted(cls, signals: Sequence[Signal], values: Floats) -> "Scores":
+    def fitted(cls, signals: Sequence[Signal], values: Floats, stocks: int) -> "Scores":
         """Find the scales of (closes, paths, stocks, signals) training values."""
         by_signal = _by_signal(values, None)
         from_median = by_signal - _median(by_signal)
         pooled = np.moveaxis(from_median, -2, 0).reshape(len(signals), -1)
-        _, variances, levels = _parts(signals, by_signal, _robust_sd(pooled)[:, 0])
+        _, variances, levels = _parts(signals, by_signal, _robust_sd(pooled)[:, 0], stocks)
         dispersion = np.sqrt(variances.mean(axis=(0, 1)))
 
         series = np.moveaxis(levels, -1, 0).reshape(-1, levels.shape[0] * levels.shape[1])
@@ -76,18 +77,28 @@ class Scores:
         centre = _mean_of_known(series)
         spread = np.sqrt(_mean_of_known((series - centre[:, None]) ** 2))
         spread = np.where(spread > _ROUNDING * np.abs(centre), spread, 0.0)
-        return cls(signals, dispersion, centre, spread)
+        return cls(signals, dispersion, centre, spread, stocks)
 
     def of(self, values: Floats, tradable: Mask | None = None) -> tuple[Floats, Floats]:
         """Score (..., stocks, signals) values, as (..., terms, stocks) and (..., terms)."""
-        across, _ = terms(self.signals, values.shape[-2])
+        across, _ = terms(self.signals, self.stocks)
         usual = np.zeros((*self.dispersion.shape[:-1], len(self.signals)))
         usual[..., [term.signal for term in across]] = self.dispersion
-        deviations, variances, levels = _parts(self.signals, _by_signal(values, tradable), usual)
-        scale = np.sqrt(variances) if values.shape[-2] >= FEWEST_STOCKS else self.dispersion
+        by_signal = _by_signal(values, tradable)
+        deviations, variances, levels = _parts(self.signals, by_signal, usual, self.stocks)
+        scale = np.sqrt(variances) if self.stocks >= FEWEST_STOCKS else self.dispersion
         deviations *= _reciprocal(scale)[..., None]
         wide = np.nan_to_num((levels - self.centre) * _reciprocal(self.spread))
         return deviations.clip(-LARGEST, LARGEST, out=deviations), wide.clip(-LARGEST, LARGEST)
+
+    def figures(self, columns: Mapping[str, Floats]) -> dict[str, float]:
+        """Name each term's figures, as a report reads them."""
+        across, wide = terms(self.signals, self.stocks)
+        return {
+            f"signal:{figure}:{term.part}:{self.signals[term.signal].name}": float(value)
+            for figure, values in columns.items()
+            for term, value in zip(across + wide, values, strict=True)
+        }
 
 
 def _by_signal(values: Floats, tradable: Mask | None) -> Floats:
@@ -99,14 +110,13 @@ def _by_signal(values: Floats, tradable: Mask | None) -> Floats:
 
 
 def _parts(
-    signals: Sequence[Signal], values: Floats, usual: Floats
+    signals: Sequence[Signal], values: Floats, usual: Floats, stocks: int
 ) -> tuple[Floats, Floats, Floats]:
     """Return the deviations from each close's mean, their variances, and the market-wide values.
 
     `values` are (..., signals, stocks). A thin cross-section cannot show its own outliers, so there
     they are judged by `usual`, which is each signal's standard deviation in training.
     """
-    stocks = values.shape[-1]
     across, wide = terms(signals, stocks)
     unknown = np.isnan(values)
     if stocks >= FEWEST_STOCKS:
@@ -114,7 +124,7 @@ def _parts(
     else:
         left_out = unknown | _far(values - _median(values), usual[..., None])
     counted = values
-    counts = np.full(values.shape[:-1], stocks)
+    counts = np.full(values.shape[:-1], values.shape[-1])
     if gaps := left_out.any():
         counted = np.where(left_out, 0.0, values)
         counts = counts - left_out.sum(axis=-1)

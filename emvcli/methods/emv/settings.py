@@ -4,7 +4,7 @@ from abc import ABC
 from contextlib import suppress
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationError
 
 from emvcli.methods.emv.managed import HURDLE
 from emvcli.methods.emv.prior import PriorSetting
@@ -22,6 +22,30 @@ def _shrinkage(value: Any) -> float | str:
 
 
 Shrinkage = Annotated[Any, PlainValidator(_shrinkage)]
+Hurdle = Annotated[NonNegative, Field(le=100)]  # the t-statistic that a signal needs
+ALL = "all"
+_NAMES: TypeAdapter[tuple[str, ...]] = TypeAdapter(tuple[Label, ...])
+
+
+def _signals(value: Any) -> tuple[str, ...] | str:
+    if isinstance(value, str) and value == ALL:
+        return ALL
+    try:
+        return () if value is None else _NAMES.validate_python(as_list(value))
+    except ValidationError:
+        raise ValueError("it must be all, or a list of the config's signals") from None
+
+
+SignalChoice = Annotated[Any, PlainValidator(_signals)]
+
+
+def chosen_signals(choice: SignalChoice) -> tuple[str, ...] | None:
+    """Return the names of the signals that a method reads, or None for all."""
+    return None if choice == ALL else tuple(choice)
+
+
+def _all_as_null(value: object) -> object:
+    return None if value is None or value == ALL else as_list(value)
 
 
 class EmvSettings(GaussianLearner, ABC):
@@ -38,5 +62,5 @@ class EmvSettings(GaussianLearner, ABC):
     critic: Literal["mean", "squared"] = "mean"  # which of the Bellman error to work on
     critic_rate: Positive = 0.0005  # the squared critic's learning rate
     explore: bool = False  # in the test, sample the policy and don't trade its mean
-    signals: Annotated[tuple[Label, ...], BeforeValidator(as_list)] | None = None  # None is all
-    hurdle: Annotated[NonNegative, Field(le=100)] = HURDLE  # the t-statistic that a signal needs
+    signals: Annotated[tuple[Label, ...] | None, BeforeValidator(_all_as_null)] = None  # all
+    hurdle: Hurdle = HURDLE

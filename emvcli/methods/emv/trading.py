@@ -18,7 +18,8 @@ from emvcli.market.interface import Paths
 from emvcli.market.resampling import AtRandom
 from emvcli.market.signals import Signal, Signals
 from emvcli.methods.base import PolicyContext, TrainingInputs
-from emvcli.methods.emv.managed import SlopeFromSignals
+from emvcli.methods.emv.managed import SlopeFromSignals, shared_among
+from emvcli.methods.emv.members import as_one_asset
 from emvcli.methods.emv.policy import GaussianPolicy
 from emvcli.methods.multiplier_search import IndexedPolicy, training_histories, with_saved_bands
 
@@ -50,6 +51,23 @@ class ConstantSlope(IndexedPolicy):
 
 
 @dataclass(frozen=True)
+class SharedSlope(IndexedPolicy):
+    """Hold a·(w − x) in all, in equal shares among the day's members."""
+
+    slopes: Floats  # (1, 1)
+
+    def at(self, multiplier: Floats | float) -> Policy:
+        return lambda seen: Positions.towards(multiplier, shared_among(self.slopes, seen.tradable))
+
+    def for_calibration(self, inputs: TrainingInputs) -> tuple[IndexedPolicy, Histories]:
+        if inputs.rules.scales_whole_sides:
+            return ConstantSlope(self.slopes).for_calibration(as_one_asset(inputs))
+        assert inputs.market.history is not None
+        market = replace(inputs.market.history, signals=None)
+        return self, training_histories(replace(inputs, market=market))
+
+
+@dataclass(frozen=True)
 class MovingSlope(IndexedPolicy):
     """Hold a·(w − x), with the slope a that the signals give at each close."""
 
@@ -71,9 +89,10 @@ class MovingSlope(IndexedPolicy):
         def figures(paths: Paths) -> Floats:
             """Return the stocks' slopes, or the two funds' returns and then their slopes."""
             assert paths.signals is not None
-            slopes = self.slope_at(slice(None), paths.signals.values[:-1])
-            if not as_funds:
-                return slopes
+            members = None if paths.eligible is None else paths.members
+            slopes = self.slope_at(slice(None), paths.signals.values[:-1], members)
+            if not as_funds:  # a stock that may not be held has no slope
+                return slopes if members is None else np.where(members, slopes, np.nan)
             sides = np.stack([np.maximum(slopes, 0), np.minimum(slopes, 0)], axis=-2)
             sizes = sides.sum(axis=-1)
             returns = np.vecdot(sides, paths.returns[..., None, :]) / np.where(sizes == 0, 1, sizes)
@@ -89,7 +108,9 @@ class MovingSlope(IndexedPolicy):
             if as_funds:
                 returns, slopes = np.split(slopes, 2, axis=-1)
             at_every_close = np.vstack([slopes, slopes[-1:]])  # the last is never traded on
-            return Paths(returns, Signals((Signal("slope"),), at_every_close[..., None]))
+            signals = Signals((Signal("slope"),), np.nan_to_num(at_every_close)[..., None])
+            eligible = ~np.isnan(at_every_close) if self.slope_at.among_members else None
+            return Paths(returns, signals, eligible=eligible)
 
         assets = 2 if as_funds else histories.stocks
         drawn_once = replace(histories, draw=draw).mapped(lambda paths: paths, assets, signals=1)
@@ -109,14 +130,15 @@ class _SlopeIsTheSignal(IndexedPolicy):
 
 def mean_policy(
     policies: Sequence[GaussianPolicy], signals: Sequence[str] | None, offered: Sequence[Signal]
-) -> ConstantSlope | MovingSlope:
+) -> ConstantSlope | SharedSlope | MovingSlope:
     """Return the mean of one policy, or of one for each seed, at any w.
 
     `signals` names those of the `offered` ones that it was trained on, or is None for all.
     """
     if any(policy.uses_signals for policy in policies):
         return MovingSlope(SlopeFromSignals(policies, signals, offered))
-    return ConstantSlope(np.array([policy.slope for policy in policies]))
+    slopes = np.array([policy.slope for policy in policies])
+    return ConstantSlope(slopes) if policies[0].members is None else SharedSlope(slopes)
 
 
 def gaussian_trading(

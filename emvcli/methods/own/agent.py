@@ -49,7 +49,11 @@ def ledger_aim(goal: Goal) -> float:
 
 
 def observations(
-    seen: Observation, goal: Goal, lookback: int, signals: Sequence[Signal] = ()
+    seen: Observation,
+    goal: Goal,
+    lookback: int,
+    signals: Sequence[Signal] = (),
+    changing: bool = False,
 ) -> NDArray[np.float32]:
     """Return each account's observation. With no goal but to last, wealth is over its start."""
     accounts, stocks = seen.holdings.shape
@@ -72,6 +76,8 @@ def observations(
     if seen.signals is not None:
         values = with_gaps_filled(seen.signals, seen.tradable, signals).reshape(accounts, -1)
         rows = np.hstack([rows, values.clip(-LARGEST_SIGNAL, LARGEST_SIGNAL)])
+    if changing:
+        rows = np.hstack([rows, seen.tradable])
     return rows.astype(np.float32)
 
 

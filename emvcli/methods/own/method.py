@@ -46,6 +46,7 @@ class Custom(Rolling):
         return replace(
             super().traits(),
             effort=20.0,
+            changing_universe=True,
             signals=None if "signals" in (self.asks_for or ()) else (),
             reusable=self._code is None,  # its saved results serve only if it cannot be run
         )
@@ -153,7 +154,8 @@ class AgentMethod(Custom):
         assert predict is not None
 
         def positions(seen: Observation) -> Positions:
-            rows = observations(seen, context.goal, self.agent_lookback or 0, context.signals)
+            lookback = self.agent_lookback or 0
+            rows = observations(seen, context.goal, lookback, context.signals, context.changing)
             actions = predict(rows)
             place = f"{self.kind}, period {seen.period + 1}"
             return as_positions(actions, seen.holdings.shape, place)
@@ -175,4 +177,6 @@ def frames(window: Window, context: PolicyContext) -> Iterator["pd.DataFrame"]:
     import pandas as pd
 
     for returns, columns in zip(window.returns, window.columns, strict=True):
+        if context.changing:  # a stock has no return while it is not listed
+            returns = np.where(returns == 0, np.nan, returns)
         yield pd.DataFrame(returns, columns=[context.tickers[c] for c in columns], copy=True)

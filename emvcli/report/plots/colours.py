@@ -19,6 +19,7 @@ _USUAL = {
     "q_learning": _FOREST,
     "ctrl": _TEAL,
     "ddpg": _RED,
+    "mean_variance": _GREEN,
     "markowitz": _GREEN,
     "black_litterman": _PINK,
     "fama_french": _ORANGE,

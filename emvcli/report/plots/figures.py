@@ -159,7 +159,10 @@ def _policy(run: RunRecord, outcome: Outcome) -> Figure:
     diagnostics = outcome.curves()[0]
     target = policy.Aim.of(run)
     figure = new_figure(f"{run.heading}: {policy_title(outcome)}", 11, 7)
-    top, bottom = figure.subfigures(2, 1, squeeze=False)[:, 0]
+    has_mixes = "weights" in diagnostics
+    top, *bottom = figure.subfigures(2 if has_mixes else 1, 1, squeeze=False)[:, 0]
+    if not has_mixes:
+        figure.set_figheight(4)
     if "frontier" in diagnostics:
         frontier, risk = top.subplots(1, 2, squeeze=False)[0]
         policy.draw_frontier(frontier, diagnostics, target)
@@ -168,8 +171,9 @@ def _policy(run: RunRecord, outcome: Outcome) -> Figure:
         risk = top.add_subplot()
     policy.draw_risk(risk, diagnostics, target)
     risk.set_title("The risk that it takes." + target.line, fontsize=9)
-    panels = bottom.subplots(1, 3, sharey=True, squeeze=False)[0]
-    policy.draw_mixes(list(panels), diagnostics, policy.asset_names(run), target)
+    if has_mixes:
+        panels = bottom[0].subplots(1, 3, sharey=True, squeeze=False)[0]
+        policy.draw_mixes(list(panels), diagnostics, policy.asset_names(run), target)
     return mark_synthetic(figure, run.market)
 
 

@@ -43,11 +43,13 @@ def policy_charts(
         charts.append(
             Chart("Mean against sd", f"{whose}. {policy.FRONTIER_CAPTION}", as_image(frontier))
         )
-    panels = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained").subplots(1, 3, sharey=True)
     policy.draw_risk(risk, diagnostics, aim)
-    policy.draw_mixes(list(panels), diagnostics, names, aim)
-    return [
-        *charts,
-        Chart("Risk by time and wealth", f"{whose}.{aim.line}", as_image(risk)),
-        Chart("The mix by wealth", f"{whose}. The rest is cash.", as_image(panels[0])),
-    ]
+    charts.append(Chart("Risk by time and wealth", f"{whose}.{aim.line}", as_image(risk)))
+    if "weights" in diagnostics:
+        figure = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
+        panels = figure.subplots(1, 3, sharey=True)
+        policy.draw_mixes(list(panels), diagnostics, names, aim)
+        charts.append(
+            Chart("The mix by wealth", f"{whose}. The rest is cash.", as_image(panels[0]))
+        )
+    return charts

@@ -6,7 +6,7 @@ from pathlib import PurePath
 from emvcli.data.pinned import LEFT_OUT, PINNED, pinned_notes
 from emvcli.errors import counted
 from emvcli.market.eligibility import SURVIVORS_ONLY
-from emvcli.market.synthetic.names import NOTICE, SYNTHETIC
+from emvcli.market.synthetic.names import SYNTHETIC, notice
 from emvcli.store.records import FRENCH, RunRecord
 
 _NAMES = {
@@ -27,7 +27,7 @@ def prices_name(run: RunRecord) -> str:
 def prices_notes(run: RunRecord) -> list[str]:
     """Say whose the prices are, and what in them would mislead."""
     if run.source == SYNTHETIC:
-        return [NOTICE]
+        return [notice(run.first_seed)]
     if run.source == PINNED:
         files = (PurePath(str(name)).name for name in run.data_settings.values())
         return [" ".join(pinned_notes(files))]

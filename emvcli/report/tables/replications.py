@@ -116,6 +116,8 @@ def how_to_read(every: Sequence[Pooled]) -> str:
     what += f" {possessive(contest.label)}"
     if contest.measure == "sharpe":
         what = f"Returns are over cash. {what} and no ruin"
+    if not every[0].runs[0].has_aim:
+        return f"{what}. Ruined is a share of all the accounts."
     if every[0].runs[0].has_goal:
         return f"{what}. Met target and ruined are shares of all the accounts."
     return (
@@ -171,6 +173,8 @@ def _cells(one: Pooled, on_prices: bool) -> list[str]:
 
 def _met(one: Pooled) -> str:
     """A goal is each account's to meet. A target is for the mean, which a learner only nears."""
+    if not one.runs[0].has_aim:
+        return ""
     if one.runs[0].has_goal:
         return _share(one.rows, lambda row: row["reach_target"] * row["seeds"])
     pairs = zip(one.runs, one.rows, strict=True)

@@ -75,7 +75,7 @@ def _section(
     added_rows = [added.fields | {"label": added.label, "cap": ""}] if added else []
     grids = [table("", rows + added_rows, brief_columns(run) if depth == "brief" else COLUMNS)]
     notes = [*_reading_notes(run, rows), *more_notes, *clip_notes(run), *unseen_signals(run)]
-    notes += [*_prior_notes(run), *_shrinkage_notes(run), *run.notes]
+    notes += [*_prior_notes(run), *_shrinkage_notes(run), *_optimiser_notes(run), *run.notes]
     grids[0] = replace(
         grids[0], notes=stand_alone_notes(run, rows), title=f"{run.name}, on {prices_name(run)}"
     )
@@ -248,6 +248,20 @@ def _shrinkage_notes(run: RunRecord) -> list[str]:
     return notes
 
 
+def _optimiser_notes(run: RunRecord) -> list[str]:
+    """Give the κ that each method chose, and say whose aim rests on forecasts fitted in sample."""
+    notes = []
+    for outcome, *_ in run.by_method().values():
+        if chosen := [one["cost_aversion"] for one in outcome.training if "cost_aversion" in one]:
+            notes.append(f"{outcome.label} chose a cost_aversion of {median_low(chosen):g}.")
+        if outcome.traits.optimises and outcome.signals and run.rebalance:
+            notes.append(
+                f"{outcome.label} plans on the dates that its signals were fitted on, so the mean"
+                " that it expects is hopeful."
+            )
+    return notes
+
+
 def _prior_notes(run: RunRecord) -> list[str]:
     """Say how far the prior moved the training returns, once for methods that agree."""
     methods: dict[str, list[str]] = {}
@@ -302,7 +316,7 @@ def _reading_notes(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         unplanned = ["costs of trading and borrowing", *frictions]
     for outcome, *_ in run.by_method().values():
         has_a_goal = run.aims_at_odds(outcome) or run.has_goal_or_flows
-        if unplanned and outcome.traits.optimises and has_a_goal:
+        if unplanned and outcome.traits.optimises and has_a_goal and not outcome.traits.looks_back:
             notes.append(
                 f"{outcome.label} bears the {' and the '.join(unplanned)}, but plans as if there"
                 " were none."

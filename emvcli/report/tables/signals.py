@@ -41,9 +41,9 @@ def signal_grids(run: RunRecord, *, detail: bool) -> list[Grid]:
     measure = MEASURES["sharpe" if run.rebalance else "sharpe_terminal"]
     kept = "Kept is the share that its t-statistic in training earned. " if run.rebalance else ""
     footer = (
-        f"{kept}Tilt is how far one standard deviation of the signal moves the slope, as a share of"
-        " its mean size. With several policies, these are their means. Added is"
-        f" the test's {measure} less the same policy's without it."
+        f"{kept}Tilt is how far one standard deviation of the signal moves the slope, or the"
+        " forecast, as a share of its mean size. With several policies, these are their means."
+        f" Added is the test's {measure} less the same policy's without it."
     )
     headers = ["method", "cap", "signal", "t", "kept", "tilt", "added", "95% interval"]
     return [Grid("Signals", headers, lines, labels=3, footer=footer, notes=[footer])]

@@ -38,7 +38,7 @@ def what_happened(run: RunRecord, rows: Sequence[Row]) -> list[str]:
     if in_money(lead) and yearly:
         yearly = f", earning {percent(lead['annual_return'])} a year over cash"
     end = balance(lead, lead["terminal_mean"])
-    if not run.aim:
+    if not (run.aim and run.has_aim):
         against = ""
     if run.periods_left:
         against += f", with {counted(run.periods_left, 'period')} to go"

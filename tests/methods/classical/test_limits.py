@@ -13,7 +13,7 @@ from emvcli.market.panel import Panel
 from emvcli.methods import METHODS
 from emvcli.methods.base import Goal, PolicyContext
 from emvcli.methods.classical.optimising import NO_SOLUTION, OUT_OF_REACH, PART_INVESTED
-from emvcli.methods.optimiser import LEFT_OUT
+from emvcli.methods.skfolio_estimator import LEFT_OUT
 from tests.builders import FAULTS
 
 RNG = np.random.default_rng(0)

@@ -46,7 +46,7 @@ paper: $(READY)
 # Only the benchmarks install these rivals: two have licences that emv could not pass on.
 bench: $(DEV_READY)
 	$(call install,the rivals,cvxportfolio monteplan==0.6.0 vectorbt==1.2.2)
-	@status=0; for name in speed environment constrained scale windows index ddpg signals reading orders against_cvxportfolio; do \
+	@status=0; for name in speed environment constrained scale windows index curves ddpg signals reading orders against_cvxportfolio; do \
 		$(BIN)/python -m benchmarks.$$name || status=1; echo; done; exit $$status
 
 lint: $(DEV_READY)

@@ -19,6 +19,7 @@ from emvcli.engine.backtesting import backtest_work
 from emvcli.engine.fits import Fits
 from emvcli.engine.preparation import Request, prepare_runs
 from emvcli.engine.prepared_run import PreparedRun
+from emvcli.methods.snapshots import Snapshots
 from emvcli.progress import unheard
 
 WINDOWS = 70
@@ -57,7 +58,7 @@ def work_alone(prepared_runs: Sequence[PreparedRun]) -> float:
         (training,) = tasks[0].trainings
         started = time.perf_counter()
         policy = training.work({})(unheard)["policies"]
-        backtest_work(tasks, Fits([(0, policy)]))(unheard)
+        backtest_work(tasks, Fits([(0, policy)]), Snapshots())(unheard)
         seconds += time.perf_counter() - started
     return seconds
 

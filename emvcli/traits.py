@@ -19,6 +19,7 @@ class Traits:
     periods_seen: int = 0  # of past returns, that a trained policy must be shown
     reads_market: bool = False  # the market's past returns
     signals: tuple[str, ...] | None = ()  # those that it reads, or None for all that there are
+    own_history: float | None = None  # the years that it simulates to train on, in place of paths
     reusable: bool = True  # nothing else decides its results, so saved ones can be kept
 
     # What it can trade.

@@ -39,6 +39,8 @@ def rough_distances(monkeypatch):
     """Learners are scored against the optimum on a few paths, where the score is not looked at."""
     monkeypatch.setattr("emvcli.methods.constrained.distance._FEWEST_PATHS", 40)
     monkeypatch.setattr("emvcli.methods.constrained.distance._MOST_PATHS", 40)
+    monkeypatch.setattr("emvcli.methods.snapshots._POINTS", 1)
+    monkeypatch.setattr("emvcli.methods.constrained.distance._MOST_CURVE_PATHS", 10)
 
 
 @pytest.fixture

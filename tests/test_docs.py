@@ -116,9 +116,12 @@ VARIANTS = {
     "`ctrl` with `rescale: false`": {"kind": "ctrl", "rescale": False},
     "`ddpg` with `preset: tuned`": {"kind": "ddpg", "preset": "tuned"},
     "`constrained_emv` with `signals: all`": {"kind": "constrained_emv", "signals": "all"},
+    "`actor_critic` with `signals: all`": {"kind": "actor_critic", "signals": "all"},
+    "`q_learning` with `signals: all`": {"kind": "q_learning", "signals": "all"},
     "`skfolio`": {"kind": "skfolio", "estimator": "MeanRisk"},
     "`fixed_weights`": {"kind": "fixed_weights", "weights": {"stock_1": 0.6, "stock_2": 0.4}},
     "Your function": {"kind": weights_from_signals},
+    "Your learner": {"kind": "learner", "train": lambda env, rng: None},
     "Your agent": {"kind": emvcli.from_agent(weights_from_signals)},
 }
 SETTINGS = {f"`{kind}`": {"kind": kind} for kind in METHODS} | VARIANTS

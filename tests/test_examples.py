@@ -36,6 +36,10 @@ PARSED_ONLY = re.compile(
 SMALLER = {
     "plan retire.yaml": ["--histories", "200", "--set", "rebalance=yearly", "--out", "runs/retire"],
     "plan": ["--histories", "200", "--set", "rebalance=yearly"],
+    "sweep learners": [
+        *("--set", "seeds=40", "--set", "methods.mine.episodes=200", "--methods", "mine,emv"),
+        *("--set", "methods.emv.episodes=100", "--grid", "random_state=0,1"),
+    ],
     "sweep": ["--set", "seeds=2", "--set", "methods.emv.episodes=100", "--set", "leverage=1"],
     "run monthly-": ["--set", "seeds=3", "--set", "methods.emv.episodes=100"],
     "run mandate": ["--set", "train.start=2013-12-31", "--set", "methods.emv.episodes=100"],
@@ -52,20 +56,6 @@ BASE = {
     "stocks": ["KO", "PEP"],
     "target": 1.02,
 }
-
-
-class FixedMix:
-    """As much of Stable-Baselines3's interface as the guide uses."""
-
-    def __init__(self, policy, env, **settings):
-        env.reset()
-        env.step(env.action_space.sample())
-
-    def learn(self, steps):
-        return self
-
-    def predict(self, seen, deterministic):
-        return 0.5 + 0 * seen[:, 2:], None
 
 
 def parse(words):
@@ -115,14 +105,14 @@ def follow(emv, page):
         language, code = block.groups()
         before = text[: block.start()].rstrip().rpartition("\n\n")[2]
         if file := re.search(rf"`(\w+\.{language.replace('python', 'py')})`", before):
+            if page == "own-agent.md":  # it shows the example's own files
+                assert code == (emv.folder / file[1]).read_text("utf-8")
             (emv.folder / file[1]).write_text(code)
         elif language == "sh":
             for line in code.splitlines():
                 shell(emv, line)
         elif language == "yaml":
             config(emv, code)
-        elif "stable_baselines3" in code:  # PyTorch is no dependency, so a fixed mix stands in
-            exec(code.replace("from stable_baselines3 import PPO", ""), names := {"PPO": FixedMix})
         elif language == "python":
             exec(code, names)
         elif language == "toml":

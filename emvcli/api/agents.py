@@ -3,27 +3,26 @@
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal
-
-from pydantic import Field
+from typing import Any, Literal
 
 from emvcli.api.inputs import AnyConfig, AnyPath, as_document, override, plain, request_for
+from emvcli.backtest.constraints import Rules
 from emvcli.config.validation import from_arguments
 from emvcli.engine.preparation import prepare_runs
 from emvcli.errors import InputError
-from emvcli.methods.own.agent import Agent, observation_size
-from emvcli.settings import Count, Number, Settings, Whole
+from emvcli.experiment.model import Experiment
+from emvcli.methods.own.agent import AccountCount, Agent, EnvironmentSettings
+from emvcli.methods.own.episodes import (
+    MOST_NUMBERS,
+    BacktestAccounts,
+    TrainingAccounts,
+    most_accounts,
+)
 
-_MOST_NUMBERS = 100_000_000  # returns and signals in all the episodes at once, which take 800 MB
-_MOST_ACCOUNTS = 5_000_000
 
-
-class _AgentArguments(Settings):
-    num_envs: Annotated[Count, Field(le=_MOST_ACCOUNTS)] | None = None
+class _AgentArguments(EnvironmentSettings):
+    num_envs: AccountCount | None = None
     window: Literal["train", "test"] = "train"
-    lookback: Annotated[Whole, Field(le=10_000)] = 0
-    reward: Literal["terminal", "shaped"] = "terminal"
-    multiplier: Number | None = None
     render_mode: str | None = None
 
 
@@ -44,7 +43,8 @@ def make_env(
     An action is the share of wealth to hold in each stock. An observation is wealth over the
     target, the share of time left, today's weights, the last `lookback` returns and any signals.
     The reward is −(x − w)² at the end, for a final wealth x that started at 1. With a goal in money
-    it is 1 if the goal is met. `info["wealth"]` is wealth as a backtest counts it.
+    it is 1 if the goal is met. `info["wealth"]` is wealth as a backtest counts it, and a step's
+    `info["returns"]` has each stock's return over cash in that period.
 
     Args:
         config: As for `run`. It needs no methods, and its first leverage cap applies.
@@ -66,7 +66,7 @@ def make_env(
         >>> observation.shape, reward, ended
         ((5,), 0.0, False)
     """
-    from emvcli.environment import envs  # this imports Gymnasium
+    from emvcli.methods.own import envs  # this imports Gymnasium
 
     arguments: dict[str, Any] = {
         "num_envs": num_envs,
@@ -90,25 +90,35 @@ def make_env(
         (prepared,) = prepare_runs([document], request_for(document, folder, data))
     experiment = prepared.setup.experiment
     rules = prepared.backtests[0].rules
-    size = observation_size(
-        experiment.test.seeds.shape[1], given.lookback + experiment.goal.periods
-    )
-    size *= 1 + len(experiment.test.offered)
-    if size * (given.num_envs or 1) > _MOST_NUMBERS:
+    test = experiment.test
+    periods = given.lookback + experiment.goal.periods
+    most = most_accounts(test.seeds.shape[1], periods, len(test.offered))
+    if (given.num_envs or 1) > most:
         raise InputError(
             "emvcli.make_env, num_envs",
-            f"the episodes would hold over {_MOST_NUMBERS:,} returns at once.",
-            f"Use at most {_MOST_NUMBERS // size:,}.",
+            f"the episodes would hold over {MOST_NUMBERS:,} returns at once.",
+            f"Use at most {most:,}.",
         )
     for warning in prepared.manifest.warnings:
         warnings.warn(warning, stacklevel=2)
-    shaped = given.reward == "shaped"
-    problem = envs.TradingProblem(
-        experiment, rules, given.window, given.lookback, shaped, given.multiplier
-    )
+    accounts = _accounts(experiment, rules, given)
+    problem = envs.TradingProblem(accounts, given.reward == "shaped", given.multiplier)
     if given.num_envs is None:
         return envs.MeanVarianceEnv(problem)
     return envs.MeanVarianceVectorEnv(problem, given.num_envs)
+
+
+def _accounts(
+    experiment: Experiment, rules: Rules, given: _AgentArguments
+) -> TrainingAccounts | BacktestAccounts:
+    goal = experiment.goal
+    if given.window == "train":
+        cash = experiment.test.training_cash
+        return TrainingAccounts(experiment.pooled_episodes(), goal, rules, given.lookback, cash)
+    test = experiment.first(None)
+    if test.start == len(test.panel.returns):
+        raise InputError("window", "the config has a horizon, and no test.", 'Use window="train".')
+    return BacktestAccounts(test.panel, test.seeds, test.start, goal, rules, given.lookback)
 
 
 def from_agent(predict: Callable[[Any], Any], lookback: int = 0) -> Agent:

@@ -18,6 +18,7 @@ from emvcli.engine.saved_run import SavedRun, reopen
 from emvcli.errors import InputError, listing, suggest
 from emvcli.files import short_path
 from emvcli.guard import Guard, guarding
+from emvcli.methods.own.learner import OwnLearner
 from emvcli.methods.own.method import Custom
 from emvcli.paper.layout import PaperLayout
 from emvcli.progress import Silent
@@ -31,6 +32,7 @@ from emvcli.report.tables.section import Section
 from emvcli.store.loading import find_runs, load_runs
 from emvcli.store.manifest import read_manifest
 from emvcli.store.records import Outcome, RunRecord
+from emvcli.store.results import Score
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,6 +49,8 @@ class LearntPolicy:
             changing universe it has one entry, which the day's members share.
         multiplier: w, the wealth that it steers to, or None if it has none.
         curve: The learning curves, by episode. It is empty for a method that solves directly.
+            Where an optimum is known, `sd_over_optimum` is the distance from it under this cap. It
+            is NaN between the points that were scored, and infinite where nothing was gained.
         parameters: Every saved array, by name.
 
     Example:
@@ -62,14 +66,26 @@ class LearntPolicy:
 
     @classmethod
     def _of(
-        cls, saved: dict[str, Floats], curve: dict[str, Floats], tickers: Sequence[str]
+        cls,
+        saved: dict[str, Floats],
+        curve: dict[str, Floats],
+        scores: Sequence[Score],
+        tickers: Sequence[str],
     ) -> "LearntPolicy":
+        curves = pd.DataFrame(curve).set_index("episode") if "episode" in curve else pd.DataFrame()
+        if scores:
+            distances = {
+                float(one.episode): np.inf if one.sd_over_optimum is None else one.sd_over_optimum
+                for one in scores
+            }
+            scored = pd.Series(distances, name="sd_over_optimum").rename_axis("episode")
+            curves = pd.concat([curves, scored], axis=1, sort=True).rename_axis("episode")
         if "members" in saved:
             tickers = ["members"]
         return cls(
             pd.Series(saved["slope"], list(tickers), name="slope") if "slope" in saved else None,
             float(saved["multiplier"]) if "multiplier" in saved else None,
-            pd.DataFrame(curve).set_index("episode") if "episode" in curve else pd.DataFrame(),
+            curves,
             saved,
         )
 
@@ -174,7 +190,8 @@ class Results(Shown):
         _check_number("seed", seed, len(outcome.books.wealth))
         _check_number("refit", refit, len(outcome.policies))
         fits = outcome.policies[refit]
-        return LearntPolicy._of(*fits[seed % len(fits)](), run.held_names(outcome, seed))
+        saved, curve = fits[seed % len(fits)]()
+        return LearntPolicy._of(saved, curve, outcome.scores, run.held_names(outcome, seed))
 
     def wealth(
         self, method: str, leverage: float | None = FIRST, experiment: str | None = None
@@ -346,7 +363,7 @@ def run(
 
 def source_of(prepared: PreparedRun, data: Path | None) -> SavedRun:
     methods = prepared.setup.config.methods
-    own = {name: method for name, method in methods.items() if isinstance(method, Custom)}
+    own = {name: one for name, one in methods.items() if isinstance(one, Custom | OwnLearner)}
     return SavedRun(
         prepared.folder.resolve(),
         data and data.resolve(),

@@ -122,6 +122,13 @@ class Accounts:
         """The latest positions, as shares of the wealth at this close."""
         return self.positions / self.wealth[:, None]
 
+    @property
+    def last_returns(self) -> Floats:
+        """(accounts, stocks) the returns of the period that has just ended, or zeros before any."""
+        if not self.period:
+            return np.zeros(self._seeds.shape)
+        return np.asarray(self._returns[self._start + self.period - 1].take(self._seeds))
+
     def observe(self) -> Observation:
         """Return what is known at this close. Under a delay, that is after its trades."""
         wealth = self.wealth.copy()

@@ -45,6 +45,7 @@ class MarketSettings(Settings):
     years: Positive = 1.0
     steps: Annotated[Count, Field(le=100_000)] = 252
     stocks: Annotated[Count, Field(le=5000)] | None = None  # for which one number is repeated
+    history: Annotated[Positive, Field(le=1e9)] | None = None  # years, that learners train on
     drift: Drift | None = None
     regimes: Annotated[tuple[Regime, ...], Field(min_length=2, max_length=20)] | None = None
     paths: Annotated[str, Field(min_length=1)] | None = None  # module:function

@@ -17,6 +17,7 @@ from emvcli.market.calendar import Frequency
 from emvcli.methods import METHODS
 from emvcli.methods.base import Method
 from emvcli.methods.own.code import OwnCode
+from emvcli.methods.own.learner import LEARNER, OwnLearner
 from emvcli.methods.own.method import Custom, as_agent_if_one, installed_methods
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -26,6 +27,8 @@ _EXAMPLES = {
     "prices": "prices: prices.csv",
     "yearly_target": "yearly_target: 1.15",
     "train": "train: {start: 2000-01-31, end: 2009-12-31}",
+    "a learner's train": 'train: "my_learner:train"',
+    "history": "history: 20 for twenty years",
     "test": "test: {start: 2009-12-31, end: 2019-12-31}",
     "start": "start: 2000-01-31",
     "end": "end: 2009-12-31, or for a test end: latest",
@@ -259,6 +262,8 @@ def _method(document: Document, name: str, settings: Any, import_code: bool) -> 
             f"Write {name}: {{}} for the defaults, or {name}: null to drop it.",
         )
     kind = str(settings.get("kind", name))
+    if kind == LEARNER:
+        return _own_learner(document, key, settings | {"kind": kind}, import_code)
     if kind not in METHODS and (
         ":" in kind or "code_sha256" in settings or kind in installed_methods()
     ):
@@ -271,10 +276,24 @@ def _method(document: Document, name: str, settings: Any, import_code: bool) -> 
         raise InputError(
             document.place((*key, "kind") if named else key),
             f"there is no method {kind}.",
-            suggest(kind, [*METHODS, *installed_methods()])
+            suggest(kind, [*METHODS, LEARNER, *installed_methods()])
             + ("" if named else " A variant needs a kind, as {kind: emv}."),
         )
     return _model(document, METHODS[kind], settings | {"kind": kind}, key)
+
+
+def _own_learner(
+    document: Document, key: Key, settings: dict[str, Any], import_code: bool
+) -> OwnLearner:
+    code = None
+    if callable(settings.get("train")):
+        code = OwnCode.given(settings["train"])
+        settings = settings | {"train": code.name}
+    learner = _model(document, OwnLearner, settings, key)
+    with placed_in(document, key):
+        if code is not None:
+            return learner.with_code(code)
+        return learner.trusted(document.code_folders) if import_code else learner
 
 
 def _model(document: Document, model: type[Model], values: Any, root: Key) -> Model:
@@ -296,6 +315,8 @@ def _explain(model: type[BaseModel], error: ErrorDetails) -> tuple[str, str]:
     # Under these the keys are tickers.
     by_ticker = {"weights": "weights", "to": "weights", "expected_returns": "expected_returns"}
     by_ticker["signals"] = "signals" if model is Config else "listed signals"
+    if model is OwnLearner:
+        by_ticker = {"train": "a learner's train"}
     example = _EXAMPLES.get(by_ticker.get(str(error["loc"][0]), name))
     if error["type"] == "extra_forbidden":
         known = _keys(model, error["loc"][:-1])

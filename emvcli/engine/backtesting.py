@@ -20,9 +20,10 @@ from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.experiment.model import BacktestPanel
 from emvcli.market.simulation import Simulation
 from emvcli.methods.base import Goal, Learner, Method, PolicyContext
-from emvcli.methods.constrained.distance import sd_over_optimum
+from emvcli.methods.constrained.distance import Scorer
 from emvcli.methods.equal_weight import EqualWeight
 from emvcli.methods.gaussian_learner import GaussianLearner
+from emvcli.methods.snapshots import Snapshots
 from emvcli.progress import Advance
 from emvcli.store.bundles import Bundle
 from emvcli.store.keys import fingerprint
@@ -175,19 +176,32 @@ class Backtest:
             known, known[-1] + np.round(ahead * self.goal.period_years * 365.25).astype(int)
         )
 
-    def distance(self, saved: Fits[Bundle]) -> dict[str, object]:
-        """Score a learner against the constrained optimum, if the market is simulated."""
-        traits = self.method.traits()
-        # One that solves at every close would take minutes over so many paths.
-        if self.market is None or self.goal.money or not traits.trained or traits.looks_back:
+    def distance(self, saved: Fits[Bundle], snapshots: Snapshots) -> dict[str, object]:
+        """Score a learner and its snapshots against the optimum under its limits, if known."""
+        if self.market is None or not is_scored(self.method, self.market, self.goal):
             return {}
-        rng = stream(self.random_state, Purpose.DISTANCE, 0)
-        policy = partial(self.first_fit, saved)
         past = self.method.traits().periods_seen
-        found = sd_over_optimum(policy, self.market, self.goal, self.rules, rng, past)
-        if found is None:
+        scorer = Scorer(self.market, self.goal, self.rules, past)
+        if not scorer.knows_optimum:
             return {}
-        return {"sd_over_optimum": found.value, "sd_over_optimum_interval": found.interval}
+        facts: dict[str, object] = {}
+        rng = stream(self.random_state, Purpose.DISTANCE, 0)
+        if found := scorer.distance(partial(self.first_fit, saved), rng):
+            facts = {"sd_over_optimum": found.value, "sd_over_optimum_interval": found.interval}
+        if isinstance(self.method, Learner) and snapshots.by_episode:
+            contexts = (
+                replace(self.context([Bundle(parameters, {})]), mean_only=True)
+                for parameters in snapshots.by_episode.values()
+            )
+            episodes = list(snapshots.by_episode)
+            rng = stream(self.random_state, Purpose.DISTANCE, 1)
+            scores = scorer.curve(map(self.method.policy, contexts), len(episodes), rng)
+            paths = self.method.training().paths_an_episode
+            facts["scores"] = [
+                {"episode": count, "paths": count * paths, "sd_over_optimum": score}
+                for count, score in zip(episodes, scores, strict=True)
+            ]
+        return facts
 
     def equal_weight(self) -> Books:
         """Trade equal weight on the same stocks, under the same rules."""
@@ -200,14 +214,25 @@ class Backtest:
         return intervals(books, 1 / self.goal.period_years, rng, shared=self.market is None)
 
 
+def is_scored(method: Method, market: Simulation | None, goal: Goal) -> bool:
+    """Whether a method is set against the optimum.
+
+    One that solves at every close is not, since it would take minutes over so many paths.
+    """
+    traits = method.traits()
+    return market is not None and goal.money is None and traits.trained and not traits.looks_back
+
+
 def backtest_work(
-    tasks: Sequence[Backtest], saved: Fits[Bundle]
+    tasks: Sequence[Backtest], saved: Fits[Bundle], snapshots: Snapshots
 ) -> Callable[[Advance], list[Bundle]]:
     """Return the work of tasks that differ only in their cap, and so can share one policy."""
-    return partial(_run, [replace(task, trainings=()) for task in tasks], saved)
+    return partial(_run, [replace(task, trainings=()) for task in tasks], saved, snapshots)
 
 
-def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> list[Bundle]:
+def _run(
+    tasks: Sequence[Backtest], saved: Fits[Bundle], snapshots: Snapshots, advance: Advance
+) -> list[Bundle]:
     first = tasks[0]
     fallbacks = Counter[str]()
     policy = first.policy(saved, fallbacks)
@@ -246,7 +271,7 @@ def _run(tasks: Sequence[Backtest], saved: Fits[Bundle], advance: Advance) -> li
     for task, kept, clipped in zip(tasks, books, clipping, strict=True):
         own = {
             "intervals": task.intervals(kept),
-            **task.distance(saved),
+            **task.distance(saved, snapshots),
             **clipped,
             **signal_facts(task, saved, kept),
         }

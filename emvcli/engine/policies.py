@@ -8,7 +8,7 @@ from pathlib import Path
 
 from emvcli.engine.pool import Job
 from emvcli.engine.prepared_run import PreparedRun
-from emvcli.engine.training import FINISHED, STREAM, Part, Parts, Training
+from emvcli.engine.training import STREAM, Part, Parts, Training
 from emvcli.errors import InputError
 from emvcli.progress import Monitor
 from emvcli.store.bundles import is_saved, load_bundle, save_bundle
@@ -48,14 +48,17 @@ def policy_jobs(
         if key in missing or not gathered(base, to_calibrate=True):
             trainings[key] = base
     for need in trainings.values():
-        if package := need.task.learner.lacks():
+        if obstacle := need.task.learner.why_untrainable:
+            why, fix = obstacle
             raise InputError(
                 need.method,
-                f"training it needs {package}, which is not installed (Intel Macs have none).",
-                "Install it, or leave the method out with --methods. The others work without it.",
+                f"{why}.",
+                f"{fix}, or leave the method out with --methods. The others work without it.",
             )
-        file = need.task.file("checkpoints")
-        need.checkpoint = next((f for f in need.folders if is_saved(f / file, monitor.warn)), None)
+        for folder in reversed(need.folders):
+            files = (folder / need.task.file(part) for part in need.task.unfinished)
+            if all(is_saved(file, monitor.warn) for file in files):
+                need.checkpoint = folder
 
     for method in dict.fromkeys(need.method for need in wanted.values()):
         status = _status(method, _of(method, wanted), _of(method, missing), _of(method, trainings))
@@ -86,7 +89,7 @@ def _gathered(
 ) -> bool:
     """Copy a policy from any run that has it to those that need it. False if none has it."""
 
-    files = list(map(need.task.file, FINISHED))
+    files = list(map(need.task.file, need.task.finished))
 
     def has(folder: Path) -> bool:
         whole = all(is_saved(folder / file, monitor.warn) for file in files)
@@ -98,7 +101,7 @@ def _gathered(
     others = (folder for folder in everywhere if folder not in need.folders and has(folder))
     source = next(chain(having, others), None)
     if source and (lacking := [folder for folder in need.folders if folder not in having]):
-        _save(need.task, lacking, _load(need.task, source, FINISHED))
+        _save(need.task, lacking, _load(need.task, source, need.task.finished))
     return source is not None
 
 
@@ -117,7 +120,7 @@ def _training_job(need: _Need) -> Job[Parts]:
             (folder / task.file("checkpoints")).unlink(missing_ok=True)
         return None
 
-    return job(_load(task, need.checkpoint, ["checkpoints"]) if need.checkpoint else {})
+    return job(_load(task, need.checkpoint, task.unfinished) if need.checkpoint else {})
 
 
 def _calibration_job(need: _Need) -> Job[Parts]:
@@ -126,7 +129,7 @@ def _calibration_job(need: _Need) -> Job[Parts]:
     folders = list(need.folders)
     assert base is not None
     return Job(
-        lambda: task.work(_load(base, folders[0], FINISHED)),
+        lambda: task.work(_load(base, folders[0], base.finished)),
         partial(_save, task, folders),
         task.goal.periods,
     )

@@ -13,7 +13,7 @@ from emvcli.backtest import ledger
 from emvcli.backtest.allowed import AllowedWeights
 from emvcli.backtest.constraints import Rules
 from emvcli.config.schema import Config
-from emvcli.engine.backtesting import Backtest
+from emvcli.engine.backtesting import Backtest, is_scored
 from emvcli.engine.training import Training
 from emvcli.errors import SettingError, listing, suggest
 from emvcli.experiment.model import Experiment, Source
@@ -153,6 +153,9 @@ def _check(name: str, config: Config, experiment: Experiment, chosen: Sequence[s
         if not method.traits().trades_index:
             _check_signals(method.traits().signals or (), experiment)
             test_panel = experiment.first(method.seeds, method.traits().signals)
+            stocks = test_panel.seeds.shape[1]
+            signals = len(test_panel.offered)
+            method.check_sizes(stocks, experiment.goal.periods, test_panel.start, signals)
             note = method.check(test_panel.panel, experiment.tickers, test_panel.tickers)
             return note and f"{name}: {note}"
         if experiment.index is None:
@@ -221,10 +224,17 @@ def _tasks(name: str, setup: Setup) -> Iterator[Backtest]:
                 replace(fit, rules=_for_its_stocks(obeyed, source), base=fit)
                 for fit, source in zip(trained(rules), sources, strict=True)
             )
-        state = config.random_state
         return tuple(
             Training(
-                method, one.market, goal, _for_its_stocks(rules, one), state, one.number, one.start
+                learner=method,
+                episodes=one.market,
+                goal=goal,
+                rules=_for_its_stocks(rules, one),
+                random_state=config.random_state,
+                number=one.number,
+                start=one.start,
+                scored=is_scored(method, experiment.market, goal),
+                cash=experiment.test.training_cash,
             )
             for one in sources
         )

@@ -18,6 +18,7 @@ from emvcli.engine.pool import Job, Pool, local_pool, run_jobs
 from emvcli.engine.prepared_run import PreparedRun
 from emvcli.errors import counted
 from emvcli.files import PARTIAL_SUFFIX, writing
+from emvcli.methods.snapshots import Snapshots
 from emvcli.progress import Advance, Monitor
 from emvcli.store.bundles import Bundle, is_saved, load_bundle, save_bundle
 from emvcli.store.loading import load_records
@@ -191,7 +192,10 @@ def _backtest_job(folder: Path, tasks: Sequence[Backtest]) -> Job[list[Bundle]]:
     def prepare() -> Callable[[Advance], list[Bundle]]:
         fits = tasks[0].trainings
         saved = Fits((fit.start, load_bundle(folder / fit.file("policies"))) for fit in fits)
-        return backtest_work(tasks, saved)
+        snapshots = Snapshots()
+        if fits and fits[0].scored:
+            snapshots = Snapshots(load_bundle(folder / fits[0].file("snapshots")).arrays)
+        return backtest_work(tasks, saved, snapshots)
 
     def finish(results: list[Bundle]) -> None:
         for task, result in zip(tasks, results, strict=True):

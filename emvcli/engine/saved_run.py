@@ -120,6 +120,8 @@ class ReopenedRun:
         folder = self.prepared.folder
         if not all((folder / file).exists() for file in files):
             on_what = " on the data as it is now" if changed else ""
+            if self.prepared.manifest.code_hashes(task.name) != self.stored.code_hashes(task.name):
+                on_what = " since its code was edited"
             raise InputError(
                 folder,
                 f"{task.name} has not been {done}{on_what}.",

@@ -15,14 +15,14 @@ from emvcli.errors import EmvError
 from emvcli.experiment.design.random_streams import Purpose, stream
 from emvcli.market.interface import Market
 from emvcli.methods.base import Checkpoint, Goal, Learner, Trained, TrainingInputs
+from emvcli.methods.snapshots import Snapshots
 from emvcli.progress import Advance
 from emvcli.store.bundles import Bundle
 from emvcli.store.keys import fingerprint
 from emvcli.text import file_name
 
-Part = Literal["policies", "curves", "checkpoints"]
+Part = Literal["policies", "curves", "checkpoints", "snapshots"]
 Parts = dict[Part, Bundle]
-FINISHED: tuple[Part, ...] = ("curves", "policies")
 # The fact that says where training left its random stream. A calibration goes on from there.
 STREAM = "stream"
 _NOT_FIGURES = ("episodes", "seconds", "fallbacks", "warnings", STREAM)
@@ -40,6 +40,18 @@ class Training:
     number: int  # the seed, under batch seeding
     start: int = 0  # the test period from which it is traded
     base: "Training | None" = None
+    scored: bool = False  # whether an optimum is known, to score snapshots of the policy against
+    cash: float = 0.0  # the training window's mean rate, for a learner that trains on the ledger
+
+    @property
+    def finished(self) -> tuple[Part, ...]:
+        """The files of the trained policy."""
+        return ("snapshots", "curves", "policies") if self.scored else ("curves", "policies")
+
+    @property
+    def unfinished(self) -> tuple[Part, ...]:
+        """The files from which training can go on."""
+        return ("checkpoints", "snapshots") if self.scored else ("checkpoints",)
 
     @cached_property
     def data_key(self) -> str:
@@ -57,9 +69,10 @@ class Training:
             name: value for name, value in self.learner.behaviour().items() if name not in unread
         }
         ledger_revision = ledger.REVISION if self.base or needs.on_ledger else None
-        return fingerprint(
-            settings, self.data_key, self.rules, self.random_state, self.number, ledger_revision
-        )
+        key = [settings, self.data_key, self.rules, self.random_state, self.number, ledger_revision]
+        if self.scored:  # only then, so that the policies saved on real prices keep their keys
+            key.append("snapshots")
+        return fingerprint(*key)
 
     def file(self, part: Part) -> str:
         return f"{part}/{file_name(str(self.learner.kind))}/{self.number:03d}-{self.key}.npz"
@@ -73,7 +86,10 @@ class Training:
     def inputs(self) -> TrainingInputs:
         """Return what the learner is given, with its random stream at the start."""
         rng = stream(self.random_state, Purpose.LEARNER, self.number)
-        return TrainingInputs(self.episodes(), self.goal, rng, self.rules)
+        snapshots = Snapshots() if self.scored else None
+        return TrainingInputs(
+            self.episodes(), self.goal, rng, self.rules, snapshots=snapshots, cash=self.cash
+        )
 
     def work(self, before: Parts) -> Callable[[Advance], Parts]:
         """Return the work, which starts from the base's policy or from its own checkpoint."""
@@ -92,6 +108,8 @@ def _learn(
     """Train up to the next checkpoint, or to the finished policy."""
     checkpoint = before.get("checkpoints")
     effort = learner.traits().effort * inputs.goal.periods
+    if "snapshots" in before:
+        inputs = replace(inputs, snapshots=Snapshots(before["snapshots"].arrays))
     inputs = replace(
         inputs,
         resume=checkpoint.arrays if checkpoint else None,
@@ -103,14 +121,21 @@ def _learn(
     seconds = time.process_time() - started + (checkpoint.facts["seconds"] if checkpoint else 0)
     if isinstance(result, Checkpoint):
         facts = {"episodes": result.episodes, "seconds": seconds}
-        return {"checkpoints": Bundle(result.state, facts)}
+        return _snapshots(inputs) | {"checkpoints": Bundle(result.state, facts)}
     if not all(np.isfinite(values).all() for values in result.parameters.values()):
         raise EmvError(
             f"{learner.kind}, policy {number}",
             "training diverged, and the policy was not saved.",
             "Use shorter steps, and check the prices for a wrong value.",
         )
-    return _finished(result, {"seconds": seconds, STREAM: inputs.rng.bit_generator.state})
+    if result.episodes:
+        inputs.keep(result.episodes, result.parameters)
+    more = {"seconds": seconds, STREAM: inputs.rng.bit_generator.state}
+    return _snapshots(inputs) | _finished(result, more)
+
+
+def _snapshots(inputs: TrainingInputs) -> Parts:
+    return {} if inputs.snapshots is None else {"snapshots": Bundle(inputs.snapshots.arrays(), {})}
 
 
 def _calibrate(learner: Learner, inputs: TrainingInputs, base: Parts, _: Advance) -> Parts:
@@ -127,7 +152,8 @@ def _calibrate(learner: Learner, inputs: TrainingInputs, base: Parts, _: Advance
     inputs.rng.bit_generator.state = facts[STREAM]
     started = time.process_time()
     result = learner.calibrate(trained, inputs)
-    return _finished(result, {"seconds": facts["seconds"] + time.process_time() - started})
+    seconds = facts["seconds"] + time.process_time() - started
+    return base | _finished(result, {"seconds": seconds})  # with the base's snapshots
 
 
 def _finished(result: Trained, more: dict[str, object]) -> Parts:

@@ -35,6 +35,11 @@ class BacktestPanel:
         return self.panel.rates[: self.window]
 
     @property
+    def training_cash(self) -> float:
+        """The mean cash rate of a period in the training window."""
+        return float(self.panel.cash[: self.window].mean())
+
+    @property
     def offered(self) -> tuple[Signal, ...]:
         """The signals in its panel."""
         return self.panel.signals.described if self.panel.signals else ()
@@ -115,7 +120,7 @@ class Experiment:
     """A goal, the returns to train on, and the panel to test on."""
 
     goal: Goal
-    training: TrainingWindows | None  # on real prices
+    training: TrainingWindows | None  # None if learners draw fresh paths of the `market`
     test: BacktestPanel
     tickers: tuple[str, ...]  # every name in the data, eligible or not
     summary: str  # the experiment in a sentence or two

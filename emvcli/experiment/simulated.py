@@ -7,16 +7,19 @@ import numpy as np
 
 from emvcli.config.markets import MarketSettings
 from emvcli.config.schema import DEFAULT_SEEDS, Config
-from emvcli.errors import counted
+from emvcli.errors import SettingError, counted
 from emvcli.experiment.data.signal_checks import foresight
 from emvcli.experiment.design.assumptions import expected_returns_notes, rates_note
 from emvcli.experiment.design.goal import aim_words, make_goal, money_warnings
 from emvcli.experiment.design.markets import make_market
 from emvcli.experiment.design.random_streams import Purpose, stream
-from emvcli.experiment.model import BacktestPanel, Experiment
+from emvcli.experiment.design.size_limits import check_history
+from emvcli.experiment.model import BacktestPanel, Experiment, TrainingWindows
 from emvcli.experiment.record import ExperimentRecord
 from emvcli.market.interface import Market, Paths
-from emvcli.market.resampling import Numbered
+from emvcli.market.resampling import AtRandom, Numbered
+from emvcli.market.simulation import Simulation
+from emvcli.methods.base import Goal
 
 _RETURNS_CHECKED = 200_000  # enough to show a signal that has seen the future
 
@@ -34,6 +37,11 @@ def simulated_experiment(config: Config, settings: MarketSettings) -> Experiment
     panel = replace(panel, cash=rates.cash, inflation=rates.inflation if goal.money else None)
     tickers = tuple(f"stock_{asset}" for asset in range(1, market.assets + 1))
     doubts, look_ahead = _doubts(paths) if settings.paths else ([], [])
+    training = None
+    trained_on = ""
+    if settings.history is not None:
+        training = _one_history(config, settings.history, market, goal)
+        trained_on = f" Learners trained on one {settings.history:g}-year history."
     return Experiment(
         goal=goal,
         warnings=(*money_warnings(config, goal), *doubts),
@@ -46,15 +54,37 @@ def simulated_experiment(config: Config, settings: MarketSettings) -> Experiment
             rates_note(config, market.period_years, "", market.rates),
             *expected_returns_notes(config, market.rates.yearly(market.period_years)[0]),
         ),
-        training=None,
+        training=training,
         market=market,
         test=BacktestPanel(panel, seeds, tickers * count, market.periods, market.periods),
         tickers=tickers,
         summary=(
             f"A simulated market of {counted(market.assets, 'stock')},"
             f" {counted(count, 'test path')} of {counted(market.periods, 'step')},"
-            f" T = {market.years:g}, {aim_words(config)}."
+            f" T = {market.years:g}, {aim_words(config)}.{trained_on}"
         ),
+    )
+
+
+def _one_history(config: Config, years: float, market: Simulation, goal: Goal) -> TrainingWindows:
+    """Draw the history on which every learner trains, as it would on a window of real prices."""
+    periods = round(years / market.period_years)
+    if periods < 2:
+        raise SettingError(
+            "market.history",
+            f"{years:g} years hold fewer than two of the market's steps.",
+            "Give a longer history.",
+        )
+    check_history(periods, market.assets, len(market.offered))
+    rng = stream(config.random_state, Purpose.HISTORY, 0)
+    path = market.lasting(periods).paths(AtRandom(rng, 1))
+    return TrainingWindows(
+        returns=np.array(path.returns[:, 0]),
+        spans={0: slice(0, periods)},
+        seeds=np.arange(market.assets)[None],
+        batch=False,
+        rates=market.rates[np.zeros(periods, dtype=np.int64)] if goal.money else None,
+        signals=path.signals and path.signals[:, 0],
     )
 
 

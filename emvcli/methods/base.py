@@ -23,12 +23,13 @@ from emvcli.arrays import Dates, Floats
 from emvcli.backtest.constraints import CapOn, Rules
 from emvcli.backtest.money import Money
 from emvcli.backtest.policy import Policy
-from emvcli.errors import SettingError
+from emvcli.errors import InputError, SettingError
 from emvcli.market.interface import Market
 from emvcli.market.panel import Panel
 from emvcli.market.rates import Rates
 from emvcli.market.signals import Signal
 from emvcli.market.simulated import SimulatedMarket
+from emvcli.methods.snapshots import Snapshots, snapshot_episodes
 from emvcli.progress import Advance, unheard
 from emvcli.settings import Caps, EpisodeCount, Label, SeedCount, Settings, as_list
 from emvcli.traits import Traits
@@ -100,6 +101,17 @@ class TrainingInputs:
     rules: Rules = field(default_factory=Rules)  # from its `training_rules`
     resume: Parameters | None = None  # the state of its last checkpoint
     advance: Advance = unheard  # call with the number of episodes just done
+    snapshots: Snapshots | None = None  # where to keep copies of the policy, if they can be scored
+    cash: float = 0.0  # the mean cash rate of a period, for an account on the ledger
+
+    def snapshot_episodes(self, episodes: int, every: int) -> list[int]:
+        """List the episodes after which to keep one, for a training in rounds of `every`."""
+        return [] if self.snapshots is None else snapshot_episodes(episodes, every)
+
+    def keep(self, episodes: int, parameters: Parameters) -> None:
+        """Keep a copy of the policy as it is after these episodes, if any are wanted."""
+        if self.snapshots is not None:
+            self.snapshots.keep(episodes, parameters)
 
 
 @dataclass(frozen=True)
@@ -124,6 +136,7 @@ class PolicyContext:
     signals: Sequence[Signal] = ()  # those in an observation
     limits: Rules | None = None  # from its `solves_under`
     changing: bool = False  # whether the universe is, so that a past return of zero is a gap
+    mean_only: bool = False  # whether even a policy that explores in the test is to trade its mean
 
 
 @dataclass(frozen=True)
@@ -170,6 +183,7 @@ class TrainingNeeds:
 
     rounds: int = 1  # how long one training is, in units of its effort
     paths_at_once: int = 1  # that it holds in memory together
+    paths_an_episode: int = 1
     on_years: bool = False  # its episodes are single years of the finest prices, whatever the test
     on_ledger: bool = False  # it trades on the ledger, so a corrected ledger changes its policy
     unaffected_by: tuple[str, ...] = ()  # its keys that leave the learnt policy as it is
@@ -222,6 +236,21 @@ class Method(Settings):
         """
         return None
 
+    def check_sizes(self, stocks: int, periods: int, window: int, signals: int) -> None:
+        """Raise a SettingError if it cannot work with so many, or with so short a `window`."""
+
+    @property
+    def absence(self) -> tuple[str, str] | None:
+        """If it needs a user's code that is not available, say why, and what to do."""
+        return None
+
+    def require_code(self) -> None:
+        if self.absence:
+            why, fix = self.absence
+            raise InputError(
+                self.kind, f"{why}.", f"{fix}; or leave the method out with --methods."
+            )
+
     def for_a_goal(self) -> Self:
         """Return a copy with the defaults that suit a goal in money, where those differ."""
         return self
@@ -264,9 +293,9 @@ class Learner(Method):
         """Return the mean returns of a period to train on. NaN keeps an asset's historical mean."""
         return None
 
-    @classmethod
-    def lacks(cls) -> str | None:
-        """Name the package that it needs for training, if that is not installed."""
+    @property
+    def why_untrainable(self) -> tuple[str, str] | None:
+        """If its training needs a package or code that is not at hand, say so, and what to do."""
         return None
 
     def environment(self, stocks: int) -> dict[str, str]:

@@ -69,7 +69,7 @@ class GaussianLearner(EpisodicLearner):
         return with_calibration(trained, found, shortfall_as=cause, with_band=with_band)
 
     def policy(self, context: PolicyContext) -> Policy:
-        return gaussian_trading(context)
+        return gaussian_trading(context, signals=self.traits().signals)
 
     def compare(self, learnt: Parameters, market: SimulatedMarket, goal: Goal) -> list[Comparison]:
         policy = GaussianPolicy.load(learnt)

@@ -167,6 +167,7 @@ def _outcome(folder: Path, manifest: Manifest, entry: ResultEntry, cache: BooksC
         sd_over_optimum_interval=facts.sd_over_optimum_interval,
         intervals=facts.intervals,
         signals=facts.signals,
+        scores=facts.scores,
         clipped=facts.clipped,
         curves=lambda: [
             load_bundle(place / fit.curve).arrays for fit in manifest.fits(entry) if not fit.start

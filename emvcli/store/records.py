@@ -14,12 +14,12 @@ from emvcli.backtest.books import Books
 from emvcli.backtest.comparison import Contest
 from emvcli.backtest.constraints import BLOWN_UP
 from emvcli.data.pinned import PINNED
-from emvcli.errors import counted
+from emvcli.errors import counted, listing
 from emvcli.experiment.record import Benchmark
-from emvcli.market.signals import Signal
+from emvcli.market.signals import Signal, places_of
 from emvcli.market.synthetic.names import SYNTHETIC, marked
 from emvcli.shortfalls import shortfall_warnings
-from emvcli.store.results import SignalEffect
+from emvcli.store.results import Score, SignalEffect
 from emvcli.store.sweeps import REPLICATING
 from emvcli.traits import Traits
 
@@ -50,6 +50,7 @@ class Outcome:
     policies: Sequence[Sequence[Callable[[], tuple[Arrays, Arrays]]]] = ()
     signals: Mapping[str, SignalEffect] = field(default_factory=dict)
     sd_over_optimum_interval: tuple[float, float] | None = None  # 95%
+    scores: Sequence[Score] = ()  # that distance in the course of training
     clipped: float | None = None  # the share of closes at which a mandate reshaped its positions
     contest: Contest | None = None  # against a report's reference
 
@@ -307,7 +308,31 @@ class RunRecord:
         return {name: list(group) for name, group in groupby(self.outcomes, lambda o: o.method)}
 
     def all_warnings(self) -> list[str]:
-        return [*self.warnings, *self.unfinished, *self.method_warnings()]
+        return [*self.warnings, *self.unfinished, *self.unlike_training(), *self.method_warnings()]
+
+    def unlike_training(self) -> list[str]:
+        """Say so if a simulated market's learners were not all trained on the same data."""
+        if self.rebalance is not None:
+            return []
+        learners = {one.label: one.traits for one in self.outcomes if one.training}
+        found = []
+        by_paths: dict[str, list[str]] = {}
+        by_signals: dict[str, list[str]] = {}
+        for label, traits in learners.items():
+            years = traits.own_history
+            paths = f"a history of {years:,g} years" if years else "fresh paths"
+            by_paths.setdefault(paths, []).append(label)
+            shown = [self.signals[at].name for at in places_of(traits.signals, self.signals)]
+            by_signals.setdefault(listing(shown) or "none", []).append(label)
+        if len(by_paths) > 1 and "history" not in self.market_settings:
+            each = "; ".join(f"{listing(who)} on {what}" for what, who in by_paths.items())
+            found.append(
+                f"The learners trained on different data: {each}. Set market.history for the same."
+            )
+        if len(by_signals) > 1:
+            each = "; ".join(f"{listing(who)} saw {what}" for what, who in by_signals.items())
+            found.append(f"The learners were shown different signals: {each}.")
+        return found
 
     def method_warnings(self, methods: Container[str] | None = None) -> list[str]:
         chosen = (o for o in self.outcomes if methods is None or o.method in methods)

@@ -57,12 +57,21 @@ class SignalEffect(BaseModel):
         return self
 
 
+class Score(BaseModel):
+    """A point of a learning curve. A policy that gained nothing has no distance."""
+
+    episode: int
+    paths: int
+    sd_over_optimum: FiniteFloat | None
+
+
 class Facts(BaseModel):
     training: list[_Policy]
     fallbacks: dict[str, int]
     optimum: list[_Comparison]
     sd_over_optimum: FiniteFloat | None = None
     sd_over_optimum_interval: tuple[FiniteFloat, FiniteFloat] | None = None
+    scores: list[Score] = []
     clipped: FiniteFloat | None = None
     signals: dict[str, SignalEffect] = {}
     intervals: dict[Annotated[str, AfterValidator(_figure)], tuple[FiniteFloat, FiniteFloat] | None]

@@ -19,7 +19,6 @@ from emvcli.engine.backtesting import Backtest
 from emvcli.engine.saved_run import ReopenedRun
 from emvcli.errors import InputError, amount, listing
 from emvcli.methods.base import Goal
-from emvcli.methods.own.method import Custom
 from emvcli.progress import Monitor
 from emvcli.stress_tests.odds import short_history
 from emvcli.stress_tests.other_market import OtherMarket, Prices, read_other_market
@@ -120,7 +119,7 @@ def replayable(run: ReopenedRun, options: StressOptions) -> tuple[list[Backtest]
     for task in sorted(run.prepared.backtests, key=lambda task: task.method.traits().looks_back):
         if task.method.traits().trades_index:
             why = "it holds none of the seeds' stocks"
-        elif isinstance(task.method, Custom) and task.method.absence:
+        elif task.method.absence:
             why = ". ".join(task.method.absence)
         elif options.starts and task.method.traits().looks_back:
             why = "it looks back, and the first starts have no past"

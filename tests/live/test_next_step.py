@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from hypothesis import HealthCheck, example, given, settings
+from hypothesis import HealthCheck, assume, example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -22,7 +22,19 @@ def tilted(returns, signals, wealth, holdings, periods_left):
     return weights * (periods_left % 5 > 1) / wealth
 
 
+def train(env, rng):
+    """A user's learner that draws a linear policy, and tilts it by one episode's returns."""
+    weights = rng.normal(
+        0, 0.02, (env.single_observation_space.shape[0], env.action_space.shape[1])
+    )
+    env.reset()
+    mean = env.step(env.action_space.high / 100)[-1]["returns"].mean(axis=0)
+    yield lambda seen: 0.1 + mean + np.tanh(seen) @ weights
+
+
 METHODS = {
+    "learner": {"train": train, "lookback": 2},
+    "actor_critic": {"episodes": 20, "batch": 4, "signals": "all", "hurdle": 0},
     "emv": {"episodes": 100, "hurdle": 0},
     "constrained_emv": {},
     "solving": {"kind": "constrained_emv", "signals": "all", "hurdle": 0, "cost_aversion": 0.3},
@@ -51,12 +63,15 @@ FEATURES = {
     passed=st.integers(1, 14),
     seed=st.integers(0, 1000),
 )
+@example("learner", set(FEATURES) - {"changing"}, False, 7, 5)
+@example("actor_critic", {"refits", "costs"}, False, 7, 6)
 @example("own", set(FEATURES), False, 5, 0)
 @example("emv", set(FEATURES), True, 8, 1)
 @example("constrained_emv", set(FEATURES) - {"changing"}, False, 9, 2)
 @example("solving", set(FEATURES), False, 9, 3)
 @example("mean_variance", set(FEATURES), True, 6, 4)
 def test_orders_are_the_backtests_next_step(emv, method, features, daily, passed, seed):
+    assume(method not in ("learner", "actor_critic") or "changing" not in features)
     rng = np.random.default_rng(seed)
     prices = random_prices(1200, 5, "B", seed) if daily else random_prices(55, 5, seed=seed)
     closes = prices.index.to_series().groupby(prices.index.to_period("M")).max().to_numpy()

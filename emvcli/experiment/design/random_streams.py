@@ -18,6 +18,7 @@ class Purpose(IntEnum):
     STRESS = 5
     DISTANCE = 6
     PARAMETER_UNCERTAINTY = 7
+    HISTORY = 8
 
 
 def stream(random_state: int, purpose: Purpose, number: int) -> np.random.Generator:

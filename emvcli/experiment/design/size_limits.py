@@ -11,6 +11,7 @@ from emvcli.methods.base import Learner
 MOST_ACCOUNT_PERIODS = 20_000_000
 MOST_POSITIONS = 300_000_000
 MOST_SIMULATED = 100_000_000  # returns and signals' values, of which each seed has its own
+MOST_HISTORY = 10_000_000  # those of the one history that learners may train on
 MOST_COVARIANCES = 25_000_000  # those of 5,000 stocks
 MOST_LEAD_IN = 1_000_000_000  # returns that are drawn and not kept, which takes about a minute
 MOST_NAMES = 5_000_000
@@ -48,6 +49,13 @@ def check_simulation(
     ):
         _check(f"{looks_back} {what}", size, most, "signals", f"{shorter} {fewer}.")
     check_size(config, seeds, stocks, steps, steps, 1)
+
+
+def check_history(periods: int, stocks: int, signals: int) -> None:
+    """Raise an error if a simulated history is too long."""
+    what = "its steps × stocks × (1 + signals)" if signals else "its steps × stocks"
+    fix = "Shorten it, or leave it out to train on fresh paths."
+    _check(what, periods * stocks * (1 + signals), MOST_HISTORY, "market.history", fix)
 
 
 def check_size(

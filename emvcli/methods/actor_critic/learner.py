@@ -1,14 +1,16 @@
 """Feed the compiled loop, a few hundred iterations at a time, and watch for divergence."""
 
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
 import numpy as np
 
 from emvcli.arrays import Floats, Ints
-from emvcli.market.interface import Market
 from emvcli.methods.actor_critic import loop
+from emvcli.methods.actor_critic.assets import Assets
 from emvcli.methods.base import Checkpoint, Trained, TrainingInputs
 from emvcli.methods.emv.policy import GaussianPolicy
 from emvcli.methods.gaussian_learner import OFF_TARGET
-from emvcli.progress import Advance
 
 _AT_ONCE = 500  # iterations between checks for divergence
 _CHECKPOINT_EVERY = 5000  # iterations
@@ -16,9 +18,6 @@ _CHECKPOINT_EVERY = 5000  # iterations
 # normals, and every iteration reads them from a random place.
 _NORMALS = 2**19
 _PRODUCTS_AT_ONCE = 500_000_000  # in one call of the loop, which Ctrl-C cannot interrupt
-# The paths of a batch of iterations are cut from at most this many returns, and episodes.
-_MOST_RETURNS = 8_000_000
-_MOST_EPISODES = 1000
 _DIVERGED = 1e6  # in any estimate, or in a mean of wealth
 # A slope so large that nearly every path ends at w stops learning with finite estimates. So a
 # policy whose cost is this many times the untrained one's has diverged too.
@@ -33,6 +32,7 @@ _OFF_TARGET = f"{OFF_TARGET} when training ended: try more episodes, or a larger
 
 def learn(
     inputs: TrainingInputs,
+    assets: Assets,
     rule: loop.Rule,
     start: loop.Estimates,
     iterations: int,
@@ -43,10 +43,9 @@ def learn(
 
     A training that diverges begins again with a quarter of the step, and counts as a fallback.
     """
-    market = inputs.market
     entropy = int(inputs.rng.integers(2**63))
     periods = simulated_years / inputs.goal.period_years
-    history = _simulated_history(market, periods, np.random.default_rng(entropy))
+    history = assets.simulated_history(periods, np.random.default_rng(entropy))
     no_curve = np.empty((0, len(_CURVE)))
     learnt = start
     curve = no_curve
@@ -58,14 +57,22 @@ def learn(
         restarts = int(inputs.resume["restarts"])
         done = int(curve[-1, 0])
 
+    snapshots_due = inputs.snapshot_episodes(iterations, loop.ITERATIONS_FOR_W)
+
+    def watch(count: int, so_far: loop.Estimates) -> None:
+        inputs.advance(0)
+        if count in snapshots_due and np.abs(so_far.slope).max() < _DIVERGED:
+            mean_policy = GaussianPolicy(so_far.slope, so_far.multiplier[0])
+            inputs.keep(count, assets.traded(mean_policy).save())
+
     furthest = done
     pause = min(done + _CHECKPOINT_EVERY, iterations)
     while done < pause and restarts <= _MOST_RESTARTS:
         count = min(_AT_ONCE, iterations - done)
         rng = np.random.default_rng([entropy, 1 + done])
         slower = rule._replace(step=rule.step / _STEP_CUT**restarts)
-        returns, starts = _paths(market, history, rng, (count, paths))
-        learnt, moments = _iterate(slower, learnt, returns, starts, rng, done, inputs.advance)
+        returns, starts = assets.paths(history, rng, (count, paths))
+        learnt, moments = _iterate(slower, learnt, returns, starts, rng, done, snapshots_due, watch)
         steady = all((np.abs(part) < _DIVERGED).all() for part in (*learnt, moments[:, 0]))
         if steady and done + count == iterations:
             first, last = (_log_cost(each, returns, rule.periods) for each in (start, learnt))
@@ -93,7 +100,9 @@ def learn(
         if abs(recent_mean - rule.target) > 0.1 * (rule.target - 1):
             warnings.append(_OFF_TARGET)
     columns = dict(zip(_CURVE, curve.T, strict=True))
-    return Trained(_policy_of(learnt).save(), columns, done, int(restarts > 0), tuple(warnings))
+    policy = assets.traded(_policy_of(learnt))
+    figures = assets.figures(learnt.slope)
+    return Trained(policy.save(), columns, done, int(restarts > 0), tuple(warnings), figures)
 
 
 def _iterate(
@@ -103,9 +112,13 @@ def _iterate(
     starts: Ints,
     rng: np.random.Generator,
     done: int,
-    advance: Advance,
+    stops: Sequence[int],
+    watch: Callable[[int, loop.Estimates], None],
 ) -> tuple[loop.Estimates, Floats]:
-    """Run an iteration for each row of `starts`. Return the new estimates, and `loop`'s moments."""
+    """Run an iteration for each row of `starts`. Return the new estimates, and `loop`'s moments.
+
+    It pauses to call `watch` often enough for Ctrl-C, and at each count of iterations in `stops`.
+    """
     stocks = len(returns)
     count, paths = starts.shape
     spare = min(_NORMALS, count * rule.periods * stocks * paths)
@@ -116,39 +129,18 @@ def _iterate(
     offsets = rng.integers(spare, size=int(count))
     products = rule.periods * stocks * paths * (stocks if rule.full_covariance else 1)
     at_once = max(_PRODUCTS_AT_ONCE // products, 1)
-    for first in range(0, count, at_once):
-        last = min(first + at_once, count)
+    pauses = {*range(0, count, at_once), *(stop - done for stop in stops), count}
+    for first, last in pairwise(sorted(pause for pause in pauses if 0 <= pause <= count)):
         loop.train(
             rule, stepped, sums, returns, starts[:last], noise, offsets, done, first, moments
         )
-        advance(0)
+        watch(done + last, stepped)
     return stepped, moments
 
 
 def _log_cost(learnt: loop.Estimates, returns: Floats, periods: int) -> float:
     """Return ln E[y_T²]/y_0² for the policy's mean, on independent draws of (d, rows) returns."""
     return float(periods * np.log(np.mean((1 - learnt.slope @ returns) ** 2)))
-
-
-def _simulated_history(market: Market, periods: float, rng: np.random.Generator) -> Floats | None:
-    """Draw the one (d, rows) history from which a simulated market's paths are cut."""
-    if market.history:
-        return None
-    rows = min(round(periods), _MOST_RETURNS // market.assets)
-    return np.ascontiguousarray(market.lasting(max(rows, market.periods)).draw(rng, 1)[0].T)
-
-
-def _paths(
-    market: Market, history: Floats | None, rng: np.random.Generator, shape: tuple[int, int]
-) -> tuple[Floats, Ints]:
-    """Return (d, rows) returns, and the row at which each path starts."""
-    if history is not None:
-        return history, rng.integers(history.shape[1] - market.periods + 1, size=shape)
-    most = max(_MOST_RETURNS // (market.periods * market.assets), 1)
-    one_path = market.history and market.history.fixed
-    episodes = market.draw(rng, 1 if one_path else min(most, _MOST_EPISODES))
-    returns = np.array(episodes.reshape(-1, market.assets).T, order="C")
-    return returns, market.periods * rng.integers(len(episodes), size=shape)
 
 
 def _rounds(moments: Floats, done: int) -> Floats:

@@ -10,8 +10,10 @@ from pydantic import Field
 
 from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.errors import SettingError
+from emvcli.market.interface import Market
 from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
+from emvcli.methods.actor_critic.assets import Assets
 from emvcli.methods.base import (
     Checkpoint,
     Comparison,
@@ -22,6 +24,8 @@ from emvcli.methods.base import (
     TrainingInputs,
     TrainingNeeds,
 )
+from emvcli.methods.emv.managed import HURDLE, ManagedPortfolios
+from emvcli.methods.emv.settings import Hurdle, SignalChoice, chosen_signals
 from emvcli.methods.gaussian_learner import GaussianLearner
 from emvcli.progress import Advance, unheard
 from emvcli.settings import Count, Fraction, Number, Positive
@@ -50,7 +54,14 @@ class TemporalDifferenceLearner(GaussianLearner):
     simulated_years: Annotated[Positive, Field(le=1e9)] = 20
 
     def training(self) -> TrainingNeeds:
-        return replace(super().training(), paths_at_once=self.batch)
+        return replace(super().training(), paths_at_once=self.batch, paths_an_episode=self.batch)
+
+    def traits(self) -> Traits:
+        return replace(super().traits(), own_history=self.simulated_years)
+
+    def _managed(self, market: Market) -> ManagedPortfolios | None:
+        """Return the portfolios of any signals, which it learns to hold as it does the stocks."""
+        return None
 
     def _rule(self, inputs: TrainingInputs) -> "Rule":
         """Return the offline actor-critic's rule, which averages over the batch."""
@@ -89,11 +100,28 @@ class TemporalDifferenceLearner(GaussianLearner):
         from emvcli.methods.actor_critic.learner import learn
 
         rule = self._rule(inputs)
-        start = self._start(inputs.market.assets, rule)
-        return learn(inputs, rule, start, self.episodes, self.batch, self.simulated_years)
+        assets = Assets(inputs.market, self._managed(inputs.market))
+        start = self._start(assets.count, rule)
+        return learn(inputs, assets, rule, start, self.episodes, self.batch, self.simulated_years)
 
 
-class ActorCritic(TemporalDifferenceLearner):
+class LearnerOfSignals(TemporalDifferenceLearner):
+    """Its slope may follow signals, as EMV's does. Its papers have none."""
+
+    signals: SignalChoice = ()
+    hurdle: Hurdle = HURDLE
+
+    def traits(self) -> Traits:
+        signals = chosen_signals(self.signals)
+        return replace(super().traits(), signals=signals, learns_signals=signals != ())
+
+    def _managed(self, market: Market) -> ManagedPortfolios | None:
+        """It has no penalty, so a signal that clears the hurdle is kept whole."""
+        managed = ManagedPortfolios.of(market, chosen_signals(self.signals), self.hurdle)
+        return managed and replace(managed, kept=np.sign(managed.kept))
+
+
+class ActorCritic(LearnerOfSignals):
     online: bool = False  # step at every period, and not once an episode
 
     def traits(self) -> Traits:
@@ -103,7 +131,7 @@ class ActorCritic(TemporalDifferenceLearner):
         return super()._rule(inputs)._replace(online=self.online)
 
 
-class QLearning(TemporalDifferenceLearner):
+class QLearning(LearnerOfSignals):
     batch: _Batch = 32
     step: Fraction = 0.001
     multiplier_step: Fraction = 0.005

@@ -4,7 +4,7 @@ The score depends only on what the policy holds, so a learner and a user's agent
 are scored alike.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -25,11 +25,18 @@ from emvcli.methods.constrained.trading import PolicyTables
 _RETURNS = 8_000_000
 _FEWEST_PATHS = 500
 _MOST_PATHS = 10_000
+# A learning curve's points share this many returns between them. An account's own work in a period
+# counts as that of some more stocks.
+_CURVE_RETURNS = 6_000_000
+_ACCOUNT_AS_STOCKS = 8
+_FEWEST_CURVE_PATHS = 100
+_MOST_CURVE_PATHS = 2000
 _RESAMPLES = 400  # so that ten lie beyond each end of the interval
 _RISKLESS = 1e-6  # an optimum with a lower sd is too near to rounding error to divide by
 
 # It turns the means of some figures over the paths into the score, which is infinite with no gain.
 _Score = Callable[[Floats], float]
+_Policies = Callable[[Ints], Policy]  # by the numbers of a batch of paths
 
 
 @dataclass(frozen=True)
@@ -40,48 +47,90 @@ class Distance:
     interval: tuple[float, float] | None  # 95%; there is none if the policy may gain nothing
 
 
-def sd_over_optimum(
-    policy_for: Callable[[Ints], Policy],
-    market: Market,
-    goal: Goal,
-    rules: Rules,
-    rng: np.random.Generator,
-    lookback: int = 0,
-) -> Distance | None:
-    """Score a policy on fresh paths, under the limits on holdings alone.
+class Scorer:
+    """Scores policies on fresh paths of a market, under the limits on holdings alone."""
 
-    Returns None if no optimum is known, or if the policy's mean is no better than the safest
-    portfolio's.
-    """
-    rules = rules.on_holdings
-    optimum = market.optimum()
-    if optimum is None or not (optimum.constant or rules.unlimited):
-        return None
-    count = int(np.clip(_RETURNS // (goal.periods * market.assets), _FEWEST_PATHS, _MOST_PATHS))
-    histories = Histories.resampled(market, count, rng, lookback)
+    def __init__(self, market: Market, goal: Goal, rules: Rules, lookback: int = 0) -> None:
+        self._market = market
+        self._goal = goal
+        self._rules = rules.on_holdings
+        self._lookback = lookback
+        self._optimum = market.optimum()
+        self._solution: ConstrainedSolution | None = None  # under limits, for any mean
 
-    if optimum.constant and rules.unlimited:
-        if not _RISKLESS**2 < optimum.gap_left < 1:
+    @property
+    def knows_optimum(self) -> bool:
+        optimum = self._optimum
+        if optimum is None:
+            return False
+        if optimum.constant and self._rules.unlimited:
+            return _RISKLESS**2 < optimum.gap_left < 1
+        return bool(optimum.constant or self._rules.unlimited)
+
+    def distance(self, policy_for: _Policies, rng: np.random.Generator) -> Distance | None:
+        """Score one policy. There is no score with no optimum, or no gain over the safest mix."""
+        if not self.knows_optimum:
             return None
-        tilt = not market.offered  # a tilted path's signals would not be those of its returns
+        size = self._goal.periods * self._market.assets
+        count = int(np.clip(_RETURNS // size, _FEWEST_PATHS, _MOST_PATHS))
+        histories = Histories.resampled(self._market, count, rng, self._lookback)
         with np.errstate(all="ignore"):  # a runaway's score is not finite
-            by_path = regrets(policy_for, optimum.constant, histories, rules, tilt=tilt)
-            return _with_interval(partial(excess_sd, gap_left=optimum.gap_left), by_path, rng)
+            found = self._by_path(policy_for, histories, rng)
+            return None if found is None else _with_interval(*found, rng)
 
-    # The optimum trades the same paths, so that the two share their luck.
-    gains = histories.trade(policy_for, rules).terminal - 1
-    if gains.mean() <= 0:
-        return None
-    score: _Score = _by_sharpe_ratios
-    best_policy: Policy = partial(_optimal_positions, optimum)
-    if not rules.unlimited:
-        same_mean = replace(goal, target=1 + float(gains.mean()))
-        best = solve(ReturnSample(market.sample(rng)), rules, same_mean, VARIANCE)
-        best_policy = PolicyTables([best.parameters()]).policy
-        score = partial(_along_the_frontier, best)
-    best_gains = histories.trade(lambda _: best_policy, rules).terminal - 1
-    by_path = np.column_stack([gains, gains**2, best_gains, best_gains**2])
-    return _with_interval(score, by_path, rng)
+    def curve(
+        self, policies: Iterable[Policy], points: int, rng: np.random.Generator
+    ) -> list[float | None]:
+        """Score a training's policies in the same way, on fewer paths, which they all share."""
+        work = points * self._goal.periods * (self._market.assets + _ACCOUNT_AS_STOCKS)
+        count = int(np.clip(_CURVE_RETURNS // work, _FEWEST_CURVE_PATHS, _MOST_CURVE_PATHS))
+        histories = Histories.resampled(self._market, count, rng, self._lookback)
+        signals = len(self._market.offered)
+        drawn_once = histories.mapped(lambda paths: paths, histories.stocks, signals)
+        scores = []
+        for policy in policies:
+            with np.errstate(all="ignore"):
+                found = self._by_path(partial(_always, policy), drawn_once, rng)
+                value = np.inf if found is None else found[0](found[1].mean(axis=0))
+            scores.append(float(value) if np.isfinite(value) else None)
+        return scores
+
+    def _by_path(
+        self, policy_for: _Policies, histories: Histories, rng: np.random.Generator
+    ) -> tuple[_Score, Floats] | None:
+        """Return (paths, figures), and what makes a score of their means. None is no gain."""
+        optimum = self._optimum
+        rules = self._rules
+        assert optimum is not None
+        if optimum.constant and rules.unlimited:
+            tilt = not self._market.offered  # a tilted path's signals would not match its returns
+            by_path = regrets(policy_for, optimum.constant, histories, rules, tilt=tilt)
+            return partial(excess_sd, gap_left=optimum.gap_left), by_path
+
+        # The optimum trades the same paths, so that the two share their luck.
+        gains = histories.trade(policy_for, rules).terminal - 1
+        if not gains.mean() > 0:
+            return None
+        score: _Score = _by_sharpe_ratios
+        best_policy: Policy = partial(_optimal_positions, optimum)
+        if not rules.unlimited:
+            best = self._with_mean(1 + float(gains.mean()), rng)
+            best_policy = PolicyTables([best.parameters()]).policy
+            score = partial(_along_the_frontier, best)
+        best_gains = histories.trade(partial(_always, best_policy), rules).terminal - 1
+        return score, np.column_stack([gains, gains**2, best_gains, best_gains**2])
+
+    def _with_mean(self, mean: float, rng: np.random.Generator) -> ConstrainedSolution:
+        """Return the optimum under the limits. It is solved once, and then only its w moves."""
+        if self._solution is not None:
+            return self._solution.aimed_at(mean)
+        sample = ReturnSample(self._market.sample(rng))
+        self._solution = solve(sample, self._rules, replace(self._goal, target=mean), VARIANCE)
+        return self._solution
+
+
+def _always(policy: Policy, _: Ints) -> Policy:
+    return policy
 
 
 def _optimal_positions(optimum: Optimum, seen: Observation) -> Positions:

@@ -30,6 +30,7 @@ def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoin
         multiplier = curve[-1][CURVE.index("multiplier")]
 
     pause = min(done + settings.checkpoint_every, settings.episodes)
+    snapshots_due = inputs.snapshot_episodes(settings.episodes, settings.update_every)
     while done < pause:
         count = min(settings.update_every, settings.episodes - done)
         rng = np.random.default_rng([entropy, done])
@@ -45,6 +46,9 @@ def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoin
             multiplier -= settings.multiplier_step * (mean - goal.target)
         curve.append([done, mean, spread, multiplier, losses.mean()])
         inputs.advance(count)
+        if done in snapshots_due:
+            actor = np.asarray(state.actor)[0]
+            inputs.keep(done, {"actor": actor, "multiplier": np.array(multiplier)})
 
     saved: dict[str, Any] = {name: np.asarray(value) for name, value in state._asdict().items()}
     if done < settings.episodes:

@@ -41,7 +41,15 @@ class Ddpg(DdpgSettings):
 
     @classmethod
     def lacks(cls) -> str | None:
+        """Name the package that it needs for training, if that is not installed."""
         return None if find_spec("tensorflow") else "TensorFlow"
+
+    @property
+    def why_untrainable(self) -> tuple[str, str] | None:
+        if not (package := self.lacks()):
+            return None
+        why = f"training it needs {package}, which is not installed (Intel Macs have none)"
+        return why, "Install it"
 
     def environment(self, stocks: int) -> dict[str, str]:
         actor = (2, *self.actor_layers, stocks)

@@ -32,6 +32,7 @@ from emvcli.methods.emv.feedback import (
 )
 from emvcli.methods.emv.managed import ManagedPortfolios
 from emvcli.methods.emv.model import Critic, EmvSolution
+from emvcli.methods.emv.policy import GaussianPolicy
 from emvcli.methods.emv.settings import EmvSettings
 from emvcli.methods.emv.shrinkage import choose_shrinkage, penalty_shape
 
@@ -106,6 +107,7 @@ def learn(
     schedule = settings.step / (1 + np.arange(settings.episodes) / settings.step_halving)
     average = Average()
     curve = []
+    snapshots_due = inputs.snapshot_episodes(settings.episodes, settings.update_every)
 
     for done in range(0, settings.episodes, settings.update_every):
         count = min(settings.update_every, settings.episodes - done)
@@ -150,6 +152,11 @@ def learn(
             average.add(count, slope, critic, played.risk, np.array(multiplier.value))
         if converged:
             break
+        if done + count in snapshots_due:
+            so_far = GaussianPolicy(average.means()[0] if second_half else slope, multiplier.value)
+            if managed is not None:
+                so_far = managed.policy(so_far, inputs.market.assets)
+            inputs.keep(done + count, so_far.save())
 
     slope, critic, risk, final_multiplier = average.means()
     mean_square_kept, curvature = feedback.settle(slope)

@@ -7,7 +7,7 @@ few more slopes. On a window of history each θ is first shrunk by its evidence:
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -121,11 +121,21 @@ class ManagedPortfolios:
             tilts, timing @ self.directions.T, scores.dispersion, scores.centre, scores.spread
         )
 
-    def figures(self, slopes: Floats, base: Floats) -> dict[str, float]:
-        """Say what each term got, for the report.
+    def policy(self, learnt: GaussianPolicy, stocks: int) -> GaussianPolicy:
+        """Turn a policy over the stocks and the held portfolios into one that reads the signals.
 
-        Its tilt is beside the stocks' own `base` slope.
+        It explores in the stocks alone.
         """
+        base, slopes = np.split(learnt.slope, [stocks])
+        covariance = learnt.covariance
+        if slopes.size and covariance is not None:
+            precision = np.linalg.inv(covariance)[:stocks, :stocks]
+            covariance = np.linalg.inv(precision).astype(np.float64)
+        return replace(learnt, slope=base, covariance=covariance, signals=self.signal_terms(slopes))
+
+    def figures(self, slope: Floats, stocks: int) -> dict[str, float]:
+        """Say what each term got of a learnt slope, as a share of the stocks' own part of it."""
+        base, slopes = np.split(slope, [stocks])
         tilts, timing = self._split(self._all(slopes))
         size = float(np.abs(base).sum()) or 1.0
         columns = {"tilt": np.append(tilts * len(base), timing.sum(axis=1)) / size}

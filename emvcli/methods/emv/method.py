@@ -137,8 +137,7 @@ def _policy_of(
 ) -> tuple[GaussianPolicy, dict[str, float]]:
     """Return the policy to save, and what each signal got.
 
-    The solution's assets are the stocks and then any managed portfolios. The policy explores in the
-    stocks alone.
+    The solution's assets are the stocks and then any managed portfolios.
     """
     policy = GaussianPolicy(
         slope=solution.policy.slope,
@@ -151,11 +150,7 @@ def _policy_of(
     )
     if managed is None:
         return policy, {}
-    base, slopes = np.split(solution.policy.slope, [stocks])
-    if slopes.size:
-        precision = np.linalg.inv(solution.policy.covariance)[:stocks, :stocks]
-        policy = replace(policy, slope=base, covariance=np.linalg.inv(precision).astype(np.float64))
-    return replace(policy, signals=managed.signal_terms(slopes)), managed.figures(slopes, base)
+    return managed.policy(policy, stocks), managed.figures(policy.slope, stocks)
 
 
 def _diverged(inputs: TrainingInputs, managed: ManagedPortfolios | None) -> Trained:

@@ -148,7 +148,7 @@ def gaussian_trading(
     policies = [GaussianPolicy.load(saved) for saved in context.learnt]
     multipliers = np.array([policy.multiplier for policy in policies])
     trading = mean_policy(policies, signals, context.signals).at(multipliers)
-    if explore:
+    if explore and not context.mean_only:
         trading = _with_noise(trading, policies, context)
     return with_saved_bands(trading, context.learnt)
 

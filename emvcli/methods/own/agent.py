@@ -13,19 +13,31 @@ An action is the share of wealth to hold in each stock.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
-from emvcli.backtest.policy import Observation, Positions
+from emvcli.arrays import Floats
+from emvcli.backtest.policy import Observation, Policy, Positions
 from emvcli.errors import InputError
 from emvcli.market.signals import Signal, with_gaps_filled
-from emvcli.methods.base import Goal
+from emvcli.methods.base import Goal, PolicyContext
+from emvcli.settings import Count, Number, Settings, Whole
 
 # Observations are clipped here, far beyond any solvent account, so that their space is bounded.
 LARGEST = 1e6
 LARGEST_SIGNAL = 1e30  # a signal may be in any units, and need only fit in a float32
+AccountCount = Annotated[Count, Field(le=5_000_000)]
+
+
+class EnvironmentSettings(Settings):
+    """What an agent is shown and paid, for `make_env` and for a learner in a config."""
+
+    lookback: Annotated[Whole, Field(le=10_000)] = 0
+    reward: Literal["terminal", "shaped"] = "terminal"
+    multiplier: Number | None = None  # w, which is by default the target
 
 
 @dataclass(frozen=True)
@@ -81,8 +93,24 @@ def observations(
     return rows.astype(np.float32)
 
 
-def as_positions(actions: Any, shape: tuple[int, ...], place: str) -> Positions:
-    """Check that the actions are finite and of this shape, and return the positions they want."""
+def trading(
+    weights: Callable[[NDArray[np.float32], int], Floats], lookback: int, context: PolicyContext
+) -> Policy:
+    """Make the policy of an agent. `weights` takes the observations and the number of stocks."""
+
+    def positions(seen: Observation) -> Positions:
+        rows = observations(seen, context.goal, lookback, context.signals, context.changing)
+        try:
+            return Positions.of_weights(weights(rows, seen.holdings.shape[1]))
+        except InputError as error:
+            error.place += f", period {seen.period + 1}"
+            raise
+
+    return positions
+
+
+def checked_weights(actions: Any, shape: tuple[int, ...], place: str) -> Floats:
+    """Check that the actions are finite and of this shape, and return them as an array."""
     try:
         weights = np.array(actions, dtype=np.float64)
     except (TypeError, ValueError, RuntimeError):
@@ -104,4 +132,4 @@ def as_positions(actions: Any, shape: tuple[int, ...], place: str) -> Positions:
             f"the action is {weights[tuple(at)]} at {at}.",
             "Give finite shares of wealth. A NaN often means that training has diverged.",
         )
-    return Positions.of_weights(weights.reshape(-1, shape[-1]))
+    return weights

@@ -1,11 +1,13 @@
 """A user's function, for a method or a market: named in a config, or handed over in Python.
 
 Such code may read any file or package, so no hash can tell that its results still hold. It is
-therefore run every time, and so is all work on a market that it simulates.
+therefore run every time, and so is all work on a market that it simulates. The exception is a
+learner, whose policy is saved and serves until its modules or its settings change.
 """
 
+import inspect
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +15,7 @@ from importlib.metadata import EntryPoint
 from pathlib import Path
 from typing import Any
 
-from emvcli.errors import InputError
+from emvcli.errors import InputError, SettingError, suggest
 from emvcli.files import short_path
 from emvcli.methods.own.importer import Importer
 from emvcli.methods.own.sources import ModuleSource, digest, holds_packages, read_sources
@@ -30,11 +32,14 @@ class OwnCode:
     path: str  # module:function
     sources: dict[str, ModuleSource]  # the very bytes that were hashed
     function: Any = None
+    file: str = ""  # of a function that was handed over, which forgets it on its way to a worker
 
     @classmethod
     def given(cls, function: Callable[..., Any]) -> "OwnCode":
         name = getattr(function, "__name__", type(function).__name__)
-        return cls(HANDED_OVER + name, path="", sources={}, function=function)
+        return cls(
+            HANDED_OVER + name, path="", sources={}, function=function, file=_file_of(function)
+        )
 
     @classmethod
     def read(cls, name: str, path: str, folders: Sequence[Path]) -> "OwnCode":
@@ -43,8 +48,8 @@ class OwnCode:
         roots = list(folders)
         while True:  # the code may itself name more folders to import from
             code = cls(name, path, read_sources(module, roots))
-            importer, _ = code.loaded
-            paths = (Path(each).resolve() for each in importer.added_paths)
+            _ = code.loaded
+            paths = (Path(each).resolve() for each in code.importer.added_paths)
             added = [each for each in paths if each not in roots and not holds_packages(each)]
             if not added:
                 return code
@@ -55,53 +60,99 @@ class OwnCode:
         """What a run folder records of the code, to notice an edit when it is opened again."""
         return digest(self.sources)
 
-    @cached_property
-    def loaded(self) -> tuple[Importer, Callable[..., Any]]:
-        """The function and its importer.
+    @property
+    def has_function(self) -> bool:
+        """Whether it can be called. A run folder has only the name of one that was handed over."""
+        return bool(self.path) or self.function is not None
 
-        A copy loads it afresh, with no state from earlier calls.
-        """
-        importer = Importer(self.sources)
-        if self.function is not None:
-            return importer, self.function
-        with importer.active(), self._blamed():
-            function = EntryPoint("", self.path, "").load()
+    @cached_property
+    def importer(self) -> Importer:
+        """What runs its modules. A copy has a new one, and so no state from earlier calls."""
+        return Importer(self.sources)
+
+    @cached_property
+    def loaded(self) -> Callable[..., Any]:
+        """The function itself."""
+        function: Callable[..., Any] | None = self.function
+        if function is None:
+            with self.running():
+                function = EntryPoint("", self.path, "").load()
         if not callable(function):
             raise InputError(self.name, "this is not a function.", "Name one, as module:function.")
-        return importer, function
+        return function
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "loaded"}
+        cached = ("importer", "loaded")
+        return {name: value for name, value in vars(self).items() if name not in cached}
 
     def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
-        importer, function = self.loaded
-        with importer.active(), self._blamed():
+        function = self.loaded
+        with self.running():
             return function(*arguments, **keywords)
 
-    @contextmanager
-    def _blamed(self) -> Iterator[None]:
-        """Report a failure in the user's code with the line of theirs that it came from."""
+    def check_call(self, first: Sequence[str], settings: Mapping[str, Any]) -> None:
+        """Raise a SettingError unless it takes the `first` arguments, and then these settings."""
+        signature = inspect.signature(self.loaded)
         try:
-            yield
+            signature.bind(*first, **settings)
+        except TypeError as error:
+            known = list(signature.parameters)[len(first) :]
+            unknown = next((key for key in settings if key not in known), "")
+            fix = f"Match its arguments, which must begin with {' and '.join(first)}."
+            if unknown and known:
+                fix = suggest(unknown, known)
+            raise SettingError(
+                unknown, f"{self.name} cannot be called so ({error}).", fix
+            ) from None
+
+    @property
+    def place(self) -> str:
+        """The file and line at which the function is defined."""
+        return self.place_of(self.loaded)
+
+    def place_of(self, source: object) -> str:
+        """Name the file and line of a function or a frame, or else this code."""
+        if inspect.isframe(source):
+            return self._file_and_line(source.f_code.co_filename, source.f_lineno)
+        code = getattr(source, "__code__", None)
+        return self._file_and_line(code.co_filename, code.co_firstlineno) if code else self.name
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Let its modules be imported, and report a failure with its line in them."""
+        try:
+            with self.importer.active():
+                yield
         except (Exception, SystemExit) as error:
             files = {str(source.path) for source in self.sources.values()}
-            function = getattr(self.function, "predict", self.function)
-            files |= {getattr(getattr(function, "__code__", None), "co_filename", "")}
+            files.add(_file_of(self.function))
             stack = traceback.extract_tb(error.__traceback__)
             theirs = [frame for frame in stack if frame.filename in files]
             place = self.name
             if theirs:
-                place = f"{short_path(Path(theirs[-1].filename))}, line {theirs[-1].lineno}"
+                place = self._file_and_line(theirs[-1].filename, theirs[-1].lineno)
+            if isinstance(error, InputError):  # from the environment, about an action
+                raise InputError(f"{place}, {error.place}", error.problem, error.fix) from error
             raise InputError(
                 place,
                 f"{type(error).__name__}: {error}",
                 self._fix_import() if isinstance(error, ImportError) else f"Correct {self.name}.",
             ) from error
 
+    def _file_and_line(self, file: str, line: int | None) -> str:
+        if self.file and file == _file_of(self.function):
+            file = self.file
+        return f"{short_path(Path(file))}, line {line}"
+
     def _fix_import(self) -> str:
         if ".py:" in self.path:
             return f"Name the module without .py: {self.path.replace('.py:', ':')}."
         return "Put the module beside the config, or install it."
+
+
+def _file_of(function: object) -> str:
+    function = getattr(function, "predict", function)
+    return str(getattr(getattr(function, "__code__", None), "co_filename", ""))
 
 
 def why_absent(name: str) -> tuple[str, str]:

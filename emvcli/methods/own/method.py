@@ -1,6 +1,5 @@
 """A user's own function from past returns to weights: named in a config, or handed over."""
 
-import inspect
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import replace
@@ -12,11 +11,11 @@ import numpy as np
 from pydantic import ConfigDict, PrivateAttr
 
 from emvcli.arrays import Floats
-from emvcli.backtest.policy import Observation, Policy, Positions
-from emvcli.errors import InputError, SettingError, listing, suggest
+from emvcli.backtest.policy import Policy
+from emvcli.errors import InputError, listing
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
-from emvcli.methods.own.agent import Agent, as_positions, observations
+from emvcli.methods.own.agent import Agent, checked_weights, trading
 from emvcli.methods.own.code import HANDED_OVER, OwnCode, why_absent
 from emvcli.methods.own.extras import OF_THE_ACCOUNT, asked_for, extras
 from emvcli.traits import Traits
@@ -53,7 +52,6 @@ class Custom(Rolling):
 
     @property
     def absence(self) -> tuple[str, str] | None:
-        """Say why its code is not available, and what to do."""
         return None if self._code else why_absent(str(self.kind))
 
     def reads_account(self, context: PolicyContext) -> bool:
@@ -77,19 +75,10 @@ class Custom(Rolling):
 
     def with_code(self, code: OwnCode) -> Self:
         """Check the settings against the function, and return the method that calls it."""
-        function = code.loaded[1]
-        signature = inspect.signature(function)
+        function = code.loaded
         settings = self.model_extra or {}
         asks = asked_for(function, settings)
-        try:
-            signature.bind(None, **settings, **dict.fromkeys(asks))
-        except TypeError as error:
-            known = list(signature.parameters)[1:]
-            unknown = next((key for key in settings if key not in known), "")
-            fix = suggest(unknown, known) if unknown and known else "Match its arguments."
-            raise SettingError(
-                unknown, f"{self.kind} cannot be called so ({error}).", fix
-            ) from None
+        code.check_call(("returns",), settings | dict.fromkeys(asks))
         lookback = function.lookback if isinstance(function, Agent) else None
         found = {"code_sha256": code.sha256, "asks_for": asks or None, "agent_lookback": lookback}
         method = self.model_copy(update=found)
@@ -97,11 +86,7 @@ class Custom(Rolling):
         return method
 
     def policy(self, context: PolicyContext) -> Policy:
-        if absence := self.absence:
-            why, fix = absence
-            raise InputError(
-                self.kind, f"{why}.", f"{fix}; or leave the method out with --methods."
-            )
+        self.require_code()
         ready = self.model_copy()
         ready._code = copy(self._code)  # so that its module keeps no state from an earlier run
         return ready._policy(context)
@@ -153,14 +138,11 @@ class AgentMethod(Custom):
         predict = self._code
         assert predict is not None
 
-        def positions(seen: Observation) -> Positions:
-            lookback = self.agent_lookback or 0
-            rows = observations(seen, context.goal, lookback, context.signals, context.changing)
-            actions = predict(rows)
-            place = f"{self.kind}, period {seen.period + 1}"
-            return as_positions(actions, seen.holdings.shape, place)
+        def weights(observations: Any, stocks: int) -> Floats:
+            shape = len(observations), stocks
+            return checked_weights(predict(observations), shape, str(self.kind))
 
-        return positions
+        return trading(weights, self.agent_lookback or 0, context)
 
 
 def as_agent_if_one(method: Custom) -> Custom:

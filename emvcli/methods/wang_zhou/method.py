@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
@@ -75,10 +76,17 @@ class WangZhou(GaussianLearner):
         gaps = np.empty(goal.periods + 1)  # the loop cannot allocate, so it works in these two
         history = np.empty((self.episodes, 3))
         rounds = max(_MOST_RETURNS // (goal.periods * market.assets * self.update_every), 1)
+        snapshots_due = inputs.snapshot_episodes(self.episodes, self.update_every)
         for done in range(0, self.episodes, rounds * self.update_every):
             rows = history[done : done + rounds * self.update_every]
             returns = np.ascontiguousarray(market.draw(rng, len(rows)).mean(axis=2))
-            loop.train(rule, estimates, returns, rng.standard_normal(returns.shape), gaps, rows)
+            noise = rng.standard_normal(returns.shape)
+            stops = [count - done for count in snapshots_due if done < count < done + len(rows)]
+            for first, last in pairwise([0, *stops, len(rows)]):
+                part = slice(first, last)
+                loop.train(rule, estimates, returns[part], noise[part], gaps, rows[part])
+                if done + last in snapshots_due and (np.abs(estimates) < _RUNAWAY).all():
+                    inputs.keep(done + last, _policy_of(rule, estimates, market.assets).save())
             inputs.advance(len(rows))
             steady = (np.abs(rows) < _RUNAWAY).all(axis=1)
             if not steady.all() or not (np.abs(estimates) < _RUNAWAY).all():
@@ -86,16 +94,7 @@ class WangZhou(GaussianLearner):
                 before_it_diverged = done + int(steady.cumprod().sum())
                 return self._diverged(history[:before_it_diverged], inputs)
 
-        # The stocks share the one asset's position equally, and so one draw moves them all.
-        stocks = market.assets
-        policy = GaussianPolicy(
-            slope=np.full(stocks, loop.slope(rule, estimates) / stocks),
-            multiplier=estimates[loop.MULTIPLIER],
-            decay=2 * estimates[loop.PHI_2],
-            critic_linear=estimates[loop.THETA_1],
-            critic_quadratic=estimates[loop.THETA_2],
-            noise=np.full(stocks, loop.final_variance(estimates) ** 0.5 / stocks),
-        )
+        policy = _policy_of(rule, estimates, market.assets)
         return Trained(policy.save(), _curve(history, self.update_every), self.episodes)
 
     def _rule(self, inputs: TrainingInputs) -> "UpdateRule":
@@ -122,6 +121,20 @@ class WangZhou(GaussianLearner):
 
     def policy(self, context: PolicyContext) -> Policy:
         return gaussian_trading(context, explore=self.explore)
+
+
+def _policy_of(rule: "UpdateRule", estimates: Floats, stocks: int) -> GaussianPolicy:
+    """The stocks share the one asset's position equally, and so one draw moves them all."""
+    from emvcli.methods.wang_zhou import loop
+
+    return GaussianPolicy(
+        slope=np.full(stocks, loop.slope(rule, estimates) / stocks),
+        multiplier=estimates[loop.MULTIPLIER],
+        decay=2 * estimates[loop.PHI_2],
+        critic_linear=estimates[loop.THETA_1],
+        critic_quadratic=estimates[loop.THETA_2],
+        noise=np.full(stocks, loop.final_variance(estimates) ** 0.5 / stocks),
+    )
 
 
 def _curve(history: Floats, update_every: int) -> dict[str, Floats]:

@@ -16,7 +16,7 @@ _USUAL = {
     "wang_zhou": _WINE,
     "constrained_emv": _INDIGO,
     "actor_critic": _TEAL,
-    "q_learning": _FOREST,
+    "q_learning": _PINK,
     "ctrl": _TEAL,
     "ddpg": _RED,
     "mean_variance": _GREEN,

@@ -23,6 +23,7 @@ from emvcli.report.plots.charts import (
     plain,
     tidy,
 )
+from emvcli.report.plots.distances import distances_figure, scored_sweeps
 from emvcli.report.plots.outcomes import (
     colour_of,
     emv_by_cap,
@@ -57,6 +58,8 @@ def figures(runs: Sequence[RunRecord], layout: Layout) -> Drawings:
     slid = windowed_sweeps(runs)
     for sweep in slid:
         drawings[f"{file_name(sweep[0].config_name)}-windows"] = partial(windows_figure, sweep)
+    for name, sweep in scored_sweeps(runs).items():
+        drawings[f"{file_name(name)}-distance"] = partial(distances_figure, name, sweep)
     in_one_chart = {id(run) for sweep in slid for run in sweep}
     for run in (run for run in runs if run.outcomes and id(run) not in in_one_chart):
         name = file_name(run.name)

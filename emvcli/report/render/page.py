@@ -7,6 +7,7 @@ from importlib.resources import files
 
 from emvcli.report.layout import Layout
 from emvcli.report.plots import policy
+from emvcli.report.plots.distances import distances_figure, scored_sweeps
 from emvcli.report.plots.figures import (
     converged_curves,
     draw_curve,
@@ -46,7 +47,7 @@ def render_page(runs: Sequence[RunRecord], layout: Layout) -> str:
         title=runs[0].heading if parts else leading[0].title,
         parts=parts,
         leading=leading,
-        windows=list(map(_windows_chart, slid)),
+        pooled_charts=[*map(_windows_chart, slid), *_distance_charts(runs, pooled=True)],
         plotly=_plotly() if parts else None,
     )
 
@@ -54,6 +55,16 @@ def render_page(runs: Sequence[RunRecord], layout: Layout) -> str:
 def _windows_chart(runs: Sequence[RunRecord]) -> Chart:
     image = as_image(windows_figure(runs).axes[0])
     return Chart(f"{runs[0].config_name}, by window", "Each test's annual return.", image)
+
+
+def _distance_charts(runs: Sequence[RunRecord], *, pooled: bool = False) -> list[Chart]:
+    """Chart the distance from the optimum. If `pooled`, do so only across random states."""
+    caption = "Each learner's policy, scored in the course of its training."
+    return [
+        Chart("Distance from the optimum", caption, as_image(distances_figure(name, sweep).axes[0]))
+        for name, sweep in scored_sweeps(runs).items()
+        if len(sweep) > 1 or not pooled
+    ]
 
 
 def _static_charts(run: RunRecord) -> list[Chart]:
@@ -67,6 +78,7 @@ def _static_charts(run: RunRecord) -> list[Chart]:
         axes = new_axes()
         draw_response(axes, run, outcome, name)
         charts.append(Chart(f"{policy_title(outcome)}, against {name}", CAPTION, as_image(axes)))
+    charts += _distance_charts([run])
     return charts + [_learning_chart(run, outcome) for outcome in episodic_learners(run)]
 
 

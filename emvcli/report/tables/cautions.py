@@ -34,6 +34,7 @@ def cautions(run: RunRecord, rows: Sequence[Row]) -> list[str]:
         *run.method_warnings(methods),
         *run.warnings,
         *run.unfinished,
+        *run.unlike_training(),
     ]
 
 

@@ -9,7 +9,7 @@ from emvcli.backtest.constraints import Rules
 from emvcli.backtest.policy import Positions
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods.base import Goal
-from emvcli.methods.constrained.distance import sd_over_optimum
+from emvcli.methods.constrained.distance import Scorer
 
 PERIODS = 24
 FREE = Rules(on_ruin="continue")
@@ -22,7 +22,7 @@ def market(*drifts):
 
 def score(positions, simulated, rules=FREE, state=0):
     goal, rng = Goal(1.2, PERIODS, 1 / PERIODS), np.random.default_rng(state)
-    return sd_over_optimum(lambda _: lambda _: positions, simulated, goal, rules, rng)
+    return Scorer(simulated, goal, rules).distance(lambda _: lambda _: positions, rng)
 
 
 def sd_per_gain(portfolio, simulated):

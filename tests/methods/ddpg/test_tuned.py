@@ -16,7 +16,7 @@ from emvcli.market.panel import Panel
 from emvcli.market.simulated import SimulatedMarket
 from emvcli.methods import Ddpg
 from emvcli.methods.base import Checkpoint, Goal, PolicyContext, TrainingInputs
-from emvcli.methods.constrained.distance import sd_over_optimum
+from emvcli.methods.constrained.distance import Scorer
 from emvcli.methods.ddpg import network
 from emvcli.methods.ddpg.limits import TensorConstraints
 from emvcli.methods.ddpg.tensors import tf
@@ -71,7 +71,7 @@ def test_it_meets_the_target_close_to_the_least_variance_at_either_sign_of_the_d
     trained = learn(market)
     assert terminal(trained, market).mean() == approx(1.4, abs=0.01)
     policy, rng = SHORT.policy(PolicyContext(GOAL, [trained.parameters])), np.random.default_rng(2)
-    assert sd_over_optimum(lambda _: policy, market, GOAL, CAP, rng).value < 0.1
+    assert Scorer(market, GOAL, CAP).distance(lambda _: policy, rng).value < 0.1
     assert (trained.warnings, trained.fallbacks) == ((), 0)
 
 

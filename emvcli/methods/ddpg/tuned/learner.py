@@ -57,8 +57,10 @@ def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoin
 
     most = max(_NUMBERS_AT_ONCE // (max(goal.periods, settings.batch) * market.assets), 1)
     pause = min(done + settings.checkpoint_every, settings.episodes)
+    at_once = min(settings.update_every, most)
+    snapshots_due = inputs.snapshot_episodes(settings.episodes, at_once)
     while done < pause:
-        count = min(settings.update_every, most, settings.episodes - done)
+        count = min(at_once, settings.episodes - done)
         rng = np.random.default_rng([entropy, 1 + done])
         # On the window as it was, the time in the state would tell the actor each next return.
         returns = np.ascontiguousarray(market.paths(AtRandom(rng, count)).returns.swapaxes(0, 1))
@@ -79,6 +81,8 @@ def learn(inputs: TrainingInputs, settings: DdpgSettings) -> Trained | Checkpoin
         done += count
         curve.append([done, terminal.mean(), terminal.std(), multiplier, float(loss)])
         inputs.advance(count)
+        if done in snapshots_due:
+            inputs.keep(done, learnt())
 
     saved: dict[str, Any] = {name: np.asarray(value) for name, value in state._asdict().items()}
     if done < settings.episodes:

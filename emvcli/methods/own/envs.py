@@ -7,7 +7,7 @@ at the end is the reward itself, so the total is the same.
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -20,11 +20,11 @@ from emvcli.arrays import Floats
 from emvcli.backtest.account import Accounts
 from emvcli.backtest.constraints import MOST_LEVERAGE, Rules
 from emvcli.backtest.money import meets
-from emvcli.environment.episodes import BacktestAccounts, TrainingAccounts
+from emvcli.backtest.policy import Positions
 from emvcli.errors import InputError
-from emvcli.experiment.model import Experiment
 from emvcli.methods.base import Goal
 from emvcli.methods.own import agent
+from emvcli.methods.own.episodes import BacktestAccounts, TrainingAccounts
 
 Info = dict[str, Any]
 
@@ -33,10 +33,7 @@ Info = dict[str, Any]
 class TradingProblem:
     """The problem that an environment poses."""
 
-    experiment: Experiment
-    rules: Rules
-    window: Literal["train", "test"]
-    lookback: int
+    accounts: TrainingAccounts | BacktestAccounts
     shaped: bool
     multiplier: float | None  # by default the target
 
@@ -65,33 +62,28 @@ class _Trading:
     """What both environments do, for any number of accounts. Every episode lasts to the horizon."""
 
     def __init__(self, problem: TradingProblem, count: int) -> None:
-        experiment = problem.experiment
-        rules = problem.rules
-        self._goal = experiment.goal
-        self._lookback = problem.lookback
+        self._source = problem.accounts
+        rules = self._source.rules
+        self._goal = self._source.goal
+        self._lookback = self._source.lookback
         self._shaped = problem.shaped
         self._count = count
-        self._stocks = experiment.test.seeds.shape[1]
-        self._source: TrainingAccounts | BacktestAccounts = (
-            TrainingAccounts(experiment, rules, problem.lookback)
-            if problem.window == "train"
-            else BacktestAccounts(experiment, rules)
-        )
+        self._stocks = self._source.stocks
         self._accounts: Accounts | None = None
         self._episodes = 0
         self.multiplier = (
             agent.ledger_aim(self._goal) if problem.multiplier is None else problem.multiplier
         )
 
-        self._signals = experiment.test.offered
-        self._changing = experiment.test.panel.eligible is not None
+        self._signals = self._source.signals
+        self._changing = self._source.changing
         by_stock = len(self._signals) + self._changing  # a flag says which stocks may be held
         bounds = np.full(
-            agent.observation_size(self._stocks, problem.lookback, by_stock),
+            agent.observation_size(self._stocks, self._lookback, by_stock),
             agent.LARGEST_SIGNAL,
             np.float32,
         )
-        bounds[: agent.observation_size(self._stocks, problem.lookback)] = agent.LARGEST
+        bounds[: agent.observation_size(self._stocks, self._lookback)] = agent.LARGEST
         most = _largest_weights(rules, self._stocks).astype(np.float32)
         self._spaces = (
             Box(-bounds, bounds, dtype=np.float32),
@@ -111,7 +103,8 @@ class _Trading:
 
     def _advance(self, accounts: Accounts, actions: Any, shape: tuple[int, ...]) -> Floats:
         """Trade the actions, and return the rewards."""
-        accounts.step(agent.as_positions(actions, shape, f"step {accounts.period + 1}"))
+        weights = agent.checked_weights(actions, shape, f"step {accounts.period + 1}")
+        accounts.step(Positions.of_weights(weights.reshape(-1, self._stocks)))
         if not (self._shaped or accounts.done):
             return np.zeros(self._count)
         earned = _potential(accounts, self._goal, self._w)
@@ -140,7 +133,7 @@ class MeanVarianceEnv(_Trading, gymnasium.Env[Any, Any]):
         if (accounts := self._accounts) is None or accounts.done:
             raise ResetNeeded("No episode is under way. Call reset() before step().")
         reward = float(self._advance(accounts, action, (self._stocks,))[0])
-        info = {"wealth": float(accounts.balance[0])}
+        info = {"wealth": float(accounts.balance[0]), "returns": accounts.last_returns[0]}
         return self._observe(accounts)[0], reward, accounts.done, False, info
 
 
@@ -176,4 +169,10 @@ class MeanVarianceVectorEnv(_Trading, VectorEnv[Any, Any, Any]):
         return self._observe(accounts), rewards, ended, cut_short, self._info(accounts)
 
     def _info(self, accounts: Accounts) -> Info:
-        return {"wealth": accounts.balance, "_wealth": np.ones(self._count, dtype=bool)}
+        """Gymnasium pairs each entry with a mask. A step that only resets has no returns."""
+        return {
+            "wealth": accounts.balance,
+            "_wealth": np.ones(self._count, dtype=bool),
+            "returns": accounts.last_returns,
+            "_returns": np.full(self._count, accounts.period > 0),
+        }

@@ -217,10 +217,11 @@ class Backtest:
 def is_scored(method: Method, market: Simulation | None, goal: Goal) -> bool:
     """Whether a method is set against the optimum.
 
-    One that solves at every close is not, since it would take minutes over so many paths.
+    A learner that solves at every close is not, since it would take minutes over so many paths.
     """
     traits = method.traits()
-    return market is not None and goal.money is None and traits.trained and not traits.looks_back
+    is_slow = isinstance(method, Learner) and traits.looks_back and not traits.periods_seen
+    return market is not None and goal.money is None and traits.trained and not is_slow
 
 
 def backtest_work(

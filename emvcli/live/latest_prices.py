@@ -14,7 +14,7 @@ from emvcli.data.readers.prices.quotes import read_quotes
 from emvcli.data.sample import SAMPLE_FUNDS
 from emvcli.errors import InputError, listing
 from emvcli.experiment.data.inputs import Inputs
-from emvcli.experiment.data.panels import stock_panel, with_rates
+from emvcli.experiment.data.panels import longest_halt, stock_panel, with_rates
 from emvcli.experiment.design.members import among_members
 from emvcli.live.choice import Chosen
 from emvcli.live.elapsed_time import elapsed_time, first_day
@@ -248,11 +248,15 @@ def _past(
         )
     closes = Closes.of(dates[rows], native, frequency, manifest.experiment.periods_a_year)
     known = int(with_rates(replace(inputs, inflation=None), closes).sum())
-    if method.traits().reads_market or not 1 < known < window:
-        return stock_panel(inputs, prices, rows, closes, method.traits().reads_market), closes.dates
+    live = chosen.config.horizon is not None
+    reads_market = method.traits().reads_market
+    if reads_market or not 1 < known < window:
+        return stock_panel(inputs, prices, rows, closes, reads_market, live=live), closes.dates
     # The file of rates lags the prices, so cash goes on at its last known rate.
     cash = stock_panel(
         inputs, prices, rows[:known], replace(closes, dates=closes.dates[:known]), False
     ).cash
     fresh = first_fresh_rows(dates, rows, frequency)
-    return build_panel(prices, rows, np.pad(cash, (0, window - known), "edge"), fresh), closes.dates
+    cash = np.pad(cash, (0, window - known), "edge")
+    halt = longest_halt(closes) if live else None
+    return build_panel(prices, rows, cash, fresh, halt), closes.dates

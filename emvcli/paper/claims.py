@@ -233,6 +233,10 @@ def _returns_grid(tests: Sequence[_Test]) -> Grid:
     ]
     lines = [[test, role.replace(" with", ","), *cells] for test, role, *cells in lines]
     first = grids[0][1]
+    led = 2 + first.headers[3:].index("led")
+    for line in lines:
+        if line[1] == EQUAL:  # it is the reference, levered, and differs from it only by halts
+            line[led] = ""
     return Grid(
         "",
         ["test", "method", *first.headers[3:-1]],

@@ -232,6 +232,8 @@ def _rows(
 def _constant_mix(replay: Replay) -> tuple[Outcomes | None, float | None]:
     """Find the exposure at which equal weight, with costs and no cap, has the policy's mean."""
     histories = replay.histories
+    if replay.task.method.traits().looks_back:  # the same ones, without the window before them
+        histories = replay.scenarios.histories()
     costs = replay.task.rules.costs
     mean = float(replay.outcomes.terminal.mean())
     if not (costs.trade or costs.annual or replay.scenarios.starts):

@@ -66,7 +66,7 @@ def refused(emv, monkeypatch):
     def check(*arguments, why=REFUSED):
         before = contents(emv.folder)
         with monkeypatch.context() as patch:
-            patch.setattr(runner, "_train", lambda *_: pytest.fail("the work had begun"))
+            patch.setattr(runner, "_run_batch", lambda *_: pytest.fail("the work had begun"))
             assert why in emv.error(*arguments)
         assert contents(emv.folder) == before
 

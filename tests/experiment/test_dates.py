@@ -69,6 +69,7 @@ def all_that_is_dated(emv, prices, rates, index, signal, members, groups):
         signals={"x": "x.csv"},
         groups="groups.csv",
         max_group=0.5,
+        universe="fixed",
         wealth=100,
         methods=EQUAL | {"index": {}},
     )
@@ -231,8 +232,8 @@ def test_a_method_that_reads_a_signal_which_saw_the_future_is_never_ahead(emv):
 def test_a_spell_that_ends_on_the_last_date_of_all_has_no_end(emv, never):
     spells = f"ticker,start,end\nAAA,1999-03-04,{never}\nBBB,1999-03-04,2001-05-14\n"
     Path("members.csv").write_text(spells)
-    found = setup(emv, data={"prices": "prices.csv", "membership": "members.csv"})
-    assert found.experiment.test.tickers == ("AAA",)
+    data = {"prices": "prices.csv", "membership": "members.csv"}
+    assert setup(emv, data=data, universe="fixed").experiment.test.tickers == ("AAA",)
 
 
 @pytest.mark.parametrize(

@@ -166,7 +166,7 @@ def test_the_keys_work_on_a_simulated_market(emv):
     ("keys", "said"),
     [
         ({"target": 2}, "goal: there is a target too"),
-        ({"goal": ...}, "goal: it is missing"),
+        ({"goal": ..., "methods": {"constrained_emv": {}}}, "goal: it is missing"),
         ({"wealth": 0}, "nothing to invest"),
         ({"wealth": -5}, "greater than or equal to 0"),
         ({"wealth": "50.000 €"}, "may or may not group thousands"),

@@ -23,7 +23,7 @@ def test_more_seeds_keep_the_first_and_column_order_does_not_matter(emv):
     emv.prices.iloc[:, ::-1].to_csv("prices.csv")
     many = experiment(emv, emv.config(seeding="universal", seeds=9))
     assert many["test_seeds"][:4] == few["test_seeds"] != few["training_seeds"]
-    assert many["training_seeds"][:4] == few["training_seeds"]
+    assert many["training_seeds"] == few["training_seeds"]
     assert all(len(set(seed)) == 3 for seed in many["test_seeds"])
     assert experiment(emv, emv.config(random_state=1))["test_seeds"] != few["test_seeds"]
     batch = experiment(emv, emv.config())
@@ -65,6 +65,7 @@ def test_eligibility_is_decided_by_the_first_test_date_and_is_reported(emv):
     config = emv.config(
         data={"prices": "prices.csv", "membership": "members.csv"},
         test={"start": "2003-02-28", "end": "2006-01-31"},
+        universe="fixed",
         stocks=...,
         seeds=...,
     )

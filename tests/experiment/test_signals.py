@@ -161,7 +161,7 @@ def test_only_the_methods_that_read_a_changed_signal_are_redone(emv, value):
     without = emv.rows("run", emv.config(methods=methods))
     said = emv.said("run", emv.config(methods=methods, signals=SIGNALS))
     assert "running 1 backtest, reusing 2 saved results" in said
-    assert "Markowitz cannot use signals." in said
+    assert "The signals are not used by Markowitz." in emv.said("report", "runs", "--detail")
     assert [row["sharpe"] for row in emv.rows("report", "runs/study")][1:] == [
         row["sharpe"] for row in without[1:]
     ]

@@ -107,7 +107,7 @@ def test_orders_are_the_backtests_next_step(emv, method, features, daily, passed
     held = step.assign(dollars=step["held"] * money.iloc[-1])[["ticker", "dollars"]]
     orders = emvcli.allocate(so_far, money.iloc[-1], start_wealth=1e6, holdings=held, as_of=today)
     wanted = step["wanted"] * money.iloc[-1]
-    dollars = orders.table["dollars"].reindex(step["ticker"], fill_value=0.0)
+    dollars = orders.table.set_index("ticker")["dollars"].reindex(step["ticker"], fill_value=0.0)
     assert dollars.tolist() == approx(wanted.tolist(), abs=0.01)
 
     later = run(closes[START + passed + 2])

@@ -23,6 +23,7 @@ BRIEF = {
     "ddpg": {"episodes": 30},
     "tuned": {"kind": "ddpg", "preset": "tuned", "episodes": 30},
     "constrained_emv": {},
+    "mean_variance": {},
     "best_mix": {},
     "glide_path": {},
 }

@@ -155,6 +155,19 @@ def test_a_run_folder_runs_none_of_its_code_unasked(emv, mine, monkeypatch):
     assert emv.rows("stress", "runs/study", "--import-code", "--histories", 50)
 
 
+def test_a_policy_that_looks_back_is_scored_and_replayed(emv):
+    def train(env, rng):
+        yield lambda seen: 0.3 + seen[:, -3:]
+
+    learner = {"kind": "learner", "train": train, "lookback": 2}
+    agent = emvcli.from_agent(lambda seen: 0.3 + seen[:, -3:], lookback=2)
+    results = emvcli.run(FREE | {"methods": {"learner": learner, "agent": agent}})
+    mine, same = results.table["sd_over_optimum"]
+    assert mine == same > 0
+    replayed = emvcli.stress(results, histories=200).table.query("strategy == 'policy'")
+    assert replayed["p5"].iloc[0] == replayed["p5"].iloc[1]
+
+
 def test_a_function_from_python_is_saved_too(emv):
     def train(env, rng):
         yield lambda seen: np.full((len(seen), 3), env.unwrapped.multiplier / 10)

@@ -178,8 +178,12 @@ def test_a_corrected_ledger_retrains_the_mix_that_was_chosen_on_it(emv, monkeypa
     assert "reusing glide_path" in said
 
 
-def test_an_unfinished_ddpg_run_is_trained_to_the_figures_of_its_release(emv):
-    """Each agent was stopped after 20 of its 30 episodes. `report.json` is of an unbroken run."""
+def test_an_unfinished_ddpg_run_is_trained_to_the_figures_of_its_release(emv, monkeypatch):
+    """Each agent was stopped after 20 of its 30 episodes. `report.json` is of an unbroken run.
+
+    That release trained a universal policy on only as many sets of stocks as it tested.
+    """
+    monkeypatch.setattr("emvcli.experiment.design.universe.DEFAULT_SEEDS", 1)
     copy_stored(emv, "ddpg-checkpoints")
     shutil.copy(ROOT / "tests/stored/format-1-prices/prices.csv", emv.folder)
     emv.ok("backtest", "run")

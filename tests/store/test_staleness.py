@@ -95,6 +95,7 @@ def test_the_changes_cover_every_key():
     """Those left out replace the data, say how to read or show it, or rule out emv or seeds."""
     apart = {
         *("groups", "max_group", "min_group"),
+        *("universe", "min_history", "windows"),
         "label",
         "fully_invested",
         "market",

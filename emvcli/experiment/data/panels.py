@@ -51,9 +51,13 @@ def stock_panel(
     elif reads_market and inputs.index is not None:
         market = index_panel(inputs, closes, cash).returns[:, 0]
     fresh = first_fresh_rows(days(inputs.prices.prices.index), rows, closes.frequency)
-    longest_halt = max(round(_LONGEST_HALT * closes.per_year), _FEWEST_CLOSES) if live else None
-    panel = build_panel(prices, rows, cash, fresh, longest_halt)
+    panel = build_panel(prices, rows, cash, fresh, longest_halt(closes) if live else None)
     return replace(panel, factors=factors, market=market)
+
+
+def longest_halt(closes: Closes) -> int:
+    """For how many closes a live run holds a stock that has no price."""
+    return max(round(_LONGEST_HALT * closes.per_year), _FEWEST_CLOSES)
 
 
 def index_panel(inputs: Inputs, closes: Closes, cash: Floats) -> Panel:

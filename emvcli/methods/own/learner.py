@@ -59,6 +59,7 @@ class OwnLearner(Learner, EnvironmentSettings):
         return replace(
             super().traits(),
             effort=0.1,
+            looks_back=self.lookback > 0,
             periods_seen=self.lookback,
             signals=None,
             takes_flows=True,

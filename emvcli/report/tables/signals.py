@@ -1,4 +1,4 @@
-"""Say what each signal got, what it added, and which methods cannot use signals."""
+"""Say what each signal got, what it added, and which methods use none."""
 
 from emvcli.errors import listing
 from emvcli.report.rows import Row, signal_rows
@@ -62,12 +62,12 @@ def _added(row: Row) -> list[str]:
 
 
 def unseen_signals(run: RunRecord) -> list[str]:
-    """Name the methods that cannot use the run's signals."""
+    """Name the methods that do not use the run's signals."""
     blind = [
         group[0].label
         for group in run.by_method().values()
         if group[0].traits.signals == () and not group[0].traits.learns_signals
     ]
     if run.signals and blind:
-        return [f"{listing(blind, len(blind))} cannot use signals."]
+        return [f"The signals are not used by {listing(blind, len(blind))}."]
     return []

@@ -31,7 +31,7 @@ def test_more_stocks_than_periods_is_counted_in_the_report(emv):
         methods={kind: {} for kind in ROLLING if kind != "fama_french"},
     )
     assert [row["fallbacks"] for row in emv.rows("run", config)] == [4 * 36] * 12
-    notes = " ".join(emv.ok("report", "runs").stdout.split())
+    notes = " ".join(emv.ok("report", "runs", "--format", "md").stdout.split())
     assert "markowitz, 144 of 144 decisions: the covariance was singular" in notes
     assert "the market is each seed's equal weight" in notes
 

@@ -17,6 +17,7 @@ def test_a_portfolio_that_is_almost_solved_is_solved_again_or_refused(monkeypatc
     almost = SimpleNamespace(status=clarabel.SolverStatus.AlmostSolved, x=[0.0, 0.0])
     fakes, real = [SimpleNamespace(solve=lambda: almost)] * failures, clarabel.DefaultSolver
     monkeypatch.setattr(clarabel, "DefaultSolver", lambda *a: fakes.pop() if fakes else real(*a))
+    monkeypatch.setattr("emvcli.methods.optimiser.problem.by_daqp", lambda _: None)
     limits = AllowedWeights(Rules(1.0, long_only=True), 2)
     program = Program(np.array([0.01, 0.02]), np.diag([0.1, 0.1]), limits)
     if failures < 3:

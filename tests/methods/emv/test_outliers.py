@@ -22,7 +22,9 @@ def normal(stocks):
 def test_the_other_scores_are_those_with_the_cell_missing(stocks, wrong):
     spoilt, missing = normal(stocks), normal(stocks)
     spoilt[7, 0, 1], missing[7, 0, 1] = wrong, np.nan
-    ours, right = (Scores.fitted([Signal("x")], each).of(each) for each in (spoilt, missing))
+    ours, right = (
+        Scores.fitted([Signal("x")], each, stocks).of(each) for each in (spoilt, missing)
+    )
     right[0][7, 0, 0, 1] = 3 * np.sign(wrong)
     assert ours[0] == approx(right[0])
     assert ours[1] == approx(right[1])
@@ -30,7 +32,7 @@ def test_the_other_scores_are_those_with_the_cell_missing(stocks, wrong):
 
 @pytest.mark.parametrize("stocks", [8, 40])
 def test_one_that_comes_after_training_is_ignored_too(stocks):
-    scores, today = Scores.fitted([Signal("x")], normal(stocks)), normal(stocks)[0]
+    scores, today = Scores.fitted([Signal("x")], normal(stocks), stocks), normal(stocks)[0]
     today[0, :2] = 1e4
     others = today[0, 2:, 0]
     scale = others.std() if stocks > 10 else scores.dispersion
@@ -42,7 +44,7 @@ def test_a_market_wide_scale_is_that_of_the_other_closes(stocks, common):
     values = np.repeat(normal(1), stocks, axis=2) if common else normal(stocks)
     others = np.delete(values.mean(axis=2), 7)
     values[7, 0, : stocks if common else 1] = 1e4
-    scores = Scores.fitted([Signal("x", common=common)], values)
+    scores = Scores.fitted([Signal("x", common=common)], values, stocks)
     assert scores.centre == approx(others.mean())
     assert scores.spread == approx(others.std())
 
@@ -50,7 +52,7 @@ def test_a_market_wide_scale_is_that_of_the_other_closes(stocks, common):
 def test_rare_events_are_not_outliers_though_a_wrong_one_is():
     events = np.zeros((1, 1, 100, 1))
     events[..., :5, 0] = 1.0
-    scores = Scores.fitted([Signal("x")], events)
+    scores = Scores.fitted([Signal("x")], events, events.shape[-2])
     assert scores.of(events)[0][0, 0, 0, -1] == approx(-0.05 / (0.05 * 0.95) ** 0.5)
     events[..., 5, 0] = 1e4
     assert scores.of(events)[0][0, 0, 0, -1] == approx(-((5 / 94) ** 0.5))

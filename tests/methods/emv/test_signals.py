@@ -94,7 +94,7 @@ def test_noise_under_the_hurdle_leaves_the_policy_as_it_is_without_signals():
 
 def test_scores_ignore_units_and_take_gaps_and_halts_as_neutral():
     values = np.random.default_rng(0).normal(size=(5, 1, 12, 1))
-    scores, changed = Scores.fitted([Signal("x")], values), 1e9 * values + 7e9
+    scores, changed = Scores.fitted([Signal("x")], values, values.shape[-2]), 1e9 * values + 7e9
     changed[:, :, 0], changed[:, :, 1] = np.nan, 1e30
     found = scores.of(changed, np.arange(12)[None] != 1)[0][:, 0, 0]
     assert not found[:, :2].any()

@@ -55,11 +55,15 @@ def pooled(replications: Sequence[Replication]) -> Estimate:
 
     shared = _shared(replications)
     apart = 1 - shared.mean()  # of an own error's variance, the share that shows in the spread
+    degrees = _degrees(shared)
+    # A few windows mostly show less of the returns' spread than its mean, which would hide their
+    # own. So what is taken off is its median.
+    explained *= _typical(degrees)
     own_variance = max(values.var() - explained, 0.0) / apart * shared.mean()
     if own_variance > 0:
         variance += own_variance
         errors += own_variance**0.5 * _normals_like(values - mean)
-        variances += own_variance / student_scales(_degrees(shared)) ** 2
+        variances += own_variance / student_scales(degrees) ** 2
     if variance < SAME**2:
         return Estimate(mean)
     return Estimate(mean, variance**0.5, errors / np.sqrt(np.maximum(variances, 1e-6 * variance)))
@@ -103,6 +107,11 @@ def _degrees(shared: Floats) -> int:
     """Return Satterthwaite's degrees of freedom, for the spread of values so correlated."""
     centred = shared - shared.mean(axis=0) - shared.mean(axis=1, keepdims=True) + shared.mean()
     return max(int(centred.trace() ** 2 / np.square(centred).sum() + 1e-6), 1)
+
+
+def _typical(degrees: int) -> float:
+    """Return the median of a sample variance over its mean (Wilson and Hilferty, 1931)."""
+    return (1 - 2 / (9 * degrees)) ** 3
 
 
 def _normals_like(residuals: Floats) -> Floats:

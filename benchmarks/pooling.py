@@ -15,6 +15,7 @@ from tests.pooled_nulls import on_fresh_paths, on_one_history
 ROWS = 5
 TARGET = 0.07
 EDGE = 0.2
+_MORE = 5  # times as many histories, where they are quick to draw
 history = partial(on_one_history, rows=ROWS)
 CASES = {
     "70 tests of ten years, a year apart": partial(history, windows=70, length=120),
@@ -34,7 +35,8 @@ def main(histories: int = 300) -> int:
     worst = 0.0
     for name, draw in CASES.items():
         alone, among, covered, found = [], [], [], []
-        for number in range(histories):
+        count = histories * (_MORE if draw.func is on_fresh_paths else 1)
+        for number in range(count):
             estimates = draw(np.random.default_rng([1, number]), 0.0)
             plain, adjusted = p_values(estimates)
             alone.append((plain <= LEVEL).mean())

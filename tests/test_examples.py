@@ -30,7 +30,7 @@ TEXTS = {
 }
 PARSED_ONLY = re.compile(
     r"emv (paper|data fetch|run (monthly-d20-batch|daily-|wang-zhou|huang-|jia-zhou)"
-    r"|(train|backtest|report) (\S+/)?monthly-d60-)"
+    r"|sweep benchmarks/|(train|backtest|report) (\S+/)?monthly-d60-)"
 )
 # The same work, on less.
 SMALLER = {
@@ -100,6 +100,7 @@ def follow(emv, page):
     """Returns the names that its Python examples define."""
     shutil.copytree(ROOT / "data/example", emv.folder, dirs_exist_ok=True)
     shutil.copytree(ROOT / "configs", emv.folder / "configs", dirs_exist_ok=True)  # as in a clone
+    shutil.copytree(ROOT / "benchmarks/learners", emv.folder / "benchmarks/learners")
     names, text = {}, TEXTS[page]
     for block in BLOCK.finditer(text):
         language, code = block.groups()

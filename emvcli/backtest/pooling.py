@@ -9,8 +9,9 @@ dates are resampled in blocks, as for one comparison.
 
 The second is a replication's own: its stocks, its paths and the luck of its training. Its variance
 is whatever the replications' spread leaves unexplained by the first, as in DerSimonian and Laird's
-random-effects model. Two windows share it as far as their dates overlap, training included. The
-random states of one window are independent, given its history.
+random-effects model. Two windows share it as far as their dates overlap, training included. That
+is cautious, since some of it is chance that they do not share. With only one window, the random
+states are independent, given its history.
 """
 
 from collections.abc import Sequence
@@ -28,6 +29,8 @@ from emvcli.backtest.comparison import (
     student_scales,
 )
 from emvcli.market.resampling import usual_block
+
+_SETS = 3  # of normals: one for the error, and the others for its estimated variance
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,12 @@ def pooled(replications: Sequence[Replication]) -> Estimate:
     own_variance = max(values.var() - explained, 0.0) / apart * shared.mean()
     if own_variance > 0:
         variance += own_variance
-        errors += own_variance**0.5 * _normals_like(values - mean)
-        variances += own_variance / student_scales(degrees) ** 2
+        error, *others = _normals_like(values - mean)
+        errors += own_variance**0.5 * error
+        # Each comparison has its own luck in its spread too, so `others` put these in order.
+        spreads = np.sort(student_scales(degrees) ** -2.0)
+        order = np.square(others[:degrees]).sum(axis=0).argsort().argsort()
+        variances += own_variance * spreads[order]
     if variance < SAME**2:
         return Estimate(mean)
     return Estimate(mean, variance**0.5, errors / np.sqrt(np.maximum(variances, 1e-6 * variance)))
@@ -115,10 +122,10 @@ def _typical(degrees: int) -> float:
 
 
 def _normals_like(residuals: Floats) -> Floats:
-    """Draw standard normals. Those of two comparisons are as alike as their residuals are."""
+    """Draw sets of standard normals. Two comparisons' are as alike as their residuals are."""
     return np.asarray(_normals(len(residuals)) @ residuals / np.linalg.norm(residuals))
 
 
 @lru_cache(maxsize=1)
 def _normals(count: int) -> Floats:
-    return np.random.default_rng(count).standard_normal((REPLICATES, count))
+    return np.random.default_rng(count).standard_normal((_SETS, REPLICATES, count))

@@ -1,7 +1,9 @@
 """The commands that train, backtest and report."""
 
+import sys
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -215,7 +217,8 @@ def _backtest(
     from emvcli.engine import runner
 
     monitor = TerminalMonitor()
-    runs = runner.backtest(prepared_runs, runner.Workers(jobs, scheduler), monitor)
+    with redirect_stdout(sys.stderr):  # what a user's code prints must not mix with the report
+        runs = runner.backtest(prepared_runs, runner.Workers(jobs, scheduler), monitor)
     if untested := [prepared for prepared in prepared_runs if not prepared.manifest.tested]:
         warn_once(
             {

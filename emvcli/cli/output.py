@@ -148,7 +148,9 @@ def _for_people(parts: Sequence[Section], chosen: str, output: Path | None) -> s
         for warning in dict.fromkeys(warning for part in parts for warning in part.warnings):
             TerminalMonitor().warn(warning)
     if chosen == "table":
-        return render_terminal(parts, _FILE_WIDTH if output else shutil.get_terminal_size().columns)
+        if output is None:
+            return render_terminal(parts, shutil.get_terminal_size().columns)
+        return render_terminal([replace(part, on_a_terminal=()) for part in parts], _FILE_WIDTH)
     return _DOCUMENTS[chosen](parts)
 
 

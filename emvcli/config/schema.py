@@ -288,7 +288,8 @@ class Config(Settings):
             raise SettingError(
                 "costs.trade_bps",
                 f"it gives no cost for {listing(left)}.",
-                f"Add a {DEFAULT} for the stocks that it does not name, such as {DEFAULT}: 10.",
+                f"Add a {DEFAULT} for the stocks that it does not name, such as {DEFAULT}: 10, or"
+                f" the row {DEFAULT},10 if the costs are in a file.",
             )
 
     def check_limits(self, method: Method, held: Sequence[str]) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -285,6 +286,10 @@ def _method(document: Document, name: str, settings: Any, import_code: bool) -> 
 def _own_learner(
     document: Document, key: Key, settings: dict[str, Any], import_code: bool
 ) -> OwnLearner:
+    if "train" not in settings and (
+        near := get_close_matches("train", list(map(str, settings)), 1)
+    ):
+        raise InputError(document.place((*key, *near)), "it needs train.", "Did you mean train?")
     code = None
     if callable(settings.get("train")):
         code = OwnCode.given(settings["train"])

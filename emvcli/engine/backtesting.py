@@ -124,6 +124,7 @@ class Backtest:
 
         `first_seed` is the number in the run of its panel's first seed.
         """
+        self.method.require_code(self.name)
         counts = Counter() if fallbacks is None else fallbacks
 
         def of_one_fit(policies: list[Bundle]) -> Policy:
@@ -188,20 +189,26 @@ class Backtest:
         rng = stream(self.random_state, Purpose.DISTANCE, 0)
         if found := scorer.distance(partial(self.first_fit, saved), rng):
             facts = {"sd_over_optimum": found.value, "sd_over_optimum_interval": found.interval}
-        if isinstance(self.method, Learner) and snapshots.by_episode:
-            contexts = (
-                replace(self.context([Bundle(parameters, {})]), mean_only=True)
-                for parameters in snapshots.by_episode.values()
-            )
-            episodes = list(snapshots.by_episode)
-            rng = stream(self.random_state, Purpose.DISTANCE, 1)
-            scores = scorer.curve(map(self.method.policy, contexts), len(episodes), rng)
-            paths = self.method.training().paths_an_episode
-            facts["scores"] = [
-                {"episode": count, "paths": count * paths, "sd_over_optimum": score}
-                for count, score in zip(episodes, scores, strict=True)
-            ]
+        if snapshots.by_episode:
+            facts["scores"] = self._curve(scorer, snapshots, found.value if found else np.inf)
         return facts
+
+    def _curve(self, scorer: Scorer, snapshots: Snapshots, final: float) -> list[dict[str, object]]:
+        """Score the snapshots. The last is the finished policy, which has its `final` score."""
+        assert isinstance(self.method, Learner)
+        *earlier, _ = snapshots.by_episode.values()
+        contexts = (replace(self.context([Bundle(one, {})]), mean_only=True) for one in earlier)
+        rng = stream(self.random_state, Purpose.DISTANCE, 1)
+        scores = scorer.curve(map(self.method.policy, contexts), 1 + len(earlier), rng)
+        return [
+            {
+                "episode": episodes,
+                "paths": episodes * self.method.training().paths_an_episode,
+                "sd_over_optimum": score if np.isfinite(score) else None,
+                "failed": bool(np.isnan(score)),
+            }
+            for episodes, score in zip(snapshots.by_episode, [*scores, final], strict=True)
+        ]
 
     def equal_weight(self) -> Books:
         """Trade equal weight on the same stocks, under the same rules."""

@@ -84,6 +84,8 @@ def _run_batch(
 ) -> tuple[list[RunRecord], int]:
     """Do the missing work of some runs. Returns their results, and how many jobs that took."""
     batch = [prepared.in_hand() for prepared in batch]
+    if with_backtests:
+        _require_code(batch)
     with _locked((prepared.folder for prepared in batch), monitor):
         _write_manifests(batch, every_run)
         everywhere = [prepared.folder for prepared in every_run]
@@ -95,6 +97,14 @@ def _run_batch(
         _work("Backtesting", backtests, pool, monitor)
         records = load_records((prepared.folder, prepared.methods) for prepared in tested)
     return records, len(trainings) + len(calibrations) + len(backtests)
+
+
+def _require_code(batch: Sequence[PreparedRun]) -> None:
+    """Refuse a backtest that needs a user's code which is not at hand, before any file changes."""
+    for prepared in batch:
+        for task in prepared.backtests if prepared.manifest.tested else ():
+            if task.method.absence and not (prepared.folder / task.file).exists():
+                task.method.require_code(task.name)
 
 
 def warnings_after_training(prepared: PreparedRun, omit: Collection[str] = ()) -> list[str]:

@@ -120,12 +120,14 @@ class ReopenedRun:
         folder = self.prepared.folder
         if not all((folder / file).exists() for file in files):
             on_what = " on the data as it is now" if changed else ""
-            if self.prepared.manifest.code_hashes(task.name) != self.stored.code_hashes(task.name):
+            code_now = self.prepared.manifest.code_hashes(task.name)
+            flag = " --import-code" if any(code_now) else ""
+            if code_now != self.stored.code_hashes(task.name):
                 on_what = " since its code was edited"
             raise InputError(
                 folder,
                 f"{task.name} has not been {done}{on_what}.",
-                f"Run emv backtest {in_a_command(folder)}, or leave it out with --methods.",
+                f"Run emv backtest {in_a_command(folder)}{flag}, or leave it out with --methods.",
             )
 
 

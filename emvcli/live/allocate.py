@@ -18,12 +18,13 @@ from emvcli.errors import InputError, SettingError, counted, listing
 from emvcli.experiment.data.files import locate_data, search_path
 from emvcli.experiment.data.inputs import Inputs, needs_index, read_inputs
 from emvcli.experiment.data.trading_days import TradingDays
+from emvcli.experiment.design.by_ticker import named_files
 from emvcli.experiment.design.groups import with_todays_groups
 from emvcli.live.choice import Account, Choice, Chosen
 from emvcli.live.doubts import refuse_if_in_doubt
 from emvcli.live.latest_prices import LatestPrices, read_latest_prices
 from emvcli.live.latest_signals import with_signals
-from emvcli.live.members import members_today
+from emvcli.live.members import members_today, require_groups
 from emvcli.live.next_step import NextStep, backtest_today, method_notes
 from emvcli.live.order_list import Allocation
 from emvcli.live.outlook import outlook_of
@@ -128,10 +129,13 @@ def _today(
     record = chosen.manifest.experiment
     priced = list(inputs.prices.prices.columns)
     known = list(dict.fromkeys([*record.tickers, *(priced if chosen.config.changing else ())]))
+    groups_file = named_files(chosen.config).get("groups")
     chosen = replace(chosen, config=with_todays_groups(chosen.config, record, folders, known))
     members = None
     if chosen.config.changing:
         members = members_today(chosen, inputs, np.datetime64(as_of or date.today()))
+        if groups_file is not None:
+            require_groups(chosen, members, groups_file)
         chosen = replace(chosen, tickers=members or priced[:1])
         first_look = read_latest_prices(chosen, inputs, path, as_of, members)
         held = _with_holdings(chosen, first_look, account.holdings)[1]

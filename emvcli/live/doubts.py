@@ -100,7 +100,10 @@ def _moves(
         flags = " ".join(dict.fromkeys(f"--accept {pasteable(move.ticker)}" for move in moves))
         fix = f"Correct or adjust the prices or, if the moves are real, add {flags}."
         if any(move.date < now.latest_period_from for move in moves):
-            fix += " To vouch for earlier moves once, list them in the config under data.accept."
+            fix += (
+                " To vouch for earlier moves once, list them in the config under data.accept, and"
+                " run it again."
+            )
         problem = f"these moves may be errors or unadjusted splits: {listing(moves)}."
         yield InputError(now.source, problem, fix)
 

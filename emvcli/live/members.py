@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from emvcli.errors import InputError, listing
 from emvcli.experiment.data.inputs import Inputs
 from emvcli.experiment.design.members import has_history, in_the_index
 from emvcli.live.choice import Chosen
@@ -46,6 +47,24 @@ def members_today(chosen: Chosen, inputs: Inputs, day: np.datetime64) -> list[st
             seasoned = by_history if is_whole else seasoned | by_history
     may_be_bought = has_price & seasoned & in_the_index(inputs, tickers, today)[0]
     return sorted(np.array(tickers)[may_be_bought].tolist())
+
+
+def require_groups(chosen: Chosen, members: Collection[str], file: str) -> None:
+    """Refuse a new member that is in no group, where all of the run's own stocks are in one.
+
+    No group's limit would cover it, so the orders could break the mandate.
+    """
+    config = chosen.config
+    if not isinstance(config.groups, dict) or not (config.max_group or config.min_group):
+        return
+    grouped = {ticker for listed in config.groups.values() for ticker in listed}
+    left = [ticker for ticker in members if ticker not in grouped]
+    if left and grouped.issuperset(chosen.manifest.experiment.test_seeds[0]):
+        raise InputError(
+            f"No orders. {file}",
+            f"it gives no group for {listing(left)}, which no group's limit would then cover.",
+            "Add a row for each new member.",
+        )
 
 
 def _among(tickers: Collection[str], others: Collection[str]) -> list[str]:

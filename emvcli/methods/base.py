@@ -244,12 +244,11 @@ class Method(Settings):
         """If it needs a user's code that is not available, say why, and what to do."""
         return None
 
-    def require_code(self) -> None:
+    def require_code(self, name: str) -> None:
+        """Raise an error, under this name, if its code is not available."""
         if self.absence:
             why, fix = self.absence
-            raise InputError(
-                self.kind, f"{why}.", f"{fix}; or leave the method out with --methods."
-            )
+            raise InputError(name, f"{why}.", f"{fix}; or leave the method out with --methods.")
 
     def for_a_goal(self) -> Self:
         """Return a copy with the defaults that suit a goal in money, where those differ."""

@@ -51,6 +51,8 @@ def _left_over(run: Path, cells_of: Callable[[Path], list[str] | None]) -> bool:
 
 
 def not_a_run(path: Path) -> InputError:
+    if path.is_dir() and (inside := runs_inside(path)):
+        return InputError(path, "this is a folder of runs.", f"Give one, such as {inside[-1]}.")
     guess = Path(RUNS, path.stem)
     return InputError(
         path,

@@ -83,6 +83,11 @@ class Outcome:
             found.append(
                 f"at most closes the mandate clipped its positions; {solver} solves under it"
             )
+        if failed := [f"{score.episode:,}" for score in self.scores if score.failed]:
+            found.append(
+                f"the policy that it yielded after {listing(failed, 3)} episodes gave an error or a"
+                " NaN, and counts as no gain on its learning curve"
+            )
         if blown := int((np.abs(self.books.wealth[:, -1]) >= BLOWN_UP).sum()):
             found.append(f"{counted(blown, 'seed')}: wealth was stopped at ±{BLOWN_UP:g}")
         return [f"{self.method}, {warning}." for warning in found]

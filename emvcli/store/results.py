@@ -63,6 +63,7 @@ class Score(BaseModel):
     episode: int
     paths: int
     sd_over_optimum: FiniteFloat | None
+    failed: bool = False  # a user's policy gave an error or a NaN at that point
 
 
 class Facts(BaseModel):

@@ -45,4 +45,4 @@ def test_overlapping_windows_seldom_give_a_false_verdict():
         return np.mean([p_values(estimates)[0][0] <= LEVEL for estimates in found])
 
     assert claims(0.0, 150) <= 0.08  # windows taken as independent would give about 0.25
-    assert claims(0.6, 20) >= 0.7
+    assert claims(0.6, 20) >= 0.5  # the test is cautious where so few windows overlap

@@ -59,7 +59,7 @@ def test_a_config_can_name_one_and_orders_follow_from_it(emv):
     [
         (lambda seen: (half(seen), None), "period 1: the action is a tuple"),
         (lambda seen: half(seen)[:, 0], r"shape \(20,\), and must have \(20, 1\)"),
-        (lambda seen: 1 / 0, r"test_agent.py, line \d+: ZeroDivisionError"),
+        (lambda seen: 1 / 0, r"test_agent.py, line \d+, period 1: ZeroDivisionError"),
         ("model", "cannot be called"),
     ],
 )

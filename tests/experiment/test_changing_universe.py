@@ -134,6 +134,12 @@ def test_orders_are_the_backtests_next_step_though_the_run_never_saw_todays_memb
     assert_allclose(*found.align(wanted, fill_value=0.0), atol=1e-5)
     assert len(found) <= 16
 
+    sectors = pd.read_csv("sectors.csv", index_col="ticker")
+    new = INDEX.prices.columns[eligible()[today] & ~eligible()[:today].any(axis=0)]
+    sectors.drop(new).to_csv("sectors.csv")
+    refusal = emv.error("allocate", "earlier", *flags, "--as-of", CLOSES[today])
+    assert f"sectors.csv: it gives no group for {new[0]}" in refusal
+
 
 def test_stress_tests_windows_refits_and_pages_work_on_it(emv):
     methods = ["mean_variance", "constrained_emv", "emv", "equal_weight"]

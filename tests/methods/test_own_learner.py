@@ -2,6 +2,8 @@
 
 import re
 import shutil
+import sys
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +79,88 @@ def test_each_seed_and_refit_trades_the_policy_of_its_own_window(emv, mine):
             assert_allclose(weights.loc[date], 0.2 + 5 * window.mean(), atol=1e-9)
 
 
+KEPT_OUTSIDE = """\
+import numpy as np
+import store
+
+weights = np.zeros(3)
+
+
+class Shared:
+    weights = 0.0
+
+    def __call__(self, seen):
+        return 0 * seen[:, 2:] + self.weights
+
+
+def act(seen):
+    return 0 * seen[:, 2:] + weights
+
+
+def imports_late(seen):
+    import store
+
+    return store.act(seen)
+
+
+def train(env, rng, kept):
+    env.reset()
+    returns = [env.step(np.zeros((env.num_envs, 3)))[-1]["returns"][0] for _ in range(36)]
+    weights[:] = Shared.weights = store.weights = 0.2 + 5 * np.mean(returns, axis=0)
+    through_store = lambda seen: 0 * seen[:, 2:] + store.weights
+    yield [act, Shared(), store.act, through_store, imports_late][kept]
+"""
+
+
+@pytest.mark.parametrize("from_python", [False, True])
+def test_weights_that_are_kept_in_a_module_or_a_class_are_saved_too(emv, monkeypatch, from_python):
+    Path("outside.py").write_text(KEPT_OUTSIDE)
+    Path("store.py").write_text("weights = 0\ndef act(seen): return 0 * seen[:, 2:] + weights")
+    train = "outside:train"
+    if from_python:
+        monkeypatch.syspath_prepend(emv.folder)
+        train = import_module("outside").train
+    methods = {f"m{kept}": {"kind": "learner", "train": train, "kept": kept} for kept in range(4)}
+    try:
+        results = emvcli.run(emv.config(seeds=2), overrides={"methods": methods})
+    finally:
+        for name in ("outside", "store"):
+            sys.modules.pop(name, None)
+    for name in methods:
+        weights = results.weights(name).iloc[0]  # of the seed that was trained first
+        window = emv.prices.pct_change().loc[:"2003-01-31", weights.index]
+        assert_allclose(weights, 0.2 + 5 * window.mean(), atol=1e-9)
+    if not from_python:
+        late = {"late": {"kind": "learner", "train": train, "kept": 4}}
+        assert "would trade untrained" in emv("run", emv.config(methods=late)).stderr
+
+
+def test_its_settings_arrive_as_numbers_and_what_it_prints_spoils_no_output(emv):
+    Path("loud.py").write_text(
+        "def train(env, rng, rate, steps, lookback=9):\n"
+        "    print('loss', *range(steps))\n"
+        "    yield lambda seen: 0 * seen[:, 2:5] + 100 * rate * lookback\n"
+        "    return {'loss': 0}\n"
+    )
+    keys = {"train": "loud:train", "rate": "3e-4", "steps": "1e1", "lookback": 2}
+    (row,) = emv.rows("run", emv.config(methods={"learner": keys}, seeds=1))
+    assert row["net_exposure"] == pytest.approx(3 * 0.06)
+
+
+def test_an_earlier_policy_that_fails_is_named_and_stops_nothing(emv):
+    def train(env, rng):
+        for weight in (0.1, np.nan, 0.2):
+            env.reset()
+            for _ in range(6):
+                env.step(np.zeros(env.action_space.shape))
+            yield lambda seen: 0 * seen[:, 2:] + weight  # noqa: B023
+
+    results = emvcli.run(FREE | {"methods": {"learner": {"train": train}}})
+    assert "yielded after 40 episodes gave an error or a NaN" in " ".join(str(results).split())
+    scores = results.policy("learner").curve["sd_over_optimum"]
+    assert (scores[40], scores[60]) == (np.inf, results.table["sd_over_optimum"][0])
+
+
 def test_its_environment_is_the_one_that_make_env_gives(emv):
     def played(env):
         env.np_random = np.random.default_rng(5)
@@ -135,7 +219,8 @@ def test_it_is_reused_until_its_code_or_its_settings_change(emv, mine):
     assert "training mine" in emv.said("run", config, "--set", "methods.mine.scale=1")
     emv.ok("run", config)
     Path("means.py").write_text(MEANS.replace("0.2 +", "0.1 +"))
-    assert "since its code was edited" in emv.error("stress", "runs/study", "--import-code")
+    refusal = emv.error("stress", "runs/study", "--import-code")
+    assert "code was edited.\nRun emv backtest runs/study --import-code" in refusal
     assert "training mine" in emv.said("run", config)
 
 
@@ -148,7 +233,7 @@ def test_a_run_folder_runs_none_of_its_code_unasked(emv, mine, monkeypatch):
         assert emv.rows("report", "runs/study") == rows
         emv.ok("report", "runs/study", "--output", "page.html", "--plots", "figures")
         assert "--import-code" in emv.error("stress", "runs/study")
-        assert "--import-code" in emv("backtest", "runs/study", "--set", "seeds=5").stderr
+        assert "--import-code" in emv.error("backtest", "runs/study", "--set", "seeds=5")
         assert "--import-code" in emv.error("backtest", "runs/study", "--set", "leverage=1")
         assert len(emvcli.read_results("runs/study").policy("mine").curve) == 1
     assert not Path("imported").exists()
@@ -231,6 +316,8 @@ def test_a_fault_is_one_error_with_its_line_and_loses_nothing(emv, mine, body, l
     ("keys", "changes", "said"),
     [
         ({"scal": 2}, {}, "Did you mean scale?"),
+        ({"lookbak": 2}, {}, "Did you mean lookback?"),
+        ({"kind": "means:train"}, {}, "kind: learner"),
         ({"train": "means"}, {}, "names no function"),
         ({"train": None}, {}, "my_learner:train"),
         ({"window": "test"}, {}, "may not train on the test"),

@@ -105,7 +105,8 @@ def test_one_chart_has_every_learner_under_each_cap_across_the_states(emv):
     _, heights = across_states(outcomes)
     assert_allclose(figure.axes[0].lines[0].get_ydata(), heights.mean(axis=0))
     for outcome, curve in zip(outcomes, heights, strict=True):
-        assert curve[-1] == pytest.approx(outcome.sd_over_optimum, rel=0.2)
+        assert curve[-1] == outcome.sd_over_optimum
+        assert curve[-2] == pytest.approx(curve[-1], abs=0.02)
 
 
 def test_the_chart_is_a_vector_figure_and_on_the_page(emv, rough_distances):

@@ -14,6 +14,7 @@ from emvcli.arrays import Floats, Ints
 from emvcli.backtest.constraints import Rules
 from emvcli.backtest.histories import Histories
 from emvcli.backtest.policy import Observation, Policy, Positions
+from emvcli.errors import InputError
 from emvcli.market.interface import Market, Optimum
 from emvcli.methods.base import Goal
 from emvcli.methods.constrained.objectives import VARIANCE
@@ -27,10 +28,11 @@ _FEWEST_PATHS = 500
 _MOST_PATHS = 10_000
 # A learning curve's points share this many returns between them. An account's own work in a period
 # counts as that of some more stocks.
-_CURVE_RETURNS = 6_000_000
+_CURVE_RETURNS = 3_000_000
 _ACCOUNT_AS_STOCKS = 8
 _FEWEST_CURVE_PATHS = 100
 _MOST_CURVE_PATHS = 2000
+_NEAR = 0.1  # of a mean gain: within this, the score moves the optimum along its frontier
 _RESAMPLES = 400  # so that ten lie beyond each end of the interval
 _RISKLESS = 1e-6  # an optimum with a lower sd is too near to rounding error to divide by
 
@@ -57,6 +59,7 @@ class Scorer:
         self._lookback = lookback
         self._optimum = market.optimum()
         self._solution: ConstrainedSolution | None = None  # under limits, for any mean
+        self._traded: tuple[Histories, float, tuple[_Score, Floats]] | None = None
 
     @property
     def knows_optimum(self) -> bool:
@@ -80,8 +83,11 @@ class Scorer:
 
     def curve(
         self, policies: Iterable[Policy], points: int, rng: np.random.Generator
-    ) -> list[float | None]:
-        """Score a training's policies in the same way, on fewer paths, which they all share."""
+    ) -> list[float]:
+        """Score a training's policies in the same way, on fewer paths, which they all share.
+
+        A score is infinite with no gain, and NaN if a user's policy fails.
+        """
         work = points * self._goal.periods * (self._market.assets + _ACCOUNT_AS_STOCKS)
         count = int(np.clip(_CURVE_RETURNS // work, _FEWEST_CURVE_PATHS, _MOST_CURVE_PATHS))
         histories = Histories.resampled(self._market, count, rng, self._lookback)
@@ -89,10 +95,13 @@ class Scorer:
         drawn_once = histories.mapped(lambda paths: paths, histories.stocks, signals)
         scores = []
         for policy in policies:
-            with np.errstate(all="ignore"):
-                found = self._by_path(partial(_always, policy), drawn_once, rng)
-                value = np.inf if found is None else found[0](found[1].mean(axis=0))
-            scores.append(float(value) if np.isfinite(value) else None)
+            try:
+                with np.errstate(all="ignore"):
+                    found = self._by_path(partial(_always, policy), drawn_once, rng)
+                    value = np.inf if found is None else found[0](found[1].mean(axis=0))
+                scores.append(float(value) if np.isfinite(value) else np.inf)
+            except InputError:
+                scores.append(np.nan)
         return scores
 
     def _by_path(
@@ -111,14 +120,28 @@ class Scorer:
         gains = histories.trade(policy_for, rules).terminal - 1
         if not gains.mean() > 0:
             return None
+        score, best_gains = self._rival(histories, float(gains.mean()), rng)
+        return score, np.column_stack([gains, gains**2, best_gains, best_gains**2])
+
+    def _rival(
+        self, histories: Histories, gain: float, rng: np.random.Generator
+    ) -> tuple[_Score, Floats]:
+        """Trade the optimum that has about this mean gain. A curve's points often share one."""
+        if self._traded is not None:
+            paths, its_gain, found = self._traded
+            is_near = self._rules.unlimited or abs(gain - its_gain) < _NEAR * gain
+            if paths is histories and is_near:
+                return found
         score: _Score = _by_sharpe_ratios
-        best_policy: Policy = partial(_optimal_positions, optimum)
-        if not rules.unlimited:
-            best = self._with_mean(1 + float(gains.mean()), rng)
+        assert self._optimum is not None
+        best_policy: Policy = partial(_optimal_positions, self._optimum)
+        if not self._rules.unlimited:
+            best = self._with_mean(1 + gain, rng)
             best_policy = PolicyTables([best.parameters()]).policy
             score = partial(_along_the_frontier, best)
-        best_gains = histories.trade(partial(_always, best_policy), rules).terminal - 1
-        return score, np.column_stack([gains, gains**2, best_gains, best_gains**2])
+        found = score, histories.trade(partial(_always, best_policy), self._rules).terminal - 1
+        self._traded = histories, gain, found
+        return found
 
     def _with_mean(self, mean: float, rng: np.random.Generator) -> ConstrainedSolution:
         """Return the optimum under the limits. It is solved once, and then only its w moves."""

@@ -117,7 +117,7 @@ def checked_weights(actions: Any, shape: tuple[int, ...], place: str) -> Floats:
         raise InputError(
             place,
             f"the action is a {type(actions).__name__}, and not an array of numbers.",
-            f"Give only the shares of wealth, as an array of shape {shape}.",
+            f"Give only the shares of wealth, as a NumPy array of shape {shape}.",
         ) from None
     if weights.shape != shape:
         raise InputError(

@@ -6,6 +6,7 @@ learner, whose policy is saved and serves until its modules or its settings chan
 """
 
 import inspect
+import re
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -22,6 +23,7 @@ from emvcli.methods.own.sources import ModuleSource, digest, holds_packages, rea
 
 # How the name of a function that was handed over in Python begins. Nothing can import it.
 HANDED_OVER = "function "
+_SCIENTIFIC = re.compile(r"[-+]?\d+\.?\d*[eE][-+]?\d{1,2}")
 
 
 @dataclass(frozen=True)
@@ -90,13 +92,18 @@ class OwnCode:
         with self.running():
             return function(*arguments, **keywords)
 
-    def check_call(self, first: Sequence[str], settings: Mapping[str, Any]) -> None:
-        """Raise a SettingError unless it takes the `first` arguments, and then these settings."""
+    def check_call(
+        self, first: Sequence[str], settings: Mapping[str, Any], other_keys: Sequence[str] = ()
+    ) -> None:
+        """Raise a SettingError unless it takes the `first` arguments, and then these settings.
+
+        A misspelt one may have been meant for one of the `other_keys`.
+        """
         signature = inspect.signature(self.loaded)
         try:
             signature.bind(*first, **settings)
         except TypeError as error:
-            known = list(signature.parameters)[len(first) :]
+            known = [*list(signature.parameters)[len(first) :], *other_keys]
             unknown = next((key for key in settings if key not in known), "")
             fix = f"Match its arguments, which must begin with {' and '.join(first)}."
             if unknown and known:
@@ -153,6 +160,22 @@ class OwnCode:
 def _file_of(function: object) -> str:
     function = getattr(function, "predict", function)
     return str(getattr(getattr(function, "__code__", None), "co_filename", ""))
+
+
+def as_arguments(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Copy a function's settings, with 3e-4 as the number that YAML takes for text."""
+    return {name: _with_numbers(value) for name, value in settings.items()}
+
+
+def _with_numbers(value: Any) -> Any:
+    if isinstance(value, dict):
+        return as_arguments(value)
+    if isinstance(value, list):
+        return list(map(_with_numbers, value))
+    if not isinstance(value, str) or not _SCIENTIFIC.fullmatch(value):
+        return value
+    number = float(value)
+    return int(number) if number.is_integer() and "." not in value else number
 
 
 def why_absent(name: str) -> tuple[str, str]:

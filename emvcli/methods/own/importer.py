@@ -54,8 +54,8 @@ class Importer(MetaPathFinder, Loader):
 
     def _swap_in(self, modules: Mapping[str, ModuleType]) -> dict[str, ModuleType]:
         """Put these in `sys.modules`, and return the modules of its packages that were there."""
-        names = []
-        if not self._tops.isdisjoint(sys.modules):
+        names = [top for top in self._tops if top in sys.modules]
+        if any(hasattr(sys.modules[top], "__path__") for top in names):  # a package has others
             names = [name for name in list(sys.modules) if name.partition(".")[0] in self._tops]
         before = {name: sys.modules.pop(name) for name in names}
         sys.modules.update(modules)

@@ -11,7 +11,7 @@ so a policy is loaded only where the user's code may be imported.
 import inspect
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from copy import copy, deepcopy
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -19,9 +19,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import ConfigDict, Field, JsonValue, PrivateAttr
 
+from emvcli.backtest.account import Accounts
 from emvcli.backtest.constraints import Rules
-from emvcli.backtest.policy import Policy
+from emvcli.backtest.policy import Policy, Positions
 from emvcli.errors import InputError, SettingError
+from emvcli.market.panel import Panel
 from emvcli.methods.base import (
     Learner,
     Parameters,
@@ -32,13 +34,14 @@ from emvcli.methods.base import (
 )
 from emvcli.methods.own import pickling
 from emvcli.methods.own.agent import AccountCount, Agent, EnvironmentSettings, trading
-from emvcli.methods.own.code import HANDED_OVER, OwnCode, why_absent
+from emvcli.methods.own.code import HANDED_OVER, OwnCode, as_arguments, why_absent
 from emvcli.methods.own.episodes import TrainingAccounts, most_accounts
 from emvcli.progress import Advance, unheard
 from emvcli.traits import Traits
 
 LEARNER = "learner"  # its kind in a config
 _FOR_THE_ENVIRONMENT = ("num_envs", "lookback", "reward", "multiplier")
+_EPISODES_ASSUMED = 200_000  # for its share of the progress bar, if it does not say
 _HOW_TO_YIELD = (
     "End it with yield act, where act takes an array of observations and returns the weights."
 )
@@ -66,10 +69,13 @@ class OwnLearner(Learner, EnvironmentSettings):
         )
 
     def training(self) -> TrainingNeeds:
-        """The progress bar counts to the function's `episodes`, if it has such a setting."""
-        episodes = self._settings.get("episodes")
-        rounds = episodes if isinstance(episodes, int) and episodes > 0 else 1
-        return TrainingNeeds(rounds=rounds, on_ledger=True)
+        return TrainingNeeds(rounds=self._episodes or _EPISODES_ASSUMED, on_ledger=True)
+
+    @property
+    def _episodes(self) -> int | None:
+        """The function's setting of that name, if it has one, to which the progress bar counts."""
+        episodes = as_arguments(self._settings).get("episodes")
+        return episodes if isinstance(episodes, int) and episodes > 0 else None
 
     def behaviour(self) -> dict[str, object]:
         """A pickled function serves only the version of Python that made it."""
@@ -118,19 +124,15 @@ class OwnLearner(Learner, EnvironmentSettings):
         method._code = code
         if self._settings.get("window") == "test":
             raise SettingError("window", "a learner may not train on the test.", "Remove it.")
-        code.check_call(("env", "rng"), method._arguments())
+        code.check_call(("env", "rng"), method._arguments(), _FOR_THE_ENVIRONMENT)
         return method
 
     def _arguments(self) -> dict[str, Any]:
-        """Return the function's settings, with any of the environment's that it requires."""
+        """Return the function's settings, with any of the environment's that it names."""
         assert self._code is not None
         named = inspect.signature(self._code.loaded).parameters
-        asked = {
-            name: getattr(self, name)
-            for name in _FOR_THE_ENVIRONMENT
-            if name in named and named[name].default is inspect.Parameter.empty
-        }
-        return deepcopy(self._settings) | asked
+        asked = {name: getattr(self, name) for name in _FOR_THE_ENVIRONMENT if name in named}
+        return as_arguments(self._settings) | asked
 
     def check_sizes(self, stocks: int, periods: int, window: int, signals: int) -> None:
         if self.lookback > window:
@@ -145,9 +147,11 @@ class OwnLearner(Learner, EnvironmentSettings):
             )
 
     def load(self, advance: Advance = unheard) -> None:
-        """Import Gymnasium, and the user's module with all that it imports."""
+        """Import Gymnasium and the user's modules, and load the ledger by trading one period."""
         import emvcli.methods.own.envs  # noqa: F401
 
+        accounts = Accounts(*Panel.side_by_side(np.zeros((1, 1, 1))), Rules())
+        accounts.step(Positions.of_weights(np.zeros((1, 1))))
         assert self._code is not None
         _ = self._code.loaded
 
@@ -161,7 +165,7 @@ class OwnLearner(Learner, EnvironmentSettings):
             inputs.market, inputs.goal, inputs.rules, self.lookback, inputs.cash
         )
         problem = TradingProblem(accounts, self.reward == "shaped", self.multiplier)
-        env = TrainingEnv(problem, self.num_envs, inputs, self.training().rounds)
+        env = TrainingEnv(problem, self.num_envs, inputs, self._episodes)
         shown = env.example_observations()
         parameters: Parameters | None = None
         for act in _yielded(code, env, inputs.rng, self._arguments()):
@@ -173,12 +177,12 @@ class OwnLearner(Learner, EnvironmentSettings):
             inputs.keep(env.episodes, parameters)
         if parameters is None:
             raise InputError(code.place, "it ended without yielding a policy.", _HOW_TO_YIELD)
-        pickling.loaded(parameters, code).weights(shown, accounts.stocks)
+        pickling.check(parameters, code, shown, accounts.stocks)
         return Trained(parameters, env.curve(), env.episodes)
 
     def policy(self, context: PolicyContext) -> Policy:
         """Each seed is traded by its own policy, and seeds that share one are traded together."""
-        self.require_code()
+        self.require_code(self.train_function)
         assert self._code is not None
         distinct = {id(learnt): learnt for learnt in context.learnt}
         acts = [pickling.loaded(learnt, self._code) for learnt in distinct.values()]
@@ -210,7 +214,7 @@ def _yielded(
                     act = next(answer)
                     place = code.place_of(answer.gi_frame)
                 except StopIteration as end:
-                    act = end.value
+                    act = end.value if callable(end.value) else None
                     is_running = False
         if act is None and not is_running:
             return

@@ -1,5 +1,6 @@
 """A user's own function from past returns to weights: named in a config, or handed over."""
 
+import inspect
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import replace
@@ -12,11 +13,11 @@ from pydantic import ConfigDict, PrivateAttr
 
 from emvcli.arrays import Floats
 from emvcli.backtest.policy import Policy
-from emvcli.errors import InputError, listing
+from emvcli.errors import InputError, SettingError, listing
 from emvcli.methods.base import PolicyContext
 from emvcli.methods.classical.rolling import Fit, Rolling, Window
 from emvcli.methods.own.agent import Agent, checked_weights, trading
-from emvcli.methods.own.code import HANDED_OVER, OwnCode, why_absent
+from emvcli.methods.own.code import HANDED_OVER, OwnCode, as_arguments, why_absent
 from emvcli.methods.own.extras import OF_THE_ACCOUNT, asked_for, extras
 from emvcli.traits import Traits
 
@@ -77,6 +78,12 @@ class Custom(Rolling):
         """Check the settings against the function, and return the method that calls it."""
         function = code.loaded
         settings = self.model_extra or {}
+        if list(inspect.signature(function).parameters)[:2] == ["env", "rng"]:
+            raise SettingError(
+                "",
+                f"{self.kind} takes an environment, as a learner does.",
+                "Give it as {kind: learner, train: ...}.",
+            )
         asks = asked_for(function, settings)
         code.check_call(("returns",), settings | dict.fromkeys(asks))
         lookback = function.lookback if isinstance(function, Agent) else None
@@ -86,7 +93,7 @@ class Custom(Rolling):
         return method
 
     def policy(self, context: PolicyContext) -> Policy:
-        self.require_code()
+        self.require_code(str(self.kind))
         ready = self.model_copy()
         ready._code = copy(self._code)  # so that its module keeps no state from an earlier run
         return ready._policy(context)
@@ -96,7 +103,7 @@ class Custom(Rolling):
 
     def fit(self, window: Window, context: PolicyContext) -> Fit:
         assert self._code is not None
-        settings = self.model_extra or {}
+        settings = as_arguments(self.model_extra or {})
         weights = []
         every_extra = extras(self.asks_for or (), window, context)
         for frame, more in zip(frames(window, context), every_extra, strict=True):

@@ -4,9 +4,14 @@ import io
 import marshal
 import pickle
 import platform
-from collections.abc import Callable
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from pathlib import Path
 from types import CodeType, SimpleNamespace
 from typing import Any
 
@@ -19,8 +24,10 @@ from emvcli.files import MEBIBYTE
 from emvcli.methods.base import Parameters
 from emvcli.methods.own.agent import checked_weights
 from emvcli.methods.own.code import OwnCode
+from emvcli.methods.own.sources import holds_packages
 
 _LARGEST = 256 * MEBIBYTE
+_TAG = re.compile("[0-9a-f]{32}")
 # What a saved policy may go on reading from the environment that it was trained on.
 _KEPT_OF_THE_ENVIRONMENT = (
     "multiplier",
@@ -59,17 +66,63 @@ class _PolicyPickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: object) -> Any:
         if isinstance(value, CodeType):  # cloudpickle would drop its file, which an error names
             return marshal.loads, (marshal.dumps(value),)
-        if value is not self._env:
-            return super().reducer_override(value)
-        kept = {name: getattr(value, name) for name in _KEPT_OF_THE_ENVIRONMENT}
-        return SimpleNamespace, (), kept | {"unwrapped": value}
+        if value is self._env:
+            kept = {name: getattr(value, name) for name in _KEPT_OF_THE_ENVIRONMENT}
+            return SimpleNamespace, (), kept | {"unwrapped": value}
+        reduced = super().reducer_override(value)
+        if not isinstance(value, type) or reduced is NotImplemented:
+            return reduced
+        # By its tag, cloudpickle would load a class into the one that it was saved from. Then all
+        # policies would share that class's attributes.
+        make, arguments, *rest = reduced
+        return make, tuple(None if _is_tag(one) else one for one in arguments), *rest
+
+
+def _is_tag(argument: object) -> bool:
+    return isinstance(argument, str) and _TAG.fullmatch(argument) is not None
+
+
+@contextmanager
+def _by_value(code: OwnCode) -> Iterator[None]:
+    """Have the user's own modules saved as they are now, and not by name.
+
+    A network that is kept at the top of a module would otherwise be loaded untrained.
+    """
+    with code.importer.active():
+        names = list(code.sources) or _modules_beside(code.file, len(sys.modules))
+        registered = cloudpickle.list_registry_pickle_by_value()
+        added = [sys.modules[name] for name in set(names) & set(sys.modules) - registered]
+        for module in added:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            yield
+        finally:
+            for module in added:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+@lru_cache(maxsize=1)
+def _modules_beside(file: str, imported: int) -> list[str]:
+    """List the user's modules, for a function from Python. More imports make it look again."""
+    folders = [Path(file).resolve().parent, Path.cwd()]
+    names = []
+    for name, module in list(sys.modules.items()):
+        path = getattr(module, "__dict__", {}).get("__file__")
+        top = name.partition(".")[0]
+        if not isinstance(path, str) or top == "emvcli" or top in sys.stdlib_module_names:
+            continue
+        if name != getattr(module, "__name__", None) or holds_packages(Path(path)):
+            continue
+        if path.endswith(".py") and any(map(Path(path).is_relative_to, folders)):
+            names.append(name)
+    return names
 
 
 def saved(act: Callable[..., Any], code: OwnCode, env: object) -> Parameters:
     """Return the function as it is now, as bytes."""
     file = io.BytesIO()
     try:
-        with code.importer.active():
+        with _by_value(code):
             _PolicyPickler(file, env).dump(act)
     except Exception as error:
         raise InputError(
@@ -99,3 +152,18 @@ def loaded(parameters: Parameters, code: OwnCode) -> Act:
         )
     with code.running():
         return Act(pickle.loads(parameters["pickle"].tobytes()), code)
+
+
+def check(parameters: Parameters, code: OwnCode, observations: Any, stocks: int) -> None:
+    """Try a saved policy, and refuse one that needs what training left in the user's modules."""
+    first, again, fresh = (
+        loaded(parameters, modules).weights(observations.copy(), stocks)
+        for modules in (code, code, copy(code))
+    )
+    is_random = not np.array_equal(first, again)
+    if not is_random and not np.allclose(first, fresh):
+        raise InputError(
+            code.place,
+            "its policy reads something that cannot be saved with it, and would trade untrained.",
+            "Move any import from inside the policy's function to the top of its file.",
+        )

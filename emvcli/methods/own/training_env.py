@@ -15,7 +15,7 @@ class TrainingEnv(MeanVarianceVectorEnv):
     """The vector environment, on one training's random stream. It counts the episodes that end."""
 
     def __init__(
-        self, problem: TradingProblem, count: int, inputs: TrainingInputs, expected: int
+        self, problem: TradingProblem, count: int, inputs: TrainingInputs, expected: int | None
     ) -> None:
         super().__init__(problem, count)
         self._entropy = int(inputs.rng.integers(2**63))
@@ -48,10 +48,10 @@ class TrainingEnv(MeanVarianceVectorEnv):
 
     def _record(self, terminal: Floats) -> None:
         self._sums += np.array([len(terminal), terminal.sum(), terminal @ terminal])
-        expected_left = max(self._expected - self.episodes, 0)
+        before = self.episodes
         self.episodes += len(terminal)
-        if self._expected > 1:
-            self._report(min(len(terminal), expected_left))
+        if self._expected is not None:
+            self._report(max(min(self.episodes, self._expected) - before, 0))
         else:  # the count is rounded, so that the display changes seldom
             self._report(0, f"about {float(f'{self.episodes:.2g}'):,.0f} episodes")
 

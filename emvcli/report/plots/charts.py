@@ -52,10 +52,15 @@ class Series:
         )
 
     def until_ruin(self) -> "Series":
-        """Stop before half its accounts are ruined, after which a few wild ones make the mean."""
-        if self.ruined is None or self.whole:
+        """Stop before half its accounts are ruined, after which a few wild ones make the mean.
+
+        Such a line stops sooner if it leaps to over twice its peak, and so would look a winner.
+        """
+        if self.ruined is None or self.whole or self.ruined[-1] < 0.5:
             return self
-        return replace(self, paths=self.paths[:, : max(int((self.ruined < 0.5).sum()), 1)])
+        earlier_peak = np.maximum.accumulate(np.append(self.start, self.mean[:-1]))
+        stops = (self.ruined >= 0.5) | (self.mean > 2 * earlier_peak)
+        return replace(self, paths=self.paths[:, : max(int(stops.argmax()), 1)])
 
     @property
     def mean(self) -> Floats:

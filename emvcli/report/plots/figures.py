@@ -169,7 +169,7 @@ def _policy(run: RunRecord, outcome: Outcome) -> Figure:
     if "frontier" in diagnostics:
         frontier, risk = top.subplots(1, 2, squeeze=False)[0]
         policy.draw_frontier(frontier, diagnostics, target)
-        frontier.set_title(policy.FRONTIER_CAPTION, fontsize=9)
+        frontier.set_title(policy.frontier_caption(diagnostics), fontsize=9)
     else:
         risk = top.add_subplot()
     policy.draw_risk(risk, diagnostics, target)

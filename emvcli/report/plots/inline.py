@@ -41,7 +41,11 @@ def policy_charts(
     if "frontier" in diagnostics:
         policy.draw_frontier(frontier, diagnostics, aim)
         charts.append(
-            Chart("Mean against sd", f"{whose}. {policy.FRONTIER_CAPTION}", as_image(frontier))
+            Chart(
+                "Mean against sd",
+                f"{whose}. {policy.frontier_caption(diagnostics)}",
+                as_image(frontier),
+            )
         )
     policy.draw_risk(risk, diagnostics, aim)
     charts.append(Chart("Risk by time and wealth", f"{whose}.{aim.line}", as_image(risk)))

@@ -14,7 +14,6 @@ from emvcli.report.plots.colours import COLOURS
 from emvcli.store.records import Outcome, RunRecord
 
 Diagnostics = Mapping[str, Floats]
-FRONTIER_CAPTION = "On the training returns, drawn independently, with no costs."
 _MOST_NAMED = 6
 _SUFFIXES = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
 _CURVES = {
@@ -143,3 +142,9 @@ def draw_mixes(
         panels[0].figure.legend(
             areas, groups, loc="outside lower center", ncols=4, fontsize=8, frameon=False
         )
+
+
+def frontier_caption(diagnostics: Diagnostics) -> str:
+    """A policy that solves at each close has no fixed mixes, and its returns are after costs."""
+    costs = "with no costs" if "weights" in diagnostics else "after costs"
+    return f"On the training returns, drawn independently, {costs}."

@@ -139,7 +139,7 @@ def ruin_caption(series: Sequence[Series]) -> str:
         return ""
     pales = f"A line pales once over {MOST_RUINED:.0%} of its accounts have been ruined"
     if any(one.is_cut_short for one in series):
-        return f"{pales}, and ends at × when half have."
+        return f"{pales}, and ends at × before half have."
     return f"{pales}."
 
 

@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
 
 from emvcli.arrays import Dates, Floats, Mask
 from emvcli.backtest.metrics import MOST_RUINED
@@ -54,7 +53,7 @@ def windows_figure(runs: Sequence[RunRecord]) -> Figure:
             heights = np.full(ruined.sum(), -len(crossed))
             strip.plot(starts[ruined], heights, "x", color=handles[-1].get_color(), markersize=4)
     axes.axhline(0, color="0.45", linewidth=0.7, zorder=1)
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%".replace("-", "−"))
     axes.set_ylabel("annual return over cash", fontsize=9)
     for each in dict.fromkeys([axes, strip]):
         date_axis(each, lines[0][0])
@@ -66,13 +65,15 @@ def windows_figure(runs: Sequence[RunRecord]) -> Figure:
         strip.set_yticks(range(-1, -with_ruin - 1, -1), crossed, fontsize=7)
         strip.tick_params(axis="y", left=False, labelleft=False, labelright=True)
         strip.set_ylabel("ruin", fontsize=9)
+    if len(shown[0].rows) > len(lines[0][0]):
+        words.append("A point is a mean over the random states.")
     if len(every) > len(shown):
         words.append(f"These are the first {len(shown)} of {len(every)} lines.")
     labels = list(map(_label, shown))
     axes.legend(
         handles, labels, loc="center left", bbox_to_anchor=(1, 0.5), fontsize=7, frameon=False
     )
-    figure.supxlabel(" ".join(words), fontsize=7)
+    figure.supxlabel("\n".join(words), fontsize=7)
     return mark_synthetic(figure, run.market, [axes])
 
 

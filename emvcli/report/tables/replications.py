@@ -95,6 +95,8 @@ def summary(runs: Sequence[RunRecord]) -> str:
         return f"{first.summary}{refits(first)} It was run{in_states}.{tried}"
     starts = sorted(map(str, _values(runs, WINDOW)))
     setting = first.summary.partition(" Trained on ")[0]
+    if len({run.stocks for run in runs}) > 1:
+        setting = f"In the first window: {setting[0].lower()}{setting[1:]}"
     training, test = (
         _years((len(dates or ()) - 1) * first.period_years)
         for dates in (first.training_dates, first.test_dates)
@@ -116,6 +118,8 @@ def how_to_read(every: Sequence[Pooled]) -> str:
     what += f" {possessive(contest.label)}"
     if contest.measure == "sharpe":
         what = f"Returns are over cash. {what} and no ruin"
+    if any(map(_above_optimum, every)):
+        what = f"Above optimum is the median excess of terminal sd over the least possible. {what}"
     if not every[0].runs[0].has_aim:
         return f"{what}. Ruined is a share of all the accounts."
     if every[0].runs[0].has_goal:
@@ -206,10 +210,10 @@ def _tests_grid(every: Sequence[Pooled]) -> Grid:
         for one in every
         if any(map(is_compared, one.rows))
     ]
+    overlap = ", allowing for the dates that tests share" if every[0].runs[0].rebalance else ""
     words = (
         f"Against {contest.label}: the mean difference in {MEASURES[contest.measure]}. p tests that"
-        " a row is no better, allowing for the dates that tests share. The adjusted p allows for"
-        " all the rows too."
+        f" a row is no better{overlap}. The adjusted p allows for all the rows."
     )
     return Grid(words, ["variant", "method", "cap", *TESTS], lines, labels=3)
 
@@ -295,5 +299,5 @@ def _placed(pairs: Sequence[tuple[str, RunRecord]], runs: Sequence[RunRecord]) -
     names = dict.fromkeys(str(run.variant) for _, run in pairs)
     if len({text for text, _ in pairs}) > 1:
         some = "every run" if len(names) == len(runs) else f"{len(names):,} of {len(runs):,} runs"
-        return f"In {some}, as in {first.variant}: {text}"
+        return f"In {some}, such as {first.variant}: {text}"
     return text if len(names) == len(runs) else f"{listing(names, 2)}: {text}"

@@ -24,7 +24,7 @@ def fitted(whole: Section, with_fewer_caps: Section, may_cut: Sequence[str]) -> 
     The first note stays, since it says how to read the table.
     """
     section = with_fewer_caps
-    lacks_caps = section.grids != whole.grids
+    lacks_caps = [one.rows for one in section.grids] != [one.rows for one in whole.grids]
     versions = [whole]
     notes = list(section.notes)
     warnings = list(section.warnings)

@@ -75,7 +75,7 @@ def test_a_training_that_diverges_is_the_one_that_a_smaller_step_gives(monkeypat
 
 
 def test_a_slope_that_is_finite_but_far_too_large_has_diverged(monkeypatch):
-    def stuck(rule, learnt, returns, starts, rng, done, advance):
+    def stuck(rule, learnt, returns, starts, rng, done, stops, watch):
         return learnt._replace(slope=np.array([15.0, 0])), np.full((len(starts), 4), 1.4)
 
     monkeypatch.setattr(learner, "_iterate", stuck)  # E[y_T²] is about e^(15²·0.16 − 9) of cash's

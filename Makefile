@@ -30,14 +30,17 @@ fi; \
 $(PIP_INSTALL) $(2)
 endef
 
-.PHONY: run test paper bench lint install clean
+.PHONY: run test test-slow paper bench lint install clean
 
 run: $(READY)
 	@$(BIN)/emv paper $(if $(DATA),--data "$(DATA)",$(if $(REAL_PRICES),,--prices synthetic))
 
 # Many tests start a process, which would compile TensorFlow afresh if bytecode could not be saved.
 test: $(DEV_READY)
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
+
+test-slow: $(DEV_READY)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
 paper: $(READY)
 	$(if $(REAL_PRICES)$(NAMED_PRICES),,$(BIN)/emv data fetch --pinned $(if $(filter-out pinned,$(DATA)),$(DATA_FLAG)))

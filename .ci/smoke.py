@@ -69,7 +69,7 @@ def check_first_commands() -> None:
     emv("--help", "Usage")
     emv("run --help", "--methods")
     emv("--version", re.escape(emvcli.__version__))
-    emv("paper", r"(?m)^Monthly\b", r"(?m)^Daily\b")
+    emv("paper --set methods.ddpg.episodes=10 --set seeds=5", r"(?m)^Monthly\b", r"(?m)^Daily\b")
     emv(
         "paper --prices synthetic --set methods.ddpg=null", "on synthetic prices", r"EMV +20 +8\.9%"
     )

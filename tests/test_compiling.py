@@ -66,6 +66,7 @@ def test_an_edit_to_anything_that_is_compiled_in_is_noticed(package):
     assert run(package) == 63
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again(package):
     run(package)
     for suffix, kept in (("nbi", 0), ("nbc", 100)):
@@ -77,6 +78,7 @@ def test_a_damaged_cache_is_compiled_again(package):
     assert run(package) == 42
 
 
+@pytest.mark.slow
 def test_without_numbas_compiler_the_figures_are_the_same():
     compiled, plain = (
         subprocess.check_output([sys.executable, "-c", TRADE], cwd=ROOT, env=os.environ | variables)

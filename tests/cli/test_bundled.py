@@ -100,6 +100,7 @@ def test_exploring_in_the_test_adds_the_exact_variance_and_needs_no_new_training
     assert len(list(emv.folder.glob("runs/study/policies/*/*"))) == 1
 
 
+@pytest.mark.slow
 def test_the_command_itself_never_imports_tensorflow(emv):
     config = emv.config(
         seeding="universal", methods={"ddpg": {"episodes": 2}, "emv": {"episodes": 2}}

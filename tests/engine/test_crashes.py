@@ -141,6 +141,7 @@ def test_a_cluster_gives_the_same_figures_though_a_worker_is_killed(emv, dask):
     assert emv.rows("report", "runs/study") == emv.rows("run", config, "--out", "here")
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_lost_is_one_message(emv, dask):
     address, scheduler, _ = dask
     process = start("backtest", emv.config(**SLOW | {"seeds": 40}), "--scheduler", address)
@@ -177,6 +178,7 @@ def interrupted(process, after_line):
     return process.returncode
 
 
+@pytest.mark.slow
 def test_ctrl_c_in_a_plans_search_ends_it_in_the_usual_way(emv):
     flags = ["--wealth", 50_000, "--save", 500, "--years", 40, "--goal", 900_000]
     assert interrupted(start("plan", *flags), "Planning") == 1

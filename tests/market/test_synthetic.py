@@ -71,6 +71,7 @@ def test_it_moves_as_the_real_stocks_do_and_is_none_of_them(experiment):
 
 
 @needs_real_prices
+@pytest.mark.slow
 def test_the_script_fits_the_shipped_model(tmp_path):
     command = [sys.executable, "-m", "benchmarks.fit_synthetic", SHARED, tmp_path]
     subprocess.run(command, cwd=ROOT, check=True, env=os.environ | {"OMP_NUM_THREADS": "1"})

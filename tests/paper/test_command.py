@@ -52,6 +52,7 @@ def test_both_tables_fit_one_screen_and_hold_the_saved_figures(emv):
     assert "DDPG" not in result.stdout.partition("\n\n")[0]  # it is too brief to be judged
 
 
+@pytest.mark.slow
 def test_the_first_run_has_the_papers_sizes_a_line_on_real_prices_and_few_notes(emv):
     flags = ["paper", "--prices", "synthetic", "--set", "methods.ddpg.episodes=10", "--jobs", 1]
     text = emv.ok(*flags).stdout
@@ -107,6 +108,7 @@ def test_a_ddpg_that_is_trained_in_full_is_judged(emv, monkeypatch):
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the S&P 500 files are absent")
+@pytest.mark.slow
 def test_the_sp500_files_give_the_documented_figures(emv):
     text = emv.ok("paper", "--data", SHARED, *NO_DDPG).stdout
     assert [

@@ -22,7 +22,7 @@ BRIEF = {
     "wang_zhou": {"episodes": 200},
     "actor_critic": {"episodes": 600, "batch": 4},
     "ctrl": {"episodes": 100},
-    "ddpg": {"episodes": 40, "checkpoint_every": 20},
+    "ddpg": {"episodes": 40, "checkpoint_every": 20, "leverage": 1},
 }
 
 
@@ -95,12 +95,13 @@ def test_one_chart_has_every_learner_under_each_cap_across_the_states(emv):
     ((name, sweep),) = scored_sweeps(runs).items()
     figure = distances_figure(name, sweep)
     labels = ["EMV", "Wang-Zhou", "Actor-critic", "CTRL", "DDPG", "Constrained EMV"]
-    for axes, cap in zip(figure.axes, ["no cap", "cap 1"], strict=True):
-        assert axes.get_legend().get_title().get_text() == cap
-        assert [text.get_text() for text in axes.get_legend().get_texts()] == labels
-        ends = [line.get_xdata()[-1] for line in axes.lines[:5]]
-        assert ends == [200, 200, 600 * 4, 100 * 16, 40]
-    assert figure.axes[0].lines[4].get_xdata()[0] < 20  # from before DDPG's checkpoint
+    free, capped = figure.axes
+    assert [one.get_legend().get_title().get_text() for one in figure.axes] == ["no cap", "cap 1"]
+    assert [text.get_text() for text in capped.get_legend().get_texts()] == labels
+    assert len(free.lines) == len(labels) - 1
+    ends = [line.get_xdata()[-1] for line in capped.lines[:5]]
+    assert ends == [200, 200, 600 * 4, 100 * 16, 40]
+    assert capped.lines[4].get_xdata()[0] < 20  # from before DDPG's checkpoint
     outcomes = [run.outcomes[0] for run in runs]
     _, heights = across_states(outcomes)
     assert_allclose(figure.axes[0].lines[0].get_ydata(), heights.mean(axis=0))

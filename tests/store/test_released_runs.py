@@ -178,6 +178,7 @@ def test_a_corrected_ledger_retrains_the_mix_that_was_chosen_on_it(emv, monkeypa
     assert "reusing glide_path" in said
 
 
+@pytest.mark.slow
 def test_an_unfinished_ddpg_run_is_trained_to_the_figures_of_its_release(emv, monkeypatch):
     """Each agent was stopped after 20 of its 30 episodes. `report.json` is of an unbroken run.
 

@@ -225,6 +225,7 @@ def test_the_stocks_that_are_left_out_are_those_that_the_rule_finds(real):
 
 
 @needs_copies
+@pytest.mark.slow
 def test_the_real_files_give_the_readmes_figures(emv, real):
     text = emv.ok("paper", "--prices", "pinned", "--set", "methods.ddpg=null", "--jobs", 1).stdout
     readme = (ROOT / "README.md").read_text("utf-8").replace("−", "-")

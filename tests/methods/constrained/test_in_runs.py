@@ -15,6 +15,7 @@ OURS = {"constrained_emv": {}}
 LISTED = {"stocks": ["AAA", "BBB", "CCC"], "seeds": ..., "leverage": 1, "long_only": True}
 
 
+@pytest.mark.slow
 def test_on_three_funds_it_meets_the_target_that_emvs_one_mix_cannot(emv):
     flags = ["run", "three-funds", "--set", "methods.emv.episodes=2000"]
     ours, clipped, equal, _ = emv.rows(*flags)

@@ -116,6 +116,7 @@ def test_an_interrupted_training_resumes_to_the_same_figures(emv, monkeypatch):
     assert emv.rows("run", config) != emv.rows("run", config, "--set", "random_state=1")
 
 
+@pytest.mark.slow
 def test_workers_started_after_tensorflow_give_the_same_figures(emv):
     config = emv.config(leverage=[2.0, 0.1], methods={"ddpg": TINY | {"seeds": 2}})
     here = emv.rows("run", config)

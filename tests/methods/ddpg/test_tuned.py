@@ -189,6 +189,7 @@ def test_changing_the_preset_of_a_saved_run_changes_the_keys_that_it_had_filled_
         config = str(run.folder)
 
 
+@pytest.mark.slow
 def test_on_prices_it_has_its_own_line_and_none_of_the_papers_figures(emv):
     sets = ["data={prices: sample}", "seeds=3", "methods.emv.episodes=50", "leverage=2"]
     sets += ["methods.ddpg={preset: tuned, episodes: 20}", "target=1.2", "stocks=20"]

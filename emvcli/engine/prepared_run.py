@@ -215,15 +215,8 @@ def _tasks(name: str, setup: Setup) -> Iterator[Backtest]:
         return
 
     @cache
-    def trained(rules: Rules, obeyed: Rules | None = None) -> tuple[Training, ...]:
-        """List the trainings under `rules` or, given those to be `obeyed`, their calibrations."""
+    def trained(rules: Rules) -> tuple[Training, ...]:
         assert isinstance(method, Learner)
-        sources = list(experiment.sources(method))
-        if obeyed is not None:
-            return tuple(
-                replace(fit, rules=_for_its_stocks(obeyed, source), base=fit)
-                for fit, source in zip(trained(rules), sources, strict=True)
-            )
         return tuple(
             Training(
                 learner=method,
@@ -236,7 +229,16 @@ def _tasks(name: str, setup: Setup) -> Iterator[Backtest]:
                 scored=is_scored(method, experiment.market, goal),
                 cash=experiment.test.training_cash,
             )
-            for one in sources
+            for one in experiment.sources(method)
+        )
+
+    @cache
+    def calibrated(rules: Rules, obeyed: Rules) -> tuple[Training, ...]:
+        """List the calibrations of the trainings under `rules` to those that are `obeyed`."""
+        assert isinstance(method, Learner)
+        return tuple(
+            replace(fit, rules=_for_its_stocks(obeyed, source), base=fit)
+            for fit, source in zip(trained(rules), experiment.sources(method), strict=True)
         )
 
     config.check_tickers(experiment.tickers, stocks.first_tickers)
@@ -247,7 +249,7 @@ def _tasks(name: str, setup: Setup) -> Iterator[Backtest]:
         if isinstance(method, Learner):
             own = method.training_rules(rules)
             obeyed = method.calibration_rules(rules)
-            fits = trained(own, obeyed) if obeyed else trained(own)
+            fits = calibrated(own, obeyed) if obeyed else trained(own)
         yield Backtest(
             name=name,
             cap=cap,

@@ -1,5 +1,6 @@
 """Do the missing work of prepared runs, and save each piece as it finishes."""
 
+import gc
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -68,6 +69,7 @@ def _run(
                 part = BatchMonitor(monitor, advance, len(batch))
                 found, jobs = _run_batch(batch, prepared_runs, pool, part, with_backtests)
                 part.finish()
+                gc.collect()  # Python would wait for many more objects, however large these are
                 records += found
                 done += jobs
         if not done:

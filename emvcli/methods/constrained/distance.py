@@ -28,7 +28,7 @@ _FEWEST_PATHS = 500
 _MOST_PATHS = 10_000
 # A learning curve's points share this many returns between them. An account's own work in a period
 # counts as that of some more stocks.
-_CURVE_RETURNS = 3_000_000
+_CURVE_RETURNS = 2_000_000
 _ACCOUNT_AS_STOCKS = 8
 _FEWEST_CURVE_PATHS = 100
 _MOST_CURVE_PATHS = 2000

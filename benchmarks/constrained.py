@@ -38,7 +38,7 @@ def against_plain_induction() -> Line:
     shocks = shocks @ np.linalg.inv(np.linalg.cholesky(shocks.T @ shocks / 120)).T
     returns = mean + shocks @ np.linalg.cholesky(moment - np.outer(mean, mean)).T
     window = HistoricalEpisodes.of(returns, np.arange(3)[None], 120)
-    trained = train(ConstrainedEmv(), window, 1.6, LONG)
+    trained = train(ConstrainedEmv(prior=None), window, 1.6, LONG)
     aim, (means, quantiles) = float(trained.parameters["multiplier"]), trained.curve["frontier"]
 
     tenths = np.indices((11,) * 3).reshape(3, -1).T
@@ -51,7 +51,7 @@ def against_plain_induction() -> Line:
     excess = sd / np.interp(mean, means[rising], quantiles[rising]) - 1
     if not -0.01 < excess < 0.02:
         raise SystemExit(f"The plain induction's sd differs by {excess:+.1%}.")
-    ours = seconds(lambda: train(ConstrainedEmv(), window, 1.6, LONG))
+    ours = seconds(lambda: train(ConstrainedEmv(prior=None), window, 1.6, LONG))
     return "3 funds, 120 months", f"plain induction, sd {excess:+.1%}", ours, theirs, 100
 
 

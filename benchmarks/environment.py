@@ -19,6 +19,7 @@ from benchmarks.speed import market, seconds
 STOCKS, PERIODS, ACCOUNTS, TARGET = 20, 120, 1024, 100
 RETURNS = market(PERIODS + 1, STOCKS)[0][:, :STOCKS]
 WEIGHTS = np.full(STOCKS, 1 / STOCKS, np.float32)
+TARGET_OVER_PLAIN = 20  # without FinRL, whose steps take 30 times as long as the plain loop's
 
 
 def ours(accounts: int | None) -> Callable[[], None]:
@@ -83,7 +84,7 @@ def main() -> int:
     print("| Environment | Steps a second | Ratio |\n| --- | --: | --: |")
     for name, rate in rates.items():
         print(f"| {name} | {rate:,.0f} | {rate / rival:,.1f} |")
-    return int(fastest < TARGET * rival)
+    return int(fastest < (TARGET if found else TARGET_OVER_PLAIN) * rival)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The building blocks of every settings class."""
 
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import PurePath
 from typing import Annotated, Any
@@ -67,6 +68,20 @@ def rate_or_file(value: Any) -> Any:
         return read_share(value) if isinstance(value, str) else value
     except ValueError:
         return value
+
+
+def auto_or_number(most: float, allowed: str) -> PlainValidator:
+    """Accept `auto`, or a number from 0 to `most`. The error calls those numbers `allowed`."""
+
+    def read(value: Any) -> float | str:
+        with suppress(TypeError, ValueError):
+            if not isinstance(value, bool) and 0 <= float(value) <= most:
+                return float(value)
+        if value != "auto":
+            raise ValueError(f"it must be auto, or {allowed}")
+        return "auto"
+
+    return PlainValidator(read)
 
 
 def one_or_by_ticker(

@@ -18,7 +18,7 @@ from emvcli.methods.base import (
     TrainingInputs,
     TrainingNeeds,
 )
-from emvcli.methods.classical.estimate import SINGULAR, check_risk
+from emvcli.methods.classical.estimate import check_risk
 from emvcli.methods.constrained import tolerances
 from emvcli.methods.constrained.cash_flows import CashFlowSchedule
 from emvcli.methods.constrained.diagnostics import constant_mix_moments, diagnostics, stretched
@@ -215,11 +215,7 @@ class ConstrainedEmv(FrontierLearner):
         signals = chosen_signals(self.signals)
         replay = Replay(inputs, signals, self.hurdle, self.risk or "auto", self._prior())
         market, parameters = tolerances.strategies(replay, inputs, self.cost_aversion)
-        figures = replay.figures
-        if self.cost_aversion == "auto" and np.any(inputs.rules.costs.trade):
-            figures |= {"cost_aversion": float(parameters["cost_aversion"])}
-        warnings = (SINGULAR,) if replay.singular else ()
-        return market, Trained(parameters, {}, 0, int(replay.singular), warnings, figures)
+        return market, replay.trained(parameters, self.cost_aversion)
 
     def _overshoots(self, solution: ConstrainedSolution) -> bool:
         """Whether even its safest policy has a mean above the aim."""

@@ -1,7 +1,6 @@
 """EMV's keys in the config."""
 
 from abc import ABC
-from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationError
@@ -9,19 +8,9 @@ from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, Valida
 from emvcli.methods.emv.managed import HURDLE
 from emvcli.methods.emv.prior import PriorSetting
 from emvcli.methods.gaussian_learner import GaussianLearner
-from emvcli.settings import Count, Fraction, Label, NonNegative, Positive, as_list
+from emvcli.settings import Count, Fraction, Label, NonNegative, Positive, as_list, auto_or_number
 
-
-def _shrinkage(value: Any) -> float | str:
-    with suppress(TypeError, ValueError):
-        if not isinstance(value, bool) and 0 <= float(value) <= 1e9:
-            return float(value)
-    if value != "auto":
-        raise ValueError("it must be auto, or a number from 0")
-    return "auto"
-
-
-Shrinkage = Annotated[Any, PlainValidator(_shrinkage)]
+Shrinkage = Annotated[Any, auto_or_number(1e9, "a number from 0")]
 Hurdle = Annotated[NonNegative, Field(le=100)]  # the t-statistic that a signal needs
 ALL = "all"
 _NAMES: TypeAdapter[tuple[str, ...]] = TypeAdapter(tuple[Label, ...])

@@ -18,7 +18,7 @@ from emvcli.errors import SettingError
 from emvcli.market.panel import Panel
 from emvcli.market.signals import Signal, places_of, with_gaps_filled
 from emvcli.methods.base import Learner, PolicyContext, Trained, TrainingInputs, TrainingNeeds
-from emvcli.methods.classical.estimate import SINGULAR, check_risk
+from emvcli.methods.classical.estimate import check_risk
 from emvcli.methods.emv.managed import HURDLE
 from emvcli.methods.emv.prior import PriorSetting, chosen_prior
 from emvcli.methods.emv.settings import Hurdle, SignalChoice, chosen_signals
@@ -101,17 +101,7 @@ class MeanVariance(Learner):
             replay.forecasts = self._given(values, replay.paths.members, inputs.market.offered)
         tolerance = 1 / self.risk_aversion
         aversion = replay.cost_aversion(self.cost_aversion, tolerance, trusted=not is_given)
-        figures = replay.figures
-        if self.cost_aversion == "auto" and np.any(inputs.rules.costs.trade):
-            figures |= {"cost_aversion": aversion}
-        return Trained(
-            replay.parameters(aversion),
-            curve={},
-            episodes=0,
-            fallbacks=int(replay.singular),
-            warnings=(SINGULAR,) if replay.singular else (),
-            figures=figures,
-        )
+        return replay.trained(replay.parameters(aversion), self.cost_aversion)
 
     def _learnt_from(self) -> Sequence[str] | None:
         return () if self.forecast else chosen_signals(self.signals)

@@ -2,23 +2,22 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import PlainValidator
 
 from emvcli.arrays import Floats, Ints
 from emvcli.backtest.account import Accounts
 from emvcli.backtest.policy import Positions
 from emvcli.market.resampling import AtRandom
-from emvcli.methods.base import Parameters, TrainingInputs
-from emvcli.methods.classical.estimate import estimated
+from emvcli.methods.base import Parameters, Trained, TrainingInputs
+from emvcli.methods.classical.estimate import SINGULAR, estimated
 from emvcli.methods.emv.prior import Prior, with_prior
 from emvcli.methods.optimiser import forecasts
 from emvcli.methods.optimiser.risk import Risk, RiskSetting, of_stocks
 from emvcli.methods.optimiser.trading import Optimiser, risk_to_save
+from emvcli.settings import auto_or_number
 
 # The values of κ that are tried. The best is about one over the periods that a signal lasts.
 COST_AVERSIONS = (0.03, 0.1, 0.3, 1.0)
@@ -26,17 +25,7 @@ COST_AVERSIONS = (0.03, 0.1, 0.3, 1.0)
 _CLOSES = 1500
 _STOCK_CLOSES = 50_000
 
-
-def _cost_aversion(value: Any) -> float | str:
-    with suppress(TypeError, ValueError):
-        if not isinstance(value, bool) and 0 <= float(value) <= 100:
-            return float(value)
-    if value != "auto":
-        raise ValueError("it must be auto, or a number from 0 to 100")
-    return "auto"
-
-
-CostAversion = Annotated[Any, PlainValidator(_cost_aversion)]
+CostAversion = Annotated[Any, auto_or_number(100, "a number from 0 to 100")]
 
 
 class Replayed(NamedTuple):
@@ -91,6 +80,20 @@ class Replay:
         """Return what trading needs of the training."""
         saved = self.forecaster.save() | {"cost_aversion": np.array(cost_aversion)}
         return saved | (risk_to_save(self._estimate.risk(0)) if self._is_simulated else {})
+
+    def trained(self, parameters: Parameters, setting: CostAversion) -> Trained:
+        """Return the record of the training, whose figures include κ if it was chosen."""
+        figures = self.figures
+        if setting == "auto" and np.any(self.rules.costs.trade):
+            figures = figures | {"cost_aversion": float(parameters["cost_aversion"])}
+        return Trained(
+            parameters,
+            curve={},
+            episodes=0,
+            fallbacks=int(self.singular),
+            warnings=(SINGULAR,) if self.singular else (),
+            figures=figures,
+        )
 
     def _risk_of(self, path: int, places: Ints) -> Risk:
         return of_stocks(self._estimate.risk(0 if self._is_simulated else path), places)

@@ -12,6 +12,7 @@ from emvcli.market.panel import Panel
 from emvcli.market.resampling import AtRandom, Numbered, long_block
 from emvcli.market.signals import Signal
 from emvcli.methods.base import Goal
+from emvcli.methods.own.agent import observation_size
 
 MOST_NUMBERS = 100_000_000  # returns and signals in all the episodes at once, which take 800 MB
 
@@ -98,4 +99,4 @@ class BacktestAccounts:
 
 def most_accounts(stocks: int, periods: int, signals: int) -> int:
     """Return how many episodes of this many periods, with their lookback, fit in memory at once."""
-    return MOST_NUMBERS // ((2 + stocks * (1 + periods)) * (1 + signals))
+    return MOST_NUMBERS // (observation_size(stocks, periods) * (1 + signals))

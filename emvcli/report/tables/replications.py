@@ -140,7 +140,7 @@ def _written(value: float, show: Callable[[float], str], undefined: str = UNDEFI
     return show(value) if np.isfinite(value) else undefined
 
 
-def pooled_grid(every: Sequence[Pooled], words: str = "") -> Grid:
+def pooled_grid(every: Sequence[Pooled]) -> Grid:
     """Make a line for each method and cap. One whose caps give the same cells takes one line."""
     on_prices = every[0].runs[0].rebalance is not None
     lines = []
@@ -154,7 +154,7 @@ def pooled_grid(every: Sequence[Pooled], words: str = "") -> Grid:
     middle = "median Sharpe" if on_prices else "above optimum"
     figures = ["median", "lowest", "highest", middle, "led", "met target", "ruined", "adj. p"]
     groups = [""] * 3 + ["annual return" if on_prices else "terminal Sharpe"] * 3 + [""] * 5
-    return Grid(words, ["variant", "method", "cap", *figures], lines, labels=3, groups=groups)
+    return Grid("", ["variant", "method", "cap", *figures], lines, labels=3, groups=groups)
 
 
 def _cells(one: Pooled, on_prices: bool) -> list[str]:
